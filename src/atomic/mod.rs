@@ -1,0 +1,1 @@
+//! Ions, levels, lines and cross-sections, and their readers.

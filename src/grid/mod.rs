@@ -1,0 +1,1 @@
+//! Propagation grids: the velocity field that packets fly through.

@@ -1,0 +1,39 @@
+//! Monte Carlo radiative transfer through stellar winds.
+
+// In the order that data flows: a module uses only those above it.
+mod error;
+
+mod machine;
+
+mod units;
+
+mod tables;
+
+mod atomic;
+
+mod model;
+
+mod plasma;
+
+mod grid;
+
+mod transport;
+
+mod run;
+
+mod results;
+
+mod display;
+
+pub mod validation;
+
+pub use {arrow, polars};
+
+pub use error::{Error, ErrorKind, Result};
+
+pub use units::{Angle, Density, Length, MassLossRate, Speed, Temperature, Units};
+
+/// Everything that a notebook needs: `use windlight::prelude::*;`.
+pub mod prelude {
+    pub use crate::Units;
+}

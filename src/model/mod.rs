@@ -1,0 +1,1 @@
+//! The star and its wind: analytic, tabulated or from a hydro code.

@@ -1,0 +1,1 @@
+//! Ionisation, populations and opacities of the model cells.

@@ -1,0 +1,1 @@
+//! Spectra, logs and images as tables.

@@ -1,0 +1,1 @@
+//! The builder, the run file, threads, ranks and checkpoints.

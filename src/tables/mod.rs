@@ -1,0 +1,1 @@
+//! Files and tables: text as people save it, Arrow, Polars and Parquet.

@@ -1,0 +1,1 @@
+//! Packets, their flights and interactions, and the tallies that count them.

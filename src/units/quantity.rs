@@ -1,0 +1,233 @@
+//! Numbers with a unit, as users write them in the builder and in run files.
+
+use std::f64::consts::PI;
+use std::fmt;
+use std::str::FromStr;
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
+
+use super::constants::{ANGSTROM, SOLAR_MASS, SOLAR_RADIUS, YEAR};
+use crate::error::{Error, Result};
+
+/// The spellings of a unit, the usual one first, and its size in cgs.
+type Unit = (&'static [&'static str], f64);
+
+/// A stellar radius has no size until there is a star.
+const STELLAR_RADIUS: f64 = f64::NAN;
+
+/// Splits text such as `2250 km/s`, `1.0D+05cm` or `0,5 Rsun` into a number and one of `units`.
+fn parse(text: &str, what: &str, units: &[Unit]) -> Result<(f64, usize)> {
+    let names = units.iter().map(|unit| unit.0[0]).collect::<Vec<_>>().join(", ");
+    let squeezed: String = text.to_lowercase().split_whitespace().collect();
+    let spellings =
+        units.iter().enumerate().flat_map(|(index, unit)| unit.0.iter().map(move |name| (index, name)));
+    let candidates =
+        spellings.filter_map(|(index, name)| Some((squeezed.strip_suffix(&name.to_lowercase())?, index)));
+    for (digits, unit) in candidates {
+        if let Some((whole, tail)) = digits.split_once(',')
+            && tail.len() == 3
+            && tail.bytes().all(|byte| byte.is_ascii_digit())
+            && !whole.trim_start_matches(['+', '-', '0']).is_empty()
+        {
+            return Err(Error::input(format!(
+                "the comma in \"{text}\" may mark thousands or decimals; write {whole}{tail} or {whole}.{tail}"
+            )));
+        }
+        let digits = digits.replace(',', ".").replace('d', "e").replace('_', "").replace('−', "-");
+        if let Some(value) = digits.parse().ok().filter(|value: &f64| value.is_finite()) {
+            return Ok((value, unit));
+        }
+    }
+    Err(Error::input(if squeezed.parse::<f64>().is_ok_and(f64::is_finite) {
+        format!(
+            "{} has no unit; write the {what} like \"{0} {}\", with one of {names}",
+            text.trim(),
+            units[0].0[0]
+        )
+    } else {
+        format!("\"{text}\" is not a {what}; write a finite number and one of the units {names}")
+    }))
+}
+
+fn write_number(f: &mut fmt::Formatter<'_>, value: f64) -> fmt::Result {
+    if value == 0.0 || (1e-3..1e6).contains(&value.abs()) {
+        write!(f, "{value}")
+    } else {
+        write!(f, "{value:e}")
+    }
+}
+
+/// Reads a bare number as text too, so that the message can ask for its unit.
+struct QuantityText;
+
+impl de::Visitor<'_> for QuantityText {
+    type Value = String;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("a number with its unit, in quotes")
+    }
+
+    fn visit_str<E>(self, text: &str) -> Result<String, E> {
+        Ok(text.into())
+    }
+
+    fn visit_i64<E>(self, value: i64) -> Result<String, E> {
+        Ok(value.to_string())
+    }
+
+    fn visit_f64<E>(self, value: f64) -> Result<String, E> {
+        Ok(format!("{value:?}"))
+    }
+}
+
+macro_rules! quantities {
+    ($($(#[$doc:meta])* $name:ident, $what:literal: $($method:ident $spellings:tt $size:expr),+;)+) => {
+        /// Gives a number its unit: `19.0.rsun()`, `2250.0.km_per_s()`, `40_000.0.kelvin()`.
+        pub trait Units: Into<f64> {
+            $($(
+                #[doc = concat!("This number as a ", $what, ", in the unit that the method names.")]
+                fn $method(self) -> $name {
+                    let usual = $spellings[0];
+                    let unit = $name::UNITS.iter().position(|unit| unit.0[0] == usual);
+                    $name { value: self.into(), unit: unit.unwrap_or_default() }
+                }
+            )+)+
+        }
+
+        $(
+            $(#[$doc])*
+            #[derive(Clone, Copy, PartialEq)]
+            pub struct $name {
+                value: f64,
+                unit: usize,
+            }
+
+            impl $name {
+                const UNITS: &[Unit] = &[$((&$spellings, $size)),+];
+
+                /// The value in cgs units, kelvin or radians. A length in stellar radii gives NaN.
+                pub fn cgs(self) -> f64 {
+                    self.value * Self::UNITS[self.unit].1
+                }
+            }
+
+            impl FromStr for $name {
+                type Err = Error;
+
+                fn from_str(text: &str) -> Result<Self> {
+                    parse(text, $what, Self::UNITS).map(|(value, unit)| Self { value, unit })
+                }
+            }
+
+            impl fmt::Display for $name {
+                fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                    write_number(f, self.value)?;
+                    write!(f, " {}", Self::UNITS[self.unit].0[0])
+                }
+            }
+
+            impl fmt::Debug for $name {
+                fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                    fmt::Display::fmt(self, f)
+                }
+            }
+
+            impl Serialize for $name {
+                fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                    serializer.collect_str(self)
+                }
+            }
+
+            impl<'de> Deserialize<'de> for $name {
+                fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                    deserializer.deserialize_any(QuantityText)?.parse().map_err(de::Error::custom)
+                }
+            }
+        )+
+    };
+}
+
+quantities! {
+    /// A length or a vacuum wavelength: `cm`, `m`, `km`, `Rsun`, `Rstar`, `A` or `nm`.
+    Length, "length":
+        cm ["cm"] 1.0,
+        m ["m"] 1e2,
+        km ["km"] 1e5,
+        rsun ["Rsun", "R_sun", "Rsol", "R☉"] SOLAR_RADIUS,
+        rstar ["Rstar", "R_star", "R*"] STELLAR_RADIUS,
+        angstrom ["A", "Å", "AA", "Angstrom"] ANGSTROM,
+        nm ["nm"] 1e-7;
+    /// A speed: `km/s`, `m/s` or `cm/s`.
+    Speed, "speed":
+        km_per_s ["km/s", "kms-1"] 1e5,
+        m_per_s ["m/s", "ms-1"] 1e2,
+        cm_per_s ["cm/s", "cms-1"] 1.0;
+    /// A temperature: `K`.
+    Temperature, "temperature":
+        kelvin ["K", "kelvin"] 1.0;
+    /// A mass-loss rate: `Msun/yr` or `g/s`.
+    MassLossRate, "mass-loss rate":
+        msun_per_yr ["Msun/yr", "M_sun/yr", "Msol/yr", "M☉/yr"] SOLAR_MASS / YEAR,
+        g_per_s ["g/s"] 1.0;
+    /// A mass density: `g/cm3` or `kg/m3`.
+    Density, "density":
+        g_per_cm3 ["g/cm3", "g/cm^3", "g/cm³", "gcm-3"] 1.0,
+        kg_per_m3 ["kg/m3", "kg/m^3", "kg/m³"] 1e-3;
+    /// An angle: `deg` or `rad`.
+    Angle, "angle":
+        deg ["deg", "°", "degrees"] PI / 180.0,
+        rad ["rad", "radians"] 1.0;
+}
+
+impl Units for f64 {}
+impl Units for i32 {}
+
+impl Length {
+    /// The length in cm, for a star whose radius is `star_radius` cm.
+    pub(crate) fn beside_star(self, star_radius: f64) -> f64 {
+        if Self::UNITS[self.unit].1.is_nan() { self.value * star_radius } else { self.cgs() }
+    }
+
+    /// The length in Å, exactly as given if that was its unit.
+    pub(crate) fn angstroms(self) -> f64 {
+        self.value * (Self::UNITS[self.unit].1 / ANGSTROM)
+    }
+}
+
+impl Angle {
+    /// The angle in degrees, exactly as given if that was its unit.
+    pub(crate) fn degrees(self) -> f64 {
+        self.value * (Self::UNITS[self.unit].1 / (PI / 180.0))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_common_spelling_gives_the_same_quantity() {
+        for text in ["2250 km/s", "2250km/s", " 2.25D+03  KM/S ", "2250,0 km s-1", "2.25e8 cm/s"] {
+            assert_eq!(text.parse::<Speed>().unwrap().cgs(), 2.25e8, "{text}");
+        }
+        assert_eq!("150 nm".parse::<Length>().unwrap().cgs(), 150.0 * 1e-7);
+        assert_eq!("1548.2 Å".parse::<Length>().unwrap().angstroms(), 1548.2);
+        assert_eq!("10 Rstar".parse::<Length>().unwrap().beside_star(3.0), 30.0);
+    }
+
+    #[test]
+    fn a_quantity_survives_printing_bit_for_bit() {
+        for rate in [5e-6.msun_per_yr(), (1.0 / 3.0).g_per_s()] {
+            assert_eq!(rate.to_string().parse::<MassLossRate>().unwrap(), rate);
+        }
+    }
+
+    #[test]
+    fn a_missing_wrong_or_ambiguous_part_is_named() {
+        let message = |text: &str| text.parse::<Temperature>().unwrap_err().to_string();
+        assert!(message("40000").contains("has no unit"));
+        assert!(message("40000 km").contains("is not a temperature"));
+        assert!(message("nan K").contains("finite"));
+        assert!(message("40,000 K").contains("thousands or decimals"));
+    }
+}

@@ -1,0 +1,1 @@
+//! The tables of the paper, beside those of windlight.
