@@ -33,6 +33,8 @@ pub use error::{Error, ErrorKind, Result};
 
 pub use units::{Angle, Density, Length, MassLossRate, Speed, Temperature, Units};
 
+pub use tables::Table;
+
 /// Everything that a notebook needs: `use windlight::prelude::*;`.
 pub mod prelude {
     pub use crate::Units;

@@ -1,1 +1,13 @@
 //! Files and tables: text as people save it, Arrow, Polars and Parquet.
+
+mod frames;
+mod parquet;
+mod staging;
+mod streamed;
+mod table;
+
+pub(crate) use self::parquet::is_parquet;
+pub(crate) use staging::{fill_atomically, write_atomically};
+pub(crate) use streamed::{StreamedTable, TableWriter};
+pub use table::Table;
+pub(crate) use table::{HEAD_ROWS, brief_number};

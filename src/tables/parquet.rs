@@ -1,0 +1,120 @@
+//! Tables as Parquet files.
+
+use std::fs::File;
+use std::io::{Read, Write};
+use std::path::Path;
+
+use arrow::array::{ArrayRef, RecordBatch};
+use arrow::compute::cast;
+use arrow::datatypes::DataType;
+use parquet::arrow::ArrowWriter;
+use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
+use parquet::basic::{Compression, ZstdLevel};
+use parquet::errors::ParquetError;
+use parquet::file::metadata::KeyValue;
+use parquet::file::properties::WriterProperties;
+
+use super::{StreamedTable, Table, fill_atomically};
+use crate::error::{Error, Result};
+
+/// The version of the layout of the files that this release writes, and the newest it reads.
+const FORMAT_VERSION: u32 = 1;
+/// A row group is held in memory while it is written, so its size bounds the memory of a log.
+const ROW_GROUP_ROWS: usize = 1 << 18;
+
+impl Table {
+    /// Writes the table as Parquet. An earlier file is replaced only by a complete new one.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        let path = path.as_ref();
+        fill_atomically(path, |file| {
+            let written = start_file(file, self).and_then(|mut writer| {
+                writer.write(&self.batch)?;
+                writer.close()
+            });
+            written.map(drop).map_err(|cause| Error::io("write", path, plain(cause)))
+        })
+    }
+
+    /// Reads a Parquet file from windlight or any other program: uncompressed, snappy or zstd.
+    ///
+    /// Numbers are widened to 64 bits. A file of more than 10⁹ rows, or one too large for the
+    /// machine's memory, is refused before it is read.
+    pub fn load(path: impl AsRef<Path>) -> Result<Table> {
+        StreamedTable::open(path.as_ref())?.read()
+    }
+}
+
+/// Whether the file at `path` begins as Parquet files do.
+pub(crate) fn is_parquet(path: &Path) -> bool {
+    let mut magic = [0; 4];
+    File::open(path).and_then(|mut file| file.read_exact(&mut magic)).is_ok() && &magic == b"PAR1"
+}
+
+/// A writer for rows like those of `table`, whose metadata go into the file.
+pub(super) fn start_file<W: Write + Send>(file: W, table: &Table) -> Result<ArrowWriter<W>, ParquetError> {
+    let stamped = table.slice(0, 0).meta("windlight.format_version", FORMAT_VERSION);
+    let stamped = stamped.meta("windlight.version", env!("CARGO_PKG_VERSION"));
+    let schema = stamped.meta("windlight.table", &table.name).batch.schema();
+    // Arrow readers find the metadata in the schema; the others need them as plain pairs.
+    let pairs = schema.metadata.iter().map(|(key, value)| KeyValue::new(key.clone(), value.clone()));
+    let mut properties = WriterProperties::builder()
+        .set_compression(Compression::ZSTD(ZstdLevel::default()))
+        .set_max_row_group_row_count(Some(ROW_GROUP_ROWS))
+        .set_key_value_metadata(Some(pairs.collect()));
+    for field in schema.fields().iter().filter(|field| field.data_type() == &DataType::Float64) {
+        properties = properties.set_column_dictionary_enabled(field.name().as_str().into(), false);
+    }
+    ArrowWriter::try_new(file, schema, Some(properties.build()))
+}
+
+/// The cause of a failure, without the prefix that the Parquet library puts before it.
+pub(super) fn plain(cause: ParquetError) -> String {
+    match cause {
+        ParquetError::External(cause) => cause.to_string(),
+        ParquetError::General(cause) | ParquetError::EOF(cause) => cause,
+        other => other.to_string(),
+    }
+}
+
+/// The name, columns and metadata of a file, as a table with no rows.
+pub(super) fn read_header(reader: &ParquetRecordBatchReaderBuilder<File>, path: &Path) -> Result<Table> {
+    let schema = reader.schema();
+    if let Some(version) = schema.metadata.get("windlight.format_version")
+        && !version.parse().is_ok_and(|version: u32| version <= FORMAT_VERSION)
+    {
+        return Err(Error::input(format!(
+            "it is in format version {version}, and windlight {} reads up to version {FORMAT_VERSION}; \
+             update windlight",
+            env!("CARGO_PKG_VERSION")
+        )));
+    }
+    let stem = path.file_stem().map(|stem| stem.to_string_lossy().into_owned());
+    let name = schema.metadata.get("windlight.table").cloned().or(stem).unwrap_or_default();
+    widen(&name, RecordBatch::new_empty(schema.clone()))
+}
+
+/// Brings the columns of any program's file to the few types that windlight writes.
+pub(super) fn widen(name: &str, batch: RecordBatch) -> Result<Table> {
+    let source = Table { name: name.into(), batch };
+    let mut table = Table::new(name);
+    for (column, array) in source.columns().iter().zip(source.batch.columns()) {
+        if table.has(column) {
+            return Err(Error::input(format!("two columns are named \"{column}\"; rename one")));
+        }
+        let array: ArrayRef = cast(array, &wide_type(array.data_type()))
+            .map_err(|cause| Error::input(format!("column \"{column}\" cannot be read: {cause}")))?;
+        table = table.with_array(column, source.unit(column)?, array);
+    }
+    Ok(table.with_metadata_of(&source))
+}
+
+fn wide_type(kind: &DataType) -> DataType {
+    match kind {
+        DataType::UInt64 => DataType::UInt64,
+        DataType::LargeUtf8 | DataType::Utf8View => DataType::Utf8,
+        DataType::Dictionary(_, values) => wide_type(values),
+        _ if kind.is_integer() => DataType::Int64,
+        _ if kind.is_numeric() => DataType::Float64,
+        _ => kind.clone(),
+    }
+}

@@ -1,0 +1,228 @@
+//! Tables that stay on disk, and are written and read a part at a time.
+
+use std::fs::File;
+use std::ops::ControlFlow;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use parquet::arrow::ArrowWriter;
+use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
+use parquet::basic::Compression;
+use parquet::column::writer::ColumnCloseResult;
+use parquet::errors::ParquetError;
+
+use super::parquet::{plain, read_header, start_file, widen};
+use super::{Table, fill_atomically};
+use crate::error::{Error, ErrorKind, Result, guarded};
+use crate::machine::check_memory;
+
+/// The most rows that are read into memory at once.
+const MAX_ROWS: u64 = 1_000_000_000;
+/// The rows in each part of a table that is read in parts.
+const PART_ROWS: usize = 1 << 16;
+
+/// Streams tables with the same columns into a temporary Parquet file, in flat memory.
+pub(crate) struct TableWriter {
+    writer: ArrowWriter<File>,
+    folder: PathBuf,
+    header: Table,
+    rows: u64,
+}
+
+impl TableWriter {
+    /// Starts a file in `folder`, or else in the system's temporary folder, with the name,
+    /// columns and metadata of `empty`. The file has no name, so even a killed run leaves nothing.
+    pub(crate) fn create(folder: Option<&Path>, empty: &Table) -> Result<Self> {
+        let folder = folder.map_or_else(std::env::temp_dir, Path::to_path_buf);
+        let file = std::fs::create_dir_all(&folder).and_then(|()| tempfile::tempfile_in(&folder));
+        let file = file.map_err(|cause| Error::io("write in", &folder, cause))?;
+        let writer = start_file(file, empty).map_err(|cause| Error::io("write in", &folder, plain(cause)))?;
+        Ok(Self { writer, folder, header: empty.slice(0, 0), rows: 0 })
+    }
+
+    pub(crate) fn append(&mut self, table: &Table) -> Result<()> {
+        if table.batch.schema_ref().fields() != self.header.batch.schema_ref().fields() {
+            return Err(Error::internal(format!("rows for {} have other columns", self.header.name)));
+        }
+        self.rows += table.rows() as u64;
+        self.writer.write(&table.batch).map_err(|cause| Error::io("write in", &self.folder, plain(cause)))
+    }
+
+    pub(crate) fn finish(self) -> Result<StreamedTable> {
+        let file =
+            self.writer.into_inner().map_err(|cause| Error::io("write in", &self.folder, plain(cause)))?;
+        let source = Source::File(Arc::new(Mutex::new(file)), self.folder);
+        Ok(StreamedTable { header: self.header, rows: self.rows, source })
+    }
+}
+
+/// A table that may be larger than memory. Clones share one open file, which a later save to the
+/// same path does not disturb. A temporary file is deleted when its last clone is dropped.
+#[derive(Clone)]
+pub(crate) struct StreamedTable {
+    header: Table,
+    rows: u64,
+    source: Source,
+}
+
+#[derive(Clone)]
+enum Source {
+    Memory(Table),
+    /// Readers of one open file share its position, so they take turns.
+    File(Arc<Mutex<File>>, PathBuf),
+}
+
+impl From<Table> for StreamedTable {
+    fn from(table: Table) -> Self {
+        Self { header: table.slice(0, 0), rows: table.rows() as u64, source: Source::Memory(table) }
+    }
+}
+
+impl StreamedTable {
+    /// Opens a Parquet file and reads only its footer.
+    pub(crate) fn open(path: &Path) -> Result<Self> {
+        let file = Mutex::new(File::open(path).map_err(|cause| Error::io("read", path, cause))?);
+        let (header, rows) = with_reader(&file, path, |reader, _| {
+            let groups = reader.metadata().row_groups();
+            for column in groups.iter().flat_map(|group| group.columns()) {
+                use Compression::{SNAPPY, UNCOMPRESSED, ZSTD};
+                if !matches!(column.compression(), UNCOMPRESSED | SNAPPY | ZSTD(_)) {
+                    return Err(Error::input(
+                        "its compression is not supported; save it with zstd or snappy",
+                    ));
+                }
+            }
+            let rows = groups
+                .iter()
+                .try_fold(0_u64, |sum, group| sum.checked_add(group.num_rows().try_into().ok()?));
+            let rows = rows.filter(|rows| rows.cast_signed() == reader.metadata().file_metadata().num_rows());
+            Ok((read_header(&reader, path)?, rows.ok_or_else(|| damaged("its row counts disagree"))?))
+        })?;
+        Ok(Self { header, rows, source: Source::File(Arc::new(file), path.into()) })
+    }
+
+    /// The name, columns and metadata, as a table with no rows.
+    pub(crate) fn header(&self) -> &Table {
+        &self.header
+    }
+
+    pub(crate) fn rows(&self) -> u64 {
+        self.rows
+    }
+
+    /// Sets one key of the metadata that is read and saved with the rows.
+    pub(crate) fn meta(self, key: &str, value: impl ToString) -> Self {
+        Self { header: self.header.meta(key, value), ..self }
+    }
+
+    /// About how many bytes the table takes when it is saved.
+    pub(crate) fn stored_bytes(&self) -> u64 {
+        match &self.source {
+            Source::Memory(table) => 8 * self.rows * table.batch.num_columns() as u64,
+            Source::File(file, _) => {
+                file.lock().unwrap_or_else(PoisonError::into_inner).metadata().map_or(0, |file| file.len())
+            }
+        }
+    }
+
+    /// Hands the rows to `visit` in order, a part at a time, until it breaks.
+    pub(crate) fn for_each_part(
+        &self,
+        mut visit: impl FnMut(Table) -> Result<ControlFlow<()>>,
+    ) -> Result<()> {
+        let (file, path) = match &self.source {
+            Source::Memory(table) => return visit(table.clone().with_metadata_of(&self.header)).map(drop),
+            Source::File(file, path) => (file, path),
+        };
+        with_reader(file, path, |reader, _| {
+            let mut rows = 0;
+            for batch in reader.with_batch_size(PART_ROWS).build().map_err(|cause| damaged(plain(cause)))? {
+                let part = widen(&self.header.name, batch.map_err(damaged)?)?;
+                rows += part.rows() as u64;
+                if rows > self.rows {
+                    break;
+                }
+                if visit(part.with_metadata_of(&self.header))?.is_break() {
+                    return Ok(());
+                }
+            }
+            if rows == self.rows { Ok(()) } else { Err(damaged("its row counts disagree")) }
+        })
+    }
+
+    /// All rows, if they fit in memory.
+    pub(crate) fn read(&self) -> Result<Table> {
+        let Source::File(_, path) = &self.source else { return self.head(usize::MAX) };
+        let what = format!("{}: the {} rows of {}", path.display(), self.rows, self.header.name);
+        let fix = "read the file in parts with DuckDB or a lazy Polars scan";
+        if self.rows > MAX_ROWS {
+            return Err(Error::limit(format!("{what} exceed the limit of {MAX_ROWS}; {fix}")));
+        }
+        // The parts and their concatenation are in memory together.
+        check_memory(16.0 * self.rows as f64 * self.header.batch.num_columns() as f64, &what, fix)?;
+        self.head(usize::MAX)
+    }
+
+    /// The first `count` rows.
+    pub(crate) fn head(&self, count: usize) -> Result<Table> {
+        let (mut parts, mut missing) = (vec![self.header.clone()], count);
+        self.for_each_part(|part| {
+            parts.push(part.slice(0, missing));
+            missing = missing.saturating_sub(part.rows());
+            Ok(if missing == 0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
+        })?;
+        guarded(|| Table::concat(&parts))
+    }
+
+    /// Writes the table as Parquet, copying its compressed pages as they are.
+    pub(crate) fn save(&self, path: &Path) -> Result<()> {
+        let Source::File(file, origin) = &self.source else { return self.read()?.save(path) };
+        fill_atomically(path, |target| {
+            let copied =
+                with_reader(file, origin, |reader, file| Ok(self.copy_pages(&reader, file, target)))?;
+            copied.map_err(|cause| Error::io("write", path, plain(cause)))
+        })
+    }
+
+    fn copy_pages(&self, reader: &Reader, source: &File, target: &mut File) -> Result<(), ParquetError> {
+        let (mut writer, _) = start_file(target, &self.header)?.into_serialized_writer()?;
+        for group in reader.metadata().row_groups() {
+            let mut copy = writer.next_row_group()?;
+            for column in group.columns() {
+                let chunk = ColumnCloseResult {
+                    bytes_written: column.compressed_size().cast_unsigned(),
+                    rows_written: group.num_rows().cast_unsigned(),
+                    metadata: column.clone(),
+                    bloom_filter: None,
+                    column_index: None,
+                    offset_index: None,
+                };
+                copy.append_column(source, chunk)?;
+            }
+            copy.close()?;
+        }
+        writer.close().map(drop)
+    }
+}
+
+type Reader = ParquetRecordBatchReaderBuilder<File>;
+
+/// Runs `work` on a reader of `file`. The Parquet library panics on some damaged files.
+fn with_reader<T>(
+    file: &Mutex<File>,
+    path: &Path,
+    work: impl FnOnce(Reader, &File) -> Result<T>,
+) -> Result<T> {
+    let file = file.lock().unwrap_or_else(PoisonError::into_inner);
+    let handle = file.try_clone().map_err(|cause| Error::io("read", path, cause))?;
+    let outcome = guarded(|| work(Reader::try_new(handle).map_err(|cause| damaged(plain(cause)))?, &file));
+    outcome.map_err(|error| {
+        let error =
+            if error.kind() == ErrorKind::Internal { damaged("its pages are inconsistent") } else { error };
+        error.at(path.display())
+    })
+}
+
+fn damaged(cause: impl std::fmt::Display) -> Error {
+    Error::input(format!("it is damaged, cut short or not Parquet ({cause}); copy or write it again"))
+}
