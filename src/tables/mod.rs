@@ -5,6 +5,9 @@ mod parquet;
 mod staging;
 mod streamed;
 mod table;
+pub(crate) mod text;
+mod text_layout;
+mod text_table;
 
 pub(crate) use self::parquet::is_parquet;
 pub(crate) use staging::{fill_atomically, write_atomically};

@@ -1,0 +1,224 @@
+//! Finds the separator, the header and the first row of a text table.
+
+use super::text::parse_number;
+use crate::error::{Error, Result};
+
+/// The most columns that a text table may have.
+const MAX_COLUMNS: usize = 10_000;
+/// How many rows are looked at to choose the separator, and how many lines to find the header.
+const SAMPLE: usize = 64;
+/// Stands for any run of blanks.
+const BLANKS: char = ' ';
+/// Units that mark a line under the header as a line of units, even without brackets.
+const USUAL_UNITS: &[&str] =
+    &["cm", "m", "km", "rsun", "rstar", "r*", "a", "å", "aa", "angstrom", "nm", "k", "deg", "rad", "ev", "-"];
+
+/// How a text table is laid out.
+pub(super) struct Layout {
+    pub separator: char,
+    /// The line of the first row, counted from 0.
+    pub first_row: usize,
+    /// The name and unit of each column. Without a header, the names are `1`, `2`, ….
+    pub columns: Vec<(String, Option<String>)>,
+    /// Why there is no header.
+    pub missing_header: Option<String>,
+}
+
+/// The text of a comment line, without its marker.
+pub(super) fn comment(line: &str) -> Option<&str> {
+    let line = line.trim_start();
+    let line = line.strip_prefix('"').filter(|rest| rest.starts_with('#')).unwrap_or(line);
+    let marked = line.starts_with(['#', '!', '%']) || line.starts_with("//") || line.starts_with("* ");
+    marked.then(|| line.trim_start_matches(['#', '!', '%', '/', '*']))
+}
+
+/// Whether a line holds only blanks, separators or a rule of dashes.
+pub(super) fn is_blank(line: &str) -> bool {
+    line.chars().all(|c| c.is_whitespace() || ",;|\"-=+:_".contains(c))
+}
+
+/// Splits a line into trimmed, unquoted fields, up to a `#` that starts a trailing comment.
+pub(super) fn split<'a>(line: &'a str, separator: char, fields: &mut Vec<&'a str>) {
+    fields.clear();
+    let separates = |c: char| if separator == BLANKS { c.is_whitespace() } else { c == separator };
+    let mut push = |field: &'a str| {
+        let field = field.trim();
+        let unquoted = ['"', '\''].iter().find_map(|&mark| field.strip_prefix(mark)?.strip_suffix(mark));
+        if (separator != BLANKS || !field.is_empty()) && fields.len() <= MAX_COLUMNS {
+            fields.push(unquoted.map_or(field, str::trim));
+        }
+    };
+    let (mut start, mut quoted, mut previous) = (0, false, 'x');
+    for (at, c) in line.char_indices() {
+        if c == '"' {
+            quoted = !quoted && (previous == '"' || previous.is_whitespace() || at == start);
+        } else if !quoted && separates(c) {
+            push(&line[start..at]);
+            start = at + c.len_utf8();
+        } else if !quoted
+            && c == '#'
+            && previous == ' '
+            && (separator == BLANKS || !line[at..].contains(separator))
+        {
+            return push(&line[start..at]);
+        }
+        previous = c;
+    }
+    push(&line[start..]);
+}
+
+/// A number with a decimal point or a decimal comma.
+pub(super) fn number(field: &str) -> Option<f64> {
+    parse_number(field).or_else(|| {
+        let (_, decimals) = field.split_once(',')?;
+        decimals.starts_with(|c: char| c.is_ascii_digit()).then(|| parse_number(&field.replace(',', ".")))?
+    })
+}
+
+fn fields_of(line: &str, separator: char) -> Vec<&str> {
+    let mut fields = Vec::new();
+    split(line, separator, &mut fields);
+    fields
+}
+
+fn count_numbers(fields: &[&str]) -> usize {
+    fields.iter().filter(|field| number(field).is_some() || field.parse::<f64>().is_ok()).count()
+}
+
+/// The number of fields without the empty ones that trailing separators leave.
+pub(super) fn filled_width(fields: &[&str]) -> usize {
+    fields.iter().rposition(|field| !field.is_empty()).map_or(0, |last| last + 1)
+}
+
+/// Splits `v_r [km/s]` or `v_r (km/s)` into the name and the unit.
+pub(crate) fn name_and_unit(title: &str) -> (String, Option<String>) {
+    let parts = [('[', ']'), ('(', ')')]
+        .iter()
+        .find_map(|&(open, close)| title.trim().strip_suffix(close)?.split_once(open));
+    let (name, unit) = parts.unwrap_or((title, ""));
+    (name.trim().to_owned(), stated_unit(unit))
+}
+
+fn stated_unit(unit: &str) -> Option<String> {
+    Some(unit.trim().to_owned()).filter(|unit| !unit.is_empty() && unit != "-")
+}
+
+/// The titles in a header line. Between blanks, a unit in brackets stays with its name.
+fn titles(line: &str, separator: char) -> Vec<String> {
+    let fields = fields_of(line, separator);
+    let mut titles: Vec<String> = Vec::new();
+    let mut open = false;
+    let named = !fields.first().is_some_and(|field| field.starts_with(['[', '(']));
+    for field in &fields[..filled_width(&fields)] {
+        match titles.last_mut() {
+            Some(last) if separator == BLANKS && (open || named && field.starts_with(['[', '('])) => {
+                last.push(' ');
+                last.push_str(field);
+            }
+            _ => titles.push((*field).to_owned()),
+        }
+        open = (open || field.contains(['[', '('])) && !field.ends_with([']', ')']);
+    }
+    titles
+}
+
+fn are_units(titles: &[String]) -> bool {
+    let is_unit = |title: &&String| {
+        title.starts_with(['[', '(']) || title.contains('/') || USUAL_UNITS.contains(&&*title.to_lowercase())
+    };
+    2 * titles.iter().filter(is_unit).count() > titles.iter().filter(|title| !title.is_empty()).count()
+}
+
+impl Layout {
+    pub fn find(text: &str) -> Result<Self> {
+        let rows = || text.lines().filter(|line| !is_blank(line) && comment(line).is_none());
+        let sample: Vec<&str> = rows().rev().take(SAMPLE).collect();
+        let declared = rows().next().and_then(|line| {
+            let line = line.trim_start_matches('"');
+            line.get(..4).filter(|start| start.eq_ignore_ascii_case("sep=")).and(line.chars().nth(4))
+        });
+        // The right separator leaves the largest share of fields as numbers.
+        let mut ranked = Vec::new();
+        for separator in declared.into_iter().chain(['\t', ';', ',', '|', BLANKS]) {
+            let split: Vec<_> = sample.iter().map(|line| fields_of(line, separator)).collect();
+            let numbers: Vec<usize> = split.iter().map(|fields| count_numbers(fields)).collect();
+            let filled = split.iter().flatten().filter(|field| !field.is_empty()).count();
+            let share = numbers.iter().sum::<usize>() as f64 / filled.max(1) as f64;
+            let most = numbers.into_iter().max().unwrap_or(0);
+            if most > 0 {
+                ranked.push(((most > 1, share), separator, most));
+            }
+        }
+        ranked.sort_by(|a, b| b.0.0.cmp(&a.0.0).then(b.0.1.total_cmp(&a.0.1)));
+        let several = ranked.first().is_some_and(|best| best.2 > 1);
+        let mut layouts = (ranked.iter().filter(|candidate| candidate.2 > 1 || !several))
+            .map(|&(_, separator, numbers)| Self::with_separator(text, separator, numbers));
+        let best = layouts.next().ok_or_else(|| Error::input("there is no row of numbers"))?;
+        let headed = |layout: &Result<Self>| layout.as_ref().is_ok_and(|it| it.missing_header.is_none());
+        if headed(&best) { best } else { layouts.find(headed).unwrap_or(best) }
+    }
+
+    /// The layout if `separator` is right, and a row holds about `numbers` numbers.
+    fn with_separator(text: &str, separator: char, numbers: usize) -> Result<Self> {
+        let is_row =
+            |line: &str| comment(line).is_none() && 2 * count_numbers(&fields_of(line, separator)) > numbers;
+        let (first_row, line) = (text.lines().enumerate().find(|(_, line)| is_row(line)))
+            .ok_or_else(|| Error::input("there is no row of numbers"))?;
+        let first = fields_of(line, separator);
+        let last = fields_of(text.lines().rev().find(|line| is_row(line)).unwrap_or(line), separator);
+        if first.len() > MAX_COLUMNS {
+            return Err(Error::limit(format!("there are more than the limit of {MAX_COLUMNS} columns")));
+        }
+        let fits =
+            |width: usize| [&first, &last].iter().any(|row| (filled_width(row)..=row.len()).contains(&width));
+
+        let mut above: Vec<(usize, &str)> =
+            text.lines().enumerate().take(first_row).skip(first_row.saturating_sub(SAMPLE)).collect();
+        above.retain(|(_, line)| !is_blank(comment(line).unwrap_or(line)));
+        // The nearest line comes first, and a plain line before any comment.
+        above.sort_by_key(|&(at, line)| (comment(line).is_some(), first_row - at));
+        let titled = |line: &str| {
+            let line = comment(line).unwrap_or(line);
+            let splits = [separator, BLANKS, ','].map(|separator| titles(line, separator));
+            splits
+                .into_iter()
+                .find(|titles| fits(titles.len()) && titles.iter().all(|it| number(it).is_none()))
+        };
+        let (units, headers): (Vec<_>, Vec<_>) = (above.iter())
+            .filter_map(|&(at, line)| Some((at, titled(line)?)))
+            .partition(|(_, titles)| are_units(titles));
+
+        let width = filled_width(&first);
+        let Some((header_line, header)) = headers.first().or(units.first()) else {
+            let reason = above.first().map_or(
+                "there is no header line that names the columns".into(),
+                |(at, line)| {
+                    let names = titles(comment(line).unwrap_or(line), separator).len();
+                    format!(
+                        "line {} has {names} names, but line {} has {width} values",
+                        at + 1,
+                        first_row + 1
+                    )
+                },
+            );
+            let columns = (1..=width).map(|place| (place.to_string(), None)).collect();
+            return Ok(Self { separator, first_row, columns, missing_header: Some(reason) });
+        };
+        let units = units.iter().find(|(at, _)| at > header_line);
+        let stray = above.iter().find(|(at, line)| {
+            at > header_line && comment(line).is_none() && units.is_none_or(|units| units.0 != *at)
+        });
+        if let Some((at, _)) = stray {
+            return Err(Error::input(format!(
+                "line {} is neither the header nor a row of {} numbers; complete it, or start it with #",
+                at + 1,
+                header.len()
+            )));
+        }
+        let mut columns: Vec<_> = header.iter().map(|title| name_and_unit(title)).collect();
+        for (column, unit) in columns.iter_mut().zip(units.iter().flat_map(|units| &units.1)) {
+            column.1 = column.1.take().or(stated_unit(unit.trim_matches(['[', ']', '(', ')'])));
+        }
+        Ok(Self { separator, first_row, columns, missing_header: None })
+    }
+}

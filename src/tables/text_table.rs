@@ -1,0 +1,265 @@
+//! Columns of numbers from a text table.
+
+use std::path::Path;
+
+use super::text::{parse_number, read_text};
+use super::text_layout::{Layout, comment, filled_width, is_blank, name_and_unit, number, split};
+use crate::error::{Error, Result};
+use crate::machine::check_memory;
+
+/// The most rows that a table may have.
+pub(crate) const MAX_ROWS: usize = 200_000_000;
+
+/// Named columns of numbers, which remember where in the file each row was.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct NumberTable {
+    /// The names, without their units. A table with no header has `1`, `2`, ….
+    pub names: Vec<String>,
+    /// The units that the header states. Whoever uses a column honours or refuses its unit.
+    pub units: Vec<Option<String>>,
+    /// The values, with NaN for any that is not a number. [`Self::values`] checks for those.
+    pub columns: Vec<Vec<f64>>,
+    /// For each column, what is wrong with its first bad field.
+    faults: Vec<Option<String>>,
+    /// The line of each row, from 1. Empty if the table did not come from text.
+    lines: Vec<u32>,
+    missing_header: Option<String>,
+}
+
+/// A name without case, blanks, underscores and hyphens, for comparison.
+pub(crate) fn plain_name(name: &str) -> String {
+    name.chars().filter(|c| !c.is_whitespace() && !"_-".contains(*c)).flat_map(char::to_lowercase).collect()
+}
+
+/// Whether the `mark` in a field such as `30,000` could as well separate thousands.
+fn may_group_thousands(field: &str, mark: char) -> bool {
+    field.trim_start_matches(['+', '-']).split_once(mark).is_some_and(|(whole, tail)| {
+        (1..=3).contains(&whole.len())
+            && !whole.starts_with('0')
+            && tail.len() == 3
+            && tail.bytes().all(|byte| byte.is_ascii_digit())
+    })
+}
+
+/// The evidence on whether one mark, the point or the comma, separates decimals in a table.
+struct DecimalMark<'a> {
+    mark: char,
+    proven: bool,
+    /// For each column, the first line and field where the mark may separate thousands.
+    doubts: Vec<Option<(usize, &'a str)>>,
+}
+
+impl<'a> DecimalMark<'a> {
+    fn observe(&mut self, field: &'a str, column: usize, line: usize) {
+        if !self.proven && field.contains(self.mark) {
+            self.proven = !may_group_thousands(field, self.mark);
+            self.doubts[column].get_or_insert((line, field));
+        }
+    }
+}
+
+impl NumberTable {
+    /// Reads a text file. Errors name it.
+    pub fn read(path: &Path) -> Result<Self> {
+        Self::parse(&read_text(path)?).map_err(|error| error.at(path.display()))
+    }
+
+    /// Reads decoded text, whatever its separator, comments and title lines.
+    pub fn parse(text: &str) -> Result<Self> {
+        let layout = Layout::find(text)?;
+        let (names, units): (Vec<_>, Vec<_>) = layout.columns.into_iter().unzip();
+        let width = names.len();
+        let most_rows = text.lines().count();
+        if most_rows > MAX_ROWS {
+            return Err(Error::limit(format!("there are {most_rows} lines, and the limit is {MAX_ROWS}")));
+        }
+        let most_values = (most_rows * width).min(text.len());
+        check_memory(16.0 * most_values as f64, "this table", "leave out the columns that are not needed")?;
+
+        let (mut columns, mut faults, mut lines) = (vec![Vec::new(); width], vec![None; width], Vec::new());
+        let [mut point, mut comma] =
+            ['.', ','].map(|mark| DecimalMark { mark, proven: false, doubts: vec![None; width] });
+        let mut fields = Vec::new();
+        for (line, row) in (1..).zip(text.lines()).skip(layout.first_row) {
+            if is_blank(row) || comment(row).is_some() {
+                continue;
+            }
+            split(row, layout.separator, &mut fields);
+            // Files that were joined end to end repeat their header.
+            let repeats = |(field, name): (&&str, &String)| name_and_unit(field).0 == *name;
+            if fields.len() >= width
+                && number(fields[width - 1]).is_none()
+                && fields.iter().zip(&names).all(repeats)
+            {
+                continue;
+            }
+            if fields.len() < width || filled_width(&fields) > width {
+                return Err(Error::input(format!(
+                    "line {line} has {} values, but the table has {width} columns; complete the line, or \
+                     start it with # if it is a note",
+                    filled_width(&fields)
+                )));
+            }
+            for (column, &field) in fields[..width].iter().enumerate() {
+                let value = parse_number(field)
+                    .inspect(|_| point.observe(field, column, line))
+                    .or_else(|| number(field).inspect(|_| comma.observe(field, column, line)));
+                if value.is_none() && faults[column].is_none() {
+                    let shown: String = field.chars().take(40).collect();
+                    let found = if field.is_empty() { "empty".into() } else { format!("\"{shown}\"") };
+                    faults[column] =
+                        Some(format!("line {line}: {} is {found}; give a finite number", names[column]));
+                }
+                columns[column].push(value.unwrap_or(f64::NAN));
+            }
+            lines.push(line as u32);
+        }
+        // A point is decimal unless commas are known to be. A comma has to be proven so.
+        for doubtful in
+            [&comma, &point].into_iter().filter(|it| !it.proven && (it.mark == ',' || comma.proven))
+        {
+            for (column, (line, field)) in
+                doubtful.doubts.iter().enumerate().filter_map(|(i, it)| Some((i, (*it)?)))
+            {
+                faults[column].get_or_insert(format!(
+                    "line {line}: the '{}' in {field} may mark thousands or decimals; write {} or {}0",
+                    doubtful.mark,
+                    field.replace(doubtful.mark, ""),
+                    field
+                ));
+            }
+        }
+        Ok(Self { names, units, columns, faults, lines, missing_header: layout.missing_header })
+    }
+
+    /// Adds a column that did not come from text. Its title may hold a unit in brackets.
+    pub fn push(&mut self, title: &str, values: Vec<f64>) {
+        let (name, unit) = name_and_unit(title);
+        let bad = values.iter().position(|value| !value.is_finite());
+        let fault =
+            bad.map(|row| format!("{}: {name} is {}; give a finite number", self.place(row), values[row]));
+        self.faults.push(fault);
+        self.names.push(name);
+        self.units.push(unit);
+        self.columns.push(values);
+    }
+
+    /// The number of rows.
+    pub fn rows(&self) -> usize {
+        self.columns.first().map_or(0, Vec::len)
+    }
+
+    /// Where a row (from 0) is, for a message: `line 7` in text, otherwise `row 5`, both from 1.
+    pub fn place(&self, row: usize) -> String {
+        self.lines.get(row).map_or_else(|| format!("row {}", row + 1), |line| format!("line {line}"))
+    }
+
+    /// The column with one of these names, whatever its case, spacing and underscores.
+    ///
+    /// Of several, the one spelled exactly as the first name is taken; otherwise that is an error.
+    pub fn find(&self, spellings: &[&str]) -> Result<Option<usize>> {
+        let wanted: Vec<String> = spellings.iter().map(|name| plain_name(name)).collect();
+        let found: Vec<usize> =
+            (0..self.names.len()).filter(|&i| wanted.contains(&plain_name(&self.names[i]))).collect();
+        let exact: Vec<usize> = found.iter().copied().filter(|&i| self.names[i] == spellings[0]).collect();
+        match (&found[..], &exact[..]) {
+            ([], _) => Ok(None),
+            ([only], _) | (_, [only]) => Ok(Some(*only)),
+            ([first, second, ..], _) => Err(Error::input(format!(
+                "columns {} (\"{}\") and {} (\"{}\") could both be {}; rename or remove one",
+                first + 1,
+                self.names[*first],
+                second + 1,
+                self.names[*second],
+                spellings[0]
+            ))),
+        }
+    }
+
+    /// As [`Self::find`], for a column that has to be there.
+    pub fn require(&self, spellings: &[&str]) -> Result<usize> {
+        self.find(spellings)?.ok_or_else(|| self.lacks(spellings[0]))
+    }
+
+    /// The error for a column that is not there.
+    pub fn lacks(&self, what: &str) -> Error {
+        let listed = || format!("the columns are {}", self.names[..self.names.len().min(40)].join(", "));
+        Error::input(format!(
+            "there is no column {what}: {}",
+            self.missing_header.clone().unwrap_or_else(listed)
+        ))
+    }
+
+    /// The values of a column, which must all be finite numbers. The caller sees to its unit.
+    pub fn values(&self, column: usize) -> Result<&[f64]> {
+        self.faults[column].as_ref().map_or(Ok(&self.columns[column]), |fault| Err(Error::input(fault)))
+    }
+
+    /// The values of a column whose header states no unit, or one of the spellings in `units`.
+    pub fn values_in(&self, column: usize, units: &[&str]) -> Result<&[f64]> {
+        match &self.units[column] {
+            Some(unit) if !units.iter().any(|known| plain_name(known) == plain_name(unit)) => {
+                Err(Error::input(format!(
+                    "column {} is in {unit}; give it {}",
+                    self.names[column],
+                    units.first().map_or("without a unit".into(), |known| format!("in {known}"))
+                )))
+            }
+            _ => self.values(column),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_table_reads_the_same_however_it_was_saved() {
+        for text in [
+            "r,v_r\n1.5,20\n2.5,30\n",
+            "Table 1\n\n R \t V R \n1,5\t20\n\n2,5\t30",
+            "sep=;\n\"r\";\"v_r\";\n1,5;20;\n;;\n2,5;30;\n",
+            "# made by hand, today\n#  r   vr\n 1.5D0  2.0D+01 # base\n! note\n 2.5 30\n",
+            "r v_r\n-- ---\n1,5 20\n2,5 30\n",
+            "r,note,v_r\n\"1,5\",\"a, b\",20\n\"2,5\",,30\n",
+            "r\tnote\tv_r\n1.5\t\t20\n2.5\t\t30\n",
+            ",r,v_r\n0,1.5,20\n,r,v_r\n1,2.5,30\n",
+            "| r | v_r |\n|---|---|\n| 1.5 | 20 |\n| 2.5 | 30 |\n",
+        ] {
+            let table = NumberTable::parse(text).unwrap();
+            let column = |name| table.values_in(table.require(&[name]).unwrap(), &[]).unwrap();
+            assert_eq!((column("r"), column("v_r")), (&[1.5, 2.5][..], &[20.0, 30.0][..]), "{text}");
+        }
+    }
+
+    #[test]
+    fn units_in_the_header_are_kept_and_refused_where_they_do_not_fit() {
+        for text in ["r [cm] v (km s-1)\n1 2\n", "r,v\ncm,km/s\n1,2\n", "# r v\n# [cm] [km/s]\n1 2\n"] {
+            let table = NumberTable::parse(text).unwrap();
+            assert_eq!(table.names, ["r", "v"]);
+            assert_eq!(table.values_in(0, &["cm"]).unwrap(), [1.0]);
+            assert!(table.values_in(1, &["cm/s"]).unwrap_err().to_string().contains("is in km"));
+        }
+    }
+
+    #[test]
+    fn a_fault_or_an_ambiguity_is_named_with_its_line() {
+        for (text, expected) in [
+            ("a,b\n1,2\n\n3,NaN\n", "line 4: b is \"NaN\""),
+            ("a,b\n1,2\n3,\n", "line 3: b is empty"),
+            ("a,b,c\n1,2,3\n3,4\n5,6,7\n", "line 3 has 2 values"),
+            ("a,b,c\n1\n5,6,7\n", "line 2 is neither"),
+            ("a;b\n1.5;30,000\n", "thousands or decimals"),
+            ("a;b\n1,5;30.000\n", "thousands or decimals"),
+            ("b,b\n1,2\n", "could both be b"),
+            ("1 2\n3 4\n", "no header"),
+            ("a,b\n", "no row of numbers"),
+        ] {
+            let values =
+                NumberTable::parse(text).and_then(|it| it.values(it.require(&["b"])?).map(<[f64]>::len));
+            let message = values.unwrap_err().to_string();
+            assert!(message.contains(expected), "{text:?}: {message}");
+        }
+    }
+}
