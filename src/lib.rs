@@ -31,6 +31,8 @@ pub use {arrow, polars};
 
 pub use error::{Error, ErrorKind, Result};
 
+pub use model::{Coordinates, Gas, Impact, Model, Plane, Slice, Star, Symmetry};
+
 pub use units::{Angle, Density, Length, MassLossRate, Speed, Temperature, Units};
 
 pub use tables::Table;
@@ -38,4 +40,6 @@ pub use tables::Table;
 /// Everything that a notebook needs: `use windlight::prelude::*;`.
 pub mod prelude {
     pub use crate::Units;
+
+    pub use crate::{Coordinates, Gas, Impact, Model, Plane, Star, Symmetry};
 }

@@ -1,0 +1,304 @@
+//! The builder of a star and its wind.
+
+use std::fmt;
+use std::path::Path;
+use std::sync::{Arc, OnceLock};
+
+use polars::prelude::DataFrame;
+
+use super::closure::{Field, Gas};
+use super::coordinates::{Coordinates, Symmetry};
+use super::slice::{Plane, Slice};
+use super::spec::{Filling, Kind, ModelSpec, bad_key};
+use super::star::Star;
+use super::wind::Wind;
+use super::{analytic, closure, clumpy, export, read};
+use crate::error::{Error, Result, guarded};
+use crate::tables::Table;
+use crate::units::{Density, Length, MassLossRate, Speed, Temperature};
+
+/// The pixels along each side of a slice.
+const SLICE_PIXELS: usize = 400;
+
+/// What a model holds that a run file cannot.
+#[derive(Clone)]
+enum Held {
+    Nothing,
+    Closure(Field),
+    /// A table, and what to call it in messages.
+    Table(Result<Table>, String),
+}
+
+/// A star and its wind. It is the `[star]` and `[model]` sections of a run file.
+///
+/// Constructors and setters never fail. The model is built and checked when it is first used, and
+/// its clones share the result.
+///
+/// ```
+/// use windlight::prelude::*;
+///
+/// let star = Star::new(19.0.rsun(), 40_000.0.kelvin());
+/// let model = Model::beta_law(star, 2250.0.km_per_s(), 1.0).mass_loss_rate(5e-6.msun_per_yr());
+/// assert_eq!(model.table()?.rows(), 400);
+/// # Ok::<(), windlight::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Model {
+    star: Star,
+    spec: ModelSpec,
+    held: Held,
+    wind: Arc<OnceLock<Arc<Wind>>>,
+}
+
+impl Model {
+    /// A steady wind with v = v₀ + (v∞ − v₀)(1 − R*/r)^β. It needs a [mass-loss rate](Self::mass_loss_rate).
+    pub fn beta_law(star: Star, terminal_velocity: Speed, beta: f64) -> Self {
+        Self::of_kind(star, Kind::Beta).terminal_velocity(terminal_velocity).beta(beta)
+    }
+
+    /// A steady wind with v ∝ r, which reaches `terminal_velocity` at the outer radius.
+    ///
+    /// It needs a [mass-loss rate](Self::mass_loss_rate).
+    pub fn homologous(star: Star, terminal_velocity: Speed) -> Self {
+        Self::of_kind(star, Kind::Homologous).terminal_velocity(terminal_velocity)
+    }
+
+    /// A wind from a function of the position (x, y, z) in stellar radii.
+    ///
+    /// Density and temperature are sampled on a spherical mesh; see [`resolution`](Self::resolution)
+    /// and [`symmetry`](Self::symmetry). The velocity is always that of the function.
+    pub fn from_fn(
+        star: Star,
+        outer_radius: Length,
+        gas: impl Fn([f64; 3]) -> Gas + Send + Sync + 'static,
+    ) -> Self {
+        let held = Held::Closure(Field(Arc::new(gas)));
+        Self { held, ..Self::of_kind(star, Kind::Closure) }.outer_radius(outer_radius)
+    }
+
+    /// A wind from a file: a text or Parquet table, an MPI-AMRVAC snapshot or a SIROCCO import table.
+    ///
+    /// The format is recognised from the content.
+    pub fn read(star: Star, path: impl AsRef<Path>) -> Self {
+        Self::of_kind(star, Kind::File).with(|spec| spec.path = Some(path.as_ref().into()))
+    }
+
+    /// A wind from a DataFrame with the columns of a model table.
+    pub fn from_frame(star: Star, frame: &DataFrame) -> Self {
+        Self {
+            held: Held::Table(Table::from_frame(frame), "DataFrame".into()),
+            ..Self::of_kind(star, Kind::Frame)
+        }
+    }
+
+    /// A synthetic clumpy, non-monotonic 2D wind: random waves on a β law, drawn from `seed`.
+    ///
+    /// By default it has the dimensions of the paper's Table 2: 2048 × 512 cells out to 3 R*, in
+    /// 4 wedges.
+    pub fn clumpy(star: Star, seed: u64) -> Self {
+        Self::of_kind(star, Kind::Clumpy).with(|spec| spec.seed = Some(seed))
+    }
+
+    fn of_kind(star: Star, kind: Kind) -> Self {
+        Self::from_spec(star, ModelSpec { kind, ..ModelSpec::default() })
+    }
+
+    pub(crate) fn from_spec(star: Star, spec: ModelSpec) -> Self {
+        Self { star, spec, held: Held::Nothing, wind: Arc::default() }
+    }
+
+    fn with(mut self, change: impl FnOnce(&mut ModelSpec)) -> Self {
+        change(&mut self.spec);
+        Self { wind: Arc::default(), ..self }
+    }
+
+    /// Sets where the wind ends. The default is 10 R* for a velocity law, and the edge of a table.
+    pub fn outer_radius(self, radius: Length) -> Self {
+        self.with(|spec| spec.outer_radius = Some(radius))
+    }
+
+    /// Sets v∞ of a velocity law.
+    pub fn terminal_velocity(self, speed: Speed) -> Self {
+        self.with(|spec| spec.terminal_velocity = Some(speed))
+    }
+
+    /// Sets v₀ of a β law, which may be 0. The default is 1% of v∞.
+    pub fn base_velocity(self, speed: Speed) -> Self {
+        self.with(|spec| spec.base_velocity = Some(speed))
+    }
+
+    /// Sets the exponent of a β law.
+    pub fn beta(self, beta: f64) -> Self {
+        self.with(|spec| spec.beta = Some(beta))
+    }
+
+    /// Sets Ṁ, from which a velocity law gets its density: Ṁ = 4π r² ρ v.
+    pub fn mass_loss_rate(self, rate: MassLossRate) -> Self {
+        self.with(|spec| spec.mass_loss_rate = Some(rate))
+    }
+
+    /// Sets the temperature of the gas: for a file that holds none, or in place of the star's for a law.
+    pub fn temperature(self, temperature: Temperature) -> Self {
+        self.with(|spec| spec.temperature = Some(temperature))
+    }
+
+    /// Gathers the gas into optically thin clumps that fill this share of the volume.
+    pub fn filling_factor(self, factor: f64) -> Self {
+        self.with(|spec| spec.filling_factor = Some(Filling::Constant(factor)))
+    }
+
+    /// Sets the filling factor at ascending radii. It is linear between them and constant beyond.
+    pub fn filling_factor_by_radius(self, factors: impl IntoIterator<Item = (Length, f64)>) -> Self {
+        self.with(|spec| spec.filling_factor = Some(Filling::ByRadius(factors.into_iter().collect())))
+    }
+
+    /// Sets the cells along r, θ and φ, as far as the wind depends on them, for all but tables.
+    pub fn resolution(self, cells: impl IntoIterator<Item = usize>) -> Self {
+        self.with(|spec| spec.resolution = Some(cells.into_iter().collect()))
+    }
+
+    /// Promises that a function of position has a symmetry, which saves memory and time.
+    pub fn symmetry(self, symmetry: Symmetry) -> Self {
+        self.with(|spec| spec.symmetry = Some(symmetry))
+    }
+
+    /// Sets the growth of the radial cell width in an MPI-AMRVAC `.dat` file, with 1 for none.
+    pub fn stretch(self, factor: f64) -> Self {
+        self.with(|spec| spec.stretch = Some(factor))
+    }
+
+    /// Tiles a table that covers π/`wedges` in θ, or bends a Cartesian box into such a wedge first.
+    pub fn wedges(self, wedges: u32) -> Self {
+        self.with(|spec| spec.wedges = Some(wedges))
+    }
+
+    /// Says what the axes of a file are, where they are only called x, y and z.
+    pub fn coordinates(self, coordinates: Coordinates) -> Self {
+        self.with(|spec| spec.coordinates = Some(coordinates))
+    }
+
+    /// Takes the rows of a 3D table as scattered points, even if they are close to a mesh.
+    pub fn scattered(self) -> Self {
+        self.with(|spec| spec.scattered = Some(true))
+    }
+
+    /// Sets the mass in atomic mass units that goes with each particle of a number density `n`.
+    pub fn mass_per_particle(self, mass: f64) -> Self {
+        self.with(|spec| spec.mass_per_particle = Some(mass))
+    }
+
+    /// Sets what one code unit is, for columns that state no unit. The default is cgs.
+    pub fn units(self, length: Length, density: Density, velocity: Speed) -> Self {
+        self.with(|spec| {
+            let units = spec.units.get_or_insert_default();
+            (units.length, units.density, units.velocity) = (Some(length), Some(density), Some(velocity));
+        })
+    }
+
+    /// Sets one code unit of temperature. A snapshot with only a pressure gets p/ρ in this unit.
+    pub fn temperature_unit(self, unit: Temperature) -> Self {
+        self.with(|spec| spec.units.get_or_insert_default().temperature = Some(unit))
+    }
+
+    /// Says which column holds each quantity, by name or number, and its unit in brackets if need be.
+    ///
+    /// An example is `[("r", "RADIUS [Rstar]"), ("v_r", "3 [km/s]")]`.
+    pub fn columns(self, columns: impl IntoIterator<Item = (impl Into<String>, impl Into<String>)>) -> Self {
+        let columns = columns.into_iter().map(|(quantity, column)| (quantity.into(), column.into()));
+        self.with(|spec| spec.columns.get_or_insert_default().extend(columns))
+    }
+
+    pub(crate) fn star(&self) -> &Star {
+        &self.star
+    }
+
+    pub(crate) fn spec(&self) -> &ModelSpec {
+        &self.spec
+    }
+
+    /// The checked model grid. A failure is not kept, so that a mended file is read again.
+    pub(crate) fn wind(&self) -> Result<Arc<Wind>> {
+        if let Some(wind) = self.wind.get() {
+            return Ok(wind.clone());
+        }
+        let wind = Arc::new(guarded(|| self.build())?);
+        Ok(self.wind.get_or_init(|| wind).clone())
+    }
+
+    fn build(&self) -> Result<Wind> {
+        let (star, spec) = (&self.star, &self.spec);
+        star.validate()?;
+        spec.validate(star.radius.cgs())?;
+        let filling = spec.filling_factor.as_ref().map(|it| it.profile(star.radius.cgs())).transpose()?;
+        let draft = match (&self.held, spec.kind) {
+            (Held::Closure(field), _) => closure::draft(star, spec, field)?,
+            (Held::Table(table, name), _) => read::from_table(star, spec, &table.clone()?, name)?,
+            (_, Kind::Beta | Kind::Homologous) => analytic::draft(star, spec)?,
+            (_, Kind::Clumpy) => clumpy::draft(star, spec)?,
+            (_, Kind::File) => read::from_file(star, spec)?,
+            (_, Kind::Closure | Kind::Frame) => {
+                return Err(bad_key(
+                    "this model was a function or a table in a program, which a run file cannot hold; write \
+                     it with Model::save, and give kind = \"file\" with its path",
+                ));
+            }
+        };
+        Wind::new(draft, &filling.unwrap_or_default())
+    }
+
+    /// The model's cells, one row each, in cgs and in its own coordinates.
+    pub fn table(&self) -> Result<Table> {
+        Ok(self.wind()?.table())
+    }
+
+    /// Writes [`table`](Self::table) as `.csv` or `.parquet`. [`read`](Self::read) gives the same cells back.
+    ///
+    /// A velocity law or a function is saved as its values at the centres of the cells.
+    pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
+        let path = path.as_ref();
+        match path.extension().map(|it| it.to_string_lossy().to_lowercase()).as_deref() {
+            Some("csv") => export::save_text(&self.table()?, path),
+            Some("parquet") => self.table()?.save(path),
+            _ => {
+                Err(Error::input("end the name with .csv or .parquet to choose the format")
+                    .at(path.display()))
+            }
+        }
+    }
+
+    /// The spherical wind with the same mass and radial mass flux in each shell.
+    ///
+    /// Density is averaged by volume; v_r, temperature and filling factor are averaged by mass.
+    pub fn laterally_averaged(&self) -> Result<Model> {
+        let held = Held::Table(Ok(self.wind()?.averaged()), "lateral average".into());
+        let averaged = Self { held, ..Self::of_kind(self.star.clone(), Kind::Frame) };
+        averaged.wind()?;
+        Ok(averaged)
+    }
+
+    /// Density, temperature and speed in a plane through the centre of the star.
+    pub fn slice(&self, plane: Plane) -> Result<Slice> {
+        let wind = self.wind()?;
+        let radius = wind.star_radius();
+        guarded(|| {
+            Ok(Slice::sample(plane, wind.outer_radius() / radius, SLICE_PIXELS, |x| {
+                let (cell, density) = wind.matter(x * radius)?;
+                Some((density, wind.temperature(cell), wind.velocity(x * radius).length()))
+            }))
+        })
+    }
+
+    /// What looks like a mistake in the model, and what had to be assumed to read it.
+    pub fn warnings(&self) -> Result<Vec<String>> {
+        Ok(self.wind()?.warnings().into())
+    }
+}
+
+impl fmt::Debug for Model {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self.wind() {
+            Ok(wind) => write!(f, "Model({})", wind.description()),
+            Err(error) => write!(f, "Model(cannot be built: {error})"),
+        }
+    }
+}

@@ -1,0 +1,170 @@
+//! A wind as a table that reads back to the same cells, and its average over directions.
+
+use std::io::{BufWriter, Write};
+use std::path::Path;
+
+use glam::DVec3;
+
+use super::axis::Ticks;
+use super::cells::Cells;
+use super::coordinates::{Coordinates, even_directions};
+use super::wind::{Layout, Wind};
+use crate::error::{Error, Result};
+use crate::tables::{Table, fill_atomically};
+
+/// The first line of a saved text table, before the number of its format.
+pub(super) const TEXT_HEADING: &str = "# windlight model, format ";
+pub(super) const TEXT_FORMAT: u32 = 1;
+/// How many directions a wind that is not on a spherical mesh is averaged over.
+const AVERAGED_DIRECTIONS: usize = 4096;
+
+fn with_axis(
+    table: Table,
+    name: &str,
+    unit: &str,
+    ticks: &Ticks,
+    indices: impl Iterator<Item = usize> + Clone,
+) -> Table {
+    table
+        .float(name, unit, indices.clone().map(|index| ticks.centres[index]).collect())
+        .float(&format!("{name}_min"), unit, indices.clone().map(|index| ticks.edges[index]).collect())
+        .float(&format!("{name}_max"), unit, indices.map(|index| ticks.edges[index + 1]).collect())
+}
+
+fn with_gas(table: Table, gas: &Cells, components: &[&str], outer_radius: f64) -> Table {
+    let mut table =
+        table.float("rho", "g / cm3", gas.density.clone()).float("T", "K", gas.temperature.clone());
+    for (axis, name) in components.iter().enumerate() {
+        table = table.float(&format!("v_{name}"), "cm / s", gas.velocity.iter().map(|v| v[axis]).collect());
+    }
+    if !gas.filling.is_empty() {
+        table = table.float("filling_factor", "", gas.filling.clone());
+    }
+    // Settings are columns, which unlike metadata survive CSV and a DataFrame.
+    table.float("outer_radius", "cm", vec![outer_radius; gas.len()])
+}
+
+impl Wind {
+    /// One row per stored cell.
+    pub(super) fn table(&self) -> Table {
+        let (mut table, rows) = (Table::new("model"), self.cells());
+        match &self.layout {
+            Layout::Mesh(mesh) => {
+                let names = mesh.coordinates.names();
+                for (axis, ticks) in mesh.ticks.iter().enumerate() {
+                    let unit = if mesh.coordinates.is_angle(axis) { "rad" } else { "cm" };
+                    table = with_axis(
+                        table,
+                        names[axis],
+                        unit,
+                        ticks,
+                        (0..rows).map(|cell| mesh.indices(cell)[axis]),
+                    );
+                }
+                let components = if mesh.ticks.len() == 1 { &names[..1] } else { &names };
+                let table = with_gas(table, &mesh.cells, components, self.outer_radius());
+                mesh.wedges
+                    .into_iter()
+                    .fold(table, |table, wedges| table.count("wedges", vec![wedges.into(); rows]))
+            }
+            Layout::Points(points) => {
+                let names = Coordinates::Cartesian.names();
+                for (axis, name) in names.iter().enumerate() {
+                    table = table.float(name, "cm", points.positions.iter().map(|x| x[axis]).collect());
+                }
+                with_gas(table, &points.cells, &names, self.outer_radius()).count("scattered", vec![1; rows])
+            }
+        }
+    }
+
+    /// The table of a 1D wind with the same mass and radial mass flux in each shell.
+    pub(super) fn averaged(&self) -> Table {
+        let ticks = match &self.layout {
+            Layout::Mesh(mesh) if mesh.coordinates == Coordinates::Spherical => mesh.ticks[0].clone(),
+            _ => Ticks::between(self.radial_edges()),
+        };
+        let mut shells = vec![ShellSums::default(); ticks.len()];
+        match &self.layout {
+            Layout::Mesh(mesh) if mesh.coordinates == Coordinates::Spherical => {
+                for (cell, volume) in mesh.volumes(ticks.span()).into_iter().enumerate() {
+                    let (inner, outer) =
+                        (ticks.edges[cell % ticks.len()], ticks.edges[cell % ticks.len() + 1]);
+                    let whole = 4.0 / 3.0
+                        * std::f64::consts::PI
+                        * (outer - inner)
+                        * (inner * inner + inner * outer + outer * outer);
+                    shells[cell % ticks.len()].add(
+                        self,
+                        cell,
+                        volume / whole,
+                        self.density(cell),
+                        mesh.cells.velocity[cell].x,
+                    );
+                }
+            }
+            _ => {
+                for (sums, &r) in shells.iter_mut().zip(&ticks.centres) {
+                    for direction in even_directions(AVERAGED_DIRECTIONS) {
+                        let Some((cell, density)) = self.matter(direction * r) else { continue };
+                        let speed = self.velocity(direction * r).dot(direction);
+                        sums.add(self, cell, 1.0 / AVERAGED_DIRECTIONS as f64, density, speed);
+                    }
+                }
+            }
+        }
+        let mut gas = Cells::default();
+        for sums in shells {
+            // An empty shell has no mass to weight by, but its velocity still joins its neighbours'.
+            let sum = if sums.by_mass[0] > 0.0 { sums.by_mass } else { sums.by_volume };
+            let mean = |index: usize| if sum[0] > 0.0 { sum[index] / sum[0] } else { 0.0 };
+            gas.push(sums.by_mass[0], mean(1), DVec3::X * mean(2));
+            if !self.gas().filling.is_empty() {
+                gas.filling.push(if sum[0] > 0.0 { mean(3).min(1.0) } else { 1.0 });
+            }
+        }
+        let table = with_axis(Table::new("model"), "r", "cm", &ticks, 0..ticks.len());
+        with_gas(table, &gas, &["r"], self.outer_radius())
+    }
+}
+
+/// Weighted sums over one shell of 1, T, v_r and the filling factor.
+#[derive(Clone, Default)]
+struct ShellSums {
+    by_mass: [f64; 4],
+    by_volume: [f64; 4],
+}
+
+impl ShellSums {
+    fn add(&mut self, wind: &Wind, cell: usize, share: f64, density: f64, speed: f64) {
+        for (index, value) in
+            [1.0, wind.temperature(cell), speed, wind.filling_factor(cell)].into_iter().enumerate()
+        {
+            self.by_mass[index] += share * density * value;
+            self.by_volume[index] += share * value;
+        }
+    }
+}
+
+/// Writes a table of numbers as CSV, with its units in the header and every digit that matters.
+pub(super) fn save_text(table: &Table, path: &Path) -> Result<()> {
+    let (mut titles, mut columns) = (Vec::new(), Vec::new());
+    for name in table.columns() {
+        let unit = table.unit(&name)?.replace(' ', "");
+        columns.push(table.floats(&name)?);
+        titles.push(if unit.is_empty() { name } else { format!("{name} [{unit}]") });
+    }
+    fill_atomically(path, |file| {
+        let mut text = BufWriter::new(file);
+        let mut write = || {
+            write!(text, "{TEXT_HEADING}{TEXT_FORMAT}\n{}", titles.join(","))?;
+            for row in 0..table.rows() {
+                for (index, column) in columns.iter().enumerate() {
+                    write!(text, "{}{:e}", if index == 0 { '\n' } else { ',' }, column[row])?;
+                }
+            }
+            writeln!(text)?;
+            text.flush()
+        };
+        write().map_err(|cause| Error::io("write", path, cause))
+    })
+}

@@ -1,0 +1,143 @@
+//! A model given at scattered points. Each point owns the space that is nearest to it.
+
+use std::num::NonZero;
+
+use glam::{DMat3, DVec3};
+use kiddo::{ImmutableKdTree, SquaredEuclidean};
+
+use super::cells::Cells;
+use super::coordinates::{Coordinates, Patch};
+use crate::error::{Error, Result};
+
+/// The fewest points that a scattered model may have.
+const MIN_POINTS: usize = 16;
+/// How many neighbours a velocity gradient is fitted to: more only if these lie in a plane.
+const FITTED: [usize; 3] = [16, 64, 256];
+/// How many points are looked up for a velocity. The weight of the farthest is zero.
+const BLENDED: usize = 10;
+
+/// Points in cm, with Cartesian velocities.
+pub(super) struct Points {
+    pub positions: Vec<DVec3>,
+    pub cells: Cells,
+    gradients: Vec<DMat3>,
+    tree: ImmutableKdTree<f64, 3>,
+}
+
+impl Points {
+    /// The points must all differ.
+    pub fn new(positions: Vec<DVec3>, cells: Cells) -> Result<Self> {
+        if positions.len() < MIN_POINTS {
+            let count = positions.len();
+            return Err(Error::input(format!(
+                "{count} scattered points are too few; give {MIN_POINTS} or more"
+            )));
+        }
+        let arrays: Vec<[f64; 3]> = positions.iter().map(|point| point.to_array()).collect();
+        let tree = ImmutableKdTree::new_from_slice(&arrays).map_err(|cause| {
+            Error::input(format!("the points cannot be sorted into a k-d tree: {cause:?}"))
+        })?;
+        let mut points = Self { positions, cells, gradients: Vec::new(), tree };
+        points.gradients = (0..points.positions.len()).map(|point| points.gradient(point)).collect();
+        Ok(points)
+    }
+
+    #[inline]
+    pub fn nearest(&self, x: DVec3) -> usize {
+        self.tree.query(&x.to_array()).nearest_one::<SquaredEuclidean<f64>>().execute().item as usize
+    }
+
+    /// The `count` points nearest to `x` with their squared distances, the nearest first.
+    pub fn neighbours(&self, x: DVec3, count: usize) -> Vec<(usize, f64)> {
+        let count = NonZero::new(count).unwrap_or(NonZero::<usize>::MIN);
+        let found = self.tree.query(&x.to_array()).nearest_n::<SquaredEuclidean<f64>>(count).execute();
+        found.into_iter().map(|it| (it.item as usize, it.distance)).collect()
+    }
+
+    /// The least-squares velocity gradient at a point, with each neighbour weighted by 1/distance².
+    fn gradient(&self, point: usize) -> DMat3 {
+        let outer = |a: DVec3, b: DVec3| DMat3::from_cols(a * b.x, a * b.y, a * b.z);
+        let (x, v) = (self.positions[point], self.cells.velocity[point]);
+        let (mut spread, mut change) = (DMat3::ZERO, DMat3::ZERO);
+        for count in FITTED {
+            (spread, change) = (DMat3::ZERO, DMat3::ZERO);
+            for (other, squared) in self.neighbours(x, count).into_iter().filter(|it| it.1 > 0.0) {
+                let offset = self.positions[other] - x;
+                let weighted = offset / (squared * count as f64);
+                spread += outer(offset, weighted);
+                change += outer(self.cells.velocity[other] - v, weighted);
+            }
+            // Neighbours spread evenly over directions give 1/27.
+            if spread.determinant() > 1e-3 {
+                return change * spread.inverse();
+            }
+        }
+        // A direction in which there are no neighbours gets no gradient.
+        change * (spread + DMat3::IDENTITY * 1e-3).inverse()
+    }
+
+    /// A modified Shepard blend of the linear fits at the nearest points.
+    ///
+    /// It passes through the points and is exact for a linear field. It is continuous because a
+    /// point's weight reaches zero just as it stops being one of the nearest.
+    pub fn velocity(&self, x: DVec3) -> DVec3 {
+        let fit =
+            |point: usize| self.cells.velocity[point] + self.gradients[point] * (x - self.positions[point]);
+        let neighbours = self.neighbours(x, BLENDED);
+        let Some(&(_, reach)) = neighbours.last() else { return DVec3::NAN };
+        let (mut sum, mut total) = (DVec3::ZERO, 0.0);
+        for &(point, squared) in &neighbours {
+            let share = squared / reach;
+            let weight = (1.0 - share).powi(2) / (share + 1e-20) + 1e-30;
+            sum += fit(point) * weight;
+            total += weight;
+        }
+        sum / total
+    }
+
+    /// A bound on the density of the points that own any part of a patch.
+    pub fn max_density(&self, patch: &Patch) -> f64 {
+        let ranges = patch.ranges(Coordinates::Cartesian);
+        let [lo, hi] = [0, 1].map(|end| DVec3::from(ranges.map(|range| range[end])));
+        let (centre, half) = (lo.midpoint(hi), 0.5 * (hi - lo));
+        let owner = self.positions[self.nearest(centre)] - centre;
+        // No place in the box is farther from its own point than from the owner of the centre.
+        let reach = (owner.length() + 2.0 * half.length()) * (1.0 + 1e-9) + 1e-12 * centre.length();
+        let place = centre.to_array();
+        let rivals =
+            self.tree.query(&place).within::<SquaredEuclidean<f64>>(reach * reach).unsorted().execute();
+        let wins_a_corner = |&point: &usize| {
+            let rival = self.positions[point] - centre;
+            let lead =
+                2.0 * (rival - owner).abs().dot(half) + owner.length_squared() - rival.length_squared();
+            lead >= -1e-9 * reach * reach
+        };
+        let owners = rivals.into_iter().map(|it| it.item as usize).filter(wins_a_corner);
+        owners.map(|point| self.cells.density[point]).fold(0.0, f64::max)
+    }
+
+    /// The radius of the largest sphere about the star within the points' bounding box.
+    pub fn natural_radius(&self) -> f64 {
+        let lo = self.positions.iter().fold(DVec3::INFINITY, |lo, &point| lo.min(point));
+        let hi = self.positions.iter().fold(DVec3::NEG_INFINITY, |hi, &point| hi.max(point));
+        hi.min(-lo).min_element()
+    }
+
+    /// The radii that split the `shell` into shells about as thick as their points are far apart.
+    pub fn radial_edges(&self, shell: [f64; 2]) -> Vec<f64> {
+        let mut radii: Vec<f64> = self.positions.iter().map(|point| point.length()).collect();
+        radii.retain(|&r| r > shell[0] && r < shell[1]);
+        radii.sort_by(f64::total_cmp);
+        let (mut edges, mut inner, mut count) = (vec![shell[0]], shell[0], 0.0);
+        for r in radii {
+            count += 1.0;
+            let thick_enough = count * (r - inner).powi(2) >= 4.0 * std::f64::consts::PI * r * inner;
+            if thick_enough && shell[1] - r > 0.5 * (r - inner) {
+                edges.push(r);
+                (inner, count) = (r, 0.0);
+            }
+        }
+        edges.push(shell[1]);
+        edges
+    }
+}

@@ -1,0 +1,216 @@
+//! The `[model]` section of a run file.
+
+use std::collections::BTreeMap;
+use std::fmt;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Deserializer, Serialize, de};
+
+use super::coordinates::{Coordinates, Symmetry};
+use crate::error::{Error, Result};
+use crate::units::{Angle, Density, Length, MassLossRate, Speed, Temperature};
+
+/// The most wedges that a table may be tiled with.
+pub(super) const MAX_WEDGES: u32 = 1000;
+
+/// Where a model comes from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Kind {
+    #[default]
+    Beta,
+    Homologous,
+    File,
+    Clumpy,
+    /// A function in a program. A run file records it, but cannot rebuild it.
+    Closure,
+    /// A table in memory. A run file records it, but cannot rebuild it.
+    Frame,
+}
+
+/// What one code unit of a table is.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(super) struct CodeUnits {
+    pub length: Option<Length>,
+    pub density: Option<Density>,
+    pub velocity: Option<Speed>,
+    pub temperature: Option<Temperature>,
+    pub angle: Option<Angle>,
+}
+
+/// The share of the volume that clumps fill.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[serde(untagged)]
+pub(super) enum Filling {
+    Constant(f64),
+    ByRadius(Vec<(Length, f64)>),
+}
+
+// An untagged enum would hide the message about a missing unit.
+impl<'de> Deserialize<'de> for Filling {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        struct NumberOrList;
+
+        impl<'de> de::Visitor<'de> for NumberOrList {
+            type Value = Filling;
+
+            fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                f.write_str(r#"a number, or a list like [["1 Rstar", 1.0], ["2 Rstar", 0.1]]"#)
+            }
+
+            fn visit_f64<E>(self, value: f64) -> Result<Filling, E> {
+                Ok(Filling::Constant(value))
+            }
+
+            fn visit_i64<E>(self, value: i64) -> Result<Filling, E> {
+                Ok(Filling::Constant(value as f64))
+            }
+
+            fn visit_seq<A: de::SeqAccess<'de>>(self, list: A) -> Result<Filling, A::Error> {
+                Vec::deserialize(de::value::SeqAccessDeserializer::new(list)).map(Filling::ByRadius)
+            }
+        }
+
+        deserializer.deserialize_any(NumberOrList)
+    }
+}
+
+impl Filling {
+    /// Ascending pairs of radius in cm and filling factor.
+    pub fn profile(&self, star_radius: f64) -> Result<Vec<(f64, f64)>> {
+        let profile: Vec<_> = match self {
+            Self::Constant(factor) => vec![(star_radius, *factor)],
+            Self::ByRadius(list) => {
+                list.iter().map(|(r, factor)| (r.beside_star(star_radius), *factor)).collect()
+            }
+        };
+        if let Some((_, factor)) = profile.iter().find(|(_, factor)| !(*factor > 0.0 && *factor <= 1.0)) {
+            return Err(bad_key(format!("filling_factor is {factor}; give more than 0 and at most 1")));
+        }
+        let finite = profile.iter().all(|point| point.0.is_finite());
+        if profile.is_empty() || !finite || !profile.is_sorted_by(|a, b| a.0 < b.0) {
+            return Err(bad_key("filling_factor needs one radius or more, in ascending order"));
+        }
+        Ok(profile)
+    }
+}
+
+/// The settings of a model. It is flat, so that a parser's message can point at any key.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct ModelSpec {
+    pub(super) kind: Kind,
+    pub(super) path: Option<PathBuf>,
+    pub(super) outer_radius: Option<Length>,
+    pub(super) terminal_velocity: Option<Speed>,
+    pub(super) base_velocity: Option<Speed>,
+    pub(super) beta: Option<f64>,
+    pub(super) mass_loss_rate: Option<MassLossRate>,
+    pub(super) temperature: Option<Temperature>,
+    pub(super) filling_factor: Option<Filling>,
+    pub(super) resolution: Option<Vec<usize>>,
+    pub(super) symmetry: Option<Symmetry>,
+    pub(super) seed: Option<u64>,
+    pub(super) stretch: Option<f64>,
+    pub(super) wedges: Option<u32>,
+    pub(super) coordinates: Option<Coordinates>,
+    pub(super) scattered: Option<bool>,
+    pub(super) mass_per_particle: Option<f64>,
+    pub(super) units: Option<CodeUnits>,
+    pub(super) columns: Option<BTreeMap<String, String>>,
+}
+
+/// An error about a key of the section.
+pub(super) fn bad_key(problem: impl fmt::Display) -> Error {
+    Error::input(format!("[model] {problem}"))
+}
+
+impl ModelSpec {
+    /// Takes a relative path to start at the folder `base`.
+    pub fn resolve_paths(&mut self, base: &Path) {
+        self.path = self.path.take().map(|path| base.join(path));
+    }
+
+    /// Refuses a key that does not belong to the kind, and a value that no kind could use.
+    pub(super) fn validate(&self, star_radius: f64) -> Result<()> {
+        use Kind::{Beta, Closure, Clumpy, File, Frame, Homologous};
+        let (laws, tables): (&[Kind], &[Kind]) = (&[Beta, Homologous, Clumpy], &[File, Frame]);
+        let keys: [(&str, bool, &[Kind]); 16] = [
+            ("path", self.path.is_some(), &[File]),
+            ("terminal_velocity", self.terminal_velocity.is_some(), laws),
+            ("base_velocity", self.base_velocity.is_some(), &[Beta, Clumpy]),
+            ("beta", self.beta.is_some(), &[Beta, Clumpy]),
+            ("mass_loss_rate", self.mass_loss_rate.is_some(), laws),
+            ("temperature", self.temperature.is_some(), &[Beta, Homologous, Clumpy, File, Frame]),
+            ("resolution", self.resolution.is_some(), &[Beta, Homologous, Clumpy, Closure]),
+            ("symmetry", self.symmetry.is_some(), &[Closure]),
+            ("seed", self.seed.is_some(), &[Clumpy]),
+            ("stretch", self.stretch.is_some(), &[File]),
+            ("wedges", self.wedges.is_some(), &[File, Frame, Clumpy]),
+            ("coordinates", self.coordinates.is_some(), tables),
+            ("scattered", self.scattered.is_some(), tables),
+            ("mass_per_particle", self.mass_per_particle.is_some(), tables),
+            ("units", self.units.is_some(), tables),
+            ("columns", self.columns.is_some(), tables),
+        ];
+        if let Some((key, _, kinds)) = keys.iter().find(|key| key.1 && !key.2.contains(&self.kind)) {
+            let name = |kind: &Kind| format!("\"{kind:?}\"").to_lowercase();
+            let owners = kinds.iter().map(name).collect::<Vec<_>>().join(" or ");
+            let kind = name(&self.kind);
+            return Err(bad_key(format!(
+                "{key} does not apply to kind = {kind}, only to {owners}; remove it"
+            )));
+        }
+
+        let units = self.units.clone().unwrap_or_default();
+        let positive = [
+            ("temperature", self.temperature.map(Temperature::cgs)),
+            ("terminal_velocity", self.terminal_velocity.map(Speed::cgs)),
+            ("stretch", self.stretch),
+            ("mass_per_particle", self.mass_per_particle),
+            ("units.length", units.length.map(|unit| unit.beside_star(star_radius))),
+            ("units.density", units.density.map(Density::cgs)),
+            ("units.velocity", units.velocity.map(Speed::cgs)),
+            ("units.temperature", units.temperature.map(Temperature::cgs)),
+            ("units.angle", units.angle.map(Angle::cgs)),
+        ];
+        if let Some((key, _)) = positive.iter().find(|key| key.1.is_some_and(|x| !(x > 0.0 && x.is_finite())))
+        {
+            return Err(bad_key(format!("{key} must be finite and more than 0")));
+        }
+        if let Some(wedges) = self.wedges.filter(|wedges| !(1..=MAX_WEDGES).contains(wedges)) {
+            return Err(bad_key(format!("wedges is {wedges}; give 1 to {MAX_WEDGES}")));
+        }
+        Ok(())
+    }
+
+    /// The outer radius in cm, if it is given.
+    pub(super) fn outer_radius(&self, star_radius: f64) -> Result<Option<f64>> {
+        let Some(given) = self.outer_radius else { return Ok(None) };
+        let radius = given.beside_star(star_radius);
+        if (1.0 + 1e-6..=1e12).contains(&(radius / star_radius)) {
+            return Ok(Some(radius));
+        }
+        Err(bad_key(format!(
+            "outer_radius is {given}, or {:.3e} Rstar; it must lie outside the star, within 1e12 Rstar",
+            radius / star_radius
+        )))
+    }
+
+    /// The number of cells along each axis of a mesh that has `default` unless the user says otherwise.
+    pub(super) fn resolution(&self, default: &[usize]) -> Result<Vec<usize>> {
+        let counts = self.resolution.as_deref().unwrap_or(default);
+        if counts.len() != default.len() || counts.iter().any(|&count| count < 2) {
+            let axes = ["r", "θ", "φ"][..default.len()].join(", ");
+            return Err(bad_key(format!(
+                "resolution is {counts:?}; give the cells along {axes}, at least 2 each, like {default:?}"
+            )));
+        }
+        super::cells::check_count(
+            counts.iter().map(|&count| count as f64).product(),
+            "lower the resolution",
+        )?;
+        Ok(counts.into())
+    }
+}

@@ -1,0 +1,328 @@
+//! The model grid: the state of the gas everywhere between the star and the outer sphere.
+
+use std::sync::OnceLock;
+
+use glam::DVec3;
+use xxhash_rust::xxh3::Xxh3;
+
+use super::analytic::RadialLaw;
+use super::cells::Cells;
+use super::closure::Field;
+use super::coordinates::{Coordinates, Patch, Symmetry, even_directions};
+use super::mesh::Mesh;
+use super::points::Points;
+use crate::error::{Error, Result};
+use crate::units::constants::LIGHT_SPEED;
+
+/// How far a point may be outside the wind, as a share of its radius, and still count as inside.
+pub(super) const ROUNDING: f64 = 1e-7;
+
+/// How the cells are arranged.
+pub(super) enum Layout {
+    Mesh(Box<Mesh>),
+    Points(Box<Points>),
+}
+
+/// Where the velocity comes from.
+pub(super) enum Flow {
+    /// It is interpolated between the cells.
+    Sampled,
+    Law(RadialLaw),
+    Closure(Field),
+}
+
+/// What the maker of a model hands over.
+pub(super) struct Draft {
+    pub layout: Layout,
+    pub flow: Flow,
+    /// The radii of the star and of the outer sphere.
+    pub shell: [f64; 2],
+    /// Where the model came from, for its description.
+    pub origin: String,
+    pub warnings: Vec<String>,
+}
+
+/// A wind in cgs units, with the star at the origin.
+///
+/// It fills the exact shell between the star and the outer sphere. What a table does not cover is
+/// empty, but has a velocity. Tiles and mirror images share one cell.
+pub(crate) struct Wind {
+    pub(super) layout: Layout,
+    flow: Flow,
+    shell: [f64; 2],
+    origin: String,
+    warnings: Vec<String>,
+    max_speed: f64,
+    volumes: OnceLock<Vec<f64>>,
+}
+
+impl Wind {
+    /// Finishes a draft. `filling` holds ascending pairs of radius and filling factor, or nothing.
+    pub(super) fn new(draft: Draft, filling: &[(f64, f64)]) -> Result<Self> {
+        let Draft { layout, flow, shell, origin, warnings } = draft;
+        let mut wind =
+            Self { layout, flow, shell, origin, warnings, max_speed: 0.0, volumes: OnceLock::new() };
+        if !filling.is_empty() {
+            let factor = |cell| {
+                if let [(_, constant)] = filling {
+                    *constant
+                } else {
+                    broken_line(filling, wind.centre(cell).length())
+                }
+            };
+            let factors = (0..wind.cells()).map(factor).collect();
+            match &mut wind.layout {
+                Layout::Mesh(mesh) => mesh.cells.filling = factors,
+                Layout::Points(points) => points.cells.filling = factors,
+            }
+        }
+        // The centres miss the two spheres, where a wind is often fastest and laws often fail.
+        wind.max_speed = wind.gas().velocity.iter().map(|v| v.length_squared()).fold(0.0, f64::max).sqrt();
+        for x in even_directions(512).flat_map(|direction| shell.map(|radius| direction * radius)) {
+            let speed = wind.velocity(x).length();
+            if speed.is_nan() || speed >= LIGHT_SPEED {
+                return Err(Error::input(format!(
+                    "{}: at the edge of the wind, at {:.4} Rstar, the speed is {speed:.4e} cm/s; it must be \
+                     below the speed of light",
+                    wind.origin,
+                    x / shell[0]
+                )));
+            }
+            wind.max_speed = wind.max_speed.max(speed);
+        }
+        wind.warn_of_unit_mistakes();
+        Ok(wind)
+    }
+
+    fn warn_of_unit_mistakes(&mut self) {
+        let most = |values: &[f64]| values.iter().copied().fold(0.0, f64::max);
+        let (density, temperature) = (most(&self.gas().density), most(&self.gas().temperature));
+        let speed = self.max_speed;
+        let doubts = [
+            (speed > 0.0 && speed < 1e5, format!("the speed is at most {speed:.3} cm/s"), "velocity"),
+            (density > 1e-4, format!("the density reaches {density:.3e} g/cm3"), "density"),
+            (temperature < 100.0, format!("the temperature is at most {temperature:.3} K"), "temperature"),
+        ];
+        for (_, finding, quantity) in doubts.into_iter().filter(|doubt| doubt.0) {
+            self.warnings
+                .push(format!("{finding}, which is unlike a stellar wind; check the unit of {quantity}"));
+        }
+        if density == 0.0 {
+            self.warnings.push("the density is zero everywhere, so the wind is empty".into());
+        }
+    }
+
+    #[inline]
+    pub(super) fn gas(&self) -> &Cells {
+        match &self.layout {
+            Layout::Mesh(mesh) => &mesh.cells,
+            Layout::Points(points) => &points.cells,
+        }
+    }
+
+    #[inline]
+    pub fn star_radius(&self) -> f64 {
+        self.shell[0]
+    }
+
+    #[inline]
+    pub fn outer_radius(&self) -> f64 {
+        self.shell[1]
+    }
+
+    pub fn symmetry(&self) -> Symmetry {
+        match &self.layout {
+            Layout::Mesh(mesh) => mesh.symmetry(),
+            Layout::Points(_) => Symmetry::None,
+        }
+    }
+
+    /// The number of distinct cells.
+    pub fn cells(&self) -> usize {
+        self.gas().len()
+    }
+
+    /// The density of a cell, averaged over clumps and the voids between them.
+    #[inline]
+    pub fn density(&self, cell: usize) -> f64 {
+        self.gas().density[cell]
+    }
+
+    /// The temperature of a cell. It is positive even where the cell is empty.
+    #[inline]
+    pub fn temperature(&self, cell: usize) -> f64 {
+        self.gas().temperature[cell]
+    }
+
+    #[inline]
+    pub fn filling_factor(&self, cell: usize) -> f64 {
+        self.gas().filling.get(cell).copied().unwrap_or(1.0)
+    }
+
+    /// A point in a cell, which is inside the wind if any of the cell is.
+    pub fn centre(&self, cell: usize) -> DVec3 {
+        match &self.layout {
+            Layout::Mesh(mesh) => mesh.centre(cell, self.shell),
+            Layout::Points(points) => points.centre(cell, self.shell),
+        }
+    }
+
+    /// The exact volume of each cell within the wind, summed over its tiles and mirror images.
+    pub fn volumes(&self) -> &[f64] {
+        self.volumes.get_or_init(|| match &self.layout {
+            Layout::Mesh(mesh) => mesh.volumes(self.shell),
+            Layout::Points(points) => points.volumes(self.shell),
+        })
+    }
+
+    #[inline]
+    fn holds(&self, x: DVec3) -> bool {
+        let [inner, outer] = [self.shell[0] * (1.0 - ROUNDING), self.shell[1] * (1.0 + ROUNDING)];
+        (inner * inner..=outer * outer).contains(&x.length_squared())
+    }
+
+    /// The cell at a point, unless that is outside the wind or in a part that no cell covers.
+    pub fn locate(&self, x: DVec3) -> Option<usize> {
+        match &self.layout {
+            _ if !self.holds(x) => None,
+            Layout::Mesh(mesh) => mesh.locate(x),
+            Layout::Points(points) => Some(points.nearest(x)),
+        }
+    }
+
+    /// The cell at a point, and the density there.
+    ///
+    /// Between centres it is a power law in 1D and multilinear in 2D and 3D. It is uniform in the
+    /// cell of a scattered point, and zero throughout an empty cell.
+    #[inline]
+    pub fn matter(&self, x: DVec3) -> Option<(usize, f64)> {
+        match &self.layout {
+            _ if !self.holds(x) => None,
+            Layout::Mesh(mesh) => mesh.matter(x),
+            Layout::Points(points) => {
+                let cell = points.nearest(x);
+                Some((cell, points.cells.density[cell]))
+            }
+        }
+    }
+
+    /// The velocity at a point in the wind. It is continuous.
+    #[inline]
+    pub fn velocity(&self, x: DVec3) -> DVec3 {
+        match (&self.flow, &self.layout) {
+            (Flow::Law(law), _) => {
+                let r = x.length();
+                if r > 0.0 { x * (law.speed(r) / r) } else { DVec3::ZERO }
+            }
+            (Flow::Closure(field), _) => field.at(x, self.shell).velocity,
+            (Flow::Sampled, Layout::Mesh(mesh)) => mesh.velocity(x),
+            (Flow::Sampled, Layout::Points(points)) => points.velocity(x),
+        }
+    }
+
+    /// The paper's velocity: the components of the nearest cell, along the unit vectors at `x`.
+    pub fn cell_velocity(&self, x: DVec3) -> DVec3 {
+        match (&self.flow, &self.layout) {
+            (Flow::Sampled, Layout::Mesh(mesh)) => mesh.cell_velocity(x),
+            (Flow::Sampled, Layout::Points(points)) => points.cells.velocity[points.nearest(x)],
+            _ => self.velocity(x),
+        }
+    }
+
+    /// An upper bound on [`Self::matter`] in a patch, and on the density of each cell that touches it.
+    pub fn max_density(&self, patch: &Patch) -> f64 {
+        match &self.layout {
+            Layout::Mesh(mesh) => mesh.max_density(patch),
+            Layout::Points(points) => points.max_density(patch),
+        }
+    }
+
+    /// Radii from the star to the outer sphere: those of a spherical mesh, or about a cell apart.
+    pub fn radial_edges(&self) -> Vec<f64> {
+        match &self.layout {
+            Layout::Mesh(mesh) => mesh.radial_edges(self.shell),
+            Layout::Points(points) => points.radial_edges(self.shell),
+        }
+    }
+
+    /// The radii of the centres in the wind, where the velocity of a spherical mesh has its kinks.
+    pub fn radial_centres(&self) -> Vec<f64> {
+        match &self.layout {
+            Layout::Mesh(mesh) if mesh.coordinates == Coordinates::Spherical => {
+                // Where a table ends inside the wind, its velocity turns from a line into a constant.
+                let (ticks, [inner, outer]) = (&mesh.ticks[0], self.shell);
+                let [first, last] = ticks.span().map(|end| Some(end).filter(|&r| r > inner && r < outer));
+                let centres = ticks.centres.iter().copied().filter(|r| (inner..=outer).contains(r));
+                let mut radii: Vec<f64> = first.into_iter().chain(centres).chain(last).collect();
+                radii.dedup();
+                radii
+            }
+            _ => self.radial_edges().windows(2).map(|pair| pair[0].midpoint(pair[1])).collect(),
+        }
+    }
+
+    /// The highest speed at the centres and at sample points on the two spheres.
+    pub fn max_speed(&self) -> f64 {
+        self.max_speed
+    }
+
+    /// The velocity law, if the wind is a β law or homologous.
+    pub fn law(&self) -> Option<RadialLaw> {
+        if let Flow::Law(law) = self.flow { Some(law) } else { None }
+    }
+
+    /// A hash of the cells and their arrangement. A closure enters through its samples.
+    pub fn fingerprint(&self) -> u64 {
+        let mut hash = Xxh3::new();
+        let mut add =
+            |values: &mut dyn Iterator<Item = f64>| values.for_each(|it| hash.update(&it.to_le_bytes()));
+        add(&mut self.shell.into_iter().chain([f64::from(matches!(self.flow, Flow::Sampled))]));
+        match &self.layout {
+            Layout::Mesh(mesh) => {
+                add(&mut [mesh.coordinates as u32, mesh.wedges.unwrap_or(0)].into_iter().map(f64::from));
+                add(&mut mesh
+                    .ticks
+                    .iter()
+                    .flat_map(|ticks| ticks.centres.iter().chain(&ticks.edges))
+                    .copied());
+            }
+            Layout::Points(points) => add(&mut points.positions.iter().flat_map(DVec3::to_array)),
+        }
+        let gas = self.gas();
+        add(&mut gas.density.iter().chain(&gas.temperature).chain(&gas.filling).copied());
+        add(&mut gas.velocity.iter().flat_map(DVec3::to_array));
+        hash.digest()
+    }
+
+    /// What looks wrong in the model, or had to be assumed.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The model in one line.
+    pub fn description(&self) -> String {
+        let cells = match &self.layout {
+            Layout::Mesh(mesh) => {
+                let counts: Vec<String> = mesh.ticks.iter().map(|ticks| ticks.len().to_string()).collect();
+                let names = mesh.coordinates.names()[..counts.len()].join(", ");
+                let images = match mesh.wedges {
+                    Some(wedges) => format!(", tiled in {wedges} wedges"),
+                    None if mesh.mirrored => ", mirrored in the equator".into(),
+                    None => String::new(),
+                };
+                format!("{} cells in ({names}){images}", counts.join(" × "))
+            }
+            Layout::Points(points) => format!("{} scattered points", points.positions.len()),
+        };
+        let (radius, speed) = (self.shell[1] / self.shell[0], self.max_speed / 1e5);
+        format!("{}: {cells}, out to {radius:.2} R*, up to {speed:.0} km/s", self.origin)
+    }
+}
+
+/// The line through ascending `points` at `x`, held constant beyond them.
+fn broken_line(points: &[(f64, f64)], x: f64) -> f64 {
+    let next = points.partition_point(|point| point.0 <= x).clamp(1, points.len() - 1);
+    let (a, b) = (points[next - 1], points[next]);
+    let t = ((x - a.0) / (b.0 - a.0)).clamp(0.0, 1.0);
+    (a.1 * (1.0 - t) + b.1 * t).min(1.0)
+}
