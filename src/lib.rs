@@ -37,8 +37,14 @@ pub use units::{Angle, Density, Length, MassLossRate, Speed, Temperature, Units}
 
 pub use tables::Table;
 
+pub use results::{Image, Interactions, Measurement, Observers, Run, Spectrum};
+
+pub use display::Plot;
+
 /// Everything that a notebook needs: `use windlight::prelude::*;`.
 pub mod prelude {
+    pub use crate::{Plot, Run, Spectrum, Table};
+
     pub use crate::Units;
 
     pub use crate::{Coordinates, Gas, Impact, Model, Plane, Star, Symmetry};

@@ -92,7 +92,7 @@ impl Star {
         self.spectrum = self.spectrum.take().map(|path| base.join(path));
     }
 
-    pub(super) fn validate(&self) -> Result<()> {
+    pub(crate) fn validate(&self) -> Result<()> {
         let problem = if !RADII.contains(&self.radius.cgs()) {
             format!("radius is {}; give 1 cm to 1e20 cm, in any unit but Rstar", self.radius)
         } else if !TEMPERATURES.contains(&self.temperature.cgs()) {

@@ -1,1 +1,46 @@
 //! Spectra, logs and images as tables.
+
+/// Makes a view of one table usable as that table, and prints it as one.
+macro_rules! view_of_table {
+    ($view:ty) => {
+        impl std::ops::Deref for $view {
+            type Target = $crate::tables::Table;
+
+            fn deref(&self) -> &Self::Target {
+                &self.table
+            }
+        }
+
+        impl std::fmt::Display for $view {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                std::fmt::Display::fmt(&self.table, f)
+            }
+        }
+
+        impl std::fmt::Debug for $view {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                std::fmt::Display::fmt(&self.table, f)
+            }
+        }
+    };
+}
+
+mod fits;
+mod folder;
+mod image;
+mod interactions;
+mod observed;
+mod observers;
+mod run;
+mod spectrum;
+#[cfg(test)]
+pub(crate) mod synthetic;
+
+pub(crate) use folder::check_destination;
+pub use image::Image;
+pub use interactions::Interactions;
+pub(crate) use interactions::RingMap;
+pub use observers::Observers;
+pub use run::Run;
+pub(crate) use spectrum::doppler_velocity;
+pub use spectrum::{Measurement, Spectrum};

@@ -5,6 +5,8 @@ mod parquet;
 mod staging;
 mod streamed;
 mod table;
+#[cfg(test)]
+mod tests;
 pub(crate) mod text;
 mod text_layout;
 mod text_table;

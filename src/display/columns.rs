@@ -1,0 +1,73 @@
+//! Any column against any other, as for a parameter sweep.
+
+use std::collections::HashMap;
+
+use polars::prelude::DataFrame;
+
+use super::{Ink, Panel, Plot, label};
+use crate::error::{Error, Result};
+use crate::tables::Table;
+
+/// The most groups that one plot may hold.
+const MAX_GROUPS: usize = 200;
+/// Series up to this long get a marker on each point.
+const MARKED_POINTS: usize = 40;
+
+impl Plot {
+    /// Column `y` of a table against column `x`, with one series for each value of `group`.
+    ///
+    /// The points of a series are joined in order of x, unless an x repeats. A column that is named
+    /// as `y` with `_error` added is drawn as a band.
+    pub fn of_table(table: &Table, x: &str, y: &str, group: Option<&str>) -> Result<Plot> {
+        let (xs, ys) = (table.floats(x)?, table.floats(y)?);
+        let errors = table.floats(&format!("{y}_error")).ok();
+        let groups = groups(table, group)?;
+        let mut panel = Panel::new(&label(x, table.unit(x)?), &label(y, table.unit(y)?));
+        if xs.iter().all(|x| x.fract() == 0.0) {
+            panel = panel.whole_x();
+        }
+        let count = groups.len();
+        for (index, (name, mut rows)) in groups.into_iter().enumerate() {
+            rows.sort_by(|a, b| xs[*a].total_cmp(&xs[*b]));
+            let pick = |values: &[f64]| rows.iter().map(|&row| values[row]).collect::<Vec<_>>();
+            let (x, y, ink) = (pick(&xs), pick(&ys), Ink::among(index, count));
+            if x.len() < 2 || x.windows(2).any(|pair| pair[0] == pair[1]) {
+                panel = panel.markers(&name, &x, &y, ink);
+                continue;
+            }
+            if let Some(errors) = &errors {
+                panel = panel.errors("", &x, &y, &pick(errors), ink);
+            }
+            panel = panel.line(&name, &x, &y, ink);
+            if x.len() <= MARKED_POINTS {
+                panel = panel.markers("", &x, &y, ink);
+            }
+        }
+        Ok(Plot::new("", vec![panel]))
+    }
+
+    /// As [`of_table`](Self::of_table), for a Polars data frame.
+    pub fn of_frame(frame: &DataFrame, x: &str, y: &str, group: Option<&str>) -> Result<Plot> {
+        Self::of_table(&Table::from_frame(frame)?, x, y, group)
+    }
+}
+
+/// The label and the rows of each value of `column`, in the order that they first appear.
+fn groups(table: &Table, column: Option<&str>) -> Result<Vec<(String, Vec<usize>)>> {
+    let Some(column) = column else { return Ok(vec![(String::new(), (0..table.rows()).collect())]) };
+    let (keys, mut found, mut groups) = (table.texts(column)?, HashMap::new(), Vec::new());
+    for (row, key) in keys.iter().enumerate() {
+        let index = *found.entry(key).or_insert(groups.len());
+        if index == MAX_GROUPS {
+            return Err(Error::limit(format!(
+                "column \"{column}\" has more than {MAX_GROUPS} values, which is the most groups in a plot; filter the rows first"
+            )));
+        } else if index == groups.len() {
+            let value = table.slice(row, 1).brief_texts(column).concat();
+            let name = if table.is_numeric(column) { format!("{column} = {value}") } else { value };
+            groups.push((if name.is_empty() { format!("no {column}") } else { name }, Vec::new()));
+        }
+        groups[index].1.push(row);
+    }
+    Ok(groups)
+}

@@ -1,0 +1,210 @@
+//! One pair of axes and the data on it.
+
+use super::axis::{Axis, Scale};
+use super::{Ink, Map};
+
+/// How a series is drawn.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Mark {
+    Line,
+    Markers,
+    /// The area from `y` to `upper`, with its opacity.
+    Area(f64),
+}
+
+/// Points of data. One that is not finite, or not positive on a logarithmic axis, leaves a gap.
+#[derive(Clone)]
+pub(super) struct Series {
+    pub label: String,
+    pub mark: Mark,
+    pub ink: Ink,
+    pub x: Vec<f64>,
+    pub y: Vec<f64>,
+    pub upper: Vec<f64>,
+    /// Whether the axes stretch to show it.
+    pub sets_range: bool,
+}
+
+/// One pair of axes. Series are drawn in the order that they are added, and those with a label
+/// get an entry in the legend, which stands above the axes.
+#[derive(Clone, Default)]
+pub(crate) struct Panel {
+    pub(super) title: String,
+    pub(super) x: Axis,
+    pub(super) y: Axis,
+    pub(super) series: Vec<Series>,
+    pub(super) map: Option<Map>,
+    pub(super) rules: Vec<f64>,
+    pub(super) notes: Vec<([f64; 2], String)>,
+    pub(super) equal_axes: bool,
+    pub(super) short: bool,
+}
+
+/// The corners of a histogram, as x and y.
+fn corners(edges: &[f64], values: &[f64]) -> (Vec<f64>, Vec<f64>) {
+    edges.windows(2).zip(values).flat_map(|(edge, &value)| [(edge[0], value), (edge[1], value)]).unzip()
+}
+
+fn shifted(values: &[f64], errors: &[f64], sign: f64) -> Vec<f64> {
+    values.iter().zip(errors).map(|(value, error)| value + sign * error).collect()
+}
+
+impl Panel {
+    /// Empty axes with titles like `Wavelength (Å)`; see [`label`](super::label).
+    pub(crate) fn new(x: &str, y: &str) -> Self {
+        Self { x: Axis::titled(x), y: Axis::titled(y), ..Self::default() }
+    }
+
+    pub(crate) fn title(self, title: &str) -> Self {
+        Self { title: title.into(), ..self }
+    }
+
+    pub(crate) fn log_x(mut self) -> Self {
+        self.x.log = true;
+        self
+    }
+
+    pub(crate) fn log_y(mut self) -> Self {
+        self.y.log = true;
+        self
+    }
+
+    /// Puts the ticks of x on whole numbers.
+    pub(crate) fn whole_x(mut self) -> Self {
+        self.x.whole = true;
+        self
+    }
+
+    pub(crate) fn x_range(mut self, min: f64, max: f64) -> Self {
+        self.x.range = Some([min, max]);
+        self
+    }
+
+    pub(crate) fn y_range(mut self, min: f64, max: f64) -> Self {
+        self.y.range = Some([min, max]);
+        self
+    }
+
+    /// Gives a unit of x and a unit of y the same length.
+    pub(crate) fn equal_axes(self) -> Self {
+        Self { equal_axes: true, ..self }
+    }
+
+    /// Makes the panel half as tall as the others, as for residuals.
+    pub(crate) fn short(self) -> Self {
+        Self { short: true, ..self }
+    }
+
+    fn with(mut self, label: &str, mark: Mark, ink: Ink, [x, y, upper]: [&[f64]; 3]) -> Self {
+        let (label, x, y, upper) = (label.into(), x.into(), y.into(), upper.into());
+        self.series.push(Series { label, mark, ink, x, y, upper, sets_range: true });
+        self
+    }
+
+    /// Lets the series that was added last run off the axes.
+    pub(crate) fn in_background(mut self) -> Self {
+        if let Some(series) = self.series.last_mut() {
+            series.sets_range = false;
+        }
+        self
+    }
+
+    pub(crate) fn line(self, label: &str, x: &[f64], y: &[f64], ink: Ink) -> Self {
+        self.with(label, Mark::Line, ink, [x, y, &[]])
+    }
+
+    pub(crate) fn markers(self, label: &str, x: &[f64], y: &[f64], ink: Ink) -> Self {
+        self.with(label, Mark::Markers, ink, [x, y, &[]])
+    }
+
+    /// A histogram of `values` between `edges`, of which there is one more.
+    pub(crate) fn steps(self, label: &str, edges: &[f64], values: &[f64], ink: Ink) -> Self {
+        let (x, y) = corners(edges, values);
+        self.line(label, &x, &y, ink)
+    }
+
+    /// A translucent area from `lower` to `upper`.
+    pub(crate) fn band(self, label: &str, x: &[f64], lower: &[f64], upper: &[f64], ink: Ink) -> Self {
+        self.with(label, Mark::Area(0.28), ink, [x, lower, upper])
+    }
+
+    /// The band of `y` ± `errors`, to go under a [`line`](Self::line).
+    pub(crate) fn errors(self, label: &str, x: &[f64], y: &[f64], errors: &[f64], ink: Ink) -> Self {
+        self.band(label, x, &shifted(y, errors, -1.0), &shifted(y, errors, 1.0), ink)
+    }
+
+    /// The band of `values` ± `errors`, to go under [`steps`](Self::steps).
+    pub(crate) fn step_errors(
+        self,
+        label: &str,
+        edges: &[f64],
+        values: &[f64],
+        errors: &[f64],
+        ink: Ink,
+    ) -> Self {
+        let (x, y) = corners(edges, values);
+        self.errors(label, &x, &y, &corners(edges, errors).1, ink)
+    }
+
+    /// Histograms between `edges`, piled up from zero with the first at the bottom.
+    pub(crate) fn stack(mut self, edges: &[f64], parts: &[(String, Vec<f64>, Ink)]) -> Self {
+        let mut floor = vec![0.0; edges.len().saturating_sub(1)];
+        for (label, values, ink) in parts {
+            let top = shifted(&floor, values, 1.0);
+            let (x, lower) = corners(edges, &floor);
+            self = self.with(label, Mark::Area(1.0), *ink, [&x, &lower, &corners(edges, &top).1]);
+            floor = top;
+        }
+        self
+    }
+
+    /// A dashed line across the panel at `y`.
+    pub(crate) fn rule(mut self, y: f64) -> Self {
+        self.rules.push(y);
+        self
+    }
+
+    /// A circle around the origin.
+    pub(crate) fn circle(self, radius: f64, ink: Ink) -> Self {
+        let angles = (0..=72).map(|step| f64::from(5 * step).to_radians());
+        let (x, y): (Vec<_>, Vec<_>) =
+            angles.map(|angle| (radius * angle.cos(), radius * angle.sin())).unzip();
+        self.line("", &x, &y, ink)
+    }
+
+    /// Text above the data, with a line down to (`x`, `y`). A note with no room is left out, so
+    /// add the most important first.
+    pub(crate) fn note(mut self, x: f64, y: f64, text: &str) -> Self {
+        self.notes.push(([x, y], text.into()));
+        self
+    }
+
+    /// A map under the series. The axes then show just the map.
+    pub(crate) fn map(self, map: Map) -> Self {
+        Self { map: Some(map), ..self }
+    }
+
+    /// The ranges of x and y.
+    pub(super) fn scales(&self) -> [Scale; 2] {
+        if let Some(map) = &self.map {
+            return [
+                self.x.scale(map.edges[0].iter().copied(), 0.0),
+                self.y.scale(map.edges[1].iter().copied(), 0.0),
+            ];
+        }
+        let ranged = || self.series.iter().filter(|series| series.sets_range);
+        let roomy = self.equal_axes || ranged().any(|series| series.mark == Mark::Markers);
+        let x = self
+            .x
+            .scale(ranged().flat_map(|series| series.x.iter().copied()), if roomy { 0.04 } else { 0.0 });
+        let points = ranged()
+            .flat_map(|series| series.x.iter().zip(&series.y).chain(series.x.iter().zip(&series.upper)));
+        let visible =
+            points.filter(|point| (-1e-9..=1.0 + 1e-9).contains(&x.fraction(*point.0))).map(|point| *point.1);
+        let y = self.y.scale(visible.chain(self.rules.iter().copied()), 0.04);
+        if self.notes.is_empty() || self.y.range.is_some() {
+            return [x, y];
+        }
+        [x, self.y.scale([y.value(0.0), y.value(1.2)].into_iter(), 0.0)]
+    }
+}

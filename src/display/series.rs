@@ -1,0 +1,173 @@
+//! Data as shapes: cut to the frame, and thinned to what its pixels can show.
+
+use std::collections::HashSet;
+
+use super::axis::Scale;
+use super::canvas::{Canvas, Point, Shape};
+use super::panel::{Mark, Series};
+
+/// The most markers in one series, and the most corners in one line, that a picture holds.
+const MAX_MARKERS: usize = 1500;
+const MAX_CORNERS: usize = 8000;
+
+/// The rectangle of a panel's data, in pixels, with the scales that map onto it.
+#[derive(Clone, Copy)]
+pub(super) struct Frame {
+    pub left: f64,
+    pub top: f64,
+    pub width: f64,
+    pub height: f64,
+    pub scales: [Scale; 2],
+}
+
+impl Frame {
+    /// The pixel at fractions of the width and height, from the bottom left.
+    pub fn at(&self, x: f64, y: f64) -> Point {
+        [self.left + x * self.width, self.top + (1.0 - y) * self.height]
+    }
+
+    pub fn place(&self, x: f64, y: f64) -> Point {
+        self.at(self.scales[0].fraction(x), self.scales[1].fraction(y))
+    }
+
+    pub fn contains(&self, [x, y]: Point) -> bool {
+        (self.left - 0.5..=self.left + self.width + 0.5).contains(&x)
+            && (self.top - 0.5..=self.top + self.height + 0.5).contains(&y)
+    }
+
+    /// The part of a segment that is inside, by the method of Liang and Barsky.
+    fn clip(&self, from: Point, to: Point) -> Option<[Point; 2]> {
+        let (mut enter, mut leave) = (0.0_f64, 1.0_f64);
+        for (axis, low, length) in [(0, self.left, self.width), (1, self.top, self.height)] {
+            let (change, sides) = (to[axis] - from[axis], [low - 0.01, low + length + 0.01]);
+            if change.is_nan() || (change == 0.0 && !(sides[0]..=sides[1]).contains(&from[axis])) {
+                return None;
+            } else if change != 0.0 {
+                let [a, b] = sides.map(|side| (side - from[axis]) / change);
+                (enter, leave) = (enter.max(a.min(b)), leave.min(a.max(b)));
+            }
+        }
+        let between = |part: f64| [0, 1].map(|axis| (1.0 - part) * from[axis] + part * to[axis]);
+        (enter <= leave).then(|| [between(enter), between(leave)])
+    }
+}
+
+impl Series {
+    pub(super) fn draw(&self, frame: &Frame, canvas: &mut Canvas) {
+        let points = self.x.iter().zip(&self.y).map(|(&x, &y)| frame.place(x, y));
+        match self.mark {
+            Mark::Line => self.draw_line(points.collect(), frame, canvas),
+            Mark::Markers => {
+                self.draw_markers(points.filter(|&point| frame.contains(point)).collect(), canvas)
+            }
+            Mark::Area(opacity) => self.draw_area(opacity, frame, canvas),
+        }
+    }
+
+    fn draw_line(&self, points: Vec<Point>, frame: &Frame, canvas: &mut Canvas) {
+        let mut pieces: Vec<Vec<Point>> = Vec::new();
+        for [from, to] in points.windows(2).filter_map(|pair| frame.clip(pair[0], pair[1])) {
+            // A gap of less than a pixel is not worth a new piece.
+            match pieces.last_mut() {
+                Some(piece)
+                    if piece.last().is_some_and(|end| (end[0] - from[0]).hypot(end[1] - from[1]) < 1.0) =>
+                {
+                    piece.push(to)
+                }
+                _ => pieces.push(vec![from, to]),
+            }
+        }
+        let pieces: Vec<_> = pieces.iter().map(|piece| extremes(piece)).collect();
+        let stride = pieces.iter().map(Vec::len).sum::<usize>().div_ceil(MAX_CORNERS).max(1);
+        for piece in pieces.iter().step_by(pieces.len().div_ceil(MAX_MARKERS).max(1)) {
+            let kept = piece.iter().step_by(stride).chain(piece.last().filter(|_| stride > 1));
+            canvas.add(Shape::Line(kept.copied().collect(), self.ink));
+        }
+    }
+
+    fn draw_markers(&self, mut points: Vec<Point>, canvas: &mut Canvas) {
+        let radius = if points.len() > 200 { 1.7 } else { 3.4 };
+        // One marker to a cell keeps the outliers, which a stride would lose.
+        let mut cell = 1.0;
+        while points.len() > MAX_MARKERS {
+            let mut taken = HashSet::new();
+            points.retain(|point| taken.insert(point.map(|pixel| (pixel / cell) as i32)));
+            cell *= 1.4;
+        }
+        points.into_iter().for_each(|point| canvas.add(Shape::Dot(point, radius, self.ink.colour)));
+    }
+
+    fn draw_area(&self, opacity: f64, frame: &Frame, canvas: &mut Canvas) {
+        let column = |((&x, &lower), &upper): ((&f64, &f64), &f64)| {
+            let [x, y] = [frame.scales[0].fraction(x), frame.scales[1].fraction(upper)];
+            // On a logarithmic axis, a band that reaches zero runs off the bottom.
+            let floor = if lower.is_nan() { lower } else { frame.scales[1].fraction(lower).max(0.0) };
+            [floor, y].map(|y| frame.at(x.clamp(0.0, 1.0), y.clamp(0.0, 1.0)))
+        };
+        let columns = self.x.iter().zip(&self.y).zip(&self.upper).map(column);
+        let mut columns: Vec<[Point; 2]> = columns.collect();
+        // Of the columns beyond either side, only the nearest shapes the band.
+        let sides: Vec<_> = self
+            .x
+            .iter()
+            .map(|&x| frame.scales[0].fraction(x))
+            .map(|x| i8::from(x > 1.0) - i8::from(x < 0.0))
+            .collect();
+        let mut index = 0_usize;
+        columns.retain(|_| {
+            index += 1;
+            let near = &sides[index.saturating_sub(2)..(index + 1).min(sides.len())];
+            near.iter().any(|&side| side == 0 || side != near[0])
+        });
+        let is_drawn = |column: &[Point; 2]| column.as_flattened().iter().all(|pixel| pixel.is_finite());
+        for piece in
+            columns.split(|column| !is_drawn(column)).filter(|piece| piece.len() > 1).take(MAX_MARKERS)
+        {
+            let envelope = |group: &[[Point; 2]]| match group {
+                [] | [_] | [_, _] => group.to_vec(),
+                [first, ..] => {
+                    let lowest = group.iter().map(|column| column[0][1]).fold(f64::MIN, f64::max);
+                    let highest = group.iter().map(|column| column[1][1]).fold(f64::MAX, f64::min);
+                    vec![[[first[0][0], lowest], [first[0][0], highest]]]
+                }
+            };
+            let piece: Vec<_> =
+                piece.chunk_by(|a, b| a[0][0].floor() == b[0][0].floor()).flat_map(envelope).collect();
+            let outline =
+                piece.iter().map(|column| column[1]).chain(piece.iter().rev().map(|column| column[0]));
+            canvas.add(Shape::Area(outline.collect(), self.ink.colour, opacity));
+        }
+    }
+}
+
+/// Keeps the first, highest, lowest and last point of each visit to a column of pixels, so that no
+/// narrow feature is lost.
+fn extremes(points: &[Point]) -> Vec<Point> {
+    let of_column = |column: &[Point]| {
+        let order = |a: &usize, b: &usize| column[*a][1].total_cmp(&column[*b][1]);
+        let ends = [
+            Some(0),
+            (0..column.len()).min_by(order),
+            (0..column.len()).max_by(order),
+            Some(column.len() - 1),
+        ];
+        let mut kept: Vec<_> = ends.into_iter().flatten().collect();
+        kept.sort_unstable();
+        kept.dedup();
+        kept.into_iter().map(|index| column[index]).collect::<Vec<_>>()
+    };
+    points.chunk_by(|a, b| a[0].floor() == b[0].floor()).flat_map(of_column).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn thinning_keeps_a_spike_of_one_point() {
+        let points: Vec<Point> =
+            (0..100_000).map(|index| [f64::from(index) * 1e-3, f64::from(index == 51_234)]).collect();
+        let kept = extremes(&points);
+        assert!(kept.len() <= 400 && kept.contains(&points[51_234]));
+    }
+}

@@ -1,0 +1,213 @@
+//! How spectra are drawn.
+
+use super::{Card, Ink, Panel, Plot, label};
+use crate::error::{Error, Result};
+use crate::results::{Observers, Spectrum, doppler_velocity};
+use crate::tables::brief_number;
+
+/// With more spectra than this in a panel, their error bands would hide them.
+const MOST_BANDS: usize = 6;
+/// Polarisation is drawn if its χ² exceeds that of noise by this many standard deviations.
+const SIGNIFICANCE: f64 = 5.0;
+
+/// The title of an axis of wavelength, or of velocity from `rest`.
+pub(super) fn spectral_title(rest: Option<f64>) -> String {
+    rest.map_or("Vacuum wavelength (Å)".into(), |rest| {
+        format!("Velocity from {} Å (km/s)", brief_number(rest))
+    })
+}
+
+/// Wavelengths as positions on such an axis.
+fn positions(wavelengths: Vec<f64>, rest: Option<f64>) -> Vec<f64> {
+    wavelengths.into_iter().map(|at| rest.map_or(at, |rest| doppler_velocity(at, rest))).collect()
+}
+
+/// Makes an axis of wavelengths logarithmic if it spans more than a factor of 5.
+pub(super) fn fitted_to(panel: Panel, edges: &[f64]) -> Panel {
+    match *edges {
+        [first, .., last] if first > 0.0 && last > 5.0 * first => panel.log_x(),
+        _ => panel,
+    }
+}
+
+impl Spectrum {
+    /// The spectrum with its 1σ band, the photosphere, the direct light and any observed spectrum.
+    pub fn plot(&self) -> Plot {
+        Plot::or_reason(self.draw())
+    }
+
+    pub(crate) fn card(&self) -> Card {
+        self.plot().card()
+    }
+
+    fn draw(&self) -> Result<Plot> {
+        let mut panel = self.with_observed(self.axes()?);
+        panel = panel.line("photosphere", &self.centres()?, &self.floats("photosphere")?, Ink::GREY.dashed());
+        if self.has("direct") {
+            panel = panel.steps("direct", &self.bin_edges()?, &self.floats("direct")?, Ink::nth(4).thin());
+        }
+        panel = self.add_to(panel, "luminosity", ["escaping", "±1σ"], true, Ink::nth(0))?;
+        let title = self
+            .direction()
+            .map_or("Spectrum, averaged over directions".into(), |from| format!("Spectrum seen from {from}"));
+        Ok(Plot::new(&title, with_polarisation(panel, &[self])?))
+    }
+
+    fn direction(&self) -> Option<String> {
+        let (inclination, azimuth) = self.viewing_angles()?;
+        let [inclination, azimuth] = [inclination, azimuth].map(|angle| (10.0 * angle).round() / 10.0);
+        Some(format!("i = {inclination}°, φ = {azimuth}°"))
+    }
+
+    fn axes(&self) -> Result<Panel> {
+        let y = if self.is_normalised() {
+            "Normalised flux".into()
+        } else {
+            label("Luminosity", self.unit("luminosity")?)
+        };
+        Ok(fitted_to(Panel::new(&spectral_title(self.rest_wavelength()), &y), &self.bin_edges()?))
+    }
+
+    fn bin_edges(&self) -> Result<Vec<f64>> {
+        Ok(positions(self.edges()?, self.rest_wavelength()))
+    }
+
+    fn centres(&self) -> Result<Vec<f64>> {
+        Ok(positions(self.floats("wavelength")?, self.rest_wavelength()))
+    }
+
+    /// Adds one column as steps, over the band of its errors if `banded`. Fractions become per cent.
+    fn add_to(
+        &self,
+        mut panel: Panel,
+        column: &str,
+        [name, band]: [&str; 2],
+        banded: bool,
+        ink: Ink,
+    ) -> Result<Panel> {
+        let factor = if column.starts_with("stokes") { 100.0 } else { 1.0 };
+        let read = |column: &str| {
+            Ok::<Vec<f64>, Error>(self.floats(column)?.into_iter().map(|value| factor * value).collect())
+        };
+        let (edges, values) = (self.bin_edges()?, read(column)?);
+        if banded {
+            panel = panel.step_errors(band, &edges, &values, &read(&format!("{column}_error"))?, ink);
+        }
+        Ok(panel.steps(name, &edges, &values, ink))
+    }
+
+    fn with_observed(&self, panel: Panel) -> Panel {
+        let Some((observed, scale)) =
+            self.observed.as_ref().and_then(|observed| Some((observed, observed.scale_for(self)?)))
+        else {
+            return panel;
+        };
+        let name = if scale == 1.0 { "observed".into() } else { format!("observed × {scale:.3e}") };
+        let edges = self.edges().unwrap_or_default();
+        let inside = |at: &f64| {
+            edges.first().is_some_and(|first| at >= first) && edges.last().is_some_and(|last| at <= last)
+        };
+        let rows = observed.wavelengths.iter().zip(&observed.fluxes).filter(|(at, _)| inside(at));
+        let (wavelengths, fluxes): (Vec<_>, Vec<_>) = rows.map(|(at, flux)| (*at, scale * flux)).unzip();
+        panel.line(&name, &positions(wavelengths, self.rest_wavelength()), &fluxes, Ink::BLACK.thin())
+    }
+
+    /// Whether Q or U differs from zero by more than its noise, in its bins or in their mean.
+    pub(super) fn is_polarised(&self) -> bool {
+        ["stokes_q", "stokes_u"].into_iter().any(|column| {
+            let (Ok(values), Ok(errors)) = (self.floats(column), self.floats(&format!("{column}_error")))
+            else {
+                return false;
+            };
+            let scores: Vec<f64> = values
+                .iter()
+                .zip(errors)
+                .map(|(value, error)| value / error)
+                .filter(|score| score.is_finite())
+                .collect();
+            let (count, sum) = (scores.len() as f64, scores.iter().sum::<f64>());
+            let chi_squared: f64 = scores.iter().map(|score| score * score).sum();
+            chi_squared > count + SIGNIFICANCE * (2.0 * count).sqrt()
+                || sum.abs() > SIGNIFICANCE * count.sqrt()
+        })
+    }
+}
+
+/// `main`, and under it Q and U if any of the spectra is polarised.
+fn with_polarisation(mut main: Panel, spectra: &[&Spectrum]) -> Result<Vec<Panel>> {
+    if !spectra.iter().any(|spectrum| spectrum.is_polarised()) {
+        return Ok(vec![main]);
+    }
+    let x = std::mem::take(&mut main.x.title);
+    let mut panels = vec![main];
+    for (column, x, y) in [("stokes_q", "", "Q/I (%)"), ("stokes_u", x.as_str(), "U/I (%)")] {
+        let mut panel = Panel::new(x, y).short().rule(0.0);
+        panel.x.log = panels[0].x.log;
+        for (index, spectrum) in spectra.iter().enumerate().filter(|(_, spectrum)| spectrum.has(column)) {
+            panel = spectrum.add_to(
+                panel,
+                column,
+                ["", ""],
+                spectra.len() <= MOST_BANDS,
+                Ink::among(index, spectra.len()),
+            )?;
+        }
+        panels.push(panel);
+    }
+    Ok(panels)
+}
+
+impl Plot {
+    /// Several spectra on one pair of axes, each with its label and its 1σ band.
+    ///
+    /// All must be normalised or none, and all against velocity or none.
+    pub fn of_spectra(spectra: &[(impl AsRef<str>, Spectrum)]) -> Result<Plot> {
+        let Some((_, first)) = spectra.first() else {
+            return Err(Error::input("there is no spectrum to plot; give at least one"));
+        };
+        let mut panel = first.axes()?;
+        for (name, spectrum) in spectra {
+            if spectrum.is_normalised() != first.is_normalised()
+                || spectrum.rest_wavelength().is_some() != first.rest_wavelength().is_some()
+            {
+                return Err(Error::input(format!(
+                    "spectrum \"{}\" has other axes than the first; call `normalise` and `velocity` on all or on none",
+                    name.as_ref()
+                )));
+            } else if spectrum.rest_wavelength() != first.rest_wavelength() {
+                panel.x.title = "Velocity (km/s)".into();
+            }
+            panel = spectrum.with_observed(panel);
+        }
+        let star = first.floats("photosphere")?;
+        if spectra.iter().all(|(_, spectrum)| spectrum.floats("photosphere").is_ok_and(|own| own == star)) {
+            panel = panel.line("photosphere", &first.centres()?, &star, Ink::GREY.dashed());
+        }
+        for (index, (name, spectrum)) in spectra.iter().enumerate() {
+            let ink = Ink::among(index, spectra.len());
+            panel = spectrum.add_to(
+                panel,
+                "luminosity",
+                [name.as_ref(), ""],
+                spectra.len() <= MOST_BANDS,
+                ink,
+            )?;
+        }
+        Ok(Plot::new("", with_polarisation(panel, &spectra.iter().map(|pair| &pair.1).collect::<Vec<_>>())?))
+    }
+}
+
+impl Observers {
+    /// The spectrum of each observer, and Stokes Q and U where they stand out of the noise.
+    pub fn plot(&self) -> Plot {
+        let labelled = |spectrum: Spectrum| (spectrum.direction().unwrap_or_default(), spectrum);
+        let spectra: Vec<_> = self.spectra().into_iter().map(labelled).collect();
+        Plot::or_reason(Plot::of_spectra(&spectra).map(|plot| plot.title("Spectra by observer")))
+    }
+
+    pub(crate) fn card(&self) -> Card {
+        self.plot().card()
+    }
+}
+
+shown_as_card!(Spectrum, Observers);

@@ -1,0 +1,270 @@
+//! How the tables of a run are drawn.
+
+use std::collections::BTreeMap;
+
+use super::spectra::{fitted_to, spectral_title};
+use super::{Card, Ink, Panel, Plot, edges_around, label, packets, sky};
+use crate::error::{Error, Result};
+use crate::results::{Image, Observers, Spectrum};
+use crate::tables::Table;
+
+/// The most sources of light with a colour of their own, lines with a label, and ions in a panel.
+const MOST_SOURCES: usize = 7;
+const MOST_LINES: usize = 12;
+const MOST_IONS: usize = 12;
+/// The number of radial bins in which the values of many cells are summarised.
+const RADIAL_BINS: usize = 80;
+
+impl Table {
+    /// The usual plot of a table that windlight made, which is known by its name.
+    ///
+    /// For any other table it is the second column of numbers against the first.
+    /// [`Plot::of_table`] draws the columns that you choose.
+    pub fn plot(&self) -> Plot {
+        Plot::or_reason(self.usual_plot().unwrap_or_else(|| {
+            let columns: Vec<_> =
+                self.columns().into_iter().filter(|column| self.is_numeric(column)).collect();
+            match &columns[..] {
+                [x, y, ..] => Ok(Plot::of_table(self, x, y, None)?.title(self.name())),
+                _ => Err(Error::input("it takes two columns of numbers")),
+            }
+        }))
+    }
+
+    pub(super) fn usual_plot(&self) -> Option<Result<Plot>> {
+        Some(match self.name() {
+            "spectrum" => Ok(Spectrum::from_table(self.clone()).plot()),
+            "observers" => Ok(Observers::from_table(self.clone()).plot()),
+            "images" => self.slice(0, 1).floats("observer").and_then(|first| {
+                Ok(Image::of_observer(self, first.first().map_or(0, |&index| index as usize))?.plot())
+            }),
+            "directions" => directions(self),
+            "contributions" => contributions(self),
+            "convergence" => convergence(self),
+            "cells" => cells(self),
+            "chi" => chi(self),
+            "dynamic_spectrum" => sky::dynamic_spectrum(self),
+            "line_map" => packets::line_map(self),
+            _ => return None,
+        })
+    }
+
+    pub(crate) fn card(&self) -> Card {
+        let title = if self.rows() == 1 {
+            self.name().into()
+        } else {
+            format!("{}: {} rows", self.name(), self.rows())
+        };
+        match self.usual_plot() {
+            // The first rows of a map are its empty corner.
+            Some(Ok(plot)) if matches!(self.name(), "dynamic_spectrum" | "line_map") => plot.card(),
+            Some(Ok(plot)) => Card::new(&title).plot(&plot).table(self),
+            _ => Card::new(&title).table(self),
+        }
+    }
+}
+
+shown_as_card!(Table);
+
+/// The distinct finite values, ascending, and the index among them of each value.
+fn distinct(values: &[f64]) -> (Vec<f64>, Vec<usize>) {
+    let mut sorted = values.to_vec();
+    sorted.sort_by(f64::total_cmp);
+    sorted.dedup_by(|a, b| a.total_cmp(b).is_eq());
+    let indices =
+        values.iter().map(|value| sorted.partition_point(|other| other.total_cmp(value).is_lt())).collect();
+    (sorted, indices)
+}
+
+/// The spectrum in each band of inclination, averaged over azimuth.
+fn directions(table: &Table) -> Result<Plot> {
+    let ((wavelengths, bins), (lows, bands)) =
+        (distinct(&table.floats("wavelength")?), distinct(&table.floats("cos_inclination_min")?));
+    let (highs, light, errors) = (
+        table.floats("cos_inclination_max")?,
+        table.floats("luminosity")?,
+        table.floats("luminosity_error")?,
+    );
+    let edges = edges_around(&wavelengths);
+    let mut panel =
+        fitted_to(Panel::new(&spectral_title(None), &label("Luminosity", table.unit("luminosity")?)), &edges);
+    for (order, band) in (0..lows.len()).rev().enumerate() {
+        let rows: Vec<_> = (0..table.rows()).filter(|&row| bands[row] == band).collect();
+        let (mut mean, mut error) = (vec![0.0; wavelengths.len()], vec![0.0_f64; wavelengths.len()]);
+        let azimuths = rows.len() as f64 / wavelengths.len() as f64;
+        for &row in &rows {
+            mean[bins[row]] += light[row] / azimuths;
+            error[bins[row]] = error[bins[row]].hypot(errors[row] / azimuths);
+        }
+        let [from, to] =
+            [highs[rows[0]], lows[band]].map(|cosine| cosine.clamp(-1.0, 1.0).acos().to_degrees());
+        let ink = Ink::among(order, lows.len());
+        panel = panel.step_errors("", &edges, &mean, &error, ink).steps(
+            &format!("i = {from:.0}–{to:.0}°"),
+            &edges,
+            &mean,
+            ink,
+        );
+    }
+    Ok(Plot::new("Spectra by inclination, averaged over azimuth", vec![panel]))
+}
+
+/// The spectrum stacked by the last interaction or its ion, with the strongest lines named.
+fn contributions(table: &Table) -> Result<Plot> {
+    let (wavelengths, bins) = distinct(&table.floats("wavelength")?);
+    let (kinds, ions) = (table.texts("interaction")?, table.texts("ion")?);
+    let (light, line_wavelengths) = (table.floats("luminosity")?, table.floats("line_wavelength")?);
+    let edges = edges_around(&wavelengths);
+    let mut sources: BTreeMap<String, (f64, Vec<f64>)> = BTreeMap::new();
+    let mut lines: BTreeMap<String, (f64, f64)> = BTreeMap::new();
+    let mut total = vec![0.0; wavelengths.len()];
+    for (row, &bin) in bins.iter().enumerate() {
+        let name = match (kinds[row].as_str(), ions[row].as_str()) {
+            ("line", "") => "prescribed lines".into(),
+            ("line", ion) => ion.into(),
+            ("electron", _) => "electron scattering".into(),
+            ("star", _) => "re-emitted by the star".into(),
+            (kind, _) => kind.replace('_', "-"),
+        };
+        let energy = light[row] * (edges[bin + 1] - edges[bin]);
+        let source = sources.entry(name).or_insert_with(|| (0.0, vec![0.0; wavelengths.len()]));
+        source.0 += energy;
+        source.1[bin] += light[row];
+        total[bin] += light[row];
+        if line_wavelengths[row].is_finite() {
+            let name = format!("{} {:.0}", ions[row], line_wavelengths[row].floor());
+            lines.entry(name.trim().into()).or_insert((0.0, line_wavelengths[row])).0 += energy;
+        }
+    }
+
+    let mut parts =
+        Vec::from_iter(sources.remove("direct").map(|(_, light)| ("direct".into(), light, Ink::PALE)));
+    let mut sources = Vec::from_iter(sources);
+    sources.sort_by(|a, b| b.1.0.total_cmp(&a.1.0));
+    let rest = sources.split_off(sources.len().min(MOST_SOURCES));
+    parts.extend(
+        sources.into_iter().enumerate().map(|(index, (name, (_, light)))| (name, light, Ink::nth(index))),
+    );
+    if !rest.is_empty() {
+        let light =
+            (0..wavelengths.len()).map(|bin| rest.iter().map(|source| source.1.1[bin]).sum()).collect();
+        parts.push((format!("{} others", rest.len()), light, Ink::GREY));
+    }
+    let panel = Panel::new(&spectral_title(None), &label("Luminosity", table.unit("luminosity")?));
+    let mut panel =
+        fitted_to(panel, &edges).stack(&edges, &parts).steps("", &edges, &total, Ink::BLACK.thin());
+    let mut lines = Vec::from_iter(lines);
+    lines.sort_by(|a, b| b.1.0.total_cmp(&a.1.0));
+    for (name, (_, at)) in lines.into_iter().take(MOST_LINES) {
+        if let Some(&height) = total.get(edges.partition_point(|&edge| edge <= at).wrapping_sub(1)) {
+            panel = panel.note(at, height, &name);
+        }
+    }
+    Ok(Plot::new("Spectrum by last interaction", vec![panel]))
+}
+
+fn convergence(table: &Table) -> Result<Plot> {
+    let iterations = table.floats("iteration")?;
+    let mut panel = Panel::new("Iteration", "Change per iteration").whole_x().log_y();
+    for (index, (column, name)) in
+        [("mean_change", "mean"), ("max_change", "largest")].into_iter().enumerate()
+    {
+        let changes = table.floats(column)?;
+        panel = panel.line(name, &iterations, &changes, Ink::nth(index)).markers(
+            "",
+            &iterations,
+            &changes,
+            Ink::nth(index),
+        );
+    }
+    let panel = panel.line("tolerance", &iterations, &table.floats("tolerance")?, Ink::GREY.dashed());
+    let converged = table.floats("converged")?.last() == Some(&1.0);
+    Ok(Plot::new(
+        if converged { "The ionisation has converged" } else { "The ionisation has not converged" },
+        vec![panel],
+    ))
+}
+
+/// The cells of a table, in groups of about equal radius.
+struct Shells<'a> {
+    table: &'a Table,
+    radii: Vec<f64>,
+    rows: Vec<Vec<usize>>,
+}
+
+impl<'a> Shells<'a> {
+    /// Each shell holds as many distinct radii as the others, so a 1D model keeps its detail.
+    fn of(table: &'a Table) -> Result<Self> {
+        let (radii, indices) = distinct(&table.floats("radius")?);
+        let size = radii.len().div_ceil(RADIAL_BINS).max(1);
+        let mut rows = vec![Vec::new(); radii.len().div_ceil(size)];
+        indices.into_iter().enumerate().for_each(|(row, index)| rows[index / size].push(row));
+        Ok(Self { table, radii: radii.chunks(size).map(|radii| radii[radii.len() / 2]).collect(), rows })
+    }
+
+    /// The 5th percentile, the median and the 95th percentile of a column in each shell.
+    fn spread(&self, column: &str) -> Result<[Vec<f64>; 3]> {
+        let (values, mut spread) = (self.table.floats(column)?, [const { Vec::new() }; 3]);
+        for rows in &self.rows {
+            let mut shell: Vec<_> =
+                rows.iter().map(|&row| values[row]).filter(|value| value.is_finite()).collect();
+            shell.sort_unstable_by(f64::total_cmp);
+            for (percentiles, share) in spread.iter_mut().zip([0.05, 0.5, 0.95]) {
+                percentiles
+                    .push(shell.get((share * shell.len() as f64) as usize).copied().unwrap_or(f64::NAN));
+            }
+        }
+        Ok(spread)
+    }
+
+    fn add_to(&self, panel: Panel, column: &str, name: &str, ink: Ink) -> Result<Panel> {
+        let [low, median, high] = self.spread(column)?;
+        let panel = panel.band("", &self.radii, &low, &high, ink).line(name, &self.radii, &median, ink);
+        Ok(if self.radii.len() < 3 { panel.markers("", &self.radii, &median, ink) } else { panel })
+    }
+
+    fn axes(&self, y: &str) -> Panel {
+        fitted_to(Panel::new("Radius (R*)", y), &self.radii)
+    }
+}
+
+/// The gas, the radiation and the commonest ions against radius.
+fn cells(table: &Table) -> Result<Plot> {
+    let shells = Shells::of(table)?;
+    let alone = |column: &str, name: &str| {
+        shells.add_to(shells.axes(&label(name, table.unit(column)?)).log_y(), column, "", Ink::nth(0))
+    };
+    let temperatures = shells.add_to(shells.axes("Temperature (K)"), "temperature", "gas", Ink::nth(0))?;
+    let temperatures = shells.add_to(temperatures, "radiation_temperature", "radiation", Ink::nth(1))?;
+
+    let mut ions = Vec::new();
+    for column in table.columns().into_iter().filter(|column| column.starts_with(char::is_uppercase)) {
+        let median = std::mem::take(&mut shells.spread(&column)?[1]);
+        ions.push((median.iter().copied().fold(0.0, f64::max), ions.len(), column, median));
+    }
+    ions.sort_by(|a, b| b.0.total_cmp(&a.0));
+    ions.truncate(ions.partition_point(|ion| ion.0 > 1e-6).min(MOST_IONS));
+    ions.sort_by_key(|ion| ion.1);
+    let mut fractions = shells.axes("Ion fraction").log_y().y_range(1e-6, 2.0);
+    for (index, (_, _, column, median)) in ions.iter().enumerate() {
+        fractions = fractions.line(&column.replace('_', " "), &shells.radii, median, Ink::nth(index));
+    }
+    let panels = vec![
+        alone("density", "Density")?,
+        alone("electron_density", "Electrons")?,
+        alone("mean_intensity", "Mean intensity")?,
+        alone("dilution", "Dilution")?,
+        temperatures,
+        fractions,
+    ];
+    Ok(Plot::new("Model cells: the median and the central 90% at each radius", panels)
+        .columns(2)
+        .size(820, 160))
+}
+
+fn chi(table: &Table) -> Result<Plot> {
+    let shells = Shells::of(table)?;
+    let panel =
+        shells.add_to(shells.axes("χ"), "chi", "median and central 90% of the model cells", Ink::nth(0))?;
+    Ok(Plot::new("How well the grid gives the volume of each model cell", vec![panel]))
+}

@@ -1,0 +1,95 @@
+use base64::Engine;
+
+use super::*;
+use crate::results::{Interactions, Run, Spectrum, synthetic};
+use crate::tables::Table;
+
+const SCRIPT: &str = "<script>alert(\"1\")</script>\u{1}&\nEVCXR_END_CONTENT\n";
+
+fn texts(svg: &str) -> Vec<String> {
+    let document = roxmltree::Document::parse(svg).unwrap();
+    assert!(!document.descendants().any(|node| node.has_tag_name("script")));
+    let texts = document.descendants().filter(|node| node.has_tag_name("text"));
+    texts.map(|node| node.text().unwrap().trim().to_string()).collect()
+}
+
+#[test]
+fn a_script_in_a_name_stays_text() {
+    let table = Table::new(SCRIPT).float(SCRIPT, SCRIPT, vec![1.0, 2.0]).text("group", vec![SCRIPT; 2]);
+    let plot = Plot::of_table(&table, SCRIPT, SCRIPT, Some("group")).unwrap().title(SCRIPT);
+    let shown = texts(&plot.svg().unwrap());
+    assert_eq!(shown.iter().filter(|text| text.starts_with("<script>alert")).count(), 4);
+    for card in [plot.card(), table.card(), table.slice(0, 1).card(), synthetic::run("", false).card()] {
+        let html = card.html();
+        assert!(html.contains("&#60;script&#62;") && !html.contains("<script") && !html.contains('\n'));
+    }
+}
+
+#[test]
+fn any_numbers_give_a_valid_picture() {
+    let awkward: [&[f64]; 8] = [
+        &[],
+        &[0.0],
+        &[3.0, 3.0, 3.0],
+        &[f64::NAN, f64::NAN],
+        &[f64::INFINITY, -1.0, 1.0, f64::NAN, 2.0],
+        &[f64::MIN, f64::MAX, 9e299, -9e299],
+        &[5e-324, 1e-320, 0.0],
+        &[1e35, 1e35 * (1.0 + 1e-15)],
+    ];
+    for (x, y) in awkward.into_iter().flat_map(|x| awkward.map(|y| (x, y))) {
+        let ink = Ink::nth(0);
+        let series =
+            Panel::new("x", "y").line("a", x, y, ink).markers("", x, y, ink).step_errors("", x, y, y, ink);
+        let series = series.stack(x, &[("b".into(), y.into(), ink)]).note(1.0, 1.0, "c");
+        let map = Panel::new("x", "y").equal_axes().map(Map::new("z", x.into(), y.into(), y.into()));
+        let plot = Plot::new("", vec![series.clone(), series.log_x().log_y(), map]).size(0, 0);
+        let svg = plot.svg().unwrap();
+        assert!(texts(&svg).iter().all(|text| !text.contains("NaN") && !text.contains("inf")), "{x:?} {y:?}");
+        if x == y {
+            assert!(plot.png().unwrap().starts_with(b"\x89PNG"));
+        }
+    }
+}
+
+#[test]
+fn an_empty_result_says_that_there_is_nothing_to_draw() {
+    let plots = ["spectrum", "observers", "images", "contributions", "cells", "other"]
+        .map(|name| Table::new(name).plot());
+    for plot in plots.into_iter().chain([Interactions::from_table(synthetic::log(&[])).plot()]) {
+        assert!(texts(&plot.svg().unwrap())[0].starts_with("Nothing to draw"));
+    }
+}
+
+#[test]
+fn a_long_spectrum_gives_a_small_picture() {
+    let html = synthetic::spectrum(50_000, |at| 1.0 + 0.1 * (1e4 * at).sin()).card().html();
+    assert!(html.len() < 120_000, "{}", html.len());
+    let encoded = html.split("base64,").nth(1).unwrap().split('"').next().unwrap();
+    let svg = base64::engine::general_purpose::STANDARD.decode(encoded).unwrap();
+    assert!(texts(std::str::from_utf8(&svg).unwrap()).contains(&"Luminosity (10³⁵ erg/(s Å))".into()));
+}
+
+#[test]
+fn polarisation_is_drawn_only_above_its_noise() {
+    let panels = |level: f64| {
+        let scatter = (0..100).map(|bin| level + if bin % 2 == 0 { 1e-3 } else { -1e-3 }).collect();
+        let table = Table::clone(&synthetic::spectrum(100, |_| 1.0)).float("stokes_q", "", scatter);
+        Spectrum::from_table(table.float("stokes_q_error", "", vec![1e-3; 100])).plot().panels.len()
+    };
+    assert_eq!((panels(0.0), panels(6e-4)), (1, 3));
+}
+
+#[test]
+fn a_run_is_saved_with_its_plots() {
+    let folder = tempfile::tempdir().unwrap();
+    synthetic::run("seed = 1", false).save(folder.path()).unwrap();
+    assert!(
+        texts(&std::fs::read_to_string(folder.path().join("spectrum.svg")).unwrap())
+            .contains(&"photosphere".into())
+    );
+    assert!(std::fs::read(folder.path().join("spectrum.png")).unwrap().starts_with(b"\x89PNG"));
+    let error =
+        Run::load(folder.path()).unwrap().plot().save(folder.path().join("spectrum.pdf")).unwrap_err();
+    assert!(error.to_string().contains(".svg or .png"));
+}

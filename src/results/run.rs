@@ -1,0 +1,174 @@
+//! Everything that one run gives.
+
+use std::any::Any;
+use std::fmt;
+use std::sync::Arc;
+
+use xxhash_rust::xxh3::Xxh3;
+
+use super::{Image, Interactions, Observers, Spectrum};
+use crate::error::{Error, Result};
+use crate::tables::{StreamedTable, Table};
+
+/// The metadata key of the run file.
+pub(super) const RUN_FILE: &str = "windlight.run_file";
+/// The metadata key that the tables of one run share.
+pub(super) const RUN_ID: &str = "windlight.run_id";
+
+/// The results of a run: its tables, its packet log, its warnings and the run file that made it.
+///
+/// Cloning one copies no table. `docs/outputs.md` lists every table and column.
+#[derive(Clone)]
+pub struct Run {
+    pub(super) run_file: String,
+    pub(super) tables: Vec<Table>,
+    pub(super) log: StreamedTable,
+    pub(super) warnings: Vec<String>,
+    /// What it takes to go on with the run. One that was loaded from a folder has none.
+    pub(crate) live: Option<Arc<dyn Any + Send + Sync>>,
+}
+
+impl Run {
+    /// Gathers the results, and stamps each table with the run file and the run's identity.
+    pub(crate) fn new(
+        run_file: String,
+        tables: Vec<Table>,
+        log: StreamedTable,
+        warnings: Vec<String>,
+    ) -> Run {
+        // The identity leaves out times, so that equal runs write equal files.
+        let mut hash = Xxh3::new();
+        hash.update(run_file.as_bytes());
+        for table in tables.iter().filter(|table| table.name() == "spectrum") {
+            for value in table.floats("luminosity").unwrap_or_default() {
+                hash.update(&value.to_le_bytes());
+            }
+        }
+        let id = format!("{:016x}", hash.digest());
+        let tables =
+            tables.into_iter().map(|table| table.meta(RUN_FILE, &run_file).meta(RUN_ID, &id)).collect();
+        let log = log.meta(RUN_FILE, &run_file).meta(RUN_ID, &id);
+        Run { run_file, tables, log, warnings, live: None }
+    }
+
+    /// The escaping spectrum, averaged over all directions.
+    pub fn spectrum(&self) -> Spectrum {
+        Spectrum::from_table(self.always("spectrum"))
+    }
+
+    /// The spectra and polarisation that the observers see.
+    pub fn observers(&self) -> Result<Observers> {
+        self.requested("observers", "add an observer before running").map(Observers::from_table)
+    }
+
+    /// The spectrum of one observer, counted from 0 in the order that they were added.
+    pub fn observer(&self, observer: usize) -> Result<Spectrum> {
+        self.observers()?.spectrum(observer)
+    }
+
+    /// The escaping packets binned by direction.
+    pub fn directions(&self) -> Result<Table> {
+        self.requested("directions", "ask for direction bins before running")
+    }
+
+    /// The spectrum split by last interaction, ion and line. The parts add up to the spectrum.
+    pub fn contributions(&self) -> Table {
+        self.always("contributions")
+    }
+
+    /// The image of one observer, in all its wavelength channels.
+    pub fn image(&self, observer: usize) -> Result<Image> {
+        Image::of_observer(&self.requested("images", "ask for an observer's image before running")?, observer)
+    }
+
+    /// The image of every observer that has one.
+    pub(crate) fn images(&self) -> Result<Vec<Image>> {
+        let Ok(images) = self.table("images") else { return Ok(Vec::new()) };
+        let mut observers = images.floats("observer")?;
+        observers.dedup();
+        observers.into_iter().map(|observer| Image::of_observer(&images, observer as usize)).collect()
+    }
+
+    /// The log of every event of the logged packets. It stays on disk until its rows are asked for.
+    pub fn interactions(&self) -> Interactions {
+        Interactions::from_stream(self.log.clone())
+    }
+
+    /// One row with the packets, the seed, the times and the energy ledger.
+    pub fn summary(&self) -> Table {
+        self.always("summary")
+    }
+
+    /// One row with the size of the propagation grid and how well it resolves the model.
+    pub fn grid(&self) -> Table {
+        self.always("grid")
+    }
+
+    /// The volume error χ of the propagation grid in each model cell.
+    pub fn chi(&self) -> Result<Table> {
+        self.requested("chi", "ask for χ before running")
+    }
+
+    /// The gas, the radiation field and the ion fractions in each model cell.
+    pub fn cells(&self) -> Result<Table> {
+        self.requested("cells", "ask for the cell table before running")
+    }
+
+    /// How the ionisation changed from each iteration to the next.
+    pub fn convergence(&self) -> Result<Table> {
+        self.requested("convergence", "only photoionised populations are iterated")
+    }
+
+    /// Any table but the packet log, by the name of its file without `.parquet`.
+    pub fn table(&self, name: &str) -> Result<Table> {
+        let names: Vec<_> = self.tables.iter().map(Table::name).collect();
+        self.requested(name, &format!("its tables are {}", names.join(", ")))
+    }
+
+    /// What may make these results wrong or less accurate than they look.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
+    }
+
+    /// The run file, in TOML, that gives these results.
+    pub fn run_file(&self) -> &str {
+        &self.run_file
+    }
+
+    fn requested(&self, name: &str, fix: &str) -> Result<Table> {
+        let table = self.tables.iter().find(|table| table.name() == name).cloned();
+        table.ok_or_else(|| Error::input(format!("this run has no {name} table; {fix}")))
+    }
+
+    /// A table that every run makes.
+    fn always(&self, name: &str) -> Table {
+        self.table(name).unwrap_or_else(|_| Table::new(name))
+    }
+
+    /// The name and number of rows of each table.
+    pub(crate) fn inventory(&self) -> String {
+        let tables = self.tables.iter().map(|table| (table.name(), table.rows() as u64));
+        let tables = tables.chain([("interactions", self.log.rows())]);
+        tables.map(|(name, rows)| format!("{name} ({rows})")).collect::<Vec<_>>().join(", ")
+    }
+}
+
+impl fmt::Display for Run {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let summary = self.summary();
+        let width = summary.columns().iter().map(String::len).max().unwrap_or(0).max("tables (rows)".len());
+        for column in summary.columns() {
+            let (value, unit) =
+                (summary.brief_texts(&column).join(", "), summary.unit(&column).unwrap_or_default());
+            writeln!(f, "{column:width$}  {}", format!("{value} {unit}").trim_end())?;
+        }
+        write!(f, "{:width$}  {}", "tables (rows)", self.inventory())?;
+        self.warnings.iter().try_for_each(|warning| write!(f, "\nwarning: {warning}"))
+    }
+}
+
+impl fmt::Debug for Run {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}

@@ -1,0 +1,417 @@
+//! A spectrum, and what observers do with one.
+
+use std::fmt;
+use std::ops::Range;
+
+use super::observed::Observed;
+use crate::error::{Error, Result};
+use crate::tables::{Table, brief_number};
+use crate::units::Length;
+use crate::units::constants::LIGHT_SPEED;
+
+/// The metadata key of the wavelength, in Å, that the `velocity` column is measured from.
+pub(super) const REST_WAVELENGTH: &str = "windlight.rest_wavelength";
+/// The columns that scale with the light. Each may have an error column beside it.
+const LIGHT: [&str; 3] = ["luminosity", "photosphere", "direct"];
+/// The columns that are fractions of the luminosity.
+const STOKES: [&str; 2] = ["stokes_q", "stokes_u"];
+/// The most pairs of bins that a convolution may weigh.
+const MAX_CONVOLUTION_PAIRS: f64 = 2e9;
+
+/// Luminosity per unit wavelength in bins, with its 1σ errors. It can be used as a [`Table`].
+///
+/// Every tool returns a new spectrum, and propagates the errors as those of independent bins.
+///
+/// ```no_run
+/// use windlight::prelude::*;
+///
+/// let profile = Run::load("o_star")?.spectrum().normalise()?;
+/// println!("{}", profile.equivalent_width(1530.0.angstrom(), 1565.0.angstrom())?);
+/// profile.convolve(10_000.0)?.velocity(1548.204.angstrom())?.plot().save("c_iv.png")?;
+/// # Ok::<(), windlight::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Spectrum {
+    table: Table,
+    pub(crate) observed: Option<Observed>,
+}
+
+view_of_table!(Spectrum);
+
+/// A measured number with its error.
+#[derive(Clone, Copy, PartialEq)]
+#[non_exhaustive]
+pub struct Measurement {
+    /// The best estimate.
+    pub value: f64,
+    /// Its standard error.
+    pub error: f64,
+    /// The unit of both.
+    pub unit: &'static str,
+}
+
+impl fmt::Display for Measurement {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.error > 0.0 {
+            let decimals = (1.0 - self.error.log10().floor()).clamp(0.0, 15.0) as usize;
+            write!(f, "{:.decimals$} ± {:.decimals$} {}", self.value, self.error, self.unit)
+        } else {
+            write!(f, "{} ± {} {}", brief_number(self.value), self.error, self.unit)
+        }
+    }
+}
+
+impl fmt::Debug for Measurement {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
+
+/// The velocity c (λ/λ₀ − 1) in km/s, which is negative for a blueshift.
+pub(crate) fn doppler_velocity(wavelength: f64, rest: f64) -> f64 {
+    1e-5 * LIGHT_SPEED * (wavelength / rest - 1.0)
+}
+
+/// A wavelength that a user gave, in Å.
+pub(super) fn angstroms(wavelength: Length) -> Result<f64> {
+    let value = wavelength.angstroms();
+    if value > 0.0 && value.is_finite() {
+        return Ok(value);
+    }
+    Err(Error::input(format!("{wavelength} is not a wavelength; give a positive length in A or nm")))
+}
+
+/// A range of wavelengths that a user gave, in Å.
+pub(super) fn band(min: Length, max: Length) -> Result<Range<f64>> {
+    let range = angstroms(min)?..angstroms(max)?;
+    if range.is_empty() {
+        return Err(Error::input(format!(
+            "the range from {min} to {max} is empty; give the shorter wavelength first"
+        )));
+    }
+    Ok(range)
+}
+
+/// The bins, with ascending `centres`, whose centres lie from `min` to `max`.
+pub(super) fn bins_between(centres: &[f64], min: Length, max: Length) -> Result<Range<usize>> {
+    let band = band(min, max)?;
+    let bins = centres.partition_point(|&at| at < band.start)..centres.partition_point(|&at| at <= band.end);
+    if bins.is_empty() {
+        let [first, last] =
+            [centres.first(), centres.last()].map(|at| brief_number(*at.unwrap_or(&f64::NAN)));
+        return Err(Error::input(format!(
+            "no bin is centred between {min} and {max}; the bins run from {first} to {last} A"
+        )));
+    }
+    Ok(bins)
+}
+
+impl Spectrum {
+    pub(crate) fn from_table(table: Table) -> Self {
+        Self { table, observed: None }
+    }
+
+    fn with_table(&self, table: Table) -> Self {
+        Self { table, observed: self.observed.clone() }
+    }
+
+    /// The edges of the bins in Å: one more than there are bins.
+    pub(crate) fn edges(&self) -> Result<Vec<f64>> {
+        let mut edges = self.floats("wavelength_min")?;
+        edges.extend(self.floats("wavelength_max")?.last());
+        Ok(edges)
+    }
+
+    pub(crate) fn is_normalised(&self) -> bool {
+        self.unit("luminosity").is_ok_and(str::is_empty)
+    }
+
+    /// The wavelength in Å that velocities are measured from, if there is one.
+    pub(crate) fn rest_wavelength(&self) -> Option<f64> {
+        self.metadata(REST_WAVELENGTH)?.parse().ok()
+    }
+
+    /// The spectrum in units of the star's own, `photosphere`. A normalised one stays as it is.
+    pub fn normalise(&self) -> Result<Spectrum> {
+        if self.is_normalised() { Ok(self.clone()) } else { self.divided_by(&self.floats("photosphere")?) }
+    }
+
+    /// The spectrum in units of a continuum that is fitted in line-free `windows` (from, to).
+    ///
+    /// Use it where electron scattering or the wind's own emission moves the continuum off the
+    /// photosphere. The continuum is the photosphere times a constant, or with several windows
+    /// times a straight line, fitted by least squares. The error of the fit is not propagated.
+    pub fn normalise_in(&self, windows: &[(Length, Length)]) -> Result<Spectrum> {
+        if windows.is_empty() {
+            return Err(Error::input("there is no window to fit the continuum in; give at least one"));
+        }
+        let (centres, light, star) =
+            (self.floats("wavelength")?, self.floats("luminosity")?, self.floats("photosphere")?);
+        let mut points = Vec::new();
+        for &(min, max) in windows {
+            points
+                .extend(bins_between(&centres, min, max)?.map(|bin| (centres[bin], light[bin] / star[bin])));
+        }
+        let mean = |term: &dyn Fn(f64, f64) -> f64| {
+            points.iter().map(|&(x, y)| term(x, y)).sum::<f64>() / points.len() as f64
+        };
+        let (middle, level) = (mean(&|x, _| x), mean(&|_, y| y));
+        let spread = mean(&|x, _| (x - middle).powi(2));
+        let slope =
+            if windows.len() > 1 && spread > 0.0 { mean(&|x, y| (x - middle) * y) / spread } else { 0.0 };
+        let continuum = centres.iter().zip(star).map(|(at, star)| star * (level + slope * (at - middle)));
+        self.divided_by(&continuum.collect::<Vec<_>>())
+    }
+
+    fn divided_by(&self, continuum: &[f64]) -> Result<Spectrum> {
+        if let Some(bin) = continuum.iter().position(|level| !(level.is_finite() && *level > 0.0)) {
+            return Err(Error::input(format!(
+                "the continuum is not positive at {} A; cut the spectrum with `between` before normalising",
+                brief_number(self.floats("wavelength")?[bin])
+            )));
+        }
+        let mut table = self.table.clone();
+        for column in
+            self.columns().iter().filter(|column| LIGHT.contains(&column.trim_end_matches("_error")))
+        {
+            let values = self.floats(column)?.into_iter().zip(continuum).map(|(value, level)| value / level);
+            table = table.float(column, "", values.collect());
+        }
+        Ok(self.with_table(table))
+    }
+
+    /// The bins whose centres lie from `min` to `max`.
+    pub fn between(&self, min: Length, max: Length) -> Result<Spectrum> {
+        let bins = bins_between(&self.floats("wavelength")?, min, max)?;
+        Ok(self.with_table(self.slice(bins.start, bins.len())))
+    }
+
+    /// Merges every `factor` bins into one, conserving the luminosity. The last bin takes what is left.
+    pub fn rebin(&self, factor: usize) -> Result<Spectrum> {
+        if factor == 0 {
+            return Err(Error::input("cannot rebin by 0; give the number of bins to merge into one"));
+        }
+        let (edges, bins) = (self.edges()?, self.rows());
+        let groups: Vec<_> =
+            (0..bins).step_by(factor).map(|first| first..first.saturating_add(factor).min(bins)).collect();
+        let column = |value: &dyn Fn(f64, f64) -> f64| {
+            groups.iter().map(|group| value(edges[group.start], edges[group.end])).collect()
+        };
+        let unit = self.unit("wavelength")?;
+        let table = self
+            .filter((0..bins).map(|bin| bin % factor == 0).collect())?
+            .float("wavelength", unit, column(&|low, high| 0.5 * (low + high)))
+            .float("wavelength_min", unit, column(&|low, _| low))
+            .float("wavelength_max", unit, column(&|_, high| high));
+        let merged = self.averaged(table, &groups, &|_, bin| edges[bin + 1] - edges[bin])?;
+        match self.rest_wavelength() {
+            Some(rest) => merged.velocity_from(rest),
+            None => Ok(merged),
+        }
+    }
+
+    /// The spectrum as seen at `resolving_power` R: smoothed by a Gaussian whose FWHM is λ/R.
+    ///
+    /// Near the ends, the part of the Gaussian that lies inside the spectrum is used. Each error
+    /// is right for its own bin, but neighbours are no longer independent: rebin and measure
+    /// equivalent widths before convolving.
+    pub fn convolve(&self, resolving_power: f64) -> Result<Spectrum> {
+        if !(resolving_power >= 1.0 && resolving_power.is_finite()) {
+            return Err(Error::input(format!(
+                "the resolving power is {resolving_power}; give λ/Δλ, of at least 1"
+            )));
+        }
+        let sigma = 1.0 / (resolving_power * (8.0 * std::f64::consts::LN_2).sqrt());
+        let logarithms = |values: Vec<f64>| values.into_iter().map(f64::ln).collect::<Vec<_>>();
+        let (centres, edges) = (logarithms(self.floats("wavelength")?), logarithms(self.edges()?));
+        let reach = |centre: &f64| {
+            centres.partition_point(|at| centre - at > 6.0 * sigma)
+                ..centres.partition_point(|at| at - centre <= 6.0 * sigma)
+        };
+        let groups: Vec<_> = centres.iter().map(reach).collect();
+        if groups.iter().map(|group| group.len() as f64).sum::<f64>() > MAX_CONVOLUTION_PAIRS {
+            return Err(Error::limit(format!(
+                "at resolving power {resolving_power}, these {} bins make more than {MAX_CONVOLUTION_PAIRS:e} pairs to weigh; rebin first",
+                self.rows()
+            )));
+        }
+        self.averaged(self.table.clone(), &groups, &|row, bin| {
+            (-0.5 * ((centres[bin] - centres[row]) / sigma).powi(2)).exp() * (edges[bin + 1] - edges[bin])
+        })
+    }
+
+    /// Fills each row of `table` with the mean of its group of bins, under `weight(row, bin)`.
+    fn averaged(
+        &self,
+        mut table: Table,
+        groups: &[Range<usize>],
+        weight: &dyn Fn(usize, usize) -> f64,
+    ) -> Result<Spectrum> {
+        // Values add, and errors add in quadrature.
+        let mean = |values: &[f64], power: i32| -> Vec<f64> {
+            let of_group = |(row, group): (usize, &Range<usize>)| {
+                let weights = group.clone().map(|bin| (weight(row, bin), values[bin]));
+                let (total, sum) = weights.fold((0.0, 0.0), |(total, sum), (weight, value)| {
+                    (total + weight, sum + (weight * value).powi(power))
+                });
+                if power == 2 { f64::sqrt(sum) / total } else { sum / total }
+            };
+            groups.iter().enumerate().map(of_group).collect()
+        };
+        let light = self.floats("luminosity")?;
+        let mean_light = mean(&light, 1);
+        for column in self.columns() {
+            let (quantity, power) =
+                column.strip_suffix("_error").map_or((column.as_str(), 1), |quantity| (quantity, 2));
+            if LIGHT.contains(&quantity) {
+                table = table.float(&column, self.unit(&column)?, mean(&self.floats(&column)?, power));
+            } else if STOKES.contains(&quantity) {
+                // It is the polarised light that adds, not its fraction.
+                let polarised = self.floats(&column)?.into_iter().zip(&light);
+                let polarised: Vec<_> =
+                    polarised.map(|(part, &all)| if all == 0.0 { 0.0 } else { part * all }).collect();
+                let fractions = mean(&polarised, power).into_iter().zip(&mean_light);
+                let fractions = fractions.map(|(part, &all)| if all == 0.0 { 0.0 } else { part / all });
+                table = table.float(&column, self.unit(&column)?, fractions.collect());
+            }
+        }
+        Ok(self.with_table(table))
+    }
+
+    /// Adds the column `velocity`, c (λ/λ₀ − 1) in km/s from the vacuum wavelength of `line`,
+    /// and draws the spectrum against it.
+    pub fn velocity(&self, line: Length) -> Result<Spectrum> {
+        self.velocity_from(angstroms(line)?)
+    }
+
+    fn velocity_from(&self, rest: f64) -> Result<Spectrum> {
+        let velocities =
+            self.floats("wavelength")?.into_iter().map(|at| doppler_velocity(at, rest)).collect();
+        Ok(self
+            .with_table(self.table.clone().float("velocity", "km/s", velocities).meta(REST_WAVELENGTH, rest)))
+    }
+
+    /// The equivalent width ∫ (1 − L/L_c) dλ from `min` to `max`, in Å: positive for absorption.
+    ///
+    /// The continuum L_c is 1 in a normalised spectrum, and otherwise the photosphere.
+    pub fn equivalent_width(&self, min: Length, max: Length) -> Result<Measurement> {
+        let (band, edges) = (band(min, max)?, self.edges()?);
+        let [first, last] = [edges.first(), edges.last()].map(|edge| *edge.unwrap_or(&f64::NAN));
+        if !(band.start >= first * (1.0 - 1e-12) && band.end <= last * (1.0 + 1e-12)) {
+            let [first, last] = [first, last].map(brief_number);
+            return Err(Error::input(format!(
+                "{min} to {max} reaches outside the spectrum, which runs from {first} to {last} A"
+            )));
+        }
+        let start = edges.partition_point(|&edge| edge <= band.start).saturating_sub(1);
+        let count = edges.partition_point(|&edge| edge < band.end).saturating_sub(start);
+        let part = self.with_table(self.slice(start, count)).normalise()?;
+        let (mut value, mut variance) = (0.0, 0.0);
+        let bins = part.floats("luminosity")?.into_iter().zip(part.floats("luminosity_error")?);
+        for ((flux, error), edge) in bins.zip(edges[start..].windows(2)) {
+            let width = edge[1].min(band.end) - edge[0].max(band.start);
+            value += (1.0 - flux) * width;
+            variance += (error * width).powi(2);
+        }
+        Ok(Measurement { value, error: variance.sqrt(), unit: "Å" })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::f64::consts::{LN_2, PI, TAU};
+
+    use super::super::synthetic::spectrum;
+    use super::*;
+    use crate::Units;
+
+    /// A Gaussian absorption line at 1550 Å.
+    fn line(depth: f64, sigma: f64) -> impl Fn(f64) -> f64 {
+        move |at| 1.0 - depth * (-0.5 * ((at - 1550.0) / sigma).powi(2)).exp()
+    }
+
+    fn width_of(spectrum: &Spectrum) -> Measurement {
+        spectrum.equivalent_width(1530.05.angstrom(), 1569.95.angstrom()).unwrap()
+    }
+
+    #[test]
+    fn a_gaussian_line_has_the_width_of_its_integral() {
+        let width = width_of(&spectrum(600, line(0.6, 2.0)));
+        assert!((width.value - 0.6 * 2.0 * TAU.sqrt()).abs() < 1e-9, "{width}");
+        // 398 whole bins and two halves, each 0.1 Å wide with an error of 2%.
+        assert!((width.error - 0.02 * 0.1 * 398.5_f64.sqrt()).abs() < 1e-9);
+        assert_eq!(width.to_string(), "3.008 ± 0.040 Å");
+    }
+
+    #[test]
+    fn gaussian_widths_add_in_quadrature() {
+        let smooth = spectrum(600, line(0.6, 1.0)).normalise().unwrap().convolve(500.0).unwrap();
+        let instrument = 1550.0 / 500.0 / (8.0 * LN_2).sqrt();
+        let expected = line(0.6 / instrument.hypot(1.0), instrument.hypot(1.0));
+        for (at, flux) in
+            smooth.floats("wavelength").unwrap().into_iter().zip(smooth.floats("luminosity").unwrap())
+        {
+            assert!((flux - expected(at)).abs() < 3e-4, "{at}");
+        }
+        // The squares of Gaussian weights sum to Δ/(2√π σ).
+        let error = 0.02 * (0.1 / (2.0 * PI.sqrt() * instrument)).sqrt();
+        assert!((smooth.floats("luminosity_error").unwrap()[300] / error - 1.0).abs() < 1e-3);
+    }
+
+    #[test]
+    fn rebinning_conserves_light_and_shrinks_errors_by_the_root() {
+        let fine = spectrum(600, line(0.6, 2.0));
+        let total = |spectrum: &Spectrum| -> f64 {
+            let light = spectrum.floats("luminosity").unwrap();
+            spectrum
+                .edges()
+                .unwrap()
+                .windows(2)
+                .zip(light)
+                .map(|(edge, light)| light * (edge[1] - edge[0]))
+                .sum()
+        };
+        for factor in [1, 7, usize::MAX] {
+            assert!((total(&fine.rebin(factor).unwrap()) / total(&fine) - 1.0).abs() < 1e-12);
+        }
+        let coarse = fine.normalise().unwrap().rebin(4).unwrap();
+        assert!(coarse.floats("luminosity_error").unwrap().iter().all(|error| (error - 0.01).abs() < 1e-9));
+    }
+
+    #[test]
+    fn polarisation_is_averaged_by_light() {
+        let table = spectrum(2, |_| 1.0).table.float("luminosity", "", vec![3.0, 1.0]);
+        let table =
+            table.float("stokes_q", "", vec![0.0, 0.04]).float("stokes_q_error", "", vec![0.01, 0.04]);
+        let merged = Spectrum::from_table(table).rebin(2).unwrap();
+        assert!((merged.floats("stokes_q").unwrap()[0] - 0.01).abs() < 1e-15);
+        assert!((merged.floats("stokes_q_error").unwrap()[0] - 0.05 / 4.0).abs() < 1e-15);
+    }
+
+    #[test]
+    fn a_fitted_continuum_takes_out_a_tilt() {
+        let tilted = spectrum(600, |at| (0.8 + 0.002 * (at - 1540.0)) * line(0.6, 2.0)(at));
+        let windows = [(1520.0.angstrom(), 1528.0.angstrom()), (157.0.nm(), 158.0.nm())];
+        assert!((width_of(&tilted.normalise_in(&windows).unwrap()).value - 1.2 * TAU.sqrt()).abs() < 1e-9);
+    }
+
+    #[test]
+    fn velocities_follow_their_bins() {
+        let merged = spectrum(6, |_| 1.0).velocity(1550.0.angstrom()).unwrap().rebin(3).unwrap();
+        let velocities = merged.floats("velocity").unwrap();
+        assert!((velocities[0] + 299_792.458 * 15.0 / 1550.0).abs() < 1e-8);
+    }
+
+    #[test]
+    fn impossible_requests_are_refused() {
+        let flat = spectrum(10, |_| 1.0);
+        assert!(
+            flat.rebin(0).is_err() && flat.convolve(f64::NAN).is_err() && flat.velocity(1.0.rstar()).is_err()
+        );
+        let message = |min: f64, max: f64| {
+            flat.equivalent_width(min.angstrom(), max.angstrom()).unwrap_err().to_string()
+        };
+        assert!(message(1500.0, 1550.0).contains("from 1520 to 1580"));
+        assert!(message(1560.0, 1550.0).contains("shorter wavelength first"));
+    }
+}
