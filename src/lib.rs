@@ -41,11 +41,17 @@ pub use results::{Image, Interactions, Measurement, Observers, Run, Spectrum};
 
 pub use display::Plot;
 
+pub use atomic::AtomicData;
+
+pub use plasma::{Composition, Line, LineInteraction, Populations, Reemission};
+
 /// Everything that a notebook needs: `use windlight::prelude::*;`.
 pub mod prelude {
     pub use crate::{Plot, Run, Spectrum, Table};
 
     pub use crate::Units;
+
+    pub use crate::{AtomicData, Composition, Line, LineInteraction, Populations, Reemission};
 
     pub use crate::{Coordinates, Gas, Impact, Model, Plane, Star, Symmetry};
 }

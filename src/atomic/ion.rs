@@ -1,0 +1,94 @@
+//! Elements, their ions, and the levels and lines of an ion.
+//!
+//! Energies are held as frequencies, E/h in Hz.
+
+use super::cross_section::CrossSection;
+use crate::units::constants::{ANGSTROM, ELECTRONVOLT, LIGHT_SPEED, OSCILLATOR, PLANCK};
+
+/// One electronvolt, Hz.
+pub(crate) const HERTZ_PER_EV: f64 = ELECTRONVOLT / PLANCK;
+/// The Rydberg frequency, Hz.
+pub(crate) const RYDBERG: f64 = 3.289_841_960_25e15;
+/// The product of a wavelength in Å and its frequency in Hz.
+pub(crate) const ANGSTROM_HERTZ: f64 = LIGHT_SPEED / ANGSTROM;
+/// A decay slower than this, in 1/s, does not keep a level from being metastable.
+const ALLOWED_DECAY: f64 = 1e5;
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Element {
+    pub number: usize,
+    pub symbol: String,
+    /// The mean mass of an atom, g.
+    pub mass: f64,
+    /// Every stage, from the neutral atom to the bare nucleus.
+    pub ions: Vec<Ion>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Ion {
+    /// Such as `C IV`.
+    pub name: String,
+    pub charge: usize,
+    /// Infinite for a bare nucleus.
+    pub ionisation: f64,
+    /// In ascending order, from the ground state at zero.
+    pub levels: Vec<Level>,
+    pub lines: Vec<Transition>,
+    /// How many of the lowest levels, the ground state included, have no allowed decay.
+    pub metastable: usize,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Level {
+    pub energy: f64,
+    pub weight: f64,
+    pub label: String,
+    pub cross_section: CrossSection,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Transition {
+    pub lower: u32,
+    pub upper: u32,
+    /// In vacuum, Å.
+    pub wavelength: f64,
+    pub oscillator_strength: f64,
+}
+
+impl Level {
+    pub fn new(energy: f64, weight: f64, label: &str) -> Self {
+        Self { energy, weight, label: label.into(), cross_section: CrossSection::Kramers }
+    }
+}
+
+impl Ion {
+    /// The lower and the upper level of a line.
+    #[inline]
+    pub fn ends(&self, line: &Transition) -> (&Level, &Level) {
+        (&self.levels[line.lower as usize], &self.levels[line.upper as usize])
+    }
+
+    /// The Einstein coefficient A = (8πν²/c²)(πe²/m_e c) f g_l/g_u, in 1/s.
+    pub fn decay_rate(&self, line: &Transition) -> f64 {
+        let (lower, upper) = self.ends(line);
+        let wavelength = line.wavelength * ANGSTROM;
+        8.0 * std::f64::consts::PI * OSCILLATOR * line.oscillator_strength * lower.weight
+            / (upper.weight * wavelength * wavelength)
+    }
+
+    /// Counts the metastable levels. A list may lack the decays of high levels, so only those
+    /// below a quarter of the ionisation energy qualify.
+    pub fn find_metastable(&mut self) {
+        let allowed = self.lines.iter().filter(|line| self.decay_rate(line) > ALLOWED_DECAY);
+        let first_decaying = allowed.map(|line| line.upper as usize).min();
+        let low = self.levels.partition_point(|level| level.energy < 0.25 * self.ionisation);
+        self.metastable = first_decaying.map_or(low, |first| first.min(low)).max(1);
+    }
+}
+
+/// The spectroscopic name of an ion, such as `C IV` for a charge of 3.
+pub(crate) fn ion_name(symbol: &str, charge: usize) -> String {
+    const UNITS: [&str; 10] = ["", "I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX"];
+    let stage = charge + 1;
+    format!("{symbol} {}{}", "X".repeat(stage / 10), UNITS[stage % 10])
+}

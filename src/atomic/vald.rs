@@ -1,0 +1,127 @@
+//! VALD3 line lists, in the long and short formats of "extract all" and "extract stellar".
+
+use super::ion::{ANGSTROM_HERTZ, Element, HERTZ_PER_EV};
+use super::line_list::{LineList, ListedLine, State, field, in_vacuum};
+use crate::error::{Error, Result};
+use crate::units::constants::LIGHT_SPEED;
+
+/// Energies are printed to 1e-4 eV. Those that the short format implies scatter by as much again.
+const RESOLUTION_EV: f64 = 1.2e-4;
+
+/// What the line of column titles says about the rows.
+struct Layout {
+    long: bool,
+    /// The short format of "extract stellar" has a column for the microturbulence.
+    microturbulence: bool,
+    in_air: bool,
+    /// `None` for wavenumbers.
+    angstroms_per_unit: Option<f64>,
+    hertz_per_unit: f64,
+}
+
+pub(super) fn is_header(row: &str) -> bool {
+    let row = row.to_lowercase();
+    row.contains("ion") && (row.contains("wl_air") || row.contains("wl_vac"))
+}
+
+impl Layout {
+    fn new(header: &str) -> Result<Self> {
+        let header: String = header.to_lowercase().split_whitespace().collect();
+        let unit_after = |title: &str| Some(header.split_once(title)?.1.split_once('(')?.1.split_once(')')?.0);
+        let angstroms_per_unit = match unit_after("wl_") {
+            Some("a" | "å") => Some(1.0),
+            Some("nm") => Some(10.0),
+            Some("cm^-1" | "cm-1" | "1/cm") => None,
+            _ => return Err(Error::input("the wavelength column needs the unit (A), (nm) or (cm^-1)")),
+        };
+        let hertz_per_unit = match unit_after("e_low").or_else(|| unit_after("excit")) {
+            Some("ev") => HERTZ_PER_EV,
+            Some("cm" | "cm^-1" | "cm-1" | "1/cm") => LIGHT_SPEED,
+            _ => return Err(Error::input("the column E_low or Excit needs the unit (eV) or (cm^-1)")),
+        };
+        let (long, microturbulence) = (header.contains("e_up"), header.contains("vmic"));
+        Ok(Self { long, microturbulence, in_air: header.contains("wl_air"), angstroms_per_unit, hertz_per_unit })
+    }
+
+    fn line(&self, numbers: &str) -> Result<ListedLine<'static>> {
+        let fields: Vec<&str> = numbers.split(',').collect();
+        // The damping constants follow, so a row that ends sooner has been cut.
+        if fields.len() < if self.long { 8 } else { 5 } {
+            return Err(Error::input("the row is cut short, or its fields are not separated by commas"));
+        }
+        let value = |index: usize, what| field(fields.get(index).copied(), what);
+        let listed = value(0, "wavelength")?;
+        let wavelength = match self.angstroms_per_unit {
+            Some(unit) if self.in_air => in_vacuum(listed * unit),
+            Some(unit) => listed * unit,
+            None => 1e8 / listed,
+        };
+        let state = |energy, weight| State { energy, weight, label: "" };
+        let (log_gf, lower, upper) = if self.long {
+            let end = |at| -> Result<State> {
+                let energy = value(at, "energy of a level")? * self.hertz_per_unit;
+                Ok(state(energy, Some(2.0 * value(at + 1, "J of a level")? + 1.0)))
+            };
+            (value(1, "log gf")?, end(2)?, end(4)?)
+        } else {
+            let energy = value(1, "excitation energy")? * self.hertz_per_unit;
+            let log_gf = value(if self.microturbulence { 3 } else { 2 }, "log gf")?;
+            (log_gf, state(energy, None), state(energy + ANGSTROM_HERTZ / wavelength, None))
+        };
+        Ok(ListedLine { wavelength, gf: 10f64.powf(log_gf), lower, upper })
+    }
+}
+
+/// Splits a row such as `'Fe 2', 4100.0, …` into the species, its stage and the rest.
+fn species(row: &str) -> Option<(&str, usize, &str)> {
+    let (name, numbers) = row.split_once(',')?;
+    let (symbol, stage) = name.trim().trim_matches(['\'', '"']).trim().split_once(char::is_whitespace)?;
+    let named = symbol.starts_with(|first: char| first.is_ascii_alphabetic());
+    Some((symbol, stage.trim().parse().ok().filter(|&stage| named && stage > 0)?, numbers))
+}
+
+/// Whether a row that names no species still looks like a line: a number follows its first field.
+fn is_damaged_line(row: &str) -> bool {
+    let mut fields = row.split([',', ';', '\t']).skip(1);
+    fields.next().is_some_and(|text| text.contains('.') && field(Some(text), "").is_ok())
+}
+
+pub(super) fn parse(text: &str) -> Result<(Vec<Element>, Vec<String>)> {
+    let mut list = LineList::new(RESOLUTION_EV);
+    let mut layout = None;
+    let mut warnings = Vec::new();
+    for (number, row) in (1..).zip(text.lines()) {
+        let place = || format!("line {number}");
+        let row = row.trim();
+        if row.starts_with("WARNING") {
+            warnings.push(format!("VALD says \"{}\"", row.chars().take(200).collect::<String>()));
+        } else if row.starts_with("References:") {
+            break;
+        } else if let Some(layout) = layout.as_ref().filter(|_| !row.starts_with('#')) {
+            let Some((symbol, stage, numbers)) = species(row) else {
+                // Term designations, references and the model atmosphere lie between and below the lines.
+                if is_damaged_line(row) {
+                    return Err(Error::input("the row must start with a species and a comma, like 'Fe 2',").at(place()));
+                }
+                continue;
+            };
+            let line = Layout::line(layout, numbers).map_err(|error| error.at(place()))?;
+            match list.atomic_number(symbol) {
+                Some(z) => list.add(number, z, stage - 1, line)?,
+                None => list.unused.add(format!("of {symbol:.12}, a molecule or an element beyond zinc"), place),
+            }
+        } else if is_header(row) {
+            layout = Some(Layout::new(row).map_err(|error| error.at(place()))?);
+        } else if layout.is_none() && species(row).is_some() {
+            return Err(Error::input("this row stands above the line of column titles").at(place()));
+        }
+    }
+    if layout.is_some_and(|layout| !layout.long) {
+        warnings.push(
+            "the short format has no statistical weights, so partition functions are rough; the long format has them"
+                .into(),
+        );
+    }
+    let (elements, unused) = list.finish()?;
+    Ok((elements, [unused, warnings].concat()))
+}

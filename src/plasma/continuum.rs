@@ -1,0 +1,97 @@
+//! Electron scattering, bound-free and free-free opacity.
+
+use super::Plasma;
+use super::gas::{Cell, Gas};
+use super::species::{ModelIon, Species};
+use crate::units::constants::THOMSON;
+use crate::units::frames::ComovingFrequency;
+
+/// An ion is skipped where all its edges together could not reach this opacity, cm²/g.
+const NEGLIGIBLE_OPACITY: f64 = 1e-12;
+
+/// The opacities of the continuum in cm²/g, net of stimulated emission.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) struct Continuum {
+    pub electron: f64,
+    pub bound_free: f64,
+    pub free_free: f64,
+}
+
+impl Continuum {
+    #[inline]
+    pub fn total(&self) -> f64 {
+        self.electron + self.bound_free + self.free_free
+    }
+}
+
+/// The population of one state of `level`, relative to one of the ground level.
+#[inline]
+pub(super) fn excitation(ion: &ModelIon, level: usize, cell: &Cell) -> f64 {
+    if level == 0 {
+        return 1.0;
+    }
+    ion.dilution_of(level, cell.dilution()) * (-ion.data.levels[level].energy * cell.excitation()).exp()
+}
+
+/// Calls `add` with each ion that matters and its Σ n σ ν³ per gram.
+#[inline]
+pub(super) fn for_each_absorber(species: &Species, gas: &Gas, cell: usize, frequency: f64, mut add: impl FnMut(usize, f64)) {
+    let (state, ln_frequency) = (&gas.cells[cell], frequency.ln());
+    let (sums, grounds) = (gas.sums.at(state.node), gas.grounds(cell));
+    for (number, (ion, &ground)) in species.ions.iter().zip(grounds).enumerate() {
+        let atoms = ion.atoms_per_gram * f64::from(ground);
+        if atoms * ion.total_cross_section < NEGLIGIBLE_OPACITY {
+            continue;
+        }
+        let mut sum = 0.0;
+        for &level in ion.shaped.iter().rev().take_while(|&&level| ion.edges[level].frequency <= frequency) {
+            let edge = &ion.edges[level];
+            sum += ion.data.levels[level].weight * excitation(ion, level, state) * edge.scale() * edge.shape(ln_frequency);
+        }
+        let first_open = ion.cubic.partition_point(|&(_, edge)| edge > frequency);
+        let onwards = |index: usize| excitation(ion, ion.cubic[index].0, state) * sums.cubic(number, index);
+        if first_open < ion.cubic_metastable {
+            sum += onwards(first_open);
+        }
+        if first_open.max(ion.cubic_metastable) < ion.cubic.len() {
+            sum += onwards(first_open.max(ion.cubic_metastable));
+        }
+        add(number, atoms * sum);
+    }
+}
+
+impl Plasma {
+    /// Whether any cell can have a continuum opacity.
+    #[inline]
+    pub fn has_continuum(&self) -> bool {
+        let scatters = self.setup.electron_scattering && self.setup.prescribed.electrons_per_gram != Some(0.0);
+        scatters || self.has_absorption()
+    }
+
+    /// Whether there is bound-free or free-free opacity.
+    #[inline]
+    pub fn has_absorption(&self) -> bool {
+        self.setup.bound_free || self.setup.free_free
+    }
+
+    /// The Thomson opacity, cm²/g.
+    #[inline]
+    pub fn electron_opacity(&self, cell: usize) -> f64 {
+        if self.setup.electron_scattering { THOMSON * self.electrons_per_gram(cell) } else { 0.0 }
+    }
+
+    #[inline]
+    pub fn continuum(&self, cell: usize, ComovingFrequency(frequency): ComovingFrequency) -> Continuum {
+        let mut opacity = Continuum { electron: self.electron_opacity(cell), ..Continuum::default() };
+        let Some(gas) = self.gas.as_ref().filter(|_| self.has_absorption()) else { return opacity };
+        let state = &gas.cells[cell];
+        let net = -(-frequency * state.coldness()).exp_m1() / frequency.powi(3);
+        if self.setup.bound_free {
+            for_each_absorber(&self.setup.species, gas, cell, frequency, |_, part| opacity.bound_free += part * net);
+        }
+        if self.setup.free_free {
+            opacity.free_free = state.free_free() * net;
+        }
+        opacity
+    }
+}

@@ -1,0 +1,65 @@
+//! The Sobolev escape probability of a cell, averaged over directions.
+
+use glam::{DMat3, DVec3};
+
+use crate::model::Wind;
+
+/// The directions that sample a hemisphere.
+const DIRECTIONS: usize = 128;
+/// They are sorted by their velocity gradient into this many groups of equal size.
+pub(super) const GROUPS: usize = 8;
+/// The step of the finite differences, as a fraction of the radius or of the wind's thickness.
+const STEP: f64 = 1e-4;
+/// Even a static cell lets this share escape, so that a line alone is never a trap.
+const LEAST_ESCAPE: f64 = 1e-30;
+
+/// A Fibonacci lattice on a hemisphere.
+pub(super) fn directions() -> Vec<DVec3> {
+    let direction = |index: usize| {
+        let height = (index as f64 + 0.5) / DIRECTIONS as f64;
+        let (sin, cos) = (index as f64 * std::f64::consts::PI * (3.0 - 5f64.sqrt())).sin_cos();
+        (DVec3::new(cos, sin, 0.0) * (1.0 - height * height).sqrt()).with_z(height)
+    };
+    (0..DIRECTIONS).map(direction).collect()
+}
+
+/// The mean |dv/ds| of each group of directions at a cell's centre, ascending, in 1/s.
+#[derive(Clone, Copy)]
+pub(super) struct Gradients(pub [f64; GROUPS]);
+
+impl Gradients {
+    pub fn new(wind: &Wind, cell: usize, directions: &[DVec3]) -> Self {
+        let (inner, outer, centre) = (wind.star_radius(), wind.outer_radius(), wind.centre(cell));
+        let step = STEP * centre.length().max(inner).min(outer - inner);
+        let radius = centre.length().max(inner + 2.0 * step).min(outer - 2.0 * step);
+        let outward = centre.normalize_or(DVec3::Z);
+        // With the lattice's pole along the radius, a spherical flow is sampled evenly in μ.
+        let (first, second) = outward.any_orthonormal_pair();
+        let axes = DMat3::from_cols(first, second, outward);
+        let along = |axis: DVec3| {
+            let at = |sign: f64| wind.velocity(outward * radius + axis * (sign * step));
+            axes.transpose() * (at(1.0) - at(-1.0)) / (2.0 * step)
+        };
+        Self::of_tensor(DMat3::from_cols(along(first), along(second), along(outward)), directions)
+    }
+
+    pub fn of_tensor(tensor: DMat3, directions: &[DVec3]) -> Self {
+        let mut slopes: [f64; DIRECTIONS] = std::array::from_fn(|i| directions[i].dot(tensor * directions[i]).abs());
+        slopes.sort_unstable_by(f64::total_cmp);
+        let size = DIRECTIONS / GROUPS;
+        Self(std::array::from_fn(|group| slopes[group * size..][..size].iter().sum::<f64>() / size as f64))
+    }
+
+    /// The mean of (1 − e^−τ)/τ, for a line with τ = `opacity`/|dv/ds|.
+    pub fn escape(&self, opacity: f64) -> f64 {
+        if opacity <= 1e-5 * self.0[0] {
+            return 1.0;
+        }
+        let leak = |&slope: &f64| match opacity / slope {
+            depth if depth > 20.0 => slope,
+            depth if depth < 1e-2 => opacity * (1.0 - depth * (0.5 - depth / 6.0)),
+            depth => slope * (1.0 - (-depth).exp()),
+        };
+        (self.0.iter().map(leak).sum::<f64>() / (GROUPS as f64 * opacity)).max(LEAST_ESCAPE)
+    }
+}

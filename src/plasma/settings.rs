@@ -1,0 +1,294 @@
+//! The `[physics]`, `[composition]` and `[[lines]]` sections of a run.
+
+use std::collections::BTreeMap;
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+use crate::atomic::{AtomicData, Element};
+use crate::error::{Error, Result};
+use crate::tables::Table;
+use crate::units::Length;
+
+/// What a run file says in place of data that were never in a file.
+const IN_MEMORY: &str = "(in memory)";
+/// The most iterations that a run may ask for.
+const MAX_ITERATIONS: usize = 10_000;
+
+/// How the ions and their levels are populated.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Populations {
+    /// Saha and Boltzmann at the temperature of the gas.
+    #[default]
+    Lte,
+    /// The modified nebular approximation (Mazzali & Lucy 1993), in the star's diluted light.
+    Nebular,
+    /// Ionisation balance in the radiation field that packets measure, iterated.
+    #[serde(alias = "photoionized")]
+    Photoionised,
+}
+
+/// What a line does with a packet that it absorbs.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum LineInteraction {
+    /// The same line emits it again.
+    #[default]
+    Scatter,
+    /// Lucy's (2002, 2003) macro-atom chooses the line or continuum that emits it.
+    MacroAtom,
+}
+
+/// The directions in which a line emits.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Reemission {
+    /// In proportion to the Sobolev escape probability (1 − e^−τ)/τ of each direction.
+    #[default]
+    EscapeProbability,
+    /// All directions alike.
+    Isotropic,
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub(crate) enum AtomicSource {
+    #[default]
+    Builtin,
+    None,
+    Path(PathBuf),
+    Data(AtomicData),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) enum PopulationSource {
+    Path(PathBuf),
+    Table(Table),
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Physics {
+    pub(crate) atomic_data: AtomicSource,
+    pub(crate) electron_scattering: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) electrons_per_gram: Option<f64>,
+    pub(crate) bound_free: bool,
+    pub(crate) free_free: bool,
+    pub(crate) populations: Populations,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) population_table: Option<PopulationSource>,
+    pub(crate) line_interaction: LineInteraction,
+    pub(crate) reemission: Reemission,
+    /// The most iterations of photoionised populations.
+    pub(crate) iterations: usize,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub(crate) iteration_packets: Option<u64>,
+    /// The share of the old state that an iteration keeps.
+    pub(crate) damping: f64,
+    /// Populations have converged once `Change::mean` is below this.
+    pub(crate) tolerance: f64,
+}
+
+impl Default for Physics {
+    fn default() -> Self {
+        Self {
+            atomic_data: AtomicSource::Builtin,
+            electron_scattering: true,
+            electrons_per_gram: None,
+            bound_free: true,
+            free_free: true,
+            populations: Populations::Lte,
+            population_table: None,
+            line_interaction: LineInteraction::Scatter,
+            reemission: Reemission::EscapeProbability,
+            iterations: 20,
+            iteration_packets: None,
+            damping: 0.1,
+            tolerance: 0.02,
+        }
+    }
+}
+
+impl Physics {
+    /// Makes the paths relative to the folder `base`.
+    pub(crate) fn resolve_paths(&mut self, base: &Path) {
+        if let AtomicSource::Path(path) = &mut self.atomic_data {
+            *path = base.join(&path);
+        }
+        if let Some(PopulationSource::Path(path)) = &mut self.population_table {
+            *path = base.join(&path);
+        }
+    }
+
+    pub(super) fn validate(&self) -> Result<()> {
+        let no_atoms = self.atomic_data == AtomicSource::None;
+        let fault = if let Some(count) = self.electrons_per_gram.filter(|count| !(0.0..=1e27).contains(count)) {
+            format!("electrons_per_gram is {count:e}; give 0 to 1e27 (ionised hydrogen has 6e23)")
+        } else if !(1..=MAX_ITERATIONS).contains(&self.iterations) {
+            format!("iterations is {}; give 1 to {MAX_ITERATIONS}", self.iterations)
+        } else if self.iteration_packets == Some(0) {
+            "iteration_packets is 0; give at least 1, or leave it out".into()
+        } else if !(0.0..1.0).contains(&self.damping) {
+            format!("damping is {}; give the share of the old state to keep, from 0 to below 1", self.damping)
+        } else if !(self.tolerance >= 0.0 && self.tolerance.is_finite()) {
+            format!("tolerance is {}; give a relative change such as 0.02", self.tolerance)
+        } else if no_atoms && (self.populations != Populations::Lte || self.population_table.is_some()) {
+            "populations and population_table need atomic data, but atomic_data is \"none\"".into()
+        } else {
+            return Ok(());
+        };
+        Err(Error::input(fault).at("[physics]"))
+    }
+}
+
+/// Refuses a path that only stands for data that a notebook held.
+pub(super) fn require_file(path: &Path, key: &str) -> Result<()> {
+    if path.ends_with(IN_MEMORY) {
+        return Err(Error::input(format!("[physics]: {key} was held in memory and is not saved; give it again")));
+    }
+    Ok(())
+}
+
+impl Serialize for AtomicSource {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::Builtin => serializer.serialize_str("builtin"),
+            Self::None => serializer.serialize_str("none"),
+            Self::Path(path) => serializer.collect_str(&path.display()),
+            Self::Data(_) => serializer.serialize_str(IN_MEMORY),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for AtomicSource {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let text = String::deserialize(deserializer)?;
+        Ok(match text.trim().to_lowercase().as_str() {
+            "builtin" | "built-in" => Self::Builtin,
+            "none" => Self::None,
+            _ => Self::Path(text.into()),
+        })
+    }
+}
+
+impl Serialize for PopulationSource {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::Path(path) => serializer.collect_str(&path.display()),
+            Self::Table(_) => serializer.serialize_str(IN_MEMORY),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for PopulationSource {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        PathBuf::deserialize(deserializer).map(Self::Path)
+    }
+}
+
+/// The mass fractions of the elements. They are not renormalised: what is missing is inert.
+///
+/// The default is solar H, He and C.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct Composition {
+    fractions: BTreeMap<String, f64>,
+}
+
+impl Default for Composition {
+    fn default() -> Self {
+        Self::new([("H", 0.7346), ("He", 0.2485), ("C", 0.0029)])
+    }
+}
+
+impl Composition {
+    /// These elements alone, as in `Composition::new([("He", 0.98), ("N", 0.015)])`.
+    pub fn new<S: AsRef<str>>(fractions: impl IntoIterator<Item = (S, f64)>) -> Self {
+        let empty = Self { fractions: BTreeMap::new() };
+        fractions.into_iter().fold(empty, |all, (symbol, fraction)| all.with(symbol.as_ref(), fraction))
+    }
+
+    /// The default, and N, O, Si, P and S at the solar values of Asplund et al. (2009).
+    pub fn solar() -> Self {
+        Self::default().with("N", 6.9e-4).with("O", 5.7e-3).with("Si", 6.6e-4).with("P", 5.8e-6).with("S", 3.1e-4)
+    }
+
+    /// The same composition, with this mass fraction for one element.
+    pub fn with(mut self, symbol: &str, mass_fraction: f64) -> Self {
+        self.fractions.retain(|other, _| !other.eq_ignore_ascii_case(symbol));
+        self.fractions.insert(symbol.into(), mass_fraction);
+        self
+    }
+
+    /// The mass fraction of an element, which is 0 if it is absent.
+    pub fn mass_fraction(&self, symbol: &str) -> f64 {
+        self.entries(symbol).next().unwrap_or(0.0)
+    }
+
+    fn entries(&self, symbol: &str) -> impl Iterator<Item = f64> {
+        self.fractions.iter().filter(move |entry| entry.0.trim().eq_ignore_ascii_case(symbol)).map(|entry| *entry.1)
+    }
+
+    /// Those of `elements` that are present, each with its atoms per gram. `data` names the elements' source.
+    pub(super) fn select<'a>(&self, elements: &'a [Element], data: &str) -> Result<Vec<(&'a Element, f64)>> {
+        let fault = |message: String| Err(Error::input(message).at("[composition]"));
+        for (symbol, &fraction) in &self.fractions {
+            if !(0.0..=1.0).contains(&fraction) {
+                return fault(format!("{symbol} is {fraction}; give a mass fraction from 0 to 1"));
+            }
+            if self.entries(symbol.trim()).count() > 1 {
+                return fault(format!("{symbol} is given twice; remove one"));
+            }
+            if fraction > 0.0 && !elements.iter().any(|element| element.symbol.eq_ignore_ascii_case(symbol.trim())) {
+                let known: Vec<&str> = elements.iter().map(|element| element.symbol.as_str()).collect();
+                return fault(format!(
+                    "there are no data for {symbol} in {data}, only for {}; remove it, or give atomic_data that have it",
+                    known.join(", ")
+                ));
+            }
+        }
+        let total = self.total();
+        if !(total > 0.0 && total <= 1.02) {
+            return fault(format!("the mass fractions add up to {total:.4}; they must add up to between 0 and 1"));
+        }
+        let atoms = elements.iter().map(|element| (element, self.mass_fraction(&element.symbol) / element.mass));
+        Ok(atoms.filter(|entry| entry.1 > 0.0).collect())
+    }
+
+    pub(super) fn total(&self) -> f64 {
+        self.fractions.values().sum()
+    }
+}
+
+/// A prescribed line that only scatters, with no stimulated emission.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Line {
+    pub(crate) wavelength: Length,
+    pub(crate) oscillator_strength: f64,
+    pub(crate) absorbers_per_gram: f64,
+}
+
+impl Line {
+    /// A line at this vacuum wavelength, whose lower level holds `absorbers_per_gram` × ρ atoms per cm³.
+    pub fn new(wavelength: Length, oscillator_strength: f64, absorbers_per_gram: f64) -> Self {
+        Self { wavelength, oscillator_strength, absorbers_per_gram }
+    }
+
+    pub(super) fn validate(&self) -> Result<()> {
+        let fault = if !(1e-3..1e10).contains(&self.wavelength.angstroms()) {
+            format!("wavelength is {}; give one from 0.001 A to 1 m", self.wavelength)
+        } else if !(0.0..=1e4).contains(&self.oscillator_strength) {
+            format!("oscillator_strength is {}; give f itself, from 0 to 1e4", self.oscillator_strength)
+        } else if !(0.0..=1e40).contains(&self.absorbers_per_gram) {
+            format!("absorbers_per_gram is {:e}; give 0 to 1e40", self.absorbers_per_gram)
+        } else {
+            return Ok(());
+        };
+        Err(Error::input(fault))
+    }
+}
