@@ -62,7 +62,8 @@ pub(super) fn model_atoms() -> Vec<Element> {
     for row in rows(include_str!("../../data/lines.csv")) {
         let ion = ion_of(&mut elements, &row);
         let (lower, upper) = (number(row[2]) as u32, number(row[3]) as u32);
-        let wavelength = ANGSTROM_HERTZ / (ion.levels[upper as usize].energy - ion.levels[lower as usize].energy);
+        let wavelength =
+            ANGSTROM_HERTZ / (ion.levels[upper as usize].energy - ion.levels[lower as usize].energy);
         ion.lines.push(Transition { lower, upper, wavelength, oscillator_strength: number(row[4]) });
     }
     elements.iter_mut().flat_map(|element| &mut element.ions).for_each(Ion::find_metastable);

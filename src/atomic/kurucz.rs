@@ -38,7 +38,9 @@ fn add_row<'a>(list: &mut LineList<'a>, number: usize, row: &'a str) -> Result<(
             log_gf += field(share, "hyperfine or isotopic share")?;
         }
     }
-    if let Some(label) = [first.label.trim(), second.label.trim()].iter().find(|label| PSEUDO_LEVELS.contains(label)) {
+    if let Some(label) =
+        [first.label.trim(), second.label.trim()].iter().find(|label| PSEUDO_LEVELS.contains(label))
+    {
         list.unused.add(format!("with the pseudo-level {label}"), || format!("line {number}"));
         return Ok(());
     }

@@ -42,7 +42,9 @@ impl Unused {
 
     pub fn report(&self) -> Option<String> {
         let total: usize = self.0.values().map(|entry| entry.0).sum();
-        let describe = |(reason, (count, place)): (&String, &(usize, String))| format!("{count} {reason} (first at {place})");
+        let describe = |(reason, (count, place)): (&String, &(usize, String))| {
+            format!("{count} {reason} (first at {place})")
+        };
         let mut reasons: Vec<String> = self.0.iter().take(REASONS_SHOWN).map(describe).collect();
         if self.0.len() > REASONS_SHOWN {
             let rest: Vec<&str> = self.0.keys().skip(REASONS_SHOWN).take(100).map(String::as_str).collect();
@@ -131,7 +133,9 @@ impl<'a> LineList<'a> {
         }
         self.count += 1;
         if self.count > MAX_LINES {
-            return Err(Error::limit(format!("the list has more than {MAX_LINES} lines; cut it by wavelength or element")));
+            return Err(Error::limit(format!(
+                "the list has more than {MAX_LINES} lines; cut it by wavelength or element"
+            )));
         }
         self.lines.entry((z, charge)).or_default().push(line);
         Ok(())
@@ -175,7 +179,8 @@ pub(super) fn link(ion: &mut Ion, lines: &[ListedLine], resolution: f64) {
             ion.levels.push(level);
         }
         let weight = weight.unwrap_or(ground_weight);
-        let near = ion.levels.iter().enumerate().rev().take_while(|(_, level)| energy - level.energy <= resolution);
+        let near =
+            ion.levels.iter().enumerate().rev().take_while(|(_, level)| energy - level.energy <= resolution);
         // Whatever weight a list gives the ground state, there is only one.
         let same = near.filter(|(index, level)| level.weight == weight || (*index == 0 && energy == 0.0));
         let nearest = same.min_by(|a, b| (a.1.energy - energy).abs().total_cmp(&(b.1.energy - energy).abs()));

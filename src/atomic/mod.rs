@@ -18,8 +18,9 @@ use polars::prelude::DataFrame;
 
 pub(crate) use builtin::ground_states;
 pub(crate) use cross_section::{CrossSection, effective_shell};
-pub(crate) use ion::{Element, HERTZ_PER_EV, Ion, Level, RYDBERG, Transition};
+pub(crate) use ion::{Element, Ion, Level, RYDBERG, Transition};
 
+use self::ion::HERTZ_PER_EV;
 use crate::error::{Error, Result, guarded};
 use crate::tables::Table;
 use crate::tables::text::read_text;
@@ -118,7 +119,9 @@ impl AtomicData {
             let edge = ion.ionisation - level.energy;
             level.cross_section.at(edge, edge, ion.charge)
         });
-        let source = |(row, &section): (&(_, _, &Level), &f64)| if section > 0.0 { row.2.cross_section.source() } else { "" };
+        let source = |(row, &section): (&(_, _, &Level), &f64)| {
+            if section > 0.0 { row.2.cross_section.source() } else { "" }
+        };
         let sources = rows.iter().zip(&sections).map(source).collect();
         Table::new("levels")
             .text("ion", column(&rows, |row| &row.0.name))
@@ -135,8 +138,10 @@ impl AtomicData {
     /// `oscillator_strength`, `einstein_a`, the numbers of its `lower` and `upper` levels, their
     /// energies, and the `id` that [`keep_lines`](Self::keep_lines) goes by.
     pub fn lines(&self) -> Table {
-        let all = self.all_ions().flat_map(|(element, ion)| ion.lines.iter().map(move |line| (element, ion, line)));
-        let mut rows: Vec<_> = all.zip(0..).map(|((element, ion, line), id)| (element, ion, line, id)).collect();
+        let all =
+            self.all_ions().flat_map(|(element, ion)| ion.lines.iter().map(move |line| (element, ion, line)));
+        let mut rows: Vec<_> =
+            all.zip(0..).map(|((element, ion, line), id)| (element, ion, line, id)).collect();
         rows.sort_by(|a, b| a.2.wavelength.total_cmp(&b.2.wavelength));
         Table::new("lines")
             .text("ion", column(&rows, |row| &row.1.name))
@@ -201,7 +206,8 @@ fn column<R, T>(rows: &[R], value: impl Fn(&R) -> T) -> Vec<T> {
 
 impl fmt::Debug for AtomicData {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let with_lines = self.elements.iter().filter(|element| element.ions.iter().any(|ion| !ion.lines.is_empty()));
+        let with_lines =
+            self.elements.iter().filter(|element| element.ions.iter().any(|ion| !ion.lines.is_empty()));
         write!(
             f,
             "atomic data ({}): {} levels, and {} lines of {}",

@@ -42,14 +42,18 @@ fn rows(text: &str) -> impl Iterator<Item = (usize, &str)> {
 }
 
 fn is_records(text: &str) -> bool {
-    rows(text).next().and_then(|(_, row)| row.split_whitespace().next()).is_some_and(|word| word.eq_ignore_ascii_case("element"))
+    rows(text)
+        .next()
+        .and_then(|(_, row)| row.split_whitespace().next())
+        .is_some_and(|word| word.eq_ignore_ascii_case("element"))
 }
 
 /// Whether `text` holds records, or names of files alone.
 pub(super) fn is_data(text: &str) -> bool {
     let is_name = |row: &str| {
         let extension = Path::new(row).extension().and_then(|extension| extension.to_str());
-        !row.contains(char::is_whitespace) && extension.is_some_and(|text| text.chars().all(char::is_alphabetic))
+        !row.contains(char::is_whitespace)
+            && extension.is_some_and(|text| text.chars().all(char::is_alphabetic))
     };
     is_records(text) || (rows(text).next().is_some() && rows(text).all(|(_, row)| is_name(row)))
 }
@@ -58,9 +62,14 @@ pub(super) fn is_data(text: &str) -> bool {
 fn locate(master: &Path, name: &str) -> Result<PathBuf> {
     let folder = master.parent().unwrap_or(Path::new(""));
     let beside = folder.join(Path::new(name).file_name().unwrap_or_default());
-    [folder.join(name), folder.join("..").join(name), beside].into_iter().find(|path| path.is_file()).ok_or_else(|| {
-        Error::input(format!("the file {name} is neither beside the master file nor in the folder above it"))
-    })
+    [folder.join(name), folder.join("..").join(name), beside]
+        .into_iter()
+        .find(|path| path.is_file())
+        .ok_or_else(|| {
+            Error::input(format!(
+                "the file {name} is neither beside the master file nor in the folder above it"
+            ))
+        })
 }
 
 impl Records {
@@ -72,12 +81,18 @@ impl Records {
             found => Err(Error::input(format!("the {what} is {found}; it must be positive and below 1e30"))),
         };
         let ion = |at: usize| -> Result<(usize, usize)> {
-            Ok((positive(at, "atomic number")? as usize, (positive(at + 1, "stage")? as usize).saturating_sub(1)))
+            Ok((
+                positive(at, "atomic number")? as usize,
+                (positive(at + 1, "stage")? as usize).saturating_sub(1),
+            ))
         };
         let keyword = words[0].to_lowercase();
         match keyword.as_str() {
             "element" => {
-                self.masses.insert(positive(1, "atomic number")? as usize, positive(4, "atomic mass")? * ATOMIC_MASS);
+                self.masses.insert(
+                    positive(1, "atomic number")? as usize,
+                    positive(4, "atomic mass")? * ATOMIC_MASS,
+                );
             }
             "ion" | "ionv" | "ionm" => {
                 let ground = (positive(5, "ionisation energy")? * HERTZ_PER_EV, positive(4, "weight")?);
@@ -87,7 +102,9 @@ impl Records {
                 let index = value(3, "level number")? as usize;
                 let energy = value(5, "energy")?;
                 if !(0.0..1e6).contains(&energy) {
-                    return Err(Error::input(format!("the energy is {energy} eV; give 0 to 1e6 above the ground state")));
+                    return Err(Error::input(format!(
+                        "the energy is {energy} eV; give 0 to 1e6 above the ground state"
+                    )));
                 }
                 let level = Level::new(energy * HERTZ_PER_EV, positive(4, "weight")?, "");
                 if self.ions.entry(ion(1)?).or_default().levels.insert(index, level).is_some() {
@@ -98,13 +115,21 @@ impl Records {
                 let records = self.ions.entry(ion(1)?).or_default();
                 let state = |at: usize| -> Result<State> {
                     let (weight, energy) = (value(at, "weight")?, value(at + 2, "energy")? * HERTZ_PER_EV);
-                    let named = value(at + 4, "level number").ok().and_then(|index| records.levels.get(&(index as usize)));
+                    let named = value(at + 4, "level number")
+                        .ok()
+                        .and_then(|index| records.levels.get(&(index as usize)));
                     let named = named.filter(|level| (level.energy - energy).abs() <= TERM_WIDTH * energy);
-                    let (energy, weight) = named.map_or((energy, weight), |level| (level.energy, level.weight));
+                    let (energy, weight) =
+                        named.map_or((energy, weight), |level| (level.energy, level.weight));
                     Ok(State { energy, weight: Some(weight), label: "" })
                 };
                 let gf = value(4, "oscillator strength")? * value(5, "weight")?;
-                let line = ListedLine { wavelength: value(3, "wavelength")?, gf, lower: state(5)?, upper: state(6)? };
+                let line = ListedLine {
+                    wavelength: value(3, "wavelength")?,
+                    gf,
+                    lower: state(5)?,
+                    upper: state(6)?,
+                };
                 match line.fault(RESOLUTION) {
                     Some(fault) => self.unused.add(fault.into(), place),
                     None => records.lines.push(line),
@@ -115,9 +140,11 @@ impl Records {
                 self.ions.entry(ion(1)?).or_default().cross_section.clear();
             }
             "photvfky" => {
-                let open = self.open.ok_or_else(|| Error::input("PhotVfky needs a PhotVfkyS record above it"))?;
+                let open =
+                    self.open.ok_or_else(|| Error::input("PhotVfky needs a PhotVfkyS record above it"))?;
                 let points = &mut self.ions.entry(open).or_default().cross_section;
-                let point = (positive(1, "energy")? * HERTZ_PER_EV, value(2, "cross-section")?.clamp(1e-40, 1e-10));
+                let point =
+                    (positive(1, "energy")? * HERTZ_PER_EV, value(2, "cross-section")?.clamp(1e-40, 1e-10));
                 if points.last().is_some_and(|last| last.0 > point.0) {
                     return Err(Error::input("the energies of a cross-section must ascend"));
                 }

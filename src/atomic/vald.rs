@@ -27,7 +27,8 @@ pub(super) fn is_header(row: &str) -> bool {
 impl Layout {
     fn new(header: &str) -> Result<Self> {
         let header: String = header.to_lowercase().split_whitespace().collect();
-        let unit_after = |title: &str| Some(header.split_once(title)?.1.split_once('(')?.1.split_once(')')?.0);
+        let unit_after =
+            |title: &str| Some(header.split_once(title)?.1.split_once('(')?.1.split_once(')')?.0);
         let angstroms_per_unit = match unit_after("wl_") {
             Some("a" | "å") => Some(1.0),
             Some("nm") => Some(10.0),
@@ -40,7 +41,13 @@ impl Layout {
             _ => return Err(Error::input("the column E_low or Excit needs the unit (eV) or (cm^-1)")),
         };
         let (long, microturbulence) = (header.contains("e_up"), header.contains("vmic"));
-        Ok(Self { long, microturbulence, in_air: header.contains("wl_air"), angstroms_per_unit, hertz_per_unit })
+        Ok(Self {
+            long,
+            microturbulence,
+            in_air: header.contains("wl_air"),
+            angstroms_per_unit,
+            hertz_per_unit,
+        })
     }
 
     fn line(&self, numbers: &str) -> Result<ListedLine<'static>> {
@@ -101,14 +108,17 @@ pub(super) fn parse(text: &str) -> Result<(Vec<Element>, Vec<String>)> {
             let Some((symbol, stage, numbers)) = species(row) else {
                 // Term designations, references and the model atmosphere lie between and below the lines.
                 if is_damaged_line(row) {
-                    return Err(Error::input("the row must start with a species and a comma, like 'Fe 2',").at(place()));
+                    return Err(Error::input("the row must start with a species and a comma, like 'Fe 2',")
+                        .at(place()));
                 }
                 continue;
             };
             let line = Layout::line(layout, numbers).map_err(|error| error.at(place()))?;
             match list.atomic_number(symbol) {
                 Some(z) => list.add(number, z, stage - 1, line)?,
-                None => list.unused.add(format!("of {symbol:.12}, a molecule or an element beyond zinc"), place),
+                None => {
+                    list.unused.add(format!("of {symbol:.12}, a molecule or an element beyond zinc"), place)
+                }
             }
         } else if is_header(row) {
             layout = Some(Layout::new(row).map_err(|error| error.at(place()))?);

@@ -54,7 +54,9 @@ impl Balance {
 
         let photo = dilution * diluted * ion.missing_capture(radiation);
         let mut sum = Self { photo, radiative: ion.missing_capture(gas), ..Self::default() };
-        for (index, (level, edge)) in ion.data.levels.iter().zip(&ion.edges).enumerate().filter(|pair| pair.1.1.exists()) {
+        for (index, (level, edge)) in
+            ion.data.levels.iter().zip(&ion.edges).enumerate().filter(|pair| pair.1.1.exists())
+        {
             let populated = level.weight * ion.dilution_of(index, dilution);
             let field = if level.energy < GROUND_TERM * ion.data.ionisation { measured } else { diluted };
             sum.photo += populated * field * edge.capture(radiation);
@@ -73,11 +75,16 @@ impl Balance {
 
     /// The same balance between whole ions, given the ratio of their partition functions.
     pub fn between_ions(self, upper_over_lower: f64) -> Self {
-        Self { photo: self.photo * upper_over_lower, collisional: self.collisional * upper_over_lower, ..self }
+        Self {
+            photo: self.photo * upper_over_lower,
+            collisional: self.collisional * upper_over_lower,
+            ..self
+        }
     }
 
     fn ratio(&self, electrons: f64) -> f64 {
-        (self.photo + electrons * self.collisional) / (electrons * (self.radiative + electrons * self.three_body))
+        (self.photo + electrons * self.collisional)
+            / (electrons * (self.radiative + electrons * self.three_body))
     }
 }
 
@@ -142,14 +149,20 @@ pub(super) fn solve(
             if !fixed {
                 share_out(&balances[ions.clone()], electrons, fractions);
             }
-            let moment = |power| (0..).zip(&*fractions).map(|(charge, share)| f64::from(charge).powi(power) * share).sum::<f64>();
+            let moment = |power| {
+                (0..)
+                    .zip(&*fractions)
+                    .map(|(charge, share)| f64::from(charge).powi(power) * share)
+                    .sum::<f64>()
+            };
             let (atoms, mean) = (density * species.ions[ions.start].atoms_per_gram, moment(1));
             total += atoms * mean;
             response += if fixed { 0.0 } else { atoms * (moment(2) - mean * mean).max(0.0) };
         }
         (total, response)
     };
-    let nuclear = species.elements.iter().map(|ions| species.ions[ions.start].atoms_per_gram * (ions.len() - 1) as f64);
+    let nuclear =
+        species.elements.iter().map(|ions| species.ions[ions.start].atoms_per_gram * (ions.len() - 1) as f64);
     let most = density * nuclear.sum::<f64>();
     if let Some(electrons) = electrons {
         released(electrons.max(1e-30 * most));

@@ -67,7 +67,11 @@ impl LocalIon<'_> {
         if state == top {
             for level in self.levels_with_edges() {
                 let Flows { down, light, heat, .. } = self.flows(level, top, self.bound_continuum(level));
-                moves.extend([(down, Move::Jump(level)), (light, Move::Recombine(level)), (heat, Move::Heat)]);
+                moves.extend([
+                    (down, Move::Jump(level)),
+                    (light, Move::Recombine(level)),
+                    (heat, Move::Heat),
+                ]);
             }
         } else {
             for link in self.ion.touching[state].iter().map(|&link| &self.ion.links[link as usize]) {
@@ -77,7 +81,11 @@ impl LocalIon<'_> {
                 if state == lower {
                     moves.push((up, Move::Jump(upper)));
                 } else {
-                    moves.extend([(down, Move::Jump(lower)), (light, Move::Line(link.line as usize)), (heat, Move::Heat)]);
+                    moves.extend([
+                        (down, Move::Jump(lower)),
+                        (light, Move::Line(link.line as usize)),
+                        (heat, Move::Heat),
+                    ]);
                 }
             }
             if self.ion.edges[state].exists() {
@@ -105,7 +113,8 @@ impl LocalIon<'_> {
         // Working space follows the table, and is given back at the end.
         store.resize(start + length + 2 * (top + 1), 0.0);
         let mut rest = &mut store[start..];
-        let [cooling, free_bound, decays, captures, exits] = layout.map(|size| rest.split_off_mut(..size).unwrap_or_default());
+        let [cooling, free_bound, decays, captures, exits] =
+            layout.map(|size| rest.split_off_mut(..size).unwrap_or_default());
         let (light, excited) = rest.split_at_mut(top + 1);
         (0..top).for_each(|level| excited[level] = excitation(self.ion, level, self.cell));
 
@@ -136,7 +145,8 @@ impl LocalIon<'_> {
             // Only the energy that leaves as light cools; the rest would come back as a k-packet.
             light.copy_from_slice(cooling);
             for (state, cooling) in cooling.iter_mut().enumerate() {
-                *cooling = light.iter().zip(exits.chunks(width)).map(|(heated, row)| heated * row[state]).sum();
+                *cooling =
+                    light.iter().zip(exits.chunks(width)).map(|(heated, row)| heated * row[state]).sum();
             }
         }
         store.truncate(start + length);
@@ -144,7 +154,8 @@ impl LocalIon<'_> {
 
     /// The table that [`Self::tabulate`] wrote at the start of `store`.
     pub fn chain<'a>(&'a self, mut store: &'a [f64]) -> Chain<'a> {
-        let [cooling, free_bound, decays, captures, exits] = self.layout().map(|size| store.split_off(..size).unwrap_or_default());
+        let [cooling, free_bound, decays, captures, exits] =
+            self.layout().map(|size| store.split_off(..size).unwrap_or_default());
         Chain { local: self, cooling, free_bound, decays, captures, exits }
     }
 }
@@ -203,7 +214,9 @@ impl Chain<'_> {
         let Some(touching) = ion.touching.get(state) else {
             return draw(self.captures.iter().copied(), rng).map_or(Move::Heat, Move::Recombine);
         };
-        let downwards = |&link: &u32| if ion.links[link as usize].upper as usize == state { self.decays[link as usize] } else { 0.0 };
+        let downwards = |&link: &u32| {
+            if ion.links[link as usize].upper as usize == state { self.decays[link as usize] } else { 0.0 }
+        };
         let line = |index: usize| Move::Line(ion.links[touching[index] as usize].line as usize);
         draw(touching.iter().map(downwards), rng).map_or(Move::Heat, line)
     }

@@ -35,7 +35,13 @@ pub(super) fn excitation(ion: &ModelIon, level: usize, cell: &Cell) -> f64 {
 
 /// Calls `add` with each ion that matters and its Σ n σ ν³ per gram.
 #[inline]
-pub(super) fn for_each_absorber(species: &Species, gas: &Gas, cell: usize, frequency: f64, mut add: impl FnMut(usize, f64)) {
+pub(super) fn for_each_absorber(
+    species: &Species,
+    gas: &Gas,
+    cell: usize,
+    frequency: f64,
+    mut add: impl FnMut(usize, f64),
+) {
     let (state, ln_frequency) = (&gas.cells[cell], frequency.ln());
     let (sums, grounds) = (gas.sums.at(state.node), gas.grounds(cell));
     for (number, (ion, &ground)) in species.ions.iter().zip(grounds).enumerate() {
@@ -46,7 +52,10 @@ pub(super) fn for_each_absorber(species: &Species, gas: &Gas, cell: usize, frequ
         let mut sum = 0.0;
         for &level in ion.shaped.iter().rev().take_while(|&&level| ion.edges[level].frequency <= frequency) {
             let edge = &ion.edges[level];
-            sum += ion.data.levels[level].weight * excitation(ion, level, state) * edge.scale() * edge.shape(ln_frequency);
+            sum += ion.data.levels[level].weight
+                * excitation(ion, level, state)
+                * edge.scale()
+                * edge.shape(ln_frequency);
         }
         let first_open = ion.cubic.partition_point(|&(_, edge)| edge > frequency);
         let onwards = |index: usize| excitation(ion, ion.cubic[index].0, state) * sums.cubic(number, index);
@@ -64,7 +73,8 @@ impl Plasma {
     /// Whether any cell can have a continuum opacity.
     #[inline]
     pub fn has_continuum(&self) -> bool {
-        let scatters = self.setup.electron_scattering && self.setup.prescribed.electrons_per_gram != Some(0.0);
+        let scatters =
+            self.setup.electron_scattering && self.setup.prescribed.electrons_per_gram != Some(0.0);
         scatters || self.has_absorption()
     }
 
@@ -87,7 +97,9 @@ impl Plasma {
         let state = &gas.cells[cell];
         let net = -(-frequency * state.coldness()).exp_m1() / frequency.powi(3);
         if self.setup.bound_free {
-            for_each_absorber(&self.setup.species, gas, cell, frequency, |_, part| opacity.bound_free += part * net);
+            for_each_absorber(&self.setup.species, gas, cell, frequency, |_, part| {
+                opacity.bound_free += part * net
+            });
         }
         if self.setup.free_free {
             opacity.free_free = state.free_free() * net;

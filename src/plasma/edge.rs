@@ -43,7 +43,8 @@ pub(super) fn saha_volume(coldness: f64) -> f64 {
 pub(super) fn scaled_exponential_integral(x: f64) -> f64 {
     let polynomial = |terms: &[f64]| terms.iter().fold(0.0, |sum, term| sum * x + term);
     if x < 1.0 {
-        (polynomial(&[0.00107857, -0.00976004, 0.05519968, -0.24991055, 0.99999193, -0.57721566]) - x.ln()) * x.exp()
+        (polynomial(&[0.00107857, -0.00976004, 0.05519968, -0.24991055, 0.99999193, -0.57721566]) - x.ln())
+            * x.exp()
     } else {
         polynomial(&[1.0, 8.5733287401, 18.0590169730, 8.6347608925, 0.2677737343])
             / (x * polynomial(&[1.0, 9.5733223454, 25.6329561486, 21.0996530827, 3.9584969228]))
@@ -95,7 +96,8 @@ impl Shape {
             // The trapezoidal rule in ln y converges exponentially. y is the electron's energy over kT.
             let (mut y, step, mut sums) = (THERMAL_TAIL, 0.4f64, [0.0; 3]);
             while y > 1e-6 * x.min(1.0) {
-                let term = step * y * (-y).exp() / (x + y) * interpolate(&values, (y / x).ln_1p() / SHAPE_STEP);
+                let term =
+                    step * y * (-y).exp() / (x + y) * interpolate(&values, (y / x).ln_1p() / SHAPE_STEP);
                 sums = [sums[0] + term, sums[1] + term * y / x, sums[2] - term / (-x - y).exp_m1()];
                 y *= (-step).exp();
             }

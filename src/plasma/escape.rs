@@ -44,7 +44,8 @@ impl Gradients {
     }
 
     pub fn of_tensor(tensor: DMat3, directions: &[DVec3]) -> Self {
-        let mut slopes: [f64; DIRECTIONS] = std::array::from_fn(|i| directions[i].dot(tensor * directions[i]).abs());
+        let mut slopes: [f64; DIRECTIONS] =
+            std::array::from_fn(|i| directions[i].dot(tensor * directions[i]).abs());
         slopes.sort_unstable_by(f64::total_cmp);
         let size = DIRECTIONS / GROUPS;
         Self(std::array::from_fn(|group| slopes[group * size..][..size].iter().sum::<f64>() / size as f64))

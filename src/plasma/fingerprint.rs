@@ -6,7 +6,7 @@ use super::Setup;
 use super::settings::Populations;
 
 pub(super) fn fingerprint(setup: &Setup, populations: Populations, star_temperature: f64) -> u64 {
-    let mut hash = Xxh3::new();
+    let mut hash = Xxh3::with_seed(setup.wind.fingerprint());
     let mut add = |values: &[f64]| values.iter().for_each(|value| hash.update(&value.to_le_bytes()));
     let switches = [setup.electron_scattering, setup.bound_free, setup.free_free];
     add(&switches.map(f64::from));
@@ -26,10 +26,6 @@ pub(super) fn fingerprint(setup: &Setup, populations: Populations, star_temperat
         for column in table.fractions.iter().chain([&table.radii, &table.electrons]) {
             add(column.as_deref().unwrap_or(&[-1.0]));
         }
-    }
-    if !setup.species.ions.is_empty() {
-        let wind = &setup.wind;
-        (0..wind.cells()).for_each(|cell| add(&[wind.density(cell), wind.temperature(cell), wind.filling_factor(cell)]));
     }
     hash.digest()
 }

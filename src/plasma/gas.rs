@@ -135,17 +135,34 @@ impl Gas {
             Cell::new(wind.temperature(cell), colour, dilution)
         };
         let mut cells: Vec<Cell> = (0..wind.cells()).into_par_iter().map(lit).collect();
-        let range = |(least, most): (f64, f64), cell: &Cell| (least.min(cell.excitation()), most.max(cell.excitation()));
+        let range = |(least, most): (f64, f64), cell: &Cell| {
+            (least.min(cell.excitation()), most.max(cell.excitation()))
+        };
         let (least, most) = cells.iter().fold((f64::INFINITY, 0.0), range);
         let sums = LevelSums::new(species, least, most)?;
 
-        let is_fixed = |ions: &std::ops::Range<usize>| prescribed.table.as_ref().is_some_and(|table| table.holds(ions));
+        let is_fixed =
+            |ions: &std::ops::Range<usize>| prescribed.table.as_ref().is_some_and(|table| table.holds(ions));
         let fixed = species.elements.iter().map(is_fixed).collect();
-        let solver = Solver { species, wind, prescribed, ionisation, sums: &sums, fixed, least_density: least_density(wind) };
-        let scratch = || Scratch { partitions: vec![0.0; ions], balances: vec![Balance::default(); ions], fractions: vec![0.0; ions] };
+        let solver = Solver {
+            species,
+            wind,
+            prescribed,
+            ionisation,
+            sums: &sums,
+            fixed,
+            least_density: least_density(wind),
+        };
+        let scratch = || Scratch {
+            partitions: vec![0.0; ions],
+            balances: vec![Balance::default(); ions],
+            fractions: vec![0.0; ions],
+        };
         let mut grounds = vec![0.0; cells.len() * ions];
         let changes = (cells.par_iter_mut().zip(grounds.par_chunks_mut(ions)).enumerate())
-            .map_init(scratch, |scratch, (index, (cell, grounds))| solver.solve(index, cell, grounds, scratch))
+            .map_init(scratch, |scratch, (index, (cell, grounds))| {
+                solver.solve(index, cell, grounds, scratch)
+            })
             .collect();
         Ok((Self { cells, grounds, ions, sums }, changes))
     }
@@ -172,10 +189,14 @@ impl Solver<'_> {
         let ions = balances.iter_mut().zip(&self.species.ions).enumerate();
         let ions = ions.filter(|(_, (_, ion))| ion.data.ionisation.is_finite());
         match self.ionisation {
-            Ionisation::Saha => ions.for_each(|(_, (balance, ion))| *balance = Balance::saha(ion, cell.coldness(), 1.0)),
+            Ionisation::Saha => {
+                ions.for_each(|(_, (balance, ion))| *balance = Balance::saha(ion, cell.coldness(), 1.0))
+            }
             Ionisation::Nebular(shares) => {
                 let share = shares.at(cell.coldness());
-                ions.for_each(|(number, (balance, ion))| *balance = Balance::nebular(ion, cell, share(number)));
+                ions.for_each(|(number, (balance, ion))| {
+                    *balance = Balance::nebular(ion, cell, share(number))
+                });
             }
             Ionisation::Measured { field, .. } => {
                 let channels = &self.species.channels;

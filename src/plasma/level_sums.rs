@@ -45,7 +45,8 @@ fn fill(ion: &ModelIon, cold: f64, sums: &mut [f32]) {
     }
     let (mut tail, mut above) = (0.0, 0.0);
     for (index, &(level, edge)) in ion.cubic.iter().enumerate().rev() {
-        let carried = if index + 1 == ion.cubic_metastable { 0.0 } else { tail * ((above - edge) * cold).exp() };
+        let carried =
+            if index + 1 == ion.cubic_metastable { 0.0 } else { tail * ((above - edge) * cold).exp() };
         (tail, above) = (carried + levels[level].weight * ion.edges[level].scale() / CUBE_UNIT, edge);
         sums[2 + index] = tail as f32;
     }

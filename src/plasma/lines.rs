@@ -67,8 +67,19 @@ pub(super) fn sorted(species: &mut Species, prescribed: &[Line]) -> (Vec<f64>, V
     }
     all.extend(prescribed.iter().map(|line| {
         let wavelength = line.wavelength.angstroms();
-        let coefficient = OSCILLATOR * line.oscillator_strength * wavelength * ANGSTROM * line.absorbers_per_gram;
-        (wavelength, LineRecord { coefficient, lower_energy: 0.0, gap: 0.0, ion: None, link: 0, diluted: Diluted::Neither })
+        let coefficient =
+            OSCILLATOR * line.oscillator_strength * wavelength * ANGSTROM * line.absorbers_per_gram;
+        (
+            wavelength,
+            LineRecord {
+                coefficient,
+                lower_energy: 0.0,
+                gap: 0.0,
+                ion: None,
+                link: 0,
+                diluted: Diluted::Neither,
+            },
+        )
     }));
     all.par_sort_by(|a, b| a.0.total_cmp(&b.0));
     for (index, (_, record)) in (0..).zip(&all) {
@@ -93,7 +104,8 @@ impl Plasma {
         let (Some(ion), Some(gas)) = (record.ion, &self.gas) else { return record.coefficient };
         let state = &gas.cells[cell];
         let (lower, upper) = record.diluted.factors(state.dilution());
-        let boltzmann = if record.lower_energy > 0.0 { (-record.lower_energy * state.excitation()).exp() } else { 1.0 };
+        let boltzmann =
+            if record.lower_energy > 0.0 { (-record.lower_energy * state.excitation()).exp() } else { 1.0 };
         let unstimulated = (1.0 - upper * (-record.gap * state.excitation()).exp()).max(0.0);
         record.coefficient * f64::from(gas.grounds(cell)[usize::from(ion)]) * lower * boltzmann * unstimulated
     }

@@ -39,7 +39,10 @@ pub(crate) enum Absorption {
 pub(crate) enum Emission {
     Line(usize),
     /// `ion` is the one that the recombination makes.
-    BoundFree { frequency: ComovingFrequency, ion: usize },
+    BoundFree {
+        frequency: ComovingFrequency,
+        ion: usize,
+    },
     FreeFree(ComovingFrequency),
     /// It found no way out within the limit on jumps.
     Trapped,
@@ -100,7 +103,12 @@ impl<'a> Event<'a> {
             space.store.extend(Gradients::new(&setup.wind, cell, &space.directions).0);
             space.store.len() - escape::GROUPS
         });
-        Self { setup, gas, cell, gradients: Gradients(std::array::from_fn(|group| space.store[start + group])) }
+        Self {
+            setup,
+            gas,
+            cell,
+            gradients: Gradients(std::array::from_fn(|group| space.store[start + group])),
+        }
     }
 
     /// `number` must not be that of a bare nucleus.
@@ -120,7 +128,12 @@ impl<'a> Event<'a> {
     }
 
     /// Chooses the level that absorbs. The share ν₀/ν of the energy ionises it, and the rest is heat.
-    fn photoionise(&self, frequency: f64, space: &mut Workspace, rng: &mut Pcg64Mcg) -> Option<(usize, Move)> {
+    fn photoionise(
+        &self,
+        frequency: f64,
+        space: &mut Workspace,
+        rng: &mut Pcg64Mcg,
+    ) -> Option<(usize, Move)> {
         let (species, weights) = (&self.setup.species, &mut space.weights);
         weights.clear();
         weights.resize(species.ions.len(), 0.0);
@@ -148,7 +161,8 @@ impl<'a> Event<'a> {
             for number in (0..ions.len()).filter(|&number| ions[number].data.ionisation.is_finite()) {
                 if grounds[number].max(grounds[number + 1]) > NEGLIGIBLE_SHARE {
                     let local = self.local(number);
-                    space.store[start + number] = local.chain(space.chain(self.cell, number, &local)).total_cooling();
+                    space.store[start + number] =
+                        local.chain(space.chain(self.cell, number, &local)).total_cooling();
                 }
             }
             if self.setup.free_free {
@@ -161,7 +175,12 @@ impl<'a> Event<'a> {
     }
 
     /// Follows the energy from the move `next` of the ion `number` until it is light.
-    fn follow(&self, (mut number, mut next): (usize, Move), space: &mut Workspace, rng: &mut Pcg64Mcg) -> Emission {
+    fn follow(
+        &self,
+        (mut number, mut next): (usize, Move),
+        space: &mut Workspace,
+        rng: &mut Pcg64Mcg,
+    ) -> Emission {
         let (ions, cold) = (&self.setup.species.ions, self.gas.cells[self.cell].coldness());
         let without_table = if self.gas.cells.len() > MANY_CELLS { JUMPS_WITHOUT_TABLE } else { 0 };
         for jump in 0..MAX_JUMPS {
@@ -211,14 +230,23 @@ impl Plasma {
     }
 
     /// How the gas of `cell` emits the energy of a packet that it has absorbed.
-    pub fn reemit(&self, space: &mut Workspace, cell: usize, absorbed: Absorption, rng: &mut Pcg64Mcg) -> Emission {
+    pub fn reemit(
+        &self,
+        space: &mut Workspace,
+        cell: usize,
+        absorbed: Absorption,
+        rng: &mut Pcg64Mcg,
+    ) -> Emission {
         if let Absorption::Line(line) = absorbed
             && self.line_ion(line).is_none()
         {
             return Emission::Line(line);
         }
         let Some(gas) = &self.gas else { return Emission::Trapped };
-        if space.state != self.state || space.store.len() > CACHED_NUMBERS || space.starts.len() > CACHED_TABLES {
+        if space.state != self.state
+            || space.store.len() > CACHED_NUMBERS
+            || space.starts.len() > CACHED_TABLES
+        {
             space.state = self.state;
             space.starts.clear();
             space.store.clear();

@@ -104,8 +104,10 @@ impl Extremes {
 
     fn line_sums(&self, setup: &Setup) -> Vec<f64> {
         let ions = &setup.species.ions;
-        let levels: Vec<Vec<f64>> = ions.iter().enumerate().map(|(number, ion)| self.levels(number, ion, 1.0)).collect();
-        let lowers: Vec<Vec<u32>> = ions.iter().map(|ion| ion.data.lines.iter().map(|line| line.lower).collect()).collect();
+        let levels: Vec<Vec<f64>> =
+            ions.iter().enumerate().map(|(number, ion)| self.levels(number, ion, 1.0)).collect();
+        let lowers: Vec<Vec<u32>> =
+            ions.iter().map(|ion| ion.data.lines.iter().map(|line| line.lower).collect()).collect();
         let mut sums = vec![0.0f64];
         sums.reserve(setup.lines.len());
         for record in &setup.lines {
@@ -130,7 +132,9 @@ impl Extremes {
         for (number, ion) in setup.species.ions.iter().enumerate() {
             // The level sums are interpolated, so they may be those of the next warmer node.
             let levels = self.levels(number, ion, gas.sums.step.exp());
-            let scale = |level: usize| ion.atoms_per_gram * levels[level] * ion.data.levels[level].weight * ion.edges[level].scale();
+            let scale = |level: usize| {
+                ion.atoms_per_gram * levels[level] * ion.data.levels[level].weight * ion.edges[level].scale()
+            };
             ion.cubic.iter().for_each(|&(level, edge)| opening[frequency_bin(edge)] += scale(level));
             for &level in &ion.shaped {
                 let (edge, scale) = (&ion.edges[level], scale(level));
@@ -151,10 +155,16 @@ impl Extremes {
 /// The ceilings of the tiers, ascending to the greatest density of the model.
 fn ceilings(setup: &Setup) -> Vec<f64> {
     let wind = &setup.wind;
-    let (least, most) = (least_density(wind), (0..wind.cells()).map(|cell| wind.density(cell)).fold(0.0, f64::max));
+    let (least, most) =
+        (least_density(wind), (0..wind.cells()).map(|cell| wind.density(cell)).fold(0.0, f64::max));
     let ratio = (most / least).powf(1.0 / MAX_TIERS as f64).clamp(TIER_RATIOS.0, TIER_RATIOS.1);
     let descending = (0..MAX_TIERS).map(|tier| most / ratio.powi(tier as i32));
-    descending.enumerate().filter(|&(tier, ceiling)| tier == 0 || ceiling >= least).map(|tier| tier.1).rev().collect()
+    descending
+        .enumerate()
+        .filter(|&(tier, ceiling)| tier == 0 || ceiling >= least)
+        .map(|tier| tier.1)
+        .rev()
+        .collect()
 }
 
 pub(super) fn tiers(setup: &Setup, gas: Option<&Gas>) -> Vec<Tier> {
@@ -165,7 +175,9 @@ pub(super) fn tiers(setup: &Setup, gas: Option<&Gas>) -> Vec<Tier> {
             ceiling,
             lines: extremes.line_sums(setup),
             electron: if setup.electron_scattering { THOMSON * electrons } else { 0.0 },
-            bound_free: gas.filter(|_| setup.bound_free).map_or(Vec::new(), |gas| extremes.bound_free(setup, gas)),
+            bound_free: gas
+                .filter(|_| setup.bound_free)
+                .map_or(Vec::new(), |gas| extremes.bound_free(setup, gas)),
             free_free: if setup.free_free { extremes.free_free } else { (0.0, 0.0) },
         }
     };

@@ -89,11 +89,14 @@ fn mismatches(data: &AtomicData, composition: &Composition) -> Vec<String> {
             let has_lines = element.ions.iter().any(|ion| !ion.lines.is_empty());
             has_lines == listed && (composition.mass_fraction(&element.symbol) > 0.0) != listed
         };
-        let symbols: Vec<&str> = data.elements().iter().filter(chosen).map(|element| element.symbol.as_str()).collect();
+        let symbols: Vec<&str> =
+            data.elements().iter().filter(chosen).map(|element| element.symbol.as_str()).collect();
         (!symbols.is_empty()).then(|| symbols.join(", "))
     };
-    let absent = symbols(true).map(|names| format!("{file}: its lines of {names} are not used; add them to [composition]"));
-    let dark = symbols(false).map(|names| format!("{file}: it has no lines of {names}, which give only a continuum"));
+    let absent = symbols(true)
+        .map(|names| format!("{file}: its lines of {names} are not used; add them to [composition]"));
+    let dark = symbols(false)
+        .map(|names| format!("{file}: it has no lines of {names}, which give only a continuum"));
     absent.into_iter().chain(dark).collect()
 }
 
@@ -107,11 +110,14 @@ impl Setup {
         let data = load(&physics.atomic_data)?;
         let mut species = if let Some(data) = &data {
             warnings.extend(data.warnings().iter().cloned().chain(mismatches(data, composition)));
-            Species::new(&composition.select(data.elements(), data.file().unwrap_or("the built-in atomic data"))?)
+            Species::new(
+                &composition.select(data.elements(), data.file().unwrap_or("the built-in atomic data"))?,
+            )
         } else {
             let elements = ground_states();
             let present = composition.select(&elements, "the table of elements")?;
-            electrons_per_gram.get_or_insert(present.iter().map(|(element, atoms)| element.number as f64 * atoms).sum());
+            electrons_per_gram
+                .get_or_insert(present.iter().map(|(element, atoms)| element.number as f64 * atoms).sum());
             Species::new(&[])
         };
         if composition.total() < LEAST_TOTAL_FRACTION {
@@ -120,10 +126,16 @@ impl Setup {
                 composition.total()
             ));
         }
-        let table = physics.population_table.as_ref().map(|source| PopulationTable::new(source, &species, wind, &mut warnings));
+        let table = physics
+            .population_table
+            .as_ref()
+            .map(|source| PopulationTable::new(source, &species, wind, &mut warnings));
         let table = table.transpose()?;
-        if physics.electrons_per_gram.is_some() && table.as_ref().is_some_and(|table| table.electrons.is_some()) {
-            warnings.push("[physics]: electrons_per_gram takes the place of the n_e in population_table".into());
+        if physics.electrons_per_gram.is_some()
+            && table.as_ref().is_some_and(|table| table.electrons.is_some())
+        {
+            warnings
+                .push("[physics]: electrons_per_gram takes the place of the n_e in population_table".into());
         }
         let (wavelengths, lines) = lines::sorted(&mut species, lines);
         Ok(Self {
@@ -145,7 +157,8 @@ impl Setup {
     fn first_gas(&self, populations: Populations, star_temperature: f64) -> Result<Gas> {
         let wind = &self.wind;
         let is_lte = populations == Populations::Lte;
-        let ionisation = if is_lte { Ionisation::Saha } else { Ionisation::Nebular(GroundShares::new(&self.species)) };
+        let ionisation =
+            if is_lte { Ionisation::Saha } else { Ionisation::Nebular(GroundShares::new(&self.species)) };
         let radiation = |cell| {
             if is_lte {
                 return (wind.temperature(cell), 1.0);
@@ -160,9 +173,15 @@ impl Setup {
 
 impl Plasma {
     /// Checks the settings and solves every cell, on the threads of the current pool.
-    pub fn new(wind: &Arc<Wind>, star: &Star, composition: &Composition, physics: &Physics, lines: &[Line]) -> Result<Self> {
+    pub fn new(
+        wind: &Arc<Wind>,
+        star: &Star,
+        composition: &Composition,
+        physics: &Physics,
+        lines: &[Line],
+    ) -> Result<Self> {
         let mut setup = Setup::new(wind, composition, physics, lines)?;
-        let star_temperature = star.temperature().cgs();
+        let star_temperature = star.temperature.cgs();
         let state = fingerprint::fingerprint(&setup, physics.populations, star_temperature);
         setup.fingerprint = state;
         let has_atoms = !setup.species.ions.is_empty();

@@ -73,7 +73,11 @@ impl Plasma {
 
     /// Calls `add` with each channel that is open at this frequency and its weight (σ/σ₀)(ν₀/ν).
     #[inline]
-    pub fn photoionisation_weights(&self, ComovingFrequency(frequency): ComovingFrequency, mut add: impl FnMut(usize, f64)) {
+    pub fn photoionisation_weights(
+        &self,
+        ComovingFrequency(frequency): ComovingFrequency,
+        mut add: impl FnMut(usize, f64),
+    ) {
         let (species, ln_frequency) = (&self.setup.species, frequency.ln());
         for (channel, &ion) in species.channels.iter().enumerate() {
             let edge = &species.ions[ion].edges[0];
@@ -86,7 +90,8 @@ impl Plasma {
     /// The next state of the iteration. A cell that no packet reached keeps its ion fractions.
     pub fn iterate(&self, field: &RadiationField) -> Result<(Plasma, Change)> {
         let (setup, cells) = (&self.setup, self.setup.wind.cells());
-        let previous = self.gas.as_ref().ok_or_else(|| Error::internal("an iteration without atomic data"))?;
+        let previous =
+            self.gas.as_ref().ok_or_else(|| Error::internal("an iteration without atomic data"))?;
         let estimators = [&field.mean_intensity, &field.mean_frequency, &field.channels];
         if estimators.map(Vec::len) != [cells, cells, cells * self.photoionisation_channels()]
             || estimators.into_iter().flatten().any(|value| !(value.is_finite() && *value >= 0.0))
@@ -100,12 +105,14 @@ impl Plasma {
             (new.0 + damping * (old.0 - new.0), new.1 + damping * (old.1 - new.1))
         };
         let ionisation = Ionisation::Measured { field, previous, damping };
-        let (gas, changes) = Gas::new(&setup.species, &setup.wind, &setup.prescribed, &ionisation, radiation)?;
+        let (gas, changes) =
+            Gas::new(&setup.species, &setup.wind, &setup.prescribed, &ionisation, radiation)?;
 
         let with_gas = (0..cells).filter(|&cell| setup.wind.density(cell) > 0.0);
         let (reached, dark): (Vec<usize>, Vec<usize>) = with_gas.partition(|&cell| field.reached(cell));
         let changes = || reached.iter().map(|&cell| f64::from(changes[cell]));
-        let mean = (changes().map(|change| change * change).sum::<f64>() / reached.len().max(1) as f64).sqrt();
+        let mean =
+            (changes().map(|change| change * change).sum::<f64>() / reached.len().max(1) as f64).sqrt();
         let change = Change { mean, max: changes().fold(0.0, f64::max) };
 
         let mut state = Xxh3::with_seed(self.state);

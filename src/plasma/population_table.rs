@@ -55,13 +55,19 @@ fn order(table: &NumberTable, wind: &Wind) -> Result<(Vec<usize>, Option<Vec<f64
     }
     let sorted: Vec<f64> = rows.iter().map(|&row| keys[row]).collect();
     if cell.is_some() {
-        if sorted.len() != wind.cells() || sorted.iter().enumerate().any(|(index, &key)| key != index as f64) {
-            return Err(Error::input(format!("the column cell must hold each of 0 to {} once", wind.cells() - 1)));
+        if sorted.len() != wind.cells() || sorted.iter().enumerate().any(|(index, &key)| key != index as f64)
+        {
+            return Err(Error::input(format!(
+                "the column cell must hold each of 0 to {} once",
+                wind.cells() - 1
+            )));
         }
         return Ok((rows, None));
     }
     match (sorted.first(), sorted.last()) {
-        (Some(&first), Some(&last)) if first > 0.0 && last >= 0.5 * wind.star_radius() => Ok((rows, Some(sorted))),
+        (Some(&first), Some(&last)) if first > 0.0 && last >= 0.5 * wind.star_radius() => {
+            Ok((rows, Some(sorted)))
+        }
         _ => Err(Error::input(format!(
             "the radii must be positive and in cm; the wind starts at {:.3e} cm",
             wind.star_radius()
@@ -70,28 +76,43 @@ fn order(table: &NumberTable, wind: &Wind) -> Result<(Vec<usize>, Option<Vec<f64
 }
 
 impl PopulationTable {
-    pub fn new(source: &PopulationSource, species: &Species, wind: &Wind, warnings: &mut Vec<String>) -> Result<Self> {
+    pub fn new(
+        source: &PopulationSource,
+        species: &Species,
+        wind: &Wind,
+        warnings: &mut Vec<String>,
+    ) -> Result<Self> {
         let (name, numbers) = match source {
             PopulationSource::Table(table) => ("population_table".into(), numbers_of(table)?),
             PopulationSource::Path(path) => {
                 require_file(path, "population_table")?;
-                let numbers = if is_parquet(path) { numbers_of(&Table::load(path)?) } else { NumberTable::read(path) };
+                let numbers =
+                    if is_parquet(path) { numbers_of(&Table::load(path)?) } else { NumberTable::read(path) };
                 (path.display().to_string(), numbers?)
             }
         };
         let mut notes = Vec::new();
-        let table = Self::from_numbers(&numbers, species, wind, &mut notes).map_err(|error| error.at(&name))?;
+        let table =
+            Self::from_numbers(&numbers, species, wind, &mut notes).map_err(|error| error.at(&name))?;
         warnings.extend(notes.iter().map(|note| format!("{name}: {note}")));
         Ok(table)
     }
 
-    fn from_numbers(table: &NumberTable, species: &Species, wind: &Wind, warnings: &mut Vec<String>) -> Result<Self> {
+    fn from_numbers(
+        table: &NumberTable,
+        species: &Species,
+        wind: &Wind,
+        warnings: &mut Vec<String>,
+    ) -> Result<Self> {
         let (rows, radii) = order(table, wind)?;
         let read = |column: usize, units: &[&str], most: f64| {
             let values = table.values_in(column, units)?;
             if let Some(row) = values.iter().position(|value| !(0.0..=most).contains(value)) {
                 let (place, name) = (table.place(row), &table.names[column]);
-                return Err(Error::input(format!("{place}: {name} is {:e}; give 0 to {most:e}", values[row])));
+                return Err(Error::input(format!(
+                    "{place}: {name} is {:e}; give 0 to {most:e}",
+                    values[row]
+                )));
             }
             Ok(rows.iter().map(|&row| values[row]).collect::<Vec<f64>>())
         };
@@ -115,7 +136,8 @@ impl PopulationTable {
             return Err(table.lacks("n_e, or of an ion of the composition such as C_IV"));
         }
         for ions in &species.elements {
-            let total = |row: usize| fractions[ions.clone()].iter().flatten().map(|column| column[row]).sum::<f64>();
+            let total =
+                |row: usize| fractions[ions.clone()].iter().flatten().map(|column| column[row]).sum::<f64>();
             if let Some(row) = (0..rows.len()).find(|&row| total(row) > MOST_IN_ALL) {
                 let (place, first) = (table.place(rows[row]), &species.ions[ions.start].data.name);
                 return Err(Error::input(format!(
@@ -126,13 +148,19 @@ impl PopulationTable {
         }
 
         if !unused.is_empty() {
-            warnings.push(format!("these columns are no ions of the composition and are not used: {}", unused.join(", ")));
+            warnings.push(format!(
+                "these columns are no ions of the composition and are not used: {}",
+                unused.join(", ")
+            ));
         }
         if let Some(radii) = &radii {
             let covered = radii[0] * (1.0 - RADIUS_SLACK)..=radii[radii.len() - 1] * (1.0 + RADIUS_SLACK);
-            let outside = (0..wind.cells()).filter(|&cell| !covered.contains(&wind.centre(cell).length())).count();
+            let outside =
+                (0..wind.cells()).filter(|&cell| !covered.contains(&wind.centre(cell).length())).count();
             if outside > 0 {
-                warnings.push(format!("{outside} cells lie outside its radii and take the values of the nearest row"));
+                warnings.push(format!(
+                    "{outside} cells lie outside its radii and take the values of the nearest row"
+                ));
             }
         }
         Ok(Self { radii, fractions, electrons })

@@ -67,7 +67,8 @@ impl LocalIon<'_> {
         let unstimulated = 1.0 - relative * boltzmann;
         let opacity = link.strength * self.ground * lower_excitation * unstimulated * self.density;
         let radiative_down = link.decay * self.gradients.escape(opacity);
-        let photons = dilution * boltzmann * if relative == 1.0 { 1.0 } else { unstimulated / (1.0 - boltzmann) };
+        let photons =
+            dilution * boltzmann * if relative == 1.0 { 1.0 } else { unstimulated / (1.0 - boltzmann) };
         let weights = levels[link.upper as usize].weight / levels[link.lower as usize].weight;
         Rates { radiative_up: radiative_down * weights * photons, radiative_down, ..self.collisions(link) }
     }

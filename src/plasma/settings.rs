@@ -126,7 +126,8 @@ impl Physics {
 
     pub(super) fn validate(&self) -> Result<()> {
         let no_atoms = self.atomic_data == AtomicSource::None;
-        let fault = if let Some(count) = self.electrons_per_gram.filter(|count| !(0.0..=1e27).contains(count)) {
+        let fault = if let Some(count) = self.electrons_per_gram.filter(|count| !(0.0..=1e27).contains(count))
+        {
             format!("electrons_per_gram is {count:e}; give 0 to 1e27 (ionised hydrogen has 6e23)")
         } else if !(1..=MAX_ITERATIONS).contains(&self.iterations) {
             format!("iterations is {}; give 1 to {MAX_ITERATIONS}", self.iterations)
@@ -148,7 +149,9 @@ impl Physics {
 /// Refuses a path that only stands for data that a notebook held.
 pub(super) fn require_file(path: &Path, key: &str) -> Result<()> {
     if path.ends_with(IN_MEMORY) {
-        return Err(Error::input(format!("[physics]: {key} was held in memory and is not saved; give it again")));
+        return Err(Error::input(format!(
+            "[physics]: {key} was held in memory and is not saved; give it again"
+        )));
     }
     Ok(())
 }
@@ -214,7 +217,12 @@ impl Composition {
 
     /// The default, and N, O, Si, P and S at the solar values of Asplund et al. (2009).
     pub fn solar() -> Self {
-        Self::default().with("N", 6.9e-4).with("O", 5.7e-3).with("Si", 6.6e-4).with("P", 5.8e-6).with("S", 3.1e-4)
+        Self::default()
+            .with("N", 6.9e-4)
+            .with("O", 5.7e-3)
+            .with("Si", 6.6e-4)
+            .with("P", 5.8e-6)
+            .with("S", 3.1e-4)
     }
 
     /// The same composition, with this mass fraction for one element.
@@ -230,7 +238,10 @@ impl Composition {
     }
 
     fn entries(&self, symbol: &str) -> impl Iterator<Item = f64> {
-        self.fractions.iter().filter(move |entry| entry.0.trim().eq_ignore_ascii_case(symbol)).map(|entry| *entry.1)
+        self.fractions
+            .iter()
+            .filter(move |entry| entry.0.trim().eq_ignore_ascii_case(symbol))
+            .map(|entry| *entry.1)
     }
 
     /// Those of `elements` that are present, each with its atoms per gram. `data` names the elements' source.
@@ -243,7 +254,9 @@ impl Composition {
             if self.entries(symbol.trim()).count() > 1 {
                 return fault(format!("{symbol} is given twice; remove one"));
             }
-            if fraction > 0.0 && !elements.iter().any(|element| element.symbol.eq_ignore_ascii_case(symbol.trim())) {
+            if fraction > 0.0
+                && !elements.iter().any(|element| element.symbol.eq_ignore_ascii_case(symbol.trim()))
+            {
                 let known: Vec<&str> = elements.iter().map(|element| element.symbol.as_str()).collect();
                 return fault(format!(
                     "there are no data for {symbol} in {data}, only for {}; remove it, or give atomic_data that have it",
@@ -253,9 +266,12 @@ impl Composition {
         }
         let total = self.total();
         if !(total > 0.0 && total <= 1.02) {
-            return fault(format!("the mass fractions add up to {total:.4}; they must add up to between 0 and 1"));
+            return fault(format!(
+                "the mass fractions add up to {total:.4}; they must add up to between 0 and 1"
+            ));
         }
-        let atoms = elements.iter().map(|element| (element, self.mass_fraction(&element.symbol) / element.mass));
+        let atoms =
+            elements.iter().map(|element| (element, self.mass_fraction(&element.symbol) / element.mass));
         Ok(atoms.filter(|entry| entry.1 > 0.0).collect())
     }
 

@@ -68,10 +68,12 @@ impl Species {
         let (mut stages, mut elements) = (Vec::new(), Vec::new());
         for &(element, atoms) in present {
             elements.push(stages.len()..stages.len() + element.ions.len());
-            let next_weight = |ion: &Ion| element.ions.get(ion.charge + 1).map_or(0.0, |next| next.levels[0].weight);
+            let next_weight =
+                |ion: &Ion| element.ions.get(ion.charge + 1).map_or(0.0, |next| next.levels[0].weight);
             stages.extend(element.ions.iter().map(|ion| (ion, next_weight(ion), atoms)));
         }
-        let ions: Vec<ModelIon> = stages.into_par_iter().map(|(ion, next, atoms)| ModelIon::new(ion, next, atoms)).collect();
+        let ions: Vec<ModelIon> =
+            stages.into_par_iter().map(|(ion, next, atoms)| ModelIon::new(ion, next, atoms)).collect();
         let channels = (0..ions.len()).filter(|&ion| ions[ion].edges[0].exists()).collect();
         Self { ions, elements, channels }
     }
@@ -81,7 +83,8 @@ impl ModelIon {
     fn new(ion: &Ion, next_weight: f64, atoms_per_gram: f64) -> Self {
         let edges: Vec<Edge> = (0..ion.levels.len()).map(|level| Edge::new(ion, level)).collect();
         let with_edge = (0..edges.len()).filter(|&level| edges[level].exists());
-        let (shaped, cubic): (Vec<usize>, Vec<usize>) = with_edge.partition(|&level| edges[level].has_shape());
+        let (shaped, cubic): (Vec<usize>, Vec<usize>) =
+            with_edge.partition(|&level| edges[level].has_shape());
         let links = links(ion);
         let mut touching = vec![Vec::new(); edges.len()];
         for (index, link) in (0..).zip(&links) {
@@ -94,8 +97,17 @@ impl ModelIon {
             shaped,
             cubic_metastable: cubic.partition_point(|&level| level < ion.metastable),
             cubic: cubic.into_iter().map(|level| (level, edges[level].frequency)).collect(),
-            total_cross_section: ion.levels.iter().zip(&edges).map(|(level, edge)| level.weight * edge.cross_section).sum(),
-            missing_shells: if edges[0].exists() { missing_shells(ion, &edges, next_weight) } else { Vec::new() },
+            total_cross_section: ion
+                .levels
+                .iter()
+                .zip(&edges)
+                .map(|(level, edge)| level.weight * edge.cross_section)
+                .sum(),
+            missing_shells: if edges[0].exists() {
+                missing_shells(ion, &edges, next_weight)
+            } else {
+                Vec::new()
+            },
             edges,
             links,
             touching,
@@ -110,7 +122,13 @@ impl ModelIon {
 
     /// Σ g G over the excited levels and the missing shells. See [`Edge::capture`].
     pub fn excited_capture(&self, cold: f64) -> f64 {
-        let listed = self.data.levels.iter().zip(&self.edges).skip(1).map(|(level, edge)| level.weight * edge.capture(cold));
+        let listed = self
+            .data
+            .levels
+            .iter()
+            .zip(&self.edges)
+            .skip(1)
+            .map(|(level, edge)| level.weight * edge.capture(cold));
         listed.sum::<f64>() + self.missing_capture(cold)
     }
 
@@ -132,14 +150,23 @@ fn links(ion: &Ion) -> Vec<Link> {
             decay: ion.decay_rate(line),
             strength: OSCILLATOR * gf * line.wavelength * ANGSTROM,
             dipole_collisions: 8.0 * std::f64::consts::PI / 3f64.sqrt() * gf * RYDBERG / gap,
-            least_collisions: if forbidden { FORBIDDEN_COLLISIONS * lower.weight * upper.weight } else { 0.0 },
+            least_collisions: if forbidden {
+                FORBIDDEN_COLLISIONS * lower.weight * upper.weight
+            } else {
+                0.0
+            },
         }
     };
     let mut decays = vec![false; ion.levels.len()];
     ion.lines.iter().for_each(|line| decays[line.upper as usize] = true);
     // A level with no line downwards would be a dead end, so collisions tie it to the ground state.
     let orphans = (1..ion.levels.len()).filter(|&level| !decays[level] && ion.levels[level].energy > 0.0);
-    let dark = |level: usize| Transition { lower: 0, upper: level as u32, wavelength: 1.0, oscillator_strength: 0.0 };
+    let dark = |level: usize| Transition {
+        lower: 0,
+        upper: level as u32,
+        wavelength: 1.0,
+        oscillator_strength: 0.0,
+    };
     ion.lines.iter().copied().chain(orphans.map(dark)).map(|line| link(&line)).collect()
 }
 
