@@ -188,7 +188,7 @@ def resonance_lines(table: str) -> Ions:
                 labels = (f"{row[5:22].strip()} {row[39:42].strip()}", f"{row[22:39].strip()} {row[43:46].strip()}")
                 key = (WIND_METALS[row[:2].strip()], int(row[2:4]) - 1)
                 multiplets[key].append((labels, parts))
-        elif row.strip():
+        elif row.strip() and float(row[72:88]) > 0:  # an unknown upper level is listed at 0
             parts.append([row[56:72], row[72:88], row[88:91], row[91:94], row[103:112]])
     ions: Ions = {}
     for key, found in multiplets.items():

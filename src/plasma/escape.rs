@@ -6,7 +6,9 @@ use crate::model::Wind;
 
 /// The directions that sample a hemisphere.
 const DIRECTIONS: usize = 128;
-/// They are sorted by their velocity gradient into this many groups of equal size.
+/// They are sorted by their velocity gradient and cut into groups at these ranks. The groups are
+/// smaller where the gradient is, since it may pass through 0.
+const RANKS: [usize; GROUPS + 1] = [0, 3, 9, 19, 35, 56, 80, 104, DIRECTIONS];
 pub(super) const GROUPS: usize = 8;
 /// The step of the finite differences, as a fraction of the radius or of the wind's thickness.
 const STEP: f64 = 1e-4;
@@ -47,8 +49,8 @@ impl Gradients {
         let mut slopes: [f64; DIRECTIONS] =
             std::array::from_fn(|i| directions[i].dot(tensor * directions[i]).abs());
         slopes.sort_unstable_by(f64::total_cmp);
-        let size = DIRECTIONS / GROUPS;
-        Self(std::array::from_fn(|group| slopes[group * size..][..size].iter().sum::<f64>() / size as f64))
+        let mean = |slopes: &[f64]| slopes.iter().sum::<f64>() / slopes.len() as f64;
+        Self(std::array::from_fn(|group| mean(&slopes[RANKS[group]..RANKS[group + 1]])))
     }
 
     /// The mean of (1 − e^−τ)/τ, for a line with τ = `opacity`/|dv/ds|.
@@ -56,11 +58,12 @@ impl Gradients {
         if opacity <= 1e-5 * self.0[0] {
             return 1.0;
         }
-        let leak = |&slope: &f64| match opacity / slope {
+        let leak = |slope: f64| match opacity / slope {
             depth if depth > 20.0 => slope,
             depth if depth < 1e-2 => opacity * (1.0 - depth * (0.5 - depth / 6.0)),
             depth => slope * (1.0 - (-depth).exp()),
         };
-        (self.0.iter().map(leak).sum::<f64>() / (GROUPS as f64 * opacity)).max(LEAST_ESCAPE)
+        let group = |index: usize| leak(self.0[index]) * (RANKS[index + 1] - RANKS[index]) as f64;
+        ((0..GROUPS).map(group).sum::<f64>() / (DIRECTIONS as f64 * opacity)).max(LEAST_ESCAPE)
     }
 }

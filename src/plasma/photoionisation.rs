@@ -113,7 +113,10 @@ impl Plasma {
         let changes = || reached.iter().map(|&cell| f64::from(changes[cell]));
         let mean =
             (changes().map(|change| change * change).sum::<f64>() / reached.len().max(1) as f64).sqrt();
-        let change = Change { mean, max: changes().fold(0.0, f64::max) };
+        let measured = Change { mean, max: changes().fold(0.0, f64::max) };
+        // If no gas was reached at all, nothing is known to have settled.
+        let change =
+            if reached.is_empty() && !dark.is_empty() { Change { mean: 1.0, max: 1.0 } } else { measured };
 
         let mut state = Xxh3::with_seed(self.state);
         estimators.into_iter().flatten().for_each(|value| state.update(&value.to_le_bytes()));

@@ -1,1 +1,104 @@
+//! The plasma against closed forms, conservation laws and published values.
 
+mod ionisation;
+mod opacity;
+mod reemission;
+
+use std::f64::consts::PI;
+
+use super::*;
+use crate::model::{Gas as Flow, Model, Symmetry};
+use crate::units::Units;
+use crate::units::constants::{BOLTZMANN, LIGHT_SPEED, PLANCK};
+use crate::units::frames::ComovingFrequency;
+
+const STAR_RADIUS: f64 = 1e12;
+const HYDROGEN_MASS: f64 = 1.6738e-24;
+
+fn star() -> Star {
+    Star::new(STAR_RADIUS.cm(), 40_000.0.kelvin())
+}
+
+/// Shells out to 10 stellar radii in homologous flow, with a density and temperature by radius.
+fn shells(count: usize, gradient: f64, state: impl Fn(f64) -> (f64, f64) + Send + Sync + 'static) -> Model {
+    let gas = move |x: [f64; 3]| {
+        let (density, temperature) = state(glam::DVec3::from(x).length());
+        Flow::new(
+            density.g_per_cm3(),
+            temperature.kelvin(),
+            x.map(|x| (x * STAR_RADIUS * gradient).cm_per_s()),
+        )
+    };
+    Model::from_fn(star(), 10.0.rstar(), gas).symmetry(Symmetry::Spherical).resolution([count])
+}
+
+fn uniform(density: f64, temperature: f64, gradient: f64) -> Model {
+    shells(2, gradient, move |_| (density, temperature))
+}
+
+/// Densities and temperatures that jump about over a wide range, with some empty cells.
+fn ragged(count: usize) -> Model {
+    shells(count, 1e-5, |r| {
+        let density = if (53.0 * r).sin() > 0.9 { 0.0 } else { 10f64.powf(-12.0 + 4.0 * (97.0 * r).sin()) };
+        (density, 10f64.powf(4.4 + 0.8 * (211.0 * r).sin()))
+    })
+}
+
+fn build(model: &Model, composition: &Composition, physics: &Physics) -> Result<Plasma> {
+    Plasma::new(&model.wind()?, model.star(), composition, physics, &[])
+}
+
+fn lte(model: &Model) -> Plasma {
+    build(model, &Composition::default(), &Physics::default()).unwrap()
+}
+
+fn with(populations: Populations) -> Physics {
+    Physics { populations, damping: 0.0, ..Physics::default() }
+}
+
+fn hydrogen() -> Composition {
+    Composition::new([("H", 1.0)])
+}
+
+fn ion_named(plasma: &Plasma, name: &str) -> usize {
+    plasma.ion_names().iter().position(|other| other == name).unwrap()
+}
+
+fn line_near(plasma: &Plasma, wavelength: f64) -> usize {
+    let distance = |line: &usize| (plasma.line_wavelengths()[*line] - wavelength).abs();
+    (0..plasma.line_wavelengths().len()).min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap()
+}
+
+fn planck(frequency: f64, temperature: f64) -> f64 {
+    2.0 * PLANCK * frequency.powi(3)
+        / LIGHT_SPEED.powi(2)
+        / (PLANCK * frequency / (BOLTZMANN * temperature)).exp_m1()
+}
+
+/// Midpoints and widths from 1e11 to 1e18 Hz, in steps of about `step` in ln ν that respect the edges.
+fn frequencies(plasma: &Plasma, step: f64) -> Vec<(f64, f64)> {
+    let edges = plasma.setup.species.ions.iter().flat_map(|ion| &ion.edges).filter(|edge| edge.exists());
+    let regular = (0..(1e7f64.ln() / step) as i32).map(|index| 1e11 * (step * f64::from(index)).exp());
+    let mut bounds: Vec<f64> = regular.chain(edges.map(|edge| edge.frequency)).collect();
+    bounds.sort_by(f64::total_cmp);
+    bounds.windows(2).map(|pair| (0.5 * (pair[0] + pair[1]), pair[1] - pair[0])).collect()
+}
+
+/// Appends to `field` a cell with this mean intensity, given as frequencies and J_ν dν.
+fn measure(plasma: &Plasma, field: &mut RadiationField, spectrum: impl Iterator<Item = (f64, f64)>) {
+    let (mut total, mut moment, mut channels) = (0.0, 0.0, vec![0.0; plasma.photoionisation_channels()]);
+    for (frequency, part) in spectrum {
+        (total, moment) = (total + part, moment + part * frequency);
+        plasma.photoionisation_weights(ComovingFrequency(frequency), |channel, weight| {
+            channels[channel] += weight * part
+        });
+    }
+    field.mean_intensity.push(total);
+    field.mean_frequency.push(moment / total);
+    field.channels.extend(channels);
+}
+
+#[track_caller]
+fn assert_near(found: f64, expected: f64, tolerance: f64) {
+    assert!((found - expected).abs() <= tolerance * expected.abs(), "{found:e} is not {expected:e}");
+}

@@ -1,0 +1,227 @@
+use super::super::edge::{coldness, saha_volume};
+use super::*;
+use crate::tables::Table;
+use crate::tables::text::NumberTable;
+
+#[test]
+fn hydrogen_follows_the_saha_equation() {
+    for (density, temperature) in [(1e-8, 6000.0f64), (1e-9, 9000.0), (1e-14, 7000.0), (1e-10, 3000.0)] {
+        let plasma = build(&uniform(density, temperature, 0.0), &hydrogen(), &Physics::default()).unwrap();
+        let state = |n: f64| 2.0 * n * n * (-157_803.0 * (1.0 - 1.0 / (n * n)) / temperature).exp();
+        let partition: f64 = (1..=20).map(|n| state(n.into())).sum();
+        let saha = 4.8294e15 * temperature.powf(1.5) * (-157_803.0 / temperature).exp() / partition;
+        let ratio = saha * HYDROGEN_MASS / density;
+        let ionised = 2.0 / (1.0 + (1.0 + 4.0 / ratio).sqrt());
+        assert_near(plasma.ion_fraction(0, 1), ionised, 1e-3);
+        assert_near(plasma.electron_density(0), ionised * density / HYDROGEN_MASS, 1e-3);
+    }
+}
+
+#[test]
+fn atoms_and_charge_are_conserved_from_cold_to_hot_gas() {
+    let model = shells(60, 0.0, |r| (10f64.powf(-14.0 + 9.0 * (97.0 * r).sin()), 10f64.powf(0.9 * r)));
+    for populations in [Populations::Lte, Populations::Nebular] {
+        let plasma = build(&model, &Composition::solar(), &with(populations)).unwrap();
+        let species = &plasma.setup.species;
+        for cell in 0..60 {
+            for ions in &species.elements {
+                assert_near(ions.clone().map(|ion| plasma.ion_fraction(cell, ion)).sum(), 1.0, 1e-6);
+            }
+            let charge = |(index, ion): (usize, &species::ModelIon)| {
+                ion.atoms_per_gram * ion.data.charge as f64 * plasma.ion_fraction(cell, index)
+            };
+            let charges: f64 = species.ions.iter().enumerate().map(charge).sum();
+            assert!((plasma.electrons_per_gram(cell) - charges).abs() <= 1e-5 * charges + 1e-10);
+        }
+    }
+}
+
+#[test]
+fn hydrogen_recombines_at_the_rates_of_cases_a_and_b() {
+    let plasma = build(&uniform(1e-20, 1e4, 0.0), &hydrogen(), &Physics::default()).unwrap();
+    let ion = &plasma.setup.species.ions[0];
+    // Osterbrock & Ferland (2006), table 2.1.
+    for (temperature, case_a, case_b) in
+        [(5e3, 6.82e-13, 4.54e-13), (1e4, 4.18e-13, 2.59e-13), (2e4, 2.51e-13, 1.43e-13)]
+    {
+        let cold = coldness(temperature);
+        let excited = saha_volume(cold) * ion.excited_capture(cold);
+        let all = excited + saha_volume(cold) * 2.0 * ion.edges[0].capture(cold);
+        println!("{temperature} K: case A {all:.3e}, case B {excited:.3e}");
+        assert_near(all, case_a, 0.02);
+        assert_near(excited, case_b, 0.02);
+    }
+}
+
+fn in_black_body(plasma: &Plasma, dilution: impl Fn(usize) -> f64, temperature: f64) -> RadiationField {
+    let (mut field, grid) = (RadiationField::default(), frequencies(plasma, 0.002));
+    for cell in 0..plasma.setup.wind.cells() {
+        let spectrum = grid.iter().map(|&(at, width)| (at, dilution(cell) * planck(at, temperature) * width));
+        measure(plasma, &mut field, spectrum);
+    }
+    field
+}
+
+#[test]
+fn photoionisation_by_the_planck_function_gives_the_saha_equation() {
+    for (density, temperature) in [(1e-16, 12_000.0), (1e-11, 30_000.0), (1e-7, 150_000.0)] {
+        let model = uniform(density, temperature, 0.0);
+        let start = build(&model, &Composition::default(), &with(Populations::Photoionised)).unwrap();
+        let field = in_black_body(&start, |_| 1.0, temperature);
+        assert_near(field.temperature(0), temperature, 1e-4);
+        assert_near(field.dilution(0), 1.0, 1e-3);
+        let (next, saha) = (start.iterate(&field).unwrap().0, lte(&model));
+        for ion in (0..saha.ion_names().len()).filter(|&ion| saha.ion_fraction(0, ion) > 1e-15) {
+            assert_near(next.ion_fraction(0, ion), saha.ion_fraction(0, ion), 3e-3);
+        }
+        assert!(next.iterate(&field).unwrap().1.max < 1e-6);
+    }
+}
+
+#[test]
+fn the_nebular_formula_agrees_with_the_rates_in_diluted_starlight() {
+    let model = shells(4, 0.0, |_| (1e-16, 40_000.0));
+    let nebular = build(&model, &Composition::default(), &with(Populations::Nebular)).unwrap();
+    let dilution =
+        |cell| 0.5 * (1.0 - (1.0 - (STAR_RADIUS / nebular.setup.wind.centre(cell).length()).powi(2)).sqrt());
+    let rates = nebular.iterate(&in_black_body(&nebular, dilution, 40_000.0)).unwrap().0;
+    for name in ["H I", "He II", "C IV"] {
+        let ion = ion_named(&rates, name);
+        (0..4).for_each(|cell| {
+            assert_near(nebular.ion_fraction(cell, ion), rates.ion_fraction(cell, ion), 0.01)
+        });
+    }
+}
+
+/// Starlight is only absorbed here, so the front lies where case A recombinations use it up.
+#[test]
+fn an_absorbing_nebula_converges_to_its_stromgren_radius() {
+    let (atoms, outer) = (1e4, 1e6);
+    let radii: Vec<f64> = (0..100).map(|cell| (f64::from(cell) + 0.5) * 0.01 * outer * STAR_RADIUS).collect();
+    let column = |value: f64| vec![value; radii.len()];
+    let table =
+        Table::new("nebula").float("r", "", radii.clone()).float("rho", "", column(atoms * HYDROGEN_MASS));
+    let table = table.float("T", "", column(1e4)).float("v_r", "", column(1e6));
+    let model = Model::from_frame(star(), &table.frame());
+    let physics = Physics { populations: Populations::Photoionised, ..Physics::default() };
+    let mut plasma = build(&model, &hydrogen(), &physics).unwrap();
+    let (wind, grid) = (model.wind().unwrap(), frequencies(&plasma, 0.04));
+    let shining = |&(at, width): &(f64, f64)| 4.0 * (PI * STAR_RADIUS).powi(2) * planck(at, 40_000.0) * width;
+    let ionising = grid.iter().filter(|bin| bin.0 > 3.288e15).map(|bin| shining(bin) / (PLANCK * bin.0));
+    let expected = (ionising.sum::<f64>() / (4.0 / 3.0 * PI * atoms * atoms * 4.18e-13)).cbrt();
+
+    let converged = (1..=physics.iterations).find(|_| {
+        let (mut field, mut light) =
+            (RadiationField::default(), grid.iter().map(shining).collect::<Vec<_>>());
+        for (cell, edges) in wind.radial_edges().windows(2).enumerate() {
+            let spectrum = grid.iter().zip(&mut light).map(|(&(at, _), light)| {
+                let opacity =
+                    plasma.continuum(cell, ComovingFrequency(at)).bound_free * wind.density(cell) + 1e-40;
+                let absorbed = *light * -(-opacity * (edges[1] - edges[0])).exp_m1();
+                *light -= absorbed;
+                (at, absorbed / (4.0 * PI * opacity * wind.volumes()[cell]))
+            });
+            measure(&plasma, &mut field, spectrum);
+        }
+        let change;
+        (plasma, change) = plasma.iterate(&field).unwrap();
+        println!("{change:?}");
+        change.mean < physics.tolerance
+    });
+    let ionised: f64 =
+        (0..wind.cells()).map(|cell| wind.volumes()[cell] * plasma.ion_fraction(cell, 1)).sum();
+    let radius = (ionised / (4.0 / 3.0 * PI)).cbrt();
+    println!("{converged:?} iterations, radius {:.4} of {expected:.3e} cm", radius / expected);
+    assert!(converged.is_some());
+    assert_near(radius, expected, 0.03);
+}
+
+#[test]
+fn a_cell_without_packets_keeps_its_ions_and_is_reported() {
+    let start = build(&uniform(1e-14, 2e4, 0.0), &hydrogen(), &with(Populations::Photoionised)).unwrap();
+    let zeros = vec![0.0; 2];
+    let dark =
+        RadiationField { mean_intensity: zeros.clone(), mean_frequency: zeros.clone(), channels: zeros };
+    let (next, change) = start.iterate(&dark).unwrap();
+    assert_near(next.ion_fraction(0, 0), start.ion_fraction(0, 0), 1e-6);
+    assert!(next.warnings()[0].contains("no packet reached 2 of the 2"));
+    assert!(change.mean >= 1.0, "nothing was measured, so nothing has converged");
+}
+
+#[test]
+fn a_table_prescribes_its_elements_and_leaves_the_others() {
+    let model = shells(5, 0.0, |_| (1e-13, 30_000.0));
+    let table = Table::new("ions").float("r", "cm", vec![1e13, 1e12]).float("c iv", "", vec![1e-4, 1e-2]);
+    let physics = |table: Table| Physics {
+        population_table: Some(PopulationSource::Table(table)),
+        ..Physics::default()
+    };
+    let plasma =
+        build(&model, &Composition::default(), &physics(table.clone().float("N_V", "", vec![0.1; 2])))
+            .unwrap();
+    let radius = plasma.setup.wind.centre(3).length();
+    assert_near(plasma.ion_fraction(3, ion_named(&plasma, "C IV")), 1e-2 * (1e12 / radius).powi(2), 1e-6);
+    assert_eq!(plasma.ion_fraction(3, ion_named(&plasma, "C V")), 0.0);
+    assert_near(plasma.ion_fraction(3, 0), lte(&model).ion_fraction(3, 0), 2e-3);
+    assert!(plasma.warnings()[0].contains("N_V"));
+
+    let listed =
+        build(&model, &Composition::default(), &physics(table.clone().float("n_e", "", vec![3e9; 2])))
+            .unwrap();
+    assert_near(listed.electron_density(2), 3e9, 1e-6);
+    let message = |table| build(&model, &Composition::default(), &physics(table)).err().unwrap().to_string();
+    assert!(message(table.clone().float("C_V", "", vec![0.5, 2.0])).contains("row 2: C_V is 2e0"));
+    assert!(message(table.float("cell", "", vec![0.0, 1.0])).contains("each of 0 to 4 once"));
+}
+
+#[test]
+fn bad_settings_are_named() {
+    let message = |composition: Composition, physics: &str| {
+        build(&uniform(1e-13, 3e4, 0.0), &composition, &toml::from_str(physics).unwrap())
+            .err()
+            .unwrap()
+            .to_string()
+    };
+    assert!(message(Composition::default().with("Fe", 1e-3), "").contains("no data for Fe"));
+    assert!(message(Composition::default().with("he", 0.9), "").contains("add up to 1.6"));
+    assert!(message(hydrogen(), "damping = 1.0").contains("[physics]: damping is 1"));
+    assert!(
+        message(hydrogen(), "atomic_data = 'none'\npopulations = 'nebular'").contains("need atomic data")
+    );
+    let physics =
+        Physics { atomic_data: AtomicSource::None, iteration_packets: Some(5), ..with(Populations::Nebular) };
+    assert_eq!(toml::from_str::<Physics>(&toml::to_string(&physics).unwrap()).unwrap(), physics);
+}
+
+#[test]
+fn lte_fractions_are_those_of_sirocco_with_its_atomic_data() {
+    let Some(folder) = std::env::var_os("WINDLIGHT_REFERENCE_DATA") else {
+        return println!("skipped: WINDLIGHT_REFERENCE_DATA is not set");
+    };
+    let folder = std::path::Path::new(&folder).join("sirocco");
+    let table = NumberTable::read(&folder.join("lte_hhec_ions.csv")).unwrap();
+    let column = |name: &str| table.values(table.require(&[name]).unwrap()).unwrap().to_vec();
+    let wind =
+        ["r", "rho", "T"].iter().fold(Table::new("wind"), |wind, name| wind.float(name, "", column(name)));
+    let model = Model::from_frame(star(), &wind.float("v_r", "", vec![1e8; table.rows()]).frame());
+    // The abundances of its Element records, as mass fractions.
+    let masses = [("H", 1.00794), ("He", 4.002602 * 10f64.powf(-1.01)), ("C", 12.011 * 10f64.powf(-3.44))];
+    let total: f64 = masses.iter().map(|entry| entry.1).sum();
+    let composition = Composition::new(masses.map(|(symbol, mass)| (symbol, mass / total)));
+    let physics =
+        Physics { atomic_data: AtomicSource::Path(folder.join("atomic/hhec.dat")), ..Physics::default() };
+    let plasma = build(&model, &composition, &physics).unwrap();
+    let range = |name: &str, ours: &dyn Fn(usize) -> f64, floor: f64| {
+        let (theirs, density) = (column(name), column("rho"));
+        let cells = (0..table.rows()).filter(|&cell| theirs[cell] * density[cell] > floor);
+        let ratios = cells.map(|cell| ours(cell) / theirs[cell]);
+        let (least, most) =
+            ratios.fold((f64::INFINITY, 0.0f64), |(least, most), ratio| (least.min(ratio), most.max(ratio)));
+        println!("{name}: ours over theirs is {least:.4} to {most:.4}");
+    };
+    range("n_e", &|cell| plasma.electron_density(cell), 0.0);
+    for name in ["H I", "H II", "He I", "He II", "He III", "C I", "C II", "C III", "C IV", "C V"] {
+        let ion = ion_named(&plasma, name);
+        range(name, &|cell| plasma.ion_fraction(cell, ion), 1e-40);
+    }
+}

@@ -1,0 +1,139 @@
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64Mcg;
+
+use super::*;
+
+#[test]
+fn without_atomic_data_lines_and_electrons_are_as_prescribed() {
+    let model = uniform(1e-13, 3e4, 0.0);
+    let physics = Physics { atomic_data: AtomicSource::None, ..Physics::default() };
+    let lines = [Line::new(1550.0.angstrom(), 0.1, 1e16), Line::new(120.0.nm(), 0.2, 1e16)];
+    let plasma = Plasma::new(&model.wind().unwrap(), model.star(), &hydrogen(), &physics, &lines).unwrap();
+    assert!(plasma.gas.is_none() && plasma.line_ion(0).is_none());
+    assert_near(plasma.line_wavelengths()[0], 1200.0, 1e-15);
+    assert_near(plasma.line_strength(1, 0), 0.02654 * 0.1 * 1550e-8 * 1e16, 1e-4);
+    assert_near(
+        plasma.line_majorants(plasma.tier(1.0))[2],
+        plasma.line_strength(0, 0) + plasma.line_strength(1, 0),
+        1e-12,
+    );
+    let anywhere = ComovingFrequency(1e15);
+    assert_near(plasma.continuum(1, anywhere).total(), 0.3975, 1e-3);
+    assert_eq!(plasma.continuum_majorant(0, anywhere, anywhere), plasma.electron_opacity(0));
+    let mut rng = Pcg64Mcg::seed_from_u64(1);
+    assert_eq!(plasma.reemit(&mut plasma.workspace(), 0, Absorption::Line(1), &mut rng), Emission::Line(1));
+}
+
+#[test]
+fn cold_hydrogen_has_the_lyman_edge_and_lyman_alpha_of_its_ground_state() {
+    let plasma = build(&uniform(1e-12, 3000.0, 0.0), &hydrogen(), &Physics::default()).unwrap();
+    let opacity =
+        |angstroms: f64| plasma.continuum(0, ComovingFrequency(LIGHT_SPEED * 1e8 / angstroms)).bound_free;
+    assert_near(opacity(911.0), 6.30e-18 / HYDROGEN_MASS, 0.01);
+    assert!(opacity(912.5) < 1e-12 * opacity(911.0));
+    let strength = plasma.line_strength(line_near(&plasma, 1215.67), 0);
+    assert_near(strength, 0.02654 * 0.4164 * 1215.67e-8 / HYDROGEN_MASS, 1e-3);
+}
+
+#[test]
+fn tabulated_bound_free_opacity_is_the_sum_over_levels() {
+    let model = ragged(40);
+    let dimmed = |plasma: Plasma| {
+        let (mut field, grid) = (RadiationField::default(), frequencies(&plasma, 0.1));
+        for cell in 0..40 {
+            let colour = 2e4 + 1e3 * f64::from(cell);
+            measure(
+                &plasma,
+                &mut field,
+                grid.iter().map(|&(at, width)| (at, 0.1 * planck(at, colour) * width)),
+            );
+        }
+        plasma.iterate(&field).unwrap().0
+    };
+    let solar = build(&model, &Composition::solar(), &with(Populations::Photoionised)).unwrap();
+    let mut rng = Pcg64Mcg::seed_from_u64(2);
+    for plasma in [lte(&model), dimmed(solar)] {
+        for _ in 0..300 {
+            let (cell, frequency) = (rng.random_range(0..40), 10f64.powf(rng.random_range(13.0..17.0)));
+            let state = plasma.gas.as_ref().unwrap().cells[cell];
+            let mut sum = 0.0;
+            for (number, ion) in plasma.setup.species.ions.iter().enumerate() {
+                let levels = ion.data.levels.iter().enumerate();
+                let weights =
+                    levels.map(|(index, level)| level.weight * continuum::excitation(ion, index, &state));
+                let atoms =
+                    ion.atoms_per_gram * plasma.ion_fraction(cell, number) / weights.clone().sum::<f64>();
+                for (weight, level) in weights.zip(&ion.data.levels) {
+                    sum += atoms
+                        * weight
+                        * level.cross_section.at(
+                            frequency,
+                            ion.data.ionisation - level.energy,
+                            ion.data.charge,
+                        );
+                }
+            }
+            let expected = sum * (1.0 - (-frequency * state.coldness()).exp());
+            let found = plasma.continuum(cell, ComovingFrequency(frequency)).bound_free;
+            assert!((found - expected).abs() < 2e-3 * expected + 1e-10, "{found:e} is not {expected:e}");
+        }
+    }
+}
+
+#[test]
+fn clumping_raises_recombination_opacity_by_one_over_f_and_leaves_electron_scattering() {
+    let model = uniform(1e-14, 60_000.0, 1e-5);
+    let [smooth, clumped] = [1.0, 0.1]
+        .map(|f| build(&model.clone().filling_factor(f), &hydrogen(), &Physics::default()).unwrap());
+    let [before, after] = [&smooth, &clumped].map(|plasma| plasma.continuum(0, ComovingFrequency(1e15)));
+    assert_near(after.electron, before.electron, 1e-6);
+    assert_near(after.bound_free, 10.0 * before.bound_free, 1e-5);
+    assert_near(after.free_free, 10.0 * before.free_free, 1e-5);
+    let line = line_near(&smooth, 6564.6);
+    assert_near(clumped.line_strength(line, 0), 10.0 * smooth.line_strength(line, 0), 1e-5);
+    assert_ne!(smooth.fingerprint(), clumped.fingerprint());
+}
+
+#[test]
+fn majorants_bound_every_cell_of_their_tier() {
+    let model = ragged(120);
+    let (wind, mut rng) = (model.wind().unwrap(), Pcg64Mcg::seed_from_u64(3));
+    let start = build(&model, &Composition::solar(), &with(Populations::Photoionised)).unwrap();
+    let mut random = |count: usize, exponents: std::ops::Range<f64>| -> Vec<f64> {
+        (0..count).map(|_| 10f64.powf(rng.random_range(exponents.clone()))).collect()
+    };
+    let channels = random(120 * start.photoionisation_channels(), -5.0..12.0);
+    let noise = RadiationField {
+        mean_intensity: random(120, 5.0..15.0),
+        mean_frequency: random(120, 14.5..16.0),
+        channels,
+    };
+    for plasma in [lte(&model), start.iterate(&noise).unwrap().0, start] {
+        for cell in 0..120 {
+            let tier = rng.random_range(plasma.tier(wind.density(cell))..=plasma.tier(f64::INFINITY));
+            for (line, sums) in plasma.line_majorants(tier).windows(2).enumerate() {
+                assert!((0.0..=sums[1] - sums[0]).contains(&plasma.line_strength(line, cell)), "line {line}");
+            }
+            for _ in 0..40 {
+                let at = 10f64.powf(rng.random_range(9.0..23.0));
+                let [lo, hi] = [at / (1.0 + 0.03 * rng.random::<f64>().powi(4)), at].map(ComovingFrequency);
+                let bound = plasma.continuum_majorant(tier, lo, hi);
+                assert!(
+                    plasma.continuum(cell, lo).total().max(plasma.continuum(cell, hi).total()) <= bound,
+                    "{at:e}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn majorants_are_tight_and_dense_cells_do_not_spoil_thin_ones() {
+    let plasma = lte(&shells(100, 1e-5, |r| (1e-10 / r.powi(6), 40_000.0)));
+    let (tier, line) = (plasma.tier(plasma.setup.wind.density(99)), line_near(&plasma, 1548.204));
+    let sums = plasma.line_majorants(tier);
+    // C IV is a trace of C V, so its strength follows the density, which spans a factor of 6 in a tier.
+    assert!(sums[line + 1] - sums[line] < 6.0 * plasma.line_strength(line, 99));
+    let [lo, hi] = [4e15, 4.04e15].map(ComovingFrequency);
+    assert!(plasma.continuum_majorant(plasma.tier(1.0), lo, hi) < 1.1 * plasma.continuum(0, lo).total());
+}

@@ -1,0 +1,178 @@
+use glam::{DMat3, DVec3};
+use rand::{RngExt, SeedableRng};
+use rand_pcg::Pcg64Mcg;
+
+use super::super::escape::{Gradients, directions};
+use super::*;
+
+#[test]
+fn the_escape_probability_is_the_mean_over_directions() {
+    // A radial flow that accelerates, and one that slows down, seen off its axis.
+    for stretch in [5.0, -2.0] {
+        let turn = DMat3::from_rotation_x(0.7);
+        let gradients = Gradients::of_tensor(
+            turn * DMat3::from_diagonal(DVec3::new(1.0, 1.0, stretch)) * turn.transpose(),
+            &directions(),
+        );
+        for opacity in [1e-7, 0.1, 1.0, 10.0, 1e4] {
+            let escape = |step: i32| {
+                let depth = opacity / (1.0 + (stretch - 1.0) * ((f64::from(step) + 0.5) / 2e3).powi(2)).abs();
+                -(-depth).exp_m1() / depth / 2e3
+            };
+            assert_near(gradients.escape(opacity), (0..2000).map(escape).sum(), 0.01);
+        }
+    }
+}
+
+/// Absorbs B_ν in cell 0 and returns χ² per bin between what is absorbed and what is emitted, over
+/// lines and over bands of each continuum, and the share of packets that change their bin.
+fn imbalance(plasma: &Plasma, gradient: f64, events: usize) -> (f64, f64) {
+    let (wind, lines) = (&plasma.setup.wind, plasma.line_wavelengths().len());
+    let band = |frequency: f64| ((frequency / 1e11).ln() * 5.0).clamp(0.0, 99.0) as usize;
+    let mut ways = Vec::new();
+    for (line, wavelength) in plasma.line_wavelengths().iter().enumerate() {
+        let depth = plasma.line_strength(line, 0) * wind.density(0) / gradient;
+        let power = -(-depth).exp_m1() * gradient / wind.density(0) / (wavelength * 1e-8);
+        ways.push((
+            Absorption::Line(line),
+            line,
+            power * planck(LIGHT_SPEED * 1e8 / wavelength, wind.temperature(0)),
+        ));
+    }
+    for (at, width) in frequencies(plasma, 0.01) {
+        let (opacity, light) =
+            (plasma.continuum(0, ComovingFrequency(at)), planck(at, wind.temperature(0)) * width);
+        ways.push((
+            Absorption::BoundFree(ComovingFrequency(at)),
+            lines + band(at),
+            opacity.bound_free * light,
+        ));
+        ways.push((Absorption::FreeFree, lines + 100 + band(at), opacity.free_free * light));
+    }
+    let (mut expected, mut found, mut cumulative) = (vec![0.0; lines + 200], vec![0.0; lines + 200], vec![]);
+    let total: f64 = ways.iter().map(|way| way.2).sum();
+    for &(_, bin, power) in &ways {
+        expected[bin] += power / total * events as f64;
+        cumulative.push(cumulative.last().unwrap_or(&0.0) + power / total);
+    }
+
+    let (mut space, mut rng, mut moved) = (plasma.workspace(), Pcg64Mcg::seed_from_u64(4), 0.0);
+    for _ in 0..events {
+        let chance = rng.random::<f64>();
+        let (absorption, from, _) = ways[cumulative.partition_point(|&sum| sum < chance)];
+        let to = match plasma.reemit(&mut space, 0, absorption, &mut rng) {
+            Emission::Line(line) => line,
+            Emission::BoundFree { frequency, .. } => lines + band(frequency.0),
+            Emission::FreeFree(frequency) => lines + 100 + band(frequency.0),
+            Emission::Trapped => panic!("trapped"),
+        };
+        found[to] += 1.0;
+        moved += f64::from(to != from);
+    }
+    let mut bins: Vec<(f64, f64)> = expected.into_iter().zip(found).filter(|bin| bin.0 > 10.0).collect();
+    bins.push(
+        bins.iter()
+            .fold((events as f64 + 10.0, events as f64 + 10.0), |rest, bin| (rest.0 - bin.0, rest.1 - bin.1)),
+    );
+    let squares: f64 = bins.iter().map(|(expected, found)| (found - expected).powi(2) / expected).sum();
+    let count = bins.len() as f64;
+    println!("χ² = {squares:.0} in {count} bins, {:.2} moved", moved / events as f64);
+    ((squares - count) / (2.0 * count).sqrt(), moved / events as f64)
+}
+
+#[track_caller]
+fn assert_balanced(plasma: &Plasma, gradient: f64, events: usize) {
+    let (deviations, moved) = imbalance(plasma, gradient, events);
+    assert!(deviations < 3.5 && moved > 0.05, "χ² is {deviations:.1} σ high, and {moved} moved");
+}
+
+#[test]
+fn in_lte_every_line_and_continuum_emits_what_it_absorbs() {
+    for (density, temperature) in [(1e-14, 15_000.0), (1e-12, 30_000.0), (1e-10, 9000.0), (3e-8, 80_000.0)] {
+        assert_balanced(&lte(&uniform(density, temperature, 1e-4)), 1e-4, 40_000);
+    }
+    let wolf_rayet = Composition::new([("He", 0.55), ("C", 0.4), ("O", 0.05)]);
+    assert_balanced(
+        &build(&uniform(1e-11, 35_000.0, 1e-4), &wolf_rayet, &Physics::default()).unwrap(),
+        1e-4,
+        40_000,
+    );
+}
+
+#[test]
+fn single_jumps_keep_the_balance_too() {
+    assert_balanced(&lte(&shells(5000, 1e-4, |_| (1e-12, 25_000.0))), 1e-4, 10_000);
+}
+
+#[test]
+fn an_ion_with_too_many_levels_to_sum_keeps_the_balance() {
+    let mut rng = Pcg64Mcg::seed_from_u64(5);
+    let energy = |level: usize| if level == 0 { 0.0 } else { 2.0 + 0.1 * level as f64 };
+    let mut list = String::from("Elm Ion WL_vac(A) log gf E_low(eV) J lo E_up(eV) J up\n");
+    for upper in (1..150).flat_map(|upper| [upper; 3]) {
+        let (low, high) = (energy(rng.random_range(0..upper) / 2), energy(upper));
+        list += &format!("'Fe 3', {}, -1.0, {low}, 4, {high}, 4, 0, 0\n", 12_398.419_84 / (high - low));
+    }
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, list).unwrap();
+    let physics = Physics { atomic_data: AtomicSource::Path(file.path().into()), ..Physics::default() };
+    let plasma = build(&uniform(1e-12, 14_000.0, 1e-4), &Composition::new([("Fe", 1.0)]), &physics).unwrap();
+    assert_balanced(&plasma, 1e-4, 10_000);
+}
+
+#[test]
+fn a_resonance_line_in_thin_gas_only_scatters() {
+    let physics = with(Populations::Nebular);
+    let plasma = build(&shells(8, 1e-5, |_| (1e-18, 30_000.0)), &Composition::default(), &physics).unwrap();
+    let (line, mut space, mut rng) =
+        (line_near(&plasma, 1548.204), plasma.workspace(), Pcg64Mcg::seed_from_u64(6));
+    let emitted = (0..2000).map(|_| plasma.reemit(&mut space, 7, Absorption::Line(line), &mut rng));
+    assert!(emitted.filter(|&emission| emission != Emission::Line(line)).count() < 5);
+}
+
+#[test]
+fn recombination_with_thick_lyman_lines_gives_the_balmer_decrement_of_case_b() {
+    let (atoms, gradient) = (1e4, 1e-12);
+    let start =
+        build(&uniform(atoms * HYDROGEN_MASS, 1e4, gradient), &hydrogen(), &with(Populations::Photoionised))
+            .unwrap();
+    let (mut field, grid) = (RadiationField::default(), frequencies(&start, 0.02));
+    for _ in 0..2 {
+        measure(
+            &start,
+            &mut field,
+            grid.iter().map(|&(at, width)| (at, 1e-13 * planck(at, 40_000.0) * width)),
+        );
+    }
+    let plasma = start.iterate(&field).unwrap().0;
+    let [lyman, alpha, beta] = [914.0, 6564.6, 4862.7].map(|wavelength| line_near(&plasma, wavelength));
+    let depth = |line| plasma.line_strength(line, 0) * atoms * HYDROGEN_MASS / gradient;
+    assert!(depth(lyman) > 10.0 && depth(alpha) < 1e-3);
+
+    let (mut space, mut rng) = (plasma.workspace(), Pcg64Mcg::seed_from_u64(7));
+    let at_edge = Absorption::BoundFree(ComovingFrequency(3.29e15));
+    let emitted: Vec<Emission> =
+        (0..200_000).map(|_| plasma.reemit(&mut space, 0, at_edge, &mut rng)).collect();
+    let count = |line| emitted.iter().filter(|&&emission| emission == Emission::Line(line)).count() as f64;
+    println!("Hα/Hβ = {:.3} from {} packets of Hβ", count(alpha) / count(beta), count(beta));
+    assert_near(count(alpha) / count(beta), 2.85, 0.1);
+}
+
+#[test]
+fn emission_does_not_depend_on_what_is_cached_and_dense_static_gas_traps_nothing() {
+    let (other, plasma) = (lte(&ragged(30)), lte(&shells(30, 0.0, |r| (1e-7 / r.powi(4), 9e4 / r))));
+    let (mut shared, mut choices) = (other.workspace(), Pcg64Mcg::seed_from_u64(8));
+    for event in 0..150 {
+        let (cell, line) =
+            (choices.random_range(0..30), choices.random_range(0..plasma.line_wavelengths().len()));
+        let absorbed =
+            [Absorption::Line(line), Absorption::BoundFree(ComovingFrequency(4e15)), Absorption::FreeFree]
+                [event % 3];
+        if event % 50 == 0 {
+            other.reemit(&mut shared, cell, absorbed, &mut choices);
+        }
+        let [warm, cold] = [&mut shared, &mut plasma.workspace()]
+            .map(|space| plasma.reemit(space, cell, absorbed, &mut choices.clone()));
+        assert!(warm == cold && warm != Emission::Trapped);
+    }
+}
