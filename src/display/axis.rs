@@ -65,8 +65,13 @@ impl Axis {
         Scale { low, high, log: self.log }
     }
 
-    /// At most about `most` labelled ticks.
+    /// At most about `most` labelled ticks, but enough to read the scale from.
     pub fn ticks(&self, scale: Scale, most: f64) -> Ticks {
+        let ticks = self.spaced_ticks(scale, most);
+        if ticks.major.len() < 2 { self.spaced_ticks(scale, 2.0 * most.max(2.5)) } else { ticks }
+    }
+
+    fn spaced_ticks(&self, scale: Scale, most: f64) -> Ticks {
         let place = |value: f64| Some(scale.fraction(value)).filter(|at| (-1e-9..=1.0 + 1e-9).contains(at));
         let (span, most) = (scale.high - scale.low, most.max(2.5));
         let decades = scale.low.floor() as i32..=scale.high.ceil() as i32;
@@ -93,7 +98,9 @@ impl Axis {
         let unit = 10_f64.powi(power);
         let values: Vec<(f64, usize)> = if scale.log && span >= 0.8 {
             let decimals = |value: f64| (-(value / unit * 1.001).log10().floor()).max(0.0) as usize;
-            multiples(&[1.0, 2.0, 5.0]).map(|value| (value, decimals(value))).collect()
+            let factors: &[f64] =
+                if span < 1.1 && most > 5.0 { &[1.0, 2.0, 3.0, 5.0, 7.0] } else { &[1.0, 2.0, 5.0] };
+            multiples(factors).map(|value| (value, decimals(value))).collect()
         } else {
             let rough = ((high - low) / most).max(if self.whole { 1.0 } else { 0.0 });
             let decade = 10_f64.powf(rough.log10().floor());
@@ -164,6 +171,7 @@ pub(super) fn readable_unit(unit: &str) -> String {
         ("cm2", "cm²"),
         ("cm-3", "cm⁻³"),
         ("solRad", "R☉"),
+        ("solMass", "M☉"),
         ("Rstar", "R*"),
     ];
     if unit == "1" {

@@ -137,7 +137,7 @@ impl Card {
             .map(|index| row("td", &mut cells.iter().map(|column| column[index].clone())))
             .collect();
         let card = self.add(&format!(
-            "<div style=\"overflow-x:auto\"><table style=\"margin:0;white-space:nowrap;text-align:right\">\
+            "<div style=\"overflow-x:auto\"><table style=\"margin:0;border-spacing:.8em 0;white-space:nowrap;text-align:right\">\
              <thead>{header}</thead><tbody>{body}</tbody></table></div>"
         ));
         match (total.saturating_sub(head.rows() as u64), hidden) {

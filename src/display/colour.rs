@@ -57,8 +57,6 @@ pub(crate) enum Ramp {
     /// Samples of the viridis map of Smith, van der Walt and Firing.
     Viridis,
     Grey,
-    /// Blue through white to red, from ColorBrewer, with zero in the middle.
-    Diverging,
 }
 
 impl Ramp {
@@ -69,7 +67,6 @@ impl Ramp {
                 &[0x440154, 0x472d7b, 0x3b528b, 0x2c728e, 0x21918c, 0x28ae80, 0x5ec962, 0xaddc30, 0xfde725]
             }
             Self::Grey => &[0x000000, 0xffffff],
-            Self::Diverging => &[0x2166ac, 0x67a9cf, 0xd1e5f0, 0xf7f7f7, 0xfddbc7, 0xef8a62, 0xb2182b],
         };
         let position = fraction.clamp(0.0, 1.0) * (stops.len() - 1) as f64;
         let index = (position as usize).min(stops.len() - 2);

@@ -18,6 +18,9 @@ const MAX_LEGEND_ENTRIES: usize = 24;
 /// The least side of a frame, however small the plot is made.
 const SMALLEST: f64 = 30.0;
 
+/// A series, its label, its offset from the left, and its line from the top.
+type LegendEntry<'a> = (Option<&'a Series>, String, f64, f64);
+
 /// A panel with its ranges settled, and the room that it needs around its frame.
 struct Placed<'a> {
     panel: &'a Panel,
@@ -50,8 +53,8 @@ impl<'a> Placed<'a> {
         size.map(|side| side.max(SMALLEST).round())
     }
 
-    /// The entries of the legend, each with its offset and its line, and the number of lines.
-    fn legend(&self, width: f64, ruler: &Canvas) -> (Vec<(Option<&'a Series>, String, f64, f64)>, f64) {
+    /// The entries of the legend, and the number of its lines.
+    fn legend(&self, width: f64, ruler: &Canvas) -> (Vec<LegendEntry<'a>>, f64) {
         let labelled: Vec<_> = self.panel.series.iter().filter(|series| !series.label.is_empty()).collect();
         let shown =
             labelled.iter().take(MAX_LEGEND_ENTRIES).map(|series| (Some(*series), series.label.clone()));
@@ -160,7 +163,9 @@ fn draw_panel(panel: &Panel, frame: &Frame, canvas: &mut Canvas) {
         canvas
             .add(Shape::Line(vec![frame.at(0.0, height), frame.at(1.0, height)], Ink::GREY.thin().dashed()));
     }
-    panel.series.iter().for_each(|series| series.draw(frame, canvas));
+    let (layers, others): (Vec<_>, Vec<_>) =
+        panel.series.iter().partition(|series| series.mark == Mark::Layer);
+    layers.into_iter().rev().chain(others).for_each(|series| series.draw(frame, canvas));
     draw_notes(panel, frame, canvas);
     draw_border(frame, canvas);
     draw_level_axis(&x, frame, canvas);
@@ -234,10 +239,10 @@ fn draw_heading(placed: &Placed<'_>, frame: &Frame, canvas: &mut Canvas) {
         canvas.add(match mark {
             Mark::Line => Shape::Line(vec![[x, y], [end, y]], ink),
             Mark::Markers => Shape::Dot([end - 6.0, y], 3.4, ink.colour),
-            Mark::Area(opacity) => Shape::Area(
+            Mark::Band | Mark::Layer => Shape::Area(
                 vec![[x, y - 5.0], [end, y - 5.0], [end, y + 5.0], [x, y + 5.0]],
                 ink.colour,
-                opacity,
+                mark.opacity(),
             ),
         });
     }

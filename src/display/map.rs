@@ -64,9 +64,7 @@ impl Map {
     }
 
     pub(super) fn scale(&self) -> Scale {
-        let values = self.values.iter().copied();
-        let mirrored = values.clone().filter(|_| self.ramp == Ramp::Diverging).map(|value| -value);
-        self.bar.scale(values.chain(mirrored), 0.0)
+        self.bar.scale(self.values.iter().copied(), 0.0)
     }
 
     /// The map at the resolution of the frame. A pixel that covers several cells shows their mean.

@@ -15,6 +15,7 @@ macro_rules! shown_as_card {
     )+};
 }
 
+mod atomic;
 mod axis;
 mod canvas;
 mod card;

@@ -8,8 +8,16 @@ use super::{Ink, Map};
 pub(super) enum Mark {
     Line,
     Markers,
-    /// The area from `y` to `upper`, with its opacity.
-    Area(f64),
+    /// The translucent area from `y` to `upper`.
+    Band,
+    /// The opaque area from `y` to `upper`, behind the layers that were added before it.
+    Layer,
+}
+
+impl Mark {
+    pub fn opacity(self) -> f64 {
+        if self == Self::Band { 0.28 } else { 1.0 }
+    }
 }
 
 /// Points of data. One that is not finite, or not positive on a logarithmic axis, leaves a gap.
@@ -21,8 +29,6 @@ pub(super) struct Series {
     pub x: Vec<f64>,
     pub y: Vec<f64>,
     pub upper: Vec<f64>,
-    /// Whether the axes stretch to show it.
-    pub sets_range: bool,
 }
 
 /// One pair of axes. Series are drawn in the order that they are added, and those with a label
@@ -97,15 +103,7 @@ impl Panel {
 
     fn with(mut self, label: &str, mark: Mark, ink: Ink, [x, y, upper]: [&[f64]; 3]) -> Self {
         let (label, x, y, upper) = (label.into(), x.into(), y.into(), upper.into());
-        self.series.push(Series { label, mark, ink, x, y, upper, sets_range: true });
-        self
-    }
-
-    /// Lets the series that was added last run off the axes.
-    pub(crate) fn in_background(mut self) -> Self {
-        if let Some(series) = self.series.last_mut() {
-            series.sets_range = false;
-        }
+        self.series.push(Series { label, mark, ink, x, y, upper });
         self
     }
 
@@ -125,7 +123,7 @@ impl Panel {
 
     /// A translucent area from `lower` to `upper`.
     pub(crate) fn band(self, label: &str, x: &[f64], lower: &[f64], upper: &[f64], ink: Ink) -> Self {
-        self.with(label, Mark::Area(0.28), ink, [x, lower, upper])
+        self.with(label, Mark::Band, ink, [x, lower, upper])
     }
 
     /// The band of `y` ± `errors`, to go under a [`line`](Self::line).
@@ -148,12 +146,11 @@ impl Panel {
 
     /// Histograms between `edges`, piled up from zero with the first at the bottom.
     pub(crate) fn stack(mut self, edges: &[f64], parts: &[(String, Vec<f64>, Ink)]) -> Self {
-        let mut floor = vec![0.0; edges.len().saturating_sub(1)];
+        let mut top = vec![0.0; edges.len().saturating_sub(1)];
         for (label, values, ink) in parts {
-            let top = shifted(&floor, values, 1.0);
-            let (x, lower) = corners(edges, &floor);
-            self = self.with(label, Mark::Area(1.0), *ink, [&x, &lower, &corners(edges, &top).1]);
-            floor = top;
+            top = shifted(&top, values, 1.0);
+            let (x, upper) = corners(edges, &top);
+            self = self.with(label, Mark::Layer, *ink, [&x, &vec![0.0; x.len()], &upper]);
         }
         self
     }
@@ -192,12 +189,14 @@ impl Panel {
                 self.y.scale(map.edges[1].iter().copied(), 0.0),
             ];
         }
-        let ranged = || self.series.iter().filter(|series| series.sets_range);
-        let roomy = self.equal_axes || ranged().any(|series| series.mark == Mark::Markers);
-        let x = self
-            .x
-            .scale(ranged().flat_map(|series| series.x.iter().copied()), if roomy { 0.04 } else { 0.0 });
-        let points = ranged()
+        let roomy = self.equal_axes || self.series.iter().any(|series| series.mark == Mark::Markers);
+        let x = self.x.scale(
+            self.series.iter().flat_map(|series| series.x.iter().copied()),
+            if roomy { 0.04 } else { 0.0 },
+        );
+        let points = self
+            .series
+            .iter()
             .flat_map(|series| series.x.iter().zip(&series.y).chain(series.x.iter().zip(&series.upper)));
         let visible =
             points.filter(|point| (-1e-9..=1.0 + 1e-9).contains(&x.fraction(*point.0))).map(|point| *point.1);

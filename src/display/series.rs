@@ -60,7 +60,7 @@ impl Series {
             Mark::Markers => {
                 self.draw_markers(points.filter(|&point| frame.contains(point)).collect(), canvas)
             }
-            Mark::Area(opacity) => self.draw_area(opacity, frame, canvas),
+            Mark::Band | Mark::Layer => self.draw_area(frame, canvas),
         }
     }
 
@@ -81,12 +81,12 @@ impl Series {
         let stride = pieces.iter().map(Vec::len).sum::<usize>().div_ceil(MAX_CORNERS).max(1);
         for piece in pieces.iter().step_by(pieces.len().div_ceil(MAX_MARKERS).max(1)) {
             let kept = piece.iter().step_by(stride).chain(piece.last().filter(|_| stride > 1));
-            canvas.add(Shape::Line(kept.copied().collect(), self.ink));
+            canvas.add(Shape::Line(corners_only(kept.copied()), self.ink));
         }
     }
 
     fn draw_markers(&self, mut points: Vec<Point>, canvas: &mut Canvas) {
-        let radius = if points.len() > 200 { 1.7 } else { 3.4 };
+        let radius = if points.len() > 200 { 1.7 } else { 3.0 };
         // One marker to a cell keeps the outliers, which a stride would lose.
         let mut cell = 1.0;
         while points.len() > MAX_MARKERS {
@@ -97,7 +97,7 @@ impl Series {
         points.into_iter().for_each(|point| canvas.add(Shape::Dot(point, radius, self.ink.colour)));
     }
 
-    fn draw_area(&self, opacity: f64, frame: &Frame, canvas: &mut Canvas) {
+    fn draw_area(&self, frame: &Frame, canvas: &mut Canvas) {
         let column = |((&x, &lower), &upper): ((&f64, &f64), &f64)| {
             let [x, y] = [frame.scales[0].fraction(x), frame.scales[1].fraction(upper)];
             // On a logarithmic axis, a band that reaches zero runs off the bottom.
@@ -135,9 +135,24 @@ impl Series {
                 piece.chunk_by(|a, b| a[0][0].floor() == b[0][0].floor()).flat_map(envelope).collect();
             let outline =
                 piece.iter().map(|column| column[1]).chain(piece.iter().rev().map(|column| column[0]));
-            canvas.add(Shape::Area(outline.collect(), self.ink.colour, opacity));
+            canvas.add(Shape::Area(corners_only(outline), self.ink.colour, self.mark.opacity()));
         }
     }
+}
+
+/// Leaves out the points in the middle of a level stretch.
+fn corners_only(points: impl Iterator<Item = Point>) -> Vec<Point> {
+    let mut kept: Vec<Point> = Vec::new();
+    for point in points {
+        if let [.., first, middle] = kept[..]
+            && [middle, point].iter().all(|other| (other[1] - first[1]).abs() < 0.15)
+            && (middle[0] - first[0]) * (point[0] - middle[0]) >= 0.0
+        {
+            kept.pop();
+        }
+        kept.push(point);
+    }
+    kept
 }
 
 /// Keeps the first, highest, lowest and last point of each visit to a column of pixels, so that no

@@ -7,6 +7,8 @@ use crate::tables::brief_number;
 
 /// With more spectra than this in a panel, their error bands would hide them.
 const MOST_BANDS: usize = 6;
+/// The most observers that are named in a legend.
+const MOST_LABELS: usize = 8;
 /// Polarisation is drawn if its χ² exceeds that of noise by this many standard deviations.
 const SIGNIFICANCE: f64 = 5.0;
 
@@ -152,9 +154,26 @@ fn with_polarisation(mut main: Panel, spectra: &[&Spectrum]) -> Result<Vec<Panel
                 Ink::among(index, spectra.len()),
             )?;
         }
-        panels.push(panel);
+        let (low, high) = well_measured_range(spectra, column);
+        panels.push(panel.y_range(110.0 * low, 110.0 * high));
     }
     Ok(panels)
+}
+
+/// The range of zero and of the fractions in `column`, but for bins with over three times the
+/// median error: the polarisation of a black trough is all noise, and would flatten the rest.
+fn well_measured_range(spectra: &[&Spectrum], column: &str) -> (f64, f64) {
+    let all = |column: &str| {
+        spectra.iter().flat_map(|spectrum| spectrum.floats(column).unwrap_or_default()).collect::<Vec<_>>()
+    };
+    let mut bins: Vec<_> =
+        all(column).into_iter().zip(all(&format!("{column}_error"))).filter(|bin| bin.1 > 0.0).collect();
+    bins.sort_by(|a, b| a.1.total_cmp(&b.1));
+    let worst = bins.get(bins.len() / 2).map_or(0.0, |median| 3.0 * median.1);
+    let bins = bins.into_iter().take_while(|bin| bin.1 <= worst);
+    bins.fold((0.0, 0.0), |(low, high), (value, error)| {
+        (f64::min(low, value - error), f64::max(high, value + error))
+    })
 }
 
 impl Plot {
@@ -200,8 +219,12 @@ impl Plot {
 impl Observers {
     /// The spectrum of each observer, and Stokes Q and U where they stand out of the noise.
     pub fn plot(&self) -> Plot {
-        let labelled = |spectrum: Spectrum| (spectrum.direction().unwrap_or_default(), spectrum);
-        let spectra: Vec<_> = self.spectra().into_iter().map(labelled).collect();
+        // A whole ring runs through a ramp of colours, which a few labels explain.
+        let every = self.count().div_ceil(MOST_LABELS);
+        let labelled = |(index, spectrum): (usize, Spectrum)| {
+            (spectrum.direction().filter(|_| index % every == 0).unwrap_or_default(), spectrum)
+        };
+        let spectra: Vec<_> = self.spectra().into_iter().enumerate().map(labelled).collect();
         Plot::or_reason(Plot::of_spectra(&spectra).map(|plot| plot.title("Spectra by observer")))
     }
 

@@ -66,7 +66,7 @@ impl Table {
 
 shown_as_card!(Table);
 
-/// The distinct finite values, ascending, and the index among them of each value.
+/// The distinct values, ascending, and the index among them of each value.
 fn distinct(values: &[f64]) -> (Vec<f64>, Vec<usize>) {
     let mut sorted = values.to_vec();
     sorted.sort_by(f64::total_cmp);
@@ -109,16 +109,33 @@ fn directions(table: &Table) -> Result<Plot> {
     Ok(Plot::new("Spectra by inclination, averaged over azimuth", vec![panel]))
 }
 
+/// The first and last bin of each gap in `centres`, which are evenly or logarithmically spaced.
+/// A sparse table has no rows for a bin that no light reaches, such as a black trough.
+fn dark_bins(centres: &[f64]) -> Vec<f64> {
+    let steps = |at: &[f64]| at.windows(2).map(|pair| pair[1] - pair[0]).collect::<Vec<_>>();
+    let least = |at: &[f64]| steps(at).into_iter().fold(f64::INFINITY, f64::min);
+    let step = least(centres);
+    let even = steps(centres).iter().all(|gap| (gap / step - (gap / step).round()).abs() < 1e-6);
+    let at: Vec<_> = centres.iter().map(|&centre| if even { centre } else { centre.ln() }).collect();
+    let step = least(&at);
+    let ends = at.windows(2).flat_map(|pair| {
+        let missing = ((pair[1] - pair[0]) / step).round() as usize;
+        [pair[0] + step, pair[1] - step].into_iter().take(missing.saturating_sub(1))
+    });
+    ends.map(|end| if even { end } else { end.exp() }).collect()
+}
+
 /// The spectrum stacked by the last interaction or its ion, with the strongest lines named.
 fn contributions(table: &Table) -> Result<Plot> {
-    let (wavelengths, bins) = distinct(&table.floats("wavelength")?);
+    let own = table.floats("wavelength")?;
+    let (wavelengths, bins) = distinct(&[&own[..], &dark_bins(&distinct(&own).0)].concat());
     let (kinds, ions) = (table.texts("interaction")?, table.texts("ion")?);
     let (light, line_wavelengths) = (table.floats("luminosity")?, table.floats("line_wavelength")?);
     let edges = edges_around(&wavelengths);
     let mut sources: BTreeMap<String, (f64, Vec<f64>)> = BTreeMap::new();
     let mut lines: BTreeMap<String, (f64, f64)> = BTreeMap::new();
     let mut total = vec![0.0; wavelengths.len()];
-    for (row, &bin) in bins.iter().enumerate() {
+    for (row, &bin) in bins[..own.len()].iter().enumerate() {
         let name = match (kinds[row].as_str(), ions[row].as_str()) {
             ("line", "") => "prescribed lines".into(),
             ("line", ion) => ion.into(),
@@ -132,7 +149,7 @@ fn contributions(table: &Table) -> Result<Plot> {
         source.1[bin] += light[row];
         total[bin] += light[row];
         if line_wavelengths[row].is_finite() {
-            let name = format!("{} {:.0}", ions[row], line_wavelengths[row].floor());
+            let name = format!("{} {:.0}", ions[row], line_wavelengths[row]);
             lines.entry(name.trim().into()).or_insert((0.0, line_wavelengths[row])).0 += energy;
         }
     }
@@ -267,4 +284,16 @@ fn chi(table: &Table) -> Result<Plot> {
     let panel =
         shells.add_to(shells.axes("χ"), "chi", "median and central 90% of the model cells", Ink::nth(0))?;
     Ok(Plot::new("How well the grid gives the volume of each model cell", vec![panel]))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_gap_in_a_sparse_spectrum_is_closed_by_dark_bins() {
+        assert_eq!(dark_bins(&[10.0, 11.0, 13.0, 18.0]), [12.0, 14.0, 17.0]);
+        let dark = dark_bins(&[100.0, 110.0, 133.1]);
+        assert!(dark.len() == 1 && (dark[0] - 121.0).abs() < 1e-9);
+    }
 }

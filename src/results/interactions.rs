@@ -169,7 +169,8 @@ impl RingMap {
 impl fmt::Display for Interactions {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self.head(HEAD_ROWS) {
-            Ok(head) => write!(f, "{} events, which begin with\n{head}", self.rows()),
+            Ok(head) if head.rows() as u64 == self.rows() => write!(f, "{head}"),
+            Ok(head) => write!(f, "{}", head.renamed(&format!("start of a log of {} events", self.rows()))),
             Err(error) => write!(f, "{error}"),
         }
     }

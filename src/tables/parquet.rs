@@ -113,6 +113,8 @@ fn wide_type(kind: &DataType) -> DataType {
         DataType::UInt64 => DataType::UInt64,
         DataType::LargeUtf8 | DataType::Utf8View => DataType::Utf8,
         DataType::Dictionary(_, values) => wide_type(values),
+        // Naming a zone would take a database of zones; the stored times are UTC.
+        DataType::Timestamp(unit, _) => DataType::Timestamp(*unit, None),
         _ if kind.is_integer() => DataType::Int64,
         _ if kind.is_numeric() => DataType::Float64,
         _ => kind.clone(),
