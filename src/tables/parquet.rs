@@ -12,7 +12,7 @@ use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
 use parquet::basic::{Compression, ZstdLevel};
 use parquet::errors::ParquetError;
 use parquet::file::metadata::KeyValue;
-use parquet::file::properties::WriterProperties;
+use parquet::file::properties::{EnabledStatistics, WriterProperties};
 
 use super::{StreamedTable, Table, fill_atomically};
 use crate::error::{Error, Result};
@@ -60,6 +60,9 @@ pub(super) fn start_file<W: Write + Send>(file: W, table: &Table) -> Result<Arro
     let mut properties = WriterProperties::builder()
         .set_compression(Compression::ZSTD(ZstdLevel::default()))
         .set_max_row_group_row_count(Some(ROW_GROUP_ROWS))
+        // Indexes of pages are held until the file is closed, and would grow with a log.
+        .set_statistics_enabled(EnabledStatistics::Chunk)
+        .set_offset_index_disabled(true)
         .set_key_value_metadata(Some(pairs.collect()));
     for field in schema.fields().iter().filter(|field| field.data_type() == &DataType::Float64) {
         properties = properties.set_column_dictionary_enabled(field.name().as_str().into(), false);
