@@ -165,7 +165,10 @@ fn draw_panel(panel: &Panel, frame: &Frame, canvas: &mut Canvas) {
     }
     let (layers, others): (Vec<_>, Vec<_>) =
         panel.series.iter().partition(|series| series.mark == Mark::Layer);
-    layers.into_iter().rev().chain(others).for_each(|series| series.draw(frame, canvas));
+    let markers: usize =
+        others.iter().filter(|series| series.mark == Mark::Markers).map(|series| series.x.len()).sum();
+    let radius = if markers > 200 { 1.7 } else { 3.4 };
+    layers.into_iter().rev().chain(others).for_each(|series| series.draw(frame, radius, canvas));
     draw_notes(panel, frame, canvas);
     draw_border(frame, canvas);
     draw_level_axis(&x, frame, canvas);

@@ -53,12 +53,13 @@ impl Frame {
 }
 
 impl Series {
-    pub(super) fn draw(&self, frame: &Frame, canvas: &mut Canvas) {
+    /// Draws the series, with markers of `radius` pixels if it has them.
+    pub(super) fn draw(&self, frame: &Frame, radius: f64, canvas: &mut Canvas) {
         let points = self.x.iter().zip(&self.y).map(|(&x, &y)| frame.place(x, y));
         match self.mark {
             Mark::Line => self.draw_line(points.collect(), frame, canvas),
             Mark::Markers => {
-                self.draw_markers(points.filter(|&point| frame.contains(point)).collect(), canvas)
+                self.draw_markers(points.filter(|&point| frame.contains(point)).collect(), radius, canvas)
             }
             Mark::Band | Mark::Layer => self.draw_area(frame, canvas),
         }
@@ -85,8 +86,7 @@ impl Series {
         }
     }
 
-    fn draw_markers(&self, mut points: Vec<Point>, canvas: &mut Canvas) {
-        let radius = if points.len() > 200 { 1.7 } else { 3.0 };
+    fn draw_markers(&self, mut points: Vec<Point>, radius: f64, canvas: &mut Canvas) {
         // One marker to a cell keeps the outliers, which a stride would lose.
         let mut cell = 1.0;
         while points.len() > MAX_MARKERS {
