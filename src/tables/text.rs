@@ -5,7 +5,8 @@ use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-pub(crate) use super::text_table::{MAX_ROWS, NumberTable, plain_name};
+pub(crate) use super::text_layout::name_and_unit;
+pub(crate) use super::text_table::{NumberTable, plain_name};
 use crate::error::{Error, Result};
 use crate::machine::{check_memory, describe_bytes};
 

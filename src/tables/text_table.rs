@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::machine::check_memory;
 
 /// The most rows that a table may have.
-pub(crate) const MAX_ROWS: usize = 200_000_000;
+const MAX_ROWS: usize = 200_000_000;
 
 /// Named columns of numbers, which remember where in the file each row was.
 #[derive(Clone, Debug, Default)]
@@ -29,6 +29,12 @@ pub(crate) struct NumberTable {
 /// A name without case, blanks, underscores and hyphens, for comparison.
 pub(crate) fn plain_name(name: &str) -> String {
     name.chars().filter(|c| !c.is_whitespace() && !"_-".contains(*c)).flat_map(char::to_lowercase).collect()
+}
+
+fn not_a_number(place: &str, name: &str, field: &str) -> String {
+    let shown: String = field.chars().take(40).collect();
+    let found = if field.is_empty() { "empty".into() } else { format!("\"{shown}\"") };
+    format!("{place}: {name} is {found}; give a finite number")
 }
 
 /// Whether the `mark` in a field such as `30,000` could as well separate thousands.
@@ -105,10 +111,7 @@ impl NumberTable {
                     .inspect(|_| point.observe(field, column, line))
                     .or_else(|| number(field).inspect(|_| comma.observe(field, column, line)));
                 if value.is_none() && faults[column].is_none() {
-                    let shown: String = field.chars().take(40).collect();
-                    let found = if field.is_empty() { "empty".into() } else { format!("\"{shown}\"") };
-                    faults[column] =
-                        Some(format!("line {line}: {} is {found}; give a finite number", names[column]));
+                    faults[column] = Some(not_a_number(&format!("line {line}"), &names[column], field));
                 }
                 columns[column].push(value.unwrap_or(f64::NAN));
             }
@@ -142,6 +145,20 @@ impl NumberTable {
         self.names.push(name);
         self.units.push(unit);
         self.columns.push(values);
+    }
+
+    /// Adds a column of text, which is of use if every entry spells a number.
+    pub fn push_texts(&mut self, title: &str, texts: &[String]) {
+        let values: Vec<f64> = texts.iter().map(|text| parse_number(text).unwrap_or(f64::NAN)).collect();
+        let bad = values.iter().position(|value| value.is_nan());
+        self.push(title, values);
+        let last = self.names.len() - 1;
+        self.faults[last] = bad.map(|row| not_a_number(&self.place(row), &self.names[last], &texts[row]));
+    }
+
+    /// A table with no columns yet, whose rows are where these `rows` are in the file.
+    pub fn with_lines_of(&self, rows: impl Iterator<Item = usize>) -> Self {
+        Self { lines: rows.filter_map(|row| self.lines.get(row).copied()).collect(), ..Self::default() }
     }
 
     /// The number of rows.

@@ -1,0 +1,217 @@
+//! Finds the column of each quantity, and converts it to cgs.
+
+use std::f64::consts::{PI, TAU};
+use std::str::FromStr;
+
+use crate::error::{Error, Result, nearest};
+use crate::model::spec::{CodeUnits, ModelSpec};
+use crate::tables::text::{NumberTable, name_and_unit, plain_name};
+use crate::units::{Angle, Density, Length, Speed, Temperature};
+
+/// The quantities that `[model.columns]` may map, each with the other names it is found under.
+const QUANTITIES: &[&[&str]] = &[
+    &["r", "radius"],
+    &["theta", "θ", "ϑ"],
+    &["phi", "φ", "ϕ"],
+    &["x"],
+    &["y"],
+    &["z"],
+    &["rho", "ρ", "density"],
+    &["n", "number_density"],
+    &["T", "temperature", "temp", "T_gas", "T_e"],
+    &["v_r"],
+    &["v_theta", "v_θ", "v_ϑ"],
+    &["v_phi", "v_φ", "v_ϕ"],
+    &["v_x"],
+    &["v_y"],
+    &["v_z"],
+    &["filling_factor"],
+];
+
+/// What kind of unit a column has.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Dimension {
+    Length,
+    Angle,
+    Density,
+    NumberDensity,
+    Speed,
+    Temperature,
+    None,
+}
+
+/// A column of the table, and the unit that its header or the mapping states.
+#[derive(Clone, Debug)]
+pub(super) struct Column {
+    pub index: usize,
+    pub unit: Option<String>,
+}
+
+/// One of a unit as a header spells it, such as `km/s`, `solRad` or `10^10 cm`.
+pub(in crate::model) fn column_unit<Q: FromStr>(unit: &str) -> Option<Q> {
+    let unit = unit.trim().replace("solRad", "Rsun").replace("kK", "1000 K");
+    let unit = unit.replace("10^", "1e").replace("10**", "1e").replace("^-", "-");
+    if unit.starts_with(|c: char| c.is_ascii_digit()) {
+        unit.parse().ok()
+    } else {
+        format!("1 {unit}").parse().ok()
+    }
+}
+
+/// The unit of the quantity whose decimal logarithm has the unit `log cm-3` or `log10(g/cm3)`.
+fn logarithm_of(unit: &str) -> Option<&str> {
+    let rest = ["log10", "log", "dex"].iter().find_map(|prefix| unit.strip_prefix(prefix))?;
+    Some(rest.trim().trim_start_matches('(').trim_end_matches(')'))
+}
+
+/// A table, seen through the user's column mapping and code units.
+pub(super) struct Columns<'a> {
+    pub table: &'a NumberTable,
+    pub units: CodeUnits,
+    mapped: Vec<(&'static str, Column)>,
+    star_radius: f64,
+}
+
+impl<'a> Columns<'a> {
+    pub fn new(table: &'a NumberTable, spec: &ModelSpec, star_radius: f64) -> Result<Self> {
+        let mut mapped: Vec<(&str, Column)> = Vec::new();
+        for (key, title) in spec.columns.iter().flatten() {
+            let known =
+                QUANTITIES.iter().find(|names| names.iter().any(|name| plain_name(name) == plain_name(key)));
+            let Some(&[quantity, ..]) = known.copied() else {
+                let names = || QUANTITIES.iter().map(|names| names[0]);
+                return Err(Error::input(format!(
+                    "[model.columns] {key} is not a quantity; did you mean {}? The quantities are {}",
+                    nearest(key, names()).unwrap_or_default(),
+                    names().collect::<Vec<_>>().join(", ")
+                )));
+            };
+            if mapped.iter().any(|other| other.0 == quantity) {
+                return Err(Error::input(format!("[model.columns] gives {quantity} twice; remove {key}")));
+            }
+            let (name, unit) = name_and_unit(title);
+            let numbered =
+                name.parse::<usize>().ok().filter(|number| (1..=table.names.len()).contains(number));
+            let index = table.find(&[&name])?.or(numbered.map(|number| number - 1));
+            let index = index
+                .ok_or_else(|| table.lacks(&format!("\"{name}\", which [model.columns] gives for {key}")))?;
+            mapped.push((quantity, Column { index, unit: unit.or(table.units[index].clone()) }));
+        }
+        Ok(Self { table, units: spec.units.clone().unwrap_or_default(), mapped, star_radius })
+    }
+
+    pub fn is_mapped(&self, quantity: &str) -> bool {
+        self.mapped.iter().any(|mapped| mapped.0 == quantity)
+    }
+
+    /// The column of a quantity. `R` and `v_R` are `r` and `v_r`, but prefer their own spelling.
+    pub fn find(&self, quantity: &str) -> Result<Option<Column>> {
+        let same = |name: &str| name.eq_ignore_ascii_case(quantity);
+        if let Some((_, column)) = self.mapped.iter().find(|mapped| same(mapped.0)) {
+            return Ok(Some(column.clone()));
+        }
+        let others = QUANTITIES.iter().find(|names| same(names[0])).map_or(&[][..], |names| &names[1..]);
+        let index = self.table.find(&[&[quantity], others].concat())?;
+        let free = index.filter(|&index| self.mapped.iter().all(|mapped| mapped.1.index != index));
+        Ok(free.map(|index| Column { index, unit: self.table.units[index].clone() }))
+    }
+
+    pub fn name(&self, column: &Column) -> &str {
+        &self.table.names[column.index]
+    }
+
+    /// The size in cgs of the code unit that the user gave, if any.
+    fn code_unit(&self, dimension: Dimension) -> Option<f64> {
+        match dimension {
+            Dimension::Length => self.units.length.map(|unit| unit.beside_star(self.star_radius)),
+            Dimension::Angle => self.units.angle.map(Angle::cgs),
+            Dimension::Density => self.units.density.map(Density::cgs),
+            Dimension::Speed => self.units.velocity.map(Speed::cgs),
+            Dimension::Temperature => self.units.temperature.map(Temperature::cgs),
+            Dimension::NumberDensity | Dimension::None => None,
+        }
+    }
+
+    /// The size in cgs of one unit of a column: the stated unit, or else the code unit.
+    pub fn scale(&self, column: &Column, dimension: Dimension, warnings: &mut Vec<String>) -> Result<f64> {
+        let (name, code) = (self.name(column), self.code_unit(dimension));
+        let stated = column.unit.as_deref().map(|unit| logarithm_of(unit).unwrap_or(unit));
+        let Some(unit) = stated.filter(|unit| !unit.is_empty() && !unit.to_lowercase().starts_with("code"))
+        else {
+            return Ok(code.unwrap_or(1.0));
+        };
+        let (size, known) = match dimension {
+            Dimension::Length => (
+                column_unit(unit).map(|it: Length| it.beside_star(self.star_radius)),
+                "cm, m, km, Rsun or Rstar",
+            ),
+            Dimension::Angle => (column_unit(unit).map(Angle::cgs), "deg or rad"),
+            Dimension::Density => {
+                (column_unit(unit).map(Density::cgs), "g/cm3 or kg/m3; map a number density to n")
+            }
+            Dimension::Speed => (column_unit(unit).map(Speed::cgs), "cm/s, m/s or km/s"),
+            Dimension::Temperature => (column_unit(unit).map(Temperature::cgs), "K or kK"),
+            Dimension::NumberDensity => match unit.replace([' ', '^'], "").trim_start_matches('1') {
+                "cm-3" | "/cm3" => (Some(1.0), ""),
+                "m-3" | "/m3" => (Some(1e-6), ""),
+                _ => (None, "cm-3 or m-3"),
+            },
+            Dimension::None => (None, "no unit"),
+        };
+        let size = size.filter(|size| *size > 0.0);
+        let size = size
+            .ok_or_else(|| Error::input(format!("column {name} has the unit \"{unit}\"; give it {known}")))?;
+        if code.is_some_and(|code| code != size) {
+            warnings.push(format!(
+                "column {name} states its unit, {unit}, so [model.units] does not apply to it"
+            ));
+        }
+        Ok(size)
+    }
+
+    /// The size in radians of one unit of an angle. Values too large for radians are degrees.
+    pub fn angle_scale(&self, column: &Column, polar: bool, warnings: &mut Vec<String>) -> Result<f64> {
+        if column.unit.is_some() || self.units.angle.is_some() {
+            return self.scale(column, Dimension::Angle, warnings);
+        }
+        let name = self.name(column);
+        let most =
+            self.table.values(column.index)?.iter().fold(0.0, |most: f64, angle| most.max(angle.abs()));
+        if most <= 1.001 * if polar { PI } else { TAU } {
+            Ok(1.0)
+        } else if most > 1.5 * TAU {
+            warnings.push(format!(
+                "{name} reaches {most}, so it is read in degrees; write \"{name} [deg]\" to say so"
+            ));
+            Ok(PI / 180.0)
+        } else {
+            Err(Error::input(format!(
+                "{name} reaches {most}, which is too much for radians and little for degrees; write \
+                 \"{name} [deg]\" in the header if it is degrees, or check that theta and phi are not swapped"
+            )))
+        }
+    }
+
+    /// The values of a column times `scale`, after undoing a logarithm.
+    pub fn scaled(&self, column: &Column, scale: f64) -> Result<Vec<f64>> {
+        let logarithmic = column.unit.as_deref().and_then(logarithm_of).is_some();
+        let values = self.table.values(column.index)?.iter();
+        Ok(values.map(|&value| scale * if logarithmic { 10f64.powf(value) } else { value }).collect())
+    }
+
+    /// The values of a column in cgs.
+    pub fn cgs(&self, column: &Column, dimension: Dimension, warnings: &mut Vec<String>) -> Result<Vec<f64>> {
+        self.scaled(column, self.scale(column, dimension, warnings)?)
+    }
+
+    /// The value of a setting that a saved model holds as a constant column.
+    pub fn setting(&self, name: &str, dimension: Dimension) -> Result<Option<f64>> {
+        let Some(column) = self.find(name)? else { return Ok(None) };
+        let values = self.cgs(&column, dimension, &mut Vec::new())?;
+        match values.iter().position(|value| *value != values[0]) {
+            Some(row) => Err(Error::input(format!("{name} is a setting, and must be the same in every row"))
+                .at(self.table.place(row))),
+            None => Ok(values.first().copied()),
+        }
+    }
+}

@@ -1,0 +1,359 @@
+//! The rows of a model table in cgs, with the geometry that its column names choose.
+
+use std::f64::consts::PI;
+
+use glam::DVec3;
+
+use super::columns::{Column, Columns, Dimension};
+use crate::error::{Error, Result};
+use crate::model::cells::{Cells, check_count};
+use crate::model::coordinates::Coordinates;
+use crate::model::spec::{MAX_WEDGES, ModelSpec};
+use crate::model::star::Star;
+use crate::tables::text::NumberTable;
+use crate::units::constants::ATOMIC_MASS;
+
+/// No coordinate is larger than this, in cm, so that squares and cubes stay finite.
+const MAX_COORDINATE: f64 = 1e35;
+
+/// Checked rows in the order of the table.
+pub(super) struct Rows<'a> {
+    pub table: &'a NumberTable,
+    pub coordinates: Coordinates,
+    /// The second and third coordinates are lengths that are still to be bent into angles.
+    pub is_box: bool,
+    /// For each axis that the model depends on: its column, and its value in every row.
+    pub axes: Vec<(usize, Vec<f64>)>,
+    /// For each axis, the lower and upper edge of every row. Empty if the table has none.
+    pub bounds: Vec<[Vec<f64>; 2]>,
+    pub gas: Cells,
+    pub wedges: Option<u32>,
+    pub scattered: bool,
+    pub outer_radius: Option<f64>,
+}
+
+/// The coordinates of a table, and the quantities that are its axes.
+fn geometry(
+    columns: &Columns,
+    spec: &ModelSpec,
+    is_wedge: bool,
+) -> Result<(Coordinates, &'static [&'static str])> {
+    use Coordinates::{Cartesian, Cylindrical, Spherical};
+    let mut present = [false; 9];
+    for (present, name) in present.iter_mut().zip(["r", "theta", "phi", "x", "y", "z", "v_r", "v_x", "v_z"]) {
+        *present = columns.find(name)?.is_some();
+    }
+    let [r, theta, phi, x, y, z, v_r, v_x, v_z] = present;
+    let with_phi = |names: &'static [&'static str; 3]| &names[..2 + usize::from(phi)];
+    let unnamed = spec.coordinates.unwrap_or(Cartesian);
+    // A table may carry more coordinates than it needs, and then its velocities decide.
+    let found: (_, &[&str]) = if x && y && !(r && v_r && !v_x) {
+        (unnamed, &["x", "y", "z"][..2 + usize::from(z)])
+    } else if r && theta && z && v_z {
+        return Err(Error::input(
+            "with theta, z and v_z it is unclear whether r is the spherical radius or the cylindrical R; give \
+             r theta for a polar table, or R z phi for a cylindrical one",
+        ));
+    } else if r && theta {
+        (Spherical, with_phi(&["r", "theta", "phi"]))
+    } else if r && y && is_wedge {
+        (Cartesian, &["r", "y", "z"][..2 + usize::from(z)])
+    } else if r && z {
+        (Cylindrical, with_phi(&["R", "z", "phi"]))
+    } else if r && phi {
+        return Err(Error::input("a plane in r and phi does not fill space; add a column theta or z"));
+    } else if r && columns.find("R")?.map(|it| it.index) != columns.find("r")?.map(|it| it.index) {
+        return Err(Error::input(
+            "either of the columns r and R could be the radius; rename one, or add theta or z",
+        ));
+    } else if r {
+        (Spherical, &["r"])
+    } else if x && !z && !theta {
+        (Spherical, &["x"])
+    } else {
+        return Err(columns.table.lacks("r, R or x y z (name yours in [model.columns])"));
+    };
+    if spec.coordinates.is_some_and(|given| given != found.0) && found.1 != ["x"] {
+        return Err(Error::input(format!(
+            "the columns {} are not the given coordinates; remove that key",
+            found.1.join(" ")
+        )));
+    }
+    match (found.0, found.1.len(), is_wedge) {
+        (Cartesian, 2, false) => Err(Error::input(
+            "a table in x and y does not fill space; set wedges if it is a box in the wind with the radius along \
+             x, or coordinates if x and y are r and theta or R and z",
+        )),
+        (Cylindrical, _, true) | (_, 1, true) => Err(Error::input(
+            "wedges applies only to a table in r and theta, or to a Cartesian box; remove it",
+        )),
+        _ => Ok(found),
+    }
+}
+
+impl<'a> Rows<'a> {
+    pub fn read(
+        table: &'a NumberTable,
+        star: &Star,
+        spec: &ModelSpec,
+        warnings: &mut Vec<String>,
+    ) -> Result<Self> {
+        if table.rows() < 2 {
+            return Err(Error::input(format!(
+                "the model is empty: it has {} rows, and needs 2 or more",
+                table.rows()
+            )));
+        }
+        check_count(table.rows() as f64, "use a coarser model")?;
+        let columns = Columns::new(table, spec, star.radius.cgs())?;
+        let stored_wedges = columns.setting("wedges", Dimension::None)?;
+        if stored_wedges.is_some_and(|it| it.fract() != 0.0 || !(1.0..=f64::from(MAX_WEDGES)).contains(&it)) {
+            return Err(Error::input(format!(
+                "the column wedges must hold a whole number from 1 to {MAX_WEDGES}"
+            )));
+        }
+        let wedges = spec.wedges.or(stored_wedges.map(|wedges| wedges as u32));
+        let (named, quantities) = geometry(&columns, spec, wedges.is_some())?;
+        let is_box = named == Coordinates::Cartesian && wedges.is_some();
+        let mut rows = Self {
+            table,
+            coordinates: if is_box { Coordinates::Spherical } else { named },
+            is_box,
+            axes: Vec::new(),
+            bounds: Vec::new(),
+            gas: Cells::default(),
+            wedges,
+            scattered: spec.scattered.unwrap_or(columns.setting("scattered", Dimension::None)? == Some(1.0)),
+            outer_radius: columns.setting("outer_radius", Dimension::Length)?,
+        };
+        for (axis, quantity) in quantities.iter().enumerate() {
+            let column = columns.find(quantity)?.ok_or_else(|| table.lacks(quantity))?;
+            rows.read_axis(&columns, &column, named, axis, warnings)?;
+        }
+        if !rows.bounds.is_empty() && rows.bounds.len() < rows.axes.len() {
+            return Err(Error::input(
+                "only some coordinates have _min and _max columns; give them for all or none",
+            ));
+        }
+        if named == Coordinates::Cylindrical && table.names[rows.axes[0].0] == "r" {
+            warnings.push("beside z, the column r is read as the cylindrical radius R".into());
+        }
+
+        let density = density(&columns, spec, warnings)?;
+        let velocity = rows.read_velocity(&columns, quantities, warnings)?;
+        let temperature = temperature(&columns, spec, warnings)?;
+        let mut filling = Vec::new();
+        if let Some(column) = columns.find("filling_factor")? {
+            filling = columns.cgs(&column, Dimension::None, warnings)?;
+            if spec.filling_factor.is_some() {
+                warnings.push("the key filling_factor replaces the table's column of that name".into());
+            }
+        }
+        rows.gas = Cells { density, temperature, velocity, filling };
+        rows.gas.validate(star.temperature.cgs(), |row| table.place(row))?;
+        rows.drop_constant_angles(warnings);
+        if rows.scattered && !rows.can_scatter() {
+            return Err(Error::input(
+                "scattered applies only to a table with three coordinates and no wedges",
+            ));
+        }
+        Ok(rows)
+    }
+
+    fn read_axis(
+        &mut self,
+        columns: &Columns,
+        column: &Column,
+        named: Coordinates,
+        axis: usize,
+        warnings: &mut Vec<String>,
+    ) -> Result<()> {
+        let name = columns.name(column);
+        let (dimension, scale) = if named.is_angle(axis) {
+            (Dimension::Angle, columns.angle_scale(column, axis == 1, warnings)?)
+        } else {
+            (Dimension::Length, columns.scale(column, Dimension::Length, warnings)?)
+        };
+        let values = columns.scaled(column, scale)?;
+        let (allowed, meaning) = match (self.coordinates, axis) {
+            (Coordinates::Spherical | Coordinates::Cylindrical, 0) => {
+                (0.0..=MAX_COORDINATE, "a radius is from 0 to 1e35 cm")
+            }
+            (Coordinates::Spherical, 1) if self.wedges.is_none() => {
+                (-1e-6..=1.001 * PI, "theta runs from 0 at +z to π (180°) at −z, and is not a latitude")
+            }
+            _ => (-MAX_COORDINATE..=MAX_COORDINATE, "a coordinate is within ±1e35 cm"),
+        };
+        if let Some(row) = values.iter().position(|value| !allowed.contains(value)) {
+            let found = self.table.columns[column.index][row];
+            return Err(Error::input(format!("{name} is {found:e}, but {meaning}")).at(self.table.place(row)));
+        }
+        if let (Some(lower), Some(upper)) =
+            (columns.find(&format!("{name}_min"))?, columns.find(&format!("{name}_max"))?)
+        {
+            // An edge with no unit of its own has that of its centre.
+            let edges = |edge: Column| match edge.unit {
+                Some(_) => columns.cgs(&edge, dimension, &mut Vec::new()),
+                None => columns.scaled(&Column { index: edge.index, unit: column.unit.clone() }, scale),
+            };
+            let (lower, upper) = (edges(lower)?, edges(upper)?);
+            let sound = |row: usize| {
+                let (lower, upper) = (lower[row], upper[row]);
+                lower < upper && upper - lower < MAX_COORDINATE && (lower..=upper).contains(&values[row])
+            };
+            if let Some(row) = (0..values.len()).find(|&row| !sound(row)) {
+                let problem =
+                    format!("the cell has no width in {name}, or its edges do not enclose its centre");
+                return Err(Error::input(problem).at(self.table.place(row)));
+            }
+            self.bounds.push([lower, upper]);
+        }
+        self.axes.push((column.index, values));
+        Ok(())
+    }
+
+    /// Components are named after their axes, or numbered in the order of the coordinate columns.
+    fn read_velocity(
+        &self,
+        columns: &Columns,
+        quantities: &[&str],
+        warnings: &mut Vec<String>,
+    ) -> Result<Vec<DVec3>> {
+        let mut velocity = vec![DVec3::ZERO; self.table.rows()];
+        for axis in 0..3 {
+            let own = self.axes.get(axis).map(|own| own.0);
+            let number = 1 + own.map_or(axis, |own| self.axes.iter().filter(|other| other.0 < own).count());
+            let mut names: Vec<String> =
+                quantities.get(axis).iter().map(|name| format!("v_{name}")).collect();
+            names.push(format!("v_{}", self.coordinates.names()[axis]));
+            names.extend(
+                ["v", "velocity"]
+                    .map(String::from)
+                    .into_iter()
+                    .filter(|_| axis == 0 && quantities.len() == 1),
+            );
+            // A snapshot may hold both, and then the momentum is what its code evolved.
+            let momentum = format!("m{number}");
+            names.extend([momentum.clone(), format!("v{number}")]);
+            let found = names.iter().find_map(|name| Some((name, columns.find(name).transpose()?)));
+            let Some((name, column)) = found else {
+                let optional = own.is_none() || self.coordinates == Coordinates::Cylindrical && axis == 2;
+                if optional {
+                    continue;
+                }
+                return Err(self.table.lacks(&names[0]));
+            };
+            let mut values = columns.cgs(&column?, Dimension::Speed, warnings)?;
+            if *name == momentum {
+                let density =
+                    columns.find("rho")?.ok_or_else(|| self.table.lacks("rho to divide the momentum by"))?;
+                let density = columns.scaled(&density, 1.0)?;
+                values
+                    .iter_mut()
+                    .zip(density)
+                    .filter(|pair| pair.1 != 0.0)
+                    .for_each(|(value, rho)| *value /= rho);
+            }
+            velocity.iter_mut().zip(values).for_each(|(v, value)| v[axis] = value);
+        }
+        Ok(velocity)
+    }
+
+    /// An angle with one value is one that the model does not depend on.
+    fn drop_constant_angles(&mut self, warnings: &mut Vec<String>) {
+        while let Some((_, values)) = self.axes.last()
+            && self.coordinates.is_angle(self.axes.len() - 1)
+            && values.iter().all(|&value| value == values[0])
+        {
+            self.axes.pop();
+            self.bounds.truncate(self.axes.len());
+        }
+        if self.axes.len() == 1 {
+            (self.wedges, self.is_box) = (None, false);
+            if self.gas.velocity.iter().any(|v| v.y != 0.0 || v.z != 0.0) {
+                warnings.push(
+                    "a model in r alone flows radially, so its other velocity components are not used".into(),
+                );
+                self.gas.velocity.iter_mut().for_each(|v| *v = DVec3::X * v.x);
+            }
+        }
+    }
+
+    pub fn can_scatter(&self) -> bool {
+        self.axes.len() == 3 && self.wedges.is_none()
+    }
+
+    /// The coordinates of a row, with 0 for those that the model does not depend on.
+    pub fn position(&self, row: usize) -> DVec3 {
+        DVec3::from([0, 1, 2].map(|axis| self.axes.get(axis).map_or(0.0, |axis| axis.1[row])))
+    }
+
+    /// A point for a message, in the table's own names and units. Each coordinate is that of one row.
+    pub fn describe(&self, rows: &[usize]) -> String {
+        let coordinate = |((column, _), &row): (&(usize, _), &usize)| {
+            format!(
+                "{} = {}",
+                self.table.names[*column],
+                crate::tables::brief_number(self.table.columns[*column][row])
+            )
+        };
+        self.axes.iter().zip(rows).map(coordinate).collect::<Vec<_>>().join(", ")
+    }
+
+    /// The rows as Cartesian points with Cartesian velocities.
+    pub fn into_points(mut self) -> (Vec<DVec3>, Cells) {
+        let positions: Vec<DVec3> =
+            (0..self.gas.len()).map(|row| self.coordinates.point(self.position(row))).collect();
+        if self.coordinates != Coordinates::Cartesian {
+            self.gas
+                .velocity
+                .iter_mut()
+                .zip(&positions)
+                .for_each(|(v, &x)| *v = self.coordinates.basis(x) * *v);
+        }
+        (positions, self.gas)
+    }
+}
+
+fn density(columns: &Columns, spec: &ModelSpec, warnings: &mut Vec<String>) -> Result<Vec<f64>> {
+    let counted = spec.mass_per_particle.is_some() || columns.is_mapped("n");
+    if !counted && let Some(column) = columns.find("rho")? {
+        return columns.cgs(&column, Dimension::Density, warnings);
+    }
+    let wanted = if counted { "n, the number density that mass_per_particle goes with" } else { "rho" };
+    let column = columns.find("n")?.ok_or_else(|| columns.table.lacks(wanted))?;
+    let mass = spec.mass_per_particle.ok_or_else(|| {
+        Error::input(format!(
+            "there is no rho, and the number density {} needs mass_per_particle: the mass in atomic mass units \
+             that goes with each particle counted",
+            columns.name(&column)
+        ))
+    })?;
+    columns.scaled(&column, columns.scale(&column, Dimension::NumberDensity, warnings)? * mass * ATOMIC_MASS)
+}
+
+fn temperature(columns: &Columns, spec: &ModelSpec, warnings: &mut Vec<String>) -> Result<Vec<f64>> {
+    let column = columns.find("T")?;
+    if let Some(given) = spec.temperature {
+        warnings.extend(
+            column.map(|it| format!("the key temperature replaces the column {}", columns.name(&it))),
+        );
+        return Ok(vec![given.cgs(); columns.table.rows()]);
+    }
+    if let Some(column) = column {
+        return columns.cgs(&column, Dimension::Temperature, warnings);
+    }
+    // In the code units of MPI-AMRVAC, the ideal gas law is T = p/ρ.
+    let in_code_units = |name| Ok::<_, Error>(columns.find(name)?.filter(|column| column.unit.is_none()));
+    match (in_code_units("p")?.zip(in_code_units("rho")?), columns.units.temperature) {
+        (Some((pressure, density)), Some(unit)) => {
+            let (pressure, density) =
+                (columns.scaled(&pressure, unit.cgs())?, columns.scaled(&density, 1.0)?);
+            Ok(pressure.iter().zip(density).map(|(p, rho)| if rho == 0.0 { 0.0 } else { p / rho }).collect())
+        }
+        (Some(_), None) => {
+            Err(columns.table.lacks("T (set temperature, or units.temperature to take T from p/rho)"))
+        }
+        (None, _) => Err(columns.table.lacks("T (set temperature for a file that holds none)")),
+    }
+}
