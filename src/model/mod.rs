@@ -19,6 +19,8 @@ mod read;
 mod slice;
 mod spec;
 mod star;
+#[cfg(test)]
+mod tests;
 mod voronoi;
 mod wind;
 

@@ -77,10 +77,12 @@ pub(super) fn cone_in_ball(normal: DVec3, corners: &[DVec3], radius: f64) -> f64
         let edge = q - p;
         let nearest = -p.dot(edge) / edge.length_squared();
         let half_chord = ((disc - (p + edge * nearest).length_squared()) / edge.length_squared()).sqrt();
-        volume += if half_chord > 0.0 {
-            let [enter, leave] =
-                [nearest - half_chord, nearest + half_chord].map(|t| p + edge * t.clamp(0.0, 1.0));
-            outside(p, enter) + inside(enter, leave) + outside(leave, q)
+        let [enter, leave] = [nearest - half_chord, nearest + half_chord].map(|t| t.clamp(0.0, 1.0));
+        volume += if enter < leave {
+            // A corner at the foot has no direction, so a piece of no length must not be measured.
+            let (a, b) = (p + edge * enter, p + edge * leave);
+            let before = if enter > 0.0 { outside(p, a) } else { 0.0 };
+            before + inside(a, b) + if leave < 1.0 { outside(b, q) } else { 0.0 }
         } else {
             outside(p, q)
         };

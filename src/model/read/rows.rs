@@ -223,8 +223,8 @@ impl<'a> Rows<'a> {
         for axis in 0..3 {
             let own = self.axes.get(axis).map(|own| own.0);
             let number = 1 + own.map_or(axis, |own| self.axes.iter().filter(|other| other.0 < own).count());
-            let mut names: Vec<String> =
-                quantities.get(axis).iter().map(|name| format!("v_{name}")).collect();
+            let beside_y = (quantities.get(1) == Some(&"y")).then_some(&"z");
+            let mut names = Vec::from_iter(quantities.get(axis).or(beside_y).map(|name| format!("v_{name}")));
             names.push(format!("v_{}", self.coordinates.names()[axis]));
             names.extend(
                 ["v", "velocity"]

@@ -1,0 +1,62 @@
+//! The `[star]` and `[model]` sections.
+
+use super::*;
+
+fn parsed(text: &str) -> Result<Model, String> {
+    Ok(Model::from_spec(star(), toml::from_str(text).map_err(|error| error.to_string())?))
+}
+
+const BETA: &str = "kind = 'beta'\nterminal_velocity = '2000 km/s'\nmass_loss_rate = '1e-6 Msun/yr'\n";
+
+#[test]
+fn the_builder_and_its_run_file_are_the_same_model() {
+    let models = [
+        Model::homologous(star(), 300.0.km_per_s())
+            .filling_factor_by_radius([(1.0.rstar(), 1.0), (2.0.rstar(), 0.1)]),
+        Model::read(star(), "a.txt")
+            .units(1.0.rstar(), 1.0.g_per_cm3(), 1.0.km_per_s())
+            .columns([("r", "1")])
+            .wedges(2),
+        Model::clumpy(star(), 5).resolution([8, 4]).filling_factor(0.5),
+    ];
+    for model in models {
+        assert_eq!(parsed(&toml::to_string(model.spec()).unwrap()).unwrap().spec(), model.spec());
+    }
+    let star = star().limb_darkening(0.6).on_impact(Impact::Thermalise).local_temperature();
+    assert_eq!(toml::from_str::<Star>(&toml::to_string(&star).unwrap()).unwrap(), star);
+}
+
+#[test]
+fn a_bad_key_is_refused_by_name() {
+    for (extra, expected) in [
+        ("wedges = 4", "wedges does not apply to kind = \"beta\""),
+        ("bta = 1", "unknown field `bta`"),
+        ("beta = -1", "beta is -1"),
+        ("outer_radius = '0.5 Rstar'", "must lie outside the star"),
+        ("base_velocity = '3000 km/s'", "base_velocity"),
+        ("filling_factor = 2", "filling_factor is 2"),
+        ("filling_factor = [[1, 0.5]]", "has no unit"),
+        ("resolution = [4000000000]", "the limit is"),
+    ] {
+        let built = parsed(&format!("{BETA}{extra}"))
+            .and_then(|model| model.warnings().map_err(|error| error.to_string()));
+        assert!(built.as_ref().is_err_and(|message| message.contains(expected)), "{extra}: {built:?}");
+    }
+    assert_refused(parsed("kind = 'closure'").unwrap().wind(), "Model::save");
+    assert_refused(parsed(BETA).unwrap().terminal_velocity(3e5.km_per_s()).wind(), "speed of light");
+    assert_refused(Model::homologous(star(), 1.0.km_per_s()).wind(), "mass_loss_rate is missing");
+    assert_refused(Model::clumpy(Star::new(1.0.rstar(), 1e4.kelvin()), 1).wind(), "[star] radius");
+}
+
+#[test]
+fn the_filling_factor_is_linear_between_its_radii_and_leaves_the_density_alone() {
+    let smooth = parsed(BETA).unwrap();
+    let wind =
+        smooth.clone().filling_factor_by_radius([(2.0.rstar(), 1.0), (4.0.rstar(), 0.2)]).wind().unwrap();
+    for cell in 0..wind.cells() {
+        let r = wind.centre(cell).length() / RADIUS;
+        assert!((wind.filling_factor(cell) - (1.8 - 0.4 * r).clamp(0.2, 1.0)).abs() < 1e-12);
+        assert_eq!(wind.density(cell), smooth.wind().unwrap().density(cell));
+    }
+    assert_eq!(smooth.wind().unwrap().filling_factor(0), 1.0);
+}
