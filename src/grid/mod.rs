@@ -1,1 +1,27 @@
 //! Propagation grids: the velocity field that packets fly through.
+//!
+//! A grid holds velocities and bounds only. Density and plasma state stay with the model cells.
+//! Lengths here are in stellar radii, velocities in units of c, and `q` is n·v/c along a ray.
+
+mod coverage;
+mod envelope;
+mod field;
+mod octree;
+mod partition;
+mod refinement;
+mod rings;
+mod sampling;
+mod seams;
+mod settings;
+mod shells;
+mod stretch;
+mod tree;
+
+#[cfg(test)]
+pub(crate) mod tests;
+
+pub(crate) use field::{Cells, PropagationGrid, law_motion};
+pub(crate) use partition::{Block, Bounds, Flow, GO_ON, Partition, Ray};
+pub(crate) use sampling::Outside;
+pub use settings::{Grid, Scheme};
+pub(crate) use stretch::{Piece, Stretch};

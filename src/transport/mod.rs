@@ -1,1 +1,38 @@
 //! Packets, their flights and interactions, and the tallies that count them.
+//!
+//! One loop, [`Medium::follow`], serves every grid, physics option and observer. Lengths are in
+//! stellar radii and velocities in units of c, as in the grid.
+
+mod bins;
+mod continuum;
+mod emitter;
+mod experiment;
+mod history;
+mod launch;
+mod medium;
+mod peel_off;
+mod photosphere;
+mod radiation;
+mod random;
+mod reach;
+mod recorder;
+mod resonances;
+mod tally;
+
+#[cfg(test)]
+mod tests;
+
+pub(crate) use bins::Bins;
+pub use bins::Spacing;
+pub(crate) use experiment::{Experiment, Worker};
+pub(crate) use history::{Event, Fate, Interaction, Origin, Packet, Tracker};
+pub(crate) use launch::Launch;
+pub(crate) use medium::{Medium, Walk};
+pub(crate) use peel_off::{Camera, View};
+pub(crate) use photosphere::Surface;
+pub(crate) use radiation::RadiationMeter;
+pub use random::Sampling;
+pub(crate) use random::{Batch, Seed};
+pub(crate) use recorder::{Instruments, Ledger};
+pub(crate) use resonances::Resonance;
+pub(crate) use tally::{Estimate, Totals};

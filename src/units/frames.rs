@@ -45,6 +45,12 @@ impl ObserverFrequency {
 }
 
 impl ComovingFrequency {
+    /// From 1/λ in 1/Å.
+    #[inline]
+    pub fn from_wavenumber(wavenumber: f64) -> Self {
+        Self(LIGHT_SPEED / ANGSTROM * wavenumber)
+    }
+
     #[inline]
     pub fn observed(self, doppler: Doppler) -> ObserverFrequency {
         ObserverFrequency(self.0 / doppler.0)

@@ -1,0 +1,240 @@
+//! The propagation grid of a wind: which kind is built, and the velocity at a point.
+
+use std::marker::PhantomData;
+use std::sync::Arc;
+
+use glam::{DMat3, DVec3};
+
+use super::coverage::Coverage;
+use super::octree::Octree;
+use super::partition::Ray;
+use super::refinement::Plan;
+use super::rings::Rings;
+use super::sampling::Sampler;
+use super::settings::{Grid, Scheme};
+use super::shells::{Shells, radial_gradient};
+use super::tree::{Lattice, Layout, Tracked};
+use crate::error::{Error, Result};
+use crate::machine::{check_memory, describe_bytes};
+use crate::model::{RadialLaw, Symmetry, Wind};
+use crate::units::constants::LIGHT_SPEED;
+
+/// The step of the paper's central difference, in cells.
+const DIFFERENCE_STEP: f64 = 0.01;
+
+pub(crate) enum Cells {
+    Shells(Shells),
+    Rings(Rings),
+    Cubes(Octree),
+}
+
+/// What each [`Scheme`] needs while packets fly.
+#[derive(Clone, Copy)]
+enum Method {
+    Interpolant,
+    Paper(Lattice),
+    Law(RadialLaw),
+}
+
+pub(crate) struct PropagationGrid {
+    pub wind: Arc<Wind>,
+    pub cells: Cells,
+    pub outer_radius: f64,
+    /// A bound on the speed in the wind.
+    pub max_speed: f64,
+    method: Method,
+    pub kind: &'static str,
+    /// All cells of the box, also those that symmetry or the wind's edges make needless.
+    pub count: u64,
+    pub bytes: u64,
+    pub levels: u32,
+    pub finest_cell: f64,
+    pub coverage: Coverage,
+    pub warnings: Vec<String>,
+}
+
+/// The plan of a tree, and the number of its base cells.
+fn plan(settings: &Grid, sampler: &Sampler) -> Result<(Plan, u64)> {
+    let (wind, outer_radius) = (sampler.wind, sampler.outer_radius());
+    let rings = wind.symmetry() == Symmetry::Axial && !settings.is_cartesian();
+    let half_width =
+        settings.half_width.map_or(1.02 * outer_radius, |half| half.beside_star(wind.star_radius()) / wind.star_radius());
+    if !(outer_radius * (1.0 - 1e-9)..=1e3 * outer_radius).contains(&half_width) {
+        return Err(Error::input(format!(
+            "grid.half_width is {half_width:.4} Rstar, and the wind ends at {outer_radius:.4} Rstar; give a \
+             half_width just above that, or lower model.outer_radius"
+        )));
+    }
+    let cells = settings.cells.unwrap_or(if rings { 128 } else { 32 });
+    let mut cell = 2.0 * half_width / cells as f64;
+    let deepest = (outer_radius.log2() as u32 + if rings { 8 } else { 4 }).min(if rings { 12 } else { 14 });
+    let levels = settings.max_level.unwrap_or(if settings.cells.is_some() { 0 } else { deepest });
+    if !settings.is_cartesian() {
+        // Let one level be just finer than the typical model cell, so that none is wasted on it.
+        let mut widths: Vec<f64> = wind.radial_edges().windows(2).map(|pair| pair[1] - pair[0]).collect();
+        widths.sort_by(f64::total_cmp);
+        let fitting = 0.85 * widths[widths.len() / 2] / wind.star_radius();
+        cell = fitting * (cell / fitting).log2().ceil().exp2();
+    }
+    // The nodes of the paper's scheme are the cell centres; otherwise one node is the star's centre.
+    let shifted = settings.scheme == Scheme::Paper && cells.is_multiple_of(2);
+    let layout = match wind.symmetry() {
+        _ if rings => Layout::Rings,
+        Symmetry::Spherical | Symmetry::Axial if !shifted => Layout::Quadrant,
+        _ => Layout::Cube,
+    };
+    let lattice = Lattice {
+        layout,
+        step: cell / f64::from(1 << levels),
+        offset: if shifted { 0.5 * cell } else { 0.0 },
+        side: if rings || levels == 0 { 8 } else { 4 },
+        outer_radius,
+        margin: 1e-6 + if settings.scheme == Scheme::Paper { DIFFERENCE_STEP * cell } else { 0.0 },
+    };
+    let tolerance = settings.tolerance.unwrap_or(if rings { 2e-4 } else { 2e-3 });
+    let plan = Plan { lattice, levels, tolerance, budget: 1e9 * settings.memory_gb.unwrap_or(1.0) };
+    let across = if settings.is_cartesian() { cells } else { 2 * (outer_radius / cell).ceil() as u64 };
+    Ok((plan, if rings { across * across / 2 } else { across.pow(3) }))
+}
+
+impl PropagationGrid {
+    /// Builds the grid, on the threads of the current pool.
+    pub fn new(wind: Arc<Wind>, settings: &Grid) -> Result<Self> {
+        settings.check()?;
+        let sampler = Sampler { wind: &wind, scheme: settings.scheme, outside: settings.outside };
+        let mut method = Method::Interpolant;
+        if settings.scheme == Scheme::Analytic {
+            method = Method::Law(wind.law().ok_or_else(|| {
+                Error::input("grid.scheme \"analytic\" needs a β law or a homologous wind; leave it out")
+            })?);
+        }
+        let mut warnings = Vec::new();
+        let (cells, kind, count, bytes, levels, finest_cell, coverage, max_speed);
+        if wind.symmetry() == Symmetry::Spherical && !settings.is_cartesian() {
+            let shells = Shells::new(&sampler);
+            (kind, count, bytes, levels) = ("shells", shells.count() as u64, shells.bytes(), 0);
+            finest_cell = shells.radii().map(|[inner, outer]| outer - inner).fold(f64::INFINITY, f64::min);
+            (coverage, max_speed) = (Coverage::of_shells(&shells, &wind), shells.max_speed());
+            cells = Cells::Shells(shells);
+        } else {
+            let (plan, base_cells) = plan(settings, &sampler)?;
+            check_size(&plan, settings, base_cells)?;
+            let grown = plan.grow(&sampler);
+            if grown.out_of_memory {
+                warnings.push(format!(
+                    "the grid stopped refining at its budget of {}; raise grid.memory_gb to resolve the model further",
+                    describe_bytes(plan.budget)
+                ));
+            }
+            if settings.scheme == Scheme::Paper {
+                method = Method::Paper(plan.lattice);
+            }
+            (count, bytes, levels) = (base_cells + grown.added_cells, grown.tree.bytes(), grown.levels);
+            (coverage, max_speed) = (grown.coverage, grown.tree.max_speed());
+            finest_cell = plan.base_cell() / f64::from(1 << levels);
+            (kind, cells) = match plan.lattice.layout {
+                Layout::Rings => ("rings", Cells::Rings(Tracked(grown.tree, PhantomData))),
+                _ => (if plan.levels > 0 { "octree" } else { "regular" }, Cells::Cubes(Tracked(grown.tree, PhantomData))),
+            };
+        }
+        if max_speed.is_nan() || max_speed >= 0.99 {
+            return Err(Error::input(format!(
+                "the velocity on the grid reaches {max_speed:.3} c; the method is of first order in v/c, so check \
+                 the model's velocity unit, or use a finer grid"
+            )));
+        }
+        warnings.extend(coverage_warning(&coverage));
+        let (outer_radius, bytes) = (sampler.outer_radius(), bytes as u64);
+        Ok(Self { wind, cells, outer_radius, max_speed, method, kind, count, bytes, levels, finest_cell, coverage, warnings })
+    }
+
+    /// The velocity, and the matrix of its derivatives with one column per axis.
+    #[inline]
+    pub fn motion(&self, position: DVec3) -> (DVec3, DMat3) {
+        match (&self.method, &self.cells) {
+            (Method::Law(law), _) => law_motion(law, self.wind.star_radius(), position),
+            (_, Cells::Shells(shells)) => shells.motion(position),
+            (_, Cells::Rings(rings)) => rings.motion(position),
+            (_, Cells::Cubes(octree)) => octree.motion(position),
+        }
+    }
+
+    #[inline]
+    pub fn velocity(&self, position: DVec3) -> DVec3 {
+        self.motion(position).0
+    }
+
+    /// The model cell and the density at a position, unless it is in vacuum.
+    #[inline]
+    pub fn matter(&self, position: DVec3) -> Option<(usize, f64)> {
+        let Method::Paper(lattice) = &self.method else {
+            return self.wind.matter(position * self.wind.star_radius());
+        };
+        let centre = lattice.position(lattice.point(position).round());
+        let outward = centre.try_normalize().unwrap_or(DVec3::Z);
+        let radius = centre.length().max(1.0 + 1e-12).min(self.outer_radius * (1.0 - 1e-12));
+        let cell = self.wind.locate(outward * (radius * self.wind.star_radius()))?;
+        Some((cell, self.wind.density(cell)))
+    }
+
+    /// Whether the gradient at a resonance is the cell polynomial's own, which the bounds enclose.
+    pub fn has_own_gradient(&self) -> bool {
+        matches!(self.method, Method::Interpolant)
+    }
+
+    /// The distance and dq/ds of a resonance in this grid's scheme, from those in its cell.
+    #[inline]
+    pub fn settle(&self, ray: &Ray, target: f64, crossing: (f64, f64)) -> (f64, f64) {
+        let q = |distance: f64| self.velocity(ray.at(distance)).dot(ray.direction);
+        let slope = |distance: f64| (self.motion(ray.at(distance)).1 * ray.direction).dot(ray.direction);
+        match &self.method {
+            Method::Interpolant => crossing,
+            Method::Paper(lattice) => {
+                let step = DIFFERENCE_STEP * lattice.step;
+                (crossing.0, (q(crossing.0 + step) - q(crossing.0 - step)) / (2.0 * step))
+            }
+            Method::Law(_) => {
+                // The shells put the resonance so close that Newton's method needs few steps.
+                let distance = (0..3).fold(crossing.0, |distance, _| {
+                    let step = (target - q(distance)) / slope(distance);
+                    if step.abs() < 1e-2 { distance + step } else { distance }
+                });
+                (distance, slope(distance))
+            }
+        }
+    }
+}
+
+/// The velocity of an analytic wind and its gradient.
+pub(crate) fn law_motion(law: &RadialLaw, star_radius: f64, position: DVec3) -> (DVec3, DMat3) {
+    let radius = position.length().max(1.0 + 1e-14);
+    let rate = law.speed(radius * star_radius) / (LIGHT_SPEED * radius);
+    let slope = law.slope(radius * star_radius) * star_radius / LIGHT_SPEED;
+    (position * rate, radial_gradient(position, rate, (slope - rate) / (radius * radius)))
+}
+
+fn check_size(plan: &Plan, settings: &Grid, cells: u64) -> Result<()> {
+    let (what, bytes) = (format!("a grid of {:.3e} cells", cells as f64), plan.base_bytes());
+    check_memory(bytes, &what, "lower grid.cells, or leave [grid] out to get an adaptive one")?;
+    if settings.memory_gb.is_some() {
+        check_memory(plan.budget, "a grid within grid.memory_gb", "lower it")?;
+        if bytes > plan.budget {
+            let (needed, allowed) = (describe_bytes(bytes), describe_bytes(plan.budget));
+            return Err(Error::limit(format!(
+                "{what} would take {needed}, and grid.memory_gb allows {allowed}; raise it, or lower grid.cells"
+            )));
+        }
+    }
+    Ok(())
+}
+
+fn coverage_warning(coverage: &Coverage) -> Option<String> {
+    (coverage.covering < 0.9 || (coverage.mass_ratio - 1.0).abs() > 0.02).then(|| {
+        format!(
+            "the grid's covering is {:.1}% of the model cells and its mass ratio is {:.3}, so it smooths over part \
+             of the model's velocity structure; use more cells or levels, or leave [grid] out",
+            100.0 * coverage.covering,
+            coverage.mass_ratio
+        )
+    })
+}

@@ -1,0 +1,63 @@
+//! Wavelength bins.
+
+use serde::{Deserialize, Serialize};
+
+/// How the bins of a spectrum are spaced.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Spacing {
+    /// Equal steps in wavelength.
+    #[default]
+    Linear,
+    /// Equal steps in the logarithm of wavelength, and so in velocity.
+    Log,
+}
+
+/// Adjacent bins between two vacuum wavelengths in Å.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Bins {
+    pub min: f64,
+    pub max: f64,
+    pub count: usize,
+    pub spacing: Spacing,
+    per_unit: f64,
+}
+
+impl Bins {
+    pub fn new(min: f64, max: f64, count: usize, spacing: Spacing) -> Self {
+        let span = if spacing == Spacing::Log { (max / min).ln() } else { max - min };
+        Self { min, max, count, spacing, per_unit: count as f64 / span }
+    }
+
+    /// The wavelength `steps` bins above the lowest edge.
+    fn at(&self, steps: f64) -> f64 {
+        let fraction = steps / self.count as f64;
+        match self.spacing {
+            _ if fraction == 1.0 => self.max,
+            Spacing::Linear => self.min + (self.max - self.min) * fraction,
+            Spacing::Log => self.min * (self.max / self.min).powf(fraction),
+        }
+    }
+
+    pub fn edges(&self, bin: usize) -> [f64; 2] {
+        [self.at(bin as f64), self.at(bin as f64 + 1.0)]
+    }
+
+    pub fn centre(&self, bin: usize) -> f64 {
+        self.at(bin as f64 + 0.5)
+    }
+
+    pub fn width(&self, bin: usize) -> f64 {
+        let [low, high] = self.edges(bin);
+        high - low
+    }
+
+    #[inline]
+    pub fn index(&self, wavelength: f64) -> Option<usize> {
+        (self.min..self.max).contains(&wavelength).then(|| {
+            let past = if self.spacing == Spacing::Log { (wavelength / self.min).ln() } else { wavelength - self.min };
+            ((past * self.per_unit) as usize).min(self.count - 1)
+        })
+    }
+}

@@ -1,0 +1,155 @@
+//! Where light goes after an interaction: the angular patterns, drawn or evaluated for an observer.
+
+use glam::{DMat3, DVec3};
+use rand_pcg::Pcg64Mcg;
+
+use super::photosphere::LimbLaw;
+use super::random::{isotropic, on_cone, uniform};
+use crate::units::frames::{ComovingFrequency, Doppler, aberrated};
+
+/// Draws that estimate the mean escape probability for one peel-off.
+const NORMALISING_DRAWS: u32 = 3;
+
+/// The Sobolev escape probability (1 − e^−τ)/τ.
+#[inline]
+fn escape_probability(depth: f64) -> f64 {
+    match depth {
+        ..1e-4 => 1.0 - depth * (0.5 - depth / 6.0),
+        ..36.0 => (1.0 - (-depth).exp()) / depth,
+        _ => 1.0 / depth,
+    }
+}
+
+/// A line's resonance zone, which lets light out most easily where the gradient is steepest.
+#[derive(Clone, Copy)]
+pub(super) struct Zone {
+    gradient: DMat3,
+    depth: f64,
+    /// An upper bound of the escape probability over directions.
+    ceiling: f64,
+}
+
+/// The angular distribution of emitted light, in the frame of the gas.
+#[derive(Clone, Copy)]
+pub(super) enum Pattern {
+    Isotropic,
+    Surface { normal: DVec3, limb: LimbLaw },
+    Escape(Zone),
+    /// Thomson scattering of light that has the electric vector `polarisation`, or is unpolarised.
+    Dipole { incoming: DVec3, polarisation: Option<DVec3> },
+}
+
+impl Pattern {
+    /// For a line with τ(n) = `depth`·D²/|n·G·n|. Without any gradient no direction is favoured.
+    #[inline]
+    pub fn escape(gradient: DMat3, depth: f64, velocity: DVec3) -> Self {
+        let strain = (gradient + gradient.transpose()) * 0.5;
+        let columns = [strain.x_axis, strain.y_axis, strain.z_axis];
+        // The row sums and the Frobenius norm both bound the largest eigenvalue.
+        let by_rows = (columns[0].abs() + columns[1].abs() + columns[2].abs()).max_element();
+        let steepest = by_rows.min(columns.iter().map(|column| column.length_squared()).sum::<f64>().sqrt());
+        let ceiling = escape_probability(depth * (1.0 - velocity.length()).powi(2) / steepest);
+        if ceiling > 1e-200 { Self::Escape(Zone { gradient: strain, depth, ceiling }) } else { Self::Isotropic }
+    }
+
+    #[inline]
+    pub fn dipole(direction: DVec3, polarisation: Option<DVec3>, velocity: DVec3) -> Self {
+        let incoming = aberrated(direction, velocity);
+        Self::Dipole { incoming, polarisation: polarisation.map(|electric| carried(electric, direction, incoming)) }
+    }
+}
+
+impl Zone {
+    /// The escape probability along a direction in the observer's frame, over its ceiling.
+    #[inline]
+    fn acceptance(&self, direction: DVec3, velocity: DVec3) -> f64 {
+        let (slope, doppler) = (direction.dot(self.gradient * direction), Doppler::new(direction, velocity).0);
+        escape_probability(self.depth * doppler * doppler / slope.abs().max(1e-300)) / self.ceiling
+    }
+
+    /// A direction drawn by rejection, and the number of trials that it took.
+    #[inline]
+    fn draw(&self, velocity: DVec3, rng: &mut Pcg64Mcg) -> (DVec3, u32) {
+        let mut trials = 0;
+        loop {
+            trials += 1;
+            let direction = aberrated(isotropic(rng), -velocity);
+            if uniform(rng) < self.acceptance(direction, velocity) {
+                return (direction, trials);
+            }
+        }
+    }
+}
+
+/// A vector across the direction `from`, turned with it to `to`. A boost acts so on polarisation.
+#[inline]
+fn carried(across: DVec3, from: DVec3, to: DVec3) -> DVec3 {
+    across - (from + to) * (across.dot(to) / (1.0 + from.dot(to)))
+}
+
+/// Light about to leave a point, with its frequency and energy in the frame of the gas.
+#[derive(Clone, Copy)]
+pub(crate) struct Emitter {
+    pub(super) velocity: DVec3,
+    pub(super) frequency: ComovingFrequency,
+    pub(super) energy: f64,
+    pub(super) pattern: Pattern,
+}
+
+impl Emitter {
+    /// A direction and a polarisation, in the observer's frame.
+    #[inline]
+    pub(super) fn draw(&self, rng: &mut Pcg64Mcg) -> (DVec3, Option<DVec3>) {
+        match &self.pattern {
+            Pattern::Isotropic => (aberrated(isotropic(rng), -self.velocity), None),
+            Pattern::Surface { normal, limb } => (on_cone(*normal, limb.mu(uniform(rng)), uniform(rng)), None),
+            Pattern::Escape(zone) => (zone.draw(self.velocity, rng).0, None),
+            Pattern::Dipole { incoming, polarisation } => {
+                // Unpolarised light is a mixture of all electric vectors across its direction.
+                let electric = polarisation.unwrap_or_else(|| {
+                    incoming.cross(isotropic(rng)).try_normalize().unwrap_or_else(|| incoming.any_orthonormal_vector())
+                });
+                loop {
+                    let outgoing = isotropic(rng);
+                    let across = electric - outgoing * electric.dot(outgoing);
+                    if uniform(rng) < across.length_squared() {
+                        let direction = aberrated(outgoing, -self.velocity);
+                        return (direction, Some(carried(across.normalize(), outgoing, direction)));
+                    }
+                }
+            }
+        }
+    }
+
+    /// An unbiased estimate of the factor that normalises [`Self::towards`] over directions.
+    ///
+    /// The mean number of rejection trials is exactly that factor, so no quadrature is needed.
+    pub(super) fn normalisation(&self, rng: &mut Pcg64Mcg) -> f64 {
+        let Pattern::Escape(zone) = &self.pattern else { return 1.0 };
+        let trials: u32 = (0..NORMALISING_DRAWS).map(|_| zone.draw(self.velocity, rng).1).sum();
+        f64::from(trials) / f64::from(NORMALISING_DRAWS)
+    }
+
+    /// 4π times the probability per solid angle of leaving along `direction`, as Stokes I, Q and U.
+    #[inline]
+    pub(super) fn towards(&self, direction: DVec3, north: DVec3) -> DVec3 {
+        let beaming = (1.0 - self.velocity.length_squared()) / Doppler::new(direction, self.velocity).0.powi(2);
+        let stokes = match &self.pattern {
+            Pattern::Isotropic => DVec3::X,
+            Pattern::Surface { normal, limb } => DVec3::X * limb.pattern(normal.dot(direction)),
+            Pattern::Escape(zone) => DVec3::X * zone.acceptance(direction, self.velocity),
+            Pattern::Dipole { incoming, polarisation } => {
+                let outgoing = aberrated(direction, self.velocity);
+                let north = carried(north, direction, outgoing);
+                let east = outgoing.cross(north);
+                let coherence = |a: DVec3, b: DVec3| match polarisation {
+                    Some(electric) => electric.dot(a) * electric.dot(b),
+                    None => 0.5 * (a.dot(b) - incoming.dot(a) * incoming.dot(b)),
+                };
+                let (along, across) = (coherence(north, north), coherence(east, east));
+                1.5 * DVec3::new(along + across, along - across, 2.0 * coherence(north, east))
+            }
+        };
+        stokes * beaming
+    }
+}

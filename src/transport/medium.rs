@@ -1,0 +1,59 @@
+//! All that a packet meets: the grid, the plasma and the star.
+
+use std::sync::Arc;
+
+use super::photosphere::Surface;
+use crate::grid::PropagationGrid;
+use crate::plasma::{LineInteraction, Physics, Plasma, Reemission};
+
+/// How a flight is searched for its first interaction.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(crate) enum Walk {
+    /// Skips blocks without a resonance, and thins weak lines against a majorant.
+    #[default]
+    Fast,
+    /// Visits every cell and evaluates every resonance. It is the oracle for the fast walk.
+    Plain,
+}
+
+#[derive(Clone)]
+pub(crate) struct Medium {
+    pub grid: Arc<PropagationGrid>,
+    pub plasma: Arc<Plasma>,
+    pub surface: Arc<Surface>,
+    pub walk: Walk,
+    pub(super) reemission: Reemission,
+    pub(super) macro_atom_lines: bool,
+    /// Whether energy that the continuum absorbs is emitted again, and not lost to the wind.
+    pub continuum_reemits: bool,
+    /// 1/λ of every line in 1/Å, in the plasma's order.
+    pub(super) wavenumbers: Arc<[f64]>,
+}
+
+impl Medium {
+    pub fn new(grid: Arc<PropagationGrid>, plasma: Arc<Plasma>, surface: Arc<Surface>, physics: &Physics) -> Self {
+        let macro_atom = physics.line_interaction == LineInteraction::MacroAtom;
+        Self {
+            wavenumbers: plasma.line_wavelengths().iter().map(|wavelength| wavelength.recip()).collect(),
+            walk: Walk::Fast,
+            reemission: physics.reemission,
+            macro_atom_lines: macro_atom,
+            continuum_reemits: macro_atom,
+            grid,
+            plasma,
+            surface,
+        }
+    }
+}
+
+/// Evaluates an expression with `$partition` bound to the cells of a grid, whatever their kind.
+macro_rules! with_partition {
+    ($grid:expr, $partition:ident => $body:expr) => {
+        match &$grid.cells {
+            $crate::grid::Cells::Shells($partition) => $body,
+            $crate::grid::Cells::Rings($partition) => $body,
+            $crate::grid::Cells::Cubes($partition) => $body,
+        }
+    };
+}
+pub(super) use with_partition;

@@ -1,0 +1,139 @@
+//! What a distant observer sees: every emission sends a copy of its packet their way.
+//!
+//! The copy is weighted by the chance of that direction and by the transmission of the wind
+//! (Yusef-Zadeh, Morris & White 1984). It has random numbers of its own, so observers change
+//! nothing else in a run.
+
+use glam::DVec3;
+use rand_pcg::Pcg64Mcg;
+
+use super::bins::Bins;
+use super::emitter::Emitter;
+use super::history::Packet;
+use super::medium::Medium;
+use super::random::{on_cone, uniform};
+use super::recorder::Recorder;
+use super::resonances::Flight;
+use crate::grid::{Flow, GO_ON, Ray};
+use crate::units::frames::{Doppler, ObserverFrequency};
+
+/// A copy that has faded below this share plays Russian roulette.
+const FADED: f64 = 1e-2;
+
+/// The direction to an observer, and the axes of their sky.
+#[derive(Clone, Copy)]
+pub(crate) struct View {
+    pub direction: DVec3,
+    /// The +z axis projected on the sky.
+    north: DVec3,
+    west: DVec3,
+}
+
+impl View {
+    pub fn new(inclination: f64, azimuth: f64) -> Self {
+        let ((sin_i, cos_i), (sin_a, cos_a)) = (inclination.sin_cos(), azimuth.sin_cos());
+        let direction = DVec3::new(sin_i * cos_a, sin_i * sin_a, cos_i);
+        let north = DVec3::new(-cos_i * cos_a, -cos_i * sin_a, sin_i);
+        Self { direction, north, west: north.cross(direction) }
+    }
+}
+
+/// A square of pixels centred on the star, in some wavelength channels.
+#[derive(Clone, Copy)]
+pub(crate) struct Camera {
+    pub pixels: usize,
+    pub half_width: f64,
+    pub channels: Bins,
+}
+
+impl Camera {
+    pub fn voxels(&self) -> usize {
+        self.pixels * self.pixels * self.channels.count
+    }
+
+    pub fn pixel_centre(&self, pixel: usize) -> f64 {
+        self.half_width * ((2 * pixel + 1) as f64 / self.pixels as f64 - 1.0)
+    }
+
+    /// West runs fastest, then north, then the channel.
+    #[inline]
+    fn voxel(&self, view: &View, position: DVec3, wavelength: f64) -> Option<usize> {
+        let pixel = |axis: DVec3| {
+            let share = 0.5 * (position.dot(axis) / self.half_width + 1.0);
+            (0.0..=1.0).contains(&share).then(|| ((share * self.pixels as f64) as usize).min(self.pixels - 1))
+        };
+        Some((self.channels.index(wavelength)? * self.pixels + pixel(view.north)?) * self.pixels + pixel(view.west)?)
+    }
+}
+
+impl Medium {
+    /// An unbiased estimate of exp(−τ) along a flight, by ratio tracking: each candidate takes its
+    /// chance of being real off the weight. `draws` in (0, 1) set the first depths.
+    pub(super) fn transmission(&self, flight: &Flight, draws: [f64; 2], rng: &mut Pcg64Mcg) -> f64 {
+        let (mut weight, mut survival, luck) = (1.0, 1.0, uniform(rng));
+        // One number settles every round of the roulette, which a copy survives with weight/FADED.
+        let mut fade = |passing: f64| {
+            weight *= passing.max(0.0);
+            survival = f64::min(survival, weight / FADED);
+            if survival < luck { Flow::Break(()) } else { GO_ON }
+        };
+        let mut stopped = false;
+        self.resonances(flight, draws[0], rng, &mut |resonance, chance| {
+            let flow = fade(1.0 - (-resonance.depth).exp_m1() / (-chance.majorant).exp_m1());
+            stopped = flow.is_break();
+            flow
+        });
+        if !stopped {
+            self.collisions(flight, draws[1], rng, &mut |collision, _| fade(1.0 - collision.probability()));
+        }
+        if survival < luck { 0.0 } else { weight / survival }
+    }
+}
+
+impl Recorder<'_> {
+    /// The packet's light as it would come from a point on each observer's side of the star.
+    pub(super) fn peel_photosphere(&mut self) {
+        let (birth, surface) = (self.birth, &self.medium.surface);
+        let (mu, frequency) = (surface.limb.mu(birth.strata.mu), ObserverFrequency::from_angstroms(birth.wavelength));
+        let Some(bin) = self.instruments.window.index(birth.wavelength) else { return };
+        for (number, view) in self.instruments.views.iter().enumerate() {
+            let ray = Ray { origin: on_cone(view.direction, mu, birth.strata.azimuth), direction: view.direction };
+            let flight = Flight { ray, frequency, length: ray.to_edge(self.medium.grid.outer_radius).0, departed: None };
+            let mut rng = birth.seed.child(0).child(number as u64 + 1).stream();
+            let passed = self.medium.transmission(&flight, birth.strata.depths, &mut rng);
+            let energy = birth.weight * surface.luminosity(birth.wavelength, ray.origin) * passed;
+            self.receive(number, bin, &flight, DVec3::X * energy);
+        }
+    }
+
+    /// The light of the interaction that has just emitted `packet`.
+    pub(super) fn peel(&mut self, emitter: &Emitter, packet: &Packet) {
+        let (seed, mut normalisation) = (self.birth.seed.child(packet.steps), None);
+        for (number, view) in self.instruments.views.iter().enumerate() {
+            let ray = Ray { origin: packet.ray.origin, direction: view.direction };
+            let doppler = Doppler::new(view.direction, emitter.velocity);
+            let frequency = emitter.frequency.observed(doppler);
+            let (length, shadowed) = ray.to_edge(self.medium.grid.outer_radius);
+            let (Some(bin), false) = (self.instruments.window.index(frequency.angstroms()), shadowed) else { continue };
+            let flight = Flight { ray, frequency, length, departed: packet.departed() };
+            let mut rng = seed.child(number as u64 + 1).stream();
+            let passed = self.medium.transmission(&flight, [uniform(&mut rng), uniform(&mut rng)], &mut rng);
+            if passed > 0.0 {
+                let scale = *normalisation.get_or_insert_with(|| emitter.normalisation(&mut seed.child(0).stream()));
+                let energy = emitter.energy / doppler.0 * scale * passed;
+                self.receive(number, bin, &flight, emitter.towards(view.direction, view.north) * energy);
+            }
+        }
+    }
+
+    fn receive(&mut self, view: usize, bin: usize, flight: &Flight, stokes: DVec3) {
+        let (instruments, slots) = (self.instruments, &mut self.scores.measured);
+        let first = instruments.view_slot(view, bin);
+        (0..3).for_each(|component| slots.add(first + component, stokes[component]));
+        if let Some(camera) = &instruments.camera
+            && let Some(voxel) = camera.voxel(&instruments.views[view], flight.ray.origin, flight.frequency.angstroms())
+        {
+            slots.add(instruments.image_slot(view, voxel), stokes.x);
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! The radiation field in each model cell, from the path lengths of packets (Lucy 1999).
+//!
+//! J = Σ E·D²·l / 4πV in the comoving frame. A flight is cut at the model's radial edges, and each
+//! part is given to the cell at a random point on it. That is exact for shells, and unbiased for
+//! any other mesh.
+
+use std::f64::consts::PI;
+
+use super::history::Packet;
+use super::medium::Medium;
+use super::random::{Seed, uniform};
+use super::tally::{Estimate, Scores, Totals};
+use crate::model::Wind;
+use crate::plasma::RadiationField;
+use crate::units::frames::Doppler;
+
+/// Frequencies are tallied in this unit, Hz, to keep them near 1.
+const FREQUENCY_UNIT: f64 = 1e15;
+
+#[derive(Clone)]
+pub(crate) struct RadiationMeter {
+    squared_edges: Vec<f64>,
+    cells: usize,
+    /// The photoionisation channels that are tallied; none or all.
+    channels: usize,
+}
+
+impl RadiationMeter {
+    pub fn new(wind: &Wind, channels: usize) -> Self {
+        let squared_edges = wind.radial_edges().iter().map(|edge| (edge / wind.star_radius()).powi(2)).collect();
+        Self { squared_edges, cells: wind.cells(), channels }
+    }
+
+    /// Each cell has J with an error bar, and νJ and the channels without.
+    pub(super) fn slot_counts(&self) -> [usize; 2] {
+        [self.cells, self.cells * (1 + self.channels)]
+    }
+
+    pub(super) fn measure(&self, medium: &Medium, packet: &Packet, length: f64, seed: Seed, first: [usize; 2], scores: &mut Scores) {
+        let (ray, wind, share) = (&packet.ray, &medium.grid.wind, uniform(&mut seed.stream()));
+        let mut from = 0.0;
+        let mut deposit = |to: f64| {
+            let (position, path) = (ray.at(from + share * (to - from)), to - from);
+            from = f64::max(from, to);
+            let Some(cell) = (path > 0.0).then(|| wind.locate(position * wind.star_radius())).flatten() else { return };
+            let doppler = Doppler::new(ray.direction, medium.grid.velocity(position));
+            let (score, frequency) = (packet.energy * doppler.0 * doppler.0 * path, packet.frequency.comoving(doppler));
+            let slot = first[1] + cell * (1 + self.channels);
+            scores.measured.add(first[0] + cell, score);
+            scores.plain.add(slot, score * frequency.0 / FREQUENCY_UNIT);
+            if self.channels > 0 {
+                medium.plasma.photoionisation_weights(frequency, |channel, weight| scores.plain.add(slot + 1 + channel, score * weight));
+            }
+        };
+        let closest = -ray.origin.dot(ray.direction);
+        let impact_squared = ray.at(closest).length_squared();
+        let [start, nearest, end] = [0.0, closest.clamp(0.0, length), length].map(|distance| {
+            self.squared_edges.partition_point(|&edge| edge <= ray.at(distance).length_squared())
+        });
+        let half_chord = |edge: usize| (self.squared_edges[edge] - impact_squared).max(0.0).sqrt();
+        (nearest..start).rev().for_each(|edge| deposit((closest - half_chord(edge)).min(length)));
+        (nearest..end).for_each(|edge| deposit((closest + half_chord(edge)).min(length)));
+        deposit(length);
+    }
+
+    /// The field and the error of each mean intensity, for packets whose energy unit is `unit` erg/s.
+    pub fn field(&self, wind: &Wind, totals: &Totals, first: [usize; 2], unit: f64) -> (RadiationField, Vec<f64>) {
+        let mut field = RadiationField { mean_intensity: Vec::new(), mean_frequency: Vec::new(), channels: Vec::new() };
+        let mut errors = Vec::new();
+        for (cell, &volume) in wind.volumes().iter().enumerate() {
+            let scale = if volume > 0.0 { unit * wind.star_radius() / (4.0 * PI * volume) } else { 0.0 };
+            let (Estimate { value, error }, slot) = (totals.estimate(first[0] + cell), first[1] + cell * (1 + self.channels));
+            field.mean_intensity.push(value * scale);
+            errors.push(error * scale);
+            field.mean_frequency.push(if value > 0.0 { FREQUENCY_UNIT * totals.mean(slot) / value } else { 0.0 });
+            field.channels.extend((1..=self.channels).map(|channel| totals.mean(slot + channel) * scale));
+        }
+        (field, errors)
+    }
+}

@@ -1,0 +1,178 @@
+//! Random numbers that depend on the seed and a packet's id alone.
+
+use std::f64::consts::TAU;
+use std::ops::Range;
+
+use glam::DVec3;
+use rand::Rng;
+use rand_pcg::Pcg64Mcg;
+use serde::{Deserialize, Serialize};
+
+/// How the launches of packets are spread.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Sampling {
+    /// Evenly within each batch of packets, by a randomly shifted low-discrepancy sequence.
+    #[default]
+    Stratified,
+    /// Independently for every packet.
+    Random,
+}
+
+/// A node in a tree of independent random streams.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Seed(u64);
+
+/// The finaliser of SplitMix64 (Steele, Lea & Flood 2014), a bijection that scatters its bits.
+#[inline]
+fn mixed(mut bits: u64) -> u64 {
+    bits = (bits ^ (bits >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
+    bits = (bits ^ (bits >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
+    bits ^ (bits >> 31)
+}
+
+/// The fractional parts of the golden ratio and of √2, √3, √7, √11, √13 and √17, times 2⁶⁴.
+const STRIDES: [u64; 7] = [
+    0x9e37_79b9_7f4a_7c15,
+    0x6a09_e667_f3bc_c909,
+    0xbb67_ae85_84ca_a73b,
+    0xa54f_f53a_5f1d_36f1,
+    0x510e_527f_ade6_82d1,
+    0x9b05_688c_2b3e_6c1f,
+    0x1f83_d9ab_fb41_bd6b,
+];
+
+impl Seed {
+    pub fn new(seed: u64) -> Self {
+        Self(mixed(seed))
+    }
+
+    #[inline]
+    pub fn child(self, number: u64) -> Self {
+        Self(mixed(self.0.wrapping_add(number.wrapping_add(1).wrapping_mul(STRIDES[0]))))
+    }
+
+    #[inline]
+    pub fn stream(self) -> Pcg64Mcg {
+        Pcg64Mcg::new(u128::from(self.0) << 64 | u128::from(mixed(!self.0)))
+    }
+}
+
+/// Packets whose tallies are summed together, and count as one sample for the error bars.
+///
+/// Batches double in size as a run goes on. So a run of any length has over a hundred samples,
+/// and a packet's batch does not depend on how many follow it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct Batch(pub u64);
+
+const BATCHES_PER_SIZE: u64 = 128;
+const DOUBLINGS: u64 = 12;
+
+impl Batch {
+    pub const MAX_SIZE: usize = 1 << DOUBLINGS;
+
+    pub fn packets(self) -> Range<u64> {
+        let doublings = (self.0 / BATCHES_PER_SIZE).min(DOUBLINGS);
+        let size = 1 << doublings;
+        let first = BATCHES_PER_SIZE * (size - 1) + (self.0 - doublings * BATCHES_PER_SIZE) * size;
+        first..first + size
+    }
+
+    pub fn of_packet(id: u64) -> Self {
+        let doublings = u64::from((id / BATCHES_PER_SIZE + 1).ilog2()).min(DOUBLINGS);
+        let first = BATCHES_PER_SIZE * ((1 << doublings) - 1);
+        Self(doublings * BATCHES_PER_SIZE + ((id - first) >> doublings))
+    }
+}
+
+/// The numbers in (0, 1) that decide a packet's launch and first flight.
+#[derive(Clone, Copy)]
+pub(crate) struct Strata {
+    pub wavelength: f64,
+    pub mu: f64,
+    pub depths: [f64; 2],
+    pub place: [f64; 2],
+    pub azimuth: f64,
+}
+
+/// A Kronecker sequence with a random shift: each point is uniform, and any run of them is even.
+#[derive(Clone, Copy)]
+pub(crate) struct Sequence([u64; 7]);
+
+impl Sequence {
+    #[inline]
+    pub fn new(rng: &mut Pcg64Mcg) -> Self {
+        Self([(); 7].map(|()| rng.next_u64()))
+    }
+
+    #[inline]
+    pub fn at(&self, index: u64) -> Strata {
+        let draw = |axis: usize| open_unit(self.0[axis].wrapping_add(STRIDES[axis].wrapping_mul(index)));
+        Strata { wavelength: draw(0), mu: draw(1), depths: [draw(2), draw(3)], place: [draw(4), draw(5)], azimuth: draw(6) }
+    }
+}
+
+#[inline]
+fn open_unit(bits: u64) -> f64 {
+    ((bits >> 12) as i64 as f64 + 0.5) * f64::EPSILON
+}
+
+/// Uniform between 0 and 1, and never either.
+#[inline]
+pub(crate) fn uniform(rng: &mut Pcg64Mcg) -> f64 {
+    open_unit(rng.next_u64())
+}
+
+/// An optical depth to the next interaction.
+#[inline]
+pub(crate) fn exponential(rng: &mut Pcg64Mcg) -> f64 {
+    -uniform(rng).ln()
+}
+
+/// A direction that is uniform on the sphere (Marsaglia 1972).
+#[inline]
+pub(crate) fn isotropic(rng: &mut Pcg64Mcg) -> DVec3 {
+    loop {
+        let (x, y) = (2.0 * uniform(rng) - 1.0, 2.0 * uniform(rng) - 1.0);
+        let square = x * x + y * y;
+        if square < 1.0 {
+            let scale = 2.0 * (1.0 - square).sqrt();
+            return DVec3::new(x * scale, y * scale, 1.0 - 2.0 * square);
+        }
+    }
+}
+
+/// The unit vector with the cosine `mu` to the unit vector `axis`, a share `turn` of the way round.
+#[inline]
+pub(crate) fn on_cone(axis: DVec3, mu: f64, turn: f64) -> DVec3 {
+    let ((first, second), (sin, cos)) = (axis.any_orthonormal_pair(), (TAU * turn).sin_cos());
+    axis * mu + (first * cos + second * sin) * (1.0 - mu * mu).max(0.0).sqrt()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn batches_tile_the_packet_ids() {
+        let mut next = 0;
+        for batch in (0..2000).map(Batch) {
+            let ids = batch.packets();
+            assert_eq!(ids.start, next);
+            assert_eq!([Batch::of_packet(ids.start), Batch::of_packet(ids.end - 1)], [batch; 2]);
+            next = ids.end;
+        }
+    }
+
+    #[test]
+    fn neighbouring_seeds_iterations_and_packets_are_uncorrelated() {
+        let draw = |seed, stage, id| uniform(&mut Seed::new(seed).child(stage).child(id).stream()) - 0.5;
+        let count = 100_000;
+        for [seed, stage, step] in [[2, 0, 0], [1, 1, 0], [1, 0, 1]] {
+            let sum: f64 = (0..count).map(|id| draw(1, 0, id) * draw(seed, stage, id + step)).sum();
+            // Each product has the standard deviation 1/12.
+            assert!((12.0 * sum / (count as f64).sqrt()).abs() < 4.0);
+        }
+    }
+}

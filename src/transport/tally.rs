@@ -1,0 +1,240 @@
+//! Sums over packets, with error bars.
+//!
+//! A batch is summed in floating point by one thread, in order. Batches are then added as whole
+//! numbers, so the totals are the same to the bit however the batches were shared out.
+
+use std::collections::HashMap;
+
+use super::random::Batch;
+
+const TWO_64: f64 = 18_446_744_073_709_551_616.0;
+/// Squares span twice the orders of magnitude, so they keep 96 more bits in a second number.
+const TWO_96: f64 = TWO_64 * 4_294_967_296.0;
+
+fn fixed(value: f64) -> i128 {
+    (value * TWO_64) as i128
+}
+
+/// Σx, Σnx and Σx² over batches, where x is a batch's score and n its number of packets.
+#[derive(Clone, Copy, Default, PartialEq)]
+struct Moments([i128; 4]);
+
+impl Moments {
+    fn add(&mut self, other: &Self) {
+        self.0.iter_mut().zip(other.0).for_each(|(sum, term)| *sum = sum.wrapping_add(term));
+    }
+
+    fn of_batch(score: f64, packets: u64) -> Self {
+        let (sum, square) = (fixed(score), score * score * TWO_64);
+        let rest = if square < TWO_64 { (square.fract() * TWO_96) as i128 } else { 0 };
+        Self([sum, sum.wrapping_mul(packets.into()), square as i128, rest])
+    }
+}
+
+/// A mean per packet and its standard error.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Estimate {
+    pub value: f64,
+    pub error: f64,
+}
+
+impl Estimate {
+    pub fn times(self, factor: f64) -> Self {
+        Self { value: self.value * factor, error: self.error * factor }
+    }
+}
+
+/// The scores of one batch in an array of slots, with a list of those that it touched.
+pub(super) struct Slots {
+    values: Vec<f64>,
+    touched: Vec<usize>,
+}
+
+impl Slots {
+    fn new(count: usize) -> Self {
+        Self { values: vec![0.0; count], touched: Vec::with_capacity(count) }
+    }
+
+    #[inline]
+    pub fn add(&mut self, slot: usize, score: f64) {
+        let value = &mut self.values[slot];
+        if *value == 0.0 && score != 0.0 {
+            self.touched.push(slot);
+        }
+        *value += score;
+    }
+
+    fn drain(&mut self) -> impl Iterator<Item = (usize, f64)> {
+        self.touched.drain(..).map(|slot| (slot, std::mem::take(&mut self.values[slot])))
+    }
+}
+
+/// The scores of the batch that a thread is working on.
+pub(super) struct Scores {
+    pub measured: Slots,
+    /// Slots that need no error bar.
+    pub plain: Slots,
+    /// Scores under keys too many for an array; at most one per packet.
+    pub keyed: Vec<(u64, f64)>,
+}
+
+impl Scores {
+    pub fn like(totals: &Totals) -> Self {
+        let (measured, plain) = (Slots::new(totals.measured.len()), Slots::new(totals.plain.len()));
+        Self { measured, plain, keyed: Vec::with_capacity(Batch::MAX_SIZE) }
+    }
+}
+
+#[derive(Clone, Default, PartialEq)]
+pub(crate) struct Totals {
+    pub packets: u64,
+    /// Σn² over batches.
+    squared_sizes: u64,
+    measured: Vec<Moments>,
+    plain: Vec<i128>,
+    keyed: HashMap<u64, Moments>,
+}
+
+impl Totals {
+    /// The memory that one thread needs for a slot with an error bar, and for one without.
+    pub const SLOT_BYTES: [usize; 2] = [size_of::<Moments>() + 16, size_of::<i128>() + 16];
+
+    pub(super) fn new(measured: usize, plain: usize) -> Self {
+        Self { measured: vec![Moments::default(); measured], plain: vec![0; plain], ..Self::default() }
+    }
+
+    /// Adds a batch as one sample, and clears its scores.
+    pub(super) fn absorb(&mut self, scores: &mut Scores, packets: u64) {
+        self.packets += packets;
+        self.squared_sizes += packets * packets;
+        for (slot, score) in scores.measured.drain() {
+            self.measured[slot].add(&Moments::of_batch(score, packets));
+        }
+        for (slot, score) in scores.plain.drain() {
+            self.plain[slot] = self.plain[slot].wrapping_add(fixed(score));
+        }
+        scores.keyed.sort_by_key(|entry| entry.0);
+        for group in scores.keyed.chunk_by(|a, b| a.0 == b.0) {
+            let score = group.iter().map(|entry| entry.1).sum();
+            self.keyed.entry(group[0].0).or_default().add(&Moments::of_batch(score, packets));
+        }
+        scores.keyed.clear();
+    }
+
+    /// Moves all of `other` into these totals.
+    pub fn take_from(&mut self, other: &mut Self) {
+        self.packets += std::mem::take(&mut other.packets);
+        self.squared_sizes += std::mem::take(&mut other.squared_sizes);
+        self.measured.iter_mut().zip(&mut other.measured).for_each(|(sum, term)| sum.add(&std::mem::take(term)));
+        self.plain.iter_mut().zip(&mut other.plain).for_each(|(sum, term)| *sum = sum.wrapping_add(std::mem::take(term)));
+        other.keyed.drain().for_each(|(key, term)| self.keyed.entry(key).or_default().add(&term));
+    }
+
+    /// Batches are independent and each is unbiased, so their scatter about n times the mean gives
+    /// the variance of the total, whatever the correlations inside a batch.
+    fn estimate_of(&self, moments: &Moments) -> Estimate {
+        let [sum, weighted, squares, rest] = moments.0.map(|number| number as f64 / TWO_64);
+        let (packets, squared_sizes) = (self.packets.max(1) as f64, self.squared_sizes as f64);
+        let mean = sum / packets;
+        let scatter = squares + rest / TWO_96 - 2.0 * mean * weighted + mean * mean * squared_sizes;
+        let freedom = 1.0 - squared_sizes / (packets * packets);
+        let error = if freedom > 0.0 { (scatter.max(0.0) / freedom).sqrt() / packets } else { mean.abs() };
+        Estimate { value: mean, error }
+    }
+
+    pub fn estimate(&self, slot: usize) -> Estimate {
+        self.estimate_of(&self.measured[slot])
+    }
+
+    /// The mean per packet in a slot without an error bar.
+    pub fn mean(&self, slot: usize) -> f64 {
+        self.plain[slot] as f64 / TWO_64 / self.packets.max(1) as f64
+    }
+
+    /// The estimates under keys, in the order of the keys.
+    pub fn keyed(&self) -> Vec<(u64, Estimate)> {
+        self.sorted().into_iter().map(|(key, moments)| (key, self.estimate_of(moments))).collect()
+    }
+
+    fn sorted(&self) -> Vec<(u64, &Moments)> {
+        let mut entries: Vec<_> = self.keyed.iter().map(|(key, moments)| (*key, moments)).collect();
+        entries.sort_unstable_by_key(|entry| entry.0);
+        entries
+    }
+
+    /// Whether `other` has the same slots.
+    pub fn fits(&self, other: &Self) -> bool {
+        (self.measured.len(), self.plain.len()) == (other.measured.len(), other.plain.len())
+    }
+
+    /// Five counts, then the measured slots, the plain slots, and each key with its moments. Every
+    /// number is a byte that gives its length, then that many low bytes of its zigzag code.
+    pub fn to_bytes(&self) -> Vec<u8> {
+        let counts = [self.measured.len(), self.plain.len(), self.keyed.len()].map(|count| count as u64);
+        let head = [self.packets, self.squared_sizes].into_iter().chain(counts).map(i128::from);
+        let slots = self.measured.iter().flat_map(|moments| moments.0).chain(self.plain.iter().copied());
+        let keyed = self.sorted().into_iter().flat_map(|(key, moments)| [key.into()].into_iter().chain(moments.0));
+        let mut bytes = Vec::new();
+        head.chain(slots).chain(keyed).for_each(|number| {
+            let code = ((number << 1) ^ (number >> 127)) as u128;
+            let length = 16 - code.leading_zeros() as usize / 8;
+            bytes.push(length as u8);
+            bytes.extend_from_slice(&code.to_le_bytes()[..length]);
+        });
+        bytes
+    }
+
+    pub fn from_bytes(mut bytes: &[u8]) -> Option<Self> {
+        let mut next = || {
+            let (length, mut code) = (usize::from(*bytes.split_off_first()?), [0; 16]);
+            code.get_mut(..length)?.copy_from_slice(bytes.split_off(..length)?);
+            let code = u128::from_le_bytes(code);
+            Some((code >> 1) as i128 ^ -((code & 1) as i128))
+        };
+        let [packets, squared_sizes, measured, plain, keyed] = [(); 5].map(|()| u64::try_from(next()?).ok());
+        let moments = |next: &mut dyn FnMut() -> Option<i128>| Some(Moments([next()?, next()?, next()?, next()?]));
+        Some(Self {
+            packets: packets?,
+            squared_sizes: squared_sizes?,
+            measured: (0..measured?).map(|_| moments(&mut next)).collect::<Option<_>>()?,
+            plain: (0..plain?).map(|_| next()).collect::<Option<_>>()?,
+            keyed: (0..keyed?).map(|_| Some((u64::try_from(next()?).ok()?, moments(&mut next)?))).collect::<Option<_>>()?,
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn totals_of(scores: &[f64]) -> Totals {
+        let mut totals = Totals::new(1, 1);
+        let mut batch = Scores::like(&totals);
+        for &score in scores {
+            batch.measured.add(0, score);
+            batch.plain.add(0, -score);
+            batch.keyed.push((7, score));
+            totals.absorb(&mut batch, 1);
+        }
+        totals
+    }
+
+    #[test]
+    fn the_error_is_the_standard_error_of_the_mean_at_any_scale() {
+        for scale in [1e6, 1.0, 1e-14] {
+            let estimate = totals_of(&[1.0, 2.0, 3.0, 6.0].map(|score| score * scale)).estimate(0).times(1.0 / scale);
+            assert!((estimate.value - 3.0).abs() < 1e-4);
+            assert!((estimate.error - (14.0f64 / 3.0 / 4.0).sqrt()).abs() < 1e-4, "{scale}: {estimate:?}");
+        }
+    }
+
+    #[test]
+    fn totals_do_not_depend_on_the_order_and_survive_their_bytes() {
+        let (mut first, whole) = (totals_of(&[1e-9, 0.3]), totals_of(&[0.1, 1e7, 0.3, 1e-9]));
+        first.take_from(&mut totals_of(&[1e7, 0.1]));
+        assert!(first == whole);
+        let bytes = whole.to_bytes();
+        assert!(Totals::from_bytes(&bytes) == Some(whole));
+        assert!((0..bytes.len()).all(|cut| Totals::from_bytes(&bytes[..cut]).is_none()));
+    }
+}
