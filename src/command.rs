@@ -1,0 +1,143 @@
+//! The command line.
+
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use lexopt::prelude::*;
+
+use crate::error::{Error, ErrorKind, Result, nearest};
+use crate::machine::{in_parallel, say};
+use crate::results::{Run, check_destination};
+use crate::run::{Outcome, Ranks, RunFile};
+
+const USAGE: &str = "\
+Monte Carlo radiative transfer through stellar winds
+
+Usage:
+  windlight run FILE.toml --out DIR [options]   run a run file
+  windlight example --out DIR [options]         run the embedded model
+  windlight validate --out DIR [options]        reproduce the tables of the paper
+
+Options:
+  --packets N   the number of packets, such as 2e7
+  --seed N      the seed of the random numbers
+  --threads N   the number of threads; all cores by default
+  --resume      go on from the checkpoint in DIR";
+
+const OPTIONS: [&str; 7] = ["--out", "--packets", "--seed", "--threads", "--resume", "--help", "--version"];
+/// A logged packet takes at least this much disk, and a row of any other table at most this much.
+const BYTES_PER_PACKET_OR_ROW: u64 = 100;
+
+#[derive(Default)]
+struct Arguments {
+    words: Vec<PathBuf>,
+    out: Option<PathBuf>,
+    packets: Option<u64>,
+    seed: Option<u64>,
+    threads: Option<usize>,
+    resume: bool,
+}
+
+/// Runs the command with the arguments of this process.
+pub fn main() -> ExitCode {
+    let fail = |error: &Error| {
+        say(&format!("error: {error}"));
+        if error.kind() == ErrorKind::Internal { 1 } else { 2 }
+    };
+    Ranks::join(|ranks| parse()?.map_or(Ok(()), |arguments| arguments.carry_out(ranks)), fail).into()
+}
+
+fn misuse(problem: impl std::fmt::Display) -> Error {
+    Error::input(format!("{problem}; see `windlight --help`"))
+}
+
+fn whole_number(parser: &mut lexopt::Parser, option: &str) -> Result<u64> {
+    let text = parser.value().map_err(misuse)?.to_string_lossy().into_owned();
+    let digits = text.replace('_', "");
+    let written_as_real = || digits.parse().ok().filter(|real: &f64| real.fract() == 0.0 && (0.0..9e15).contains(real));
+    let number = digits.parse().ok().or_else(|| written_as_real().map(|real| real as u64));
+    number.ok_or_else(|| Error::input(format!("{option} is \"{text}\"; give a whole number that is not negative")))
+}
+
+/// `None` if the arguments only asked for help or the version.
+fn parse() -> Result<Option<Arguments>> {
+    let (mut parser, mut arguments) = (lexopt::Parser::from_env(), Arguments::default());
+    let answer = |text: &str| {
+        let _ = std::io::Write::write_all(&mut std::io::stdout(), format!("{text}\n").as_bytes());
+        Ok(None)
+    };
+    while let Some(argument) = parser.next().map_err(misuse)? {
+        match argument {
+            Long("out") => arguments.out = Some(parser.value().map_err(misuse)?.into()),
+            Long("packets") => arguments.packets = Some(whole_number(&mut parser, "--packets")?),
+            Long("seed") => arguments.seed = Some(whole_number(&mut parser, "--seed")?),
+            Long("threads") => arguments.threads = Some(whole_number(&mut parser, "--threads")? as usize),
+            Long("resume") => arguments.resume = true,
+            Long("help") | Short('h') => return answer(USAGE),
+            Long("version") | Short('V') => return answer(concat!("windlight ", env!("CARGO_PKG_VERSION"))),
+            Value(word) => arguments.words.push(word.into()),
+            Long(name) => {
+                let near = nearest(&format!("--{name}"), OPTIONS).unwrap_or_default();
+                return Err(Error::input(format!("unknown option --{name}; did you mean {near}?")));
+            }
+            Short(_) => return Err(misuse(argument.unexpected())),
+        }
+    }
+    Ok(Some(arguments))
+}
+
+impl Arguments {
+    fn carry_out(&self, ranks: Ranks) -> Result<()> {
+        let Some((command, files)) = self.words.split_first() else {
+            return Err(Error::input(format!("no command is given\n\n{USAGE}")));
+        };
+        let out = || self.out.as_deref().filter(|out| *out != Path::new("")).ok_or_else(|| misuse("--out DIR is missing"));
+        match (command.to_string_lossy().as_ref(), files) {
+            ("run", [file]) => self.run(RunFile::read(file)?, out()?, ranks),
+            ("run", _) => Err(misuse("`run` takes one run file")),
+            ("example", []) => self.run(RunFile::example()?, out()?, ranks),
+            ("validate", []) if self.resume || ranks.count > 1 => Err(misuse("`validate` takes neither --resume nor MPI")),
+            ("validate", []) => self.validate(out()?),
+            (name @ ("example" | "validate"), _) => Err(misuse(format!("`{name}` takes no file"))),
+            (name, _) => {
+                let near = nearest(name, ["run", "example", "validate"]).unwrap_or_default();
+                Err(Error::input(format!("unknown command `{name}`; did you mean `{near}`?")))
+            }
+        }
+    }
+
+    fn run(&self, mut file: RunFile, out: &Path, ranks: Ranks) -> Result<()> {
+        let (run, source) = (&mut file.run, file.source.clone());
+        (run.packets, run.seed) = (self.packets.or(run.packets), self.seed.unwrap_or(run.seed));
+        run.threads = self.threads.or(run.threads);
+        let tell = |line: &str| ranks.is_first().then(|| say(line));
+        in_parallel(run.threads, || {
+            let mut simulation = file.simulation()?;
+            tell(&simulation.to_string());
+            let checkpoint = out.join("checkpoint.bin");
+            if self.resume && !checkpoint.exists() {
+                tell(&format!("{} does not exist, so the run starts from its beginning", checkpoint.display()));
+            }
+            (simulation.storage.checkpoint, simulation.storage.resume) = (Some(checkpoint), self.resume);
+            simulation.storage.log_folder = Some(out.into());
+            let in_file = |error: Error| error.in_run_file(source.as_deref());
+            if ranks.is_first() {
+                check_destination(out, BYTES_PER_PACKET_OR_ROW.saturating_mul(simulation.expected_rows().map_err(in_file)?))?;
+            }
+            let outcome = Outcome::new(&simulation, ranks).map_err(in_file)?;
+            if ranks.is_first() {
+                let (packets, seconds) = (outcome.totals.packets, outcome.transport_seconds());
+                let run = Run::of(outcome)?;
+                run.save(out)?;
+                run.warnings().iter().for_each(|warning| say(&format!("warning: {warning}")));
+                say(&format!("{packets} packets in {seconds:.2} s; the results are in {}", out.display()));
+            }
+            Ok(())
+        })
+    }
+
+    fn validate(&self, out: &Path) -> Result<()> {
+        check_destination(out, 20_000_000)?;
+        Err(Error::internal("validate"))
+    }
+}

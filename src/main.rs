@@ -1,0 +1,5 @@
+//! The `windlight` command.
+
+fn main() -> std::process::ExitCode {
+    windlight::command::main()
+}

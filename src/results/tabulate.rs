@@ -1,0 +1,215 @@
+//! Turns the tallies of a finished run into its tables.
+
+use rayon::prelude::*;
+
+use crate::run::Outcome;
+use crate::tables::Table;
+use crate::transport::{Bins, Estimate, Fate, Instruments, Ledger, Origin, StarSpectrum};
+
+const SPECTRAL: &str = "erg / (s Angstrom)";
+const WAVELENGTH: &str = "Angstrom";
+
+impl Table {
+    fn estimates(self, column: &str, unit: &str, estimates: impl Iterator<Item = Estimate>) -> Self {
+        let (values, errors) = estimates.map(|estimate| (estimate.value, estimate.error)).unzip();
+        self.float(column, unit, values).float(&format!("{column}_error"), unit, errors)
+    }
+
+    fn bin_edges(self, bins: &Bins, rows: impl Iterator<Item = usize>) -> Self {
+        let (low, high) = rows.map(|bin| <(f64, f64)>::from(bins.edges(bin))).unzip();
+        self.float("wavelength_min", WAVELENGTH, low).float("wavelength_max", WAVELENGTH, high)
+    }
+}
+
+/// The rows of a table with one spectrum for each of `groups`: its group and its bin.
+fn rows(groups: usize, bins: &Bins) -> impl Iterator<Item = (usize, usize)> + Clone + use<> {
+    let count = bins.count;
+    (0..groups * count).map(move |row| (row / count, row % count))
+}
+
+impl Outcome {
+    pub(super) fn tables(&self) -> Vec<Table> {
+        let (instruments, simulation) = (&self.instruments, &self.simulation);
+        let optional = [
+            (!instruments.views.is_empty()).then(|| self.observers()),
+            (instruments.directions[0] > 0).then(|| self.directions()),
+            self.images(),
+            self.cells(),
+            (!self.changes.is_empty()).then(|| self.convergence()),
+            simulation.settings.run.chi_table.then(|| simulation.chi()),
+        ];
+        let always = [self.spectrum(), self.contributions(), self.summary(), simulation.grid_table()];
+        always.into_iter().chain(optional.into_iter().flatten()).collect()
+    }
+
+    /// L_λ in a slot that counts the light of one of `bins`.
+    fn luminosity(&self, slot: usize, bins: &Bins, bin: usize) -> Estimate {
+        self.totals.estimate(slot).times(self.experiment.launch.unit / bins.width(bin))
+    }
+
+    fn photosphere(&self, star: &StarSpectrum) -> Vec<f64> {
+        let window = &self.instruments.window;
+        (0..window.count).into_par_iter().map(|bin| star.between(window.edges(bin)) / window.width(bin)).collect()
+    }
+
+    fn spectrum(&self) -> Table {
+        let (instruments, window) = (&self.instruments, &self.instruments.window);
+        let bins = || 0..window.count;
+        Table::new("spectrum")
+            .float("wavelength", WAVELENGTH, bins().map(|bin| window.centre(bin)).collect())
+            .estimates("luminosity", SPECTRAL, bins().map(|bin| self.luminosity(instruments.spectrum_slot(bin), window, bin)))
+            .float("photosphere", SPECTRAL, self.photosphere(&self.experiment.medium.surface.spectrum))
+            .estimates("direct", SPECTRAL, bins().map(|bin| self.luminosity(instruments.direct_slot(bin), window, bin)))
+            .bin_edges(window, bins())
+    }
+
+    fn observers(&self) -> Table {
+        let (instruments, window, seats) = (&self.instruments, &self.instruments.window, &self.simulation.settings.observers);
+        let rows = || rows(seats.len(), window);
+        let stokes = |(view, bin), component: usize| self.luminosity(instruments.view_slot(view, bin) + component, window, bin);
+        let fraction = |row, component| {
+            let intensity = stokes(row, 0).value;
+            stokes(row, component).times(if intensity > 0.0 { intensity.recip() } else { 0.0 })
+        };
+        let surface = &self.experiment.medium.surface;
+        let stars = instruments.views.iter().flat_map(|view| self.photosphere(&surface.seen_from(view.direction)));
+        Table::new("observers")
+            .count("observer", rows().map(|row| row.0 as u64).collect())
+            .float("inclination", "deg", rows().map(|row| seats[row.0].inclination.degrees()).collect())
+            .float("azimuth", "deg", rows().map(|row| seats[row.0].azimuth.degrees()).collect())
+            .float("wavelength", WAVELENGTH, rows().map(|row| window.centre(row.1)).collect())
+            .estimates("luminosity", SPECTRAL, rows().map(|row| stokes(row, 0)))
+            .float("photosphere", SPECTRAL, stars.collect())
+            .estimates("stokes_q", "", rows().map(|row| fraction(row, 1)))
+            .estimates("stokes_u", "", rows().map(|row| fraction(row, 2)))
+            .bin_edges(window, rows().map(|row| row.1))
+    }
+
+    fn directions(&self) -> Table {
+        let (instruments, window) = (&self.instruments, &self.instruments.window);
+        let [bands, sectors] = instruments.directions;
+        let rows = || rows(bands * sectors, window);
+        let cosine = |side: usize| rows().map(|row| 2.0 * (row.0 / sectors + side) as f64 / bands as f64 - 1.0).collect();
+        let azimuth = |side: usize| rows().map(|row| 360.0 * (row.0 % sectors + side) as f64 / sectors as f64).collect();
+        let luminosity = |(patch, bin)| self.luminosity(instruments.direction_slot(patch, bin), window, bin);
+        Table::new("directions")
+            .float("cos_inclination_min", "", cosine(0))
+            .float("cos_inclination_max", "", cosine(1))
+            .float("azimuth_min", "deg", azimuth(0))
+            .float("azimuth_max", "deg", azimuth(1))
+            .float("wavelength", WAVELENGTH, rows().map(|row| window.centre(row.1)).collect())
+            .estimates("luminosity", SPECTRAL, rows().map(|row| luminosity(row).times((bands * sectors) as f64)))
+            .float("photosphere", SPECTRAL, self.photosphere(&self.experiment.medium.surface.spectrum).repeat(bands * sectors))
+    }
+
+    fn images(&self) -> Option<Table> {
+        let (instruments, camera) = (&self.instruments, self.instruments.camera.as_ref()?);
+        let (side, channels) = (camera.pixels, &camera.channels);
+        let rows = || (0..instruments.views.len()).flat_map(|view| (0..camera.voxels()).map(move |voxel| (view, voxel)));
+        let channel = |voxel: usize| voxel / (side * side);
+        let luminosity = |(view, voxel)| self.luminosity(instruments.image_slot(view, voxel), channels, channel(voxel));
+        let table = Table::new("images")
+            .count("observer", rows().map(|row| row.0 as u64).collect())
+            .float("wavelength", WAVELENGTH, rows().map(|row| channels.centre(channel(row.1))).collect())
+            .bin_edges(channels, rows().map(|row| channel(row.1)))
+            .float("x", "Rstar", rows().map(|row| camera.pixel_centre(row.1 % side)).collect())
+            .float("y", "Rstar", rows().map(|row| camera.pixel_centre(row.1 / side % side)).collect())
+            .estimates("luminosity", SPECTRAL, rows().map(luminosity));
+        Some(table.meta("windlight.star_radius", self.simulation.grid.wind.star_radius()))
+    }
+
+    fn contributions(&self) -> Table {
+        let (instruments, window, plasma) = (&self.instruments, &self.instruments.window, &self.experiment.medium.plasma);
+        let direct = (0..window.count).map(|bin| ((Origin::Direct, bin), self.totals.estimate(instruments.direct_slot(bin))));
+        let scattered = self.totals.keyed().into_iter().map(|(key, estimate)| (Instruments::origin_of(key), estimate));
+        let (keys, estimates): (Vec<(Origin, usize)>, Vec<Estimate>) = direct.chain(scattered).unzip();
+        let names = plasma.ion_names();
+        let describe = |origin: Origin| match origin {
+            Origin::Direct => ("direct", None, None),
+            Origin::Star => ("star", None, None),
+            Origin::Electron => ("electron", None, None),
+            Origin::FreeFree => ("free_free", None, None),
+            Origin::BoundFree { ion } => ("bound_free", Some(ion), None),
+            Origin::Line(line) => ("line", plasma.line_ion(line), Some(line)),
+        };
+        let rows = || keys.iter().map(|key| describe(key.0));
+        let per_angstrom = |(key, estimate): (&(Origin, usize), Estimate)| estimate.times(self.experiment.launch.unit / window.width(key.1));
+        Table::new("contributions")
+            .float("wavelength", WAVELENGTH, keys.iter().map(|key| window.centre(key.1)).collect())
+            .text("interaction", rows().map(|row| row.0).collect())
+            .text("ion", rows().map(|row| row.1.map_or("", |ion| names[ion].as_str())).collect())
+            .optional_count("line", rows().map(|row| row.2.map(|line| line as u64)).collect())
+            .optional_float("line_wavelength", WAVELENGTH, rows().map(|row| Some(plasma.line_wavelengths()[row.2?])).collect())
+            .estimates("luminosity", SPECTRAL, keys.iter().zip(estimates).map(per_angstrom))
+    }
+
+    fn cells(&self) -> Option<Table> {
+        let (wind, plasma) = (&self.simulation.grid.wind, &self.experiment.medium.plasma);
+        let (meter, slots) = (self.instruments.meter.as_ref()?, self.instruments.meter_slots());
+        let (field, errors) = meter.field(wind, &self.totals, slots, self.experiment.launch.unit);
+        let cells: Vec<usize> = (0..wind.cells()).filter(|&cell| wind.volumes()[cell] > 0.0).collect();
+        let column = |of: &dyn Fn(usize) -> f64| cells.iter().map(|&cell| of(cell)).collect::<Vec<f64>>();
+        let centre = |cell: usize| wind.centre(cell) / wind.star_radius();
+        let intensity = |&cell: &usize| Estimate { value: field.mean_intensity[cell], error: errors[cell] };
+        let table = Table::new("cells")
+            .count("cell", cells.iter().map(|&cell| cell as u64).collect())
+            .float("x", "Rstar", column(&|cell| centre(cell).x))
+            .float("y", "Rstar", column(&|cell| centre(cell).y))
+            .float("z", "Rstar", column(&|cell| centre(cell).z))
+            .float("radius", "Rstar", column(&|cell| centre(cell).length()))
+            .float("density", "g / cm3", column(&|cell| wind.density(cell)))
+            .float("temperature", "K", column(&|cell| wind.temperature(cell)))
+            .float("electron_density", "1 / cm3", column(&|cell| plasma.electron_density(cell)))
+            .estimates("mean_intensity", "erg / (s cm2 sr)", cells.iter().map(intensity))
+            .float("radiation_temperature", "K", column(&|cell| field.temperature(cell)))
+            .float("dilution", "", column(&|cell| field.dilution(cell)));
+        Some(plasma.ion_names().iter().enumerate().fold(table, |table, (ion, name)| {
+            table.float(&name.replace(' ', "_"), "", column(&|cell| plasma.ion_fraction(cell, ion)))
+        }))
+    }
+
+    fn convergence(&self) -> Table {
+        let (changes, tolerance) = (|| self.changes.iter(), self.simulation.settings.physics.tolerance);
+        Table::new("convergence")
+            .count("iteration", (1..=self.changes.len() as u64).collect())
+            .float("mean_change", "", changes().map(|change| change.mean).collect())
+            .float("max_change", "", changes().map(|change| change.max).collect())
+            .float("tolerance", "", vec![tolerance; self.changes.len()])
+            .flag("converged", changes().map(|change| change.mean < tolerance).collect())
+    }
+
+    fn summary(&self) -> Table {
+        let table = Table::new("summary")
+            .count("packets", vec![self.totals.packets])
+            .count("seed", vec![self.simulation.settings.run.seed])
+            .count("threads", vec![self.threads as u64])
+            .float("setup_seconds", "s", vec![self.setup_seconds])
+            .float("transport_seconds", "s", vec![self.transport_seconds()]);
+        let ledger = [
+            ("emitted", Ledger::Emitted),
+            ("escaped", Ledger::Escaped),
+            ("absorbed_by_star", Ledger::AbsorbedByStar),
+            ("absorbed_in_wind", Ledger::AbsorbedInWind),
+            ("work_on_wind", Ledger::Work),
+        ];
+        let table = ledger.into_iter().fold(table, |table, (name, term)| {
+            table.estimates(name, "erg / s", [self.totals.estimate(term as usize).times(self.experiment.launch.unit)].into_iter())
+        });
+        let counts = [
+            ("packets_escaped", Fate::Escaped as usize),
+            ("packets_absorbed_by_star", Fate::AbsorbedByStar as usize),
+            ("packets_absorbed_in_wind", Fate::AbsorbedInWind as usize),
+            ("packets_stalled", Fate::Stalled as usize),
+            ("interactions", Instruments::INTERACTIONS_SLOT),
+        ];
+        let [low, high] = self.experiment.launch.band();
+        let table = counts.into_iter().fold(table, |table, (name, slot)| table.count(name, vec![self.count(slot)]));
+        table
+            .float("launch_min", WAVELENGTH, vec![low])
+            .float("launch_max", WAVELENGTH, vec![high])
+            .count("iterations", vec![self.changes.len() as u64])
+            .float("iteration_seconds", "s", vec![self.iteration_seconds])
+            .flag("converged", vec![self.converged()])
+            .count("ranks", vec![self.ranks as u64])
+    }
+}

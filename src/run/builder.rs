@@ -1,0 +1,233 @@
+//! The fluent setters of a simulation. Each is a key of the run file, and is checked by the run.
+
+use std::path::Path;
+use std::time::Duration;
+
+use super::settings::{Images, Observer, Settings};
+use super::simulation::Simulation;
+use crate::atomic::AtomicData;
+use crate::plasma::{AtomicSource, Composition, Line, LineInteraction, PopulationSource, Populations, Reemission};
+use crate::tables::Table;
+use crate::transport::{Sampling, Spacing, Walk};
+use crate::units::{Angle, Length, Units};
+
+impl Simulation {
+    fn with(&self, change: impl FnOnce(&mut Settings)) -> Self {
+        let mut changed = self.clone();
+        change(&mut changed.settings);
+        changed
+    }
+}
+
+/// # The gas
+impl Simulation {
+    /// The mass fractions of the elements. The default is solar H, He and C.
+    pub fn composition(&self, composition: Composition) -> Self {
+        self.with(|settings| settings.composition = composition)
+    }
+
+    /// Atomic data in place of the built-in set.
+    pub fn atomic_data(&self, data: AtomicData) -> Self {
+        self.with(|settings| settings.physics.atomic_data = AtomicSource::Data(data))
+    }
+
+    /// No atoms: only prescribed lines and electron scattering remain.
+    pub fn no_atomic_data(&self) -> Self {
+        self.with(|settings| settings.physics.atomic_data = AtomicSource::None)
+    }
+
+    /// Adds a prescribed pure-scattering line.
+    pub fn line(&self, line: Line) -> Self {
+        self.lines([line])
+    }
+
+    /// Adds several prescribed lines.
+    pub fn lines(&self, lines: impl IntoIterator<Item = Line>) -> Self {
+        self.with(|settings| settings.lines.extend(lines))
+    }
+
+    /// Whether free electrons scatter. They do by default.
+    pub fn electron_scattering(&self, on: bool) -> Self {
+        self.with(|settings| settings.physics.electron_scattering = on)
+    }
+
+    /// Free electrons per gram, in place of those from the ionisation balance.
+    pub fn electrons_per_gram(&self, electrons: f64) -> Self {
+        self.with(|settings| settings.physics.electrons_per_gram = Some(electrons))
+    }
+
+    /// Whether the atoms have bound-free opacity. They do by default.
+    pub fn bound_free(&self, on: bool) -> Self {
+        self.with(|settings| settings.physics.bound_free = on)
+    }
+
+    /// Whether the ions have free-free opacity. They do by default.
+    pub fn free_free(&self, on: bool) -> Self {
+        self.with(|settings| settings.physics.free_free = on)
+    }
+
+    /// How ions and levels are populated. The default is LTE.
+    pub fn populations(&self, populations: Populations) -> Self {
+        self.with(|settings| settings.physics.populations = populations)
+    }
+
+    /// Ion fractions from a table with columns such as `C_IV`, by `r` or by `cell`.
+    pub fn population_table(&self, table: Table) -> Self {
+        self.with(|settings| settings.physics.population_table = Some(PopulationSource::Table(table)))
+    }
+
+    /// The same from a text or Parquet file.
+    pub fn population_file(&self, path: impl AsRef<Path>) -> Self {
+        self.with(|settings| settings.physics.population_table = Some(PopulationSource::Path(path.as_ref().into())))
+    }
+
+    /// What lines and continua do with the energy that they absorb.
+    pub fn line_interaction(&self, interaction: LineInteraction) -> Self {
+        self.with(|settings| settings.physics.line_interaction = interaction)
+    }
+
+    /// The directions in which lines emit.
+    pub fn reemission(&self, reemission: Reemission) -> Self {
+        self.with(|settings| settings.physics.reemission = reemission)
+    }
+
+    /// The most iterations of photoionised populations. The default is 20.
+    pub fn iterations(&self, iterations: usize) -> Self {
+        self.with(|settings| settings.physics.iterations = iterations)
+    }
+
+    /// The packets of each iteration. The default is 50 per model cell, from 10⁵ to 2×10⁶.
+    pub fn iteration_packets(&self, packets: u64) -> Self {
+        self.with(|settings| settings.physics.iteration_packets = Some(packets))
+    }
+
+    /// The share of the old state that an iteration keeps.
+    pub fn damping(&self, damping: f64) -> Self {
+        self.with(|settings| settings.physics.damping = damping)
+    }
+
+    /// The mean relative change of the ion fractions below which they have converged.
+    pub fn tolerance(&self, tolerance: f64) -> Self {
+        self.with(|settings| settings.physics.tolerance = tolerance)
+    }
+}
+
+/// # What is measured
+impl Simulation {
+    /// The range of the spectrum in vacuum wavelengths, and its number of bins.
+    ///
+    /// The default spans the prescribed lines if there are no atoms, and otherwise 900 to 2000 Å.
+    pub fn window(&self, min: Length, max: Length, bins: usize) -> Self {
+        self.with(|Settings { spectrum, .. }| (spectrum.min, spectrum.max, spectrum.bins) = (Some(min), Some(max), Some(bins)))
+    }
+
+    /// Whether bins are equal in wavelength, as by default, or in its logarithm.
+    pub fn spacing(&self, spacing: Spacing) -> Self {
+        self.with(|settings| settings.spectrum.spacing = spacing)
+    }
+
+    /// Also bins the escaping packets by direction, in equal steps of cos i and of azimuth.
+    pub fn directions(&self, inclinations: usize, azimuths: usize) -> Self {
+        self.with(|settings| settings.spectrum.directions = Some([inclinations, azimuths]))
+    }
+
+    /// Adds a distant observer at an inclination from +z and an azimuth from +x towards +y.
+    pub fn observer(&self, inclination: Angle, azimuth: Angle) -> Self {
+        self.with(|settings| settings.observers.push(Observer { inclination, azimuth }))
+    }
+
+    /// Adds `count` observers evenly around the z axis, for a dynamic spectrum.
+    pub fn observer_ring(&self, inclination: Angle, count: u16) -> Self {
+        let seat = |step: u16| Observer { inclination, azimuth: (360.0 * f64::from(step) / f64::from(count)).deg() };
+        self.with(|settings| settings.observers.extend((0..count).map(seat)))
+    }
+
+    /// Gives every observer an image of `pixels`² in `channels` slices of the window.
+    pub fn images(&self, pixels: usize, channels: usize) -> Self {
+        self.with(|settings| settings.images = Some(Images { pixels, channels, ..settings.images.unwrap_or_default() }))
+    }
+
+    /// Half the side of the images. The default is the wind's outer radius.
+    pub fn image_half_width(&self, half_width: Length) -> Self {
+        self.with(|settings| settings.images.get_or_insert_default().half_width = Some(half_width))
+    }
+
+    /// Logs every event of the first `packets` packets.
+    ///
+    /// By default the log ends after 1000 packets, or after the packet that brings it to 10⁵ rows.
+    pub fn log_packets(&self, packets: u64) -> Self {
+        self.with(|settings| settings.run.log_packets = Some(packets))
+    }
+
+    /// Whether to tabulate the radiation field and the ion fractions in each model cell.
+    ///
+    /// The mean intensity is bolometric, so packets then start at all wavelengths.
+    pub fn cell_table(&self, on: bool) -> Self {
+        self.with(|settings| settings.run.cell_table = on)
+    }
+
+    /// Whether the results include [`chi`](Self::chi).
+    pub fn chi_table(&self, on: bool) -> Self {
+        self.with(|settings| settings.run.chi_table = on)
+    }
+}
+
+/// # Effort
+impl Simulation {
+    /// The number of packets, or the most if there is another goal. The default is 10⁶.
+    pub fn packets(&self, packets: u64) -> Self {
+        self.with(|settings| settings.run.packets = Some(packets))
+    }
+
+    /// The seed, which alone decides every random number. The default is 1.
+    pub fn seed(&self, seed: u64) -> Self {
+        self.with(|settings| settings.run.seed = seed)
+    }
+
+    /// The number of threads; all cores by default. It does not change the results.
+    pub fn threads(&self, threads: usize) -> Self {
+        self.with(|settings| settings.run.threads = Some(threads))
+    }
+
+    /// Stops once every bin's error is below 1/`ratio` of its luminosity or of the star's.
+    pub fn signal_to_noise(&self, ratio: f64) -> Self {
+        self.with(|settings| settings.run.signal_to_noise = Some(ratio))
+    }
+
+    /// Stops after about this long, with a complete result from the packets followed so far.
+    pub fn time_budget(&self, budget: Duration) -> Self {
+        self.with(|settings| settings.run.time_budget_seconds = Some(budget.as_secs_f64()))
+    }
+
+    /// How the launches of packets are spread.
+    pub fn sampling(&self, sampling: Sampling) -> Self {
+        self.with(|settings| settings.run.sampling = sampling)
+    }
+
+    /// How flights are searched. The plain walk is a slow check on the fast one.
+    pub fn walk(&self, walk: Walk) -> Self {
+        self.with(|settings| settings.run.walk = walk)
+    }
+
+    /// Keeps the run's progress in a file, and goes on from that file if it exists.
+    ///
+    /// The result is the same to the bit as without an interruption. A file from another model or
+    /// from other settings is refused, but the number of packets may grow.
+    pub fn checkpoint(&self, path: impl AsRef<Path>) -> Self {
+        let mut changed = self.clone();
+        (changed.storage.checkpoint, changed.storage.resume) = (Some(path.as_ref().into()), true);
+        changed
+    }
+
+    /// The time between checkpoints. The default is 10 s, or longer if they would cost over 2%.
+    pub fn checkpoint_interval(&self, interval: Duration) -> Self {
+        self.with(|settings| settings.run.checkpoint_seconds = Some(interval.as_secs_f64()))
+    }
+
+    /// Prints no progress. Otherwise a run that takes over two seconds prints a few lines.
+    pub fn quiet(&self) -> Self {
+        let mut changed = self.clone();
+        changed.quiet = true;
+        changed
+    }
+}

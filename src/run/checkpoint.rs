@@ -1,0 +1,122 @@
+//! The progress of a run as a file.
+//!
+//! Format 1, in little-endian 64-bit words after the signature: the version; one hash for each of
+//! [`PARTS`]; the energy unit; the seconds spent; 1 if the last stage has begun; the number of
+//! radiation fields, then each as three counted arrays; the tallies; an XXH3 of all before it.
+
+use std::path::Path;
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::settings::Settings;
+use super::simulation::Simulation;
+use crate::error::{Error, Result};
+use crate::plasma::{LineInteraction, RadiationField, Reemission};
+use crate::transport::{Instruments, Medium, Sampling, Spacing, Totals, Walk};
+
+const SIGNATURE: &[u8] = b"windlight checkpoint\n";
+const FORMAT_VERSION: u64 = 1;
+/// What a checkpoint must have in common with the run that resumes it.
+const PARTS: [&str; 6] = ["model", "star", "grid", "physics", "seed, sampling or walk", "spectrum, observers, images or tables"];
+
+/// One hash for each of [`PARTS`]. They hash values, so a model may move to another folder.
+pub(super) type Identity = [u64; 6];
+
+#[derive(Clone)]
+pub(crate) struct Checkpoint {
+    pub(super) identity: Identity,
+    /// The luminosity that the tallies count as 1.
+    pub(super) unit: f64,
+    pub(super) seconds: f64,
+    /// Whether the tallies are those of the spectrum, and not of the next iteration.
+    pub(super) in_last_stage: bool,
+    /// The radiation field of every finished iteration, from which the populations follow.
+    pub(super) fields: Vec<std::sync::Arc<RadiationField>>,
+    /// Whole batches only.
+    pub(super) totals: Totals,
+}
+
+fn hash(numbers: impl IntoIterator<Item = f64>) -> u64 {
+    xxh3_64(&numbers.into_iter().flat_map(f64::to_le_bytes).collect::<Vec<u8>>())
+}
+
+pub(super) fn identity(simulation: &Simulation, medium: &Medium, instruments: &Instruments) -> Result<Identity> {
+    let Settings { physics, run, observers, .. } = &simulation.settings;
+    let (star, grid, window) = (simulation.model.star(), &simulation.grid, &instruments.window);
+    let rows = star.tabulated_spectrum()?.into_iter().flatten().flat_map(<[f64; 2]>::from);
+    let surface = [star.temperature.cgs(), star.limb_darkening, (star.on_impact as u8).into(), (star.photosphere as u8).into()];
+    let cells = [grid.count as f64, grid.finest_cell, (simulation.grid_settings.scheme as u8).into()];
+    let transport = [
+        (physics.line_interaction == LineInteraction::MacroAtom).into(),
+        (physics.reemission == Reemission::Isotropic).into(),
+        physics.iterations as f64,
+        physics.iteration_packets.unwrap_or(0) as f64,
+        physics.tolerance,
+    ];
+    let camera = instruments.camera.iter().flat_map(|camera| [camera.pixels as f64, camera.half_width, camera.channels.count as f64]);
+    let measured = [window.min, window.max, window.count as f64, (window.spacing == Spacing::Log).into(), run.cell_table.into()];
+    let measured = measured.into_iter().chain(instruments.directions.map(|count| count as f64)).chain(camera);
+    Ok([
+        grid.wind.fingerprint(),
+        hash(surface.into_iter().chain(rows)),
+        hash(cells),
+        hash(transport) ^ medium.plasma.fingerprint(),
+        hash([(run.sampling == Sampling::Random).into(), (run.walk == Walk::Plain).into()]) ^ run.seed,
+        hash(measured.chain(observers.iter().flat_map(|seat| [seat.inclination.cgs(), seat.azimuth.cgs()]))),
+    ])
+}
+
+impl Checkpoint {
+    pub(super) fn new(identity: Identity) -> Self {
+        Self { identity, unit: 0.0, seconds: 0.0, in_last_stage: false, fields: Vec::new(), totals: Totals::default() }
+    }
+
+    pub(super) fn save(&self, path: &Path) -> Result<()> {
+        let state = [self.unit.to_bits(), self.seconds.to_bits(), self.in_last_stage.into(), self.fields.len() as u64];
+        let arrays = self.fields.iter().flat_map(|field| [&field.mean_intensity, &field.mean_frequency, &field.channels]);
+        let arrays = arrays.flat_map(|array| [array.len() as u64].into_iter().chain(array.iter().map(|value| value.to_bits())));
+        let mut bytes = SIGNATURE.to_vec();
+        let words = [FORMAT_VERSION].into_iter().chain(self.identity).chain(state).chain(arrays);
+        words.for_each(|word| bytes.extend(word.to_le_bytes()));
+        bytes.extend(self.totals.to_bytes());
+        bytes.extend(xxh3_64(&bytes).to_le_bytes());
+        crate::tables::write_atomically(path, &bytes)
+    }
+
+    /// Reads a checkpoint, and refuses it unless it is whole and belongs to the run with `identity`.
+    pub(super) fn parse(bytes: &[u8], identity: &Identity) -> Result<Self> {
+        let refuse = |cause: &str| Error::input(format!("{cause}; remove it to start the run afresh"));
+        let damaged = || refuse("the checkpoint is damaged: its checksum does not match, as when a file is cut short");
+        let (body, sum) = bytes.split_last_chunk().ok_or_else(damaged)?;
+        let mut rest = body.strip_prefix(SIGNATURE).ok_or_else(|| refuse("it is damaged, or not a windlight checkpoint"))?;
+        if xxh3_64(body) != u64::from_le_bytes(*sum) {
+            return Err(damaged());
+        }
+        let mut word = || -> Result<u64> {
+            let (first, others) = rest.split_first_chunk().ok_or_else(damaged)?;
+            rest = others;
+            Ok(u64::from_le_bytes(*first))
+        };
+        let version = word()?;
+        if version != FORMAT_VERSION {
+            return Err(Error::input(format!(
+                "the checkpoint has format {version}, and this windlight reads format {FORMAT_VERSION}; upgrade windlight"
+            )));
+        }
+        for (part, expected) in PARTS.iter().zip(identity) {
+            if word()? != *expected {
+                return Err(refuse(&format!("the checkpoint is from another run, with a different {part}")));
+            }
+        }
+        let mut checkpoint = Self::new(*identity);
+        (checkpoint.unit, checkpoint.seconds) = (f64::from_bits(word()?), f64::from_bits(word()?));
+        checkpoint.in_last_stage = word()? == 1;
+        for _ in 0..word()? {
+            let mut array = || (0..word()?).map(|_| word().map(f64::from_bits)).collect::<Result<Vec<_>>>();
+            let field = RadiationField { mean_intensity: array()?, mean_frequency: array()?, channels: array()? };
+            checkpoint.fields.push(field.into());
+        }
+        checkpoint.totals = Totals::from_bytes(rest).ok_or_else(damaged)?;
+        Ok(checkpoint)
+    }
+}

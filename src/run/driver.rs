@@ -1,0 +1,167 @@
+//! Shares the batches of one stage of a run among threads and ranks, until its goal is met.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Mutex, PoisonError};
+use std::time::Instant;
+
+use super::checkpoint::Checkpoint;
+use super::progress::Progress;
+use super::ranks::Ranks;
+use super::simulation::Simulation;
+use crate::error::{Error, Result};
+use crate::transport::{Batch, Experiment, Instruments, Totals, Worker};
+
+const CHECKPOINT_SECONDS: f64 = 10.0;
+/// By default, checkpoints take no more than this share of the time.
+const CHECKPOINT_SHARE: f64 = 0.02;
+/// A round of batches takes between these seconds: the second if a worker needs that long for
+/// `BATCHES_PER_ROUND`, which keep its wait for the others short.
+const ROUND_SECONDS: [f64; 2] = [1.0, 8.0];
+const BATCHES_PER_ROUND: u64 = 32;
+
+/// One stage of a run: an iteration of the populations, or the spectrum.
+pub(super) struct Stage<'a> {
+    pub name: &'a str,
+    pub experiment: &'a Experiment,
+    pub instruments: &'a Instruments,
+    pub packets: u64,
+    /// The time since the start of the run at which the stage ends, s.
+    pub deadline: Option<f64>,
+    /// The noise over that which is wanted; the stage ends when this is 1 or less.
+    pub excess_noise: Option<&'a dyn Fn(&Totals) -> f64>,
+}
+
+pub(super) struct Driver<'a> {
+    simulation: &'a Simulation,
+    pub ranks: Ranks,
+    pub progress: Progress,
+    next_checkpoint: f64,
+}
+
+/// The noise is tested after these numbers of batches, so that the stop does not depend on timing.
+fn noise_tests() -> impl Iterator<Item = u64> {
+    std::iter::successors(Some(512), |batches| Some(batches + 32.max(batches / 50)))
+}
+
+impl<'a> Driver<'a> {
+    pub fn new(simulation: &'a Simulation, ranks: Ranks) -> Self {
+        let progress = Progress::new(simulation.quiet || !ranks.is_first());
+        let next_checkpoint = simulation.settings.run.checkpoint_seconds.unwrap_or(CHECKPOINT_SECONDS);
+        Self { simulation, ranks, progress, next_checkpoint }
+    }
+
+    /// Whether the first rank's clock has passed `seconds`.
+    pub fn is_past(&self, seconds: f64) -> bool {
+        self.ranks.agree((self.progress.seconds() >= seconds).into()) == 1
+    }
+
+    pub fn checkpoint_is_due(&self) -> bool {
+        self.simulation.storage.checkpoint.is_some() && self.is_past(self.next_checkpoint)
+    }
+
+    /// Writes a checkpoint, if the run keeps one. Work on it began at `since`.
+    pub fn save(&mut self, state: &Checkpoint, since: Instant) -> Result<()> {
+        if let Some(path) = self.simulation.storage.checkpoint.as_ref().filter(|_| self.ranks.is_first()) {
+            state.save(path)?;
+        }
+        let affordable = CHECKPOINT_SECONDS.max(since.elapsed().as_secs_f64() / CHECKPOINT_SHARE);
+        self.next_checkpoint = self.progress.seconds() + self.simulation.settings.run.checkpoint_seconds.unwrap_or(affordable);
+        Ok(())
+    }
+
+    /// Brings `state` to the last whole batch, and returns it with any packets beyond that added.
+    pub fn follow(&mut self, stage: &Stage, state: &mut Checkpoint) -> Result<Totals> {
+        state.totals = self.checked_start(stage, std::mem::take(&mut state.totals))?;
+        // Each thread allocates its own tallies, so that no two of them share a cache line.
+        let workers = rayon::broadcast(|_| Mutex::new(stage.experiment.worker(stage.instruments)));
+        let (last, mut done) = (Batch::of_packet(stage.packets).0, Batch::of_packet(state.totals.packets).0);
+        let (mut rate, mut needed) = (0.0, stage.packets as f64);
+        let stopped_early = loop {
+            let mut limit = last;
+            if let Some(excess_noise) = stage.excess_noise {
+                if noise_tests().find(|&test| test >= done) == Some(done) {
+                    self.collect(&workers, &mut state.totals)?;
+                    let excess = excess_noise(&state.totals);
+                    if excess <= 1.0 {
+                        break true;
+                    }
+                    needed = (state.totals.packets as f64 * excess * excess).min(stage.packets as f64);
+                }
+                limit = noise_tests().find(|&test| test > done).map_or(last, |test| test.min(last));
+            }
+            if done == last || (rate > 0.0 && stage.deadline.is_some_and(|deadline| self.is_past(deadline))) {
+                break done < last;
+            }
+            let end = self.ranks.agree(self.round_end(stage, done, rate)).min(limit);
+            let (started, packets) = (Instant::now(), Batch(done).packets().start..Batch(end).packets().start);
+            self.round(stage, &workers, done..end);
+            let seconds = started.elapsed().as_secs_f64();
+            state.seconds += seconds;
+            (rate, done) = ((packets.end - packets.start) as f64 / seconds.max(1e-6), end);
+            let time_left = stage.deadline.map_or(f64::INFINITY, |deadline| deadline - self.progress.seconds());
+            self.progress.report(stage.name, packets.end, ((needed - packets.end as f64) / rate).min(time_left).max(0.0));
+            if self.checkpoint_is_due() {
+                let since = Instant::now();
+                self.collect(&workers, &mut state.totals)?;
+                self.save(state, since)?;
+            }
+        };
+        self.collect(&workers, &mut state.totals)?;
+        let mut totals = state.totals.clone();
+        if !stopped_early && totals.packets < stage.packets {
+            let (started, mut worker) = (Instant::now(), workers[0].lock().unwrap_or_else(PoisonError::into_inner));
+            stage.experiment.follow_batch(totals.packets..stage.packets, stage.instruments, &mut worker);
+            totals.take_from(&mut worker.totals);
+            state.seconds += started.elapsed().as_secs_f64();
+        }
+        Ok(totals)
+    }
+
+    fn checked_start(&self, stage: &Stage, stored: Totals) -> Result<Totals> {
+        let empty = stage.instruments.empty_totals();
+        match stored.packets {
+            0 => Ok(empty),
+            _ if !stored.fits(&empty) => Err(Error::input("the checkpoint holds other tallies than this run; remove it")),
+            packets if packets > stage.packets => Err(Error::input(format!(
+                "the checkpoint already holds {packets} packets, more than the {} asked for; ask for more, or remove it",
+                stage.packets
+            ))),
+            _ => Ok(stored),
+        }
+    }
+
+    /// The batch before which the next round ends, at `rate` packets per second.
+    fn round_end(&self, stage: &Stage, done: u64, rate: f64) -> u64 {
+        let workers = (rayon::current_num_threads() * self.ranks.count) as u64;
+        let next = Batch(done).packets();
+        let balanced = (BATCHES_PER_ROUND * workers * (next.end - next.start)) as f64 / rate;
+        let mut seconds = balanced.clamp(ROUND_SECONDS[0], ROUND_SECONDS[1]);
+        seconds = seconds.min(self.simulation.settings.run.checkpoint_seconds.unwrap_or(seconds));
+        if let Some(deadline) = stage.deadline {
+            seconds = seconds.min(deadline - self.progress.seconds());
+        }
+        Batch::of_packet(next.start + (rate * seconds) as u64).0.max(done + workers * if rate > 0.0 { 1 } else { 4 })
+    }
+
+    /// Follows this rank's share of `batches`. Threads take the next one as they come free.
+    fn round(&self, stage: &Stage, workers: &[Mutex<Worker>], batches: Range<u64>) {
+        let (next, stride) = (AtomicU64::new(batches.start + self.ranks.rank as u64), self.ranks.count as u64);
+        let (experiment, instruments) = (stage.experiment, stage.instruments);
+        rayon::broadcast(|thread| {
+            let mut worker = workers[thread.index()].lock().unwrap_or_else(PoisonError::into_inner);
+            let own = std::iter::repeat_with(|| next.fetch_add(stride, Ordering::Relaxed));
+            for batch in own.take_while(|batch| *batch < batches.end) {
+                experiment.follow_batch(Batch(batch).packets(), instruments, &mut worker);
+            }
+        });
+    }
+
+    /// Moves what all threads of all ranks have tallied into `totals`.
+    fn collect(&self, workers: &[Mutex<Worker>], totals: &mut Totals) -> Result<()> {
+        let mut workers = workers.iter().map(|worker| worker.lock().unwrap_or_else(PoisonError::into_inner));
+        let Some(mut first) = workers.next() else { return Ok(()) };
+        workers.for_each(|mut worker| first.totals.take_from(&mut worker.totals));
+        self.ranks.gather(&mut first.totals, totals)
+    }
+}

@@ -1,0 +1,136 @@
+//! The packet log. It is made by replaying packets, so it costs a run nothing and survives a resume.
+
+use std::path::Path;
+
+use glam::DVec3;
+
+use crate::error::Result;
+use crate::tables::{StreamedTable, Table, TableWriter};
+use crate::transport::{Event, Experiment, Fate, Interaction, Origin, Packet, Tracker};
+
+/// Unless a number of packets is given, the log ends after this many packets or rows.
+const DEFAULT_EXTENT: [u64; 2] = [1000, 100_000];
+const ROWS_IN_MEMORY: usize = 1 << 15;
+
+struct Row {
+    packet: u64,
+    event: &'static str,
+    /// `None` at the launch.
+    before: Option<Packet>,
+    after: Packet,
+    ended: bool,
+    cell: Option<usize>,
+    line: Option<usize>,
+    depth: Option<f64>,
+}
+
+struct Log<'a> {
+    experiment: &'a Experiment,
+    /// The packets of the whole run, which share its luminosity.
+    packets: u64,
+    packet: u64,
+    rows: Vec<Row>,
+    count: u64,
+    /// Where full buffers go, or why they cannot. Without a writer the rows stay in memory.
+    writer: Option<Result<TableWriter>>,
+}
+
+impl<'a> Log<'a> {
+    fn new(experiment: &'a Experiment, packets: u64) -> Self {
+        Self { experiment, packets, packet: 0, rows: Vec::new(), count: 0, writer: None }
+    }
+
+    fn push(&mut self, row: Row) {
+        self.rows.push(row);
+        self.count += 1;
+        if self.rows.len() >= ROWS_IN_MEMORY && self.writer.is_some() {
+            self.flush();
+        }
+    }
+
+    fn flush(&mut self) {
+        let table = self.table();
+        self.rows.clear();
+        self.writer = self.writer.take().map(|writer| writer.and_then(|mut writer| writer.append(&table).map(|()| writer)));
+    }
+
+    fn table(&self) -> Table {
+        let (rows, wind) = (|| self.rows.iter(), &self.experiment.medium.grid.wind);
+        let vector = |table: Table, prefix: &str, unit: &str, of: &dyn Fn(&Row) -> Option<DVec3>| {
+            ["x", "y", "z"].iter().enumerate().fold(table, |table, (axis, name)| {
+                table.optional_float(&format!("{prefix}{name}"), unit, rows().map(|row| Some(of(row)?[axis])).collect())
+            })
+        };
+        let index = |of: fn(&Row) -> Option<usize>| rows().map(|row| of(row).map(|index| index as u64)).collect();
+        let leaving = |row: &Row| (!row.ended).then_some(row.after);
+        let table = Table::new("interactions")
+            .count("packet", rows().map(|row| row.packet).collect())
+            .count("step", rows().map(|row| row.after.steps).collect())
+            .text("event", rows().map(|row| row.event).collect());
+        let table = vector(table, "", "cm", &|row| Some(row.after.ray.origin * wind.star_radius()));
+        let table = vector(table, "direction_in_", "", &|row| Some(row.before?.ray.direction));
+        let table = vector(table, "direction_out_", "", &|row| Some(leaving(row)?.ray.direction));
+        let unit = self.experiment.launch.unit / self.packets as f64;
+        let emitted_in = |row: &Row| if let (Origin::Line(line), false) = (row.after.origin, row.ended) { Some(line) } else { None };
+        table
+            .optional_float("wavelength_in", "Angstrom", rows().map(|row| Some(row.before?.frequency.angstroms())).collect())
+            .optional_float("wavelength_out", "Angstrom", rows().map(|row| Some(leaving(row)?.frequency.angstroms())).collect())
+            .float("energy", "erg / s", rows().map(|row| row.after.energy * unit).collect())
+            .optional_count("cell", index(|row| row.cell))
+            .optional_count("line", index(|row| row.line))
+            .optional_count("line_out", index(emitted_in))
+            .optional_float("tau", "", rows().map(|row| row.depth).collect())
+            .meta("windlight.star_radius", wind.star_radius())
+            .meta("windlight.outer_radius", wind.outer_radius())
+    }
+}
+
+impl Tracker for Log<'_> {
+    fn launch(&mut self, packet: &Packet) {
+        let (cell, line, depth) = (None, None, None);
+        self.push(Row { packet: self.packet, event: "emission", before: None, after: *packet, ended: false, cell, line, depth });
+    }
+
+    fn event(&mut self, event: &Event) {
+        let (name, cell, line, depth) = match event.interaction {
+            Interaction::Line(found) => ("line", Some(found.cell), Some(found.line), Some(found.depth)),
+            Interaction::Electron { cell } => ("electron", Some(cell), None, None),
+            Interaction::BoundFree { cell } => ("bound_free", Some(cell), None, None),
+            Interaction::FreeFree { cell } => ("free_free", Some(cell), None, None),
+            Interaction::Star => ("star", None, None, None),
+            Interaction::Edge => ("escape", None, None, None),
+        };
+        let fate = event.outcome.err();
+        self.push(Row {
+            packet: self.packet,
+            event: if fate == Some(Fate::Stalled) { "stalled" } else { name },
+            before: Some(*event.before),
+            after: *event.after,
+            ended: fate.is_some_and(|fate| fate != Fate::Escaped),
+            cell,
+            line,
+            depth,
+        });
+    }
+}
+
+/// The events of one packet in a run of `packets`.
+pub(crate) fn log_of_packet(experiment: &Experiment, packets: u64, id: u64) -> Table {
+    let mut log = Log { packet: id, ..Log::new(experiment, packets) };
+    experiment.replay(id, &mut experiment.medium.plasma.workspace(), &mut log);
+    log.table()
+}
+
+/// Streams the events of the first `logged` packets to a file in `folder`, in flat memory.
+pub(crate) fn stream_log(experiment: &Experiment, packets: u64, logged: Option<u64>, folder: Option<&Path>) -> Result<StreamedTable> {
+    let (mut log, mut atoms) = (Log::new(experiment, packets), experiment.medium.plasma.workspace());
+    let create = |log: &Log| TableWriter::create(folder, &log.table());
+    log.writer = Some(create(&log));
+    let [most_packets, most_rows] = logged.map_or(DEFAULT_EXTENT, |logged| [logged, u64::MAX]);
+    while log.packet < most_packets.min(packets) && log.count < most_rows && matches!(log.writer, Some(Ok(_))) {
+        experiment.replay(log.packet, &mut atoms, &mut log);
+        log.packet += 1;
+    }
+    log.flush();
+    log.writer.take().unwrap_or_else(|| create(&log))?.finish()
+}

@@ -1,0 +1,108 @@
+//! The run file: a simulation in TOML.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::settings::{Effort, Images, Observer, Settings, Window};
+use super::simulation::Simulation;
+use super::spelling::tidied;
+use crate::error::{Error, Result, guarded, nearest};
+use crate::grid::Grid;
+use crate::model::{Model, ModelSpec, Star};
+use crate::plasma::{Composition, Line, Physics};
+use crate::tables::text::read_text;
+
+/// The largest run file, which leaves room for a million `[[lines]]`.
+const MAX_BYTES: usize = 200_000_000;
+
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct RunFile {
+    star: Star,
+    model: ModelSpec,
+    #[serde(default)]
+    composition: Composition,
+    #[serde(default)]
+    grid: Grid,
+    #[serde(default)]
+    physics: Physics,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    lines: Vec<Line>,
+    #[serde(default)]
+    pub run: Effort,
+    #[serde(default)]
+    spectrum: Window,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    observers: Vec<Observer>,
+    images: Option<Images>,
+    /// Where it was read from, for messages.
+    #[serde(skip)]
+    pub source: Option<PathBuf>,
+}
+
+impl RunFile {
+    pub fn read(path: &Path) -> Result<Self> {
+        let absolute = std::path::absolute(path).map_err(|cause| Error::io("read", path, cause))?;
+        let parsed = Self::parse(&read_text(path)?, absolute.parent().unwrap_or(&absolute));
+        Ok(Self { source: Some(path.into()), ..parsed.map_err(|error| error.at(path.display()))? })
+    }
+
+    pub fn example() -> Result<Self> {
+        Self::parse(include_str!("../../data/example.toml"), Path::new(""))
+    }
+
+    pub(super) fn parse(text: &str, folder: &Path) -> Result<Self> {
+        if text.len() > MAX_BYTES {
+            return Err(Error::limit(format!("a run file may have {MAX_BYTES} bytes; give long line lists as atomic_data")));
+        }
+        let tidy = tidied(text)?;
+        let mut file: Self = guarded(|| toml::from_str(&tidy).map_err(|error| explained(&error, &tidy, text)))?;
+        file.star.resolve_paths(folder);
+        file.model.resolve_paths(folder);
+        file.physics.resolve_paths(folder);
+        Ok(file)
+    }
+
+    pub fn simulation(self) -> Result<Simulation> {
+        let Self { star, model, composition, grid, physics, lines, run, spectrum, observers, images, source } = self;
+        let settings = Settings { composition, physics, lines, run, spectrum, observers, images };
+        let simulation = Simulation::new(Model::from_spec(star, model), grid, settings);
+        simulation.map_err(|error| error.in_run_file(source.as_deref()))
+    }
+
+    pub(super) fn of(simulation: &Simulation) -> Self {
+        let Settings { composition, physics, lines, run, spectrum, observers, images } = simulation.settings.clone();
+        let (star, model) = (simulation.model.star().clone(), simulation.model.spec().clone());
+        let grid = simulation.grid_settings.clone();
+        Self { star, model, composition, grid, physics, lines, run, spectrum, observers, images, source: None }
+    }
+
+    pub(super) fn to_toml(&self) -> Result<String> {
+        toml::to_string(self).map_err(Error::internal)
+    }
+}
+
+/// A parser's error with its line as the user wrote it, and the nearest name for an unknown one.
+fn explained(error: &toml::de::Error, tidy: &str, original: &str) -> Error {
+    let message = error.message().trim();
+    let quoted: Vec<&str> = message.split('`').skip(1).step_by(2).collect();
+    let unknown = [("unknown field", "key"), ("unknown variant", "value")].into_iter().find(|kind| message.starts_with(kind.0));
+    let cause = match (unknown, quoted.split_first()) {
+        (Some((_, what)), Some((name, known))) => match nearest(name, known.iter().copied()) {
+            Some(near) => format!("unknown {what} `{name}`; did you mean `{near}`? The choices are {}", known.join(", ")),
+            None => format!("unknown {what} `{name}`; remove it"),
+        },
+        (None, Some((&name @ ("star" | "model"), _))) if message.starts_with("missing field") => {
+            return Error::input(format!("the section [{name}] is missing; a run file needs [star] and [model]"));
+        }
+        (None, Some((name, _))) if message.starts_with("missing field") => format!("the key `{name}` is missing; add it"),
+        _ => ["u64", "u32", "usize"].iter().fold(message.replace("f64", "a number"), |text, name| {
+            text.replace(name, "a whole number that is not negative")
+        }),
+    };
+    let Some(before) = error.span().and_then(|span| tidy.get(..span.start)) else { return Error::input(cause) };
+    let index = before.matches('\n').count();
+    let line: String = original.lines().nth(index).unwrap_or_default().trim().chars().take(100).collect();
+    Error::input(cause).at(format!("line {} ({line})", index + 1))
+}

@@ -1,0 +1,218 @@
+//! The `[run]`, `[spectrum]`, `[[observers]]` and `[images]` sections, and their limits.
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, Result};
+use crate::machine::check_memory;
+use crate::plasma::{AtomicSource, Composition, Line, Physics};
+use crate::transport::{Bins, Camera, Instruments, Sampling, Spacing, Totals, View, Walk};
+use crate::units::{Angle, Length, Units};
+
+pub(super) const MAX_PACKETS: u64 = 10_000_000_000_000;
+const DEFAULT_PACKETS: u64 = 1_000_000;
+const MAX_BINS: usize = 1_000_000;
+const MAX_OBSERVERS: usize = 10_000;
+/// The most rows in the table of observers, of directions or of images.
+const MAX_ROWS: f64 = 1e8;
+/// The range of wavelengths, Å.
+const WAVELENGTHS: std::ops::RangeInclusive<f64> = 1e-2..=1e10;
+/// The memory of one row of a result table while it is built and saved.
+const ROW_BYTES: f64 = 200.0;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Effort {
+    pub packets: Option<u64>,
+    pub seed: u64,
+    /// It does not change the results, so it is not stored with them.
+    #[serde(skip_serializing)]
+    pub threads: Option<usize>,
+    pub signal_to_noise: Option<f64>,
+    pub time_budget_seconds: Option<f64>,
+    pub checkpoint_seconds: Option<f64>,
+    pub log_packets: Option<u64>,
+    pub sampling: Sampling,
+    pub walk: Walk,
+    pub cell_table: bool,
+    pub chi_table: bool,
+}
+
+impl Default for Effort {
+    fn default() -> Self {
+        Self {
+            packets: None,
+            seed: 1,
+            threads: None,
+            signal_to_noise: None,
+            time_budget_seconds: None,
+            checkpoint_seconds: None,
+            log_packets: None,
+            sampling: Sampling::default(),
+            walk: Walk::default(),
+            cell_table: false,
+            chi_table: false,
+        }
+    }
+}
+
+impl Effort {
+    /// The most packets. With another goal and no count, only that goal ends the run.
+    pub fn packet_limit(&self) -> u64 {
+        let open_ended = self.signal_to_noise.is_some() || self.time_budget_seconds.is_some();
+        self.packets.unwrap_or(if open_ended { MAX_PACKETS } else { DEFAULT_PACKETS })
+    }
+}
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Window {
+    pub min: Option<Length>,
+    pub max: Option<Length>,
+    pub bins: Option<usize>,
+    pub spacing: Spacing,
+    pub directions: Option<[usize; 2]>,
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub(crate) struct Observer {
+    pub inclination: Angle,
+    #[serde(default = "no_angle")]
+    pub azimuth: Angle,
+}
+
+fn no_angle() -> Angle {
+    0.0.deg()
+}
+
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(crate) struct Images {
+    pub pixels: usize,
+    pub channels: usize,
+    pub half_width: Option<Length>,
+}
+
+impl Default for Images {
+    fn default() -> Self {
+        Self { pixels: 128, channels: 1, half_width: None }
+    }
+}
+
+/// All of a run file that comes after the grid.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Settings {
+    pub composition: Composition,
+    pub physics: Physics,
+    pub lines: Vec<Line>,
+    pub run: Effort,
+    pub spectrum: Window,
+    pub observers: Vec<Observer>,
+    pub images: Option<Images>,
+}
+
+fn within_limit(key: &str, count: f64, limit: f64) -> Result<()> {
+    if count < 1.0 {
+        return Err(Error::input(format!("{key} is 0; give at least 1")));
+    }
+    if count > limit {
+        return Err(Error::limit(format!("{key} is {count}, and the limit is {limit}; ask for fewer")));
+    }
+    Ok(())
+}
+
+impl Settings {
+    /// Checks all that can be checked without a model.
+    pub(super) fn check(&self) -> Result<()> {
+        let run = &self.run;
+        within_limit("run.packets", run.packet_limit() as f64, MAX_PACKETS as f64)?;
+        within_limit("physics.iteration_packets", self.physics.iteration_packets.unwrap_or(1) as f64, MAX_PACKETS as f64)?;
+        within_limit("spectrum.bins", self.spectrum.bins.unwrap_or(1) as f64, MAX_BINS as f64)?;
+        within_limit("the number of observers", self.observers.len().max(1) as f64, MAX_OBSERVERS as f64)?;
+        let goals = [
+            ("signal_to_noise", run.signal_to_noise),
+            ("time_budget_seconds", run.time_budget_seconds),
+            ("checkpoint_seconds", run.checkpoint_seconds),
+        ];
+        for (key, value) in goals {
+            if let Some(value) = value.filter(|value| !(*value > 0.0 && *value <= 1e9)) {
+                return Err(Error::input(format!("run.{key} is {value}; give a number above 0, up to 1e9")));
+            }
+        }
+        for (number, Observer { inclination, azimuth }) in self.observers.iter().enumerate() {
+            // Whole turns written in radians to a few digits overshoot a little.
+            if !(0.0..=180.001).contains(&inclination.degrees()) {
+                return Err(Error::input(format!(
+                    "observer {number}: the inclination is {inclination}; it is measured from +z, so give 0 to 180 deg"
+                )));
+            }
+            if !(-360.001..=360.001).contains(&azimuth.degrees()) {
+                return Err(Error::input(format!("observer {number}: the azimuth is {azimuth}; give -360 to 360 deg")));
+            }
+        }
+        if self.images.is_some() && self.observers.is_empty() {
+            return Err(Error::input("[images] is given, but there is no observer to see them; add [[observers]]"));
+        }
+        self.window(1e-3).map(|_| ())
+    }
+
+    /// The bins of the spectrum. By default they span the prescribed lines, or else the ultraviolet.
+    pub fn window(&self, max_speed: f64) -> Result<Bins> {
+        let Window { min, max, bins, spacing, .. } = self.spectrum;
+        let lines = || self.lines.iter().map(|line| line.wavelength.angstroms()).filter(|value| WAVELENGTHS.contains(value));
+        let (ends, count) = match (min, max) {
+            (Some(min), Some(max)) => ([min.angstroms(), max.angstroms()], 200),
+            (None, None) if self.physics.atomic_data == AtomicSource::None && lines().next().is_some() => {
+                let margin = 1.0 + 2.0 * max_speed.max(1e-4);
+                ([lines().fold(f64::INFINITY, f64::min) / margin, lines().fold(0.0, f64::max) * margin], 200)
+            }
+            (None, None) => ([900.0, 2000.0], 550),
+            _ => return Err(Error::input("only one of spectrum.min and spectrum.max is given; give both")),
+        };
+        if !ends.iter().all(|end| WAVELENGTHS.contains(end)) || ends[1] <= ends[0] {
+            return Err(Error::input(format!(
+                "spectrum.min and spectrum.max are {} A and {} A; give ascending wavelengths from 0.01 A to 1e10 A",
+                ends[0], ends[1]
+            )));
+        }
+        let count = bins.unwrap_or(count);
+        if (ends[1] - ends[0]) / ends[1] < 1e-11 * count as f64 {
+            return Err(Error::input("spectrum.bins are narrower than 1e-11 of their wavelength; ask for fewer"));
+        }
+        Ok(Bins::new(ends[0], ends[1], count, spacing))
+    }
+
+    /// What the run measures, but for the radiation field. Radii are in cm.
+    pub(super) fn instruments(&self, max_speed: f64, star_radius: f64, outer_radius: f64) -> Result<Instruments> {
+        let window = self.window(max_speed)?;
+        let (mut instruments, observers) = (Instruments::of_window(window), self.observers.len() as f64);
+        instruments.views = self.observers.iter().map(|seat| View::new(seat.inclination.cgs(), seat.azimuth.cgs())).collect();
+        let mut rows = vec![("observers × spectrum.bins", observers.max(1.0) * window.count as f64)];
+        if let Some(directions) = self.spectrum.directions {
+            rows.push(("spectrum.directions × spectrum.bins", directions[0] as f64 * directions[1] as f64 * window.count as f64));
+            instruments.directions = directions;
+        }
+        if let Some(Images { pixels, channels, half_width }) = self.images {
+            rows.push(("observers × images.pixels² × images.channels", observers * (pixels as f64).powi(2) * channels as f64));
+            let half_width = half_width.map_or(outer_radius, |half| half.beside_star(star_radius)) / star_radius;
+            if !(half_width > 0.0 && half_width.is_finite()) {
+                return Err(Error::input(format!("images.half_width is {half_width} Rstar; give a length above 0")));
+            }
+            let channels = Bins::new(window.min, window.max, channels, window.spacing);
+            instruments.camera = Some(Camera { pixels, half_width, channels });
+        }
+        rows.into_iter().try_for_each(|(key, count)| within_limit(key, count, MAX_ROWS))?;
+        Ok(instruments)
+    }
+}
+
+/// Refuses tallies that the threads of the current pool could not hold.
+pub(super) fn check_tally_memory(instruments: &Instruments) -> Result<()> {
+    let (slots, copies) = (instruments.slot_counts(), (rayon::current_num_threads() + 2) as f64);
+    let per_copy: f64 = slots.iter().zip(Totals::SLOT_BYTES).map(|(&count, bytes)| count as f64 * bytes as f64).sum();
+    check_memory(
+        copies * per_copy + ROW_BYTES * slots[0] as f64,
+        "the tallies of the spectra, images and cells",
+        "ask for fewer pixels, channels, bins, observers or threads",
+    )
+}

@@ -1,0 +1,196 @@
+//! A model on its grid, with everything else that a run needs.
+
+use std::fmt;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
+
+use super::run_file::RunFile;
+use super::settings::Settings;
+use crate::error::{Result, guarded};
+use crate::grid::{Grid, PropagationGrid};
+use crate::machine::in_parallel;
+use crate::model::{Model, Plane, Slice};
+use crate::plasma::{Composition, Line, Physics, Plasma};
+use crate::tables::Table;
+use crate::transport::{Medium, Surface};
+use crate::units::constants::LIGHT_SPEED;
+
+const SLICE_PIXELS: usize = 400;
+
+/// The plasma of the last run and what it was made from. Runs that agree in these share it.
+type LastPlasma = Option<((Composition, Physics, Vec<Line>), Arc<Plasma>)>;
+
+/// Where a run keeps its progress.
+#[derive(Clone, Default)]
+pub(crate) struct Storage {
+    pub checkpoint: Option<PathBuf>,
+    pub resume: bool,
+    /// The folder for the packet log while it is written; the temporary one by default.
+    pub log_folder: Option<PathBuf>,
+}
+
+/// A model on its propagation grid, ready to run.
+///
+/// Every setter returns a new simulation that shares the grid, so one can serve many runs.
+///
+/// ```
+/// use windlight::prelude::*;
+///
+/// let star = Star::new(19.0.rsun(), 40_000.0.kelvin());
+/// let run = Model::beta_law(star, 2250.0.km_per_s(), 1.0)
+///     .mass_loss_rate(5e-6.msun_per_yr())
+///     .grid(Grid::auto())?
+///     .window(1520.0.angstrom(), 1575.0.angstrom(), 110)
+///     .packets(20_000)
+///     .seed(1)
+///     .run()?;
+/// assert_eq!(run.spectrum().frame().height(), 110);
+/// # Ok::<(), windlight::Error>(())
+/// ```
+#[derive(Clone)]
+#[must_use = "a simulation does nothing until it is run"]
+pub struct Simulation {
+    pub(crate) model: Model,
+    pub(crate) grid_settings: Grid,
+    pub(crate) grid: Arc<PropagationGrid>,
+    pub(crate) settings: Settings,
+    pub(crate) storage: Storage,
+    pub(crate) quiet: bool,
+    pub(super) grid_seconds: f64,
+    last_plasma: Arc<Mutex<LastPlasma>>,
+}
+
+impl Model {
+    /// Builds the propagation grid for this model, on all cores.
+    pub fn grid(&self, grid: Grid) -> Result<Simulation> {
+        Simulation::new(self.clone(), grid, Settings::default())
+    }
+}
+
+impl Simulation {
+    pub(super) fn new(model: Model, grid_settings: Grid, settings: Settings) -> Result<Self> {
+        let started = Instant::now();
+        settings.check()?;
+        let grid = in_parallel(settings.run.threads, || PropagationGrid::new(model.wind()?, &grid_settings))?;
+        Ok(Self {
+            model,
+            grid_settings,
+            grid: Arc::new(grid),
+            settings,
+            storage: Storage::default(),
+            quiet: false,
+            grid_seconds: started.elapsed().as_secs_f64(),
+            last_plasma: Arc::default(),
+        })
+    }
+
+    /// The simulation that a run file describes. Paths in it are relative to the file.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        RunFile::read(path.as_ref())?.simulation()
+    }
+
+    /// The same from the text of a run file. Paths in it are relative to the working folder.
+    pub fn from_toml(text: &str) -> Result<Self> {
+        RunFile::parse(text, Path::new(""))?.simulation()
+    }
+
+    /// The embedded example: the C IV doublet in the wind of an O supergiant.
+    pub fn example() -> Result<Self> {
+        RunFile::example()?.simulation()
+    }
+
+    /// This simulation as the text of a run file.
+    pub fn to_toml(&self) -> Result<String> {
+        RunFile::of(self).to_toml()
+    }
+
+    /// The model.
+    pub fn model(&self) -> Model {
+        self.model.clone()
+    }
+
+    /// The same settings for another model, on a new grid of the same kind.
+    pub fn with_model(&self, model: Model) -> Result<Self> {
+        self.rebuilt(model, self.grid_settings.clone())
+    }
+
+    /// The same model and settings on another grid.
+    pub fn with_grid(&self, grid: Grid) -> Result<Self> {
+        Ok(Self { last_plasma: self.last_plasma.clone(), ..self.rebuilt(self.model.clone(), grid)? })
+    }
+
+    fn rebuilt(&self, model: Model, grid: Grid) -> Result<Self> {
+        Ok(Self { storage: self.storage.clone(), quiet: self.quiet, ..Self::new(model, grid, self.settings.clone())? })
+    }
+
+    /// One row that says which grid was built and how well it covers the model.
+    pub fn grid_table(&self) -> Table {
+        let grid = &self.grid;
+        Table::new("grid")
+            .text("kind", vec![grid.kind])
+            .count("cells", vec![grid.count])
+            .count("bytes", vec![grid.bytes])
+            .float("covering", "", vec![grid.coverage.covering])
+            .float("chi_rms", "", vec![grid.coverage.chi_rms])
+            .float("mass_ratio", "", vec![grid.coverage.mass_ratio])
+            .count("levels", vec![grid.levels.into()])
+            .float("finest_cell", "Rstar", vec![grid.finest_cell])
+            .count("model_cells", vec![grid.wind.cells() as u64])
+    }
+
+    /// χ of each model cell: the volume of the grid cells whose centres it holds, over its own.
+    pub fn chi(&self) -> Table {
+        let wind = &self.grid.wind;
+        let (cells, chi): (Vec<usize>, Vec<f64>) = self.grid.coverage.chi(wind).unzip();
+        Table::new("chi")
+            .count("cell", cells.iter().map(|&cell| cell as u64).collect())
+            .float("radius", "Rstar", cells.iter().map(|&cell| wind.centre(cell).length() / wind.star_radius()).collect())
+            .float("chi", "", chi)
+    }
+
+    /// Temperature, density and speed in a plane through the star, as packets meet them.
+    pub fn slice(&self, plane: Plane) -> Result<Slice> {
+        let grid = &self.grid;
+        let gas = |position: glam::DVec3| {
+            let inside = (1.0..=grid.outer_radius).contains(&position.length());
+            let (cell, density) = inside.then(|| grid.matter(position))??;
+            Some((density, grid.wind.temperature(cell), grid.velocity(position).length() * LIGHT_SPEED))
+        };
+        guarded(|| Ok(Slice::sample(plane, grid.outer_radius, SLICE_PIXELS, gas)))
+    }
+
+    /// What is doubtful about the model and the grid.
+    pub fn warnings(&self) -> Vec<String> {
+        self.grid.wind.warnings().iter().chain(&self.grid.warnings).cloned().collect()
+    }
+
+    /// The medium before any iteration of its populations.
+    pub(crate) fn medium(&self) -> Result<Medium> {
+        let Settings { composition, physics, lines, run, .. } = &self.settings;
+        let (wind, star) = (&self.grid.wind, self.model.star());
+        let inputs = (composition.clone(), physics.clone(), lines.clone());
+        let last = self.last_plasma.lock().ok().and_then(|last| last.clone());
+        let plasma = match last.filter(|last| last.0 == inputs) {
+            Some((_, plasma)) => plasma,
+            None => Arc::new(Plasma::new(wind, star, composition, physics, lines)?),
+        };
+        if let Ok(mut last) = self.last_plasma.lock() {
+            *last = Some((inputs, plasma.clone()));
+        }
+        let surface = Arc::new(Surface::new(star, wind)?);
+        Ok(Medium::new(self.grid.clone(), plasma, surface, physics, run.walk))
+    }
+}
+
+impl fmt::Display for Simulation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "model: {}\ngrid: {}", self.grid.wind.description(), self.grid.description())
+    }
+}
+
+impl fmt::Debug for Simulation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}
