@@ -54,9 +54,12 @@ fn misuse(problem: impl std::fmt::Display) -> Error {
 fn whole_number(parser: &mut lexopt::Parser, option: &str) -> Result<u64> {
     let text = parser.value().map_err(misuse)?.to_string_lossy().into_owned();
     let digits = text.replace('_', "");
-    let written_as_real = || digits.parse().ok().filter(|real: &f64| real.fract() == 0.0 && (0.0..9e15).contains(real));
+    let written_as_real =
+        || digits.parse().ok().filter(|real: &f64| real.fract() == 0.0 && (0.0..9e15).contains(real));
     let number = digits.parse().ok().or_else(|| written_as_real().map(|real| real as u64));
-    number.ok_or_else(|| Error::input(format!("{option} is \"{text}\"; give a whole number that is not negative")))
+    number.ok_or_else(|| {
+        Error::input(format!("{option} is \"{text}\"; give a whole number that is not negative"))
+    })
 }
 
 /// `None` if the arguments only asked for help or the version.
@@ -91,12 +94,19 @@ impl Arguments {
         let Some((command, files)) = self.words.split_first() else {
             return Err(Error::input(format!("no command is given\n\n{USAGE}")));
         };
-        let out = || self.out.as_deref().filter(|out| *out != Path::new("")).ok_or_else(|| misuse("--out DIR is missing"));
+        let out = || {
+            self.out
+                .as_deref()
+                .filter(|out| *out != Path::new(""))
+                .ok_or_else(|| misuse("--out DIR is missing"))
+        };
         match (command.to_string_lossy().as_ref(), files) {
             ("run", [file]) => self.run(RunFile::read(file)?, out()?, ranks),
             ("run", _) => Err(misuse("`run` takes one run file")),
             ("example", []) => self.run(RunFile::example()?, out()?, ranks),
-            ("validate", []) if self.resume || ranks.count > 1 => Err(misuse("`validate` takes neither --resume nor MPI")),
+            ("validate", []) if self.resume || ranks.count > 1 => {
+                Err(misuse("`validate` takes neither --resume nor MPI"))
+            }
             ("validate", []) => self.validate(out()?),
             (name @ ("example" | "validate"), _) => Err(misuse(format!("`{name}` takes no file"))),
             (name, _) => {
@@ -116,13 +126,19 @@ impl Arguments {
             tell(&simulation.to_string());
             let checkpoint = out.join("checkpoint.bin");
             if self.resume && !checkpoint.exists() {
-                tell(&format!("{} does not exist, so the run starts from its beginning", checkpoint.display()));
+                tell(&format!(
+                    "{} does not exist, so the run starts from its beginning",
+                    checkpoint.display()
+                ));
             }
             (simulation.storage.checkpoint, simulation.storage.resume) = (Some(checkpoint), self.resume);
             simulation.storage.log_folder = Some(out.into());
             let in_file = |error: Error| error.in_run_file(source.as_deref());
             if ranks.is_first() {
-                check_destination(out, BYTES_PER_PACKET_OR_ROW.saturating_mul(simulation.expected_rows().map_err(in_file)?))?;
+                check_destination(
+                    out,
+                    BYTES_PER_PACKET_OR_ROW.saturating_mul(simulation.expected_rows().map_err(in_file)?),
+                )?;
             }
             let outcome = Outcome::new(&simulation, ranks).map_err(in_file)?;
             if ranks.is_first() {

@@ -52,6 +52,14 @@ impl Error {
         Self { kind: ErrorKind::Io, message }
     }
 
+    /// Puts the name of the run file, if there is one, in front of a message about its content.
+    pub(crate) fn in_run_file(self, path: Option<&Path>) -> Self {
+        match path {
+            Some(path) if matches!(self.kind, ErrorKind::Input | ErrorKind::Limit) => self.at(path.display()),
+            _ => self,
+        }
+    }
+
     /// Puts a file name, row or key in front of the message.
     pub(crate) fn at(self, place: impl fmt::Display) -> Self {
         Self { message: format!("{place}: {}", self.message), ..self }

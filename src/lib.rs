@@ -27,7 +27,16 @@ mod display;
 
 pub mod validation;
 
+#[doc(hidden)]
+pub mod command;
+
 pub use {arrow, polars};
+
+pub use grid::{Grid, Scheme};
+
+pub use run::Simulation;
+
+pub use transport::{Sampling, Spacing, Walk};
 
 pub use error::{Error, ErrorKind, Result};
 
@@ -47,6 +56,8 @@ pub use plasma::{Composition, Line, LineInteraction, Populations, Reemission};
 
 /// Everything that a notebook needs: `use windlight::prelude::*;`.
 pub mod prelude {
+    pub use crate::{Grid, Sampling, Scheme, Simulation, Spacing, Walk};
+
     pub use crate::{Plot, Run, Spectrum, Table};
 
     pub use crate::Units;

@@ -55,3 +55,8 @@ pub(crate) fn describe_bytes(bytes: f64) -> String {
     let (scale, unit) = units.into_iter().find(|unit| bytes >= unit.0).unwrap_or((1e3, "kB"));
     format!("{:.1} {unit}", bytes / scale)
 }
+
+/// Prints a line on stderr. A closed pipe is no reason to lose a run, so failure is ignored.
+pub(crate) fn say(line: &str) {
+    let _ = std::io::Write::write_all(&mut std::io::stderr(), format!("{line}\n").as_bytes());
+}

@@ -29,6 +29,7 @@ mod panel;
 mod plot;
 mod run;
 mod series;
+mod simulation;
 mod sky;
 mod spectra;
 mod tables;

@@ -45,7 +45,9 @@ impl Coverage {
     pub fn chi(&self, wind: &Wind) -> impl Iterator<Item = (usize, f64)> {
         let unit = wind.star_radius().powi(3);
         let cells = self.assigned.iter().zip(wind.volumes()).enumerate();
-        cells.filter(|(_, (_, volume))| **volume > 0.0).map(move |(cell, (own, volume))| (cell, own * unit / volume))
+        cells
+            .filter(|(_, (_, volume))| **volume > 0.0)
+            .map(move |(cell, (own, volume))| (cell, own * unit / volume))
     }
 
     pub(super) fn of_shells(shells: &Shells, wind: &Wind) -> Self {

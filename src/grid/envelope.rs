@@ -21,7 +21,11 @@ pub(crate) struct Envelope {
 
 /// Bounds from q at the block's middle and dq/ds, each with its margin.
 #[inline]
-pub(super) fn linear_bounds(block: &Block, [middle, margin]: [f64; 2], [slope, slope_margin]: [f64; 2]) -> Bounds {
+pub(super) fn linear_bounds(
+    block: &Block,
+    [middle, margin]: [f64; 2],
+    [slope, slope_margin]: [f64; 2],
+) -> Bounds {
     let reach = margin + 0.5 * slope.abs() * (block.end - block.start);
     let least = slope.abs() - slope_margin;
     let least_slope = if least > 0.0 { least.copysign(slope) } else { 0.0 };
@@ -52,7 +56,11 @@ impl Range {
 impl Envelope {
     fn with_derivatives(ranges: [Range; 3]) -> Self {
         let stored = ranges.map(|range| range.stored(DVec3::ZERO));
-        Self { derivatives: stored.map(|pair| pair.0), derivative_margins: stored.map(|pair| pair.1), ..Self::default() }
+        Self {
+            derivatives: stored.map(|pair| pair.0),
+            derivative_margins: stored.map(|pair| pair.1),
+            ..Self::default()
+        }
     }
 
     /// The change of the linear field from the node's corner to a lattice point.
@@ -75,7 +83,9 @@ impl Envelope {
         let corners = || lattice.triples(lattice.side + 1).enumerate().filter(|(index, _)| used[*index]);
         let mut derivatives = [Range::EMPTY; 3];
         corners().for_each(|(index, at)| {
-            for axis in (0..layout.axes()).filter(|&a| at[a] < lattice.side as i32 && used[index + strides[a]]) {
+            for axis in
+                (0..layout.axes()).filter(|&a| at[a] < lattice.side as i32 && used[index + strides[a]])
+            {
                 let low = f64::from(node.corner[axis] + at[axis] * size);
                 let width = layout.linear(axis, low + f64::from(size)) - layout.linear(axis, low);
                 let rise = values[index + strides[axis]].as_dvec3() - values[index].as_dvec3();
@@ -101,7 +111,8 @@ impl Envelope {
         let (envelope, mut residual) = (Self::with_derivatives(derivatives), Range::EMPTY);
         for child in children() {
             for point in lattice.triples(2).map(|step| child.corner + step * child.size) {
-                let inner = child.envelope.value.as_dvec3() + child.envelope.rise(lattice.layout, child.corner, point);
+                let inner = child.envelope.value.as_dvec3()
+                    + child.envelope.rise(lattice.layout, child.corner, point);
                 let rise = envelope.rise(lattice.layout, node.corner, point);
                 residual.include(inner - rise, child.envelope.margin.as_dvec3());
             }

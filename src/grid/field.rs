@@ -57,8 +57,9 @@ pub(crate) struct PropagationGrid {
 fn plan(settings: &Grid, sampler: &Sampler) -> Result<(Plan, u64)> {
     let (wind, outer_radius) = (sampler.wind, sampler.outer_radius());
     let rings = wind.symmetry() == Symmetry::Axial && !settings.is_cartesian();
-    let half_width =
-        settings.half_width.map_or(1.02 * outer_radius, |half| half.beside_star(wind.star_radius()) / wind.star_radius());
+    let half_width = settings
+        .half_width
+        .map_or(1.02 * outer_radius, |half| half.beside_star(wind.star_radius()) / wind.star_radius());
     if !(outer_radius * (1.0 - 1e-9)..=1e3 * outer_radius).contains(&half_width) {
         return Err(Error::input(format!(
             "grid.half_width is {half_width:.4} Rstar, and the wind ends at {outer_radius:.4} Rstar; give a \
@@ -134,7 +135,10 @@ impl PropagationGrid {
             finest_cell = plan.base_cell() / f64::from(1 << levels);
             (kind, cells) = match plan.lattice.layout {
                 Layout::Rings => ("rings", Cells::Rings(Tracked(grown.tree, PhantomData))),
-                _ => (if plan.levels > 0 { "octree" } else { "regular" }, Cells::Cubes(Tracked(grown.tree, PhantomData))),
+                _ => (
+                    if plan.levels > 0 { "octree" } else { "regular" },
+                    Cells::Cubes(Tracked(grown.tree, PhantomData)),
+                ),
             };
         }
         if max_speed.is_nan() || max_speed >= 0.99 {
@@ -145,7 +149,32 @@ impl PropagationGrid {
         }
         warnings.extend(coverage_warning(&coverage));
         let (outer_radius, bytes) = (sampler.outer_radius(), bytes as u64);
-        Ok(Self { wind, cells, outer_radius, max_speed, method, kind, count, bytes, levels, finest_cell, coverage, warnings })
+        Ok(Self {
+            wind,
+            cells,
+            outer_radius,
+            max_speed,
+            method,
+            kind,
+            count,
+            bytes,
+            levels,
+            finest_cell,
+            coverage,
+            warnings,
+        })
+    }
+
+    pub fn description(&self) -> String {
+        let levels = if self.levels > 0 { format!(" on {} levels", self.levels + 1) } else { String::new() };
+        format!(
+            "{}, {} cells{levels} in {}, covering {:.1}% of the model cells with a mass ratio of {:.4}",
+            self.kind,
+            self.count,
+            describe_bytes(self.bytes as f64),
+            100.0 * self.coverage.covering,
+            self.coverage.mass_ratio
+        )
     }
 
     /// The velocity, and the matrix of its derivatives with one column per axis.

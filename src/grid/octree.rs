@@ -32,7 +32,13 @@ impl Track for CartesianLeg {
     const AXES: usize = 3;
 
     #[inline]
-    fn legs(tree: &Tree, ray: &Ray, start: f64, end: f64, mut visit: impl FnMut(&Self, f64, f64) -> Flow) -> Flow {
+    fn legs(
+        tree: &Tree,
+        ray: &Ray,
+        start: f64,
+        end: f64,
+        mut visit: impl FnMut(&Self, f64, f64) -> Flow,
+    ) -> Flow {
         let lattice = &tree.lattice;
         let mut ends = [start, start, end];
         if lattice.layout == Layout::Quadrant {
@@ -43,9 +49,14 @@ impl Track for CartesianLeg {
         for to in ends {
             if to > from && to <= end {
                 let turns = lattice.layout.turns(ray.at(0.5 * (from + to)));
-                let (origin, direction) = (lattice.point(turned(ray.origin, turns)), turned(ray.direction, turns));
+                let (origin, direction) =
+                    (lattice.point(turned(ray.origin, turns)), turned(ray.direction, turns));
                 let rate = direction / lattice.step;
-                visit(&Self { axes: [0, 1, 2].map(|a| Straight::new(origin[a], rate[a])), direction }, from, to)?;
+                visit(
+                    &Self { axes: [0, 1, 2].map(|a| Straight::new(origin[a], rate[a])), direction },
+                    from,
+                    to,
+                )?;
                 from = to;
             }
         }
@@ -70,7 +81,8 @@ impl Track for CartesianLeg {
     #[inline]
     fn polynomial(&self, values: &[Vec3], row: usize, corner: IVec3, size: i32, start: f64) -> [f64; 5] {
         let scale = 1.0 / f64::from(size);
-        let weight = |a: usize| [(self.axes[a].at(start) - f64::from(corner[a])) * scale, self.axes[a].rate * scale];
+        let weight =
+            |a: usize| [(self.axes[a].at(start) - f64::from(corner[a])) * scale, self.axes[a].rate * scale];
         let (x, y, z) = (weight(0), weight(1), weight(2));
         // Each blend of two polynomials by a weight that is linear in t raises the degree by one.
         let edge = |first: usize| {
@@ -97,7 +109,8 @@ impl Track for CartesianLeg {
     #[inline]
     fn bounds(&self, envelope: &Envelope, corner: IVec3, block: &Block) -> Bounds {
         let (middle, size) = (0.5 * (block.start + block.end), self.direction.abs());
-        let (mut value, mut slope, mut slope_margin) = (envelope.value.as_dvec3().dot(self.direction), 0.0, 0.0);
+        let (mut value, mut slope, mut slope_margin) =
+            (envelope.value.as_dvec3().dot(self.direction), 0.0, 0.0);
         for (axis, line) in self.axes.iter().enumerate() {
             let derivative = envelope.derivatives[axis].as_dvec3().dot(self.direction);
             value += derivative * (line.at(middle) - f64::from(corner[axis]));

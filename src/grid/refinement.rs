@@ -68,7 +68,8 @@ impl Plan {
         let (lattice, wind) = (self.lattice, sampler.wind);
         let mut tree = self.base_tree();
         let mut volumes = LatticeVolumes(vec![0; wind.cells()]);
-        let model_edges: Vec<f64> = wind.radial_edges().iter().map(|edge| edge / wind.star_radius()).collect();
+        let model_edges: Vec<f64> =
+            wind.radial_edges().iter().map(|edge| edge / wind.star_radius()).collect();
         let children = 1 << lattice.layout.axes();
         let (mut first_new, mut splits, mut out_of_memory) = (0, 0, false);
         loop {
@@ -80,7 +81,8 @@ impl Plan {
                 break;
             }
             let need = |&index: &usize| (index, self.need(&tree.nodes[index], sampler, &model_edges));
-            let mut wanted: Vec<(usize, f64)> = new.par_iter().map(need).filter(|pair| pair.1 > 1.0).collect();
+            let mut wanted: Vec<(usize, f64)> =
+                new.par_iter().map(need).filter(|pair| pair.1 > 1.0).collect();
             // An uncovered model cell ranks with twice the tolerated error.
             wanted.extend(uncovered(&tree, sampler, &volumes).into_iter().map(|index| (index, 2.0)));
             wanted.sort_by(|a, b| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)));
@@ -107,7 +109,10 @@ impl Plan {
         let copies = if lattice.layout == Layout::Quadrant { 4 } else { 1 };
         Grown {
             coverage: Coverage::of_tree(&tree, wind, &volumes),
-            added_cells: copies * splits * (children as u64 - 1) * lattice.triples(lattice.side).count() as u64,
+            added_cells: copies
+                * splits
+                * (children as u64 - 1)
+                * lattice.triples(lattice.side).count() as u64,
             levels: (self.brick_size() / smallest).max(1).ilog2(),
             out_of_memory,
             tree,
@@ -118,7 +123,8 @@ impl Plan {
         let lattice = self.lattice;
         let reach = (lattice.outer_radius + lattice.margin + lattice.offset.abs()) / lattice.step;
         let half = ((reach as u32 + 1).next_power_of_two() as i32).max(self.brick_size());
-        let mut tree = Tree { lattice, nodes: vec![unsampled(&lattice, lattice.diagonal() * -half, 2 * half)] };
+        let mut tree =
+            Tree { lattice, nodes: vec![unsampled(&lattice, lattice.diagonal() * -half, 2 * half)] };
         let mut index = 0;
         while let Some(node) = tree.nodes.get(index) {
             if node.size > self.brick_size() && matches!(node.content, Content::Brick(_)) {
@@ -166,7 +172,8 @@ impl Plan {
 }
 
 fn unsampled(lattice: &Lattice, corner: IVec3, size: i32) -> Node {
-    let content = if lattice.holds_wind(corner, size) { Content::Brick(Box::default()) } else { Content::Empty };
+    let content =
+        if lattice.holds_wind(corner, size) { Content::Brick(Box::default()) } else { Content::Empty };
     Node { corner, size, content, max_density: 0.0, envelope: Envelope::default() }
 }
 
@@ -209,5 +216,9 @@ fn uncovered(tree: &Tree, sampler: &Sampler, volumes: &LatticeVolumes) -> Vec<us
         let position = wind.centre(cell) / wind.star_radius();
         tree.leaf_at(lattice.point(turned(position, lattice.layout.turns(position))))
     };
-    missed.par_iter().map(brick).filter(|&index| matches!(tree.nodes[index].content, Content::Brick(_))).collect()
+    missed
+        .par_iter()
+        .map(brick)
+        .filter(|&index| matches!(tree.nodes[index].content, Content::Brick(_)))
+        .collect()
 }

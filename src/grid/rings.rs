@@ -81,7 +81,13 @@ impl Track for RingLeg {
     const AXES: usize = 2;
 
     #[inline]
-    fn legs(tree: &Tree, ray: &Ray, start: f64, end: f64, mut visit: impl FnMut(&Self, f64, f64) -> Flow) -> Flow {
+    fn legs(
+        tree: &Tree,
+        ray: &Ray,
+        start: f64,
+        end: f64,
+        mut visit: impl FnMut(&Self, f64, f64) -> Flow,
+    ) -> Flow {
         let (origin, direction) = (ray.origin.truncate(), ray.direction.truncate());
         let (along, tilt) = (origin.dot(direction), direction.length_squared());
         let (scale, around) = (1.0 / tree.lattice.step, origin.perp_dot(direction));
@@ -89,7 +95,9 @@ impl Track for RingLeg {
         let mut leg = Self {
             radius_squared: [origin.length_squared(), 2.0 * along, tilt].map(|c| c * scale * scale),
             closest: if parallel { f64::NEG_INFINITY } else { -along / tilt },
-            least_squared: scale * scale * if parallel { origin.length_squared() } else { around * around / tilt },
+            least_squared: scale
+                * scale
+                * if parallel { origin.length_squared() } else { around * around / tilt },
             outward: false,
             height: Straight::new(ray.origin.z * scale, ray.direction.z * scale),
             basis: DVec3::new(along, around, ray.direction.z),
@@ -137,7 +145,8 @@ impl Track for RingLeg {
         let across = self.radius_past(start, inner).map(|c| c * scale);
         let up = [(self.height.at(start) - f64::from(corner.y)) / size, self.height.rate / size];
         let edge = |first: usize| {
-            let (low, high) = (self.projected(values[first], start), self.projected(values[first + 1], start));
+            let (low, high) =
+                (self.projected(values[first], start), self.projected(values[first + 1], start));
             let [c0, c1, c2, c3] = product([high[0] - low[0], high[1] - low[1]], across);
             [c0 + low[0], c1 + low[1], c2, c3]
         };
@@ -164,7 +173,8 @@ impl Track for RingLeg {
         let size = self.basis.abs().with_x(expansion);
         let margin = envelope.margin.as_dvec3().dot(size) + (second + third) * half;
         let slope_margin = f64::from(envelope.margin.x) * self.basis_rate
-            + envelope.derivative_margins[0].as_dvec3().dot(size) * (across[1].abs() + 2.0 * across[2] * half)
+            + envelope.derivative_margins[0].as_dvec3().dot(size)
+                * (across[1].abs() + 2.0 * across[2] * half)
             + envelope.derivative_margins[1].as_dvec3().dot(size) * up[1].abs()
             + 2.0 * second
             + 3.0 * third;

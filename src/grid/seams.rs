@@ -14,7 +14,8 @@ pub(super) fn close_seams(tree: &mut Tree) {
     bricks.sort_by_key(|&index| -tree.nodes[index].size);
     let levels: Vec<&[usize]> = bricks.chunk_by(|&a, &b| tree.nodes[a].size == tree.nodes[b].size).collect();
     for group in levels.into_iter().skip(1).flat_map(|level| level.chunks(1 << 14)) {
-        let changes: Vec<_> = group.par_iter().map(|&index| hanging_values(tree, &tree.nodes[index])).collect();
+        let changes: Vec<_> =
+            group.par_iter().map(|&index| hanging_values(tree, &tree.nodes[index])).collect();
         for (&index, changes) in group.iter().zip(changes) {
             if let Content::Brick(values) = &mut tree.nodes[index].content {
                 changes.into_iter().for_each(|(at, value)| values[at] = value);
@@ -40,7 +41,10 @@ fn hanging_values(tree: &Tree, node: &Node) -> Vec<(usize, Vec3)> {
         let shared = |at: &IVec3| (0..3).all(|a| towards[a] == 0 || at[a] == side * towards[a].max(0));
         for at in lattice.triples(lattice.side + 1).filter(shared) {
             let point = turned((node.corner + at * size).as_dvec3(), turns);
-            changes.push((lattice.index(at), turned(lattice.interpolate(neighbour, point).0, 4 - turns).as_vec3()));
+            changes.push((
+                lattice.index(at),
+                turned(lattice.interpolate(neighbour, point).0, 4 - turns).as_vec3(),
+            ));
         }
     }
     changes

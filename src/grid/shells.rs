@@ -94,7 +94,8 @@ impl Shells {
         let count = spheres.len() - 1;
         for index in 0..count {
             let (inner, outer) = (spheres[index], spheres[index + 1]);
-            spheres[index].rate_slope = (outer.rate - inner.rate) / (outer.radius_squared - inner.radius_squared);
+            spheres[index].rate_slope =
+                (outer.rate - inner.rate) / (outer.radius_squared - inner.radius_squared);
         }
         let key = |radius_squared: f64| radius_squared.to_bits() >> GUIDE_SHIFT;
         let guide = (key(1.0)..=key(spheres[count].radius_squared) + 1).map(|key| {
@@ -157,7 +158,9 @@ impl Shells {
         let key = (radius_squared.to_bits() >> GUIDE_SHIFT).saturating_sub(1f64.to_bits() >> GUIDE_SHIFT);
         let key = (key as usize).min(self.guide.len() - 2);
         let (first, last) = (self.guide[key] as usize, self.guide[key + 1] as usize);
-        first + self.spheres[first + 1..last + 1].partition_point(|sphere| sphere.radius_squared <= radius_squared)
+        first
+            + self.spheres[first + 1..last + 1]
+                .partition_point(|sphere| sphere.radius_squared <= radius_squared)
     }
 
     /// v/r and its derivative by r².
@@ -179,7 +182,11 @@ impl Shells {
     fn stretch(&self, chord: &Chord, shell: usize, start: f64, end: f64) -> Stretch {
         let z = start - chord.closest;
         let (rate, slope) = self.rate(shell, chord.radius_squared(start));
-        Stretch { start, end, coefficients: [z * rate, rate + 2.0 * slope * z * z, 3.0 * slope * z, slope, 0.0] }
+        Stretch {
+            start,
+            end,
+            coefficients: [z * rate, rate + 2.0 * slope * z * z, 3.0 * slope * z, slope, 0.0],
+        }
     }
 
     /// The part of `block` that lies in one shell, for a block that reaches the shells `range`.
@@ -229,10 +236,18 @@ impl Partition for Shells {
         let node = &self.nodes[block.node];
         let (middle, inward) = (chord.distance_to(node.middle_squared), usize::from(chord.sign < 0.0));
         if middle > block.start {
-            visit(&Block { node: node.first_child + inward, start: block.start, end: middle.min(block.end) })?;
+            visit(&Block {
+                node: node.first_child + inward,
+                start: block.start,
+                end: middle.min(block.end),
+            })?;
         }
         if middle < block.end {
-            return visit(&Block { node: node.first_child + 1 - inward, start: middle.max(block.start), end: block.end });
+            return visit(&Block {
+                node: node.first_child + 1 - inward,
+                start: middle.max(block.start),
+                end: block.end,
+            });
         }
         GO_ON
     }
@@ -287,7 +302,8 @@ impl Partition for Shells {
         // |z|·v/r grows outward where q rises. Signed squares spare the square root of z².
         let (goal, rising) = (chord.sign * target * target.abs(), bounds.least_slope > 0.0);
         let passed = self.spheres[inner + 1..outer + 1].partition_point(|sphere| {
-            ((sphere.radius_squared - chord.impact_squared) * sphere.rate * sphere.rate.abs() < goal) == rising
+            ((sphere.radius_squared - chord.impact_squared) * sphere.rate * sphere.rate.abs() < goal)
+                == rising
         });
         self.clipped(chord, block, inner + passed, [inner, outer]).crossing(target)
     }

@@ -96,7 +96,8 @@ impl Stretch {
     /// The distance along the ray and dq/ds where q has the value `target` on `piece`.
     #[inline]
     pub fn solve(&self, piece: &Piece, target: f64) -> (f64, f64) {
-        let t = root(piece.ends, piece.values.map(|q| q - target), |t| (self.value(t) - target, self.slope(t)));
+        let t =
+            root(piece.ends, piece.values.map(|q| q - target), |t| (self.value(t) - target, self.slope(t)));
         (self.start + t, self.slope(t))
     }
 

@@ -118,7 +118,8 @@ impl Lattice {
 
     /// The least and the greatest radius in a box.
     pub fn radii(&self, corner: IVec3, size: i32) -> [f64; 2] {
-        let [low, high] = [corner, corner + self.diagonal() * size].map(|point| self.position(point.as_dvec3()));
+        let [low, high] =
+            [corner, corner + self.diagonal() * size].map(|point| self.position(point.as_dvec3()));
         [DVec3::ZERO.clamp(low, high).length(), low.abs().max(high.abs()).length()]
     }
 
@@ -149,7 +150,8 @@ impl Lattice {
     pub fn triples(&self, count: usize) -> impl Iterator<Item = IVec3> + use<> {
         let count = count as i32;
         let depth = if self.layout == Layout::Rings { 1 } else { count };
-        (0..depth).flat_map(move |z| (0..count).flat_map(move |y| (0..count).map(move |x| IVec3::new(x, y, z))))
+        (0..depth)
+            .flat_map(move |z| (0..count).flat_map(move |y| (0..count).map(move |x| IVec3::new(x, y, z))))
     }
 
     /// The width of a brick's cells in lattice steps.
@@ -165,11 +167,13 @@ impl Lattice {
         let mut used = vec![whole; (self.side + 1).pow(self.layout.axes() as u32)];
         if !whole {
             let [_, row, plane] = self.strides();
-            self.triples(self.side).filter(|&at| self.holds_wind(node.corner + at * size, size)).for_each(|at| {
-                for edge in [0, row, plane, row + plane].map(|offset| self.index(at) + offset) {
-                    used[edge..edge + 2].fill(true);
-                }
-            });
+            self.triples(self.side).filter(|&at| self.holds_wind(node.corner + at * size, size)).for_each(
+                |at| {
+                    for edge in [0, row, plane, row + plane].map(|offset| self.index(at) + offset) {
+                        used[edge..edge + 2].fill(true);
+                    }
+                },
+            );
         }
         used
     }
@@ -194,7 +198,8 @@ impl Lattice {
             let ([a, a_x], [b, b_x]) = (along_x[edge], along_x[edge + 1]);
             [a + (b - a) * weight.y, a_x + (b_x - a_x) * weight.y, b - a]
         });
-        let [value, by_x, by_y] = [0, 1, 2].map(|k| along_y[0][k] + (along_y[1][k] - along_y[0][k]) * weight.z);
+        let [value, by_x, by_y] =
+            [0, 1, 2].map(|k| along_y[0][k] + (along_y[1][k] - along_y[0][k]) * weight.z);
         (value, [by_x * scale.x, by_y * scale.y, (along_y[1][0] - along_y[0][0]) * scale.z])
     }
 }
@@ -204,7 +209,8 @@ pub(crate) trait Track: Sized {
     const AXES: usize;
 
     /// Cuts a ray into legs, and visits each with its start and end.
-    fn legs(tree: &Tree, ray: &Ray, start: f64, end: f64, visit: impl FnMut(&Self, f64, f64) -> Flow) -> Flow;
+    fn legs(tree: &Tree, ray: &Ray, start: f64, end: f64, visit: impl FnMut(&Self, f64, f64) -> Flow)
+    -> Flow;
 
     fn rising(&self, axis: usize) -> bool;
 
@@ -238,7 +244,9 @@ impl Tree {
     }
 
     pub(super) fn bricks(&self) -> Vec<usize> {
-        (0..self.nodes.len()).filter(|&index| matches!(self.nodes[index].content, Content::Brick(_))).collect()
+        (0..self.nodes.len())
+            .filter(|&index| matches!(self.nodes[index].content, Content::Brick(_)))
+            .collect()
     }
 
     /// A bound on the speed in the cells that hold wind; NaN if any of their values is.
@@ -252,7 +260,8 @@ impl Tree {
             let squares = speeds.map(|((at, value), _)| {
                 // A ring's A and B also act in the next cell out, where they are multiplied by more.
                 let reach = f64::from(node.corner.x + (at.x + 1) * size) * lattice.step;
-                let scale = if lattice.layout == Layout::Rings { DVec3::new(reach, reach, 1.0) } else { DVec3::ONE };
+                let scale =
+                    if lattice.layout == Layout::Rings { DVec3::new(reach, reach, 1.0) } else { DVec3::ONE };
                 (value.as_dvec3() * scale).length_squared()
             });
             squares.fold(0.0, greater)
@@ -261,7 +270,9 @@ impl Tree {
     }
 
     pub(super) fn bytes(&self) -> usize {
-        let values = |node: &Node| if let Content::Brick(values) = &node.content { size_of_val(&values[..]) } else { 0 };
+        let values = |node: &Node| {
+            if let Content::Brick(values) = &node.content { size_of_val(&values[..]) } else { 0 }
+        };
         size_of_val(&self.nodes[..]) + self.nodes.iter().map(values).sum::<usize>()
     }
 }
@@ -337,7 +348,8 @@ impl<T: Track> Partition for Tracked<T> {
             let last = next[axis] >= leaf.end;
             let end = if last { leaf.end } else { next[axis] };
             if end > start {
-                let (values, corner) = (&values[lattice.index(at.into())..], node.corner + IVec3::from(at) * size);
+                let (values, corner) =
+                    (&values[lattice.index(at.into())..], node.corner + IVec3::from(at) * size);
                 let coefficients = leg.polynomial(values, lattice.side + 1, corner, size, start);
                 visit(&Stretch { start, end, coefficients })?;
                 start = end;

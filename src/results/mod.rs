@@ -32,9 +32,11 @@ mod interactions;
 mod observed;
 mod observers;
 mod run;
+mod running;
 mod spectrum;
 #[cfg(test)]
 pub(crate) mod synthetic;
+mod tabulate;
 
 pub(crate) use folder::check_destination;
 pub use image::Image;

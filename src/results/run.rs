@@ -1,6 +1,5 @@
 //! Everything that one run gives.
 
-use std::any::Any;
 use std::fmt;
 use std::sync::Arc;
 
@@ -8,6 +7,7 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::{Image, Interactions, Observers, Spectrum};
 use crate::error::{Error, Result};
+use crate::run::Outcome;
 use crate::tables::{StreamedTable, Table};
 
 /// The metadata key of the run file.
@@ -25,7 +25,7 @@ pub struct Run {
     pub(super) log: StreamedTable,
     pub(super) warnings: Vec<String>,
     /// What it takes to go on with the run. One that was loaded from a folder has none.
-    pub(crate) live: Option<Arc<dyn Any + Send + Sync>>,
+    pub(crate) live: Option<Arc<Outcome>>,
 }
 
 impl Run {

@@ -37,14 +37,20 @@ impl Simulation {
         let mut warnings = Vec::new();
         let parts = values.into_iter().map(|value| {
             let place = format!("{name} = {value}");
-            let run = vary(self, value).and_then(|varied| varied.log_packets(0).run()).map_err(|error| error.at(&place))?;
+            let run = vary(self, value)
+                .and_then(|varied| varied.log_packets(0).run())
+                .map_err(|error| error.at(&place))?;
             warnings.extend(run.warnings().iter().map(|warning| format!("{place}: {warning}")));
             let spectrum = run.spectrum();
             if spectrum.has(name) {
-                return Err(Error::input(format!("a spectrum already has a column \"{name}\"; give the sweep another name")));
+                return Err(Error::input(format!(
+                    "a spectrum already has a column \"{name}\"; give the sweep another name"
+                )));
             }
             let first = Table::new("sweep").float(name, "", vec![value; spectrum.rows()]);
-            spectrum.columns().iter().try_fold(first, |table, column| Ok(table.float(column, spectrum.unit(column)?, spectrum.floats(column)?)))
+            spectrum.columns().iter().try_fold(first, |table, column| {
+                Ok(table.float(column, spectrum.unit(column)?, spectrum.floats(column)?))
+            })
         });
         let parts = parts.collect::<Result<Vec<Table>>>()?;
         if parts.is_empty() {
@@ -58,8 +64,10 @@ impl Simulation {
 impl Run {
     pub(crate) fn of(outcome: Outcome) -> Result<Run> {
         let (simulation, packets) = (&outcome.simulation, outcome.totals.packets);
-        let (logged, folder) = (simulation.settings.run.log_packets, simulation.storage.log_folder.as_deref());
-        let (log, tables) = rayon::join(|| stream_log(&outcome.experiment, packets, logged, folder), || outcome.tables());
+        let (logged, folder) =
+            (simulation.settings.run.log_packets, simulation.storage.log_folder.as_deref());
+        let (log, tables) =
+            rayon::join(|| stream_log(&outcome.experiment, packets, logged, folder), || outcome.tables());
         let run = Run::new(simulation.exactly(packets).to_toml()?, tables, log?, outcome.warnings());
         Ok(Run { live: Some(Arc::new(outcome)), ..run })
     }
@@ -71,7 +79,10 @@ impl Run {
         match &self.live {
             Some(live) => in_parallel(live.simulation.settings.run.threads, || work(live, packets)),
             None => in_parallel(None, || {
-                work(&Outcome::new(&Simulation::from_toml(self.run_file())?.exactly(1), Ranks::ALONE)?, packets)
+                work(
+                    &Outcome::new(&Simulation::from_toml(self.run_file())?.exactly(1), Ranks::ALONE)?,
+                    packets,
+                )
             }),
         }
     }
@@ -80,14 +91,18 @@ impl Run {
     ///
     /// A run that was loaded from a folder needs its model files, and follows all packets anew.
     pub fn add_packets(&self, more: u64) -> Result<Run> {
-        self.resumed(|outcome, packets| Run::of(outcome.extended(more.saturating_add(packets - outcome.totals.packets))?))
+        self.resumed(|outcome, packets| {
+            Run::of(outcome.extended(more.saturating_add(packets - outcome.totals.packets))?)
+        })
     }
 
     /// Every event of one packet, whether or not it was logged.
     pub fn replay(&self, packet: u64) -> Result<Interactions> {
         self.resumed(|outcome, packets| {
             if packet >= packets {
-                return Err(Error::input(format!("there is no packet {packet}; the run has {packets}, counted from 0")));
+                return Err(Error::input(format!(
+                    "there is no packet {packet}; the run has {packets}, counted from 0"
+                )));
             }
             Ok(Interactions::from_table(log_of_packet(&outcome.experiment, packets, packet)))
         })

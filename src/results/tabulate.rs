@@ -49,7 +49,10 @@ impl Outcome {
 
     fn photosphere(&self, star: &StarSpectrum) -> Vec<f64> {
         let window = &self.instruments.window;
-        (0..window.count).into_par_iter().map(|bin| star.between(window.edges(bin)) / window.width(bin)).collect()
+        (0..window.count)
+            .into_par_iter()
+            .map(|bin| star.between(window.edges(bin)) / window.width(bin))
+            .collect()
     }
 
     fn spectrum(&self) -> Table {
@@ -57,22 +60,34 @@ impl Outcome {
         let bins = || 0..window.count;
         Table::new("spectrum")
             .float("wavelength", WAVELENGTH, bins().map(|bin| window.centre(bin)).collect())
-            .estimates("luminosity", SPECTRAL, bins().map(|bin| self.luminosity(instruments.spectrum_slot(bin), window, bin)))
+            .estimates(
+                "luminosity",
+                SPECTRAL,
+                bins().map(|bin| self.luminosity(instruments.spectrum_slot(bin), window, bin)),
+            )
             .float("photosphere", SPECTRAL, self.photosphere(&self.experiment.medium.surface.spectrum))
-            .estimates("direct", SPECTRAL, bins().map(|bin| self.luminosity(instruments.direct_slot(bin), window, bin)))
+            .estimates(
+                "direct",
+                SPECTRAL,
+                bins().map(|bin| self.luminosity(instruments.direct_slot(bin), window, bin)),
+            )
             .bin_edges(window, bins())
     }
 
     fn observers(&self) -> Table {
-        let (instruments, window, seats) = (&self.instruments, &self.instruments.window, &self.simulation.settings.observers);
+        let (instruments, window, seats) =
+            (&self.instruments, &self.instruments.window, &self.simulation.settings.observers);
         let rows = || rows(seats.len(), window);
-        let stokes = |(view, bin), component: usize| self.luminosity(instruments.view_slot(view, bin) + component, window, bin);
+        let stokes = |(view, bin), component: usize| {
+            self.luminosity(instruments.view_slot(view, bin) + component, window, bin)
+        };
         let fraction = |row, component| {
             let intensity = stokes(row, 0).value;
             stokes(row, component).times(if intensity > 0.0 { intensity.recip() } else { 0.0 })
         };
         let surface = &self.experiment.medium.surface;
-        let stars = instruments.views.iter().flat_map(|view| self.photosphere(&surface.seen_from(view.direction)));
+        let stars =
+            instruments.views.iter().flat_map(|view| self.photosphere(&surface.seen_from(view.direction)));
         Table::new("observers")
             .count("observer", rows().map(|row| row.0 as u64).collect())
             .float("inclination", "deg", rows().map(|row| seats[row.0].inclination.degrees()).collect())
@@ -89,8 +104,12 @@ impl Outcome {
         let (instruments, window) = (&self.instruments, &self.instruments.window);
         let [bands, sectors] = instruments.directions;
         let rows = || rows(bands * sectors, window);
-        let cosine = |side: usize| rows().map(|row| 2.0 * (row.0 / sectors + side) as f64 / bands as f64 - 1.0).collect();
-        let azimuth = |side: usize| rows().map(|row| 360.0 * (row.0 % sectors + side) as f64 / sectors as f64).collect();
+        let cosine = |side: usize| {
+            rows().map(|row| 2.0 * (row.0 / sectors + side) as f64 / bands as f64 - 1.0).collect()
+        };
+        let azimuth = |side: usize| {
+            rows().map(|row| 360.0 * (row.0 % sectors + side) as f64 / sectors as f64).collect()
+        };
         let luminosity = |(patch, bin)| self.luminosity(instruments.direction_slot(patch, bin), window, bin);
         Table::new("directions")
             .float("cos_inclination_min", "", cosine(0))
@@ -98,30 +117,44 @@ impl Outcome {
             .float("azimuth_min", "deg", azimuth(0))
             .float("azimuth_max", "deg", azimuth(1))
             .float("wavelength", WAVELENGTH, rows().map(|row| window.centre(row.1)).collect())
-            .estimates("luminosity", SPECTRAL, rows().map(|row| luminosity(row).times((bands * sectors) as f64)))
-            .float("photosphere", SPECTRAL, self.photosphere(&self.experiment.medium.surface.spectrum).repeat(bands * sectors))
+            .estimates(
+                "luminosity",
+                SPECTRAL,
+                rows().map(|row| luminosity(row).times((bands * sectors) as f64)),
+            )
+            .float(
+                "photosphere",
+                SPECTRAL,
+                self.photosphere(&self.experiment.medium.surface.spectrum).repeat(bands * sectors),
+            )
     }
 
     fn images(&self) -> Option<Table> {
         let (instruments, camera) = (&self.instruments, self.instruments.camera.as_ref()?);
         let (side, channels) = (camera.pixels, &camera.channels);
-        let rows = || (0..instruments.views.len()).flat_map(|view| (0..camera.voxels()).map(move |voxel| (view, voxel)));
+        let rows = || {
+            (0..instruments.views.len()).flat_map(|view| (0..camera.voxels()).map(move |voxel| (view, voxel)))
+        };
         let channel = |voxel: usize| voxel / (side * side);
-        let luminosity = |(view, voxel)| self.luminosity(instruments.image_slot(view, voxel), channels, channel(voxel));
+        let luminosity =
+            |(view, voxel)| self.luminosity(instruments.image_slot(view, voxel), channels, channel(voxel));
         let table = Table::new("images")
             .count("observer", rows().map(|row| row.0 as u64).collect())
             .float("wavelength", WAVELENGTH, rows().map(|row| channels.centre(channel(row.1))).collect())
             .bin_edges(channels, rows().map(|row| channel(row.1)))
-            .float("x", "Rstar", rows().map(|row| camera.pixel_centre(row.1 % side)).collect())
-            .float("y", "Rstar", rows().map(|row| camera.pixel_centre(row.1 / side % side)).collect())
+            .float("x", "", rows().map(|row| camera.pixel_centre(row.1 % side)).collect())
+            .float("y", "", rows().map(|row| camera.pixel_centre(row.1 / side % side)).collect())
             .estimates("luminosity", SPECTRAL, rows().map(luminosity));
         Some(table.meta("windlight.star_radius", self.simulation.grid.wind.star_radius()))
     }
 
     fn contributions(&self) -> Table {
-        let (instruments, window, plasma) = (&self.instruments, &self.instruments.window, &self.experiment.medium.plasma);
-        let direct = (0..window.count).map(|bin| ((Origin::Direct, bin), self.totals.estimate(instruments.direct_slot(bin))));
-        let scattered = self.totals.keyed().into_iter().map(|(key, estimate)| (Instruments::origin_of(key), estimate));
+        let (instruments, window, plasma) =
+            (&self.instruments, &self.instruments.window, &self.experiment.medium.plasma);
+        let direct = (0..window.count)
+            .map(|bin| ((Origin::Direct, bin), self.totals.estimate(instruments.direct_slot(bin))));
+        let scattered =
+            self.totals.keyed().into_iter().map(|(key, estimate)| (Instruments::origin_of(key), estimate));
         let (keys, estimates): (Vec<(Origin, usize)>, Vec<Estimate>) = direct.chain(scattered).unzip();
         let names = plasma.ion_names();
         let describe = |origin: Origin| match origin {
@@ -133,13 +166,19 @@ impl Outcome {
             Origin::Line(line) => ("line", plasma.line_ion(line), Some(line)),
         };
         let rows = || keys.iter().map(|key| describe(key.0));
-        let per_angstrom = |(key, estimate): (&(Origin, usize), Estimate)| estimate.times(self.experiment.launch.unit / window.width(key.1));
+        let per_angstrom = |(key, estimate): (&(Origin, usize), Estimate)| {
+            estimate.times(self.experiment.launch.unit / window.width(key.1))
+        };
         Table::new("contributions")
             .float("wavelength", WAVELENGTH, keys.iter().map(|key| window.centre(key.1)).collect())
             .text("interaction", rows().map(|row| row.0).collect())
             .text("ion", rows().map(|row| row.1.map_or("", |ion| names[ion].as_str())).collect())
             .optional_count("line", rows().map(|row| row.2.map(|line| line as u64)).collect())
-            .optional_float("line_wavelength", WAVELENGTH, rows().map(|row| Some(plasma.line_wavelengths()[row.2?])).collect())
+            .optional_float(
+                "line_wavelength",
+                WAVELENGTH,
+                rows().map(|row| Some(plasma.line_wavelengths()[row.2?])).collect(),
+            )
             .estimates("luminosity", SPECTRAL, keys.iter().zip(estimates).map(per_angstrom))
     }
 
@@ -153,10 +192,10 @@ impl Outcome {
         let intensity = |&cell: &usize| Estimate { value: field.mean_intensity[cell], error: errors[cell] };
         let table = Table::new("cells")
             .count("cell", cells.iter().map(|&cell| cell as u64).collect())
-            .float("x", "Rstar", column(&|cell| centre(cell).x))
-            .float("y", "Rstar", column(&|cell| centre(cell).y))
-            .float("z", "Rstar", column(&|cell| centre(cell).z))
-            .float("radius", "Rstar", column(&|cell| centre(cell).length()))
+            .float("x", "", column(&|cell| centre(cell).x))
+            .float("y", "", column(&|cell| centre(cell).y))
+            .float("z", "", column(&|cell| centre(cell).z))
+            .float("radius", "", column(&|cell| centre(cell).length()))
             .float("density", "g / cm3", column(&|cell| wind.density(cell)))
             .float("temperature", "K", column(&|cell| wind.temperature(cell)))
             .float("electron_density", "1 / cm3", column(&|cell| plasma.electron_density(cell)))
@@ -193,7 +232,11 @@ impl Outcome {
             ("work_on_wind", Ledger::Work),
         ];
         let table = ledger.into_iter().fold(table, |table, (name, term)| {
-            table.estimates(name, "erg / s", [self.totals.estimate(term as usize).times(self.experiment.launch.unit)].into_iter())
+            table.estimates(
+                name,
+                "erg / s",
+                [self.totals.estimate(term as usize).times(self.experiment.launch.unit)].into_iter(),
+            )
         });
         let counts = [
             ("packets_escaped", Fate::Escaped as usize),
@@ -203,7 +246,8 @@ impl Outcome {
             ("interactions", Instruments::INTERACTIONS_SLOT),
         ];
         let [low, high] = self.experiment.launch.band();
-        let table = counts.into_iter().fold(table, |table, (name, slot)| table.count(name, vec![self.count(slot)]));
+        let table =
+            counts.into_iter().fold(table, |table, (name, slot)| table.count(name, vec![self.count(slot)]));
         table
             .float("launch_min", WAVELENGTH, vec![low])
             .float("launch_max", WAVELENGTH, vec![high])

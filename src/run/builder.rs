@@ -6,7 +6,9 @@ use std::time::Duration;
 use super::settings::{Images, Observer, Settings};
 use super::simulation::Simulation;
 use crate::atomic::AtomicData;
-use crate::plasma::{AtomicSource, Composition, Line, LineInteraction, PopulationSource, Populations, Reemission};
+use crate::plasma::{
+    AtomicSource, Composition, Line, LineInteraction, PopulationSource, Populations, Reemission,
+};
 use crate::tables::Table;
 use crate::transport::{Sampling, Spacing, Walk};
 use crate::units::{Angle, Length, Units};
@@ -78,7 +80,9 @@ impl Simulation {
 
     /// The same from a text or Parquet file.
     pub fn population_file(&self, path: impl AsRef<Path>) -> Self {
-        self.with(|settings| settings.physics.population_table = Some(PopulationSource::Path(path.as_ref().into())))
+        self.with(|settings| {
+            settings.physics.population_table = Some(PopulationSource::Path(path.as_ref().into()))
+        })
     }
 
     /// What lines and continua do with the energy that they absorb.
@@ -118,7 +122,9 @@ impl Simulation {
     ///
     /// The default spans the prescribed lines if there are no atoms, and otherwise 900 to 2000 Å.
     pub fn window(&self, min: Length, max: Length, bins: usize) -> Self {
-        self.with(|Settings { spectrum, .. }| (spectrum.min, spectrum.max, spectrum.bins) = (Some(min), Some(max), Some(bins)))
+        self.with(|Settings { spectrum, .. }| {
+            (spectrum.min, spectrum.max, spectrum.bins) = (Some(min), Some(max), Some(bins))
+        })
     }
 
     /// Whether bins are equal in wavelength, as by default, or in its logarithm.
@@ -138,13 +144,16 @@ impl Simulation {
 
     /// Adds `count` observers evenly around the z axis, for a dynamic spectrum.
     pub fn observer_ring(&self, inclination: Angle, count: u16) -> Self {
-        let seat = |step: u16| Observer { inclination, azimuth: (360.0 * f64::from(step) / f64::from(count)).deg() };
+        let seat =
+            |step: u16| Observer { inclination, azimuth: (360.0 * f64::from(step) / f64::from(count)).deg() };
         self.with(|settings| settings.observers.extend((0..count).map(seat)))
     }
 
     /// Gives every observer an image of `pixels`² in `channels` slices of the window.
     pub fn images(&self, pixels: usize, channels: usize) -> Self {
-        self.with(|settings| settings.images = Some(Images { pixels, channels, ..settings.images.unwrap_or_default() }))
+        self.with(|settings| {
+            settings.images = Some(Images { pixels, channels, ..settings.images.unwrap_or_default() })
+        })
     }
 
     /// Half the side of the images. The default is the wind's outer radius.

@@ -17,7 +17,8 @@ use crate::transport::{Instruments, Medium, Sampling, Spacing, Totals, Walk};
 const SIGNATURE: &[u8] = b"windlight checkpoint\n";
 const FORMAT_VERSION: u64 = 1;
 /// What a checkpoint must have in common with the run that resumes it.
-const PARTS: [&str; 6] = ["model", "star", "grid", "physics", "seed, sampling or walk", "spectrum, observers, images or tables"];
+const PARTS: [&str; 6] =
+    ["model", "star", "grid", "physics", "seed, sampling or walk", "spectrum, observers, images or tables"];
 
 /// One hash for each of [`PARTS`]. They hash values, so a model may move to another folder.
 pub(super) type Identity = [u64; 6];
@@ -40,11 +41,20 @@ fn hash(numbers: impl IntoIterator<Item = f64>) -> u64 {
     xxh3_64(&numbers.into_iter().flat_map(f64::to_le_bytes).collect::<Vec<u8>>())
 }
 
-pub(super) fn identity(simulation: &Simulation, medium: &Medium, instruments: &Instruments) -> Result<Identity> {
+pub(super) fn identity(
+    simulation: &Simulation,
+    medium: &Medium,
+    instruments: &Instruments,
+) -> Result<Identity> {
     let Settings { physics, run, observers, .. } = &simulation.settings;
     let (star, grid, window) = (simulation.model.star(), &simulation.grid, &instruments.window);
     let rows = star.tabulated_spectrum()?.into_iter().flatten().flat_map(<[f64; 2]>::from);
-    let surface = [star.temperature.cgs(), star.limb_darkening, (star.on_impact as u8).into(), (star.photosphere as u8).into()];
+    let surface = [
+        star.temperature.cgs(),
+        star.limb_darkening,
+        (star.on_impact as u8).into(),
+        (star.photosphere as u8).into(),
+    ];
     let cells = [grid.count as f64, grid.finest_cell, (simulation.grid_settings.scheme as u8).into()];
     let transport = [
         (physics.line_interaction == LineInteraction::MacroAtom).into(),
@@ -53,8 +63,17 @@ pub(super) fn identity(simulation: &Simulation, medium: &Medium, instruments: &I
         physics.iteration_packets.unwrap_or(0) as f64,
         physics.tolerance,
     ];
-    let camera = instruments.camera.iter().flat_map(|camera| [camera.pixels as f64, camera.half_width, camera.channels.count as f64]);
-    let measured = [window.min, window.max, window.count as f64, (window.spacing == Spacing::Log).into(), run.cell_table.into()];
+    let camera = instruments
+        .camera
+        .iter()
+        .flat_map(|camera| [camera.pixels as f64, camera.half_width, camera.channels.count as f64]);
+    let measured = [
+        window.min,
+        window.max,
+        window.count as f64,
+        (window.spacing == Spacing::Log).into(),
+        run.cell_table.into(),
+    ];
     let measured = measured.into_iter().chain(instruments.directions.map(|count| count as f64)).chain(camera);
     Ok([
         grid.wind.fingerprint(),
@@ -68,13 +87,30 @@ pub(super) fn identity(simulation: &Simulation, medium: &Medium, instruments: &I
 
 impl Checkpoint {
     pub(super) fn new(identity: Identity) -> Self {
-        Self { identity, unit: 0.0, seconds: 0.0, in_last_stage: false, fields: Vec::new(), totals: Totals::default() }
+        Self {
+            identity,
+            unit: 0.0,
+            seconds: 0.0,
+            in_last_stage: false,
+            fields: Vec::new(),
+            totals: Totals::default(),
+        }
     }
 
     pub(super) fn save(&self, path: &Path) -> Result<()> {
-        let state = [self.unit.to_bits(), self.seconds.to_bits(), self.in_last_stage.into(), self.fields.len() as u64];
-        let arrays = self.fields.iter().flat_map(|field| [&field.mean_intensity, &field.mean_frequency, &field.channels]);
-        let arrays = arrays.flat_map(|array| [array.len() as u64].into_iter().chain(array.iter().map(|value| value.to_bits())));
+        let state = [
+            self.unit.to_bits(),
+            self.seconds.to_bits(),
+            self.in_last_stage.into(),
+            self.fields.len() as u64,
+        ];
+        let arrays = self
+            .fields
+            .iter()
+            .flat_map(|field| [&field.mean_intensity, &field.mean_frequency, &field.channels]);
+        let arrays = arrays.flat_map(|array| {
+            [array.len() as u64].into_iter().chain(array.iter().map(|value| value.to_bits()))
+        });
         let mut bytes = SIGNATURE.to_vec();
         let words = [FORMAT_VERSION].into_iter().chain(self.identity).chain(state).chain(arrays);
         words.for_each(|word| bytes.extend(word.to_le_bytes()));
@@ -86,9 +122,12 @@ impl Checkpoint {
     /// Reads a checkpoint, and refuses it unless it is whole and belongs to the run with `identity`.
     pub(super) fn parse(bytes: &[u8], identity: &Identity) -> Result<Self> {
         let refuse = |cause: &str| Error::input(format!("{cause}; remove it to start the run afresh"));
-        let damaged = || refuse("the checkpoint is damaged: its checksum does not match, as when a file is cut short");
+        let damaged =
+            || refuse("the checkpoint is damaged: its checksum does not match, as when a file is cut short");
         let (body, sum) = bytes.split_last_chunk().ok_or_else(damaged)?;
-        let mut rest = body.strip_prefix(SIGNATURE).ok_or_else(|| refuse("it is damaged, or not a windlight checkpoint"))?;
+        let mut rest = body
+            .strip_prefix(SIGNATURE)
+            .ok_or_else(|| refuse("it is damaged, or not a windlight checkpoint"))?;
         if xxh3_64(body) != u64::from_le_bytes(*sum) {
             return Err(damaged());
         }
@@ -113,7 +152,8 @@ impl Checkpoint {
         checkpoint.in_last_stage = word()? == 1;
         for _ in 0..word()? {
             let mut array = || (0..word()?).map(|_| word().map(f64::from_bits)).collect::<Result<Vec<_>>>();
-            let field = RadiationField { mean_intensity: array()?, mean_frequency: array()?, channels: array()? };
+            let field =
+                RadiationField { mean_intensity: array()?, mean_frequency: array()?, channels: array()? };
             checkpoint.fields.push(field.into());
         }
         checkpoint.totals = Totals::from_bytes(rest).ok_or_else(damaged)?;

@@ -66,7 +66,8 @@ impl<'a> Driver<'a> {
             state.save(path)?;
         }
         let affordable = CHECKPOINT_SECONDS.max(since.elapsed().as_secs_f64() / CHECKPOINT_SHARE);
-        self.next_checkpoint = self.progress.seconds() + self.simulation.settings.run.checkpoint_seconds.unwrap_or(affordable);
+        self.next_checkpoint =
+            self.progress.seconds() + self.simulation.settings.run.checkpoint_seconds.unwrap_or(affordable);
         Ok(())
     }
 
@@ -94,13 +95,19 @@ impl<'a> Driver<'a> {
                 break done < last;
             }
             let end = self.ranks.agree(self.round_end(stage, done, rate)).min(limit);
-            let (started, packets) = (Instant::now(), Batch(done).packets().start..Batch(end).packets().start);
+            let (started, packets) =
+                (Instant::now(), Batch(done).packets().start..Batch(end).packets().start);
             self.round(stage, &workers, done..end);
             let seconds = started.elapsed().as_secs_f64();
             state.seconds += seconds;
             (rate, done) = ((packets.end - packets.start) as f64 / seconds.max(1e-6), end);
-            let time_left = stage.deadline.map_or(f64::INFINITY, |deadline| deadline - self.progress.seconds());
-            self.progress.report(stage.name, packets.end, ((needed - packets.end as f64) / rate).min(time_left).max(0.0));
+            let time_left =
+                stage.deadline.map_or(f64::INFINITY, |deadline| deadline - self.progress.seconds());
+            self.progress.report(
+                stage.name,
+                packets.end,
+                ((needed - packets.end as f64) / rate).min(time_left).max(0.0),
+            );
             if self.checkpoint_is_due() {
                 let since = Instant::now();
                 self.collect(&workers, &mut state.totals)?;
@@ -110,7 +117,8 @@ impl<'a> Driver<'a> {
         self.collect(&workers, &mut state.totals)?;
         let mut totals = state.totals.clone();
         if !stopped_early && totals.packets < stage.packets {
-            let (started, mut worker) = (Instant::now(), workers[0].lock().unwrap_or_else(PoisonError::into_inner));
+            let (started, mut worker) =
+                (Instant::now(), workers[0].lock().unwrap_or_else(PoisonError::into_inner));
             stage.experiment.follow_batch(totals.packets..stage.packets, stage.instruments, &mut worker);
             totals.take_from(&mut worker.totals);
             state.seconds += started.elapsed().as_secs_f64();
@@ -122,7 +130,9 @@ impl<'a> Driver<'a> {
         let empty = stage.instruments.empty_totals();
         match stored.packets {
             0 => Ok(empty),
-            _ if !stored.fits(&empty) => Err(Error::input("the checkpoint holds other tallies than this run; remove it")),
+            _ if !stored.fits(&empty) => {
+                Err(Error::input("the checkpoint holds other tallies than this run; remove it"))
+            }
             packets if packets > stage.packets => Err(Error::input(format!(
                 "the checkpoint already holds {packets} packets, more than the {} asked for; ask for more, or remove it",
                 stage.packets
@@ -141,12 +151,15 @@ impl<'a> Driver<'a> {
         if let Some(deadline) = stage.deadline {
             seconds = seconds.min(deadline - self.progress.seconds());
         }
-        Batch::of_packet(next.start + (rate * seconds) as u64).0.max(done + workers * if rate > 0.0 { 1 } else { 4 })
+        Batch::of_packet(next.start + (rate * seconds) as u64)
+            .0
+            .max(done + workers * if rate > 0.0 { 1 } else { 4 })
     }
 
     /// Follows this rank's share of `batches`. Threads take the next one as they come free.
     fn round(&self, stage: &Stage, workers: &[Mutex<Worker>], batches: Range<u64>) {
-        let (next, stride) = (AtomicU64::new(batches.start + self.ranks.rank as u64), self.ranks.count as u64);
+        let (next, stride) =
+            (AtomicU64::new(batches.start + self.ranks.rank as u64), self.ranks.count as u64);
         let (experiment, instruments) = (stage.experiment, stage.instruments);
         rayon::broadcast(|thread| {
             let mut worker = workers[thread.index()].lock().unwrap_or_else(PoisonError::into_inner);

@@ -36,9 +36,11 @@ pub(crate) struct Outcome {
 impl Outcome {
     /// Runs a simulation on the threads of the current pool.
     pub fn new(simulation: &Simulation, ranks: Ranks) -> Result<Self> {
-        let (settings, grid, mut driver) = (&simulation.settings, &simulation.grid, Driver::new(simulation, ranks));
+        let (settings, grid, mut driver) =
+            (&simulation.settings, &simulation.grid, Driver::new(simulation, ranks));
         settings.check()?;
-        let mut instruments = settings.instruments(grid.max_speed, grid.wind.star_radius(), grid.wind.outer_radius())?;
+        let mut instruments =
+            settings.instruments(grid.max_speed, grid.wind.star_radius(), grid.wind.outer_radius())?;
         instruments.meter = settings.run.cell_table.then(|| RadiationMeter::new(&grid.wind, 0));
         check_tally_memory(&instruments)?;
         let mut medium = simulation.medium()?;
@@ -53,11 +55,17 @@ impl Outcome {
         if state.in_last_stage {
             launch.unit = state.unit;
         } else {
-            (state.in_last_stage, state.unit, state.seconds, state.totals) = (true, launch.unit, 0.0, Totals::default());
+            (state.in_last_stage, state.unit, state.seconds, state.totals) =
+                (true, launch.unit, 0.0, Totals::default());
         }
         let outcome = Self {
             simulation: simulation.clone(),
-            experiment: Experiment::new(medium, launch, Seed::new(settings.run.seed).child(0), settings.run.sampling),
+            experiment: Experiment::new(
+                medium,
+                launch,
+                Seed::new(settings.run.seed).child(0),
+                settings.run.sampling,
+            ),
             instruments,
             changes,
             totals: Totals::default(),
@@ -74,14 +82,16 @@ impl Outcome {
     pub fn extended(&self, more: u64) -> Result<Self> {
         let simulation = self.simulation.exactly(self.totals.packets.saturating_add(more));
         simulation.settings.check()?;
-        Self { simulation: simulation.clone(), ..self.clone() }.finished(&mut Driver::new(&simulation, Ranks::ALONE))
+        Self { simulation: simulation.clone(), ..self.clone() }
+            .finished(&mut Driver::new(&simulation, Ranks::ALONE))
     }
 
     fn finished(mut self, driver: &mut Driver) -> Result<Self> {
         let (run, mut state) = (&self.simulation.settings.run, self.state.clone());
         let continuum = run.signal_to_noise.map(|_| self.continuum());
         let excess_noise = |totals: &Totals| {
-            self.worst_noise(totals, continuum.as_deref().unwrap_or_default()) * run.signal_to_noise.unwrap_or(0.0)
+            self.worst_noise(totals, continuum.as_deref().unwrap_or_default())
+                * run.signal_to_noise.unwrap_or(0.0)
         };
         let stage = Stage {
             name: "spectrum",
@@ -104,7 +114,9 @@ impl Outcome {
     /// The star's own light in each bin, in the unit of the tallies.
     pub fn continuum(&self) -> Vec<f64> {
         let (window, Experiment { medium, launch, .. }) = (&self.instruments.window, &self.experiment);
-        (0..window.count).map(|bin| medium.surface.spectrum.between(window.edges(bin)) / launch.unit).collect()
+        (0..window.count)
+            .map(|bin| medium.surface.spectrum.between(window.edges(bin)) / launch.unit)
+            .collect()
     }
 
     /// The greatest error of a bin, relative to its luminosity or to the star's if that is greater.
@@ -136,9 +148,17 @@ impl Outcome {
             "the wind is static, or slower than 10 km/s; Sobolev theory does not hold there, so its lines are wrong".into(),
         );
         let speed = medium.grid.wind.max_speed() / crate::units::constants::LIGHT_SPEED;
-        warn(speed > RELATIVISTIC_SPEED, format!("the wind reaches {speed:.2} c, and the method is of first order in v/c"));
+        warn(
+            speed > RELATIVISTIC_SPEED,
+            format!("the wind reaches {speed:.2} c, and the method is of first order in v/c"),
+        );
         let stalled = self.count(Fate::Stalled as usize);
-        warn(stalled > 0, format!("{stalled} packets stalled at the limit on interactions, and count as absorbed in the wind"));
+        warn(
+            stalled > 0,
+            format!(
+                "{stalled} packets stalled at the limit on interactions, and count as absorbed in the wind"
+            ),
+        );
         let share = |term: Ledger| self.totals.estimate(term as usize).value;
         warn(
             !medium.continuum_reemits && share(Ledger::AbsorbedInWind) > 0.5 * share(Ledger::Emitted),
@@ -158,13 +178,26 @@ impl Outcome {
         }
         if let Some(goal) = settings.run.signal_to_noise {
             let reached = self.worst_noise(&self.totals, &self.continuum()).recip();
-            warn(reached < goal, format!("the run stopped at a signal-to-noise of {reached:.1}, short of {goal}"));
+            warn(
+                reached < goal,
+                format!("the run stopped at a signal-to-noise of {reached:.1}, short of {goal}"),
+            );
         }
         warnings
     }
 }
 
 impl Simulation {
+    /// About how many rows and logged packets the results will have.
+    pub(crate) fn expected_rows(&self) -> Result<u64> {
+        let (run, wind) = (&self.settings.run, &self.grid.wind);
+        let instruments =
+            self.settings.instruments(self.grid.max_speed, wind.star_radius(), wind.outer_radius())?;
+        let cells = if run.cell_table || run.chi_table { wind.cells() } else { 0 };
+        let logged = run.log_packets.unwrap_or(0).min(run.packet_limit());
+        Ok((instruments.slot_counts()[0] + cells) as u64 + logged + 10_000)
+    }
+
     /// This simulation with a number of packets as its only goal.
     pub(crate) fn exactly(&self, packets: u64) -> Self {
         let mut simulation = self.packets(packets);
@@ -175,14 +208,24 @@ impl Simulation {
 
 /// The checkpoint to resume, or a new one. That is saved at once, so that an unwritable place is
 /// found before the work, and a checkpoint of some earlier run is never resumed in its stead.
-fn starting_point(simulation: &Simulation, medium: &Medium, instruments: &Instruments, driver: &mut Driver) -> Result<Checkpoint> {
+fn starting_point(
+    simulation: &Simulation,
+    medium: &Medium,
+    instruments: &Instruments,
+    driver: &mut Driver,
+) -> Result<Checkpoint> {
     let Some(path) = &simulation.storage.checkpoint else { return Ok(Checkpoint::new(Default::default())) };
     let identity = identity(simulation, medium, instruments)?;
     if driver.ranks.agree((simulation.storage.resume && path.exists()).into()) == 1 {
         let stored = if driver.ranks.is_first() { std::fs::read(path) } else { Ok(Vec::new()) };
         let stored = stored.map_err(|cause| Error::io("read", path, cause))?;
-        let state = Checkpoint::parse(&driver.ranks.share(|| stored), &identity).map_err(|error| error.at(path.display()))?;
-        driver.progress.say(&format!("resuming after {} iterations and {} packets", state.fields.len(), state.totals.packets));
+        let state = Checkpoint::parse(&driver.ranks.share(|| stored), &identity)
+            .map_err(|error| error.at(path.display()))?;
+        driver.progress.say(&format!(
+            "resuming after {} iterations and {} packets",
+            state.fields.len(),
+            state.totals.packets
+        ));
         return Ok(state);
     }
     if let Some(folder) = path.parent() {
@@ -201,27 +244,45 @@ fn iterate(
     state: &mut Checkpoint,
     driver: &mut Driver,
 ) -> Result<Vec<Change>> {
-    let (physics, run, wind) = (&simulation.settings.physics, &simulation.settings.run, &simulation.grid.wind);
+    let (physics, run, wind) =
+        (&simulation.settings.physics, &simulation.settings.run, &simulation.grid.wind);
     let meter = RadiationMeter::new(wind, medium.plasma.photoionisation_channels());
-    let instruments = Instruments { meter: Some(meter.clone()), ..Instruments::of_window(instruments.window) };
+    let instruments =
+        Instruments { meter: Some(meter.clone()), ..Instruments::of_window(instruments.window) };
     check_tally_memory(&instruments)?;
     let launch = Launch::ionising(&medium.surface.spectrum)?;
     let packets = physics.iteration_packets.unwrap_or((50 * wind.cells() as u64).clamp(100_000, 2_000_000));
     // Half of a time budget is kept for the spectrum.
     let deadline = run.time_budget_seconds.map(|budget| 0.5 * budget);
     let mut changes: Vec<Change> = Vec::new();
-    while changes.len() < physics.iterations && changes.last().is_none_or(|change| change.mean >= physics.tolerance) {
+    while changes.len() < physics.iterations
+        && changes.last().is_none_or(|change| change.mean >= physics.tolerance)
+    {
         let field = if let Some(field) = state.fields.get(changes.len()) {
             field.clone()
-        } else if state.in_last_stage || (!changes.is_empty() && deadline.is_some_and(|end| driver.is_past(end))) {
+        } else if state.in_last_stage
+            || (!changes.is_empty() && deadline.is_some_and(|end| driver.is_past(end)))
+        {
             break;
         } else {
             // The diffuse field ionises too, so continuum absorption is always emitted again here.
             let (mut conservative, number) = (medium.clone(), changes.len() as u64 + 1);
             conservative.continuum_reemits = true;
-            let experiment = Experiment::new(conservative, launch.clone(), Seed::new(run.seed).child(number), run.sampling);
+            let experiment = Experiment::new(
+                conservative,
+                launch.clone(),
+                Seed::new(run.seed).child(number),
+                run.sampling,
+            );
             let name = format!("iteration {number} of at most {}", physics.iterations);
-            let stage = Stage { name: &name, experiment: &experiment, instruments: &instruments, packets, deadline, excess_noise: None };
+            let stage = Stage {
+                name: &name,
+                experiment: &experiment,
+                instruments: &instruments,
+                packets,
+                deadline,
+                excess_noise: None,
+            };
             let totals = driver.follow(&stage, state)?;
             let field = Arc::new(meter.field(wind, &totals, instruments.meter_slots(), launch.unit).0);
             state.totals = Totals::default();

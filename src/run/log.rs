@@ -51,17 +51,25 @@ impl<'a> Log<'a> {
     fn flush(&mut self) {
         let table = self.table();
         self.rows.clear();
-        self.writer = self.writer.take().map(|writer| writer.and_then(|mut writer| writer.append(&table).map(|()| writer)));
+        self.writer = self
+            .writer
+            .take()
+            .map(|writer| writer.and_then(|mut writer| writer.append(&table).map(|()| writer)));
     }
 
     fn table(&self) -> Table {
         let (rows, wind) = (|| self.rows.iter(), &self.experiment.medium.grid.wind);
         let vector = |table: Table, prefix: &str, unit: &str, of: &dyn Fn(&Row) -> Option<DVec3>| {
             ["x", "y", "z"].iter().enumerate().fold(table, |table, (axis, name)| {
-                table.optional_float(&format!("{prefix}{name}"), unit, rows().map(|row| Some(of(row)?[axis])).collect())
+                table.optional_float(
+                    &format!("{prefix}{name}"),
+                    unit,
+                    rows().map(|row| Some(of(row)?[axis])).collect(),
+                )
             })
         };
-        let index = |of: fn(&Row) -> Option<usize>| rows().map(|row| of(row).map(|index| index as u64)).collect();
+        let index =
+            |of: fn(&Row) -> Option<usize>| rows().map(|row| of(row).map(|index| index as u64)).collect();
         let leaving = |row: &Row| (!row.ended).then_some(row.after);
         let table = Table::new("interactions")
             .count("packet", rows().map(|row| row.packet).collect())
@@ -71,10 +79,20 @@ impl<'a> Log<'a> {
         let table = vector(table, "direction_in_", "", &|row| Some(row.before?.ray.direction));
         let table = vector(table, "direction_out_", "", &|row| Some(leaving(row)?.ray.direction));
         let unit = self.experiment.launch.unit / self.packets as f64;
-        let emitted_in = |row: &Row| if let (Origin::Line(line), false) = (row.after.origin, row.ended) { Some(line) } else { None };
+        let emitted_in = |row: &Row| {
+            if let (Origin::Line(line), false) = (row.after.origin, row.ended) { Some(line) } else { None }
+        };
         table
-            .optional_float("wavelength_in", "Angstrom", rows().map(|row| Some(row.before?.frequency.angstroms())).collect())
-            .optional_float("wavelength_out", "Angstrom", rows().map(|row| Some(leaving(row)?.frequency.angstroms())).collect())
+            .optional_float(
+                "wavelength_in",
+                "Angstrom",
+                rows().map(|row| Some(row.before?.frequency.angstroms())).collect(),
+            )
+            .optional_float(
+                "wavelength_out",
+                "Angstrom",
+                rows().map(|row| Some(leaving(row)?.frequency.angstroms())).collect(),
+            )
             .float("energy", "erg / s", rows().map(|row| row.after.energy * unit).collect())
             .optional_count("cell", index(|row| row.cell))
             .optional_count("line", index(|row| row.line))
@@ -88,7 +106,16 @@ impl<'a> Log<'a> {
 impl Tracker for Log<'_> {
     fn launch(&mut self, packet: &Packet) {
         let (cell, line, depth) = (None, None, None);
-        self.push(Row { packet: self.packet, event: "emission", before: None, after: *packet, ended: false, cell, line, depth });
+        self.push(Row {
+            packet: self.packet,
+            event: "emission",
+            before: None,
+            after: *packet,
+            ended: false,
+            cell,
+            line,
+            depth,
+        });
     }
 
     fn event(&mut self, event: &Event) {
@@ -122,12 +149,18 @@ pub(crate) fn log_of_packet(experiment: &Experiment, packets: u64, id: u64) -> T
 }
 
 /// Streams the events of the first `logged` packets to a file in `folder`, in flat memory.
-pub(crate) fn stream_log(experiment: &Experiment, packets: u64, logged: Option<u64>, folder: Option<&Path>) -> Result<StreamedTable> {
+pub(crate) fn stream_log(
+    experiment: &Experiment,
+    packets: u64,
+    logged: Option<u64>,
+    folder: Option<&Path>,
+) -> Result<StreamedTable> {
     let (mut log, mut atoms) = (Log::new(experiment, packets), experiment.medium.plasma.workspace());
     let create = |log: &Log| TableWriter::create(folder, &log.table());
     log.writer = Some(create(&log));
     let [most_packets, most_rows] = logged.map_or(DEFAULT_EXTENT, |logged| [logged, u64::MAX]);
-    while log.packet < most_packets.min(packets) && log.count < most_rows && matches!(log.writer, Some(Ok(_))) {
+    while log.packet < most_packets.min(packets) && log.count < most_rows && matches!(log.writer, Some(Ok(_)))
+    {
         experiment.replay(log.packet, &mut atoms, &mut log);
         log.packet += 1;
     }

@@ -21,7 +21,8 @@ impl Ranks {
 
     fn launched() -> bool {
         let several = |name: &&str| std::env::var(name).is_ok_and(|size| size.trim() != "1");
-        SIZE_VARIABLES.iter().any(several) || (cfg!(feature = "mpi") && std::env::var_os("PMIX_RANK").is_some())
+        SIZE_VARIABLES.iter().any(several)
+            || (cfg!(feature = "mpi") && std::env::var_os("PMIX_RANK").is_some())
     }
 
     /// Sums `own` over the ranks, and moves the sum into every rank's `totals`.
@@ -29,7 +30,9 @@ impl Ranks {
     /// The sums go up a binary tree, so their cost grows with the logarithm of the ranks.
     pub(super) fn gather(self, own: &mut Totals, totals: &mut Totals) -> Result<()> {
         if self.count > 1 {
-            let decoded = |bytes: &[u8]| Totals::from_bytes(bytes).ok_or_else(|| Error::internal("a damaged MPI message"));
+            let decoded = |bytes: &[u8]| {
+                Totals::from_bytes(bytes).ok_or_else(|| Error::internal("a damaged MPI message"))
+            };
             for step in (0..).map(|level| 1 << level).take_while(|step| *step < self.count) {
                 if self.rank & step != 0 {
                     wire::send(self.rank - step, &own.to_bytes());

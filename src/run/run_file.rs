@@ -54,10 +54,13 @@ impl RunFile {
 
     pub(super) fn parse(text: &str, folder: &Path) -> Result<Self> {
         if text.len() > MAX_BYTES {
-            return Err(Error::limit(format!("a run file may have {MAX_BYTES} bytes; give long line lists as atomic_data")));
+            return Err(Error::limit(format!(
+                "a run file may have {MAX_BYTES} bytes; give long line lists as atomic_data"
+            )));
         }
         let tidy = tidied(text)?;
-        let mut file: Self = guarded(|| toml::from_str(&tidy).map_err(|error| explained(&error, &tidy, text)))?;
+        let mut file: Self =
+            guarded(|| toml::from_str(&tidy).map_err(|error| explained(&error, &tidy, text)))?;
         file.star.resolve_paths(folder);
         file.model.resolve_paths(folder);
         file.physics.resolve_paths(folder);
@@ -65,17 +68,31 @@ impl RunFile {
     }
 
     pub fn simulation(self) -> Result<Simulation> {
-        let Self { star, model, composition, grid, physics, lines, run, spectrum, observers, images, source } = self;
+        let Self { star, model, composition, grid, physics, lines, run, spectrum, observers, images, source } =
+            self;
         let settings = Settings { composition, physics, lines, run, spectrum, observers, images };
         let simulation = Simulation::new(Model::from_spec(star, model), grid, settings);
         simulation.map_err(|error| error.in_run_file(source.as_deref()))
     }
 
     pub(super) fn of(simulation: &Simulation) -> Self {
-        let Settings { composition, physics, lines, run, spectrum, observers, images } = simulation.settings.clone();
+        let Settings { composition, physics, lines, run, spectrum, observers, images } =
+            simulation.settings.clone();
         let (star, model) = (simulation.model.star().clone(), simulation.model.spec().clone());
         let grid = simulation.grid_settings.clone();
-        Self { star, model, composition, grid, physics, lines, run, spectrum, observers, images, source: None }
+        Self {
+            star,
+            model,
+            composition,
+            grid,
+            physics,
+            lines,
+            run,
+            spectrum,
+            observers,
+            images,
+            source: None,
+        }
     }
 
     pub(super) fn to_toml(&self) -> Result<String> {
@@ -87,21 +104,32 @@ impl RunFile {
 fn explained(error: &toml::de::Error, tidy: &str, original: &str) -> Error {
     let message = error.message().trim();
     let quoted: Vec<&str> = message.split('`').skip(1).step_by(2).collect();
-    let unknown = [("unknown field", "key"), ("unknown variant", "value")].into_iter().find(|kind| message.starts_with(kind.0));
+    let unknown = [("unknown field", "key"), ("unknown variant", "value")]
+        .into_iter()
+        .find(|kind| message.starts_with(kind.0));
     let cause = match (unknown, quoted.split_first()) {
         (Some((_, what)), Some((name, known))) => match nearest(name, known.iter().copied()) {
-            Some(near) => format!("unknown {what} `{name}`; did you mean `{near}`? The choices are {}", known.join(", ")),
+            Some(near) => format!(
+                "unknown {what} `{name}`; did you mean `{near}`? The choices are {}",
+                known.join(", ")
+            ),
             None => format!("unknown {what} `{name}`; remove it"),
         },
         (None, Some((&name @ ("star" | "model"), _))) if message.starts_with("missing field") => {
-            return Error::input(format!("the section [{name}] is missing; a run file needs [star] and [model]"));
+            return Error::input(format!(
+                "the section [{name}] is missing; a run file needs [star] and [model]"
+            ));
         }
-        (None, Some((name, _))) if message.starts_with("missing field") => format!("the key `{name}` is missing; add it"),
+        (None, Some((name, _))) if message.starts_with("missing field") => {
+            format!("the key `{name}` is missing; add it")
+        }
         _ => ["u64", "u32", "usize"].iter().fold(message.replace("f64", "a number"), |text, name| {
             text.replace(name, "a whole number that is not negative")
         }),
     };
-    let Some(before) = error.span().and_then(|span| tidy.get(..span.start)) else { return Error::input(cause) };
+    let Some(before) = error.span().and_then(|span| tidy.get(..span.start)) else {
+        return Error::input(cause);
+    };
     let index = before.matches('\n').count();
     let line: String = original.lines().nth(index).unwrap_or_default().trim().chars().take(100).collect();
     Error::input(cause).at(format!("line {} ({line})", index + 1))

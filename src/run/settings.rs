@@ -126,7 +126,11 @@ impl Settings {
     pub(super) fn check(&self) -> Result<()> {
         let run = &self.run;
         within_limit("run.packets", run.packet_limit() as f64, MAX_PACKETS as f64)?;
-        within_limit("physics.iteration_packets", self.physics.iteration_packets.unwrap_or(1) as f64, MAX_PACKETS as f64)?;
+        within_limit(
+            "physics.iteration_packets",
+            self.physics.iteration_packets.unwrap_or(1) as f64,
+            MAX_PACKETS as f64,
+        )?;
         within_limit("spectrum.bins", self.spectrum.bins.unwrap_or(1) as f64, MAX_BINS as f64)?;
         within_limit("the number of observers", self.observers.len().max(1) as f64, MAX_OBSERVERS as f64)?;
         let goals = [
@@ -147,11 +151,15 @@ impl Settings {
                 )));
             }
             if !(-360.001..=360.001).contains(&azimuth.degrees()) {
-                return Err(Error::input(format!("observer {number}: the azimuth is {azimuth}; give -360 to 360 deg")));
+                return Err(Error::input(format!(
+                    "observer {number}: the azimuth is {azimuth}; give -360 to 360 deg"
+                )));
             }
         }
         if self.images.is_some() && self.observers.is_empty() {
-            return Err(Error::input("[images] is given, but there is no observer to see them; add [[observers]]"));
+            return Err(Error::input(
+                "[images] is given, but there is no observer to see them; add [[observers]]",
+            ));
         }
         self.window(1e-3).map(|_| ())
     }
@@ -159,7 +167,12 @@ impl Settings {
     /// The bins of the spectrum. By default they span the prescribed lines, or else the ultraviolet.
     pub fn window(&self, max_speed: f64) -> Result<Bins> {
         let Window { min, max, bins, spacing, .. } = self.spectrum;
-        let lines = || self.lines.iter().map(|line| line.wavelength.angstroms()).filter(|value| WAVELENGTHS.contains(value));
+        let lines = || {
+            self.lines
+                .iter()
+                .map(|line| line.wavelength.angstroms())
+                .filter(|value| WAVELENGTHS.contains(value))
+        };
         let (ends, count) = match (min, max) {
             (Some(min), Some(max)) => ([min.angstroms(), max.angstroms()], 200),
             (None, None) if self.physics.atomic_data == AtomicSource::None && lines().next().is_some() => {
@@ -177,26 +190,43 @@ impl Settings {
         }
         let count = bins.unwrap_or(count);
         if (ends[1] - ends[0]) / ends[1] < 1e-11 * count as f64 {
-            return Err(Error::input("spectrum.bins are narrower than 1e-11 of their wavelength; ask for fewer"));
+            return Err(Error::input(
+                "spectrum.bins are narrower than 1e-11 of their wavelength; ask for fewer",
+            ));
         }
         Ok(Bins::new(ends[0], ends[1], count, spacing))
     }
 
     /// What the run measures, but for the radiation field. Radii are in cm.
-    pub(super) fn instruments(&self, max_speed: f64, star_radius: f64, outer_radius: f64) -> Result<Instruments> {
+    pub(super) fn instruments(
+        &self,
+        max_speed: f64,
+        star_radius: f64,
+        outer_radius: f64,
+    ) -> Result<Instruments> {
         let window = self.window(max_speed)?;
         let (mut instruments, observers) = (Instruments::of_window(window), self.observers.len() as f64);
-        instruments.views = self.observers.iter().map(|seat| View::new(seat.inclination.cgs(), seat.azimuth.cgs())).collect();
+        instruments.views =
+            self.observers.iter().map(|seat| View::new(seat.inclination.cgs(), seat.azimuth.cgs())).collect();
         let mut rows = vec![("observers × spectrum.bins", observers.max(1.0) * window.count as f64)];
         if let Some(directions) = self.spectrum.directions {
-            rows.push(("spectrum.directions × spectrum.bins", directions[0] as f64 * directions[1] as f64 * window.count as f64));
+            rows.push((
+                "spectrum.directions × spectrum.bins",
+                directions[0] as f64 * directions[1] as f64 * window.count as f64,
+            ));
             instruments.directions = directions;
         }
         if let Some(Images { pixels, channels, half_width }) = self.images {
-            rows.push(("observers × images.pixels² × images.channels", observers * (pixels as f64).powi(2) * channels as f64));
-            let half_width = half_width.map_or(outer_radius, |half| half.beside_star(star_radius)) / star_radius;
+            rows.push((
+                "observers × images.pixels² × images.channels",
+                observers * (pixels as f64).powi(2) * channels as f64,
+            ));
+            let half_width =
+                half_width.map_or(outer_radius, |half| half.beside_star(star_radius)) / star_radius;
             if !(half_width > 0.0 && half_width.is_finite()) {
-                return Err(Error::input(format!("images.half_width is {half_width} Rstar; give a length above 0")));
+                return Err(Error::input(format!(
+                    "images.half_width is {half_width} Rstar; give a length above 0"
+                )));
             }
             let channels = Bins::new(window.min, window.max, channels, window.spacing);
             instruments.camera = Some(Camera { pixels, half_width, channels });
@@ -209,7 +239,8 @@ impl Settings {
 /// Refuses tallies that the threads of the current pool could not hold.
 pub(super) fn check_tally_memory(instruments: &Instruments) -> Result<()> {
     let (slots, copies) = (instruments.slot_counts(), (rayon::current_num_threads() + 2) as f64);
-    let per_copy: f64 = slots.iter().zip(Totals::SLOT_BYTES).map(|(&count, bytes)| count as f64 * bytes as f64).sum();
+    let per_copy: f64 =
+        slots.iter().zip(Totals::SLOT_BYTES).map(|(&count, bytes)| count as f64 * bytes as f64).sum();
     check_memory(
         copies * per_copy + ROW_BYTES * slots[0] as f64,
         "the tallies of the spectra, images and cells",

@@ -121,7 +121,11 @@ impl Simulation {
     }
 
     fn rebuilt(&self, model: Model, grid: Grid) -> Result<Self> {
-        Ok(Self { storage: self.storage.clone(), quiet: self.quiet, ..Self::new(model, grid, self.settings.clone())? })
+        Ok(Self {
+            storage: self.storage.clone(),
+            quiet: self.quiet,
+            ..Self::new(model, grid, self.settings.clone())?
+        })
     }
 
     /// One row that says which grid was built and how well it covers the model.
@@ -135,7 +139,7 @@ impl Simulation {
             .float("chi_rms", "", vec![grid.coverage.chi_rms])
             .float("mass_ratio", "", vec![grid.coverage.mass_ratio])
             .count("levels", vec![grid.levels.into()])
-            .float("finest_cell", "Rstar", vec![grid.finest_cell])
+            .float("finest_cell", "", vec![grid.finest_cell])
             .count("model_cells", vec![grid.wind.cells() as u64])
     }
 
@@ -145,7 +149,11 @@ impl Simulation {
         let (cells, chi): (Vec<usize>, Vec<f64>) = self.grid.coverage.chi(wind).unzip();
         Table::new("chi")
             .count("cell", cells.iter().map(|&cell| cell as u64).collect())
-            .float("radius", "Rstar", cells.iter().map(|&cell| wind.centre(cell).length() / wind.star_radius()).collect())
+            .float(
+                "radius",
+                "",
+                cells.iter().map(|&cell| wind.centre(cell).length() / wind.star_radius()).collect(),
+            )
             .float("chi", "", chi)
     }
 

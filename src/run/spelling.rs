@@ -27,7 +27,9 @@ const PATHS: [&str; 4] = ["path", "spectrum", "atomic_data", "population_table"]
 const VERBATIM: [&str; 2] = ["composition", "model.columns"];
 
 fn canonical(name: &str) -> String {
-    let words = |part: &str| part.split([' ', '\t', '-', '\u{a0}']).filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_");
+    let words = |part: &str| {
+        part.split([' ', '\t', '-', '\u{a0}']).filter(|word| !word.is_empty()).collect::<Vec<_>>().join("_")
+    };
     name.to_lowercase().split('.').map(words).collect::<Vec<_>>().join(".")
 }
 
@@ -38,7 +40,8 @@ pub(super) fn tidied(text: &str) -> Result<String> {
         let code = line.split('#').next().unwrap_or_default().trim_end_matches([',', ';', ' ', '\t']);
         let name = code.trim_matches(['[', ']']);
         let is_name = |name: &str| {
-            name.trim().starts_with(char::is_alphabetic) && name.chars().all(|c| c.is_alphanumeric() || " \t_-.".contains(c))
+            name.trim().starts_with(char::is_alphabetic)
+                && name.chars().all(|c| c.is_alphanumeric() || " \t_-.".contains(c))
         };
         match line.split_once('=') {
             _ if code.starts_with('[') && is_name(name) => {
@@ -47,7 +50,8 @@ pub(super) fn tidied(text: &str) -> Result<String> {
             Some((key, value)) if is_name(key) => {
                 let verbatim = section.as_deref().is_some_and(|section| VERBATIM.contains(&section));
                 let key = if verbatim { key.trim().into() } else { canonical(key) };
-                let value = tidied_value(&key, value.trim()).map_err(|error| error.at(format!("line {} ({line})", index + 1)))?;
+                let value = tidied_value(&key, value.trim())
+                    .map_err(|error| error.at(format!("line {} ({line})", index + 1)))?;
                 tidy += &format!("{key} = {value}");
             }
             // Titles stand before the first section, and a spreadsheet pads blank rows.
@@ -66,7 +70,13 @@ fn tidied_value(key: &str, value: &str) -> Result<String> {
         return Ok(match key {
             _ if !(rest.is_empty() || rest.starts_with('#')) => value.into(),
             _ if CHOICES.contains(&key) => format!("{:?}", canonical(inner)),
-            _ if PATHS.contains(&key) && inner.contains('\\') && !inner.contains("\\\\") && !inner.contains('\'') => format!("'{inner}'"),
+            _ if PATHS.contains(&key)
+                && inner.contains('\\')
+                && !inner.contains("\\\\")
+                && !inner.contains('\'') =>
+            {
+                format!("'{inner}'")
+            }
             _ => value[..inner.len() + 2].into(),
         });
     }
@@ -82,7 +92,8 @@ fn tidied_value(key: &str, value: &str) -> Result<String> {
         return Ok(whole.to_string());
     }
     let groups: Vec<&str> = digits.split(',').collect();
-    let grouped = groups[1..].iter().all(|group| group.len() == 3 && group.bytes().all(|byte| byte.is_ascii_digit()));
+    let grouped =
+        groups[1..].iter().all(|group| group.len() == 3 && group.bytes().all(|byte| byte.is_ascii_digit()));
     if groups.len() > 1 && grouped && groups[0].parse::<i64>().is_ok_and(|first| first != 0) {
         return Err(Error::input(format!(
             "a comma in {bare} may mark thousands or decimals; write {} or use a decimal point",

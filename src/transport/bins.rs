@@ -56,7 +56,11 @@ impl Bins {
     #[inline]
     pub fn index(&self, wavelength: f64) -> Option<usize> {
         (self.min..self.max).contains(&wavelength).then(|| {
-            let past = if self.spacing == Spacing::Log { (wavelength / self.min).ln() } else { wavelength - self.min };
+            let past = if self.spacing == Spacing::Log {
+                (wavelength / self.min).ln()
+            } else {
+                wavelength - self.min
+            };
             ((past * self.per_unit) as usize).min(self.count - 1)
         })
     }

@@ -57,7 +57,8 @@ impl Medium {
         if !self.plasma.has_continuum() {
             return;
         }
-        let mut tracking = Tracking { medium: self, flight, left: -draw.ln(), known: (usize::MAX, 0.0), rng, meet };
+        let mut tracking =
+            Tracking { medium: self, flight, left: -draw.ln(), known: (usize::MAX, 0.0), rng, meet };
         let _ = with_partition!(self.grid, cells => {
             cells.roots(&flight.ray, 0.0, flight.length, |leg, root| tracking.block(cells, leg, root))
         });
@@ -101,9 +102,14 @@ impl Tracking<'_> {
         let Some((cell, density)) = grid.matter(position) else { return GO_ON };
         let velocity = grid.velocity(position);
         let doppler = Doppler::new(ray.direction, velocity);
-        let Continuum { electron, bound_free, free_free } = plasma.continuum(cell, self.flight.frequency.comoving(doppler));
+        let Continuum { electron, bound_free, free_free } =
+            plasma.continuum(cell, self.flight.frequency.comoving(doppler));
         let scale = density * doppler.0 * grid.wind.star_radius() / majorant;
-        let shares = Continuum { electron: electron * scale, bound_free: bound_free * scale, free_free: free_free * scale };
+        let shares = Continuum {
+            electron: electron * scale,
+            bound_free: bound_free * scale,
+            free_free: free_free * scale,
+        };
         (self.meet)(&Collision { distance, cell, velocity, shares }, self.rng)
     }
 }

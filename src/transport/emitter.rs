@@ -33,10 +33,16 @@ pub(super) struct Zone {
 #[derive(Clone, Copy)]
 pub(super) enum Pattern {
     Isotropic,
-    Surface { normal: DVec3, limb: LimbLaw },
+    Surface {
+        normal: DVec3,
+        limb: LimbLaw,
+    },
     Escape(Zone),
     /// Thomson scattering of light that has the electric vector `polarisation`, or is unpolarised.
-    Dipole { incoming: DVec3, polarisation: Option<DVec3> },
+    Dipole {
+        incoming: DVec3,
+        polarisation: Option<DVec3>,
+    },
 }
 
 impl Pattern {
@@ -49,13 +55,20 @@ impl Pattern {
         let by_rows = (columns[0].abs() + columns[1].abs() + columns[2].abs()).max_element();
         let steepest = by_rows.min(columns.iter().map(|column| column.length_squared()).sum::<f64>().sqrt());
         let ceiling = escape_probability(depth * (1.0 - velocity.length()).powi(2) / steepest);
-        if ceiling > 1e-200 { Self::Escape(Zone { gradient: strain, depth, ceiling }) } else { Self::Isotropic }
+        if ceiling > 1e-200 {
+            Self::Escape(Zone { gradient: strain, depth, ceiling })
+        } else {
+            Self::Isotropic
+        }
     }
 
     #[inline]
     pub fn dipole(direction: DVec3, polarisation: Option<DVec3>, velocity: DVec3) -> Self {
         let incoming = aberrated(direction, velocity);
-        Self::Dipole { incoming, polarisation: polarisation.map(|electric| carried(electric, direction, incoming)) }
+        Self::Dipole {
+            incoming,
+            polarisation: polarisation.map(|electric| carried(electric, direction, incoming)),
+        }
     }
 }
 
@@ -63,7 +76,8 @@ impl Zone {
     /// The escape probability along a direction in the observer's frame, over its ceiling.
     #[inline]
     fn acceptance(&self, direction: DVec3, velocity: DVec3) -> f64 {
-        let (slope, doppler) = (direction.dot(self.gradient * direction), Doppler::new(direction, velocity).0);
+        let (slope, doppler) =
+            (direction.dot(self.gradient * direction), Doppler::new(direction, velocity).0);
         escape_probability(self.depth * doppler * doppler / slope.abs().max(1e-300)) / self.ceiling
     }
 
@@ -102,12 +116,17 @@ impl Emitter {
     pub(super) fn draw(&self, rng: &mut Pcg64Mcg) -> (DVec3, Option<DVec3>) {
         match &self.pattern {
             Pattern::Isotropic => (aberrated(isotropic(rng), -self.velocity), None),
-            Pattern::Surface { normal, limb } => (on_cone(*normal, limb.mu(uniform(rng)), uniform(rng)), None),
+            Pattern::Surface { normal, limb } => {
+                (on_cone(*normal, limb.mu(uniform(rng)), uniform(rng)), None)
+            }
             Pattern::Escape(zone) => (zone.draw(self.velocity, rng).0, None),
             Pattern::Dipole { incoming, polarisation } => {
                 // Unpolarised light is a mixture of all electric vectors across its direction.
                 let electric = polarisation.unwrap_or_else(|| {
-                    incoming.cross(isotropic(rng)).try_normalize().unwrap_or_else(|| incoming.any_orthonormal_vector())
+                    incoming
+                        .cross(isotropic(rng))
+                        .try_normalize()
+                        .unwrap_or_else(|| incoming.any_orthonormal_vector())
                 });
                 loop {
                     let outgoing = isotropic(rng);
@@ -133,7 +152,8 @@ impl Emitter {
     /// 4π times the probability per solid angle of leaving along `direction`, as Stokes I, Q and U.
     #[inline]
     pub(super) fn towards(&self, direction: DVec3, north: DVec3) -> DVec3 {
-        let beaming = (1.0 - self.velocity.length_squared()) / Doppler::new(direction, self.velocity).0.powi(2);
+        let beaming =
+            (1.0 - self.velocity.length_squared()) / Doppler::new(direction, self.velocity).0.powi(2);
         let stokes = match &self.pattern {
             Pattern::Isotropic => DVec3::X,
             Pattern::Surface { normal, limb } => DVec3::X * limb.pattern(normal.dot(direction)),

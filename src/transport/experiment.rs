@@ -33,7 +33,8 @@ pub(super) struct Birth {
     pub weight: f64,
 }
 
-/// What one thread owns.
+/// What one thread owns, on cache lines of its own.
+#[repr(align(128))]
 pub(crate) struct Worker {
     atoms: Workspace,
     scores: Scores,
@@ -58,13 +59,20 @@ impl Experiment {
     fn birth(&self, id: u64, sequence: &Sequence) -> (Birth, Pcg64Mcg) {
         let seed = self.packet_seeds.child(id);
         let mut rng = seed.stream();
-        let strata = if self.sampling == Sampling::Random { Sequence::new(&mut rng).at(0) } else { sequence.at(id) };
+        let strata =
+            if self.sampling == Sampling::Random { Sequence::new(&mut rng).at(0) } else { sequence.at(id) };
         let (wavelength, weight) = self.launch.draw(strata.wavelength);
         (Birth { seed, strata, wavelength, weight }, rng)
     }
 
     #[inline]
-    fn live(&self, birth: &Birth, rng: &mut Pcg64Mcg, atoms: &mut Workspace, tracker: &mut impl Tracker) -> (Packet, Fate) {
+    fn live(
+        &self,
+        birth: &Birth,
+        rng: &mut Pcg64Mcg,
+        atoms: &mut Workspace,
+        tracker: &mut impl Tracker,
+    ) -> (Packet, Fate) {
         let (Birth { strata, wavelength, weight, .. }, surface) = (birth, &self.medium.surface);
         let origin = on_cone(DVec3::Z, 1.0 - 2.0 * strata.place[0], strata.place[1]);
         let ray = Ray { origin, direction: on_cone(origin, surface.limb.mu(strata.mu), strata.azimuth) };
@@ -85,7 +93,8 @@ impl Experiment {
         let sequence = self.sequence(Batch::of_packet(ids.start));
         for id in ids.clone() {
             let (birth, mut rng) = self.birth(id, &sequence);
-            let mut recorder = Recorder { medium: &self.medium, instruments, scores: &mut worker.scores, birth: &birth };
+            let mut recorder =
+                Recorder { medium: &self.medium, instruments, scores: &mut worker.scores, birth: &birth };
             let (packet, fate) = self.live(&birth, &mut rng, &mut worker.atoms, &mut recorder);
             recorder.finish(&packet, fate);
         }

@@ -99,7 +99,12 @@ impl Packet {
     #[inline]
     fn absorbed(&self, velocity: DVec3, pattern: Pattern) -> Emitter {
         let doppler = Doppler::new(self.ray.direction, velocity);
-        Emitter { velocity, frequency: self.frequency.comoving(doppler), energy: self.energy * doppler.0, pattern }
+        Emitter {
+            velocity,
+            frequency: self.frequency.comoving(doppler),
+            energy: self.energy * doppler.0,
+            pattern,
+        }
     }
 }
 
@@ -143,10 +148,17 @@ impl Medium {
     ///
     /// Continuum and lines are independent, so each is searched alone and the nearer one wins.
     #[inline]
-    fn fly(&self, packet: &Packet, draws: [f64; 2], rng: &mut Pcg64Mcg, tracker: &mut impl Tracker) -> (f64, Interaction, DVec3) {
+    fn fly(
+        &self,
+        packet: &Packet,
+        draws: [f64; 2],
+        rng: &mut Pcg64Mcg,
+        tracker: &mut impl Tracker,
+    ) -> (f64, Interaction, DVec3) {
         let (length, on_star) = packet.ray.to_edge(self.grid.outer_radius);
         let mut next = (length, if on_star { Interaction::Star } else { Interaction::Edge }, DVec3::ZERO);
-        let mut flight = Flight { ray: packet.ray, frequency: packet.frequency, length, departed: packet.departed() };
+        let mut flight =
+            Flight { ray: packet.ray, frequency: packet.frequency, length, departed: packet.departed() };
         self.collisions(&flight, draws[1], rng, &mut |collision, rng| {
             let (Collision { distance, cell, velocity, shares }, draw) = (*collision, uniform(rng));
             let interaction = match draw {
@@ -192,13 +204,17 @@ impl Medium {
             Interaction::Line(Resonance { line, cell, density, .. }) if self.macro_atom_lines => {
                 (cell, Some(density), self.plasma.reemit(atoms, cell, Absorption::Line(line), rng))
             }
-            Interaction::Line(Resonance { line, cell, density, .. }) => (cell, Some(density), Emission::Line(line)),
+            Interaction::Line(Resonance { line, cell, density, .. }) => {
+                (cell, Some(density), Emission::Line(line))
+            }
             _ if !self.continuum_reemits => return Err(Fate::AbsorbedInWind),
             Interaction::BoundFree { cell } => {
                 let frequency = packet.frequency.comoving(Doppler::new(direction, velocity));
                 (cell, None, self.plasma.reemit(atoms, cell, Absorption::BoundFree(frequency), rng))
             }
-            Interaction::FreeFree { cell } => (cell, None, self.plasma.reemit(atoms, cell, Absorption::FreeFree, rng)),
+            Interaction::FreeFree { cell } => {
+                (cell, None, self.plasma.reemit(atoms, cell, Absorption::FreeFree, rng))
+            }
         };
         let (velocity, gradient) = self.grid.motion(position);
         let mut emitter = packet.absorbed(velocity, Pattern::Isotropic);
@@ -207,7 +223,8 @@ impl Medium {
             Emission::Line(line) => {
                 if self.reemission == Reemission::EscapeProbability {
                     let density = density.or_else(|| Some(self.grid.matter(position)?.1)).unwrap_or(0.0);
-                    emitter.pattern = Pattern::escape(gradient, self.line_depth(line, cell, density), velocity);
+                    emitter.pattern =
+                        Pattern::escape(gradient, self.line_depth(line, cell, density), velocity);
                 }
                 (ComovingFrequency::from_wavenumber(self.wavenumbers[line]), Origin::Line(line))
             }
@@ -225,7 +242,8 @@ impl Medium {
             Impact::Absorb => return Err(Fate::AbsorbedByStar),
             Impact::Reemit => {}
             Impact::Thermalise => {
-                emitter.frequency = ComovingFrequency::from_wavenumber(self.surface.draw_wavelength(normal, rng).recip());
+                emitter.frequency =
+                    ComovingFrequency::from_wavenumber(self.surface.draw_wavelength(normal, rng).recip());
             }
         }
         Ok((emitter, Origin::Star))

@@ -34,7 +34,12 @@ fn steps([low, high]: [f64; 2], count: usize) -> impl Iterator<Item = f64> {
 
 impl Launch {
     /// Mixes a share `focus` of the density `interest` per Å with the star's own spectrum.
-    fn new(star: &StarSpectrum, mut edges: Vec<f64>, focus: f64, interest: impl Fn(f64) -> f64) -> Result<Self> {
+    fn new(
+        star: &StarSpectrum,
+        mut edges: Vec<f64>,
+        focus: f64,
+        interest: impl Fn(f64) -> f64,
+    ) -> Result<Self> {
         edges.sort_by(f64::total_cmp);
         edges.dedup();
         let light: Vec<f64> = edges.windows(2).map(|pair| star.between([pair[0], pair[1]])).collect();
@@ -48,7 +53,8 @@ impl Launch {
             )));
         }
         let wanted = edges.windows(2).map(|pair| interest(pair[0].midpoint(pair[1])) * (pair[1] - pair[0]));
-        let wanted: Vec<f64> = wanted.zip(&light).map(|(wanted, light)| wanted * (light / (FAINTEST * unit)).min(1.0)).collect();
+        let wanted: Vec<f64> =
+            wanted.zip(&light).map(|(wanted, light)| wanted * (light / (FAINTEST * unit)).min(1.0)).collect();
         let total = wanted.iter().sum::<f64>().max(f64::MIN_POSITIVE);
         let mut below = vec![0.0];
         for (wanted, light) in wanted.iter().zip(&light) {
@@ -56,7 +62,8 @@ impl Launch {
         }
         let all = below[light.len()];
         below.iter_mut().for_each(|sum| *sum /= all);
-        let guide = (0..GUIDE_SIZE).map(|slot| below[1..].partition_point(|&sum| sum <= slot as f64 / GUIDE_SIZE as f64) as u32);
+        let guide = (0..GUIDE_SIZE)
+            .map(|slot| below[1..].partition_point(|&sum| sum <= slot as f64 / GUIDE_SIZE as f64) as u32);
         Ok(Self { guide: guide.collect(), edges, below, unit })
     }
 
@@ -68,7 +75,9 @@ impl Launch {
 
     /// For scattering, which only shifts wavelengths: the window and what can reach it.
     pub fn near_window(star: &StarSpectrum, window: &Bins, reach: &Reach) -> Result<Self> {
-        Self::new(star, Self::window_edges(window, reach), 1.0, |wavelength| reach.interest(window, wavelength))
+        Self::new(star, Self::window_edges(window, reach), 1.0, |wavelength| {
+            reach.interest(window, wavelength)
+        })
     }
 
     /// For physics that can move energy into the window from any wavelength.
@@ -82,6 +91,11 @@ impl Launch {
     pub fn ionising(star: &StarSpectrum) -> Result<Self> {
         let interest = |wavelength: f64| if wavelength < LYMAN_LIMIT { wavelength.recip() } else { 0.0 };
         Self::new(star, steps(star.extent(), 2 * STEPS).collect(), 0.5, interest)
+    }
+
+    /// The least and the greatest wavelength at which packets start.
+    pub fn band(&self) -> [f64; 2] {
+        [self.edges[0], self.edges[self.edges.len() - 1]]
     }
 
     /// The wavelength for a number in (0, 1), and the energy of its packet per unit of L_λ.

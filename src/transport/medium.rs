@@ -2,13 +2,17 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use super::photosphere::Surface;
 use crate::grid::PropagationGrid;
 use crate::plasma::{LineInteraction, Physics, Plasma, Reemission};
 
 /// How a flight is searched for its first interaction.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Walk {
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Walk {
     /// Skips blocks without a resonance, and thins weak lines against a majorant.
     #[default]
     Fast,
@@ -31,11 +35,17 @@ pub(crate) struct Medium {
 }
 
 impl Medium {
-    pub fn new(grid: Arc<PropagationGrid>, plasma: Arc<Plasma>, surface: Arc<Surface>, physics: &Physics) -> Self {
+    pub fn new(
+        grid: Arc<PropagationGrid>,
+        plasma: Arc<Plasma>,
+        surface: Arc<Surface>,
+        physics: &Physics,
+        walk: Walk,
+    ) -> Self {
         let macro_atom = physics.line_interaction == LineInteraction::MacroAtom;
         Self {
             wavenumbers: plasma.line_wavelengths().iter().map(|wavelength| wavelength.recip()).collect(),
-            walk: Walk::Fast,
+            walk,
             reemission: physics.reemission,
             macro_atom_lines: macro_atom,
             continuum_reemits: macro_atom,

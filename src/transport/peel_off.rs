@@ -62,7 +62,10 @@ impl Camera {
             let share = 0.5 * (position.dot(axis) / self.half_width + 1.0);
             (0.0..=1.0).contains(&share).then(|| ((share * self.pixels as f64) as usize).min(self.pixels - 1))
         };
-        Some((self.channels.index(wavelength)? * self.pixels + pixel(view.north)?) * self.pixels + pixel(view.west)?)
+        Some(
+            (self.channels.index(wavelength)? * self.pixels + pixel(view.north)?) * self.pixels
+                + pixel(view.west)?,
+        )
     }
 }
 
@@ -94,11 +97,18 @@ impl Recorder<'_> {
     /// The packet's light as it would come from a point on each observer's side of the star.
     pub(super) fn peel_photosphere(&mut self) {
         let (birth, surface) = (self.birth, &self.medium.surface);
-        let (mu, frequency) = (surface.limb.mu(birth.strata.mu), ObserverFrequency::from_angstroms(birth.wavelength));
+        let (mu, frequency) =
+            (surface.limb.mu(birth.strata.mu), ObserverFrequency::from_angstroms(birth.wavelength));
         let Some(bin) = self.instruments.window.index(birth.wavelength) else { return };
         for (number, view) in self.instruments.views.iter().enumerate() {
-            let ray = Ray { origin: on_cone(view.direction, mu, birth.strata.azimuth), direction: view.direction };
-            let flight = Flight { ray, frequency, length: ray.to_edge(self.medium.grid.outer_radius).0, departed: None };
+            let ray =
+                Ray { origin: on_cone(view.direction, mu, birth.strata.azimuth), direction: view.direction };
+            let flight = Flight {
+                ray,
+                frequency,
+                length: ray.to_edge(self.medium.grid.outer_radius).0,
+                departed: None,
+            };
             let mut rng = birth.seed.child(0).child(number as u64 + 1).stream();
             let passed = self.medium.transmission(&flight, birth.strata.depths, &mut rng);
             let energy = birth.weight * surface.luminosity(birth.wavelength, ray.origin) * passed;
@@ -114,12 +124,15 @@ impl Recorder<'_> {
             let doppler = Doppler::new(view.direction, emitter.velocity);
             let frequency = emitter.frequency.observed(doppler);
             let (length, shadowed) = ray.to_edge(self.medium.grid.outer_radius);
-            let (Some(bin), false) = (self.instruments.window.index(frequency.angstroms()), shadowed) else { continue };
+            let (Some(bin), false) = (self.instruments.window.index(frequency.angstroms()), shadowed) else {
+                continue;
+            };
             let flight = Flight { ray, frequency, length, departed: packet.departed() };
             let mut rng = seed.child(number as u64 + 1).stream();
             let passed = self.medium.transmission(&flight, [uniform(&mut rng), uniform(&mut rng)], &mut rng);
             if passed > 0.0 {
-                let scale = *normalisation.get_or_insert_with(|| emitter.normalisation(&mut seed.child(0).stream()));
+                let scale =
+                    *normalisation.get_or_insert_with(|| emitter.normalisation(&mut seed.child(0).stream()));
                 let energy = emitter.energy / doppler.0 * scale * passed;
                 self.receive(number, bin, &flight, emitter.towards(view.direction, view.north) * energy);
             }
@@ -131,7 +144,8 @@ impl Recorder<'_> {
         let first = instruments.view_slot(view, bin);
         (0..3).for_each(|component| slots.add(first + component, stokes[component]));
         if let Some(camera) = &instruments.camera
-            && let Some(voxel) = camera.voxel(&instruments.views[view], flight.ray.origin, flight.frequency.angstroms())
+            && let Some(voxel) =
+                camera.voxel(&instruments.views[view], flight.ray.origin, flight.frequency.angstroms())
         {
             slots.add(instruments.image_slot(view, voxel), stokes.x);
         }

@@ -50,7 +50,8 @@ pub(crate) enum StarSpectrum {
 /// The flux πB_λ in erg/s/cm²/Å.
 #[inline]
 fn thermal_flux(wavelength: f64, temperature: f64) -> f64 {
-    const FIRST_RADIATION: f64 = 2.0 * PI * PLANCK * LIGHT_SPEED * LIGHT_SPEED / (ANGSTROM * ANGSTROM * ANGSTROM * ANGSTROM);
+    const FIRST_RADIATION: f64 =
+        2.0 * PI * PLANCK * LIGHT_SPEED * LIGHT_SPEED / (ANGSTROM * ANGSTROM * ANGSTROM * ANGSTROM);
     let x = SECOND_RADIATION / (wavelength * temperature);
     FIRST_RADIATION / (wavelength.powi(5) * if x > 0.1 { x.exp() - 1.0 } else { x.exp_m1() })
 }
@@ -60,9 +61,12 @@ fn thermal_integral([low, high]: [f64; 2], temperature: f64) -> f64 {
     let (span, steepness) = ((high / low).ln(), (SECOND_RADIATION / (low * temperature)).clamp(4.0, 700.0));
     let steps = (4.0 * span * steepness).ceil().max(1.0);
     let nodes = [(0.5 - 0.15f64.sqrt(), 5.0 / 18.0), (0.5, 8.0 / 18.0), (0.5 + 0.15f64.sqrt(), 5.0 / 18.0)];
-    let terms = (0..steps as u32).flat_map(|step| nodes.map(|(node, weight)| (f64::from(step) + node, weight)));
+    let terms =
+        (0..steps as u32).flat_map(|step| nodes.map(|(node, weight)| (f64::from(step) + node, weight)));
     let terms = terms.map(|(node, weight)| (low * (node * span / steps).exp(), weight));
-    terms.map(|(wavelength, weight)| weight * wavelength * thermal_flux(wavelength, temperature)).sum::<f64>() * span / steps
+    terms.map(|(wavelength, weight)| weight * wavelength * thermal_flux(wavelength, temperature)).sum::<f64>()
+        * span
+        / steps
 }
 
 /// The last row at or below a wavelength, and the table's value there, if the table covers it.
@@ -77,7 +81,10 @@ impl StarSpectrum {
     /// The luminosity between two wavelengths, erg/s.
     pub fn between(&self, [low, high]: [f64; 2]) -> f64 {
         match self {
-            Self::Thermal(parts) => parts.iter().map(|&(temperature, area)| area * thermal_integral([low, high], temperature)).sum(),
+            Self::Thermal(parts) => parts
+                .iter()
+                .map(|&(temperature, area)| area * thermal_integral([low, high], temperature))
+                .sum(),
             Self::Tabulated(rows, _) => {
                 let first = rows.partition_point(|row| row.0 <= low).saturating_sub(1);
                 let pieces = rows[first..].windows(2).take_while(|pair| pair[0].0 < high).map(|pair| {
@@ -92,10 +99,12 @@ impl StarSpectrum {
     /// The wavelengths between which nearly all the light lies.
     pub fn extent(&self) -> [f64; 2] {
         match self {
-            Self::Thermal(parts) => parts.iter().fold([f64::INFINITY, 0.0], |[low, high], &(temperature, _)| {
-                let [long, short] = THERMAL_RANGE.map(|x| SECOND_RADIATION / (x * temperature));
-                [low.min(short), f64::max(high, long)]
-            }),
+            Self::Thermal(parts) => {
+                parts.iter().fold([f64::INFINITY, 0.0], |[low, high], &(temperature, _)| {
+                    let [long, short] = THERMAL_RANGE.map(|x| SECOND_RADIATION / (x * temperature));
+                    [low.min(short), f64::max(high, long)]
+                })
+            }
             Self::Tabulated(rows, _) => [rows[0].0, rows[rows.len() - 1].0],
         }
     }
@@ -151,11 +160,18 @@ impl Surface {
         for point in (0..SURFACE_POINTS).map(f64::from) {
             let height = 1.0 - (2.0 * point + 1.0) / f64::from(SURFACE_POINTS);
             let normal = on_cone(DVec3::Z, height, point * 0.5 * (5f64.sqrt() - 1.0));
-            let (temperature, area) = (self.temperature_at(normal), weight(normal) * self.area / f64::from(SURFACE_POINTS));
+            let (temperature, area) =
+                (self.temperature_at(normal), weight(normal) * self.area / f64::from(SURFACE_POINTS));
             let group = groups.entry((500.0 * temperature.ln()) as i64).or_default();
             *group = (group.0 + temperature * area, group.1 + area);
         }
-        StarSpectrum::Thermal(groups.into_values().filter(|group| group.1 > 0.0).map(|(sum, area)| (sum / area, area)).collect())
+        StarSpectrum::Thermal(
+            groups
+                .into_values()
+                .filter(|group| group.1 > 0.0)
+                .map(|(sum, area)| (sum / area, area))
+                .collect(),
+        )
     }
 
     /// The isotropic equivalent of the bare star as seen from `direction`.
@@ -181,7 +197,9 @@ impl Surface {
             let goal = uniform(rng) * sums[sums.len() - 1];
             let row = sums[1..sums.len() - 1].partition_point(|&sum| sum <= goal);
             let (low, high, ramp) = (rows[row], rows[row + 1], uniform(rng).sqrt());
-            return low.0 + (high.0 - low.0) * if uniform(rng) * (low.1 + high.1) < high.1 { ramp } else { 1.0 - ramp };
+            return low.0
+                + (high.0 - low.0)
+                    * if uniform(rng) * (low.1 + high.1) < high.1 { ramp } else { 1.0 - ramp };
         }
         // x³/(eˣ − 1) is a sum of gamma densities x³e^(−kx) with the weights 1/k⁴.
         let mut left = uniform(rng) * PI.powi(4) / 90.0;

@@ -27,7 +27,8 @@ pub(crate) struct RadiationMeter {
 
 impl RadiationMeter {
     pub fn new(wind: &Wind, channels: usize) -> Self {
-        let squared_edges = wind.radial_edges().iter().map(|edge| (edge / wind.star_radius()).powi(2)).collect();
+        let squared_edges =
+            wind.radial_edges().iter().map(|edge| (edge / wind.star_radius()).powi(2)).collect();
         Self { squared_edges, cells: wind.cells(), channels }
     }
 
@@ -36,20 +37,34 @@ impl RadiationMeter {
         [self.cells, self.cells * (1 + self.channels)]
     }
 
-    pub(super) fn measure(&self, medium: &Medium, packet: &Packet, length: f64, seed: Seed, first: [usize; 2], scores: &mut Scores) {
+    pub(super) fn measure(
+        &self,
+        medium: &Medium,
+        packet: &Packet,
+        length: f64,
+        seed: Seed,
+        first: [usize; 2],
+        scores: &mut Scores,
+    ) {
         let (ray, wind, share) = (&packet.ray, &medium.grid.wind, uniform(&mut seed.stream()));
         let mut from = 0.0;
         let mut deposit = |to: f64| {
             let (position, path) = (ray.at(from + share * (to - from)), to - from);
             from = f64::max(from, to);
-            let Some(cell) = (path > 0.0).then(|| wind.locate(position * wind.star_radius())).flatten() else { return };
+            let Some(cell) = (path > 0.0).then(|| wind.locate(position * wind.star_radius())).flatten()
+            else {
+                return;
+            };
             let doppler = Doppler::new(ray.direction, medium.grid.velocity(position));
-            let (score, frequency) = (packet.energy * doppler.0 * doppler.0 * path, packet.frequency.comoving(doppler));
+            let (score, frequency) =
+                (packet.energy * doppler.0 * doppler.0 * path, packet.frequency.comoving(doppler));
             let slot = first[1] + cell * (1 + self.channels);
             scores.measured.add(first[0] + cell, score);
             scores.plain.add(slot, score * frequency.0 / FREQUENCY_UNIT);
             if self.channels > 0 {
-                medium.plasma.photoionisation_weights(frequency, |channel, weight| scores.plain.add(slot + 1 + channel, score * weight));
+                medium.plasma.photoionisation_weights(frequency, |channel, weight| {
+                    scores.plain.add(slot + 1 + channel, score * weight)
+                });
             }
         };
         let closest = -ray.origin.dot(ray.direction);
@@ -64,15 +79,27 @@ impl RadiationMeter {
     }
 
     /// The field and the error of each mean intensity, for packets whose energy unit is `unit` erg/s.
-    pub fn field(&self, wind: &Wind, totals: &Totals, first: [usize; 2], unit: f64) -> (RadiationField, Vec<f64>) {
-        let mut field = RadiationField { mean_intensity: Vec::new(), mean_frequency: Vec::new(), channels: Vec::new() };
+    pub fn field(
+        &self,
+        wind: &Wind,
+        totals: &Totals,
+        first: [usize; 2],
+        unit: f64,
+    ) -> (RadiationField, Vec<f64>) {
+        let mut field =
+            RadiationField { mean_intensity: Vec::new(), mean_frequency: Vec::new(), channels: Vec::new() };
         let mut errors = Vec::new();
         for (cell, &volume) in wind.volumes().iter().enumerate() {
             let scale = if volume > 0.0 { unit * wind.star_radius() / (4.0 * PI * volume) } else { 0.0 };
-            let (Estimate { value, error }, slot) = (totals.estimate(first[0] + cell), first[1] + cell * (1 + self.channels));
+            let (Estimate { value, error }, slot) =
+                (totals.estimate(first[0] + cell), first[1] + cell * (1 + self.channels));
             field.mean_intensity.push(value * scale);
             errors.push(error * scale);
-            field.mean_frequency.push(if value > 0.0 { FREQUENCY_UNIT * totals.mean(slot) / value } else { 0.0 });
+            field.mean_frequency.push(if value > 0.0 {
+                FREQUENCY_UNIT * totals.mean(slot) / value
+            } else {
+                0.0
+            });
             field.channels.extend((1..=self.channels).map(|channel| totals.mean(slot + channel) * scale));
         }
         (field, errors)

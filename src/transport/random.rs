@@ -109,7 +109,13 @@ impl Sequence {
     #[inline]
     pub fn at(&self, index: u64) -> Strata {
         let draw = |axis: usize| open_unit(self.0[axis].wrapping_add(STRIDES[axis].wrapping_mul(index)));
-        Strata { wavelength: draw(0), mu: draw(1), depths: [draw(2), draw(3)], place: [draw(4), draw(5)], azimuth: draw(6) }
+        Strata {
+            wavelength: draw(0),
+            mu: draw(1),
+            depths: [draw(2), draw(3)],
+            place: [draw(4), draw(5)],
+            azimuth: draw(6),
+        }
     }
 }
 

@@ -68,16 +68,17 @@ impl Tracker for LaunchFrequency {
 }
 
 impl Medium {
-    /// The launch that serves `window` best under this physics.
-    pub(crate) fn launch_for(&self, window: &Bins) -> Result<Launch> {
+    /// The launch that serves `window` best under this physics, or that is `bolometric` in any case.
+    pub(crate) fn launch_for(&self, window: &Bins, bolometric: bool) -> Result<Launch> {
         let star = &self.surface.spectrum;
-        if self.continuum_reemits || self.surface.on_impact == Impact::Thermalise {
+        if bolometric || self.continuum_reemits || self.surface.on_impact == Impact::Thermalise {
             return Launch::everywhere(star, window, self.grid.max_speed);
         }
         let mut reach = Reach::of_one_scattering(self.grid.max_speed);
         for round in 0..PILOT_ROUNDS {
             let launch = Launch::near_window(star, window, &reach)?;
-            let pilot = Experiment::new(self.clone(), launch, Seed::new(round).child(u64::MAX - 1), Sampling::Random);
+            let pilot =
+                Experiment::new(self.clone(), launch, Seed::new(round).child(u64::MAX - 1), Sampling::Random);
             let shifts = (0..PILOT_PACKETS).into_par_iter().map_init(
                 || self.plasma.workspace(),
                 |atoms, id| {

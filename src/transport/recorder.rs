@@ -78,7 +78,8 @@ impl Instruments {
     }
 
     pub fn slot_counts(&self) -> [usize; 2] {
-        let (first, more) = (self.meter_slots(), self.meter.as_ref().map_or([0, 0], RadiationMeter::slot_counts));
+        let (first, more) =
+            (self.meter_slots(), self.meter.as_ref().map_or([0, 0], RadiationMeter::slot_counts));
         [first[0] + more[0], first[1] + more[1]]
     }
 
@@ -115,7 +116,9 @@ impl Instruments {
 
     fn patch(&self, direction: DVec3) -> usize {
         let shares = [0.5 * (direction.z + 1.0), (direction.y.atan2(direction.x) / TAU).rem_euclid(1.0)];
-        let [band, sector] = [0, 1].map(|axis| ((shares[axis] * self.directions[axis] as f64) as usize).min(self.directions[axis] - 1));
+        let [band, sector] = [0, 1].map(|axis| {
+            ((shares[axis] * self.directions[axis] as f64) as usize).min(self.directions[axis] - 1)
+        });
         band * self.directions[1] + sector
     }
 }
@@ -150,7 +153,10 @@ impl Recorder<'_> {
                 None => measured.add(instruments.direct_slot(bin), packet.energy),
             }
             if instruments.directions[0] > 0 {
-                measured.add(instruments.direction_slot(instruments.patch(packet.ray.direction), bin), packet.energy);
+                measured.add(
+                    instruments.direction_slot(instruments.patch(packet.ray.direction), bin),
+                    packet.energy,
+                );
             }
         }
     }

@@ -98,7 +98,8 @@ impl Medium {
         meet: &mut dyn FnMut(&Resonance, Chance) -> Flow,
     ) {
         let (wavelength, reach) = (flight.frequency.angstroms(), self.grid.max_speed);
-        let mut search = Search { medium: self, flight, wavelength, left: 0.0, rng, carried: (f64::NAN, 0.0), meet };
+        let mut search =
+            Search { medium: self, flight, wavelength, left: 0.0, rng, carried: (f64::NAN, 0.0), meet };
         let lines = search.within(0..self.wavenumbers.len(), -reach, reach);
         if lines.is_empty() && self.walk == Walk::Fast {
             return;
@@ -122,7 +123,8 @@ impl<'a> Search<'a> {
     #[inline]
     fn within(&self, lines: Range<usize>, low: f64, high: f64) -> Range<usize> {
         let wavenumbers = &self.medium.wavenumbers[lines.clone()];
-        let count_up_to = |q: f64| wavenumbers.partition_point(|wavenumber| 1.0 - self.wavelength * wavenumber <= q);
+        let count_up_to =
+            |q: f64| wavenumbers.partition_point(|wavenumber| 1.0 - self.wavelength * wavenumber <= q);
         lines.start + count_up_to(low)..lines.start + count_up_to(high)
     }
 
@@ -141,7 +143,8 @@ impl<'a> Search<'a> {
         let Medium { grid, plasma, walk, .. } = self.medium;
         let sums = plasma.line_majorants(plasma.tier(max_density));
         let doppler = 1.0 + grid.max_speed;
-        let scale = max_density * doppler * doppler * grid.wind.star_radius() / (LIGHT_SPEED * least_slope.abs());
+        let scale =
+            max_density * doppler * doppler * grid.wind.star_radius() / (LIGHT_SPEED * least_slope.abs());
         // Past this size, the rounding of the sums would hide depths that matter.
         let precise = sums[lines.end] * scale < 1e11;
         (precise && *walk == Walk::Fast && grid.has_own_gradient()).then_some(Majorants { sums, scale })
@@ -152,7 +155,13 @@ impl<'a> Search<'a> {
         lines.len() <= FEW || majorants.is_some_and(|majorants| majorants.total(lines) <= FEW as f64)
     }
 
-    fn block<P: Partition>(&mut self, cells: &P, leg: &P::Leg, block: &Block, mut lines: Range<usize>) -> Flow {
+    fn block<P: Partition>(
+        &mut self,
+        cells: &P,
+        leg: &P::Leg,
+        block: &Block,
+        mut lines: Range<usize>,
+    ) -> Flow {
         let (mut block, max_density) = (*block, cells.max_density(block));
         if self.medium.walk == Walk::Fast {
             let bounds = cells.bounds(leg, &block);
@@ -167,7 +176,9 @@ impl<'a> Search<'a> {
             if monotonic {
                 let majorants = self.majorants(&lines, max_density, bounds.least_slope);
                 if Self::offers_few(&lines, majorants) {
-                    return self.thin(lines, rising, majorants, |target| cells.crossing(leg, &block, &bounds, target));
+                    return self.thin(lines, rising, majorants, |target| {
+                        cells.crossing(leg, &block, &bounds, target)
+                    });
                 }
             }
             block = bounds.narrowed(&block, self.target(lines.start), self.target(lines.end - 1));
@@ -230,9 +241,11 @@ impl<'a> Search<'a> {
                 }
                 let (inner, left) = (&sums[lines.start + 1..lines.end], self.left);
                 let passed = if rising {
-                    lines.start..lines.start + inner.partition_point(|sum| (sum - sums[lines.start]) * scale <= left)
+                    lines.start
+                        ..lines.start + inner.partition_point(|sum| (sum - sums[lines.start]) * scale <= left)
                 } else {
-                    lines.start + 1 + inner.partition_point(|sum| (sums[lines.end] - sum) * scale > left)..lines.end
+                    lines.start + 1 + inner.partition_point(|sum| (sums[lines.end] - sum) * scale > left)
+                        ..lines.end
                 };
                 self.left -= majorants.total(&passed);
                 lines = if rising { passed.end..lines.end } else { lines.start..passed.start };
@@ -255,7 +268,11 @@ impl<'a> Search<'a> {
         let Some((cell, density)) = grid.matter(ray.at(distance)) else { return GO_ON };
         // One Doppler factor is the opacity's, and one comes from dν/ds in the comoving frame.
         let doppler = 1.0 - target;
-        let depth = self.medium.line_depth(line, cell, density) * doppler * doppler / slope.abs().max(LEAST_SLOPE);
-        (self.meet)(&Resonance { line, cell, distance, slope, density, depth }, Chance { left: self.left, majorant })
+        let depth =
+            self.medium.line_depth(line, cell, density) * doppler * doppler / slope.abs().max(LEAST_SLOPE);
+        (self.meet)(
+            &Resonance { line, cell, distance, slope, density, depth },
+            Chance { left: self.left, majorant },
+        )
     }
 }

@@ -125,8 +125,14 @@ impl Totals {
     pub fn take_from(&mut self, other: &mut Self) {
         self.packets += std::mem::take(&mut other.packets);
         self.squared_sizes += std::mem::take(&mut other.squared_sizes);
-        self.measured.iter_mut().zip(&mut other.measured).for_each(|(sum, term)| sum.add(&std::mem::take(term)));
-        self.plain.iter_mut().zip(&mut other.plain).for_each(|(sum, term)| *sum = sum.wrapping_add(std::mem::take(term)));
+        self.measured
+            .iter_mut()
+            .zip(&mut other.measured)
+            .for_each(|(sum, term)| sum.add(&std::mem::take(term)));
+        self.plain
+            .iter_mut()
+            .zip(&mut other.plain)
+            .for_each(|(sum, term)| *sum = sum.wrapping_add(std::mem::take(term)));
         other.keyed.drain().for_each(|(key, term)| self.keyed.entry(key).or_default().add(&term));
     }
 
@@ -173,7 +179,8 @@ impl Totals {
         let counts = [self.measured.len(), self.plain.len(), self.keyed.len()].map(|count| count as u64);
         let head = [self.packets, self.squared_sizes].into_iter().chain(counts).map(i128::from);
         let slots = self.measured.iter().flat_map(|moments| moments.0).chain(self.plain.iter().copied());
-        let keyed = self.sorted().into_iter().flat_map(|(key, moments)| [key.into()].into_iter().chain(moments.0));
+        let keyed =
+            self.sorted().into_iter().flat_map(|(key, moments)| [key.into()].into_iter().chain(moments.0));
         let mut bytes = Vec::new();
         head.chain(slots).chain(keyed).for_each(|number| {
             let code = ((number << 1) ^ (number >> 127)) as u128;
@@ -192,13 +199,16 @@ impl Totals {
             Some((code >> 1) as i128 ^ -((code & 1) as i128))
         };
         let [packets, squared_sizes, measured, plain, keyed] = [(); 5].map(|()| u64::try_from(next()?).ok());
-        let moments = |next: &mut dyn FnMut() -> Option<i128>| Some(Moments([next()?, next()?, next()?, next()?]));
+        let moments =
+            |next: &mut dyn FnMut() -> Option<i128>| Some(Moments([next()?, next()?, next()?, next()?]));
         Some(Self {
             packets: packets?,
             squared_sizes: squared_sizes?,
             measured: (0..measured?).map(|_| moments(&mut next)).collect::<Option<_>>()?,
             plain: (0..plain?).map(|_| next()).collect::<Option<_>>()?,
-            keyed: (0..keyed?).map(|_| Some((u64::try_from(next()?).ok()?, moments(&mut next)?))).collect::<Option<_>>()?,
+            keyed: (0..keyed?)
+                .map(|_| Some((u64::try_from(next()?).ok()?, moments(&mut next)?)))
+                .collect::<Option<_>>()?,
         })
     }
 }
@@ -222,7 +232,8 @@ mod tests {
     #[test]
     fn the_error_is_the_standard_error_of_the_mean_at_any_scale() {
         for scale in [1e6, 1.0, 1e-14] {
-            let estimate = totals_of(&[1.0, 2.0, 3.0, 6.0].map(|score| score * scale)).estimate(0).times(1.0 / scale);
+            let estimate =
+                totals_of(&[1.0, 2.0, 3.0, 6.0].map(|score| score * scale)).estimate(0).times(1.0 / scale);
             assert!((estimate.value - 3.0).abs() < 1e-4);
             assert!((estimate.error - (14.0f64 / 3.0 / 4.0).sqrt()).abs() < 1e-4, "{scale}: {estimate:?}");
         }
