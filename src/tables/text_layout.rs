@@ -34,7 +34,7 @@ pub(super) fn comment(line: &str) -> Option<&str> {
 
 /// Whether a line holds only blanks, separators or a rule of dashes.
 pub(super) fn is_blank(line: &str) -> bool {
-    line.chars().all(|c| c.is_whitespace() || ",;|\"-=+:_".contains(c))
+    line.chars().all(|c| c.is_whitespace() || ",;|\"-=+:_`".contains(c))
 }
 
 /// Splits a line into trimmed, unquoted fields, up to a `#` that starts a trailing comment.
@@ -122,6 +122,12 @@ fn titles(line: &str, separator: char) -> Vec<String> {
     titles
 }
 
+/// Whether a word is more like the name of a quantity than like prose.
+fn is_symbol(title: &str) -> bool {
+    let title = title.to_lowercase();
+    title.contains(['_', '[']) || ["r", "x", "z", "t", "v", "rho", "wavelength"].contains(&title.as_str())
+}
+
 fn are_units(titles: &[String]) -> bool {
     let is_unit = |title: &&String| {
         title.starts_with(['[', '(']) || title.contains('/') || USUAL_UNITS.contains(&&*title.to_lowercase())
@@ -184,9 +190,12 @@ impl Layout {
                 .into_iter()
                 .find(|titles| fits(titles.len()) && titles.iter().all(|it| number(it).is_none()))
         };
-        let (units, headers): (Vec<_>, Vec<_>) = (above.iter())
+        let (units, mut headers): (Vec<_>, Vec<_>) = (above.iter())
             .filter_map(|&(at, line)| Some((at, titled(line)?)))
             .partition(|(_, titles)| are_units(titles));
+
+        // A title or a remark may happen to have as many words as there are columns.
+        headers.sort_by_key(|(_, titles)| !titles.iter().any(|title| is_symbol(title)));
 
         let width = filled_width(&first);
         let Some((header_line, header)) = headers.first().or(units.first()) else {

@@ -238,6 +238,7 @@ mod tests {
             "Table 1\n\n R \t V R \n1,5\t20\n\n2,5\t30",
             "sep=;\n\"r\";\"v_r\";\n1,5;20;\n;;\n2,5;30;\n",
             "# made by hand, today\n#  r   vr\n 1.5D0  2.0D+01 # base\n! note\n 2.5 30\n",
+            "My wind\n# r v_r\n# checked twice\n1.5 20\n2.5 30\n",
             "r v_r\n-- ---\n1,5 20\n2,5 30\n",
             "r,note,v_r\n\"1,5\",\"a, b\",20\n\"2,5\",,30\n",
             "r\tnote\tv_r\n1.5\t\t20\n2.5\t\t30\n",

@@ -166,3 +166,20 @@ fn damaged_tables_are_read_or_refused_but_never_panic() {
         assert_survives_damage(text.as_bytes(), same);
     }
 }
+
+#[test]
+fn cells_whose_common_mesh_would_be_huge_become_scattered_points() {
+    // Three slabs, each cut finely along a different axis.
+    let mut text = String::from("x x_min x_max y y_min y_max z z_min z_max rho T v_x v_y v_z");
+    for (slab, cut) in (0..3).flat_map(|slab| (0..300).map(move |cut| (slab, f64::from(cut)))) {
+        let mut spans = [[-3.0, 3.0], [-3.0, 3.0], [-3.0, -1.0].map(|z| z + 2.0 * slab as f64)];
+        let [start, end] = spans[slab];
+        spans[slab] = [cut, cut + 1.0].map(|cut| start + (end - start) * cut / 300.0);
+        text.push('\n');
+        text.extend(spans.map(|[a, b]| format!("{} {a} {b} ", a.midpoint(b))));
+        text += "1 2e4 0 0 1";
+    }
+    let wind = read(text, |model| model.units(1.0.rstar(), 1e-13.g_per_cm3(), 100.0.km_per_s())).unwrap();
+    assert!(wind.cells() == 900 && wind.warnings()[0].contains("read as scattered points"));
+    assert!(wind.velocity(1.5 * RADIUS * DVec3::ONE.normalize()).distance(1e7 * DVec3::Z) < 1e-3);
+}
