@@ -204,6 +204,23 @@ def resonance_lines(table: str) -> Ions:
     return ions
 
 
+def phosphorus_lines(table: str) -> Ions:
+    """The lowest lines of P I to P V, which Verner et al. leave out, from Morton (2003)."""
+    ions: Ions = {}
+    ion = None
+    for row in table.splitlines():
+        if heading := re.match(r"([A-Z][a-z]?) ([IVX]+) .*GROUND", row):
+            stages = ["I", "II", "III", "IV", "V"]
+            wanted = heading[1] == "P" and heading[2] in stages
+            ion = ions.setdefault((15, stages.index(heading[2])), Ion()) if wanted else None
+        elif ion and not row.startswith("Mlt") and re.fullmatch(r" ?\d\.\d+E[+-]\d\d", row[78:87]):
+            _, lower, upper, low_weight, high_weight = row[19:58].split()
+            if len(ion.levels) < METAL_LEVELS or float(upper) <= max(x.energy for x in ion.levels):
+                low = ion.level(float(lower), int(low_weight), "")
+                ion.gf[low, ion.level(float(upper), int(high_weight), "")] = low.weight * float(row[78:87])
+    return ions
+
+
 def prefer_morton(ions: Ions, table: Table) -> None:
     """Takes Morton's (2003) values where he lists the line, and his intercombination lines."""
     for row in table:
@@ -260,6 +277,7 @@ def main(wheels: Path) -> None:
 
     atoms = member(wheels, "lightweaver/rh_atoms.py").decode()
     ions = resonance_lines(member(wheels, "linetools/data/lines/verner96_tab1.txt").decode())
+    ions |= phosphorus_lines(member(wheels, "linetools/data/lines/morton03_table2.dat").decode())
     ions |= model_atom(atoms, "He_large_atom", 2, range(1), merge=True)
     ions |= model_atom(atoms, "CI_VI_Judge_atom", 6, range(5), merge=False)
     add_coulomb_lines(ions[6, 3], 3, ionisation[6, 3])

@@ -1,5 +1,7 @@
 //! Kurucz's fixed-width line lists, such as `gfall.dat`.
 
+use std::ops::Range;
+
 use super::ion::Element;
 use super::line_list::{LineList, ListedLine, State, field, in_vacuum};
 use crate::error::{Error, Result};
@@ -10,28 +12,46 @@ const RESOLUTION_EV: f64 = 2e-7;
 /// Labels of rows that stand for many lines or for a continuum.
 const PSEUDO_LEVELS: [&str; 3] = ["AVERAGE", "ENERGIES", "CONTINUUM"];
 
-fn columns(row: &str, from: usize, to: usize) -> Option<&str> {
-    row.get(from..to.min(row.len()))
+/// The column, from 0, of the decimal point in the species code. It is the third of a row.
+const CODE_POINT: usize = 21;
+
+/// A row whose columns count from its species code, since editors may strip the blanks at its start.
+#[derive(Clone, Copy)]
+struct Row<'a> {
+    text: &'a str,
+    stripped: usize,
 }
 
-/// Whether `row` has the decimal points of the species code and the energies in their columns.
-pub(super) fn is_row(row: &str) -> bool {
-    let points = [21, 32, 60].iter().all(|&column| row.as_bytes().get(column) == Some(&b'.'));
-    points && field(columns(row, 0, 11), "").is_ok()
+impl<'a> Row<'a> {
+    fn new(text: &'a str) -> Self {
+        let point = text.match_indices('.').nth(2).map_or(CODE_POINT, |found| found.0);
+        Self { text, stripped: CODE_POINT.saturating_sub(point) }
+    }
+
+    fn get(self, columns: Range<usize>) -> Option<&'a str> {
+        self.text.get(columns.start.saturating_sub(self.stripped)..columns.end.saturating_sub(self.stripped))
+    }
+
+    fn state(self, at: usize) -> Result<State<'a>> {
+        // A negative energy marks a level that is predicted, not observed.
+        let energy = field(self.get(at..at + 12), "energy of a level")?.abs() * LIGHT_SPEED;
+        let weight = 2.0 * field(self.get(at + 12..at + 17), "J of a level")? + 1.0;
+        let label = self.get(at + 18..(at + 28).min(self.text.len() + self.stripped));
+        Ok(State { energy, weight: Some(weight), label: label.unwrap_or_default() })
+    }
 }
 
-fn state(row: &str, at: usize) -> Result<State<'_>> {
-    // A negative energy marks a level that is predicted, not observed.
-    let energy = field(row.get(at..at + 12), "energy of a level")?.abs() * LIGHT_SPEED;
-    let weight = 2.0 * field(row.get(at + 12..at + 17), "J of a level")? + 1.0;
-    Ok(State { energy, weight: Some(weight), label: columns(row, at + 18, at + 28).unwrap_or_default() })
+/// Whether `text` has the decimal points of the species code and the energies in their columns.
+pub(super) fn is_row(text: &str) -> bool {
+    let row = Row::new(text);
+    [CODE_POINT, 32, 60].iter().all(|&at| row.get(at..at + 1) == Some(".")) && field(row.get(0..11), "").is_ok()
 }
 
-fn add_row<'a>(list: &mut LineList<'a>, number: usize, row: &'a str) -> Result<()> {
+fn add_row<'a>(list: &mut LineList<'a>, number: usize, row: Row<'a>) -> Result<()> {
     let wavelength = in_vacuum(10.0 * field(row.get(0..11), "wavelength")?);
     let mut log_gf = field(row.get(11..18), "log gf")?;
     let code = (100.0 * field(row.get(18..24), "species code")?).round() as usize;
-    let (first, second) = (state(row, 24)?, state(row, 52)?);
+    let (first, second) = (row.state(24)?, row.state(52)?);
     // The shares of a hyperfine component and of an isotope.
     for share in [row.get(109..115), row.get(118..124)] {
         if share.is_some_and(|text| !text.trim().is_empty()) {
@@ -57,7 +77,7 @@ pub(super) fn parse(text: &str) -> Result<(Vec<Element>, Vec<String>)> {
         }
         started |= row.trim_start().starts_with(|first: char| first.is_ascii_digit());
         if started {
-            add_row(&mut list, number, row).map_err(|error| {
+            add_row(&mut list, number, Row::new(row)).map_err(|error| {
                 Error::input(format!("line {number}: {error}; a Kurucz list needs its fixed columns"))
             })?;
         } else {

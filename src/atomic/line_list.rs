@@ -95,7 +95,7 @@ impl ListedLine<'_> {
         if !(1e-3..1e10).contains(&self.wavelength) {
             Some("with an impossible wavelength")
         } else if !(self.gf > 0.0 && self.gf < 1e8) {
-            Some("with an impossible oscillator strength")
+            Some("whose oscillator strength is 0 or impossible")
         } else if weights.into_iter().flatten().any(|weight| !(1.0..1e5).contains(&weight)) {
             Some("with an impossible statistical weight")
         } else if self.lower.energy < 0.0 || gap <= 2.0 * resolution {
