@@ -185,7 +185,10 @@ def resonance_lines(table: str) -> Ions:
         if row[:2].strip():
             parts = []
             if row[:2].strip() in WIND_METALS:
-                labels = (f"{row[5:22].strip()} {row[39:42].strip()}", f"{row[22:39].strip()} {row[43:46].strip()}")
+                labels = (
+                    f"{row[5:22].strip()} {row[39:42].strip()}",
+                    f"{row[22:39].strip()} {row[43:46].strip()}",
+                )
                 key = (WIND_METALS[row[:2].strip()], int(row[2:4]) - 1)
                 multiplets[key].append((labels, parts))
         elif row.strip() and float(row[72:88]) > 0:  # an unknown upper level is listed at 0
@@ -265,15 +268,17 @@ def main(wheels: Path) -> None:
     database = sqlite3.connect(":memory:")
     database.deserialize(member(wheels, "mendeleev/elements.db"))
     query = "select atomic_number, {} where atomic_number <= ? order by 1, 2"
-    elements = database.execute(query.format("symbol, atomic_weight from elements"), [LAST_ELEMENT]).fetchall()
+    elements = database.execute(
+        query.format("symbol, atomic_weight from elements"), [LAST_ELEMENT]
+    ).fetchall()
     columns = "ion_charge, ionization_energy, ground_level from ionizationenergies"
     stages = database.execute(query.format(columns), [LAST_ELEMENT]).fetchall()
     ionisation = {(z, charge): energy * ELECTRONVOLT for z, charge, energy, _ in stages}
 
     fits = {}
     for row in member(wheels, "linetools/data/atomic/verner96_photoion_table1.dat").splitlines()[1:]:
-        z, electrons, _, _, *fit = row.split()
-        fits[int(z), int(z) - int(electrons)] = [f"{float(value):g}" for value in fit]
+        number, electrons, _, _, *fit = row.split()
+        fits[int(number), int(number) - int(electrons)] = [f"{float(value):g}" for value in fit]
 
     atoms = member(wheels, "lightweaver/rh_atoms.py").decode()
     ions = resonance_lines(member(wheels, "linetools/data/lines/verner96_tab1.txt").decode())
@@ -294,7 +299,9 @@ def main(wheels: Path) -> None:
         for level in ion.levels:
             section = [f"{value:.4g}" for value in level.cross_section or ()] or ["", ""]
             levels.append([*key, f"{level.energy:.3f}", level.weight, *section, level.label])
-        numbered = ((ion.levels.index(a), ion.levels.index(b), gf / a.weight) for (a, b), gf in ion.gf.items())
+        numbered = (
+            (ion.levels.index(a), ion.levels.index(b), gf / a.weight) for (a, b), gf in ion.gf.items()
+        )
         lines += [[*key, a, b, f"{f:.5g}"] for a, b, f in sorted(numbered) if a < b and f > 0]
 
     write("elements.csv", "z symbol mass_u", elements)

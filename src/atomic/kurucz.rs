@@ -44,7 +44,8 @@ impl<'a> Row<'a> {
 /// Whether `text` has the decimal points of the species code and the energies in their columns.
 pub(super) fn is_row(text: &str) -> bool {
     let row = Row::new(text);
-    [CODE_POINT, 32, 60].iter().all(|&at| row.get(at..at + 1) == Some(".")) && field(row.get(0..11), "").is_ok()
+    [CODE_POINT, 32, 60].iter().all(|&at| row.get(at..at + 1) == Some("."))
+        && field(row.get(0..11), "").is_ok()
 }
 
 fn add_row<'a>(list: &mut LineList<'a>, number: usize, row: Row<'a>) -> Result<()> {

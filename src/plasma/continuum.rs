@@ -1,13 +1,15 @@
 //! Electron scattering, bound-free and free-free opacity.
 
-use super::Plasma;
 use super::gas::{Cell, Gas};
-use super::species::{ModelIon, Species};
+use super::species::ModelIon;
+use super::{Plasma, Setup};
 use crate::units::constants::THOMSON;
 use crate::units::frames::ComovingFrequency;
 
-/// An ion is skipped where all its edges together could not reach this opacity, cm²/g.
+/// An ion is skipped where all its open edges together could not reach this opacity, in cm²/g, plus
+/// this share of the Thomson opacity.
 const NEGLIGIBLE_OPACITY: f64 = 1e-12;
+const NEGLIGIBLE_SHARE: f64 = 1e-7;
 
 /// The opacities of the continuum in cm²/g, net of stimulated emission.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -36,7 +38,7 @@ pub(super) fn excitation(ion: &ModelIon, level: usize, cell: &Cell) -> f64 {
 /// Calls `add` with each ion that matters and its Σ n σ ν³ per gram.
 #[inline]
 pub(super) fn for_each_absorber(
-    species: &Species,
+    setup: &Setup,
     gas: &Gas,
     cell: usize,
     frequency: f64,
@@ -44,9 +46,14 @@ pub(super) fn for_each_absorber(
 ) {
     let (state, ln_frequency) = (&gas.cells[cell], frequency.ln());
     let (sums, grounds) = (gas.sums.at(state.node), gas.grounds(cell));
-    for (number, (ion, &ground)) in species.ions.iter().zip(grounds).enumerate() {
-        let atoms = ion.atoms_per_gram * f64::from(ground);
-        if atoms * ion.total_cross_section < NEGLIGIBLE_OPACITY {
+    let thomson = if setup.electron_scattering { THOMSON * state.electrons_per_gram() } else { 0.0 };
+    let negligible = NEGLIGIBLE_OPACITY + NEGLIGIBLE_SHARE * thomson;
+    for &number in &setup.species.channels {
+        let ion = &setup.species.ions[number];
+        let atoms = ion.atoms_per_gram * f64::from(grounds[number]);
+        let (lowest_edge, metastable) = ion.metastable_edges;
+        let metastable = if frequency >= lowest_edge { metastable } else { 0.0 };
+        if atoms * (metastable + state.dilution() * sums.edges(number)) < negligible {
             continue;
         }
         let mut sum = 0.0;
@@ -97,9 +104,7 @@ impl Plasma {
         let state = &gas.cells[cell];
         let net = -(-frequency * state.coldness()).exp_m1() / frequency.powi(3);
         if self.setup.bound_free {
-            for_each_absorber(&self.setup.species, gas, cell, frequency, |_, part| {
-                opacity.bound_free += part * net
-            });
+            for_each_absorber(&self.setup, gas, cell, frequency, |_, part| opacity.bound_free += part * net);
         }
         if self.setup.free_free {
             opacity.free_free = state.free_free() * net;

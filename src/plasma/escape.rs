@@ -58,10 +58,14 @@ impl Gradients {
         if opacity <= 1e-5 * self.0[0] {
             return 1.0;
         }
-        let leak = |slope: f64| match opacity / slope {
-            depth if depth > 20.0 => slope,
-            depth if depth < 1e-2 => opacity * (1.0 - depth * (0.5 - depth / 6.0)),
-            depth => slope * (1.0 - (-depth).exp()),
+        let leak = |slope: f64| {
+            if opacity > 20.0 * slope {
+                return slope;
+            }
+            match opacity / slope {
+                depth if depth < 1e-2 => opacity * (1.0 - depth * (0.5 - depth / 6.0)),
+                depth => slope * (1.0 - (-depth).exp()),
+            }
         };
         let group = |index: usize| leak(self.0[index]) * (RANKS[index + 1] - RANKS[index]) as f64;
         ((0..GROUPS).map(group).sum::<f64>() / (DIRECTIONS as f64 * opacity)).max(LEAST_ESCAPE)

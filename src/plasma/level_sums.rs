@@ -14,6 +14,8 @@ use crate::machine::check_memory;
 const FINE_STEP: f64 = 0.005;
 const COARSE_STEP: f64 = 0.02;
 const MANY_LEVELS: usize = 5000;
+/// The sums of an ion that come before those of its edges.
+const TOTALS: usize = 3;
 /// Keeps σν³ within the range of `f32`.
 const CUBE_UNIT: f64 = RYDBERG * RYDBERG * RYDBERG;
 
@@ -35,20 +37,28 @@ pub(super) struct SumsAt<'a> {
     share: f64,
 }
 
-/// The two parts of the partition function, and then for each ν⁻³ edge the sum of g σν³ over it and
-/// the higher levels of its kind, with Boltzmann factors relative to its own.
+/// The two parts of the partition function, the sum of g σ at the edges of the dilute levels, and then
+/// for each ν⁻³ edge the sum of g σν³ over it and the higher levels of its kind, with Boltzmann
+/// factors relative to its own.
 fn fill(ion: &ModelIon, cold: f64, sums: &mut [f32]) {
     let levels = &ion.data.levels;
-    let (metastable, dilute) = levels.split_at(ion.data.metastable);
-    for (sum, part) in sums.iter_mut().zip([metastable, dilute]) {
-        *sum = part.iter().map(|level| level.weight * (-level.energy * cold).exp()).sum::<f64>() as f32;
+    let mut totals = [0.0; TOTALS];
+    for (index, (level, edge)) in levels.iter().zip(&ion.edges).enumerate() {
+        let population = level.weight * (-level.energy * cold).exp();
+        if index < ion.data.metastable {
+            totals[0] += population;
+        } else {
+            totals[1] += population;
+            totals[2] += population * edge.cross_section;
+        }
     }
+    sums[..TOTALS].copy_from_slice(&totals.map(|total| total as f32));
     let (mut tail, mut above) = (0.0, 0.0);
     for (index, &(level, edge)) in ion.cubic.iter().enumerate().rev() {
         let carried =
             if index + 1 == ion.cubic_metastable { 0.0 } else { tail * ((above - edge) * cold).exp() };
         (tail, above) = (carried + levels[level].weight * ion.edges[level].scale() / CUBE_UNIT, edge);
-        sums[2 + index] = tail as f32;
+        sums[TOTALS + index] = tail as f32;
     }
 }
 
@@ -58,7 +68,7 @@ impl LevelSums {
         let (mut starts, mut width) = (Vec::new(), 0);
         for ion in &species.ions {
             starts.push(width);
-            width += 2 + ion.cubic.len();
+            width += TOTALS + ion.cubic.len();
         }
         let range = (most / least).ln();
         let intervals = (range / if width > MANY_LEVELS { COARSE_STEP } else { FINE_STEP }).ceil().max(1.0);
@@ -98,9 +108,15 @@ impl SumsAt<'_> {
         self.get(ion, 0) + dilution * self.get(ion, 1)
     }
 
+    /// Σ g σ exp(−E/kT) at the edges of the levels that are not metastable.
+    #[inline]
+    pub fn edges(&self, ion: usize) -> f64 {
+        self.get(ion, 2)
+    }
+
     /// Σ g σν³ from the ion's ν⁻³ edge number `index` on, relative to that level's Boltzmann factor.
     #[inline]
     pub fn cubic(&self, ion: usize, index: usize) -> f64 {
-        self.get(ion, 2 + index) * CUBE_UNIT
+        self.get(ion, TOTALS + index) * CUBE_UNIT
     }
 }

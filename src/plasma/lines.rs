@@ -26,6 +26,7 @@ pub(super) struct LineRecord {
     pub ion: Option<u16>,
     /// The index among the ion's links.
     pub link: u32,
+    pub lower: u32,
     pub diluted: Diluted,
 }
 
@@ -60,6 +61,7 @@ pub(super) fn sorted(species: &mut Species, prescribed: &[Line]) -> (Vec<f64>, V
                 gap: link.gap,
                 ion: Some(number),
                 link: index,
+                lower: link.lower,
                 diluted: Diluted::new(link.lower, link.upper, ion.data.metastable),
             };
             (line.wavelength, record)
@@ -77,6 +79,7 @@ pub(super) fn sorted(species: &mut Species, prescribed: &[Line]) -> (Vec<f64>, V
                 gap: 0.0,
                 ion: None,
                 link: 0,
+                lower: 0,
                 diluted: Diluted::Neither,
             },
         )

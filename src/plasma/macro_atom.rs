@@ -8,10 +8,11 @@ use rand_pcg::Pcg64Mcg;
 
 use super::chain::{Move, draw};
 use super::continuum::{excitation, for_each_absorber};
-use super::edge::PHOTON_FLUX;
+use super::cooling::CoolingBounds;
+use super::edge::{PHOTON_FLUX, temperature};
 use super::escape::{self, Gradients};
 use super::gas::Gas;
-use super::rates::LocalIon;
+use super::rates::{COLLISION, LocalIon};
 use super::{Plasma, Setup};
 use crate::units::frames::ComovingFrequency;
 
@@ -20,9 +21,10 @@ const MAX_JUMPS: usize = 200_000;
 /// A thread's cache is emptied when it holds this many numbers (64 MB) or tables.
 const CACHED_NUMBERS: usize = 8 << 20;
 const CACHED_TABLES: usize = 200_000;
-/// In a model with more cells, a table is seldom used twice, so the first few jumps do without.
-const MANY_CELLS: usize = 4096;
-const JUMPS_WITHOUT_TABLE: usize = 6;
+/// In a model with more cells, a table is seldom used twice, so as few as possible are built: the first
+/// jumps do without, and k-packets choose their ion by rejection.
+pub(super) const MANY_CELLS: usize = 4096;
+const JUMPS_WITHOUT_TABLE: usize = 3;
 /// An ion does not cool if it and the next stage hold less than this share of their element.
 const NEGLIGIBLE_SHARE: f32 = 1e-14;
 
@@ -66,6 +68,8 @@ pub(crate) struct Workspace {
     directions: Vec<DVec3>,
     moves: Vec<(f64, Move)>,
     weights: Vec<f64>,
+    /// Which of the weights are exact, and not bounds.
+    exact: Vec<bool>,
 }
 
 /// One absorption, on its way to an emission.
@@ -114,10 +118,11 @@ impl<'a> Event<'a> {
     /// `number` must not be that of a bare nucleus.
     fn local(&self, number: usize) -> LocalIon<'a> {
         let (ions, grounds) = (&self.setup.species.ions, self.gas.grounds(self.cell));
-        let atoms = ions[number].atoms_per_gram;
+        let (atoms, cell) = (ions[number].atoms_per_gram, &self.gas.cells[self.cell]);
         LocalIon {
             ion: &ions[number],
-            cell: &self.gas.cells[self.cell],
+            cell,
+            collisions: COLLISION * cell.electron_density() / temperature(cell.coldness()).sqrt(),
             gradients: self.gradients,
             ground: atoms * f64::from(grounds[number]),
             next_ground: atoms * f64::from(grounds[number + 1]),
@@ -137,7 +142,7 @@ impl<'a> Event<'a> {
         let (species, weights) = (&self.setup.species, &mut space.weights);
         weights.clear();
         weights.resize(species.ions.len(), 0.0);
-        for_each_absorber(species, self.gas, self.cell, frequency, |ion, opacity| weights[ion] = opacity);
+        for_each_absorber(self.setup, self.gas, self.cell, frequency, |ion, opacity| weights[ion] = opacity);
         let number = draw(weights.iter().copied(), rng)?;
 
         let (ion, cell, ln_frequency) = (&species.ions[number], &self.gas.cells[self.cell], frequency.ln());
@@ -152,26 +157,65 @@ impl<'a> Event<'a> {
         (rng.random::<f64>() * frequency < edge.frequency).then_some((number, Move::Jump(ion.edges.len())))
     }
 
-    /// The cooling by each ion and then by free-free emission, per gram and second, in Hz.
-    fn cooling<'s>(&self, space: &'s mut Workspace) -> &'s [f64] {
+    /// The ions that are abundant enough to cool, or whose next stage is.
+    fn coolants(&self) -> impl Iterator<Item = usize> {
         let (ions, grounds) = (&self.setup.species.ions, self.gas.grounds(self.cell));
+        let bound = (0..ions.len()).filter(|&number| ions[number].data.ionisation.is_finite());
+        bound.filter(|&number| grounds[number].max(grounds[number + 1]) > NEGLIGIBLE_SHARE)
+    }
+
+    /// Per gram and second, in Hz.
+    fn cooling_by(&self, number: usize, space: &mut Workspace) -> f64 {
+        let local = self.local(number);
+        local.chain(space.chain(self.cell, number, &local)).total_cooling()
+    }
+
+    fn free_free_cooling(&self) -> f64 {
+        let cell = &self.gas.cells[self.cell];
+        if self.setup.free_free { PHOTON_FLUX * cell.free_free() / cell.coldness() } else { 0.0 }
+    }
+
+    /// Draws the ion that cools a k-packet. The index after the last ion is free-free emission.
+    fn coolant(&self, space: &mut Workspace, rng: &mut Pcg64Mcg) -> Option<usize> {
+        if let Some(bounds) = &self.setup.cooling_bounds {
+            return self.coolant_by_rejection(bounds, space, rng);
+        }
+        let ions = self.setup.species.ions.len();
         let start = space.find(self.cell, Cached::Cooling, |space| {
             let start = space.store.len();
-            space.store.resize(start + ions.len() + 1, 0.0);
-            for number in (0..ions.len()).filter(|&number| ions[number].data.ionisation.is_finite()) {
-                if grounds[number].max(grounds[number + 1]) > NEGLIGIBLE_SHARE {
-                    let local = self.local(number);
-                    space.store[start + number] =
-                        local.chain(space.chain(self.cell, number, &local)).total_cooling();
-                }
-            }
-            if self.setup.free_free {
-                let cell = &self.gas.cells[self.cell];
-                space.store[start + ions.len()] = PHOTON_FLUX * cell.free_free() / cell.coldness();
-            }
+            space.store.resize(start + ions, 0.0);
+            space.store.push(self.free_free_cooling());
+            self.coolants().for_each(|number| space.store[start + number] = self.cooling_by(number, space));
             start
         });
-        &space.store[start..=start + ions.len()]
+        draw(space.store[start..=start + ions].iter().copied(), rng)
+    }
+
+    /// Adaptive rejection: an ion's bound gives way to its true cooling once it has been drawn.
+    fn coolant_by_rejection(
+        &self,
+        bounds: &CoolingBounds,
+        space: &mut Workspace,
+        rng: &mut Pcg64Mcg,
+    ) -> Option<usize> {
+        let ions = self.setup.species.ions.len();
+        space.weights.clear();
+        space.weights.resize(ions, 0.0);
+        space.weights.push(self.free_free_cooling());
+        self.coolants().for_each(|number| space.weights[number] = bounds.at(number, &self.local(number)));
+        space.exact.clear();
+        space.exact.extend((0..=ions).map(|index| index == ions));
+        loop {
+            let number = draw(space.weights.iter().copied(), rng)?;
+            if std::mem::replace(&mut space.exact[number], true) {
+                return Some(number);
+            }
+            let cooling = self.cooling_by(number, space);
+            debug_assert!(cooling <= space.weights[number]);
+            if rng.random::<f64>() * std::mem::replace(&mut space.weights[number], cooling) < cooling {
+                return Some(number);
+            }
+        }
     }
 
     /// Follows the energy from the move `next` of the ion `number` until it is light.
@@ -198,7 +242,7 @@ impl<'a> Event<'a> {
                         local.step(state, &mut space.moves, rng)
                     }
                 }
-                Move::Heat => match draw(self.cooling(space).iter().copied(), rng) {
+                Move::Heat => match self.coolant(space, rng) {
                     None => break,
                     Some(coolant) if coolant == ions.len() => {
                         let excess = -(1.0 - rng.random::<f64>()).ln();
@@ -226,6 +270,7 @@ impl Plasma {
             directions: escape::directions(),
             moves: Vec::new(),
             weights: Vec::new(),
+            exact: Vec::new(),
         }
     }
 

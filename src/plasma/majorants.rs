@@ -106,15 +106,13 @@ impl Extremes {
         let ions = &setup.species.ions;
         let levels: Vec<Vec<f64>> =
             ions.iter().enumerate().map(|(number, ion)| self.levels(number, ion, 1.0)).collect();
-        let lowers: Vec<Vec<u32>> =
-            ions.iter().map(|ion| ion.data.lines.iter().map(|line| line.lower).collect()).collect();
         let mut sums = vec![0.0f64];
         sums.reserve(setup.lines.len());
         for record in &setup.lines {
             let bound = record.ion.map(usize::from).map_or(record.coefficient, |ion| {
                 let upper = if record.diluted == Diluted::Upper { self.least_dilution } else { 1.0 };
                 let unstimulated = 1.0 - upper * (-record.gap * self.coldest_excitation).exp();
-                record.coefficient * levels[ion][lowers[ion][record.link as usize] as usize] * unstimulated
+                record.coefficient * levels[ion][record.lower as usize] * unstimulated
             });
             // Rounding up keeps the difference of two sums a bound, even for a weak line after a strong one.
             let before = sums[sums.len() - 1];

@@ -6,6 +6,7 @@
 mod balance;
 mod chain;
 mod continuum;
+mod cooling;
 mod edge;
 mod escape;
 mod fingerprint;
@@ -31,6 +32,7 @@ pub(crate) use settings::{AtomicSource, Physics, PopulationSource};
 pub use settings::{Composition, Line, LineInteraction, Populations, Reemission};
 
 use self::balance::GroundShares;
+use self::cooling::CoolingBounds;
 use self::gas::{Gas, Ionisation, Prescribed};
 use self::lines::LineRecord;
 use self::majorants::Tier;
@@ -50,6 +52,8 @@ struct Setup {
     wavelengths: Vec<f64>,
     lines: Vec<LineRecord>,
     prescribed: Prescribed,
+    /// Only for a model with many cells.
+    cooling_bounds: Option<CoolingBounds>,
     electron_scattering: bool,
     bound_free: bool,
     free_free: bool,
@@ -140,6 +144,7 @@ impl Setup {
         let (wavelengths, lines) = lines::sorted(&mut species, lines);
         Ok(Self {
             wind: wind.clone(),
+            cooling_bounds: (wind.cells() > macro_atom::MANY_CELLS).then(|| CoolingBounds::new(&species)),
             species,
             wavelengths,
             lines,

@@ -1,14 +1,21 @@
 //! The rates of the transitions of one ion in one cell. Each has its exact inverse in LTE.
 
 use super::continuum::excitation;
-use super::edge::{saha_volume, scaled_exponential_integral, temperature};
+use super::edge::{saha_volume, scaled_exponential_integral};
 use super::escape::Gradients;
 use super::gas::Cell;
 use super::lines::Diluted;
 use super::species::{Link, ModelIon};
 
 /// The rate of de-excitation is this times n_e Ω/(g_u √T), in cgs.
-const COLLISION: f64 = 8.629e-6;
+pub(super) const COLLISION: f64 = 8.629e-6;
+
+/// Ω by van Regemorter's (1962) formula, with the Gaunt factor of Mihalas (1978).
+pub(super) fn collision_strength(link: &Link, charge: usize, cold: f64) -> f64 {
+    let least_gaunt = if charge > 0 { 0.2 } else { 0.0 };
+    let gaunt = (0.276 * scaled_exponential_integral(link.gap * cold)).max(least_gaunt);
+    (link.dipole_collisions * gaunt).max(link.least_collisions)
+}
 
 /// The rates between a lower and an upper state, per atom in the state that is left, in 1/s.
 #[derive(Clone, Copy, Default)]
@@ -32,6 +39,8 @@ pub(super) struct LocalIon<'a> {
     /// The mean density, which is what a Sobolev depth sees of a clumped wind.
     pub density: f64,
     pub bound_free: bool,
+    /// `COLLISION` n_e/√T.
+    pub collisions: f64,
 }
 
 impl LocalIon<'_> {
@@ -44,13 +53,9 @@ impl LocalIon<'_> {
         self.ion.data.levels.get(state).map_or(self.ion.data.ionisation, |level| level.energy)
     }
 
-    /// Van Regemorter's (1962) formula, with the Gaunt factor of Mihalas (1978).
     pub fn collisions(&self, link: &Link) -> Rates {
         let (levels, cold) = (&self.ion.data.levels, self.cell.coldness());
-        let least_gaunt = if self.ion.data.charge > 0 { 0.2 } else { 0.0 };
-        let gaunt = (0.276 * scaled_exponential_integral(link.gap * cold)).max(least_gaunt);
-        let strength = (link.dipole_collisions * gaunt).max(link.least_collisions);
-        let rate = COLLISION * self.cell.electron_density() * strength / temperature(cold).sqrt();
+        let rate = self.collisions * collision_strength(link, self.ion.data.charge, cold);
         Rates {
             collisional_up: rate / levels[link.lower as usize].weight * (-link.gap * cold).exp(),
             collisional_down: rate / levels[link.upper as usize].weight,

@@ -43,8 +43,8 @@ pub(super) struct ModelIon {
     pub cubic: Vec<(usize, f64)>,
     /// How many of those are metastable.
     pub cubic_metastable: usize,
-    /// Σ g σ over all edges.
-    pub total_cross_section: f64,
+    /// The lowest edge of the metastable levels, and their Σ g σ at the edges.
+    pub metastable_edges: (f64, f64),
     /// Hydrogenic shells that stand in for the levels that the data lack, with their weights.
     pub missing_shells: Vec<(f64, Edge)>,
     /// The lines in the order of the data, then the purely collisional links.
@@ -85,6 +85,7 @@ impl ModelIon {
         let with_edge = (0..edges.len()).filter(|&level| edges[level].exists());
         let (shaped, cubic): (Vec<usize>, Vec<usize>) =
             with_edge.partition(|&level| edges[level].has_shape());
+        let metastable = ion.levels.iter().zip(&edges).take(ion.metastable);
         let links = links(ion);
         let mut touching = vec![Vec::new(); edges.len()];
         for (index, link) in (0..).zip(&links) {
@@ -97,12 +98,10 @@ impl ModelIon {
             shaped,
             cubic_metastable: cubic.partition_point(|&level| level < ion.metastable),
             cubic: cubic.into_iter().map(|level| (level, edges[level].frequency)).collect(),
-            total_cross_section: ion
-                .levels
-                .iter()
-                .zip(&edges)
-                .map(|(level, edge)| level.weight * edge.cross_section)
-                .sum(),
+            metastable_edges: (
+                edges[ion.metastable - 1].frequency,
+                metastable.map(|(level, edge)| level.weight * edge.cross_section).sum(),
+            ),
             missing_shells: if edges[0].exists() {
                 missing_shells(ion, &edges, next_weight)
             } else {

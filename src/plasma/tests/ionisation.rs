@@ -201,9 +201,12 @@ fn lte_fractions_are_those_of_sirocco_with_its_atomic_data() {
     let folder = std::path::Path::new(&folder).join("sirocco");
     let table = NumberTable::read(&folder.join("lte_hhec_ions.csv")).unwrap();
     let column = |name: &str| table.values(table.require(&[name]).unwrap()).unwrap().to_vec();
-    let wind =
-        ["r", "rho", "T"].iter().fold(Table::new("wind"), |wind, name| wind.float(name, "", column(name)));
-    let model = Model::from_frame(star(), &wind.float("v_r", "", vec![1e8; table.rows()]).frame());
+    // With no ionisation cycles, SIROCCO solves Saha's equation at its initial radiation temperature,
+    // and not at the 0.9 times that which the table lists for the gas.
+    let same = |value: f64| vec![value; table.rows()];
+    let wind = Table::new("wind").float("r", "", column("r")).float("rho", "", column("rho"));
+    let wind = wind.float("T", "", same(40_000.0)).float("v_r", "", same(1e8));
+    let model = Model::from_frame(star(), &wind.frame());
     // The abundances of its Element records, as mass fractions.
     let masses = [("H", 1.00794), ("He", 4.002602 * 10f64.powf(-1.01)), ("C", 12.011 * 10f64.powf(-3.44))];
     let total: f64 = masses.iter().map(|entry| entry.1).sum();
@@ -211,17 +214,27 @@ fn lte_fractions_are_those_of_sirocco_with_its_atomic_data() {
     let physics =
         Physics { atomic_data: AtomicSource::Path(folder.join("atomic/hhec.dat")), ..Physics::default() };
     let plasma = build(&model, &composition, &physics).unwrap();
-    let range = |name: &str, ours: &dyn Fn(usize) -> f64, floor: f64| {
+    let range = |name: &str, ours: &dyn Fn(usize) -> f64, stages_below: i32| {
         let (theirs, density) = (column(name), column("rho"));
+        // SIROCCO holds every ion at 1e-20 per cm³ or more.
+        let floor = 1e-39;
         let cells = (0..table.rows()).filter(|&cell| theirs[cell] * density[cell] > floor);
         let ratios = cells.map(|cell| ours(cell) / theirs[cell]);
         let (least, most) =
             ratios.fold((f64::INFINITY, 0.0f64), |(least, most), ratio| (least.min(ratio), most.max(ratio)));
         println!("{name}: ours over theirs is {least:.4} to {most:.4}");
+        // SIROCCO stops when n_e is within 3%, and every stage below the dominant one has a factor n_e.
+        // The table's three digits add up to 1% to each factor.
+        let slack = 1.04f64.powi(stages_below.max(1));
+        assert!(1.0 / slack < least && least <= most && most < slack, "{name}");
     };
-    range("n_e", &|cell| plasma.electron_density(cell), 0.0);
-    for name in ["H I", "H II", "He I", "He II", "He III", "C I", "C II", "C III", "C IV", "C V"] {
-        let ion = ion_named(&plasma, name);
-        range(name, &|cell| plasma.ion_fraction(cell, ion), 1e-40);
+    range("n_e", &|cell| plasma.electron_density(cell), 0);
+    for stages in
+        [&["H II", "H I"][..], &["He III", "He II", "He I"], &["C V", "C IV", "C III", "C II", "C I"]]
+    {
+        for (below, name) in (0..).zip(stages) {
+            let ion = ion_named(&plasma, name);
+            range(name, &|cell| plasma.ion_fraction(cell, ion), below);
+        }
     }
 }

@@ -75,7 +75,8 @@ fn tabulated_bound_free_opacity_is_the_sum_over_levels() {
             }
             let expected = sum * (1.0 - (-frequency * state.coldness()).exp());
             let found = plasma.continuum(cell, ComovingFrequency(frequency)).bound_free;
-            assert!((found - expected).abs() < 2e-3 * expected + 1e-10, "{found:e} is not {expected:e}");
+            let skipped = 1e-10 + 1e-6 * plasma.electron_opacity(cell);
+            assert!((found - expected).abs() < 2e-3 * expected + skipped, "{found:e} is not {expected:e}");
         }
     }
 }

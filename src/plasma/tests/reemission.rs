@@ -100,8 +100,10 @@ fn in_lte_every_line_and_continuum_emits_what_it_absorbs() {
 }
 
 #[test]
-fn single_jumps_keep_the_balance_too() {
-    assert_balanced(&lte(&shells(5000, 1e-4, |_| (1e-12, 25_000.0))), 1e-4, 10_000);
+fn single_jumps_and_rejected_coolants_keep_the_balance_too() {
+    for (density, temperature) in [(1e-12, 25_000.0), (1e-9, 50_000.0)] {
+        assert_balanced(&lte(&shells(5000, 1e-4, move |_| (density, temperature))), 1e-4, 20_000);
+    }
 }
 
 #[test]
@@ -118,6 +120,9 @@ fn an_ion_with_too_many_levels_to_sum_keeps_the_balance() {
     let physics = Physics { atomic_data: AtomicSource::Path(file.path().into()), ..Physics::default() };
     let plasma = build(&uniform(1e-12, 14_000.0, 1e-4), &Composition::new([("Fe", 1.0)]), &physics).unwrap();
     assert_balanced(&plasma, 1e-4, 10_000);
+
+    let without_iron = build(&uniform(1e-12, 14_000.0, 1e-4), &hydrogen(), &physics).unwrap();
+    assert!(without_iron.warnings()[0].contains("lines of Fe are not used"));
 }
 
 #[test]
