@@ -51,7 +51,7 @@ fn ion<'a>(data: &'a AtomicData, name: &str) -> &'a Ion {
     data.all_ions().find(|(_, ion)| ion.name == name).unwrap().1
 }
 
-fn line_near<'a>(ion: &'a Ion, wavelength: f64) -> &'a Transition {
+fn line_near(ion: &Ion, wavelength: f64) -> &Transition {
     let distance = |line: &&Transition| (line.wavelength - wavelength).abs();
     ion.lines.iter().min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap()
 }
