@@ -9,6 +9,7 @@ use crate::error::{Error, ErrorKind, Result, nearest};
 use crate::machine::{in_parallel, say};
 use crate::results::{Run, check_destination};
 use crate::run::{Outcome, Ranks, RunFile};
+use crate::validation::Validation;
 
 const USAGE: &str = "\
 Monte Carlo radiative transfer through stellar winds
@@ -25,6 +26,7 @@ Options:
   --resume      go on from the checkpoint in DIR";
 
 const OPTIONS: [&str; 7] = ["--out", "--packets", "--seed", "--threads", "--resume", "--help", "--version"];
+const VALIDATION_PACKETS: u64 = 2_000_000;
 /// A logged packet takes at least this much disk, and a row of any other table at most this much.
 const BYTES_PER_PACKET_OR_ROW: u64 = 100;
 
@@ -154,6 +156,13 @@ impl Arguments {
 
     fn validate(&self, out: &Path) -> Result<()> {
         check_destination(out, 20_000_000)?;
-        Err(Error::internal("validate"))
+        let (packets, seed) = (self.packets.unwrap_or(VALIDATION_PACKETS), self.seed.unwrap_or(1));
+        say(&format!(
+            "validating both models of the paper's Table 1, with {packets} packets for each spectrum"
+        ));
+        let validation = in_parallel(self.threads, || Validation::of_paper_with_seed(packets, seed))?;
+        validation.save(out)?;
+        say(&format!("{validation}\nthe tables and plots are in {}", out.display()));
+        Ok(())
     }
 }

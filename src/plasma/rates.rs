@@ -1,6 +1,5 @@
 //! The rates of the transitions of one ion in one cell. Each has its exact inverse in LTE.
 
-use super::continuum::excitation;
 use super::edge::{saha_volume, scaled_exponential_integral};
 use super::escape::Gradients;
 use super::gas::Cell;

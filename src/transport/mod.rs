@@ -33,7 +33,7 @@ pub(crate) use peel_off::{Camera, View};
 pub(crate) use photosphere::{StarSpectrum, Surface};
 pub(crate) use radiation::RadiationMeter;
 pub use random::Sampling;
-pub(crate) use random::{Batch, Seed};
+pub(crate) use random::{Batch, Seed, isotropic, uniform};
 pub(crate) use recorder::{Instruments, Ledger};
 pub(crate) use resonances::Resonance;
 pub(crate) use tally::{Estimate, Totals};

@@ -27,8 +27,6 @@ pub(crate) struct Resonance {
     pub line: usize,
     pub cell: usize,
     pub distance: f64,
-    /// dq/ds.
-    pub slope: f64,
     pub density: f64,
     /// The Sobolev depth.
     pub depth: f64,
@@ -270,9 +268,6 @@ impl<'a> Search<'a> {
         let doppler = 1.0 - target;
         let depth =
             self.medium.line_depth(line, cell, density) * doppler * doppler / slope.abs().max(LEAST_SLOPE);
-        (self.meet)(
-            &Resonance { line, cell, distance, slope, density, depth },
-            Chance { left: self.left, majorant },
-        )
+        (self.meet)(&Resonance { line, cell, distance, density, depth }, Chance { left: self.left, majorant })
     }
 }

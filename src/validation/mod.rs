@@ -1,1 +1,138 @@
-//! The tables of the paper, beside those of windlight.
+//! The validation of Fišák et al. beside that of windlight, and the same checks for your own wind.
+//!
+//! `docs/validation.md` gives the method and the current figures.
+
+mod depths;
+mod paper;
+mod plots;
+mod velocities;
+
+use std::fmt;
+use std::path::Path;
+
+use crate::display::{Card, Plot};
+use crate::error::{Error, Result};
+use crate::grid::Scheme;
+use crate::machine::in_parallel;
+use crate::run::Simulation;
+use crate::tables::{Table, write_atomically};
+
+/// Tables that compare a propagation grid with the wind that it stands for.
+///
+/// | Table | What it holds |
+/// |---|---|
+/// | `r_tau` | R_τ, the exact Sobolev depth over the grid's, at the resonances of 20,000 packets |
+/// | `r_tau_samples` | each of those resonances |
+/// | `velocity_error` | the relative error of the velocity, in radial bins |
+/// | `spectra` | spectra with analytic and with interpolated velocities |
+/// | `grid_convergence` | both errors against resolution, with their fitted orders |
+/// | `candidates` | what each possible cause of the published R_τ = 0.959 gives |
+#[derive(Clone)]
+pub struct Validation {
+    tables: Vec<Table>,
+}
+
+/// A simulation, and the name of its model in the tables.
+struct Case {
+    model: &'static str,
+    simulation: Simulation,
+}
+
+impl Case {
+    /// A table that begins with the columns that say which case its `rows` are of.
+    fn table(&self, name: &str, rows: usize) -> Table {
+        let settings = &self.simulation.grid_settings;
+        let scheme = match settings.scheme {
+            Scheme::Default => "default",
+            Scheme::Paper => "paper",
+            Scheme::Analytic => "analytic",
+        };
+        Table::new(name)
+            .text("model", vec![self.model; rows])
+            .text("scheme", vec![scheme; rows])
+            .optional_count("cells", vec![settings.cells; rows])
+    }
+}
+
+impl Validation {
+    /// All tables, for both models of the paper's Table 1. Each spectrum gets `packets` packets;
+    /// the paper has 2×10⁷.
+    pub fn of_paper(packets: u64) -> Result<Self> {
+        Self::of_paper_with_seed(packets, 1)
+    }
+
+    pub(crate) fn of_paper_with_seed(packets: u64, seed: u64) -> Result<Self> {
+        in_parallel(None, || Ok(Self { tables: paper::tables(packets, seed)? }))
+    }
+
+    /// The first three tables for your own model and grid, to help you choose a resolution.
+    ///
+    /// The reference is the model's own velocity field. The resonances are those of the
+    /// simulation's lines and window.
+    pub fn of(simulation: &Simulation) -> Result<Self> {
+        let case = Case { model: "own", simulation: simulation.clone() };
+        in_parallel(simulation.settings.run.threads, || {
+            let samples = depths::samples(simulation, &simulation.grid.wind)?;
+            let tables = vec![
+                depths::summary(&case, &samples, None),
+                depths::list(&case, &samples),
+                velocities::by_radius(&case),
+            ];
+            Ok(Self { tables })
+        })
+    }
+
+    /// One of the tables, by its name.
+    pub fn table(&self, name: &str) -> Result<Table> {
+        self.tables.iter().find(|table| table.name() == name).cloned().ok_or_else(|| {
+            let names: Vec<&str> = self.tables.iter().map(Table::name).collect();
+            Error::input(format!(
+                "this validation has no table \"{name}\"; its tables are {}",
+                names.join(", ")
+            ))
+        })
+    }
+
+    /// The plot of one of the tables.
+    pub fn plot(&self, name: &str) -> Result<Plot> {
+        let table = self.table(name)?;
+        match name {
+            "r_tau" => plots::ratio_histograms(&self.table("r_tau_samples")?),
+            "r_tau_samples" => plots::ratio_by_radius(&table),
+            "velocity_error" => plots::velocity_error(&table),
+            "spectra" => plots::spectra(&table),
+            "grid_convergence" => plots::convergence(&table),
+            _ => plots::candidates(&table),
+        }
+    }
+
+    /// Writes each table into `folder` as Parquet, with its plot as PNG.
+    pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
+        let folder = folder.as_ref();
+        let pictures =
+            self.tables.iter().map(|table| self.plot(table.name())?.png()).collect::<Result<Vec<_>>>()?;
+        std::fs::create_dir_all(folder).map_err(|cause| Error::io("create", folder, cause))?;
+        self.tables.iter().zip(pictures).try_for_each(|(table, picture)| {
+            table.save(folder.join(format!("{}.parquet", table.name())))?;
+            write_atomically(folder.join(format!("{}.png", table.name())), &picture)
+        })
+    }
+
+    /// Shows the value in a notebook. The kernel calls this for the last line of a cell.
+    pub fn evcxr_display(&self) {
+        let card = Card::new("Validation").heading("R_τ, the exact Sobolev depth over the grid's");
+        card.table(&self.tables[0]).plot(&Plot::or_reason(self.plot("velocity_error"))).show();
+    }
+}
+
+impl fmt::Display for Validation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(&self.tables[0], f)
+    }
+}
+
+impl fmt::Debug for Validation {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        fmt::Display::fmt(self, f)
+    }
+}

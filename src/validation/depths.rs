@@ -1,0 +1,145 @@
+//! R_τ: the exact Sobolev depth over the grid's, at the resonances that real packets meet.
+
+use glam::DVec3;
+use rayon::prelude::*;
+
+use super::Case;
+use crate::error::{Error, Result};
+use crate::grid::{Ray, law_motion};
+use crate::model::Wind;
+use crate::run::Simulation;
+use crate::tables::Table;
+use crate::transport::{Experiment, Medium, Resonance, Seed, Tracker, Walk};
+use crate::units::constants::LIGHT_SPEED;
+
+const PACKETS: u64 = 20_000;
+/// No more resonances than this are kept of one packet, which bounds the memory in a line forest.
+const MOST_PER_PACKET: usize = 500;
+/// The step of the central difference for a wind without a formula, in stellar radii.
+const STEP: f64 = 1e-5;
+/// The layer next to the star ends here.
+pub(super) const LAYER: f64 = 1.5;
+
+pub(super) struct Sample {
+    pub radius: f64,
+    mu: f64,
+    /// 1 − n·v/c.
+    pub doppler: f64,
+    exact: f64,
+    numerical: f64,
+}
+
+impl Sample {
+    pub fn ratio(&self) -> f64 {
+        self.exact / self.numerical
+    }
+}
+
+struct Sampler<'a> {
+    medium: &'a Medium,
+    reference: &'a Wind,
+    samples: Vec<Sample>,
+}
+
+/// n·v/c of a wind, and its derivative along n per stellar radius.
+fn projected(wind: &Wind, position: DVec3, direction: DVec3) -> (f64, f64) {
+    if let Some(law) = wind.law() {
+        let (velocity, gradient) = law_motion(&law, wind.star_radius(), position);
+        return (velocity.dot(direction), (gradient * direction).dot(direction));
+    }
+    let outer = wind.outer_radius() / wind.star_radius();
+    let centre = position.clamp_length(1.0 + STEP, (outer - STEP).max(1.0 + STEP));
+    let q = |step: f64| {
+        wind.velocity((centre + direction * step) * wind.star_radius()).dot(direction) / LIGHT_SPEED
+    };
+    (q(0.0), (q(STEP) - q(-STEP)) / (2.0 * STEP))
+}
+
+impl Tracker for Sampler<'_> {
+    fn resonance(&mut self, ray: &Ray, resonance: &Resonance) {
+        if resonance.depth > 0.0 && self.samples.len() < MOST_PER_PACKET {
+            let position = ray.at(resonance.distance);
+            let (q, slope) = projected(self.reference, position, ray.direction);
+            let (radius, doppler) = (position.length(), 1.0 - q);
+            let exact =
+                self.medium.line_depth(resonance.line, resonance.cell, resonance.density) * doppler * doppler
+                    / slope.abs();
+            self.samples.push(Sample {
+                radius,
+                mu: position.dot(ray.direction) / radius,
+                doppler,
+                exact,
+                numerical: resonance.depth,
+            });
+        }
+    }
+}
+
+/// Every resonance of the packets, with the exact depth from the velocities of `reference`.
+pub(super) fn samples(simulation: &Simulation, reference: &Wind) -> Result<Vec<Sample>> {
+    let settings = &simulation.settings;
+    let mut medium = simulation.medium()?;
+    let launch = medium.launch_for(&settings.window(medium.grid.max_speed)?, false)?;
+    // The fast walk never looks at most weak resonances.
+    medium.walk = Walk::Plain;
+    let experiment =
+        Experiment::new(medium, launch, Seed::new(settings.run.seed).child(0), settings.run.sampling);
+    let of_packet = |atoms: &mut _, id| {
+        let mut sampler = Sampler { medium: &experiment.medium, reference, samples: Vec::new() };
+        experiment.replay(id, atoms, &mut sampler);
+        sampler.samples
+    };
+    let packets = (0..PACKETS).into_par_iter().map_init(|| experiment.medium.plasma.workspace(), of_packet);
+    let samples: Vec<Sample> = packets.flatten_iter().collect();
+    if samples.is_empty() {
+        return Err(Error::input(
+            "no packet met a line, so there is no depth to compare; add a line, or move the window onto one",
+        ));
+    }
+    Ok(samples)
+}
+
+/// The mean, the median and the rms difference from 1 of some ratios.
+pub(super) fn statistics(ratios: impl Iterator<Item = f64>) -> [f64; 3] {
+    let mut ratios: Vec<f64> = ratios.collect();
+    ratios.sort_by(f64::total_cmp);
+    let count = ratios.len() as f64;
+    let squares: f64 = ratios.iter().map(|ratio| (ratio - 1.0).powi(2)).sum();
+    [
+        ratios.iter().sum::<f64>() / count,
+        ratios.get(ratios.len() / 2).map_or(f64::NAN, |middle| *middle),
+        (squares / count).sqrt(),
+    ]
+}
+
+/// The statistics of the samples beyond the layer next to the star, or of those in it.
+pub(super) fn of_zone(samples: &[Sample], beyond: bool) -> [f64; 3] {
+    statistics(samples.iter().filter(|sample| (sample.radius >= LAYER) == beyond).map(Sample::ratio))
+}
+
+pub(super) fn summary(case: &Case, samples: &[Sample], published: Option<f64>) -> Table {
+    let [mean, median, rms] = statistics(samples.iter().map(Sample::ratio));
+    let ([inner_mean, _, inner_rms], [outer_mean, _, outer_rms]) =
+        (of_zone(samples, false), of_zone(samples, true));
+    case.table("r_tau", 1)
+        .count("packets", vec![PACKETS])
+        .count("samples", vec![samples.len() as u64])
+        .float("mean", "", vec![mean])
+        .float("median", "", vec![median])
+        .float("rms", "", vec![rms])
+        .optional_float("published", "", vec![published])
+        .float("inner_mean", "", vec![inner_mean])
+        .float("inner_rms", "", vec![inner_rms])
+        .float("outer_mean", "", vec![outer_mean])
+        .float("outer_rms", "", vec![outer_rms])
+}
+
+pub(super) fn list(case: &Case, samples: &[Sample]) -> Table {
+    let column = |of: fn(&Sample) -> f64| samples.iter().map(of).collect();
+    case.table("r_tau_samples", samples.len())
+        .float("radius", "", column(|sample| sample.radius))
+        .float("mu", "", column(|sample| sample.mu))
+        .float("tau_analytic", "", column(|sample| sample.exact))
+        .float("tau_numerical", "", column(|sample| sample.numerical))
+        .float("ratio", "", column(Sample::ratio))
+}

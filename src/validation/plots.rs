@@ -1,0 +1,130 @@
+//! The plots of the validation tables.
+
+use super::depths::statistics;
+use crate::display::{Ink, Panel, Plot};
+use crate::error::Result;
+use crate::tables::Table;
+
+const RADIUS: &str = "Radius (R*)";
+const RATIO: &str = "Exact τ / grid τ − 1";
+const HISTOGRAM_BINS: usize = 40;
+
+/// The rows of each value of a text column, in their order.
+fn groups(table: &Table, column: &str) -> Result<Vec<(String, Table)>> {
+    let values = table.texts(column)?;
+    let mut names = values.clone();
+    names.dedup();
+    names
+        .into_iter()
+        .map(|name| Ok((name.clone(), table.filter(values.iter().map(|value| *value == name).collect())?)))
+        .collect()
+}
+
+/// One panel for each model, to which `add` adds each scheme.
+fn by_model(
+    table: &Table,
+    axes: &Panel,
+    add: impl Fn(Panel, &str, &Table, Ink) -> Result<Panel>,
+) -> Result<Vec<Panel>> {
+    let panel = |(model, rows): (String, Table)| {
+        let title = match model.as_str() {
+            "beta" => "β law",
+            "homologous" => "Homologous flow",
+            _ => "",
+        };
+        let mut schemes = groups(&rows, "scheme")?.into_iter();
+        schemes.try_fold(axes.clone().title(title), |panel, (scheme, rows)| {
+            add(panel, &format!("{scheme} scheme"), &rows, Ink::nth(usize::from(scheme == "paper")))
+        })
+    };
+    groups(table, "model")?.into_iter().map(panel).collect()
+}
+
+pub(super) fn ratio_histograms(samples: &Table) -> Result<Plot> {
+    let panels =
+        by_model(samples, &Panel::new(RATIO, "Share of the resonances"), |panel, name, rows, ink| {
+            let errors: Vec<f64> = rows.floats("ratio")?.iter().map(|ratio| ratio - 1.0).collect();
+            let reach = 8.0 * statistics(errors.iter().map(|error| error.abs()))[1].max(1e-12);
+            let edges: Vec<f64> = (0..=HISTOGRAM_BINS)
+                .map(|edge| reach * (2.0 * edge as f64 / HISTOGRAM_BINS as f64 - 1.0))
+                .collect();
+            let share = |bin: &[f64]| {
+                errors.iter().filter(|error| (bin[0]..bin[1]).contains(error)).count() as f64
+                    / errors.len() as f64
+            };
+            Ok(panel.steps(name, &edges, &edges.windows(2).map(share).collect::<Vec<_>>(), ink))
+        })?;
+    Ok(Plot::new("Errors of the Sobolev depth", panels))
+}
+
+pub(super) fn ratio_by_radius(samples: &Table) -> Result<Plot> {
+    let panels =
+        by_model(samples, &Panel::new(RADIUS, "rms error of τ").log_y(), |panel, name, rows, ink| {
+            let mut pairs: Vec<(f64, f64)> =
+                rows.floats("radius")?.into_iter().zip(rows.floats("ratio")?).collect();
+            pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
+            let bins = pairs.chunks(pairs.len().div_ceil(HISTOGRAM_BINS).max(1));
+            let (radii, errors): (Vec<f64>, Vec<f64>) =
+                bins.map(|bin| (bin[bin.len() / 2].0, statistics(bin.iter().map(|pair| pair.1))[2])).unzip();
+            Ok(panel.line(name, &radii, &errors, ink))
+        })?;
+    Ok(Plot::new("Errors of the Sobolev depth by radius", panels))
+}
+
+pub(super) fn velocity_error(table: &Table) -> Result<Plot> {
+    let panels = by_model(table, &Panel::new(RADIUS, "|Δv| / |v|").log_y(), |panel, name, rows, ink| {
+        let radii = rows.floats("radius")?;
+        let panel = panel.line(&format!("{name}, mean"), &radii, &rows.floats("mean_error")?, ink);
+        Ok(panel.markers(&format!("{name}, greatest"), &radii, &rows.floats("max_error")?, ink))
+    })?;
+    Ok(Plot::new("Errors of the interpolated velocity", panels))
+}
+
+pub(super) fn spectra(table: &Table) -> Result<Plot> {
+    let x = "Vacuum wavelength (Å)";
+    let spectra = by_model(table, &Panel::new(x, "Luminosity / photosphere"), |panel, name, rows, ink| {
+        let wavelengths = rows.floats("wavelength")?;
+        let panel = panel.line(name, &wavelengths, &rows.floats("interpolated")?, ink);
+        Ok(if ink == Ink::nth(0) {
+            panel.line("analytic", &wavelengths, &rows.floats("analytic")?, Ink::BLACK)
+        } else {
+            panel
+        })
+    })?;
+    let differences =
+        by_model(table, &Panel::new(x, "Difference").short().rule(0.0), |panel, _, rows, ink| {
+            let (wavelengths, difference) = (rows.floats("wavelength")?, rows.floats("difference")?);
+            let panel = panel.errors("", &wavelengths, &difference, &rows.floats("difference_error")?, ink);
+            Ok(panel.line("", &wavelengths, &difference, ink).title(""))
+        })?;
+    let panels = spectra.into_iter().zip(differences).flat_map(<[Panel; 2]>::from).collect();
+    Ok(Plot::new("Interpolated against analytic velocities", panels))
+}
+
+pub(super) fn convergence(table: &Table) -> Result<Plot> {
+    let mut panels = Vec::new();
+    for (column, title) in [("velocity", "Mean |Δv| / |v|"), ("tau", "rms error of τ")] {
+        panels.extend(by_model(
+            table,
+            &Panel::new("Cells per axis", title).log_x().log_y(),
+            |panel, name, rows, ink| {
+                let (cells, errors) = (rows.floats("cells")?, rows.floats(&format!("{column}_error"))?);
+                let name = format!("{name}, order {:.2}", rows.floats(&format!("{column}_order"))?[0]);
+                Ok(panel.line(&name, &cells, &errors, ink).markers("", &cells, &errors, ink).title(""))
+            },
+        )?);
+    }
+    Ok(Plot::new("Convergence of the β law beyond 1.5 R*", panels))
+}
+
+pub(super) fn candidates(table: &Table) -> Result<Plot> {
+    let (means, published) = (table.floats("mean")?, table.floats("published")?[0]);
+    let ends = [0.5, means.len() as f64 + 0.5];
+    let mut panel =
+        Panel::new("Candidate", "Mean R_τ").whole_x().line("published", &ends, &[published; 2], Ink::GREY);
+    for (index, (name, mean)) in table.texts("candidate")?.iter().zip(means).enumerate() {
+        panel =
+            panel.markers(&format!("{}: {name}", index + 1), &[index as f64 + 1.0], &[mean], Ink::nth(index));
+    }
+    Ok(Plot::new("Possible causes of the published R_τ of homologous flow", vec![panel]))
+}
