@@ -27,7 +27,11 @@ impl Interactions {
         let position = [in_stellar_radii("x")?, in_stellar_radii("y")?, in_stellar_radii("z")?];
         let (packets, kinds) = (events.floats("packet")?, events.texts("event")?);
         match packets[..] {
-            [] => return Err(Error::input("the log is empty; ask for packets to be logged")),
+            [] => {
+                return Err(Error::input(
+                    "the log is empty; run with `.log_packets(1000)` or run.log_packets",
+                ));
+            }
             [first, ..] if packets.iter().all(|&packet| packet == first) => {
                 return Ok(path(&position, &kinds, &events.floats("wavelength_out")?, outer)
                     .title(&format!("Path of packet {first}")));

@@ -262,7 +262,8 @@ fn cells(table: &Table) -> Result<Plot> {
     ions.sort_by(|a, b| b.0.total_cmp(&a.0));
     ions.truncate(ions.partition_point(|ion| ion.0 > 1e-6).min(MOST_IONS));
     ions.sort_by_key(|ion| ion.1);
-    let mut fractions = shells.axes("Ion fraction").log_y().y_range(1e-6, 2.0);
+    let rarest = ions.iter().flat_map(|ion| ion.3.iter().copied()).fold(0.1, f64::min);
+    let mut fractions = shells.axes("Ion fraction").log_y().y_range((0.5 * rarest).max(1e-6), 2.0);
     for (index, (_, _, column, median)) in ions.iter().enumerate() {
         fractions = fractions.line(&column.replace('_', " "), &shells.radii, median, Ink::nth(index));
     }

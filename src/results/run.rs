@@ -58,7 +58,8 @@ impl Run {
 
     /// The spectra and polarisation that the observers see.
     pub fn observers(&self) -> Result<Observers> {
-        self.requested("observers", "add an observer before running").map(Observers::from_table)
+        self.requested("observers", "add one with `.observer(inclination, azimuth)` or [[observers]]")
+            .map(Observers::from_table)
     }
 
     /// The spectrum of one observer, counted from 0 in the order that they were added.
@@ -68,7 +69,7 @@ impl Run {
 
     /// The escaping packets binned by direction.
     pub fn directions(&self) -> Result<Table> {
-        self.requested("directions", "ask for direction bins before running")
+        self.requested("directions", "run with `.directions(inclinations, azimuths)` or spectrum.directions")
     }
 
     /// The spectrum split by last interaction, ion and line. The parts add up to the spectrum.
@@ -78,7 +79,10 @@ impl Run {
 
     /// The image of one observer, in all its wavelength channels.
     pub fn image(&self, observer: usize) -> Result<Image> {
-        Image::of_observer(&self.requested("images", "ask for an observer's image before running")?, observer)
+        Image::of_observer(
+            &self.requested("images", "run with an observer, and `.images(pixels, channels)` or [images]")?,
+            observer,
+        )
     }
 
     /// The image of every observer that has one.
@@ -106,17 +110,17 @@ impl Run {
 
     /// The volume error χ of the propagation grid in each model cell.
     pub fn chi(&self) -> Result<Table> {
-        self.requested("chi", "ask for χ before running")
+        self.requested("chi", "run with `.chi_table(true)` or run.chi_table = true")
     }
 
     /// The gas, the radiation field and the ion fractions in each model cell.
     pub fn cells(&self) -> Result<Table> {
-        self.requested("cells", "ask for the cell table before running")
+        self.requested("cells", "run with `.cell_table(true)` or run.cell_table = true")
     }
 
     /// How the ionisation changed from each iteration to the next.
     pub fn convergence(&self) -> Result<Table> {
-        self.requested("convergence", "only photoionised populations are iterated")
+        self.requested("convergence", "only `.populations(Populations::Photoionised)` iterates")
     }
 
     /// Any table but the packet log, by the name of its file without `.parquet`.
