@@ -28,6 +28,18 @@ pub(crate) enum Cells {
     Cubes(Octree),
 }
 
+/// Evaluates an expression with `$partition` bound to the cells of a grid, whatever their kind.
+macro_rules! with_partition {
+    ($grid:expr, $partition:ident => $body:expr) => {
+        match &$grid.cells {
+            $crate::grid::Cells::Shells($partition) => $body,
+            $crate::grid::Cells::Rings($partition) => $body,
+            $crate::grid::Cells::Cubes($partition) => $body,
+        }
+    };
+}
+pub(crate) use with_partition;
+
 /// What each [`Scheme`] needs while packets fly.
 #[derive(Clone, Copy)]
 enum Method {

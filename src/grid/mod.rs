@@ -20,7 +20,7 @@ mod tree;
 #[cfg(test)]
 pub(crate) mod tests;
 
-pub(crate) use field::{Cells, PropagationGrid, law_motion};
+pub(crate) use field::{Cells, PropagationGrid, law_motion, with_partition};
 pub(crate) use partition::{Block, Flow, GO_ON, Partition, Ray};
 pub(crate) use sampling::Outside;
 pub use settings::{Grid, Scheme};

@@ -19,8 +19,8 @@ pub(crate) struct Continuum {
     pub free_free: f64,
 }
 
+#[cfg(test)]
 impl Continuum {
-    #[inline]
     pub fn total(&self) -> f64 {
         self.electron + self.bound_free + self.free_free
     }

@@ -7,30 +7,35 @@
 use glam::DVec3;
 use rand_pcg::Pcg64Mcg;
 
-use super::medium::{Medium, Walk, with_partition};
+use super::medium::{Medium, Walk};
 use super::random::exponential;
 use super::resonances::Flight;
-use crate::grid::{Block, Flow, GO_ON, Partition};
-use crate::plasma::Continuum;
-use crate::units::frames::Doppler;
+use crate::grid::{Block, Flow, GO_ON, Partition, with_partition};
+use crate::plasma::Plasma;
+use crate::units::frames::{ComovingFrequency, Doppler};
 
 /// A block is not cut further once its majorant depth is below this.
 const THIN: f64 = 0.4;
 
 /// A candidate collision.
-#[derive(Clone, Copy)]
 pub(super) struct Collision {
     pub distance: f64,
     pub cell: usize,
     pub velocity: DVec3,
-    /// The probability that it is real, for each process.
-    pub shares: Continuum,
+    /// The probability that it is an electron scattering.
+    pub scattering: f64,
+    /// A bound on the probability that it is real. Absorption is costly, and few draws need it.
+    pub ceiling: f64,
+    frequency: ComovingFrequency,
+    /// Turns an opacity per gram into a probability.
+    scale: f64,
 }
 
 impl Collision {
-    #[inline]
-    pub fn probability(&self) -> f64 {
-        self.shares.electron + self.shares.bound_free + self.shares.free_free
+    /// The probabilities of bound-free and of free-free absorption.
+    pub fn absorption(&self, plasma: &Plasma) -> [f64; 2] {
+        let opacity = plasma.continuum(self.cell, self.frequency);
+        [opacity.bound_free * self.scale, opacity.free_free * self.scale]
     }
 }
 
@@ -38,7 +43,7 @@ struct Tracking<'a> {
     medium: &'a Medium,
     flight: &'a Flight,
     left: f64,
-    /// The last density tier, and its majorant per stellar radius and unit of density.
+    /// The last density tier, and the bound on its opacity per gram.
     known: (usize, f64),
     rng: &'a mut Pcg64Mcg,
     meet: &'a mut dyn FnMut(&Collision, &mut Pcg64Mcg) -> Flow,
@@ -71,13 +76,13 @@ impl Tracking<'_> {
     fn majorant(&mut self, max_density: f64) -> f64 {
         let Medium { grid, plasma, .. } = self.medium;
         let tier = plasma.tier(max_density);
+        let [low, high] = [-1.0, 1.0].map(|sign| Doppler(1.0 + sign * grid.max_speed));
         if tier != self.known.0 {
-            let [low, high] = [-1.0, 1.0].map(|sign| Doppler(1.0 + sign * grid.max_speed));
             let frequency = self.flight.frequency;
-            let opacity = plasma.continuum_majorant(tier, frequency.comoving(low), frequency.comoving(high));
-            self.known = (tier, opacity * high.0 * grid.wind.star_radius());
+            self.known =
+                (tier, plasma.continuum_majorant(tier, frequency.comoving(low), frequency.comoving(high)));
         }
-        self.known.1 * max_density
+        self.known.1 * max_density * high.0 * grid.wind.star_radius()
     }
 
     fn block<P: Partition>(&mut self, cells: &P, leg: &P::Leg, block: &Block) -> Flow {
@@ -102,14 +107,12 @@ impl Tracking<'_> {
         let Some((cell, density)) = grid.matter(position) else { return GO_ON };
         let velocity = grid.velocity(position);
         let doppler = Doppler::new(ray.direction, velocity);
-        let Continuum { electron, bound_free, free_free } =
-            plasma.continuum(cell, self.flight.frequency.comoving(doppler));
-        let scale = density * doppler.0 * grid.wind.star_radius() / majorant;
-        let shares = Continuum {
-            electron: electron * scale,
-            bound_free: bound_free * scale,
-            free_free: free_free * scale,
-        };
-        (self.meet)(&Collision { distance, cell, velocity, shares }, self.rng)
+        let (scale, frequency) = (
+            density * doppler.0 * grid.wind.star_radius() / majorant,
+            self.flight.frequency.comoving(doppler),
+        );
+        let scattering = plasma.electron_opacity(cell) * scale;
+        let ceiling = if plasma.has_absorption() { self.known.1 * scale } else { scattering };
+        (self.meet)(&Collision { distance, cell, velocity, scattering, ceiling, frequency, scale }, self.rng)
     }
 }

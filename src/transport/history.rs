@@ -160,12 +160,18 @@ impl Medium {
         let mut flight =
             Flight { ray: packet.ray, frequency: packet.frequency, length, departed: packet.departed() };
         self.collisions(&flight, draws[1], rng, &mut |collision, rng| {
-            let (Collision { distance, cell, velocity, shares }, draw) = (*collision, uniform(rng));
+            let (&Collision { distance, cell, velocity, scattering, ceiling, .. }, draw) =
+                (collision, uniform(rng));
             let interaction = match draw {
-                _ if draw < shares.electron => Interaction::Electron { cell },
-                _ if draw < shares.electron + shares.bound_free => Interaction::BoundFree { cell },
-                _ if draw < collision.probability() => Interaction::FreeFree { cell },
-                _ => return GO_ON,
+                _ if draw < scattering => Interaction::Electron { cell },
+                _ if draw >= ceiling => return GO_ON,
+                _ => match collision.absorption(&self.plasma) {
+                    [bound_free, _] if draw < scattering + bound_free => Interaction::BoundFree { cell },
+                    [bound_free, free_free] if draw < scattering + bound_free + free_free => {
+                        Interaction::FreeFree { cell }
+                    }
+                    _ => return GO_ON,
+                },
             };
             next = (distance, interaction, velocity);
             Flow::Break(())

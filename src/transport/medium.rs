@@ -55,15 +55,3 @@ impl Medium {
         }
     }
 }
-
-/// Evaluates an expression with `$partition` bound to the cells of a grid, whatever their kind.
-macro_rules! with_partition {
-    ($grid:expr, $partition:ident => $body:expr) => {
-        match &$grid.cells {
-            $crate::grid::Cells::Shells($partition) => $body,
-            $crate::grid::Cells::Rings($partition) => $body,
-            $crate::grid::Cells::Cubes($partition) => $body,
-        }
-    };
-}
-pub(super) use with_partition;

@@ -87,7 +87,15 @@ impl Medium {
             flow
         });
         if !stopped {
-            self.collisions(flight, draws[1], rng, &mut |collision, _| fade(1.0 - collision.probability()));
+            self.collisions(flight, draws[1], rng, &mut |collision, rng| {
+                // Absorption is evaluated only as often as its bound allows it, and then counts for more.
+                let (unscattered, room) =
+                    (1.0 - collision.scattering, collision.ceiling - collision.scattering);
+                if uniform(rng) * unscattered >= room {
+                    return fade(unscattered);
+                }
+                fade(unscattered * (1.0 - collision.absorption(&self.plasma).iter().sum::<f64>() / room))
+            });
         }
         if survival < luck { 0.0 } else { weight / survival }
     }

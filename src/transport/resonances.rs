@@ -8,9 +8,9 @@ use std::ops::Range;
 
 use rand_pcg::Pcg64Mcg;
 
-use super::medium::{Medium, Walk, with_partition};
+use super::medium::{Medium, Walk};
 use super::random::exponential;
-use crate::grid::{Block, Flow, GO_ON, Partition, Piece, Ray, Stretch};
+use crate::grid::{Block, Flow, GO_ON, Partition, Piece, Ray, Stretch, with_partition};
 use crate::units::constants::LIGHT_SPEED;
 use crate::units::frames::ObserverFrequency;
 

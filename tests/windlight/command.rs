@@ -1,0 +1,172 @@
+//! The `windlight` command: its files, its failures, `kill -9`, MPI, and files of earlier releases.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::{Command, Stdio};
+
+use windlight::prelude::*;
+
+use crate::bad_input::RUN_FILE;
+use crate::winds::*;
+
+const PROGRAM: &str = env!("CARGO_BIN_EXE_windlight");
+
+fn windlight(folder: &Path, arguments: &str) -> Command {
+    let mut command = Command::new(PROGRAM);
+    command.current_dir(folder).args(arguments.split_whitespace());
+    command
+}
+
+#[track_caller]
+fn succeed(mut command: Command) -> String {
+    let output = command.output().unwrap();
+    let messages = String::from_utf8_lossy(&output.stderr).into_owned();
+    assert!(output.status.success(), "{messages}");
+    messages
+}
+
+fn contents(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
+    fs::read_dir(folder)
+        .unwrap()
+        .map(|entry| entry.unwrap().path())
+        .map(|path| (path.clone(), fs::read(path).unwrap()))
+        .collect()
+}
+
+fn iterated() -> String {
+    let physics = "populations = \"photoionised\"\niterations = 3\ntolerance = 0\niteration_packets = 30000";
+    RUN_FILE
+        .replace("atomic_data = \"none\"", physics)
+        .replace("packets = 2000", "packets = 300001\ncheckpoint_seconds = 0.02")
+}
+
+#[test]
+fn the_example_writes_a_p_cygni_profile_with_its_plot_and_units() {
+    let folder = tempfile::tempdir().unwrap();
+    succeed(windlight(folder.path(), "example --out out --packets 1e5 --seed 3"));
+    let run = Run::load(folder.path().join("out")).unwrap();
+    let flux: Vec<f64> = normalised(&run.spectrum(), "luminosity").iter().map(|bin| bin.0).collect();
+    assert!(flux[76] < 0.2 && flux[125] > 1.5 && only(&run.summary(), "seed") == 3.0);
+    assert_eq!(run.spectrum().unit("luminosity").unwrap(), "erg / (s Angstrom)");
+    assert!(fs::read(folder.path().join("out/spectrum.png")).unwrap().starts_with(b"\x89PNG"));
+}
+
+#[test]
+fn bad_input_exits_with_status_2_and_leaves_earlier_results_untouched() {
+    let temporary = tempfile::tempdir().unwrap();
+    let folder = temporary.path();
+    fs::write(folder.join("good.toml"), RUN_FILE).unwrap();
+    succeed(windlight(folder, "run good.toml --out out"));
+    let earlier = contents(&folder.join("out"));
+    let from_table = "[star]\nradius = \"1e12 cm\"\ntemperature = \"3e4 K\"\n[model]\nkind = \"file\"\npath = \"wind.csv\"\n";
+    fs::write(folder.join("table.toml"), from_table).unwrap();
+    fs::write(folder.join("unit.toml"), RUN_FILE.replace("1000 km/s", "1000")).unwrap();
+    fs::write(folder.join("line.toml"), RUN_FILE.replace("0.2", "-0.2")).unwrap();
+    let table = |row: &str| format!("r,rho,T,v_r\n1e12,1e-13,3e4,1e7\n{row}\n3e12,1e-14,3e4,1e8\n");
+    let cases = [
+        ("run table.toml --out out", table("2e12,NaN,3e4,1e8"), ["wind.csv", "line 3"]),
+        ("run table.toml --out out", table("2e12,-1e-14,3e4,1e8"), ["wind.csv", "line 3"]),
+        ("run table.toml --out out", table("2e12,1e-14,3e4,4e10"), ["line 3", "light"]),
+        ("run table.toml --out out", "r,rho,T,v_r\n".into(), ["wind.csv", "no "]),
+        ("run unit.toml --out out", String::new(), ["unit.toml: line 8", "no unit"]),
+        ("run line.toml --out out", String::new(), ["line.toml", "oscillator_strength"]),
+        ("run absent.toml --out out", String::new(), ["absent.toml", "cannot read"]),
+        ("run good.toml --out out --resume --seed 5", String::new(), ["checkpoint.bin", "another run"]),
+        ("run good.toml --out out --thread 2", String::new(), ["--thread", "did you mean --threads"]),
+        ("run good.toml --out out --threads 0", String::new(), ["threads", "give 1"]),
+        ("run good.toml --out good.toml/out", String::new(), ["good.toml", "not a folder"]),
+        ("run good.toml", String::new(), ["--out", "missing"]),
+    ];
+    for (arguments, wind, words) in cases {
+        fs::write(folder.join("wind.csv"), wind).unwrap();
+        let output = windlight(folder, arguments).output().unwrap();
+        let message = String::from_utf8_lossy(&output.stderr);
+        assert!(
+            output.status.code() == Some(2) && words.iter().all(|word| message.contains(word)),
+            "{arguments}: {message}"
+        );
+        assert!(contents(&folder.join("out")) == earlier, "{arguments}");
+    }
+}
+
+#[test]
+fn a_run_that_is_killed_again_and_again_resumes_to_the_same_bits() {
+    let temporary = tempfile::tempdir().unwrap();
+    let folder = temporary.path();
+    fs::write(folder.join("run.toml"), iterated()).unwrap();
+    succeed(windlight(folder, "run run.toml --out whole"));
+    let (checkpoint, mut kills) = (|| fs::read(folder.join("killed/checkpoint.bin")).ok(), 0);
+    // Each life lasts for two checkpoints more than the one before, so the run does end.
+    for life in 0.. {
+        let mut child =
+            windlight(folder, "run run.toml --out killed --resume").stderr(Stdio::null()).spawn().unwrap();
+        let (mut seen, mut changes) = (checkpoint(), 0);
+        while changes <= 2 * life && child.try_wait().unwrap().is_none() {
+            std::thread::sleep(std::time::Duration::from_millis(2));
+            changes += usize::from(std::mem::replace(&mut seen, checkpoint()) != seen);
+        }
+        child.kill().unwrap();
+        match child.wait().unwrap().code() {
+            Some(0) => break,
+            Some(code) => panic!("the resumed run ended with status {code}"),
+            None => kills += 1,
+        }
+    }
+    assert!(kills >= 2);
+    assert_identical(&Run::load(folder.join("whole")).unwrap(), &Run::load(folder.join("killed")).unwrap());
+}
+
+#[cfg(feature = "mpi")]
+#[test]
+fn two_and_three_ranks_give_the_tables_of_one_process() {
+    let temporary = tempfile::tempdir().unwrap();
+    let folder = temporary.path();
+    fs::write(folder.join("run.toml"), iterated()).unwrap();
+    succeed(windlight(folder, "run run.toml --out one"));
+    let launched = |ranks: &str, arguments: &str| {
+        let mut command = Command::new("mpirun");
+        command
+            .current_dir(folder)
+            .env("OMPI_ALLOW_RUN_AS_ROOT", "1")
+            .env("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1");
+        command
+            .args(["--oversubscribe", "--mca", "btl", "self,vader", "-n", ranks, PROGRAM])
+            .args(arguments.split_whitespace());
+        command
+    };
+    succeed(launched("2", "run run.toml --out many --threads 1 --packets 100000"));
+    assert!(
+        succeed(launched("3", "run run.toml --out many --threads 2 --resume"))
+            .contains("resuming after 3 iterations")
+    );
+    let many = Run::load(folder.join("many")).unwrap();
+    assert_eq!(only(&many.summary(), "ranks"), 3.0);
+    assert_identical(&Run::load(folder.join("one")).unwrap(), &many);
+    assert_eq!(launched("2", "run run.toml --out run.toml/out").output().unwrap().status.code(), Some(2));
+}
+
+/// The files in `tests/fixtures/format-1` stay as they are: every later release must open them.
+#[test]
+fn results_models_and_checkpoints_of_format_1_open() {
+    let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1");
+    let stored = Run::load(fixtures.join("results")).unwrap();
+    assert_ledger_closes(&stored);
+    let names = ["spectrum", "observers", "directions", "images", "cells", "chi", "convergence", "grid"];
+    assert_eq!(names.map(|name| stored.table(name).unwrap().rows()), [8, 8, 16, 8, 4, 4, 2, 1]);
+    assert_eq!(
+        stored.interactions().packet(4).unwrap().head(1).unwrap().texts("event").unwrap(),
+        ["emission"]
+    );
+    let folder = tempfile::tempdir().unwrap();
+    let checkpoint = folder.path().join("checkpoint.bin");
+    fs::copy(fixtures.join("results/checkpoint.bin"), &checkpoint).unwrap();
+    // The stored run ended on a whole batch, so all of its light comes from the checkpoint.
+    let simulation = Simulation::read(fixtures.join("run.toml")).unwrap().checkpoint(&checkpoint).quiet();
+    assert!(simulation.packets(100).run().unwrap_err().to_string().contains("already holds 3968 packets"));
+    assert_eq!(
+        column(&simulation.run().unwrap().spectrum(), "luminosity"),
+        column(&stored.spectrum(), "luminosity")
+    );
+    assert_ledger_closes(&simulation.packets(6000).run().unwrap());
+}

@@ -1,0 +1,13 @@
+//! Tests through the public interface and the command. They share one binary, to link once.
+
+mod bad_input;
+mod command;
+mod continua;
+mod formal_solution;
+mod observers;
+mod radiation;
+mod reference;
+mod reproducibility;
+mod validation;
+mod velocity;
+mod winds;

@@ -1,0 +1,125 @@
+//! The winds, constants and comparisons that the tests share.
+
+use std::f64::consts::PI;
+
+use windlight::prelude::*;
+
+pub const RADIUS: f64 = 1e12;
+pub const LIGHT_KM_PER_S: f64 = 299_792.458;
+pub const THOMSON: f64 = 6.652_458_7e-25;
+pub const LINE: f64 = 1500.0;
+
+pub fn star() -> Star {
+    Star::new(RADIUS.cm(), 30_000.0.kelvin())
+}
+
+/// B_λ in erg/s/cm²/Å/sr.
+pub fn planck(wavelength: f64, temperature: f64) -> f64 {
+    1.191_042_972e27 / wavelength.powi(5) / (1.438_776_877e8 / (wavelength * temperature)).exp_m1()
+}
+
+pub fn star_luminosity(wavelength: f64, temperature: f64) -> f64 {
+    4.0 * PI * PI * RADIUS * RADIUS * planck(wavelength, temperature)
+}
+
+pub fn beta_wind(star: Star, km_per_s: f64) -> Model {
+    let model = Model::beta_law(star, km_per_s.km_per_s(), 1.0).base_velocity((0.1 * km_per_s).km_per_s());
+    model.outer_radius(5.0.rstar()).mass_loss_rate((1e-9 * km_per_s).msun_per_yr())
+}
+
+/// A spherical wind from its density and its radial speed in km/s at each radius.
+pub fn radial(
+    outer: f64,
+    temperature: f64,
+    gas: impl Fn(f64) -> (f64, f64) + Send + Sync + 'static,
+) -> Model {
+    let gas = move |x: [f64; 3]| {
+        let radius = x.iter().map(|x| x * x).sum::<f64>().sqrt();
+        let (density, speed) = gas(radius);
+        Gas::new(density.g_per_cm3(), temperature.kelvin(), x.map(|x| (speed * x / radius).km_per_s()))
+    };
+    Model::from_fn(star(), outer.rstar(), gas).symmetry(Symmetry::Spherical)
+}
+
+/// One prescribed line and nothing else, in a window of ±1.5 times the speed.
+pub fn with_line(model: &Model, grid: Grid, km_per_s: f64, absorbers: f64) -> Simulation {
+    let [min, max] = [-1.5, 1.5].map(|side| (LINE * (1.0 + side * km_per_s / LIGHT_KM_PER_S)).angstrom());
+    let bare = model.grid(grid).unwrap().no_atomic_data().electron_scattering(false).quiet();
+    bare.line(Line::new(LINE.angstrom(), 0.2, absorbers)).window(min, max, 40).packets(200_000).log_packets(0)
+}
+
+pub fn column(table: &Table, name: &str) -> Vec<f64> {
+    table.floats(name).unwrap()
+}
+
+pub fn only(table: &Table, name: &str) -> f64 {
+    column(table, name)[0]
+}
+
+/// A column of a spectrum and its errors, in units of the photosphere.
+pub fn normalised(table: &Table, name: &str) -> Vec<(f64, f64)> {
+    let (values, errors) = (column(table, name), column(table, &format!("{name}_error")));
+    column(table, "photosphere")
+        .iter()
+        .enumerate()
+        .map(|(bin, star)| (values[bin] / star, errors[bin] / star))
+        .collect()
+}
+
+/// Asserts that χ² per bin is within four standard deviations of 1 or below it.
+#[track_caller]
+pub fn assert_consistent(found: &[(f64, f64)], expected: &[(f64, f64)]) {
+    assert_eq!(found.len(), expected.len());
+    let term = |(a, b): (&(f64, f64), &(f64, f64))| {
+        if a.0 == b.0 { 0.0 } else { ((a.0 - b.0) / a.1.hypot(b.1)).powi(2) }
+    };
+    let (bins, sum) = (found.len() as f64, found.iter().zip(expected).map(term).sum::<f64>());
+    assert!(
+        sum / bins < 1.0 + 4.0 * (2.0 / bins).sqrt(),
+        "χ² per bin is {:.2}\n{found:.4?}\n{expected:.4?}",
+        sum / bins
+    );
+}
+
+#[track_caller]
+pub fn assert_same_spectrum(first: &Table, second: &Table) {
+    assert_consistent(&normalised(first, "luminosity"), &normalised(second, "luminosity"));
+}
+
+#[track_caller]
+pub fn assert_ledger_closes(run: &Run) {
+    let sum = |names: &[&str]| names.iter().map(|name| only(&run.summary(), name)).sum::<f64>();
+    let spent = sum(&["escaped", "absorbed_by_star", "absorbed_in_wind", "work_on_wind"]);
+    assert!((spent / sum(&["emitted"]) - 1.0).abs() < 1e-12, "{run}");
+    let fates =
+        sum(&["packets_escaped", "packets_absorbed_by_star", "packets_absorbed_in_wind", "packets_stalled"]);
+    assert_eq!(fates, sum(&["packets"]));
+}
+
+/// Asserts that every table of `first` is in `second` to the bit, but for times and threads.
+#[track_caller]
+pub fn assert_identical(first: &Run, second: &Run) {
+    let names =
+        ["spectrum", "contributions", "grid", "observers", "directions", "images", "cells", "convergence"];
+    for (name, table) in names.into_iter().filter_map(|name| Some((name, first.table(name).ok()?))) {
+        assert!(table.arrow().columns() == second.table(name).unwrap().arrow().columns(), "{name} differs");
+    }
+    assert!(
+        first.interactions().arrow().unwrap().columns() == second.interactions().arrow().unwrap().columns()
+    );
+    for name in first
+        .summary()
+        .columns()
+        .iter()
+        .filter(|name| !name.ends_with("seconds") && !["threads", "ranks"].contains(&name.as_str()))
+    {
+        assert_eq!(first.summary().texts(name).unwrap(), second.summary().texts(name).unwrap(), "{name}");
+    }
+}
+
+/// The first row of a CSV file as names, and the others as columns of numbers.
+pub fn csv_column(path: &std::path::Path, name: &str) -> Vec<f64> {
+    let text = std::fs::read_to_string(path).unwrap();
+    let index = text.lines().next().unwrap().split(',').position(|header| header == name).unwrap();
+    text.lines().skip(1).map(|line| line.split(',').nth(index).unwrap().parse().unwrap()).collect()
+}
