@@ -104,7 +104,7 @@ fn plan(settings: &Grid, sampler: &Sampler) -> Result<(Plan, u64)> {
         outer_radius,
         margin: 1e-6 + if settings.scheme == Scheme::Paper { DIFFERENCE_STEP * cell } else { 0.0 },
     };
-    let tolerance = settings.tolerance.unwrap_or(if rings { 2e-4 } else { 2e-3 });
+    let tolerance = settings.tolerance.unwrap_or(if rings { 1e-4 } else { 5e-4 });
     let plan = Plan { lattice, levels, tolerance, budget: 1e9 * settings.memory_gb.unwrap_or(1.0) };
     let across = if settings.is_cartesian() { cells } else { 2 * (outer_radius / cell).ceil() as u64 };
     Ok((plan, if rings { across * across / 2 } else { across.pow(3) }))

@@ -14,11 +14,9 @@ use super::settings::Scheme;
 use super::tree::{Content, Lattice, Layout, Node, Tree, turned};
 
 /// A brick is refined if its greatest density is this many times its mean.
-const DENSITY_CONTRAST: f64 = 3.0;
+const DENSITY_CONTRAST: f64 = 8.0;
 /// Model cells that are not yet covered drive refinement until this share is.
 const COVERING_GOAL: f64 = 0.998;
-/// Velocity errors count relative to the local speed plus this share of the greatest speed.
-const SPEED_FLOOR: f64 = 0.01;
 
 /// All that decides the shape of a tree.
 pub(super) struct Plan {
@@ -137,6 +135,8 @@ impl Plan {
 
     /// How much a brick needs refining, from its velocity error and density contrast; 1 is the limit.
     ///
+    /// The error counts against the wind's greatest speed, not the local one. That makes cells about
+    /// proportional to the radius, which gives the least error in τ for their number.
     /// Cells that are already narrower than the model's own have nothing more to resolve.
     fn need(&self, node: &Node, sampler: &Sampler, model_edges: &[f64]) -> f64 {
         let (lattice, wind) = (&self.lattice, sampler.wind);
@@ -147,7 +147,6 @@ impl Plan {
         if size == 1.0 || !model_cells.any(|pair| pair[1] - pair[0] < size * lattice.step) {
             return 0.0;
         }
-        let floor = SPEED_FLOOR * sampler.max_speed();
         let (mut error, mut densest, mut total, mut count) = (0.0, 0.0, 0.0, 0.0);
         lattice.triples(lattice.side).for_each(|at| {
             let point = node.corner.as_dvec3() + (at.as_dvec3() + 0.5 * lattice.diagonal().as_dvec3()) * size;
@@ -158,16 +157,12 @@ impl Plan {
             }
             if (1.0..=lattice.outer_radius).contains(&position.length()) {
                 let exact = sampler.velocity(position);
-                error = f64::max(error, exact.distance(interpolated) / (exact.length() + floor));
+                error = f64::max(error, exact.distance(interpolated));
                 let density = wind.matter(position * wind.star_radius()).map_or(0.0, |matter| matter.1);
                 (densest, total, count) = (f64::max(densest, density), total + density, count + 1.0);
             }
         });
-        if count == 0.0 {
-            // The wind only clips this brick. That matters at the star, where the flow is steep.
-            return if near < 1.0 { 1.5 } else { 0.0 };
-        }
-        (error / self.tolerance).max(densest * count / total / DENSITY_CONTRAST)
+        (error / (self.tolerance * sampler.max_speed())).max(densest * count / total / DENSITY_CONTRAST)
     }
 }
 

@@ -64,8 +64,8 @@ impl Grid {
         Self { half_width: Some(half_width), ..self }
     }
 
-    /// The relative error of the velocity above which an adaptive grid refines.
-    /// The default is 0.002 for an octree and 0.0002 for rings.
+    /// The error of the velocity, as a share of the wind's greatest speed, above which an adaptive
+    /// grid refines. The default is 0.0005 for an octree and 0.0001 for rings.
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self { tolerance: Some(tolerance), ..self }
     }

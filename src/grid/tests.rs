@@ -56,11 +56,11 @@ pub(crate) fn built(model: &Model, settings: &Grid) -> Arc<PropagationGrid> {
 
 /// Every kind of grid and layout, for the winds that `model` makes.
 pub(crate) fn every_grid(model: impl Fn(Symmetry) -> Model) -> Vec<(Model, Arc<PropagationGrid>)> {
-    let octree = Grid::octree(8, 3).tolerance(0.05);
+    let octree = Grid::octree(8, 3).tolerance(0.02);
     let cases = [
         (Symmetry::Spherical, Grid::auto()),
         (Symmetry::Spherical, Grid::regular(25)),
-        (Symmetry::Axial, Grid::auto().tolerance(0.003)),
+        (Symmetry::Axial, Grid::auto().tolerance(0.001)),
         (Symmetry::Axial, octree.clone()),
         (Symmetry::None, Grid::regular(32).half_width(OUTER.rstar())),
         (Symmetry::None, octree),

@@ -46,8 +46,8 @@ impl Slice {
         }
         let [x, y, density, temperature, speed] = columns;
         let table = Table::new("slice")
-            .float("x", "Rstar", x)
-            .float("y", "Rstar", y)
+            .float("x", "", x)
+            .float("y", "", y)
             .float("density", "g / cm3", density)
             .float("temperature", "K", temperature)
             .float("speed", "km / s", speed)

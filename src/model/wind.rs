@@ -245,6 +245,11 @@ impl Wind {
         }
     }
 
+    /// Whether every cell lies between two neighbours of [`Self::radial_edges`].
+    pub fn has_shells(&self) -> bool {
+        matches!(&self.layout, Layout::Mesh(mesh) if mesh.coordinates == Coordinates::Spherical)
+    }
+
     /// The radii of the centres in the wind, where the velocity of a spherical mesh has its kinks.
     pub fn radial_centres(&self) -> Vec<f64> {
         match &self.layout {

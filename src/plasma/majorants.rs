@@ -26,6 +26,11 @@ pub(super) struct Tier {
     ceiling: f64,
     /// Prefix sums.
     lines: Vec<f64>,
+    continuum: ContinuumBound,
+}
+
+/// A bound on the continuum opacity of some cells.
+pub(super) struct ContinuumBound {
     electron: f64,
     /// For each bin of frequency. It is empty without bound-free opacity.
     bound_free: Vec<f64>,
@@ -69,8 +74,9 @@ impl Extremes {
         }
     }
 
-    fn include(&mut self, gas: &Gas, index: usize, bin: usize) {
+    fn include(&mut self, gas: &Gas, index: usize, warmest: f32) {
         let (cell, grounds) = (&gas.cells[index], gas.grounds(index));
+        let bin = ((cell.node / warmest * TEMPERATURE_BINS as f32) as usize).min(TEMPERATURE_BINS - 1);
         self.hottest[bin] = self.hottest[bin].min(cell.excitation());
         for (most, &ground) in self.grounds[bin * grounds.len()..].iter_mut().zip(grounds) {
             *most = [most[0].max(ground.into()), most[1].max(f64::from(ground) * cell.dilution())];
@@ -99,7 +105,8 @@ impl Extremes {
             }
             most * MARGIN
         };
-        ion.data.levels.par_iter().enumerate().with_min_len(256).map(bound).collect()
+        // Threads that follow packets come here too, and must not take up other work meanwhile.
+        ion.data.levels.iter().enumerate().map(bound).collect()
     }
 
     fn line_sums(&self, setup: &Setup) -> Vec<f64> {
@@ -120,6 +127,17 @@ impl Extremes {
             sums.push(if sum - before < bound { sum.next_up() } else { sum });
         }
         sums
+    }
+
+    fn continuum(&self, setup: &Setup, gas: Option<&Gas>) -> ContinuumBound {
+        let electrons = setup.prescribed.electrons_per_gram.unwrap_or(self.electrons_per_gram);
+        ContinuumBound {
+            electron: if setup.electron_scattering { THOMSON * electrons } else { 0.0 },
+            bound_free: gas
+                .filter(|_| setup.bound_free)
+                .map_or(Vec::new(), |gas| self.bound_free(setup, gas)),
+            free_free: if setup.free_free { self.free_free } else { (0.0, 0.0) },
+        }
     }
 
     fn bound_free(&self, setup: &Setup, gas: &Gas) -> Vec<f64> {
@@ -150,6 +168,27 @@ impl Extremes {
     }
 }
 
+pub(super) fn warmest_node(gas: &Gas) -> f32 {
+    gas.cells.iter().map(|cell| cell.node).fold(1.0, f32::max)
+}
+
+impl ContinuumBound {
+    pub fn of_cells(setup: &Setup, gas: &Gas, cells: &[u32], warmest: f32) -> Self {
+        let mut extremes = Extremes::new(setup.species.ions.len());
+        cells.iter().for_each(|&cell| extremes.include(gas, cell as usize, warmest));
+        extremes.continuum(setup, Some(gas))
+    }
+
+    #[inline]
+    pub fn between(&self, lo: ComovingFrequency, hi: ComovingFrequency) -> f64 {
+        let (low, high) = (lo.0.min(hi.0), lo.0.max(hi.0));
+        let bins = self.bound_free.get(frequency_bin(low)..=frequency_bin(high)).unwrap_or_default();
+        // 1 − e^−x is below both 1 and x.
+        let free_free = self.free_free.0.min(self.free_free.1 * low) / low.powi(3);
+        (self.electron + bins.iter().copied().fold(0.0, f64::max) + free_free) * MARGIN
+    }
+}
+
 /// The ceilings of the tiers, ascending to the greatest density of the model.
 fn ceilings(setup: &Setup) -> Vec<f64> {
     let wind = &setup.wind;
@@ -167,30 +206,21 @@ fn ceilings(setup: &Setup) -> Vec<f64> {
 
 pub(super) fn tiers(setup: &Setup, gas: Option<&Gas>) -> Vec<Tier> {
     let mut extremes = Extremes::new(setup.species.ions.len());
-    let tier = |ceiling: f64, extremes: &Extremes| {
-        let electrons = setup.prescribed.electrons_per_gram.unwrap_or(extremes.electrons_per_gram);
-        Tier {
-            ceiling,
-            lines: extremes.line_sums(setup),
-            electron: if setup.electron_scattering { THOMSON * electrons } else { 0.0 },
-            bound_free: gas
-                .filter(|_| setup.bound_free)
-                .map_or(Vec::new(), |gas| extremes.bound_free(setup, gas)),
-            free_free: if setup.free_free { extremes.free_free } else { (0.0, 0.0) },
-        }
+    let tier = |ceiling: f64, extremes: &Extremes| Tier {
+        ceiling,
+        lines: extremes.line_sums(setup),
+        continuum: extremes.continuum(setup, gas),
     };
     let Some(gas) = gas else { return vec![tier(f64::INFINITY, &extremes)] };
 
     let ceilings = ceilings(setup);
     let tier_of = |cell| ceilings.partition_point(|&ceiling| ceiling < setup.wind.density(cell)) as u8;
     let tiers: Vec<u8> = (0..gas.cells.len()).into_par_iter().map(tier_of).collect();
-    let last_node = gas.cells.iter().map(|cell| cell.node).fold(1.0, f32::max);
-    let mut cumulative = Vec::new();
+    let (warmest, mut cumulative) = (warmest_node(gas), Vec::new());
     for (number, &ceiling) in (0..).zip(&ceilings) {
-        for cell in (0..tiers.len()).filter(|&cell| tiers[cell] == number) {
-            let bin = (gas.cells[cell].node / last_node * TEMPERATURE_BINS as f32) as usize;
-            extremes.include(gas, cell, bin.min(TEMPERATURE_BINS - 1));
-        }
+        (0..tiers.len())
+            .filter(|&cell| tiers[cell] == number)
+            .for_each(|cell| extremes.include(gas, cell, warmest));
         cumulative.push((ceiling, extremes.clone()));
     }
     cumulative.par_iter().map(|(ceiling, extremes)| tier(*ceiling, extremes)).collect()
@@ -212,14 +242,7 @@ impl Plasma {
     /// An upper bound on the whole continuum opacity in the cells of a tier, between two frequencies.
     #[inline]
     pub fn continuum_majorant(&self, tier: usize, lo: ComovingFrequency, hi: ComovingFrequency) -> f64 {
-        let tier = &self.tiers[tier];
-        if !self.has_absorption() {
-            return tier.electron;
-        }
-        let (low, high) = (lo.0.min(hi.0), lo.0.max(hi.0));
-        let bins = tier.bound_free.get(frequency_bin(low)..=frequency_bin(high)).unwrap_or_default();
-        // 1 − e^−x is below both 1 and x.
-        let free_free = tier.free_free.0.min(tier.free_free.1 * low) / low.powi(3);
-        (tier.electron + bins.iter().copied().fold(0.0, f64::max) + free_free) * MARGIN
+        let bound = &self.tiers[tier].continuum;
+        if self.has_absorption() { bound.between(lo, hi) } else { bound.electron }
     }
 }

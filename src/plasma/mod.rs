@@ -22,10 +22,10 @@ mod settings;
 mod species;
 #[cfg(test)]
 mod tests;
+mod zones;
 
 use std::sync::Arc;
 
-pub(crate) use continuum::Continuum;
 pub(crate) use macro_atom::{Absorption, Emission, Workspace};
 pub(crate) use photoionisation::{Change, RadiationField};
 pub(crate) use settings::{AtomicSource, Physics, PopulationSource};
@@ -38,6 +38,7 @@ use self::lines::LineRecord;
 use self::majorants::Tier;
 use self::population_table::PopulationTable;
 use self::species::Species;
+use self::zones::Zones;
 use crate::atomic::{AtomicData, Element, ground_states};
 use crate::error::Result;
 use crate::model::{Star, Wind};
@@ -68,6 +69,7 @@ pub(crate) struct Plasma {
     /// `None` without atomic data.
     gas: Option<Gas>,
     tiers: Vec<Tier>,
+    zones: Zones,
     /// Tells the states of an iteration apart.
     state: u64,
     warnings: Vec<String>,
@@ -196,7 +198,7 @@ impl Plasma {
 
     fn with_gas(setup: Arc<Setup>, gas: Option<Gas>, state: u64) -> Self {
         let (tiers, warnings) = (majorants::tiers(&setup, gas.as_ref()), setup.warnings.clone());
-        Self { setup, gas, tiers, state, warnings }
+        Self { zones: Zones::new(&setup, gas.as_ref()), setup, gas, tiers, state, warnings }
     }
 
     /// The names of the ions, such as `C IV`. Ion indices refer to this list.

@@ -78,6 +78,7 @@ impl<'a> Log<'a> {
         let table = vector(table, "", "cm", &|row| Some(row.after.ray.origin * wind.star_radius()));
         let table = vector(table, "direction_in_", "", &|row| Some(row.before?.ray.direction));
         let table = vector(table, "direction_out_", "", &|row| Some(leaving(row)?.ray.direction));
+        let wavelengths = self.experiment.medium.plasma.line_wavelengths();
         let unit = self.experiment.launch.unit / self.packets as f64;
         let emitted_in = |row: &Row| {
             if let (Origin::Line(line), false) = (row.after.origin, row.ended) { Some(line) } else { None }
@@ -96,6 +97,11 @@ impl<'a> Log<'a> {
             .float("energy", "erg / s", rows().map(|row| row.after.energy * unit).collect())
             .optional_count("cell", index(|row| row.cell))
             .optional_count("line", index(|row| row.line))
+            .optional_float(
+                "line_wavelength",
+                "Angstrom",
+                rows().map(|row| Some(wavelengths[row.line?])).collect(),
+            )
             .optional_count("line_out", index(emitted_in))
             .optional_float("tau", "", rows().map(|row| row.depth).collect())
             .meta("windlight.star_radius", wind.star_radius())

@@ -16,6 +16,8 @@ use crate::units::frames::{ComovingFrequency, Doppler};
 
 /// A block is not cut further once its majorant depth is below this.
 const THIN: f64 = 0.4;
+/// Above this opacity in cm²/g, electrons cannot be the cause, and a more local bound may be far lower.
+const ABSORBING: f64 = 1.0;
 
 /// A candidate collision.
 pub(super) struct Collision {
@@ -43,6 +45,8 @@ struct Tracking<'a> {
     medium: &'a Medium,
     flight: &'a Flight,
     left: f64,
+    /// The stellar radius times the greatest Doppler factor.
+    scale: f64,
     /// The last density tier, and the bound on its opacity per gram.
     known: (usize, f64),
     rng: &'a mut Pcg64Mcg,
@@ -62,8 +66,9 @@ impl Medium {
         if !self.plasma.has_continuum() {
             return;
         }
+        let scale = self.grid.wind.star_radius() * (1.0 + self.grid.max_speed);
         let mut tracking =
-            Tracking { medium: self, flight, left: -draw.ln(), known: (usize::MAX, 0.0), rng, meet };
+            Tracking { medium: self, flight, left: -draw.ln(), scale, known: (usize::MAX, 0.0), rng, meet };
         let _ = with_partition!(self.grid, cells => {
             cells.roots(&flight.ray, 0.0, flight.length, |leg, root| tracking.block(cells, leg, root))
         });
@@ -71,37 +76,54 @@ impl Medium {
 }
 
 impl Tracking<'_> {
-    /// A bound on the extinction per stellar radius, in the observer's frame.
+    /// The range of the packet's comoving frequency.
     #[inline]
-    fn majorant(&mut self, max_density: f64) -> f64 {
-        let Medium { grid, plasma, .. } = self.medium;
+    fn band(&self) -> [ComovingFrequency; 2] {
+        [-1.0, 1.0]
+            .map(|sign| self.flight.frequency.comoving(Doppler(1.0 + sign * self.medium.grid.max_speed)))
+    }
+
+    /// A bound on the opacity per gram in a block where `column` times it bounds the optical depth.
+    #[inline]
+    fn opacity(&mut self, block: &Block, max_density: f64, column: f64, is_leaf: bool) -> f64 {
+        let plasma = &self.medium.plasma;
         let tier = plasma.tier(max_density);
-        let [low, high] = [-1.0, 1.0].map(|sign| Doppler(1.0 + sign * grid.max_speed));
         if tier != self.known.0 {
-            let frequency = self.flight.frequency;
-            self.known =
-                (tier, plasma.continuum_majorant(tier, frequency.comoving(low), frequency.comoving(high)));
+            let [low, high] = self.band();
+            self.known = (tier, plasma.continuum_majorant(tier, low, high));
         }
-        self.known.1 * max_density * high.0 * grid.wind.star_radius()
+        if self.known.1 * column <= THIN || self.known.1 <= ABSORBING || !plasma.has_absorption() {
+            return self.known.1;
+        }
+        let (ray, [low, high]) = (&self.flight.ray, self.band());
+        let nearest = (-ray.origin.dot(ray.direction)).max(block.start).min(block.end);
+        let [inner, first, last] =
+            [nearest, block.start, block.end].map(|distance| ray.at(distance).length_squared());
+        let local =
+            plasma.zone_majorant([inner, first.max(last)], if is_leaf { usize::MAX } else { 2 }, low, high);
+        self.known.1.min(local.unwrap_or(f64::INFINITY))
     }
 
     fn block<P: Partition>(&mut self, cells: &P, leg: &P::Leg, block: &Block) -> Flow {
-        let majorant = self.majorant(cells.max_density(block));
-        let thin = majorant * (block.end - block.start) <= THIN && self.medium.walk == Walk::Fast;
-        if !thin && !cells.is_leaf(block) {
+        let (max_density, is_leaf, length) =
+            (cells.max_density(block), cells.is_leaf(block), block.end - block.start);
+        let opacity = self.opacity(block, max_density, max_density * self.scale * length, is_leaf);
+        // A bound on the extinction per stellar radius, in the observer's frame.
+        let majorant = opacity * max_density * self.scale;
+        if !is_leaf && (majorant * length > THIN || self.medium.walk == Walk::Plain) {
             return cells.children(leg, block, |child| self.block(cells, leg, child));
         }
         let mut distance = block.start;
         while majorant * (block.end - distance) > self.left {
             distance += self.left / majorant;
-            self.test(distance, majorant)?;
+            self.test(distance, opacity, majorant)?;
             self.left = exponential(self.rng);
         }
         self.left -= majorant * (block.end - distance);
         GO_ON
     }
 
-    fn test(&mut self, distance: f64, majorant: f64) -> Flow {
+    fn test(&mut self, distance: f64, opacity: f64, majorant: f64) -> Flow {
         let (Medium { grid, plasma, .. }, ray) = (self.medium, &self.flight.ray);
         let position = ray.at(distance);
         let Some((cell, density)) = grid.matter(position) else { return GO_ON };
@@ -112,7 +134,7 @@ impl Tracking<'_> {
             self.flight.frequency.comoving(doppler),
         );
         let scattering = plasma.electron_opacity(cell) * scale;
-        let ceiling = if plasma.has_absorption() { self.known.1 * scale } else { scattering };
+        let ceiling = if plasma.has_absorption() { opacity * scale } else { scattering };
         (self.meet)(&Collision { distance, cell, velocity, scattering, ceiling, frequency, scale }, self.rng)
     }
 }

@@ -158,6 +158,10 @@ fn results_models_and_checkpoints_of_format_1_open() {
         stored.interactions().packet(4).unwrap().head(1).unwrap().texts("event").unwrap(),
         ["emission"]
     );
+    for name in ["model.parquet", "model.csv"] {
+        let speeds = column(&Model::read(star(), fixtures.join(name)).table().unwrap(), "v_r");
+        assert!(speeds.len() == 4 && speeds.is_sorted() && (1e7..1e8).contains(&speeds[3]), "{speeds:?}");
+    }
     let folder = tempfile::tempdir().unwrap();
     let checkpoint = folder.path().join("checkpoint.bin");
     fs::copy(fixtures.join("results/checkpoint.bin"), &checkpoint).unwrap();

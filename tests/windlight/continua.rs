@@ -44,7 +44,7 @@ fn an_absorbing_shell_transmits_the_exponential_of_its_depth_on_both_sides_of_an
 
 #[test]
 fn clumping_scales_processes_in_density_squared_and_leaves_electron_scattering_alone() {
-    let wind = radial(3.0, 3e4, |radius| (1e-13, 500.0 * radius)).resolution([10]);
+    let wind = radial(3.0, 3e4, |radius| (3e-13, 500.0 * radius)).resolution([10]);
     let reprocessed = |factor: f64, electrons: bool| {
         let simulation =
             hydrogen(&wind.clone().filling_factor(factor)).line_interaction(LineInteraction::MacroAtom);

@@ -10,6 +10,8 @@ use crate::winds::*;
 
 const SPEED: f64 = 30.0;
 const OUTER: f64 = 5.0;
+/// The source function is tabulated in this many equal steps of √(r − R*).
+const SOURCE_STEPS: f64 = 400.0;
 
 /// A wind by its speed in units of `SPEED`, and τ·|dv/ds| in those units per stellar radius.
 struct Wind {
@@ -37,7 +39,7 @@ impl Wind {
     }
 
     /// The flux and its unscattered part, for gas that approaches at `speed`.
-    fn flux(&self, speed: f64) -> [f64; 2] {
+    fn flux(&self, sources: &[f64], speed: f64) -> [f64; 2] {
         let on_ray = |impact: f64| {
             let (far, star) = ((OUTER * OUTER - impact * impact).sqrt(), f64::from(impact < 1.0));
             let (mut low, mut high) = (if impact < 1.0 { (1.0 - impact * impact).sqrt() } else { -far }, far);
@@ -51,7 +53,10 @@ impl Wind {
             }
             let radius = low.hypot(impact);
             let passed = (-self.depth(radius, low / radius)).exp();
-            [star * passed + self.source(radius) * (1.0 - passed), star * passed]
+            let place = (SOURCE_STEPS * ((radius - 1.0) / (OUTER - 1.0)).sqrt()).min(SOURCE_STEPS - 1e-9);
+            let source =
+                sources[place as usize] * (1.0 - place.fract()) + sources[place as usize + 1] * place.fract();
+            [star * passed + source * (1.0 - passed), star * passed]
         };
         let disc = midpoints(1000, 0.0, 1.0).map(|area| (area.sqrt(), 1.0 / 1000.0));
         let halo = midpoints(400, 1.0, OUTER).map(|impact| (impact, 2.0 * impact * (OUTER - 1.0) / 400.0));
@@ -72,9 +77,11 @@ fn assert_matches(wind: &Wind, sign: f64, grid: Grid) {
         PI * 4.803_204_7e-10f64.powi(2) / (9.109_383_7e-28 * 1e5 * LIGHT_KM_PER_S) * 0.2 * LINE * 1e-8;
     let absorbers = wind.strength * SPEED * 1e5 / (RADIUS * density * per_absorber);
     let spectrum = with_line(&model, grid, SPEED, absorbers).packets(400_000).run().unwrap().spectrum();
+    let radius = |step: u32| 1.0 + (OUTER - 1.0) * (f64::from(step) / SOURCE_STEPS).powi(2);
+    let sources: Vec<f64> = (0..=SOURCE_STEPS as u32).map(|step| wind.source(radius(step))).collect();
     let in_bin = |(low, high): (f64, f64)| {
         let fluxes = midpoints(60, low, high)
-            .map(|wavelength| wind.flux(sign * (1.0 - wavelength / LINE) * LIGHT_KM_PER_S / SPEED));
+            .map(|wavelength| wind.flux(&sources, sign * (1.0 - wavelength / LINE) * LIGHT_KM_PER_S / SPEED));
         fluxes.fold([0.0; 2], |sum, flux| [sum[0] + flux[0] / 60.0, sum[1] + flux[1] / 60.0])
     };
     let formal: Vec<[f64; 2]> = column(&spectrum, "wavelength_min")
