@@ -3,13 +3,14 @@
 import argparse
 import os
 import re
+import subprocess
 import sys
 import time
 from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
-from nbclient.exceptions import CellExecutionError, CellTimeoutError, DeadKernelError
+from nbclient.exceptions import CellExecutionError
 from nbformat import NotebookNode
 
 # The first cell on a new machine compiles every dependency.
@@ -41,7 +42,7 @@ def execute(path: Path) -> NotebookNode:
     )
     started = time.monotonic()
     print(f"{path.name}, seconds from the kernel's start to the end of each cell:", end="", flush=True)
-    with client.setup_kernel(cwd=path.parent):
+    with client.setup_kernel(cwd=path.parent, stdout=subprocess.DEVNULL):
         for index, cell in enumerate(notebook.cells):
             if cell.cell_type == "code":
                 client.execute_cell(cell, index, execution_count=client.code_cells_executed + 1)
@@ -76,7 +77,7 @@ def main() -> int:
     for path in arguments.files or sorted(Path(__file__).parent.glob("*.ipynb")):
         try:
             notebook = execute(path.resolve())
-        except (CellFailure, CellExecutionError, CellTimeoutError, DeadKernelError, OSError) as failure:
+        except (CellFailure, CellExecutionError, RuntimeError, OSError) as failure:
             print(f"\n{failure}", flush=True)
             failed.append(path.name)
             continue

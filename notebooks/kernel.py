@@ -8,17 +8,19 @@ import itertools
 import json
 import os
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
 CLONE = Path(__file__).resolve().parent.parent
 
 # evcxr empties its lock file as it starts. This runs after that, and before the first `:dep`.
-PIN_VERSIONS = """\
+# It also uses up the first `?`: a cell that brings one in on its last line shows text for a plot.
+PRELUDE = """\
 std::fs::copy(
-    std::env::var("WINDLIGHT_LOCK_FILE").unwrap(),
-    std::env::var("EVCXR_TMPDIR").unwrap() + "/Cargo.lock",
-).unwrap();
+    std::env::var("WINDLIGHT_LOCK_FILE")?,
+    std::env::var("EVCXR_TMPDIR")? + "/Cargo.lock",
+)?;
 """
 
 
@@ -74,12 +76,18 @@ def prepare(folder: Path, first: Path) -> None:
 def start(cache: Path, connection_file: str) -> None:
     folder = claim_folder(cache / "kernels")
     prepare(folder, cache / "kernels/0")
-    (folder / "prelude.rs").write_text(PIN_VERSIONS)
+    (folder / "prelude.rs").write_text(PRELUDE)
     os.environ.update(
         EVCXR_TMPDIR=str(folder),
         EVCXR_CONFIG_DIR=str(folder),
         WINDLIGHT_LOCK_FILE=str(CLONE / "Cargo.lock"),
     )
+    # A cell finds the standard library by a relative path, which holds only from a temporary folder.
+    search_path = "DYLD_FALLBACK_LIBRARY_PATH" if sys.platform == "darwin" else "LD_LIBRARY_PATH"
+    standard = subprocess.check_output(["rustc", "--print", "target-libdir"], text=True).strip()
+    os.environ[search_path] = os.pathsep.join(filter(None, [standard, os.environ.get(search_path)]))
+    # evcxr would write its own kernel.json over the one that it finds there.
+    os.environ["JUPYTER_PATH"] = str(folder)
     os.execvp("evcxr_jupyter", ["evcxr_jupyter", "--control_file", connection_file])
 
 

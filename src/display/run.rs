@@ -6,6 +6,7 @@ use super::card::facts_of;
 use super::{Card, Plot};
 use crate::error::Result;
 use crate::results::Run;
+use crate::tables::brief_number;
 
 /// The columns of the summary that make up the energy ledger.
 const LEDGER: [&str; 5] = ["emitted", "escaped", "absorbed_by_star", "absorbed_in_wind", "work_on_wind"];
@@ -54,7 +55,17 @@ impl Run {
         };
         let card = Card::new("Run").warnings(self.warnings()).plot(&self.plot());
         let card = facts.chunks(8).fold(card, |card, facts| card.facts(facts.to_vec()));
-        let card = card.heading("Energy ledger").facts(LEDGER.into_iter().filter_map(entry));
+        // Packets start only where they can reach the window, so `emitted` is not the star's luminosity.
+        let band = number("launch_min").zip(number("launch_max")).map(|(min, max)| {
+            format!(
+                " of the light that leaves the star from {} to {} Å",
+                brief_number(min),
+                brief_number(max)
+            )
+        });
+        let card = card
+            .heading(&format!("Energy ledger{}", band.unwrap_or_default()))
+            .facts(LEDGER.into_iter().filter_map(entry));
         card.text(&format!("Tables (rows): {}", self.inventory()))
     }
 }

@@ -277,7 +277,7 @@ fn cells(table: &Table) -> Result<Plot> {
     ];
     Ok(Plot::new("Model cells: the median and the central 90% at each radius", panels)
         .columns(2)
-        .size(820, 160))
+        .size(820, 195))
 }
 
 fn chi(table: &Table) -> Result<Plot> {
