@@ -105,3 +105,45 @@ fn the_wolf_rayet_box_gives_a_spectrum_through_its_thick_base() {
     );
     assert!(only(&run.summary(), "interactions") > 1e5 && only(&run.spectrum(), "luminosity") > 0.0);
 }
+
+#[test]
+fn the_lte_spectrum_of_sirocco_is_matched_on_its_own_shells() {
+    let Some(folder) = folder("sirocco") else { return };
+    // It holds density constant and velocity linear in each of 100 shells, and solves Saha's
+    // equation at the star's temperature.
+    let (radius, densities) = (1.32e12, csv_column(&folder.join("lte_hhec_ions.csv"), "rho"));
+    let gas = move |x: [f64; 3]| {
+        let r = x.iter().map(|x| x * x).sum::<f64>().sqrt();
+        let shell = (100.0 * r.log10()).floor().clamp(0.0, 99.0);
+        let [inner, outer] = [shell, shell + 1.0].map(|edge| 10f64.powf(edge / 100.0));
+        let speed =
+            2250.0 - 2230.0 * (1.0 / inner + (r - inner) / (outer - inner) * (1.0 / outer - 1.0 / inner));
+        Gas::new(
+            densities[shell as usize].g_per_cm3(),
+            40_000.0.kelvin(),
+            x.map(|x| (speed * x / r).km_per_s()),
+        )
+    };
+    let star = Star::new(radius.cm(), 40_000.0.kelvin()).limb_darkening(0.6);
+    let model = Model::from_fn(star, 10.0.rstar(), gas).symmetry(Symmetry::Spherical).resolution([3000]);
+    let masses = [("H", 1.007_94), ("He", 10f64.powf(-1.01) * 4.002_602), ("C", 10f64.powf(-3.44) * 12.011)];
+    let total: f64 = masses.iter().map(|pair| pair.1).sum();
+    let simulation = model
+        .grid(Grid::auto())
+        .unwrap()
+        .atomic_data(AtomicData::read(folder.join("atomic/hhec.dat")).unwrap());
+    let simulation =
+        simulation.composition(Composition::new(masses.map(|(symbol, mass)| (symbol, mass / total))));
+    let run = simulation
+        .reemission(Reemission::Isotropic)
+        .window(850.0.angstrom(), 1850.0.angstrom(), 500)
+        .packets(3_000_000)
+        .quiet()
+        .run();
+    let [flux, errors] =
+        ["flux_ratio", "flux_ratio_error"].map(|name| csv_column(&folder.join("lte_hhec.csv"), name));
+    assert_consistent(
+        &normalised(&run.unwrap().spectrum(), "luminosity"),
+        &flux.into_iter().zip(errors).collect::<Vec<_>>(),
+    );
+}
