@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use glam::{DMat3, DVec3};
 
+use super::ceiling::Ceiling;
 use super::coverage::Coverage;
 use super::octree::Octree;
 use super::partition::Ray;
@@ -54,6 +55,7 @@ pub(crate) struct PropagationGrid {
     pub outer_radius: f64,
     /// A bound on the speed in the wind.
     pub max_speed: f64,
+    pub ceiling: Ceiling,
     method: Method,
     pub kind: &'static str,
     /// All cells of the box, also those that symmetry or the wind's edges make needless.
@@ -161,7 +163,11 @@ impl PropagationGrid {
         }
         warnings.extend(coverage_warning(&coverage));
         let (outer_radius, bytes) = (sampler.outer_radius(), bytes as u64);
+        // Shells bound the density by radius already, and the paper's scheme reads it elsewhere.
+        let follows_radius =
+            matches!((&cells, method), (Cells::Rings(_) | Cells::Cubes(_), Method::Interpolant));
         Ok(Self {
+            ceiling: if follows_radius { Ceiling::new(&wind) } else { Ceiling::default() },
             wind,
             cells,
             outer_radius,

@@ -3,6 +3,7 @@
 //! A grid holds velocities and bounds only. Density and plasma state stay with the model cells.
 //! Lengths here are in stellar radii, velocities in units of c, and `q` is n·v/c along a ray.
 
+mod ceiling;
 mod coverage;
 mod envelope;
 mod field;

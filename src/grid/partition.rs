@@ -23,6 +23,15 @@ impl Ray {
         self.origin + self.direction * distance
     }
 
+    /// The least and the greatest r² along a block.
+    #[inline]
+    pub fn squared_radii(&self, block: &Block) -> [f64; 2] {
+        let nearest = (-self.origin.dot(self.direction)).max(block.start).min(block.end);
+        let [inner, first, last] =
+            [nearest, block.start, block.end].map(|distance| self.at(distance).length_squared());
+        [inner, first.max(last)]
+    }
+
     /// The distance to the wind's edge from inside it, and whether that edge is the star.
     #[inline]
     pub fn to_edge(&self, outer_radius: f64) -> (f64, bool) {

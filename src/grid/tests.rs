@@ -213,7 +213,11 @@ fn the_bounds_of_every_block_enclose_its_cells() {
                             "{} {ray:?}",
                             grid.kind
                         );
-                        assert!(density <= max_density * (1.0 + 1e-9), "{} {ray:?}", grid.kind);
+                        assert!(
+                            density <= grid.ceiling.lowered(*max_density, &ray, block) * (1.0 + 1e-9),
+                            "{} {ray:?}",
+                            grid.kind
+                        );
                     }
                 }
             });

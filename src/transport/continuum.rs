@@ -95,23 +95,27 @@ impl Tracking<'_> {
         if self.known.1 * column <= THIN || self.known.1 <= ABSORBING || !plasma.has_absorption() {
             return self.known.1;
         }
-        let (ray, [low, high]) = (&self.flight.ray, self.band());
-        let nearest = (-ray.origin.dot(ray.direction)).max(block.start).min(block.end);
-        let [inner, first, last] =
-            [nearest, block.start, block.end].map(|distance| ray.at(distance).length_squared());
-        let local =
-            plasma.zone_majorant([inner, first.max(last)], if is_leaf { usize::MAX } else { 2 }, low, high);
+        let (radii, [low, high]) = (self.flight.ray.squared_radii(block), self.band());
+        let local = plasma.zone_majorant(radii, if is_leaf { usize::MAX } else { 2 }, low, high);
         self.known.1.min(local.unwrap_or(f64::INFINITY))
     }
 
     fn block<P: Partition>(&mut self, cells: &P, leg: &P::Leg, block: &Block) -> Flow {
-        let (max_density, is_leaf, length) =
-            (cells.max_density(block), cells.is_leaf(block), block.end - block.start);
+        let (ceiling, ray) = (&self.medium.grid.ceiling, &self.flight.ray);
+        let max_density = ceiling.lowered(cells.max_density(block), ray, block);
+        let (is_leaf, length) = (cells.is_leaf(block), block.end - block.start);
         let opacity = self.opacity(block, max_density, max_density * self.scale * length, is_leaf);
         // A bound on the extinction per stellar radius, in the observer's frame.
         let majorant = opacity * max_density * self.scale;
         if !is_leaf && (majorant * length > THIN || self.medium.walk == Walk::Plain) {
             return cells.children(leg, block, |child| self.block(cells, leg, child));
+        }
+        if majorant * length > THIN && ceiling.at(ray.squared_radii(block)[1]) < 0.5 * max_density {
+            let middle = block.start.midpoint(block.end);
+            if middle > block.start && middle < block.end {
+                self.block(cells, leg, &Block { end: middle, ..*block })?;
+                return self.block(cells, leg, &Block { start: middle, ..*block });
+            }
         }
         let mut distance = block.start;
         while majorant * (block.end - distance) > self.left {

@@ -160,7 +160,7 @@ impl<'a> Search<'a> {
         block: &Block,
         mut lines: Range<usize>,
     ) -> Flow {
-        let (mut block, max_density) = (*block, cells.max_density(block));
+        let (mut block, mut max_density) = (*block, cells.max_density(block));
         if self.medium.walk == Walk::Fast {
             let bounds = cells.bounds(leg, &block);
             lines = self.within(lines, bounds.low, bounds.high);
@@ -171,6 +171,7 @@ impl<'a> Search<'a> {
             if lines.is_empty() || max_density == 0.0 {
                 return GO_ON;
             }
+            max_density = self.medium.grid.ceiling.lowered(max_density, &self.flight.ray, &block);
             if monotonic {
                 let majorants = self.majorants(&lines, max_density, bounds.least_slope);
                 if Self::offers_few(&lines, majorants) {
