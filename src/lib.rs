@@ -1,4 +1,11 @@
-//! Monte Carlo radiative transfer through stellar winds.
+//! Monte Carlo radiative transfer through 1D, 2D and 3D stellar winds with any velocity field.
+//!
+//! The stages are [`Model`] → [`Simulation`] (a model on its [`Grid`]) → [`Run`] → [`Spectrum`].
+//! Each is a value that shows itself in an evcxr notebook, and every result is a [`Table`] with
+//! units, for Polars, Arrow and Parquet. [`Simulation`] has an example.
+//!
+//! The method is that of Fišák, Kubát, Moens & Kubátová, "Progress towards a 3D Monte Carlo
+//! radiative transfer code for outflow wind modelling II". The manual is in the `docs` folder.
 
 // In the order that data flows: a module uses only those above it.
 mod error;
@@ -32,37 +39,23 @@ pub mod command;
 
 pub use {arrow, polars};
 
-pub use grid::{Grid, Scheme};
-
-pub use run::Simulation;
-
-pub use transport::{Sampling, Spacing, Walk};
-
-pub use error::{Error, ErrorKind, Result};
-
-pub use model::{Coordinates, Gas, Impact, Model, Plane, Slice, Star, Symmetry};
-
-pub use units::{Angle, Density, Length, MassLossRate, Speed, Temperature, Units};
-
-pub use tables::Table;
-
-pub use results::{Image, Interactions, Measurement, Observers, Run, Spectrum};
-
-pub use display::Plot;
-
 pub use atomic::AtomicData;
-
+pub use display::Plot;
+pub use error::{Error, ErrorKind, Result};
+pub use grid::{Grid, Scheme};
+pub use model::{Coordinates, Gas, Impact, Model, Plane, Slice, Star, Symmetry};
 pub use plasma::{Composition, Line, LineInteraction, Populations, Reemission};
+pub use results::{Image, Interactions, Measurement, Observers, Run, Spectrum};
+pub use run::Simulation;
+pub use tables::Table;
+pub use transport::{Sampling, Spacing, Walk};
+pub use units::{Angle, Density, Length, MassLossRate, Speed, Temperature, Units};
 
 /// Everything that a notebook needs: `use windlight::prelude::*;`.
 pub mod prelude {
-    pub use crate::{Grid, Sampling, Scheme, Simulation, Spacing, Walk};
-
-    pub use crate::{Plot, Run, Spectrum, Table};
-
-    pub use crate::Units;
-
-    pub use crate::{AtomicData, Composition, Line, LineInteraction, Populations, Reemission};
-
-    pub use crate::{Coordinates, Gas, Impact, Model, Plane, Star, Symmetry};
+    pub use crate::{
+        AtomicData, Composition, Coordinates, Gas, Grid, Impact, Line, LineInteraction, Model, Plane, Plot,
+        Populations, Reemission, Run, Sampling, Scheme, Simulation, Spacing, Spectrum, Star, Symmetry, Table,
+        Units, Walk,
+    };
 }

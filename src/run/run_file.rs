@@ -1,5 +1,6 @@
 //! The run file: a simulation in TOML.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
@@ -95,8 +96,17 @@ impl RunFile {
         }
     }
 
-    pub(super) fn to_toml(&self) -> Result<String> {
-        toml::to_string(self).map_err(Error::internal)
+    pub(super) fn into_toml(mut self) -> Result<String> {
+        // The serialiser takes a kilobyte for each line, so a long list goes through it in parts.
+        let lines = std::mem::take(&mut self.lines);
+        let parts = lines
+            .chunks(1000)
+            .map(|part| toml::to_string(&BTreeMap::from([("lines", part)])).map(|text| format!("\n{text}")));
+        [toml::to_string(&self)]
+            .into_iter()
+            .chain(parts)
+            .collect::<Result<String, _>>()
+            .map_err(Error::internal)
     }
 }
 

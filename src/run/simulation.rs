@@ -102,7 +102,7 @@ impl Simulation {
 
     /// This simulation as the text of a run file.
     pub fn to_toml(&self) -> Result<String> {
-        RunFile::of(self).to_toml()
+        RunFile::of(self).into_toml()
     }
 
     /// The model.

@@ -38,6 +38,8 @@ pub(super) struct Birth {
 pub(crate) struct Worker {
     atoms: Workspace,
     scores: Scores,
+    /// The packets of a batch: a rough wavelength in the high half, and the place in the batch in the low.
+    order: Vec<u32>,
     pub totals: Totals,
 }
 
@@ -48,7 +50,12 @@ impl Experiment {
 
     pub fn worker(&self, instruments: &Instruments) -> Worker {
         let totals = instruments.empty_totals();
-        Worker { atoms: self.medium.plasma.workspace(), scores: Scores::like(&totals), totals }
+        Worker {
+            atoms: self.medium.plasma.workspace(),
+            scores: Scores::like(&totals),
+            order: Vec::new(),
+            totals,
+        }
     }
 
     fn sequence(&self, batch: Batch) -> Sequence {
@@ -56,11 +63,17 @@ impl Experiment {
     }
 
     #[inline]
-    fn birth(&self, id: u64, sequence: &Sequence) -> (Birth, Pcg64Mcg) {
+    fn strata(&self, id: u64, sequence: &Sequence) -> (Strata, Seed, Pcg64Mcg) {
         let seed = self.packet_seeds.child(id);
         let mut rng = seed.stream();
         let strata =
             if self.sampling == Sampling::Random { Sequence::new(&mut rng).at(0) } else { sequence.at(id) };
+        (strata, seed, rng)
+    }
+
+    #[inline]
+    fn birth(&self, id: u64, sequence: &Sequence) -> (Birth, Pcg64Mcg) {
+        let (strata, seed, rng) = self.strata(id, sequence);
         let (wavelength, weight) = self.launch.draw(strata.wavelength);
         (Birth { seed, strata, wavelength, weight }, rng)
     }
@@ -91,7 +104,15 @@ impl Experiment {
     /// Follows a batch, or the start of one, and adds it to the worker's totals as one sample.
     pub fn follow_batch(&self, ids: Range<u64>, instruments: &Instruments, worker: &mut Worker) {
         let sequence = self.sequence(Batch::of_packet(ids.start));
-        for id in ids.clone() {
+        // In order of wavelength, packets meet the lines that the last one left in the cache.
+        let place = |id: u64| {
+            ((self.strata(id, &sequence).0.wavelength * f64::from(u16::MAX)) as u32) << 16
+                | (id - ids.start) as u32
+        };
+        worker.order.clear();
+        worker.order.extend(ids.clone().map(place));
+        worker.order.sort_unstable();
+        for id in worker.order.iter().map(|place| ids.start + u64::from(*place as u16)) {
             let (birth, mut rng) = self.birth(id, &sequence);
             let mut recorder =
                 Recorder { medium: &self.medium, instruments, scores: &mut worker.scores, birth: &birth };

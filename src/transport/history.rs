@@ -232,7 +232,7 @@ impl Medium {
                     emitter.pattern =
                         Pattern::escape(gradient, self.line_depth(line, cell, density), velocity);
                 }
-                (ComovingFrequency::from_wavenumber(self.wavenumbers[line]), Origin::Line(line))
+                (ComovingFrequency::from_wavenumber(self.lines.wavenumbers[line]), Origin::Line(line))
             }
             Emission::BoundFree { frequency, ion } => (frequency, Origin::BoundFree { ion }),
             Emission::FreeFree(frequency) => (frequency, Origin::FreeFree),

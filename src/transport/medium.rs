@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::line_list::LineList;
 use super::photosphere::Surface;
 use crate::grid::PropagationGrid;
 use crate::plasma::{LineInteraction, Physics, Plasma, Reemission};
@@ -30,8 +31,7 @@ pub(crate) struct Medium {
     pub(super) macro_atom_lines: bool,
     /// Whether energy that the continuum absorbs is emitted again, and not lost to the wind.
     pub continuum_reemits: bool,
-    /// 1/λ of every line in 1/Å, in the plasma's order.
-    pub(super) wavenumbers: Arc<[f64]>,
+    pub(super) lines: Arc<LineList>,
 }
 
 impl Medium {
@@ -44,7 +44,7 @@ impl Medium {
     ) -> Self {
         let macro_atom = physics.line_interaction == LineInteraction::MacroAtom;
         Self {
-            wavenumbers: plasma.line_wavelengths().iter().map(|wavelength| wavelength.recip()).collect(),
+            lines: Arc::new(LineList::new(plasma.line_wavelengths())),
             walk,
             reemission: physics.reemission,
             macro_atom_lines: macro_atom,

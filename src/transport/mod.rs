@@ -9,6 +9,7 @@ mod emitter;
 mod experiment;
 mod history;
 mod launch;
+mod line_list;
 mod medium;
 mod peel_off;
 mod photosphere;

@@ -28,7 +28,7 @@ impl LimbLaw {
     #[inline]
     pub fn mu(self, draw: f64) -> f64 {
         let flat = 3.0 * (1.0 - self.0) / (3.0 - self.0);
-        if draw < flat { (draw / flat).sqrt() } else { ((1.0 - draw) / (1.0 - flat)).cbrt() }
+        if draw < flat { (draw / flat).sqrt() } else { (((1.0 - draw) / (1.0 - flat)) as f32).cbrt().into() }
     }
 
     /// 4π times the probability per solid angle of leaving at μ.
@@ -159,7 +159,7 @@ impl Surface {
         let mut groups = BTreeMap::<i64, (f64, f64)>::new();
         for point in (0..SURFACE_POINTS).map(f64::from) {
             let height = 1.0 - (2.0 * point + 1.0) / f64::from(SURFACE_POINTS);
-            let normal = on_cone(DVec3::Z, height, point * 0.5 * (5f64.sqrt() - 1.0));
+            let normal = on_cone(DVec3::Z, height, (point * 0.5 * (5f64.sqrt() - 1.0)).fract());
             let (temperature, area) =
                 (self.temperature_at(normal), weight(normal) * self.area / f64::from(SURFACE_POINTS));
             let group = groups.entry((500.0 * temperature.ln()) as i64).or_default();

@@ -152,8 +152,11 @@ pub(crate) fn isotropic(rng: &mut Pcg64Mcg) -> DVec3 {
 /// The unit vector with the cosine `mu` to the unit vector `axis`, a share `turn` of the way round.
 #[inline]
 pub(crate) fn on_cone(axis: DVec3, mu: f64, turn: f64) -> DVec3 {
-    let ((first, second), (sin, cos)) = (axis.any_orthonormal_pair(), (TAU * turn).sin_cos());
-    axis * mu + (first * cos + second * sin) * (1.0 - mu * mu).max(0.0).sqrt()
+    // Single precision is far quicker and ample for an angle. One Newton step restores the length.
+    let (sin, cos) = ((TAU * turn) as f32).sin_cos();
+    let (sin, cos, (first, second)) = (f64::from(sin), f64::from(cos), axis.any_orthonormal_pair());
+    let across = (1.0 - mu * mu).max(0.0).sqrt() * (1.5 - 0.5 * (sin * sin + cos * cos));
+    axis * mu + (first * cos + second * sin) * across
 }
 
 #[cfg(test)]

@@ -19,6 +19,8 @@ use crate::units::frames::ObserverFrequency;
 const OVERLAP: f64 = 1e-8;
 /// A span is not cut further once it is expected to offer no more lines than this for testing.
 const FEW: usize = 2;
+/// The scale height on the star itself, in stellar radii. It affects only the speed.
+const BASE_HEIGHT: f64 = 0.03;
 /// A vanishing gradient counts as this one, which keeps τ finite.
 const LEAST_SLOPE: f64 = 1e-100;
 
@@ -98,7 +100,7 @@ impl Medium {
         let (wavelength, reach) = (flight.frequency.angstroms(), self.grid.max_speed);
         let mut search =
             Search { medium: self, flight, wavelength, left: 0.0, rng, carried: (f64::NAN, 0.0), meet };
-        let lines = search.within(0..self.wavenumbers.len(), -reach, reach);
+        let lines = search.within(0..self.lines.wavenumbers.len(), -reach, reach);
         if lines.is_empty() && self.walk == Walk::Fast {
             return;
         }
@@ -111,19 +113,16 @@ impl Medium {
 }
 
 impl<'a> Search<'a> {
-    /// The q at which a line resonates. It rises with the line's index.
     #[inline]
     fn target(&self, line: usize) -> f64 {
-        1.0 - self.wavelength * self.medium.wavenumbers[line]
+        self.medium.lines.target(line, self.wavelength)
     }
 
     /// Those of `lines` that resonate above `low` and not above `high`.
     #[inline]
     fn within(&self, lines: Range<usize>, low: f64, high: f64) -> Range<usize> {
-        let wavenumbers = &self.medium.wavenumbers[lines.clone()];
-        let count_up_to =
-            |q: f64| wavenumbers.partition_point(|wavenumber| 1.0 - self.wavelength * wavenumber <= q);
-        lines.start + count_up_to(low)..lines.start + count_up_to(high)
+        let start = self.medium.lines.first_above(low, self.wavelength, lines.clone());
+        start..self.medium.lines.first_above(high, self.wavelength, start..lines.end)
     }
 
     /// Drops the line that the packet has just left, and those before it, from a monotonic span.
@@ -153,6 +152,13 @@ impl<'a> Search<'a> {
         lines.len() <= FEW || majorants.is_some_and(|majorants| majorants.total(lines) <= FEW as f64)
     }
 
+    /// Whether a block is shorter than its height above the star, the scale on which winds change.
+    #[inline]
+    fn is_compact(&self, block: &Block) -> bool {
+        (block.end - block.start + 1.0 - BASE_HEIGHT).max(0.0).powi(2)
+            < self.flight.ray.squared_radii(block)[0]
+    }
+
     fn block<P: Partition>(
         &mut self,
         cells: &P,
@@ -174,10 +180,15 @@ impl<'a> Search<'a> {
             max_density = self.medium.grid.ceiling.lowered(max_density, &self.flight.ray, &block);
             if monotonic {
                 let majorants = self.majorants(&lines, max_density, bounds.least_slope);
-                if Self::offers_few(&lines, majorants) {
-                    return self.thin(lines, rising, majorants, |target| {
-                        cells.crossing(leg, &block, &bounds, target)
-                    });
+                let few = Self::offers_few(&lines, majorants);
+                // One strong line makes a span look crowded, however short. So a span over which
+                // the wind changes little is tried as it is, and cut only if that wastes tests.
+                if few || (majorants.is_some() && self.is_compact(&block)) {
+                    let crossing = |target| cells.crossing(leg, &block, &bounds, target);
+                    self.thin(&mut lines, rising, majorants, if few { usize::MAX } else { FEW }, crossing)?;
+                    if lines.is_empty() {
+                        return GO_ON;
+                    }
                 }
             }
             block = bounds.narrowed(&block, self.target(lines.start), self.target(lines.end - 1));
@@ -205,12 +216,14 @@ impl<'a> Search<'a> {
         })
     }
 
-    fn piece(&mut self, stretch: &Stretch, piece: &Piece, lines: Range<usize>, max_density: f64) -> Flow {
+    fn piece(&mut self, stretch: &Stretch, piece: &Piece, mut lines: Range<usize>, max_density: f64) -> Flow {
         let majorants = self.majorants(&lines, max_density, piece.least_slope);
         let (rising, short) = (piece.values[1] > piece.values[0], piece.ends[1] - piece.ends[0] < OVERLAP);
         // Halving pays only next to a turning point, where the slope has no bound above zero.
         if piece.least_slope > 0.0 || lines.len() <= 4 * FEW || short {
-            return self.thin(lines, rising, majorants, |target| Some(stretch.solve(piece, target)));
+            return self.thin(&mut lines, rising, majorants, usize::MAX, |target| {
+                Some(stretch.solve(piece, target))
+            });
         }
         let [first, second] = stretch.halves(piece);
         let split = self.within(lines.clone(), f64::NEG_INFINITY, first.values[1]).end;
@@ -221,21 +234,22 @@ impl<'a> Search<'a> {
     }
 
     /// Spends the optical depth on the majorants of a monotonic span, and tests the line at which
-    /// it runs out. Without majorants every line is tested.
+    /// it runs out. Without majorants every line is tested. What is not reached stays in `lines`.
     #[inline]
     fn thin(
         &mut self,
-        mut lines: Range<usize>,
+        lines: &mut Range<usize>,
         rising: bool,
         majorants: Option<Majorants>,
+        most_tests: usize,
         crossing: impl Fn(f64) -> Option<(f64, f64)>,
     ) -> Flow {
-        while !lines.is_empty() {
+        for _ in 0..most_tests {
             let mut majorant = f64::INFINITY;
             if let Some(majorants @ Majorants { sums, scale }) = majorants {
-                let total = majorants.total(&lines);
+                let total = majorants.total(lines);
                 if total <= self.left {
-                    self.left -= total;
+                    (self.left, lines.start) = (self.left - total, lines.end);
                     return GO_ON;
                 }
                 let (inner, left) = (&sums[lines.start + 1..lines.end], self.left);
@@ -247,7 +261,7 @@ impl<'a> Search<'a> {
                         ..lines.end
                 };
                 self.left -= majorants.total(&passed);
-                lines = if rising { passed.end..lines.end } else { lines.start..passed.start };
+                *lines = if rising { passed.end..lines.end } else { lines.start..passed.start };
                 let line = if rising { lines.start } else { lines.end - 1 };
                 majorant = majorants.total(&(line..line + 1));
             }

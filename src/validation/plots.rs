@@ -120,11 +120,19 @@ pub(super) fn convergence(table: &Table) -> Result<Plot> {
 pub(super) fn candidates(table: &Table) -> Result<Plot> {
     let (means, published) = (table.floats("mean")?, table.floats("published")?[0]);
     let ends = [0.5, means.len() as f64 + 0.5];
-    let mut panel =
-        Panel::new("Candidate", "Mean R_τ").whole_x().line("published", &ends, &[published; 2], Ink::GREY);
+    let mut panel = Panel::new("Candidate", "Mean R_τ").whole_x().y_range(0.85, 1.05).line(
+        "published",
+        &ends,
+        &[published; 2],
+        Ink::GREY,
+    );
     for (index, (name, mean)) in table.texts("candidate")?.iter().zip(means).enumerate() {
-        panel =
-            panel.markers(&format!("{}: {name}", index + 1), &[index as f64 + 1.0], &[mean], Ink::nth(index));
+        panel = panel.markers(
+            &format!("{}: {name}, {mean:.3}", index + 1),
+            &[index as f64 + 1.0],
+            &[mean],
+            Ink::nth(index),
+        );
     }
     Ok(Plot::new("Possible causes of the published R_τ of homologous flow", vec![panel]))
 }
