@@ -34,7 +34,7 @@ impl Ray {
 
     /// The distance to the wind's edge from inside it, and whether that edge is the star.
     #[inline]
-    pub fn to_edge(&self, outer_radius: f64) -> (f64, bool) {
+    pub fn distance_to_edge(&self, outer_radius: f64) -> (f64, bool) {
         let along = self.origin.dot(self.direction);
         let impact_squared = (self.origin - self.direction * along).length_squared();
         if along < 0.0 && impact_squared < 1.0 {

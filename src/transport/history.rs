@@ -155,7 +155,7 @@ impl Medium {
         rng: &mut Pcg64Mcg,
         tracker: &mut impl Tracker,
     ) -> (f64, Interaction, DVec3) {
-        let (length, on_star) = packet.ray.to_edge(self.grid.outer_radius);
+        let (length, on_star) = packet.ray.distance_to_edge(self.grid.outer_radius);
         let mut next = (length, if on_star { Interaction::Star } else { Interaction::Edge }, DVec3::ZERO);
         let mut flight =
             Flight { ray: packet.ray, frequency: packet.frequency, length, departed: packet.departed() };

@@ -114,7 +114,7 @@ impl Recorder<'_> {
             let flight = Flight {
                 ray,
                 frequency,
-                length: ray.to_edge(self.medium.grid.outer_radius).0,
+                length: ray.distance_to_edge(self.medium.grid.outer_radius).0,
                 departed: None,
             };
             let mut rng = birth.seed.child(0).child(number as u64 + 1).stream();
@@ -131,7 +131,7 @@ impl Recorder<'_> {
             let ray = Ray { origin: packet.ray.origin, direction: view.direction };
             let doppler = Doppler::new(view.direction, emitter.velocity);
             let frequency = emitter.frequency.observed(doppler);
-            let (length, shadowed) = ray.to_edge(self.medium.grid.outer_radius);
+            let (length, shadowed) = ray.distance_to_edge(self.medium.grid.outer_radius);
             let (Some(bin), false) = (self.instruments.window.index(frequency.angstroms()), shadowed) else {
                 continue;
             };

@@ -46,7 +46,7 @@ fn flight(ray: Ray) -> Flight {
     Flight {
         ray,
         frequency: ObserverFrequency::from_angstroms(WAVELENGTH),
-        length: ray.to_edge(OUTER).0,
+        length: ray.distance_to_edge(OUTER).0,
         departed: None,
     }
 }
