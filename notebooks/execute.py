@@ -10,7 +10,6 @@ from pathlib import Path
 
 import nbformat
 from nbclient import NotebookClient
-from nbclient.exceptions import CellExecutionError
 from nbformat import NotebookNode
 
 # The first cell on a new machine compiles every dependency.
@@ -21,14 +20,14 @@ ERROR_NOTICE = re.compile(r'(?:<b>Error:</b>|alt="Nothing to draw:)([^<"]*)')
 
 
 class CellFailure(Exception):
-    """A failure that the kernel reports as a success."""
+    """A cell that did not compile, run or draw."""
 
 
 def check_cell(cell: NotebookNode) -> None:
-    """evcxr only prints a panic, or an error passed up by `?`. Either leaves the cell without a value."""
+    """evcxr reports a panic or an error passed up by `?` as a success, but any failure leaves no value."""
     values = [output.data for output in cell.outputs if output.output_type == "execute_result"]
     if not values:
-        printed = "".join(output.get("text", "") for output in cell.outputs)
+        printed = "".join(output.get("text", "") + output.get("evalue", "") for output in cell.outputs)
         raise CellFailure(f"{cell.source}\n\nThis cell did not end with a value to show.\n{printed}")
     for value in values:
         if notice := ERROR_NOTICE.search(value.get("text/html", "")):
@@ -38,7 +37,12 @@ def check_cell(cell: NotebookNode) -> None:
 def execute(path: Path) -> NotebookNode:
     notebook: NotebookNode = nbformat.read(path, as_version=4)
     client = NotebookClient(
-        notebook, kernel_name="rust", timeout=CELL_SECONDS, startup_timeout=START_SECONDS, record_timing=False
+        notebook,
+        kernel_name="rust",
+        timeout=CELL_SECONDS,
+        startup_timeout=START_SECONDS,
+        record_timing=False,
+        allow_errors=True,
     )
     started = time.monotonic()
     print(f"{path.name}, seconds from the kernel's start to the end of each cell:", end="", flush=True)
@@ -57,6 +61,10 @@ def store(notebook: NotebookNode, path: Path) -> None:
     for cell in notebook.cells:
         if cell.cell_type == "code":
             cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
+            for output in cell.outputs:
+                # evcxr's own count is one ahead of the cell's.
+                if "execution_count" in output:
+                    output.execution_count = cell.execution_count
     draft = path.with_suffix(".draft")
     nbformat.write(notebook, draft)
     draft.replace(path)
@@ -77,7 +85,7 @@ def main() -> int:
     for path in arguments.files or sorted(Path(__file__).parent.glob("*.ipynb")):
         try:
             notebook = execute(path.resolve())
-        except (CellFailure, CellExecutionError, RuntimeError, OSError) as failure:
+        except (CellFailure, RuntimeError, OSError) as failure:
             print(f"\n{failure}", flush=True)
             failed.append(path.name)
             continue
