@@ -60,3 +60,14 @@ pub(crate) fn describe_bytes(bytes: f64) -> String {
 pub(crate) fn say(line: &str) {
     let _ = std::io::Write::write_all(&mut std::io::stderr(), format!("{line}\n").as_bytes());
 }
+
+/// A path in the folder of reference data. Without one, the test says that it is skipped.
+#[cfg(test)]
+pub(crate) fn reference_data(name: &str) -> Option<std::path::PathBuf> {
+    let folder = std::env::var_os("WINDLIGHT_REFERENCE_DATA");
+    if folder.is_none() {
+        let thread = std::thread::current();
+        say(&format!("skipped {}: WINDLIGHT_REFERENCE_DATA is not set", thread.name().unwrap_or("a test")));
+    }
+    Some(std::path::Path::new(&folder?).join(name))
+}

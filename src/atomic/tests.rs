@@ -1,4 +1,4 @@
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use polars::prelude::{BooleanChunked, NewChunkedArray};
 use rand::{RngExt, SeedableRng};
@@ -6,6 +6,7 @@ use rand_pcg::Pcg64Mcg;
 
 use super::line_list::in_vacuum;
 use super::*;
+use crate::machine::reference_data;
 
 const KURUCZ: &str = "\
    154.8204 -0.420  6.03       0.000  0.5 2s 2S        64590.970  1.5 2p 2P       8.42  0.00  0.00TEST 0 0  0 0.000  0 0.000
@@ -58,14 +59,6 @@ fn line_near(ion: &Ion, wavelength: f64) -> &Transition {
 
 fn gf(ion: &Ion, line: &Transition) -> f64 {
     ion.ends(line).0.weight * line.oscillator_strength
-}
-
-fn reference(name: &str) -> Option<PathBuf> {
-    let folder = std::env::var_os("WINDLIGHT_REFERENCE_DATA");
-    folder.map(|folder| Path::new(&folder).join(name)).or_else(|| {
-        println!("skipped: WINDLIGHT_REFERENCE_DATA is not set");
-        None
-    })
 }
 
 #[test]
@@ -224,7 +217,7 @@ fn every_row_of_the_reference_lists_is_used_or_counted() {
         ("sirocco/atomic/hhec.dat", 5972),
         ("sirocco/atomic/all.dat", 5972),
     ] {
-        let Some(path) = reference(name) else { return };
+        let Some(path) = reference_data(name) else { return };
         let data = AtomicData::read(&path).unwrap();
         println!("{data:?}");
         let count = |warning: &String| warning.split_once(": ")?.1.split(' ').next()?.parse::<usize>().ok();

@@ -184,7 +184,8 @@ impl PropagationGrid {
     }
 
     pub fn description(&self) -> String {
-        let levels = if self.levels > 0 { format!(" on {} levels", self.levels + 1) } else { String::new() };
+        let levels =
+            if self.levels > 0 { format!(", halved up to {} times,", self.levels) } else { String::new() };
         format!(
             "{}, {} cells{levels} in {}, covering {:.1}% of the model cells with a mass ratio of {:.4}",
             self.kind,
@@ -279,7 +280,8 @@ fn coverage_warning(coverage: &Coverage) -> Option<String> {
     (coverage.covering < 0.9 || (coverage.mass_ratio - 1.0).abs() > 0.02).then(|| {
         format!(
             "the grid's covering is {:.1}% of the model cells and its mass ratio is {:.3}, so it smooths over part \
-             of the model's velocity structure; use more cells or levels, or leave [grid] out",
+             of the model's velocity structure; use more cells or levels, or Grid::auto(), which is a run \
+             file without [grid]",
             100.0 * coverage.covering,
             coverage.mass_ratio
         )

@@ -122,12 +122,14 @@ impl Outcome {
     /// The greatest error of a bin, relative to its luminosity or to the star's if that is greater.
     fn worst_noise(&self, totals: &Totals, continuum: &[f64]) -> f64 {
         // An empty bin has no error, but says nothing until a few packets were due in it.
-        let unsampled = (continuum.len() as f64 * 10.0 / totals.packets as f64).sqrt();
+        if totals.packets < 10 * continuum.len() as u64 {
+            return f64::INFINITY;
+        }
         let noise = continuum.iter().enumerate().map(|(bin, star)| {
             let estimate = totals.estimate(self.instruments.spectrum_slot(bin));
             estimate.error / estimate.value.max(*star)
         });
-        if unsampled > 1.0 { f64::INFINITY } else { noise.fold(0.0, f64::max) }
+        noise.fold(0.0, f64::max)
     }
 
     pub fn count(&self, slot: usize) -> u64 {

@@ -52,11 +52,19 @@ pub(super) fn tables(packets: u64, seed: u64) -> Result<Vec<Table>> {
         // Each spectrum has a seed of its own, or χ² would not count independent noise.
         let exact =
             simulation(&model(name), Grid::auto().scheme(Scheme::Analytic), seed)?.packets(packets).run()?;
+        let automatic = simulation(&model(name), Grid::auto(), seed)?;
+        let [mean, _, rms] =
+            depths::statistics(depths::samples(&automatic, &automatic.grid.wind)?.iter().map(Sample::ratio));
         for (offset, scheme) in [(1, Scheme::Paper), (2, Scheme::Default)] {
             let case =
                 Case { model: name, simulation: simulation(&model(name), cubes(cells, scheme), seed)? };
             let samples = depths::samples(&case.simulation, &case.simulation.grid.wind)?;
-            summaries.push(depths::summary(&case, &samples, Some(published)));
+            let summary = depths::summary(&case, &samples, Some(published));
+            summaries.push(summary.float("auto_grid_mean", "", vec![mean]).float(
+                "auto_grid_rms",
+                "",
+                vec![rms],
+            ));
             lists.push(depths::list(&case, &samples));
             speeds.push(velocities::by_radius(&case));
             let run = case.simulation.seed(seed.wrapping_add(offset)).packets(packets).run()?;

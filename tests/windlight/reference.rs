@@ -9,7 +9,12 @@ use crate::winds::*;
 fn folder(name: &str) -> Option<PathBuf> {
     let root = std::env::var_os("WINDLIGHT_REFERENCE_DATA");
     if root.is_none() {
-        eprintln!("skipped: WINDLIGHT_REFERENCE_DATA is not set");
+        // The test harness would hide what the print macros write.
+        let line = format!(
+            "skipped {}: WINDLIGHT_REFERENCE_DATA is not set\n",
+            std::thread::current().name().unwrap_or("a test")
+        );
+        std::io::Write::write_all(&mut std::io::stderr(), line.as_bytes()).unwrap();
     }
     Some(Path::new(&root?).join(name))
 }

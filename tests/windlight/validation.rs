@@ -29,6 +29,7 @@ fn the_papers_tables_are_reproduced_and_bettered() {
             && ratio("homologous", "default", "rms") < 1e-5
     );
     assert!((ratio("beta", "default", "mean") - 1.0).abs() < 0.003);
+    assert!(ratio("beta", "default", "auto_grid_rms") < 0.1 * ratio("beta", "paper", "rms"));
     for (scheme, limit) in [("paper", 0.05), ("default", 0.005)] {
         let [radii, errors] =
             ["radius", "max_error"].map(|name| of_case(&table("velocity_error"), "beta", scheme, name));

@@ -1,17 +1,10 @@
 //! Files that other programs wrote, in the folder that `WINDLIGHT_REFERENCE_DATA` names.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use super::*;
+use crate::machine::reference_data;
 use crate::tables::text::NumberTable;
-
-fn folder(name: &str) -> Option<PathBuf> {
-    let root = std::env::var_os("WINDLIGHT_REFERENCE_DATA");
-    if root.is_none() {
-        println!("skipped: WINDLIGHT_REFERENCE_DATA is not set");
-    }
-    Some(Path::new(&root?).join(name))
-}
 
 fn run_file(path: &Path) -> Model {
     #[derive(serde::Deserialize)]
@@ -26,7 +19,7 @@ fn run_file(path: &Path) -> Model {
 
 #[test]
 fn every_reference_run_file_builds_without_a_warning() {
-    let folders = ["profiles", "amrvac", "sirocco"].into_iter().filter_map(folder);
+    let folders = ["profiles", "amrvac", "sirocco"].into_iter().filter_map(reference_data);
     for path in folders.flat_map(|folder| folder.read_dir().unwrap()).map(|entry| entry.unwrap().path()) {
         if path.extension().is_some_and(|extension| extension == "toml") {
             assert_eq!(run_file(&path).warnings().unwrap(), [""; 0], "{path:?}");
@@ -36,7 +29,7 @@ fn every_reference_run_file_builds_without_a_warning() {
 
 #[test]
 fn the_rotating_snapshot_is_the_same_model_in_every_format() {
-    let Some(folder) = folder("amrvac") else { return };
+    let Some(folder) = reference_data("amrvac") else { return };
     let model = run_file(&folder.join("rotating.toml"));
     let dat = model.wind().unwrap();
     assert_eq!(dat.cells(), 120 * 48);
@@ -61,7 +54,7 @@ fn the_rotating_snapshot_is_the_same_model_in_every_format() {
 
 #[test]
 fn the_wolf_rayet_box_reads_to_its_expected_values() {
-    let Some(folder) = folder("amrvac") else { return };
+    let Some(folder) = reference_data("amrvac") else { return };
     let model = |name: &str| {
         let model = Model::read(Star::new(1.0.rsun(), 2e5.kelvin()), folder.join(name));
         model.units(6.9599e10.cm(), 5e-8.g_per_cm3(), 1000.0.km_per_s())
@@ -85,7 +78,7 @@ fn the_wolf_rayet_box_reads_to_its_expected_values() {
 
 #[test]
 fn the_sirocco_tables_are_the_beta_law_that_they_were_made_from() {
-    let Some(folder) = folder("sirocco") else { return };
+    let Some(folder) = reference_data("sirocco") else { return };
     let law = run_file(&folder.join("civ_strong.toml"));
     let expected = law.wind().unwrap();
     for name in ["star_spherical", "star_polar"] {

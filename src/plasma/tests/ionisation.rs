@@ -195,10 +195,7 @@ fn bad_settings_are_named() {
 
 #[test]
 fn lte_fractions_are_those_of_sirocco_with_its_atomic_data() {
-    let Some(folder) = std::env::var_os("WINDLIGHT_REFERENCE_DATA") else {
-        return println!("skipped: WINDLIGHT_REFERENCE_DATA is not set");
-    };
-    let folder = std::path::Path::new(&folder).join("sirocco");
+    let Some(folder) = crate::machine::reference_data("sirocco") else { return };
     let table = NumberTable::read(&folder.join("lte_hhec_ions.csv")).unwrap();
     let column = |name: &str| table.values(table.require(&[name]).unwrap()).unwrap().to_vec();
     // With no ionisation cycles, SIROCCO solves Saha's equation at its initial radiation temperature,
