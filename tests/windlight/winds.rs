@@ -74,6 +74,7 @@ pub fn assert_consistent(found: &[(f64, f64)], expected: &[(f64, f64)]) {
         if a.0 == b.0 { 0.0 } else { ((a.0 - b.0) / a.1.hypot(b.1)).powi(2) }
     };
     let (bins, sum) = (found.len() as f64, found.iter().zip(expected).map(term).sum::<f64>());
+    println!("χ² per bin: {:.2}", sum / bins);
     assert!(
         sum / bins < 1.0 + 4.0 * (2.0 / bins).sqrt(),
         "χ² per bin is {:.2}\n{found:.4?}\n{expected:.4?}",
