@@ -174,3 +174,31 @@ fn results_models_and_checkpoints_of_format_1_open() {
     );
     assert_ledger_closes(&simulation.packets(6000).run().unwrap());
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_log_four_times_as_long_takes_no_more_memory() {
+    let temporary = tempfile::tempdir().unwrap();
+    let peak_and_rows = |packets: u32| {
+        let text =
+            RUN_FILE.replace("packets = 2000", &format!("packets = {packets}\nlog_packets = {packets}"));
+        fs::write(temporary.path().join("run.toml"), text).unwrap();
+        let mut child = windlight(temporary.path(), "run run.toml --out out --threads 1")
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap();
+        let mut peak = 0.0;
+        while child.try_wait().unwrap().is_none() {
+            let status = fs::read_to_string(format!("/proc/{}/status", child.id())).unwrap_or_default();
+            let kilobytes = status.split("VmHWM:").nth(1).and_then(|rest| rest.split_whitespace().next());
+            peak = kilobytes.map_or(peak, |text| 1e3 * text.parse::<f64>().unwrap());
+            std::thread::sleep(std::time::Duration::from_millis(10));
+        }
+        (peak, Run::load(temporary.path().join("out")).unwrap().interactions().rows() as f64)
+    };
+    let (short, long) = (peak_and_rows(300_000), peak_and_rows(1_200_000));
+    // A row that stayed in memory would take over 100 bytes.
+    let bytes_per_row = (long.0 - short.0) / (long.1 - short.1);
+    println!("{bytes_per_row:.1} bytes of memory for each further row");
+    assert!(short.0 > 0.0 && long.1 > 2e6 && bytes_per_row < 20.0, "{short:?} {long:?}");
+}
