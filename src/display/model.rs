@@ -6,6 +6,7 @@ use super::{Card, Ink, Map, Panel, Plot};
 use crate::error::{Result, guarded};
 use crate::model::{Impact, Model, Photosphere, Plane, Slice, Star, Symmetry, Wind};
 use crate::tables::brief_number;
+use crate::transport::thermal_flux;
 use crate::units::constants::{ANGSTROM, BOLTZMANN, LIGHT_SPEED, PLANCK, STEFAN_BOLTZMANN};
 
 /// The nominal solar luminosity (IAU 2015), erg/s.
@@ -28,9 +29,11 @@ impl Star {
     /// L_λ = 4π² R² B_λ around its peak, as pairs of wavelength in Å and erg/(s Å).
     fn black_body(&self) -> Vec<(f64, f64)> {
         let thermal = PLANCK * LIGHT_SPEED / (BOLTZMANN * self.temperature.cgs());
-        let scale = 8.0 * (PI * self.radius.cgs() * LIGHT_SPEED).powi(2) * PLANCK * ANGSTROM;
+        let area = 4.0 * PI * self.radius.cgs().powi(2);
         let wavelengths = (0..=200).map(|step| 0.04 * thermal * 10_f64.powf(0.01 * f64::from(step)));
-        wavelengths.map(|at| (at / ANGSTROM, scale / (at.powi(5) * (thermal / at).exp_m1()))).collect()
+        wavelengths
+            .map(|at| (at / ANGSTROM, area * thermal_flux(at / ANGSTROM, self.temperature.cgs())))
+            .collect()
     }
 
     pub(crate) fn facts(&self) -> Vec<(&'static str, String)> {

@@ -230,9 +230,6 @@ fn starting_point(
         ));
         return Ok(state);
     }
-    if let Some(folder) = path.parent() {
-        std::fs::create_dir_all(folder).map_err(|cause| Error::io("create", folder, cause))?;
-    }
     let state = Checkpoint::new(identity);
     driver.save(&state, Instant::now())?;
     Ok(state)

@@ -31,7 +31,7 @@ pub(crate) use launch::Launch;
 pub(crate) use medium::Medium;
 pub use medium::Walk;
 pub(crate) use peel_off::{Camera, View};
-pub(crate) use photosphere::{StarSpectrum, Surface};
+pub(crate) use photosphere::{StarSpectrum, Surface, thermal_flux};
 pub(crate) use radiation::RadiationMeter;
 pub use random::Sampling;
 pub(crate) use random::{Batch, Seed, isotropic, uniform};

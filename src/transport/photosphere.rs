@@ -49,7 +49,7 @@ pub(crate) enum StarSpectrum {
 
 /// The flux πB_λ in erg/s/cm²/Å.
 #[inline]
-fn thermal_flux(wavelength: f64, temperature: f64) -> f64 {
+pub(crate) fn thermal_flux(wavelength: f64, temperature: f64) -> f64 {
     const FIRST_RADIATION: f64 =
         2.0 * PI * PLANCK * LIGHT_SPEED * LIGHT_SPEED / (ANGSTROM * ANGSTROM * ANGSTROM * ANGSTROM);
     let x = SECOND_RADIATION / (wavelength * temperature);

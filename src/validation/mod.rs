@@ -111,7 +111,6 @@ impl Validation {
         let folder = folder.as_ref();
         let pictures =
             self.tables.iter().map(|table| self.plot(table.name())?.png()).collect::<Result<Vec<_>>>()?;
-        std::fs::create_dir_all(folder).map_err(|cause| Error::io("create", folder, cause))?;
         self.tables.iter().zip(pictures).try_for_each(|(table, picture)| {
             table.save(folder.join(format!("{}.parquet", table.name())))?;
             write_atomically(folder.join(format!("{}.png", table.name())), &picture)
