@@ -10,6 +10,7 @@ mod ion_laws;
 mod ion_table;
 mod iteration;
 mod log;
+mod noise;
 mod progress;
 mod ranks;
 mod run_file;

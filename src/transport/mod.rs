@@ -40,6 +40,7 @@ pub(crate) use broad::{Shape, Skins, Widths, thermal_shift};
 pub(crate) use census::Census;
 pub(crate) use emitter::{Emitter, escape_probability, mean_escape};
 pub(crate) use experiment::{Experiment, Worker};
+pub(crate) use glow::Omitted;
 pub(crate) use medium::Medium;
 pub use medium::Walk;
 pub(crate) use packet::{Event, Fate, Interaction, Origin, Packet, Tracker};

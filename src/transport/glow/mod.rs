@@ -7,4 +7,5 @@ mod survey;
 mod thermal;
 
 pub(super) use feeding::{Feeder, Feeding, Nursery};
+pub(crate) use survey::Omitted;
 pub(super) use thermal::Thermal;

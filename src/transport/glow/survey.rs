@@ -127,9 +127,25 @@ fn zone_edges(medium: &Medium, wavelengths: &[f64], count: usize) -> Vec<f64> {
     radii
 }
 
+/// Emission of the wind that a run with pure scattering leaves out.
+pub(crate) struct Omitted {
+    /// `None` for the continuum.
+    pub line: Option<usize>,
+    pub wavelength: f64,
+    /// About its luminosity over the star's at the same wavelengths.
+    pub ratio: f64,
+}
+
+pub(crate) struct MissingLight {
+    /// The most noticeable omission, if any is noticeable.
+    pub brightest: Option<Omitted>,
+    /// The greatest share of the continuum beyond 1 µm that comes from the outer half of the wind's radius.
+    pub outer_share: f64,
+}
+
 impl Medium {
     /// Says what a spectrum in `window` lacks of the wind's light.
-    pub(crate) fn missing_light(&self, window: &Bins) -> Vec<String> {
+    pub(crate) fn missing_light(&self, window: &Bins) -> MissingLight {
         let (plasma, star) = (&self.plasma, &self.surface.spectrum);
         let is_scattering = self.interaction == LineInteraction::Scatter;
         let steps = Bins::new(window.min, window.max, 12, Spacing::Log);
@@ -162,28 +178,15 @@ impl Medium {
                 most_outside = most_outside.max(outside / (own + starlight));
             }
         }
-        let mut warnings = Vec::new();
-        if let Some((_, channel, ratio)) = brightest.filter(|_| is_scattering) {
-            let place = match channel {
-                Channel::Continuum([blue, red]) => format!("the continuum at {:.4e} A", blue.midpoint(red)),
-                Channel::Line(line) => {
-                    let ion = plasma.line_ion(line).map(|ion| plasma.ion_names().swap_remove(ion));
-                    format!("{} {:.1} A", ion.unwrap_or_default(), plasma.line_wavelengths()[line])
-                }
-            };
-            warnings.push(format!(
-                "the wind's own light is missing: in {place} it would be about {:.0}% of the star's; set \
-                 physics.line_interaction to \"source_function\" or \"macro_atom\"",
-                100.0 * ratio.min(1e12)
-            ));
+        let omitted = |(_, channel, ratio)| match channel {
+            Channel::Continuum([blue, red]) => Omitted { line: None, wavelength: blue.midpoint(red), ratio },
+            Channel::Line(line) => {
+                Omitted { line: Some(line), wavelength: plasma.line_wavelengths()[line], ratio }
+            }
+        };
+        MissingLight {
+            brightest: brightest.filter(|_| is_scattering).map(omitted),
+            outer_share: most_outside,
         }
-        if most_outside > 0.02 && self.grid.outer_radius > 2.0 {
-            warnings.push(format!(
-                "light may be missing: up to {:.0}% of it comes from the outer half of the wind's radius, and a \
-                 wind that went on would add as much or more; raise model.outer_radius",
-                100.0 * most_outside
-            ));
-        }
-        warnings
     }
 }
