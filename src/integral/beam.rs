@@ -16,16 +16,18 @@ const SCALAR_VARIABLE: &str = "WINDLIGHT_SCALAR";
 #[derive(Default)]
 pub(super) struct Beam {
     pub transmission: Vec<f32>,
-    /// Stokes I, Q and U from electrons.
-    pub scattered: [Vec<f32>; 3],
+    /// From electrons.
+    pub scattered: Vec<f32>,
     /// From recombinations, and free-free.
     pub thermal: [Vec<f32>; 2],
 }
 
-/// A stretch of uniform gas.
+/// A stretch of uniform gas, or a point of ratio tracking that stands for one.
 pub(super) struct Step<'a> {
     /// In g/cm², times the Doppler factor.
     pub column: f32,
+    /// A point of optical depth τ transmits 1 − τ, and a stretch e^−τ.
+    pub is_point: bool,
     /// The factor from comoving intensities to the observer's.
     pub beaming: f32,
     pub electron_opacity: f32,
@@ -34,11 +36,10 @@ pub(super) struct Step<'a> {
     pub entries: usize,
     /// The tables of the absorbing opacity and of the two emissivities, or nothing.
     pub gas: &'a [f32],
-    /// For each phase the tables of the radiation field, and the weight of each in Stokes I, Q and U.
+    /// For each phase the tables of the radiation field, or nothing, and the weight of each.
     pub field: &'a [f32],
     pub phases: usize,
-    pub weights: [[f32; 3]; 6],
-    pub polarised: bool,
+    pub weights: [f32; 2],
 }
 
 /// Which inner loop this processor gets.
@@ -75,6 +76,16 @@ fn attenuation(depth: f32) -> (f32, f32) {
     (passing, if shifted == ROUNDER { ratio } else { thick })
 }
 
+/// The share of the light that a step transmits, and the share of its own emission that leaves it.
+#[inline(always)]
+fn passage<const IS_POINT: bool>(depth: f32) -> (f32, f32) {
+    match IS_POINT {
+        true if depth < 1.0 => (1.0 - depth, 1.0),
+        true => (0.0, depth.recip()),
+        false => attenuation(depth),
+    }
+}
+
 #[inline(always)]
 fn load<const N: usize>(values: &[f32], first: usize) -> [f32; N] {
     let mut lanes = [0.0; N];
@@ -92,7 +103,7 @@ fn add<const N: usize>(sums: &mut [f32], first: usize, weights: [f32; N], values
 impl Beam {
     pub fn reset(&mut self, teeth: usize) {
         let length = teeth.next_multiple_of(BLOCK);
-        for values in self.scattered.iter_mut().chain(&mut self.thermal).chain([&mut self.transmission]) {
+        for values in self.thermal.iter_mut().chain([&mut self.scattered, &mut self.transmission]) {
             values.clear();
             values.resize(length, 0.0);
         }
@@ -125,16 +136,14 @@ impl Beam {
 
     #[inline(always)]
     fn advance_by<const N: usize>(&mut self, step: &Step) {
+        if step.is_point { self.advance_as::<N, true>(step) } else { self.advance_as::<N, false>(step) }
+    }
+
+    #[inline(always)]
+    fn advance_as<const N: usize, const IS_POINT: bool>(&mut self, step: &Step) {
         let Step { column, electron_opacity, entries, gas, field, weights, .. } = *step;
-        let (emitting, tables) = (column * step.beaming, field.len() / (entries * step.phases));
-        let stokes = if tables == 0 {
-            0
-        } else if step.polarised {
-            3
-        } else {
-            1
-        };
-        let grey = attenuation(column * electron_opacity);
+        let emitting = column * step.beaming;
+        let grey = passage::<IS_POINT>(column * electron_opacity);
         for block in (0..self.transmission.len()).step_by(BLOCK) {
             let (start, phase) = step.shift.entry(block, step.phases);
             for lane in (0..BLOCK).step_by(N) {
@@ -144,7 +153,7 @@ impl Beam {
                     let opacity: [f32; N] = load(gas, entry);
                     for lane in 0..N {
                         (passing[lane], escaping[lane]) =
-                            attenuation(column * (electron_opacity + opacity[lane]));
+                            passage::<IS_POINT>(column * (electron_opacity + opacity[lane]));
                     }
                 }
                 let before: [f32; N] = load(&self.transmission, tooth);
@@ -157,16 +166,14 @@ impl Beam {
                     let unshaded: [f32; N] = load(gas, 3 * entries + entry);
                     seen = from_fn(|lane| seen[lane] * unshaded[lane]);
                 }
-                for (component, scattered) in self.scattered.iter_mut().enumerate().take(stokes) {
-                    let mut source = [0.0; N];
-                    for (table, weights) in weights.iter().enumerate().take(tables) {
-                        let values: [f32; N] = load(field, (phase * tables + table) * entries + entry);
-                        source = from_fn(|lane| source[lane] + weights[component] * values[lane]);
-                    }
-                    add(scattered, tooth, seen, source);
+                if !field.is_empty() {
+                    let [along, across]: [[f32; N]; 2] =
+                        [0, 1].map(|part| load(field, (2 * phase + part) * entries + entry));
+                    let source = from_fn(|lane| weights[0] * along[lane] + weights[1] * across[lane]);
+                    add(&mut self.scattered, tooth, seen, source);
                 }
                 let after: [f32; N] = from_fn(|lane| before[lane] * passing[lane]);
-                let after: [f32; N] = from_fn(|lane| if after[lane] > OPAQUE { after[lane] } else { 0.0 });
+                let after: [f32; N] = from_fn(|lane| if after[lane].abs() > OPAQUE { after[lane] } else { 0.0 });
                 self.transmission[tooth..tooth + N].copy_from_slice(&after);
             }
         }
@@ -191,13 +198,12 @@ mod tests {
     fn the_vector_path_gives_the_bits_of_the_scalar_one() {
         let values =
             |count: usize| (0..count).map(|at| (1.0 + (at as f32).sin()).powi(4)).collect::<Vec<f32>>();
-        let (gas, field) = (values(3 * 64), values(12 * 64));
+        let (gas, field) = (values(3 * 64), values(4 * 64));
         let [scalar, vector] = [Lanes { vector: false }, Lanes::best()].map(|lanes| {
             let mut beam = Beam::default();
             beam.reset(37);
-            for start in [3.3, 11.9, 7.0] {
-                let (shift, weights) =
-                    (Shift { start, stretch: 1.07 }, from_fn(|row| [0.3, -0.1 * row as f32, 0.2]));
+            for (start, is_point) in [(3.3, false), (11.9, true), (7.0, false)] {
+                let (shift, weights) = (Shift { start, stretch: 1.07 }, [0.3, 0.2]);
                 let step = Step {
                     column: 0.2,
                     beaming: 1.1,
@@ -208,12 +214,12 @@ mod tests {
                     field: &field,
                     phases: 2,
                     weights,
-                    polarised: true,
+                    is_point,
                 };
                 beam.advance(&step, lanes);
             }
             (beam.transmission, beam.scattered, beam.thermal)
         });
-        assert!(scalar == vector && scalar.1[1][36] < 0.0 && scalar.2[1][0] > 0.0);
+        assert!(scalar == vector && scalar.1[36] > 0.0 && scalar.2[1][0] > 0.0);
     }
 }

@@ -1,38 +1,50 @@
 //! Takes a ray through lines of finite width, at all its wavelengths.
 //!
 //! The ray is cut where the velocity bends or the density changes. Over each segment q is linear, so
-//! that a line's depth is a difference of error functions, however narrow the line is.
+//! that a line's depth is a difference of error functions, however narrow the line is. Unless the wind
+//! is a smooth sphere, no segment leaves its model cell, so no clump or edge is stepped over.
 
 use std::ops::Range;
 
-use rand_pcg::Pcg64Mcg;
-
-use super::crossings::Crossing;
+use super::crossings::LineLight;
 use super::sources::Sources;
 use crate::grid::Ray;
-use crate::transport::{Shape, Widths, escape_probability};
+use crate::transport::{Medium, Shape, Widths, escape_probability};
 use crate::units::constants::LIGHT_SPEED;
 
-/// A segment is halved if q bends by these shares of a width and of its own change, or if the
-/// density changes by this factor, unless the lines are thinner than this in it.
-const BEND: [f64; 2] = [0.05, 0.02];
-const CONTRAST: f64 = 1.8;
+/// A segment is halved if q bends by these shares of a line's width and of its own change, or if
+/// ln ρ changes by this much, unless the lines are thinner than this in it. A coarse ray allows what
+/// a segment of twice the length would have, and so measures the error that is left.
+const BEND_PER_WIDTH: f64 = 0.05;
+const BEND_PER_CHANGE: f64 = 0.02;
+const DENSITY_CHANGE: f64 = 0.6;
 const THIN: f64 = 3e-3;
 const MOST_HALVINGS: u32 = 8;
+/// The ends of a ray or of a cell are sampled this far inside, so that rounding cannot put them beyond it.
+const INSIDE: f64 = 1e-10;
 /// A line is followed to where its depth in a segment falls below this.
 const FAINTEST: f64 = 1e-6;
 /// Lines within this many widths of each other are met together.
 const BLENDED: f64 = 2.0;
 
 /// The gas at a point of the ray.
-#[derive(Clone, Copy)]
-pub(super) struct Node {
+#[derive(Clone, Copy, Default)]
+struct Node {
     distance: f64,
     q: f64,
     cell: usize,
     density: f64,
     /// 1/r³, which scattering sources follow.
     falling: f64,
+}
+
+impl Node {
+    fn new(medium: &Medium, ray: &Ray, distance: f64) -> Self {
+        let (grid, position) = (&medium.grid, ray.at(distance));
+        let (cell, density) = grid.matter(position).unwrap_or_default();
+        let (q, falling) = (grid.velocity(position).dot(ray.direction), position.length().powi(-3));
+        Self { distance, q, cell, density, falling }
+    }
 }
 
 /// A line that is on this ray.
@@ -42,15 +54,17 @@ struct Active {
     boost: f64,
     reach: f64,
     teeth: Range<usize>,
-    /// The place of its first tooth among the crossings.
+    /// The place of its first tooth in the light of the ray.
     first: usize,
 }
 
 #[derive(Default)]
 pub(super) struct Marcher {
     active: Vec<Active>,
-    /// The lines in hand: a crossing, its depth, and its source function with the doubt of that.
-    blend: Vec<(usize, f64, [f64; 2])>,
+    /// How far inward the ray has come.
+    front: Node,
+    /// The lines in hand: a place in the light of the ray, its depth, and its source function.
+    blend: Vec<(usize, f64, f64)>,
     /// For each tooth: their depth, and the share of their light that gets out.
     depths: Vec<[f64; 2]>,
 }
@@ -64,7 +78,7 @@ pub(super) struct March<'a> {
     pub wavelengths: &'a [f64],
     pub transmission: &'a mut [f32],
     /// One for each line and tooth that can meet.
-    pub crossings: &'a mut Vec<Crossing>,
+    pub light: &'a mut Vec<LineLight>,
 }
 
 /// The mean of a parabola through three even values, about a place `t` from the middle and a mean t².
@@ -73,43 +87,72 @@ fn parabola([front, middle, back]: [f64; 3], t: f64, squared: f64) -> f64 {
     (middle + (back - front) * t + 2.0 * (front + back - 2.0 * middle) * squared).max(0.0)
 }
 
-impl March<'_> {
-    pub fn node(&self, distance: f64) -> Node {
-        let (grid, position) = (&self.sources.medium.grid, self.ray.at(distance));
-        let (cell, density) = grid.matter(position).unwrap_or_default();
-        let (q, falling) = (grid.velocity(position).dot(self.ray.direction), position.length().powi(-3));
-        Node { distance, q, cell, density, falling }
-    }
-
-    /// Chooses the lines of this ray.
-    pub fn begin(&mut self, rng: &mut Pcg64Mcg) {
-        let (Marcher { active, depths, .. }, medium) = (&mut *self.marcher, self.sources.medium);
-        active.clear();
-        self.crossings.clear();
-        depths.resize(self.wavelengths.len(), [0.0; 2]);
-        for (line, chance) in self.sources.lines_on_ray(rng) {
+impl Marcher {
+    /// Starts at the outer end of a ray. `lines` are its own, each with its chance of that.
+    pub fn begin(
+        &mut self,
+        medium: &Medium,
+        widths: &Widths,
+        (ray, length): (&Ray, f64),
+        wavelengths: &[f64],
+        lines: &[(usize, f32)],
+        light: &mut Vec<LineLight>,
+    ) {
+        self.active.clear();
+        self.depths.resize(wavelengths.len(), [0.0; 2]);
+        self.front = Node::new(medium, ray, length - INSIDE);
+        for &(line, chance) in lines {
             let (centre, speed) = (medium.plasma.line_wavelengths()[line], medium.grid.max_speed);
-            let reach = self.widths.reach(line);
+            let reach = widths.reach(line);
             let [start, end] = [(1.0 - speed) / (1.0 + reach), (1.0 + speed) / (1.0 - reach).max(0.01)]
-                .map(|factor| self.wavelengths.partition_point(|at| *at < centre * factor));
-            let (boost, first) = (f64::from(chance).recip(), self.crossings.len());
-            active.push(Active { line, boost, reach, teeth: start..end, first });
-            self.crossings.extend((start..end).map(|tooth| Crossing::dark(tooth, line)));
+                .map(|factor| wavelengths.partition_point(|at| *at < centre * factor));
+            let (boost, first) = (f64::from(chance).recip(), light.len());
+            self.active.push(Active { line, boost, reach, teeth: start..end, first });
+            light.extend((start..end).map(|tooth| LineLight { tooth, line, intensity: 0.0 }));
         }
     }
+}
 
-    /// Takes the ray from `front` inward to a distance.
-    pub fn advance(&mut self, front: &mut Node, distance: f64) {
-        if !self.marcher.active.is_empty() && distance < front.distance {
+impl March<'_> {
+    fn node(&self, distance: f64) -> Node {
+        Node::new(self.sources.medium, self.ray, distance)
+    }
+
+    /// Takes the ray inward to a distance.
+    pub fn advance(&mut self, distance: f64) {
+        let (front, distance) = (self.marcher.front, distance.max(INSIDE));
+        if self.marcher.active.is_empty() || distance >= front.distance {
+            return;
+        }
+        if self.sources.resolution.shells.is_some() {
             let back = self.node(distance);
-            self.refine(front, &back, MOST_HALVINGS);
-            *front = back;
+            self.refine(&front, &back, MOST_HALVINGS, false);
+            self.marcher.front = back;
+        } else {
+            self.through_cells(front.distance, distance);
+            self.marcher.front.distance = distance;
         }
     }
 
-    fn refine(&mut self, front: &Node, back: &Node, halvings: u32) {
+    fn through_cells(&mut self, mut outer: f64, inner: f64) {
+        let (grid, inward) = (&self.sources.medium.grid, Ray { direction: -self.ray.direction, ..*self.ray });
+        while outer > inner && self.transmission.iter().any(|passing| *passing != 0.0) {
+            let passage = self.sources.medium.passage(&inward, -outer, outer - inner);
+            let end = inner.max(outer - passage.length);
+            let inside = INSIDE * self.ray.at(end).length();
+            if passage.cell.is_some_and(|cell| grid.wind.density(cell) > 0.0) && outer - end > inside {
+                let (front, back) = (self.node(outer), Node { distance: end, ..self.node(end + inside) });
+                // The density has a kink near the middle of a cell, which one parabola would round off.
+                self.refine(&front, &back, MOST_HALVINGS, !self.sources.resolution.is_coarse);
+            }
+            outer = end;
+        }
+    }
+
+    fn refine(&mut self, front: &Node, back: &Node, halvings: u32, must_halve: bool) {
         let (medium, active) = (self.sources.medium, &self.marcher.active);
-        let middle = self.node(front.distance.midpoint(back.distance));
+        let (middle, laxity) =
+            (self.node(front.distance.midpoint(back.distance)), if self.sources.resolution.is_coarse { 2.0 } else { 1.0 });
         let densities = [front, &middle, back].map(|node| node.density);
         let (least, most) =
             (densities.into_iter().fold(f64::INFINITY, f64::min), densities.into_iter().fold(0.0, f64::max));
@@ -118,16 +161,17 @@ impl March<'_> {
         }
         let (change, width) =
             ((front.q - back.q).abs(), self.widths.shape(active[0].line, middle.cell).width);
-        let is_bent = (middle.q - front.q.midpoint(back.q)).abs() > BEND[0] * width + BEND[1] * change;
+        let is_bent = (middle.q - front.q.midpoint(back.q)).abs() > laxity * (laxity * BEND_PER_WIDTH * width + BEND_PER_CHANGE * change);
+        let is_steep = most > (laxity * DENSITY_CHANGE).exp() * least;
         let is_thick = || {
             let sums = medium.plasma.line_majorants(medium.plasma.tier(most));
             let strength = sums[active[active.len() - 1].line + 1] - sums[active[0].line];
             let column = most * (front.distance - back.distance) * medium.grid.wind.star_radius();
             strength * column / LIGHT_SPEED > THIN * change.max(width)
         };
-        if halvings > 0 && (is_bent || most > CONTRAST * least) && is_thick() {
-            self.refine(front, &middle, halvings - 1);
-            self.refine(&middle, back, halvings - 1);
+        if must_halve || halvings > 0 && (is_bent || is_steep) && is_thick() {
+            self.refine(front, &middle, halvings - 1, false);
+            self.refine(&middle, back, halvings - 1, false);
         } else if middle.density > 0.0 {
             self.segment([front, &middle, back]);
         }
@@ -152,7 +196,7 @@ impl March<'_> {
 
     /// Adds a line's depths in a segment to the blend.
     fn gather(&mut self, index: usize, shape: &Shape, nodes: [&Node; 3]) {
-        let (Marcher { active, blend, depths }, medium) = (&mut *self.marcher, self.sources.medium);
+        let (Marcher { active, blend, depths, .. }, medium) = (&mut *self.marcher, self.sources.medium);
         let (&Active { line, boost, reach, ref teeth, first }, [front, middle, back]) =
             (&active[index], nodes);
         let column = medium.line_depth(line, middle.cell, boost) * (front.distance - back.distance);
@@ -176,8 +220,8 @@ impl March<'_> {
         if self.transmission[start..end].iter().all(|passing| *passing == 0.0) {
             return;
         }
-        let ([scattered, doubt], thermal) =
-            self.sources.line_source(line, middle.cell, self.ray.at(middle.distance));
+        let scattered = self.sources.scattering_source(line, self.ray.at(middle.distance).length());
+        let thermal = self.sources.thermal_source(line, middle.cell);
         // How closely a wavelength picks a place in the segment, and not the whole of it.
         let sharpness = change * change / (change * change + 6.0 * shape.width * shape.width);
         let (densities, falling) = (nodes.map(|node| node.density), nodes.map(|node| node.falling));
@@ -194,8 +238,7 @@ impl March<'_> {
                 let t = (t - (1.0 - sharpness) * 0.5 * depth / (6.0 + depth)).max(-0.5);
                 let (falling, beaming) =
                     (parabola(falling, t, (t * t + blur).min(0.25)), ratio / (doppler * doppler * doppler));
-                let source = [scattered * falling + thermal, doubt * falling].map(|source| source * beaming);
-                blend.push((first + tooth - teeth.start, depth, source));
+                blend.push((first + tooth - teeth.start, depth, (scattered * falling + thermal) * beaming));
                 depths[tooth][0] += depth;
             }
         }
@@ -205,17 +248,16 @@ impl March<'_> {
     fn settle(&mut self) {
         let Marcher { blend, depths, .. } = &mut *self.marcher;
         for (place, depth, source) in blend.drain(..) {
-            let crossing = &mut self.crossings[place];
+            let light = &mut self.light[place];
             let ([total, seen], passing) =
-                (&mut depths[crossing.tooth], &mut self.transmission[crossing.tooth]);
+                (&mut depths[light.tooth], &mut self.transmission[light.tooth]);
             if *total > 0.0 {
                 let escaping = escape_probability(*total);
                 let after = f64::from(*passing) * (1.0 - *total * escaping);
                 (*seen, *total) = (f64::from(*passing) * escaping, 0.0);
                 *passing = if after > 1e-12 { after as f32 } else { 0.0 };
             }
-            crossing.intensity += *seen * depth * source[0];
-            crossing.doubt += *seen * depth * source[1];
+            light.intensity += *seen * depth * source;
         }
     }
 }

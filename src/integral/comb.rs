@@ -1,9 +1,18 @@
 //! The wavelengths that a ray carries, and the comoving tables that go with them.
 
-use crate::transport::{Bins, Spacing};
+use super::line_choice::lines_near;
+use crate::error::{Error, Result};
+use crate::transport::{Bins, Instruments, Medium, Spacing};
 
 /// The teeth are handled in blocks of this many.
 pub(super) const BLOCK: usize = 8;
+/// A tooth spans at most this step in ln λ, and where there are lines this share of the greatest v/c.
+const WIDEST_TOOTH: f64 = 4e-3;
+const WIDEST_IN_LINES: f64 = 0.1;
+/// Lines ask for no more teeth than this.
+const TEETH_FOR_LINES: usize = 8192;
+/// The most entries in one table.
+const MOST_ENTRIES: usize = 200_000;
 
 /// Every bin is cut into equal teeth, and a ray takes one wavelength in each.
 ///
@@ -38,14 +47,49 @@ impl Shift {
     pub fn entry(&self, tooth: usize, phases: usize) -> (usize, usize) {
         split(self.start + self.stretch * f64::from(tooth as i32), phases)
     }
+
+    /// The entry that the inner loop takes for any tooth.
+    #[inline]
+    pub fn entry_of(&self, tooth: usize) -> usize {
+        self.entry(tooth - tooth % BLOCK, 1).0 + tooth % BLOCK
+    }
 }
 
 impl Comb {
-    pub fn new(window: &Bins, per_bin: usize, phases: usize, max_speed: f64) -> Self {
+    /// Refuses a window that rays cannot carry.
+    pub fn for_window(medium: &Medium, instruments: &Instruments) -> Result<Self> {
+        let window = &instruments.window;
+        let widest = window.resolution(window.min).recip();
+        let has_lines = !lines_near(medium, window).is_empty();
+        let for_lines = if has_lines { widest / (WIDEST_IN_LINES * medium.spread()) } else { 0.0 };
+        let for_images = instruments.camera.map_or(1, |camera| camera.channels.count.div_ceil(window.count));
+        let per_bin = ((widest / WIDEST_TOOTH).ceil().min(1e9) as usize)
+            .max((for_lines.ceil() as usize).min(TEETH_FOR_LINES / window.count))
+            .max(for_images);
+        let comb = Self::new(window, per_bin, medium.grid.max_speed);
+        if comb.entries > MOST_ENTRIES {
+            let fix = match (window.spacing, per_bin) {
+                (Spacing::Linear, 2..) => "set spectrum.spacing to \"log\"",
+                _ => "use fewer or wider bins",
+            };
+            return Err(Error::limit(format!(
+                "spectrum.method \"integral\" would carry {} wavelengths along each ray, and the limit is \
+                 {MOST_ENTRIES}; {fix}, or use the method \"packets\"",
+                comb.entries
+            )));
+        }
+        Ok(comb)
+    }
+
+    pub fn with_phases(self, phases: usize) -> Self {
+        Self { phases, ..self }
+    }
+
+    fn new(window: &Bins, per_bin: usize, max_speed: f64) -> Self {
         let teeth = Bins::new(window.min, window.max, window.count * per_bin, window.spacing);
         let margin = (-teeth.steps_to(window.min / (1.0 + max_speed))).ceil() + 2.0;
         let last = teeth.steps_to(window.max / (1.0 - max_speed)) + 3.0 * BLOCK as f64 / (1.0 - max_speed);
-        Self { teeth, per_bin, phases, margin, entries: (margin + last) as usize }
+        Self { teeth, per_bin, phases: 1, margin, entries: (margin + last) as usize }
     }
 
     /// The wavelengths that lie this share of the way through each tooth.

@@ -1,96 +1,99 @@
 //! The resonances of a ray at all its wavelengths, found in one search.
 
-use rand_pcg::Pcg64Mcg;
-
 use super::sources::Sources;
 use crate::grid::Ray;
 use crate::transport::escape_probability;
 
-const NONE: u32 = u32::MAX;
-
-pub(super) struct Crossing {
+/// What a line brings to the observer at one tooth.
+pub(super) struct LineLight {
     pub tooth: usize,
     pub line: usize,
-    /// What it emits, and once the ray is traced, what the observer gets of that.
     pub intensity: f64,
-    /// How much less that is on the rough mesh.
-    pub doubt: f64,
-    passing: f32,
-    /// The next one inward between the same two steps.
-    next: u32,
 }
 
-impl Crossing {
-    pub fn dark(tooth: usize, line: usize) -> Self {
-        Self { tooth, line, intensity: 0.0, doubt: 0.0, passing: 1.0, next: NONE }
-    }
+/// A line and a tooth that can meet.
+struct Pair {
+    /// The wavelength of the line over that of the tooth.
+    ratio: f64,
+    line: u32,
+    tooth: u32,
+    /// The chance that the line is on this ray.
+    chance: f32,
+    /// The transmission of those of their resonances that the ray has crossed.
+    transmission: f32,
+}
+
+struct Crossing {
+    distance: f64,
+    pair: usize,
+    emitted: f64,
+    absorbed: f64,
 }
 
 #[derive(Default)]
 pub(super) struct Crossings {
-    pub all: Vec<Crossing>,
-    /// The outermost crossing before each step, and after the last.
-    heads: Vec<u32>,
-    /// Every line and tooth that can meet: the ratio of their wavelengths, the line, the tooth, and
-    /// the chance that the line is on this ray.
-    pairs: Vec<(f64, u32, u32, f32)>,
+    /// Those that are still to be crossed, the outermost last.
+    ahead: Vec<Crossing>,
+    pairs: Vec<Pair>,
+    ratios: Vec<f64>,
+    owners: Vec<u32>,
 }
 
 impl Crossings {
-    /// `steps` start with the distances at which the ray samples the continuum.
-    pub fn find(
-        &mut self,
-        sources: &Sources,
-        (ray, length): (&Ray, f64),
-        wavelengths: &[f64],
-        steps: &[[f64; 2]],
-        rng: &mut Pcg64Mcg,
-    ) {
-        let (Self { all, heads, pairs }, medium) = (self, sources.medium);
-        let (lines, speed) = (medium.plasma.line_wavelengths(), medium.grid.max_speed);
-        all.clear();
-        heads.clear();
-        heads.resize(steps.len() + 1, NONE);
+    /// `lines` are those of this ray, each with its chance of that.
+    pub fn find(&mut self, sources: &Sources, (ray, length): (&Ray, f64), wavelengths: &[f64], lines: &[(usize, f32)]) {
+        let (Self { ahead, pairs, ratios, owners }, medium) = (self, sources.medium);
+        let (centres, speed) = (medium.plasma.line_wavelengths(), medium.grid.max_speed);
+        ahead.clear();
         pairs.clear();
-        for (line, chance) in sources.lines_on_ray(rng) {
+        for &(line, chance) in lines {
             let [first, last] =
-                [-speed, speed].map(|q| wavelengths.partition_point(|at| *at < lines[line] * (1.0 + q)));
-            let pair = |tooth: usize| (lines[line] / wavelengths[tooth], line as u32, tooth as u32, chance);
-            pairs.extend((first..last).rev().map(pair));
+                [-speed, speed].map(|q| wavelengths.partition_point(|at| *at < centres[line] * (1.0 + q)));
+            pairs.extend((first..last).rev().map(|tooth| Pair {
+                ratio: centres[line] / wavelengths[tooth],
+                line: line as u32,
+                tooth: tooth as u32,
+                chance,
+                transmission: 1.0,
+            }));
         }
-        pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let (ratios, owners): (Vec<f64>, Vec<u32>) = pairs.iter().map(|pair| (pair.0, pair.1)).unzip();
-        medium.all_resonances(ray, length, &ratios, &owners, &mut |resonance, index| {
+        if pairs.is_empty() {
+            return;
+        }
+        pairs.sort_by(|a, b| a.ratio.total_cmp(&b.ratio));
+        ratios.clear();
+        ratios.extend(pairs.iter().map(|pair| pair.ratio));
+        owners.clear();
+        owners.extend(pairs.iter().map(|pair| pair.line));
+        medium.all_resonances(ray, length, ratios, owners, &mut |resonance, pair| {
             if resonance.depth > 0.0 {
-                let (ratio, _, tooth, chance) = pairs[index];
-                let (absorbed, chance) =
-                    (resonance.depth * escape_probability(resonance.depth), f64::from(chance));
-                let light = sources.line_light(resonance, ray.at(resonance.distance), absorbed);
-                let ([intensity, doubt], passing) =
-                    (light.map(|it| it * ratio.powi(4) / chance), (1.0 - absorbed / chance).max(0.0));
-                let head = &mut heads[steps.partition_point(|step| step[0] < resonance.distance)];
-                let next = std::mem::replace(head, all.len() as u32);
-                all.push(Crossing {
-                    tooth: tooth as usize,
-                    line: resonance.line,
-                    intensity,
-                    doubt,
-                    passing: passing as f32,
-                    next,
-                });
+                let (distance, absorbed) = (resonance.distance, resonance.depth * escape_probability(resonance.depth));
+                let emitted = sources.line_intensity(resonance, ray.at(distance), absorbed) * ratios[pair].powi(4);
+                ahead.push(Crossing { distance, pair, emitted, absorbed });
             }
         });
     }
 
-    /// Takes a ray inward through the resonances before step `index`.
+    /// Takes a ray inward through the resonances at `distance` and beyond it.
+    ///
+    /// A line that is on the ray with the chance p, and whose resonances so far transmit t, has the
+    /// factor 1 − (1 − t)/p in the ray's transmission. That is t on average, however often it is met.
     #[inline]
-    pub fn cross(&mut self, index: usize, transmission: &mut [f32]) {
-        let mut next = self.heads[index];
-        while let Some(crossing) = self.all.get_mut(next as usize) {
-            crossing.intensity *= f64::from(transmission[crossing.tooth]);
-            crossing.doubt *= f64::from(transmission[crossing.tooth]);
-            transmission[crossing.tooth] *= crossing.passing;
-            next = crossing.next;
+    pub fn cross(&mut self, distance: f64, transmission: &mut [f32], light: &mut Vec<LineLight>) {
+        while let Some(crossing) = self.ahead.pop_if(|crossing| crossing.distance >= distance) {
+            let pair = &mut self.pairs[crossing.pair];
+            let passing = &mut transmission[pair.tooth as usize];
+            let mut weight = 1.0;
+            if pair.chance < 1.0 {
+                weight = f64::from(pair.transmission / (pair.chance - (1.0 - pair.transmission)));
+                weight = if weight.is_finite() { weight } else { 0.0 };
+                pair.transmission *= (1.0 - crossing.absorbed) as f32;
+            }
+            let intensity = crossing.emitted * weight * f64::from(*passing);
+            *passing *= (1.0 - crossing.absorbed * weight) as f32;
+            if intensity != 0.0 {
+                light.push(LineLight { tooth: pair.tooth as usize, line: pair.line as usize, intensity });
+            }
         }
     }
 }

@@ -1,12 +1,12 @@
-//! What electrons scatter: the comoving radiation field, by wavelength and electric vector.
+//! What electrons scatter in a smooth spherical wind: the comoving radiation field, by wavelength.
 //!
-//! A cell holds r² times the tensor of the electric field, along r, θ and φ. That is all that a dipole
-//! needs to give Stokes I, Q and U in any direction. It is measured from the path lengths of packets.
+//! A shell holds r² times the energy density of the electric field along the radius, and that along
+//! one direction across it. That is all that a dipole needs to give the intensity in any direction.
+//! It is measured from the path lengths of packets (Lucy 1999).
 
 use std::f64::consts::GOLDEN_RATIO;
-use std::sync::Arc;
 
-use glam::{DMat3, DVec3};
+use glam::DVec3;
 use rand_pcg::Pcg64Mcg;
 
 use super::comb::Comb;
@@ -14,60 +14,30 @@ use super::mesh::Mesh;
 use crate::transport::{Medium, Packet, probes, thermal_shift, uniform};
 use crate::units::frames::{Doppler, aberrated};
 
+/// In the logarithm of the distance from the star. It changes only the noise and the cost.
 const PROBE_SPACING: f64 = 1.6;
+/// The field along the radius, and across it.
+pub(super) const PARTS: usize = 2;
 
-pub(super) struct ElectronField {
-    mesh: Arc<Mesh>,
+pub(super) struct ElectronField<'a> {
+    mesh: &'a Mesh,
     comb: Comb,
-    /// 2 for a spherical wind: the radial part of the tensor and that across it. Otherwise all 6.
-    parts: usize,
+    /// By shell, phase, part and entry.
     tables: Vec<f32>,
-    touched: Vec<bool>,
     /// Neighbouring packets are alike, so their probes are shifted as differently as can be.
     shift: f64,
     /// For the thermal shifts.
     rng: Pcg64Mcg,
 }
 
-/// Turns a vector into its components along r, θ and φ.
-#[inline]
-fn local_axes(outward: DVec3) -> DMat3 {
-    let east = DVec3::Z.cross(outward).normalize_or(DVec3::Y);
-    DMat3::from_cols(outward, east.cross(outward), east).transpose()
-}
-
-/// The coefficients of the six parts of a tensor T in a·T·b.
-#[inline]
-fn bilinear(a: DVec3, b: DVec3) -> [f64; 6] {
-    [a.x * b.x, a.y * b.y, a.z * b.z, a.x * b.y + a.y * b.x, a.x * b.z + a.z * b.x, a.y * b.z + a.z * b.y]
-}
-
-impl ElectronField {
-    pub fn parts(mesh: &Mesh) -> usize {
-        if mesh.bands > 1 { 6 } else { 2 }
-    }
-
-    pub fn new(mesh: Arc<Mesh>, comb: Comb) -> Self {
-        let (parts, cells) = (Self::parts(&mesh), mesh.cells());
-        Self {
-            tables: vec![0.0; cells * comb.phases * parts * comb.entries],
-            touched: vec![false; cells],
-            mesh,
-            comb,
-            parts,
-            shift: 0.0,
-            rng: Pcg64Mcg::new(0),
-        }
+impl<'a> ElectronField<'a> {
+    pub fn new(mesh: &'a Mesh, comb: Comb) -> Self {
+        let tables = vec![0.0; mesh.shells() * comb.phases * PARTS * comb.entries];
+        Self { tables, mesh, comb, shift: 0.0, rng: Pcg64Mcg::new(0) }
     }
 
     pub fn restart(&mut self, rng: &mut Pcg64Mcg) {
-        for (tables, touched) in
-            self.tables.chunks_mut(self.comb.phases * self.parts * self.comb.entries).zip(&mut self.touched)
-        {
-            if std::mem::take(touched) {
-                tables.fill(0.0);
-            }
-        }
+        self.tables.fill(0.0);
         self.shift = uniform(rng);
         self.rng = Pcg64Mcg::new(u128::from(self.shift.to_bits()) << 64);
     }
@@ -87,62 +57,40 @@ impl ElectronField {
                 comoving /= thermal_shift(medium.plasma.temperature(cell), &mut self.rng);
             }
             let Some((entry, phase)) = self.comb.entry(comoving) else { continue };
-            let (cell, incoming) = (self.mesh.cell(position, radius), aberrated(ray.direction, velocity));
+            let (shell, incoming) = (self.mesh.shell(radius), aberrated(ray.direction, velocity));
             let resolution = self.comb.teeth.resolution(comoving) * self.comb.phases as f64;
             let intensity =
-                packet.energy * weight * doppler * doppler * path * resolution / self.mesh.extent(cell);
+                packet.energy * weight * doppler * doppler * path * resolution / self.mesh.extent(shell);
+            let along_radius = |axis: DVec3| (axis.dot(position) / radius).powi(2);
             // Unpolarised light has half of its field along each of two axes across its direction.
-            let (axis, along, everywhere) = match packet.polarisation {
-                Some(electric) => (electric - incoming * electric.dot(incoming), intensity, 0.0),
-                None => (incoming, -0.5 * intensity, 0.5 * intensity),
+            let radial = match packet.polarisation {
+                Some(electric) => along_radius(electric - incoming * electric.dot(incoming)),
+                None => 0.5 * (1.0 - along_radius(incoming)),
             };
-            let tensor = if self.parts == 2 {
-                let radial = everywhere + along * (axis.dot(position) / radius).powi(2);
-                [radial, 0.5 * (intensity - radial), 0.0, 0.0, 0.0, 0.0]
-            } else {
-                let DVec3 { x, y, z } = local_axes(position / radius) * axis;
-                let diagonal = [x, y, z].map(|part| everywhere + along * part * part);
-                [diagonal[0], diagonal[1], diagonal[2], along * x * y, along * x * z, along * y * z]
-            };
-            for (part, value) in tensor.iter().enumerate().take(self.parts) {
-                self.tables
-                    [((cell * self.comb.phases + phase) * self.parts + part) * self.comb.entries + entry] +=
-                    *value as f32;
-            }
-            self.touched[cell] = true;
+            let first = (shell * self.comb.phases + phase) * PARTS * self.comb.entries + entry;
+            self.tables[first] += (intensity * radial) as f32;
+            self.tables[first + self.comb.entries] += (intensity * 0.5 * (1.0 - radial)) as f32;
         }
     }
 
-    /// The tables at a position, and their weights in the emissivity towards `outgoing`, per unit of opacity.
+    /// Becomes the mean of a field that has twice the shells, and as many phases or twice as many.
+    pub fn average(&mut self, fine: &Self) {
+        let (size, joined) = (PARTS * self.comb.entries, fine.comb.phases / self.comb.phases);
+        self.tables.fill(0.0);
+        for (index, tables) in fine.tables.chunks(size).enumerate() {
+            let (shell, phase) = (index / fine.comb.phases, index % fine.comb.phases);
+            let share = (fine.mesh.extent(shell) / self.mesh.extent(shell / 2) / joined as f64) as f32;
+            let sums = &mut self.tables[(shell / 2 * self.comb.phases + phase / joined) * size..][..size];
+            sums.iter_mut().zip(tables).for_each(|(sum, value)| *sum += share * value);
+        }
+    }
+
+    /// The tables at a position, and the weights of their parts in the emissivity towards `outgoing`.
     #[inline]
-    pub fn emission(
-        &self,
-        position: DVec3,
-        outgoing: DVec3,
-        north: DVec3,
-        opacity: f64,
-    ) -> (&[f32], [[f32; 3]; 6]) {
-        let radius = position.length();
-        let (cell, mut weights) = (self.mesh.cell(position, radius), [[0.0; 3]; 6]);
-        if !self.touched[cell] {
-            return (&[], weights);
-        }
-        let scale = 1.5 * opacity / (radius * radius);
-        if self.parts == 2 {
-            let squared = (outgoing.dot(position) / radius).powi(2);
-            (weights[0][0], weights[1][0]) =
-                ((scale * (1.0 - squared)) as f32, (scale * (1.0 + squared)) as f32);
-        } else {
-            let (axes, east) = (local_axes(position / radius), outgoing.cross(north).normalize());
-            let (north, east) = (axes * east.cross(outgoing), axes * east);
-            let [along, across, mixed] =
-                [bilinear(north, north), bilinear(east, east), bilinear(north, east)];
-            for (part, weights) in weights.iter_mut().enumerate() {
-                let stokes = [along[part] + across[part], along[part] - across[part], 2.0 * mixed[part]];
-                *weights = stokes.map(|stokes| (scale * stokes) as f32);
-            }
-        }
-        let size = self.comb.phases * self.parts * self.comb.entries;
-        (&self.tables[cell * size..][..size], weights)
+    pub fn emission(&self, position: DVec3, outgoing: DVec3, opacity: f64) -> (&[f32], [f32; PARTS]) {
+        let (squared_radius, size) = (position.length_squared(), self.comb.phases * PARTS * self.comb.entries);
+        let (scale, mu_squared) = (1.5 * opacity / squared_radius, outgoing.dot(position).powi(2) / squared_radius);
+        let weights = [1.0 - mu_squared, 1.0 + mu_squared].map(|pattern| (scale * pattern) as f32);
+        (&self.tables[self.mesh.shell(squared_radius.sqrt()) * size..][..size], weights)
     }
 }

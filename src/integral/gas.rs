@@ -1,7 +1,10 @@
 //! The absorbing opacity and the thermal emissivities of model cells, as tables for rays.
 
-use super::comb::Comb;
-use super::mesh::Places;
+use std::collections::HashMap;
+use std::hash::{BuildHasherDefault, Hasher};
+use std::ops::Range;
+
+use super::comb::{Comb, Shift};
 use crate::transport::Medium;
 use crate::units::frames::ComovingFrequency;
 
@@ -9,11 +12,41 @@ use crate::units::frames::ComovingFrequency;
 const TOLERANCE: f64 = 1e-3;
 /// They span at most this ratio of wavelengths, so that two edges cannot hide each other.
 const WIDEST: f64 = 1.2;
+/// An edge is located to 2⁻¹⁶ of an entry, and counts if a value jumps by this share there.
+const EDGE_HALVINGS: u32 = 16;
+const LEAST_JUMP: f64 = 1e-3;
 /// The tables are dropped when they hold this many numbers (64 MB).
 const MOST_NUMBERS: usize = 16 << 20;
 
 type Values = [f64; 4];
 
+/// Hashes the index of a cell, which needs no costly hash.
+#[derive(Default)]
+struct IndexHasher(u64);
+
+impl Hasher for IndexHasher {
+    fn finish(&self) -> u64 {
+        self.0
+    }
+
+    fn write(&mut self, bytes: &[u8]) {
+        bytes.iter().for_each(|byte| self.write_u64(self.0 ^ u64::from(*byte)));
+    }
+
+    #[inline]
+    fn write_u64(&mut self, index: u64) {
+        self.0 = index.wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(26);
+    }
+}
+
+/// An ionisation edge, which lies between the middle of an entry and that of the next.
+#[derive(Clone, Copy)]
+struct Edge {
+    entry: usize,
+    wavelength: f64,
+}
+
+/// Each entry holds the values at its middle.
 pub(super) struct GasTables {
     comb: Comb,
     /// 0 without absorption, 1 without emission, and otherwise 3. A fourth holds the share of the
@@ -21,9 +54,11 @@ pub(super) struct GasTables {
     tables: usize,
     /// Turns νj_ν into the unit of intensities.
     scale: f64,
-    /// Where in its tooth an entry is worked out. It changes from batch to batch, so no edge is misplaced.
-    offset: f64,
-    starts: Places<usize>,
+    /// Where the tables of each cell start in the store, and which edges are its own.
+    starts: HashMap<u64, (usize, Range<usize>), BuildHasherDefault<IndexHasher>>,
+    edges: Vec<Edge>,
+    /// The places in the store that have been changed for one step, and their own values.
+    replaced: Vec<(usize, f32)>,
     store: Vec<f32>,
 }
 
@@ -42,41 +77,82 @@ impl GasTables {
                 1
             },
             scale,
-            offset: 0.5,
-            starts: Places::default(),
+            starts: HashMap::default(),
+            edges: Vec::new(),
+            replaced: Vec::new(),
             store: Vec::new(),
         }
     }
 
-    pub fn restart(&mut self, offset: f64) {
-        self.offset = offset;
-        self.starts.clear();
-        self.store.clear();
-    }
-
+    /// Gives `work` the tables of a cell, for a ray with these wavelengths, Doppler factor and shift.
+    ///
+    /// A wavelength beside an edge gets the values of its own side, wherever in its entry the edge lies.
     #[inline]
-    pub fn of_cell(&mut self, medium: &Medium, cell: usize) -> &[f32] {
+    pub fn with_tables<T>(
+        &mut self,
+        medium: &Medium,
+        cell: usize,
+        (wavelengths, doppler, shift): (&[f64], f64, Shift),
+        work: impl FnOnce(&[f32]) -> T,
+    ) -> T {
         if self.tables == 0 {
-            return &[];
+            return work(&[]);
         }
-        let start = self.starts.get(&(cell as u64)).copied().unwrap_or_else(|| self.tabulate(medium, cell));
-        &self.store[start..start + self.tables * self.comb.entries]
+        let (start, edges) = self.starts.get(&(cell as u64)).cloned().unwrap_or_else(|| self.tabulate(medium, cell));
+        let (entries, size) = (self.comb.entries, self.tables * self.comb.entries);
+        for edge in &self.edges[edges] {
+            let red = wavelengths.partition_point(|at| *at < edge.wavelength * doppler);
+            let blue = red.checked_sub(1).map(|tooth| shift.entry_of(tooth)).filter(|entry| *entry > edge.entry);
+            let red = (red < wavelengths.len()).then(|| shift.entry_of(red)).filter(|entry| *entry <= edge.entry);
+            let wrong = blue.map(|entry| (entry, edge.entry)).or(red.map(|entry| (entry, edge.entry + 1)));
+            if let Some((entry, right)) = wrong.filter(|pair| pair.0.max(pair.1) < entries) {
+                for table in (start..start + size).step_by(entries) {
+                    self.replaced.push((table + entry, self.store[table + entry]));
+                    self.store[table + entry] = self.store[table + right];
+                }
+            }
+        }
+        let result = work(&self.store[start..start + size]);
+        while let Some((place, value)) = self.replaced.pop() {
+            self.store[place] = value;
+        }
+        result
     }
 
-    fn tabulate(&mut self, medium: &Medium, cell: usize) -> usize {
+    fn tabulate(&mut self, medium: &Medium, cell: usize) -> (usize, Range<usize>) {
         if self.store.len() > MOST_NUMBERS {
-            self.restart(self.offset);
+            self.starts.clear();
+            self.edges.clear();
+            self.store.clear();
         }
-        let (start, entries) = (self.store.len(), self.comb.entries);
+        let (start, first_edge, entries) = (self.store.len(), self.edges.len(), self.comb.entries);
         self.store.resize(start + self.tables * entries, 0.0);
-        self.starts.insert(cell as u64, start);
-        let ends = [0, entries].map(|entry| self.values(medium, cell, entry));
+        let ends = [0, entries].map(|entry| self.values(medium, cell, entry as f64));
         self.fill(medium, cell, start, [0, entries], ends);
-        start
+        self.starts.insert(cell as u64, (start, first_edge..self.edges.len()));
+        (start, first_edge..self.edges.len())
     }
 
-    fn values(&self, medium: &Medium, cell: usize, entry: usize) -> Values {
-        let wavelength = self.comb.wavelength(entry as f64 + self.offset);
+    /// Notes the edge between an entry and the next, whose values are `ends`, if there is one.
+    fn find_edge(&mut self, medium: &Medium, cell: usize, entry: usize, mut ends: [Values; 2]) {
+        let jump = |a: &Values, b: &Values| {
+            (0..self.tables).map(|table| ((a[table] + 1e-300) / (b[table] + 1e-300)).ln().abs()).fold(0.0, f64::max)
+        };
+        let mut places = [entry as f64, entry as f64 + 1.0];
+        for _ in 0..EDGE_HALVINGS {
+            if jump(&ends[0], &ends[1]) < LEAST_JUMP {
+                return;
+            }
+            let middle = places[0].midpoint(places[1]);
+            let found = self.values(medium, cell, middle);
+            let side = usize::from(jump(&ends[0], &found) > jump(&found, &ends[1]));
+            (places[side], ends[side]) = (middle, found);
+        }
+        self.edges.push(Edge { entry, wavelength: self.comb.wavelength(places[1] + 0.5) });
+    }
+
+    fn values(&self, medium: &Medium, cell: usize, entry: f64) -> Values {
+        let wavelength = self.comb.wavelength(entry + 0.5);
         let frequency = ComovingFrequency::from_wavenumber(wavelength.recip());
         let (opacity, share) = (medium.plasma.continuum(cell, frequency), medium.thermal_share(wavelength));
         let emission = if share > 0.0 { medium.plasma.emissivity(cell, frequency) } else { [0.0; 2] };
@@ -96,10 +172,11 @@ impl GasTables {
         ends: [Values; 2],
     ) {
         if high - low == 1 {
+            self.find_edge(medium, cell, low, ends);
             return self.interpolate(start, [low, high], ends);
         }
         let middle = low.midpoint(high);
-        let (found, share) = (self.values(medium, cell, middle), (middle - low) as f64 / (high - low) as f64);
+        let (found, share) = (self.values(medium, cell, middle as f64), (middle - low) as f64 / (high - low) as f64);
         let fits = |table: usize| {
             let [first, last] = ends.map(|end| end[table]);
             let guess = if first > 0.0 { first * (last / first).powf(share) } else { last };

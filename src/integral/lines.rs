@@ -1,140 +1,142 @@
-//! The source functions of lines that scatter, or that macro-atoms feed.
+//! The source functions of lines that scatter, or that macro-atoms feed, in a smooth spherical wind.
 //!
-//! In a cell of the mesh, a line's source function falls as 1/r³, and its size is such that the line
-//! emits just the energy that packets emitted there. So no light is made or lost by the mesh.
+//! In each shell S = s/r³, and s is such that the line emits just the energy E that packets emitted
+//! there: s = E / ∫ χ_L β r⁻³ dV, with the line's opacity χ_L and its escape probability β. So the
+//! shells neither make nor lose light.
 
-use std::sync::Arc;
+use std::f64::consts::PI;
+use std::sync::OnceLock;
 
 use glam::DVec3;
 
-use super::mesh::{Mesh, Places};
-use super::sobolev::{ClosedLine, isotropic_escape};
+use super::closed_form::isotropic_escape;
+use super::mesh::Mesh;
 use crate::plasma::Reemission;
-use crate::transport::{Medium, Resonance, Seed, Sequence, mean_escape};
+use crate::transport::{Medium, escape_probability};
 
-/// A cell's capacity is sampled at between these many points, until its error would be below this
-/// share even if the points were not spread evenly.
-const POINTS: [u64; 2] = [16, 2048];
-const CAPACITY_ERROR: f64 = 0.04;
+/// Gauss-Legendre nodes and weights on (0, 1): for the radius in one model cell, and for μ.
+const RADIAL_NODES: [[f64; 2]; 3] =
+    [[0.112_701_665_379, 5.0 / 18.0], [0.5, 8.0 / 18.0], [0.887_298_334_621, 5.0 / 18.0]];
+const ANGULAR_NODES: [[f64; 2]; 6] = [
+    [0.033_765_242_898, 0.085_662_246_190],
+    [0.169_395_306_767, 0.180_380_786_524],
+    [0.380_690_406_958, 0.233_956_967_286],
+    [0.619_309_593_042, 0.233_956_967_286],
+    [0.830_604_693_233, 0.180_380_786_524],
+    [0.966_234_757_102, 0.085_662_246_190],
+];
+/// A shell is integrated in at most this many pieces, which end on the faces of model cells.
+const MOST_PIECES: usize = 32;
 
-pub(super) struct LineSources<'a> {
-    mesh: Arc<Mesh>,
-    /// For a line and a cell: r³ times the source function.
-    sources: Places<f64>,
-    /// The energy that they would emit if that were 1. It stays from batch to batch.
-    capacities: Places<f64>,
-    closed: &'a [ClosedLine],
-    /// The lines that have a source anywhere.
-    shining: Places<()>,
-    seed: Seed,
+/// The gas at a node of the integral over a shell.
+struct Node {
+    shell: usize,
+    /// Its share of ∫ r⁻³ dV.
+    weight: f64,
+    radius: f64,
+    cell: usize,
+    density: f64,
+    /// dq/ds across the radius and along it.
+    slopes: [f64; 2],
 }
 
-impl<'a> LineSources<'a> {
-    pub fn new(mesh: Arc<Mesh>, closed: &'a [ClosedLine], seed: Seed) -> Self {
-        Self {
-            mesh,
-            sources: Places::default(),
-            capacities: Places::default(),
-            closed,
-            shining: Places::default(),
-            seed,
+/// ∫ χ_L β r⁻³ dV for each line and shell. All threads share it, and a line's is worked out when it first emits.
+pub(super) struct EmissionWeights {
+    pub mesh: Mesh,
+    lines: Vec<usize>,
+    nodes: OnceLock<Vec<Node>>,
+    weights: Vec<OnceLock<Vec<f64>>>,
+}
+
+impl EmissionWeights {
+    pub fn new(mesh: Mesh, lines: &[usize]) -> Self {
+        let weights = lines.iter().map(|_| OnceLock::new()).collect();
+        Self { mesh, lines: lines.into(), nodes: OnceLock::new(), weights }
+    }
+
+    /// The place of a line among those that have a source function.
+    #[inline]
+    pub fn place_of(&self, line: usize) -> Option<usize> {
+        self.lines.binary_search(&line).ok()
+    }
+
+    fn nodes(&self, medium: &Medium) -> Vec<Node> {
+        let (grid, mut nodes) = (&medium.grid, Vec::new());
+        let faces: Vec<f64> = grid.wind.radial_edges().iter().map(|edge| edge / grid.wind.star_radius()).collect();
+        for (shell, ends) in self.mesh.radii.windows(2).enumerate() {
+            let [first, last] = [ends[0], ends[1]].map(|end| faces.partition_point(|face| *face < end));
+            let inside = faces[first..last].iter().step_by((last - first) / MOST_PIECES + 1);
+            let mut low = ends[0];
+            for &high in inside.chain([&ends[1]]) {
+                for [share, weight] in RADIAL_NODES {
+                    let radius = low + share * (high - low);
+                    let (cell, density) = grid.matter(DVec3::Z * radius).unwrap_or_default();
+                    let gradient = grid.motion(DVec3::Z * radius).1;
+                    let (weight, slopes) =
+                        (4.0 * PI * weight * (high - low) / radius, [gradient.x_axis.x, gradient.z_axis.z]);
+                    nodes.push(Node { shell, weight, radius, cell, density, slopes });
+                }
+                low = high;
+            }
         }
+        nodes
+    }
+
+    fn of_line(&self, medium: &Medium, place: usize) -> &[f64] {
+        self.weights[place].get_or_init(|| {
+            let mut weights = vec![0.0; self.mesh.shells()];
+            for node in self.nodes.get_or_init(|| self.nodes(medium)) {
+                let depth = medium.line_depth(self.lines[place], node.cell, node.density);
+                let along = |[mu, weight]: &[f64; 2]| {
+                    let slope = node.slopes[0] + mu * mu * (node.slopes[1] - node.slopes[0]);
+                    weight * escape_probability(depth / slope.abs().max(1e-300))
+                };
+                let escape = match medium.reemission {
+                    Reemission::Isotropic => isotropic_escape(medium, depth, node.radius),
+                    _ => ANGULAR_NODES.iter().map(along).sum(),
+                };
+                weights[node.shell] += node.weight * depth * escape;
+            }
+            weights
+        })
+    }
+}
+
+/// What the lines of one batch have emitted.
+pub(super) struct LineEmission<'a> {
+    pub weights: &'a EmissionWeights,
+    /// The comoving energy, for each line and shell.
+    energies: Vec<f64>,
+}
+
+impl<'a> LineEmission<'a> {
+    pub fn new(weights: &'a EmissionWeights) -> Self {
+        Self { weights, energies: vec![0.0; weights.lines.len() * weights.mesh.shells()] }
     }
 
     pub fn restart(&mut self) {
-        self.sources.clear();
-        self.shining.clear();
-    }
-
-    pub fn shines(&self, line: usize) -> bool {
-        self.shining.contains_key(&(line as u64))
+        self.energies.fill(0.0);
     }
 
     #[inline]
-    fn key(line: usize, cell: usize) -> u64 {
-        (line as u64) << 32 | cell as u64
-    }
-
-    /// Adds an emission of this comoving energy.
-    pub fn add(&mut self, medium: &Medium, line: usize, position: DVec3, energy: f64) {
-        if self.closed.iter().any(|closed| closed.line == line) {
-            return;
-        }
-        let cell = self.mesh.cell(position, position.length());
-        let key = Self::key(line, cell);
-        let capacity = self.capacities.get(&key).copied().unwrap_or_else(|| {
-            let capacity = self.capacity(medium, line, cell);
-            self.capacities.insert(key, capacity);
-            capacity
-        });
-        if capacity > 0.0 {
-            *self.sources.entry(key).or_default() += energy / capacity;
-            self.shining.insert(line as u64, ());
+    pub fn add(&mut self, line: usize, radius: f64, energy: f64) {
+        if let Some(place) = self.weights.place_of(line) {
+            self.energies[place * self.weights.mesh.shells() + self.weights.mesh.shell(radius)] += energy;
         }
     }
 
-    fn capacity(&self, medium: &Medium, line: usize, cell: usize) -> f64 {
-        let sequence = Sequence::new(&mut self.seed.child(Self::key(line, cell)).stream());
-        let emission = |index: u64| {
-            let strata = sequence.at(index / 2);
-            // Points come in mirrored pairs, which takes out every gradient across the cell.
-            let mirrored = |share: f64| if index.is_multiple_of(2) { share } else { 1.0 - share };
-            let position =
-                self.mesh.point(cell, [strata.wavelength, strata.mu, strata.depths[0]].map(mirrored));
-            let Some((gas, density)) = medium.grid.matter(position) else { return 0.0 };
-            let (depth, radius) = (medium.line_depth(line, gas, density), position.length());
-            let emission = match medium.reemission {
-                Reemission::Isotropic => depth * isotropic_escape(medium, depth, radius),
-                _ => {
-                    depth
-                        * mean_escape(medium.grid.motion(position).1, depth, position / radius, strata.place)
-                }
-            };
-            emission / radius
-        };
-        let (mut count, mut sum, mut squares) = (0, 0.0, 0.0);
-        let is_rough = |count: u64, sum: f64, squares: f64| {
-            sum == 0.0 || squares / (sum * sum) - (count as f64).recip() > CAPACITY_ERROR.powi(2)
-        };
-        while count < POINTS[1] && is_rough(count, sum, squares) {
-            let more = count.max(POINTS[0]);
-            for value in (count..count + more).map(emission) {
-                (sum, squares) = (sum + value, squares + value * value);
+    /// Fills `sources` with s for each line, in shells that each join `joined` of these.
+    pub fn source_functions(&self, medium: &Medium, joined: usize, sources: &mut Vec<f64>) {
+        let shells = self.weights.mesh.shells();
+        sources.clear();
+        for (place, energies) in self.energies.chunks(shells).enumerate() {
+            if energies.iter().all(|energy| *energy == 0.0) {
+                sources.resize(sources.len() + shells.div_ceil(joined), 0.0);
+                continue;
             }
-            count += more;
+            let groups = energies.chunks(joined).zip(self.weights.of_line(medium, place).chunks(joined));
+            let sums = groups.map(|(energies, weights)| [energies, weights].map(|part| part.iter().sum::<f64>()));
+            sources.extend(sums.map(|[energy, weight]| if weight > 0.0 { energy / weight } else { 0.0 }));
         }
-        self.mesh.extent(cell) * sum / count as f64
-    }
-
-    /// r³ times a line's source function on the mesh.
-    #[inline]
-    pub fn source(&self, line: usize, position: DVec3) -> f64 {
-        if self.sources.is_empty() {
-            return 0.0;
-        }
-        self.sources
-            .get(&Self::key(line, self.mesh.cell(position, position.length())))
-            .copied()
-            .unwrap_or(0.0)
-    }
-
-    /// The comoving intensity that a resonance at `position` adds to a ray, of which it absorbs this share.
-    #[inline]
-    pub fn intensity(&self, medium: &Medium, resonance: &Resonance, position: DVec3, absorbed: f64) -> f64 {
-        if self.sources.is_empty() && self.closed.is_empty() {
-            return 0.0;
-        }
-        let radius = position.length();
-        let source = match self.closed.iter().find(|closed| closed.line == resonance.line) {
-            Some(closed) => closed.at(radius),
-            None => self.source(resonance.line, position),
-        };
-        let emitted = if medium.reemission == Reemission::Isotropic {
-            let depth = medium.line_depth(resonance.line, resonance.cell, resonance.density);
-            isotropic_escape(medium, depth, radius) * resonance.depth
-        } else {
-            absorbed
-        };
-        source * emitted / radius.powi(3)
     }
 }

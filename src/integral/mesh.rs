@@ -1,75 +1,85 @@
-//! The coarse spherical meshes on which packets leave their sources.
+//! Radial shells, on which packets leave their sources and rays take their steps.
 
-use std::collections::HashMap;
-use std::f64::consts::TAU;
-use std::hash::{BuildHasherDefault, Hasher};
+use std::f64::consts::PI;
 
-use glam::DVec3;
+use crate::transport::Medium;
+use crate::units::frames::ComovingFrequency;
 
-/// A map from indices of our own making, which need no costly hash.
-pub(super) type Places<T> = HashMap<u64, T, BuildHasherDefault<IndexHasher>>;
+/// The limits of a smooth wind. They choose between two estimators of the same light, so they change
+/// only the noise and the cost.
+///
+/// The most that the speed may fall outward in all, as a share of the greatest speed.
+const MOST_DECELERATION: f64 = 1e-3;
+/// The most that ln ρ may rise outward in all.
+const MOST_DENSITY_RISE: f64 = 0.5;
+/// The greatest steps in ln ρ, ln κ and ln T from one model cell to the next.
+const GREATEST_DENSITY_STEP: f64 = 1.5;
+const GREATEST_OPACITY_STEP: f64 = 1.5;
+const GREATEST_TEMPERATURE_STEP: f64 = 0.3;
+/// The opacity is compared in at most this many cells.
+const MOST_OPACITY_SAMPLES: usize = 2000;
 
-#[derive(Default)]
-pub(super) struct IndexHasher(u64);
-
-impl Hasher for IndexHasher {
-    fn finish(&self) -> u64 {
-        self.0
-    }
-
-    fn write(&mut self, bytes: &[u8]) {
-        bytes.iter().for_each(|byte| self.write_u64(self.0 ^ u64::from(*byte)));
-    }
-
-    #[inline]
-    fn write_u64(&mut self, index: u64) {
-        self.0 = index.wrapping_mul(0x9e37_79b9_7f4a_7c15).rotate_left(26);
-    }
-}
-
-/// Shells, cut into equal steps of cos θ and of azimuth.
+/// Shells between ascending radii.
+#[derive(Clone)]
 pub(super) struct Mesh {
     pub radii: Vec<f64>,
-    pub bands: usize,
-    pub sectors: usize,
 }
 
 impl Mesh {
-    pub fn cells(&self) -> usize {
-        (self.radii.len() - 1) * self.bands * self.sectors
+    pub fn shells(&self) -> usize {
+        self.radii.len() - 1
     }
 
     #[inline]
-    pub fn cell(&self, position: DVec3, radius: f64) -> usize {
-        let part = |share: f64, count: usize| ((share * count as f64) as usize).min(count - 1);
-        let mut cell = self.radii[1..self.radii.len() - 1].partition_point(|edge| *edge <= radius);
-        if self.bands > 1 {
-            cell = cell * self.bands + part(0.5 + 0.5 * position.z / radius, self.bands);
-        }
-        if self.sectors > 1 {
-            let turn = f64::from((position.y as f32).atan2(position.x as f32)) / TAU;
-            cell = cell * self.sectors + part(turn + 0.5, self.sectors);
-        }
-        cell
+    pub fn shell(&self, radius: f64) -> usize {
+        self.radii[1..self.shells()].partition_point(|edge| *edge <= radius)
     }
 
-    /// ∫ dV/r² over a cell.
+    /// ∫ dV/r² over a shell.
     #[inline]
-    pub fn extent(&self, cell: usize) -> f64 {
-        let patches = self.bands * self.sectors;
-        2.0 * TAU * (self.radii[cell / patches + 1] - self.radii[cell / patches]) / patches as f64
+    pub fn extent(&self, shell: usize) -> f64 {
+        4.0 * PI * (self.radii[shell + 1] - self.radii[shell])
     }
 
-    /// The point that lies these `shares` across a cell in radius, cos θ and azimuth.
-    pub fn point(&self, cell: usize, shares: [f64; 3]) -> DVec3 {
-        let (shell, band, sector) =
-            (cell / self.sectors / self.bands, cell / self.sectors % self.bands, cell % self.sectors);
-        let height = 2.0 * (band as f64 + shares[1]) / self.bands as f64 - 1.0;
-        let turn = (sector as f64 + shares[2]) / self.sectors as f64 - 0.5;
-        let radius = self.radii[shell] + shares[0] * (self.radii[shell + 1] - self.radii[shell]);
-        let (sin, cos) = (TAU * turn).sin_cos();
-        (DVec3::new(cos, sin, 0.0) * (1.0 - height * height).max(0.0).sqrt()).with_z(height) * radius
+    /// The mesh whose shell i joins the shells 2i and 2i + 1 of this one.
+    pub fn halved(&self) -> Self {
+        let inner = self.radii[..self.shells()].iter().step_by(2);
+        Self { radii: inner.chain(self.radii.last()).copied().collect() }
     }
+}
+
+/// Whether a few dozen shells can resolve the scattered light of a wind between two wavelengths.
+///
+/// The wind must be spherical, and flow outward without slowing, so that a ray meets each line once.
+/// Its density must fall, and nothing may change abruptly from one model cell to the next.
+pub(super) fn is_smooth_sphere(medium: &Medium, wavelengths: [f64; 2]) -> bool {
+    let (Medium { grid, plasma, .. }, wind) = (medium, &medium.grid.wind);
+    if grid.kind != "shells" || medium.profile.has_abrupt_surface(plasma, medium.floor) {
+        return false;
+    }
+    let is_followed = |cell: &usize| {
+        wind.volumes()[*cell] > 0.0 && wind.centre(*cell).length() > medium.floor * wind.star_radius()
+    };
+    let cells: Vec<usize> = (0..wind.cells()).filter(is_followed).collect();
+    let steps = |stride: usize, value: &dyn Fn(usize) -> f64| {
+        let values: Vec<f64> = cells.iter().step_by(stride).map(|&cell| value(cell)).collect();
+        values.windows(2).map(|pair| pair[1] - pair[0]).collect::<Vec<f64>>()
+    };
+    let are_within = |steps: &[f64], most: f64| steps.iter().all(|step| step.abs() <= most);
+    let speed = |cell: usize| wind.velocity(wind.centre(cell)).dot(wind.centre(cell).normalize());
+    let inflow = cells.first().map_or(0.0, |&cell| -speed(cell)).max(0.0);
+    let deceleration = inflow + steps(1, &speed).iter().map(|step| (-step).max(0.0)).sum::<f64>();
+    let densities = steps(1, &|cell| wind.density(cell).ln());
+    let has_even_opacity = |wavelength: f64| {
+        let frequency = ComovingFrequency::from_wavenumber(wavelength.recip());
+        let opacity = |cell: usize| (plasma.continuum(cell, frequency).total() + f64::MIN_POSITIVE).ln();
+        are_within(&steps(cells.len() / MOST_OPACITY_SAMPLES + 1, &opacity), GREATEST_OPACITY_STEP)
+    };
+    deceleration <= MOST_DECELERATION * wind.max_speed()
+        && are_within(&densities, GREATEST_DENSITY_STEP)
+        && densities.iter().map(|step| step.max(0.0)).sum::<f64>() <= MOST_DENSITY_RISE
+        && are_within(&steps(1, &|cell| plasma.temperature(cell).ln()), GREATEST_TEMPERATURE_STEP)
+        && wavelengths.into_iter().all(has_even_opacity)
 }
 
 #[cfg(test)]
@@ -77,12 +87,14 @@ mod tests {
     use super::*;
 
     #[test]
-    fn every_point_of_a_cell_is_found_in_it() {
-        let mesh = Mesh { radii: vec![1.0, 1.5, 4.0], bands: 3, sectors: 5 };
-        for cell in 0..mesh.cells() {
-            for shares in [[0.01; 3], [0.99, 0.5, 0.01], [0.99; 3]] {
-                let point = mesh.point(cell, shares);
-                assert_eq!(mesh.cell(point, point.length()), cell);
+    fn a_halved_mesh_joins_pairs_of_shells_and_keeps_its_ends() {
+        for count in [1, 4, 5] {
+            let mesh = Mesh { radii: (0..=count).map(|edge| 1.0 + f64::from(edge * edge)).collect() };
+            let halved = mesh.halved();
+            assert_eq!((halved.radii[0], halved.radii.last()), (1.0, mesh.radii.last()));
+            for (shell, ends) in mesh.radii.windows(2).enumerate() {
+                let middle = ends[0].midpoint(ends[1]);
+                assert_eq!((mesh.shell(middle), halved.shell(middle)), (shell, shell / 2));
             }
         }
     }

@@ -1,25 +1,33 @@
 //! The formal integral along rays (Lucy 1999), for spectra, observers and images. No I/O.
 //!
-//! Every batch of packets leaves its scattering sources on a mesh, and has rays of its own, placed
-//! at random and evenly. So batches stay independent, and their scatter is the error of both.
+//! Rays carry starlight and thermal emission, which they evaluate in the model's own cells. In a
+//! smooth spherical wind they also carry scattered light, from source functions that packets leave
+//! on radial shells. In any other wind that light comes from the packets themselves.
+//!
+//! Every batch has packets and rays of its own, so the scatter of the batches is the noise of both.
 //!
 //! Intensities here are 4πR*² νI_ν over the experiment's unit, so that one times an area in R*² and
 //! a step in ln λ is an energy of the tallies.
 
 mod beam;
 mod broad;
+mod closed_form;
 mod comb;
 mod crossings;
 mod electrons;
 mod gas;
+mod image;
+mod line_choice;
 mod lines;
 mod mesh;
+mod method;
 mod plan;
 mod ray;
 mod sky;
-mod sobolev;
 mod sources;
+mod telescope;
+mod tracking;
 
+pub use method::Method;
 pub(crate) use plan::Integral;
-pub use plan::Method;
-pub(crate) use sky::Telescope;
+pub(crate) use telescope::Telescope;

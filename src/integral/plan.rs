@@ -1,225 +1,184 @@
 //! How finely each batch of the integral is resolved.
 //!
-//! Meshes and steps smooth the wind. They get finer whenever the packets have quadrupled, so that
-//! this error falls along with the noise.
-
-use std::ops::Range;
-use std::sync::Arc;
-
-use serde::{Deserialize, Serialize};
+//! Shells smooth the wind. They get finer whenever the packets have quadrupled, so that this error
+//! falls along with the noise. Each resolution has a twin of half its fineness, which measures it.
 
 use super::beam::Lanes;
+use super::closed_form::ClosedLine;
 use super::comb::Comb;
-use super::electrons::ElectronField;
-use super::mesh::Mesh;
-use super::sobolev::ClosedLine;
-use crate::error::{Error, Result};
-use crate::model::Symmetry;
+use super::electrons::PARTS;
+use super::line_choice::{LineChoice, lines_near};
+use super::lines::EmissionWeights;
+use super::mesh::{Mesh, is_smooth_sphere};
+use super::sky::Sky;
+use crate::error::Result;
 use crate::plasma::LineInteraction;
-use crate::transport::{Batching, Bins, Experiment, Instruments, Medium, Skins, Spacing};
-
-/// How the spectrum is worked out. It changes the noise and the cost, and never the physics.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Method {
-    /// Counts the packets that escape, and peels them off towards observers.
-    Packets,
-    /// Integrates along rays, with the scattering sources that packets leave.
-    Integral,
-}
+use crate::transport::{Batching, Experiment, Instruments, Medium, Skins};
 
 const LEVELS: u32 = 5;
 /// The level of a run that starts fine.
 const FINE: u32 = 3;
 /// The first level ends after this many packets.
 const FIRST_LEVEL: u64 = 65_536;
-/// A mesh has this many times more cells at each level.
-const GROWTH: f64 = 1.8;
-/// The shells and the bands of the first meshes, for a spherical, an axial and any other wind.
-const LINE_MESHES: [[f64; 2]; 3] = [[40.0, 1.0], [32.0, 8.0], [24.0, 3.0]];
-const ELECTRON_MESHES: [[f64; 2]; 3] = [[32.0, 1.0], [24.0, 8.0], [12.0, 2.0]];
-/// The shells that cut a ray into steps at the first level, and the longest step over its radius.
-const STEPS: (f64, f64) = (28.0, 0.4);
+/// At the first level: the shells of the lines' sources, of the electrons', and of the steps of a ray.
+const LINE_SHELLS: f64 = 40.0;
+const ELECTRON_SHELLS: f64 = 32.0;
+const STEP_SHELLS: f64 = 28.0;
+/// The longest step over its radius.
+const LONGEST_STEP: f64 = 0.4;
+/// The shells of the sources grow by this factor with each level.
+const GROWTH: f64 = 1.34;
 /// Towards a surface that is thick in a broad line, shells of the first level shrink by this factor.
 const SKIN_FACTOR: f64 = 1.7;
-/// A tooth spans at most this step in ln λ, and where there are lines this share of the greatest v/c.
-const WIDEST_TOOTH: [f64; 2] = [4e-3, 0.1];
 /// Beside a thick line, the radiation field is first resolved to this share of the greatest v/c.
 /// Light that slips to the wrong side of the line there is absorbed in error.
 const WIDEST_PHASE: f64 = 0.012;
 const MOST_PHASES: usize = 16;
-/// Lines ask for no more teeth than this.
-const TEETH_FOR_LINES: usize = 8192;
-/// The most entries in one table, and in all those of the radiation field.
-const MOST_ENTRIES: [usize; 2] = [200_000, 16 << 20];
-/// A batch has one ray for this many packets; the second where most of them feed from other wavelengths.
-const PACKETS_PER_RAY: [f64; 2] = [16.0, 64.0];
+/// The most entries in all the tables of the radiation field.
+const MOST_FIELD_ENTRIES: usize = 16 << 20;
+/// A batch has one ray for this many packets, and for this many where most of them feed from other wavelengths.
+const PACKETS_PER_RAY: f64 = 16.0;
+const FEEDERS_PER_RAY: f64 = 64.0;
+const FEWEST_RAYS: u64 = 16;
 /// With more teeth than this, a batch has fewer rays.
 const FEW_TEETH: f64 = 256.0;
 /// The share of the packets that start where thick lines will scatter them.
 const SCATTERED_SHARE: f64 = 0.55;
 
-pub(super) struct Level {
-    pub comb: Comb,
-    pub line_mesh: Arc<Mesh>,
-    /// One of half the resolution, to tell the error of that. Shells need none for Sobolev lines.
-    pub rough_mesh: Option<Arc<Mesh>>,
-    pub electron_mesh: Option<Arc<Mesh>>,
-    /// A step ends on each of these radii, and is at most this share of its radius long.
-    pub shells: Vec<f64>,
+/// The discretisation of a smooth spherical wind.
+pub(super) struct Shells {
+    pub lines: Mesh,
+    pub closed: Vec<ClosedLine>,
+    pub electrons: Option<Mesh>,
+    /// A step ends on each face of these shells, and is at most this share of its radius long.
+    pub steps: Mesh,
     pub longest_step: f64,
-    packets_per_ray: f64,
+}
+
+pub(super) struct Resolution {
+    pub comb: Comb,
+    /// `None` unless the wind is a smooth sphere.
+    pub shells: Option<Shells>,
+    /// Whether this is the twin of half the fineness.
+    pub is_coarse: bool,
+}
+
+pub(super) struct Level {
+    pub fine: Resolution,
+    /// `None` where rays have no discretisation error.
+    pub coarse: Option<Resolution>,
+    pub line_weights: Option<EmissionWeights>,
 }
 
 pub(crate) struct Integral {
     pub(super) levels: Vec<Level>,
-    /// The lines that can meet the window, each with the most that its depth typically reaches.
-    pub(super) lines: Vec<(usize, f64)>,
-    pub(super) closed: Vec<ClosedLine>,
+    pub(super) lines: LineChoice,
+    pub(super) sky: Sky,
     pub(super) lanes: Lanes,
+    packets_per_ray: f64,
     starts_fine: bool,
 }
 
 impl Integral {
-    /// Refuses a window that rays cannot carry.
-    pub fn check(medium: &Medium, instruments: &Instruments) -> Result<()> {
-        comb(medium, instruments, 1).map(drop)
-    }
-
-    /// Whether rays can carry a window, with a wavelength or more across every line.
-    pub fn suits(medium: &Medium, instruments: &Instruments) -> bool {
-        comb(medium, instruments, 1).is_ok_and(|Comb { teeth, .. }| {
-            lines_near(medium, &instruments.window).is_empty()
-                || teeth.resolution(teeth.min) * medium.spread() > 1.0
-        })
-    }
-
     /// Plans the rays, and suits the experiment's packets to them.
     pub fn new(experiment: &mut Experiment, instruments: &Instruments, starts_fine: bool) -> Result<Self> {
         let (medium, window) = (&experiment.medium, &instruments.window);
-        let (plasma, speed) = (&medium.plasma, medium.spread());
-        let lines = medium.typical_depths(lines_near(medium, window));
-        let thick = || lines.iter().filter(|pair| pair.1 > 1.0).map(|pair| pair.0);
-        let skins = Skins::new(medium, lines_near(medium, window));
-        let levels = (0..LEVELS)
-            .map(|level| Level::new(experiment, instruments, level, thick().next().is_some(), &skins));
-        let levels = levels.collect::<Result<_>>()?;
+        let (plasma, speed, near) = (&medium.plasma, medium.spread(), lines_near(medium, window));
+        let (comb, lines) = (Comb::for_window(medium, instruments)?, LineChoice::new(medium, window));
+        let depths = medium.typical_depths(lines.strong.iter().copied());
+        let thick = || depths.iter().filter(|pair| pair.1 > 1.0).map(|pair| pair.0);
+        let levels = if is_smooth_sphere(medium, [window.min, window.max]) {
+            let closed =
+                [false, true].map(|coarse| ClosedLine::among(medium, near.clone(), experiment.launch.unit, coarse));
+            let is_measured = |line: &usize| {
+                let scatters = medium.interaction != LineInteraction::SourceFunction || plasma.line_ion(*line).is_none();
+                scatters && closed[0].iter().all(|closed| closed.line != *line)
+            };
+            let sphere = Sphere {
+                medium,
+                comb,
+                measured: lines.strong.iter().copied().filter(is_measured).collect(),
+                closed,
+                skins: Skins::new(medium, near),
+                has_thick_lines: thick().next().is_some(),
+            };
+            (0..LEVELS).map(|level| sphere.level(level)).collect()
+        } else {
+            let resolution = |is_coarse: bool| Resolution { comb, shells: None, is_coarse };
+            let coarse = medium.widths.is_some().then(|| resolution(true));
+            vec![Level { fine: resolution(false), coarse, line_weights: None }]
+        };
+        let is_fed = experiment.feeds() && medium.thermal_share(window.max) == 0.0;
+        let packets_per_ray = if is_fed { FEEDERS_PER_RAY } else { PACKETS_PER_RAY }
+            * (comb.teeth.count as f64 / FEW_TEETH).max(1.0).sqrt();
         let band = |line: usize| {
             ([1.0 - speed, 1.0 + 0.1 * speed].map(|shift| shift * plasma.line_wavelengths()[line]), 1.0)
         };
         let bands: Vec<_> = thick().filter(|line| plasma.is_resonance_line(*line)).map(band).collect();
-        let closed = ClosedLine::among(medium, &lines, experiment.launch.unit);
         if medium.interaction == LineInteraction::Scatter
             && bands.len() as f64 * speed < (window.max / window.min).ln()
         {
             experiment.launch.favour(&bands, SCATTERED_SHARE);
         }
         experiment.batching = Batching::RAYS;
-        Ok(Self { levels, lines, closed, lanes: Lanes::best(), starts_fine })
+        Ok(Self { levels, lines, sky: Sky::new(experiment), lanes: Lanes::best(), packets_per_ray, starts_fine })
     }
 
     pub(super) fn level_of(&self, first_packet: u64) -> usize {
         let level = (first_packet / FIRST_LEVEL).checked_ilog(4).map_or(0, |level| level + 1);
-        level.clamp(if self.starts_fine { FINE } else { 0 }, LEVELS - 1) as usize
-    }
-}
-
-fn lines_near(medium: &Medium, window: &Bins) -> Range<usize> {
-    let (lines, speed) = (medium.plasma.line_wavelengths(), medium.line_reach());
-    let [first, last] = [window.min / (1.0 + speed), window.max / (1.0 - speed)];
-    lines.partition_point(|line| *line < first)..lines.partition_point(|line| *line < last)
-}
-
-fn comb(medium: &Medium, instruments: &Instruments, phases: usize) -> Result<Comb> {
-    let (window, speed) = (&instruments.window, medium.grid.max_speed);
-    let widest = window.resolution(window.min).recip();
-    let for_lines = if lines_near(medium, window).is_empty() {
-        0.0
-    } else {
-        widest / (WIDEST_TOOTH[1] * medium.spread())
-    };
-    let for_images = instruments.camera.map_or(1, |camera| camera.channels.count.div_ceil(window.count));
-    let per_bin = ((widest / WIDEST_TOOTH[0]).ceil().min(1e9) as usize)
-        .max((for_lines.ceil() as usize).min(TEETH_FOR_LINES / window.count))
-        .max(for_images);
-    let comb = Comb::new(window, per_bin, phases, speed);
-    if comb.entries > MOST_ENTRIES[0] {
-        let fix = match (window.spacing, per_bin) {
-            (Spacing::Linear, 2..) => "set spectrum.spacing to \"log\"",
-            _ => "use fewer or wider bins",
-        };
-        return Err(Error::limit(format!(
-            "spectrum.method \"integral\" would carry {} wavelengths along each ray, and the limit is {}; {fix}, or \
-             use the method \"packets\"",
-            comb.entries, MOST_ENTRIES[0]
-        )));
-    }
-    Ok(comb)
-}
-
-impl Level {
-    fn new(
-        experiment: &Experiment,
-        instruments: &Instruments,
-        level: u32,
-        has_thick_lines: bool,
-        skins: &Skins,
-    ) -> Result<Self> {
-        let medium = &experiment.medium;
-        let axes = match medium.grid.wind.symmetry() {
-            Symmetry::Spherical => 1,
-            Symmetry::Axial => 2,
-            _ => 3,
-        };
-        let cuts = |count: f64| medium.profile.cuts(&medium.plasma, medium.floor, count.round() as usize);
-        let mesh = |first: [[f64; 2]; 3], across: f64, least: usize| {
-            let ([shells, bands], fineness) =
-                (first[axes - 1], GROWTH.powf(f64::from(level) / axes.max(2) as f64));
-            let bands = bands * fineness * across;
-            let [bands, sectors] = [(bands, 1), (2.0 * bands, 2)]
-                .map(|(count, axis)| if axes > axis { (count.round() as usize).max(least) } else { 1 });
-            Mesh { radii: cuts(shells * fineness), bands, sectors }
-        };
-        let coarse = comb(medium, instruments, 1)?;
-        let fits = |mesh: &Mesh, phases: usize| {
-            mesh.cells() * phases * ElectronField::parts(mesh) * coarse.entries <= MOST_ENTRIES[1]
-        };
-        let electron_mesh = medium.has_electrons().then(|| {
-            let shrunk = |times: i32| mesh(ELECTRON_MESHES, 0.7f64.powi(times), 2);
-            (0..8).map(shrunk).find(|mesh| fits(mesh, 1)).unwrap_or_else(|| shrunk(8))
-        });
-        let tooth = coarse.teeth.resolution(coarse.teeth.min).recip() / medium.spread();
-        let wanted =
-            f64::from(level).exp2().sqrt() * if has_thick_lines { tooth / WIDEST_PHASE } else { 1.0 };
-        let mut phases = (wanted.min(MOST_PHASES as f64) as usize).next_power_of_two();
-        while phases > 1 && electron_mesh.as_ref().is_none_or(|mesh| !fits(mesh, phases)) {
-            phases /= 2;
-        }
-        let fineness = f64::from(level).exp2().sqrt().min(if axes == 1 { 2.0 } else { 3.0 });
-        let cost = (coarse.teeth.count as f64 / FEW_TEETH).max(1.0).sqrt();
-        let is_fed = experiment.feeds() && medium.thermal_share(instruments.window.max) == 0.0;
-        let factor = SKIN_FACTOR.powf(fineness.recip());
-        let skinned =
-            |mesh: Mesh, factor: f64| Arc::new(Mesh { radii: skins.resolved(mesh.radii, factor), ..mesh });
-        Ok(Self {
-            comb: comb(medium, instruments, phases)?,
-            line_mesh: skinned(mesh(LINE_MESHES, 1.0, 2), factor),
-            rough_mesh: (axes > 1 || medium.widths.is_some()).then(|| {
-                skinned(
-                    mesh(LINE_MESHES.map(|[shells, bands]| [0.5 * shells, bands]), 0.49, 1),
-                    factor * factor,
-                )
-            }),
-            electron_mesh: electron_mesh.map(Arc::new),
-            shells: skins.resolved(cuts(STEPS.0 * fineness), factor),
-            longest_step: STEPS.1 / fineness,
-            packets_per_ray: PACKETS_PER_RAY[usize::from(is_fed)] * cost,
-        })
+        (level.max(if self.starts_fine { FINE } else { 0 }) as usize).min(self.levels.len() - 1)
     }
 
     /// The rays that a batch sends in one direction.
-    pub fn rays(&self, packets: u64) -> u64 {
-        ((packets as f64 / self.packets_per_ray) as u64).max(16)
+    pub(super) fn rays(&self, packets: u64) -> u64 {
+        ((packets as f64 / self.packets_per_ray) as u64).max(FEWEST_RAYS)
+    }
+}
+
+/// What the levels of a smooth sphere are made from.
+struct Sphere<'a> {
+    medium: &'a Medium,
+    comb: Comb,
+    /// The lines whose source functions packets measure, and those in closed form at both resolutions.
+    measured: Vec<usize>,
+    closed: [Vec<ClosedLine>; 2],
+    skins: Skins,
+    has_thick_lines: bool,
+}
+
+impl Sphere<'_> {
+    fn level(&self, level: u32) -> Level {
+        let Self { medium, comb, .. } = *self;
+        let (growth, doubling) = (GROWTH.powi(level as i32), f64::from(level).exp2().sqrt());
+        let cuts = |count: f64| medium.profile.cuts(&medium.plasma, medium.floor, count.round() as usize);
+        let fineness = doubling.min(2.0);
+        let skinned = |count: f64| Mesh { radii: self.skins.resolved(cuts(count), SKIN_FACTOR.powf(fineness.recip())) };
+        let electrons = medium.has_electrons().then(|| Mesh { radii: cuts(ELECTRON_SHELLS * growth) });
+        let tooth = comb.teeth.resolution(comb.teeth.min).recip() / medium.spread();
+        let wanted = doubling * if self.has_thick_lines { tooth / WIDEST_PHASE } else { 1.0 };
+        let mut phases = (wanted.min(MOST_PHASES as f64) as usize).next_power_of_two();
+        let fits = |mesh: &Mesh, phases: usize| mesh.shells() * phases * PARTS * comb.entries <= MOST_FIELD_ENTRIES;
+        while phases > 1 && electrons.as_ref().is_none_or(|mesh| !fits(mesh, phases)) {
+            phases /= 2;
+        }
+        let fine = Shells {
+            lines: skinned(LINE_SHELLS * growth),
+            closed: self.closed[0].clone(),
+            electrons,
+            steps: skinned(STEP_SHELLS * fineness),
+            longest_step: LONGEST_STEP / fineness,
+        };
+        let coarse = Shells {
+            lines: fine.lines.halved(),
+            closed: self.closed[1].clone(),
+            electrons: fine.electrons.as_ref().map(Mesh::halved),
+            steps: fine.steps.halved(),
+            longest_step: 2.0 * fine.longest_step,
+        };
+        Level {
+            line_weights: Some(EmissionWeights::new(fine.lines.clone(), &self.measured)),
+            fine: Resolution { comb: comb.with_phases(phases), shells: Some(fine), is_coarse: false },
+            coarse: Some(Resolution { comb: comb.with_phases(phases.div_ceil(2)), shells: Some(coarse), is_coarse: true }),
+        }
     }
 }

@@ -6,16 +6,15 @@ use rand_pcg::Pcg64Mcg;
 
 use super::beam::{Beam, Lanes, Step};
 use super::broad::{March, Marcher};
-use super::crossings::Crossings;
+use super::crossings::{Crossings, LineLight};
 use super::gas::GasTables;
-use super::plan::Level;
+use super::line_choice::LineChoice;
+use super::plan::Shells;
 use super::sources::Sources;
+use super::tracking::{Traveller, track};
 use crate::grid::Ray;
 use crate::transport::{View, Widths};
 use crate::units::frames::{Doppler, aberrated};
-
-/// The ends of a ray are sampled this far inside, so that rounding cannot put them in vacuum.
-const INSIDE: f64 = 1e-10;
 
 /// Where a ray crosses the sky, and its own random numbers in (0, 1).
 pub(super) struct Sight {
@@ -24,19 +23,21 @@ pub(super) struct Sight {
     pub sky: [f64; 2],
     /// The place of its wavelengths in their teeth, and of its samples in their steps.
     pub shifts: [f64; 2],
-    pub polarised: bool,
 }
 
+/// What one thread needs to follow rays.
 pub(super) struct Tracer<'a> {
-    pub level: &'a Level,
-    pub sources: Sources<'a>,
-    pub gas: GasTables,
-    pub lanes: Lanes,
+    choice: &'a LineChoice,
+    gas: GasTables,
+    lanes: Lanes,
     /// The luminosity that the tallies count as 1, erg/s.
-    pub unit: f64,
+    unit: f64,
     pub light: RayLight,
+    lines: Vec<(usize, f32)>,
+    crossings: Crossings,
+    marcher: Marcher,
     /// Where each step is sampled and how long it is, outward.
-    pub steps: Vec<[f64; 2]>,
+    steps: Vec<[f64; 2]>,
 }
 
 /// What a traced ray brings.
@@ -45,129 +46,178 @@ pub(super) struct RayLight {
     pub wavelengths: Vec<f64>,
     pub direct: Vec<f64>,
     pub beam: Beam,
-    pub crossings: Crossings,
-    marcher: Marcher,
+    pub lines: Vec<LineLight>,
 }
 
-impl Tracer<'_> {
-    pub fn trace(&mut self, sight: &Sight, rng: &mut Pcg64Mcg) {
-        let (medium, comb, view) = (self.sources.medium, &self.level.comb, &sight.view);
+impl RayLight {
+    /// Fills `intensities` with the whole intensity at each tooth.
+    pub fn sum(&self, intensities: &mut Vec<f64>) {
+        let Beam { scattered, thermal: [bound_free, free_free], .. } = &self.beam;
+        let emitted = scattered.iter().zip(bound_free).zip(free_free).map(|((a, b), c)| f64::from(a + b + c));
+        intensities.clear();
+        intensities.extend(emitted.take(self.wavelengths.len()));
+        intensities.iter_mut().zip(&self.direct).for_each(|(sum, direct)| *sum += direct);
+        self.lines.iter().for_each(|line| intensities[line.tooth] += line.intensity);
+    }
+}
+
+/// One ray on its way inward.
+struct Path<'a, 'b> {
+    tracer: &'a mut Tracer<'b>,
+    sources: &'a Sources<'a>,
+    ray: Ray,
+}
+
+impl<'a> Tracer<'a> {
+    pub fn new(choice: &'a LineChoice, gas: GasTables, lanes: Lanes, unit: f64) -> Self {
+        let (light, lines, crossings, marcher, steps) = Default::default();
+        Self { choice, gas, lanes, unit, light, lines, crossings, marcher, steps }
+    }
+
+    pub fn trace(&mut self, sources: &Sources, sight: &Sight, rng: &mut Pcg64Mcg) {
+        let (medium, comb, view) = (sources.medium, &sources.resolution.comb, &sight.view);
         let impact = view.west * sight.sky[0] + view.north * sight.sky[1];
         let half_chord = |radius: f64| (radius * radius - impact.length_squared()).max(0.0).sqrt();
         let (end, on_floor) = (half_chord(medium.grid.outer_radius), impact.length() < medium.floor);
         let start = if on_floor { half_chord(medium.floor) } else { -end };
-        let ray = Ray { origin: impact + view.direction * start, direction: view.direction };
-        self.cut(impact.length(), [start, end], sight.shifts[1]);
+        let (ray, length) = (Ray { origin: impact + view.direction * start, direction: view.direction }, end - start);
 
-        let RayLight { wavelengths, direct, beam, .. } = &mut self.light;
+        let RayLight { wavelengths, direct, beam, lines } = &mut self.light;
         wavelengths.clear();
         wavelengths.extend(comb.wavelengths(sight.shifts[0]));
         direct.clear();
+        lines.clear();
         beam.reset(comb.teeth.count);
-        match &medium.widths {
-            Some(widths) => self.through_broad_lines(widths, (&ray, end - start), sight, rng),
-            None => self.through_resonances((&ray, end - start), sight, rng),
+        self.choice.draw(rng, &mut self.lines);
+        self.steps.clear();
+        if let Some(shells) = &sources.resolution.shells
+            && (medium.plasma.has_continuum() || medium.widths.is_some())
+        {
+            self.cut(shells, impact.length(), [start, end], sight.shifts[1]);
         }
+        Path { tracer: self, sources, ray }.follow(length, rng);
         if on_floor && medium.shows_surface() {
             let (RayLight { wavelengths, direct, beam, .. }, surface) = (&mut self.light, &medium.surface);
-            let scale =
-                surface.limb.intensity(start / medium.floor) / (PI * medium.floor.powi(2) * self.unit);
+            let scale = surface.limb.intensity(start / medium.floor) / (PI * medium.floor.powi(2) * self.unit);
             let starlight = |at: f64| surface.luminosity(at, ray.origin / medium.floor) * at * scale;
             let passed = wavelengths.iter().zip(&beam.transmission);
             direct.extend(
-                passed.map(
-                    |(&at, &passing)| if passing > 0.0 { starlight(at) * f64::from(passing) } else { 0.0 },
-                ),
+                passed.map(|(&at, &passing)| if passing != 0.0 { starlight(at) * f64::from(passing) } else { 0.0 }),
             );
         }
     }
 
-    fn through_resonances(&mut self, (ray, length): (&Ray, f64), sight: &Sight, rng: &mut Pcg64Mcg) {
-        self.light.crossings.find(&self.sources, (ray, length), &self.light.wavelengths, &self.steps, rng);
-        for index in (0..=self.steps.len()).rev() {
-            self.light.crossings.cross(index, &mut self.light.beam.transmission);
-            if index > 0 && !self.light.beam.is_opaque() {
-                self.step(ray, self.steps[index - 1], sight);
-            }
-        }
-    }
-
-    fn march<'b>(&'b mut self, widths: &'b Widths, ray: &'b Ray) -> March<'b> {
-        let RayLight { wavelengths, beam, crossings, marcher, .. } = &mut self.light;
-        let (transmission, crossings) = (&mut beam.transmission, &mut crossings.all);
-        March { marcher, sources: &self.sources, widths, ray, wavelengths, transmission, crossings }
-    }
-
-    fn through_broad_lines(
-        &mut self,
-        widths: &Widths,
-        (ray, length): (&Ray, f64),
-        sight: &Sight,
-        rng: &mut Pcg64Mcg,
-    ) {
-        self.march(widths, ray).begin(rng);
-        let mut front = self.march(widths, ray).node(length - INSIDE);
-        for index in (0..self.steps.len()).rev() {
-            let step = self.steps[index];
-            self.march(widths, ray).advance(&mut front, step[0]);
-            if self.light.beam.is_opaque() {
-                return;
-            }
-            if self.sources.medium.plasma.has_continuum() {
-                self.step(ray, step, sight);
-            }
-        }
-        self.march(widths, ray).advance(&mut front, INSIDE);
-    }
-
     /// Cuts the ray between two heights above the sky into steps.
-    fn cut(&mut self, impact: f64, [start, end]: [f64; 2], mut shift: f64) {
-        let Level { shells, longest_step, .. } = self.level;
-        self.steps.clear();
-        if self.sources.medium.plasma.has_continuum() || self.sources.medium.widths.is_some() {
-            let crossed = &shells[shells.partition_point(|radius| *radius <= impact)..];
-            let heights = crossed.iter().map(|radius| (radius * radius - impact * impact).sqrt());
-            let mut from = start;
-            for to in
-                heights.clone().rev().map(|height| -height).chain([0.0]).chain(heights).map(|to| to.min(end))
-            {
-                if to > from {
-                    let radius = (impact * impact + from.abs().min(to.abs()).powi(2)).sqrt();
-                    let count = ((to - from) / (longest_step * radius)).ceil();
-                    let length = (to - from) / count;
-                    for index in 0..count as u32 {
-                        // Mirroring every other sample cancels the error of first order.
-                        shift = 1.0 - shift;
-                        self.steps.push([from - start + length * (f64::from(index) + shift), length]);
-                    }
-                    from = to;
+    fn cut(&mut self, shells: &Shells, impact: f64, [start, end]: [f64; 2], mut shift: f64) {
+        let radii = &shells.steps.radii;
+        let crossed = &radii[radii.partition_point(|radius| *radius <= impact)..];
+        let heights = crossed.iter().map(|radius| (radius * radius - impact * impact).sqrt());
+        let mut from = start;
+        for to in heights.clone().rev().map(|height| -height).chain([0.0]).chain(heights).map(|to| to.min(end)) {
+            if to > from {
+                let radius = (impact * impact + from.abs().min(to.abs()).powi(2)).sqrt();
+                let count = ((to - from) / (shells.longest_step * radius)).ceil();
+                let length = (to - from) / count;
+                for index in 0..count as u32 {
+                    // Mirroring every other sample cancels the error of first order.
+                    shift = 1.0 - shift;
+                    self.steps.push([from - start + length * (f64::from(index) + shift), length]);
+                }
+                from = to;
+            }
+        }
+    }
+}
+
+impl Path<'_, '_> {
+    fn follow(&mut self, length: f64, rng: &mut Pcg64Mcg) {
+        let (medium, ray) = (self.sources.medium, self.ray);
+        let Tracer { light, lines, crossings, marcher, .. } = &mut *self.tracer;
+        match &medium.widths {
+            Some(widths) => {
+                marcher.begin(medium, widths, (&ray, length), &light.wavelengths, lines, &mut light.lines);
+            }
+            None => crossings.find(self.sources, (&ray, length), &light.wavelengths, lines),
+        }
+        if self.sources.resolution.shells.is_some() {
+            while let Some([distance, path]) = self.tracer.steps.pop() {
+                self.meet(distance, path);
+                if self.tracer.light.beam.is_opaque() {
+                    return;
                 }
             }
+        } else if medium.plasma.has_continuum() {
+            track(medium, (&ray, length), self, rng);
         }
+        self.cross_lines(0.0);
+    }
+
+    fn march<'c>(&'c mut self, widths: &'c Widths) -> March<'c> {
+        let Tracer { light: RayLight { wavelengths, beam, lines, .. }, marcher, .. } = &mut *self.tracer;
+        let (sources, ray, transmission) = (self.sources, &self.ray, &mut beam.transmission);
+        March { marcher, sources, widths, ray, wavelengths, transmission, light: lines }
+    }
+
+    /// Takes the ray through the lines, inward to a distance.
+    #[inline]
+    fn cross_lines(&mut self, distance: f64) {
+        if let Some(widths) = &self.sources.medium.widths {
+            return self.march(widths).advance(distance);
+        }
+        let Tracer { light, crossings, .. } = &mut *self.tracer;
+        crossings.cross(distance, &mut light.beam.transmission, &mut light.lines);
+    }
+}
+
+impl Traveller for Path<'_, '_> {
+    fn wavelengths(&self) -> &[f64] {
+        &self.tracer.light.wavelengths
+    }
+
+    fn transmission(&mut self) -> &mut [f32] {
+        &mut self.tracer.light.beam.transmission
+    }
+
+    fn greatest_opacity(&mut self, cell: usize, distance: f64) -> f64 {
+        let (medium, Tracer { gas, light, .. }) = (self.sources.medium, &mut *self.tracer);
+        let Doppler(doppler) = Doppler::new(self.ray.direction, medium.grid.velocity(self.ray.at(distance)));
+        let shift = self.sources.resolution.comb.shift(light.wavelengths[0], doppler);
+        let absorption = gas.with_tables(medium, cell, (&light.wavelengths, doppler, shift), |tables| {
+            let passing = light.beam.transmission.iter().enumerate().filter(|tooth| *tooth.1 != 0.0);
+            passing.filter_map(|(tooth, _)| tables.get(shift.entry_of(tooth))).copied().fold(0.0, f32::max)
+        });
+        medium.plasma.electron_opacity(cell) + f64::from(absorption)
     }
 
     #[inline]
-    fn step(&mut self, ray: &Ray, [distance, length]: [f64; 2], sight: &Sight) {
-        let (medium, comb, position) = (self.sources.medium, &self.level.comb, ray.at(distance));
-        let Some((cell, density)) = medium.grid.matter(position).filter(|gas| gas.1 > 0.0) else { return };
+    fn meet(&mut self, distance: f64, path: f64) {
+        self.cross_lines(distance);
+        let (Sources { medium, resolution, electrons, .. }, ray) = (self.sources, &self.ray);
+        let position = ray.at(distance);
+        let gas = medium.plasma.has_continuum().then(|| medium.grid.matter(position)).flatten();
+        let Some((cell, density)) = gas.filter(|gas| gas.1 > 0.0) else { return };
         let velocity = medium.grid.velocity(position);
         let (Doppler(doppler), opacity) =
             (Doppler::new(ray.direction, velocity), medium.plasma.electron_opacity(cell));
-        let (field, weights) = self.sources.electrons.as_ref().map_or_else(Default::default, |electrons| {
-            electrons.emission(position, aberrated(ray.direction, velocity), sight.view.north, opacity)
+        let (field, weights) = electrons.as_ref().map_or_else(Default::default, |electrons| {
+            electrons.emission(position, aberrated(ray.direction, velocity), opacity)
         });
-        let step = Step {
-            column: (density * length * medium.grid.wind.star_radius() * doppler) as f32,
-            beaming: doppler.powi(-4) as f32,
-            electron_opacity: opacity as f32,
-            shift: comb.shift(self.light.wavelengths[0], doppler),
-            entries: comb.entries,
-            gas: self.gas.of_cell(medium, cell),
-            field,
-            phases: comb.phases,
-            weights,
-            polarised: sight.polarised,
-        };
-        self.light.beam.advance(&step, self.lanes);
+        let Tracer { gas, light: RayLight { wavelengths, beam, .. }, lanes, .. } = &mut *self.tracer;
+        let shift = resolution.comb.shift(wavelengths[0], doppler);
+        gas.with_tables(medium, cell, (wavelengths, doppler, shift), |gas| {
+            let step = Step {
+                column: (density * path * medium.grid.wind.star_radius() * doppler) as f32,
+                is_point: resolution.shells.is_none(),
+                beaming: doppler.powi(-4) as f32,
+                electron_opacity: opacity as f32,
+                shift,
+                entries: resolution.comb.entries,
+                gas,
+                field,
+                phases: resolution.comb.phases,
+                weights,
+            };
+            beam.advance(&step, *lanes);
+        });
     }
 }

@@ -1,307 +1,131 @@
-//! Places the rays of a batch on the sky, and scores their light.
+//! Where on the sky the rays of a spectrum go.
+//!
+//! Most cover the star and rings around it evenly. In a wind without spherical symmetry, the others
+//! go towards the gas that shines, however small it is. Each ray stands for the inverse of the
+//! density of both kinds together (the balance heuristic of Veach & Guibas 1995), so the choice
+//! changes the noise and nothing else. So does every constant here.
 
 use std::f64::consts::{PI, TAU};
-use std::ops::Range;
 
-use rand_pcg::Pcg64Mcg;
+use glam::DVec3;
 
-use super::electrons::ElectronField;
-use super::gas::GasTables;
-use super::lines::LineSources;
-use super::plan::Integral;
-use super::ray::{RayLight, Sight, Tracer};
-use super::sources::Sources;
 use crate::model::Symmetry;
-use crate::transport::{Camera, Experiment, Instruments, Origin, Scores, Sequence, View, Worker, uniform};
+use crate::transport::{Experiment, Strata, View};
 
-/// The share of the rays that end on the star.
+/// The share of the evenly placed rays that end on the star.
 const ON_STAR: f64 = 0.35;
 /// The others are even in the logarithm of their distance from the limb plus this, in radii of the star.
 const LIMB_SCALE: f64 = 0.05;
-/// Beside observers of a wind without spherical symmetry, the average gets this share of their rays.
-const AVERAGE_SHARE: f64 = 0.25;
-/// The first batches take images, and then one in this many.
-const IMAGE_BATCHES: u64 = 16;
-/// A pixel wider than this, in radii of the star, could miss the bright middle of an image. The
-/// rays of the spectrum then fill the pixels there.
-const COARSE_PIXEL: f64 = 0.25;
-/// A spherical wind's image is made from this many rays for each pixel's width of radius.
-const RINGS_PER_PIXEL: f64 = 4.0;
-/// The parts of a spectrum that come as arrays.
-const PARTS: [Origin; 4] =
-    [Origin::Direct, Origin::Electron, Origin::BoundFree { ion: Origin::ANY_ION }, Origin::FreeFree];
+/// The gas that shines is covered by this many balls, each of which reaches to so many others.
+const BALLS: usize = 256;
+const NEIGHBOURS: usize = 5;
+/// The rays towards those balls over the evenly placed ones, if the wind outshines the star.
+const MOST_AIMED: f64 = 1.0;
 
-/// What one thread needs to work through batches of the integral.
-pub(crate) struct Telescope<'a> {
-    integral: &'a Integral,
-    experiment: &'a Experiment,
-    instruments: &'a Instruments,
-    /// For the level of the last batch.
-    tracer: Option<(usize, Tracer<'a>)>,
+pub(super) struct Sky {
+    floor: f64,
+    outer_radius: f64,
+    /// The centre and the radius of each ball.
+    balls: Vec<(DVec3, f64)>,
+    aimed_share: f64,
 }
 
-/// The rays of one batch.
-struct Exposure<'a, 'b> {
-    tracer: &'a mut Tracer<'b>,
-    instruments: &'a Instruments,
-    scores: &'a mut Scores,
-    rng: Pcg64Mcg,
-    /// The packets of the batch, for which its rays stand.
-    packets: f64,
-    /// The camera, if this batch takes images, and the radius on the sky out to which spectra fill it.
-    camera: Option<(Camera, f64)>,
+/// The rays of one batch in one direction, or in all.
+pub(super) struct Pattern<'a> {
+    sky: &'a Sky,
+    even: f64,
+    on_star: f64,
+    aimed: f64,
+    shift: f64,
 }
 
-impl<'a> Telescope<'a> {
-    pub fn new(integral: &'a Integral, experiment: &'a Experiment, instruments: &'a Instruments) -> Self {
-        Self { integral, experiment, instruments, tracer: None }
-    }
-
-    fn tracer(&self, number: usize) -> Tracer<'a> {
-        let (level, Experiment { medium, launch, .. }) = (&self.integral.levels[number], self.experiment);
-        let (window, speed) = (&self.instruments.window, medium.line_reach());
-        let scale = 4.0 * PI * medium.grid.wind.star_radius().powi(2) / launch.unit;
-        let seed = self.experiment.batch_seed(0).child(1 + number as u64);
-        let lines = |mesh| LineSources::new(mesh, &self.integral.closed, seed);
-        let sources = Sources {
-            medium,
-            near: &self.integral.lines,
-            scale,
-            electrons: level.electron_mesh.clone().map(|mesh| ElectronField::new(mesh, level.comb)),
-            lines: lines(level.line_mesh.clone()),
-            rough_lines: level.rough_mesh.clone().map(lines),
-            band: [window.min / (1.0 + speed), window.max / (1.0 - speed)],
-            weight: 0.0,
+impl Sky {
+    pub fn new(experiment: &Experiment) -> Self {
+        let grid = &experiment.medium.grid;
+        let count = if grid.wind.symmetry() == Symmetry::Spherical { 0 } else { BALLS };
+        let (centres, share) = experiment.shining_places(count);
+        let ball = |centre: &DVec3| {
+            let mut distances: Vec<f64> = centres.iter().map(|other| other.distance(*centre)).collect();
+            let nearest = NEIGHBOURS.min(distances.len() - 1);
+            (*centre, distances.select_nth_unstable_by(nearest, f64::total_cmp).1.max(1e-6))
         };
-        let (gas, (light, steps)) = (GasTables::new(medium, level.comb, scale), Default::default());
-        Tracer { level, sources, gas, lanes: self.integral.lanes, unit: launch.unit, light, steps }
+        Self {
+            floor: experiment.medium.floor,
+            outer_radius: grid.outer_radius,
+            balls: centres.iter().map(ball).collect(),
+            aimed_share: if centres.is_empty() { 0.0 } else { MOST_AIMED * share },
+        }
     }
 
-    /// Follows the packets of a batch and then its rays, into the worker's scores.
-    pub fn follow_batch(&mut self, ids: Range<u64>, worker: &mut Worker) {
-        let (experiment, instruments, number) =
-            (self.experiment, self.instruments, self.integral.level_of(ids.start));
-        let kept = self.tracer.take().filter(|kept| kept.0 == number).map(|kept| kept.1);
-        let mut tracer = kept.unwrap_or_else(|| self.tracer(number));
-        let (mut rng, packets) = (experiment.batch_seed(ids.start).child(0).stream(), ids.end - ids.start);
-        tracer.gas.restart(uniform(&mut rng));
-        tracer.sources.electrons.iter_mut().for_each(|field| field.restart(&mut rng));
-        tracer
-            .sources
-            .rough_lines
-            .iter_mut()
-            .chain([&mut tracer.sources.lines])
-            .for_each(LineSources::restart);
-        tracer.sources.weight = (packets as f64).recip();
-        let batch = experiment.batching.of_packet(ids.start);
-        worker.scores.takes_images = batch < IMAGE_BATCHES || batch.is_multiple_of(IMAGE_BATCHES);
-        experiment.follow_batch(ids, instruments, worker, Some(&mut tracer.sources));
-
-        let floor = experiment.medium.floor;
-        let camera = instruments.camera.filter(|_| worker.scores.takes_images).map(|camera| {
-            let pixel = 2.0 * camera.half_width / camera.pixels as f64;
-            (camera, if pixel > COARSE_PIXEL * floor { floor + 2.0 * pixel } else { 0.0 })
-        });
-        let (rays, scores) = (tracer.level.rays(packets), &mut worker.scores);
-        Exposure { tracer: &mut tracer, instruments, scores, rng, packets: packets as f64, camera }
-            .take(rays);
-        self.tracer = Some((number, tracer));
+    /// A pattern of `even` rays and those that are aimed. `shift` is uniform in (0, 1).
+    pub fn pattern(&self, even: u64, shift: f64) -> Pattern<'_> {
+        let even = even as f64;
+        Pattern { sky: self, even, on_star: (ON_STAR * even).ceil(), aimed: (self.aimed_share * even).round(), shift }
     }
 }
 
-impl RayLight {
-    /// Calls `add` with each tooth's intensity in each of [`PARTS`].
-    #[inline]
-    fn for_each_part(&self, mut add: impl FnMut(usize, usize, f64)) {
-        self.direct.iter().enumerate().for_each(|(tooth, intensity)| add(0, tooth, *intensity));
-        let arrays = [&self.beam.scattered[0], &self.beam.thermal[0], &self.beam.thermal[1]];
-        for (part, array) in (1..).zip(arrays) {
-            let teeth = array[..self.wavelengths.len()].iter().enumerate();
-            teeth.for_each(|(tooth, intensity)| add(part, tooth, f64::from(*intensity)));
+impl Pattern<'_> {
+    pub fn rays(&self) -> u64 {
+        (self.even + self.aimed) as u64
+    }
+
+    /// The step from one even ray beside the star to the next.
+    fn step(&self) -> f64 {
+        let Sky { floor, outer_radius, .. } = *self.sky;
+        ((outer_radius - floor) / (LIMB_SCALE * floor)).ln_1p() / (self.even - self.on_star)
+    }
+
+    /// The place of ray `index` to the west and the north, and the area that it stands for. It may miss the wind.
+    pub fn place(&self, index: u64, strata: &Strata, view: &View) -> Option<([f64; 2], f64)> {
+        let Sky { floor, outer_radius, ref balls, .. } = *self.sky;
+        let place = index as f64 + if index.is_multiple_of(2) { self.shift } else { 1.0 - self.shift };
+        let (scale, (sin, cos)) = (LIMB_SCALE * floor, (TAU * strata.mu).sin_cos());
+        let projected = |centre: DVec3| [centre.dot(view.west), centre.dot(view.north)];
+        let (centre, radius) = if place < self.on_star {
+            ([0.0; 2], floor * (1.0 - place / self.on_star).sqrt())
+        } else if place < self.even {
+            ([0.0; 2], floor + scale * (self.step() * (place - self.on_star)).exp_m1())
+        } else {
+            let ball = ((place - self.even) / self.aimed * balls.len() as f64) as usize;
+            let (centre, radius) = balls[ball.min(balls.len() - 1)];
+            (projected(centre), radius * strata.depths[1].sqrt())
+        };
+        let sky = [centre[0] + radius * cos, centre[1] + radius * sin];
+        let impact = (sky[0] * sky[0] + sky[1] * sky[1]).sqrt();
+        let mut density = match impact < floor {
+            true => self.on_star / (PI * floor * floor),
+            false => (TAU * impact * (impact - floor + scale) * self.step()).recip(),
+        };
+        for &(centre, radius) in balls.iter().filter(|_| self.aimed > 0.0) {
+            let [west, north] = projected(centre);
+            if (sky[0] - west).powi(2) + (sky[1] - north).powi(2) <= radius * radius {
+                density += self.aimed / (balls.len() as f64 * PI * radius * radius);
+            }
         }
+        (impact < outer_radius).then(|| (sky, density.recip()))
     }
 }
 
-impl Exposure<'_, '_> {
-    fn take(&mut self, rays: u64) {
-        let views = &self.instruments.views;
-        if self.tracer.sources.medium.grid.wind.symmetry() == Symmetry::Spherical {
-            // One set of rays serves all directions.
-            self.spectrum(None, 0..views.len(), rays);
-            self.image(0..views.len());
-        } else {
-            self.spectrum(
-                None,
-                0..0,
-                if views.is_empty() { rays } else { (rays as f64 * AVERAGE_SHARE) as u64 },
-            );
-            for (number, view) in views.iter().enumerate() {
-                self.spectrum(Some(*view), number..number + 1, rays);
-                self.image(number..number + 1);
-            }
-        }
-        if self.camera.is_some() {
-            self.scores.plain.add(self.instruments.rays_slot() + 1, self.packets);
-            self.scores.plain.add(self.instruments.rays_slot() + 2, self.packets * self.packets);
-        }
-    }
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::transport::{Seed, Sequence, uniform};
 
-    fn trace(&mut self, sight: &Sight) {
-        self.tracer.trace(sight, &mut self.rng);
-        self.scores.plain.add(self.instruments.rays_slot(), 1.0);
-    }
-
-    /// The distance from the middle of the sky of ray `index` of `rays`, and the area that it stands for.
-    fn place(&self, index: u64, rays: u64, shift: f64) -> (f64, f64) {
-        let medium = self.tracer.sources.medium;
-        let (floor, on_star) = (medium.floor, (ON_STAR * rays as f64).ceil());
-        let place = index as f64 + if index.is_multiple_of(2) { shift } else { 1.0 - shift };
-        if place < on_star {
-            (floor * (1.0 - place / on_star).sqrt(), PI * floor * floor / on_star)
-        } else {
-            let scale = LIMB_SCALE * floor;
-            let step = ((medium.grid.outer_radius - floor) / scale).ln_1p() / (rays as f64 - on_star);
-            let beyond = scale * (step * (place - on_star)).exp();
-            let impact = floor - scale + beyond;
-            (impact, TAU * impact * beyond * step)
-        }
-    }
-
-    /// The spectrum along `view`, or else the average over directions. The `observers` get it too.
-    fn spectrum(&mut self, view: Option<View>, observers: Range<usize>, rays: u64) {
-        let (instruments, comb) = (self.instruments, self.tracer.level.comb);
-        let (sequence, shift) = (Sequence::new(&mut self.rng), uniform(&mut self.rng));
-        // For each tooth: the parts, then the lines, Q, U and the doubt of the lines.
-        let mut sums = vec![[0.0; PARTS.len() + 4]; comb.teeth.count];
-        let mut widths = Vec::new();
-        for index in 0..rays {
-            let (strata, (impact, area)) = (sequence.at(index), self.place(index, rays, shift));
-            let (sin, cos) = (TAU * strata.mu).sin_cos();
-            let anywhere = || View::new((1.0 - 2.0 * strata.place[0]).acos(), TAU * strata.place[1]);
-            let sky = [impact * cos, impact * sin];
-            let shifts = [strata.wavelength, strata.depths[0]];
-            self.trace(&Sight {
-                view: view.unwrap_or_else(anywhere),
-                sky,
-                shifts,
-                polarised: view.is_some(),
-            });
-            let light = &self.tracer.light;
-            widths.clear();
-            widths
-                .extend(light.wavelengths.iter().map(|at| area * self.packets / comb.teeth.resolution(*at)));
-            light.for_each_part(|part, tooth, intensity| sums[tooth][part] += intensity * widths[tooth]);
-            for crossing in &light.crossings.all {
-                let energy = crossing.intensity * widths[crossing.tooth];
-                sums[crossing.tooth][PARTS.len()] += energy;
-                sums[crossing.tooth][PARTS.len() + 3] += crossing.doubt * widths[crossing.tooth];
-                if view.is_none() && energy > 0.0 {
-                    instruments.score(
-                        self.scores,
-                        Origin::Line(crossing.line),
-                        crossing.tooth / comb.per_bin,
-                        energy,
-                    );
-                }
-            }
-            for (component, array) in
-                light.beam.scattered.iter().enumerate().skip(1).filter(|_| view.is_some())
-            {
-                for ((sums, intensity), width) in sums.iter_mut().zip(array).zip(&widths) {
-                    sums[PARTS.len() + component] += f64::from(*intensity) * width;
-                }
-            }
-            if let Some((camera, _)) = self.camera.filter(|camera| impact < camera.1 && !observers.is_empty())
-            {
-                self.expose(&camera, observers.clone(), sky, &self.channels(&camera), area);
+    #[test]
+    fn the_areas_of_the_rays_add_up_to_that_of_a_small_disc_which_aiming_finds_far_more_often() {
+        let (view, centre) = (View::new(1.0, 0.4), DVec3::new(3.0, -9.0, 2.0));
+        let balls = vec![(centre, 0.15), (centre + 0.05, 0.1), (DVec3::X * 2.0, 1.5)];
+        let (sky, mut rng) = (Sky { floor: 1.0, outer_radius: 20.0, balls, aimed_share: 0.5 }, Seed::new(1).stream());
+        let (mut small, mut whole, batches) = (0.0, 0.0, 400);
+        for _ in 0..batches {
+            let (pattern, sequence) = (sky.pattern(128, uniform(&mut rng)), Sequence::new(&mut rng));
+            for ([west, north], area) in (0..pattern.rays()).filter_map(|ray| pattern.place(ray, &sequence.at(ray), &view)) {
+                let inside = (west - centre.dot(view.west)).hypot(north - centre.dot(view.north)) < 0.1;
+                (small, whole) = (small + if inside { area } else { 0.0 }, whole + area);
             }
         }
-        for (bin, teeth) in sums.chunks(comb.per_bin).enumerate() {
-            let sum = |part: usize| teeth.iter().map(|tooth| tooth[part]).sum::<f64>();
-            let (gain, total) = (instruments.gain(bin), (0..=PARTS.len()).map(sum).sum::<f64>());
-            if view.is_none() {
-                for (part, origin) in PARTS.into_iter().enumerate().filter(|part| sum(part.0) > 0.0) {
-                    instruments.score(self.scores, origin, bin, sum(part));
-                }
-                self.scores.measured.add(instruments.check_slot(bin), -total * gain);
-            }
-            self.scores
-                .measured
-                .add(instruments.doubt_slot(view.map(|_| observers.start), bin), sum(PARTS.len() + 3) * gain);
-            for observer in observers.clone() {
-                for (component, energy) in
-                    [total, sum(PARTS.len() + 1), sum(PARTS.len() + 2)].into_iter().enumerate()
-                {
-                    self.scores.measured.add(instruments.view_slot(observer, bin) + component, energy * gain);
-                }
-            }
-        }
-    }
-
-    /// The score per unit area that the last ray brings to each channel.
-    fn channels(&self, camera: &Camera) -> Vec<f64> {
-        let (light, teeth) = (&self.tracer.light, &self.tracer.level.comb.teeth);
-        let mut intensities = vec![0.0; teeth.count];
-        light.for_each_part(|_, tooth, intensity| intensities[tooth] += intensity);
-        light.crossings.all.iter().for_each(|crossing| intensities[crossing.tooth] += crossing.intensity);
-        let mut channels = vec![0.0; camera.channels.count];
-        for (&wavelength, intensity) in light.wavelengths.iter().zip(intensities) {
-            if let Some(channel) = camera.channels.index(wavelength) {
-                channels[channel] += intensity * self.packets * self.instruments.channel_gain(channel)
-                    / teeth.resolution(wavelength);
-            }
-        }
-        channels
-    }
-
-    fn expose(
-        &mut self,
-        camera: &Camera,
-        observers: Range<usize>,
-        sky: [f64; 2],
-        channels: &[f64],
-        area: f64,
-    ) {
-        let Some(pixel) = camera.pixel(sky) else { return };
-        for (observer, (channel, score)) in
-            observers.flat_map(|one| channels.iter().enumerate().map(move |it| (one, it)))
-        {
-            let slot = self.instruments.image_slot(observer, channel * camera.pixels * camera.pixels + pixel);
-            self.scores.measured.add(slot, score * area);
-        }
-    }
-
-    /// One ray through each pixel, for observers who all see the same.
-    fn image(&mut self, observers: Range<usize>) {
-        let Some((camera, filled)) = self.camera else { return };
-        let (grid, view) = (&self.tracer.sources.medium.grid, self.instruments.views[observers.start]);
-        let (is_spherical, outer_radius) = (grid.wind.symmetry() == Symmetry::Spherical, grid.outer_radius);
-        let (width, sequence) =
-            (2.0 * camera.half_width / camera.pixels as f64, Sequence::new(&mut self.rng));
-        let (mut rings, ring_shift) = (Vec::<Option<Vec<f64>>>::new(), uniform(&mut self.rng));
-        for pixel in 0..camera.pixels * camera.pixels {
-            let strata = sequence.at(pixel as u64);
-            let centre =
-                [pixel % camera.pixels, pixel / camera.pixels].map(|index| camera.pixel_centre(index));
-            let sky = [0, 1].map(|axis| centre[axis] + width * (strata.place[axis] - 0.5));
-            let (impact, shifts) = (sky[0].hypot(sky[1]), [strata.wavelength, strata.depths[0]]);
-            if impact < filled || impact >= outer_radius {
-                continue;
-            }
-            let ring = if is_spherical { (impact / width * RINGS_PER_PIXEL) as usize } else { 0 };
-            rings.resize(rings.len().max(ring + 1), None);
-            let channels = rings[ring].take().filter(|_| is_spherical).unwrap_or_else(|| {
-                let on_ring = [((ring as f64 + ring_shift) * width / RINGS_PER_PIXEL).min(outer_radius), 0.0];
-                self.trace(&Sight {
-                    view,
-                    sky: if is_spherical { on_ring } else { sky },
-                    shifts,
-                    polarised: false,
-                });
-                self.channels(&camera)
-            });
-            self.expose(&camera, observers.clone(), sky, &channels, width * width);
-            rings[ring] = Some(channels);
-        }
+        // Even rays alone would hit the small disc about once, and aimed ones do so 14,000 times.
+        assert!((small / f64::from(batches) / (PI * 0.01) - 1.0).abs() < 0.03, "{small}");
+        assert!((whole / f64::from(batches) / (PI * 400.0) - 1.0).abs() < 0.003, "{whole}");
     }
 }

@@ -1,91 +1,128 @@
-//! Watches a batch of packets, and keeps what the rays need of it.
+//! The source functions that rays meet, and the watch on a batch of packets that measures them.
 
 use glam::DVec3;
 use rand_pcg::Pcg64Mcg;
 
+use super::closed_form::isotropic_escape;
 use super::electrons::ElectronField;
-use super::lines::LineSources;
-use super::sobolev::isotropic_escape;
-use crate::plasma::LineInteraction;
-use crate::transport::{Emitter, Event, Medium, Origin, Packet, Resonance, Tracker, uniform};
+use super::lines::{EmissionWeights, LineEmission};
+use super::plan::Resolution;
+use crate::plasma::{LineInteraction, Reemission};
+use crate::transport::{Emitter, Event, Medium, Origin, Packet, RaySources, Resonance, Tracker};
 
-/// A line whose depth is typically below the inverse of this is on some rays only, and counts for more.
-const BOOST: f64 = 1e4;
-
+/// The source functions of one batch, at one resolution.
 pub(super) struct Sources<'a> {
     pub medium: &'a Medium,
-    /// The lines that can meet the window, each with the most that its depth typically reaches.
-    pub near: &'a [(usize, f64)],
+    pub resolution: &'a Resolution,
     /// Turns νI_ν into the unit of intensities.
-    pub scale: f64,
-    /// `None` without electron scattering.
-    pub electrons: Option<ElectronField>,
-    pub lines: LineSources<'a>,
-    /// The same on the rough mesh, if there is one.
-    pub rough_lines: Option<LineSources<'a>>,
-    /// The wavelengths between which a line can shine into the window.
-    pub band: [f64; 2],
-    /// One over the packets of the batch.
-    pub weight: f64,
+    scale: f64,
+    /// `None` unless rays carry what electrons scatter.
+    pub electrons: Option<ElectronField<'a>>,
+    /// The lines whose scattered light rays carry, and r³ times their source functions in each shell.
+    lines: Option<&'a EmissionWeights>,
+    pub scattered: Vec<f64>,
 }
 
-impl Sources<'_> {
-    /// The lines that one ray takes, each with the chance of that.
-    pub fn lines_on_ray(&self, rng: &mut Pcg64Mcg) -> impl Iterator<Item = (usize, f32)> {
-        self.near.iter().filter_map(|&(line, depth)| {
-            // A macro-atom can shine in a line of any depth.
-            let chance =
-                if depth * BOOST >= 1.0 || self.lines.shines(line) { 1.0 } else { (depth * BOOST) as f32 };
-            (chance == 1.0 || uniform(rng) < chance.into()).then_some((line, chance))
-        })
+impl<'a> Sources<'a> {
+    pub fn new(
+        medium: &'a Medium,
+        resolution: &'a Resolution,
+        lines: Option<&'a EmissionWeights>,
+        scale: f64,
+    ) -> Self {
+        let mesh = resolution.shells.as_ref().and_then(|shells| shells.electrons.as_ref());
+        let electrons = mesh.map(|mesh| ElectronField::new(mesh, resolution.comb));
+        Self { medium, resolution, scale, electrons, lines, scattered: Vec::new() }
     }
 
-    /// For a line of finite width: r³ times its scattering source with the doubt of that, and its thermal source.
+    /// r³ times the source function of the light that a line scatters.
     #[inline]
-    pub fn line_source(&self, line: usize, cell: usize, position: DVec3) -> ([f64; 2], f64) {
-        let scattered = self.lines.source(line, position);
-        let doubt = self.rough_lines.as_ref().map_or(0.0, |rough| scattered - rough.source(line, position));
-        let is_thermal = self.medium.interaction == LineInteraction::SourceFunction;
-        (
-            [scattered, doubt],
-            if is_thermal { self.medium.plasma.line_source(line, cell) * self.scale } else { 0.0 },
-        )
-    }
-
-    /// The comoving intensity that a resonance adds to a ray, of which it absorbs this share, and how
-    /// much less that would be on the rough mesh.
-    #[inline]
-    pub fn line_light(&self, resonance: &Resonance, position: DVec3, absorbed: f64) -> [f64; 2] {
-        let scattered = |lines: &LineSources| lines.intensity(self.medium, resonance, position, absorbed);
-        let mut intensity = scattered(&self.lines);
-        let doubt = self.rough_lines.as_ref().map_or(0.0, |rough| intensity - scattered(rough));
-        if self.medium.interaction == LineInteraction::SourceFunction {
-            intensity +=
-                self.medium.plasma.line_source(resonance.line, resonance.cell) * self.scale * absorbed;
+    pub fn scattering_source(&self, line: usize, radius: f64) -> f64 {
+        let Some(shells) = &self.resolution.shells else { return 0.0 };
+        if let Some(closed) = shells.closed.iter().find(|closed| closed.line == line) {
+            return closed.at(radius);
         }
-        [intensity, doubt]
+        let place = self.lines.and_then(|lines| lines.place_of(line));
+        place.map_or(0.0, |place| self.scattered[place * shells.lines.shells() + shells.lines.shell(radius)])
+    }
+
+    /// The source function of a line that emits by the state of the gas.
+    #[inline]
+    pub fn thermal_source(&self, line: usize, cell: usize) -> f64 {
+        let is_thermal = self.medium.interaction == LineInteraction::SourceFunction;
+        if is_thermal { self.medium.plasma.line_source(line, cell) * self.scale } else { 0.0 }
+    }
+
+    /// The comoving intensity that a resonance adds to a ray, of which it absorbs this share.
+    #[inline]
+    pub fn line_intensity(&self, resonance: &Resonance, position: DVec3, absorbed: f64) -> f64 {
+        let (medium, radius) = (self.medium, position.length());
+        let source = self.scattering_source(resonance.line, radius);
+        let emitted = if medium.reemission == Reemission::Isotropic && source != 0.0 {
+            let depth = medium.line_depth(resonance.line, resonance.cell, resonance.density);
+            isotropic_escape(medium, depth, radius) * resonance.depth
+        } else {
+            absorbed
+        };
+        source * emitted / radius.powi(3) + self.thermal_source(resonance.line, resonance.cell) * absorbed
+    }
+}
+
+/// Measures the scattering source functions of a batch.
+pub(super) struct Estimator<'a, 'b> {
+    sources: &'b mut Sources<'a>,
+    lines: Option<&'b mut LineEmission<'a>>,
+    /// The wavelengths between which electrons can scatter light into the window without a thermal shift.
+    band: [f64; 2],
+    /// One over the packets of the batch.
+    weight: f64,
+}
+
+impl<'a, 'b> Estimator<'a, 'b> {
+    pub fn new(
+        sources: &'b mut Sources<'a>,
+        mut lines: Option<&'b mut LineEmission<'a>>,
+        packets: u64,
+        rng: &mut Pcg64Mcg,
+    ) -> Self {
+        sources.electrons.iter_mut().for_each(|field| field.restart(rng));
+        lines.iter_mut().for_each(|lines| lines.restart());
+        let (window, speed) = (&sources.resolution.comb.teeth, sources.medium.grid.max_speed);
+        let factor = (1.0 + speed) / (1.0 - speed);
+        Self { band: [window.min / factor, window.max * factor], sources, lines, weight: (packets as f64).recip() }
     }
 
     #[inline]
     fn emitted(&mut self, packet: &Packet, emitter: &Emitter) {
-        let (Origin::Line(line), false) = (packet.origin, packet.converted || packet.thermal) else { return };
-        let (medium, position) = (self.medium, packet.ray.origin);
-        let mut add = |line: usize, share: f64| {
-            if (self.band[0]..=self.band[1]).contains(&medium.plasma.line_wavelengths()[line]) {
-                for lines in self.rough_lines.iter_mut().chain([&mut self.lines]) {
-                    lines.add(medium, line, position, emitter.energy * self.weight * share);
-                }
-            }
+        let (Origin::Line(line), false, Some(lines)) =
+            (packet.origin, packet.converted || packet.thermal, &mut self.lines)
+        else {
+            return;
         };
-        let Some(clearing) = emitter.clearing() else { return add(line, 1.0) };
-        // A cell's source function is a mean, weighted as its capacity is.
+        let (radius, energy) = (packet.ray.origin.length(), emitter.energy * self.weight);
+        let Some(clearing) = emitter.clearing() else { return lines.add(line, radius, energy) };
+        // A shell's source function is a mean, with the weights of its emission.
         for (line, opacity, dwell) in clearing.sources() {
-            add(line, dwell * opacity * isotropic_escape(medium, opacity, position.length()));
+            lines.add(line, radius, energy * dwell * opacity * isotropic_escape(self.sources.medium, opacity, radius));
         }
     }
 }
 
-impl Tracker for Sources<'_> {
+impl RaySources for Estimator<'_, '_> {
+    fn carries(&self, packet: &Packet) -> bool {
+        let Sources { resolution, electrons, lines, .. } = &*self.sources;
+        let is_closed = |line| resolution.shells.iter().flat_map(|shells| &shells.closed).any(|it| it.line == line);
+        match packet.origin {
+            _ if packet.thermal => true,
+            Origin::Direct => true,
+            Origin::Electron => electrons.is_some(),
+            Origin::Line(line) => lines.is_some_and(|lines| lines.place_of(line).is_some()) || is_closed(line),
+            _ => false,
+        }
+    }
+}
+
+impl Tracker for Estimator<'_, '_> {
     fn launch(&mut self, packet: &Packet, emitter: Option<&Emitter>) {
         if let Some(emitter) = emitter {
             self.emitted(packet, emitter);
@@ -93,12 +130,11 @@ impl Tracker for Sources<'_> {
     }
 
     fn flight(&mut self, packet: &Packet, length: f64) {
-        let speed = self.medium.grid.max_speed;
-        let reach = self.band[0] * (1.0 - speed)..=self.band[1] * (1.0 + speed);
-        if let (Some(electrons), false) = (&mut self.electrons, packet.converted)
-            && (self.medium.has_thermal_electrons || reach.contains(&packet.frequency.angstroms()))
+        let (medium, band) = (self.sources.medium, self.band[0]..=self.band[1]);
+        if let (Some(electrons), false) = (&mut self.sources.electrons, packet.converted)
+            && (medium.has_thermal_electrons || band.contains(&packet.frequency.angstroms()))
         {
-            electrons.measure(self.medium, packet, length, self.weight);
+            electrons.measure(medium, packet, length, self.weight);
         }
     }
 

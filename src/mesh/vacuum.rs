@@ -37,7 +37,7 @@ impl Rectilinear {
     }
 
     /// The next cell up or down an axis, and the distance to it. A tiled axis goes round.
-    fn beside(&self, cell: usize, axis: usize, up: bool) -> Option<(usize, f64)> {
+    pub(super) fn beside(&self, cell: usize, axis: usize, up: bool) -> Option<(usize, f64)> {
         let (ticks, index) = (&self.ticks[axis], self.indices(cell)[axis]);
         let (count, stride) = (ticks.len(), self.ticks[..axis].iter().map(|it| it.len()).product::<usize>());
         let other = (if up { index + 1 } else { index + count - 1 }) % count;

@@ -10,7 +10,7 @@ use super::law::RadialLaw;
 use super::texture::Profile;
 use crate::error::{Error, Result};
 use crate::mesh::{
-    Cells, Coordinates, Images, Layout, Passage, Patch, ROUNDING, Symmetry, Texture, even_directions, is_void,
+    Cells, Coordinates, Faces, Images, Layout, Passage, Patch, Places, ROUNDING, Symmetry, Texture, even_directions, is_void,
 };
 use crate::units::constants::LIGHT_SPEED;
 
@@ -323,6 +323,21 @@ impl Wind {
     #[inline]
     pub fn passage(&self, x: DVec3, direction: DVec3, limit: f64) -> Passage {
         self.layout.passage(x, direction, limit)
+    }
+
+    pub fn faces(&self) -> Faces<'_> {
+        Faces::new(&self.layout, self.shell)
+    }
+
+    /// What [`Self::place`] needs.
+    pub fn places(&self) -> Places {
+        Places::new(&self.layout, self.shell)
+    }
+
+    /// A random place in a cell for three `shares` in (0, 1), and the volume that it stands for. A draw may miss.
+    pub fn place(&self, places: &Places, cell: usize, shares: [f64; 3]) -> Option<(DVec3, f64)> {
+        let drawn = places.draw(&self.layout, cell, self.volumes()[cell], shares);
+        drawn.filter(|place| self.locate(place.0) == Some(cell))
     }
 
     /// The paper's velocity: the components of the nearest cell, along the unit vectors at `x`.

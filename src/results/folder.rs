@@ -21,9 +21,10 @@ const RUN_TOML: &str = "run.toml";
 const STAGING_PREFIX: &str = ".windlight-staging-";
 
 /// The tables that a run may write.
-const TABLES: [&str; 12] = [
+const TABLES: [&str; 13] = [
     "spectrum",
     "observers",
+    "correlations",
     "directions",
     "contributions",
     "images",

@@ -109,7 +109,8 @@ impl Image {
 
     /// All channels summed into one. Its `luminosity` is still per Å: the mean over the whole band.
     ///
-    /// The errors are added as those of independent channels.
+    /// The errors add in quadrature, but for `shared_error`: that comes from rays, which serve all
+    /// channels at once, so it adds as if they were fully correlated.
     pub fn summed(&self) -> Image {
         let (low, high, pixels) = (self.edges[0], self.edges[self.channels()], self.pixels());
         let sum = |column, power| {
@@ -120,15 +121,18 @@ impl Image {
             }
             sums
         };
-        let errors = sum("luminosity_error", 2).into_iter().map(f64::sqrt).collect();
+        let (shared, variances) = (sum("shared_error", 1), sum("luminosity_error", 2));
+        let covariances = shared.iter().zip(sum("shared_error", 2)).map(|(sum, squares)| sum * sum - squares);
+        let errors = covariances.zip(variances).map(|(covariance, variance)| (variance + covariance).sqrt()).collect();
         let columns = [
             ("wavelength", vec![0.5 * (low + high); pixels]),
             ("wavelength_min", vec![low; pixels]),
             ("wavelength_max", vec![high; pixels]),
             ("luminosity", sum("luminosity", 1)),
             ("luminosity_error", errors),
+            ("shared_error", shared),
         ];
-        let table = columns.into_iter().fold(self.slice(0, pixels), |table, (column, values)| {
+        let table = columns.into_iter().filter(|column| self.has(column.0)).fold(self.slice(0, pixels), |table, (column, values)| {
             table.float(column, self.unit(column).unwrap_or_default(), values)
         });
         let image = Self { table, edges: vec![low, high], ..self.clone() };

@@ -25,12 +25,14 @@ macro_rules! view_of_table {
     };
 }
 
+mod correlations;
 mod fits;
 mod folder;
 mod image;
 mod interactions;
 mod observers;
 mod overlay;
+mod pixels;
 mod run;
 mod running;
 mod series;

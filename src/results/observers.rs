@@ -1,6 +1,7 @@
 //! The spectra of several observers.
 
 use super::Spectrum;
+use super::correlations::Correlations;
 use super::spectrum::{REST_WAVELENGTH, angstroms};
 use crate::error::{Error, Result};
 use crate::tables::{Table, brief_number};
@@ -10,13 +11,18 @@ use crate::units::{Angle, Length};
 #[derive(Clone)]
 pub struct Observers {
     table: Table,
+    correlations: Correlations,
 }
 
 view_of_table!(Observers);
 
 impl Observers {
     pub(crate) fn from_table(table: Table) -> Self {
-        Self { table }
+        Self::correlated(table, Correlations::default())
+    }
+
+    pub(super) fn correlated(table: Table, correlations: Correlations) -> Self {
+        Self { table, correlations }
     }
 
     /// The number of observers.
@@ -40,7 +46,8 @@ impl Observers {
         let mut start = 0;
         let spectrum = |rows: &[f64]| {
             start += rows.len();
-            Spectrum::from_table(self.slice(start - rows.len(), rows.len()))
+            let (first, count) = (start - rows.len(), rows.len());
+            Spectrum::correlated(self.slice(first, count), [self.correlations.slice(first, count), Correlations::default()])
         };
         self.floats("observer").unwrap_or_default().chunk_by(|a, b| a == b).map(spectrum).collect()
     }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use xxhash_rust::xxh3::Xxh3;
 
+use super::correlations::{self, Correlations};
 use super::{Image, Interactions, Observers, Spectrum};
 use crate::error::{Error, Result};
 use crate::run::Outcome;
@@ -53,13 +54,20 @@ impl Run {
 
     /// The escaping spectrum, averaged over all directions.
     pub fn spectrum(&self) -> Spectrum {
-        Spectrum::from_table(self.always("spectrum"))
+        let (table, all) = (self.always("spectrum"), self.correlations());
+        let correlations = [0, 1].map(|part| all.slice(part * table.rows(), table.rows()));
+        Spectrum::correlated(table, correlations)
+    }
+
+    fn correlations(&self) -> Correlations {
+        Correlations::new(self.always(correlations::TABLE))
     }
 
     /// The spectra and polarisation that the observers see.
     pub fn observers(&self) -> Result<Observers> {
-        self.requested("observers", "add one with `.observer(inclination, azimuth)` or [[observers]]")
-            .map(Observers::from_table)
+        let table = self.requested("observers", "add one with `.observer(inclination, azimuth)` or [[observers]]")?;
+        let correlations = self.correlations().slice(2 * self.always("spectrum").rows(), table.rows());
+        Ok(Observers::correlated(table, correlations))
     }
 
     /// The spectrum of one observer, counted from 0 in the order that they were added.
@@ -149,7 +157,7 @@ impl Run {
         table.ok_or_else(|| Error::input(format!("this run has no {name} table; {fix}")))
     }
 
-    /// A table that every run makes.
+    /// A table, or an empty one if the run has none.
     fn always(&self, name: &str) -> Table {
         self.table(name).unwrap_or_else(|_| Table::new(name))
     }

@@ -3,6 +3,7 @@
 use std::fmt;
 use std::ops::Range;
 
+use super::correlations::Correlations;
 use crate::error::{Error, Result};
 use crate::observed::Observed;
 use crate::tables::{Table, brief_number};
@@ -19,6 +20,8 @@ const JANSKY: &str = "Jy";
 const JANSKYS: f64 = 1e23;
 /// The columns that scale with the light. Each may have an error column beside it.
 const LIGHT: [&str; 4] = ["luminosity", "photosphere", "continuum", "direct"];
+/// The columns whose bins may have correlated errors.
+const CORRELATED: [&str; 2] = ["luminosity_error", "direct_error"];
 /// The columns that are fractions of the luminosity.
 const STOKES: [&str; 2] = ["stokes_q", "stokes_u"];
 /// The most pairs of bins that a convolution may weigh.
@@ -26,7 +29,7 @@ const MAX_CONVOLUTION_PAIRS: f64 = 2e9;
 
 /// Luminosity per unit wavelength in bins, with its 1σ errors. It can be used as a [`Table`].
 ///
-/// Every tool returns a new spectrum, and propagates the errors as those of independent bins.
+/// Every tool returns a new spectrum, and propagates the errors with the correlations between the bins.
 ///
 /// ```no_run
 /// use windlight::prelude::*;
@@ -39,6 +42,8 @@ const MAX_CONVOLUTION_PAIRS: f64 = 2e9;
 #[derive(Clone)]
 pub struct Spectrum {
     table: Table,
+    /// One for each of [`CORRELATED`].
+    correlations: [Correlations; 2],
     pub(crate) observed: Option<Observed>,
 }
 
@@ -114,11 +119,21 @@ pub(super) fn bins_between(centres: &[f64], min: Length, max: Length) -> Result<
 
 impl Spectrum {
     pub(crate) fn from_table(table: Table) -> Self {
-        Self { table, observed: None }
+        Self::correlated(table, Default::default())
     }
 
+    pub(super) fn correlated(table: Table, correlations: [Correlations; 2]) -> Self {
+        Self { table, correlations, observed: None }
+    }
+
+    /// The same bins with other columns.
     fn with_table(&self, table: Table) -> Self {
-        Self { table, observed: self.observed.clone() }
+        Self { table, ..self.clone() }
+    }
+
+    fn part(&self, start: usize, count: usize) -> Self {
+        let correlations = self.correlations.each_ref().map(|all| all.slice(start, count));
+        Self { correlations, ..self.with_table(self.slice(start, count)) }
     }
 
     /// The edges of the bins in Å: one more than there are bins.
@@ -243,7 +258,7 @@ impl Spectrum {
     /// The bins whose centres lie from `min` to `max`.
     pub fn between(&self, min: Length, max: Length) -> Result<Spectrum> {
         let bins = bins_between(&self.floats("wavelength")?, min, max)?;
-        Ok(self.with_table(self.slice(bins.start, bins.len())))
+        Ok(self.part(bins.start, bins.len()))
     }
 
     /// Merges every `factor` bins into one, conserving the luminosity. The last bin takes what is left.
@@ -276,8 +291,7 @@ impl Spectrum {
     /// The spectrum as seen at `resolving_power` R: smoothed by a Gaussian whose FWHM is λ/R.
     ///
     /// Near the ends, the part of the Gaussian that lies inside the spectrum is used. Each error
-    /// is right for its own bin, but neighbours are no longer independent: rebin and measure
-    /// equivalent widths before convolving.
+    /// is right for its own bin, but neighbours are no longer independent.
     pub fn convolve(&self, resolving_power: f64) -> Result<Spectrum> {
         if !(resolving_power >= 1.0 && resolving_power.is_finite()) {
             return Err(Error::input(format!(
@@ -310,7 +324,7 @@ impl Spectrum {
         groups: &[Range<usize>],
         weight: &dyn Fn(usize, usize) -> f64,
     ) -> Result<Spectrum> {
-        // Values add, and errors add in quadrature.
+        // Values add, and independent errors add in quadrature.
         let mean = |values: &[f64], power: i32| -> Vec<f64> {
             let of_group = |(row, group): (usize, &Range<usize>)| {
                 let weights = group.clone().map(|bin| (weight(row, bin), values[bin]));
@@ -322,11 +336,17 @@ impl Spectrum {
             groups.iter().enumerate().map(of_group).collect()
         };
         let light = self.floats("luminosity")?;
-        let mean_light = mean(&light, 1);
+        let (mean_light, mut correlations) = (mean(&light, 1), self.correlations.clone());
+        let total = |(row, group): (usize, &Range<usize>)| group.clone().map(|bin| weight(row, bin)).sum();
+        let totals: Vec<f64> = groups.iter().enumerate().map(total).collect();
         for column in self.columns() {
             let (quantity, power) =
                 column.strip_suffix("_error").map_or((column.as_str(), 1), |quantity| (quantity, 2));
-            if LIGHT.contains(&quantity) {
+            if let Some(index) = CORRELATED.iter().position(|name| *name == column) {
+                let (errors, share) = (self.floats(&column)?, |row: usize, bin| weight(row, bin) / totals[row]);
+                let (errors, of_means) = correlations[index].of_sums(&errors, groups, &share);
+                (table, correlations[index]) = (table.float(&column, self.unit(&column)?, errors), of_means);
+            } else if LIGHT.contains(&quantity) {
                 table = table.float(&column, self.unit(&column)?, mean(&self.floats(&column)?, power));
             } else if STOKES.contains(&quantity) {
                 // It is the polarised light that adds, not its fraction.
@@ -338,7 +358,7 @@ impl Spectrum {
                 table = table.float(&column, self.unit(&column)?, fractions.collect());
             }
         }
-        Ok(self.with_table(table))
+        Ok(Self { correlations, ..self.with_table(table) })
     }
 
     /// Adds the column `velocity`, c (λ/λ₀ − 1) in km/s from the vacuum wavelength of `line`,
@@ -368,15 +388,12 @@ impl Spectrum {
         }
         let start = edges.partition_point(|&edge| edge <= band.start).saturating_sub(1);
         let count = edges.partition_point(|&edge| edge < band.end).saturating_sub(start);
-        let part = self.with_table(self.slice(start, count)).normalise()?;
-        let (mut value, mut variance) = (0.0, 0.0);
-        let bins = part.floats("luminosity")?.into_iter().zip(part.floats("luminosity_error")?);
-        for ((flux, error), edge) in bins.zip(edges[start..].windows(2)) {
-            let width = edge[1].min(band.end) - edge[0].max(band.start);
-            value += (1.0 - flux) * width;
-            variance += (error * width).powi(2);
-        }
-        Ok(Measurement { value, error: variance.sqrt(), unit: "Å" })
+        let part = self.part(start, count).normalise()?;
+        let width = |bin: usize| edges[start + bin + 1].min(band.end) - edges[start + bin].max(band.start);
+        let value = part.floats("luminosity")?.iter().enumerate().map(|(bin, flux)| (1.0 - flux) * width(bin)).sum();
+        let (errors, all) = (part.floats("luminosity_error")?, 0..count);
+        let error = part.correlations[0].of_sums(&errors, &[all], &|_, bin| width(bin)).0[0];
+        Ok(Measurement { value, error, unit: "Å" })
     }
 }
 

@@ -2,12 +2,13 @@
 
 use rayon::prelude::*;
 
+use super::correlations::{self, with_factors};
 use crate::run::Outcome;
 use crate::tables::Table;
 use crate::transport::{Bins, Estimate, Fate, Instruments, Ledger, Origin, StarSpectrum};
 
-const SPECTRAL: &str = "erg / (s Angstrom)";
-const WAVELENGTH: &str = "Angstrom";
+pub(super) const SPECTRAL: &str = "erg / (s Angstrom)";
+pub(super) const WAVELENGTH: &str = "Angstrom";
 /// Rays are summed in single precision, and their opacities are interpolated.
 const RAY_PRECISION: f64 = 2e-5;
 /// The columns of the star's ionising photons, and their edges in Å.
@@ -15,7 +16,7 @@ const IONISING: [(&str, f64); 3] =
     [("photons_h_i", 911.753), ("photons_he_i", 504.259), ("photons_he_ii", 227.838)];
 
 impl Table {
-    fn estimates(self, column: &str, unit: &str, estimates: impl Iterator<Item = Estimate>) -> Self {
+    pub(super) fn estimates(self, column: &str, unit: &str, estimates: impl Iterator<Item = Estimate>) -> Self {
         let (values, errors) = estimates.map(|estimate| (estimate.value, estimate.error)).unzip();
         self.float(column, unit, values).float(&format!("{column}_error"), unit, errors)
     }
@@ -24,7 +25,7 @@ impl Table {
         values.into_iter().fold(self, |table, values| table.float("continuum", SPECTRAL, values))
     }
 
-    fn bin_edges(self, bins: &Bins, rows: impl Iterator<Item = usize>) -> Self {
+    pub(super) fn bin_edges(self, bins: &Bins, rows: impl Iterator<Item = usize>) -> Self {
         let (low, high) = rows.map(|bin| <(f64, f64)>::from(bins.edges(bin))).unzip();
         self.float("wavelength_min", WAVELENGTH, low).float("wavelength_max", WAVELENGTH, high)
     }
@@ -42,6 +43,7 @@ impl Outcome {
         let optional = [
             (!instruments.views.is_empty()).then(|| self.observers()),
             (instruments.directions[0] > 0).then(|| self.directions()),
+            self.correlations(),
             self.images(),
             self.cells(),
             simulation.settings.run.level_table.then(|| self.levels()),
@@ -73,15 +75,20 @@ impl Outcome {
         Estimate { value, error }
     }
 
-    /// The light of a bin for an observer or on average, with the errors that rays add to the noise.
-    fn seen(&self, view: Option<usize>, bin: usize) -> Estimate {
-        let instruments = &self.instruments;
-        let slot = view.map_or(instruments.spectrum_slot(bin), |view| instruments.view_slot(view, bin));
-        let Estimate { value, mut error } = self.whole_luminosity(slot, bin, 1.0);
-        if instruments.tracing {
-            error = error.hypot(RAY_PRECISION * value).hypot(self.mesh_error(view, bin) * self.unit(bin));
+    /// The error of a bin that more rays would not lower, as a score with the sign of the shells' error.
+    fn systematic_error(&self, view: Option<usize>, bin: usize) -> f64 {
+        if !self.instruments.tracing {
+            return 0.0;
         }
-        Estimate { value, error }
+        let score = self.totals.estimate(self.instruments.intensity_slot(view, bin)).value;
+        let of_shells = self.mesh_error(view, bin);
+        of_shells.hypot(RAY_PRECISION * score).copysign(of_shells)
+    }
+
+    /// The light of a bin for an observer or on average.
+    fn seen(&self, view: Option<usize>, bin: usize) -> Estimate {
+        let Estimate { value, error } = self.whole_luminosity(self.instruments.intensity_slot(view, bin), bin, 1.0);
+        Estimate { value, error: error.hypot(self.systematic_error(view, bin) * self.unit(bin)) }
     }
 
     fn photosphere(&self, star: &StarSpectrum) -> Vec<f64> {
@@ -171,31 +178,35 @@ impl Outcome {
             )
     }
 
-    fn images(&self) -> Option<Table> {
-        let (instruments, camera) = (&self.instruments, self.instruments.camera.as_ref()?);
-        let (side, channels) = (camera.pixels, &camera.channels);
-        let rows = || {
-            (0..instruments.views.len()).flat_map(|view| (0..camera.voxels()).map(move |voxel| (view, voxel)))
+    /// The factors of a bin in a slot: one for the error that is not noise, and one for each replicate.
+    fn factors(&self, slot: usize, error: f64, systematic: f64) -> Vec<f64> {
+        let scatter = self.totals.scatter(slot, &self.instruments.replicates());
+        let deviations = scatter.map_or(Vec::new(), |scatter| scatter.deviations);
+        let length = deviations.iter().map(|deviation| deviation * deviation).sum::<f64>().sqrt();
+        let share = |part: f64, whole: f64| if whole > 0.0 { part / whole } else { 0.0 };
+        let noise = share(self.totals.estimate(slot).error, error);
+        let of_noise = deviations.into_iter().map(|deviation| noise * share(deviation, length));
+        [share(systematic, error)].into_iter().chain(of_noise).collect()
+    }
+
+    fn correlations(&self) -> Option<Table> {
+        let (instruments, window) = (&self.instruments, &self.instruments.window);
+        self.totals.scatter(instruments.spectrum_slot(0), &instruments.replicates())?;
+        let rows = || rows(2 + instruments.views.len(), window);
+        let factors = |(part, bin): (usize, usize)| {
+            if part == 1 {
+                let slot = instruments.direct_slot(bin);
+                return self.factors(slot, self.totals.estimate(slot).error, 0.0);
+            }
+            let view = part.checked_sub(2);
+            let error = self.seen(view, bin).error / self.unit(bin);
+            self.factors(instruments.intensity_slot(view, bin), error, self.systematic_error(view, bin))
         };
-        let channel = |voxel: usize| voxel / (side * side);
-        let luminosity = |(view, voxel)| {
-            let (slot, channel) = (instruments.image_slot(view, voxel), channel(voxel));
-            let estimate = match instruments.tracing {
-                true => self.totals.estimate_among(slot, instruments.rays_slot() + 1),
-                false => self.totals.estimate(slot),
-            };
-            estimate.times(
-                self.experiment.launch.unit / channels.width(channel) / instruments.channel_gain(channel),
-            )
-        };
-        let table = Table::new("images")
-            .count("observer", rows().map(|row| row.0 as u64).collect())
-            .float("wavelength", WAVELENGTH, rows().map(|row| channels.centre(channel(row.1))).collect())
-            .bin_edges(channels, rows().map(|row| channel(row.1)))
-            .float("x", "", rows().map(|row| camera.pixel_centre(row.1 % side)).collect())
-            .float("y", "", rows().map(|row| camera.pixel_centre(row.1 / side % side)).collect())
-            .estimates("luminosity", SPECTRAL, rows().map(luminosity));
-        Some(table.meta("windlight.star_radius", self.simulation.grid.wind.star_radius()))
+        let table = Table::new(correlations::TABLE)
+            .optional_count("observer", rows().map(|row| (row.0 as u64).checked_sub(2)).collect())
+            .text("quantity", rows().map(|row| if row.0 == 1 { "direct" } else { "luminosity" }).collect())
+            .float("wavelength", WAVELENGTH, rows().map(|row| window.centre(row.1)).collect());
+        Some(with_factors(table, &rows().map(factors).collect::<Vec<_>>()))
     }
 
     fn contributions(&self) -> Table {

@@ -34,23 +34,30 @@ pub(super) struct Identity {
     hashes: [u64; 6],
     /// The corrections that bear on this run, oldest first. Each changes the hash of the physics.
     corrections: Vec<&'static str>,
-    /// It counts only with all the corrections: before them, a run that names no method used packets.
+    /// How many of them came before the formal integral and the tallies of light from other wavelengths.
+    early: usize,
+    /// It counts only with all the early corrections: before them, every run used packets.
     is_integral: bool,
 }
 
 impl Identity {
+    /// For a run that keeps no checkpoint.
+    pub(super) fn of_method(method: Method) -> Self {
+        Self { is_integral: method == Method::Integral, ..Self::default() }
+    }
+
     /// The hashes in a release that had only the first `known` corrections.
     fn stored(&self, known: usize) -> [u64; 6] {
         let mut hashes = self.hashes;
         hashes[PHYSICS] ^=
             self.corrections[..known].iter().fold(0, |all, text| all ^ xxh3_64(text.as_bytes()));
-        hashes[PHYSICS] ^= u64::from(self.is_integral && known == self.corrections.len());
+        hashes[PHYSICS] ^= u64::from(self.is_integral && known >= self.early);
         hashes
     }
 }
 
-/// What has been corrected since format 1, if it bears on this run. The texts are part of the format.
-fn corrections(simulation: &Simulation, medium: &Medium, instruments: &Instruments) -> Vec<&'static str> {
+/// What was corrected after the first release, if it bears on this run. The texts are part of the format.
+fn early_corrections(simulation: &Simulation, medium: &Medium, instruments: &Instruments) -> Vec<&'static str> {
     let physics = &simulation.settings.physics;
     let is_aimed = physics.line_interaction == LineInteraction::MacroAtom
         || medium.surface.on_impact == Impact::Thermalise;
@@ -78,6 +85,15 @@ fn corrections(simulation: &Simulation, medium: &Medium, instruments: &Instrumen
         ),
     ];
     all.into_iter().filter(|correction| correction.0).map(|correction| correction.1).collect()
+}
+
+/// The same for what has been corrected since the second release.
+fn later_corrections(medium: &Medium, method: Method) -> impl Iterator<Item = &'static str> {
+    let all = [
+        (medium.interaction != LineInteraction::Scatter, "thermal packets now sample all gas that can be seen"),
+        (method == Method::Integral, "the formal integral now resolves clumps, discs and opaque bodies"),
+    ];
+    all.into_iter().filter(|correction| correction.0).map(|correction| correction.1)
 }
 
 #[derive(Clone)]
@@ -151,11 +167,10 @@ pub(super) fn identity(
         hash([(run.sampling == Sampling::Random).into(), (run.walk == Walk::Plain).into()]) ^ run.seed,
         hash(measured.chain(observers.iter().flat_map(|seat| [seat.inclination.cgs(), seat.azimuth.cgs()]))),
     ];
-    Ok(Identity {
-        hashes,
-        corrections: corrections(simulation, medium, instruments),
-        is_integral: method == Method::Integral,
-    })
+    let mut corrections = early_corrections(simulation, medium, instruments);
+    let early = corrections.len();
+    corrections.extend(later_corrections(medium, method));
+    Ok(Identity { hashes, corrections, early, is_integral: method == Method::Integral })
 }
 
 impl Checkpoint {
@@ -174,6 +189,16 @@ impl Checkpoint {
     /// Whether its fields are the estimators of the first release.
     pub(super) fn has_old_ionisation(&self) -> bool {
         self.outdated_by.contains(&NEW_IONISATION)
+    }
+
+    /// Whether its tallies are those of the first release, with no gains and no light from other wavelengths.
+    pub(super) fn has_first_tallies(&self) -> bool {
+        self.identity.corrections.len() - self.outdated_by.len() < self.identity.early
+    }
+
+    /// The method that filled its tallies.
+    pub(super) fn method(&self) -> Method {
+        if self.identity.is_integral && !self.has_first_tallies() { Method::Integral } else { Method::Packets }
     }
 
     pub(super) fn save(&self, path: &Path) -> Result<()> {

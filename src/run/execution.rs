@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::checkpoint::{Checkpoint, identity};
+use super::checkpoint::{Checkpoint, Identity, identity};
 use super::driver::{Driver, Stage};
 use super::iteration::iterate;
 use super::ranks::Ranks;
@@ -12,7 +12,7 @@ use super::simulation::Simulation;
 use super::solved::Iterations;
 use crate::error::{Error, Result};
 use crate::integral::{Integral, Method};
-use crate::plasma::{Change, LineInteraction};
+use crate::plasma::Change;
 use crate::transport::{Batching, Experiment, Instruments, Medium, RadiationMeter, Seed, Totals};
 
 /// A finished run, with all that it takes to tabulate it or to go on.
@@ -61,15 +61,9 @@ impl Outcome {
                 simulation.spread(),
             )?));
         }
-        let method = match settings.spectrum.method {
-            Some(Method::Integral) => Integral::check(&medium, &instruments).map(|()| Method::Integral)?,
-            None if medium.interaction != LineInteraction::Scatter
-                && Integral::suits(&medium, &instruments) =>
-            {
-                Method::Integral
-            }
-            _ => Method::Packets,
-        };
+        let method = Method::chosen(settings.spectrum.method, &medium, &instruments)?;
+        instruments.tracing = method == Method::Integral;
+        check_tally_memory(&instruments)?;
         let mut state = starting_point(simulation, &medium, &instruments, method, &mut driver)?;
         let before_iterations = driver.progress.seconds();
         let mut iterations = Iterations::default();
@@ -97,16 +91,17 @@ impl Outcome {
             (state.in_last_stage, state.unit, state.seconds, state.totals) =
                 (true, experiment.launch.unit, 0.0, Totals::default());
         }
-        instruments.tracing = method == Method::Integral && state.outdated_by.is_empty();
-        let integral = instruments
-            .tracing
+        instruments.tracing = state.method() == Method::Integral;
+        let integral = (instruments.tracing && state.outdated_by.is_empty())
             .then(|| Integral::new(&mut experiment, &instruments, settings.spectrum.starts_fine))
             .transpose()?
             .map(Arc::new);
-        if state.outdated_by.is_empty() {
+        if !state.has_first_tallies() {
             instruments.feeding = experiment.feeds();
             instruments.set_gains(&experiment.medium.surface, experiment.launch.unit);
-        } else {
+        }
+        state.totals.pad(instruments.slot_counts());
+        if !state.outdated_by.is_empty() {
             notes.push(format!(
                 "these are the {} packets of a checkpoint from an earlier release, whose physics has been corrected \
                  since: {}; the packet log is made with the corrections",
@@ -169,7 +164,7 @@ impl Outcome {
     }
 
     pub fn method(&self) -> Method {
-        if self.integral.is_some() { Method::Integral } else { Method::Packets }
+        self.state.method()
     }
 
     pub fn transport_seconds(&self) -> f64 {
@@ -208,10 +203,11 @@ impl Simulation {
 fn check_outdated(state: &Checkpoint, simulation: &Simulation) -> Result<()> {
     let (held, asked) = (state.totals.packets, simulation.settings.run.packet_limit());
     // A checkpoint never holds the last, broken batch of its run.
-    if state.in_last_stage
-        && held > 0
-        && Batching::PACKETS.of_packet(asked) == Batching::PACKETS.of_packet(held)
-    {
+    let is_in_next_batch = match state.method() {
+        Method::Packets => Batching::PACKETS.of_packet(asked) == Batching::PACKETS.of_packet(held),
+        Method::Integral => (held..held + Batching::MAX_SIZE).contains(&asked),
+    };
+    if state.in_last_stage && held > 0 && is_in_next_batch {
         return Ok(());
     }
     let results = match state.in_last_stage && held > 0 {
@@ -227,6 +223,8 @@ fn check_outdated(state: &Checkpoint, simulation: &Simulation) -> Result<()> {
 
 /// The checkpoint to resume, or a new one. That is saved at once, so that an unwritable place is
 /// found before the work, and a checkpoint of some earlier run is never resumed in its stead.
+///
+/// A run that names no method takes that of its checkpoint.
 fn starting_point(
     simulation: &Simulation,
     medium: &Medium,
@@ -234,13 +232,18 @@ fn starting_point(
     method: Method,
     driver: &mut Driver,
 ) -> Result<Checkpoint> {
-    let Some(path) = &simulation.storage.checkpoint else { return Ok(Checkpoint::new(Default::default())) };
-    let identity = identity(simulation, medium, instruments, method)?;
+    let Some(path) = &simulation.storage.checkpoint else { return Ok(Checkpoint::new(Identity::of_method(method))) };
+    let identity = |method: Method| identity(simulation, medium, instruments, method);
     if driver.ranks.agree((simulation.storage.resume && path.exists()).into()) == 1 {
         let stored = if driver.ranks.is_first() { std::fs::read(path) } else { Ok(Vec::new()) };
         let stored = stored.map_err(|cause| Error::io("read", path, cause))?;
-        let state = Checkpoint::parse(&driver.ranks.share(|| stored), &identity)
-            .map_err(|error| error.at(path.display()))?;
+        let stored = driver.ranks.share(|| stored);
+        let parse = |method: Method| Checkpoint::parse(&stored, &identity(method)?);
+        let state = match simulation.settings.spectrum.method {
+            Some(_) => parse(method),
+            None => parse(Method::Packets).or_else(|_| parse(Method::Integral)).or_else(|_| parse(method)),
+        };
+        let state = state.map_err(|error| error.at(path.display()))?;
         if !state.outdated_by.is_empty() {
             check_outdated(&state, simulation).map_err(|error| error.at(path.display()))?;
         }
@@ -251,7 +254,7 @@ fn starting_point(
         ));
         return Ok(state);
     }
-    let state = Checkpoint::new(identity);
+    let state = Checkpoint::new(identity(method)?);
     driver.save(&state, Instant::now())?;
     Ok(state)
 }

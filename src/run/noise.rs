@@ -1,12 +1,16 @@
 //! How far a run's error bars can be trusted.
 
 use super::execution::Outcome;
-use crate::transport::{Estimate, Totals};
+use crate::tables::brief_number;
+use crate::transport::{Batching, Estimate, Totals};
 
 /// With fewer packets than this, rare ways into the window may not have shown at all.
 const LEAST_FEEDERS: u64 = 10_000;
-/// Light that is known no better than to this share has come in a few packets, so its error is a guess.
-const RARE: f64 = 0.4;
+/// A tally has a heavy tail if the relative variance of its variance is above the first number plus
+/// the second over its replicates. The first is MCNP's limit, and normal noise stays below the second.
+const HEAVY_TAIL: [f64; 2] = [0.1, 6.0];
+/// A heavy tail matters in bins whose noise is at least this share of the worst, or of the goal.
+const NOISE_THAT_MATTERS: f64 = 0.25;
 /// With fewer batches than this, error bars are themselves uncertain by over a quarter.
 const LEAST_BATCHES: u64 = 8;
 /// Rays and packets disagree if they are this many errors apart, in χ² or in their sum, and also by
@@ -14,9 +18,8 @@ const LEAST_BATCHES: u64 = 8;
 const DISAGREEMENT: [f64; 2] = [6.0, 2e-3];
 /// In that check, a bin's error is at least the rms of those within this many bins.
 const BESIDE: usize = 2;
-/// The error of a mesh over its difference from one half as fine, which is 1 if it converges at first
-/// order, and the bins on each side over which that is averaged.
-const MESH_ERROR: (f64, usize) = (1.0, 2);
+/// The error of the shells is averaged over this many bins on each side.
+const MESH_BINS: usize = 2;
 /// Above this share of a bin, an error of the mesh that outweighs the noise gets a warning.
 const MESH_LIMIT: f64 = 0.02;
 
@@ -50,44 +53,63 @@ impl Outcome {
             .collect()
     }
 
-    /// The greatest error of a bin, relative to its luminosity or to the star's if that is greater.
+    /// The error of each bin, relative to its luminosity or to the star's if that is greater.
+    fn noise(&self, totals: &Totals, continuum: &[f64], view: Option<usize>) -> Vec<f64> {
+        let of_bin = |(bin, star): (usize, &f64)| {
+            let estimate = totals.estimate(self.instruments.intensity_slot(view, bin));
+            estimate.error / estimate.value.max(*star)
+        };
+        continuum.iter().enumerate().map(of_bin).collect()
+    }
+
+    /// The greatest noise in the spectrum. It is infinite until the error bars can be trusted.
     pub(super) fn worst_noise(&self, totals: &Totals, continuum: &[f64]) -> f64 {
         // An empty bin has no error, but says nothing until a few packets were due in it.
         let least =
             (10 * continuum.len() as u64).max(if self.instruments.feeding { LEAST_FEEDERS } else { 0 });
-        if totals.packets < least || self.rare_bins(totals) > 0 {
+        if totals.packets < least || !self.heavy_tails(totals, continuum).is_empty() {
             return f64::INFINITY;
         }
-        let noise = continuum.iter().enumerate().map(|(bin, star)| {
-            let estimate = totals.estimate(self.instruments.spectrum_slot(bin));
-            estimate.error / estimate.value.max(*star)
-        });
-        noise.fold(0.0, f64::max)
+        self.noise(totals, continuum, None).into_iter().fold(0.0, f64::max)
     }
 
-    /// The error that the mesh of the integral's line sources leaves in a bin, as a score.
+    /// Each observer, and then the average over directions.
+    fn views(&self) -> impl Iterator<Item = Option<usize>> {
+        (0..self.instruments.views.len()).map(Some).chain([None])
+    }
+
+    /// The error that the integral's discretisation leaves in a bin, as a score with its sign.
     ///
-    /// It is the part of the difference from a rougher mesh that noise does not explain, over a few bins.
+    /// It is the part of the difference from rays of half the resolution that noise does not explain,
+    /// over a few bins. That equals the error if rays converge at first order, and else exceeds it.
     pub fn mesh_error(&self, view: Option<usize>, bin: usize) -> f64 {
-        let (instruments, reach) = (&self.instruments, MESH_ERROR.1);
-        let near = bin.saturating_sub(reach)..instruments.window.count.min(bin + reach + 1);
-        let excess = |other: usize| {
-            let doubt = self.totals.estimate(instruments.doubt_slot(view, other));
-            let Estimate { value, error } = doubt.times(instruments.gain(bin) / instruments.gain(other));
-            value * value - error * error
-        };
-        MESH_ERROR.0 * (near.clone().map(excess).sum::<f64>() / near.len() as f64).max(0.0).sqrt()
+        let instruments = &self.instruments;
+        let near = bin.saturating_sub(MESH_BINS)..instruments.window.count.min(bin + MESH_BINS + 1);
+        let (mut sum, mut excess) = (0.0, 0.0);
+        for other in near.clone() {
+            let difference = self.totals.estimate(instruments.coarse_slot(view, other));
+            let Estimate { value, error } = difference.times(instruments.gain(bin) / instruments.gain(other));
+            (sum, excess) = (sum + value, excess + value * value - error * error);
+        }
+        (excess / near.len() as f64).max(0.0).sqrt().copysign(sum)
     }
 
-    /// The bins whose error is set by a few heavy packets from other wavelengths.
-    fn rare_bins(&self, totals: &Totals) -> usize {
-        let instruments = &self.instruments;
-        let is_rare = |bin: &usize| {
-            let [fed, all] = [instruments.fed_slot(*bin), instruments.spectrum_slot(*bin)]
-                .map(|slot| totals.estimate(slot));
-            fed.error > RARE * fed.value && fed.error > 0.7 * all.error && all.error > 0.1 * all.value
-        };
-        (0..instruments.window.count).filter(|_| instruments.feeding).filter(is_rare).count()
+    /// The bins in which a few samples make the error, of the average or of any observer.
+    fn heavy_tails(&self, totals: &Totals, continuum: &[f64]) -> Vec<usize> {
+        let (replicates, mut bins) = (self.instruments.replicates(), Vec::new());
+        let goal = self.simulation.settings.run.signal_to_noise.map_or(0.0, f64::recip);
+        for view in self.views() {
+            let noise = self.noise(totals, continuum, view);
+            let least = NOISE_THAT_MATTERS * noise.iter().copied().fold(goal, f64::max);
+            let is_heavy = |bin: &usize| {
+                let scatter = totals.scatter(self.instruments.intensity_slot(view, *bin), &replicates);
+                scatter.is_some_and(|it| it.variance_of_variance() > HEAVY_TAIL[0] + HEAVY_TAIL[1] / it.groups)
+            };
+            bins.extend((0..noise.len()).filter(|bin| noise[*bin] > least).filter(is_heavy));
+        }
+        bins.sort_unstable();
+        bins.dedup();
+        bins
     }
 
     /// The rms share of the light by which the rays and their own packets disagree, if they do.
@@ -100,24 +122,32 @@ impl Outcome {
             )
         };
         let bins: Vec<_> = (0..instruments.window.count).map(compared).collect();
-        disagreement(&bins, self.experiment.batching.of_packet(totals.packets) as f64)
+        disagreement(&bins, Batching::RAYS.of_packet(totals.packets) as f64)
     }
 
     pub(super) fn noise_warnings(&self) -> Vec<String> {
         let (settings, mut warnings) = (&self.simulation.settings, Vec::new());
         let mut warn = |when: bool, text: String| warnings.extend(when.then_some(text));
-        let rare = self.rare_bins(&self.totals);
+        let continuum = self.continuum();
+        let heavy = self.heavy_tails(&self.totals, &continuum);
+        if let Some(&first) = heavy.first() {
+            let text = format!(
+                "a few packets or rays make the error in {} of the bins, the first at {} A, so light may be missing \
+                 and error bars too small; raise run.packets, or set run.signal_to_noise, which waits until they have settled",
+                heavy.len(),
+                brief_number(self.instruments.window.centre(first))
+            );
+            warn(true, text);
+        }
         warn(
-            rare > 0 || self.instruments.feeding && self.totals.packets < LEAST_FEEDERS,
+            self.instruments.feeding && self.totals.packets < LEAST_FEEDERS,
             format!(
-                "light may be missing{}: what other wavelengths feed to the window has come in few packets, so its \
-                 error bars may be too small; raise run.packets",
-                if rare > 0 { format!(" in {rare} of the bins") } else { String::new() }
+                "light may be missing: what other wavelengths feed to the window has come in few packets, so its error \
+                 bars may be too small; raise run.packets to {LEAST_FEEDERS} or more"
             ),
         );
         if self.instruments.tracing {
-            let batching = self.experiment.batching;
-            let enough = batching.packets(LEAST_BATCHES).start;
+            let enough = Batching::RAYS.packets(LEAST_BATCHES).start;
             warn(
                 self.totals.packets < enough,
                 format!(
@@ -125,35 +155,33 @@ impl Outcome {
                 ),
             );
             let instruments = &self.instruments;
-            let views = (0..instruments.views.len()).map(Some).chain([None]);
-            let limited = views
+            let limited = self
+                .views()
                 .flat_map(|view| (0..instruments.window.count).map(move |bin| (view, bin)))
                 .map(|(view, bin)| {
-                    let slot =
-                        view.map_or(instruments.spectrum_slot(bin), |view| instruments.view_slot(view, bin));
-                    let (mesh, light) = (self.mesh_error(view, bin), self.totals.estimate(slot));
+                    let (mesh, light) = (self.mesh_error(view, bin).abs(), self.totals.estimate(instruments.intensity_slot(view, bin)));
                     if mesh > 3.0 * light.error { mesh / light.value.max(mesh) } else { 0.0 }
                 });
             let worst = limited.fold(0.0, f64::max);
             warn(
                 worst > MESH_LIMIT,
                 format!(
-                    "in some bins the error is that of the integral's mesh, up to {:.0}% of their light, and more packets \
+                    "in some bins the error is that of the integral's steps, up to {:.0}% of their light, and more packets \
                      lower it only slowly; spectrum.method \"packets\" has no such error",
                     100.0 * worst
                 ),
             );
             if let Some(size) = self.disagreement() {
                 let text = format!(
-                    "the integral differs from its own packets by {:.1}% rms, more than the noise: its mesh does not \
-                     resolve the scattered light of this wind; raise run.packets, or set spectrum.method to \"packets\"",
+                    "the integral differs from its own packets by {:.1}% rms, more than the noise: one of them has \
+                     not yet found all the light of this wind; raise run.packets",
                     100.0 * size
                 );
                 warn(true, text);
             }
         }
         if let Some(goal) = settings.run.signal_to_noise {
-            let reached = self.worst_noise(&self.totals, &self.continuum()).recip();
+            let reached = self.noise(&self.totals, &continuum, None).into_iter().fold(0.0, f64::max).recip();
             warn(
                 reached < goal,
                 format!("the run stopped at a signal-to-noise of {reached:.1}, short of {goal}"),

@@ -11,7 +11,8 @@ use super::launch::Launch;
 use super::medium::Medium;
 use super::packet::{Fate, Packet, Tracker};
 use super::random::{Batching, Birth, Sampling, Seed, Sequence, Strata, on_cone, uniform};
-use super::recorder::{Instruments, Recorder};
+use super::recorder::{Instruments, RaySources, Recorder};
+use super::replicates::Replicates;
 use super::tally::{Scores, Totals};
 use crate::error::Result;
 use crate::grid::Ray;
@@ -44,12 +45,15 @@ pub(crate) struct Worker {
     /// The packets of a batch: a rough wavelength in the high half, and the place in the batch in the low.
     order: Vec<u32>,
     pub totals: Totals,
+    replicates: Replicates,
+    /// The number of the batch in hand.
+    batch: u64,
 }
 
 impl Worker {
     /// Adds the batch in hand to the totals, as one sample.
     pub fn close_batch(&mut self, packets: u64) {
-        self.totals.absorb(&mut self.scores, packets);
+        self.totals.absorb(&mut self.scores, packets, (&self.replicates, self.batch));
     }
 }
 
@@ -74,13 +78,22 @@ impl Experiment {
     }
 
     pub fn worker(&self, instruments: &Instruments) -> Worker {
-        let totals = instruments.empty_totals();
-        Worker { space: self.space(), scores: Scores::like(&totals), order: Vec::new(), totals }
+        let (totals, replicates) = (instruments.empty_totals(), instruments.replicates());
+        Worker { space: self.space(), scores: Scores::like(&totals), order: Vec::new(), totals, replicates, batch: 0 }
     }
 
     /// Whether packets feed the window from other wavelengths.
     pub fn feeds(&self) -> bool {
         self.feeding.is_some()
+    }
+
+    /// Up to `count` places that follow the wind's emergent light, and about its share of the window's.
+    pub fn shining_places(&self, count: usize) -> (Vec<DVec3>, f64) {
+        let Some(thermal) = &self.thermal else { return (Vec::new(), 0.0) };
+        let mut rng = self.seed.child(2).stream();
+        let sequence = Sequence::new(&mut rng);
+        let starts = (0..count as u64).map(|index| thermal.start(&self.medium, &sequence.at(index), &mut rng));
+        (starts.filter(|start| start.volume > 0.0).map(|start| start.position).collect(), thermal.share)
     }
 
     /// About the L_λ, in erg/s/Å, that a bin would show if one of `packets` ended in it.
@@ -207,7 +220,7 @@ impl Experiment {
         ids: Range<u64>,
         instruments: &Instruments,
         worker: &mut Worker,
-        mut sources: Option<&mut (dyn Tracker + '_)>,
+        mut sources: Option<&mut (dyn RaySources + '_)>,
     ) {
         let sequence = self.sequence(ids.start);
         // In order of wavelength, packets meet the lines that the last one left in the cache.
@@ -215,6 +228,7 @@ impl Experiment {
             ((self.strata(id, &sequence).0.wavelength * f64::from(u16::MAX)) as u32) << 16
                 | (id - ids.start) as u32
         };
+        worker.batch = self.batching.of_packet(ids.start);
         worker.order.clear();
         worker.order.extend(ids.clone().map(place));
         worker.order.sort_unstable();

@@ -1,8 +1,8 @@
 //! All that a packet meets: the grid, the plasma and the star.
 
-use std::ops::Range;
 use std::sync::Arc;
 
+use glam::DVec3;
 use serde::{Deserialize, Serialize};
 
 use super::broad::{Shape, Widths};
@@ -11,6 +11,7 @@ use super::photosphere::Surface;
 use super::profile::{Profile, Sample};
 use super::thick::Core;
 use crate::grid::{PropagationGrid, Ray};
+use crate::model::Passage;
 use crate::photosphere::Residual;
 use crate::plasma::{LineInteraction, LineProfile, Physics, Plasma, Reemission};
 
@@ -97,14 +98,21 @@ impl Medium {
         (self.grid.max_speed + self.widths.as_ref().map_or(0.0, reach)).min(0.99)
     }
 
-    /// A typical |dq/ds| at a sample. Where the flow has none, light still escapes by a line's width,
-    /// to a surface at this `distance`.
-    pub(super) fn escape_slope(&self, sample: &Sample, distance: f64) -> f64 {
-        sample.slope.max(
-            self.widths
-                .as_ref()
-                .map_or(1e-100, |widths| widths.widest() / distance.min(self.grid.outer_radius)),
-        )
+    /// A typical |dq/ds| at a sample. Where the flow has none, light still escapes by a line's width.
+    fn escape_slope(&self, sample: &Sample) -> f64 {
+        sample.slope.max(self.widths.as_ref().map_or(1e-100, |widths| widths.widest() / self.grid.outer_radius))
+    }
+
+    /// How far a ray keeps the gas of one model cell from `start` on, for about `limit` at most.
+    pub fn passage(&self, ray: &Ray, start: f64, limit: f64) -> Passage {
+        self.grid.passage(ray, start, limit).unwrap_or_else(|| {
+            // The paper's scheme has uniform gas in cubes, whose faces lie at multiples of half their side.
+            let (side, ahead) = (0.5 * self.grid.finest_cell, start + 1e-9 * self.grid.finest_cell);
+            let faces = ((ray.at(ahead) / side).floor() + ray.direction.signum().max(DVec3::ZERO)) * side;
+            let length = ahead - start + ((faces - ray.at(ahead)) / ray.direction).abs().min_element().min(limit);
+            let gas = self.grid.matter(ray.at(start + 0.5 * length));
+            Passage { cell: gas.map(|gas| gas.0), length, max_density: gas.map_or(0.0, |gas| gas.1) }
+        })
     }
 
     /// Puts lines on the spectrum of the star, and returns what is doubtful about them.
@@ -125,12 +133,12 @@ impl Medium {
     }
 
     /// Each of `lines` with about the greatest depth that it has anywhere, but at a vanishing gradient.
-    pub fn typical_depths(&self, lines: Range<usize>) -> Vec<(usize, f64)> {
+    pub fn typical_depths(&self, lines: impl Iterator<Item = usize>) -> Vec<(usize, f64)> {
         let coarse = Profile::on(&self.grid, self.profile.cuts(&self.plasma, self.floor, 32));
         let samples = || coarse.spokes.iter().flatten().filter(|at| at.density > 0.0);
         let depth = |line: usize| {
             let depths = samples()
-                .map(|at| self.line_depth(line, at.cell, at.density) / self.escape_slope(at, f64::INFINITY));
+                .map(|at| self.line_depth(line, at.cell, at.density) / self.escape_slope(at));
             // Spokes can miss the gas of a wind that is not spherical.
             depths.fold(if coarse.spokes.len() > 1 { 1e-6 } else { 1e-9 }, f64::max)
         };

@@ -126,12 +126,6 @@ impl Packet {
         Self { ray, frequency, energy, polarisation, origin, steps: 0, work: 0.0, thermal, converted, aimed }
     }
 
-    /// Whether the integral's rays carry the light that it is now. The rest only packets bring.
-    #[inline]
-    pub fn is_traced(&self) -> bool {
-        self.thermal || matches!(self.origin, Origin::Direct | Origin::Electron | Origin::Line(_))
-    }
-
     /// The line whose resonance the packet is leaving.
     #[inline]
     pub(super) fn departed(&self) -> Option<usize> {

@@ -126,7 +126,7 @@ impl Recorder<'_, '_> {
         let View { west, north, .. } = instruments.views[view];
         let (first, gain) = (instruments.view_slot(view, bin), instruments.gain(bin));
         (0..3).for_each(|component| slots.add(first + component, stokes[component] * gain));
-        if let (Some(camera), true) = (&instruments.camera, self.scores.takes_images)
+        if let Some(camera) = &instruments.camera
             && let Some(pixel) = camera.pixel([west, north].map(|axis| flight.ray.origin.dot(axis)))
             && let Some(channel) = camera.channels.index(flight.frequency.angstroms())
         {

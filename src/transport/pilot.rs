@@ -2,7 +2,7 @@
 //!
 //! They measure how far wavelengths shift, and how much light other wavelengths feed to the window.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
@@ -84,6 +84,7 @@ impl Experiment {
         }
         let feeds = medium.interaction == LineInteraction::MacroAtom
             || medium.surface.on_impact == Impact::Thermalise;
+        let classes = OnceLock::new();
         let build = |reach: &Reach,
                      (eagerness, fed): &(f64, Vec<[f64; 2]>),
                      direct: bool,
@@ -95,8 +96,8 @@ impl Experiment {
                 false => Launch::near_window(star, window, reach)?,
             };
             let thermal = match medium.interaction {
-                LineInteraction::MacroAtom => Thermal::new(&medium, &Launch::aimed(window, reach)?)?,
-                _ => Thermal::new(&medium, &launch)?,
+                LineInteraction::MacroAtom => Thermal::new(&medium, &Launch::aimed(window, reach)?, &classes)?,
+                _ => Thermal::new(&medium, &launch, &classes)?,
             };
             // The unit keeps the sums within the range of the tallies.
             launch.unit += thermal.as_ref().map_or(0.0, |thermal| thermal.emitted);

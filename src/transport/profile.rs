@@ -1,6 +1,6 @@
 //! The wind along a few radial spokes: where it is thick, and where it changes quickly.
 
-use glam::DVec3;
+use glam::{DMat3, DVec3};
 
 use crate::grid::PropagationGrid;
 use crate::model::{Symmetry, even_directions};
@@ -58,13 +58,12 @@ impl Profile {
         let sample = |position: DVec3| {
             let ((cell, density), (velocity, gradient)) =
                 (grid.matter(position).unwrap_or_default(), grid.motion(position));
-            let squares: f64 = gradient.to_cols_array().iter().map(|term| term * term).sum();
             Sample {
                 radius: position.length(),
                 cell,
                 density,
                 radial_speed: velocity.dot(position.normalize()),
-                slope: (squares / 6.0).sqrt(),
+                slope: typical_slope(gradient),
             }
         };
         let spoke =
@@ -82,12 +81,6 @@ impl Profile {
 
     pub(super) fn zone_at(&self, radius: f64) -> usize {
         self.radii[1..self.zones()].partition_point(|edge| *edge <= radius)
-    }
-
-    /// In cubic stellar radii.
-    pub(super) fn volume(&self, zone: usize) -> f64 {
-        let (inner, outer) = (self.radii[zone], self.radii[zone + 1]);
-        4.0 / 3.0 * std::f64::consts::PI * (outer - inner) * (inner * inner + inner * outer + outer * outer)
     }
 
     /// The depth from outside to each of the radii, along the most transparent spoke.
@@ -118,6 +111,11 @@ impl Profile {
 
     pub(super) fn electron_depths(&self, plasma: &Plasma) -> Vec<f64> {
         self.depths(&|cell| plasma.electron_opacity(cell))
+    }
+
+    /// Whether the electron depth leaps within one zone above a radius, as under the sharp surface of thick gas.
+    pub fn has_abrupt_surface(&self, plasma: &Plasma, radius: f64) -> bool {
+        self.electron_depths(plasma)[self.zone_at(radius)..].windows(2).any(|ends| ends[0] > 2.0 * ends[1] + 0.5)
     }
 
     pub(super) fn effective_depths(&self, plasma: &Plasma, wavelength: f64) -> Vec<f64> {
@@ -175,13 +173,7 @@ pub(super) fn escaping_share(inner: f64, outer: f64) -> f64 {
     0.5 * (deep + shallow) / (deep * shallow).powi(2)
 }
 
-/// Where in such a zone light starts, for `draw` in (0, 1): the share of the way from its inner edge,
-/// and the weight that makes up for favouring its outer part.
-pub(super) fn escaping_place(inner: f64, outer: f64, draw: f64) -> (f64, f64) {
-    let [deep, shallow] = [inner, outer].map(|depth| 1.0 + 0.5 * depth);
-    if deep < 1.001 * shallow {
-        return (draw, 1.0);
-    }
-    let drawn = ((1.0 - draw) / (deep * deep) + draw / (shallow * shallow)).sqrt().recip();
-    ((deep - drawn) / (deep - shallow), escaping_share(inner, outer) * drawn.powi(3))
+/// A typical |dq/ds| for a velocity gradient.
+pub(super) fn typical_slope(gradient: DMat3) -> f64 {
+    (gradient.to_cols_array().iter().map(|term| term * term).sum::<f64>() / 6.0).sqrt()
 }

@@ -72,8 +72,8 @@ pub(crate) struct Batching {
 impl Batching {
     pub const MAX_SIZE: u64 = 4096;
     pub const PACKETS: Self = Self { first_size: 1, per_size: 128 };
-    /// For the integral, where a batch has to fill a mesh with sources.
-    pub const RAYS: Self = Self { first_size: 2048, per_size: 8 };
+    /// For the integral, where a batch has to spread its rays over the sky.
+    pub const RAYS: Self = Self { first_size: 256, per_size: 16 };
 
     /// For the iterations, where a batch has to fill every band.
     pub const CENSUS: Self = Self { first_size: 512, per_size: 4 };
@@ -97,7 +97,7 @@ impl Batching {
 
     /// The numbers of batches after which the noise is tested, so that a stop does not depend on timing.
     pub fn noise_tests(self) -> impl Iterator<Item = u64> {
-        let first = if self == Self::PACKETS { 512 } else { self.per_size + 2 };
+        let first = if self == Self::PACKETS { 512 } else { 2 * self.per_size };
         std::iter::successors(Some(first), move |batches| {
             Some(batches + (self.per_size / 4).max(batches / 50))
         })

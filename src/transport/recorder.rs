@@ -11,6 +11,7 @@ use super::packet::{Event, Fate, Origin, Packet, Tracker};
 use super::photosphere::Surface;
 use super::radiation::RadiationMeter;
 use super::random::Birth;
+use super::replicates::Replicates;
 use super::tally::{Scores, Totals};
 use super::views::{Camera, View};
 
@@ -41,8 +42,9 @@ pub(crate) struct Instruments {
     pub meter: Option<RadiationMeter>,
     /// The plain slots of a census of the light, which takes the place of all else.
     pub census: usize,
-    /// Whether light that packets feed to the window has a slot, and whether rays share the tallies.
+    /// Whether packets feed the window from other wavelengths. Checkpoints then have a spare slot for each bin.
     pub feeding: bool,
+    /// Whether rays share the tallies.
     pub tracing: bool,
     /// The factors on the scores of each bin, and of each channel of the images. Empty if all are 1.
     gains: [Vec<f64>; 2],
@@ -115,6 +117,11 @@ impl Instruments {
         self.spectrum_slot(self.window.count) + 3 * (view * self.window.count + bin)
     }
 
+    /// All the light of a bin for an observer, or on average over directions.
+    pub fn intensity_slot(&self, view: Option<usize>, bin: usize) -> usize {
+        view.map_or(self.spectrum_slot(bin), |view| self.view_slot(view, bin))
+    }
+
     /// `patch` counts azimuths fastest, and cos i from −1 upward.
     #[inline]
     pub fn direction_slot(&self, patch: usize, bin: usize) -> usize {
@@ -138,33 +145,59 @@ impl Instruments {
         [first[0] + more[0], first[1] + more[1] + self.census]
     }
 
-    /// The light that aimed packets bring to a bin.
-    #[inline]
-    pub fn fed_slot(&self, bin: usize) -> usize {
-        self.after_meter()[0] + bin
-    }
-
     /// What packets bring to a bin of the light that rays carry, less what the rays bring.
     #[inline]
     pub fn check_slot(&self, bin: usize) -> usize {
-        self.fed_slot(usize::from(self.feeding) * self.window.count) + bin
+        self.after_meter()[0] + usize::from(self.feeding) * self.window.count + bin
     }
 
-    /// What the rays of an observer, or of the average, bring to a bin beyond what a rougher mesh gives.
-    pub fn doubt_slot(&self, view: Option<usize>, bin: usize) -> usize {
+    /// What the rays of an observer, or of the average, bring to a bin beyond what coarse rays do.
+    pub fn coarse_slot(&self, view: Option<usize>, bin: usize) -> usize {
         self.check_slot(view.map_or(1, |view| view + 2) * self.window.count) + bin
     }
 
-    /// The number of rays. Σn and Σn² of the batches that take images follow it.
+    /// The samples that rays take of a voxel.
+    #[inline]
+    pub fn sampled_slot(&self, view: usize, voxel: usize) -> usize {
+        self.coarse_slot(Some(self.views.len()), 0) + view * self.camera.as_ref().map_or(0, Camera::voxels) + voxel
+    }
+
+    /// What the rays of an observer's spectrum bring to the sampled pixels of a channel.
+    pub fn frame_slot(&self, view: usize, channel: usize) -> usize {
+        self.sampled_slot(self.views.len(), 0) + view * self.camera.map_or(0, |camera| camera.channels.count) + channel
+    }
+
+    /// The number of rays. In a checkpoint from before pixels were sampled in turns, Σn and Σn² of the
+    /// batches that took images follow it.
     pub fn rays_slot(&self) -> usize {
         self.after_meter()[1]
     }
 
-    pub fn slot_counts(&self) -> [usize; 2] {
+    /// The number of samples that rays have taken of a pixel.
+    pub fn samples_slot(&self, pixel: usize) -> usize {
+        self.rays_slot() + 3 + pixel
+    }
+
+    /// The slots but for the replicates.
+    fn own_slots(&self) -> [usize; 2] {
+        let pixels = self.camera.map_or(0, |camera| camera.pixels * camera.pixels);
         match self.tracing {
-            true => [self.doubt_slot(Some(self.views.len()), 0), self.rays_slot() + 3],
+            true => [self.frame_slot(self.views.len(), 0), self.samples_slot(pixels)],
             false => [self.check_slot(0), self.rays_slot()],
         }
+    }
+
+    pub fn replicates(&self) -> Replicates {
+        let observers = self.view_slot(0, 0)..self.view_slot(self.views.len(), 0);
+        match self.census {
+            0 => Replicates::new(self.own_slots()[1], self.spectrum_slot(0)..observers.start, observers),
+            _ => Replicates::default(),
+        }
+    }
+
+    pub fn slot_counts(&self) -> [usize; 2] {
+        let [measured, plain] = self.own_slots();
+        [measured, plain + self.replicates().slots()]
     }
 
     /// Scores light that escapes in a bin of the spectrum.
@@ -218,6 +251,12 @@ impl Instruments {
     }
 }
 
+/// Watches packets on behalf of the integral's rays.
+pub(crate) trait RaySources: Tracker {
+    /// Whether rays carry the light that a packet is now. The rest only packets bring.
+    fn carries(&self, packet: &Packet) -> bool;
+}
+
 /// Scores one history.
 pub(super) struct Recorder<'a, 'b> {
     pub medium: &'a Medium,
@@ -225,16 +264,21 @@ pub(super) struct Recorder<'a, 'b> {
     pub scores: &'a mut Scores,
     pub birth: &'a Birth,
     /// What gathers the sources of the integral, if rays carry the light.
-    pub sources: Option<&'a mut (dyn Tracker + 'b)>,
+    pub sources: Option<&'a mut (dyn RaySources + 'b)>,
 }
 
 impl Recorder<'_, '_> {
+    #[inline]
+    fn is_on_rays(&self, packet: &Packet) -> bool {
+        self.sources.as_ref().is_some_and(|sources| sources.carries(packet))
+    }
+
     /// Whether there are observers who get this packet's light from the packet itself.
     #[inline]
     fn is_watched(&self, packet: &Packet) -> bool {
         !(self.instruments.views.is_empty()
             || packet.converted
-            || self.instruments.tracing && packet.is_traced())
+            || self.is_on_rays(packet))
     }
 }
 
@@ -278,6 +322,7 @@ impl Tracker for Recorder<'_, '_> {
 
     #[inline]
     fn end(&mut self, packet: &Packet, fate: Fate) {
+        let is_on_rays = self.is_on_rays(packet);
         let (instruments, scores) = (self.instruments, &mut *self.scores);
         if !packet.aimed {
             let sink = match fate {
@@ -295,13 +340,10 @@ impl Tracker for Recorder<'_, '_> {
             && let Some(bin) = instruments.window.index(packet.frequency.angstroms())
         {
             let score = packet.energy * instruments.gain(bin);
-            if instruments.tracing && packet.is_traced() {
+            if is_on_rays {
                 scores.measured.add(instruments.check_slot(bin), score);
             } else {
                 instruments.score(scores, packet.origin, bin, packet.energy);
-            }
-            if packet.aimed {
-                scores.measured.add(instruments.fed_slot(bin), score);
             }
             if instruments.directions[0] > 0 {
                 scores

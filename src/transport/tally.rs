@@ -6,6 +6,7 @@
 use std::collections::HashMap;
 
 use super::random::Batching;
+use super::replicates::{Replicates, Scatter};
 
 const TWO_64: f64 = 18_446_744_073_709_551_616.0;
 /// Squares span twice the orders of magnitude, so they keep 96 more bits in a second number.
@@ -78,8 +79,6 @@ pub(crate) struct Scores {
     pub plain: Slots,
     /// Scores under keys too many for an array.
     keyed: Vec<(u64, f64)>,
-    /// With the integral, only some batches score in the images.
-    pub takes_images: bool,
 }
 
 impl Scores {
@@ -89,7 +88,6 @@ impl Scores {
             measured,
             plain,
             keyed: Vec::with_capacity(4 * Batching::MAX_SIZE as usize),
-            takes_images: true,
         }
     }
 
@@ -129,12 +127,20 @@ impl Totals {
         Self { measured: vec![Moments::default(); measured], plain: vec![0; plain], ..Self::default() }
     }
 
-    /// Adds a batch as one sample, and clears its scores.
-    pub(super) fn absorb(&mut self, scores: &mut Scores, packets: u64) {
+    /// Adds a batch as one sample, also to the replicate that its number gives it, and clears its scores.
+    pub(super) fn absorb(&mut self, scores: &mut Scores, packets: u64, (replicates, batch): (&Replicates, u64)) {
+        let group = (batch as usize).checked_rem(replicates.groups).map(|group| replicates.count_slot(group));
+        if let Some(first) = group {
+            scores.plain.add(first, packets as f64);
+        }
         self.packets += packets;
         self.squared_sizes += packets * packets;
         for (slot, score) in scores.measured.drain() {
-            self.measured[slot].add(&Moments::of_batch(score, packets));
+            let moments = Moments::of_batch(score, packets);
+            self.measured[slot].add(&moments);
+            if let Some((first, row)) = group.zip(replicates.row(slot)) {
+                self.plain[first + row] = self.plain[first + row].wrapping_add(moments.0[0]);
+            }
         }
         for (slot, score) in scores.plain.drain() {
             self.plain[slot] = self.plain[slot].wrapping_add(fixed(score));
@@ -182,12 +188,38 @@ impl Totals {
 
     /// The estimate in a slot that only some batches score in, if two plain slots hold their Σn and Σn².
     pub fn estimate_among(&self, slot: usize, sizes: usize) -> Estimate {
-        Self::estimate_of(&self.measured[slot], [0, 1].map(|power| self.plain[sizes + power] as f64 / TWO_64))
+        Self::estimate_of(&self.measured[slot], [0, 1].map(|power| self.sum(sizes + power)))
+    }
+
+    /// The mean of the scores in a slot, and their variance, if `count` batches have each given it one sample.
+    pub fn samples(&self, slot: usize, count: f64) -> [f64; 2] {
+        let [sum, _, squares, rest] = self.measured[slot].0.map(|number| number as f64 / TWO_64);
+        let (mean, scatter) = (sum / count, (squares + rest / TWO_96 - sum * sum / count).max(0.0));
+        [mean, if count > 1.0 { scatter / (count - 1.0) } else { mean * mean }]
+    }
+
+    /// How the replicates of a slot scatter, if it has any.
+    pub fn scatter(&self, slot: usize, replicates: &Replicates) -> Option<Scatter> {
+        let row = replicates.row(slot)?;
+        let groups = (0..replicates.groups).map(|group| replicates.count_slot(group));
+        let groups = groups.map(|first| [first, first + row].map(|slot| self.sum(slot)));
+        let groups: Vec<[f64; 2]> = groups.filter(|group| group[0] > 0.0).collect();
+        let sum = |term: fn(&[f64; 2]) -> f64| groups.iter().map(term).sum::<f64>();
+        let (packets, total) = (sum(|group| group[0]), sum(|group| group[1]));
+        (groups.len() > 1).then(|| Scatter {
+            deviations: groups.iter().map(|[count, score]| score - total * (count / packets)).collect(),
+            groups: packets * packets / sum(|group| group[0] * group[0]),
+        })
+    }
+
+    /// The sum in a slot without an error bar.
+    pub fn sum(&self, slot: usize) -> f64 {
+        self.plain[slot] as f64 / TWO_64
     }
 
     /// The mean per packet in a slot without an error bar.
     pub fn mean(&self, slot: usize) -> f64 {
-        self.plain[slot] as f64 / TWO_64 / self.packets.max(1) as f64
+        self.sum(slot) / self.packets.max(1) as f64
     }
 
     /// The estimates under keys, in the order of the keys.
@@ -202,6 +234,12 @@ impl Totals {
         let mut entries: Vec<_> = self.keyed.iter().map(|(key, moments)| (*key, moments)).collect();
         entries.sort_unstable_by_key(|entry| entry.0);
         entries
+    }
+
+    /// Appends empty slots up to these counts, which an earlier release did not have.
+    pub fn pad(&mut self, [measured, plain]: [usize; 2]) {
+        self.measured.resize(measured.max(self.measured.len()), Moments::default());
+        self.plain.resize(plain.max(self.plain.len()), 0);
     }
 
     /// Whether `other` has the same slots.
@@ -260,7 +298,7 @@ mod tests {
             batch.measured.add(0, score);
             batch.plain.add(0, -score);
             batch.add_keyed(7, score);
-            totals.absorb(&mut batch, 1);
+            totals.absorb(&mut batch, 1, (&Replicates::default(), 0));
         }
         totals
     }

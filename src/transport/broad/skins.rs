@@ -1,7 +1,7 @@
 //! The sharp surfaces of gas that is thick in a line.
 //!
 //! The light of a line's core comes from a skin there, in which its source function falls as the root
-//! of the depth. Shells and zones that are to hold that light must crowd towards each.
+//! of the depth. Shells that are to hold that light must crowd towards each.
 
 use std::ops::Range;
 
@@ -49,11 +49,6 @@ impl Skins {
         skins.sort_by(|a, b| a[1].abs().total_cmp(&b[1].abs()));
         skins.truncate(MOST_SKINS);
         Self(skins)
-    }
-
-    /// The distance from a radius to the nearest surface.
-    pub fn distance(&self, radius: f64) -> f64 {
-        self.0.iter().map(|skin| (skin[0] - radius).abs()).fold(f64::INFINITY, f64::min)
     }
 
     /// Ascending `radii`, with more whose distances from each surface grow by a `factor`.

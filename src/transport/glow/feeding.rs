@@ -15,7 +15,7 @@ use crate::transport::emitter::{Emitter, Pattern, escape_probability};
 use crate::transport::medium::Medium;
 use crate::transport::packet::{Event, Fate, Interaction, Origin, Packet, Seedling, Tracker};
 use crate::transport::probes::probes;
-use crate::transport::profile::{Profile, escaping_share};
+use crate::transport::profile::{BASE_HEIGHT, Profile, escaping_share};
 use crate::transport::random::{Seed, uniform};
 use crate::transport::reach::Reach;
 use crate::transport::resonances::Resonance;
@@ -27,6 +27,9 @@ const ZONES: usize = 64;
 const FEEDING_ZONES: usize = 16;
 const FEEDING_DRAWS: f64 = 1000.0;
 const PROBE_SPACING: f64 = 2.5;
+/// Absorption in the continuum is scored along flights where the gas is thin over this share of its
+/// height above the star, and where it happens if the gas is thick. It changes only the noise.
+const PROBED_HEIGHT: f64 = 1.0;
 /// However deep a zone is, it gets this share of the attention that the surface gets.
 const LEAST_ESCAPE: f64 = 1e-4;
 /// The most packets that the star starts for one that strikes it.
@@ -233,6 +236,28 @@ impl Feeder<'_> {
         }
     }
 
+    /// Scores absorption in the continuum, from a `path` of a flight or else from a collision.
+    ///
+    /// Either estimator alone is unbiased. Paths would miss the surface of opaque gas, and collisions
+    /// thin gas, so each counts with the share in which the optical depth suits it.
+    fn absorb_continuum(&mut self, packet: &Packet, position: DVec3, path: Option<f64>) {
+        let Medium { grid, plasma, .. } = self.medium;
+        let Some((cell, density)) = grid.matter(position) else { return };
+        let doppler = Doppler::new(packet.ray.direction, grid.velocity(position));
+        let frequency = packet.frequency.comoving(doppler);
+        let opacity = plasma.continuum(cell, frequency);
+        let absorbing = opacity.bound_free + opacity.free_free;
+        let absorption = if uniform(&mut self.rng) * absorbing < opacity.bound_free {
+            Absorption::BoundFree(frequency)
+        } else {
+            Absorption::FreeFree
+        };
+        let extinction = absorbing * density * doppler.0 * grid.wind.star_radius();
+        let height = PROBED_HEIGHT * (position.length() - 1.0 + BASE_HEIGHT);
+        let absorbed = extinction * path.unwrap_or(height) / (1.0 + extinction * height);
+        self.absorb(position, cell, absorption, packet.energy * doppler.0 * absorbed);
+    }
+
     fn has_macro_atoms(&self) -> bool {
         self.medium.interaction == LineInteraction::MacroAtom
     }
@@ -245,24 +270,10 @@ impl Tracker for Feeder<'_> {
 
     fn flight(&mut self, packet: &Packet, length: f64) {
         self.tracker.flight(packet, length);
-        let Medium { grid, plasma, .. } = self.medium;
-        if !(self.has_macro_atoms() && plasma.has_absorption()) {
-            return;
-        }
-        for (distance, path) in probes(&packet.ray, length, PROBE_SPACING, uniform(&mut self.rng)) {
-            let position = packet.ray.at(distance);
-            let Some((cell, density)) = grid.matter(position) else { continue };
-            let doppler = Doppler::new(packet.ray.direction, grid.velocity(position));
-            let frequency = packet.frequency.comoving(doppler);
-            let opacity = plasma.continuum(cell, frequency);
-            let absorbing = opacity.bound_free + opacity.free_free;
-            let absorption = if uniform(&mut self.rng) * absorbing < opacity.bound_free {
-                Absorption::BoundFree(frequency)
-            } else {
-                Absorption::FreeFree
-            };
-            let depth = absorbing * density * doppler.0 * path * grid.wind.star_radius();
-            self.absorb(position, cell, absorption, packet.energy * doppler.0 * depth);
+        if self.has_macro_atoms() && self.medium.plasma.has_absorption() {
+            for (distance, path) in probes(&packet.ray, length, PROBE_SPACING, uniform(&mut self.rng)) {
+                self.absorb_continuum(packet, packet.ray.at(distance), Some(path));
+            }
         }
     }
 
@@ -279,6 +290,9 @@ impl Tracker for Feeder<'_> {
 
     fn event(&mut self, event: &Event) {
         self.tracker.event(event);
+        if self.has_macro_atoms() && matches!(event.interaction, Interaction::BoundFree { .. } | Interaction::FreeFree { .. }) {
+            self.absorb_continuum(event.before, event.before.ray.origin, None);
+        }
         if matches!(event.interaction, Interaction::Star)
             && self.medium.surface.on_impact == Impact::Thermalise
             && event.outcome.is_ok()

@@ -1,34 +1,43 @@
 //! Packets that the gas emits by its own populations and temperature.
 //!
-//! The survey only chooses where they start. Their energy is the true emissivity there over the
-//! chance of that choice, so a poor survey costs noise and nothing else.
+//! A packet takes a channel, a class of cells, a cell and a place in it, by importance sampling. Its
+//! energy is the true emissivity there over the chance of that choice, and all gas that can be seen
+//! has a chance. So a poor survey costs noise and nothing else.
 
 use std::f64::consts::PI;
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
 use glam::DVec3;
 use rand_pcg::Pcg64Mcg;
 
-use super::survey::{Channel, Survey};
+use super::classes::Classes;
+use super::surface_layers::SurfaceLayer;
+use super::survey::{Channel, Light, survey};
 use crate::error::Result;
 use crate::machine::check_memory;
+use crate::model::Places;
 use crate::plasma::{Emission, LineInteraction, Reemission};
 use crate::transport::emitter::mean_escape;
 use crate::transport::launch::Launch;
 use crate::transport::medium::Medium;
 use crate::transport::packet::{Origin, Seedling};
-use crate::transport::profile::escaping_place;
-use crate::transport::random::{Strata, on_cone, uniform};
+use crate::transport::profile::effective_opacity;
+use crate::transport::random::{Strata, uniform};
 use crate::units::frames::ComovingFrequency;
 
-const ZONES: usize = 96;
 /// A step of the continuum spans this many of the launch's.
 const STEPS_MERGED: usize = 8;
-/// The share of the packets that is spread evenly, in case the survey has missed some gas.
-const EVEN_SHARE: f64 = 0.05;
+/// The share of the packets that is spread evenly, in case the survey has misjudged some gas.
+const EVEN_SHARE: f64 = 0.07;
+/// In a cell of more than this optical depth across, packets start mostly near its faces.
+const OPAQUE_CELL: f64 = 2.0;
 
 pub(in crate::transport) struct Thermal {
-    /// Its `emergent` luminosities are turned into running probabilities.
-    survey: Survey,
+    classes: Arc<Classes>,
+    places: Places,
+    /// Their `emergent` luminosities are turned into running probabilities.
+    lights: Vec<Light>,
     /// The running probabilities of the lights.
     below: Vec<f64>,
     /// The share of the packets that should start in the wind.
@@ -37,6 +46,16 @@ pub(in crate::transport) struct Thermal {
     pub emitted: f64,
     /// For each step of the continuum: its red end, and about the L_λ that gets out.
     levels: Vec<(f64, f64)>,
+}
+
+/// Where and in what a packet starts.
+pub(in crate::transport) struct Start {
+    channel: Channel,
+    wavelength: f64,
+    pub position: DVec3,
+    /// The volume that it stands for in cubic stellar radii, over the chance of its channel. It is 0
+    /// for a place that has missed its cell.
+    pub volume: f64,
 }
 
 /// Turns weights into running probabilities, with a share spread evenly.
@@ -49,48 +68,63 @@ fn accumulate(weights: &mut [f64]) {
     }
 }
 
-/// The entry that `draw` falls in, its probability, and where in it the draw lies.
+/// The entry of running sums that `draw` falls in, its probability, and where in it the draw lies.
 fn pick(below: &[f64], draw: f64) -> (usize, f64, f64) {
-    let index = below[..below.len() - 1].partition_point(|sum| *sum <= draw);
+    let total = below[below.len() - 1];
+    let index = below[..below.len() - 1].partition_point(|sum| *sum <= draw * total);
     let start = if index > 0 { below[index - 1] } else { 0.0 };
-    (index, below[index] - start, (draw - start) / (below[index] - start))
+    let within = (draw * total - start) / (below[index] - start);
+    (index, (below[index] - start) / total, within.clamp(f64::EPSILON, 1.0 - f64::EPSILON))
+}
+
+/// The lines between two wavelengths, and those beyond whose profiles reach there.
+fn lines_reaching(medium: &Medium, [blue, red]: [f64; 2]) -> impl Iterator<Item = usize> {
+    let wavelengths = medium.plasma.line_wavelengths();
+    let within = move |reach: f64| -> Range<usize> {
+        let [first, last] = [blue / (1.0 + reach), red / (1.0 - reach)].map(|end| wavelengths.partition_point(|at| *at < end));
+        first..last
+    };
+    let reach = |line: usize| medium.widths.as_ref().map_or(0.0, |widths| widths.reach(line));
+    within(medium.line_reach()).filter(move |line| within(reach(*line)).contains(line))
 }
 
 impl Thermal {
     /// The emission in the band of a launch, or `None` if the physics has none there.
-    pub fn new(medium: &Medium, launch: &Launch) -> Result<Option<Self>> {
+    ///
+    /// `classes` are made on first use, and may serve other launches of about the same band.
+    pub fn new(medium: &Medium, launch: &Launch, classes: &OnceLock<Arc<Classes>>) -> Result<Option<Self>> {
         let (plasma, star) = (&medium.plasma, &medium.surface.spectrum);
-        let with_lines = medium.interaction == LineInteraction::SourceFunction;
         let mut edges = launch.coarse_edges(STEPS_MERGED);
         edges.drain(..edges.partition_point(|edge| medium.thermal_share(*edge) == 0.0).saturating_sub(1));
         if edges.len() < 2 {
             return Ok(None);
         }
-        let wanted = |line: usize| with_lines && plasma.line_ion(line).is_some();
-        let wavelengths = plasma.line_wavelengths();
-        let inside =
-            |line: &usize| (edges[0]..edges[edges.len() - 1]).contains(&wavelengths[*line]) && wanted(*line);
-        let bytes = (0..wavelengths.len()).filter(inside).count() * ZONES * size_of::<f64>();
-        check_memory(bytes as f64, "the emission of the lines", "use a narrower window, or fewer lines")?;
-        let mut survey = Survey::new(medium, &edges, ZONES, &|red| medium.thermal_share(red), &wanted);
-        let emitted = survey.lights.iter().map(|light| light.emitted).sum();
-        if emitted == 0.0 && !plasma.has_absorption() && survey.lights.len() < edges.len() {
+        let (band, with_lines) = ([edges[0], edges[edges.len() - 1]], medium.interaction == LineInteraction::SourceFunction);
+        let lines: Vec<usize> =
+            lines_reaching(medium, band).filter(|line| with_lines && plasma.line_ion(*line).is_some()).collect();
+        if lines.is_empty() && !plasma.has_absorption() {
             return Ok(None);
         }
+        let classes = classes.get_or_init(|| Arc::new(Classes::new(medium, band))).clone();
+        let bytes = lines.len() * classes.classes.len() * size_of::<f64>();
+        check_memory(bytes as f64, "the emission of the lines", "use a narrower window, or fewer lines")?;
+        let mut lights = survey(medium, &classes, &edges, &|red| medium.thermal_share(red), &lines);
+        let emitted = lights.iter().map(|light| light.emitted).sum();
 
-        let level = |(ends, own): (&[f64], &super::survey::Light)| {
+        let level = |(ends, own): (&[f64], &Light)| {
             (ends[1], (star.between([ends[0], ends[1]]) + own.total()) / (ends[1] - ends[0]))
         };
-        let levels: Vec<(f64, f64)> = edges.windows(2).zip(&survey.lights).map(level).collect();
+        let levels: Vec<(f64, f64)> = edges.windows(2).zip(&lights).map(level).collect();
         // Each wavelength gets the packets that the launch would give it, shared among its sources.
         let mut below = Vec::new();
-        for light in &mut survey.lights {
+        for light in &mut lights {
             let (own, continuum) = (light.total(), levels[light.step].1);
             let (wavelength, level) = match light.channel {
                 Channel::Continuum([blue, red]) => (blue.midpoint(red), continuum),
                 Channel::Line(line) => {
-                    let width = 2.0 * medium.spread().max(1e-5) * wavelengths[line];
-                    (wavelengths[line], continuum + own / width)
+                    let centre = plasma.line_wavelengths()[line];
+                    let reach = medium.widths.as_ref().map_or(0.0, |widths| 0.1 * widths.reach(line));
+                    (centre.clamp(band[0], band[1]), continuum + own / (2.0 * medium.spread().max(reach).max(1e-5) * centre))
                 }
             };
             below.push(if own > 0.0 { own / level * launch.density(wavelength) } else { 0.0 });
@@ -99,7 +133,7 @@ impl Thermal {
         let own = below.iter().sum::<f64>().min(1.0);
         let share = (own.sqrt() / (own.sqrt() + (1.0 - own).sqrt())).clamp(0.01, 0.95);
         accumulate(&mut below);
-        Ok(Some(Self { survey, below, share, emitted, levels }))
+        Ok(Some(Self { places: medium.grid.wind.places(), classes, lights, below, share, emitted, levels }))
     }
 
     /// About the L_λ of the continuum that gets out, erg/s/Å.
@@ -107,30 +141,64 @@ impl Thermal {
         self.levels[self.levels[..self.levels.len() - 1].partition_point(|level| level.0 < wavelength)].1
     }
 
+    /// The layer of a cell from which a channel's light gets out, if that is a small part of it.
+    fn surface_layer(&self, medium: &Medium, cell: usize, start: &Start) -> Option<SurfaceLayer> {
+        // The depth of a cell's middle is at least that from its nearest face, at any wavelength.
+        if f64::from(self.classes.depths[cell]) < 0.5 * OPAQUE_CELL {
+            return None;
+        }
+        let (wind, frequency) = (&medium.grid.wind, ComovingFrequency::from_wavenumber(start.wavelength.recip()));
+        let opacity = medium.plasma.continuum(cell, frequency);
+        let density = self.classes.densities[cell];
+        let continuum =
+            effective_opacity(opacity.bound_free + opacity.free_free, opacity.electron) * density * wind.star_radius();
+        let core = match (start.channel, &medium.widths) {
+            (Channel::Line(line), Some(widths)) => medium.line_depth(line, cell, density) * widths.shape(line, cell).at(0.0),
+            _ => 0.0,
+        };
+        let is_opaque = continuum.max(core) * self.classes.widths[cell] > OPAQUE_CELL;
+        is_opaque.then(|| SurfaceLayer { thickness: 2.0 / continuum.max(core), is_of_line: core > continuum })
+    }
+
+    pub fn start(&self, medium: &Medium, strata: &Strata, rng: &mut Pcg64Mcg) -> Start {
+        let (wind, star_radius) = (&medium.grid.wind, medium.grid.wind.star_radius());
+        let (index, channel_chance, within) = pick(&self.below, strata.wavelength);
+        let Light { channel, emergent, .. } = &self.lights[index];
+        let wavelength = match *channel {
+            Channel::Continuum([blue, red]) => blue * (red / blue).powf(within),
+            Channel::Line(line) => medium.plasma.line_wavelengths()[line],
+        };
+        let (class, class_chance, within) = pick(emergent, strata.mu);
+        let class = &self.classes.classes[class];
+        let (cell, cell_chance, within) = pick(&class.below, within);
+        let cell = class.cells[cell] as usize;
+        let place = wind.place(&self.places, cell, [within, strata.place[0], strata.azimuth]);
+        let Some((position, volume)) = place.filter(|place| place.0.length() > medium.floor * star_radius) else {
+            let position = DVec3::Z * medium.floor.midpoint(medium.grid.outer_radius);
+            return Start { channel: *channel, wavelength, position, volume: 0.0 };
+        };
+        let volume = volume / (star_radius.powi(3) * channel_chance * class_chance * cell_chance);
+        let mut start = Start { channel: *channel, wavelength, position: position / star_radius, volume };
+        if let Some(layer) = self.surface_layer(medium, cell, &start) {
+            let (position, weight) = layer.moved(medium, &self.classes.depths, cell, start.position, rng);
+            (start.position, start.volume) = (position, start.volume * weight);
+        }
+        start
+    }
+
     /// A packet that carries, on average, the luminosity of all the emission over `unit` erg/s.
     pub fn draw(&self, medium: &Medium, strata: &Strata, unit: f64, rng: &mut Pcg64Mcg) -> Seedling {
-        let (Medium { grid, plasma, .. }, profile) = (medium, &self.survey.profile);
-        let (index, chance, within) = pick(&self.below, strata.wavelength);
-        let light = &self.survey.lights[index];
-        let (zone, zone_chance, height) = pick(&light.emergent, strata.mu);
-        let zone = light.first_zone + zone;
-        let depths = &self.survey.depths[light.step];
-        let (height, weight) = escaping_place(depths[zone], depths[zone + 1], height.min(1.0));
-        let [inner, outer] = [zone, zone + 1].map(|edge| profile.radii[edge].powi(3));
-        let outward = on_cone(DVec3::Z, 1.0 - 2.0 * strata.place[0], strata.place[1]);
-        let position = outward * (inner + (outer - inner) * height).cbrt();
-        let (gas, star_radius) = (grid.matter(position), grid.wind.star_radius());
-        let (cell, density) = gas.unwrap_or_default();
-        let volume = profile.volume(zone) * weight / (chance * zone_chance);
+        let Medium { grid, plasma, .. } = medium;
+        let Start { channel, wavelength, position, volume } = self.start(medium, strata, rng);
+        let ((cell, density), star_radius) = (grid.matter(position).unwrap_or_default(), grid.wind.star_radius());
         let energy = |intensity: f64| 4.0 * PI * star_radius * star_radius * volume * intensity / unit;
-        if let (Channel::Line(line), Some(widths)) = (light.channel, &medium.widths) {
+        if let (Channel::Line(line), Some(widths)) = (channel, &medium.widths) {
             let release = medium.release(widths, position, line, false, rng);
             let energy = energy(plasma.line_source(line, cell) * release.opacity);
             return Seedling { thermal: true, ..medium.released(&release, energy) };
         }
-        let (emission, intensity) = match light.channel {
+        let (emission, intensity) = match channel {
             Channel::Continuum([blue, red]) => {
-                let wavelength = blue * (red / blue).powf(within);
                 let frequency = ComovingFrequency::from_wavenumber(wavelength.recip());
                 let [bound_free, free_free] = plasma.emissivity(cell, frequency);
                 let emission = if uniform(rng) * (bound_free + free_free) < bound_free {
@@ -142,14 +210,12 @@ impl Thermal {
                 (emission, (bound_free + free_free) * scale)
             }
             Channel::Line(line) => {
-                let depth = medium.line_depth(line, cell, density);
-                let escape =
-                    mean_escape(grid.motion(position).1, depth, outward, [strata.azimuth, uniform(rng)]);
+                let (depth, shifts) = (medium.line_depth(line, cell, density), [uniform(rng), uniform(rng)]);
+                let escape = mean_escape(grid.motion(position).1, depth, position.normalize(), shifts);
                 (Emission::Line(line), plasma.line_source(line, cell) * depth * escape)
             }
         };
-        let seedling =
-            medium.seedling(position, cell, emission, energy(intensity), Reemission::EscapeProbability);
+        let seedling = medium.seedling(position, cell, emission, energy(intensity), Reemission::EscapeProbability);
         Seedling { thermal: true, ..seedling }
     }
 }

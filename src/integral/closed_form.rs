@@ -4,6 +4,7 @@
 //! star's light. Its source function is the mean of that, weighted by the escape probability.
 
 use std::f64::consts::PI;
+use std::ops::Range;
 
 use glam::DVec3;
 
@@ -12,13 +13,14 @@ use crate::plasma::{LineInteraction, Reemission};
 use crate::transport::{Medium, escape_probability};
 use crate::units::frames::Doppler;
 
+/// The radii, and the directions on each side of the star's limb. A coarse ray has half of each.
 const NODES: usize = 256;
-/// The directions on each side of the star's limb.
 const DIRECTIONS: u32 = 48;
 /// More lines than this are left to the packets.
 const MOST_LINES: usize = 16;
 
 /// A line, and at ascending radii r³ times its source function.
+#[derive(Clone)]
 pub(super) struct ClosedLine {
     pub line: usize,
     nodes: Vec<[f64; 2]>,
@@ -33,10 +35,10 @@ pub(super) fn isotropic_escape(medium: &Medium, depth: f64, radius: f64) -> f64 
 
 impl ClosedLine {
     /// Those of `lines` for which the closed form is exact. An energy of 1 is `unit` erg/s.
-    pub fn among(medium: &Medium, lines: &[(usize, f64)], unit: f64) -> Vec<Self> {
+    pub fn among(medium: &Medium, lines: Range<usize>, unit: f64, is_coarse: bool) -> Vec<Self> {
+        let (nodes, directions) = if is_coarse { (NODES / 2, DIRECTIONS / 2) } else { (NODES, DIRECTIONS) };
         let (grid, wavelengths) = (&medium.grid, medium.plasma.line_wavelengths());
-        let holds = grid.kind == "shells"
-            && medium.widths.is_none()
+        let holds = medium.widths.is_none()
             && lines.len() <= MOST_LINES
             && !medium.plasma.has_continuum()
             && medium.interaction == LineInteraction::Scatter
@@ -48,29 +50,29 @@ impl ClosedLine {
                     < wavelengths[*line] * (1.0 - grid.max_speed)
         };
         let close = |line: usize| {
-            let node = |radius: f64| [radius, radius.powi(3) * source_function(medium, line, radius) / unit];
+            let node = |radius: f64| [radius, radius.powi(3) * source_function(medium, line, radius, directions) / unit];
             Self {
                 line,
                 nodes: medium
                     .profile
-                    .cuts(&medium.plasma, medium.floor, NODES)
+                    .cuts(&medium.plasma, medium.floor, nodes)
                     .into_iter()
                     .map(node)
                     .collect(),
             }
         };
-        lines.iter().map(|pair| pair.0).filter(|line| holds && is_lone(line)).map(close).collect()
+        lines.filter(|line| holds && is_lone(line)).map(close).collect()
     }
 
     #[inline]
     pub fn at(&self, radius: f64) -> f64 {
-        let below = self.nodes[1..NODES].partition_point(|node| node[0] <= radius);
+        let below = self.nodes[1..self.nodes.len() - 1].partition_point(|node| node[0] <= radius);
         let ([inner, first], [outer, second]) = (self.nodes[below], self.nodes[below + 1]);
         first + (second - first) * (radius - inner) / (outer - inner)
     }
 }
 
-fn source_function(medium: &Medium, line: usize, radius: f64) -> f64 {
+fn source_function(medium: &Medium, line: usize, radius: f64, directions: u32) -> f64 {
     let (position, surface) = (DVec3::Z * radius, &medium.surface);
     let (velocity, gradient) = medium.grid.motion(position);
     let depth =
@@ -78,8 +80,8 @@ fn source_function(medium: &Medium, line: usize, radius: f64) -> f64 {
     let limb = (1.0 - radius.powi(-2)).max(0.0).sqrt();
     let (mut absorbed, mut escaping) = (0.0, 0.0);
     for [low, high] in [[-1.0, limb], [limb, 1.0]] {
-        let step = (high - low) / f64::from(DIRECTIONS);
-        for mu in (0..DIRECTIONS).map(|index| low + step * (f64::from(index) + 0.5)) {
+        let step = (high - low) / f64::from(directions);
+        for mu in (0..directions).map(|index| low + step * (f64::from(index) + 0.5)) {
             let direction = DVec3::new((1.0 - mu * mu).sqrt(), 0.0, mu);
             let Doppler(doppler) = Doppler::new(direction, velocity);
             let slope = direction.dot(gradient * direction).abs().max(1e-100);

@@ -1,0 +1,52 @@
+//! The two ways to a spectrum, and which of them a run takes by default.
+
+use serde::{Deserialize, Serialize};
+
+use super::comb::Comb;
+use super::line_choice::lines_near;
+use super::mesh::is_smooth_sphere;
+use crate::error::Result;
+use crate::plasma::LineInteraction;
+use crate::transport::{Instruments, Medium};
+
+/// In a scattering wind, rays gain nothing once the window holds more lines than this.
+const MOST_SCATTERING_LINES: usize = 300;
+
+/// How the spectrum is worked out. It changes the noise and the cost, and never the physics.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Method {
+    /// Counts the packets that escape, and peels them off towards observers.
+    Packets,
+    /// Integrates the transfer equation along rays, and takes the scattered light from packets.
+    Integral,
+}
+
+impl Method {
+    /// The method that is `asked` for, unless rays cannot carry the window. Without one, the method
+    /// that reaches a given error sooner.
+    ///
+    /// Rays gain wherever they carry the light that is noisy with packets: the wind's own emission
+    /// in any wind, and scattered light in a smooth sphere. The rule depends on neither the number
+    /// of packets nor the observers, so a run keeps its method when it is extended.
+    pub(crate) fn chosen(asked: Option<Self>, medium: &Medium, instruments: &Instruments) -> Result<Self> {
+        let (window, comb) = (&instruments.window, Comb::for_window(medium, instruments));
+        let lines = lines_near(medium, window).len();
+        let rays_gain = |Comb { teeth, .. }: Comb| {
+            let samples_every_line = lines == 0 || teeth.resolution(teeth.min) * medium.spread() > 1.0;
+            // Only packets fill these tables, and rays would take time from them.
+            let counts_packets = instruments.directions[0] > 0 || instruments.meter.is_some();
+            samples_every_line
+                && (medium.interaction != LineInteraction::Scatter
+                    || !counts_packets
+                        && lines <= MOST_SCATTERING_LINES
+                        && is_smooth_sphere(medium, [window.min, window.max]))
+        };
+        match asked {
+            Some(Self::Integral) => comb.map(|_| Self::Integral),
+            None if comb.is_ok_and(rays_gain) => Ok(Self::Integral),
+            _ => Ok(Self::Packets),
+        }
+    }
+}

@@ -1,0 +1,95 @@
+//! Turns the tallies of the images into their table.
+
+use crate::run::Outcome;
+use crate::tables::Table;
+use crate::transport::{Camera, Estimate};
+
+use super::tabulate::{SPECTRAL, WAVELENGTH};
+
+/// A pixel's samples are few, so their variance is pooled with the mean of the 3 × 3 pixels around
+/// it, which counts as this many samples.
+const POOLED_SAMPLES: f64 = 4.0;
+
+/// The score of a pixel in one channel, and the part of its error that the rays bring to all channels alike.
+#[derive(Clone, Copy)]
+struct Pixel {
+    light: Estimate,
+    shared_error: f64,
+}
+
+impl Outcome {
+    pub(super) fn images(&self) -> Option<Table> {
+        let (instruments, camera) = (&self.instruments, self.instruments.camera.as_ref()?);
+        let (side, channels, views) = (camera.pixels, &camera.channels, 0..instruments.views.len());
+        let plane = |view: usize, channel: usize| {
+            let unit = self.experiment.launch.unit / channels.width(channel) / instruments.channel_gain(channel);
+            let scaled = move |it: Pixel| Pixel { light: it.light.times(unit), shared_error: it.shared_error * unit };
+            self.channel(camera, view, channel).into_iter().map(scaled)
+        };
+        let planes = views.clone().flat_map(|view| (0..channels.count).map(move |channel| (view, channel)));
+        let pixels: Vec<Pixel> = planes.flat_map(|(view, channel)| plane(view, channel)).collect();
+        let rows = || views.clone().flat_map(|view| (0..camera.voxels()).map(move |voxel| (view, voxel)));
+        let channel = |voxel: usize| voxel / (side * side);
+        let table = Table::new("images")
+            .count("observer", rows().map(|row| row.0 as u64).collect())
+            .float("wavelength", WAVELENGTH, rows().map(|row| channels.centre(channel(row.1))).collect())
+            .bin_edges(channels, rows().map(|row| channel(row.1)))
+            .float("x", "", rows().map(|row| camera.pixel_centre(row.1 % side)).collect())
+            .float("y", "", rows().map(|row| camera.pixel_centre(row.1 / side % side)).collect())
+            .estimates("luminosity", SPECTRAL, pixels.iter().map(|pixel| pixel.light))
+            .float("shared_error", SPECTRAL, pixels.iter().map(|pixel| pixel.shared_error).collect());
+        Some(table.meta("windlight.star_radius", self.simulation.grid.wind.star_radius()))
+    }
+
+    /// The pixels of one channel.
+    fn channel(&self, camera: &Camera, view: usize, channel: usize) -> Vec<Pixel> {
+        let (instruments, totals, count) = (&self.instruments, &self.totals, camera.pixels.pow(2));
+        let slots = (0..count).map(|pixel| instruments.image_slot(view, channel * count + pixel));
+        let independent = |light: Estimate| Pixel { light, shared_error: 0.0 };
+        if !instruments.tracing {
+            return slots.map(|slot| independent(totals.estimate(slot))).collect();
+        }
+        let imaging_batches = instruments.rays_slot() + 1;
+        if totals.sum(imaging_batches) > 0.0 {
+            return slots.map(|slot| independent(totals.estimate_among(slot, imaging_batches))).collect();
+        }
+        let bin = instruments.window.index(camera.channels.centre(channel)).unwrap_or(0);
+        let spectrum = totals.estimate(instruments.view_slot(view, bin)).value;
+        let of_shells = if spectrum > 0.0 { (self.mesh_error(Some(view), bin) / spectrum).abs().min(1.0) } else { 0.0 };
+        let pixel = |(slot, sampled): (usize, Estimate)| {
+            let scored = totals.estimate(slot);
+            let value = scored.value + sampled.value;
+            let shared_error = sampled.error.hypot(of_shells * value);
+            Pixel { light: Estimate { value, error: scored.error.hypot(shared_error) }, shared_error }
+        };
+        slots.zip(self.sampled(camera, view, channel)).map(pixel).collect()
+    }
+
+    /// What rays have sampled of each pixel, scaled to the sum that the rays of the spectrum give.
+    fn sampled(&self, camera: &Camera, view: usize, channel: usize) -> Vec<Estimate> {
+        let (instruments, totals, side) = (&self.instruments, &self.totals, camera.pixels);
+        let counts: Vec<f64> = (0..side * side).map(|pixel| totals.sum(instruments.samples_slot(pixel))).collect();
+        let slot = |pixel: usize| instruments.sampled_slot(view, channel * side * side + pixel);
+        let samples: Vec<[f64; 2]> = (0..side * side).map(|pixel| totals.samples(slot(pixel), counts[pixel])).collect();
+        let variance_of_mean = |pixel: usize| {
+            let around = |index: usize| index.saturating_sub(1)..side.min(index + 2);
+            let (rows, columns) = (around(pixel / side), around(pixel % side));
+            let near = rows.clone().flat_map(|row| &samples[row * side..][columns.clone()]);
+            let pooled = near.map(|sample| sample[1]).sum::<f64>() / (rows.len() * columns.len()) as f64;
+            let freedom = counts[pixel] - 1.0;
+            (freedom * samples[pixel][1] + POOLED_SAMPLES * pooled) / (freedom + POOLED_SAMPLES) / counts[pixel]
+        };
+        let variances: Vec<f64> = (0..side * side).map(variance_of_mean).collect();
+        let (sum, sum_variance) = (samples.iter().map(|sample| sample[0]).sum::<f64>(), variances.iter().sum::<f64>());
+        if sum <= 0.0 {
+            return vec![Estimate::default(); side * side];
+        }
+        let whole = totals.estimate(instruments.frame_slot(view, channel));
+        let scaled = |([mean, _], variance): ([f64; 2], f64)| {
+            let share = mean / sum;
+            let of_share = ((1.0 - share).powi(2) * variance + share * share * (sum_variance - variance)).sqrt() / sum;
+            Estimate { value: share * whole.value, error: (of_share * whole.value).hypot(share * whole.error) }
+        };
+        samples.into_iter().zip(variances).map(scaled).collect()
+    }
+}

@@ -1,0 +1,104 @@
+//! Moves the place of an emission in an opaque cell towards the faces through which it can be seen.
+//!
+//! The place slides along a chord of its cell, in one of three perpendicular directions, to a distance
+//! from an end that is drawn on the scale of the mean free path. Its weight is the inverse of the mean
+//! density of the three choices (the balance heuristic of Veach & Guibas 1995). One of the three is
+//! always steep to a face, so the weights stay bounded whatever the shape and the depth of the cell.
+//! The constants change only the noise.
+
+use glam::DVec3;
+use rand_pcg::Pcg64Mcg;
+
+use crate::grid::Ray;
+use crate::transport::medium::Medium;
+use crate::transport::random::{isotropic, uniform};
+
+/// However deep the gas beyond a face lies, that end of a chord gets this share of the places.
+const LEAST_END_SHARE: f64 = 0.03;
+/// The share of the places that stay even along the chord, for the continuum and for a line of finite width.
+const EVEN_IN_CONTINUUM: f64 = 0.05;
+const EVEN_IN_LINE: f64 = 0.4;
+/// Faces are located to about a hundredth of this, in stellar radii.
+const THINNEST: f64 = 1e-8;
+
+/// The layer under the faces of a cell from which its light gets out.
+#[derive(Clone, Copy)]
+pub(super) struct SurfaceLayer {
+    /// About the mean free path, in stellar radii.
+    pub thickness: f64,
+    /// A line's escape probability falls as 1/τ, and the continuum's is sampled as 1/τ².
+    pub is_of_line: bool,
+}
+
+/// The part of a line that lies in one cell.
+struct Chord {
+    /// The distances back and ahead to its ends.
+    distances: [f64; 2],
+    /// The chance of a place near each end.
+    shares: [f64; 2],
+}
+
+impl Chord {
+    /// `depths` are the optical depths of the middles of all cells.
+    fn new(medium: &Medium, depths: &[f32], cell: usize, position: DVec3, direction: DVec3) -> Self {
+        let (wind, unit) = (&medium.grid.wind, medium.grid.wind.star_radius());
+        let ends = [-direction, direction].map(|direction| {
+            let ray = Ray { origin: position, direction };
+            let (to_edge, on_star) = ray.distance_to_edge([medium.floor, medium.grid.outer_radius]);
+            let to_face = wind.passage(position * unit, direction, to_edge * unit).length / unit;
+            let beyond = match to_face < to_edge {
+                true => wind.locate(ray.at(to_face) * unit),
+                false => on_star.then_some(cell),
+            };
+            (to_face.min(to_edge), (1.0 + beyond.map_or(0.0, |cell| f64::from(depths[cell]))).powi(-2))
+        });
+        let back = (ends[0].1 / (ends[0].1 + ends[1].1)).clamp(LEAST_END_SHARE, 1.0 - LEAST_END_SHARE);
+        Self { distances: ends.map(|end| end.0), shares: [back, 1.0 - back] }
+    }
+
+    fn length(&self) -> f64 {
+        self.distances[0] + self.distances[1]
+    }
+}
+
+impl SurfaceLayer {
+    fn even_share(&self) -> f64 {
+        if self.is_of_line { EVEN_IN_LINE } else { EVEN_IN_CONTINUUM }
+    }
+
+    /// The distance from the end of a chord, for a number in (0, 1).
+    fn distance(&self, length: f64, draw: f64) -> f64 {
+        let depth = length / self.thickness;
+        self.thickness
+            * if self.is_of_line { (draw * depth.ln_1p()).exp_m1() } else { draw * depth / (1.0 + (1.0 - draw) * depth) }
+    }
+
+    /// The density of places on a chord, over that of even ones.
+    fn density(&self, chord: &Chord) -> f64 {
+        let depth = (chord.length() / self.thickness).max(1e-100);
+        let from_end = |end: usize| {
+            let below = 1.0 + chord.distances[end] / self.thickness;
+            chord.shares[end] * if self.is_of_line { depth / (below * depth.ln_1p()) } else { (1.0 + depth) / (below * below) }
+        };
+        self.even_share() + (1.0 - self.even_share()) * (from_end(0) + from_end(1))
+    }
+
+    /// A new place for one that is even in its cell, and the factor on its weight.
+    pub fn moved(mut self, medium: &Medium, depths: &[f32], cell: usize, position: DVec3, rng: &mut Pcg64Mcg) -> (DVec3, f64) {
+        self.thickness = self.thickness.max(THINNEST);
+        let along = isotropic(rng);
+        let across = along.cross(isotropic(rng)).try_normalize().unwrap_or_else(|| along.any_orthonormal_vector());
+        let mut chord = Chord::new(medium, depths, cell, position, along);
+        let (length, mut shift) = (chord.length(), 0.0);
+        if uniform(rng) >= self.even_share() {
+            let distance = self.distance(length, uniform(rng));
+            shift = if uniform(rng) < chord.shares[0] { distance } else { length - distance } - chord.distances[0];
+        } else if length > 0.0 {
+            shift = uniform(rng) * length - chord.distances[0];
+        }
+        chord.distances = [(chord.distances[0] + shift).max(0.0), (chord.distances[1] - shift).max(0.0)];
+        let position = position + along * shift;
+        let others = [across, along.cross(across)].map(|direction| Chord::new(medium, depths, cell, position, direction));
+        (position, 3.0 / (self.density(&chord) + self.density(&others[0]) + self.density(&others[1])))
+    }
+}
