@@ -173,7 +173,8 @@ impl Beam {
                     add(&mut self.scattered, tooth, seen, source);
                 }
                 let after: [f32; N] = from_fn(|lane| before[lane] * passing[lane]);
-                let after: [f32; N] = from_fn(|lane| if after[lane].abs() > OPAQUE { after[lane] } else { 0.0 });
+                let after: [f32; N] =
+                    from_fn(|lane| if after[lane].abs() > OPAQUE { after[lane] } else { 0.0 });
                 self.transmission[tooth..tooth + N].copy_from_slice(&after);
             }
         }

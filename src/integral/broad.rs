@@ -151,8 +151,10 @@ impl March<'_> {
 
     fn refine(&mut self, front: &Node, back: &Node, halvings: u32, must_halve: bool) {
         let (medium, active) = (self.sources.medium, &self.marcher.active);
-        let (middle, laxity) =
-            (self.node(front.distance.midpoint(back.distance)), if self.sources.resolution.is_coarse { 2.0 } else { 1.0 });
+        let (middle, laxity) = (
+            self.node(front.distance.midpoint(back.distance)),
+            if self.sources.resolution.is_coarse { 2.0 } else { 1.0 },
+        );
         let densities = [front, &middle, back].map(|node| node.density);
         let (least, most) =
             (densities.into_iter().fold(f64::INFINITY, f64::min), densities.into_iter().fold(0.0, f64::max));
@@ -161,7 +163,8 @@ impl March<'_> {
         }
         let (change, width) =
             ((front.q - back.q).abs(), self.widths.shape(active[0].line, middle.cell).width);
-        let is_bent = (middle.q - front.q.midpoint(back.q)).abs() > laxity * (laxity * BEND_PER_WIDTH * width + BEND_PER_CHANGE * change);
+        let is_bent = (middle.q - front.q.midpoint(back.q)).abs()
+            > laxity * (laxity * BEND_PER_WIDTH * width + BEND_PER_CHANGE * change);
         let is_steep = most > (laxity * DENSITY_CHANGE).exp() * least;
         let is_thick = || {
             let sums = medium.plasma.line_majorants(medium.plasma.tier(most));
@@ -249,8 +252,7 @@ impl March<'_> {
         let Marcher { blend, depths, .. } = &mut *self.marcher;
         for (place, depth, source) in blend.drain(..) {
             let light = &mut self.light[place];
-            let ([total, seen], passing) =
-                (&mut depths[light.tooth], &mut self.transmission[light.tooth]);
+            let ([total, seen], passing) = (&mut depths[light.tooth], &mut self.transmission[light.tooth]);
             if *total > 0.0 {
                 let escaping = escape_probability(*total);
                 let after = f64::from(*passing) * (1.0 - *total * escaping);

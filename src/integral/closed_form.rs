@@ -50,7 +50,9 @@ impl ClosedLine {
                     < wavelengths[*line] * (1.0 - grid.max_speed)
         };
         let close = |line: usize| {
-            let node = |radius: f64| [radius, radius.powi(3) * source_function(medium, line, radius, directions) / unit];
+            let node = |radius: f64| {
+                [radius, radius.powi(3) * source_function(medium, line, radius, directions) / unit]
+            };
             Self {
                 line,
                 nodes: medium

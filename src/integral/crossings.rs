@@ -41,7 +41,13 @@ pub(super) struct Crossings {
 
 impl Crossings {
     /// `lines` are those of this ray, each with its chance of that.
-    pub fn find(&mut self, sources: &Sources, (ray, length): (&Ray, f64), wavelengths: &[f64], lines: &[(usize, f32)]) {
+    pub fn find(
+        &mut self,
+        sources: &Sources,
+        (ray, length): (&Ray, f64),
+        wavelengths: &[f64],
+        lines: &[(usize, f32)],
+    ) {
         let (Self { ahead, pairs, ratios, owners }, medium) = (self, sources.medium);
         let (centres, speed) = (medium.plasma.line_wavelengths(), medium.grid.max_speed);
         ahead.clear();
@@ -67,8 +73,10 @@ impl Crossings {
         owners.extend(pairs.iter().map(|pair| pair.line));
         medium.all_resonances(ray, length, ratios, owners, &mut |resonance, pair| {
             if resonance.depth > 0.0 {
-                let (distance, absorbed) = (resonance.distance, resonance.depth * escape_probability(resonance.depth));
-                let emitted = sources.line_intensity(resonance, ray.at(distance), absorbed) * ratios[pair].powi(4);
+                let (distance, absorbed) =
+                    (resonance.distance, resonance.depth * escape_probability(resonance.depth));
+                let emitted =
+                    sources.line_intensity(resonance, ray.at(distance), absorbed) * ratios[pair].powi(4);
                 ahead.push(Crossing { distance, pair, emitted, absorbed });
             }
         });

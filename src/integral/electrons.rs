@@ -88,8 +88,10 @@ impl<'a> ElectronField<'a> {
     /// The tables at a position, and the weights of their parts in the emissivity towards `outgoing`.
     #[inline]
     pub fn emission(&self, position: DVec3, outgoing: DVec3, opacity: f64) -> (&[f32], [f32; PARTS]) {
-        let (squared_radius, size) = (position.length_squared(), self.comb.phases * PARTS * self.comb.entries);
-        let (scale, mu_squared) = (1.5 * opacity / squared_radius, outgoing.dot(position).powi(2) / squared_radius);
+        let (squared_radius, size) =
+            (position.length_squared(), self.comb.phases * PARTS * self.comb.entries);
+        let (scale, mu_squared) =
+            (1.5 * opacity / squared_radius, outgoing.dot(position).powi(2) / squared_radius);
         let weights = [1.0 - mu_squared, 1.0 + mu_squared].map(|pattern| (scale * pattern) as f32);
         (&self.tables[self.mesh.shell(squared_radius.sqrt()) * size..][..size], weights)
     }

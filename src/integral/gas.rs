@@ -98,12 +98,15 @@ impl GasTables {
         if self.tables == 0 {
             return work(&[]);
         }
-        let (start, edges) = self.starts.get(&(cell as u64)).cloned().unwrap_or_else(|| self.tabulate(medium, cell));
+        let (start, edges) =
+            self.starts.get(&(cell as u64)).cloned().unwrap_or_else(|| self.tabulate(medium, cell));
         let (entries, size) = (self.comb.entries, self.tables * self.comb.entries);
         for edge in &self.edges[edges] {
             let red = wavelengths.partition_point(|at| *at < edge.wavelength * doppler);
-            let blue = red.checked_sub(1).map(|tooth| shift.entry_of(tooth)).filter(|entry| *entry > edge.entry);
-            let red = (red < wavelengths.len()).then(|| shift.entry_of(red)).filter(|entry| *entry <= edge.entry);
+            let blue =
+                red.checked_sub(1).map(|tooth| shift.entry_of(tooth)).filter(|entry| *entry > edge.entry);
+            let red =
+                (red < wavelengths.len()).then(|| shift.entry_of(red)).filter(|entry| *entry <= edge.entry);
             let wrong = blue.map(|entry| (entry, edge.entry)).or(red.map(|entry| (entry, edge.entry + 1)));
             if let Some((entry, right)) = wrong.filter(|pair| pair.0.max(pair.1) < entries) {
                 for table in (start..start + size).step_by(entries) {
@@ -136,7 +139,9 @@ impl GasTables {
     /// Notes the edge between an entry and the next, whose values are `ends`, if there is one.
     fn find_edge(&mut self, medium: &Medium, cell: usize, entry: usize, mut ends: [Values; 2]) {
         let jump = |a: &Values, b: &Values| {
-            (0..self.tables).map(|table| ((a[table] + 1e-300) / (b[table] + 1e-300)).ln().abs()).fold(0.0, f64::max)
+            (0..self.tables)
+                .map(|table| ((a[table] + 1e-300) / (b[table] + 1e-300)).ln().abs())
+                .fold(0.0, f64::max)
         };
         let mut places = [entry as f64, entry as f64 + 1.0];
         for _ in 0..EDGE_HALVINGS {
@@ -176,7 +181,8 @@ impl GasTables {
             return self.interpolate(start, [low, high], ends);
         }
         let middle = low.midpoint(high);
-        let (found, share) = (self.values(medium, cell, middle as f64), (middle - low) as f64 / (high - low) as f64);
+        let (found, share) =
+            (self.values(medium, cell, middle as f64), (middle - low) as f64 / (high - low) as f64);
         let fits = |table: usize| {
             let [first, last] = ends.map(|end| end[table]);
             let guess = if first > 0.0 { first * (last / first).powf(share) } else { last };

@@ -73,7 +73,8 @@ mod tests {
 
     #[test]
     fn every_pixel_gets_as_many_samples_as_the_others_and_more_with_more_packets() {
-        let camera = Camera { pixels: 50, half_width: 3.0, channels: Bins::new(1.0, 2.0, 1, Spacing::Linear) };
+        let camera =
+            Camera { pixels: 50, half_width: 3.0, channels: Bins::new(1.0, 2.0, 1, Spacing::Linear) };
         let (frame, mut counts) = (Frame::new(camera, 1.0, false), vec![0; 2500]);
         for batch in 0..100 {
             let ids = Batching::RAYS.packets(batch);

@@ -101,7 +101,8 @@ mod tests {
     #[test]
     fn each_weak_line_is_taken_as_often_as_its_chance_says() {
         let (weak, mut hazards) = (vec![(0, 0.4), (1, 0.01), (3, 0.2)], vec![0.0]);
-        weak.iter().for_each(|line| hazards.push(hazards[hazards.len() - 1] - f64::ln(1.0 - f64::from(line.1))));
+        weak.iter()
+            .for_each(|line| hazards.push(hazards[hazards.len() - 1] - f64::ln(1.0 - f64::from(line.1))));
         let (choice, mut rng) = (LineChoice { strong: vec![2], weak, hazards }, Seed::new(1).stream());
         let (mut counts, mut taken, rays) = ([0.0; 4], Vec::new(), 100_000);
         for _ in 0..rays {
@@ -110,7 +111,9 @@ mod tests {
             taken.iter().for_each(|line| counts[line.0] += 1.0 / f64::from(rays));
         }
         for (found, chance) in counts.into_iter().zip([0.4, 0.01, 1.0, 0.2]) {
-            assert!((found - chance).abs() < 4.0 * f64::sqrt(chance * (1.0 - chance) / f64::from(rays)) + 1e-9);
+            assert!(
+                (found - chance).abs() < 4.0 * f64::sqrt(chance * (1.0 - chance) / f64::from(rays)) + 1e-9
+            );
         }
     }
 }

@@ -62,7 +62,8 @@ impl EmissionWeights {
 
     fn nodes(&self, medium: &Medium) -> Vec<Node> {
         let (grid, mut nodes) = (&medium.grid, Vec::new());
-        let faces: Vec<f64> = grid.wind.radial_edges().iter().map(|edge| edge / grid.wind.star_radius()).collect();
+        let faces: Vec<f64> =
+            grid.wind.radial_edges().iter().map(|edge| edge / grid.wind.star_radius()).collect();
         for (shell, ends) in self.mesh.radii.windows(2).enumerate() {
             let [first, last] = [ends[0], ends[1]].map(|end| faces.partition_point(|face| *face < end));
             let inside = faces[first..last].iter().step_by((last - first) / MOST_PIECES + 1);
@@ -135,7 +136,8 @@ impl<'a> LineEmission<'a> {
                 continue;
             }
             let groups = energies.chunks(joined).zip(self.weights.of_line(medium, place).chunks(joined));
-            let sums = groups.map(|(energies, weights)| [energies, weights].map(|part| part.iter().sum::<f64>()));
+            let sums =
+                groups.map(|(energies, weights)| [energies, weights].map(|part| part.iter().sum::<f64>()));
             sources.extend(sums.map(|[energy, weight]| if weight > 0.0 { energy / weight } else { 0.0 }));
         }
     }

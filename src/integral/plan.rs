@@ -88,10 +88,11 @@ impl Integral {
         let depths = medium.typical_depths(lines.strong.iter().copied());
         let thick = || depths.iter().filter(|pair| pair.1 > 1.0).map(|pair| pair.0);
         let levels = if is_smooth_sphere(medium, [window.min, window.max]) {
-            let closed =
-                [false, true].map(|coarse| ClosedLine::among(medium, near.clone(), experiment.launch.unit, coarse));
+            let closed = [false, true]
+                .map(|coarse| ClosedLine::among(medium, near.clone(), experiment.launch.unit, coarse));
             let is_measured = |line: &usize| {
-                let scatters = medium.interaction != LineInteraction::SourceFunction || plasma.line_ion(*line).is_none();
+                let scatters =
+                    medium.interaction != LineInteraction::SourceFunction || plasma.line_ion(*line).is_none();
                 scatters && closed[0].iter().all(|closed| closed.line != *line)
             };
             let sphere = Sphere {
@@ -121,7 +122,14 @@ impl Integral {
             experiment.launch.favour(&bands, SCATTERED_SHARE);
         }
         experiment.batching = Batching::RAYS;
-        Ok(Self { levels, lines, sky: Sky::new(experiment), lanes: Lanes::best(), packets_per_ray, starts_fine })
+        Ok(Self {
+            levels,
+            lines,
+            sky: Sky::new(experiment),
+            lanes: Lanes::best(),
+            packets_per_ray,
+            starts_fine,
+        })
     }
 
     pub(super) fn level_of(&self, first_packet: u64) -> usize {
@@ -152,12 +160,14 @@ impl Sphere<'_> {
         let (growth, doubling) = (GROWTH.powi(level as i32), f64::from(level).exp2().sqrt());
         let cuts = |count: f64| medium.profile.cuts(&medium.plasma, medium.floor, count.round() as usize);
         let fineness = doubling.min(2.0);
-        let skinned = |count: f64| Mesh { radii: self.skins.resolved(cuts(count), SKIN_FACTOR.powf(fineness.recip())) };
+        let skinned =
+            |count: f64| Mesh { radii: self.skins.resolved(cuts(count), SKIN_FACTOR.powf(fineness.recip())) };
         let electrons = medium.has_electrons().then(|| Mesh { radii: cuts(ELECTRON_SHELLS * growth) });
         let tooth = comb.teeth.resolution(comb.teeth.min).recip() / medium.spread();
         let wanted = doubling * if self.has_thick_lines { tooth / WIDEST_PHASE } else { 1.0 };
         let mut phases = (wanted.min(MOST_PHASES as f64) as usize).next_power_of_two();
-        let fits = |mesh: &Mesh, phases: usize| mesh.shells() * phases * PARTS * comb.entries <= MOST_FIELD_ENTRIES;
+        let fits =
+            |mesh: &Mesh, phases: usize| mesh.shells() * phases * PARTS * comb.entries <= MOST_FIELD_ENTRIES;
         while phases > 1 && electrons.as_ref().is_none_or(|mesh| !fits(mesh, phases)) {
             phases /= 2;
         }
@@ -178,7 +188,11 @@ impl Sphere<'_> {
         Level {
             line_weights: Some(EmissionWeights::new(fine.lines.clone(), &self.measured)),
             fine: Resolution { comb: comb.with_phases(phases), shells: Some(fine), is_coarse: false },
-            coarse: Some(Resolution { comb: comb.with_phases(phases.div_ceil(2)), shells: Some(coarse), is_coarse: true }),
+            coarse: Some(Resolution {
+                comb: comb.with_phases(phases.div_ceil(2)),
+                shells: Some(coarse),
+                is_coarse: true,
+            }),
         }
     }
 }

@@ -80,7 +80,8 @@ impl<'a> Tracer<'a> {
         let half_chord = |radius: f64| (radius * radius - impact.length_squared()).max(0.0).sqrt();
         let (end, on_floor) = (half_chord(medium.grid.outer_radius), impact.length() < medium.floor);
         let start = if on_floor { half_chord(medium.floor) } else { -end };
-        let (ray, length) = (Ray { origin: impact + view.direction * start, direction: view.direction }, end - start);
+        let (ray, length) =
+            (Ray { origin: impact + view.direction * start, direction: view.direction }, end - start);
 
         let RayLight { wavelengths, direct, beam, lines } = &mut self.light;
         wavelengths.clear();
@@ -98,12 +99,13 @@ impl<'a> Tracer<'a> {
         Path { tracer: self, sources, ray }.follow(length, rng);
         if on_floor && medium.shows_surface() {
             let (RayLight { wavelengths, direct, beam, .. }, surface) = (&mut self.light, &medium.surface);
-            let scale = surface.limb.intensity(start / medium.floor) / (PI * medium.floor.powi(2) * self.unit);
+            let scale =
+                surface.limb.intensity(start / medium.floor) / (PI * medium.floor.powi(2) * self.unit);
             let starlight = |at: f64| surface.luminosity(at, ray.origin / medium.floor) * at * scale;
             let passed = wavelengths.iter().zip(&beam.transmission);
-            direct.extend(
-                passed.map(|(&at, &passing)| if passing != 0.0 { starlight(at) * f64::from(passing) } else { 0.0 }),
-            );
+            direct.extend(passed.map(
+                |(&at, &passing)| if passing != 0.0 { starlight(at) * f64::from(passing) } else { 0.0 },
+            ));
         }
     }
 
@@ -113,7 +115,9 @@ impl<'a> Tracer<'a> {
         let crossed = &radii[radii.partition_point(|radius| *radius <= impact)..];
         let heights = crossed.iter().map(|radius| (radius * radius - impact * impact).sqrt());
         let mut from = start;
-        for to in heights.clone().rev().map(|height| -height).chain([0.0]).chain(heights).map(|to| to.min(end)) {
+        for to in
+            heights.clone().rev().map(|height| -height).chain([0.0]).chain(heights).map(|to| to.min(end))
+        {
             if to > from {
                 let radius = (impact * impact + from.abs().min(to.abs()).powi(2)).sqrt();
                 let count = ((to - from) / (shells.longest_step * radius)).ceil();

@@ -60,7 +60,13 @@ impl Sky {
     /// A pattern of `even` rays and those that are aimed. `shift` is uniform in (0, 1).
     pub fn pattern(&self, even: u64, shift: f64) -> Pattern<'_> {
         let even = even as f64;
-        Pattern { sky: self, even, on_star: (ON_STAR * even).ceil(), aimed: (self.aimed_share * even).round(), shift }
+        Pattern {
+            sky: self,
+            even,
+            on_star: (ON_STAR * even).ceil(),
+            aimed: (self.aimed_share * even).round(),
+            shift,
+        }
     }
 }
 
@@ -115,11 +121,14 @@ mod tests {
     fn the_areas_of_the_rays_add_up_to_that_of_a_small_disc_which_aiming_finds_far_more_often() {
         let (view, centre) = (View::new(1.0, 0.4), DVec3::new(3.0, -9.0, 2.0));
         let balls = vec![(centre, 0.15), (centre + 0.05, 0.1), (DVec3::X * 2.0, 1.5)];
-        let (sky, mut rng) = (Sky { floor: 1.0, outer_radius: 20.0, balls, aimed_share: 0.5 }, Seed::new(1).stream());
+        let (sky, mut rng) =
+            (Sky { floor: 1.0, outer_radius: 20.0, balls, aimed_share: 0.5 }, Seed::new(1).stream());
         let (mut small, mut whole, batches) = (0.0, 0.0, 400);
         for _ in 0..batches {
             let (pattern, sequence) = (sky.pattern(128, uniform(&mut rng)), Sequence::new(&mut rng));
-            for ([west, north], area) in (0..pattern.rays()).filter_map(|ray| pattern.place(ray, &sequence.at(ray), &view)) {
+            for ([west, north], area) in
+                (0..pattern.rays()).filter_map(|ray| pattern.place(ray, &sequence.at(ray), &view))
+            {
                 let inside = (west - centre.dot(view.west)).hypot(north - centre.dot(view.north)) < 0.1;
                 (small, whole) = (small + if inside { area } else { 0.0 }, whole + area);
             }

@@ -89,7 +89,12 @@ impl<'a, 'b> Estimator<'a, 'b> {
         lines.iter_mut().for_each(|lines| lines.restart());
         let (window, speed) = (&sources.resolution.comb.teeth, sources.medium.grid.max_speed);
         let factor = (1.0 + speed) / (1.0 - speed);
-        Self { band: [window.min / factor, window.max * factor], sources, lines, weight: (packets as f64).recip() }
+        Self {
+            band: [window.min / factor, window.max * factor],
+            sources,
+            lines,
+            weight: (packets as f64).recip(),
+        }
     }
 
     #[inline]
@@ -103,7 +108,11 @@ impl<'a, 'b> Estimator<'a, 'b> {
         let Some(clearing) = emitter.clearing() else { return lines.add(line, radius, energy) };
         // A shell's source function is a mean, with the weights of its emission.
         for (line, opacity, dwell) in clearing.sources() {
-            lines.add(line, radius, energy * dwell * opacity * isotropic_escape(self.sources.medium, opacity, radius));
+            lines.add(
+                line,
+                radius,
+                energy * dwell * opacity * isotropic_escape(self.sources.medium, opacity, radius),
+            );
         }
     }
 }
@@ -111,12 +120,15 @@ impl<'a, 'b> Estimator<'a, 'b> {
 impl RaySources for Estimator<'_, '_> {
     fn carries(&self, packet: &Packet) -> bool {
         let Sources { resolution, electrons, lines, .. } = &*self.sources;
-        let is_closed = |line| resolution.shells.iter().flat_map(|shells| &shells.closed).any(|it| it.line == line);
+        let is_closed =
+            |line| resolution.shells.iter().flat_map(|shells| &shells.closed).any(|it| it.line == line);
         match packet.origin {
             _ if packet.thermal => true,
             Origin::Direct => true,
             Origin::Electron => electrons.is_some(),
-            Origin::Line(line) => lines.is_some_and(|lines| lines.place_of(line).is_some()) || is_closed(line),
+            Origin::Line(line) => {
+                lines.is_some_and(|lines| lines.place_of(line).is_some()) || is_closed(line)
+            }
             _ => false,
         }
     }

@@ -62,7 +62,8 @@ fn intensity_scale(experiment: &Experiment) -> f64 {
 
 impl<'a> Telescope<'a> {
     pub fn new(integral: &'a Integral, experiment: &'a Experiment, instruments: &'a Instruments) -> Self {
-        let gas = GasTables::new(&experiment.medium, integral.levels[0].fine.comb, intensity_scale(experiment));
+        let gas =
+            GasTables::new(&experiment.medium, integral.levels[0].fine.comb, intensity_scale(experiment));
         let tracer = Tracer::new(&integral.lines, gas, integral.lanes, experiment.launch.unit);
         Self { integral, experiment, instruments, tracer, sources: None }
     }
@@ -72,7 +73,12 @@ impl<'a> Telescope<'a> {
         let weights = level.line_weights.as_ref();
         let sources = |resolution| Sources::new(&self.experiment.medium, resolution, weights, scale);
         let emission = weights.map(LineEmission::new);
-        LevelSources { number, emission, fine: sources(&level.fine), coarse: level.coarse.as_ref().map(sources) }
+        LevelSources {
+            number,
+            emission,
+            fine: sources(&level.fine),
+            coarse: level.coarse.as_ref().map(sources),
+        }
     }
 
     /// Follows the packets of a batch and then its rays, into the worker's scores.
@@ -133,7 +139,8 @@ impl Exposure<'_, '_> {
     /// The spectrum along `view`, or else the average over directions. The `observers` get it too.
     fn spectrum(&mut self, view: Option<View>, observers: Range<usize>, rays: u64) {
         let (instruments, comb) = (self.instruments, self.sources.fine.resolution.comb);
-        let (sequence, pattern) = (Sequence::new(&mut self.rng), self.integral.sky.pattern(rays, uniform(&mut self.rng)));
+        let (sequence, pattern) =
+            (Sequence::new(&mut self.rng), self.integral.sky.pattern(rays, uniform(&mut self.rng)));
         let checked = (uniform(&mut self.rng) * RAYS_PER_COARSE_RAY as f64) as u64;
         // For each tooth: the parts, the lines, and what a coarse ray lacks.
         let mut sums: [Vec<f64>; PARTS.len() + 2] = std::array::from_fn(|_| vec![0.0; comb.teeth.count]);
@@ -141,7 +148,8 @@ impl Exposure<'_, '_> {
         let (mut widths, mut coarse_intensities) = (Vec::new(), Vec::new());
         for index in 0..pattern.rays() {
             let strata = sequence.at(index);
-            let along = view.unwrap_or_else(|| View::new((1.0 - 2.0 * strata.place[0]).acos(), TAU * strata.place[1]));
+            let along = view
+                .unwrap_or_else(|| View::new((1.0 - 2.0 * strata.place[0]).acos(), TAU * strata.place[1]));
             let Some((sky, area)) = pattern.place(index, &strata, &along) else { continue };
             let sight = Sight { view: along, sky, shifts: [strata.wavelength, strata.depths[0]] };
             let coarse = self.sources.coarse.as_ref().filter(|_| index % RAYS_PER_COARSE_RAY == checked);
@@ -152,17 +160,32 @@ impl Exposure<'_, '_> {
             self.trace(&sight);
             let light = &self.tracer.light;
             widths.clear();
-            widths.extend(light.wavelengths.iter().map(|at| area * self.packets / comb.teeth.resolution(*at)));
-            direct.iter_mut().zip(&light.direct).zip(&widths).for_each(|((sum, direct), width)| *sum += direct * width);
+            widths
+                .extend(light.wavelengths.iter().map(|at| area * self.packets / comb.teeth.resolution(*at)));
+            direct
+                .iter_mut()
+                .zip(&light.direct)
+                .zip(&widths)
+                .for_each(|((sum, direct), width)| *sum += direct * width);
             let [recombined, braked] = &light.beam.thermal;
-            for (sums, part) in [(&mut *scattered, &light.beam.scattered), (bound_free, recombined), (free_free, braked)] {
-                sums.iter_mut().zip(part).zip(&widths).for_each(|((sum, part), width)| *sum += f64::from(*part) * width);
+            for (sums, part) in
+                [(&mut *scattered, &light.beam.scattered), (bound_free, recombined), (free_free, braked)]
+            {
+                sums.iter_mut()
+                    .zip(part)
+                    .zip(&widths)
+                    .for_each(|((sum, part), width)| *sum += f64::from(*part) * width);
             }
             for line in light.lines.iter().filter(|line| line.intensity != 0.0) {
                 let energy = line.intensity * widths[line.tooth];
                 lines[line.tooth] += energy;
                 if view.is_none() {
-                    instruments.score(self.scores, Origin::Line(line.line), line.tooth / comb.per_bin, energy);
+                    instruments.score(
+                        self.scores,
+                        Origin::Line(line.line),
+                        line.tooth / comb.per_bin,
+                        energy,
+                    );
                 }
             }
             if coarse.is_some() {
@@ -188,7 +211,9 @@ impl Exposure<'_, '_> {
             }
             for observer in observers.clone() {
                 self.scores.measured.add(instruments.view_slot(observer, bin), total * gain);
-                self.scores.measured.add(instruments.coarse_slot(Some(observer), bin), sum(PARTS.len() + 1) * gain);
+                self.scores
+                    .measured
+                    .add(instruments.coarse_slot(Some(observer), bin), sum(PARTS.len() + 1) * gain);
             }
         }
     }
@@ -200,7 +225,8 @@ impl Exposure<'_, '_> {
         let mut channels = vec![0.0; frame.camera.channels.count];
         for (&wavelength, intensity) in light.wavelengths.iter().zip(&self.intensities) {
             if let Some(channel) = frame.camera.channels.index(wavelength) {
-                channels[channel] += intensity * self.instruments.channel_gain(channel) / teeth.resolution(wavelength);
+                channels[channel] +=
+                    intensity * self.instruments.channel_gain(channel) / teeth.resolution(wavelength);
             }
         }
         channels
@@ -220,7 +246,12 @@ impl Exposure<'_, '_> {
         }
     }
 
-    fn images(&mut self, frame: &Frame, (pixels, rays): (impl Iterator<Item = usize> + Clone, u64), is_spherical: bool) {
+    fn images(
+        &mut self,
+        frame: &Frame,
+        (pixels, rays): (impl Iterator<Item = usize> + Clone, u64),
+        is_spherical: bool,
+    ) {
         let instruments = self.instruments;
         pixels.clone().for_each(|pixel| self.scores.plain.add(instruments.samples_slot(pixel), 1.0));
         if is_spherical {
@@ -263,7 +294,9 @@ impl Exposure<'_, '_> {
                 }
                 for observer in observers.clone() {
                     for (channel, score) in rings[ring].iter().enumerate() {
-                        self.scores.measured.add(instruments.sampled_slot(observer, channel * plane + pixel), score * area);
+                        self.scores
+                            .measured
+                            .add(instruments.sampled_slot(observer, channel * plane + pixel), score * area);
                     }
                 }
             }

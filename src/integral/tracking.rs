@@ -61,7 +61,12 @@ struct Tracking<'a, T> {
 }
 
 /// Takes `traveller` along a ray from its outer end, until it ends or nothing gets through.
-pub(super) fn track(medium: &Medium, (ray, length): (&Ray, f64), traveller: &mut impl Traveller, rng: &mut Pcg64Mcg) {
+pub(super) fn track(
+    medium: &Medium,
+    (ray, length): (&Ray, f64),
+    traveller: &mut impl Traveller,
+    rng: &mut Pcg64Mcg,
+) {
     let inward = Ray { origin: ray.at(length), direction: -ray.direction };
     let mut tracking = Tracking {
         medium,
@@ -90,7 +95,8 @@ impl<T: Traveller> Tracking<'_, T> {
             *passing = if passing.abs() > luck { FADED.copysign(*passing) } else { 0.0 };
         }
         let passes = |passing: &f32| *passing != 0.0;
-        let (Some(blue), Some(red)) = (transmission.iter().position(passes), transmission.iter().rposition(passes))
+        let (Some(blue), Some(red)) =
+            (transmission.iter().position(passes), transmission.iter().rposition(passes))
         else {
             return Flow::Break(());
         };
@@ -149,7 +155,13 @@ impl<T: Traveller> Tracking<'_, T> {
     }
 
     /// In a thick cell the rate follows the wavelengths that are left, since the most opaque end first.
-    fn thick_cell(&mut self, cell: usize, [mut start, end]: [f64; 2], max_density: f64, least_rate: f64) -> Flow {
+    fn thick_cell(
+        &mut self,
+        cell: usize,
+        [mut start, end]: [f64; 2],
+        max_density: f64,
+        least_rate: f64,
+    ) -> Flow {
         let rate_at = |tracking: &mut Self, distance: f64| {
             let density = tracking.medium.grid.matter(tracking.inward.at(distance)).map_or(0.0, |gas| gas.1);
             let opacity = tracking.traveller.greatest_opacity(cell, tracking.length - distance);

@@ -65,7 +65,9 @@ fn of_points(layout: &Layout, points: &Points, shell: [f64; 2]) -> Vec<Vec<Face>
     for cell in 0..faces.len() {
         for index in 0..faces[cell].len() {
             let face = faces[cell][index];
-            if let Some(other) = face.beyond.filter(|other| faces[*other].iter().all(|it| it.beyond != Some(cell))) {
+            if let Some(other) =
+                face.beyond.filter(|other| faces[*other].iter().all(|it| it.beyond != Some(cell)))
+            {
                 faces[other].push(Face { beyond: Some(cell), ..face });
             }
         }
@@ -77,7 +79,9 @@ impl Mesh {
     fn faces(&self, cell: usize, shell: [f64; 2], mut visit: impl FnMut(Face)) {
         let (indices, count) = (self.indices(cell), self.ticks.len());
         let corner = |side: usize| {
-            DVec3::from([0, 1, 2].map(|axis| self.ticks.get(axis).map_or(0.0, |it| it.edges[indices[axis] + side])))
+            DVec3::from(
+                [0, 1, 2].map(|axis| self.ticks.get(axis).map_or(0.0, |it| it.edges[indices[axis] + side])),
+            )
         };
         let (low, high) = (corner(0), corner(1));
         let middle = low.midpoint(high);
@@ -88,7 +92,10 @@ impl Mesh {
         };
         if self.coordinates.radius(near_and_far(low, high).1) >= shell[1] * (1.0 - 1e-9) {
             let radius = self.coordinates.radius(middle);
-            visit(Face { beyond: None, distances: [(shell[1] - radius).abs().min(0.5 * (high - low).x), 0.0] });
+            visit(Face {
+                beyond: None,
+                distances: [(shell[1] - radius).abs().min(0.5 * (high - low).x), 0.0],
+            });
         }
         for (axis, up) in (0..count).flat_map(|axis| [(axis, false), (axis, true)]) {
             let half = |index: usize| {

@@ -27,7 +27,8 @@ impl Places {
             let Some(unfolded) = mesh.axes.get(axis) else { return vec![vec![limits]] };
             let mut ranges = vec![Vec::new(); mesh.ticks[axis].len()];
             for (stored, [start, end]) in unfolded.covered() {
-                ranges[stored].extend(Some([start.max(limits[0]), end.min(limits[1])]).filter(|it| it[0] < it[1]));
+                ranges[stored]
+                    .extend(Some([start.max(limits[0]), end.min(limits[1])]).filter(|it| it[0] < it[1]));
             }
             ranges
         };
@@ -43,9 +44,13 @@ impl Places {
             Layout::Points(points) => {
                 // Half of the places lie in a ball of the cell's volume, and the others at any distance.
                 let (enclosed, height) = (shares[0] / (1.0 - shares[0]), 1.0 - 2.0 * shares[1]);
-                let direction = (DVec2::from_angle(TAU * shares[2]) * (1.0 - height * height).sqrt()).extend(height);
+                let direction =
+                    (DVec2::from_angle(TAU * shares[2]) * (1.0 - height * height).sqrt()).extend(height);
                 let distance = (enclosed * volume * 0.75 / PI).cbrt();
-                return Some((points.positions[cell] + direction * distance, volume * (1.0 + enclosed).powi(2)));
+                return Some((
+                    points.positions[cell] + direction * distance,
+                    volume * (1.0 + enclosed).powi(2),
+                ));
             }
         };
         let (mut place, mut measure) = (DVec3::ZERO, 1.0);

@@ -23,7 +23,7 @@ mod texture;
 mod wind;
 
 pub use crate::mesh::{Coordinates, Symmetry};
-pub(crate) use crate::mesh::{Passage, Patch, even_directions};
+pub(crate) use crate::mesh::{Face, Faces, Passage, Patch, Places, even_directions};
 pub use builder::Model;
 pub use field::Gas;
 pub(crate) use law::RadialLaw;

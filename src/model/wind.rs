@@ -10,7 +10,8 @@ use super::law::RadialLaw;
 use super::texture::Profile;
 use crate::error::{Error, Result};
 use crate::mesh::{
-    Cells, Coordinates, Faces, Images, Layout, Passage, Patch, Places, ROUNDING, Symmetry, Texture, even_directions, is_void,
+    Cells, Coordinates, Faces, Images, Layout, Passage, Patch, Places, ROUNDING, Symmetry, Texture,
+    even_directions, is_void,
 };
 use crate::units::constants::LIGHT_SPEED;
 

@@ -123,7 +123,8 @@ impl Image {
         };
         let (shared, variances) = (sum("shared_error", 1), sum("luminosity_error", 2));
         let covariances = shared.iter().zip(sum("shared_error", 2)).map(|(sum, squares)| sum * sum - squares);
-        let errors = covariances.zip(variances).map(|(covariance, variance)| (variance + covariance).sqrt()).collect();
+        let errors =
+            covariances.zip(variances).map(|(covariance, variance)| (variance + covariance).sqrt()).collect();
         let columns = [
             ("wavelength", vec![0.5 * (low + high); pixels]),
             ("wavelength_min", vec![low; pixels]),
@@ -132,9 +133,12 @@ impl Image {
             ("luminosity_error", errors),
             ("shared_error", shared),
         ];
-        let table = columns.into_iter().filter(|column| self.has(column.0)).fold(self.slice(0, pixels), |table, (column, values)| {
-            table.float(column, self.unit(column).unwrap_or_default(), values)
-        });
+        let table = columns
+            .into_iter()
+            .filter(|column| self.has(column.0))
+            .fold(self.slice(0, pixels), |table, (column, values)| {
+                table.float(column, self.unit(column).unwrap_or_default(), values)
+            });
         let image = Self { table, edges: vec![low, high], ..self.clone() };
         match self.rest_wavelength() {
             Some(rest) => image.velocity_from(rest),

@@ -47,7 +47,10 @@ impl Observers {
         let spectrum = |rows: &[f64]| {
             start += rows.len();
             let (first, count) = (start - rows.len(), rows.len());
-            Spectrum::correlated(self.slice(first, count), [self.correlations.slice(first, count), Correlations::default()])
+            Spectrum::correlated(
+                self.slice(first, count),
+                [self.correlations.slice(first, count), Correlations::default()],
+            )
         };
         self.floats("observer").unwrap_or_default().chunk_by(|a, b| a == b).map(spectrum).collect()
     }

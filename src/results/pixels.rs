@@ -22,8 +22,10 @@ impl Outcome {
         let (instruments, camera) = (&self.instruments, self.instruments.camera.as_ref()?);
         let (side, channels, views) = (camera.pixels, &camera.channels, 0..instruments.views.len());
         let plane = |view: usize, channel: usize| {
-            let unit = self.experiment.launch.unit / channels.width(channel) / instruments.channel_gain(channel);
-            let scaled = move |it: Pixel| Pixel { light: it.light.times(unit), shared_error: it.shared_error * unit };
+            let unit =
+                self.experiment.launch.unit / channels.width(channel) / instruments.channel_gain(channel);
+            let scaled =
+                move |it: Pixel| Pixel { light: it.light.times(unit), shared_error: it.shared_error * unit };
             self.channel(camera, view, channel).into_iter().map(scaled)
         };
         let planes = views.clone().flat_map(|view| (0..channels.count).map(move |channel| (view, channel)));
@@ -55,7 +57,8 @@ impl Outcome {
         }
         let bin = instruments.window.index(camera.channels.centre(channel)).unwrap_or(0);
         let spectrum = totals.estimate(instruments.view_slot(view, bin)).value;
-        let of_shells = if spectrum > 0.0 { (self.mesh_error(Some(view), bin) / spectrum).abs().min(1.0) } else { 0.0 };
+        let of_shells =
+            if spectrum > 0.0 { (self.mesh_error(Some(view), bin) / spectrum).abs().min(1.0) } else { 0.0 };
         let pixel = |(slot, sampled): (usize, Estimate)| {
             let scored = totals.estimate(slot);
             let value = scored.value + sampled.value;
@@ -68,27 +71,36 @@ impl Outcome {
     /// What rays have sampled of each pixel, scaled to the sum that the rays of the spectrum give.
     fn sampled(&self, camera: &Camera, view: usize, channel: usize) -> Vec<Estimate> {
         let (instruments, totals, side) = (&self.instruments, &self.totals, camera.pixels);
-        let counts: Vec<f64> = (0..side * side).map(|pixel| totals.sum(instruments.samples_slot(pixel))).collect();
+        let counts: Vec<f64> =
+            (0..side * side).map(|pixel| totals.sum(instruments.samples_slot(pixel))).collect();
         let slot = |pixel: usize| instruments.sampled_slot(view, channel * side * side + pixel);
-        let samples: Vec<[f64; 2]> = (0..side * side).map(|pixel| totals.samples(slot(pixel), counts[pixel])).collect();
+        let samples: Vec<[f64; 2]> =
+            (0..side * side).map(|pixel| totals.samples(slot(pixel), counts[pixel])).collect();
         let variance_of_mean = |pixel: usize| {
             let around = |index: usize| index.saturating_sub(1)..side.min(index + 2);
             let (rows, columns) = (around(pixel / side), around(pixel % side));
             let near = rows.clone().flat_map(|row| &samples[row * side..][columns.clone()]);
             let pooled = near.map(|sample| sample[1]).sum::<f64>() / (rows.len() * columns.len()) as f64;
             let freedom = counts[pixel] - 1.0;
-            (freedom * samples[pixel][1] + POOLED_SAMPLES * pooled) / (freedom + POOLED_SAMPLES) / counts[pixel]
+            (freedom * samples[pixel][1] + POOLED_SAMPLES * pooled)
+                / (freedom + POOLED_SAMPLES)
+                / counts[pixel]
         };
         let variances: Vec<f64> = (0..side * side).map(variance_of_mean).collect();
-        let (sum, sum_variance) = (samples.iter().map(|sample| sample[0]).sum::<f64>(), variances.iter().sum::<f64>());
+        let (sum, sum_variance) =
+            (samples.iter().map(|sample| sample[0]).sum::<f64>(), variances.iter().sum::<f64>());
         if sum <= 0.0 {
             return vec![Estimate::default(); side * side];
         }
         let whole = totals.estimate(instruments.frame_slot(view, channel));
         let scaled = |([mean, _], variance): ([f64; 2], f64)| {
             let share = mean / sum;
-            let of_share = ((1.0 - share).powi(2) * variance + share * share * (sum_variance - variance)).sqrt() / sum;
-            Estimate { value: share * whole.value, error: (of_share * whole.value).hypot(share * whole.error) }
+            let of_share =
+                ((1.0 - share).powi(2) * variance + share * share * (sum_variance - variance)).sqrt() / sum;
+            Estimate {
+                value: share * whole.value,
+                error: (of_share * whole.value).hypot(share * whole.error),
+            }
         };
         samples.into_iter().zip(variances).map(scaled).collect()
     }

@@ -65,7 +65,8 @@ impl Run {
 
     /// The spectra and polarisation that the observers see.
     pub fn observers(&self) -> Result<Observers> {
-        let table = self.requested("observers", "add one with `.observer(inclination, azimuth)` or [[observers]]")?;
+        let table =
+            self.requested("observers", "add one with `.observer(inclination, azimuth)` or [[observers]]")?;
         let correlations = self.correlations().slice(2 * self.always("spectrum").rows(), table.rows());
         Ok(Observers::correlated(table, correlations))
     }

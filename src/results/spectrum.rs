@@ -343,7 +343,8 @@ impl Spectrum {
             let (quantity, power) =
                 column.strip_suffix("_error").map_or((column.as_str(), 1), |quantity| (quantity, 2));
             if let Some(index) = CORRELATED.iter().position(|name| *name == column) {
-                let (errors, share) = (self.floats(&column)?, |row: usize, bin| weight(row, bin) / totals[row]);
+                let (errors, share) =
+                    (self.floats(&column)?, |row: usize, bin| weight(row, bin) / totals[row]);
                 let (errors, of_means) = correlations[index].of_sums(&errors, groups, &share);
                 (table, correlations[index]) = (table.float(&column, self.unit(&column)?, errors), of_means);
             } else if LIGHT.contains(&quantity) {
@@ -390,7 +391,8 @@ impl Spectrum {
         let count = edges.partition_point(|&edge| edge < band.end).saturating_sub(start);
         let part = self.part(start, count).normalise()?;
         let width = |bin: usize| edges[start + bin + 1].min(band.end) - edges[start + bin].max(band.start);
-        let value = part.floats("luminosity")?.iter().enumerate().map(|(bin, flux)| (1.0 - flux) * width(bin)).sum();
+        let value =
+            part.floats("luminosity")?.iter().enumerate().map(|(bin, flux)| (1.0 - flux) * width(bin)).sum();
         let (errors, all) = (part.floats("luminosity_error")?, 0..count);
         let error = part.correlations[0].of_sums(&errors, &[all], &|_, bin| width(bin)).0[0];
         Ok(Measurement { value, error, unit: "Å" })

@@ -16,7 +16,12 @@ const IONISING: [(&str, f64); 3] =
     [("photons_h_i", 911.753), ("photons_he_i", 504.259), ("photons_he_ii", 227.838)];
 
 impl Table {
-    pub(super) fn estimates(self, column: &str, unit: &str, estimates: impl Iterator<Item = Estimate>) -> Self {
+    pub(super) fn estimates(
+        self,
+        column: &str,
+        unit: &str,
+        estimates: impl Iterator<Item = Estimate>,
+    ) -> Self {
         let (values, errors) = estimates.map(|estimate| (estimate.value, estimate.error)).unzip();
         self.float(column, unit, values).float(&format!("{column}_error"), unit, errors)
     }
@@ -87,7 +92,8 @@ impl Outcome {
 
     /// The light of a bin for an observer or on average.
     fn seen(&self, view: Option<usize>, bin: usize) -> Estimate {
-        let Estimate { value, error } = self.whole_luminosity(self.instruments.intensity_slot(view, bin), bin, 1.0);
+        let Estimate { value, error } =
+            self.whole_luminosity(self.instruments.intensity_slot(view, bin), bin, 1.0);
         Estimate { value, error: error.hypot(self.systematic_error(view, bin) * self.unit(bin)) }
     }
 

@@ -57,7 +57,11 @@ impl Identity {
 }
 
 /// What was corrected after the first release, if it bears on this run. The texts are part of the format.
-fn early_corrections(simulation: &Simulation, medium: &Medium, instruments: &Instruments) -> Vec<&'static str> {
+fn early_corrections(
+    simulation: &Simulation,
+    medium: &Medium,
+    instruments: &Instruments,
+) -> Vec<&'static str> {
     let physics = &simulation.settings.physics;
     let is_aimed = physics.line_interaction == LineInteraction::MacroAtom
         || medium.surface.on_impact == Impact::Thermalise;
@@ -90,7 +94,10 @@ fn early_corrections(simulation: &Simulation, medium: &Medium, instruments: &Ins
 /// The same for what has been corrected since the second release.
 fn later_corrections(medium: &Medium, method: Method) -> impl Iterator<Item = &'static str> {
     let all = [
-        (medium.interaction != LineInteraction::Scatter, "thermal packets now sample all gas that can be seen"),
+        (
+            medium.interaction != LineInteraction::Scatter,
+            "thermal packets now sample all gas that can be seen",
+        ),
         (method == Method::Integral, "the formal integral now resolves clumps, discs and opaque bodies"),
     ];
     all.into_iter().filter(|correction| correction.0).map(|correction| correction.1)
@@ -198,7 +205,11 @@ impl Checkpoint {
 
     /// The method that filled its tallies.
     pub(super) fn method(&self) -> Method {
-        if self.identity.is_integral && !self.has_first_tallies() { Method::Integral } else { Method::Packets }
+        if self.identity.is_integral && !self.has_first_tallies() {
+            Method::Integral
+        } else {
+            Method::Packets
+        }
     }
 
     pub(super) fn save(&self, path: &Path) -> Result<()> {

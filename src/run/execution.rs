@@ -144,7 +144,7 @@ impl Outcome {
         }
         let continuum = run.signal_to_noise.map(|_| self.continuum());
         let excess_noise = |totals: &Totals| {
-            self.worst_noise(totals, continuum.as_deref().unwrap_or_default())
+            self.settled_noise(totals, continuum.as_deref().unwrap_or_default())
                 * run.signal_to_noise.unwrap_or(0.0)
         };
         let stage = Stage {
@@ -232,7 +232,9 @@ fn starting_point(
     method: Method,
     driver: &mut Driver,
 ) -> Result<Checkpoint> {
-    let Some(path) = &simulation.storage.checkpoint else { return Ok(Checkpoint::new(Identity::of_method(method))) };
+    let Some(path) = &simulation.storage.checkpoint else {
+        return Ok(Checkpoint::new(Identity::of_method(method)));
+    };
     let identity = |method: Method| identity(simulation, medium, instruments, method);
     if driver.ranks.agree((simulation.storage.resume && path.exists()).into()) == 1 {
         let stored = if driver.ranks.is_first() { std::fs::read(path) } else { Ok(Vec::new()) };

@@ -62,15 +62,24 @@ impl Outcome {
         continuum.iter().enumerate().map(of_bin).collect()
     }
 
-    /// The greatest noise in the spectrum. It is infinite until the error bars can be trusted.
-    pub(super) fn worst_noise(&self, totals: &Totals, continuum: &[f64]) -> f64 {
+    /// The greatest noise in the spectrum.
+    fn worst_noise(&self, totals: &Totals, continuum: &[f64]) -> f64 {
         // An empty bin has no error, but says nothing until a few packets were due in it.
         let least =
             (10 * continuum.len() as u64).max(if self.instruments.feeding { LEAST_FEEDERS } else { 0 });
-        if totals.packets < least || !self.heavy_tails(totals, continuum).is_empty() {
+        if totals.packets < least {
             return f64::INFINITY;
         }
         self.noise(totals, continuum, None).into_iter().fold(0.0, f64::max)
+    }
+
+    /// The same, but infinite while a tally has a heavy tail.
+    pub(super) fn settled_noise(&self, totals: &Totals, continuum: &[f64]) -> f64 {
+        if self.heavy_tails(totals, continuum).is_empty() {
+            self.worst_noise(totals, continuum)
+        } else {
+            f64::INFINITY
+        }
     }
 
     /// Each observer, and then the average over directions.
@@ -103,7 +112,8 @@ impl Outcome {
             let least = NOISE_THAT_MATTERS * noise.iter().copied().fold(goal, f64::max);
             let is_heavy = |bin: &usize| {
                 let scatter = totals.scatter(self.instruments.intensity_slot(view, *bin), &replicates);
-                scatter.is_some_and(|it| it.variance_of_variance() > HEAVY_TAIL[0] + HEAVY_TAIL[1] / it.groups)
+                scatter
+                    .is_some_and(|it| it.variance_of_variance() > HEAVY_TAIL[0] + HEAVY_TAIL[1] / it.groups)
             };
             bins.extend((0..noise.len()).filter(|bin| noise[*bin] > least).filter(is_heavy));
         }
@@ -159,7 +169,10 @@ impl Outcome {
                 .views()
                 .flat_map(|view| (0..instruments.window.count).map(move |bin| (view, bin)))
                 .map(|(view, bin)| {
-                    let (mesh, light) = (self.mesh_error(view, bin).abs(), self.totals.estimate(instruments.intensity_slot(view, bin)));
+                    let (mesh, light) = (
+                        self.mesh_error(view, bin).abs(),
+                        self.totals.estimate(instruments.intensity_slot(view, bin)),
+                    );
                     if mesh > 3.0 * light.error { mesh / light.value.max(mesh) } else { 0.0 }
                 });
             let worst = limited.fold(0.0, f64::max);
@@ -181,7 +194,7 @@ impl Outcome {
             }
         }
         if let Some(goal) = settings.run.signal_to_noise {
-            let reached = self.noise(&self.totals, &continuum, None).into_iter().fold(0.0, f64::max).recip();
+            let reached = self.worst_noise(&self.totals, &continuum).recip();
             warn(
                 reached < goal,
                 format!("the run stopped at a signal-to-noise of {reached:.1}, short of {goal}"),

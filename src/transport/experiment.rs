@@ -79,7 +79,14 @@ impl Experiment {
 
     pub fn worker(&self, instruments: &Instruments) -> Worker {
         let (totals, replicates) = (instruments.empty_totals(), instruments.replicates());
-        Worker { space: self.space(), scores: Scores::like(&totals), order: Vec::new(), totals, replicates, batch: 0 }
+        Worker {
+            space: self.space(),
+            scores: Scores::like(&totals),
+            order: Vec::new(),
+            totals,
+            replicates,
+            batch: 0,
+        }
     }
 
     /// Whether packets feed the window from other wavelengths.
@@ -92,7 +99,8 @@ impl Experiment {
         let Some(thermal) = &self.thermal else { return (Vec::new(), 0.0) };
         let mut rng = self.seed.child(2).stream();
         let sequence = Sequence::new(&mut rng);
-        let starts = (0..count as u64).map(|index| thermal.start(&self.medium, &sequence.at(index), &mut rng));
+        let starts =
+            (0..count as u64).map(|index| thermal.start(&self.medium, &sequence.at(index), &mut rng));
         (starts.filter(|start| start.volume > 0.0).map(|start| start.position).collect(), thermal.share)
     }
 

@@ -100,7 +100,9 @@ impl Medium {
 
     /// A typical |dq/ds| at a sample. Where the flow has none, light still escapes by a line's width.
     fn escape_slope(&self, sample: &Sample) -> f64 {
-        sample.slope.max(self.widths.as_ref().map_or(1e-100, |widths| widths.widest() / self.grid.outer_radius))
+        sample
+            .slope
+            .max(self.widths.as_ref().map_or(1e-100, |widths| widths.widest() / self.grid.outer_radius))
     }
 
     /// How far a ray keeps the gas of one model cell from `start` on, for about `limit` at most.
@@ -109,7 +111,8 @@ impl Medium {
             // The paper's scheme has uniform gas in cubes, whose faces lie at multiples of half their side.
             let (side, ahead) = (0.5 * self.grid.finest_cell, start + 1e-9 * self.grid.finest_cell);
             let faces = ((ray.at(ahead) / side).floor() + ray.direction.signum().max(DVec3::ZERO)) * side;
-            let length = ahead - start + ((faces - ray.at(ahead)) / ray.direction).abs().min_element().min(limit);
+            let length =
+                ahead - start + ((faces - ray.at(ahead)) / ray.direction).abs().min_element().min(limit);
             let gas = self.grid.matter(ray.at(start + 0.5 * length));
             Passage { cell: gas.map(|gas| gas.0), length, max_density: gas.map_or(0.0, |gas| gas.1) }
         })
@@ -137,8 +140,8 @@ impl Medium {
         let coarse = Profile::on(&self.grid, self.profile.cuts(&self.plasma, self.floor, 32));
         let samples = || coarse.spokes.iter().flatten().filter(|at| at.density > 0.0);
         let depth = |line: usize| {
-            let depths = samples()
-                .map(|at| self.line_depth(line, at.cell, at.density) / self.escape_slope(at));
+            let depths =
+                samples().map(|at| self.line_depth(line, at.cell, at.density) / self.escape_slope(at));
             // Spokes can miss the gas of a wind that is not spherical.
             depths.fold(if coarse.spokes.len() > 1 { 1e-6 } else { 1e-9 }, f64::max)
         };

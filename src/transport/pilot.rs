@@ -96,7 +96,9 @@ impl Experiment {
                 false => Launch::near_window(star, window, reach)?,
             };
             let thermal = match medium.interaction {
-                LineInteraction::MacroAtom => Thermal::new(&medium, &Launch::aimed(window, reach)?, &classes)?,
+                LineInteraction::MacroAtom => {
+                    Thermal::new(&medium, &Launch::aimed(window, reach)?, &classes)?
+                }
                 _ => Thermal::new(&medium, &launch, &classes)?,
             };
             // The unit keeps the sums within the range of the tallies.

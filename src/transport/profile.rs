@@ -16,7 +16,6 @@ pub(crate) const BASE_HEIGHT: f64 = 0.02;
 /// The gas in the middle of a zone.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Sample {
-    pub radius: f64,
     pub cell: usize,
     pub density: f64,
     pub radial_speed: f64,
@@ -59,7 +58,6 @@ impl Profile {
             let ((cell, density), (velocity, gradient)) =
                 (grid.matter(position).unwrap_or_default(), grid.motion(position));
             Sample {
-                radius: position.length(),
                 cell,
                 density,
                 radial_speed: velocity.dot(position.normalize()),
@@ -81,6 +79,12 @@ impl Profile {
 
     pub(super) fn zone_at(&self, radius: f64) -> usize {
         self.radii[1..self.zones()].partition_point(|edge| *edge <= radius)
+    }
+
+    /// In cubic stellar radii.
+    pub(super) fn volume(&self, zone: usize) -> f64 {
+        let (inner, outer) = (self.radii[zone], self.radii[zone + 1]);
+        4.0 / 3.0 * std::f64::consts::PI * (outer - inner) * (inner * inner + inner * outer + outer * outer)
     }
 
     /// The depth from outside to each of the radii, along the most transparent spoke.
@@ -115,7 +119,9 @@ impl Profile {
 
     /// Whether the electron depth leaps within one zone above a radius, as under the sharp surface of thick gas.
     pub fn has_abrupt_surface(&self, plasma: &Plasma, radius: f64) -> bool {
-        self.electron_depths(plasma)[self.zone_at(radius)..].windows(2).any(|ends| ends[0] > 2.0 * ends[1] + 0.5)
+        self.electron_depths(plasma)[self.zone_at(radius)..]
+            .windows(2)
+            .any(|ends| ends[0] > 2.0 * ends[1] + 0.5)
     }
 
     pub(super) fn effective_depths(&self, plasma: &Plasma, wavelength: f64) -> Vec<f64> {

@@ -159,12 +159,16 @@ impl Instruments {
     /// The samples that rays take of a voxel.
     #[inline]
     pub fn sampled_slot(&self, view: usize, voxel: usize) -> usize {
-        self.coarse_slot(Some(self.views.len()), 0) + view * self.camera.as_ref().map_or(0, Camera::voxels) + voxel
+        self.coarse_slot(Some(self.views.len()), 0)
+            + view * self.camera.as_ref().map_or(0, Camera::voxels)
+            + voxel
     }
 
     /// What the rays of an observer's spectrum bring to the sampled pixels of a channel.
     pub fn frame_slot(&self, view: usize, channel: usize) -> usize {
-        self.sampled_slot(self.views.len(), 0) + view * self.camera.map_or(0, |camera| camera.channels.count) + channel
+        self.sampled_slot(self.views.len(), 0)
+            + view * self.camera.map_or(0, |camera| camera.channels.count)
+            + channel
     }
 
     /// The number of rays. In a checkpoint from before pixels were sampled in turns, Σn and Σn² of the
@@ -276,9 +280,7 @@ impl Recorder<'_, '_> {
     /// Whether there are observers who get this packet's light from the packet itself.
     #[inline]
     fn is_watched(&self, packet: &Packet) -> bool {
-        !(self.instruments.views.is_empty()
-            || packet.converted
-            || self.is_on_rays(packet))
+        !(self.instruments.views.is_empty() || packet.converted || self.is_on_rays(packet))
     }
 }
 

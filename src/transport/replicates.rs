@@ -60,7 +60,9 @@ impl Replicates {
         let past = slot.wrapping_sub(self.observers.start);
         match slot {
             _ if self.spectrum.contains(&slot) => Some(1 + slot - self.spectrum.start),
-            _ if past < self.observers.len() && past.is_multiple_of(3) => Some(1 + self.spectrum.len() + past / 3),
+            _ if past < self.observers.len() && past.is_multiple_of(3) => {
+                Some(1 + self.spectrum.len() + past / 3)
+            }
             _ => None,
         }
     }

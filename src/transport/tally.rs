@@ -84,11 +84,7 @@ pub(crate) struct Scores {
 impl Scores {
     pub fn like(totals: &Totals) -> Self {
         let (measured, plain) = (Slots::new(totals.measured.len()), Slots::new(totals.plain.len()));
-        Self {
-            measured,
-            plain,
-            keyed: Vec::with_capacity(4 * Batching::MAX_SIZE as usize),
-        }
+        Self { measured, plain, keyed: Vec::with_capacity(4 * Batching::MAX_SIZE as usize) }
     }
 
     #[inline]
@@ -128,7 +124,12 @@ impl Totals {
     }
 
     /// Adds a batch as one sample, also to the replicate that its number gives it, and clears its scores.
-    pub(super) fn absorb(&mut self, scores: &mut Scores, packets: u64, (replicates, batch): (&Replicates, u64)) {
+    pub(super) fn absorb(
+        &mut self,
+        scores: &mut Scores,
+        packets: u64,
+        (replicates, batch): (&Replicates, u64),
+    ) {
         let group = (batch as usize).checked_rem(replicates.groups).map(|group| replicates.count_slot(group));
         if let Some(first) = group {
             scores.plain.add(first, packets as f64);

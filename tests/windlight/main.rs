@@ -6,6 +6,7 @@ mod command;
 mod continua;
 mod fit;
 mod formal_solution;
+mod generated;
 mod glow;
 mod inputs;
 mod integral;

@@ -116,7 +116,7 @@ impl Shape {
     }
 
     #[inline]
-    pub(super) fn at(&self, offset: f64) -> f64 {
+    pub(crate) fn at(&self, offset: f64) -> f64 {
         let [gaussian, wings] = self.parts(offset);
         gaussian + wings
     }

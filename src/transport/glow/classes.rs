@@ -75,14 +75,18 @@ fn extinctions(medium: &Medium, faces: &Faces, [blue, red]: [f64; 2]) -> Vec<[f6
         if density == 0.0 || wind.volumes()[cell] == 0.0 {
             return [0.0; 3];
         }
-        faces.of(cell, |face| density = density.max(NEIGHBOUR_SHARE * face.beyond.map_or(0.0, |it| wind.density(it))));
+        faces.of(cell, |face| {
+            density = density.max(NEIGHBOUR_SHARE * face.beyond.map_or(0.0, |it| wind.density(it)))
+        });
         let [least, mut most] = (0..=count).fold([f64::INFINITY, 0.0], |[least, most], step| {
-            let opacity = plasma.continuum(cell, ComovingFrequency::from_wavenumber(steps.at(step as f64).recip()));
+            let opacity =
+                plasma.continuum(cell, ComovingFrequency::from_wavenumber(steps.at(step as f64).recip()));
             let opacity = effective_opacity(opacity.bound_free + opacity.free_free, opacity.electron);
             [least.min(opacity), f64::max(most, opacity)]
         });
         for (&(line, _), widths) in lines.iter().zip(medium.widths.iter().cycle()) {
-            most += medium.line_depth(line, cell, 1.0) * widths.shape(line, cell).at(0.0) / wind.star_radius();
+            most +=
+                medium.line_depth(line, cell, 1.0) * widths.shape(line, cell).at(0.0) / wind.star_radius();
         }
         [density, least * wind.density(cell), most * density]
     };
@@ -118,7 +122,8 @@ impl Classes {
         let clear = opaque.iter().any(|exit| exit.face_depth > INVISIBLE).then(|| ways_out(1));
         let can_be_seen = |cell: &u32| {
             // Scattered points may have faces that were not found.
-            let is_hidden = |clear: &Vec<Exit>| clear[*cell as usize].face_depth > INVISIBLE && !wind.is_scattered();
+            let is_hidden =
+                |clear: &Vec<Exit>| clear[*cell as usize].face_depth > INVISIBLE && !wind.is_scattered();
             volumes[*cell as usize] > 0.0 && !clear.as_ref().is_some_and(is_hidden)
         };
         let cells: Vec<u32> = (0..wind.cells() as u32).filter(can_be_seen).collect();
@@ -146,10 +151,19 @@ impl Classes {
             for index in 0..SAMPLES.min(cells.len()) {
                 let drawn = below.partition_point(|sum| *sum < total * (index as f64 + 0.5) / SAMPLES as f64);
                 let cell = cells[if cells.len() <= SAMPLES { index } else { drawn }] as usize;
-                let stands_for = if cells.len() <= SAMPLES { 1.0 } else { total / (SAMPLES as f64 * weight(cell)) };
-                let (density, volume) = (gas[cell][0], volumes[cell] * stands_for / wind.star_radius().powi(3));
+                let stands_for =
+                    if cells.len() <= SAMPLES { 1.0 } else { total / (SAMPLES as f64 * weight(cell)) };
+                let (density, volume) =
+                    (gas[cell][0], volumes[cell] * stands_for / wind.star_radius().powi(3));
                 let own_column = 2.0 * density * f64::from(opaque[cell].distances[0]);
-                samples.push(Sample { class: number, cell, density, volume, own_column, columns: Vec::new() });
+                samples.push(Sample {
+                    class: number,
+                    cell,
+                    density,
+                    volume,
+                    own_column,
+                    columns: Vec::new(),
+                });
             }
         }
         let mut found = Self {
@@ -157,7 +171,10 @@ impl Classes {
             samples,
             depths: opaque.iter().map(|exit| exit.depth).collect(),
             densities: gas.iter().map(|gas| gas[0]).collect(),
-            widths: opaque.iter().map(|exit| 2.0 * f64::from(exit.distances[0]) / wind.star_radius()).collect(),
+            widths: opaque
+                .iter()
+                .map(|exit| 2.0 * f64::from(exit.distances[0]) / wind.star_radius())
+                .collect(),
         };
         found.follow_ways_out(&opaque);
         found
@@ -175,7 +192,8 @@ impl Classes {
             let (mut cell, mut columns) = (self.samples[index].cell, vec![0.0; self.classes.len()]);
             while let Some(next) = exits[cell].next() {
                 if let Some(column) = columns.get_mut(usize::from(class_of[next])) {
-                    *column += self.densities[next] * f64::from(exits[cell].distances[1] + exits[next].distances[0]);
+                    *column +=
+                        self.densities[next] * f64::from(exits[cell].distances[1] + exits[next].distances[0]);
                 }
                 if let Some(&known) = followed.get(&next) {
                     self.samples[known].columns.iter().for_each(|&(class, column)| columns[class] += column);

@@ -31,14 +31,16 @@ pub(super) fn exits(faces: &Faces, extinctions: &[f64]) -> Vec<Exit> {
     let mut offer = |queue: &mut BinaryHeap<_>, cell: usize, face_depth: f64, face: Face| {
         let depth = (face_depth + extinctions[cell] * face.distances[0]).min(1e30) as f32;
         if depth < exits[cell].depth {
-            let (distances, next) = (face.distances.map(|it| it as f32), face.beyond.map_or(u32::MAX, |it| it as u32));
+            let (distances, next) =
+                (face.distances.map(|it| it as f32), face.beyond.map_or(u32::MAX, |it| it as u32));
             exits[cell] = Exit { face_depth: face_depth.min(1e30) as f32, depth, distances, next };
             // The bits of a float that is not negative are in its order.
             queue.push(Reverse((depth.to_bits(), cell as u32)));
         }
     };
     for cell in 0..extinctions.len() {
-        faces.of(cell, |face| face.beyond.is_none().then(|| offer(&mut queue, cell, 0.0, face)).unwrap_or(()));
+        faces
+            .of(cell, |face| face.beyond.is_none().then(|| offer(&mut queue, cell, 0.0, face)).unwrap_or(()));
     }
     let mut is_settled = vec![false; extinctions.len()];
     while let Some(Reverse((depth, cell))) = queue.pop() {

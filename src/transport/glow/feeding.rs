@@ -290,7 +290,9 @@ impl Tracker for Feeder<'_> {
 
     fn event(&mut self, event: &Event) {
         self.tracker.event(event);
-        if self.has_macro_atoms() && matches!(event.interaction, Interaction::BoundFree { .. } | Interaction::FreeFree { .. }) {
+        if self.has_macro_atoms()
+            && matches!(event.interaction, Interaction::BoundFree { .. } | Interaction::FreeFree { .. })
+        {
             self.absorb_continuum(event.before, event.before.ray.origin, None);
         }
         if matches!(event.interaction, Interaction::Star)

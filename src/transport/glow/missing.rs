@@ -34,10 +34,13 @@ pub(crate) struct MissingLight {
 impl Medium {
     pub(crate) fn missing_light(&self, window: &Bins) -> MissingLight {
         let (plasma, wind, star) = (&self.plasma, &self.grid.wind, &self.surface.spectrum);
-        let (is_scattering, wavelengths) = (self.interaction == LineInteraction::Scatter, plasma.line_wavelengths());
-        let [first, last] = [window.min, window.max].map(|end| wavelengths.partition_point(|line| *line < end));
+        let (is_scattering, wavelengths) =
+            (self.interaction == LineInteraction::Scatter, plasma.line_wavelengths());
+        let [first, last] =
+            [window.min, window.max].map(|end| wavelengths.partition_point(|line| *line < end));
         // The light of a resonance line is scattered starlight, which every mode has.
-        let lines: Vec<usize> = (first..last).filter(|&line| is_scattering && !plasma.is_resonance_line(line)).collect();
+        let lines: Vec<usize> =
+            (first..last).filter(|&line| is_scattering && !plasma.is_resonance_line(line)).collect();
         let mut missing = MissingLight::default();
         if lines.is_empty() && !(plasma.has_absorption() && (is_scattering || window.max > INFRARED)) {
             return missing;
@@ -58,7 +61,11 @@ impl Medium {
                 Channel::Continuum(ends) => (None, ends, NOTICEABLE_CONTINUUM),
                 Channel::Line(line) => {
                     let speed = self.spread().max(1e-4);
-                    (Some(line), [1.0 - speed, 1.0 + speed].map(|shift| shift * wavelengths[line]), NOTICEABLE_LINE)
+                    (
+                        Some(line),
+                        [1.0 - speed, 1.0 + speed].map(|shift| shift * wavelengths[line]),
+                        NOTICEABLE_LINE,
+                    )
                 }
             };
             let (own, starlight) = (light.total(), star.between(ends));
@@ -68,7 +75,8 @@ impl Medium {
                 missing.brightest = Some(Omitted { line, wavelength, ratio: own / starlight });
             }
             if line.is_none() && self.thermal_share(ends[0]) > 0.0 && ends[0] > INFRARED {
-                let outside: f64 = light.emergent.iter().zip(&outer_shares).map(|(own, share)| own * share).sum();
+                let outside: f64 =
+                    light.emergent.iter().zip(&outer_shares).map(|(own, share)| own * share).sum();
                 missing.outer_share = missing.outer_share.max(outside / (own + starlight));
             }
         }

@@ -70,7 +70,11 @@ impl SurfaceLayer {
     fn distance(&self, length: f64, draw: f64) -> f64 {
         let depth = length / self.thickness;
         self.thickness
-            * if self.is_of_line { (draw * depth.ln_1p()).exp_m1() } else { draw * depth / (1.0 + (1.0 - draw) * depth) }
+            * if self.is_of_line {
+                (draw * depth.ln_1p()).exp_m1()
+            } else {
+                draw * depth / (1.0 + (1.0 - draw) * depth)
+            }
     }
 
     /// The density of places on a chord, over that of even ones.
@@ -78,27 +82,42 @@ impl SurfaceLayer {
         let depth = (chord.length() / self.thickness).max(1e-100);
         let from_end = |end: usize| {
             let below = 1.0 + chord.distances[end] / self.thickness;
-            chord.shares[end] * if self.is_of_line { depth / (below * depth.ln_1p()) } else { (1.0 + depth) / (below * below) }
+            chord.shares[end]
+                * if self.is_of_line {
+                    depth / (below * depth.ln_1p())
+                } else {
+                    (1.0 + depth) / (below * below)
+                }
         };
         self.even_share() + (1.0 - self.even_share()) * (from_end(0) + from_end(1))
     }
 
     /// A new place for one that is even in its cell, and the factor on its weight.
-    pub fn moved(mut self, medium: &Medium, depths: &[f32], cell: usize, position: DVec3, rng: &mut Pcg64Mcg) -> (DVec3, f64) {
+    pub fn moved(
+        mut self,
+        medium: &Medium,
+        depths: &[f32],
+        cell: usize,
+        position: DVec3,
+        rng: &mut Pcg64Mcg,
+    ) -> (DVec3, f64) {
         self.thickness = self.thickness.max(THINNEST);
         let along = isotropic(rng);
-        let across = along.cross(isotropic(rng)).try_normalize().unwrap_or_else(|| along.any_orthonormal_vector());
+        let across =
+            along.cross(isotropic(rng)).try_normalize().unwrap_or_else(|| along.any_orthonormal_vector());
         let mut chord = Chord::new(medium, depths, cell, position, along);
         let (length, mut shift) = (chord.length(), 0.0);
         if uniform(rng) >= self.even_share() {
             let distance = self.distance(length, uniform(rng));
-            shift = if uniform(rng) < chord.shares[0] { distance } else { length - distance } - chord.distances[0];
+            shift = if uniform(rng) < chord.shares[0] { distance } else { length - distance }
+                - chord.distances[0];
         } else if length > 0.0 {
             shift = uniform(rng) * length - chord.distances[0];
         }
         chord.distances = [(chord.distances[0] + shift).max(0.0), (chord.distances[1] - shift).max(0.0)];
         let position = position + along * shift;
-        let others = [across, along.cross(across)].map(|direction| Chord::new(medium, depths, cell, position, direction));
+        let others = [across, along.cross(across)]
+            .map(|direction| Chord::new(medium, depths, cell, position, direction));
         (position, 3.0 / (self.density(&chord) + self.density(&others[0]) + self.density(&others[1])))
     }
 }

@@ -58,7 +58,8 @@ pub(super) fn survey(
             let opacity = plasma.continuum(at.cell, frequency);
             effective_opacity(opacity.bound_free + opacity.free_free, opacity.electron)
         }));
-        let escapes: Vec<f64> = depths.into_iter().map(|[outer, inner]| escaping_share(inner, outer)).collect();
+        let escapes: Vec<f64> =
+            depths.into_iter().map(|[outer, inner]| escaping_share(inner, outer)).collect();
         (each(&|at| plasma.emissivity(at.cell, frequency).iter().sum()), escapes)
     };
     let continua: Vec<(Vec<f64>, Vec<f64>)> = edges.iter().map(continuum_at).collect();
@@ -66,7 +67,8 @@ pub(super) fn survey(
     let light = |channel: Channel, step: usize, emission: &dyn Fn(usize, &Sample) -> [f64; 2]| {
         let mut light = Light { channel, step, emergent: vec![0.0; classes.classes.len()], emitted: 0.0 };
         for (index, at) in samples.iter().enumerate().filter(|sample| sample.1.density > 0.0) {
-            let [emitted, emergent] = emission(index, at).map(|it| 4.0 * PI * star_radius.powi(2) * at.volume * it);
+            let [emitted, emergent] =
+                emission(index, at).map(|it| 4.0 * PI * star_radius.powi(2) * at.volume * it);
             light.emitted += emitted;
             light.emergent[at.class] += emergent;
         }
@@ -87,9 +89,11 @@ pub(super) fn survey(
         let columns = medium.widths.as_ref().map(|_| classes.depths_of(&opacities));
         light(Channel::Line(line), step, &|index, at| {
             let depth = opacities[index] * at.density * star_radius;
-            let at_rest = columns.as_ref().map_or(0.0, |columns| static_escape(medium, line, at.cell, columns[index]));
-            let emitted =
-                plasma.line_source(line, at.cell) * depth * escape_probability(depth / slopes[index].max(1e-100)).max(at_rest);
+            let at_rest =
+                columns.as_ref().map_or(0.0, |columns| static_escape(medium, line, at.cell, columns[index]));
+            let emitted = plasma.line_source(line, at.cell)
+                * depth
+                * escape_probability(depth / slopes[index].max(1e-100)).max(at_rest);
             [emitted, emitted * continua[step].1[index].max(continua[step + 1].1[index])]
         })
     };

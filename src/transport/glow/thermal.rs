@@ -81,7 +81,8 @@ fn pick(below: &[f64], draw: f64) -> (usize, f64, f64) {
 fn lines_reaching(medium: &Medium, [blue, red]: [f64; 2]) -> impl Iterator<Item = usize> {
     let wavelengths = medium.plasma.line_wavelengths();
     let within = move |reach: f64| -> Range<usize> {
-        let [first, last] = [blue / (1.0 + reach), red / (1.0 - reach)].map(|end| wavelengths.partition_point(|at| *at < end));
+        let [first, last] = [blue / (1.0 + reach), red / (1.0 - reach)]
+            .map(|end| wavelengths.partition_point(|at| *at < end));
         first..last
     };
     let reach = |line: usize| medium.widths.as_ref().map_or(0.0, |widths| widths.reach(line));
@@ -99,9 +100,11 @@ impl Thermal {
         if edges.len() < 2 {
             return Ok(None);
         }
-        let (band, with_lines) = ([edges[0], edges[edges.len() - 1]], medium.interaction == LineInteraction::SourceFunction);
-        let lines: Vec<usize> =
-            lines_reaching(medium, band).filter(|line| with_lines && plasma.line_ion(*line).is_some()).collect();
+        let (band, with_lines) =
+            ([edges[0], edges[edges.len() - 1]], medium.interaction == LineInteraction::SourceFunction);
+        let lines: Vec<usize> = lines_reaching(medium, band)
+            .filter(|line| with_lines && plasma.line_ion(*line).is_some())
+            .collect();
         if lines.is_empty() && !plasma.has_absorption() {
             return Ok(None);
         }
@@ -124,7 +127,10 @@ impl Thermal {
                 Channel::Line(line) => {
                     let centre = plasma.line_wavelengths()[line];
                     let reach = medium.widths.as_ref().map_or(0.0, |widths| 0.1 * widths.reach(line));
-                    (centre.clamp(band[0], band[1]), continuum + own / (2.0 * medium.spread().max(reach).max(1e-5) * centre))
+                    (
+                        centre.clamp(band[0], band[1]),
+                        continuum + own / (2.0 * medium.spread().max(reach).max(1e-5) * centre),
+                    )
                 }
             };
             below.push(if own > 0.0 { own / level * launch.density(wavelength) } else { 0.0 });
@@ -147,13 +153,17 @@ impl Thermal {
         if f64::from(self.classes.depths[cell]) < 0.5 * OPAQUE_CELL {
             return None;
         }
-        let (wind, frequency) = (&medium.grid.wind, ComovingFrequency::from_wavenumber(start.wavelength.recip()));
+        let (wind, frequency) =
+            (&medium.grid.wind, ComovingFrequency::from_wavenumber(start.wavelength.recip()));
         let opacity = medium.plasma.continuum(cell, frequency);
         let density = self.classes.densities[cell];
-        let continuum =
-            effective_opacity(opacity.bound_free + opacity.free_free, opacity.electron) * density * wind.star_radius();
+        let continuum = effective_opacity(opacity.bound_free + opacity.free_free, opacity.electron)
+            * density
+            * wind.star_radius();
         let core = match (start.channel, &medium.widths) {
-            (Channel::Line(line), Some(widths)) => medium.line_depth(line, cell, density) * widths.shape(line, cell).at(0.0),
+            (Channel::Line(line), Some(widths)) => {
+                medium.line_depth(line, cell, density) * widths.shape(line, cell).at(0.0)
+            }
             _ => 0.0,
         };
         let is_opaque = continuum.max(core) * self.classes.widths[cell] > OPAQUE_CELL;
@@ -173,7 +183,8 @@ impl Thermal {
         let (cell, cell_chance, within) = pick(&class.below, within);
         let cell = class.cells[cell] as usize;
         let place = wind.place(&self.places, cell, [within, strata.place[0], strata.azimuth]);
-        let Some((position, volume)) = place.filter(|place| place.0.length() > medium.floor * star_radius) else {
+        let Some((position, volume)) = place.filter(|place| place.0.length() > medium.floor * star_radius)
+        else {
             let position = DVec3::Z * medium.floor.midpoint(medium.grid.outer_radius);
             return Start { channel: *channel, wavelength, position, volume: 0.0 };
         };
@@ -190,7 +201,8 @@ impl Thermal {
     pub fn draw(&self, medium: &Medium, strata: &Strata, unit: f64, rng: &mut Pcg64Mcg) -> Seedling {
         let Medium { grid, plasma, .. } = medium;
         let Start { channel, wavelength, position, volume } = self.start(medium, strata, rng);
-        let ((cell, density), star_radius) = (grid.matter(position).unwrap_or_default(), grid.wind.star_radius());
+        let ((cell, density), star_radius) =
+            (grid.matter(position).unwrap_or_default(), grid.wind.star_radius());
         let energy = |intensity: f64| 4.0 * PI * star_radius * star_radius * volume * intensity / unit;
         if let (Channel::Line(line), Some(widths)) = (channel, &medium.widths) {
             let release = medium.release(widths, position, line, false, rng);
@@ -215,7 +227,8 @@ impl Thermal {
                 (Emission::Line(line), plasma.line_source(line, cell) * depth * escape)
             }
         };
-        let seedling = medium.seedling(position, cell, emission, energy(intensity), Reemission::EscapeProbability);
+        let seedling =
+            medium.seedling(position, cell, emission, energy(intensity), Reemission::EscapeProbability);
         Seedling { thermal: true, ..seedling }
     }
 }
