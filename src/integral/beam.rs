@@ -23,6 +23,7 @@ pub(super) struct Beam {
 }
 
 /// A stretch of uniform gas, or a point of ratio tracking that stands for one.
+#[derive(Clone, Copy)]
 pub(super) struct Step<'a> {
     /// In g/cm², times the Doppler factor.
     pub column: f32,
@@ -108,6 +109,12 @@ impl Beam {
             values.resize(length, 0.0);
         }
         self.transmission[..teeth].fill(1.0);
+    }
+
+    pub fn mean_transmission(&self) -> f32 {
+        let blocks = self.transmission.as_chunks::<BLOCK>().0.iter();
+        let sums = blocks.fold([0.0; BLOCK], |sums, block| from_fn(|lane| sums[lane] + block[lane].abs()));
+        sums.iter().sum::<f32>() / self.transmission.len() as f32
     }
 
     pub fn is_opaque(&self) -> bool {

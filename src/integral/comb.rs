@@ -11,6 +11,8 @@ const WIDEST_TOOTH: f64 = 4e-3;
 const WIDEST_IN_LINES: f64 = 0.1;
 /// Lines ask for no more teeth than this.
 const TEETH_FOR_LINES: usize = 8192;
+/// The tables of scattered light are this far apart in ln λ, or twice the greatest v/c if that is more.
+const LEAST_SPACING: f64 = 2e-3;
 /// The most entries in one table.
 const MOST_ENTRIES: usize = 200_000;
 
@@ -26,6 +28,11 @@ pub(super) struct Comb {
     pub entries: usize,
     /// The radiation field has this many tables, a power of two, each for one slice of every entry.
     pub phases: usize,
+    /// Scattering shifts the wavelengths of a ray. Its tables then lie so many `spacing`s away in
+    /// ln λ, and its wavelengths are the teeth of those times `excess`.
+    pub offset: i32,
+    spacing: f64,
+    excess: f64,
 }
 
 /// How a Doppler shift takes teeth to the entries of a table.
@@ -87,14 +94,38 @@ impl Comb {
 
     fn new(window: &Bins, per_bin: usize, max_speed: f64) -> Self {
         let teeth = Bins::new(window.min, window.max, window.count * per_bin, window.spacing);
-        let margin = (-teeth.steps_to(window.min / (1.0 + max_speed))).ceil() + 2.0;
-        let last = teeth.steps_to(window.max / (1.0 - max_speed)) + 3.0 * BLOCK as f64 / (1.0 - max_speed);
-        Self { teeth, per_bin, phases: 1, margin, entries: (margin + last) as usize }
+        let plain =
+            Self { teeth, per_bin, phases: 1, margin: 0.0, entries: 0, offset: 0, spacing: 0.0, excess: 1.0 };
+        plain.with_margins([1.0 + max_speed, 1.0 - max_speed])
+    }
+
+    /// With tables that serve Doppler factors between these two.
+    fn with_margins(self, [greatest, least]: [f64; 2]) -> Self {
+        let margin = (-self.teeth.steps_to(self.teeth.min / greatest)).ceil() + 2.0;
+        let last = self.teeth.steps_to(self.teeth.max / least) + 3.0 * BLOCK as f64 / least;
+        Self { margin, entries: (margin + last) as usize, ..self }
+    }
+
+    /// With tables that can also be [`shifted`](Self::shifted), if they stay within the limit.
+    pub fn for_scattering(self, max_speed: f64) -> Option<Self> {
+        let spacing = LEAST_SPACING.max(2.0 * max_speed);
+        let room = (0.5 * spacing).exp();
+        let comb =
+            Self { spacing, ..self }.with_margins([(1.0 + max_speed) * room, (1.0 - max_speed) / room]);
+        (comb.entries <= MOST_ENTRIES).then_some(comb)
+    }
+
+    /// For a ray whose wavelengths are this `factor` times the observer's.
+    pub fn shifted(self, factor: f64) -> Self {
+        let offset = (factor.ln() / self.spacing).round();
+        let (scale, Bins { min, max, count, spacing, .. }) = ((offset * self.spacing).exp(), self.teeth);
+        let teeth = Bins::new(min * scale, max * scale, count, spacing);
+        Self { teeth, offset: offset as i32, excess: factor / scale, ..self }
     }
 
     /// The wavelengths that lie this share of the way through each tooth.
     pub fn wavelengths(&self, share: f64) -> impl Iterator<Item = f64> {
-        let [first, second] = [share, share + 1.0].map(|steps| self.teeth.at(steps));
+        let [first, second] = [share, share + 1.0].map(|steps| self.teeth.at(steps) * self.excess);
         let (factor, step) =
             if self.teeth.spacing == Spacing::Log { (second / first, 0.0) } else { (1.0, second - first) };
         std::iter::successors(Some(first), move |last| Some(last * factor + step)).take(self.teeth.count)
@@ -115,7 +146,7 @@ impl Comb {
     /// For a ray whose first wavelength is `first`, in gas with this Doppler factor.
     #[inline]
     pub fn shift(&self, first: f64, doppler: f64) -> Shift {
-        let stretch = if self.teeth.spacing == Spacing::Log { 1.0 } else { doppler.recip() };
+        let stretch = if self.teeth.spacing == Spacing::Log { 1.0 } else { self.excess / doppler };
         // A block moves as its middle does.
         let middle = (stretch - 1.0) * 0.5 * (BLOCK - 1) as f64;
         Shift { start: self.teeth.steps_to(first / doppler) + self.margin + middle, stretch }

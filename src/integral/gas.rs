@@ -48,7 +48,8 @@ struct Edge {
 
 /// Each entry holds the values at its middle.
 pub(super) struct GasTables {
-    comb: Comb,
+    /// That of the ray in hand.
+    pub comb: Comb,
     /// 0 without absorption, 1 without emission, and otherwise 3. A fourth holds the share of the
     /// electrons that porous clumps leave in sight.
     tables: usize,
@@ -64,7 +65,7 @@ pub(super) struct GasTables {
 
 impl GasTables {
     pub fn new(medium: &Medium, comb: Comb, scale: f64) -> Self {
-        let emits = medium.thermal_share(comb.wavelength(comb.entries as f64)) > 0.0;
+        let emits = medium.thermal_share(2.0 * comb.wavelength(comb.entries as f64)) > 0.0;
         Self {
             comb,
             tables: if !medium.plasma.has_absorption() {
@@ -99,7 +100,7 @@ impl GasTables {
             return work(&[]);
         }
         let (start, edges) =
-            self.starts.get(&(cell as u64)).cloned().unwrap_or_else(|| self.tabulate(medium, cell));
+            self.starts.get(&self.key(cell)).cloned().unwrap_or_else(|| self.tabulate(medium, cell));
         let (entries, size) = (self.comb.entries, self.tables * self.comb.entries);
         for edge in &self.edges[edges] {
             let red = wavelengths.partition_point(|at| *at < edge.wavelength * doppler);
@@ -122,6 +123,11 @@ impl GasTables {
         result
     }
 
+    #[inline]
+    fn key(&self, cell: usize) -> u64 {
+        cell as u64 ^ (self.comb.offset as u64) << 40
+    }
+
     fn tabulate(&mut self, medium: &Medium, cell: usize) -> (usize, Range<usize>) {
         if self.store.len() > MOST_NUMBERS {
             self.starts.clear();
@@ -132,7 +138,7 @@ impl GasTables {
         self.store.resize(start + self.tables * entries, 0.0);
         let ends = [0, entries].map(|entry| self.values(medium, cell, entry as f64));
         self.fill(medium, cell, start, [0, entries], ends);
-        self.starts.insert(cell as u64, (start, first_edge..self.edges.len()));
+        self.starts.insert(self.key(cell), (start, first_edge..self.edges.len()));
         (start, first_edge..self.edges.len())
     }
 

@@ -2,7 +2,8 @@
 //!
 //! Rays carry starlight and thermal emission, which they evaluate in the model's own cells. In a
 //! smooth spherical wind they also carry scattered light, from source functions that packets leave
-//! on radial shells. In any other wind that light comes from the packets themselves.
+//! on radial shells. In any other wind they trace back the first scatterings by electrons, and all
+//! other scattered light comes from the packets themselves.
 //!
 //! Every batch has packets and rays of its own, so the scatter of the batches is the noise of both.
 //!
@@ -23,6 +24,7 @@ mod mesh;
 mod method;
 mod plan;
 mod ray;
+mod scattering;
 mod sky;
 mod sources;
 mod telescope;

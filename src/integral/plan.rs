@@ -10,6 +10,7 @@ use super::electrons::PARTS;
 use super::line_choice::{LineChoice, lines_near};
 use super::lines::EmissionWeights;
 use super::mesh::{Mesh, is_smooth_sphere};
+use super::scattering::scattering_band;
 use super::sky::Sky;
 use crate::error::Result;
 use crate::plasma::LineInteraction;
@@ -61,6 +62,8 @@ pub(super) struct Resolution {
     pub shells: Option<Shells>,
     /// Whether this is the twin of half the fineness.
     pub is_coarse: bool,
+    /// The lines of rays that trace back what electrons scatter, if they do.
+    pub scattered_lines: Option<LineChoice>,
 }
 
 pub(super) struct Level {
@@ -105,7 +108,13 @@ impl Integral {
             };
             (0..LEVELS).map(|level| sphere.level(level)).collect()
         } else {
-            let resolution = |is_coarse: bool| Resolution { comb, shells: None, is_coarse };
+            let shiftable = comb.for_scattering(medium.grid.max_speed).filter(|_| medium.has_electrons());
+            let resolution = |is_coarse: bool| Resolution {
+                comb: shiftable.unwrap_or(comb),
+                shells: None,
+                is_coarse,
+                scattered_lines: shiftable.map(|_| LineChoice::new(medium, &scattering_band(medium, window))),
+            };
             let coarse = medium.widths.is_some().then(|| resolution(true));
             vec![Level { fine: resolution(false), coarse, line_weights: None }]
         };
@@ -187,11 +196,17 @@ impl Sphere<'_> {
         };
         Level {
             line_weights: Some(EmissionWeights::new(fine.lines.clone(), &self.measured)),
-            fine: Resolution { comb: comb.with_phases(phases), shells: Some(fine), is_coarse: false },
+            fine: Resolution {
+                comb: comb.with_phases(phases),
+                shells: Some(fine),
+                is_coarse: false,
+                scattered_lines: None,
+            },
             coarse: Some(Resolution {
                 comb: comb.with_phases(phases.div_ceil(2)),
                 shells: Some(coarse),
                 is_coarse: true,
+                scattered_lines: None,
             }),
         }
     }

@@ -6,15 +6,24 @@ use rand_pcg::Pcg64Mcg;
 
 use super::beam::{Beam, Lanes, Step};
 use super::broad::{March, Marcher};
+use super::comb::Comb;
 use super::crossings::{Crossings, LineLight};
 use super::gas::GasTables;
 use super::line_choice::LineChoice;
 use super::plan::Shells;
+use super::scattering::{Backtrack, MOST_SCATTERINGS, Scatterer};
 use super::sources::Sources;
 use super::tracking::{Traveller, track};
 use crate::grid::Ray;
-use crate::transport::{View, Widths};
+use crate::transport::{Medium, View, Widths, uniform};
 use crate::units::frames::{Doppler, aberrated};
+
+/// A scattering is traced back with this chance times its share of the star's light, between the
+/// least chance and 1. Like the next, they change only the noise and the cost.
+const CHANCE_PER_SHARE: f64 = 8.0;
+const LEAST_CHANCE: f64 = 0.05;
+/// A ray of the spectrum that ends on the star has this many times more points, since its light is the brightest.
+const POINTS_ON_STAR: f64 = 3.0;
 
 /// Where a ray crosses the sky, and its own random numbers in (0, 1).
 pub(super) struct Sight {
@@ -23,6 +32,8 @@ pub(super) struct Sight {
     pub sky: [f64; 2],
     /// The place of its wavelengths in their teeth, and of its samples in their steps.
     pub shifts: [f64; 2],
+    /// The area of all the rays of its spectrum over that of the star, if they were like it. `None` in an image.
+    pub coverage: Option<f64>,
 }
 
 /// What one thread needs to follow rays.
@@ -33,6 +44,9 @@ pub(super) struct Tracer<'a> {
     /// The luminosity that the tallies count as 1, erg/s.
     unit: f64,
     pub light: RayLight,
+    /// That of the rays which trace back scatterings.
+    spare: RayLight,
+    scatterer: Scatterer,
     lines: Vec<(usize, f32)>,
     crossings: Crossings,
     marcher: Marcher,
@@ -47,6 +61,8 @@ pub(super) struct RayLight {
     pub direct: Vec<f64>,
     pub beam: Beam,
     pub lines: Vec<LineLight>,
+    /// Stokes Q and U at each tooth, or nothing.
+    pub polarised: Vec<[f64; 2]>,
 }
 
 impl RayLight {
@@ -66,47 +82,83 @@ struct Path<'a, 'b> {
     tracer: &'a mut Tracer<'b>,
     sources: &'a Sources<'a>,
     ray: Ray,
+    length: f64,
 }
 
 impl<'a> Tracer<'a> {
     pub fn new(choice: &'a LineChoice, gas: GasTables, lanes: Lanes, unit: f64) -> Self {
-        let (light, lines, crossings, marcher, steps) = Default::default();
-        Self { choice, gas, lanes, unit, light, lines, crossings, marcher, steps }
+        let (light, spare, scatterer, lines, crossings, marcher, steps) = Default::default();
+        Self { choice, gas, lanes, unit, light, spare, scatterer, lines, crossings, marcher, steps }
     }
 
+    /// Follows a ray straight from the observer, and leaves what it brings in `light`.
     pub fn trace(&mut self, sources: &Sources, sight: &Sight, rng: &mut Pcg64Mcg) {
-        let (medium, comb, view) = (sources.medium, &sources.resolution.comb, &sight.view);
+        let (medium, view) = (sources.medium, &sight.view);
         let impact = view.west * sight.sky[0] + view.north * sight.sky[1];
         let half_chord = |radius: f64| (radius * radius - impact.length_squared()).max(0.0).sqrt();
         let (end, on_floor) = (half_chord(medium.grid.outer_radius), impact.length() < medium.floor);
         let start = if on_floor { half_chord(medium.floor) } else { -end };
-        let (ray, length) =
-            (Ray { origin: impact + view.direction * start, direction: view.direction }, end - start);
-
-        let RayLight { wavelengths, direct, beam, lines } = &mut self.light;
-        wavelengths.clear();
-        wavelengths.extend(comb.wavelengths(sight.shifts[0]));
-        direct.clear();
-        lines.clear();
-        beam.reset(comb.teeth.count);
-        self.choice.draw(rng, &mut self.lines);
-        self.steps.clear();
+        let ray = Ray { origin: impact + view.direction * start, direction: view.direction };
+        self.begin(sources.resolution.comb, sight.shifts[0], self.choice, rng);
         if let Some(shells) = &sources.resolution.shells
             && (medium.plasma.has_continuum() || medium.widths.is_some())
         {
             self.cut(shells, impact.length(), [start, end], sight.shifts[1]);
         }
-        Path { tracer: self, sources, ray }.follow(length, rng);
-        if on_floor && medium.shows_surface() {
-            let (RayLight { wavelengths, direct, beam, .. }, surface) = (&mut self.light, &medium.surface);
-            let scale =
-                surface.limb.intensity(start / medium.floor) / (PI * medium.floor.powi(2) * self.unit);
-            let starlight = |at: f64| surface.luminosity(at, ray.origin / medium.floor) * at * scale;
-            let passed = wavelengths.iter().zip(&beam.transmission);
-            direct.extend(passed.map(
-                |(&at, &passing)| if passing != 0.0 { starlight(at) * f64::from(passing) } else { 0.0 },
-            ));
+        let fineness = if on_floor && sight.coverage.is_some() { POINTS_ON_STAR } else { 1.0 };
+        Path { tracer: self, sources, ray, length: end - start }.follow(on_floor, fineness, rng);
+    }
+
+    /// Adds what electrons scatter into the ray that was just traced, unless it already holds that.
+    pub fn add_scattered_light(&mut self, sources: &Sources, sight: &Sight, rng: &mut Pcg64Mcg) {
+        let (medium, resolution) = (sources.medium, sources.resolution);
+        let Some(lines) = &resolution.scattered_lines else { return };
+        let (mut way, mut intensities) =
+            (Backtrack::new(&sight.view, resolution.comb.teeth.count), Vec::new());
+        let mut importance = sight.coverage.map(|coverage| coverage * 0.25 * medium.floor.powi(2));
+        std::mem::swap(&mut self.light, &mut self.spare);
+        for _ in 0..MOST_SCATTERINGS {
+            let weight = way.weights.iter().map(|weight| weight.abs()).fold(0.0, f64::max) * way.stokes()[0];
+            let share = weight * self.scatterer.total;
+            if share == 0.0 {
+                break;
+            }
+            // In an image, the first scattering of every pixel counts alike.
+            let chance =
+                (CHANCE_PER_SHARE * share * *importance.get_or_insert(0.25 / share)).clamp(LEAST_CHANCE, 1.0);
+            if uniform(rng) >= chance {
+                break;
+            }
+            way.scatter(medium, &self.scatterer, chance, rng);
+            let backward = Ray { origin: way.position, direction: -way.direction };
+            let (length, on_floor) = backward.distance_to_edge([medium.floor, medium.grid.outer_radius]);
+            let ray = Ray { origin: backward.at(length), direction: way.direction };
+            self.begin(resolution.comb.shifted(way.factor), sight.shifts[0], lines, rng);
+            Path { tracer: self, sources, ray, length }.follow(on_floor, 1.0, rng);
+            self.light.sum(&mut intensities);
+            let (RayLight { beam, polarised, .. }, [i, q, u]) = (&mut self.spare, way.stokes());
+            polarised.resize(intensities.len(), [0.0; 2]);
+            for (tooth, light) in intensities.iter().zip(&way.weights).map(|(a, b)| a * b).enumerate() {
+                beam.scattered[tooth] += (light * i) as f32;
+                polarised[tooth] = [polarised[tooth][0] + light * q, polarised[tooth][1] + light * u];
+            }
         }
+        std::mem::swap(&mut self.light, &mut self.spare);
+    }
+
+    /// Readies a ray whose wavelengths lie this `share` of the way through their teeth.
+    fn begin(&mut self, comb: Comb, share: f64, choice: &LineChoice, rng: &mut Pcg64Mcg) {
+        let RayLight { wavelengths, direct, beam, lines, polarised } = &mut self.light;
+        wavelengths.clear();
+        wavelengths.extend(comb.wavelengths(share));
+        direct.clear();
+        lines.clear();
+        polarised.clear();
+        beam.reset(comb.teeth.count);
+        choice.draw(rng, &mut self.lines);
+        self.steps.clear();
+        self.gas.comb = comb;
+        self.scatterer.restart(uniform(rng));
     }
 
     /// Cuts the ray between two heights above the sky into steps.
@@ -134,8 +186,9 @@ impl<'a> Tracer<'a> {
 }
 
 impl Path<'_, '_> {
-    fn follow(&mut self, length: f64, rng: &mut Pcg64Mcg) {
-        let (medium, ray) = (self.sources.medium, self.ray);
+    /// Ratio tracking takes `fineness` times its usual points.
+    fn follow(&mut self, on_floor: bool, fineness: f64, rng: &mut Pcg64Mcg) {
+        let (medium, ray, length) = (self.sources.medium, self.ray, self.length);
         let Tracer { light, lines, crossings, marcher, .. } = &mut *self.tracer;
         match &medium.widths {
             Some(widths) => {
@@ -151,9 +204,25 @@ impl Path<'_, '_> {
                 }
             }
         } else if medium.plasma.has_continuum() {
-            track(medium, (&ray, length), self, rng);
+            track(medium, (&ray, length), fineness, self, rng);
         }
         self.cross_lines(0.0);
+        if on_floor && medium.shows_surface() {
+            self.add_starlight();
+        }
+    }
+
+    fn add_starlight(&mut self) {
+        let (Medium { surface, floor, .. }, unit) = (self.sources.medium, self.tracer.unit);
+        let (RayLight { wavelengths, direct, beam, .. }, normal) =
+            (&mut self.tracer.light, self.ray.origin / *floor);
+        let scale = surface.limb.intensity(normal.dot(self.ray.direction).clamp(0.0, 1.0))
+            / (PI * floor * floor * unit);
+        let starlight = |(&at, &passing): (&f64, &f32)| match passing {
+            0.0 => 0.0,
+            _ => surface.luminosity(at, normal) * at * scale * f64::from(passing),
+        };
+        direct.extend(wavelengths.iter().zip(&beam.transmission).map(starlight));
     }
 
     fn march<'c>(&'c mut self, widths: &'c Widths) -> March<'c> {
@@ -185,7 +254,7 @@ impl Traveller for Path<'_, '_> {
     fn greatest_opacity(&mut self, cell: usize, distance: f64) -> f64 {
         let (medium, Tracer { gas, light, .. }) = (self.sources.medium, &mut *self.tracer);
         let Doppler(doppler) = Doppler::new(self.ray.direction, medium.grid.velocity(self.ray.at(distance)));
-        let shift = self.sources.resolution.comb.shift(light.wavelengths[0], doppler);
+        let shift = gas.comb.shift(light.wavelengths[0], doppler);
         let absorption = gas.with_tables(medium, cell, (&light.wavelengths, doppler, shift), |tables| {
             let passing = light.beam.transmission.iter().enumerate().filter(|tooth| *tooth.1 != 0.0);
             passing.filter_map(|(tooth, _)| tables.get(shift.entry_of(tooth))).copied().fold(0.0, f32::max)
@@ -206,8 +275,9 @@ impl Traveller for Path<'_, '_> {
         let (field, weights) = electrons.as_ref().map_or_else(Default::default, |electrons| {
             electrons.emission(position, aberrated(ray.direction, velocity), opacity)
         });
-        let Tracer { gas, light: RayLight { wavelengths, beam, .. }, lanes, .. } = &mut *self.tracer;
-        let shift = resolution.comb.shift(wavelengths[0], doppler);
+        let Tracer { gas, light: RayLight { wavelengths, beam, .. }, lanes, scatterer, .. } =
+            &mut *self.tracer;
+        let shift = gas.comb.shift(wavelengths[0], doppler);
         gas.with_tables(medium, cell, (wavelengths, doppler, shift), |gas| {
             let step = Step {
                 column: (density * path * medium.grid.wind.star_radius() * doppler) as f32,
@@ -221,6 +291,9 @@ impl Traveller for Path<'_, '_> {
                 phases: resolution.comb.phases,
                 weights,
             };
+            if resolution.scattered_lines.is_some() {
+                scatterer.offer(beam, &step, *lanes, (position, velocity, cell));
+            }
             beam.advance(&step, *lanes);
         });
     }

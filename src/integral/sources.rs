@@ -7,6 +7,7 @@ use super::closed_form::isotropic_escape;
 use super::electrons::ElectronField;
 use super::lines::{EmissionWeights, LineEmission};
 use super::plan::Resolution;
+use super::scattering::MOST_SCATTERINGS;
 use crate::plasma::{LineInteraction, Reemission};
 use crate::transport::{Emitter, Event, Medium, Origin, Packet, RaySources, Resonance, Tracker};
 
@@ -76,6 +77,8 @@ pub(super) struct Estimator<'a, 'b> {
     band: [f64; 2],
     /// One over the packets of the batch.
     weight: f64,
+    /// How often the packet in hand has scattered since the star or the gas emitted it, if only on electrons.
+    scatterings: Option<u32>,
 }
 
 impl<'a, 'b> Estimator<'a, 'b> {
@@ -94,6 +97,7 @@ impl<'a, 'b> Estimator<'a, 'b> {
             sources,
             lines,
             weight: (packets as f64).recip(),
+            scatterings: None,
         }
     }
 
@@ -125,6 +129,9 @@ impl RaySources for Estimator<'_, '_> {
         match packet.origin {
             _ if packet.thermal => true,
             Origin::Direct => true,
+            Origin::Electron if resolution.scattered_lines.is_some() => {
+                self.scatterings.is_some_and(|count| count <= MOST_SCATTERINGS)
+            }
             Origin::Electron => electrons.is_some(),
             Origin::Line(line) => {
                 lines.is_some_and(|lines| lines.place_of(line).is_some()) || is_closed(line)
@@ -136,6 +143,7 @@ impl RaySources for Estimator<'_, '_> {
 
 impl Tracker for Estimator<'_, '_> {
     fn launch(&mut self, packet: &Packet, emitter: Option<&Emitter>) {
+        self.scatterings = (packet.thermal || packet.origin == Origin::Direct).then_some(0);
         if let Some(emitter) = emitter {
             self.emitted(packet, emitter);
         }
@@ -152,6 +160,8 @@ impl Tracker for Estimator<'_, '_> {
 
     fn event(&mut self, event: &Event) {
         if let Ok(emitter) = event.outcome {
+            let earlier = self.scatterings.filter(|_| event.after.origin == Origin::Electron);
+            self.scatterings = earlier.map(|count| count + 1);
             self.emitted(event.after, emitter);
         }
     }

@@ -15,7 +15,7 @@ use crate::model::Symmetry;
 use crate::transport::{Experiment, Instruments, Origin, Scores, Sequence, View, Worker, uniform};
 
 /// Beside observers of a wind without spherical symmetry, the average gets this share of their rays.
-const AVERAGE_SHARE: f64 = 0.25;
+const AVERAGE_SHARE: f64 = 0.5;
 /// One ray in this many is traced again at half the resolution. It is odd, since neighbouring rays mirror each other.
 const RAYS_PER_COARSE_RAY: u64 = 7;
 /// The parts of a spectrum that come as arrays.
@@ -145,23 +145,36 @@ impl Exposure<'_, '_> {
         // For each tooth: the parts, the lines, and what a coarse ray lacks.
         let mut sums: [Vec<f64>; PARTS.len() + 2] = std::array::from_fn(|_| vec![0.0; comb.teeth.count]);
         let [direct, scattered, bound_free, free_free, lines, differences] = &mut sums;
+        let mut polarised = vec![[0.0; 2]; if view.is_some() { comb.teeth.count } else { 0 }];
         let (mut widths, mut coarse_intensities) = (Vec::new(), Vec::new());
         for index in 0..pattern.rays() {
             let strata = sequence.at(index);
             let along = view
                 .unwrap_or_else(|| View::new((1.0 - 2.0 * strata.place[0]).acos(), TAU * strata.place[1]));
             let Some((sky, area)) = pattern.place(index, &strata, &along) else { continue };
-            let sight = Sight { view: along, sky, shifts: [strata.wavelength, strata.depths[0]] };
+            let coverage = Some(area * pattern.rays() as f64 / (PI * self.sources.fine.medium.floor.powi(2)));
+            let sight = Sight { view: along, sky, shifts: [strata.wavelength, strata.depths[0]], coverage };
             let coarse = self.sources.coarse.as_ref().filter(|_| index % RAYS_PER_COARSE_RAY == checked);
             if let Some(coarse) = coarse {
                 self.tracer.trace(coarse, &sight, &mut self.rng.clone());
                 self.tracer.light.sum(&mut coarse_intensities);
             }
             self.trace(&sight);
-            let light = &self.tracer.light;
+            let wavelengths = self.tracer.light.wavelengths.iter();
             widths.clear();
-            widths
-                .extend(light.wavelengths.iter().map(|at| area * self.packets / comb.teeth.resolution(*at)));
+            widths.extend(wavelengths.map(|at| area * self.packets / comb.teeth.resolution(*at)));
+            if coarse.is_some() {
+                self.tracer.light.sum(&mut self.intensities);
+                for (tooth, difference) in differences.iter_mut().enumerate() {
+                    let lacking = self.intensities[tooth] - coarse_intensities[tooth];
+                    *difference += lacking * widths[tooth] * RAYS_PER_COARSE_RAY as f64;
+                }
+            }
+            self.tracer.add_scattered_light(&self.sources.fine, &sight, &mut self.rng);
+            let light = &self.tracer.light;
+            for ((sums, stokes), width) in polarised.iter_mut().zip(&light.polarised).zip(&widths) {
+                *sums = [0, 1].map(|component| sums[component] + stokes[component] * width);
+            }
             direct
                 .iter_mut()
                 .zip(&light.direct)
@@ -188,13 +201,6 @@ impl Exposure<'_, '_> {
                     );
                 }
             }
-            if coarse.is_some() {
-                light.sum(&mut self.intensities);
-                for (tooth, difference) in differences.iter_mut().enumerate() {
-                    let lacking = self.intensities[tooth] - coarse_intensities[tooth];
-                    *difference += lacking * widths[tooth] * RAYS_PER_COARSE_RAY as f64;
-                }
-            }
             if let Some(frame) = self.frame.filter(|_| !observers.is_empty()) {
                 self.add_to_images(frame, observers.clone(), sky, area);
             }
@@ -210,7 +216,12 @@ impl Exposure<'_, '_> {
                 self.scores.measured.add(instruments.coarse_slot(None, bin), sum(PARTS.len() + 1) * gain);
             }
             for observer in observers.clone() {
-                self.scores.measured.add(instruments.view_slot(observer, bin), total * gain);
+                let slot = instruments.view_slot(observer, bin);
+                self.scores.measured.add(slot, total * gain);
+                for [q, u] in polarised.iter().skip(bin * comb.per_bin).take(comb.per_bin) {
+                    self.scores.measured.add(slot + 1, q * gain);
+                    self.scores.measured.add(slot + 2, u * gain);
+                }
                 self.scores
                     .measured
                     .add(instruments.coarse_slot(Some(observer), bin), sum(PARTS.len() + 1) * gain);
@@ -289,7 +300,10 @@ impl Exposure<'_, '_> {
                 }
                 rings.resize(rings.len().max(ring + 1), Vec::new());
                 if !is_spherical || rings[ring].is_empty() {
-                    self.trace(&Sight { view, sky, shifts: [strata.wavelength, strata.depths[0]] });
+                    let sight =
+                        Sight { view, sky, shifts: [strata.wavelength, strata.depths[0]], coverage: None };
+                    self.trace(&sight);
+                    self.tracer.add_scattered_light(&self.sources.fine, &sight, &mut self.rng);
                     rings[ring] = self.channels(frame);
                 }
                 for observer in observers.clone() {

@@ -48,6 +48,7 @@ struct Tracking<'a, T> {
     /// From the outer end of the ray.
     inward: Ray,
     length: f64,
+    fineness: f64,
     /// The stellar radius times the greatest Doppler factor.
     scale: f64,
     /// The comoving frequencies between which the ray still transmits.
@@ -61,9 +62,11 @@ struct Tracking<'a, T> {
 }
 
 /// Takes `traveller` along a ray from its outer end, until it ends or nothing gets through.
+/// It gets `fineness` times the usual points.
 pub(super) fn track(
     medium: &Medium,
     (ray, length): (&Ray, f64),
+    fineness: f64,
     traveller: &mut impl Traveller,
     rng: &mut Pcg64Mcg,
 ) {
@@ -73,6 +76,7 @@ pub(super) fn track(
         traveller,
         inward,
         length,
+        fineness,
         scale: medium.grid.wind.star_radius() * (1.0 + medium.grid.max_speed),
         band: [ComovingFrequency(0.0); 2],
         known: (usize::MAX, 0.0),
@@ -186,7 +190,7 @@ impl<T: Traveller> Tracking<'_, T> {
     /// Meets the points between two distances from the outer end.
     #[inline]
     fn advance(&mut self, [start, end]: [f64; 2], rate: f64) -> Flow {
-        let (expected, path) = (rate * (end - start), rate.recip());
+        let (expected, path) = (self.fineness * rate * (end - start), (self.fineness * rate).recip());
         while self.left < expected {
             self.traveller.meet(self.length - (start + self.left * path), path);
             (self.left, self.points) = (self.left + exponential(self.rng), self.points + 1);

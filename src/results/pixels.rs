@@ -21,12 +21,13 @@ impl Outcome {
     pub(super) fn images(&self) -> Option<Table> {
         let (instruments, camera) = (&self.instruments, self.instruments.camera.as_ref()?);
         let (side, channels, views) = (camera.pixels, &camera.channels, 0..instruments.views.len());
+        let of_steps: Vec<_> = views.clone().map(|view| self.discretisation_errors(Some(view))).collect();
         let plane = |view: usize, channel: usize| {
             let unit =
                 self.experiment.launch.unit / channels.width(channel) / instruments.channel_gain(channel);
             let scaled =
                 move |it: Pixel| Pixel { light: it.light.times(unit), shared_error: it.shared_error * unit };
-            self.channel(camera, view, channel).into_iter().map(scaled)
+            self.channel(camera, (view, channel), &of_steps[view]).into_iter().map(scaled)
         };
         let planes = views.clone().flat_map(|view| (0..channels.count).map(move |channel| (view, channel)));
         let pixels: Vec<Pixel> = planes.flat_map(|(view, channel)| plane(view, channel)).collect();
@@ -43,8 +44,8 @@ impl Outcome {
         Some(table.meta("windlight.star_radius", self.simulation.grid.wind.star_radius()))
     }
 
-    /// The pixels of one channel.
-    fn channel(&self, camera: &Camera, view: usize, channel: usize) -> Vec<Pixel> {
+    /// The pixels of one channel, for an observer whose spectrum has these errors of discretisation.
+    fn channel(&self, camera: &Camera, (view, channel): (usize, usize), of_steps: &[f64]) -> Vec<Pixel> {
         let (instruments, totals, count) = (&self.instruments, &self.totals, camera.pixels.pow(2));
         let slots = (0..count).map(|pixel| instruments.image_slot(view, channel * count + pixel));
         let independent = |light: Estimate| Pixel { light, shared_error: 0.0 };
@@ -57,12 +58,11 @@ impl Outcome {
         }
         let bin = instruments.window.index(camera.channels.centre(channel)).unwrap_or(0);
         let spectrum = totals.estimate(instruments.view_slot(view, bin)).value;
-        let of_shells =
-            if spectrum > 0.0 { (self.mesh_error(Some(view), bin) / spectrum).abs().min(1.0) } else { 0.0 };
+        let relative_error = if spectrum > 0.0 { (of_steps[bin] / spectrum).abs().min(1.0) } else { 0.0 };
         let pixel = |(slot, sampled): (usize, Estimate)| {
             let scored = totals.estimate(slot);
             let value = scored.value + sampled.value;
-            let shared_error = sampled.error.hypot(of_shells * value);
+            let shared_error = sampled.error.hypot(relative_error * value);
             Pixel { light: Estimate { value, error: scored.error.hypot(shared_error) }, shared_error }
         };
         slots.zip(self.sampled(camera, view, channel)).map(pixel).collect()

@@ -80,21 +80,19 @@ impl Outcome {
         Estimate { value, error }
     }
 
-    /// The error of a bin that more rays would not lower, as a score with the sign of the shells' error.
-    fn systematic_error(&self, view: Option<usize>, bin: usize) -> f64 {
-        if !self.instruments.tracing {
-            return 0.0;
-        }
-        let score = self.totals.estimate(self.instruments.intensity_slot(view, bin)).value;
-        let of_shells = self.mesh_error(view, bin);
-        of_shells.hypot(RAY_PRECISION * score).copysign(of_shells)
-    }
-
-    /// The light of a bin for an observer or on average.
-    fn seen(&self, view: Option<usize>, bin: usize) -> Estimate {
-        let Estimate { value, error } =
-            self.whole_luminosity(self.instruments.intensity_slot(view, bin), bin, 1.0);
-        Estimate { value, error: error.hypot(self.systematic_error(view, bin) * self.unit(bin)) }
+    /// The light of each bin for an observer or on average, and the part of its error that is not
+    /// noise, with the sign of the discretisation's.
+    fn seen(&self, view: Option<usize>) -> Vec<(Estimate, f64)> {
+        let (instruments, totals) = (&self.instruments, &self.totals);
+        let rounding = totals.rounding(self.experiment.batching.of_packet(totals.packets) + 1);
+        let precision = if instruments.tracing { RAY_PRECISION } else { 0.0 };
+        let of_bin = |(bin, of_steps): (usize, f64)| {
+            let Estimate { value, error } =
+                self.whole_luminosity(instruments.intensity_slot(view, bin), bin, 1.0);
+            let systematic = (of_steps.hypot(rounding) * self.unit(bin)).hypot(precision * value);
+            (Estimate { value, error: error.hypot(systematic) }, systematic.copysign(of_steps))
+        };
+        self.discretisation_errors(view).into_iter().enumerate().map(of_bin).collect()
     }
 
     fn photosphere(&self, star: &StarSpectrum) -> Vec<f64> {
@@ -115,7 +113,7 @@ impl Outcome {
         let bins = || 0..window.count;
         Table::new("spectrum")
             .float("wavelength", WAVELENGTH, bins().map(|bin| window.centre(bin)).collect())
-            .estimates("luminosity", SPECTRAL, bins().map(|bin| self.seen(None, bin)))
+            .estimates("luminosity", SPECTRAL, self.seen(None).into_iter().map(|bin| bin.0))
             .float("photosphere", SPECTRAL, self.photosphere(&self.experiment.medium.surface.spectrum))
             .estimates(
                 "direct",
@@ -145,7 +143,11 @@ impl Outcome {
             .float("inclination", "deg", rows().map(|row| seats[row.0].inclination.degrees()).collect())
             .float("azimuth", "deg", rows().map(|row| seats[row.0].azimuth.degrees()).collect())
             .float("wavelength", WAVELENGTH, rows().map(|row| window.centre(row.1)).collect())
-            .estimates("luminosity", SPECTRAL, rows().map(|(view, bin)| self.seen(Some(view), bin)))
+            .estimates(
+                "luminosity",
+                SPECTRAL,
+                (0..seats.len()).flat_map(|view| self.seen(Some(view))).map(|bin| bin.0),
+            )
             .float("photosphere", SPECTRAL, stars.collect())
             .estimates("stokes_q", "", rows().map(|row| fraction(row, 1)))
             .estimates("stokes_u", "", rows().map(|row| fraction(row, 2)))
@@ -199,20 +201,23 @@ impl Outcome {
         let (instruments, window) = (&self.instruments, &self.instruments.window);
         self.totals.scatter(instruments.spectrum_slot(0), &instruments.replicates())?;
         let rows = || rows(2 + instruments.views.len(), window);
-        let factors = |(part, bin): (usize, usize)| {
-            if part == 1 {
-                let slot = instruments.direct_slot(bin);
-                return self.factors(slot, self.totals.estimate(slot).error, 0.0);
-            }
-            let view = part.checked_sub(2);
-            let error = self.seen(view, bin).error / self.unit(bin);
-            self.factors(instruments.intensity_slot(view, bin), error, self.systematic_error(view, bin))
+        let of_view = |view: Option<usize>| {
+            self.seen(view).into_iter().enumerate().map(move |(bin, (light, systematic))| {
+                let [error, systematic] = [light.error, systematic].map(|it| it / self.unit(bin));
+                self.factors(instruments.intensity_slot(view, bin), error, systematic)
+            })
         };
+        let direct = (0..window.count).map(|bin| instruments.direct_slot(bin));
+        let direct = direct.map(|slot| self.factors(slot, self.totals.estimate(slot).error, 0.0));
+        let factors: Vec<_> = of_view(None)
+            .chain(direct)
+            .chain((0..instruments.views.len()).map(Some).flat_map(of_view))
+            .collect();
         let table = Table::new(correlations::TABLE)
             .optional_count("observer", rows().map(|row| (row.0 as u64).checked_sub(2)).collect())
             .text("quantity", rows().map(|row| if row.0 == 1 { "direct" } else { "luminosity" }).collect())
             .float("wavelength", WAVELENGTH, rows().map(|row| window.centre(row.1)).collect());
-        Some(with_factors(table, &rows().map(factors).collect::<Vec<_>>()))
+        Some(with_factors(table, &factors))
     }
 
     fn contributions(&self) -> Table {

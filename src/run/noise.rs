@@ -1,8 +1,10 @@
 //! How far a run's error bars can be trusted.
 
+use std::ops::Range;
+
 use super::execution::Outcome;
 use crate::tables::brief_number;
-use crate::transport::{Batching, Estimate, Totals};
+use crate::transport::{Batching, Estimate, Scatter, Totals};
 
 /// With fewer packets than this, rare ways into the window may not have shown at all.
 const LEAST_FEEDERS: u64 = 10_000;
@@ -16,19 +18,21 @@ const LEAST_BATCHES: u64 = 8;
 /// Rays and packets disagree if they are this many errors apart, in χ² or in their sum, and also by
 /// this share of the light.
 const DISAGREEMENT: [f64; 2] = [6.0, 2e-3];
-/// In that check, a bin's error is at least the rms of those within this many bins.
+/// A bin's error is judged together with those of so many bins on each side.
 const BESIDE: usize = 2;
-/// The error of the shells is averaged over this many bins on each side.
-const MESH_BINS: usize = 2;
 /// Above this share of a bin, an error of the mesh that outweighs the noise gets a warning.
 const MESH_LIMIT: f64 = 0.02;
+
+fn near(bin: usize, count: usize) -> Range<usize> {
+    bin.saturating_sub(BESIDE)..count.min(bin + BESIDE + 1)
+}
 
 /// The rms share of the light by which two spectra differ, if noise does not explain it. A bin has its
 /// light, and the difference.
 fn disagreement(bins: &[(f64, Estimate)], batches: f64) -> Option<f64> {
     let compared = |(bin, &(light, Estimate { value, error })): (usize, &(f64, Estimate))| {
         // The error of a bin with few packets often comes out far too small. Its neighbours tell that.
-        let near = &bins[bin.saturating_sub(BESIDE)..bins.len().min(bin + BESIDE + 1)];
+        let near = &bins[near(bin, bins.len())];
         let variance = near.iter().map(|other| other.1.error.powi(2)).sum::<f64>() / near.len() as f64;
         let error = error.max(variance.sqrt());
         (error > 0.0 && error < 0.1 * light && value + light > 0.1 * light)
@@ -53,11 +57,11 @@ impl Outcome {
             .collect()
     }
 
-    /// The error of each bin, relative to its luminosity or to the star's if that is greater.
-    fn noise(&self, totals: &Totals, continuum: &[f64], view: Option<usize>) -> Vec<f64> {
+    /// The light of each bin, and the scale of its noise: that light, or the star's if that is greater.
+    fn bins(&self, totals: &Totals, continuum: &[f64], view: Option<usize>) -> Vec<(Estimate, f64)> {
         let of_bin = |(bin, star): (usize, &f64)| {
-            let estimate = totals.estimate(self.instruments.intensity_slot(view, bin));
-            estimate.error / estimate.value.max(*star)
+            let light = totals.estimate(self.instruments.intensity_slot(view, bin));
+            (light, light.value.max(*star).max(f64::MIN_POSITIVE))
         };
         continuum.iter().enumerate().map(of_bin).collect()
     }
@@ -70,7 +74,10 @@ impl Outcome {
         if totals.packets < least {
             return f64::INFINITY;
         }
-        self.noise(totals, continuum, None).into_iter().fold(0.0, f64::max)
+        self.bins(totals, continuum, None)
+            .iter()
+            .map(|(light, scale)| light.error / scale)
+            .fold(0.0, f64::max)
     }
 
     /// The same, but infinite while a tally has a heavy tail.
@@ -87,34 +94,49 @@ impl Outcome {
         (0..self.instruments.views.len()).map(Some).chain([None])
     }
 
-    /// The error that the integral's discretisation leaves in a bin, as a score with its sign.
+    /// The error that the integral's discretisation leaves in each bin, as a score with its sign.
     ///
     /// It is the part of the difference from rays of half the resolution that noise does not explain,
     /// over a few bins. That equals the error if rays converge at first order, and else exceeds it.
-    pub fn mesh_error(&self, view: Option<usize>, bin: usize) -> f64 {
-        let instruments = &self.instruments;
-        let near = bin.saturating_sub(MESH_BINS)..instruments.window.count.min(bin + MESH_BINS + 1);
-        let (mut sum, mut excess) = (0.0, 0.0);
-        for other in near.clone() {
-            let difference = self.totals.estimate(instruments.coarse_slot(view, other));
-            let Estimate { value, error } = difference.times(instruments.gain(bin) / instruments.gain(other));
-            (sum, excess) = (sum + value, excess + value * value - error * error);
+    pub fn discretisation_errors(&self, view: Option<usize>) -> Vec<f64> {
+        let (instruments, count) = (&self.instruments, self.instruments.window.count);
+        if !instruments.tracing {
+            return vec![0.0; count];
         }
-        (excess / near.len() as f64).max(0.0).sqrt().copysign(sum)
+        let bins = self.bins(&self.totals, &self.continuum(), view);
+        let of_bin = |bin: usize| {
+            let (mut sum, mut excess) = (0.0, 0.0);
+            for other in near(bin, count) {
+                // A brighter neighbour tells the relative error.
+                let share =
+                    (instruments.gain(bin) / instruments.gain(other)).min(bins[bin].1 / bins[other].1);
+                let Estimate { value, error } =
+                    self.totals.estimate(instruments.coarse_slot(view, other)).times(share);
+                (sum, excess) = (sum + value, excess + value * value - error * error);
+            }
+            (excess / near(bin, count).len() as f64).max(0.0).sqrt().copysign(sum)
+        };
+        (0..count).map(of_bin).collect()
     }
 
-    /// The bins in which a few samples make the error, of the average or of any observer.
+    /// The bins around which a few samples make the error, of the average or of any observer.
     fn heavy_tails(&self, totals: &Totals, continuum: &[f64]) -> Vec<usize> {
         let (replicates, mut bins) = (self.instruments.replicates(), Vec::new());
         let goal = self.simulation.settings.run.signal_to_noise.map_or(0.0, f64::recip);
         for view in self.views() {
-            let noise = self.noise(totals, continuum, view);
+            let (lights, slot) =
+                (self.bins(totals, continuum, view), |bin| self.instruments.intensity_slot(view, bin));
+            let noise: Vec<f64> = lights.iter().map(|(light, scale)| light.error / scale).collect();
             let least = NOISE_THAT_MATTERS * noise.iter().copied().fold(goal, f64::max);
-            let is_heavy = |bin: &usize| {
-                let scatter = totals.scatter(self.instruments.intensity_slot(view, *bin), &replicates);
-                scatter
-                    .is_some_and(|it| it.variance_of_variance() > HEAVY_TAIL[0] + HEAVY_TAIL[1] / it.groups)
+            let scatter = |(bin, light): (usize, &(Estimate, f64))| {
+                Some((totals.scatter(slot(bin), &replicates)?, light.1))
             };
+            let Some(scatters) = lights.iter().enumerate().map(scatter).collect::<Option<Vec<_>>>() else {
+                break;
+            };
+            let limit = HEAVY_TAIL[0] + HEAVY_TAIL[1] / scatters[0].0.groups;
+            let is_heavy =
+                |bin: &usize| Scatter::variance_of_variance(&scatters[near(*bin, noise.len())]) > limit;
             bins.extend((0..noise.len()).filter(|bin| noise[*bin] > least).filter(is_heavy));
         }
         bins.sort_unstable();
@@ -164,18 +186,13 @@ impl Outcome {
                     "the integral has too few batches for sound error bars; raise run.packets to {enough} or more"
                 ),
             );
-            let instruments = &self.instruments;
-            let limited = self
-                .views()
-                .flat_map(|view| (0..instruments.window.count).map(move |bin| (view, bin)))
-                .map(|(view, bin)| {
-                    let (mesh, light) = (
-                        self.mesh_error(view, bin).abs(),
-                        self.totals.estimate(instruments.intensity_slot(view, bin)),
-                    );
-                    if mesh > 3.0 * light.error { mesh / light.value.max(mesh) } else { 0.0 }
-                });
-            let worst = limited.fold(0.0, f64::max);
+            let limited = |(error, (light, scale)): (f64, (Estimate, f64))| {
+                if error.abs() > 3.0 * light.error { error.abs() / scale } else { 0.0 }
+            };
+            let bins = |view| {
+                self.discretisation_errors(view).into_iter().zip(self.bins(&self.totals, &continuum, view))
+            };
+            let worst = self.views().flat_map(bins).map(limited).fold(0.0, f64::max);
             warn(
                 worst > MESH_LIMIT,
                 format!(

@@ -3,7 +3,7 @@
 use glam::DVec3;
 use rand_pcg::Pcg64Mcg;
 
-use super::broad::{Release, thermal_shift};
+use super::broad::{Release, Share, thermal_shift};
 use super::emitter::{Emitter, Pattern};
 use super::medium::Medium;
 use super::packet::{Fate, Interaction, Origin, Packet, Seedling};
@@ -22,8 +22,10 @@ impl Medium {
     /// A seedling with its frequency and direction drawn, if a line of finite width scatters it.
     pub(super) fn broadened(&self, seedling: Seedling, rng: &mut Pcg64Mcg) -> Seedling {
         match (&self.widths, seedling.origin) {
-            (Some(widths), Origin::Line(line)) if !seedling.thermal => self
-                .released(&self.release(widths, seedling.position, line, true, rng), seedling.emitter.energy),
+            (Some(widths), Origin::Line(line)) if !seedling.thermal => self.released(
+                &self.release(widths, seedling.position, line, Share::Scattered, rng),
+                seedling.emitter.energy,
+            ),
             _ => seedling,
         }
     }

@@ -50,8 +50,11 @@ pub(crate) use probes::probes;
 pub(crate) use profile::BASE_HEIGHT;
 pub(crate) use radiation::RadiationMeter;
 pub use random::Sampling;
-pub(crate) use random::{Batching, Seed, Sequence, Strata, exponential, gaussian, isotropic, uniform};
+pub(crate) use random::{
+    Batching, Seed, Sequence, Strata, exponential, gaussian, isotropic, on_cone, uniform,
+};
 pub(crate) use recorder::{Instruments, Ledger, RaySources};
+pub(crate) use replicates::Scatter;
 pub(crate) use resonances::Resonance;
 pub(crate) use tally::{Estimate, Scores, Totals};
 pub(crate) use views::{Camera, View};

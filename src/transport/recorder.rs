@@ -290,13 +290,13 @@ impl Tracker for Recorder<'_, '_> {
         if !packet.aimed {
             self.scores.measured.add(Ledger::Emitted as usize, packet.energy);
         }
+        if let Some(sources) = &mut self.sources {
+            sources.launch(packet, emitter);
+        }
         match emitter {
             _ if !self.is_watched(packet) => {}
             Some(emitter) => self.peel(emitter, packet),
             None => self.peel_photosphere(),
-        }
-        if let Some(sources) = &mut self.sources {
-            sources.launch(packet, emitter);
         }
     }
 
@@ -314,11 +314,11 @@ impl Tracker for Recorder<'_, '_> {
 
     #[inline]
     fn event(&mut self, event: &Event) {
-        if let (Ok(emitter), true) = (event.outcome, self.is_watched(event.after)) {
-            self.peel(emitter, event.after);
-        }
         if let Some(sources) = &mut self.sources {
             sources.event(event);
+        }
+        if let (Ok(emitter), true) = (event.outcome, self.is_watched(event.after)) {
+            self.peel(emitter, event.after);
         }
     }
 

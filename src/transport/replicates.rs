@@ -30,11 +30,20 @@ pub(crate) struct Scatter {
 
 impl Scatter {
     /// Σd⁴/(Σd²)² − 1/N, the relative variance of the variance (X-5 Monte Carlo Team 2003, the manual
-    /// of MCNP). It is about 2/N for normal noise, and near 1/k if k heavy packets make the error.
-    pub fn variance_of_variance(&self) -> f64 {
-        let largest = self.deviations.iter().fold(f64::MIN_POSITIVE, |most, it| most.max(it.abs()));
-        let sum = |power: i32| self.deviations.iter().map(|it| (it / largest).powi(power)).sum::<f64>();
-        if sum(2) > 0.0 { sum(4) / sum(2).powi(2) - self.groups.recip() } else { 0.0 }
+    /// of MCNP). It is at most about 2/N for normal noise, and near 1/k if k heavy samples make the error.
+    ///
+    /// It is that of the summed variances of some slots, each of which is divided by its scale.
+    pub fn variance_of_variance(slots: &[(Self, f64)]) -> f64 {
+        let Some((first, _)) = slots.first() else { return 0.0 };
+        let square =
+            |group: usize| slots.iter().map(|(own, scale)| (own.deviations[group] / scale).powi(2)).sum();
+        let squares: Vec<f64> = (0..first.deviations.len()).map(square).collect();
+        let sum: f64 = squares.iter().sum();
+        if sum > 0.0 {
+            squares.iter().map(|square| (square / sum).powi(2)).sum::<f64>() - first.groups.recip()
+        } else {
+            0.0
+        }
     }
 }
 

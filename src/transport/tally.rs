@@ -182,6 +182,11 @@ impl Totals {
         Self::estimate_of(&self.measured[slot], self.sizes())
     }
 
+    /// The most that the whole numbers of the tallies take off a mean, if there were so many batches.
+    pub fn rounding(&self, batches: u64) -> f64 {
+        batches as f64 / TWO_64 / self.sizes()[0]
+    }
+
     /// Σn and Σn² over the batches.
     fn sizes(&self) -> [f64; 2] {
         [self.packets.max(1) as f64, self.squared_sizes as f64]

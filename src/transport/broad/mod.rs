@@ -13,5 +13,5 @@ pub(crate) use clearing::Clearing;
 pub(super) use clearing::{Catch, Cleared};
 pub(crate) use shape::{Shape, thermal_shift};
 pub(crate) use skins::Skins;
-pub(super) use trap::Release;
+pub(super) use trap::{Release, Share};
 pub(crate) use widths::Widths;

@@ -123,7 +123,7 @@ impl Shape {
 
     /// The masses of the two on one side, beyond an offset.
     #[inline]
-    pub(super) fn tails(&self, offset: f64) -> [f64; 2] {
+    pub(crate) fn tails(&self, offset: f64) -> [f64; 2] {
         self.weighted(look_up(offset.abs() * self.per_width).0)
     }
 
@@ -158,6 +158,13 @@ impl Shape {
     pub(super) fn draw(&self, rng: &mut Pcg64Mcg) -> f64 {
         let draw = 2.0 * uniform(rng) - 1.0;
         self.draw_within(self.weighted([0.5; 2]), draw.abs()).copysign(draw)
+    }
+
+    /// An offset beyond `least`, and the mass of the profile that it stands for. Far ones are favoured.
+    pub(super) fn draw_beyond(&self, least: f64, rng: &mut Pcg64Mcg) -> (f64, f64) {
+        let (tails, draw) = (self.tails(least), 2.0 * uniform(rng) - 1.0);
+        let mass = if least < FARTHEST { 4.0 * (tails[0] + tails[1]) * draw.abs() } else { 0.0 };
+        (if mass > 0.0 { self.draw_within(tails, draw * draw).copysign(draw) } else { 0.0 }, mass)
     }
 }
 

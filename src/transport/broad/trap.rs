@@ -70,6 +70,8 @@ struct Trap {
     rate: f64,
     /// The wavenumbers between which flights are skipped.
     core: [f64; 2],
+    /// Light beyond this offset is not its concern.
+    farthest: f64,
     /// The running sums of the opacities of electrons, bound-free and free-free absorption.
     continuum: [f64; 3],
 }
@@ -248,6 +250,7 @@ impl Spot<'_> {
             rate: exits.iter().map(|exit| exit.0).sum(),
             exits,
             core,
+            farthest: f64::INFINITY,
             continuum,
         }
     }
@@ -301,9 +304,10 @@ impl Trap {
         };
         let member = self.clearing.members[member];
         self.clearing.catch = None;
-        self.clearing.wavenumber =
-            member.wavenumber * (1.0 + member.shape.offset_of(wings, mass).copysign(draw));
-        ((expected - self.clearing.depth(self.clearing.direction)).exp(), member.line)
+        let offset = member.shape.offset_of(wings, mass);
+        self.clearing.wavenumber = member.wavenumber * (1.0 + offset.copysign(draw));
+        let passing = (expected - self.clearing.depth(self.clearing.direction)).exp();
+        (if offset > self.farthest { 0.0 } else { passing }, member.line)
     }
 
     /// Settles the clearing, and returns the line that emits.
@@ -341,6 +345,16 @@ impl Trap {
     }
 }
 
+/// Which of a line's light is emitted.
+#[derive(Clone, Copy, PartialEq)]
+pub(in crate::transport) enum Share {
+    /// What it has absorbed.
+    Scattered,
+    /// Its thermal emission within about this offset, or beyond it. The two add up to the whole.
+    Within(f64),
+    Beyond(f64),
+}
+
 /// Light that a line of finite width lets go.
 pub(in crate::transport) struct Release {
     pub position: DVec3,
@@ -351,13 +365,13 @@ pub(in crate::transport) struct Release {
 }
 
 impl Medium {
-    /// Emits in a line. One that `scatters` may pass the light to an overlapping line, and move it a little.
+    /// Emits in a line. Scattered light may pass to an overlapping line, and move a little.
     pub(in crate::transport) fn release(
         &self,
         widths: &Widths,
         position: DVec3,
         line: usize,
-        scatters: bool,
+        share: Share,
         rng: &mut Pcg64Mcg,
     ) -> Release {
         let ((cell, density), (velocity, gradient)) =
@@ -376,12 +390,24 @@ impl Medium {
             dwell: 0.0,
             lingering: [0.0; 2],
         };
-        let trap = spot.room(&own, &clearing.strain).map(|room| spot.trap(&clearing, room, scatters));
+        let (room, scatters) = (spot.room(&own, &clearing.strain), share == Share::Scattered);
+        let core = room
+            .map_or(0.0, |(length, _)| 2.0 * own.half_width(length, 0.1) + steepest_slope(gradient) * length);
+        let farthest = match share {
+            Share::Scattered => f64::INFINITY,
+            Share::Within(offset) | Share::Beyond(offset) => offset.max(core),
+        };
+        let is_far = matches!(share, Share::Beyond(_));
+        let trap =
+            room.filter(|_| !is_far).map(|room| Trap { farthest, ..spot.trap(&clearing, room, scatters) });
         let Some(mut trap) = trap.filter(|trap| trap.rate > 0.0) else {
             clearing.direction = aberrated(isotropic(rng), -velocity);
-            clearing.wavenumber *= 1.0 + own.shape.draw(rng);
+            let (offset, weight) =
+                if is_far { own.shape.draw_beyond(farthest, rng) } else { (own.shape.draw(rng), 1.0) };
+            clearing.wavenumber *= 1.0 + offset;
             clearing.dwell = if own.opacity > 0.0 { own.opacity.recip() } else { 0.0 };
-            return Release { position, line, clearing, opacity: own.opacity };
+            let opacity = if is_far || offset.abs() <= farthest { own.opacity * weight } else { 0.0 };
+            return Release { position, line, clearing, opacity };
         };
         let opacity = if scatters { 0.0 } else { trap.rate * trap.attempt(rng).0 };
         let line = trap.leave(rng);

@@ -114,9 +114,11 @@ impl Feeding {
         let (mut atoms, mut rng, mut bands) = (plasma.workspace(), Seed::new(0).stream(), Vec::new());
         let [blue, red] = star.extent();
         let steps = Bins::new(blue, red, 2 * STEPS, Spacing::Log);
-        for (zone, at) in
-            profile.spokes[profile.spokes.len() / 2].iter().enumerate().filter(|zone| zone.1.density > 0.0)
-        {
+        let densest = |zone: usize| {
+            let samples = profile.spokes.iter().map(|spoke| spoke[zone]);
+            Some((zone, samples.max_by(|a, b| a.density.total_cmp(&b.density))?))
+        };
+        for (zone, at) in (0..profile.zones()).filter_map(densest).filter(|zone| zone.1.density > 0.0) {
             let (inner, outer) = (profile.radii[zone], profile.radii[zone + 1]);
             let eagerness =
                 FEEDING_DRAWS * self.eagerness * self.escape(DVec3::Z * inner.midpoint(outer)) / self.unit;

@@ -59,6 +59,7 @@ impl Medium {
         for light in survey(self, &classes, &edges, &|_| 1.0, &lines) {
             let (line, ends, noticeable) = match light.channel {
                 Channel::Continuum(ends) => (None, ends, NOTICEABLE_CONTINUUM),
+                Channel::Wings(_) => continue,
                 Channel::Line(line) => {
                     let speed = self.spread().max(1e-4);
                     (

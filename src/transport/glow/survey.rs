@@ -3,6 +3,7 @@
 use std::f64::consts::PI;
 
 use super::classes::{Classes, Sample};
+use crate::transport::broad::Shape;
 use crate::transport::emitter::escape_probability;
 use crate::transport::medium::Medium;
 use crate::transport::profile::{effective_opacity, escaping_share, typical_slope};
@@ -13,6 +14,15 @@ pub(super) enum Channel {
     /// Between two wavelengths.
     Continuum([f64; 2]),
     Line(usize),
+    /// The damping wings of a line, where they reach far beyond the wind's speed. `Line` is then the rest.
+    Wings(usize),
+}
+
+/// The offset beyond which a line's wings are a channel of their own, if they are.
+pub(super) fn start_of_wings(medium: &Medium, line: usize) -> Option<f64> {
+    let offset = 1.5 * medium.spread();
+    (medium.widths.as_ref()?.reach(line) > offset.max(Shape::CORE * medium.widths.as_ref()?.widest()))
+        .then_some(offset)
 }
 
 /// The emission in one channel.
@@ -87,15 +97,26 @@ pub(super) fn survey(
         let step = edges[1..edges.len() - 1].partition_point(|edge| *edge <= plasma.line_wavelengths()[line]);
         let opacities = each(&|at| medium.line_depth(line, at.cell, 1.0) / star_radius);
         let columns = medium.widths.as_ref().map(|_| classes.depths_of(&opacities));
-        light(Channel::Line(line), step, &|index, at| {
+        let passing = |index: usize| continua[step].1[index].max(continua[step + 1].1[index]);
+        let core = light(Channel::Line(line), step, &|index, at| {
             let depth = opacities[index] * at.density * star_radius;
             let at_rest =
                 columns.as_ref().map_or(0.0, |columns| static_escape(medium, line, at.cell, columns[index]));
             let emitted = plasma.line_source(line, at.cell)
                 * depth
                 * escape_probability(depth / slopes[index].max(1e-100)).max(at_rest);
-            [emitted, emitted * continua[step].1[index].max(continua[step + 1].1[index])]
-        })
+            [emitted, emitted * passing(index)]
+        });
+        let wings = start_of_wings(medium, line).zip(medium.widths.as_ref().zip(columns.as_ref()));
+        let wings = wings.map(|(offset, (widths, columns))| {
+            light(Channel::Wings(line), step, &|index, at| {
+                let (shape, depth) =
+                    (widths.shape(line, at.cell), opacities[index] * at.density * star_radius);
+                let emitted = plasma.line_source(line, at.cell) * depth * 2.0 * shape.tails(offset)[1];
+                [emitted, emitted * passing(index) / (1.0 + columns[index][0] * shape.at(offset)).sqrt()]
+            })
+        });
+        [Some(core), wings].into_iter().flatten()
     };
-    edges.windows(2).enumerate().map(of_step).chain(lines.iter().map(of_line)).collect()
+    edges.windows(2).enumerate().map(of_step).chain(lines.iter().flat_map(of_line)).collect()
 }

@@ -13,11 +13,12 @@ use rand_pcg::Pcg64Mcg;
 
 use super::classes::Classes;
 use super::surface_layers::SurfaceLayer;
-use super::survey::{Channel, Light, survey};
+use super::survey::{Channel, Light, start_of_wings, survey};
 use crate::error::Result;
 use crate::machine::check_memory;
 use crate::model::Places;
 use crate::plasma::{Emission, LineInteraction, Reemission};
+use crate::transport::broad::Share;
 use crate::transport::emitter::mean_escape;
 use crate::transport::launch::Launch;
 use crate::transport::medium::Medium;
@@ -30,6 +31,8 @@ use crate::units::frames::ComovingFrequency;
 const STEPS_MERGED: usize = 8;
 /// The share of the packets that is spread evenly, in case the survey has misjudged some gas.
 const EVEN_SHARE: f64 = 0.07;
+/// Damping wings get packets as if they were this many times wider than the rest of their line.
+const WINGS_SPAN: f64 = 10.0;
 /// In a cell of more than this optical depth across, packets start mostly near its faces.
 const OPAQUE_CELL: f64 = 2.0;
 
@@ -124,9 +127,13 @@ impl Thermal {
             let (own, continuum) = (light.total(), levels[light.step].1);
             let (wavelength, level) = match light.channel {
                 Channel::Continuum([blue, red]) => (blue.midpoint(red), continuum),
-                Channel::Line(line) => {
+                Channel::Line(line) | Channel::Wings(line) => {
                     let centre = plasma.line_wavelengths()[line];
-                    let reach = medium.widths.as_ref().map_or(0.0, |widths| 0.1 * widths.reach(line));
+                    let reach = if matches!(light.channel, Channel::Wings(_)) {
+                        WINGS_SPAN * medium.spread()
+                    } else {
+                        0.0
+                    };
                     (
                         centre.clamp(band[0], band[1]),
                         continuum + own / (2.0 * medium.spread().max(reach).max(1e-5) * centre),
@@ -176,7 +183,7 @@ impl Thermal {
         let Light { channel, emergent, .. } = &self.lights[index];
         let wavelength = match *channel {
             Channel::Continuum([blue, red]) => blue * (red / blue).powf(within),
-            Channel::Line(line) => medium.plasma.line_wavelengths()[line],
+            Channel::Line(line) | Channel::Wings(line) => medium.plasma.line_wavelengths()[line],
         };
         let (class, class_chance, within) = pick(emergent, strata.mu);
         let class = &self.classes.classes[class];
@@ -204,8 +211,14 @@ impl Thermal {
         let ((cell, density), star_radius) =
             (grid.matter(position).unwrap_or_default(), grid.wind.star_radius());
         let energy = |intensity: f64| 4.0 * PI * star_radius * star_radius * volume * intensity / unit;
-        if let (Channel::Line(line), Some(widths)) = (channel, &medium.widths) {
-            let release = medium.release(widths, position, line, false, rng);
+        if let (Channel::Line(line) | Channel::Wings(line), Some(widths)) = (channel, &medium.widths) {
+            let offset = start_of_wings(medium, line).unwrap_or(f64::INFINITY);
+            let share = if matches!(channel, Channel::Wings(_)) {
+                Share::Beyond(offset)
+            } else {
+                Share::Within(offset)
+            };
+            let release = medium.release(widths, position, line, share, rng);
             let energy = energy(plasma.line_source(line, cell) * release.opacity);
             return Seedling { thermal: true, ..medium.released(&release, energy) };
         }
@@ -221,7 +234,7 @@ impl Thermal {
                 let scale = density * star_radius * (red / blue).ln() * medium.thermal_share(wavelength);
                 (emission, (bound_free + free_free) * scale)
             }
-            Channel::Line(line) => {
+            Channel::Line(line) | Channel::Wings(line) => {
                 let (depth, shifts) = (medium.line_depth(line, cell, density), [uniform(rng), uniform(rng)]);
                 let escape = mean_escape(grid.motion(position).1, depth, position.normalize(), shifts);
                 (Emission::Line(line), plasma.line_source(line, cell) * depth * escape)
