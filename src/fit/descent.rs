@@ -10,7 +10,7 @@ use super::surrogate::{Surrogate, ends_of};
 use crate::error::Result;
 use crate::machine::say;
 
-/// The packets of a rough run. With fewer, the integral has too few batches.
+/// The packets of a rough run.
 const ROUGH: u64 = 16_384;
 /// The most packets of the final model, unless the run says how many.
 const MOST_PACKETS: u64 = 500_000;

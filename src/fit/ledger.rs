@@ -13,6 +13,9 @@ pub(crate) const CHECKPOINT: &str = "fit_checkpoint.parquet";
 /// The seconds between two checkpoints.
 const INTERVAL: f64 = 10.0;
 
+/// The keys of spectra start with this, which changes whenever the transport is corrected.
+const REVISION: &str = "2-";
+
 /// One run of the transport.
 #[derive(Clone, Default)]
 pub(super) struct Entry {
@@ -52,8 +55,20 @@ impl Ledger {
         ledger.save().map(|()| ledger)
     }
 
+    /// Says so if the file has spectra from before a correction. They stay in it, and are not used.
+    pub fn warning(&self) -> Option<String> {
+        let outdated = self.entries.lock().ok()?.keys().filter(|key| !key.starts_with(REVISION)).count();
+        (outdated > 0).then(|| {
+            format!(
+                "the checkpoint's {outdated} spectra from an earlier release were computed again, because the formal \
+                 integral and the thermal packets have been corrected since"
+            )
+        })
+    }
+
     /// The entry of a run, which is computed unless it is known.
     pub fn entry(&self, key: String, compute: impl FnOnce() -> Result<Entry>) -> Result<Entry> {
+        let key = format!("{REVISION}{key}");
         if let Some(entry) = self.entries.lock().map_err(Error::internal)?.get(&key) {
             return Ok(entry.clone());
         }

@@ -9,7 +9,6 @@ use super::ledger::{Entry, Ledger};
 use super::parameter::{MAX_PARAMETERS, Parameter};
 use super::sei::Sei;
 use crate::error::{Error, ErrorKind, Result};
-use crate::integral::Method;
 use crate::model::Symmetry;
 use crate::observed::{Observed, Pixel, check_column, quantile};
 use crate::plasma::{LineInteraction, Populations};
@@ -298,10 +297,9 @@ impl Problem {
         light().map_err(|error| self.located(error, point))
     }
 
-    /// `simulation` with these logarithmic bins, and by the integral unless it names a method.
+    /// `simulation` with these logarithmic bins.
     pub fn aimed(simulation: &Simulation, bins: &Bins) -> Simulation {
-        let windowed = simulation.window(bins.min.angstrom(), bins.max.angstrom(), bins.count);
-        windowed.spacing(Spacing::Log).method(simulation.settings.spectrum.method.unwrap_or(Method::Integral))
+        simulation.window(bins.min.angstrom(), bins.max.angstrom(), bins.count).spacing(Spacing::Log)
     }
 
     /// The light by the transport, and its warnings.
@@ -323,15 +321,7 @@ impl Problem {
                     .quiet();
                 // The first meshes of the integral can move a broad line by 2% of the continuum.
                 simulation.settings.spectrum.starts_fine = true;
-                let run = match Self::aimed(&simulation, &band.bins).run() {
-                    Err(error)
-                        if error.kind() == ErrorKind::Limit
-                            && simulation.settings.spectrum.method.is_none() =>
-                    {
-                        Self::aimed(&simulation.method(Method::Packets), &band.bins).run()
-                    }
-                    run => run,
-                }?;
+                let run = Self::aimed(&simulation, &band.bins).run()?;
                 let spectrum = run.observer(0).unwrap_or_else(|_| run.spectrum());
                 Ok(Entry {
                     light: spectrum.normalise()?.floats("luminosity")?,

@@ -67,6 +67,16 @@ fn doubt(parameter: &Parameter, status: Status) -> Option<String> {
     })
 }
 
+/// The warning of one run, with any number of packets that it asks for turned into that of the whole fit.
+fn for_all_seeds(warning: &str, seeds: usize) -> String {
+    let scaled = || {
+        let (before, rest) = warning.split_once("run.packets to ")?;
+        let (packets, after) = rest.split_once(' ')?;
+        Some(format!("{before}run.packets to {} {after}", packets.parse::<usize>().ok()? * seeds))
+    };
+    scaled().unwrap_or_else(|| warning.into())
+}
+
 impl Solution<'_> {
     fn parameters(&self, uncertainty: &Uncertainty) -> Table {
         let all = &self.surrogate.problem.parameters;
@@ -249,10 +259,12 @@ impl Solution<'_> {
                 .filter_map(|(own, status)| doubt(own, *status)),
         );
         for warning in problem.transport(&(self.surrogate.centre.clone(), self.packets, 0))?.1 {
+            let warning = for_all_seeds(&warning, self.seeds.len());
             if !warnings.contains(&warning) {
                 warnings.push(warning);
             }
         }
+        warnings.extend(problem.ledger.warning());
         Ok(warnings)
     }
 

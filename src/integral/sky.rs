@@ -39,6 +39,16 @@ pub(super) struct Pattern<'a> {
     shift: f64,
 }
 
+/// Where a ray crosses the sky.
+pub(super) struct Place {
+    /// Towards the west and the north.
+    pub sky: [f64; 2],
+    /// The area that it stands for.
+    pub area: f64,
+    /// The factor on that for direct starlight, which the even rays alone bring with less noise.
+    pub starlight: f64,
+}
+
 impl Sky {
     pub fn new(experiment: &Experiment) -> Self {
         let grid = &experiment.medium.grid;
@@ -81,8 +91,8 @@ impl Pattern<'_> {
         ((outer_radius - floor) / (LIMB_SCALE * floor)).ln_1p() / (self.even - self.on_star)
     }
 
-    /// The place of ray `index` to the west and the north, and the area that it stands for. It may miss the wind.
-    pub fn place(&self, index: u64, strata: &Strata, view: &View) -> Option<([f64; 2], f64)> {
+    /// The place of ray `index`, unless it misses the wind.
+    pub fn place(&self, index: u64, strata: &Strata, view: &View) -> Option<Place> {
         let Sky { floor, outer_radius, ref balls, .. } = *self.sky;
         let place = index as f64 + if index.is_multiple_of(2) { self.shift } else { 1.0 - self.shift };
         let (scale, (sin, cos)) = (LIMB_SCALE * floor, (TAU * strata.mu).sin_cos());
@@ -102,13 +112,15 @@ impl Pattern<'_> {
             true => self.on_star / (PI * floor * floor),
             false => (TAU * impact * (impact - floor + scale) * self.step()).recip(),
         };
+        let even_density = density;
         for &(centre, radius) in balls.iter().filter(|_| self.aimed > 0.0) {
             let [west, north] = projected(centre);
             if (sky[0] - west).powi(2) + (sky[1] - north).powi(2) <= radius * radius {
                 density += self.aimed / (balls.len() as f64 * PI * radius * radius);
             }
         }
-        (impact < outer_radius).then(|| (sky, density.recip()))
+        let starlight = if place < self.even { density / even_density } else { 0.0 };
+        (impact < outer_radius).then(|| Place { sky, area: density.recip(), starlight })
     }
 }
 
@@ -126,7 +138,7 @@ mod tests {
         let (mut small, mut whole, batches) = (0.0, 0.0, 400);
         for _ in 0..batches {
             let (pattern, sequence) = (sky.pattern(128, uniform(&mut rng)), Sequence::new(&mut rng));
-            for ([west, north], area) in
+            for Place { sky: [west, north], area, .. } in
                 (0..pattern.rays()).filter_map(|ray| pattern.place(ray, &sequence.at(ray), &view))
             {
                 let inside = (west - centre.dot(view.west)).hypot(north - centre.dot(view.north)) < 0.1;

@@ -10,6 +10,7 @@ use super::image::Frame;
 use super::lines::LineEmission;
 use super::plan::Integral;
 use super::ray::{Sight, Tracer};
+use super::sky::Place;
 use super::sources::{Estimator, Sources};
 use crate::model::Symmetry;
 use crate::transport::{Experiment, Instruments, Origin, Scores, Sequence, View, Worker, uniform};
@@ -151,7 +152,9 @@ impl Exposure<'_, '_> {
             let strata = sequence.at(index);
             let along = view
                 .unwrap_or_else(|| View::new((1.0 - 2.0 * strata.place[0]).acos(), TAU * strata.place[1]));
-            let Some((sky, area)) = pattern.place(index, &strata, &along) else { continue };
+            let Some(Place { sky, area, starlight }) = pattern.place(index, &strata, &along) else {
+                continue;
+            };
             let coverage = Some(area * pattern.rays() as f64 / (PI * self.sources.fine.medium.floor.powi(2)));
             let sight = Sight { view: along, sky, shifts: [strata.wavelength, strata.depths[0]], coverage };
             let coarse = self.sources.coarse.as_ref().filter(|_| index % RAYS_PER_COARSE_RAY == checked);
@@ -170,6 +173,7 @@ impl Exposure<'_, '_> {
                     *difference += lacking * widths[tooth] * RAYS_PER_COARSE_RAY as f64;
                 }
             }
+            self.tracer.light.direct.iter_mut().for_each(|direct| *direct *= starlight);
             self.tracer.add_scattered_light(&self.sources.fine, &sight, &mut self.rng);
             let light = &self.tracer.light;
             for ((sums, stokes), width) in polarised.iter_mut().zip(&light.polarised).zip(&widths) {

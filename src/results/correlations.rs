@@ -31,6 +31,10 @@ pub(super) fn with_factors(table: Table, rows: &[Vec<f64>]) -> Table {
     })
 }
 
+fn square(factors: &[f64]) -> f64 {
+    factors.iter().map(|factor| factor * factor).sum()
+}
+
 impl Correlations {
     pub fn new(table: Table) -> Self {
         Self(table)
@@ -38,6 +42,31 @@ impl Correlations {
 
     pub fn slice(&self, start: usize, count: usize) -> Self {
         if start + count <= self.0.rows() { Self(self.0.slice(start, count)) } else { Self::default() }
+    }
+
+    /// The factors of each of so many bins.
+    fn factors(&self, bins: usize) -> Vec<Vec<f64>> {
+        let names = self.0.columns().into_iter().filter(|column| column.starts_with(FACTOR));
+        let columns: Vec<Vec<f64>> = names.filter_map(|column| self.0.floats(&column).ok()).collect();
+        (0..bins).map(|bin| columns.iter().map(|column| column[bin]).collect()).collect()
+    }
+
+    /// Those of the sum of independent spectra, each with its errors.
+    pub fn of_independent(spectra: &[(&Self, Vec<f64>)]) -> Self {
+        let mut sums = vec![Vec::new(); spectra.first().map_or(0, |first| first.1.len())];
+        for (correlations, errors) in spectra {
+            for ((sums, factors), error) in
+                sums.iter_mut().zip(correlations.factors(errors.len())).zip(errors)
+            {
+                sums.resize(sums.len().max(factors.len()), 0.0);
+                sums.iter_mut().zip(factors).for_each(|(sum, factor)| *sum += factor * error);
+            }
+        }
+        for sums in &mut sums {
+            let length = square(sums).sqrt().max(f64::MIN_POSITIVE);
+            sums.iter_mut().for_each(|sum| *sum /= length);
+        }
+        Self(with_factors(Table::new(TABLE), &sums))
     }
 
     /// The standard errors of weighted sums over groups of bins, and the correlations of those sums.
@@ -49,14 +78,10 @@ impl Correlations {
         groups: &[Range<usize>],
         weight: &dyn Fn(usize, usize) -> f64,
     ) -> (Vec<f64>, Self) {
-        let names = self.0.columns().into_iter().filter(|column| column.starts_with(FACTOR));
-        let columns: Vec<Vec<f64>> = names.filter_map(|column| self.0.floats(&column).ok()).collect();
-        let factors: Vec<Vec<f64>> =
-            (0..errors.len()).map(|bin| columns.iter().map(|column| column[bin]).collect()).collect();
-        let square = |factors: &[f64]| factors.iter().map(|factor| factor * factor).sum::<f64>();
+        let factors = self.factors(errors.len());
         let own: Vec<f64> = factors.iter().map(|factors| (1.0 - square(factors)).max(0.0)).collect();
         let of_sum = |(sum, group): (usize, &Range<usize>)| {
-            let (mut shared, mut variance) = (vec![0.0; columns.len()], 0.0);
+            let (mut shared, mut variance) = (vec![0.0; factors.first().map_or(0, Vec::len)], 0.0);
             for bin in group.clone() {
                 let error = weight(sum, bin) * errors[bin];
                 shared.iter_mut().zip(&factors[bin]).for_each(|(shared, factor)| *shared += error * factor);

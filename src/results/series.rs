@@ -168,7 +168,7 @@ impl Series {
                 table = table.float(&error, unit, squares.into_iter().map(f64::sqrt).collect());
             }
         }
-        Ok(Spectrum::from_table(table))
+        Ok(Spectrum::correlated_as_sum(table, self.moments.iter().map(|moment| &moment.spectrum)))
     }
 
     /// The variance of the luminosity between the snapshots, less that of the `noise`.

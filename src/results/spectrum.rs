@@ -126,6 +126,16 @@ impl Spectrum {
         Self { table, correlations, observed: None }
     }
 
+    /// A spectrum with the correlations of the sum of independent ones.
+    pub(super) fn correlated_as_sum<'a>(table: Table, parts: impl Iterator<Item = &'a Self> + Clone) -> Self {
+        let of_column = |index: usize| {
+            let own =
+                |part: &'a Self| Some((&part.correlations[index], part.floats(CORRELATED[index]).ok()?));
+            Correlations::of_independent(&parts.clone().filter_map(own).collect::<Vec<_>>())
+        };
+        Self::correlated(table, [0, 1].map(of_column))
+    }
+
     /// The same bins with other columns.
     fn with_table(&self, table: Table) -> Self {
         Self { table, ..self.clone() }

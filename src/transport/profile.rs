@@ -19,6 +19,8 @@ pub(super) struct Sample {
     pub cell: usize,
     pub density: f64,
     pub radial_speed: f64,
+    /// The most that the flow across the radius adds to the speed along a ray from the star.
+    pub lateral_shift: f64,
     /// A typical |dq/ds|.
     pub slope: f64,
 }
@@ -61,6 +63,7 @@ impl Profile {
                 cell,
                 density,
                 radial_speed: velocity.dot(position.normalize()),
+                lateral_shift: velocity.cross(position).length() / position.length_squared(),
                 slope: typical_slope(gradient),
             }
         };

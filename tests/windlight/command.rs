@@ -198,6 +198,34 @@ fn results_models_and_checkpoints_of_format_1_open() {
     assert_eq!(fs::read(&checkpoint).unwrap(), fs::read(fixtures.join("results/checkpoint.bin")).unwrap());
 }
 
+/// So do those of the second release, which had the first formal integral.
+#[test]
+fn results_and_checkpoints_of_the_second_release_open() {
+    let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1-second-release");
+    for (name, method) in [("rays", "integral"), ("packets", "packets")] {
+        let (stored, folder) = (Run::load(fixtures.join(name)).unwrap(), tempfile::tempdir().unwrap());
+        let checkpoint = folder.path().join("checkpoint.bin");
+        fs::copy(fixtures.join(name).join("checkpoint.bin"), &checkpoint).unwrap();
+        // Without its method, the run takes that of the checkpoint.
+        let text = stored.run_file().replace(&format!("method = \"{method}\""), "");
+        assert_ne!(text, stored.run_file());
+        let simulation = Simulation::from_toml(&text).unwrap().checkpoint(&checkpoint).quiet();
+        let opened = simulation.run().unwrap();
+        assert_eq!(opened.summary().texts("method").unwrap(), [method]);
+        for table in ["spectrum", "observers", "images", "contributions"] {
+            let [found, expected] =
+                [&opened, &stored].map(|run| column(&run.table(table).unwrap(), "luminosity"));
+            assert_eq!(found, expected, "{name}: {table}");
+        }
+        match simulation.packets(20_000).run() {
+            Ok(longer) => assert_eq!((name, only(&longer.summary(), "packets")), ("packets", 20_000.0)),
+            Err(error) => {
+                assert!(name == "rays" && error.to_string().contains("integral now resolves"), "{error}")
+            }
+        }
+    }
+}
+
 #[cfg(target_os = "linux")]
 #[test]
 fn a_log_four_times_as_long_takes_no_more_memory() {

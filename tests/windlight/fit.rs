@@ -219,10 +219,19 @@ fn the_command_repeats_on_any_threads_resumes_and_saves_a_fit_that_loads() {
     succeed(windlight(folder.path(), "fit fit.toml --out b --resume"));
     assert!(bytes("a") == bytes("b"));
     let dimmed: Vec<f64> = column(&kept, "light").iter().map(|flux| 0.99 * flux).collect();
-    let altered = windlight::polars::df!("run" => runs, "light" => dimmed, "warnings" => kept.texts("warnings").unwrap());
+    let altered = windlight::polars::df!("run" => runs, "light" => &dimmed, "warnings" => kept.texts("warnings").unwrap());
     Table::from_frame(&altered.unwrap()).unwrap().save(path("b/fit_checkpoint.parquet")).unwrap();
     succeed(windlight(folder.path(), "fit fit.toml --out b --resume"));
     assert!(bytes("a") != bytes("b"));
+    // Keys without a revision are those of an earlier release, whose spectra are not used.
+    let earlier: Vec<String> = kept.texts("run").unwrap().iter().map(|run| run[2..].into()).collect();
+    let earlier = windlight::polars::df!("run" => earlier, "light" => dimmed, "warnings" => kept.texts("warnings").unwrap());
+    Table::from_frame(&earlier.unwrap()).unwrap().save(path("b/fit_checkpoint.parquet")).unwrap();
+    assert!(succeed(windlight(folder.path(), "fit fit.toml --out b --resume")).contains("earlier release"));
+    assert_eq!(
+        column(&Fit::load(path("b")).unwrap().spectrum(), "model"),
+        column(&first.spectrum(), "model")
+    );
     fs::copy(path("b/fit_spectrum.parquet"), path("a/fit_spectrum.parquet")).unwrap();
     assert!(Fit::load(path("a")).unwrap_err().to_string().contains("different fits"));
 }

@@ -4,13 +4,13 @@ use windlight::prelude::*;
 
 use crate::winds::*;
 
-fn doublet(model: &Model, grid: Grid, km_per_s: f64) -> Simulation {
+pub fn doublet(model: &Model, grid: Grid, km_per_s: f64) -> Simulation {
     let second = Line::new((LINE * (1.0 + 0.3 * km_per_s / LIGHT_KM_PER_S)).angstrom(), 0.1, 1e17);
     with_line(model, grid, km_per_s, 1e17).line(second).electron_scattering(true).electrons_per_gram(2e24)
 }
 
 /// A rotating wind with a dense equator, and in 3D with a denser side.
-fn flattened(lopsided: f64) -> Model {
+pub fn flattened(lopsided: f64) -> Model {
     let gas = move |[x, y, z]: [f64; 3]| {
         let radius = (x * x + y * y + z * z).sqrt();
         let speed = 100.0 + 900.0 * (1.0 - 1.0 / radius).max(0.0);

@@ -46,10 +46,11 @@ pub fn radial(
     Model::from_fn(star(), outer.rstar(), gas).symmetry(Symmetry::Spherical)
 }
 
-/// One prescribed line and nothing else, in a window of ±1.5 times the speed.
+/// One prescribed line and nothing else, in a window of ±1.5 times the speed, by packets.
 pub fn with_line(model: &Model, grid: Grid, km_per_s: f64, absorbers: f64) -> Simulation {
     let [min, max] = [-1.5, 1.5].map(|side| (LINE * (1.0 + side * km_per_s / LIGHT_KM_PER_S)).angstrom());
     let bare = model.grid(grid).unwrap().no_atomic_data().electron_scattering(false).quiet();
+    let bare = bare.method(Method::Packets);
     bare.line(Line::new(LINE.angstrom(), 0.2, absorbers)).window(min, max, 40).packets(200_000).log_packets(0)
 }
 
@@ -120,6 +121,7 @@ pub fn assert_identical(first: &Run, second: &Run) {
     let names = [
         "spectrum",
         "contributions",
+        "correlations",
         "grid",
         "observers",
         "directions",

@@ -160,6 +160,17 @@ impl Shape {
         self.draw_within(self.weighted([0.5; 2]), draw.abs()).copysign(draw)
     }
 
+    /// An offset and its weight, for a line of this Sobolev depth. Those that let light out are favoured.
+    pub(super) fn draw_escaping(&self, depth: f64, rng: &mut Pcg64Mcg) -> (f64, f64) {
+        let (draw, span) = (2.0 * uniform(rng) - 1.0, depth.max(1e-6).ln_1p());
+        // The mass m beyond the offset has a density that falls as 1/(1 + τm).
+        let (growth, whole) = ((draw.abs() * span).exp_m1(), span.exp_m1());
+        (
+            self.draw_within(self.weighted([0.5; 2]), growth / whole).copysign(draw),
+            span * (1.0 + growth) / whole,
+        )
+    }
+
     /// An offset beyond `least`, and the mass of the profile that it stands for. Far ones are favoured.
     pub(super) fn draw_beyond(&self, least: f64, rng: &mut Pcg64Mcg) -> (f64, f64) {
         let (tails, draw) = (self.tails(least), 2.0 * uniform(rng) - 1.0);

@@ -402,8 +402,12 @@ impl Medium {
             room.filter(|_| !is_far).map(|room| Trap { farthest, ..spot.trap(&clearing, room, scatters) });
         let Some(mut trap) = trap.filter(|trap| trap.rate > 0.0) else {
             clearing.direction = aberrated(isotropic(rng), -velocity);
-            let (offset, weight) =
-                if is_far { own.shape.draw_beyond(farthest, rng) } else { (own.shape.draw(rng), 1.0) };
+            let slope = steepest_slope(gradient).max(own.shape.width / position.length());
+            let (offset, weight) = match share {
+                Share::Scattered => (own.shape.draw(rng), 1.0),
+                Share::Within(_) => own.shape.draw_escaping(own.opacity / slope, rng),
+                Share::Beyond(_) => own.shape.draw_beyond(farthest, rng),
+            };
             clearing.wavenumber *= 1.0 + offset;
             clearing.dwell = if own.opacity > 0.0 { own.opacity.recip() } else { 0.0 };
             let opacity = if is_far || offset.abs() <= farthest { own.opacity * weight } else { 0.0 };

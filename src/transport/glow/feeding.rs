@@ -146,8 +146,11 @@ impl Feeding {
                     * wavelength
                     * depth
                     * escape_probability(depth / shift.max(1e-100));
-                let ends =
-                    [1.0 - at.radial_speed.max(0.0) - shift, 1.0 - at.radial_speed.min(0.0) + 0.3 * shift];
+                let margin = at.lateral_shift + medium.spread() - medium.grid.max_speed;
+                let ends = [
+                    1.0 - at.radial_speed.max(0.0) - shift - margin,
+                    1.0 - at.radial_speed.min(0.0) + 0.3 * shift + margin,
+                ];
                 weigh(ends.map(|end| end * wavelength), absorbed, Absorption::Line(line));
             }
             for step in 0..steps.count {

@@ -20,9 +20,9 @@ pub(super) enum Channel {
 
 /// The offset beyond which a line's wings are a channel of their own, if they are.
 pub(super) fn start_of_wings(medium: &Medium, line: usize) -> Option<f64> {
-    let offset = 1.5 * medium.spread();
-    (medium.widths.as_ref()?.reach(line) > offset.max(Shape::CORE * medium.widths.as_ref()?.widest()))
-        .then_some(offset)
+    let widths = medium.widths.as_ref()?;
+    let offset = (0.5 * medium.spread()).max(Shape::CORE * widths.widest());
+    (widths.reach(line) > offset.max(1.5 * medium.spread())).then_some(offset)
 }
 
 /// The emission in one channel.
