@@ -4,9 +4,10 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
-use crate::atomic::AtomicData;
+use crate::atomic::{AtomicData, HERTZ_PER_EV, RYDBERG};
 use crate::error::{Error, Result};
 use crate::tables::Table;
+use crate::units::constants::{ANGSTROM, BOLTZMANN, LIGHT_SPEED, PLANCK};
 use crate::units::{Length, Temperature};
 
 /// What a run file says in place of data that were never in a file.
@@ -49,6 +50,21 @@ pub(crate) struct XRays {
 }
 
 impl XRays {
+    /// The light above this frequency, 0.1 keV, counts as X-rays.
+    pub(super) const SOFTEST: f64 = 100.0 * HERTZ_PER_EV;
+
+    /// What the shocks emit above a frequency, over their X-rays. They emit as e^(−hν/kT) from the Lyman edge on.
+    pub(super) fn share_above(&self, frequency: f64) -> f64 {
+        ((Self::SOFTEST - frequency.max(RYDBERG)) * (PLANCK / (BOLTZMANN * self.temperature.cgs()))).exp()
+    }
+
+    /// The same between two wavelengths in Å.
+    pub(crate) fn share_between(&self, wavelengths: [f64; 2]) -> f64 {
+        let [blue, red] =
+            wavelengths.map(|wavelength| self.share_above(LIGHT_SPEED / (ANGSTROM * wavelength)));
+        red - blue
+    }
+
     fn fault(&self) -> Option<String> {
         let Self { luminosity_ratio, temperature, .. } = self;
         if !(0.0..=0.01).contains(luminosity_ratio) {

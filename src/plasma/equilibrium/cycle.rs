@@ -30,8 +30,12 @@ use crate::plasma::settings::{AtomicSource, Physics, Populations};
 use crate::plasma::state::Plasma;
 use crate::units::constants::{ANGSTROM, LIGHT_SPEED};
 
-/// The bands reach these many kT of the star, of the gas and of the shocks, and at most this many eV.
-const REACH: [f64; 4] = [50.0, 30.0, 12.0, 2e4];
+/// The bands reach these many kT of the star, of the gas and of the shocks.
+const STAR_REACH: f64 = 50.0;
+const GAS_REACH: f64 = 30.0;
+const SHOCK_REACH: f64 = 12.0;
+/// They end at 20 keV at most.
+const HIGHEST_FREQUENCY: f64 = 2e4 * HERTZ_PER_EV;
 /// The noise is measured in an eighth of the classes, but in between these many.
 const WITNESSES: [usize; 2] = [64, 512];
 
@@ -78,11 +82,11 @@ fn highest_frequency(setup: &Setup, physics: &Physics, star: &Starlight) -> f64 
     let shocks = physics.xrays.map_or(0.0, |xrays| xrays.temperature.cgs());
     let thermal = [star.temperature, hottest, shocks]
         .into_iter()
-        .zip(REACH)
+        .zip([STAR_REACH, GAS_REACH, SHOCK_REACH])
         .map(|(kelvin, reach)| reach / coldness(kelvin));
     thermal
         .fold(LIGHT_SPEED / (ANGSTROM * star.extent[0]), f64::max)
-        .clamp(30.0 * HERTZ_PER_EV, REACH[3] * HERTZ_PER_EV)
+        .clamp(30.0 * HERTZ_PER_EV, HIGHEST_FREQUENCY)
 }
 
 /// Classes in every region whose number is a multiple of `stride`, drawn evenly by their cells.
@@ -124,8 +128,9 @@ impl Equilibrium {
         )?;
         let shocks = physics.xrays.map(|xrays| {
             let onset = xrays.onset_radius.beside_star(wind.star_radius()) / wind.star_radius();
-            let source = [xrays.luminosity_ratio * star.luminosity, xrays.temperature.cgs(), onset];
-            lamps::shocks(&regions, bands, &sites, &members, source).ok_or_else(|| {
+            let source = [xrays.luminosity_ratio * star.luminosity, onset];
+            let outreaches = SHOCK_REACH / coldness(xrays.temperature.cgs()) > HIGHEST_FREQUENCY;
+            lamps::shocks(&regions, bands, &sites, &members, &xrays, source, outreaches).ok_or_else(|| {
                 Error::input(format!("[physics]: xrays.onset_radius is {onset:.3} Rstar, and there is no gas beyond it; give a smaller one"))
             })
         });

@@ -6,8 +6,7 @@ use super::bands::Bands;
 use super::light::Glow;
 use super::regions::Regions;
 use super::sites::{Members, Site};
-use crate::atomic::{HERTZ_PER_EV, RYDBERG};
-use crate::plasma::atoms::edge::coldness;
+use crate::plasma::settings::XRays;
 
 /// The star as the rate equations need it.
 pub(crate) struct Starlight<'a> {
@@ -37,8 +36,8 @@ pub(crate) struct Lamps {
 }
 
 impl Lamps {
-    /// The light above this frequency, 0.1 keV, counts as X-rays.
-    pub const SOFTEST_XRAYS: f64 = 100.0 * HERTZ_PER_EV;
+    /// The light above this frequency counts as X-rays.
+    pub const SOFTEST_XRAYS: f64 = XRays::SOFTEST;
 
     /// The star and the shocks, in a wind that does not shine.
     pub(super) fn new(regions: &Regions, bands: &Bands, star: &[f64], shocks: &[f64]) -> Self {
@@ -80,13 +79,18 @@ impl Lamps {
 }
 
 /// By region and band, the light of hot gas with this `luminosity` in X-rays. It emits as ρ² beyond the
-/// radius `onset`, and as e^(−hν/kT) from the Lyman edge on. `None` if there is no gas there.
+/// radius `onset`. `None` if there is no gas there.
+///
+/// If the spectrum `outreaches` the bands, the last one takes all that lies beyond it. A wind is
+/// transparent there but for its electrons, which scatter all frequencies alike.
 pub fn shocks(
     regions: &Regions,
     bands: &Bands,
     sites: &[Site],
     members: &[Members],
-    [luminosity, temperature, onset]: [f64; 3],
+    xrays: &XRays,
+    [luminosity, onset]: [f64; 2],
+    outreaches: bool,
 ) -> Option<Vec<f64>> {
     let measure = |(region, members): (usize, &Members)| {
         let hot = members.iter().filter(|member| sites[member.0].radius >= onset);
@@ -94,8 +98,8 @@ pub fn shocks(
     };
     let measures: Vec<f64> = members.iter().enumerate().map(measure).collect();
     let total = Some(measures.iter().sum::<f64>()).filter(|total| *total > 0.0)?;
-    let beyond =
-        |frequency: f64| ((Lamps::SOFTEST_XRAYS - frequency.max(RYDBERG)) * coldness(temperature)).exp();
+    let last = bands.edges[bands.count()];
+    let beyond = |edge: f64| if outreaches && edge == last { 0.0 } else { xrays.share_above(edge) };
     let spectrum: Vec<f64> =
         bands.edges.windows(2).map(|ends| luminosity * (beyond(ends[0]) - beyond(ends[1]))).collect();
     Some(
