@@ -1,11 +1,15 @@
 //! The threads and memory of the machine.
 
 use std::path::Path;
+use std::sync::mpsc::{RecvTimeoutError, channel};
+use std::time::Duration;
 
 use crate::error::{Error, Result, guarded};
 
 /// The most threads that a run may ask for.
 const MAX_THREADS: usize = 4096;
+/// The share of the memory that one allocation may take.
+const USABLE_MEMORY: f64 = 0.8;
 
 /// Runs `work` on a rayon pool of its own, with all cores unless `threads` is given.
 ///
@@ -31,12 +35,14 @@ pub(crate) fn in_parallel<T: Send>(
 /// Refuses `bytes` for `what` if this process cannot have them. `fix` says how to ask for less.
 pub(crate) fn check_memory(bytes: f64, what: &str, fix: &str) -> Result<()> {
     let (memory, whose) = memory_limit(|path| std::fs::read_to_string(path).ok());
-    if bytes <= 0.8 * memory {
+    if bytes <= USABLE_MEMORY * memory {
         return Ok(());
     }
     Err(Error::limit(format!(
-        "{what} would take {}, and the limit is 80% of {whose} {}; {fix}",
+        "{what} would take {}, which is over the limit of {} ({:.0}% of {whose} {}); {fix}",
         describe_bytes(bytes),
+        describe_bytes(USABLE_MEMORY * memory),
+        100.0 * USABLE_MEMORY,
         describe_bytes(memory)
     )))
 }
@@ -82,6 +88,25 @@ pub(crate) fn describe_bytes(bytes: f64) -> String {
 /// Prints a line on stderr. A closed pipe is no reason to lose a run, so failure is ignored.
 pub(crate) fn say(line: &str) {
     let _ = std::io::Write::write_all(&mut std::io::stderr(), format!("{line}\n").as_bytes());
+}
+
+/// Does `work`, and meanwhile calls `report` on another thread after every `gap`, which is in seconds.
+pub(crate) fn with_reports<T>(
+    gap: impl Fn() -> f64 + Send,
+    report: impl Fn() + Send,
+    work: impl FnOnce() -> T,
+) -> T {
+    std::thread::scope(|scope| {
+        let (_working, finished) = channel::<()>();
+        let watch = move || {
+            while finished.recv_timeout(Duration::from_secs_f64(gap())) == Err(RecvTimeoutError::Timeout) {
+                report();
+            }
+        };
+        // Without a spare thread the work is only silent.
+        let _ = std::thread::Builder::new().spawn_scoped(scope, watch);
+        work()
+    })
 }
 
 /// A path in the folder of reference data. Without one, the test says that it is skipped.

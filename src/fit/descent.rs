@@ -1,14 +1,12 @@
 //! The way to the best fit: a search of the whole box, and then steps that the transport corrects.
 
-use std::time::Instant;
-
 use rayon::prelude::*;
 
 use super::algebra::{Matrix, combined, dot, eigen, gram, longest, minus, plus, scaled, square, times};
 use super::problem::{Light, Order, Problem};
+use super::progress::Progress;
 use super::surrogate::{Surrogate, ends_of};
 use crate::error::Result;
-use crate::machine::say;
 
 /// The packets of a rough run.
 const ROUGH: u64 = 16_384;
@@ -37,22 +35,6 @@ const LONGEST_STEP: f64 = 0.3;
 const SLIGHT: f64 = 2.0;
 const MOST_ROUNDS: usize = 15;
 const FINAL_ROUNDS: usize = 4;
-/// Progress is shown after this many seconds.
-const PATIENCE: f64 = 2.0;
-
-pub(super) struct Progress {
-    pub started: Instant,
-    pub quiet: bool,
-}
-
-impl Progress {
-    pub fn say(&self, stage: &str) {
-        let seconds = self.started.elapsed().as_secs_f64();
-        if !self.quiet && seconds > PATIENCE {
-            say(&format!("fit after {seconds:.0} s: {stage}"));
-        }
-    }
-}
 
 /// The packets of each seed: at first, and at most.
 fn budget(problem: &Problem) -> [u64; 2] {
@@ -74,6 +56,7 @@ pub(super) fn search(problem: &Problem, progress: &Progress) -> Result<Vec<f64>>
     let points: Vec<Vec<f64>> =
         [problem.start.clone()].into_iter().chain(spread(count, each * count)).collect();
     let mut ranked = Vec::new();
+    progress.begin(format!("searching {} points", points.len()));
     for points in points.chunks(2 * each) {
         let lights: Vec<Light> = match problem.is_guided {
             true => {
@@ -328,6 +311,7 @@ pub(super) fn descend<'a>(
         )
     };
     let for_slopes = |packets: u64| (packets / 4).max(least);
+    progress.begin("descending from the best point".into());
     walk.anchor(least, 2)?;
     walk.approach(least, !problem.is_guided)?;
     let seeds = walk.anchor(least, SEEDS)?;

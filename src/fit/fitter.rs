@@ -2,13 +2,13 @@
 
 use std::fmt;
 use std::path::{Path, PathBuf};
-use std::time::Instant;
 
-use super::descent::{Progress, descend, search};
+use super::descent::{descend, search};
 use super::ledger::Ledger;
 use super::outcome::Fit;
 use super::posterior::MAX_SAMPLES;
 use super::problem::Problem;
+use super::progress::Progress;
 use crate::error::{Error, Result};
 use crate::machine::in_parallel;
 use crate::observed::Observed;
@@ -134,8 +134,7 @@ impl Fitter {
     /// Finds the best fit, on all cores. The result depends on the seed alone.
     pub fn run(&self) -> Result<Fit> {
         let fit = in_parallel(self.simulation.settings.run.threads, || {
-            let (progress, count) =
-                (Progress { started: Instant::now(), quiet: self.simulation.quiet }, self.settings.samples);
+            let (progress, count) = (Progress::new(self.simulation.quiet), self.settings.samples);
             if count > MAX_SAMPLES {
                 return Err(Error::limit(format!(
                     "fit.samples is {count}, and the limit is {MAX_SAMPLES}; ask for fewer"
@@ -145,16 +144,22 @@ impl Fitter {
             if let Some((path, resume)) = &self.checkpoint {
                 problem.ledger = Ledger::open(path, *resume)?;
             }
-            let start = search(&problem, &progress)?;
-            problem.set_bands(&start)?;
-            let mut solution = descend(&problem, start, &progress)?;
-            let uncertainty = solution.uncertainty()?;
-            problem.ledger.save()?;
-            if count > 0 {
-                progress.say(&format!("drawing {count} samples"));
-            }
-            solution
-                .report(&uncertainty, (count > 0).then(|| solution.samples(&uncertainty, count)).transpose()?)
+            let spectra = problem.spectra.clone();
+            progress.during(&spectra, || {
+                let start = search(&problem, &progress)?;
+                problem.set_bands(&start)?;
+                let mut solution = descend(&problem, start, &progress)?;
+                progress.begin("measuring the errors".into());
+                let uncertainty = solution.uncertainty()?;
+                problem.ledger.save()?;
+                if count > 0 {
+                    progress.say(&format!("drawing {count} samples"));
+                }
+                solution.report(
+                    &uncertainty,
+                    (count > 0).then(|| solution.samples(&uncertainty, count)).transpose()?,
+                )
+            })
         });
         fit.map_err(
             |error| if self.source.is_some() { error.in_run_file(self.source.as_deref()) } else { error },

@@ -13,6 +13,7 @@ mod outcome;
 mod parameter;
 mod posterior;
 mod problem;
+mod progress;
 mod report;
 mod sei;
 mod surrogate;

@@ -182,6 +182,16 @@ impl Parameter {
     pub fn start(&self, document: &Value) -> Result<f64> {
         let (mut own, [low, high]) = (None, self.bounds);
         places(&mut document.clone(), &self.path, &mut |value| own = own.take().or(Some(value.clone())))?;
+        if let Some(Value::Array(list)) = &own {
+            // The points of a law are pairs of a place and a value.
+            let value = if list.last().is_some_and(Value::is_array) { ".1" } else { "" };
+            let last = list.len().saturating_sub(1);
+            return Err(Error::input(format!(
+                "it holds a list, which one number would replace; free one of its values, such as \"{}.{last}{value}\" for \
+                 the last, or give it one value",
+                self.key
+            )));
+        }
         let Some((value, _)) = own.and_then(|own| in_unit_of(&own, &self.written(0.0))) else {
             return Ok(0.5);
         };

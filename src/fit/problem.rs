@@ -1,5 +1,8 @@
 //! The data, the free keys, and the light of the model at a point of the search.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering};
+
 use rayon::prelude::*;
 use toml::Value;
 use xxhash_rust::xxh3::xxh3_128;
@@ -51,6 +54,8 @@ pub(super) struct Problem {
     /// Tells the contents of the files that the run file names.
     fingerprint: u128,
     pub ledger: Ledger,
+    /// How many spectra the transport has given so far.
+    pub spectra: Arc<AtomicU64>,
 }
 
 /// The observed spectrum with all that `settings` do to it.
@@ -174,6 +179,7 @@ impl Problem {
             terms,
             is_guided,
             ledger: Ledger::in_memory(),
+            spectra: Arc::default(),
         };
         problem.start = problem
             .parameters
@@ -191,15 +197,21 @@ impl Problem {
 
     /// Tries a key at both its bounds, so that a wrong one is found before the work.
     fn checked_start(&self, parameter: &Parameter) -> Result<f64> {
-        let attempt = |coordinate: f64| {
+        let attempt = |coordinate: Option<f64>| {
             let mut document = self.document.clone();
-            parameter.set(&mut document, coordinate)?;
+            coordinate.map_or(Ok(()), |coordinate| parameter.set(&mut document, coordinate))?;
             let (document, _) = self.split(document)?;
             let variation = self.base.varied(document)?;
             if self.base.grid.wind.cells() <= SMALL { variation.matter().map(drop) } else { Ok(()) }
         };
-        let start = attempt(0.0).and_then(|()| attempt(1.0)).and_then(|()| parameter.start(&self.document));
-        start.map_err(|error| error.at(format!("the free key \"{}\"", parameter.key)))
+        let start = parameter.start(&self.document);
+        let start =
+            start.and_then(|start| attempt(Some(0.0)).and_then(|()| attempt(Some(1.0))).map(|()| start));
+        start.map_err(|error| match attempt(None) {
+            // The run file has this fault whatever the key's value.
+            Err(own) if own.to_string() == error.to_string() => own,
+            _ => error.at(format!("the free key \"{}\"", parameter.key)),
+        })
     }
 
     /// Lays out the bins of the model, as finely as the wind at `point` needs them.
@@ -322,6 +334,7 @@ impl Problem {
                 // The first meshes of the integral can move a broad line by 2% of the continuum.
                 simulation.settings.spectrum.starts_fine = true;
                 let run = Self::aimed(&simulation, &band.bins).run()?;
+                self.spectra.fetch_add(1, Ordering::Relaxed);
                 let spectrum = run.observer(0).unwrap_or_else(|_| run.spectrum());
                 Ok(Entry {
                     light: spectrum.normalise()?.floats("luminosity")?,

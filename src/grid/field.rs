@@ -169,7 +169,7 @@ impl PropagationGrid {
                  the model's velocity unit, or use a finer grid"
             )));
         }
-        warnings.extend(coverage_warning(&coverage, settings, is_full));
+        warnings.extend(coverage_warning(&coverage, settings, kind == "rings", is_full));
         let (outer_radius, bytes) = (sampler.outer_radius(), bytes as u64);
         // Shells bound the density by radius already, and the paper's scheme reads it elsewhere.
         let follows_radius =
@@ -295,10 +295,13 @@ fn check_size(plan: &Plan, settings: &Grid, cells: u64) -> Result<()> {
     Ok(())
 }
 
-fn coverage_warning(coverage: &Coverage, settings: &Grid, is_full: bool) -> Option<String> {
+fn coverage_warning(coverage: &Coverage, settings: &Grid, has_rings: bool, is_full: bool) -> Option<String> {
     let fix = match settings.cells {
         _ if is_full => "raise grid.memory_gb",
         Some(_) => "use more cells or levels, or Grid::auto(), which is a run file without [grid]",
+        None if coverage.covering >= 0.9 => "lower grid.tolerance",
+        // Giving grid.max_level would turn rings into an octree.
+        None if has_rings => "the rings are at their finest, so merge the model's thinnest cells",
         None => "raise grid.max_level",
     };
     (coverage.covering < 0.9 || (coverage.mass_ratio - 1.0).abs() > 0.02).then(|| {

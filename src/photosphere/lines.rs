@@ -27,6 +27,27 @@ pub(crate) struct Dip {
     pub width: Speed,
 }
 
+/// Whether a speed lies between 0 and a tenth of that of light.
+fn is_slow(speed: Speed) -> bool {
+    (0.0..0.1 * LIGHT_SPEED).contains(&speed.cgs())
+}
+
+impl Dip {
+    fn fault(&self) -> Option<String> {
+        let Self { wavelength, depth, width } = self;
+        let fault = if !(1e-2..1e10).contains(&wavelength.angstroms()) {
+            "is out of range; give a positive wavelength, from 0.01 A to 1 m".into()
+        } else if !(-100.0..=1.0).contains(depth) {
+            format!("has the depth {depth}; give a depth of at most 1, and of at least -100")
+        } else if !(is_slow(*width) && width.cgs() > 0.0) {
+            format!("has the width {width}; give one above 0 and below 30,000 km/s")
+        } else {
+            return None;
+        };
+        Some(format!("the photospheric line at {wavelength} {fault}"))
+    }
+}
+
 /// The files that have been read, by path and by whether they are in air.
 type Shelf = BTreeMap<(PathBuf, Option<bool>), Arc<Atmosphere>>;
 
@@ -104,22 +125,12 @@ impl StellarLines {
     }
 
     pub fn check(&self) -> Result<()> {
-        let is_slow = |speed: Speed| (0.0..0.1 * LIGHT_SPEED).contains(&speed.cgs());
-        let is_line = |line: &&Dip| {
-            (-100.0..=1.0).contains(&line.depth)
-                && is_slow(line.width)
-                && line.width.cgs() > 0.0
-                && (1e-2..1e10).contains(&line.wavelength.angstroms())
-        };
         let fault = if let Some(speed) = self.v_sin_i.filter(|speed| !is_slow(*speed)) {
             format!("photosphere.v_sin_i is {speed}; give 0 to 30,000 km/s")
         } else if let Some(gravity) = self.log_g.filter(|gravity| !(-2.0..=15.0).contains(gravity)) {
             format!("photosphere.log_g is {gravity}; give the logarithm of g in cm/s², such as 4.0")
-        } else if let Some(Dip { wavelength, depth, width }) = self.lines.iter().find(|line| !is_line(line)) {
-            format!(
-                "the photospheric line at {wavelength} has the depth {depth} and the width {width}; give a depth of at \
-                 most 1, and a positive wavelength and width"
-            )
+        } else if let Some(fault) = self.lines.iter().find_map(Dip::fault) {
+            fault
         } else if self.spectrum.is_none() && self.lines.is_empty() {
             "the photosphere has no lines to broaden; give photosphere.spectrum, or photospheric lines".into()
         } else {

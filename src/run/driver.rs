@@ -144,7 +144,8 @@ impl<'a> Driver<'a> {
                 stage.deadline.map_or(f64::INFINITY, |deadline| deadline - self.progress.seconds());
             if is_timed {
                 let left = ((needed - packets.end as f64) / rate).min(time_left).max(0.0);
-                self.progress.report(stage.name, packets.end, left);
+                // Nothing tells how many iterations are to come.
+                self.progress.report(stage.name, packets.end, census.is_none().then_some(left));
             }
             if self.checkpoint_is_due() {
                 let since = Instant::now();

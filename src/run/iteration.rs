@@ -55,6 +55,15 @@ pub(super) fn iterate(
         {
             break;
         }
+        let last = cycle.convergence.changes.last();
+        let state_of_convergence =
+            last.map(|change| format!(" (last change {:.3}, tolerance {})", change.mean, physics.tolerance));
+        let name = format!(
+            "iteration {} of at most {}{}",
+            done + 1,
+            physics.most_iterations(),
+            state_of_convergence.unwrap_or_default()
+        );
         let continuum = Arc::new(cycle.continuum()?);
         let sources = cycle.lamps(&continuum);
         let field = if let Some(field) = stored {
@@ -65,7 +74,7 @@ pub(super) fn iterate(
             instruments.census = census.slots();
             check_tally_memory(&instruments)?;
             let stage = Stage {
-                name: &format!("iteration {} of at most {}", done + 1, physics.most_iterations()),
+                name: &name,
                 experiment: &Experiment::of_census(census.medium().clone())?,
                 instruments: &instruments,
                 integral: None,
@@ -82,7 +91,8 @@ pub(super) fn iterate(
             }
             field
         };
-        cycle.step(&continuum, &sources, &Readings { all: &field[0], half: &field[1] })?;
+        let readings = Readings { all: &field[0], half: &field[1] };
+        driver.progress.during(&name, || cycle.step(&continuum, &sources, &readings))?;
         escaping_xrays = field[2].first().copied().filter(|_| physics.xrays.is_some()).unwrap_or(0.0);
     }
     medium.plasma = Arc::new(cycle.plasma()?);

@@ -1,7 +1,8 @@
 //! Progress as a few whole lines on stderr, since a notebook cannot redraw its output.
 
-use std::sync::mpsc::{RecvTimeoutError, channel};
-use std::time::{Duration, Instant};
+use std::time::Instant;
+
+use crate::machine::with_reports;
 
 /// The first line comes after this many seconds. The gaps then double, up to the second figure.
 const GAPS: [f64; 2] = [2.0, 60.0];
@@ -37,26 +38,20 @@ impl Progress {
 
     /// Does `work` of unknown length, and says from time to time that it goes on.
     pub fn during<T>(&self, stage: &str, work: impl FnOnce() -> T) -> T {
-        std::thread::scope(|scope| {
-            let (_working, finished) = channel::<()>();
-            let watch = move || {
-                let gap = || Duration::from_secs_f64(self.seconds().clamp(2.0 * GAPS[0], GAPS[1]));
-                while finished.recv_timeout(gap()) == Err(RecvTimeoutError::Timeout) {
-                    self.say(&format!("{stage}: still at work after {}", duration(self.seconds())));
-                }
-            };
-            // Without a spare thread the work is only silent.
-            let _ = (!self.quiet).then(|| std::thread::Builder::new().spawn_scoped(scope, watch));
-            work()
-        })
+        if self.quiet {
+            return work();
+        }
+        let report = || self.say(&format!("{stage}: still at work after {}", duration(self.seconds())));
+        with_reports(|| self.seconds().clamp(2.0 * GAPS[0], GAPS[1]), report, work)
     }
 
-    /// Prints a line if it is time for one. `left` is in seconds.
-    pub fn report(&mut self, stage: &str, packets: u64, left: f64) {
+    /// Prints a line if it is time for one. `left` is in seconds, if the end of the run can be foreseen.
+    pub fn report(&mut self, stage: &str, packets: u64, left: Option<f64>) {
         let seconds = self.seconds();
         if seconds >= self.next {
             self.next = seconds + seconds.min(GAPS[1]);
-            let left = if left < 1e8 { format!(", about {} left", duration(left)) } else { String::new() };
+            let left = left.filter(|left| *left < 1e8).map(|left| format!(", about {} left", duration(left)));
+            let left = left.unwrap_or_default();
             self.say(&format!("{stage}: {:.2e} packets after {}{left}", packets as f64, duration(seconds)));
         }
     }

@@ -18,7 +18,16 @@ use crate::plasma::{Composition, Line, Physics};
 use crate::tables::text::read_text;
 
 /// The largest run file, which leaves room for a million `[[lines]]`.
-const MAX_BYTES: usize = 200_000_000;
+const MAX_BYTES: u64 = 200_000_000;
+
+fn check_size(bytes: u64) -> Result<()> {
+    if bytes > MAX_BYTES {
+        return Err(Error::limit(format!(
+            "a run file may have {MAX_BYTES} bytes; give long line lists as atomic_data"
+        )));
+    }
+    Ok(())
+}
 
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -74,6 +83,7 @@ impl Simulation {
 impl RunFile {
     pub fn read(path: &Path) -> Result<Self> {
         let absolute = std::path::absolute(path).map_err(|cause| Error::io("read", path, cause))?;
+        check_size(path.metadata().map_or(0, |file| file.len())).map_err(|error| error.at(path.display()))?;
         let parsed = Self::parse(&read_text(path)?, absolute.parent().unwrap_or(&absolute));
         Ok(Self { source: Some(path.into()), ..parsed.map_err(|error| error.at(path.display()))? })
     }
@@ -83,11 +93,7 @@ impl RunFile {
     }
 
     pub(super) fn parse(text: &str, folder: &Path) -> Result<Self> {
-        if text.len() > MAX_BYTES {
-            return Err(Error::limit(format!(
-                "a run file may have {MAX_BYTES} bytes; give long line lists as atomic_data"
-            )));
-        }
+        check_size(text.len() as u64)?;
         let mut tidy = tidied(text)?;
         tidy += &recorded_star(&tidy, folder)?;
         let mut file: Self =

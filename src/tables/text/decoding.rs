@@ -11,6 +11,10 @@ use crate::machine::{check_memory, describe_bytes};
 
 /// The largest file that is read whole.
 pub(crate) const MAX_FILE_BYTES: u64 = 8_000_000_000;
+/// An archive above this size is refused by its first bytes, before it is read.
+const LARGE_FILE_BYTES: u64 = 1_000_000;
+const SIGNATURE_BYTES: u64 = 4;
+const GZIP_SIGNATURE: [u8; 3] = [0x1f, 0x8b, 0x08];
 /// How much of the start of a file is looked at to tell text from binary data.
 const SNIFFED_BYTES: usize = 4096;
 
@@ -26,11 +30,25 @@ pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     if size > MAX_FILE_BYTES {
         return Err(too_large());
     }
+    let mut bytes = Vec::new();
+    (&file).take(SIGNATURE_BYTES).read_to_end(&mut bytes).map_err(failed)?;
+    // Raw numbers can start with the first two bytes of a gzip file, but hardly with all three.
+    if size > LARGE_FILE_BYTES && (bytes.starts_with(&GZIP_SIGNATURE) || bytes.starts_with(b"PK")) {
+        refuse_archive(&bytes).map_err(|error| error.at(path.display()))?;
+    }
     check_memory(3.0 * size as f64, &format!("reading {}", path.display()), "use a smaller file")?;
     // A pipe or a device states no size, so the limit is applied to what arrives as well.
-    let mut bytes = Vec::with_capacity(size as usize);
+    bytes.reserve_exact((size as usize).saturating_sub(bytes.len()));
     file.take(MAX_FILE_BYTES + 1).read_to_end(&mut bytes).map_err(failed)?;
     if bytes.len() as u64 > MAX_FILE_BYTES { Err(too_large()) } else { Ok(bytes) }
+}
+
+/// Refuses what starts like a gzip or zip file.
+fn refuse_archive(start: &[u8]) -> Result<()> {
+    if start.starts_with(&[0x1f, 0x8b]) || start.starts_with(b"PK\x03\x04") {
+        return Err(Error::input("this is an archive or a spreadsheet; unpack it, or save it as CSV"));
+    }
+    Ok(())
 }
 
 /// The text of a file, as [`decode`] gives it. Errors name the file.
@@ -45,9 +63,7 @@ pub(crate) fn decode(bytes: &[u8]) -> Result<String> {
 
 /// The same, without a copy of text that is right as it is.
 pub(crate) fn decode_in_place(bytes: &[u8]) -> Result<Cow<'_, str>> {
-    if bytes.starts_with(&[0x1f, 0x8b]) || bytes.starts_with(b"PK\x03\x04") {
-        return Err(Error::input("this is an archive or a spreadsheet; unpack it, or save it as CSV"));
-    }
+    refuse_archive(bytes)?;
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));
     let (text, damaged) = encoding.decode_without_bom_handling(&bytes[mark..]);
     if damaged && encoding != UTF_8 {

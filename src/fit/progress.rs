@@ -1,0 +1,60 @@
+//! The progress of a fit, as whole lines on stderr.
+
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Mutex, PoisonError};
+use std::time::Instant;
+
+use crate::machine::{say, with_reports};
+
+/// Progress is shown after this many seconds.
+const PATIENCE: f64 = 2.0;
+/// A fit stays silent for as long as it has run, but for between these seconds.
+const SHORTEST_SILENCE: f64 = 5.0;
+const LONGEST_SILENCE: f64 = 60.0;
+
+pub(super) struct Progress {
+    started: Instant,
+    quiet: bool,
+    /// What the fit is doing, and the seconds at which it last said anything.
+    state: Mutex<(String, f64)>,
+}
+
+impl Progress {
+    pub fn new(quiet: bool) -> Self {
+        Self { started: Instant::now(), quiet, state: Mutex::default() }
+    }
+
+    fn state(&self) -> std::sync::MutexGuard<'_, (String, f64)> {
+        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Names the work that follows.
+    pub fn begin(&self, stage: String) {
+        self.state().0 = stage;
+    }
+
+    pub fn say(&self, news: &str) {
+        let seconds = self.started.elapsed().as_secs_f64();
+        if !self.quiet && seconds > PATIENCE {
+            self.state().1 = seconds;
+            say(&format!("fit after {seconds:.0} s: {news}"));
+        }
+    }
+
+    /// Does `work`, and breaks any long silence with the count of the `spectra` that it has computed.
+    pub fn during<T>(&self, spectra: &AtomicU64, work: impl FnOnce() -> T) -> T {
+        if self.quiet {
+            return work();
+        }
+        let report = || {
+            let (stage, last) = self.state().clone();
+            if self.started.elapsed().as_secs_f64() - last >= last.clamp(SHORTEST_SILENCE, LONGEST_SILENCE) {
+                self.say(&format!(
+                    "{stage}, with {} spectra computed so far",
+                    spectra.load(Ordering::Relaxed)
+                ));
+            }
+        };
+        with_reports(|| 1.0, report, work)
+    }
+}
