@@ -19,6 +19,17 @@ const PHRASES: &[(&str, &str)] = &[
     ("grid.scheme \"paper\"", "`Scheme::Paper`"),
     ("grid.scheme \"analytic\"", "`Scheme::Analytic`"),
     ("line_interaction \"scatter\"", "`LineInteraction::Scatter`"),
+    ("\"nlte\"", "`Populations::Nlte`"),
+    ("\"photoionised\"", "`Populations::Photoionised`"),
+    ("\"absorb\"", "`Impact::Absorb`"),
+    ("\"reemit\"", "`Impact::Reemit`"),
+    ("\"thermalise\"", "`Impact::Thermalise`"),
+    ("xrays.onset_radius", "the onset radius in `.xrays(…)`"),
+    ("like \"1.5 Rstar\"", "like `1.5.rstar()`"),
+    ("leave star.photosphere out", "leave `.local_temperature()` out"),
+    ("photosphere.spectrum", "`.photosphere(…)`"),
+    ("fit.resolving_power is", "`.resolving_power(…)` is"),
+    ("give it `metallicity = 1`", "give it `Composition::solar()`"),
     ("\"macro_atom\"", "`LineInteraction::MacroAtom`"),
     ("\"source_function\"", "`LineInteraction::SourceFunction`"),
     ("physics.line_profile to \"doppler\"", "`.line_profile(LineProfile::Doppler)`"),
@@ -64,6 +75,7 @@ const KINDS: &[(&str, &str)] = &[
 const RENAMED: &[(&str, &str)] = &[
     ("run.time_budget_seconds", "`.time_budget(…)`"),
     ("run.checkpoint_seconds", "`.checkpoint_interval(…)`"),
+    ("star.radius", "the radius in `Star::new(…)`"),
     ("spectrum.bins", "the number of bins in `.window(…)`"),
     ("spectrum.min", "the start of `.window(…)`"),
     ("spectrum.max", "the end of `.window(…)`"),
@@ -162,6 +174,14 @@ mod tests {
                 "raise `.iterations(…)` or `.time_budget(…)`",
             ),
             ("run with `.chi_table(true)` or run.chi_table = true", "run with `.chi_table(true)`"),
+            (
+                "set physics.populations to \"nlte\", and give star.spectrum for He II 4686",
+                "set `.populations(…)` to `Populations::Nlte`, and give `.spectrum(…)` for He II 4686",
+            ),
+            (
+                "set star.radius to 32 Rsun, and give the star's own as photosphere.spectrum",
+                "set the radius in `Star::new(…)` to 32 Rsun, and give the star's own as `.photosphere(…)`",
+            ),
             ("[model] this model was a function", "this model was a function"),
         ] {
             assert_eq!(in_builder_words(key), setter);

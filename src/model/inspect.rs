@@ -3,14 +3,18 @@
 use std::path::Path;
 
 use super::builder::Model;
+use super::wind::STATIC_SPEED;
 use crate::error::{Result, guarded};
-use crate::formats::{self, Contents, Hints};
+use crate::formats::{self, Contents, Hints, RecordedStar};
 use crate::tables::brief_number;
 use crate::tables::text::NumberTable;
 use crate::units::constants::{SOLAR_LUMINOSITY, SOLAR_RADIUS};
 
 /// The mark of a value that the user has to give.
 const MISSING: &str = "NOT IN THE FILE";
+/// The mass fraction that hydrogen and helium share in the Sun, and the mass of helium over that of hydrogen.
+const SOLAR_H_AND_HE: f64 = 0.9866;
+const HELIUM_MASS: f64 = 3.971;
 const AXES: [&str; 7] = ["r", "theta", "phi", "R", "x", "y", "z"];
 
 impl Model {
@@ -89,13 +93,66 @@ fn report(contents: &Contents) -> Vec<String> {
     lines
 }
 
+/// For an atmosphere with static layers: its innermost radius, and that from which it flows, in cm.
+fn wind_base(contents: &Contents) -> Option<[f64; 2]> {
+    contents.star.as_ref()?.luminosity?;
+    let [radii, speeds] =
+        ["r", "v_r"].map(|name| Some(&contents.table.columns[column(&contents.table, &[name])?]));
+    let points = || Some(radii?.iter().copied().zip(speeds?.iter().copied()));
+    let last_static =
+        points()?.filter(|point| point.1 < STATIC_SPEED).map(|point| point.0).reduce(f64::max)?;
+    let base = points()?.map(|point| point.0).filter(|radius| *radius > last_static).reduce(f64::min)?;
+    Some([radii?.iter().copied().reduce(f64::min)?, last_static.midpoint(base)])
+}
+
+/// The sections that say what the gas is made of, and how it is treated.
+fn physics(contents: &Contents) -> Vec<String> {
+    if contents.star.as_ref().is_none_or(|star| star.luminosity.is_none()) {
+        return [
+            "",
+            "# By default, lines only scatter and the ions are in LTE. For the lines of a hot wind:",
+            "# [physics]",
+            "# populations = \"nlte\"   # or \"nebular\", which is quicker, for resonance lines alone",
+            "# line_interaction = \"macro_atom\"   # if the wind's own emission matters, as in H-alpha",
+        ]
+        .map(String::from)
+        .into();
+    }
+    let mut lines = vec![String::new(), "[composition]".into(), format!("metallicity = 1   # {MISSING}")];
+    if let Some(ratio) = contents.helium.filter(|ratio| ratio.is_finite() && *ratio >= 0.0) {
+        let hydrogen = SOLAR_H_AND_HE / (1.0 + HELIUM_MASS * ratio);
+        lines.extend([format!("H = {hydrogen:.4}"), format!("He = {:.4}", SOLAR_H_AND_HE - hydrogen)]);
+    }
+    let physics = [
+        "",
+        "[physics]",
+        "populations = \"nlte\"   # the star's light, and not the gas temperature, sets ions and levels",
+        "line_interaction = \"macro_atom\"   # the wind emits what it absorbs",
+    ];
+    lines.extend(physics.map(String::from));
+    lines
+}
+
 fn settings(path: &Path, contents: &Contents) -> Vec<String> {
     let (table, axes) = (&contents.table, axes(&contents.table));
     let needed = |key: &str, what: &str| format!("{key} = \"?\"   # {MISSING}: {what}");
     let optional = |line: &str, when: &str| format!("# {line}   # {MISSING}: {when}");
     let has = |names: &[&str]| column(table, names).is_some();
     let mut lines = vec![String::new(), "[star]".into()];
+    let wind_base = wind_base(contents);
     match &contents.star {
+        Some(RecordedStar { radius, temperature, luminosity: Some(luminosity) }) if wind_base.is_some() => {
+            let [innermost, base] = wind_base.unwrap_or([*radius; 2]);
+            lines.extend([
+                "# The model holds its photosphere, whose lines windlight does not solve. So the star ends where the wind".into(),
+                "# begins, as a black body of the model's luminosity. Its own light can be given as spectrum, and its".into(),
+                "# lines in [photosphere]. For the model's continuum instead, leave out luminosity and populations, and set".into(),
+                format!("# radius = \"{innermost:e} cm\" and line_interaction = \"source_function\"."),
+                format!("radius = \"{base:e} cm\"   # {:.4} Rsun", base / SOLAR_RADIUS),
+                format!("temperature = \"{:.1} K\"", temperature * (radius / base).sqrt()),
+                format!("luminosity = \"{:.5e} Lsun\"", luminosity / SOLAR_LUMINOSITY),
+            ]);
+        }
         Some(star) => {
             lines.push(format!(
                 "radius = \"{:e} cm\"   # {:.4} Rsun",
@@ -175,10 +232,6 @@ fn settings(path: &Path, contents: &Contents) -> Vec<String> {
         let what = "its column, by name or number, like \"2 [km/s]\"";
         lines.extend(["r", "v_r", "rho", "T"].map(|key| needed(key, what)));
     }
-    if contents.star.as_ref().is_some_and(|star| star.luminosity.is_some()) {
-        let emits =
-            "line_interaction = \"source_function\"   # the model is thick at its base, so its gas must emit";
-        lines.extend(["", "[physics]", emits].map(String::from));
-    }
+    lines.extend(physics(contents));
     lines
 }

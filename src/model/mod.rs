@@ -33,4 +33,4 @@ pub(crate) use spec::ModelSpec;
 pub(crate) use star::Photosphere;
 pub use star::{Impact, Star};
 pub(crate) use starlight::Starlight;
-pub(crate) use wind::Wind;
+pub(crate) use wind::{STATIC_SPEED, Wind};

@@ -204,4 +204,10 @@ impl ModelSpec {
         crate::mesh::check_count(counts.iter().map(|&count| count as f64).product(), "lower the resolution")?;
         Ok(counts.into())
     }
+
+    /// The shells of a spherical velocity law, if a valid `resolution` gives them.
+    pub(crate) fn shells_of_law(&self) -> Option<usize> {
+        let is_law = matches!(self.kind, Kind::Beta | Kind::Homologous) && self.resolution.is_some();
+        Some(self.resolution(&[2]).ok().filter(|_| is_law)?[0])
+    }
 }

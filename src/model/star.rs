@@ -42,20 +42,71 @@ pub(crate) enum Photosphere {
 
 /// A spherical photosphere at the origin. It is the `[star]` section of a run file.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
+#[serde(from = "StarKeys", into = "StarKeys")]
 pub struct Star {
     pub(crate) radius: Length,
     pub(crate) temperature: Temperature,
-    #[serde(default)]
     pub(crate) limb_darkening: f64,
-    #[serde(default)]
+    /// That of `given_impact`, or the default.
     pub(crate) on_impact: Impact,
-    #[serde(default)]
+    /// What the user has asked for, so that a run can say if it does otherwise.
+    pub(crate) given_impact: Option<Impact>,
     pub(crate) photosphere: Photosphere,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) spectrum: Option<PathBuf>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
     pub(crate) luminosity: Option<Luminosity>,
+}
+
+/// A star as a run file has it.
+#[derive(Serialize, Deserialize)]
+#[serde(deny_unknown_fields, expecting = "a section [star]")]
+struct StarKeys {
+    radius: Length,
+    temperature: Temperature,
+    #[serde(default)]
+    limb_darkening: f64,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    on_impact: Option<Impact>,
+    #[serde(default)]
+    photosphere: Photosphere,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    spectrum: Option<PathBuf>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    luminosity: Option<Luminosity>,
+}
+
+impl From<StarKeys> for Star {
+    fn from(keys: StarKeys) -> Self {
+        let StarKeys { radius, temperature, limb_darkening, on_impact, photosphere, spectrum, luminosity } =
+            keys;
+        let (given_impact, on_impact) = (on_impact, on_impact.unwrap_or_default());
+        Self {
+            radius,
+            temperature,
+            limb_darkening,
+            on_impact,
+            given_impact,
+            photosphere,
+            spectrum,
+            luminosity,
+        }
+    }
+}
+
+impl From<Star> for StarKeys {
+    fn from(star: Star) -> Self {
+        let Star {
+            radius, temperature, limb_darkening, given_impact, photosphere, spectrum, luminosity, ..
+        } = star;
+        Self {
+            radius,
+            temperature,
+            limb_darkening,
+            on_impact: given_impact,
+            photosphere,
+            spectrum,
+            luminosity,
+        }
+    }
 }
 
 impl Star {
@@ -67,6 +118,7 @@ impl Star {
             temperature,
             limb_darkening: 0.0,
             on_impact,
+            given_impact: None,
             photosphere,
             spectrum: None,
             luminosity: None,
@@ -90,7 +142,7 @@ impl Star {
 
     /// Sets what becomes of a packet that flies back into the star.
     pub fn on_impact(self, on_impact: Impact) -> Self {
-        Self { on_impact, ..self }
+        Self { on_impact, given_impact: Some(on_impact), ..self }
     }
 
     /// Makes each point of the surface a black body at the model's temperature there.

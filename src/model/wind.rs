@@ -15,6 +15,9 @@ use crate::mesh::{
 };
 use crate::units::constants::LIGHT_SPEED;
 
+/// Below this speed, cm/s, thermal motion outweighs the flow.
+pub(crate) const STATIC_SPEED: f64 = 1e6;
+
 /// Where the velocity comes from.
 pub(super) enum Flow {
     /// It is interpolated between the cells.
@@ -156,6 +159,14 @@ impl Wind {
     #[inline]
     pub fn outer_radius(&self) -> f64 {
         self.shell[1]
+    }
+
+    /// Where a spherical mesh starts, which may be inside the star. For any other layout, the star's radius.
+    pub fn innermost_radius(&self) -> f64 {
+        match &self.layout {
+            Layout::Mesh(mesh) if mesh.coordinates == Coordinates::Spherical => mesh.ticks[0].span()[0],
+            _ => self.shell[0],
+        }
     }
 
     pub fn symmetry(&self) -> Symmetry {

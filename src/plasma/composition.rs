@@ -173,6 +173,11 @@ impl Composition {
         })
     }
 
+    /// The mass fraction of all elements beyond helium.
+    pub(crate) fn metals(&self) -> f64 {
+        self.total() - self.mass_fraction("H") - self.mass_fraction("He")
+    }
+
     pub(super) fn total(&self) -> f64 {
         self.fractions.values().sum()
     }

@@ -18,9 +18,9 @@ mod tests;
 
 pub use composition::Composition;
 pub(crate) use emission::macro_atom::{Absorption, Aim, Emission, Workspace};
-pub(crate) use equilibrium::{Equilibrium, Lamps, Reading, Readings, Starlight};
+pub(crate) use equilibrium::{Equilibrium, Lamps, Reading, Readings, Starlight, THICK_WIND};
 pub(crate) use populations::field::{Change, RadiationField};
-pub(crate) use populations::matter::Matter;
+pub(crate) use populations::matter::{Matter, dilution, is_unmixed, level_count};
 pub(crate) use settings::{AtomicSource, Physics, PopulationSource, XRays};
 pub use settings::{Line, LineInteraction, LineProfile, Populations, Reemission};
 pub(crate) use state::Plasma;

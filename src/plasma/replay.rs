@@ -55,7 +55,7 @@ impl Plasma {
         if !dark.is_empty() {
             next.warnings.push(format!(
                 "no packet reached {} of the {} model cells with gas in the last iteration, so they kept their \
-                 earlier ionisation; raise iteration_packets",
+                 earlier ionisation; raise physics.iteration_packets",
                 dark.len(),
                 dark.len() + reached.len()
             ));

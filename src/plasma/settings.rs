@@ -133,7 +133,7 @@ pub(crate) enum PopulationSource {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(default, deny_unknown_fields)]
+#[serde(remote = "Self", default, deny_unknown_fields)]
 pub(crate) struct Physics {
     pub(crate) atomic_data: AtomicSource,
     pub(crate) electron_scattering: bool,
@@ -146,7 +146,12 @@ pub(crate) struct Physics {
     pub(crate) population_table: Option<PopulationSource>,
     pub(crate) line_interaction: LineInteraction,
     pub(crate) line_profile: LineProfile,
+    /// That of `given_reemission`, or the default.
+    #[serde(skip)]
     pub(crate) reemission: Reemission,
+    /// What the user has asked for, so that a run can say if it does otherwise.
+    #[serde(rename = "reemission", skip_serializing_if = "Option::is_none")]
+    pub(crate) given_reemission: Option<Reemission>,
     /// Whether the thermal motion of electrons shifts what they scatter.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) electron_redistribution: Option<bool>,
@@ -167,6 +172,19 @@ pub(crate) struct Physics {
     pub(crate) tolerance: f64,
 }
 
+impl Serialize for Physics {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        Self::serialize(self, serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Physics {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let physics = Self::deserialize(deserializer)?;
+        Ok(Self { reemission: physics.given_reemission.unwrap_or_default(), ..physics })
+    }
+}
+
 impl Default for Physics {
     fn default() -> Self {
         Self {
@@ -180,6 +198,7 @@ impl Default for Physics {
             line_interaction: LineInteraction::Scatter,
             line_profile: LineProfile::Sobolev,
             reemission: Reemission::EscapeProbability,
+            given_reemission: None,
             electron_redistribution: None,
             thermal_balance: false,
             adiabatic_cooling: false,

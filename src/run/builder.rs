@@ -154,7 +154,9 @@ impl Simulation {
 
     /// The directions in which Sobolev lines emit.
     pub fn reemission(&self, reemission: Reemission) -> Self {
-        self.with(|settings| settings.physics.reemission = reemission)
+        self.with(|Settings { physics, .. }| {
+            (physics.reemission, physics.given_reemission) = (reemission, Some(reemission))
+        })
     }
 
     /// Whether the temperature of the gas is that at which heating meets cooling, and not the model's.

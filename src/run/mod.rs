@@ -2,7 +2,7 @@
 
 mod builder;
 mod checkpoint;
-mod doubts;
+mod diagnostics;
 mod driver;
 mod execution;
 mod fit_settings;

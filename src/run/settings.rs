@@ -4,10 +4,12 @@ use serde::{Deserialize, Serialize};
 
 use super::ion_laws::IonLaws;
 use crate::error::{Error, Result};
+use crate::grid::Grid;
 use crate::integral::Method;
 use crate::machine::check_memory;
+use crate::model::Wind;
 use crate::photosphere::StellarLines;
-use crate::plasma::{AtomicSource, Composition, Line, Physics};
+use crate::plasma::{AtomicSource, Composition, Line, Physics, level_count};
 use crate::transport::{Bins, Camera, Instruments, Sampling, Spacing, Totals, View, Walk};
 use crate::units::{Angle, Length, Units};
 
@@ -21,6 +23,8 @@ const MAX_ROWS: f64 = 1e8;
 const WAVELENGTHS: std::ops::RangeInclusive<f64> = 1e-2..=1e10;
 /// The memory of one row of a result table while it is built and saved.
 const ROW_BYTES: f64 = 200.0;
+/// The least memory of one shell of a spherical wind: in the model, in its grid and in its plasma.
+const SHELL_BYTES: f64 = 300.0;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -177,6 +181,14 @@ impl Settings {
         self.window(1e-3).map(|_| ())
     }
 
+    /// Refuses tables that would be too long for this wind, before any of its gas is solved.
+    pub(super) fn check_tables(&self, wind: &Wind) -> Result<()> {
+        if !self.run.level_table {
+            return Ok(());
+        }
+        check_level_table(wind.cells(), level_count(wind, &self.composition, &self.physics)?)
+    }
+
     /// The bins of the spectrum. By default they span the prescribed lines, or else the ultraviolet.
     pub fn window(&self, max_speed: f64) -> Result<Bins> {
         let Window { min, max, bins, spacing, .. } = self.spectrum;
@@ -258,6 +270,18 @@ pub(super) fn check_tally_memory(instruments: &Instruments) -> Result<()> {
         copies * per_copy + ROW_BYTES * slots[0] as f64,
         "the tallies of the spectra, images and cells",
         "ask for fewer pixels, channels, bins, observers or threads",
+    )
+}
+
+/// Refuses a velocity law on more shells than the model and its grid can hold together.
+pub(super) fn check_shell_memory(shells: usize, grid: &Grid) -> Result<()> {
+    if *grid != Grid::auto() {
+        return Ok(());
+    }
+    check_memory(
+        SHELL_BYTES * shells as f64,
+        "the model and the shells of its grid",
+        "lower model.resolution",
     )
 }
 

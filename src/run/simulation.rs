@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use super::settings::Settings;
+use super::settings::{Settings, check_shell_memory};
 use super::solved::LastSolved;
 use crate::error::{Error, Result, guarded};
 use crate::grid::{Grid, PropagationGrid};
@@ -73,7 +73,14 @@ impl Simulation {
     pub(super) fn new(model: Model, grid_settings: Grid, settings: Settings) -> Result<Self> {
         let started = Instant::now();
         settings.check()?;
-        let grid = in_parallel(settings.run.threads, || PropagationGrid::new(model.wind()?, &grid_settings))?;
+        let grid = in_parallel(settings.run.threads, || {
+            if let Some(shells) = model.spec().shells_of_law() {
+                check_shell_memory(shells, &grid_settings)?;
+            }
+            let wind = model.wind()?;
+            settings.check_tables(&wind)?;
+            PropagationGrid::new(wind, &grid_settings)
+        })?;
         Ok(Self {
             model,
             grid_settings,
@@ -182,6 +189,7 @@ impl Simulation {
         self.check_line_profile()?;
         let Settings { composition, lines, run, .. } = &self.settings;
         let (wind, star) = (&self.grid.wind, self.model.star());
+        self.settings.check_tables(wind)?;
         let physics = &self.settings.physics_in(wind)?;
         let inputs = (composition.clone(), physics.clone(), lines.clone());
         let last = self.last_plasma.lock().ok().and_then(|last| last.clone());

@@ -21,7 +21,8 @@ pub(super) struct Inputs(Composition, Physics, Vec<Line>, u64, Walk, f64);
 impl Inputs {
     /// `physics` holds the prescribed ions, and `floor` is the radius from which packets start.
     pub fn new(Settings { composition, lines, run, .. }: &Settings, physics: &Physics, floor: f64) -> Self {
-        let mut physics = Physics { reemission: Reemission::default(), ..physics.clone() };
+        let mut physics =
+            Physics { reemission: Reemission::default(), given_reemission: None, ..physics.clone() };
         if physics.line_interaction == LineInteraction::SourceFunction {
             physics.line_interaction = LineInteraction::Scatter;
         }

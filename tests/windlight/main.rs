@@ -1,5 +1,6 @@
 //! Tests through the public interface and the command. They share one binary, to link once.
 
+mod advice;
 mod bad_input;
 mod broad;
 mod command;

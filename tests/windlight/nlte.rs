@@ -91,7 +91,8 @@ fn a_nebula_has_the_balmer_lines_of_case_b() {
         println!("Hα, Hγ and Hδ over Hβ, over those of case B: {ratios:.3?}");
         assert!(ratios.iter().all(|ratio| (ratio - 1.0).abs() < 0.05));
     }
-    assert!(has_warning(&by_energy, "two-photon") && !has_warning(&by_levels, "two-photon"));
+    // The two-photon decays bear on Lyman α alone.
+    assert!(!has_warning(&by_energy, "two-photon"));
     let mixed = nebula.atomic_data(AtomicData::detailed()).iterations(1).packets(100);
     assert!(has_warning(&mixed.run().unwrap(), "too thin to mix"));
 }

@@ -3,6 +3,7 @@
 mod columns;
 mod gas;
 mod lattice;
+mod mass_flux;
 mod refined;
 mod rows;
 
@@ -10,7 +11,7 @@ use std::f64::consts::{PI, TAU};
 
 use super::spec::{ModelSpec, bad_key};
 use super::star::Star;
-use super::wind::{Draft, Flow};
+use super::wind::{Draft, Flow, STATIC_SPEED};
 use crate::error::{Error, Result};
 use crate::formats::{self, Contents, Hints};
 use crate::mesh::{Coordinates, Layout, Mesh, Points, Ticks};
@@ -19,6 +20,9 @@ use crate::tables::text::NumberTable;
 use rows::Rows;
 
 const BURIED: &str = "the table starts inside the star";
+/// Gas within the star is its photosphere if it is slower than this, cm/s, under a wind that is faster than this.
+const PHOTOSPHERE_SPEED: f64 = 3.0 * STATIC_SPEED;
+const WIND_SPEED: f64 = 10.0 * STATIC_SPEED;
 
 /// The model in the file of `spec`, whatever its format.
 pub(super) fn from_file(star: &Star, spec: &ModelSpec) -> Result<Draft> {
@@ -39,10 +43,20 @@ pub(super) fn from_file(star: &Star, spec: &ModelSpec) -> Result<Draft> {
     let name = path.file_name().unwrap_or_default().to_string_lossy();
     let spec = ModelSpec { adiabatic_index: spec.adiabatic_index.or(adiabatic_index), ..spec.clone() };
     let mut draft = draft(star, &spec, &table, &name, warnings).map_err(|error| error.at(path.display()))?;
-    // An atmosphere may go on below its own photosphere, and then the star's radius is not in doubt.
+    // An atmosphere may go on below its own photosphere, even if its wind is slow.
     if own.is_some_and(|own| own.luminosity.is_some() && (own.radius / star.radius.cgs() - 1.0).abs() < 1e-3)
     {
         draft.warnings.retain(|warning| !warning.starts_with(BURIED));
+    }
+    // Whatever the user says of a file's cells can be wrong without any error.
+    let stated = [
+        (uses_stretch, "model.stretch"),
+        (spec.coordinates.is_some(), "model.coordinates"),
+        (spec.columns.is_some(), "[model.columns]"),
+    ];
+    let keys: Vec<&str> = stated.iter().filter(|key| key.0).map(|key| key.1).collect();
+    if !keys.is_empty() {
+        draft.warnings.extend(mass_flux::warning(&draft.layout, draft.shell, &keys));
     }
     Ok(Draft { time, ..draft })
 }
@@ -146,8 +160,18 @@ fn check_extent(layout: &Layout, natural: f64, shell: [f64; 2], warnings: &mut V
     let (radial, [start, _]) = (&mesh.ticks[0], mesh.ticks[0].span());
     // A ghost cell just under the surface is no loss.
     let is_buried = |cell: usize| mesh.cells.density[cell] > 0.0 && mesh.radius(cell) < 0.99 * shell[0];
-    let loses_gas = radial.centres[radial.len() / 4] < shell[0] * (1.0 - 1e-6)
-        || radial.centres[0] < 0.99 * shell[0] && (0..mesh.cells.len()).any(is_buried);
+    let speeds = |inside: bool| {
+        let cells = (0..mesh.cells.len()).filter(move |&cell| (mesh.radius(cell) < shell[0]) == inside);
+        cells.filter(|&cell| mesh.cells.density[cell] > 0.0).map(|cell| mesh.cells.velocity[cell].x.abs())
+    };
+    // The static layers under a wind are the star's own photosphere.
+    let is_photosphere = || {
+        speeds(true).reduce(f64::max).is_some_and(|fastest| fastest < PHOTOSPHERE_SPEED)
+            && speeds(false).any(|speed| speed > WIND_SPEED)
+    };
+    let loses_gas = (radial.centres[radial.len() / 4] < shell[0] * (1.0 - 1e-6)
+        || radial.centres[0] < 0.99 * shell[0] && (0..mesh.cells.len()).any(is_buried))
+        && !is_photosphere();
     match mesh.coordinates {
         Coordinates::Spherical if start >= shell[1] => {
             let start = in_radii(start);

@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::edge::Edge;
+use super::edge::{Edge, interpolate, scaled_exponential_integral, temperature};
 use crate::atomic::{CrossSection, Element, Ion, RYDBERG, Strengths, Transition, effective_shell};
 use crate::units::constants::{ANGSTROM, OSCILLATOR};
 
@@ -39,6 +39,18 @@ pub struct Link {
     pub least_collisions: f64,
     /// Its share, by gf, of a collision strength that the data give for its two terms.
     pub tabulated: Option<Strengths>,
+}
+
+impl Link {
+    /// Ω from the data, or by van Regemorter's (1962) formula, with the Gaunt factor of Mihalas (1978).
+    pub fn collision_strength(&self, charge: usize, cold: f64) -> f64 {
+        if let Some(Strengths(table)) = &self.tabulated {
+            return interpolate(table, Strengths::place(temperature(cold)));
+        }
+        let least_gaunt = if charge > 0 { 0.2 } else { 0.0 };
+        let gaunt = (0.276 * scaled_exponential_integral(self.gap * cold)).max(least_gaunt);
+        (self.dipole_collisions * gaunt).max(self.least_collisions)
+    }
 }
 
 pub struct ModelIon {

@@ -1,7 +1,8 @@
 //! What the gas emits by its own populations and temperature, in its own frame.
 
-use crate::plasma::atoms::edge::{RADIANCE, saha_volume};
+use crate::plasma::atoms::edge::{RADIANCE, saha_volume, temperature};
 use crate::plasma::atoms::lines::Diluted;
+use crate::plasma::atoms::species::COLLISION;
 use crate::plasma::opacity::continuum::{may_absorb, negligible_opacity};
 use crate::plasma::populations::gas::Gas;
 use crate::plasma::populations::levels::unstimulated;
@@ -72,6 +73,17 @@ impl Matter {
             if setup.free_free { state.free_free() * state.gaunt.at(u) * (-u).exp() } else { 0.0 };
         let scale = RADIANCE * frequency * self.continuum_porosity(cell, frequency);
         [bound_free * scale, free_free * scale]
+    }
+
+    /// ε′ = C_ul (1 − e^(−hν/kT))/A_ul of a line, which is 0 if it is prescribed.
+    pub fn collisions_per_decay(&self, line: usize, cell: usize) -> f64 {
+        let record = &self.setup.lines[line];
+        let (Some(ion), Some(gas)) = (record.ion, &self.gas) else { return 0.0 };
+        let (ion, state) = (&self.setup.species.ions[usize::from(ion)], &gas.cells[cell]);
+        let (link, cold) = (&ion.links[record.link as usize], state.coldness());
+        let rate = COLLISION * state.electron_density() * link.collision_strength(ion.data.charge, cold)
+            / (temperature(cold).sqrt() * ion.data.levels[link.upper as usize].weight);
+        -rate * (-link.gap * cold).exp_m1() / link.decay.max(f64::MIN_POSITIVE)
     }
 
     /// Whether a line is prescribed, or starts from a ground or metastable level.

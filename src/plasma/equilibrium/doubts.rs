@@ -5,7 +5,7 @@ use super::regions::Regions;
 use super::sites::Site;
 use super::solver::{BALANCED_TEMPERATURES, Equations, State, Yield};
 use crate::plasma::populations::matter::{Matter, is_unmixed};
-use crate::plasma::settings::{AtomicSource, LineInteraction, Physics, Populations};
+use crate::plasma::settings::{AtomicSource, Physics, Populations};
 use crate::units::frames::ComovingFrequency;
 
 /// The edges of He II and H I, Å.
@@ -15,7 +15,7 @@ const NEBULAR_DENSITY: f64 = 1e5;
 /// Beyond this share of neutral hydrogen, charge exchange outruns radiative recombination.
 const NEUTRAL_HYDROGEN: f64 = 0.01;
 /// Beyond this radial electron depth, the wind makes the star's spectrum.
-const THICK_WIND: f64 = 2.0;
+pub const THICK_WIND: f64 = 2.0;
 
 /// What the atoms lack.
 pub fn of_inputs(equations: &Equations, physics: &Physics) -> Vec<String> {
@@ -32,30 +32,31 @@ pub fn of_inputs(equations: &Equations, physics: &Physics) -> Vec<String> {
         let cut = equations.atoms.iter().filter(|atom| atom.of_level.iter().any(Result::is_err)).count();
         warnings.push(format!(
             "these atomic data are not made for rate equations, which lack every line and collision strength that they lack{}; \
-             AtomicData::detailed(), the default of \"nlte\", has model atoms",
+             leave physics.atomic_data out, for the model atoms of AtomicData::detailed()",
             if cut > 0 { format!("; only the lowest {MOST_TERMS} terms of {cut} ions are solved") } else { String::new() }
         ));
     }
-    if physics.populations == Populations::Nlte && has(1) && is_unmixed(&setup.wind) {
-        if physics.atomic_data != AtomicSource::Builtin {
-            warnings.push(
-                "most of the gas is too thin to mix the sublevels of hydrogen, which only the default atomic data split; \
-                 with whole shells, H-alpha is 5% too faint beside H-beta, and higher Balmer lines up to a fifth too bright"
-                    .into(),
-            );
-        } else if physics.line_interaction == LineInteraction::MacroAtom {
-            warnings.push(
-                "in gas this thin, up to a third of the Lyman alpha of macro-atoms belongs to the two-photon continuum; \
-                 \"source_function\" leaves that out"
-                    .into(),
-            );
-        }
-    }
-    if physics.thermal_balance && has(6) && !(has(7) && has(8)) {
+    if physics.populations == Populations::Nlte
+        && physics.atomic_data != AtomicSource::Builtin
+        && has(1)
+        && is_unmixed(&setup.wind)
+    {
         warnings.push(
-            "thermal_balance lacks the cooling by nitrogen and oxygen, so the gas is too hot; give [composition] a metallicity"
+            "most of the gas is too thin to mix the sublevels of hydrogen, which only the default atomic data split; \
+             with whole shells, H-alpha is 5% too faint beside H-beta, and higher Balmer lines up to a fifth too bright; \
+             leave physics.atomic_data out"
                 .into(),
         );
+    }
+    if physics.thermal_balance && has(6) && !(has(7) && has(8)) {
+        let absent = [(7, "nitrogen", "N"), (8, "oxygen", "O")].into_iter().filter(|coolant| !has(coolant.0));
+        let (names, symbols): (Vec<_>, Vec<_>) = absent.map(|(_, name, symbol)| (name, symbol)).unzip();
+        warnings.push(format!(
+            "thermal_balance lacks the cooling by {}, so the gas is too hot if the wind has any; give {} a mass \
+             fraction above 0 in [composition]",
+            names.join(" and "),
+            symbols.join(" and ")
+        ));
     }
     warnings
 }
@@ -117,7 +118,7 @@ impl Findings<'_> {
         warn(
             self.dark,
             0,
-            "no packet reached {} in the last iteration, so they kept their earlier ionisation; raise iteration_packets",
+            "no packet reached {} in the last iteration, so they kept their earlier ionisation; raise physics.iteration_packets",
         );
         warn(
             self.shadowed_cells(),

@@ -23,5 +23,6 @@ mod sites;
 mod solver;
 
 pub(crate) use cycle::Equilibrium;
+pub(crate) use doubts::THICK_WIND;
 pub(crate) use lamps::{Lamps, Starlight};
 pub(crate) use regions::{Reading, Readings};

@@ -63,6 +63,11 @@ impl Matter {
         atoms
     }
 
+    /// Whether a line belongs to hydrogen or helium.
+    pub fn is_of_h_or_he(&self, line: usize) -> bool {
+        self.line_ion(line).is_some_and(|ion| self.setup.species.ions[ion].element <= 2)
+    }
+
     /// The ion that a line belongs to, or `None` if it is prescribed.
     #[inline]
     pub fn line_ion(&self, line: usize) -> Option<usize> {

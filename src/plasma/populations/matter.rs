@@ -23,6 +23,8 @@ use crate::units::constants::{ANGSTROM, OSCILLATOR};
 const LEAST_TOTAL_FRACTION: f64 = 0.9;
 /// Below this density, about 10⁷ electrons per cm³, collisions do not mix the sublevels of hydrogen.
 const UNMIXED_DENSITY: f64 = 2e-17;
+/// What messages call atomic data that come from no file.
+const BUILT_IN: &str = "the built-in atomic data";
 
 /// All that stays the same from one iteration to the next.
 #[derive(Clone)]
@@ -77,6 +79,14 @@ fn load(physics: &Physics, wind: &Wind) -> Result<Option<AtomicData>> {
     })
 }
 
+/// The sum of [`Matter::level_counts`], before any cell is solved.
+pub fn level_count(wind: &Wind, composition: &Composition, physics: &Physics) -> Result<usize> {
+    let Some(data) = load(physics, wind)? else { return Ok(0) };
+    let present = composition.select(data.elements(), data.file().unwrap_or(BUILT_IN))?;
+    let ions = present.iter().flat_map(|(element, _)| &element.ions);
+    Ok(ions.filter(|ion| ion.ionisation.is_finite()).map(|ion| ion.levels.len()).sum())
+}
+
 /// What a file and the composition do not have in common.
 fn mismatches(data: &AtomicData, composition: &Composition) -> Vec<String> {
     let Some(file) = data.file() else { return Vec::new() };
@@ -118,9 +128,7 @@ impl Setup {
         let data = load(physics, wind)?;
         let mut species = if let Some(data) = &data {
             warnings.extend(data.warnings().iter().cloned().chain(mismatches(data, composition)));
-            Species::new(
-                &composition.select(data.elements(), data.file().unwrap_or("the built-in atomic data"))?,
-            )
+            Species::new(&composition.select(data.elements(), data.file().unwrap_or(BUILT_IN))?)
         } else {
             let elements = ground_states();
             let present = composition.select(&elements, "the table of elements")?;
@@ -248,6 +256,12 @@ impl Matter {
 
     pub fn has_built_in_atoms(&self) -> bool {
         self.gas.is_some() && !self.setup.is_from_file
+    }
+
+    /// Whether there are metals, and none of their ions absorbs by an inner shell.
+    pub fn lacks_inner_shells(&self) -> bool {
+        let metals = || self.setup.species.ions.iter().filter(|ion| ion.element > 2);
+        metals().next().is_some() && metals().all(|ion| ion.data.levels[0].cross_section.shells().is_empty())
     }
 
     /// Whether a line between two wavelengths has been corrected since format 1.

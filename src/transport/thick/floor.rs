@@ -36,7 +36,8 @@ impl Medium {
             warnings.extend(self.boundary_warning(star, depths[0]));
         } else if star.spectrum.is_some() && (luminosity / surface.spectrum.total()).ln().abs() > 0.7 {
             warnings.push(format!(
-                "star.luminosity scales star.spectrum by {:.3}; the table must cover nearly all of the star's light",
+                "star.luminosity scales star.spectrum by {:.3}; the table must cover nearly all of the star's light, \
+                 so check its range and its unit, or leave star.luminosity out",
                 luminosity / surface.spectrum.total()
             ));
         }
@@ -91,7 +92,8 @@ impl Medium {
         {
             warnings.push(
                 "star.luminosity sets only the star's light: with \"source_function\" the gas shines by its own \
-                 temperature, so the total is not conserved; \"macro_atom\" conserves it"
+                 temperature, so the total is not conserved; leave it out if the model's temperatures are \
+                 those of an atmosphere, or else set physics.line_interaction to \"macro_atom\""
                     .into(),
             );
         }

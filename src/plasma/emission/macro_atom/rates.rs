@@ -1,7 +1,6 @@
 //! The rates of the transitions of one ion in one cell. Each has its exact inverse in LTE.
 
-use crate::atomic::Strengths;
-use crate::plasma::atoms::edge::{interpolate, saha_volume, scaled_exponential_integral, temperature};
+use crate::plasma::atoms::edge::saha_volume;
 use crate::plasma::atoms::lines::Diluted;
 use crate::plasma::atoms::species::{Link, ModelIon};
 use crate::plasma::populations::cell::Cell;
@@ -9,16 +8,6 @@ use crate::plasma::populations::escape::Gradients;
 use crate::plasma::populations::gas::excitation;
 use crate::plasma::populations::levels::{IonLevels, unstimulated};
 use crate::plasma::populations::matter::Matter;
-
-/// Ω from the data, or by van Regemorter's (1962) formula, with the Gaunt factor of Mihalas (1978).
-fn collision_strength(link: &Link, charge: usize, cold: f64) -> f64 {
-    if let Some(Strengths(table)) = &link.tabulated {
-        return interpolate(table, Strengths::place(temperature(cold)));
-    }
-    let least_gaunt = if charge > 0 { 0.2 } else { 0.0 };
-    let gaunt = (0.276 * scaled_exponential_integral(link.gap * cold)).max(least_gaunt);
-    (link.dipole_collisions * gaunt).max(link.least_collisions)
-}
 
 /// The rates between a lower and an upper state, per atom in the state that is left, in 1/s.
 #[derive(Clone, Copy, Default)]
@@ -69,7 +58,7 @@ impl LocalIon<'_> {
 
     pub fn collisions(&self, link: &Link) -> Rates {
         let (levels, cold) = (&self.ion.data.levels, self.cell.coldness());
-        let rate = self.collisions * collision_strength(link, self.ion.data.charge, cold);
+        let rate = self.collisions * link.collision_strength(self.ion.data.charge, cold);
         Rates {
             collisional_up: rate / levels[link.lower as usize].weight * (-link.gap * cold).exp(),
             collisional_down: rate / levels[link.upper as usize].weight,

@@ -1,0 +1,241 @@
+//! Whether the populations and the line interaction suit the light that the wind emits in the window.
+
+use super::flow::is_slower_than_lines;
+use super::levels::{UnreliableLine, unreliable_line};
+use super::spokes::{Spokes, line_name, lines_in};
+use crate::model::Impact;
+use crate::plasma::{AtomicSource, LineInteraction, Populations, THICK_WIND, is_unmixed};
+use crate::run::execution::Outcome;
+use crate::transport::{Ledger, Omitted};
+
+/// The shells on which the wind's emission is estimated.
+const SHELLS: usize = 32;
+/// Above this share of the light from the outer half of the wind's radius, the wind ends too soon.
+const OUTER_SHARE: f64 = 0.02;
+/// A line is thick above this Sobolev depth.
+const THICK_LINE: f64 = 10.0;
+/// The resonance lines of hot winds lie below this wavelength, Å.
+const ULTRAVIOLET: f64 = 2000.0;
+/// From this electron depth on, a star's luminosity is not that of its black body.
+const BURIED_STAR: f64 = 5.0;
+/// From this one on, source functions do not conserve a luminosity that is given.
+const VEILED_STAR: f64 = 1.0;
+/// In vacuum, Å.
+const HE_II_4686: f64 = 4687.0;
+/// Lyman α of H I and He II, Å.
+const LYMAN_ALPHA: [(&str, f64); 2] = [("H", 1215.67), ("He", 303.78)];
+
+/// The physics that suits a run, where it differs from the run's own.
+struct Remedy {
+    solves_levels: bool,
+    interaction: LineInteraction,
+}
+
+struct Assessment<'a> {
+    run: &'a Outcome,
+    spokes: Spokes,
+}
+
+impl Assessment<'_> {
+    fn is_solved(&self) -> bool {
+        self.run.simulation.settings.physics.populations == Populations::Nlte
+    }
+
+    fn unreliable_line(&self, interaction: LineInteraction) -> Option<UnreliableLine> {
+        let Outcome { experiment, instruments, simulation, .. } = self.run;
+        let populations = simulation.settings.physics.populations;
+        unreliable_line(&experiment.medium, &self.spokes, &instruments.window, populations, interaction)
+    }
+
+    /// The radial electron depth of the gas that flows.
+    fn wind_depth(&self) -> f64 {
+        let medium = &self.run.experiment.medium;
+        self.spokes.mean_sum(|zone| if zone.is_static() { 0.0 } else { zone.electron_depth(medium) })
+    }
+
+    /// The wavelengths of two thick resonance lines in the window that shine on each other.
+    ///
+    /// Until the levels are solved, any line in the ultraviolet may turn out to be thick.
+    fn overlapping_lines(&self) -> Option<[f64; 2]> {
+        let medium = &self.run.experiment.medium;
+        let (plasma, wind) = (&medium.plasma, &medium.grid.wind);
+        let is_thick = |line: usize| {
+            let depth =
+                |cell| plasma.line_strength(line, cell) * wind.density(cell) * wind.centre(cell).length();
+            !self.is_solved() && plasma.line_wavelengths()[line] < ULTRAVIOLET
+                || (0..wind.cells())
+                    .step_by(wind.cells().div_ceil(1000))
+                    .any(|cell| depth(cell) > THICK_LINE * wind.max_speed())
+        };
+        let thick: Vec<f64> = lines_in(medium, &self.run.instruments.window)
+            .filter(|&line| plasma.is_resonance_line(line) && is_thick(line))
+            .map(|line| plasma.line_wavelengths()[line])
+            .collect();
+        let pair = thick.windows(2).find(|pair| pair[1] < pair[0] * (1.0 + 2.0 * medium.grid.max_speed))?;
+        Some([pair[0], pair[1]])
+    }
+
+    /// Whether the window holds He II 4686, and the star is a black body.
+    fn lacks_pumping_continuum(&self) -> bool {
+        let (window, settings) = (&self.run.instruments.window, &self.run.simulation.settings);
+        settings.composition.mass_fraction("He") > 0.0
+            && self.run.experiment.medium.surface.starlight.is_none()
+            && (window.min..window.max).contains(&HE_II_4686)
+    }
+
+    /// Whether the window holds Lyman α of gas that is so thin that 2s decays by two photons.
+    fn has_two_photon_decays(&self) -> bool {
+        let (window, settings) = (&self.run.instruments.window, &self.run.simulation.settings);
+        let is_shown = |(element, wavelength): &(&str, f64)| {
+            settings.composition.mass_fraction(element) > 0.0 && (window.min..window.max).contains(wavelength)
+        };
+        settings.physics.atomic_data == AtomicSource::Builtin
+            && LYMAN_ALPHA.iter().any(is_shown)
+            && is_unmixed(&self.run.experiment.medium.grid.wind)
+    }
+
+    fn remedy(&self) -> Remedy {
+        let (medium, star) = (&self.run.experiment.medium, self.run.simulation.model.star());
+        let (depth, suits_macro_atoms) = (self.wind_depth(), !is_slower_than_lines(medium));
+        let needs_levels = self.unreliable_line(LineInteraction::SourceFunction).is_some();
+        // Rate equations lack the line blocking of a thick wind, and the collisions of a plain line list.
+        let needs_macro_atoms =
+            suits_macro_atoms && needs_levels && (depth > THICK_WIND || !medium.plasma.has_built_in_atoms());
+        let solves_levels = needs_levels && !needs_macro_atoms;
+        let conserves_luminosity = star.required_luminosity().is_some() || star.on_impact != Impact::Absorb;
+        let prefers_macro_atoms = medium.interaction == LineInteraction::MacroAtom
+            || conserves_luminosity && depth > VEILED_STAR
+            || (solves_levels || self.is_solved()) && self.overlapping_lines().is_some();
+        let interaction = match needs_macro_atoms || suits_macro_atoms && prefers_macro_atoms {
+            true => LineInteraction::MacroAtom,
+            false => LineInteraction::SourceFunction,
+        };
+        Remedy { solves_levels, interaction }
+    }
+
+    /// The settings of the remedy in words, or none if the run has them all.
+    fn advice(&self) -> Option<String> {
+        let (Remedy { solves_levels, interaction }, mut changes) = (self.remedy(), Vec::new());
+        let is_macro_atom = interaction == LineInteraction::MacroAtom;
+        changes.extend(solves_levels.then_some("physics.populations to \"nlte\""));
+        if interaction != self.run.experiment.medium.interaction {
+            changes.push(match is_macro_atom {
+                true => "physics.line_interaction to \"macro_atom\"",
+                false => "physics.line_interaction to \"source_function\"",
+            });
+        }
+        let lacks_luminosity = is_macro_atom
+            && self.run.simulation.model.star().required_luminosity().is_none()
+            && self.wind_depth() > BURIED_STAR;
+        let besides = if solves_levels && self.lacks_pumping_continuum() {
+            ", and give star.spectrum for He II 4686"
+        } else if lacks_luminosity {
+            ", and give star.luminosity"
+        } else {
+            ""
+        };
+        (!changes.is_empty()).then(|| format!("set {}{besides}", changes.join(" and ")))
+    }
+
+    /// What the spectrum lacks of the wind's light.
+    fn missing_light(&self) -> Vec<String> {
+        let (run, medium) = (self.run, &self.run.experiment.medium);
+        let (found, mut warnings) = (medium.missing_light(&run.instruments.window), Vec::new());
+        let advice = || self.advice().unwrap_or_default();
+        if let Some(Omitted { line, wavelength, ratio }) = found.brightest {
+            let size = format!("it would be about {:.0}% of the star's", 100.0 * ratio.min(1e12));
+            let finding = match line {
+                None => format!("in the continuum at {wavelength:.4e} A {size}"),
+                // Assumed levels can overstate the emission of a metal's line a hundredfold.
+                Some(line) if !self.is_solved() && !medium.plasma.is_of_h_or_he(line) => {
+                    format!("lines from excited levels, such as {}, only scatter", line_name(medium, line))
+                }
+                Some(line) => format!("in {} {size}", line_name(medium, line)),
+            };
+            warnings.push(format!("the wind's own light is missing: {finding}; {}", advice()));
+        }
+        let share = |term: Ledger| run.totals.estimate(term as usize).value;
+        if medium.interaction == LineInteraction::Scatter
+            && share(Ledger::AbsorbedInWind) > 0.5 * share(Ledger::Emitted)
+        {
+            warnings.push(format!(
+                "the continuum absorbs over half of the light, and with line_interaction \"scatter\" the wind emits none \
+                 of it again; {}",
+                advice()
+            ));
+        }
+        if found.outer_share > OUTER_SHARE && medium.grid.outer_radius > 2.0 {
+            warnings.push(format!(
+                "light may be missing: up to {:.0}% of it comes from the outer half of the wind's radius, and a \
+                 wind that went on would add as much or more; raise model.outer_radius",
+                100.0 * found.outer_share
+            ));
+        }
+        warnings
+    }
+
+    /// A warning if lines in the window shine by levels that are assumed, and are not in LTE.
+    fn assumed_levels(&self) -> Option<String> {
+        let medium = &self.run.experiment.medium;
+        let UnreliableLine { line, is_recombination, excess } = self.unreliable_line(medium.interaction)?;
+        let (law, error) = match (self.run.simulation.settings.physics.populations, medium.interaction) {
+            (Populations::Lte, LineInteraction::SourceFunction) => ("LTE", "a quarter"),
+            (Populations::Lte, _) => ("LTE", "a factor of 2"),
+            _ => ("the dilute Boltzmann law", "a factor of 2"),
+        };
+        let (name, advice) = (line_name(medium, line), self.advice()?);
+        let size = match excess {
+            ..2.0 => format!("{:.0}% of", 100.0 * excess),
+            _ => format!("{:.0} times", excess.min(1e12)),
+        };
+        Some(match is_recombination {
+            true => format!(
+                "the recombination line {name} takes its levels from {law}, but radiation sets them here, so its \
+                 emission may be wrong by {error} or more; {advice}"
+            ),
+            false => format!(
+                "{name} scatters light, but takes its source function from {law}, which makes it wrong by about \
+                 {size} the continuum; {advice}"
+            ),
+        })
+    }
+
+    /// What solved levels lack for the lines of the window.
+    fn solved_levels(&self) -> Vec<String> {
+        let (medium, mut warnings) = (&self.run.experiment.medium, Vec::new());
+        if medium.interaction == LineInteraction::SourceFunction
+            && !is_slower_than_lines(medium)
+            && let Some([blue, red]) = self.overlapping_lines()
+        {
+            warnings.push(format!(
+                "thick lines overlap, such as those at {blue:.1} A and {red:.1} A, and their source functions lack each \
+                 other's light, so they are too faint by about a tenth; set physics.line_interaction to \"macro_atom\""
+            ));
+        }
+        if medium.interaction == LineInteraction::MacroAtom && self.has_two_photon_decays() {
+            warnings.push(
+                "in gas this thin, up to a third of the Lyman alpha of macro-atoms belongs to the two-photon continuum; \
+                 for that line, set physics.line_interaction to \"source_function\""
+                    .into(),
+            );
+        }
+        if self.lacks_pumping_continuum() {
+            warnings.push(
+                "He II 4686 is pumped by the star's continuum, and a black body makes it up to four times too weak; give \
+                 star.spectrum, unless the model holds the photosphere"
+                    .into(),
+            );
+        }
+        warnings
+    }
+}
+
+pub(super) fn warnings(run: &Outcome) -> Vec<String> {
+    let assessment = Assessment { run, spokes: Spokes::new(&run.experiment.medium, SHELLS) };
+    let mut warnings = assessment.missing_light();
+    match assessment.is_solved() {
+        true => warnings.extend(assessment.solved_levels()),
+        false => warnings.extend(assessment.assumed_levels()),
+    }
+    warnings
+}

@@ -1,0 +1,60 @@
+//! The warnings of a run: where its physics does not suit its wind or its window.
+//!
+//! Each file judges one subject. A warning names its cause and the setting that removes it.
+
+mod emission;
+mod flow;
+mod iterations;
+mod levels;
+mod overrides;
+mod photosphere;
+mod spokes;
+mod xrays;
+
+use super::execution::Outcome;
+use crate::transport::Fate;
+
+/// Each gives the warnings on one subject.
+const SUBJECTS: [fn(&Outcome) -> Vec<String>; 9] = [
+    photosphere::warnings,
+    emission::warnings,
+    of_window,
+    xrays::warnings,
+    flow::warnings,
+    overrides::warnings,
+    of_stalled_packets,
+    iterations::warnings,
+    Outcome::noise_warnings,
+];
+
+/// What the star's spectrum and the composition lack in the window.
+fn of_window(run: &Outcome) -> Vec<String> {
+    let (medium, window, mut warnings) = (&run.experiment.medium, &run.instruments.window, Vec::new());
+    if let Some(light) = &medium.surface.starlight {
+        // A scattering shifts light by up to twice the speed of the wind.
+        let reach = 1.0 + 2.0 * medium.grid.max_speed;
+        let uses_all = run.instruments.feeding || !run.changes.is_empty();
+        warnings.extend(light.warnings([window.min / reach, window.max * reach], uses_all));
+    }
+    if medium.plasma.has_built_in_atoms() {
+        warnings.extend(run.simulation.settings.composition.missing_lines([window.min, window.max]));
+    }
+    warnings
+}
+
+fn of_stalled_packets(run: &Outcome) -> Vec<String> {
+    let stalled = run.count(Fate::Stalled as usize);
+    Vec::from_iter((stalled > 0).then(|| {
+        format!("{stalled} packets stalled at the limit on interactions, and count as absorbed in the wind")
+    }))
+}
+
+impl Outcome {
+    pub fn warnings(&self) -> Vec<String> {
+        let mut warnings = self.simulation.warnings();
+        warnings.extend_from_slice(self.experiment.medium.plasma.warnings());
+        warnings.extend_from_slice(&self.notes);
+        warnings.extend(SUBJECTS.iter().flat_map(|subject| subject(self)));
+        warnings
+    }
+}

@@ -1,0 +1,145 @@
+//! A model that holds the static layers of its star's photosphere, whose lines are not solved here.
+
+use super::spokes::{Spokes, WIDEST_BIN, Zone, bin_width, line_name, lines_in};
+use crate::model::{Photosphere, STATIC_SPEED};
+use crate::run::execution::Outcome;
+use crate::transport::{Bins, Medium};
+use crate::units::constants::{LIGHT_SPEED, SOLAR_RADIUS};
+
+/// Static layers with this electron depth in every direction are a photosphere.
+const PHOTOSPHERE_DEPTH: f64 = 0.2;
+/// Gas shows in the spectrum down to this effective depth.
+const VISIBLE_DEPTH: f64 = 2.0;
+/// A wind hides a photospheric line if it is thick in it beyond this share of its greatest speed, and if
+/// that speed is over this one, cm/s.
+const FAST_WIND: f64 = 0.5;
+const HIDING_SPEED: f64 = 10.0 * STATIC_SPEED;
+/// Beyond this electron depth, the photosphere lies in the wind itself.
+const HIDING_DEPTH: f64 = 2.0 / 3.0;
+/// At most this many of the model's shells are sampled.
+const MOST_SHELLS: usize = 400;
+
+/// The static layers at the base of a wind, along the spoke on which they are thinnest.
+struct StaticLayers {
+    zones: Vec<Zone>,
+    /// Those of `zones` that are static.
+    count: usize,
+    /// The radius from which the gas flows in every direction.
+    sonic_radius: f64,
+}
+
+impl StaticLayers {
+    fn new(medium: &Medium) -> Option<Self> {
+        let (wind, edges) = (&medium.grid.wind, medium.grid.wind.radial_edges());
+        let radii = edges.iter().step_by(edges.len().div_ceil(MOST_SHELLS));
+        let radii: Vec<f64> = radii.map(|edge| edge / wind.star_radius()).collect();
+        let (mut thinnest, mut sonic_radius) = (None, 1.0f64);
+        for zones in Spokes::on(medium, &radii).0 {
+            // Gas that never flows out is no wind, and has other warnings.
+            let count = zones.iter().position(|zone| !zone.is_static())?;
+            let depth: f64 = zones[..count].iter().map(|zone| zone.electron_depth(medium)).sum();
+            sonic_radius = sonic_radius.max(zones[count].radius - 0.5 * zones[count].width);
+            if thinnest.as_ref().is_none_or(|(least, _, _)| depth < *least) {
+                thinnest = Some((depth, zones, count));
+            }
+        }
+        let (depth, zones, count) = thinnest?;
+        (depth > PHOTOSPHERE_DEPTH).then_some(Self { zones, count, sonic_radius })
+    }
+
+    /// The static zones that show at a wavelength.
+    fn visible(&self, medium: &Medium, wavelength: f64) -> &[Zone] {
+        let mut depth = 0.0;
+        let hiding = self.zones.iter().rposition(|zone| {
+            depth += zone.effective_depth(medium, wavelength);
+            depth > VISIBLE_DEPTH
+        });
+        &self.zones[hiding.map_or(0, |zone| zone + 1).min(self.count)..self.count]
+    }
+
+    /// Whether a line is thick in the fast wind, which then hides its photospheric profile.
+    fn is_wind_line(&self, medium: &Medium, line: usize) -> bool {
+        let fastest = self.zones.iter().map(|zone| zone.radial_speed).fold(0.0, f64::max);
+        let mut fast = self.zones.iter().filter(|zone| zone.radial_speed > FAST_WIND * fastest);
+        fastest > HIDING_SPEED
+            && fast.any(|zone| medium.line_depth(line, zone.cell, zone.density) > zone.gradient)
+    }
+
+    /// The thickest line of the window that forms in these layers, and that its profile does not suit.
+    fn misformed_line(&self, medium: &Medium, window: &Bins) -> Option<usize> {
+        let (plasma, flowing) = (&medium.plasma, &self.zones[self.count..]);
+        if flowing.iter().map(|zone| zone.electron_depth(medium)).sum::<f64>() > HIDING_DEPTH {
+            return None;
+        }
+        // A Doppler profile suits the lines of metals, which pressure hardly broadens.
+        let is_misformed = |line: &usize| {
+            plasma.line_ion(*line).is_some() && (medium.widths.is_none() || plasma.is_of_h_or_he(*line))
+        };
+        let depth = |line: usize| {
+            let zones = self.visible(medium, plasma.line_wavelengths()[line]).iter();
+            let sum: f64 =
+                zones.map(|zone| medium.line_depth(line, zone.cell, zone.density) * zone.width).sum();
+            (line, sum * LIGHT_SPEED / STATIC_SPEED)
+        };
+        let depths = lines_in(medium, window).filter(is_misformed).map(depth);
+        let is_resolved = |line: usize| bin_width(window, plasma.line_wavelengths()[line]) < WIDEST_BIN;
+        depths
+            .filter(|line| line.1 > 1.0 && is_resolved(line.0) && !self.is_wind_line(medium, line.0))
+            .max_by(|a, b| a.1.total_cmp(&b.1))
+            .map(|line| line.0)
+    }
+}
+
+/// A radius in cm as text for a run file, rounded up.
+fn in_solar_radii(radius: f64) -> String {
+    let solar = radius / SOLAR_RADIUS;
+    let digits = (4.0 - solar.log10().floor()).max(0.0);
+    let scale = 10f64.powf(digits);
+    format!("{:.*} Rsun", digits as usize, (solar * scale).ceil() / scale)
+}
+
+pub(super) fn warnings(run: &Outcome) -> Vec<String> {
+    let (medium, window, mut warnings) = (&run.experiment.medium, &run.instruments.window, Vec::new());
+    let Some(layers) = StaticLayers::new(medium) else { return warnings };
+    let wind = &medium.grid.wind;
+    let to_wind = match wind.law() {
+        Some(_) => "set model.base_velocity to 10 km/s or more".into(),
+        None => format!(
+            "set star.radius to {}, where the wind begins",
+            in_solar_radii(layers.sonic_radius * wind.star_radius())
+        ),
+    };
+    let has_given_lines = medium.surface.continuum.is_some();
+    if has_given_lines {
+        warnings.push(format!(
+            "the model holds the photosphere and makes its own lines there, so those that are given for the \
+             photosphere are filled in or counted twice; {to_wind}"
+        ));
+    } else if let Some(line) = layers.misformed_line(medium, window) {
+        let fault = match medium.widths {
+            None => "where Sobolev theory fails",
+            Some(_) => "whose pressure broadening is left out",
+        };
+        // A surface at the temperature of the gas takes no lines.
+        let surface = match run.simulation.model.star().photosphere {
+            Photosphere::Local => ", leave star.photosphere out",
+            _ => "",
+        };
+        warnings.push(format!(
+            "{} forms in the static layers of the photosphere, {fault}, so its profile is wrong; for lines, \
+             {to_wind}{surface}, and give the star's own as photosphere.spectrum",
+            line_name(medium, line)
+        ));
+    }
+    let shows_surface =
+        [window.min, window.max].iter().any(|end| layers.visible(medium, *end).len() == layers.count);
+    if !has_given_lines && shows_surface && wind.innermost_radius() < 0.99 * wind.star_radius() {
+        warnings.push(format!(
+            "the star's surface cuts through the model's photosphere, so the continuum may be off by a third; for the \
+             model's own continuum, set star.radius to {}, its innermost point, and physics.line_interaction to \
+             \"source_function\", and leave star.luminosity out",
+            in_solar_radii(wind.innermost_radius())
+        ));
+    }
+    warnings
+}

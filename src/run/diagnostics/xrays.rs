@@ -1,0 +1,62 @@
+//! What a window in X-rays lacks: the opacity of inner shells, and the light of the shocks.
+
+use super::spokes::Spokes;
+use crate::run::execution::Outcome;
+
+/// The K edge of carbon, Å. Below it, inner shells hold most of the opacity of a wind.
+const CARBON_K_EDGE: f64 = 43.6;
+/// The opacity of carbon's K shell at that edge, cm²/g. It falls about as λ³, and heavier atoms add to it.
+const K_SHELL_OPACITY: f64 = 5e4;
+/// Inner shells matter if they give the wind this radial depth.
+const NOTICEABLE_DEPTH: f64 = 0.01;
+/// The shocks' light matters above this share of the star's.
+const NOTICEABLE_LIGHT: f64 = 0.05;
+/// The shells on which that depth is summed.
+const SHELLS: usize = 32;
+
+fn of_inner_shells(run: &Outcome) -> Option<String> {
+    let (medium, window) = (&run.experiment.medium, &run.instruments.window);
+    if window.min >= CARBON_K_EDGE || !medium.plasma.lacks_inner_shells() {
+        return None;
+    }
+    let opacity = K_SHELL_OPACITY * (window.max.min(CARBON_K_EDGE) / CARBON_K_EDGE).powi(3);
+    let column = Spokes::new(medium, SHELLS).mean_sum(|zone| zone.column(medium));
+    let depth = opacity * run.simulation.settings.composition.metals() * column;
+    let atoms = if medium.plasma.has_built_in_atoms() { "" } else { ", with the built-in atomic data" };
+    (depth > NOTICEABLE_DEPTH).then(|| {
+        format!(
+            "these atoms have no inner shells, so below {CARBON_K_EDGE:.0} A the wind's opacity is several times too \
+             low; set physics.populations to \"nlte\"{atoms}"
+        )
+    })
+}
+
+fn of_shock_light(run: &Outcome) -> Option<String> {
+    let (xrays, window) = (run.simulation.settings.physics.xrays?, &run.instruments.window);
+    let star = &run.experiment.medium.surface.spectrum;
+    let mut bins = (0..window.count).step_by(window.count.div_ceil(1000)).map(|bin| window.edges(bin));
+    let shocks = |ends: [f64; 2]| xrays.luminosity_ratio * star.total() * xrays.share_between(ends);
+    let reddest = bins.rfind(|ends| shocks(*ends) > NOTICEABLE_LIGHT * star.between(*ends))?[1];
+    Some(format!(
+        "the spectrum leaves out the light of the shocks, which is {:.1e} erg/s in the window before the wind absorbs \
+         it, and matters up to {reddest:.1} A; escaped_xrays in the summary is what gets out; for the light of star and \
+         wind, move the window to longer wavelengths",
+        shocks([window.min, window.max])
+    ))
+}
+
+fn of_onset(run: &Outcome) -> Option<String> {
+    let star_radius = run.experiment.medium.grid.wind.star_radius();
+    let onset = run.simulation.settings.physics.xrays?.onset_radius.beside_star(star_radius) / star_radius;
+    (onset < 1.0 - 1e-9).then(|| {
+        format!(
+            "xrays.onset_radius is {} Rstar, inside the star, so the shocks start at its surface, where the wind \
+             absorbs most of their light; it is measured from the star's centre, so give one like \"1.5 Rstar\"",
+            crate::tables::brief_number(onset)
+        )
+    })
+}
+
+pub(super) fn warnings(run: &Outcome) -> Vec<String> {
+    [of_inner_shells(run), of_shock_light(run), of_onset(run)].into_iter().flatten().collect()
+}
