@@ -3,20 +3,29 @@
 //! J = Σ E·D²·l / 4πV in the comoving frame. A flight is cut at the model's radial edges, and each
 //! part is given to the cell at a random point on it. That is exact for shells, and unbiased for
 //! any other mesh.
+//!
+//! A spherical wind may have far more shells than its structure needs. J is then measured in those
+//! that follow the structure, and interpolated between them with an estimate of that error.
 
 use std::f64::consts::PI;
+
+use glam::DVec3;
 
 use super::medium::Medium;
 use super::packet::Packet;
 use super::random::{Seed, uniform};
 use super::tally::{Estimate, Scores, Totals};
 use crate::grid::Ray;
-use crate::model::Wind;
+use crate::model::{Symmetry, Wind};
 use crate::plasma::RadiationField;
 use crate::units::frames::Doppler;
 
 /// Frequencies are tallied in this unit, Hz, to keep them near 1.
 const FREQUENCY_UNIT: f64 = 1e15;
+/// A spherical wind of up to this many shells is measured in all of them.
+const FEW_SHELLS: usize = 1000;
+/// The most that ln ρ, ln T, ln W and v/v_max may change, in sum, over shells that are not measured.
+const SMOOTH: f64 = 0.03;
 
 /// Cuts a flight at some spheres. For each part, `visit` gets the number of spheres below it, its start
 /// and its length.
@@ -44,17 +53,57 @@ pub(super) fn for_each_shell(
     reach(end, length);
 }
 
+/// For each shell between the `edges` of a spherical wind, whether J is measured in it.
+fn measured_shells(wind: &Wind, edges: &[f64]) -> Vec<bool> {
+    let state = |pair: &[f64]| {
+        let position = DVec3::X * pair[0].midpoint(pair[1]);
+        let Some(cell) = wind.locate(position) else { return [f64::NAN; 4] };
+        let dilution = 1.0 - (1.0 - (wind.star_radius() / position.x).powi(2)).sqrt();
+        let speed = wind.velocity(position).x / wind.max_speed().max(f64::MIN_POSITIVE);
+        [wind.density(cell).max(f64::MIN_POSITIVE).ln(), wind.temperature(cell).ln(), dilution.ln(), speed]
+    };
+    let states: Vec<[f64; 4]> = edges.windows(2).map(state).collect();
+    let (mut measured, mut change) = (vec![true; states.len()], 0.0);
+    for shell in 1..states.len() - 1 {
+        let step = |to: usize| (0..4).map(|k| (states[to][k] - states[to - 1][k]).abs()).sum::<f64>();
+        change += step(shell);
+        if change + step(shell + 1) < SMOOTH {
+            measured[shell] = false;
+        } else {
+            change = 0.0;
+        }
+    }
+    measured
+}
+
 #[derive(Clone)]
 pub(crate) struct RadiationMeter {
     squared_edges: Vec<f64>,
+    /// By the number of those edges below it, whether a part of a flight is in shells that are not measured.
+    skipped: Vec<bool>,
+    /// The cells that are measured, outward, unless all are.
+    sampled: Vec<usize>,
     cells: usize,
 }
 
 impl RadiationMeter {
     pub fn new(wind: &Wind) -> Self {
-        let squared_edges =
-            wind.radial_edges().iter().map(|edge| (edge / wind.star_radius()).powi(2)).collect();
-        Self { squared_edges, cells: wind.cells() }
+        let edges = wind.radial_edges();
+        let is_sampled = wind.symmetry() == Symmetry::Spherical && edges.len() - 1 > FEW_SHELLS;
+        let measured = if is_sampled { measured_shells(wind, &edges) } else { vec![true; edges.len() - 1] };
+        let (mut squared_edges, mut skipped, mut sampled) = (Vec::new(), vec![false], Vec::new());
+        for (shell, edge) in edges.iter().enumerate() {
+            let skips = measured.get(shell) == Some(&false);
+            if !(skips && skipped[skipped.len() - 1]) {
+                squared_edges.push((edge / wind.star_radius()).powi(2));
+                skipped.push(skips);
+            }
+        }
+        if is_sampled {
+            let shells = edges.windows(2).zip(measured).filter(|shell| shell.1);
+            sampled.extend(shells.filter_map(|(pair, _)| wind.locate(DVec3::X * pair[0].midpoint(pair[1]))));
+        }
+        Self { squared_edges, skipped, sampled, cells: wind.cells() }
     }
 
     /// Each cell has J with an error bar, and νJ without.
@@ -72,7 +121,10 @@ impl RadiationMeter {
         scores: &mut Scores,
     ) {
         let (ray, wind, share) = (&packet.ray, &medium.grid.wind, uniform(&mut seed.stream()));
-        for_each_shell(&self.squared_edges, ray, length, |_, from, path| {
+        for_each_shell(&self.squared_edges, ray, length, |shell, from, path| {
+            if self.skipped[shell] {
+                return;
+            }
             let position = ray.at(from + share * path);
             let Some(cell) = wind.locate(position * wind.star_radius()) else { return };
             let doppler = Doppler::new(ray.direction, medium.grid.velocity(position));
@@ -105,6 +157,35 @@ impl RadiationMeter {
                 0.0
             });
         }
+        self.interpolate(wind, &mut field, &mut errors);
         (field, errors)
+    }
+
+    /// Fills in the shells that are not measured, linearly in r.
+    ///
+    /// Their noise is that of their neighbours, which the same packets cross. The error of the line is
+    /// taken from how far each neighbour is off the line between its own two.
+    fn interpolate(&self, wind: &Wind, field: &mut RadiationField, errors: &mut [f64]) {
+        let RadiationField { mean_intensity: intensity, mean_frequency: frequency, .. } = field;
+        let share = |cell: usize, ends: [usize; 2]| {
+            let [at, inner, outer] = [cell, ends[0], ends[1]].map(|cell| wind.centre(cell).length());
+            (at - inner) / (outer - inner)
+        };
+        let blend = |[inner, outer]: [f64; 2], share: f64| inner + (outer - inner) * share;
+        let mut bends = vec![0.0; self.sampled.len()];
+        for (bend, three) in bends.iter_mut().skip(1).zip(self.sampled.windows(3)) {
+            let (cell, ends) = (three[1], [three[0], three[2]]);
+            *bend = (intensity[cell] - blend(ends.map(|end| intensity[end]), share(cell, ends))).abs();
+        }
+        for (pair, bends) in self.sampled.windows(2).zip(bends.windows(2)) {
+            let ends = [pair[0], pair[1]];
+            for cell in ends[0] + 1..ends[1] {
+                let share = share(cell, ends);
+                intensity[cell] = blend(ends.map(|end| intensity[end]), share);
+                let moment = blend(ends.map(|end| intensity[end] * frequency[end]), share);
+                frequency[cell] = if intensity[cell] > 0.0 { moment / intensity[cell] } else { 0.0 };
+                errors[cell] = blend(ends.map(|end| errors[end]), share).hypot(bends[0].max(bends[1]));
+            }
+        }
     }
 }
