@@ -10,10 +10,13 @@ use super::coverage::Coverage;
 use super::octree::Octree;
 use super::partition::Ray;
 use super::refinement::Plan;
+use super::ring_speeds::RingSpeeds;
 use super::rings::Rings;
 use super::sampling::Sampler;
 use super::settings::{Grid, Scheme};
+use super::shell_speeds::ShellSpeeds;
 use super::shells::{Shells, radial_gradient};
+use super::stretch::{Flow, Stretch};
 use super::tree::{Lattice, Layout, Tracked};
 use crate::error::{Error, Result};
 use crate::machine::{check_memory, describe_bytes};
@@ -24,6 +27,8 @@ use crate::units::constants::LIGHT_SPEED;
 const DIFFERENCE_STEP: f64 = 0.01;
 /// The most memory that the shells of one model cell take while they are built.
 const BYTES_PER_SHELL: f64 = 400.0;
+/// The most values of q that [`PropagationGrid::resonant_cells`] looks for.
+pub(crate) const FEW_TARGETS: usize = 8;
 
 pub(crate) enum Cells {
     Shells(Shells),
@@ -51,6 +56,12 @@ enum Method {
     Law(RadialLaw),
 }
 
+/// The ranges of the radial speed, which only a wind with many shocks has.
+enum Speeds {
+    Shells(ShellSpeeds),
+    Rings(RingSpeeds),
+}
+
 pub(crate) struct PropagationGrid {
     pub wind: Arc<Wind>,
     pub cells: Cells,
@@ -58,6 +69,7 @@ pub(crate) struct PropagationGrid {
     /// A bound on the speed in the wind.
     pub max_speed: f64,
     pub ceiling: Ceiling,
+    speeds: Option<Speeds>,
     method: Method,
     pub kind: &'static str,
     /// All cells of the box, also those that symmetry or the wind's edges make needless.
@@ -126,7 +138,7 @@ impl PropagationGrid {
             })?);
         }
         let (mut warnings, mut is_full) = (Vec::new(), false);
-        let (cells, kind, count, bytes, levels, finest_cell, coverage, max_speed);
+        let (cells, kind, count, bytes, levels, finest_cell, coverage, max_speed, speeds);
         if wind.symmetry() == Symmetry::Spherical && !settings.is_cartesian() {
             check_memory(
                 BYTES_PER_SHELL * wind.cells() as f64,
@@ -137,6 +149,7 @@ impl PropagationGrid {
             (kind, count, bytes, levels) = ("shells", shells.count() as u64, shells.bytes(), 0);
             finest_cell = shells.radii().map(|[inner, outer]| outer - inner).fold(f64::INFINITY, f64::min);
             (coverage, max_speed) = (Coverage::of_shells(&shells, &wind), shells.max_speed());
+            speeds = ShellSpeeds::new(&shells).map(Speeds::Shells);
             cells = Cells::Shells(shells);
         } else {
             let (plan, base_cells) = plan(settings, &sampler)?;
@@ -155,6 +168,11 @@ impl PropagationGrid {
             (count, bytes, levels) = (base_cells + grown.added_cells, grown.tree.bytes(), grown.levels);
             (coverage, max_speed) = (grown.coverage, grown.tree.max_speed());
             finest_cell = plan.base_cell() / f64::from(1 << levels);
+            speeds = (plan.lattice.layout == Layout::Rings)
+                .then(|| {
+                    RingSpeeds::new(&grown.tree, max_speed, plan.budget - bytes as f64).map(Speeds::Rings)
+                })
+                .flatten();
             (kind, cells) = match plan.lattice.layout {
                 Layout::Rings => ("rings", Cells::Rings(Tracked(grown.tree, PhantomData))),
                 _ => (
@@ -170,7 +188,12 @@ impl PropagationGrid {
             )));
         }
         warnings.extend(coverage_warning(&coverage, settings, kind == "rings", is_full));
-        let (outer_radius, bytes) = (sampler.outer_radius(), bytes as u64);
+        let more = match &speeds {
+            Some(Speeds::Shells(speeds)) => speeds.bytes(),
+            Some(Speeds::Rings(speeds)) => speeds.bytes(),
+            None => 0,
+        };
+        let (outer_radius, bytes) = (sampler.outer_radius(), (bytes + more) as u64);
         // Shells bound the density by radius already, and the paper's scheme reads it elsewhere.
         let follows_radius =
             matches!((&cells, method), (Cells::Rings(_) | Cells::Cubes(_), Method::Interpolant));
@@ -180,6 +203,7 @@ impl PropagationGrid {
             cells,
             outer_radius,
             max_speed,
+            speeds,
             method,
             kind,
             count,
@@ -202,6 +226,33 @@ impl PropagationGrid {
             100.0 * self.coverage.covering,
             self.coverage.mass_ratio
         )
+    }
+
+    /// Whether the flow turns round so often that [`Self::resonant_cells`] is the quicker search.
+    #[inline]
+    pub fn is_shocked(&self) -> bool {
+        self.speeds.is_some()
+    }
+
+    /// In a shocked wind, visits the cells between two distances in which q may equal one of a few
+    /// `targets`. They come in order, each with a bound on its density.
+    #[inline]
+    pub fn resonant_cells(
+        &self,
+        ray: &Ray,
+        ends: [f64; 2],
+        targets: &[f64],
+        visit: &mut impl FnMut(&Stretch, f64) -> Flow,
+    ) -> Flow {
+        match (&self.cells, &self.speeds) {
+            (Cells::Shells(shells), Some(Speeds::Shells(speeds))) => {
+                speeds.visit::<FEW_TARGETS>(shells, ray, ends, targets, visit)
+            }
+            (Cells::Rings(rings), Some(Speeds::Rings(speeds))) => {
+                speeds.visit(&rings.0, ray, ends, targets, visit)
+            }
+            _ => unreachable!("the wind is not shocked"),
+        }
     }
 
     /// The velocity, and the matrix of its derivatives with one column per axis.

@@ -10,10 +10,12 @@ mod field;
 mod octree;
 mod partition;
 mod refinement;
+mod ring_speeds;
 mod rings;
 mod sampling;
 mod seams;
 mod settings;
+mod shell_speeds;
 mod shells;
 mod stretch;
 mod tree;
@@ -21,7 +23,7 @@ mod tree;
 #[cfg(test)]
 pub(crate) mod tests;
 
-pub(crate) use field::{Cells, PropagationGrid, law_motion, with_partition};
+pub(crate) use field::{Cells, FEW_TARGETS, PropagationGrid, law_motion, with_partition};
 pub(crate) use partition::{Block, Bounds, Partition, Ray};
 pub(crate) use settings::Outside;
 pub use settings::{Grid, Scheme};

@@ -4,7 +4,7 @@
 //! angular speed B and C = v_z are bilinear in R² and z. So q is a quartic along a ray, and
 //! homologous flow and solid rotation are exact.
 
-use glam::{DMat3, DVec3, IVec3, Vec3};
+use glam::{DMat3, DVec3, IVec2, IVec3, Vec3};
 
 use super::envelope::linear_bounds;
 use super::partition::{Block, Bounds, Ray};
@@ -19,6 +19,8 @@ pub(crate) struct RingLeg {
     closest: f64,
     least_squared: f64,
     outward: bool,
+    /// The ray is at R where the distance is the first of these, plus the second times √(R² − least).
+    chords: [f64; 2],
     height: Straight,
     /// q is the product of (A, B, C) with `basis`, whose first entry grows by `basis_rate`·s.
     basis: DVec3,
@@ -57,6 +59,26 @@ impl Rings {
 }
 
 impl RingLeg {
+    /// For a box cut at every `step`, the distances at which the ray leaves each column and each row, in
+    /// the order in which it meets them.
+    #[inline(always)]
+    pub(super) fn exits<const N: usize>(&self, corner: IVec2, size: i32, step: i32) -> [[f64; N]; 2] {
+        let planes = |axis: usize| {
+            let (first, step) =
+                if self.rising(axis) { (corner[axis], step) } else { (corner[axis] + size, -step) };
+            move |index: usize| f64::from(first) + f64::from(step) * (index + 1) as f64
+        };
+        let (radius, height, mut exits) = (planes(0), planes(1), [[0.0; N]; 2]);
+        for (index, exit) in exits[0].iter_mut().enumerate() {
+            let excess = radius(index) * radius(index).abs() - self.least_squared;
+            *exit = self.chords[0] + self.chords[1] * if excess > 0.0 { excess } else { 0.0 }.sqrt();
+        }
+        for (index, exit) in exits[1].iter_mut().enumerate() {
+            *exit = self.height.distance_to(height(index));
+        }
+        exits
+    }
+
     /// The coefficients of R² − `corner`² as a polynomial in the distance past `start`.
     #[inline]
     fn radius_past(&self, start: f64, corner: f64) -> [f64; 3] {
@@ -100,6 +122,11 @@ impl Track for RingLeg {
                 * scale
                 * if parallel { origin.length_squared() } else { around * around / tilt },
             outward: false,
+            chords: if parallel {
+                [-1e30, -1e100]
+            } else {
+                [-along / tilt, -tree.lattice.step / tilt.sqrt()]
+            },
             height: Straight::new(ray.origin.z * scale, ray.direction.z * scale),
             basis: DVec3::new(along, around, ray.direction.z),
             basis_rate: tilt,
@@ -108,7 +135,7 @@ impl Track for RingLeg {
             if end > start {
                 visit(&leg, start, end)?;
             }
-            leg.outward = true;
+            (leg.outward, leg.chords[1]) = (true, -leg.chords[1]);
         }
         GO_ON
     }

@@ -44,11 +44,11 @@ pub(crate) struct Shells {
 
 /// The inward or the outward part of a ray.
 pub(crate) struct Chord {
-    impact_squared: f64,
+    pub(super) impact_squared: f64,
     /// The distance at which the ray is closest to the centre.
     closest: f64,
     /// +1 outward, −1 inward.
-    sign: f64,
+    pub(super) sign: f64,
 }
 
 impl Chord {
@@ -153,6 +153,30 @@ impl Shells {
         self.spheres.windows(2).map(|pair| [0, 1].map(|side| pair[side].radius_squared.sqrt()))
     }
 
+    /// The speeds at both edges of every shell, and how far it strays from the line between them.
+    pub(super) fn speeds(&self) -> impl Iterator<Item = ([f64; 2], f64)> {
+        self.spheres.windows(2).zip(self.radii()).map(|(pair, [inner, outer])| {
+            let bend = 0.75 * pair[0].rate_slope.abs() * outer * (outer - inner).powi(2);
+            ([pair[0].rate * inner, pair[1].rate * outer], bend)
+        })
+    }
+
+    /// A bound on the density in every shell.
+    pub(super) fn max_densities(&self) -> Vec<f64> {
+        let mut densities = vec![0.0; self.count()];
+        for leaf in self.nodes.iter().filter(|node| node.first_child == 0) {
+            densities[leaf.spheres[0]..leaf.spheres[1]].fill(leaf.max_density);
+        }
+        densities
+    }
+
+    /// The innermost and the outermost shell that a block reaches.
+    #[inline]
+    pub(super) fn ends(&self, chord: &Chord, block: &Block) -> [usize; 2] {
+        let [a, b] = [block.start, block.end].map(|distance| self.shell_at(chord.radius_squared(distance)));
+        [a.min(b), a.max(b)]
+    }
+
     #[inline]
     fn shell_at(&self, radius_squared: f64) -> usize {
         let key = (radius_squared.to_bits() >> GUIDE_SHIFT).saturating_sub(1f64.to_bits() >> GUIDE_SHIFT);
@@ -191,7 +215,7 @@ impl Shells {
 
     /// The part of `block` that lies in one shell, for a block that reaches the shells `range`.
     #[inline]
-    fn clipped(&self, chord: &Chord, block: &Block, shell: usize, range: [usize; 2]) -> Stretch {
+    pub(super) fn clipped(&self, chord: &Chord, block: &Block, shell: usize, range: [usize; 2]) -> Stretch {
         let mut ends = if chord.sign > 0.0 { [block.start, block.end] } else { [block.end, block.start] };
         for side in 0..2 {
             if shell != range[side] {
@@ -297,8 +321,7 @@ impl Partition for Shells {
 
     #[inline]
     fn crossing(&self, chord: &Chord, block: &Block, bounds: &Bounds, target: f64) -> Option<(f64, f64)> {
-        let [a, b] = [block.start, block.end].map(|distance| self.shell_at(chord.radius_squared(distance)));
-        let (inner, outer) = (a.min(b), a.max(b));
+        let [inner, outer] = self.ends(chord, block);
         // |z|·v/r grows outward where q rises. Signed squares spare the square root of z².
         let (goal, rising) = (chord.sign * target * target.abs(), bounds.least_slope > 0.0);
         let passed = self.spheres[inner + 1..outer + 1].partition_point(|sphere| {

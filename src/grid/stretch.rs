@@ -36,6 +36,17 @@ impl Stretch {
         c[1] + t * (2.0 * c[2] + t * (3.0 * c[3] + t * 4.0 * c[4]))
     }
 
+    /// Bounds on q, widened by `margin`: its values at the ends, and the most that it bends between them.
+    #[inline]
+    pub fn range(&self, margin: f64) -> [f64; 2] {
+        let (c, length) = (&self.coefficients, self.end - self.start);
+        let bend =
+            0.25 * length * length * (c[2].abs() + length * (3.0 * c[3].abs() + 6.0 * length * c[4].abs()));
+        let last = self.value(length);
+        let (middle, reach) = (0.5 * (c[0] + last), 0.5 * (last - c[0]).abs() + bend + margin);
+        [middle - reach, middle + reach]
+    }
+
     fn curvature(&self, t: f64) -> f64 {
         let c = &self.coefficients;
         2.0 * c[2] + t * (6.0 * c[3] + t * 12.0 * c[4])

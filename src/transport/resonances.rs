@@ -3,6 +3,7 @@
 //! Line i resonates where q = n·v/c equals 1 − λ/λ_i. A block whose range of q holds no line is
 //! skipped. Where q is monotonic, every line's depth has a majorant that is a prefix sum times a
 //! constant, so a binary search leaps to the next line that might stop the packet.
+//! A shocked wind has no long monotonic blocks, so a few lines are looked for by the radial speed.
 
 use std::ops::Range;
 
@@ -11,7 +12,7 @@ use rand_pcg::Pcg64Mcg;
 use super::line_list::LineList;
 use super::medium::{Medium, Walk};
 use super::random::exponential;
-use crate::grid::{Block, Flow, GO_ON, Partition, Piece, Ray, Stretch, with_partition};
+use crate::grid::{Block, FEW_TARGETS, Flow, GO_ON, Partition, Piece, Ray, Stretch, with_partition};
 use crate::units::constants::LIGHT_SPEED;
 use crate::units::frames::ObserverFrequency;
 
@@ -163,9 +164,20 @@ impl<'a> Search<'a> {
     #[inline]
     fn along(&mut self, start: f64, lines: Range<usize>) {
         let (medium, flight) = (self.medium, self.flight);
+        if medium.grid.is_shocked() && medium.walk == Walk::Fast && lines.len() <= FEW_TARGETS {
+            return self.among_shocks(start, lines);
+        }
         let _ = with_partition!(medium.grid, cells => {
             cells.roots(&flight.ray, start, flight.length, |leg, root| self.block(cells, leg, root, lines.clone()))
         });
+    }
+
+    #[inline(never)]
+    fn among_shocks(&mut self, start: f64, lines: Range<usize>) {
+        let (grid, flight, mut targets) = (&self.medium.grid, self.flight, [0.0; FEW_TARGETS]);
+        targets.iter_mut().zip(lines.clone()).for_each(|(target, line)| *target = self.target(line));
+        let cell = &mut |stretch: &Stretch, max_density| self.cell(stretch, &lines, max_density);
+        let _ = grid.resonant_cells(&flight.ray, [start, flight.length], &targets[..lines.len()], cell);
     }
 
     #[inline]
