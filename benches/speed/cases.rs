@@ -50,7 +50,11 @@ fn o_star() -> Model {
 }
 
 fn scattering(simulation: &Simulation) -> Simulation {
-    simulation.no_atomic_data().electrons_per_gram(5.139e23).reemission(Reemission::Isotropic)
+    simulation
+        .method(Method::Packets)
+        .no_atomic_data()
+        .electrons_per_gram(5.139e23)
+        .reemission(Reemission::Isotropic)
 }
 
 /// The C IV doublet at an ion fraction of 1%.
@@ -104,13 +108,14 @@ fn full_line_list() -> Result<Simulation> {
     let simulation = o_star()
         .grid(Grid::auto())?
         .atomic_data(AtomicData::read(folder.join("all.dat"))?)
-        .composition(composition);
+        .composition(composition)
+        .method(Method::Packets);
     Ok(simulation.reemission(Reemission::Isotropic).window(830.0.angstrom(), 1890.0.angstrom(), 530))
 }
 
 /// The synthetic stand-in for the model of the paper's Table 2, with LTE H, He and C.
 fn table_2(grid: Grid) -> Result<Simulation> {
-    Ok(Model::clumpy(Star::new(160.0.rsun(), 30_000.0.kelvin()), 1).grid(grid)?)
+    Ok(Model::clumpy(Star::new(160.0.rsun(), 30_000.0.kelvin()), 1).grid(grid)?.method(Method::Packets))
 }
 
 /// The O star's wind with rotation, and with waves in density and speed that have no symmetry.
@@ -149,7 +154,8 @@ fn beta_strong(threads: usize) -> Result<Simulation> {
          terminal_velocity = 300 km/s\nbase_velocity = 30 km/s\nmass_loss_rate = 3.7699e18 g/s\n\
          [grid]\ncells = 200\n[run]\nthreads = {threads}"
     );
-    let bare = Simulation::from_toml(&text)?.no_atomic_data().electron_scattering(false);
+    let bare =
+        Simulation::from_toml(&text)?.no_atomic_data().electron_scattering(false).method(Method::Packets);
     Ok(bare.line(Line::new(1500.0.angstrom(), 0.2, 1.883_942e18)).window(
         1497.748.angstrom(),
         1502.252.angstrom(),

@@ -13,7 +13,7 @@ const SIROCCO_SECONDS: [(&str, f64); 2] = [("thin", 54.0), ("macro", 284.0)];
 /// The CPU seconds of the set-up and the iterations, with a spectrum of one packet.
 fn converged(simulation: &Simulation) -> Result<f64> {
     let simulation = simulation.populations(Populations::Nlte).cell_table(false).log_packets(0).packets(1);
-    let (run, seconds) = timed(|| Ok(simulation.quiet().run()?))?;
+    let (run, seconds) = timed(|| Ok(simulation.method(Method::Packets).quiet().run()?))?;
     if run.summary().texts("converged")? != ["true"] {
         return Err(format!("the populations have not converged: {run}").into());
     }
@@ -43,7 +43,7 @@ pub fn cells() -> Result<()> {
         Ok(simulation.composition(Composition::new([("H", 0.7346), ("He", 0.2485)])))
     };
     let (few, many) = (wind([648, 162])?, wind([2048, 512])?);
-    let scattering = many.composition(Composition::default());
+    let scattering = many.composition(Composition::default()).method(Method::Packets);
     scattering.packets(1).run()?;
     let (run, seconds) = timed(|| Ok(scattering.packets(500_000).run()?))?;
     let to_one_percent = seconds * (noise(&run.spectrum())? / 0.01).powi(2);

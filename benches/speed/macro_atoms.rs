@@ -30,7 +30,7 @@ fn wind(resolution: &[usize]) -> Model {
 /// grouping of cells, but not the model and the grid.
 fn seconds(simulation: &Simulation) -> Result<f64> {
     // A run without atoms drops the plasma of the last.
-    simulation.populations(Populations::Lte).no_atomic_data().packets(1).run()?;
+    simulation.populations(Populations::Lte).no_atomic_data().method(Method::Packets).packets(1).run()?;
     let atoms = simulation.line_interaction(LineInteraction::MacroAtom).method(Method::Packets);
     Ok(timed(|| Ok(atoms.packets(PACKETS).run()?))?.1)
 }

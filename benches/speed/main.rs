@@ -12,6 +12,7 @@ mod measure;
 mod peer;
 mod reading;
 mod scaling;
+mod structured;
 mod thick;
 
 use measure::{Measured, apart};
@@ -39,6 +40,10 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("integral-3d", integral::observer),
     ("h-alpha", integral::h_alpha),
     ("vector", integral::vector),
+    ("shocks", structured::shocks),
+    ("images", structured::images),
+    ("weak-lines", structured::weak_lines),
+    ("cell-table", structured::cell_table),
     ("diffusion", thick::diffusion),
     ("broad", broad::cost),
     ("sobolev", broad::sobolev_error),

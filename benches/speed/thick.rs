@@ -20,7 +20,7 @@ fn grey(impact: Impact) -> Result<Simulation> {
     let star = Star::new(radius.cm(), 3e4.kelvin()).on_impact(impact);
     let model = Model::from_fn(star, (1.0 + 14.0 * height).rstar(), gas);
     let simulation = model.symmetry(Symmetry::Spherical).resolution([400]).grid(Grid::auto())?;
-    let simulation = simulation.no_atomic_data().electrons_per_gram(electrons);
+    let simulation = simulation.no_atomic_data().electrons_per_gram(electrons).method(Method::Packets);
     Ok(simulation.window(500.0.angstrom(), 3000.0.angstrom(), 5).log_packets(0).quiet().threads(1))
 }
 
