@@ -189,3 +189,56 @@ impl RadiationMeter {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::grid::Grid;
+    use crate::grid::tests::{built, wind_of};
+    use crate::units::Units;
+
+    const SHELLS: usize = 20_000;
+
+    #[test]
+    fn j_between_the_measured_shells_of_an_empty_wind_is_the_diluted_planck_function() {
+        let model = wind_of(Symmetry::Spherical, |_| (DVec3::ZERO, 0.0)).resolution([SHELLS]);
+        let simulation = model.grid(Grid::auto()).unwrap().no_atomic_data().cell_table(true);
+        let simulation = simulation.window(1000.0.angstrom(), 2000.0.angstrom(), 5).packets(100_000);
+        let cells = simulation.quiet().run().unwrap().cells().unwrap();
+        let [radii, intensities, errors, temperatures] =
+            ["radius", "mean_intensity", "mean_intensity_error", "radiation_temperature"]
+                .map(|name| cells.floats(name).unwrap());
+        assert_eq!(radii.len(), SHELLS);
+        for cell in (0..SHELLS).filter(|&cell| radii[cell] > 1.01) {
+            let dilution = 0.5 * (1.0 - (1.0 - radii[cell].powi(-2)).sqrt());
+            let expected = dilution * 5.670_374_4e-5 * 3e4f64.powi(4) / PI;
+            assert!((intensities[cell] - expected).abs() < 4.0 * errors[cell], "{}", radii[cell]);
+            assert!(errors[cell] < 0.005 * expected && (temperatures[cell] / 3e4 - 1.0).abs() < 0.005);
+        }
+    }
+
+    #[test]
+    fn a_thin_sheet_is_measured_and_a_front_between_measured_shells_is_in_their_errors() {
+        let is_in_sheet = |radius: f64| (2.0..2.001).contains(&radius);
+        let gas = move |x: DVec3| (x * 500.0, if is_in_sheet(x.length()) { 1.5 } else { 1.0 });
+        let grid = built(&wind_of(Symmetry::Spherical, gas).resolution([SHELLS]), &Grid::auto());
+        let (wind, meter) = (&grid.wind, RadiationMeter::new(&grid.wind));
+        let radius = |cell: usize| wind.centre(cell).length() / wind.star_radius();
+        let is_measured = |cell: usize| meter.sampled.binary_search(&cell).is_ok();
+        let faces = (1..SHELLS).filter(|&cell| is_in_sheet(radius(cell)) != is_in_sheet(radius(cell - 1)));
+        assert_eq!(faces.filter(|&cell| is_measured(cell) && is_measured(cell - 1)).count(), 2);
+        assert!(meter.sampled.len() < SHELLS / 50);
+
+        let front = |cell: usize| if radius(cell) < 3.0 { 2.0 } else { 1.0 };
+        let mean_intensity =
+            (0..SHELLS).map(|cell| if is_measured(cell) { front(cell) } else { 0.0 }).collect();
+        let mut field =
+            RadiationField { mean_intensity, mean_frequency: vec![1.0; SHELLS], channels: Vec::new() };
+        let mut errors = vec![0.0; SHELLS];
+        meter.interpolate(wind, &mut field, &mut errors);
+        assert!(
+            (0..SHELLS).all(|cell| (field.mean_intensity[cell] - front(cell)).abs() <= 2.5 * errors[cell])
+        );
+        assert!((1..SHELLS / 20).contains(&errors.iter().filter(|&&error| error > 0.0).count()));
+    }
+}
