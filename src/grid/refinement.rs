@@ -127,8 +127,8 @@ impl Plan {
         let lattice = self.lattice;
         let reach = (lattice.outer_radius + lattice.margin + lattice.offset.abs()) / lattice.step;
         let half = ((reach as u32 + 1).next_power_of_two() as i32).max(self.brick_size());
-        let mut tree =
-            Tree { lattice, nodes: vec![unsampled(&lattice, lattice.diagonal() * -half, 2 * half)] };
+        let root = unsampled(&lattice, lattice.diagonal() * -half, 2 * half);
+        let mut tree = Tree { lattice, nodes: vec![root], first_children: vec![0] };
         let mut index = 0;
         while let Some(node) = tree.nodes.get(index) {
             if node.size > self.brick_size() && matches!(node.content, Content::Brick(_)) {
@@ -184,7 +184,9 @@ fn unsampled(lattice: &Lattice, corner: IVec3, size: i32) -> Node {
 fn split(tree: &mut Tree, index: usize) {
     let (lattice, corner, size) = (tree.lattice, tree.nodes[index].corner, tree.nodes[index].size / 2);
     tree.nodes[index].content = Content::Branch(tree.nodes.len());
+    tree.first_children[index] = tree.nodes.len() as u32;
     tree.nodes.extend(lattice.triples(2).map(|step| unsampled(&lattice, corner + step * size, size)));
+    tree.first_children.resize(tree.nodes.len(), 0);
 }
 
 /// Fills the new bricks among `siblings`. The nodes on their common faces are sampled once.

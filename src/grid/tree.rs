@@ -81,6 +81,8 @@ pub(crate) struct Envelope {
     pub(super) derivative_margins: [Vec3; 3],
 }
 
+/// The order keeps together all that a flight reads of a node without its envelope.
+#[repr(C)]
 pub(super) struct Node {
     pub corner: IVec3,
     pub size: i32,
@@ -241,6 +243,8 @@ pub(crate) struct Tree {
     pub(super) lattice: Lattice,
     /// The root comes first, and a parent comes before its children.
     pub(super) nodes: Vec<Node>,
+    /// The first child of each node once more, or 0. Unlike the nodes, these stay in the cache.
+    pub(super) first_children: Vec<u32>,
 }
 
 impl Tree {
@@ -248,8 +252,11 @@ impl Tree {
     #[inline]
     pub(super) fn leaf_at(&self, point: DVec3) -> usize {
         let (mut index, mask) = (0, (1 << self.lattice.layout.axes()) - 1);
-        while let Node { content: Content::Branch(first), corner, size, .. } = &self.nodes[index] {
-            index = first + (point.cmpge((*corner + size / 2).as_dvec3()).bitmask() & mask) as usize;
+        let (mut corner, mut half) = (self.nodes[0].corner.as_dvec3(), 0.5 * f64::from(self.nodes[0].size));
+        while let first @ 1.. = self.first_children[index] {
+            let is_high = point.cmpge(corner + half);
+            index = (first + (is_high.bitmask() & mask)) as usize;
+            (corner, half) = (corner + DVec3::from(is_high) * half, 0.5 * half);
         }
         index
     }

@@ -25,7 +25,19 @@ const PATIENCE: usize = 3;
 /// Covers the difference in v/c between a velocity law and its shells.
 const SPEED_MARGIN: f64 = 1e-6;
 
-/// A candidate collision.
+/// A candidate collision, before the velocity is looked up. In a clumpy wind most need none.
+pub(super) struct Candidate {
+    /// A bound on the probability that it is real.
+    pub ceiling: f64,
+    distance: f64,
+    cell: usize,
+    density: f64,
+    /// The bounds on the opacity per gram and on the extinction.
+    opacity: f64,
+    majorant: f64,
+}
+
+/// A candidate collision in the comoving frame.
 pub(super) struct Collision {
     pub distance: f64,
     pub cell: usize,
@@ -58,18 +70,45 @@ struct Tracking<'a> {
     /// How many more candidates the bounds of blocks may offer in absorbing gas.
     patience: usize,
     rng: &'a mut Pcg64Mcg,
-    meet: &'a mut dyn FnMut(&Collision, &mut Pcg64Mcg) -> Flow,
+    meet: &'a mut dyn FnMut(&Candidate, &mut Pcg64Mcg) -> Flow,
 }
 
 impl Medium {
-    /// Offers candidate collisions to `meet` in order. `draw` in (0, 1) sets the first depth.
+    #[inline]
+    pub(super) fn collision(&self, flight: &Flight, candidate: &Candidate) -> Collision {
+        let (Self { grid, plasma, .. }, ray) = (self, &flight.ray);
+        let Candidate { distance, cell, density, opacity, majorant, .. } = *candidate;
+        let velocity = grid.velocity(ray.at(distance));
+        let doppler = Doppler::new(ray.direction, velocity);
+        let (scale, frequency) =
+            (density * doppler.0 * grid.wind.star_radius() / majorant, flight.frequency.comoving(doppler));
+        let scattering = plasma.scattering_opacity(cell, frequency) * scale;
+        let ceiling = if plasma.has_absorption() { opacity * scale } else { scattering };
+        Collision { distance, cell, velocity, scattering, ceiling, frequency, scale }
+    }
+
+    /// [`Self::candidates`], each in the comoving frame.
     #[inline]
     pub(super) fn collisions(
         &self,
         flight: &Flight,
         draw: f64,
         rng: &mut Pcg64Mcg,
-        meet: &mut dyn FnMut(&Collision, &mut Pcg64Mcg) -> Flow,
+        meet: &mut impl FnMut(&Collision, &mut Pcg64Mcg) -> Flow,
+    ) {
+        self.candidates(flight, draw, rng, &mut |candidate, rng| {
+            meet(&self.collision(flight, candidate), rng)
+        });
+    }
+
+    /// Offers candidate collisions to `meet` in order. `draw` in (0, 1) sets the first depth.
+    #[inline]
+    pub(super) fn candidates(
+        &self,
+        flight: &Flight,
+        draw: f64,
+        rng: &mut Pcg64Mcg,
+        meet: &mut dyn FnMut(&Candidate, &mut Pcg64Mcg) -> Flow,
     ) {
         if !self.plasma.has_continuum() {
             return;
@@ -209,18 +248,11 @@ impl Tracking<'_> {
     }
 
     fn test(&mut self, distance: f64, opacity: f64, majorant: f64) -> Flow {
-        let (Medium { grid, plasma, .. }, ray) = (self.medium, &self.flight.ray);
-        let position = ray.at(distance);
-        let Some((cell, density)) = grid.matter(position) else { return GO_ON };
-        let velocity = grid.velocity(position);
-        let doppler = Doppler::new(ray.direction, velocity);
-        let (scale, frequency) = (
-            density * doppler.0 * grid.wind.star_radius() / majorant,
-            self.flight.frequency.comoving(doppler),
-        );
-        let scattering = plasma.scattering_opacity(cell, frequency) * scale;
-        let ceiling = if plasma.has_absorption() { opacity * scale } else { scattering };
-        (self.meet)(&Collision { distance, cell, velocity, scattering, ceiling, frequency, scale }, self.rng)
+        let Some((cell, density)) = self.medium.grid.matter(self.flight.ray.at(distance)) else {
+            return GO_ON;
+        };
+        let ceiling = opacity * density * self.scale / majorant;
+        (self.meet)(&Candidate { ceiling, distance, cell, density, opacity, majorant }, self.rng)
     }
 }
 
@@ -270,7 +302,9 @@ mod tests {
             }
             let (flight, mut sum) = (Flight { ray, frequency, length, departed: None }, 0.0);
             for _ in 0..500 {
-                medium.collisions(&flight, uniform(&mut rng), &mut rng, &mut |collision, _| {
+                medium.candidates(&flight, uniform(&mut rng), &mut rng, &mut |candidate, _| {
+                    let collision = medium.collision(&flight, candidate);
+                    assert!(collision.ceiling <= candidate.ceiling);
                     let chance =
                         collision.scattering + collision.absorption(&medium.plasma).iter().sum::<f64>();
                     assert!(chance <= collision.ceiling && collision.ceiling <= 1.0);

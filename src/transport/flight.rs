@@ -34,9 +34,13 @@ impl Medium {
     /// Replaces `next` if the continuum stops a flight.
     #[inline]
     fn collide(&self, flight: &Flight, next: &mut Ending, draw: f64, rng: &mut Pcg64Mcg) {
-        self.collisions(flight, draw, rng, &mut |collision, rng| {
-            let (&Collision { distance, cell, velocity, scattering, ceiling, .. }, draw) =
-                (collision, uniform(rng));
+        self.candidates(flight, draw, rng, &mut |candidate, rng| {
+            let draw = uniform(rng);
+            if draw >= candidate.ceiling {
+                return GO_ON;
+            }
+            let collision = self.collision(flight, candidate);
+            let Collision { distance, cell, velocity, scattering, ceiling, .. } = collision;
             let interaction = match draw {
                 _ if draw < scattering => Interaction::Electron { cell },
                 _ if draw >= ceiling => return GO_ON,
