@@ -28,7 +28,7 @@ const DIFFERENCE_STEP: f64 = 0.01;
 /// The most memory that the shells of one model cell take while they are built.
 const BYTES_PER_SHELL: f64 = 400.0;
 /// The most values of q that [`PropagationGrid::resonant_cells`] looks for.
-pub(crate) const FEW_TARGETS: usize = 8;
+pub(crate) const FEW_TARGETS: usize = 32;
 
 pub(crate) enum Cells {
     Shells(Shells),

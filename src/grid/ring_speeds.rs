@@ -356,7 +356,7 @@ impl Search<'_> {
         }
         if patch.is_brick {
             let node = &self.tree.nodes[patch.index as usize];
-            prefetch(&node.content);
+            prefetch(&node.corner);
             prefetch(&node.max_density);
             self.count +=
                 Self::cross(self.leg, patch, (corner, size), ends, bins, &mut self.waiting[self.count..]);

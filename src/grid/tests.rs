@@ -50,6 +50,26 @@ pub(crate) fn tangled(symmetry: Symmetry) -> Model {
     })
 }
 
+/// Grids of winds that fall back in places, turn round every few cells, and in 2D swirl and rotate.
+pub(crate) fn shocked_grids() -> Vec<(Model, Arc<PropagationGrid>)> {
+    let shocked = |symmetry| {
+        wind_of(symmetry, move |x| {
+            let (radius, axial) = (x.length(), f64::from(symmetry == Symmetry::Axial));
+            let wave = (40.0 * radius + axial * 8.0 * (9.0 * x.z / radius).sin()).sin();
+            let swirl = x.cross(x.cross(DVec3::Z)) * 60.0 * (30.0 * x.z).sin() / radius
+                + DVec3::new(-x.y, x.x, 0.0) * (200.0 + 50.0 * wave);
+            let speed = 1000.0 * (1.0 - 0.9 / radius) + 300.0 * wave;
+            ((x * speed + axial * swirl / radius) / radius, (1.1 - wave) / (radius * radius))
+        })
+    };
+    let cases = [
+        (shocked(Symmetry::Spherical), Grid::auto()),
+        (shocked(Symmetry::Axial).resolution([150, 24]), Grid::auto().tolerance(0.02)),
+        (shocked(Symmetry::Axial), Grid::auto().tolerance(1.0)),
+    ];
+    cases.into_iter().map(|(model, settings)| (model.clone(), built(&model, &settings))).collect()
+}
+
 pub(crate) fn built(model: &Model, settings: &Grid) -> Arc<PropagationGrid> {
     Arc::new(in_parallel(None, || PropagationGrid::new(model.wind()?, settings)).unwrap())
 }
@@ -222,6 +242,57 @@ fn the_bounds_of_every_block_enclose_its_cells() {
                 }
             });
         }
+    }
+}
+
+#[test]
+fn in_a_shocked_wind_every_cell_that_holds_a_resonance_is_visited_and_few_others() {
+    let (grids, mut rng) = (shocked_grids(), Seed::new(7).stream());
+    assert!(grids[1].1.levels >= 1, "the rings must have seams");
+    assert!(every_grid(homologous).iter().all(|pair| !pair.1.is_shocked()));
+    for (_, grid) in grids {
+        let (mut needed, mut visited) = (0, 0);
+        for ray in rays(400) {
+            let mut cells = Vec::new();
+            walk(&grid, &ray, |stretch, _| cells.push(*stretch));
+            cells.retain(|cell| cell.end - cell.start > 1e-6);
+            if cells.is_empty() {
+                continue;
+            }
+            let mut draw = || {
+                let cell = cells[(uniform(&mut rng) * cells.len() as f64) as usize];
+                let t = (0.01 + 0.98 * uniform(&mut rng)) * (cell.end - cell.start);
+                (cell.start + t, cell.value(t))
+            };
+            let (resonances, mut found) = ([(); 3].map(|()| draw()), Vec::new());
+            let (targets, ends) = (resonances.map(|it| it.1), [0.0, ray.distance_to_edge([1.0, OUTER]).0]);
+            let _ = grid.resonant_cells(&ray, ends, &targets, &mut |stretch, max_density| {
+                let position = ray.at(stretch.start.midpoint(stretch.end));
+                assert!(grid.matter(position).is_none_or(|matter| matter.1 <= max_density), "{ray:?}");
+                found.push(*stretch);
+                GO_ON
+            });
+            assert!(found.windows(2).all(|pair| pair[0].end <= pair[1].start + 1e-12), "{ray:?}");
+            let is_visited = |(distance, q): (f64, f64)| {
+                found.iter().any(|cell| {
+                    (cell.start..=cell.end).contains(&distance)
+                        && (cell.value(distance - cell.start) - q).abs() < 3e-7 * grid.max_speed
+                })
+            };
+            assert!(resonances.into_iter().all(is_visited), "{} {ray:?}", grid.kind);
+            for cell in &cells {
+                let length = cell.end - cell.start;
+                let side =
+                    |step: u8| targets.map(|target| cell.value(length * f64::from(step) / 8.0) > target);
+                if (1..=8).any(|step| side(step) != side(0)) {
+                    needed += 1;
+                    let middle = (cell.start + 0.5 * length, cell.value(0.5 * length));
+                    assert!(is_visited(middle), "{} {ray:?}", grid.kind);
+                }
+            }
+            visited += found.len();
+        }
+        assert!(needed > 5000 && visited < 2 * needed, "{}: {visited} for {needed}", grid.kind);
     }
 }
 

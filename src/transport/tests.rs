@@ -10,7 +10,7 @@ use super::emitter::{Emitter, Pattern};
 use super::random::on_cone;
 use super::resonances::Flight;
 use super::*;
-use crate::grid::tests::{OUTER, built, every_grid, homologous, rays, tangled};
+use crate::grid::tests::{OUTER, built, every_grid, homologous, rays, shocked_grids, tangled};
 use crate::grid::{GO_ON, Grid, PropagationGrid, Ray};
 use crate::machine::in_parallel;
 use crate::model::{Gas, Model, Star, Symmetry};
@@ -138,6 +138,36 @@ fn in_homologous_flow_each_resonance_is_met_exactly_once_across_levels() {
                 );
             }
         }
+    }
+}
+
+#[test]
+fn in_a_shocked_wind_the_fast_walk_meets_and_thins_the_resonances_of_the_plain_one() {
+    for (model, grid) in shocked_grids() {
+        assert!(grid.is_shocked());
+        let (thick, mut count) = (forest(&model, &grid, 9, 1e26, 0.0), 0);
+        for ray in rays(200) {
+            let (fast, plain) = (met(&thick, Walk::Fast, ray), met(&thick, Walk::Plain, ray));
+            assert_eq!(fast.len(), plain.len(), "{} {ray:?}", grid.kind);
+            for (a, b) in fast.iter().zip(&plain) {
+                assert!(a.line == b.line && (a.distance - b.distance).abs() < 1e-9);
+                assert!((a.depth / b.depth - 1.0).abs() < 1e-6);
+            }
+            count += plain.len();
+        }
+        assert!(count > 5000, "{count}");
+        let (thin, mut rng) = (forest(&model, &grid, 9, 1e15, 0.0), Seed::new(2).stream());
+        let (mut pulls, mut depths) = (Vec::new(), 0.0);
+        for ray in rays(8).into_iter().rev().take(8) {
+            let depth: f64 = met(&thin, Walk::Plain, ray).iter().map(|found| found.depth).sum();
+            let (mean, error) = mean_and_error(3000, || {
+                thin.transmission(&flight(ray), None, [uniform(&mut rng), uniform(&mut rng)], &mut rng)
+            });
+            pulls.push((mean - (-depth).exp()) / error.max(1e-12));
+            depths += depth;
+        }
+        assert!((1.0..30.0).contains(&depths), "the lines must matter, and let light through: {depths}");
+        assert!(pulls.iter().all(|pull| pull.abs() < 4.0), "{} {pulls:?}", grid.kind);
     }
 }
 
@@ -296,7 +326,7 @@ static ALLOCATOR: Counting = Counting;
 
 #[test]
 fn following_packets_allocates_nothing() {
-    for (model, grid) in every_grid(tangled).into_iter().step_by(2) {
+    for (model, grid) in every_grid(tangled).into_iter().step_by(2).chain(shocked_grids()) {
         let medium = forest(&model, &grid, 20, 1e16, 1e25);
         let (window, mut atoms) = (Bins::new(1490.0, 1510.0, 10, Spacing::Linear), medium.plasma.workspace());
         let set_up = || Experiment::for_window(medium, &window, false, Seed::new(1), Sampling::Stratified);
