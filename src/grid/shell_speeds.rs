@@ -13,6 +13,8 @@ use super::stretch::{Flow, GO_ON, Stretch};
 const MEMBERS: usize = 16;
 /// A wind whose speed has fewer maxima and minima than this is monotonic in long blocks.
 const LEAST_TURNS: usize = 8;
+/// The least height of such a maximum, as a share of the greatest speed.
+const LEAST_HEIGHT: f64 = 1e-4;
 /// Covers single precision, in μ² and in the relative v².
 const ROUNDING: f32 = 1e-6;
 
@@ -49,6 +51,18 @@ impl Group {
     }
 }
 
+/// The number of maxima and minima of the speed.
+fn turns(shells: &Shells) -> usize {
+    let (least, mut sign, mut extreme, mut count) = (LEAST_HEIGHT * shells.max_speed(), 1.0, f64::MIN, 0);
+    for ([_, speed], _) in shells.speeds() {
+        extreme = extreme.max(sign * speed);
+        if extreme - sign * speed > least {
+            (sign, extreme, count) = (-sign, -sign * speed, count + 1);
+        }
+    }
+    count
+}
+
 pub(super) struct ShellSpeeds {
     /// The members of the first level are shells, and those of each further one are the groups before it.
     levels: Vec<Vec<Group>>,
@@ -68,9 +82,7 @@ struct Way<'a> {
 impl ShellSpeeds {
     /// Nothing for a smooth wind.
     pub fn new(shells: &Shells) -> Option<Self> {
-        let mut rises: Vec<bool> = shells.speeds().map(|([inner, outer], _)| outer > inner).collect();
-        rises.dedup();
-        if rises.len() <= LEAST_TURNS {
+        if turns(shells) < LEAST_TURNS {
             return None;
         }
         let member = |(radii, ([a, b], bend)): ([f64; 2], ([f64; 2], f64))| {

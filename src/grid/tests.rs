@@ -249,7 +249,11 @@ fn the_bounds_of_every_block_enclose_its_cells() {
 fn in_a_shocked_wind_every_cell_that_holds_a_resonance_is_visited_and_few_others() {
     let (grids, mut rng) = (shocked_grids(), Seed::new(7).stream());
     assert!(grids[1].1.levels >= 1, "the rings must have seams");
-    assert!(every_grid(homologous).iter().all(|pair| !pair.1.is_shocked()));
+    for symmetry in [Symmetry::Spherical, Symmetry::Axial] {
+        for smooth in [homologous(symmetry), wind_of(symmetry, |x| (x.normalize() * 1000.0, 1.0))] {
+            assert!(!built(&smooth, &Grid::auto()).is_shocked());
+        }
+    }
     for (_, grid) in grids {
         let (mut needed, mut visited) = (0, 0);
         for ray in rays(400) {

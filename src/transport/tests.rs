@@ -156,7 +156,7 @@ fn in_a_shocked_wind_the_fast_walk_meets_and_thins_the_resonances_of_the_plain_o
             count += plain.len();
         }
         assert!(count > 5000, "{count}");
-        let (thin, mut rng) = (forest(&model, &grid, 9, 1e15, 0.0), Seed::new(2).stream());
+        let (thin, mut rng) = (forest(&model, &grid, 9, 5e15, 0.0), Seed::new(2).stream());
         let (mut pulls, mut depths) = (Vec::new(), 0.0);
         for ray in rays(8).into_iter().rev().take(8) {
             let depth: f64 = met(&thin, Walk::Plain, ray).iter().map(|found| found.depth).sum();
