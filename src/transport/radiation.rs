@@ -64,11 +64,11 @@ fn measured_shells(wind: &Wind, edges: &[f64]) -> Vec<bool> {
     };
     let states: Vec<[f64; 4]> = edges.windows(2).map(state).collect();
     let (mut measured, mut change) = (vec![true; states.len()], 0.0);
-    for shell in 1..states.len() - 1 {
-        let step = |to: usize| (0..4).map(|k| (states[to][k] - states[to - 1][k]).abs()).sum::<f64>();
-        change += step(shell);
-        if change + step(shell + 1) < SMOOTH {
-            measured[shell] = false;
+    for (is_measured, three) in measured[1..].iter_mut().zip(states.windows(3)) {
+        let step = |to: usize| (0..4).map(|k| (three[to][k] - three[to - 1][k]).abs()).sum::<f64>();
+        change += step(1);
+        if change + step(2) < SMOOTH {
+            *is_measured = false;
         } else {
             change = 0.0;
         }
