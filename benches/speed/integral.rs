@@ -2,52 +2,62 @@
 
 use windlight::prelude::*;
 
-use crate::measure::{apart_with, noise, repeat, timed};
+use crate::measure::{apart_with, repeat, timed};
 use crate::{Result, cases};
 
-/// A run counts as having reached its goal if it has between these shares of the packets that it needs.
-const NEAR_GOAL: std::ops::Range<f64> = 0.8..1.6;
+/// The runs whose scatter gives the noise of one.
+const SEEDS: u64 = 6;
 
 fn case(name: &str, seed: u64) -> Result<Simulation> {
     Ok(cases::named(name)?.seed(seed).log_packets(0).quiet())
 }
 
-/// The CPU seconds of a run, and the share that it has of the packets that an rms error of `goal` needs.
-fn progress(simulation: &Simulation, goal: f64) -> Result<(f64, f64)> {
-    let (run, seconds) = timed(|| Ok(simulation.run()?))?;
-    Ok((seconds, (goal / noise(&run.observer(0).unwrap_or_else(|_| run.spectrum()))?).powi(2)))
+/// The CPU seconds of transport in a run, times the variance of a bin between seeds in units of the
+/// photosphere. It is proportional to the time to any error.
+fn cost(simulation: &Simulation, set: u64) -> Result<f64> {
+    let simulation = simulation.threads(1);
+    simulation.packets(1).run()?;
+    let set_up = timed(|| Ok(simulation.packets(1).run()?))?.1;
+    let spectrum = |seed: u64| {
+        let run = simulation.seed(set * SEEDS + seed).run()?;
+        Ok(run.observer(0).unwrap_or_else(|_| run.spectrum()).normalise()?.floats("luminosity")?)
+    };
+    let (spectra, seconds) = timed(|| (0..SEEDS).map(spectrum).collect::<Result<Vec<_>>>())?;
+    let variance = |bin: usize| {
+        let mean = spectra.iter().map(|spectrum| spectrum[bin]).sum::<f64>() / SEEDS as f64;
+        spectra.iter().map(|spectrum| (spectrum[bin] - mean).powi(2)).sum::<f64>() / (SEEDS - 1) as f64
+    };
+    let bins = spectra[0].len();
+    Ok((seconds / SEEDS as f64 - set_up) * (0..bins).map(variance).sum::<f64>() / bins as f64)
 }
 
-/// How many times sooner than `packets` the integral reaches an rms error of `goal`.
-///
-/// The noise of packets falls as 1/√N, so their time is scaled from a shorter run. The error of the
-/// integral's mesh does not, so the integral is run until it is at the goal.
-fn lead(packets: &Simulation, goal: f64) -> Result<f64> {
-    let (seconds, share) = progress(packets, goal)?;
-    let mut count = 32_768.0;
-    for _ in 0..6 {
-        let (own, own_share) = progress(&packets.method(Method::Integral).packets(count as u64), goal)?;
-        if NEAR_GOAL.contains(&own_share) || own_share > 1.0 && count <= 32_768.0 {
-            let (slow, fast) = (seconds / share, own / own_share.min(NEAR_GOAL.end));
-            println!("packets {slow:.2} CPU s; integral {fast:.2} CPU s, from {count:.0} packets");
-            return Ok(slow / fast);
-        }
-        count *= 1.1 / own_share;
-    }
-    Err(format!("the integral did not settle at an error of {goal}").into())
+/// Prints how many times sooner than packets the integral reaches an error, from runs of these lengths.
+fn lead(what: &str, simulation: &Simulation, [packets, with_rays]: [u64; 2]) -> Result<()> {
+    repeat(&format!("time to an equal scatter in {what}, packets over integral"), |set| {
+        let own = cost(&simulation.method(Method::Integral).packets(with_rays), set)?;
+        Ok(cost(&simulation.method(Method::Packets).packets(packets), set)? / own)
+    })
 }
 
 pub fn doublet() -> Result<()> {
-    repeat("time to 0.3% in A, packets over integral", |seed| {
-        lead(&case("A", seed)?.packets(1_000_000), 0.003)
-    })
+    lead("A", &case("A", 1)?, [1_000_000, 60_000])
 }
 
-pub fn observer() -> Result<()> {
-    let simulation = case("D-100", 1)?.observer(60.0.deg(), 30.0.deg()).packets(150_000);
-    repeat("time to 1% for an observer of D, peel-off over integral", |seed| {
-        lead(&simulation.seed(seed), 0.01)
-    })
+/// Winds on both sides of the rule for the default method.
+pub fn default_method() -> Result<()> {
+    let seen = case("D-100", 1)?.observer(60.0.deg(), 30.0.deg());
+    lead("an observer of D", &seen, [50_000, 30_000])?;
+    let shining = seen.model().grid(Grid::auto())?.quiet().log_packets(0);
+    let shining = shining.line_interaction(LineInteraction::SourceFunction).observer(60.0.deg(), 30.0.deg());
+    lead(
+        "Hα for that observer",
+        &shining.window(6500.0.angstrom(), 6630.0.angstrom(), 100),
+        [50_000, 20_000],
+    )?;
+    for lines in [100, 1000] {
+        lead(&format!("E with {lines} lines"), &case(&format!("E-{lines}"), 1)?, [100_000, 20_000])?;
+    }
+    Ok(())
 }
 
 pub fn h_alpha() -> Result<()> {

@@ -6,6 +6,7 @@ mod broad;
 mod cases;
 mod equilibrium;
 mod fit;
+mod generated;
 mod integral;
 mod macro_atoms;
 mod measure;
@@ -22,7 +23,7 @@ type Result<T> = std::result::Result<T, Error>;
 type Benchmark = fn() -> Result<()>;
 
 /// These take many minutes, and run only when they are named.
-const LONG: [&str; 5] = ["cells", "coverage", "nlte-cells", "stars", "table2"];
+const LONG: [&str; 6] = ["cells", "coverage", "generated", "nlte-cells", "stars", "table2"];
 const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("walk", walk),
     ("threads", threads),
@@ -37,7 +38,8 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     }),
     ("observer", scaling::observer),
     ("integral", integral::doublet),
-    ("integral-3d", integral::observer),
+    ("method", integral::default_method),
+    ("generated", generated::agreement),
     ("h-alpha", integral::h_alpha),
     ("vector", integral::vector),
     ("shocks", structured::shocks),

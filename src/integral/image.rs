@@ -8,7 +8,7 @@ use std::ops::Range;
 use crate::transport::Camera;
 
 /// The samples of pixels for each packet of the run.
-const SAMPLES_PER_PACKET: f64 = 0.25;
+const SAMPLES_PER_PACKET: f64 = 0.2;
 /// The pixels of a spherical wind share their rays, so they get this many times more.
 const SPHERICAL_GAIN: f64 = 8.0;
 /// So many first batches sample every pixel, which gives each an error however short the run is.

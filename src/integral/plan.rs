@@ -27,6 +27,8 @@ const ELECTRON_SHELLS: f64 = 32.0;
 const STEP_SHELLS: f64 = 28.0;
 /// The longest step over its radius.
 const LONGEST_STEP: f64 = 0.4;
+/// Steps are this much finer where the continuum has an effective depth above 1, since its opacity falls as ρ².
+const OPAQUE_FINENESS: f64 = 2.5;
 /// The shells of the sources grow by this factor with each level.
 const GROWTH: f64 = 1.34;
 /// Towards a surface that is thick in a broad line, shells of the first level shrink by this factor.
@@ -180,12 +182,14 @@ impl Sphere<'_> {
         while phases > 1 && electrons.as_ref().is_none_or(|mesh| !fits(mesh, phases)) {
             phases /= 2;
         }
+        let is_opaque = medium.profile.effective_depths(&medium.plasma, comb.teeth.max)[0] > 1.0;
+        let step_fineness = fineness * if is_opaque { OPAQUE_FINENESS } else { 1.0 };
         let fine = Shells {
             lines: skinned(LINE_SHELLS * growth),
             closed: self.closed[0].clone(),
             electrons,
-            steps: skinned(STEP_SHELLS * fineness),
-            longest_step: LONGEST_STEP / fineness,
+            steps: skinned(STEP_SHELLS * step_fineness),
+            longest_step: LONGEST_STEP / step_fineness,
         };
         let coarse = Shells {
             lines: fine.lines.halved(),

@@ -22,6 +22,7 @@ use crate::units::frames::{Doppler, aberrated};
 /// least chance and 1. Like the next, they change only the noise and the cost.
 const CHANCE_PER_SHARE: f64 = 8.0;
 const LEAST_CHANCE: f64 = 0.05;
+const CHANCE_IN_IMAGES: f64 = 0.6;
 /// A ray of the spectrum that ends on the star has this many times more points, since its light is the brightest.
 const POINTS_ON_STAR: f64 = 3.0;
 
@@ -124,8 +125,10 @@ impl<'a> Tracer<'a> {
                 break;
             }
             // In an image, the first scattering of every pixel counts alike.
-            let chance =
-                (CHANCE_PER_SHARE * share * *importance.get_or_insert(0.25 / share)).clamp(LEAST_CHANCE, 1.0);
+            let chance = (CHANCE_PER_SHARE
+                * share
+                * *importance.get_or_insert(CHANCE_IN_IMAGES / (CHANCE_PER_SHARE * share)))
+            .clamp(LEAST_CHANCE, 1.0);
             if uniform(rng) >= chance {
                 break;
             }

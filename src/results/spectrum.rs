@@ -43,7 +43,7 @@ const MAX_CONVOLUTION_PAIRS: f64 = 2e9;
 pub struct Spectrum {
     table: Table,
     /// One for each of [`CORRELATED`].
-    correlations: [Correlations; 2],
+    correlations: Box<[Correlations; 2]>,
     pub(crate) observed: Option<Observed>,
 }
 
@@ -123,7 +123,7 @@ impl Spectrum {
     }
 
     pub(super) fn correlated(table: Table, correlations: [Correlations; 2]) -> Self {
-        Self { table, correlations, observed: None }
+        Self { table, correlations: correlations.into(), observed: None }
     }
 
     /// A spectrum with the correlations of the sum of independent ones.
@@ -142,7 +142,7 @@ impl Spectrum {
     }
 
     fn part(&self, start: usize, count: usize) -> Self {
-        let correlations = self.correlations.each_ref().map(|all| all.slice(start, count));
+        let correlations = self.correlations.each_ref().map(|all| all.slice(start, count)).into();
         Self { correlations, ..self.with_table(self.slice(start, count)) }
     }
 

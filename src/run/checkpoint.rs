@@ -13,7 +13,7 @@ use super::simulation::Simulation;
 use crate::error::{Error, Result};
 use crate::integral::Method;
 use crate::model::Impact;
-use crate::plasma::{AtomicSource, LineInteraction, LineProfile, Populations, Reemission};
+use crate::plasma::{AtomicSource, LineInteraction, LineProfile, Physics, Populations, Reemission};
 use crate::transport::{Instruments, Medium, Sampling, Spacing, Totals, Walk};
 
 const SIGNATURE: &[u8] = b"windlight checkpoint\n";
@@ -24,6 +24,9 @@ const PARTS: [&str; 6] =
 
 const NEW_IONISATION: &str =
     "ions now follow from the light that reaches them, with dielectronic recombination";
+
+/// Above this temperature in K, shocks emit beyond the last band of the rate equations.
+const HARD_SHOCKS: f64 = 1.934e7;
 
 /// The part that holds the physics.
 const PHYSICS: usize = 3;
@@ -92,8 +95,16 @@ fn early_corrections(
 }
 
 /// The same for what has been corrected since the second release.
-fn later_corrections(medium: &Medium, method: Method) -> impl Iterator<Item = &'static str> {
+fn later_corrections(
+    physics: &Physics,
+    medium: &Medium,
+    method: Method,
+) -> impl Iterator<Item = &'static str> {
     let all = [
+        (
+            physics.xrays.as_ref().is_some_and(|xrays| xrays.temperature.cgs() > HARD_SHOCKS),
+            "the X-rays of shocks beyond 20 keV are now counted",
+        ),
         (
             medium.interaction != LineInteraction::Scatter,
             "thermal packets now sample all gas that can be seen",
@@ -176,7 +187,7 @@ pub(super) fn identity(
     ];
     let mut corrections = early_corrections(simulation, medium, instruments);
     let early = corrections.len();
-    corrections.extend(later_corrections(medium, method));
+    corrections.extend(later_corrections(physics, medium, method));
     Ok(Identity { hashes, corrections, early, is_integral: method == Method::Integral })
 }
 

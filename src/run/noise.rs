@@ -20,6 +20,11 @@ const LEAST_BATCHES: u64 = 8;
 const DISAGREEMENT: [f64; 2] = [6.0, 2e-3];
 /// A bin's error is judged together with those of so many bins on each side.
 const BESIDE: usize = 2;
+/// The error of a discretisation over its difference from one of half the resolution. It is 1 for
+/// convergence of first order, and ⅓ for the second order that steps and shells have in a smooth flow.
+const ERROR_PER_DIFFERENCE: f64 = 0.5;
+/// So many times its variance is taken off the square of that difference, so that noise alone seldom leaves any.
+const NOISE_ALLOWANCE: f64 = 2.0;
 /// Above this share of a bin, an error of the mesh that outweighs the noise gets a warning.
 const MESH_LIMIT: f64 = 0.02;
 
@@ -96,8 +101,8 @@ impl Outcome {
 
     /// The error that the integral's discretisation leaves in each bin, as a score with its sign.
     ///
-    /// It is the part of the difference from rays of half the resolution that noise does not explain,
-    /// over a few bins. That equals the error if rays converge at first order, and else exceeds it.
+    /// It follows from the part of the difference from rays of half the resolution that noise does not
+    /// explain, over a few bins.
     pub fn discretisation_errors(&self, view: Option<usize>) -> Vec<f64> {
         let (instruments, count) = (&self.instruments, self.instruments.window.count);
         if !instruments.tracing {
@@ -112,9 +117,9 @@ impl Outcome {
                     (instruments.gain(bin) / instruments.gain(other)).min(bins[bin].1 / bins[other].1);
                 let Estimate { value, error } =
                     self.totals.estimate(instruments.coarse_slot(view, other)).times(share);
-                (sum, excess) = (sum + value, excess + value * value - error * error);
+                (sum, excess) = (sum + value, excess + value * value - NOISE_ALLOWANCE * error * error);
             }
-            (excess / near(bin, count).len() as f64).max(0.0).sqrt().copysign(sum)
+            ERROR_PER_DIFFERENCE * (excess / near(bin, count).len() as f64).max(0.0).sqrt().copysign(sum)
         };
         (0..count).map(of_bin).collect()
     }

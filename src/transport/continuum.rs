@@ -20,6 +20,8 @@ use crate::units::frames::{ComovingFrequency, Doppler};
 const THIN: f64 = 0.4;
 /// Above this opacity in cm²/g, electrons cannot be the cause, and a more local bound may be far lower.
 const ABSORBING: f64 = 1.0;
+/// So it may in a leaf that could have this optical depth, whatever the opacity.
+const OPAQUE: f64 = 100.0;
 /// A bound is given up for a more local one after this many candidates that did not end the flight.
 const PATIENCE: usize = 3;
 /// Covers the difference in v/c between a velocity law and its shells.
@@ -176,7 +178,8 @@ impl Tracking<'_> {
                 return self.block(cells, leg, &Block { start: middle, ..*block });
             }
         }
-        if majorant * length > THIN && opacity > ABSORBING && self.medium.plasma.has_absorption() {
+        let is_absorbing = opacity > ABSORBING && self.medium.plasma.has_absorption();
+        if majorant * length > if is_absorbing { THIN } else { OPAQUE } {
             return self.absorbing(cells, leg, *block, opacity, max_density);
         }
         let (mut distance, mut patience) = (block.start, usize::MAX);
@@ -236,7 +239,8 @@ impl Tracking<'_> {
             let [low, high] = [high + SPEED_MARGIN, low - SPEED_MARGIN].map(|speed| {
                 self.flight.frequency.comoving(Doppler(1.0 - speed.max(-grid.max_speed).min(grid.max_speed)))
             });
-            let local = passage.cell.map_or(0.0, |cell| plasma.cell_majorant(cell, low, high).min(opacity));
+            let filled = passage.cell.filter(|cell| grid.wind.density(*cell) > 0.0);
+            let local = filled.map_or(0.0, |cell| plasma.cell_majorant(cell, low, high).min(opacity));
             let (majorant, mut patience) =
                 (local * passage.max_density.min(max_density) * self.scale, PATIENCE);
             self.offer(&mut rest.start, part.end, local, majorant, &mut patience)?;

@@ -127,7 +127,7 @@ impl Profile {
             .any(|ends| ends[0] > 2.0 * ends[1] + 0.5)
     }
 
-    pub(super) fn effective_depths(&self, plasma: &Plasma, wavelength: f64) -> Vec<f64> {
+    pub fn effective_depths(&self, plasma: &Plasma, wavelength: f64) -> Vec<f64> {
         self.depths(&|cell| {
             let opacity = plasma.continuum(cell, ComovingFrequency::from_wavenumber(wavelength.recip()));
             effective_opacity(opacity.bound_free + opacity.free_free, opacity.electron)

@@ -63,6 +63,7 @@ LEDGER = ["escaped", "absorbed_by_star", "absorbed_in_wind", "work_on_wind"]
 UNITS = {
     "spectrum": {"wavelength": u.AA, "luminosity": LIGHT, "photosphere": LIGHT, "direct": LIGHT},
     "contributions": {"wavelength": u.AA, "line_wavelength": u.AA, "luminosity": LIGHT},
+    "correlations": {"wavelength": u.AA, "factor_0": u.one},
     "observers": {"inclination": u.deg, "azimuth": u.deg, "luminosity": LIGHT, "stokes_q": u.one},
     "directions": {"azimuth_min": u.deg, "cos_inclination_min": u.one, "luminosity": LIGHT},
     "images": {"wavelength": u.AA, "luminosity": LIGHT},

@@ -142,7 +142,7 @@ fn every_scattering_on_electrons_adds_their_thermal_variance() {
     let shell = shell.window(4850.0.angstrom(), 5150.0.angstrom(), 150).quiet();
     for method in [Method::Packets, Method::Integral] {
         let variances = (1..=8).map(|seed| {
-            let run = shell.method(method).packets(100_000).seed(seed).run().unwrap();
+            let run = shell.method(method).packets(250_000).seed(seed).run().unwrap();
             let (at, light) = (column(&run.spectrum(), "wavelength"), column(&run.spectrum(), "luminosity"));
             let moment: f64 =
                 at.iter().zip(&light).map(|(at, light)| light * (at / 5000.0 - 1.0).powi(2)).sum();

@@ -120,7 +120,11 @@ fn an_opaque_shell_is_a_black_body_of_its_own_size_and_temperature() {
         let expected = |at: &f64| (9.0 * planck(*at, 12_000.0) / planck(*at, 30_000.0), 1e-3);
         let expected: Vec<_> = column(&spectrum, "wavelength").iter().map(expected).collect();
         let found = normalised(&spectrum, "luminosity");
-        assert_consistent(&found, &expected);
+        // The bins of the integral share their rays, so χ² would count one error twenty times.
+        assert!(
+            found.iter().zip(expected).all(|(a, b)| (a.0 - b.0).abs() < 3.5 * a.1.hypot(b.1)),
+            "{found:?}"
+        );
         assert!(found.iter().all(|bin| bin.1 < 0.1 * bin.0), "{found:?}");
     }
 }

@@ -58,7 +58,7 @@ fn a_lone_line_in_closed_form_has_the_profile_of_packets() {
 fn observers_of_rings_and_cubes_get_the_light_and_polarisation_of_peel_off() {
     for (lopsided, grid) in [(0.0, Grid::auto()), (0.5, Grid::octree(24, 1))] {
         let simulation = doublet(&flattened(lopsided), grid, 1000.0).observer(70.0.deg(), 40.0.deg());
-        let rays = simulation.method(Method::Integral).packets(60_000).run().unwrap();
+        let rays = simulation.method(Method::Integral).packets(200_000).run().unwrap();
         let packets = simulation.seed(2).packets(300_000).run().unwrap();
         assert_same_spectrum(&rays.spectrum(), &packets.spectrum());
         let [found, expected] = [&rays, &packets].map(|run| run.observer(0).unwrap());

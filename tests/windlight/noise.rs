@@ -79,7 +79,7 @@ fn rays_are_the_default_where_they_carry_the_noisy_light() {
     let method =
         |simulation: Simulation| simulation.packets(1).run().unwrap().summary().texts("method").unwrap();
     let smooth = beta_wind(star(), 1000.0);
-    let shocked = radial(5.0, 2e4, |r| (1e-14, 500.0 + 300.0 * (r / RADIUS * 5.0).sin()));
+    let shocked = radial(5.0, 2e4, |r| (1e-14, 500.0 + 300.0 * (5.0 * r).sin()));
     for (model, scattering) in [(smooth, "integral"), (shocked, "packets"), (flattened(0.0), "packets")] {
         assert_eq!(
             method(model.grid(Grid::auto()).unwrap().quiet().window(

@@ -80,7 +80,8 @@ fn assert_integral_matches(name: &str, cases: &[&str]) {
             let watched = cosines.iter().fold(simulation, |simulation, cosine| {
                 simulation.observer(cosine.parse::<f64>().unwrap().acos().to_degrees().deg(), 0.0.deg())
             });
-            let run = watched.method(Method::Integral).packets(100_000).quiet().run().unwrap();
+            let packets = if cosines.is_empty() { 100_000 } else { 250_000 };
+            let run = watched.method(Method::Integral).packets(packets).quiet().run().unwrap();
             for (ours, theirs) in [("luminosity", "flux"), ("direct", "direct")] {
                 let (rms, worst) = differences(&run.spectrum(), ours, &csv_column(&reference, theirs));
                 println!("{case} {theirs}: {rms:.4} rms");

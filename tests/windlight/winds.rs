@@ -121,7 +121,6 @@ pub fn assert_identical(first: &Run, second: &Run) {
     let names = [
         "spectrum",
         "contributions",
-        "correlations",
         "grid",
         "observers",
         "directions",

@@ -39,8 +39,11 @@ pub(super) fn exits(faces: &Faces, extinctions: &[f64]) -> Vec<Exit> {
         }
     };
     for cell in 0..extinctions.len() {
-        faces
-            .of(cell, |face| face.beyond.is_none().then(|| offer(&mut queue, cell, 0.0, face)).unwrap_or(()));
+        faces.of(cell, |face| {
+            if face.beyond.is_none() {
+                offer(&mut queue, cell, 0.0, face);
+            }
+        });
     }
     let mut is_settled = vec![false; extinctions.len()];
     while let Some(Reverse((depth, cell))) = queue.pop() {

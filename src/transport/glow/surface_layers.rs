@@ -20,12 +20,14 @@ const EVEN_IN_CONTINUUM: f64 = 0.05;
 const EVEN_IN_LINE: f64 = 0.4;
 /// Faces are located to about a hundredth of this, in stellar radii.
 const THINNEST: f64 = 1e-8;
+const INSIDE: f64 = 0.1 * THINNEST;
 
 /// The layer under the faces of a cell from which its light gets out.
 #[derive(Clone, Copy)]
 pub(super) struct SurfaceLayer {
-    /// About the mean free path, in stellar radii.
+    /// About the mean free path in stellar radii, in gas of this density.
     pub thickness: f64,
+    pub density: f64,
     /// A line's escape probability falls as 1/τ, and the continuum's is sampled as 1/τ².
     pub is_of_line: bool,
 }
@@ -34,13 +36,27 @@ pub(super) struct SurfaceLayer {
 struct Chord {
     /// The distances back and ahead to its ends.
     distances: [f64; 2],
-    /// The chance of a place near each end.
+    /// The chance of a place near each end, and the thickness of the layer there.
     shares: [f64; 2],
+    thicknesses: [f64; 2],
 }
 
 impl Chord {
+    fn length(&self) -> f64 {
+        self.distances[0] + self.distances[1]
+    }
+}
+
+impl SurfaceLayer {
     /// `depths` are the optical depths of the middles of all cells.
-    fn new(medium: &Medium, depths: &[f32], cell: usize, position: DVec3, direction: DVec3) -> Self {
+    fn chord(
+        &self,
+        medium: &Medium,
+        depths: &[f32],
+        cell: usize,
+        position: DVec3,
+        direction: DVec3,
+    ) -> Chord {
         let (wind, unit) = (&medium.grid.wind, medium.grid.wind.star_radius());
         let ends = [-direction, direction].map(|direction| {
             let ray = Ray { origin: position, direction };
@@ -50,26 +66,33 @@ impl Chord {
                 true => wind.locate(ray.at(to_face) * unit),
                 false => on_star.then_some(cell),
             };
-            (to_face.min(to_edge), (1.0 + beyond.map_or(0.0, |cell| f64::from(depths[cell]))).powi(-2))
+            let distance = to_face.min(to_edge);
+            // The density may fall steeply towards the face.
+            let at_face = medium.grid.matter(ray.at(distance - INSIDE)).map_or(0.0, |gas| gas.1);
+            let thickness =
+                (self.thickness * (self.density / at_face).max(1.0)).min(medium.grid.outer_radius);
+            (
+                distance,
+                (1.0 + beyond.map_or(0.0, |cell| f64::from(depths[cell]))).powi(-2),
+                thickness.max(THINNEST),
+            )
         });
         let back = (ends[0].1 / (ends[0].1 + ends[1].1)).clamp(LEAST_END_SHARE, 1.0 - LEAST_END_SHARE);
-        Self { distances: ends.map(|end| end.0), shares: [back, 1.0 - back] }
+        Chord {
+            distances: ends.map(|end| end.0),
+            shares: [back, 1.0 - back],
+            thicknesses: ends.map(|end| end.2),
+        }
     }
 
-    fn length(&self) -> f64 {
-        self.distances[0] + self.distances[1]
-    }
-}
-
-impl SurfaceLayer {
     fn even_share(&self) -> f64 {
         if self.is_of_line { EVEN_IN_LINE } else { EVEN_IN_CONTINUUM }
     }
 
-    /// The distance from the end of a chord, for a number in (0, 1).
-    fn distance(&self, length: f64, draw: f64) -> f64 {
-        let depth = length / self.thickness;
-        self.thickness
+    /// The distance from an end of a chord, for a number in (0, 1).
+    fn distance(&self, chord: &Chord, end: usize, draw: f64) -> f64 {
+        let depth = chord.length() / chord.thicknesses[end];
+        chord.thicknesses[end]
             * if self.is_of_line {
                 (draw * depth.ln_1p()).exp_m1()
             } else {
@@ -79,9 +102,9 @@ impl SurfaceLayer {
 
     /// The density of places on a chord, over that of even ones.
     fn density(&self, chord: &Chord) -> f64 {
-        let depth = (chord.length() / self.thickness).max(1e-100);
         let from_end = |end: usize| {
-            let below = 1.0 + chord.distances[end] / self.thickness;
+            let depth = (chord.length() / chord.thicknesses[end]).max(1e-100);
+            let below = 1.0 + chord.distances[end] / chord.thicknesses[end];
             chord.shares[end]
                 * if self.is_of_line {
                     depth / (below * depth.ln_1p())
@@ -94,30 +117,29 @@ impl SurfaceLayer {
 
     /// A new place for one that is even in its cell, and the factor on its weight.
     pub fn moved(
-        mut self,
+        &self,
         medium: &Medium,
         depths: &[f32],
         cell: usize,
         position: DVec3,
         rng: &mut Pcg64Mcg,
     ) -> (DVec3, f64) {
-        self.thickness = self.thickness.max(THINNEST);
         let along = isotropic(rng);
         let across =
             along.cross(isotropic(rng)).try_normalize().unwrap_or_else(|| along.any_orthonormal_vector());
-        let mut chord = Chord::new(medium, depths, cell, position, along);
+        let mut chord = self.chord(medium, depths, cell, position, along);
         let (length, mut shift) = (chord.length(), 0.0);
         if uniform(rng) >= self.even_share() {
-            let distance = self.distance(length, uniform(rng));
-            shift = if uniform(rng) < chord.shares[0] { distance } else { length - distance }
-                - chord.distances[0];
+            let end = usize::from(uniform(rng) >= chord.shares[0]);
+            let distance = self.distance(&chord, end, uniform(rng));
+            shift = [distance, length - distance][end] - chord.distances[0];
         } else if length > 0.0 {
             shift = uniform(rng) * length - chord.distances[0];
         }
         chord.distances = [(chord.distances[0] + shift).max(0.0), (chord.distances[1] - shift).max(0.0)];
         let position = position + along * shift;
         let others = [across, along.cross(across)]
-            .map(|direction| Chord::new(medium, depths, cell, position, direction));
+            .map(|direction| self.chord(medium, depths, cell, position, direction));
         (position, 3.0 / (self.density(&chord) + self.density(&others[0]) + self.density(&others[1])))
     }
 }

@@ -174,7 +174,11 @@ impl Thermal {
             _ => 0.0,
         };
         let is_opaque = continuum.max(core) * self.classes.widths[cell] > OPAQUE_CELL;
-        is_opaque.then(|| SurfaceLayer { thickness: 2.0 / continuum.max(core), is_of_line: core > continuum })
+        is_opaque.then(|| SurfaceLayer {
+            thickness: 2.0 / continuum.max(core),
+            density,
+            is_of_line: core > continuum,
+        })
     }
 
     pub fn start(&self, medium: &Medium, strata: &Strata, rng: &mut Pcg64Mcg) -> Start {
