@@ -187,7 +187,10 @@ impl PropagationGrid {
                  the model's velocity unit, or use a finer grid"
             )));
         }
-        warnings.extend(coverage_warning(&coverage, settings, kind == "rings", is_full));
+        // At the sharp edge of a void, the mass ratio only tells where the centres of the grid's cells fell.
+        let is_sound = wind.has_voids() && settings.cells.is_none() && coverage.covering >= 0.9 && !is_full;
+        warnings
+            .extend(coverage_warning(&coverage, settings, kind == "rings", is_full).filter(|_| !is_sound));
         let more = match &speeds {
             Some(Speeds::Shells(speeds)) => speeds.bytes(),
             Some(Speeds::Rings(speeds)) => speeds.bytes(),

@@ -11,6 +11,10 @@ use crate::transport::{Instruments, Medium};
 
 /// In a scattering wind, rays gain nothing once the window holds more lines than this.
 const MOST_SCATTERING_LINES: usize = 300;
+/// Nor beyond this electron depth, where the noise is that of the few packets that diffuse out.
+const MOST_SCATTERING_DEPTH: f64 = 3.0;
+/// Rays are too slow if their wavelengths outnumber both this and the bins, as for wide linear bins.
+const MOST_TEETH: usize = 8192;
 
 /// How the spectrum is worked out. It changes the noise and the cost, and never the physics.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -38,9 +42,11 @@ impl Method {
             // Only packets fill these tables, and rays would take time from them.
             let counts_packets = instruments.directions[0] > 0 || instruments.meter.is_some();
             samples_every_line
+                && teeth.count <= MOST_TEETH.max(window.count)
                 && (medium.interaction != LineInteraction::Scatter
                     || !counts_packets
                         && lines <= MOST_SCATTERING_LINES
+                        && medium.profile.electron_depths(&medium.plasma)[0] <= MOST_SCATTERING_DEPTH
                         && is_smooth_sphere(medium, [window.min, window.max]))
         };
         match asked {

@@ -43,6 +43,8 @@ const MOST_FIELD_ENTRIES: usize = 16 << 20;
 const PACKETS_PER_RAY: f64 = 16.0;
 const FEEDERS_PER_RAY: f64 = 64.0;
 const FEWEST_RAYS: u64 = 16;
+/// A smaller batch has as many rays as one of this size, since few rays cover the sky poorly.
+const SMALLEST_BATCH: u64 = 1024;
 /// With more teeth than this, a batch has fewer rays.
 const FEW_TEETH: f64 = 256.0;
 /// The share of the packets that start where thick lines will scatter them.
@@ -150,7 +152,7 @@ impl Integral {
 
     /// The rays that a batch sends in one direction.
     pub(super) fn rays(&self, packets: u64) -> u64 {
-        ((packets as f64 / self.packets_per_ray) as u64).max(FEWEST_RAYS)
+        ((packets.max(SMALLEST_BATCH) as f64 / self.packets_per_ray) as u64).max(FEWEST_RAYS)
     }
 }
 

@@ -85,10 +85,10 @@ impl Outcome {
             .fold(0.0, f64::max)
     }
 
-    /// The same, but infinite while a tally has a heavy tail.
+    /// The same, but infinite while a tally has a heavy tail, and no less than rays and packets disagree.
     pub(super) fn settled_noise(&self, totals: &Totals, continuum: &[f64]) -> f64 {
         if self.heavy_tails(totals, continuum).is_empty() {
-            self.worst_noise(totals, continuum)
+            self.worst_noise(totals, continuum).max(self.disagreement(totals).unwrap_or(0.0))
         } else {
             f64::INFINITY
         }
@@ -150,8 +150,8 @@ impl Outcome {
     }
 
     /// The rms share of the light by which the rays and their own packets disagree, if they do.
-    fn disagreement(&self) -> Option<f64> {
-        let (instruments, totals) = (&self.instruments, &self.totals);
+    fn disagreement(&self, totals: &Totals) -> Option<f64> {
+        let instruments = Some(&self.instruments).filter(|instruments| instruments.tracing)?;
         let compared = |bin: usize| {
             (
                 totals.estimate(instruments.spectrum_slot(bin)).value,
@@ -206,10 +206,10 @@ impl Outcome {
                     100.0 * worst
                 ),
             );
-            if let Some(size) = self.disagreement() {
+            if let Some(size) = self.disagreement(&self.totals) {
                 let text = format!(
                     "the integral differs from its own packets by {:.1}% rms, more than the noise: one of them has \
-                     not yet found all the light of this wind; raise run.packets",
+                     not yet found all the light of this wind; raise run.packets, or set spectrum.method to \"packets\"",
                     100.0 * size
                 );
                 warn(true, text);

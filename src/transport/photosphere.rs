@@ -30,6 +30,7 @@ pub(crate) struct LimbLaw(f64);
 impl LimbLaw {
     /// Eddington's law, for light that has diffused.
     pub const DIFFUSE: Self = Self(0.6);
+    pub const UNIFORM: Self = Self(0.0);
 
     /// The μ of an emitted packet. Its density μ·I(μ) is a mixture of μ and μ².
     #[inline]

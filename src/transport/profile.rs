@@ -116,7 +116,7 @@ impl Profile {
         self.spokes.iter().map(depth).fold(0.0, f64::max) * self.star_radius
     }
 
-    pub(super) fn electron_depths(&self, plasma: &Plasma) -> Vec<f64> {
+    pub fn electron_depths(&self, plasma: &Plasma) -> Vec<f64> {
         self.depths(&|cell| plasma.electron_opacity(cell))
     }
 

@@ -8,6 +8,7 @@ use super::depths::{self, LAYER, Sample};
 use super::{Case, velocities};
 use crate::error::Result;
 use crate::grid::{Grid, Outside, Scheme};
+use crate::integral::Method;
 use crate::model::{Model, Star};
 use crate::plasma::Line;
 use crate::run::Simulation;
@@ -41,6 +42,7 @@ fn simulation(model: &Model, grid: Grid, seed: u64) -> Result<Simulation> {
     Ok(simulation
         .window(1050.0.angstrom(), 2300.0.angstrom(), 200)
         .spacing(Spacing::Log)
+        .method(Method::Packets)
         .seed(seed)
         .log_packets(0))
 }

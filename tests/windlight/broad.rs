@@ -41,7 +41,7 @@ fn skipping_the_core_leaves_the_light_of_a_blend_and_of_its_electrons_as_it_is()
         let plain = simulation.walk(Walk::Plain).packets(30_000).run().unwrap();
         let fast = simulation.seed(2).run().unwrap();
         assert_same_views(&fast, &plain);
-        assert_same_views(&simulation.method(Method::Integral).packets(50_000).run().unwrap(), &fast);
+        assert_same_views(&simulation.method(Method::Integral).packets(100_000).run().unwrap(), &fast);
         let steps = |run: &Run| only(&run.summary(), "interactions") / only(&run.summary(), "packets");
         assert!(steps(&plain) > 4.0 * steps(&fast), "{} and {}", steps(&plain), steps(&fast));
         assert_ledger_closes(&fast);
@@ -142,7 +142,7 @@ fn every_scattering_on_electrons_adds_their_thermal_variance() {
     let shell = shell.window(4850.0.angstrom(), 5150.0.angstrom(), 150).quiet();
     for method in [Method::Packets, Method::Integral] {
         let variances = (1..=8).map(|seed| {
-            let run = shell.method(method).packets(250_000).seed(seed).run().unwrap();
+            let run = shell.method(method).packets(400_000).seed(seed).run().unwrap();
             let (at, light) = (column(&run.spectrum(), "wavelength"), column(&run.spectrum(), "luminosity"));
             let moment: f64 =
                 at.iter().zip(&light).map(|(at, light)| light * (at / 5000.0 - 1.0).powi(2)).sum();

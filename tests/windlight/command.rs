@@ -233,6 +233,7 @@ fn a_log_four_times_as_long_takes_no_more_memory() {
     let peak_and_rows = |packets: u32| {
         let text =
             RUN_FILE.replace("packets = 2000", &format!("packets = {packets}\nlog_packets = {packets}"));
+        let text = text.replace("[spectrum]", "[spectrum]\nmethod = \"packets\"");
         fs::write(temporary.path().join("run.toml"), text).unwrap();
         let mut child = windlight(temporary.path(), "run run.toml --out out --threads 1")
             .stderr(Stdio::null())

@@ -35,12 +35,12 @@ fn wind(km_per_s: f64, beta: f64, absorbers: f64) -> Simulation {
     let model = Model::beta_law(star(), km_per_s.km_per_s(), beta)
         .mass_loss_rate(1e-6.msun_per_yr())
         .outer_radius(10.0.rstar());
-    with_line(&model, Grid::auto(), 2000.0, absorbers).packets(65_536)
+    with_line(&model, Grid::auto(), 2000.0, absorbers).method(Method::Integral).packets(65_536)
 }
 
 /// Counted in packets, and so independent of the rays that the fit uses.
 fn truth(simulation: &Simulation) -> Spectrum {
-    simulation.packets(600_000).seed(77).run().unwrap().spectrum()
+    simulation.method(Method::Packets).packets(600_000).seed(77).run().unwrap().spectrum()
 }
 
 #[track_caller]
@@ -289,6 +289,7 @@ fn the_profiles_of_a_separate_monte_carlo_give_back_their_winds() {
         let model = model.outer_radius(5.0.rstar()).mass_loss_rate(5.983e-8.msun_per_yr());
         let fit = with_line(&model.turbulence(15.0.km_per_s()), Grid::auto(), 300.0, 1e18)
             .line_profile(LineProfile::Doppler)
+            .method(Method::Integral)
             .packets(260_000)
             .fit(&Observed::read(folder.join(format!("{case}.profile.csv"))).unwrap())
             .free("model.terminal_velocity", 150.0.km_per_s(), 500.0.km_per_s())

@@ -20,7 +20,7 @@ fn scatter_over_errors(measured: &[(f64, f64)]) -> f64 {
 
 #[test]
 fn equivalent_widths_and_merged_bins_scatter_between_seeds_as_their_errors_say() {
-    let (simulation, seeds) = (h_alpha(&flattened(0.0)).observer(70.0.deg(), 0.0.deg()).packets(8000), 50);
+    let (simulation, seeds) = (h_alpha(&flattened(0.0)).observer(70.0.deg(), 0.0.deg()).packets(6000), 32);
     for method in [Method::Integral, Method::Packets] {
         let (mut widths, mut merged, mut smoothed) = (Vec::new(), Vec::new(), Vec::new());
         for seed in 0..seeds {

@@ -140,8 +140,9 @@ fn the_wolf_rayet_box_shines_in_he_ii_with_the_luminosity_that_it_is_given() {
 fn the_c_iv_spectra_of_sirocco_are_matched() {
     let Some(folder) = folder("sirocco") else { return };
     for case in ["civ_weak", "civ_strong"] {
-        let spectrum =
-            Simulation::read(folder.join(format!("{case}.toml"))).unwrap().quiet().run().unwrap().spectrum();
+        let simulation =
+            Simulation::read(folder.join(format!("{case}.toml"))).unwrap().method(Method::Packets);
+        let spectrum = simulation.quiet().run().unwrap().spectrum();
         let (rms, worst) = differences(
             &spectrum,
             "luminosity",
@@ -225,6 +226,7 @@ fn the_lte_spectrum_of_sirocco_is_matched_on_its_own_shells() {
     let run = simulation
         .reemission(Reemission::Isotropic)
         .window(850.0.angstrom(), 1850.0.angstrom(), 500)
+        .method(Method::Packets)
         .packets(3_000_000)
         .quiet()
         .run();

@@ -71,6 +71,26 @@ fn an_opaque_cube_is_a_black_body_from_any_side() {
     assert_black_body(&table, &[seat(90.0, 0.0), seat(55.0, 45.0), seat(120.0, 200.0)]);
 }
 
+#[test]
+fn an_opaque_ball_is_a_black_body_from_the_infrared_to_the_radio_where_its_depth_is_beyond_1e13() {
+    let ball = radial(5.0, 1e4, |_| (1e-10, 0.0)).resolution([20]).grid(Grid::auto()).unwrap();
+    let ball =
+        ball.line_interaction(LineInteraction::SourceFunction).electron_scattering(false).log_packets(0);
+    for wavelength in [1e5, 1e6, 1e7, 1e8, 1e9] {
+        let narrow = ball.window(wavelength.angstrom(), (1.0001 * wavelength).angstrom(), 1).quiet();
+        let run =
+            narrow.method(Method::Packets).observer(0.0.deg(), 0.0.deg()).packets(40_000).run().unwrap();
+        let expected = 25.0 * planck(wavelength, 1e4) / planck(wavelength, 3e4);
+        for spectrum in [run.spectrum(), run.observer(0).unwrap()] {
+            let (value, error) = normalised(&spectrum, "luminosity")[0];
+            assert!(
+                (value - expected).abs() < 3.5 * error && error < 0.05 * expected,
+                "{wavelength}: {value} ± {error}, {expected}"
+            );
+        }
+    }
+}
+
 fn case(name: &str) -> Option<Simulation> {
     Some(Simulation::read(folder("faults/results")?.join(name)).unwrap().log_packets(0).quiet())
 }

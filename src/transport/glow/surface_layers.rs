@@ -5,6 +5,8 @@
 //! density of the three choices (the balance heuristic of Veach & Guibas 1995). One of the three is
 //! always steep to a face, so the weights stay bounded whatever the shape and the depth of the cell.
 //! The constants change only the noise.
+//!
+//! Where the mean free path is too short for positions to resolve, the place goes onto the face itself.
 
 use glam::DVec3;
 use rand_pcg::Pcg64Mcg;
@@ -21,6 +23,34 @@ const EVEN_IN_LINE: f64 = 0.4;
 /// Faces are located to about a hundredth of this, in stellar radii.
 const THINNEST: f64 = 1e-8;
 const INSIDE: f64 = 0.1 * THINNEST;
+/// The normal of a face is found from this far below it, with rays this many radians apart.
+const BELOW_FACE: f64 = 1e-4;
+const TILT: f64 = 1e-2;
+/// Light from a face starts this share of its radius outside, so that it is not taken to be inside.
+const OUTSIDE: f64 = 1e-10;
+
+/// The place on a face through which a point of a wholly opaque cell shines.
+///
+/// Every chord of such a cell emits the source function S at its end. So a point on a chord of
+/// length L counts with the emissivity S/L, and the face emits by Lambert's law.
+#[derive(Clone, Copy)]
+pub(super) struct Outlet {
+    pub cell: usize,
+    pub normal: DVec3,
+    /// 1/L in stellar radii, over the chance of this end of the chord.
+    pub per_length: f64,
+}
+
+/// The distance from a place in a cell to its face or to the edge of the wind, and what lies beyond.
+fn way_out(medium: &Medium, cell: usize, ray: &Ray) -> (f64, Option<usize>) {
+    let (wind, unit) = (&medium.grid.wind, medium.grid.wind.star_radius());
+    let (to_edge, on_star) = ray.distance_to_edge([medium.floor, medium.grid.outer_radius]);
+    let to_face = wind.passage(ray.origin * unit, ray.direction, to_edge * unit).length / unit;
+    match to_face < to_edge {
+        true => (to_face, wind.locate(ray.at(to_face * (1.0 + 1e-9)) * unit)),
+        false => (to_edge, on_star.then_some(cell)),
+    }
+}
 
 /// The layer under the faces of a cell from which its light gets out.
 #[derive(Clone, Copy)]
@@ -57,16 +87,9 @@ impl SurfaceLayer {
         position: DVec3,
         direction: DVec3,
     ) -> Chord {
-        let (wind, unit) = (&medium.grid.wind, medium.grid.wind.star_radius());
         let ends = [-direction, direction].map(|direction| {
             let ray = Ray { origin: position, direction };
-            let (to_edge, on_star) = ray.distance_to_edge([medium.floor, medium.grid.outer_radius]);
-            let to_face = wind.passage(position * unit, direction, to_edge * unit).length / unit;
-            let beyond = match to_face < to_edge {
-                true => wind.locate(ray.at(to_face) * unit),
-                false => on_star.then_some(cell),
-            };
-            let distance = to_face.min(to_edge);
+            let (distance, beyond) = way_out(medium, cell, &ray);
             // The density may fall steeply towards the face.
             let at_face = medium.grid.matter(ray.at(distance - INSIDE)).map_or(0.0, |gas| gas.1);
             let thickness =
@@ -113,6 +136,32 @@ impl SurfaceLayer {
                 }
         };
         self.even_share() + (1.0 - self.even_share()) * (from_end(0) + from_end(1))
+    }
+
+    /// A place just outside a face for one that is even in its cell, unless the star hides that face.
+    pub fn outlet(
+        &self,
+        medium: &Medium,
+        depths: &[f32],
+        cell: usize,
+        position: DVec3,
+        rng: &mut Pcg64Mcg,
+    ) -> Option<(DVec3, Outlet)> {
+        let along = isotropic(rng);
+        let chord = self.chord(medium, depths, cell, position, along);
+        let end = usize::from(uniform(rng) >= chord.shares[0]);
+        let direction = [-along, along][end];
+        let on_face = position + direction * chord.distances[end];
+        let origin = on_face - direction * (BELOW_FACE * position.length()).min(0.5 * chord.length());
+        let [first, second] = <[DVec3; 2]>::from(direction.any_orthonormal_pair()).map(|across| {
+            let ray = Ray { origin, direction: (direction + across * TILT).normalize() };
+            ray.at(way_out(medium, cell, &ray).0) - on_face
+        });
+        let normal = first.cross(second).try_normalize()?;
+        let normal = normal * normal.dot(direction).signum();
+        let outside = on_face + normal * OUTSIDE * on_face.length();
+        let outlet = Outlet { cell, normal, per_length: 0.5 / (chord.shares[end] * chord.length()) };
+        (outside.length() > medium.floor && outlet.per_length.is_finite()).then_some((outside, outlet))
     }
 
     /// A new place for one that is even in its cell, and the factor on its weight.

@@ -12,17 +12,18 @@ use glam::DVec3;
 use rand_pcg::Pcg64Mcg;
 
 use super::classes::Classes;
-use super::surface_layers::SurfaceLayer;
+use super::surface_layers::{Outlet, SurfaceLayer};
 use super::survey::{Channel, Light, start_of_wings, survey};
 use crate::error::Result;
 use crate::machine::check_memory;
 use crate::model::Places;
 use crate::plasma::{Emission, LineInteraction, Reemission};
 use crate::transport::broad::Share;
-use crate::transport::emitter::mean_escape;
+use crate::transport::emitter::{Pattern, mean_escape};
 use crate::transport::launch::Launch;
 use crate::transport::medium::Medium;
 use crate::transport::packet::{Origin, Seedling};
+use crate::transport::photosphere::LimbLaw;
 use crate::transport::profile::effective_opacity;
 use crate::transport::random::{Strata, uniform};
 use crate::units::frames::ComovingFrequency;
@@ -35,6 +36,10 @@ const EVEN_SHARE: f64 = 0.07;
 const WINGS_SPAN: f64 = 10.0;
 /// In a cell of more than this optical depth across, packets start mostly near its faces.
 const OPAQUE_CELL: f64 = 2.0;
+/// A cell shines from its faces alone if its mean free path is below this share of its radius, and
+/// electrons have less than this share of its opacity. That bounds the error of doing so.
+const SHORTEST_FREE_PATH: f64 = 1e-7;
+const MOST_ALBEDO: f64 = 1e-2;
 
 pub(in crate::transport) struct Thermal {
     classes: Arc<Classes>,
@@ -59,6 +64,7 @@ pub(in crate::transport) struct Start {
     /// The volume that it stands for in cubic stellar radii, over the chance of its channel. It is 0
     /// for a place that has missed its cell.
     pub volume: f64,
+    outlet: Option<Outlet>,
 }
 
 /// Turns weights into running probabilities, with a share spread evenly.
@@ -90,6 +96,16 @@ fn lines_reaching(medium: &Medium, [blue, red]: [f64; 2]) -> impl Iterator<Item 
     };
     let reach = |line: usize| medium.widths.as_ref().map_or(0.0, |widths| widths.reach(line));
     within(medium.line_reach()).filter(move |line| within(reach(*line)).contains(line))
+}
+
+/// Whether the continuum of a cell comes from a layer that is too thin for positions to resolve.
+fn is_wholly_opaque(medium: &Medium, cell: usize, start: &Start) -> bool {
+    let (wind, frequency) = (&medium.grid.wind, ComovingFrequency::from_wavenumber(start.wavelength.recip()));
+    matches!(start.channel, Channel::Continuum(_)) && {
+        let opacity = medium.plasma.continuum(cell, frequency);
+        let depth = opacity.total() * wind.density(cell) * wind.centre(cell).length();
+        depth * SHORTEST_FREE_PATH > 1.0 && opacity.electron < MOST_ALBEDO * opacity.total()
+    }
 }
 
 impl Thermal {
@@ -197,11 +213,18 @@ impl Thermal {
         let Some((position, volume)) = place.filter(|place| place.0.length() > medium.floor * star_radius)
         else {
             let position = DVec3::Z * medium.floor.midpoint(medium.grid.outer_radius);
-            return Start { channel: *channel, wavelength, position, volume: 0.0 };
+            return Start { channel: *channel, wavelength, position, volume: 0.0, outlet: None };
         };
         let volume = volume / (star_radius.powi(3) * channel_chance * class_chance * cell_chance);
-        let mut start = Start { channel: *channel, wavelength, position: position / star_radius, volume };
-        if let Some(layer) = self.surface_layer(medium, cell, &start) {
+        let mut start =
+            Start { channel: *channel, wavelength, position: position / star_radius, volume, outlet: None };
+        let Some(layer) = self.surface_layer(medium, cell, &start) else { return start };
+        if is_wholly_opaque(medium, cell, &start) {
+            match layer.outlet(medium, &self.classes.depths, cell, start.position, rng) {
+                Some((position, outlet)) => (start.position, start.outlet) = (position, Some(outlet)),
+                None => start.volume = 0.0,
+            }
+        } else {
             let (position, weight) = layer.moved(medium, &self.classes.depths, cell, start.position, rng);
             (start.position, start.volume) = (position, start.volume * weight);
         }
@@ -211,9 +234,10 @@ impl Thermal {
     /// A packet that carries, on average, the luminosity of all the emission over `unit` erg/s.
     pub fn draw(&self, medium: &Medium, strata: &Strata, unit: f64, rng: &mut Pcg64Mcg) -> Seedling {
         let Medium { grid, plasma, .. } = medium;
-        let Start { channel, wavelength, position, volume } = self.start(medium, strata, rng);
+        let Start { channel, wavelength, position, volume, outlet } = self.start(medium, strata, rng);
         let ((cell, density), star_radius) =
             (grid.matter(position).unwrap_or_default(), grid.wind.star_radius());
+        let cell = outlet.map_or(cell, |outlet| outlet.cell);
         let energy = |intensity: f64| 4.0 * PI * star_radius * star_radius * volume * intensity / unit;
         if let (Channel::Line(line) | Channel::Wings(line), Some(widths)) = (channel, &medium.widths) {
             let offset = start_of_wings(medium, line).unwrap_or(f64::INFINITY);
@@ -235,7 +259,11 @@ impl Thermal {
                 } else {
                     Emission::FreeFree(frequency)
                 };
-                let scale = density * star_radius * (red / blue).ln() * medium.thermal_share(wavelength);
+                let column = outlet.map_or(density * star_radius, |outlet| {
+                    let opacity = plasma.continuum(cell, frequency);
+                    outlet.per_length / (opacity.bound_free + opacity.free_free)
+                });
+                let scale = column * (red / blue).ln() * medium.thermal_share(wavelength);
                 (emission, (bound_free + free_free) * scale)
             }
             Channel::Line(line) | Channel::Wings(line) => {
@@ -244,8 +272,11 @@ impl Thermal {
                 (Emission::Line(line), plasma.line_source(line, cell) * depth * escape)
             }
         };
-        let seedling =
+        let mut seedling =
             medium.seedling(position, cell, emission, energy(intensity), Reemission::EscapeProbability);
+        if let Some(Outlet { normal, .. }) = outlet {
+            seedling.emitter.pattern = Pattern::Surface { normal, limb: LimbLaw::UNIFORM };
+        }
         Seedling { thermal: true, ..seedling }
     }
 }
