@@ -54,10 +54,7 @@ pub fn default_method() -> Result<()> {
         &shining.window(6500.0.angstrom(), 6630.0.angstrom(), 100),
         [50_000, 20_000],
     )?;
-    for lines in [100, 1000] {
-        lead(&format!("E with {lines} lines"), &case(&format!("E-{lines}"), 1)?, [100_000, 20_000])?;
-    }
-    Ok(())
+    lead("E with 30 lines", &case("E-30", 1)?, [100_000, 10_000])
 }
 
 pub fn h_alpha() -> Result<()> {

@@ -9,8 +9,10 @@ use crate::error::Result;
 use crate::plasma::LineInteraction;
 use crate::transport::{Instruments, Medium};
 
-/// In a scattering wind, rays gain nothing once the window holds more lines than this.
+/// In a scattering wind, rays gain nothing once the window holds more lines than this, or has lines
+/// and spans more than so many times the wind's v/c.
 const MOST_SCATTERING_LINES: usize = 300;
+const WIDEST_SCATTERING_WINDOW: f64 = 20.0;
 /// Nor beyond this electron depth, where the noise is that of the few packets that diffuse out.
 const MOST_SCATTERING_DEPTH: f64 = 3.0;
 /// Rays are too slow if their wavelengths outnumber both this and the bins, as for wide linear bins.
@@ -37,6 +39,7 @@ impl Method {
     pub(crate) fn chosen(asked: Option<Self>, medium: &Medium, instruments: &Instruments) -> Result<Self> {
         let (window, comb) = (&instruments.window, Comb::for_window(medium, instruments));
         let lines = lines_near(medium, window).len();
+        let is_narrow = (window.max / window.min).ln() <= WIDEST_SCATTERING_WINDOW * medium.spread();
         let rays_gain = |Comb { teeth, .. }: Comb| {
             let samples_every_line = lines == 0 || teeth.resolution(teeth.min) * medium.spread() > 1.0;
             // Only packets fill these tables, and rays would take time from them.
@@ -45,7 +48,7 @@ impl Method {
                 && teeth.count <= MOST_TEETH.max(window.count)
                 && (medium.interaction != LineInteraction::Scatter
                     || !counts_packets
-                        && lines <= MOST_SCATTERING_LINES
+                        && (lines == 0 || lines <= MOST_SCATTERING_LINES && is_narrow)
                         && medium.profile.electron_depths(&medium.plasma)[0] <= MOST_SCATTERING_DEPTH
                         && is_smooth_sphere(medium, [window.min, window.max]))
         };

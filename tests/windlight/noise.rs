@@ -90,6 +90,7 @@ fn rays_are_the_default_where_they_carry_the_noisy_light() {
             [scattering]
         );
         assert_eq!(method(h_alpha(&model)), ["integral"]);
+        assert_eq!(method(model.grid(Grid::auto()).unwrap().quiet()), ["packets"]);
     }
 }
 
