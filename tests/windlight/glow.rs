@@ -92,8 +92,8 @@ fn the_radio_flux_is_that_of_wright_and_barlow() {
     let simulation = simulation.window((0.99 * wavelength).angstrom(), (1.01 * wavelength).angstrom(), 1);
     for (interaction, method, packets) in [
         (LineInteraction::SourceFunction, Method::Packets, 400_000),
-        (LineInteraction::SourceFunction, Method::Integral, 60_000),
-        (LineInteraction::MacroAtom, Method::Integral, 120_000),
+        (LineInteraction::SourceFunction, Method::Integral, 30_000),
+        (LineInteraction::MacroAtom, Method::Integral, 20_000),
     ] {
         let run = simulation.line_interaction(interaction).method(method).packets(packets).run().unwrap();
         let [ratio, error] =

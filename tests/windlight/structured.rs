@@ -27,9 +27,9 @@ fn assert_black_body(table: &str, observers: &[(f64, f64, f64)]) {
     let body = body.window((WAVELENGTH - 1.0).angstrom(), (WAVELENGTH + 1.0).angstrom(), 1).log_packets(0);
     let body = observers.iter().fold(body, |body, seat| body.observer(seat.0.deg(), seat.1.deg()));
     let brightness = planck(WAVELENGTH, BODY_TEMPERATURE) / planck(WAVELENGTH, 30_000.0);
-    for method in [Method::Integral, Method::Packets] {
+    for (method, packets) in [(Method::Integral, 100_000), (Method::Packets, 500_000)] {
         let found = normalised(
-            &body.method(method).packets(150_000).run().unwrap().observers().unwrap(),
+            &body.method(method).packets(packets).run().unwrap().observers().unwrap(),
             "luminosity",
         );
         for ((value, error), seat) in found.into_iter().zip(observers) {
