@@ -26,6 +26,9 @@ const ZONES: usize = 64;
 /// Feeders are sought in this many zones, as if so many histories were followed.
 const FEEDING_ZONES: usize = 16;
 const FEEDING_DRAWS: f64 = 1000.0;
+/// The histories are multiplied until they would feed this many packets, so that no band that matters is missed.
+const FED_PACKETS: f64 = 400.0;
+const MOST_SEARCHES: usize = 3;
 const PROBE_SPACING: f64 = 2.5;
 /// Absorption in the continuum is scored along flights where the gas is thin over this share of its
 /// height above the star, and where it happens if the gas is thick. It changes only the noise.
@@ -109,6 +112,19 @@ impl Feeding {
     ///
     /// A few narrow bands often feed most of a line, such as Lyβ from the wind's base for Hα.
     pub fn feeders(&self, medium: &Medium) -> Vec<([f64; 2], f64)> {
+        let (mut histories, mut bands) = (FEEDING_DRAWS, Vec::new());
+        for _ in 0..MOST_SEARCHES {
+            bands = self.feeders_among(medium, histories);
+            let fed: f64 = bands.iter().map(|band| band.1).sum();
+            if fed > 0.5 * FED_PACKETS {
+                break;
+            }
+            histories *= FED_PACKETS / fed.max(1.0);
+        }
+        bands
+    }
+
+    fn feeders_among(&self, medium: &Medium, histories: f64) -> Vec<([f64; 2], f64)> {
         let (plasma, star) = (&medium.plasma, &medium.surface.spectrum);
         let profile = Profile::on(&medium.grid, medium.profile.cuts(plasma, medium.floor, FEEDING_ZONES));
         let (mut atoms, mut rng, mut bands) = (plasma.workspace(), Seed::new(0).stream(), Vec::new());
@@ -121,7 +137,7 @@ impl Feeding {
         for (zone, at) in (0..profile.zones()).filter_map(densest).filter(|zone| zone.1.density > 0.0) {
             let (inner, outer) = (profile.radii[zone], profile.radii[zone + 1]);
             let eagerness =
-                FEEDING_DRAWS * self.eagerness * self.escape(DVec3::Z * inner.midpoint(outer)) / self.unit;
+                histories * self.eagerness * self.escape(DVec3::Z * inner.midpoint(outer)) / self.unit;
             let mut weigh = |band: [f64; 2], absorbed: f64, absorption: Absorption| {
                 let mut count = 0.0f64;
                 if absorbed > 0.0 {
