@@ -331,7 +331,7 @@ impl Problem {
                     .seed(self.base.settings.run.seed.wrapping_add(*seed))
                     .log_packets(0)
                     .quiet();
-                // The first meshes of the integral can move a broad line by 2% of the continuum.
+                // The first shells of the integral can move a broad line by 2% of the continuum.
                 simulation.settings.spectrum.starts_fine = true;
                 let run = Self::aimed(&simulation, &band.bins).run()?;
                 self.spectra.fetch_add(1, Ordering::Relaxed);
