@@ -109,7 +109,7 @@ impl Image {
 
     /// All channels summed into one. Its `luminosity` is still per Å: the mean over the whole band.
     ///
-    /// The errors add in quadrature, but for `shared_error`: that comes from rays, which serve all
+    /// The errors add in quadrature, but for `error_from_rays`: that comes from rays, which serve all
     /// channels at once, so it adds as if they were fully correlated.
     pub fn summed(&self) -> Image {
         let (low, high, pixels) = (self.edges[0], self.edges[self.channels()], self.pixels());
@@ -121,8 +121,9 @@ impl Image {
             }
             sums
         };
-        let (shared, variances) = (sum("shared_error", 1), sum("luminosity_error", 2));
-        let covariances = shared.iter().zip(sum("shared_error", 2)).map(|(sum, squares)| sum * sum - squares);
+        let (shared, variances) = (sum("error_from_rays", 1), sum("luminosity_error", 2));
+        let covariances =
+            shared.iter().zip(sum("error_from_rays", 2)).map(|(sum, squares)| sum * sum - squares);
         let errors =
             covariances.zip(variances).map(|(covariance, variance)| (variance + covariance).sqrt()).collect();
         let columns = [
@@ -131,7 +132,7 @@ impl Image {
             ("wavelength_max", vec![high; pixels]),
             ("luminosity", sum("luminosity", 1)),
             ("luminosity_error", errors),
-            ("shared_error", shared),
+            ("error_from_rays", shared),
         ];
         let table = columns
             .into_iter()

@@ -40,7 +40,7 @@ impl Outcome {
             .float("x", "", rows().map(|row| camera.pixel_centre(row.1 % side)).collect())
             .float("y", "", rows().map(|row| camera.pixel_centre(row.1 / side % side)).collect())
             .estimates("luminosity", SPECTRAL, pixels.iter().map(|pixel| pixel.light))
-            .float("shared_error", SPECTRAL, pixels.iter().map(|pixel| pixel.shared_error).collect());
+            .float("error_from_rays", SPECTRAL, pixels.iter().map(|pixel| pixel.shared_error).collect());
         Some(table.meta("windlight.star_radius", self.simulation.grid.wind.star_radius()))
     }
 

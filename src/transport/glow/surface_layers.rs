@@ -22,7 +22,8 @@ const EVEN_IN_CONTINUUM: f64 = 0.05;
 const EVEN_IN_LINE: f64 = 0.4;
 /// Faces are located to about a hundredth of this, in stellar radii.
 const THINNEST: f64 = 1e-8;
-const INSIDE: f64 = 0.1 * THINNEST;
+/// The gas on either side of a face is looked up this far from it, which is the same from all points of a chord.
+const BESIDE_FACE: f64 = 0.1 * THINNEST;
 /// The normal of a face is found from this far below it, with rays this many radians apart.
 const BELOW_FACE: f64 = 1e-4;
 const TILT: f64 = 1e-2;
@@ -47,7 +48,7 @@ fn way_out(medium: &Medium, cell: usize, ray: &Ray) -> (f64, Option<usize>) {
     let (to_edge, on_star) = ray.distance_to_edge([medium.floor, medium.grid.outer_radius]);
     let to_face = wind.passage(ray.origin * unit, ray.direction, to_edge * unit).length / unit;
     match to_face < to_edge {
-        true => (to_face, wind.locate(ray.at(to_face * (1.0 + 1e-9)) * unit)),
+        true => (to_face, wind.locate(ray.at(to_face + BESIDE_FACE) * unit)),
         false => (to_edge, on_star.then_some(cell)),
     }
 }
@@ -91,7 +92,7 @@ impl SurfaceLayer {
             let ray = Ray { origin: position, direction };
             let (distance, beyond) = way_out(medium, cell, &ray);
             // The density may fall steeply towards the face.
-            let at_face = medium.grid.matter(ray.at(distance - INSIDE)).map_or(0.0, |gas| gas.1);
+            let at_face = medium.grid.matter(ray.at(distance - BESIDE_FACE)).map_or(0.0, |gas| gas.1);
             let thickness =
                 (self.thickness * (self.density / at_face).max(1.0)).min(medium.grid.outer_radius);
             (
