@@ -187,10 +187,7 @@ impl PropagationGrid {
                  the model's velocity unit, or use a finer grid"
             )));
         }
-        // At the sharp edge of a void, the mass ratio only tells where the centres of the grid's cells fell.
-        let is_sound = wind.has_voids() && settings.cells.is_none() && coverage.covering >= 0.9 && !is_full;
-        warnings
-            .extend(coverage_warning(&coverage, settings, kind == "rings", is_full).filter(|_| !is_sound));
+        warnings.extend(coverage_warning(&wind, &coverage, settings, kind == "rings", is_full));
         let more = match &speeds {
             Some(Speeds::Shells(speeds)) => speeds.bytes(),
             Some(Speeds::Rings(speeds)) => speeds.bytes(),
@@ -349,16 +346,19 @@ fn check_size(plan: &Plan, settings: &Grid, cells: u64) -> Result<()> {
     Ok(())
 }
 
-fn coverage_warning(coverage: &Coverage, settings: &Grid, has_rings: bool, is_full: bool) -> Option<String> {
+fn coverage_warning(wind: &Wind, coverage: &Coverage, settings: &Grid, has_rings: bool, is_full: bool) -> Option<String> {
+    let is_covered = coverage.covering >= 0.9;
     let fix = match settings.cells {
         _ if is_full => "raise grid.memory_gb",
         Some(_) => "use more cells or levels, or Grid::auto(), which is a run file without [grid]",
-        None if coverage.covering >= 0.9 => "lower grid.tolerance",
+        // At the sharp edge of a void, the mass ratio only tells where the centres of the grid's cells fell.
+        None if is_covered && wind.has_voids() => return None,
+        None if is_covered => "lower grid.tolerance",
         // Giving grid.max_level would turn rings into an octree.
         None if has_rings => "the rings are at their finest, so merge the model's thinnest cells",
         None => "raise grid.max_level",
     };
-    (coverage.covering < 0.9 || (coverage.mass_ratio - 1.0).abs() > 0.02).then(|| {
+    (!is_covered || (coverage.mass_ratio - 1.0).abs() > 0.02).then(|| {
         format!(
             "the grid's covering is {:.1}% of the model cells and its mass ratio is {:.3}, so it smooths over part \
              of the model's velocity structure; {fix}",

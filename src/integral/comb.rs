@@ -1,6 +1,5 @@
 //! The wavelengths that a ray carries, and the comoving tables that go with them.
 
-use super::line_choice::lines_near;
 use crate::error::{Error, Result};
 use crate::transport::{Bins, Instruments, Medium, Spacing};
 
@@ -67,7 +66,7 @@ impl Comb {
     pub fn for_window(medium: &Medium, instruments: &Instruments) -> Result<Self> {
         let window = &instruments.window;
         let widest = window.resolution(window.min).recip();
-        let has_lines = !lines_near(medium, window).is_empty();
+        let has_lines = !medium.lines_near(window).is_empty();
         let for_lines = if has_lines { widest / (WIDEST_IN_LINES * medium.spread()) } else { 0.0 };
         let for_images = instruments.camera.map_or(1, |camera| camera.channels.count.div_ceil(window.count));
         let per_bin = ((widest / WIDEST_TOOTH).ceil().min(1e9) as usize)

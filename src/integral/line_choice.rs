@@ -17,13 +17,6 @@ const LINES_PER_WAVELENGTH: f64 = 6.0;
 const COLUMN_SHELLS: usize = 32;
 const MOST_CELLS: usize = 1 << 20;
 
-/// The lines that can meet a window.
-pub(super) fn lines_near(medium: &Medium, window: &Bins) -> Range<usize> {
-    let (lines, speed) = (medium.plasma.line_wavelengths(), medium.line_reach());
-    let [first, last] = [window.min / (1.0 + speed), window.max / (1.0 - speed)];
-    lines.partition_point(|line| *line < first)..lines.partition_point(|line| *line < last)
-}
-
 /// For each line, about the greatest optical depth that it can have on average over its profile.
 fn mean_depths(medium: &Medium, lines: Range<usize>) -> Vec<f64> {
     let (Medium { plasma, profile, .. }, wind) = (medium, &medium.grid.wind);
@@ -55,7 +48,7 @@ pub(super) struct LineChoice {
 
 impl LineChoice {
     pub fn new(medium: &Medium, window: &Bins) -> Self {
-        let lines = lines_near(medium, window);
+        let lines = medium.lines_near(window);
         let depths = mean_depths(medium, lines.clone());
         let span = 2.0 * medium.spread();
         let affordable = LINES_PER_WAVELENGTH * (1.0 + (window.max / window.min).ln() / span.max(1e-12));

@@ -3,7 +3,6 @@
 use serde::{Deserialize, Serialize};
 
 use super::comb::Comb;
-use super::line_choice::lines_near;
 use super::mesh::is_smooth_sphere;
 use crate::error::Result;
 use crate::plasma::LineInteraction;
@@ -38,7 +37,7 @@ impl Method {
     /// of packets nor the observers, so a run keeps its method when it is extended.
     pub(crate) fn chosen(asked: Option<Self>, medium: &Medium, instruments: &Instruments) -> Result<Self> {
         let (window, comb) = (&instruments.window, Comb::for_window(medium, instruments));
-        let lines = lines_near(medium, window).len();
+        let lines = medium.lines_near(window).len();
         let is_narrow = (window.max / window.min).ln() <= WIDEST_SCATTERING_WINDOW * medium.spread();
         let rays_gain = |Comb { teeth, .. }: Comb| {
             let samples_every_line = lines == 0 || teeth.resolution(teeth.min) * medium.spread() > 1.0;

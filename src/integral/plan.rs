@@ -7,7 +7,7 @@ use super::beam::Lanes;
 use super::closed_form::ClosedLine;
 use super::comb::Comb;
 use super::electrons::PARTS;
-use super::line_choice::{LineChoice, lines_near};
+use super::line_choice::LineChoice;
 use super::lines::EmissionWeights;
 use super::mesh::{Mesh, is_smooth_sphere};
 use super::scattering::scattering_band;
@@ -48,7 +48,7 @@ const SMALLEST_BATCH: u64 = 1024;
 /// With more teeth than this, a batch has fewer rays.
 const FEW_TEETH: f64 = 256.0;
 /// The share of the packets that start where thick lines will scatter them.
-const SCATTERED_SHARE: f64 = 0.55;
+const SCATTERED_SHARE: f64 = 0.3;
 
 /// The discretisation of a smooth spherical wind.
 pub(super) struct Shells {
@@ -90,11 +90,12 @@ impl Integral {
     /// Plans the rays, and suits the experiment's packets to them.
     pub fn new(experiment: &mut Experiment, instruments: &Instruments, starts_fine: bool) -> Result<Self> {
         let (medium, window) = (&experiment.medium, &instruments.window);
-        let (plasma, speed, near) = (&medium.plasma, medium.spread(), lines_near(medium, window));
+        let (plasma, speed, near) = (&medium.plasma, medium.spread(), medium.lines_near(window));
         let (comb, lines) = (Comb::for_window(medium, instruments)?, LineChoice::new(medium, window));
         let depths = medium.typical_depths(lines.strong.iter().copied());
         let thick = || depths.iter().filter(|pair| pair.1 > 1.0).map(|pair| pair.0);
-        let levels = if is_smooth_sphere(medium, [window.min, window.max]) {
+        let is_sphere = is_smooth_sphere(medium, [window.min, window.max]);
+        let levels = if is_sphere {
             let closed = [false, true]
                 .map(|coarse| ClosedLine::among(medium, near.clone(), experiment.launch.unit, coarse));
             let is_measured = |line: &usize| {
@@ -134,7 +135,7 @@ impl Integral {
         {
             experiment.launch.favour(&bands, SCATTERED_SHARE);
         }
-        experiment.batching = Batching::RAYS;
+        experiment.batching = if is_sphere { Batching::RAYS_IN_SPHERES } else { Batching::RAYS };
         Ok(Self {
             levels,
             lines,

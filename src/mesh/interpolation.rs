@@ -199,6 +199,9 @@ impl Mesh {
     /// The cell at the coordinates `q`, and a bound on the interpolated density throughout it.
     pub fn peak_around(&self, q: DVec3) -> Option<(usize, f64)> {
         let (cell, brackets) = self.find(q)?;
+        if self.cells.density[cell] == 0.0 {
+            return Some((cell, 0.0));
+        }
         let offsets = |index: usize| {
             let Some(axis) = self.axes.get(index) else { return [0; 3] };
             let own = brackets[index].cell;

@@ -113,6 +113,11 @@ impl Plasma {
         self.atoms.reemit(self, space, cell, absorbed, rng)
     }
 
+    /// See [`Atoms::worth`].
+    pub fn worth(&self, space: &mut Workspace, aim: &Aim, cell: usize, absorbed: Absorption) -> f64 {
+        self.atoms.worth(self, space, aim, cell, absorbed)
+    }
+
     /// See [`Atoms::emit_aimed`].
     #[inline]
     #[allow(clippy::too_many_arguments)]

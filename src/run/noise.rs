@@ -149,6 +149,11 @@ impl Outcome {
         bins
     }
 
+    /// The batches of the integral. That of an outdated checkpoint is not planned again.
+    fn ray_batching(&self) -> Batching {
+        Some(self.experiment.batching).filter(|own| *own != Batching::PACKETS).unwrap_or(Batching::RAYS)
+    }
+
     /// The rms share of the light by which the rays and their own packets disagree, if they do.
     fn disagreement(&self, totals: &Totals) -> Option<f64> {
         let instruments = Some(&self.instruments).filter(|instruments| instruments.tracing)?;
@@ -159,7 +164,7 @@ impl Outcome {
             )
         };
         let bins: Vec<_> = (0..instruments.window.count).map(compared).collect();
-        disagreement(&bins, Batching::RAYS.of_packet(totals.packets) as f64)
+        disagreement(&bins, self.ray_batching().of_packet(totals.packets) as f64)
     }
 
     pub(super) fn noise_warnings(&self) -> Vec<String> {
@@ -184,7 +189,7 @@ impl Outcome {
             ),
         );
         if self.instruments.tracing {
-            let enough = Batching::RAYS.packets(LEAST_BATCHES).start;
+            let enough = self.ray_batching().packets(LEAST_BATCHES).start;
             warn(
                 self.totals.packets < enough,
                 format!(

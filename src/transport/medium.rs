@@ -1,10 +1,12 @@
 //! All that a packet meets: the grid, the plasma and the star.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use glam::DVec3;
 use serde::{Deserialize, Serialize};
 
+use super::bins::Bins;
 use super::broad::{Shape, Widths};
 use super::line_list::LineList;
 use super::photosphere::Surface;
@@ -96,6 +98,19 @@ impl Medium {
     pub fn line_reach(&self) -> f64 {
         let reach = |widths: &Arc<Widths>| widths.farthest_wing.max(Shape::CORE * widths.widest());
         (self.grid.max_speed + self.widths.as_ref().map_or(0.0, reach)).min(0.99)
+    }
+
+    /// The lines that lie between two wavelengths, or within a relative `reach` of them.
+    pub fn lines_within(&self, [blue, red]: [f64; 2], reach: f64) -> Range<usize> {
+        let lines = self.plasma.line_wavelengths();
+        let [first, last] =
+            [blue / (1.0 + reach), red / (1.0 - reach)].map(|end| lines.partition_point(|at| *at < end));
+        first..last
+    }
+
+    /// The lines that can meet a window.
+    pub fn lines_near(&self, window: &Bins) -> Range<usize> {
+        self.lines_within([window.min, window.max], self.line_reach())
     }
 
     /// A typical |dq/ds| at a sample. Where the flow has none, light still escapes by a line's width.

@@ -74,7 +74,8 @@ impl Batching {
     pub const PACKETS: Self = Self { first_size: 1, per_size: 128 };
     /// For the integral, where a batch has to spread its rays over the sky.
     pub const RAYS: Self = Self { first_size: 256, per_size: 16 };
-
+    /// In a smooth sphere, the noise of a batch falls faster than the root of its size.
+    pub const RAYS_IN_SPHERES: Self = Self { first_size: 512, per_size: 8 };
     /// For the iterations, where a batch has to fill every band.
     pub const CENSUS: Self = Self { first_size: 512, per_size: 4 };
 
@@ -197,7 +198,7 @@ mod tests {
 
     #[test]
     fn batches_tile_the_packet_ids() {
-        for batching in [Batching::PACKETS, Batching::RAYS] {
+        for batching in [Batching::PACKETS, Batching::RAYS, Batching::RAYS_IN_SPHERES] {
             let mut next = 0;
             for batch in 0..2000 {
                 let ids = batching.packets(batch);

@@ -16,19 +16,16 @@ use crate::transport::medium::Medium;
 use crate::transport::packet::{Event, Fate, Interaction, Origin, Packet, Seedling, Tracker};
 use crate::transport::probes::probes;
 use crate::transport::profile::{BASE_HEIGHT, Profile, escaping_share};
-use crate::transport::random::{Seed, uniform};
+use crate::transport::random::uniform;
 use crate::transport::reach::Reach;
 use crate::transport::resonances::Resonance;
 use crate::units::frames::{ComovingFrequency, Doppler};
 
 const STEPS: usize = 64;
 const ZONES: usize = 64;
-/// Feeders are sought in this many zones, as if so many histories were followed.
+/// Feeders are sought in this many zones, and left out below this share of the weight of all.
 const FEEDING_ZONES: usize = 16;
-const FEEDING_DRAWS: f64 = 1000.0;
-/// The histories are multiplied until they would feed this many packets, so that no band that matters is missed.
-const FED_PACKETS: f64 = 400.0;
-const MOST_SEARCHES: usize = 3;
+const FAINTEST_FEEDER: f64 = 1e-6;
 const PROBE_SPACING: f64 = 2.5;
 /// Absorption in the continuum is scored along flights where the gas is thin over this share of its
 /// height above the star, and where it happens if the gas is thick. It changes only the noise.
@@ -108,26 +105,14 @@ impl Feeding {
         Self { steps, below: below.collect(), aim, profile, escapes, unit, eagerness }
     }
 
-    /// The bands of starlight that feed the window on their first flight, with a rough weight.
+    /// The bands of starlight that feed the window on their first flight, each weighted by about the
+    /// root mean square of what its packets feed, which minimises the variance.
     ///
     /// A few narrow bands often feed most of a line, such as Lyβ from the wind's base for Hα.
     pub fn feeders(&self, medium: &Medium) -> Vec<([f64; 2], f64)> {
-        let (mut histories, mut bands) = (FEEDING_DRAWS, Vec::new());
-        for _ in 0..MOST_SEARCHES {
-            bands = self.feeders_among(medium, histories);
-            let fed: f64 = bands.iter().map(|band| band.1).sum();
-            if fed > 0.5 * FED_PACKETS {
-                break;
-            }
-            histories *= FED_PACKETS / fed.max(1.0);
-        }
-        bands
-    }
-
-    fn feeders_among(&self, medium: &Medium, histories: f64) -> Vec<([f64; 2], f64)> {
         let (plasma, star) = (&medium.plasma, &medium.surface.spectrum);
         let profile = Profile::on(&medium.grid, medium.profile.cuts(plasma, medium.floor, FEEDING_ZONES));
-        let (mut atoms, mut rng, mut bands) = (plasma.workspace(), Seed::new(0).stream(), Vec::new());
+        let (mut atoms, mut bands) = (plasma.workspace(), Vec::new());
         let [blue, red] = star.extent();
         let steps = Bins::new(blue, red, 2 * STEPS, Spacing::Log);
         let densest = |zone: usize| {
@@ -136,38 +121,34 @@ impl Feeding {
         };
         for (zone, at) in (0..profile.zones()).filter_map(densest).filter(|zone| zone.1.density > 0.0) {
             let (inner, outer) = (profile.radii[zone], profile.radii[zone + 1]);
-            let eagerness =
-                histories * self.eagerness * self.escape(DVec3::Z * inner.midpoint(outer)) / self.unit;
+            let escape = self.escape(DVec3::Z * inner.midpoint(outer));
             let mut weigh = |band: [f64; 2], absorbed: f64, absorption: Absorption| {
-                let mut count = 0.0f64;
                 if absorbed > 0.0 {
-                    plasma.emit_aimed(
-                        &mut atoms,
-                        &self.aim,
-                        at.cell,
-                        absorption,
-                        eagerness * absorbed,
-                        &mut rng,
-                        &mut |_, _| count += 1.0,
-                    );
+                    bands.push((
+                        band,
+                        escape * absorbed * plasma.worth(&mut atoms, &self.aim, at.cell, absorption),
+                    ));
                 }
-                bands.extend((count > 0.0).then_some((band, count)));
             };
             for (line, &wavelength) in
                 plasma.line_wavelengths().iter().enumerate().filter(|line| plasma.line_ion(line.0).is_some())
             {
                 let depth = medium.line_depth(line, at.cell, at.density) * (outer - inner);
                 let shift = at.slope * (outer - inner);
-                let absorbed = medium.surface.luminosity(wavelength, DVec3::Z)
-                    * wavelength
-                    * depth
-                    * escape_probability(depth / shift.max(1e-100));
                 let margin = at.lateral_shift + medium.spread() - medium.grid.max_speed;
                 let ends = [
                     1.0 - at.radial_speed.max(0.0) - shift - margin,
                     1.0 - at.radial_speed.min(0.0) + 0.3 * shift + margin,
                 ];
-                weigh(ends.map(|end| end * wavelength), absorbed, Absorption::Line(line));
+                // A line takes all of a packet with this probability, or none of it.
+                let width = ends[1] - ends[0];
+                let probability = (depth * escape_probability(depth / shift.max(1e-100)) / width).min(1.0);
+                let starlight = medium.surface.luminosity(wavelength, DVec3::Z) * wavelength * width;
+                weigh(
+                    ends.map(|end| end * wavelength),
+                    starlight * probability.sqrt(),
+                    Absorption::Line(line),
+                );
             }
             for step in 0..steps.count {
                 let frequency = ComovingFrequency::from_wavenumber(steps.centre(step).recip());
@@ -184,6 +165,8 @@ impl Feeding {
                 );
             }
         }
+        let least = FAINTEST_FEEDER * bands.iter().map(|band| band.1).sum::<f64>();
+        bands.retain(|band| band.1 > least);
         bands
     }
 

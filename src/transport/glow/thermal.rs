@@ -5,7 +5,6 @@
 //! has a chance. So a poor survey costs noise and nothing else.
 
 use std::f64::consts::PI;
-use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
 use glam::DVec3;
@@ -87,13 +86,8 @@ fn pick(below: &[f64], draw: f64) -> (usize, f64, f64) {
 }
 
 /// The lines between two wavelengths, and those beyond whose profiles reach there.
-fn lines_reaching(medium: &Medium, [blue, red]: [f64; 2]) -> impl Iterator<Item = usize> {
-    let wavelengths = medium.plasma.line_wavelengths();
-    let within = move |reach: f64| -> Range<usize> {
-        let [first, last] = [blue / (1.0 + reach), red / (1.0 - reach)]
-            .map(|end| wavelengths.partition_point(|at| *at < end));
-        first..last
-    };
+fn lines_reaching(medium: &Medium, band: [f64; 2]) -> impl Iterator<Item = usize> {
+    let within = move |reach: f64| medium.lines_within(band, reach);
     let reach = |line: usize| medium.widths.as_ref().map_or(0.0, |widths| widths.reach(line));
     within(medium.line_reach()).filter(move |line| within(reach(*line)).contains(line))
 }

@@ -94,16 +94,7 @@ impl Shot<'_> {
         let table = prospects.of_heat(&site, &mut self.space.spare);
         let (heat, offset) = (HeatProspects::new(&table), self.rng.random::<f64>());
         let (entry, worth) = match absorbed {
-            Absorption::Line(line) => {
-                let (ion, state) = site.excited_by(line)?;
-                let table = prospects.of_ion(&site, ion, &mut self.space.spare);
-                let own = IonProspects::new(&site.setup.species.ions[ion], &table);
-                let [light, heated, stays] = own.states[state];
-                let scattered =
-                    prospects.outlet_of(ion, line).map_or(0.0, |outlet| stays * own.outlets[outlet][1]);
-                let entry = Entry { ion, state, active: 1.0, heat: 0.0, line: Some(line) };
-                (entry, light * (1.0 + ROUNDING) - scattered + heated * heat.worth)
-            }
+            Absorption::Line(line) => self.excite(line, &heat)?,
             Absorption::BoundFree(ComovingFrequency(frequency)) => {
                 let attention = (self.eagerness * (heat.worth + heat.ionised)).clamp(LEAST_ATTENTION, 1.0);
                 if offset < attention {
@@ -117,6 +108,42 @@ impl Shot<'_> {
         (offset < self.eagerness * worth).then(|| self.comb(entry, &heat, offset))
     }
 
+    /// Where a line's absorption enters, and its worth.
+    #[inline]
+    fn excite(&mut self, line: usize, heat: &HeatProspects) -> Option<(Entry, f64)> {
+        let (site, prospects) = (&self.site, self.prospects);
+        let (ion, state) = site.excited_by(line)?;
+        let table = prospects.of_ion(site, ion, &mut self.space.spare);
+        let own = IonProspects::new(&site.setup.species.ions[ion], &table);
+        let [light, heated, stays] = own.states[state];
+        let scattered = prospects.outlet_of(ion, line).map_or(0.0, |outlet| stays * own.outlets[outlet][1]);
+        let entry = Entry { ion, state, active: 1.0, heat: 0.0, line: Some(line) };
+        Some((entry, light * (1.0 + ROUNDING) - scattered + heated * heat.worth))
+    }
+
+    /// The worth of a photoionisation of an ion, as if all its energy went both to the ion and to heat.
+    fn ionised_worth(&mut self, number: usize, heat: &HeatProspects) -> f64 {
+        let (ion, table) = (
+            &self.site.setup.species.ions[number],
+            self.prospects.of_ion(&self.site, number, &mut self.space.spare),
+        );
+        IonProspects::new(ion, &table).states[ion.edges.len()][0] + heat.worth
+    }
+
+    /// Sets the workspace's weights to each ion's share of the bound-free opacity times its worth.
+    /// Returns that opacity.
+    fn weigh_absorbers(&mut self, cell: usize, frequency: f64, heat: &HeatProspects) -> f64 {
+        self.site.absorbers(cell, frequency, &mut self.space.weights);
+        let opacity: f64 = self.space.weights.iter().sum();
+        for number in 0..self.space.weights.len() {
+            if self.space.weights[number] > 0.0 {
+                self.space.weights[number] =
+                    self.space.weights[number] / opacity * self.ionised_worth(number, heat);
+            }
+        }
+        opacity
+    }
+
     /// Draws the absorber by its opacity times its worth, for an absorption that is looked into with
     /// the probability `attention`. `None` if the `offset` lies beyond all that any could emit.
     fn photoionise(
@@ -127,29 +154,19 @@ impl Shot<'_> {
         attention: f64,
         offset: f64,
     ) -> Option<Entry> {
-        let (site, prospects, Workspace { spare, weights, .. }) =
-            (&self.site, self.prospects, &mut *self.space);
-        let ions = &site.setup.species.ions;
-        let mut worth = |number: usize| {
-            let table = prospects.of_ion(site, number, spare);
-            IonProspects::new(&ions[number], &table).states[ions[number].edges.len()][0] + heat.worth
-        };
-        site.absorbers(cell, frequency, weights);
-        let opacity: f64 = weights.iter().sum();
+        let opacity = self.weigh_absorbers(cell, frequency, heat);
         if opacity == 0.0 {
             return Some(Entry { heat: attention.recip(), ..Entry::default() });
         }
-        for (number, weight) in weights.iter_mut().enumerate().filter(|entry| *entry.1 > 0.0) {
-            *weight = *weight / opacity * worth(number);
-        }
-        let mean = weights.iter().sum::<f64>() / attention;
+        let mean = self.space.weights.iter().sum::<f64>() / attention;
         if offset >= self.eagerness * mean {
             return None;
         }
-        let ion = draw(weights.iter().copied(), self.rng)?;
-        let (weight, own_opacity) = (mean / worth(ion), weights[ion] / worth(ion) * opacity);
-        let share = site.ionising_share(cell, ion, frequency, own_opacity, self.rng);
-        let state = ions[ion].edges.len();
+        let ion = draw(self.space.weights.iter().copied(), self.rng)?;
+        let worth = self.ionised_worth(ion, heat);
+        let (weight, own_opacity) = (mean / worth, self.space.weights[ion] / worth * opacity);
+        let share = self.site.ionising_share(cell, ion, frequency, own_opacity, self.rng);
+        let state = self.site.setup.species.ions[ion].edges.len();
         Some(Entry { ion, state, active: weight * share, heat: weight * (1.0 - share), line: None })
     }
 
@@ -292,5 +309,31 @@ impl Atoms {
         let prospects = space.prospects.take().unwrap_or_else(|| aim.prospects(&matter.setup, self));
         Shot { site, prospects: &prospects, eagerness, space, rng, emit }.absorb(cell, absorbed);
         space.prospects = Some(prospects);
+    }
+
+    /// About the mean number of emissions that [`Self::emit_aimed`] makes at an eagerness of 1.
+    pub fn worth(
+        &self,
+        matter: &Matter,
+        space: &mut Workspace,
+        aim: &Aim,
+        cell: usize,
+        absorbed: Absorption,
+    ) -> f64 {
+        let Some(site) = self.site(matter, space, cell) else { return 0.0 };
+        let prospects = space.prospects.take().unwrap_or_else(|| aim.prospects(&matter.setup, self));
+        let table = prospects.of_heat(&site, &mut space.spare);
+        let (heat, rng, emit) = (HeatProspects::new(&table), &mut Pcg64Mcg::new(0), &mut |_, _| {});
+        let mut shot = Shot { site, prospects: &prospects, eagerness: 1.0, space, rng, emit };
+        let worth = match absorbed {
+            Absorption::Line(line) => shot.excite(line, &heat).map_or(0.0, |entry| entry.1),
+            Absorption::BoundFree(frequency) => {
+                shot.weigh_absorbers(cell, frequency.0, &heat);
+                shot.space.weights.iter().sum()
+            }
+            Absorption::FreeFree => heat.worth,
+        };
+        space.prospects = Some(prospects.clone());
+        worth
     }
 }
