@@ -346,7 +346,13 @@ fn check_size(plan: &Plan, settings: &Grid, cells: u64) -> Result<()> {
     Ok(())
 }
 
-fn coverage_warning(wind: &Wind, coverage: &Coverage, settings: &Grid, has_rings: bool, is_full: bool) -> Option<String> {
+fn coverage_warning(
+    wind: &Wind,
+    coverage: &Coverage,
+    settings: &Grid,
+    has_rings: bool,
+    is_full: bool,
+) -> Option<String> {
     let is_covered = coverage.covering >= 0.9;
     let fix = match settings.cells {
         _ if is_full => "raise grid.memory_gb",

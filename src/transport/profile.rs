@@ -10,6 +10,8 @@ use crate::units::frames::ComovingFrequency;
 const MOST_MODEL_EDGES: usize = 1000;
 /// A zone spans at most this step in the logarithm of its height above the star plus `BASE_HEIGHT`.
 const WIDEST_ZONE: f64 = 0.04;
+/// The spokes have missed gas that is this many times denser than any that they meet.
+const MISSED_CONTRAST: f64 = 4.0;
 /// The height, in stellar radii, over which the base of a wind changes.
 pub(crate) const BASE_HEIGHT: f64 = 0.02;
 
@@ -23,6 +25,20 @@ pub(super) struct Sample {
     pub lateral_shift: f64,
     /// A typical |dq/ds|.
     pub slope: f64,
+}
+
+impl Sample {
+    fn at(grid: &PropagationGrid, position: DVec3) -> Self {
+        let ((cell, density), (velocity, gradient)) =
+            (grid.matter(position).unwrap_or_default(), grid.motion(position));
+        Self {
+            cell,
+            density,
+            radial_speed: velocity.dot(position.normalize()),
+            lateral_shift: velocity.cross(position).length() / position.length_squared(),
+            slope: typical_slope(gradient),
+        }
+    }
 }
 
 pub(crate) struct Profile {
@@ -56,19 +72,9 @@ impl Profile {
             Symmetry::Axial => 15,
             _ => 31,
         };
-        let sample = |position: DVec3| {
-            let ((cell, density), (velocity, gradient)) =
-                (grid.matter(position).unwrap_or_default(), grid.motion(position));
-            Sample {
-                cell,
-                density,
-                radial_speed: velocity.dot(position.normalize()),
-                lateral_shift: velocity.cross(position).length() / position.length_squared(),
-                slope: typical_slope(gradient),
-            }
+        let spoke = |way: DVec3| {
+            radii.windows(2).map(|ends| Sample::at(grid, way * ends[0].midpoint(ends[1]))).collect()
         };
-        let spoke =
-            |way: DVec3| radii.windows(2).map(|ends| sample(way * ends[0].midpoint(ends[1]))).collect();
         Self {
             spokes: even_directions(count).map(spoke).collect(),
             radii,
@@ -82,6 +88,29 @@ impl Profile {
 
     pub(super) fn zone_at(&self, radius: f64) -> usize {
         self.radii[1..self.zones()].partition_point(|edge| *edge <= radius)
+    }
+
+    /// The densest sample of each zone, and the zone's densest model cell if the spokes have missed its like.
+    pub(super) fn densest_gas(&self, grid: &PropagationGrid) -> Vec<(usize, Sample)> {
+        let (wind, mut cells) = (&grid.wind, vec![(0.0, DVec3::ZERO); self.zones()]);
+        for cell in 0..wind.cells() {
+            let position = wind.centre(cell) / self.star_radius;
+            let (radius, densest) = (position.length(), &mut cells[self.zone_at(position.length())]);
+            if (self.radii[0]..grid.outer_radius).contains(&radius) && wind.density(cell) > densest.0 {
+                *densest = (wind.density(cell), position);
+            }
+        }
+        let mut found = Vec::new();
+        for (zone, (density, position)) in cells.into_iter().enumerate() {
+            let samples = self.spokes.iter().map(|spoke| spoke[zone]);
+            let sampled = samples.max_by(|a, b| a.density.total_cmp(&b.density)).unwrap_or_default();
+            found.push((zone, sampled));
+            if density > MISSED_CONTRAST * sampled.density {
+                found.push((zone, Sample::at(grid, position)));
+            }
+        }
+        found.retain(|(_, sample)| sample.density > 0.0);
+        found
     }
 
     /// In cubic stellar radii.

@@ -115,11 +115,7 @@ impl Feeding {
         let (mut atoms, mut bands) = (plasma.workspace(), Vec::new());
         let [blue, red] = star.extent();
         let steps = Bins::new(blue, red, 2 * STEPS, Spacing::Log);
-        let densest = |zone: usize| {
-            let samples = profile.spokes.iter().map(|spoke| spoke[zone]);
-            Some((zone, samples.max_by(|a, b| a.density.total_cmp(&b.density))?))
-        };
-        for (zone, at) in (0..profile.zones()).filter_map(densest).filter(|zone| zone.1.density > 0.0) {
+        for (zone, at) in profile.densest_gas(&medium.grid) {
             let (inner, outer) = (profile.radii[zone], profile.radii[zone + 1]);
             let escape = self.escape(DVec3::Z * inner.midpoint(outer));
             let mut weigh = |band: [f64; 2], absorbed: f64, absorption: Absorption| {

@@ -4,7 +4,10 @@ use windlight::prelude::*;
 
 use super::cases::Case;
 
-const PACKETS: u64 = 16_000;
+/// The plain walk follows every scattering in the core of a thick line. It gets fewer packets where
+/// each has more interactions than this.
+const MOST_INTERACTIONS: f64 = 100.0;
+const TRIAL_PACKETS: u64 = 200;
 /// The warnings that say that error bars may not hold. No other warning excuses a difference.
 const ABOUT_NOISE: [&str; 4] = [
     "a few packets or rays make the error",
@@ -35,13 +38,16 @@ fn bins(run: &Run) -> Result<Vec<(f64, f64)>, windlight::Error> {
     Ok(bins)
 }
 
-pub fn compare(case: &Case) -> Result<Vec<Comparison>, windlight::Error> {
-    let packets = case.simulation.method(Method::Packets).packets(PACKETS);
-    let long = packets.packets(16 * PACKETS).seed(1).run()?;
+pub fn compare(case: &Case, count: u64) -> Result<Vec<Comparison>, windlight::Error> {
+    let packets = case.simulation.method(Method::Packets).packets(count);
+    let long = packets.packets(16 * count).seed(1).run()?;
+    let plain = packets.walk(Walk::Plain).seed(4);
+    let interactions = plain.packets(TRIAL_PACKETS).run()?.summary().floats("interactions")?[0];
+    let affordable = count as f64 * (MOST_INTERACTIONS * TRIAL_PACKETS as f64 / interactions).min(1.0);
     let ways = [
         ("packets", packets.seed(2)),
         ("integral", packets.method(Method::Integral).seed(3)),
-        ("plain walk", packets.walk(Walk::Plain).seed(4)),
+        ("plain walk", plain.packets(affordable as u64)),
     ];
     let compared = |(name, simulation): (&'static str, Simulation)| {
         let run = simulation.run()?;
