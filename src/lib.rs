@@ -36,6 +36,8 @@ mod grid;
 
 mod transport;
 
+mod iteration;
+
 mod integral;
 
 mod run;

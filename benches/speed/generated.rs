@@ -10,13 +10,12 @@ use comparison::{Comparison, compare, rms};
 use crate::Result;
 
 const CASES: u64 = 200;
-const PACKETS: u64 = 64_000;
 
 pub fn agreement() -> Result<()> {
     let (mut all, mut warned) = (Vec::<Comparison>::new(), 0);
     for seed in 0..CASES {
         let case = cases::Case::new(seed)?;
-        let ways = compare(&case, PACKETS)?;
+        let ways = compare(&case)?;
         let figures = |way: &Comparison| {
             format!("{:.2} {:.1}{}", rms([way]), way.largest(), if way.has_warned { " warns" } else { "" })
         };

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::energy::ANGSTROM_HERTZ;
 use super::ion::Element;
-use super::line_list::{LineList, ListedLine, State, field};
+use super::line_list::{LineList, ListedLevel, ListedLine, field};
 use crate::error::{Error, Result};
 use crate::units::constants::LIGHT_SPEED;
 use crate::units::in_vacuum;
@@ -22,12 +22,12 @@ const CODE_POINT: usize = 21;
 
 /// A row whose columns count from its species code, since editors may strip the blanks at its start.
 #[derive(Clone, Copy)]
-struct Row<'a> {
+struct KuruczRow<'a> {
     text: &'a str,
     stripped: usize,
 }
 
-impl<'a> Row<'a> {
+impl<'a> KuruczRow<'a> {
     fn new(text: &'a str) -> Self {
         let point = text.match_indices('.').nth(2).map_or(CODE_POINT, |found| found.0);
         Self { text, stripped: CODE_POINT.saturating_sub(point) }
@@ -37,18 +37,18 @@ impl<'a> Row<'a> {
         self.text.get(columns.start.saturating_sub(self.stripped)..columns.end.saturating_sub(self.stripped))
     }
 
-    fn state(self, at: usize) -> Result<State<'a>> {
+    fn state(self, at: usize) -> Result<ListedLevel<'a>> {
         // A negative energy marks a level that is predicted, not observed.
         let energy = field(self.get(at..at + 12), "energy of a level")?.abs() * LIGHT_SPEED;
         let weight = 2.0 * field(self.get(at + 12..at + 17), "J of a level")? + 1.0;
         let label = self.get(at + 18..(at + 28).min(self.text.len() + self.stripped));
-        Ok(State { energy, weight: Some(weight), label: label.unwrap_or_default() })
+        Ok(ListedLevel { energy, weight: Some(weight), label: label.unwrap_or_default() })
     }
 }
 
 /// Whether `text` has the decimal points of the species code and the energies in their columns.
 pub(super) fn is_row(text: &str) -> bool {
-    let row = Row::new(text);
+    let row = KuruczRow::new(text);
     [CODE_POINT, 32, 60].iter().all(|&at| row.get(at..at + 1) == Some("."))
         && field(row.get(0..11), "").is_ok()
 }
@@ -68,7 +68,7 @@ fn shell_weight(code: usize, energy: f64) -> Option<f64> {
     shell.is_finite().then_some(2.0 * shell * shell)
 }
 
-fn add_row<'a>(list: &mut LineList<'a>, number: usize, row: Row<'a>, in_air: &mut bool) -> Result<()> {
+fn add_row<'a>(list: &mut LineList<'a>, number: usize, row: KuruczRow<'a>, in_air: &mut bool) -> Result<()> {
     let listed = 10.0 * field(row.get(0..11), "wavelength")?;
     let mut log_gf = field(row.get(11..18), "log gf")?;
     let code = (100.0 * field(row.get(18..24), "species code")?).round() as usize;
@@ -80,8 +80,8 @@ fn add_row<'a>(list: &mut LineList<'a>, number: usize, row: Row<'a>, in_air: &mu
         && !labels.contains(&PSEUDO_LEVELS[2])
         && let [Some(lower), Some(upper)] = [first.energy, second.energy].map(|it| shell_weight(code, it))
     {
-        first = State { weight: Some(lower), label: "", ..first };
-        second = State { weight: Some(upper), label: "", ..second };
+        first = ListedLevel { weight: Some(lower), label: "", ..first };
+        second = ListedLevel { weight: Some(upper), label: "", ..second };
     }
     // The shares of a hyperfine component and of an isotope.
     for share in [row.get(109..115), row.get(118..124)] {
@@ -108,7 +108,7 @@ pub(super) fn parse(text: &str) -> Result<(Vec<Element>, Vec<String>)> {
         }
         started |= row.trim_start().starts_with(|first: char| first.is_ascii_digit());
         if started {
-            add_row(&mut list, number, Row::new(row), &mut in_air).map_err(|error| {
+            add_row(&mut list, number, KuruczRow::new(row), &mut in_air).map_err(|error| {
                 Error::input(format!("line {number}: {error}; a Kurucz list needs its fixed columns"))
             })?;
         } else {

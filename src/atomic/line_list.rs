@@ -17,7 +17,7 @@ const REASONS_SHOWN: usize = 12;
 
 /// One end of a listed line.
 #[derive(Clone, Copy)]
-pub(super) struct State<'a> {
+pub(super) struct ListedLevel<'a> {
     pub energy: f64,
     /// 2J + 1, if the format gives it.
     pub weight: Option<f64>,
@@ -28,8 +28,8 @@ pub(super) struct ListedLine<'a> {
     /// In vacuum, Å.
     pub wavelength: f64,
     pub gf: f64,
-    pub lower: State<'a>,
-    pub upper: State<'a>,
+    pub lower: ListedLevel<'a>,
+    pub upper: ListedLevel<'a>,
 }
 
 /// Rows that could not be used: their number and the first of them, by reason.
@@ -164,7 +164,7 @@ pub(super) fn link(ion: &mut Ion, lines: &[ListedLine], resolution: f64) {
     let mut known = std::mem::take(&mut ion.levels).into_iter().peekable();
     let mut level_of = vec![0; ends.len()];
     for end in ends {
-        let State { energy, weight, label } = state(end);
+        let ListedLevel { energy, weight, label } = state(end);
         while let Some(level) = known.next_if(|level| level.energy <= energy + resolution) {
             ion.levels.push(level);
         }

@@ -7,7 +7,7 @@ use super::builtin;
 use super::cross_section::CrossSection;
 use super::energy::HERTZ_PER_EV;
 use super::ion::{Element, Level};
-use super::line_list::{ListedLine, State, Unused, field, link};
+use super::line_list::{ListedLevel, ListedLine, Unused, field, link};
 use crate::error::{Error, Result};
 use crate::tables::text::read_text;
 use crate::units::constants::ATOMIC_MASS;
@@ -118,7 +118,7 @@ impl Records {
             }
             "line" => {
                 let records = self.ions.entry(ion(1)?).or_default();
-                let state = |at: usize| -> Result<State> {
+                let state = |at: usize| -> Result<ListedLevel> {
                     let (weight, energy) = (value(at, "weight")?, value(at + 2, "energy")? * HERTZ_PER_EV);
                     let named = value(at + 4, "level number")
                         .ok()
@@ -126,7 +126,7 @@ impl Records {
                     let named = named.filter(|level| (level.energy - energy).abs() <= TERM_WIDTH * energy);
                     let (energy, weight) =
                         named.map_or((energy, weight), |level| (level.energy, level.weight));
-                    Ok(State { energy, weight: Some(weight), label: "" })
+                    Ok(ListedLevel { energy, weight: Some(weight), label: "" })
                 };
                 let gf = value(4, "oscillator strength")? * value(5, "weight")?;
                 let line = ListedLine {

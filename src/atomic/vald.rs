@@ -2,7 +2,7 @@
 
 use super::energy::{ANGSTROM_HERTZ, HERTZ_PER_EV};
 use super::ion::Element;
-use super::line_list::{LineList, ListedLine, State, field};
+use super::line_list::{LineList, ListedLevel, ListedLine, field};
 use crate::error::{Error, Result};
 use crate::units::constants::LIGHT_SPEED;
 use crate::units::in_vacuum;
@@ -38,7 +38,7 @@ const ISOTOPES: &[(&str, &[(u32, f64)])] = &[
 ];
 
 /// What the line of column titles says about the rows.
-struct Layout {
+struct ValdLayout {
     long: bool,
     /// The short format of "extract stellar" has a column for the microturbulence.
     microturbulence: bool,
@@ -53,7 +53,7 @@ pub(super) fn is_header(row: &str) -> bool {
     row.contains("ion") && (row.contains("wl_air") || row.contains("wl_vac"))
 }
 
-impl Layout {
+impl ValdLayout {
     fn new(header: &str) -> Result<Self> {
         let header: String = header.to_lowercase().split_whitespace().collect();
         let unit_after =
@@ -92,9 +92,9 @@ impl Layout {
             Some(unit) => listed * unit,
             None => 1e8 / listed,
         };
-        let state = |energy, weight| State { energy, weight, label: "" };
+        let state = |energy, weight| ListedLevel { energy, weight, label: "" };
         let (log_gf, lower, upper) = if self.long {
-            let end = |at| -> Result<State> {
+            let end = |at| -> Result<ListedLevel> {
                 let energy = value(at, "energy of a level")? * self.hertz_per_unit;
                 Ok(state(energy, Some(2.0 * value(at + 1, "J of a level")? + 1.0)))
             };
@@ -151,7 +151,7 @@ pub(super) fn parse(text: &str) -> Result<(Vec<Element>, Vec<String>)> {
                 }
                 continue;
             };
-            let mut line = Layout::line(layout, numbers).map_err(|error| error.at(place()))?;
+            let mut line = ValdLayout::line(layout, numbers).map_err(|error| error.at(place()))?;
             if is_unscaled {
                 // The references end in the isotope. The long format has them three rows down.
                 let below = rows.clone().map(|row| row.1).take_while(|row| species(row).is_none()).take(8);
@@ -165,7 +165,7 @@ pub(super) fn parse(text: &str) -> Result<(Vec<Element>, Vec<String>)> {
                 }
             }
         } else if is_header(row) {
-            layout = Some(Layout::new(row).map_err(|error| error.at(place()))?);
+            layout = Some(ValdLayout::new(row).map_err(|error| error.at(place()))?);
         } else if layout.is_none() && species(row).is_some() {
             return Err(Error::input("this row stands above the line of column titles").at(place()));
         }

@@ -1,7 +1,7 @@
 //! How atomic data are drawn.
 
 use super::notation::count;
-use super::{Card, Ink, Panel, Plot, Rows};
+use super::{Card, Ink, Panel, Plot, ShownRows};
 use crate::atomic::AtomicData;
 use crate::error::Result;
 
@@ -49,7 +49,7 @@ impl AtomicData {
                 column.push(count(number as u64));
             }
         }
-        let rows = Rows::new(symbols.len() as u64).texts("element", "", symbols);
+        let rows = ShownRows::new(symbols.len() as u64).texts("element", "", symbols);
         let columns = ["ions", "levels", "lines"].into_iter().zip(counts);
         let rows = columns.fold(rows, |rows, (heading, cells)| rows.texts(heading, "", cells));
         Card::new("Atomic data").warnings(self.warnings()).plot(&self.plot()).rows(&rows)

@@ -30,13 +30,13 @@ pub(super) fn distinct(values: &[f64]) -> (Vec<f64>, Vec<usize>) {
 }
 
 /// The cells of a table, in groups of about equal radius.
-struct Shells<'a> {
+struct RadialGroups<'a> {
     table: &'a Table,
     radii: Vec<f64>,
     rows: Vec<Vec<usize>>,
 }
 
-impl<'a> Shells<'a> {
+impl<'a> RadialGroups<'a> {
     /// Each shell holds as many distinct radii as the others, so a 1D model keeps its detail.
     fn of(table: &'a Table) -> Result<Self> {
         let (radii, indices) = distinct(&table.floats("radius")?);
@@ -75,7 +75,7 @@ impl<'a> Shells<'a> {
 
 /// The electrons, the radiation and the ions of each element against radius.
 pub(super) fn cells(table: &Table) -> Result<Plot> {
-    let shells = Shells::of(table)?;
+    let shells = RadialGroups::of(table)?;
     let (mut panels, mut steady) = (Vec::new(), Vec::new());
     let has_electrons = table.floats("electron_density")?.iter().any(|density| *density > 0.0);
     let matter =
@@ -123,7 +123,7 @@ fn element_and_stage(column: &str) -> Option<(&str, &str)> {
 }
 
 /// The commonest ions of one element, unless it is all in one stage.
-fn ionisation(shells: &Shells<'_>, stages: &[(&str, &str)]) -> Result<Option<Panel>> {
+fn ionisation(shells: &RadialGroups<'_>, stages: &[(&str, &str)]) -> Result<Option<Panel>> {
     let mut ions = Vec::new();
     for (element, stage) in stages {
         let median = std::mem::take(&mut shells.spread(&format!("{element}_{stage}"))?[1]);
@@ -173,7 +173,7 @@ pub(super) fn departures(table: &Table) -> Result<Plot> {
                 let [radii, values] =
                     [&radii, &departures].map(|all| rows.iter().map(|&row| all[row]).collect());
                 let one = Table::new("level").float("radius", "", radii).float("departure", "", values);
-                let shells = Shells::of(&one)?;
+                let shells = RadialGroups::of(&one)?;
                 if !rows.is_empty() {
                     let axes = panel.unwrap_or_else(|| shells.axes("").title(&ion.replace('_', " ")).log_y());
                     panel = Some(shells.add_to(axes, "departure", &level.to_string(), Ink::nth(level))?);
@@ -193,7 +193,7 @@ pub(super) fn chi(table: &Table) -> Result<Plot> {
     if table.rows() > 0 && table.floats("chi")?.iter().all(|chi| (chi - 1.0).abs() < ROUNDING) {
         return Ok(Plot::statement("The grid gives the volume of every model cell to better than 10⁻⁵"));
     }
-    let shells = Shells::of(table)?;
+    let shells = RadialGroups::of(table)?;
     let panel =
         shells.add_to(shells.axes("χ"), "chi", "median and central 90% of the model cells", Ink::nth(0))?;
     Ok(Plot::new("How well the grid gives the volume of each model cell", vec![panel]))

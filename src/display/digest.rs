@@ -1,7 +1,7 @@
 //! What matters in windlight's own small tables, in words and with units.
 
 use super::notation::{amount, count, counted, duration, figure, per_cent};
-use super::{Card, Rows};
+use super::{Card, ShownRows};
 use crate::machine::describe_bytes;
 use crate::tables::Table;
 
@@ -28,7 +28,7 @@ impl Card {
             "summary" if table.rows() == 1 && table.has("emitted") => self.summary(table),
             "grid" if table.rows() == 1 && table.has("covering") => self.grid(table),
             "r_tau" if table.has("inner_rms") => return self.rows(&depth_ratios(table)),
-            _ => return self.rows(&Rows::of(table)),
+            _ => return self.rows(&ShownRows::of(table)),
         };
         card.columns_of(table)
     }
@@ -109,8 +109,8 @@ impl Card {
 type Writer = fn(f64) -> String;
 
 /// The validation's table of R_τ, with its scatter in per cent.
-fn depth_ratios(table: &Table) -> Rows {
-    let mut rows = Rows::new(table.rows() as u64);
+fn depth_ratios(table: &Table) -> ShownRows {
+    let mut rows = ShownRows::new(table.rows() as u64);
     let texts = |column: &str, write: Writer| -> Vec<String> {
         let values = table.floats(column).unwrap_or_default().into_iter();
         values.map(|value| if value.is_nan() { String::new() } else { write(value) }).collect()

@@ -42,5 +42,5 @@ pub use drawing::Plot;
 pub(crate) use drawing::{Ink, Map, Panel, Ramp, edges_around};
 pub(crate) use notation::label;
 pub(crate) use notebook::Card;
-use notebook::Rows;
 pub use notebook::ShowFrame;
+use notebook::ShownRows;

@@ -2,7 +2,7 @@
 
 use super::axes::{fitted_to, spectral_title};
 use super::{Card, Ink, Panel, Plot, label};
-use crate::observed::{Observed, Pixel, quantile};
+use crate::observed::{Observed, ObservedPixel, quantile};
 
 /// A line is broken where this many pixels are missing.
 const HOLE: f64 = 10.0;
@@ -11,8 +11,8 @@ const OUTLIERS: f64 = 0.002;
 
 /// The wavelengths of `pixels` and a `value` of each, with NaN in the holes between them.
 pub(super) fn trace<'a>(
-    pixels: impl Iterator<Item = &'a Pixel>,
-    value: impl Fn(&Pixel) -> f64,
+    pixels: impl Iterator<Item = &'a ObservedPixel>,
+    value: impl Fn(&ObservedPixel) -> f64,
 ) -> [Vec<f64>; 2] {
     let (mut points, mut end) = (Vec::new(), f64::INFINITY);
     for pixel in pixels {
@@ -34,7 +34,7 @@ impl Observed {
         } else {
             "Vacuum wavelength in the star's frame (Å)".into()
         };
-        let of_good = |of: fn(&Pixel) -> f64| {
+        let of_good = |of: fn(&ObservedPixel) -> f64| {
             trace(self.pixels.iter(), |pixel| if pixel.is_good() { of(pixel) } else { f64::NAN })
         };
         let [wavelengths, fluxes] = of_good(|pixel| pixel.flux);

@@ -1,7 +1,7 @@
 //! How packet logs are drawn.
 
 use super::notation::{count, counted};
-use super::{Card, Ink, Map, Panel, Plot, Rows, edges_around};
+use super::{Card, Ink, Map, Panel, Plot, ShownRows, edges_around};
 use crate::error::{Error, Result};
 use crate::results::{Interactions, RingMap};
 use crate::tables::{Table, brief_number};
@@ -64,11 +64,11 @@ impl Interactions {
     pub(crate) fn card(&self) -> Card {
         let card = || Card::new(&format!("Packet log: {}", counted(self.rows(), "event")));
         let shown = || {
-            let rows = Rows::new(self.rows());
+            let rows = ShownRows::new(self.rows());
             let (head, (star, _)) = (self.head(rows.shown())?, self.radii()?);
             let position = [head.floats("x")?, head.floats("y")?, head.floats("z")?];
             let radii = (0..head.rows()).map(|row| Some(radius(&position, row) / star)).collect();
-            let add = |rows: Rows, column: &str| rows.column(column, &head, column);
+            let add = |rows: ShownRows, column: &str| rows.column(column, &head, column);
             let rows = ["packet", "step", "event"].into_iter().fold(rows, add).numbers("r", "Rstar", radii);
             let rows =
                 ["wavelength_in", "wavelength_out", "line_wavelength", "tau"].into_iter().fold(rows, add);

@@ -2,7 +2,7 @@
 
 use super::algebra::{combined, gram, inverse, times};
 use crate::error::{Error, Result};
-use crate::observed::{Pixel, doppler_factor, lyman_alpha, quantile};
+use crate::observed::{ObservedPixel, doppler_factor, lyman_alpha, quantile};
 use crate::run::FitSettings;
 use crate::transport::{Bins, Spacing};
 
@@ -50,9 +50,9 @@ impl Instrument {
     }
 }
 
-pub(super) struct Band {
+pub(super) struct ObservedBand {
     /// In the frame of the file. All are good, and have errors.
-    pub pixels: Vec<Pixel>,
+    pub pixels: Vec<ObservedPixel>,
     /// In the frame of the star, and logarithmic.
     pub bins: Bins,
     /// The step in ln λ between the guide's wavelengths. If they moved with the keys, its slopes would ripple.
@@ -63,9 +63,9 @@ pub(super) struct Band {
     powers: Vec<Vec<f64>>,
 }
 
-impl Band {
+impl ObservedBand {
     /// `instruments` are the extremes that the fit may try, and `speed` is the wind's v/c.
-    pub fn new(pixels: Vec<Pixel>, instruments: &[Instrument], speed: f64, terms: usize) -> Self {
+    pub fn new(pixels: Vec<ObservedPixel>, instruments: &[Instrument], speed: f64, terms: usize) -> Self {
         let edges: Vec<[f64; 2]> = pixels.iter().map(|pixel| pixel.edges.map(f64::ln)).collect();
         let least =
             |of: &dyn Fn(&Instrument) -> f64| instruments.iter().map(of).fold(f64::INFINITY, f64::min);

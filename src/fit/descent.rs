@@ -3,8 +3,8 @@
 use rayon::prelude::*;
 
 use super::algebra::{Matrix, combined, dot, eigen, gram, longest, minus, plus, scaled, square, times};
-use super::problem::{Light, Order, Problem};
-use super::progress::Progress;
+use super::problem::{ModelFlux, Problem, Trial};
+use super::progress::FitProgress;
 use super::surrogate::{Surrogate, ends_of};
 use crate::error::Result;
 
@@ -51,14 +51,14 @@ fn spread(dimensions: usize, count: usize) -> impl Iterator<Item = Vec<f64>> {
 }
 
 /// The best point that a rough look at the whole box finds.
-pub(super) fn search(problem: &Problem, progress: &Progress) -> Result<Vec<f64>> {
+pub(super) fn search(problem: &Problem, progress: &FitProgress) -> Result<Vec<f64>> {
     let (count, each) = (problem.start.len(), SEARCH[usize::from(!problem.is_guided)]);
     let points: Vec<Vec<f64>> =
         [problem.start.clone()].into_iter().chain(spread(count, each * count)).collect();
     let mut ranked = Vec::new();
     progress.begin(format!("searching {} points", points.len()));
     for points in points.chunks(2 * each) {
-        let lights: Vec<Light> = match problem.is_guided {
+        let lights: Vec<ModelFlux> = match problem.is_guided {
             true => {
                 points.par_iter().map(|point| problem.guide(point)).collect::<Vec<_>>().into_iter().collect()
             }
@@ -95,7 +95,7 @@ pub(super) struct Solution<'a> {
     pub surrogate: Surrogate<'a>,
     pub point: Vec<f64>,
     /// The light of each seed, at the centre of the surrogate.
-    pub seeds: Vec<Light>,
+    pub seeds: Vec<ModelFlux>,
     /// Those of each seed.
     pub packets: u64,
     pub converged: bool,
@@ -111,12 +111,12 @@ pub(super) struct Noise {
     pub share: f64,
 }
 
-fn mean(lights: &[Light]) -> Light {
+fn mean(lights: &[ModelFlux]) -> ModelFlux {
     combined(vec![0.0; lights[0].len()], &vec![1.0 / lights.len() as f64; lights.len()], lights)
 }
 
 impl Noise {
-    pub fn of(surrogate: &Surrogate, seeds: &[Light]) -> Result<Self> {
+    pub fn of(surrogate: &Surrogate, seeds: &[ModelFlux]) -> Result<Self> {
         let (problem, centre, count) = (surrogate.problem, &surrogate.centre, seeds.len() as f64);
         let (jacobian, middle) = (surrogate.jacobian(centre)?, problem.residuals(centre, &mean(seeds))?);
         let (covariance, weight) = (surrogate.covariance(&jacobian), (count * (count - 1.0)).sqrt().recip());
@@ -137,17 +137,17 @@ impl Noise {
     }
 }
 
-struct Walk<'a> {
+struct FitPath<'a> {
     surrogate: Surrogate<'a>,
     point: Vec<f64>,
     /// The χ² of the noise of a run, times its packets.
     noise: f64,
-    progress: &'a Progress,
+    progress: &'a FitProgress,
 }
 
-impl Walk<'_> {
+impl FitPath<'_> {
     /// Anchors the surrogate at the current point, on the mean of some seeds, and returns their light.
-    fn anchor(&mut self, packets: u64, seeds: u64) -> Result<Vec<Light>> {
+    fn anchor(&mut self, packets: u64, seeds: u64) -> Result<Vec<ModelFlux>> {
         let problem = self.surrogate.problem;
         let lights = problem
             .lights(&(0..seeds).map(|seed| (self.point.clone(), packets, seed)).collect::<Vec<_>>())?;
@@ -217,7 +217,7 @@ impl Walk<'_> {
         for may_cut in [true, false] {
             let (ends, is_even): (Vec<_>, Vec<_>) =
                 pending.drain(..).map(|axis| ends_of(&axis, here)).unzip();
-            let orders: Vec<Order> = ends.iter().flatten().map(|end| (end.clone(), packets, 0)).collect();
+            let orders: Vec<Trial> = ends.iter().flatten().map(|end| (end.clone(), packets, 0)).collect();
             for ((ends, lights), is_even) in ends.iter().zip(problem.lights(&orders)?.chunks(2)).zip(is_even)
             {
                 let low = minus(&lights[0], &problem.guide(&ends[0])?);
@@ -298,13 +298,13 @@ pub(super) fn jitter(problem: &Problem, chi_squared: f64, noise: f64) -> f64 {
 pub(super) fn descend<'a>(
     problem: &'a Problem,
     start: Vec<f64>,
-    progress: &'a Progress,
+    progress: &'a FitProgress,
 ) -> Result<Solution<'a>> {
     let [least, most] = budget(problem);
     let mut walk =
-        Walk { surrogate: Surrogate::new(problem, start.clone()), point: start, noise: 0.0, progress };
+        FitPath { surrogate: Surrogate::new(problem, start.clone()), point: start, noise: 0.0, progress };
     // The packets that bring the noise of these seeds to its share.
-    let wanted = |surrogate: &Surrogate, seeds: &[Light], packets: u64| {
+    let wanted = |surrogate: &Surrogate, seeds: &[ModelFlux], packets: u64| {
         let wanted = packets as f64 * Noise::of(surrogate, seeds)?.share / NOISE_SHARE;
         Ok::<u64, crate::Error>(
             (wanted.min(most as f64) as u64).next_multiple_of(ROUGH / 4).clamp(least, most),

@@ -4,11 +4,11 @@ use std::fmt;
 use std::path::{Path, PathBuf};
 
 use super::descent::{descend, search};
-use super::ledger::Ledger;
 use super::outcome::Fit;
 use super::posterior::MAX_SAMPLES;
 use super::problem::Problem;
-use super::progress::Progress;
+use super::progress::FitProgress;
+use super::spectrum_cache::SpectrumCache;
 use crate::error::{Error, Result};
 use crate::machine::in_parallel;
 use crate::observed::Observed;
@@ -134,7 +134,7 @@ impl Fitter {
     /// Finds the best fit, on all cores. The result depends on the seed alone.
     pub fn run(&self) -> Result<Fit> {
         let fit = in_parallel(self.simulation.settings.run.threads, || {
-            let (progress, count) = (Progress::new(self.simulation.quiet), self.settings.samples);
+            let (progress, count) = (FitProgress::new(self.simulation.quiet), self.settings.samples);
             if count > MAX_SAMPLES {
                 return Err(Error::limit(format!(
                     "fit.samples is {count}, and the limit is {MAX_SAMPLES}; ask for fewer"
@@ -142,7 +142,7 @@ impl Fitter {
             }
             let mut problem = Problem::new(&self.simulation, &self.observed, &self.settings)?;
             if let Some((path, resume)) = &self.checkpoint {
-                problem.ledger = Ledger::open(path, *resume)?;
+                problem.ledger = SpectrumCache::open(path, *resume)?;
             }
             let spectra = problem.spectra.clone();
             progress.during(&spectra, || {

@@ -7,13 +7,13 @@ use rayon::prelude::*;
 use toml::Value;
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::band::{Band, Instrument};
-use super::ledger::{Entry, Ledger};
+use super::band::{Instrument, ObservedBand};
 use super::parameter::{MAX_PARAMETERS, Parameter};
 use super::sei::Sei;
+use super::spectrum_cache::{CachedSpectrum, SpectrumCache};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Symmetry;
-use crate::observed::{Observed, Pixel, check_column, quantile};
+use crate::observed::{Observed, ObservedPixel, check_column, quantile};
 use crate::plasma::{LineInteraction, Populations};
 use crate::run::{FitSettings, Simulation, Variation, cause_of};
 use crate::tables::brief_number;
@@ -32,10 +32,10 @@ const SMALL: usize = 20_000;
 const GUIDE_SHELLS: i64 = 40;
 
 /// The flux over the continuum, in the bins of all bands.
-pub(super) type Light = Vec<f64>;
+pub(super) type ModelFlux = Vec<f64>;
 
 /// One run of the transport: a point, its packets, and what is added to the seed.
-pub(super) type Order = (Vec<f64>, u64, u64);
+pub(super) type Trial = (Vec<f64>, u64, u64);
 
 pub(super) struct Problem {
     pub base: Simulation,
@@ -45,15 +45,15 @@ pub(super) struct Problem {
     pub start: Vec<f64>,
     pub observed: Observed,
     /// The pixels that are fitted, in the frame of the file.
-    pixels: Vec<Pixel>,
-    pub bands: Vec<Band>,
+    pixels: Vec<ObservedPixel>,
+    pub bands: Vec<ObservedBand>,
     /// Those of the continuum of each band.
     pub terms: usize,
     /// Whether SEI can steer.
     pub is_guided: bool,
     /// Tells the contents of the files that the run file names.
     fingerprint: u128,
-    pub ledger: Ledger,
+    pub ledger: SpectrumCache,
     /// How many spectra the transport has given so far.
     pub spectra: Arc<AtomicU64>,
 }
@@ -79,8 +79,8 @@ fn prepared(observed: &Observed, settings: &FitSettings) -> Result<Observed> {
 }
 
 /// The pixels in the ranges, with errors, back in the frame of the file.
-fn chosen(observed: &Observed, settings: &FitSettings) -> Result<Vec<Pixel>> {
-    let mut pixels: Vec<Pixel> = match &settings.ranges {
+fn chosen(observed: &Observed, settings: &FitSettings) -> Result<Vec<ObservedPixel>> {
+    let mut pixels: Vec<ObservedPixel> = match &settings.ranges {
         None => observed.good().copied().collect(),
         Some(ranges) => {
             let parts = ranges.iter().map(|&[min, max]| observed.good_between(min, max));
@@ -103,7 +103,11 @@ fn chosen(observed: &Observed, settings: &FitSettings) -> Result<Vec<Pixel>> {
     let seen = |at: f64| at * observed.redshift;
     Ok(pixels
         .into_iter()
-        .map(|pixel| Pixel { wavelength: seen(pixel.wavelength), edges: pixel.edges.map(seen), ..pixel })
+        .map(|pixel| ObservedPixel {
+            wavelength: seen(pixel.wavelength),
+            edges: pixel.edges.map(seen),
+            ..pixel
+        })
         .collect())
 }
 
@@ -178,7 +182,7 @@ impl Problem {
             pixels,
             terms,
             is_guided,
-            ledger: Ledger::in_memory(),
+            ledger: SpectrumCache::in_memory(),
             spectra: Arc::default(),
         };
         problem.start = problem
@@ -228,7 +232,8 @@ impl Problem {
         }
         let speed = self.variation(point)?.model.wind()?.max_speed() / LIGHT_SPEED;
         let groups = self.pixels.chunk_by(|a, b| b.edges[0] < a.edges[1] * (1.0 + APART));
-        self.bands = groups.map(|pixels| Band::new(pixels.into(), &extremes, speed, self.terms)).collect();
+        self.bands =
+            groups.map(|pixels| ObservedBand::new(pixels.into(), &extremes, speed, self.terms)).collect();
         Ok(())
     }
 
@@ -278,7 +283,7 @@ impl Problem {
     }
 
     /// The light by SEI, or none if that does not suit the model.
-    pub fn guide(&self, point: &[f64]) -> Result<Light> {
+    pub fn guide(&self, point: &[f64]) -> Result<ModelFlux> {
         if !self.is_guided {
             return Ok(vec![0.0; self.bands.iter().map(|band| band.bins.count).sum()]);
         }
@@ -315,7 +320,7 @@ impl Problem {
     }
 
     /// The light by the transport, and its warnings.
-    pub fn transport(&self, (point, packets, seed): &Order) -> Result<(Light, Vec<String>)> {
+    pub fn transport(&self, (point, packets, seed): &Trial) -> Result<(ModelFlux, Vec<String>)> {
         let (document, mut built) = (self.at(point)?.0, None);
         let (mut light, mut warnings) = (Vec::new(), Vec::new());
         for band in &self.bands {
@@ -336,7 +341,7 @@ impl Problem {
                 let run = Self::aimed(&simulation, &band.bins).run()?;
                 self.spectra.fetch_add(1, Ordering::Relaxed);
                 let spectrum = run.observer(0).unwrap_or_else(|_| run.spectrum());
-                Ok(Entry {
+                Ok(CachedSpectrum {
                     light: spectrum.normalise()?.floats("luminosity")?,
                     warnings: run.warnings().join("\n"),
                 })
@@ -351,7 +356,7 @@ impl Problem {
         Ok((light, warnings))
     }
 
-    pub fn lights(&self, orders: &[Order]) -> Result<Vec<Light>> {
+    pub fn lights(&self, orders: &[Trial]) -> Result<Vec<ModelFlux>> {
         let light = |order| Ok(self.transport(order)?.0);
         if self.base.grid.wind.cells() > SMALL {
             return orders.iter().map(light).collect();
@@ -361,7 +366,7 @@ impl Problem {
     }
 
     /// For each pixel, the model as observed and the continuum that it is multiplied by.
-    pub fn observe(&self, point: &[f64], mut light: &[f64]) -> Result<Vec<(&Pixel, [f64; 2])>> {
+    pub fn observe(&self, point: &[f64], mut light: &[f64]) -> Result<Vec<(&ObservedPixel, [f64; 2])>> {
         let (instrument, mut rows) = (self.instrument(point)?, Vec::with_capacity(self.pixels.len()));
         for band in &self.bands {
             let model = band.observe(light.split_off(..band.bins.count).unwrap_or_default(), &instrument);

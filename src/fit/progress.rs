@@ -12,14 +12,14 @@ const PATIENCE: f64 = 2.0;
 const SHORTEST_SILENCE: f64 = 5.0;
 const LONGEST_SILENCE: f64 = 60.0;
 
-pub(super) struct Progress {
+pub(super) struct FitProgress {
     started: Instant,
     quiet: bool,
     /// What the fit is doing, and the seconds at which it last said anything.
     state: Mutex<(String, f64)>,
 }
 
-impl Progress {
+impl FitProgress {
     pub fn new(quiet: bool) -> Self {
         Self { started: Instant::now(), quiet, state: Mutex::default() }
     }

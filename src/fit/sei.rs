@@ -36,16 +36,16 @@ fn below(x: f64) -> f64 {
 
 /// A place between two nodes.
 #[derive(Clone, Copy)]
-struct Place(usize, f64);
+struct SeiPoint(usize, f64);
 
-impl Place {
+impl SeiPoint {
     #[inline]
     fn of(self, values: &[f64]) -> f64 {
         values[self.0] + (values[self.0 + 1] - values[self.0]) * self.1
     }
 }
 
-struct Line {
+struct SeiLine {
     logarithm: f64,
     /// At each node, r² times the Sobolev depth and the gradient, and r³ times the source function.
     depths: Vec<f64>,
@@ -59,7 +59,7 @@ pub(super) struct Sei<'a> {
     slopes: Vec<f64>,
     widths: Vec<f64>,
     /// From blue to red.
-    lines: Vec<Line>,
+    lines: Vec<SeiLine>,
     max_speed: f64,
     limb_darkening: f64,
     star: Option<&'a Residual>,
@@ -116,20 +116,21 @@ impl<'a> Sei<'a> {
         let line = |line: usize| {
             let depth =
                 |(r, column): (&f64, &f64)| column * of_cells(*r, &|cell| matter.line_strength(line, cell));
-            Line {
+            SeiLine {
                 logarithm: all[line].ln(),
                 depths: radii.iter().zip(&columns).map(depth).collect(),
                 sources: Vec::new(),
             }
         };
-        let strength = |line: &Line| line.depths.iter().sum::<f64>() / (NODES as f64 * max_speed);
-        let mut lines: Vec<Line> = (first..last).map(line).filter(|line| strength(line) > FAINTEST).collect();
+        let strength = |line: &SeiLine| line.depths.iter().sum::<f64>() / (NODES as f64 * max_speed);
+        let mut lines: Vec<SeiLine> =
+            (first..last).map(line).filter(|line| strength(line) > FAINTEST).collect();
         lines.sort_by(|a, b| strength(b).total_cmp(&strength(a)));
         lines.truncate(MOST_LINES);
         lines.sort_by(|a, b| a.logarithm.total_cmp(&b.logarithm));
         for line in lines {
             let sources = radii.iter().map(|r| r.powi(3) * sei.source_function(&line, *r)).collect();
-            sei.lines.push(Line { sources, ..line });
+            sei.lines.push(SeiLine { sources, ..line });
         }
         sei
     }
@@ -139,10 +140,10 @@ impl<'a> Sei<'a> {
     }
 
     #[inline]
-    fn place(&self, radius: f64) -> Place {
+    fn place(&self, radius: f64) -> SeiPoint {
         let place = (NODES as f64 * ((1.0 - radius.recip()) / self.height).max(0.0).sqrt()).min(NODES as f64);
         let node = (place as usize).min(NODES - 1);
-        Place(node, place - node as f64)
+        SeiPoint(node, place - node as f64)
     }
 
     /// n·v at the height z along a ray.
@@ -152,7 +153,7 @@ impl<'a> Sei<'a> {
         self.place(radius).of(&self.speeds) * z / radius
     }
 
-    fn depth(&self, line: &Line, radius: f64, mu: f64) -> f64 {
+    fn depth(&self, line: &SeiLine, radius: f64, mu: f64) -> f64 {
         let place = self.place(radius);
         let gradient = mu * mu * place.of(&self.slopes) + (1.0 - mu * mu) * place.of(&self.speeds) / radius;
         place.of(&line.depths) / (radius * radius * gradient.abs().max(1e-30))
@@ -169,7 +170,7 @@ impl<'a> Sei<'a> {
     }
 
     /// The light that meets a line at a radius from the direction μ, after the bluer lines.
-    fn incident(&self, line: &Line, radius: f64, mu: f64) -> f64 {
+    fn incident(&self, line: &SeiLine, radius: f64, mu: f64) -> f64 {
         let (impact, end) = (radius * (1.0 - mu * mu).sqrt(), radius * mu);
         let (logarithm, on_star) = (line.logarithm - self.projected(impact, end), impact < 1.0 && mu > 0.0);
         let start = if on_star {
@@ -196,7 +197,7 @@ impl<'a> Sei<'a> {
         light
     }
 
-    fn source_function(&self, line: &Line, radius: f64) -> f64 {
+    fn source_function(&self, line: &SeiLine, radius: f64) -> f64 {
         let (limb, mut sums) = ((1.0 - radius.powi(-2)).sqrt(), [0.0, 1e-300]);
         for ([low, high], count) in [[-1.0, limb], [limb, 1.0]].into_iter().zip(DIRECTIONS) {
             let step = (high - low) / count as f64;
@@ -271,7 +272,8 @@ impl<'a> Sei<'a> {
         }
         let flux = |bin: usize| {
             let place = (bin as f64 + 0.5) * step / own;
-            let [wind, star] = [&change, &star].map(|values| Place(place as usize, place.fract()).of(values));
+            let [wind, star] =
+                [&change, &star].map(|values| SeiPoint(place as usize, place.fract()).of(values));
             // The star's lines may be finer than these points.
             (wind + star) * (self.starlight(start + place * own) + 0.01) / (star + 0.01)
         };

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use rmpfit::{MPConfig, MPError, MPFitter, MPPar, MPResult, MPSide};
 
 use super::algebra::{Matrix, combined, gram, inverse, longest, minus, plus, square, times};
-use super::problem::{Light, Problem};
+use super::problem::{ModelFlux, Problem};
 use crate::error::{Error, Result};
 
 /// The step of a derivative, in the coordinates of the search.
@@ -21,9 +21,9 @@ pub(super) struct Surrogate<'a> {
     pub problem: &'a Problem,
     pub centre: Vec<f64>,
     /// The transport less the guide, at the centre.
-    pub offset: Light,
+    pub offset: ModelFlux,
     /// The change of that along each axis.
-    pub slopes: Vec<Light>,
+    pub slopes: Vec<ModelFlux>,
     axes: Matrix,
     duals: Matrix,
     /// The factor on the variances of the data.
@@ -135,7 +135,7 @@ impl<'a> Surrogate<'a> {
     }
 
     /// Sets the changes of the offset over some `axes`, one for each key that the transport depends on.
-    pub fn tilt(&mut self, axes: Matrix, slopes: Vec<Light>) {
+    pub fn tilt(&mut self, axes: Matrix, slopes: Vec<ModelFlux>) {
         (self.duals, self.axes, self.slopes) = (duals(&axes), axes, slopes);
     }
 
@@ -144,7 +144,7 @@ impl<'a> Surrogate<'a> {
         longest(&times(&self.duals, &minus(point, &self.centre)))
     }
 
-    pub fn light(&self, point: &[f64]) -> Result<Light> {
+    pub fn light(&self, point: &[f64]) -> Result<ModelFlux> {
         let point: &Vec<f64> =
             &point.iter().zip(&self.plateaus).map(|(at, [low, high])| at.clamp(*low, *high)).collect();
         let reach = if self.problem.is_guided { REACH } else { f64::INFINITY };

@@ -1,6 +1,6 @@
 //! The files of other codes. Each is recognised from its content, and becomes plain columns.
 //!
-//! A new format is a file with a [`Reader`], and a line in [`FORMATS`].
+//! A new format is a file with a [`FormatReader`], and a line in [`FORMATS`].
 
 mod amrvac;
 mod atmospheres;
@@ -21,10 +21,10 @@ use crate::tables::is_parquet;
 use crate::tables::text::{NumberTable, read_bytes, read_text};
 
 /// Reads a file, or gives nothing if it is in another format.
-type Reader = fn(&mut Source, &Hints) -> Result<Option<Contents>>;
+type FormatReader = fn(&mut Source, &Hints) -> Result<Option<Contents>>;
 
 /// The formats in the order that they are tried, with the least distinctive last.
-const FORMATS: &[(&str, Reader)] = &[
+const FORMATS: &[(&str, FormatReader)] = &[
     ("Athena++ .athdf", hydro::athena::read),
     ("PLUTO .dbl, .flt or .tab", hydro::pluto::read),
     ("MPI-AMRVAC .dat (format 3 to 5)", amrvac::dat::read),

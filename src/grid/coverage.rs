@@ -9,7 +9,7 @@ use glam::DVec3;
 use rayon::prelude::*;
 
 use super::shells::Shells;
-use super::tree::{Layout, Tree};
+use super::tree::{Tree, TreeLayout};
 use crate::model::Wind;
 
 /// The volume of the propagation cells of each model cell, in cubic stellar radii.
@@ -62,9 +62,9 @@ impl Coverage {
 
     pub(super) fn of_tree(tree: &Tree, wind: &Wind, volumes: &LatticeVolumes) -> Self {
         let copies = match tree.lattice.layout {
-            Layout::Cube => 1.0,
-            Layout::Quadrant => 4.0,
-            Layout::Rings => PI,
+            TreeLayout::Cube => 1.0,
+            TreeLayout::Quadrant => 4.0,
+            TreeLayout::Rings => PI,
         };
         let unit = copies * tree.lattice.step.powi(3);
         Self::new(wind, volumes.0.iter().map(|&volume| volume as f64 * unit).collect())
@@ -92,7 +92,7 @@ impl LatticeVolumes {
                         let position = lattice.position(corner.as_dvec3() + centre * f64::from(size));
                         if (1.0..=lattice.outer_radius.powi(2)).contains(&position.length_squared()) {
                             let depth =
-                                if lattice.layout == Layout::Rings { 2 * corner.x + size } else { size };
+                                if lattice.layout == TreeLayout::Rings { 2 * corner.x + size } else { size };
                             places.push(position * wind.star_radius());
                             sizes.push(i64::from(size).pow(2) * i64::from(depth));
                         }

@@ -4,7 +4,7 @@ use glam::{DVec3, IVec3, Vec3};
 use rayon::prelude::*;
 
 use super::partition::{Block, Bounds};
-use super::tree::{Content, Envelope, Lattice, Layout, Node, Tree};
+use super::tree::{Content, Envelope, Lattice, Tree, TreeLayout, TreeNode};
 use crate::model::{Patch, Wind};
 
 /// Bounds from q at the block's middle and dq/ds, each with its margin.
@@ -21,9 +21,9 @@ pub(super) fn linear_bounds(
 }
 
 #[derive(Clone, Copy)]
-struct Range(DVec3, DVec3);
+struct VelocityRange(DVec3, DVec3);
 
-impl Range {
+impl VelocityRange {
     const EMPTY: Self = Self(DVec3::INFINITY, DVec3::NEG_INFINITY);
 
     #[inline]
@@ -42,7 +42,7 @@ impl Range {
 }
 
 impl Envelope {
-    fn with_derivatives(ranges: [Range; 3]) -> Self {
+    fn with_derivatives(ranges: [VelocityRange; 3]) -> Self {
         let stored = ranges.map(|range| range.stored(DVec3::ZERO));
         Self {
             derivatives: stored.map(|pair| pair.0),
@@ -53,23 +53,23 @@ impl Envelope {
 
     /// The change of the linear field from the node's corner to a lattice point.
     #[inline]
-    fn rise(&self, layout: Layout, corner: IVec3, point: IVec3) -> DVec3 {
+    fn rise(&self, layout: TreeLayout, corner: IVec3, point: IVec3) -> DVec3 {
         let way = layout.linear_point(point.as_dvec3()) - layout.linear_point(corner.as_dvec3());
         (0..3).map(|axis| self.derivatives[axis].as_dvec3() * way[axis]).sum()
     }
 
-    fn with_residual(mut self, lattice: &Lattice, node: &Node, residual: Range) -> Self {
+    fn with_residual(mut self, lattice: &Lattice, node: &TreeNode, residual: VelocityRange) -> Self {
         let scale = self.rise(lattice.layout, node.corner, node.corner + lattice.diagonal() * node.size);
         (self.value, self.margin) = residual.stored(scale.abs());
         self
     }
 
     /// A multilinear field takes its extremes at the corners, and its derivatives on the edges.
-    fn of_brick(lattice: &Lattice, node: &Node, values: &[Vec3]) -> Self {
+    fn of_brick(lattice: &Lattice, node: &TreeNode, values: &[Vec3]) -> Self {
         let (size, strides, layout) = (lattice.cell_size(node), lattice.strides(), lattice.layout);
         let used = lattice.wind_corners(node);
         let corners = || lattice.triples(lattice.side + 1).enumerate().filter(|(index, _)| used[*index]);
-        let mut derivatives = [Range::EMPTY; 3];
+        let mut derivatives = [VelocityRange::EMPTY; 3];
         corners().for_each(|(index, at)| {
             for axis in
                 (0..layout.axes()).filter(|&a| at[a] < lattice.side as i32 && used[index + strides[a]])
@@ -80,7 +80,7 @@ impl Envelope {
                 derivatives[axis].include(rise * (1.0 / width), DVec3::ZERO);
             }
         });
-        let (envelope, mut residual) = (Self::with_derivatives(derivatives), Range::EMPTY);
+        let (envelope, mut residual) = (Self::with_derivatives(derivatives), VelocityRange::EMPTY);
         corners().for_each(|(index, at)| {
             let rise = envelope.rise(layout, node.corner, node.corner + at * size);
             residual.include(values[index].as_dvec3() - rise, DVec3::ZERO);
@@ -88,15 +88,15 @@ impl Envelope {
         envelope.with_residual(lattice, node, residual)
     }
 
-    fn of_branch(lattice: &Lattice, node: &Node, children: &[Node]) -> Self {
+    fn of_branch(lattice: &Lattice, node: &TreeNode, children: &[TreeNode]) -> Self {
         let children = || children.iter().filter(|child| !matches!(child.content, Content::Empty));
-        let mut derivatives = [Range::EMPTY; 3];
-        for Node { envelope: inner, .. } in children() {
+        let mut derivatives = [VelocityRange::EMPTY; 3];
+        for TreeNode { envelope: inner, .. } in children() {
             for (axis, range) in derivatives.iter_mut().enumerate() {
                 range.include(inner.derivatives[axis].as_dvec3(), inner.derivative_margins[axis].as_dvec3());
             }
         }
-        let (envelope, mut residual) = (Self::with_derivatives(derivatives), Range::EMPTY);
+        let (envelope, mut residual) = (Self::with_derivatives(derivatives), VelocityRange::EMPTY);
         for child in children() {
             for point in lattice.triples(2).map(|step| child.corner + step * child.size) {
                 let inner = child.envelope.value.as_dvec3()
@@ -118,7 +118,7 @@ pub(super) fn enclose(tree: &mut Tree, wind: &Wind, reach: f64) {
         let lo = (lattice.position(node.corner.as_dvec3()) - reach) * wind.star_radius();
         let hi = (lattice.position((node.corner + node.size).as_dvec3()) + reach) * wind.star_radius();
         node.max_density = wind.max_density(&match lattice.layout {
-            Layout::Rings => Patch::Ring { big_r: [lo.x.max(0.0), hi.x], z: [lo.z, hi.z] },
+            TreeLayout::Rings => Patch::Ring { big_r: [lo.x.max(0.0), hi.x], z: [lo.z, hi.z] },
             _ => Patch::Box { lo, hi },
         });
     });

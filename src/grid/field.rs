@@ -16,8 +16,8 @@ use super::sampling::Sampler;
 use super::settings::{Grid, Scheme};
 use super::shell_speeds::ShellSpeeds;
 use super::shells::{Shells, radial_gradient};
-use super::stretch::{Flow, Stretch};
-use super::tree::{Lattice, Layout, Tracked};
+use super::stretch::{Stretch, Traversal};
+use super::tree::{Lattice, Tracked, TreeLayout};
 use crate::error::{Error, Result};
 use crate::machine::{check_memory, describe_bytes};
 use crate::model::{Passage, RadialLaw, Symmetry, Wind};
@@ -30,7 +30,7 @@ const BYTES_PER_SHELL: f64 = 400.0;
 /// The most values of q that [`PropagationGrid::resonant_cells`] looks for.
 pub(crate) const FEW_TARGETS: usize = 32;
 
-pub(crate) enum Cells {
+pub(crate) enum GridCells {
     Shells(Shells),
     Rings(Rings),
     Cubes(Octree),
@@ -40,9 +40,9 @@ pub(crate) enum Cells {
 macro_rules! with_partition {
     ($grid:expr, $partition:ident => $body:expr) => {
         match &$grid.cells {
-            $crate::grid::Cells::Shells($partition) => $body,
-            $crate::grid::Cells::Rings($partition) => $body,
-            $crate::grid::Cells::Cubes($partition) => $body,
+            $crate::grid::GridCells::Shells($partition) => $body,
+            $crate::grid::GridCells::Rings($partition) => $body,
+            $crate::grid::GridCells::Cubes($partition) => $body,
         }
     };
 }
@@ -50,7 +50,7 @@ pub(crate) use with_partition;
 
 /// What each [`Scheme`] needs while packets fly.
 #[derive(Clone, Copy)]
-enum Method {
+enum VelocityScheme {
     Interpolant,
     Paper(Lattice),
     Law(RadialLaw),
@@ -64,13 +64,13 @@ enum Speeds {
 
 pub(crate) struct PropagationGrid {
     pub wind: Arc<Wind>,
-    pub cells: Cells,
+    pub cells: GridCells,
     pub outer_radius: f64,
     /// A bound on the speed in the wind.
     pub max_speed: f64,
     pub ceiling: Ceiling,
     speeds: Option<Speeds>,
-    method: Method,
+    method: VelocityScheme,
     pub kind: &'static str,
     /// All cells of the box, also those that symmetry or the wind's edges make needless.
     pub count: u64,
@@ -108,9 +108,9 @@ fn plan(settings: &Grid, sampler: &Sampler) -> Result<(Plan, u64)> {
     // The nodes of the paper's scheme are the cell centres; otherwise one node is the star's centre.
     let shifted = settings.scheme == Scheme::Paper && cells.is_multiple_of(2);
     let layout = match wind.symmetry() {
-        _ if rings => Layout::Rings,
-        Symmetry::Spherical | Symmetry::Axial if !shifted => Layout::Quadrant,
-        _ => Layout::Cube,
+        _ if rings => TreeLayout::Rings,
+        Symmetry::Spherical | Symmetry::Axial if !shifted => TreeLayout::Quadrant,
+        _ => TreeLayout::Cube,
     };
     let lattice = Lattice {
         layout,
@@ -131,9 +131,9 @@ impl PropagationGrid {
     pub fn new(wind: Arc<Wind>, settings: &Grid) -> Result<Self> {
         settings.check()?;
         let sampler = Sampler { wind: &wind, scheme: settings.scheme, outside: settings.outside };
-        let mut method = Method::Interpolant;
+        let mut method = VelocityScheme::Interpolant;
         if settings.scheme == Scheme::Analytic {
-            method = Method::Law(wind.law().ok_or_else(|| {
+            method = VelocityScheme::Law(wind.law().ok_or_else(|| {
                 Error::input("grid.scheme \"analytic\" needs a β law or a homologous wind; leave it out")
             })?);
         }
@@ -150,7 +150,7 @@ impl PropagationGrid {
             finest_cell = shells.radii().map(|[inner, outer]| outer - inner).fold(f64::INFINITY, f64::min);
             (coverage, max_speed) = (Coverage::of_shells(&shells, &wind), shells.max_speed());
             speeds = ShellSpeeds::new(&shells).map(Speeds::Shells);
-            cells = Cells::Shells(shells);
+            cells = GridCells::Shells(shells);
         } else {
             let (plan, base_cells) = plan(settings, &sampler)?;
             check_size(&plan, settings, base_cells)?;
@@ -163,21 +163,21 @@ impl PropagationGrid {
                 ));
             }
             if settings.scheme == Scheme::Paper {
-                method = Method::Paper(plan.lattice);
+                method = VelocityScheme::Paper(plan.lattice);
             }
             (count, bytes, levels) = (base_cells + grown.added_cells, grown.tree.bytes(), grown.levels);
             (coverage, max_speed) = (grown.coverage, grown.tree.max_speed());
             finest_cell = plan.base_cell() / f64::from(1 << levels);
-            speeds = (plan.lattice.layout == Layout::Rings)
+            speeds = (plan.lattice.layout == TreeLayout::Rings)
                 .then(|| {
                     RingSpeeds::new(&grown.tree, max_speed, plan.budget - bytes as f64).map(Speeds::Rings)
                 })
                 .flatten();
             (kind, cells) = match plan.lattice.layout {
-                Layout::Rings => ("rings", Cells::Rings(Tracked(grown.tree, PhantomData))),
+                TreeLayout::Rings => ("rings", GridCells::Rings(Tracked(grown.tree, PhantomData))),
                 _ => (
                     if plan.levels > 0 { "octree" } else { "regular" },
-                    Cells::Cubes(Tracked(grown.tree, PhantomData)),
+                    GridCells::Cubes(Tracked(grown.tree, PhantomData)),
                 ),
             };
         }
@@ -187,6 +187,7 @@ impl PropagationGrid {
                  the model's velocity unit, or use a finer grid"
             )));
         }
+        warnings.extend((settings.scheme != Scheme::Paper).then(|| wind.sharp_edge_warning()).flatten());
         warnings.extend(coverage_warning(&wind, &coverage, settings, kind == "rings", is_full));
         let more = match &speeds {
             Some(Speeds::Shells(speeds)) => speeds.bytes(),
@@ -195,8 +196,10 @@ impl PropagationGrid {
         };
         let (outer_radius, bytes) = (sampler.outer_radius(), (bytes + more) as u64);
         // Shells bound the density by radius already, and the paper's scheme reads it elsewhere.
-        let follows_radius =
-            matches!((&cells, method), (Cells::Rings(_) | Cells::Cubes(_), Method::Interpolant));
+        let follows_radius = matches!(
+            (&cells, method),
+            (GridCells::Rings(_) | GridCells::Cubes(_), VelocityScheme::Interpolant)
+        );
         Ok(Self {
             ceiling: if follows_radius { Ceiling::new(&wind) } else { Ceiling::default() },
             wind,
@@ -242,13 +245,13 @@ impl PropagationGrid {
         ray: &Ray,
         ends: [f64; 2],
         targets: &[f64],
-        visit: &mut impl FnMut(&Stretch, f64) -> Flow,
-    ) -> Flow {
+        visit: &mut impl FnMut(&Stretch, f64) -> Traversal,
+    ) -> Traversal {
         match (&self.cells, &self.speeds) {
-            (Cells::Shells(shells), Some(Speeds::Shells(speeds))) => {
+            (GridCells::Shells(shells), Some(Speeds::Shells(speeds))) => {
                 speeds.visit::<FEW_TARGETS>(shells, ray, ends, targets, visit)
             }
-            (Cells::Rings(rings), Some(Speeds::Rings(speeds))) => {
+            (GridCells::Rings(rings), Some(Speeds::Rings(speeds))) => {
                 speeds.visit(&rings.0, ray, ends, targets, visit)
             }
             _ => unreachable!("the wind is not shocked"),
@@ -259,10 +262,10 @@ impl PropagationGrid {
     #[inline]
     pub fn motion(&self, position: DVec3) -> (DVec3, DMat3) {
         match (&self.method, &self.cells) {
-            (Method::Law(law), _) => law_motion(law, self.wind.star_radius(), position),
-            (_, Cells::Shells(shells)) => shells.motion(position),
-            (_, Cells::Rings(rings)) => rings.motion(position),
-            (_, Cells::Cubes(octree)) => octree.motion(position),
+            (VelocityScheme::Law(law), _) => law_motion(law, self.wind.star_radius(), position),
+            (_, GridCells::Shells(shells)) => shells.motion(position),
+            (_, GridCells::Rings(rings)) => rings.motion(position),
+            (_, GridCells::Cubes(octree)) => octree.motion(position),
         }
     }
 
@@ -274,7 +277,7 @@ impl PropagationGrid {
     /// The model cell and the density at a position, unless it is in vacuum.
     #[inline]
     pub fn matter(&self, position: DVec3) -> Option<(usize, f64)> {
-        let Method::Paper(lattice) = &self.method else {
+        let VelocityScheme::Paper(lattice) = &self.method else {
             return self.wind.matter(position * self.wind.star_radius());
         };
         let centre = lattice.position(lattice.point(position).round());
@@ -287,7 +290,7 @@ impl PropagationGrid {
     /// How far a ray stays in one model cell from `start` on, for about `limit` at most. The paper's
     /// scheme has none, since it reads the gas elsewhere.
     pub fn passage(&self, ray: &Ray, start: f64, limit: f64) -> Option<Passage> {
-        if matches!(self.method, Method::Paper(_)) {
+        if matches!(self.method, VelocityScheme::Paper(_)) {
             return None;
         }
         let unit = self.wind.star_radius();
@@ -297,7 +300,7 @@ impl PropagationGrid {
 
     /// Whether the gradient at a resonance is the cell polynomial's own, which the bounds enclose.
     pub fn has_own_gradient(&self) -> bool {
-        matches!(self.method, Method::Interpolant)
+        matches!(self.method, VelocityScheme::Interpolant)
     }
 
     /// The distance and dq/ds of a resonance in this grid's scheme, from those in its cell.
@@ -306,12 +309,12 @@ impl PropagationGrid {
         let q = |distance: f64| self.velocity(ray.at(distance)).dot(ray.direction);
         let slope = |distance: f64| (self.motion(ray.at(distance)).1 * ray.direction).dot(ray.direction);
         match &self.method {
-            Method::Interpolant => crossing,
-            Method::Paper(lattice) => {
+            VelocityScheme::Interpolant => crossing,
+            VelocityScheme::Paper(lattice) => {
                 let step = DIFFERENCE_STEP * lattice.step;
                 (crossing.0, (q(crossing.0 + step) - q(crossing.0 - step)) / (2.0 * step))
             }
-            Method::Law(_) => {
+            VelocityScheme::Law(_) => {
                 // The shells put the resonance so close that Newton's method needs few steps.
                 let distance = (0..3).fold(crossing.0, |distance, _| {
                     let step = (target - q(distance)) / slope(distance);

@@ -23,8 +23,8 @@ mod tree;
 #[cfg(test)]
 pub(crate) mod tests;
 
-pub(crate) use field::{Cells, FEW_TARGETS, PropagationGrid, law_motion, with_partition};
+pub(crate) use field::{FEW_TARGETS, GridCells, PropagationGrid, law_motion, with_partition};
 pub(crate) use partition::{Block, Bounds, Partition, Ray};
 pub(crate) use settings::Outside;
 pub use settings::{Grid, Scheme};
-pub(crate) use stretch::{Flow, GO_ON, Piece, Stretch};
+pub(crate) use stretch::{GO_ON, Piece, Stretch, Traversal};

@@ -4,8 +4,8 @@ use glam::{DMat3, DVec3, IVec3, Vec3};
 
 use super::envelope::linear_bounds;
 use super::partition::{Block, Bounds, Ray};
-use super::stretch::{Flow, GO_ON};
-use super::tree::{Envelope, Layout, Straight, Track, Tracked, Tree, turned};
+use super::stretch::{GO_ON, Traversal};
+use super::tree::{Envelope, Straight, Track, Tracked, Tree, TreeLayout, turned};
 
 /// A ray in lattice coordinates, turned into the stored quadrant if the tree has only one.
 pub(crate) struct CartesianLeg {
@@ -38,11 +38,11 @@ impl Track for CartesianLeg {
         ray: &Ray,
         start: f64,
         end: f64,
-        mut visit: impl FnMut(&Self, f64, f64) -> Flow,
-    ) -> Flow {
+        mut visit: impl FnMut(&Self, f64, f64) -> Traversal,
+    ) -> Traversal {
         let lattice = &tree.lattice;
         let mut ends = [start, start, end];
-        if lattice.layout == Layout::Quadrant {
+        if lattice.layout == TreeLayout::Quadrant {
             let [x, y] = [0, 1].map(|axis| -ray.origin[axis] / ray.direction[axis]);
             ends = [x.min(y), x.max(y), end];
         }

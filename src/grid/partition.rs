@@ -2,7 +2,7 @@
 
 use glam::DVec3;
 
-use super::stretch::{Flow, GO_ON, Stretch};
+use super::stretch::{GO_ON, Stretch, Traversal};
 
 /// A straight line with a unit direction.
 #[derive(Clone, Copy, Debug)]
@@ -80,14 +80,20 @@ pub(crate) trait Partition {
     type Leg;
 
     /// Visits the outermost blocks between the distances `start` and `end`.
-    fn roots(&self, ray: &Ray, start: f64, end: f64, visit: impl FnMut(&Self::Leg, &Block) -> Flow) -> Flow;
+    fn roots(
+        &self,
+        ray: &Ray,
+        start: f64,
+        end: f64,
+        visit: impl FnMut(&Self::Leg, &Block) -> Traversal,
+    ) -> Traversal;
 
     /// Whether the block holds cells and not smaller blocks.
     fn is_leaf(&self, block: &Block) -> bool;
 
-    fn children(&self, leg: &Self::Leg, block: &Block, visit: impl FnMut(&Block) -> Flow) -> Flow;
+    fn children(&self, leg: &Self::Leg, block: &Block, visit: impl FnMut(&Block) -> Traversal) -> Traversal;
 
-    fn cells(&self, leg: &Self::Leg, leaf: &Block, visit: impl FnMut(&Stretch) -> Flow) -> Flow;
+    fn cells(&self, leg: &Self::Leg, leaf: &Block, visit: impl FnMut(&Stretch) -> Traversal) -> Traversal;
 
     fn bounds(&self, leg: &Self::Leg, block: &Block) -> Bounds;
 
@@ -100,7 +106,7 @@ pub(crate) trait Partition {
         let mut found = None;
         let mut keep = |crossing: Option<(f64, f64)>| {
             found = crossing;
-            if found.is_some() { Flow::Break(()) } else { GO_ON }
+            if found.is_some() { Traversal::Break(()) } else { GO_ON }
         };
         let _ = if self.is_leaf(&block) {
             self.cells(leg, &block, |stretch| keep(stretch.crossing(target)))

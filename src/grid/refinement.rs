@@ -11,7 +11,7 @@ use super::rings;
 use super::sampling::Sampler;
 use super::seams::close_seams;
 use super::settings::Scheme;
-use super::tree::{Content, Envelope, Lattice, Layout, Node, Tree, turned};
+use super::tree::{Content, Envelope, Lattice, Tree, TreeLayout, TreeNode, turned};
 use crate::error::Result;
 use crate::machine::check_memory;
 
@@ -49,7 +49,7 @@ impl Plan {
 
     fn brick_bytes(&self) -> f64 {
         let values = (self.lattice.side + 1).pow(self.lattice.layout.axes() as u32);
-        (values * size_of::<Vec3>() + size_of::<Node>() * 4 / 3) as f64
+        (values * size_of::<Vec3>() + size_of::<TreeNode>() * 4 / 3) as f64
     }
 
     /// An estimate of the memory before any refinement.
@@ -57,9 +57,9 @@ impl Plan {
         let width = self.lattice.step * f64::from(self.brick_size());
         let (outer, inner) = (self.lattice.outer_radius / width + 0.75, (1.0 / width - 0.75).max(0.0));
         let bricks = match self.lattice.layout {
-            Layout::Cube => 4.0 / 3.0 * PI * (outer.powi(3) - inner.powi(3)),
-            Layout::Quadrant => PI / 3.0 * (outer.powi(3) - inner.powi(3)),
-            Layout::Rings => PI / 2.0 * (outer.powi(2) - inner.powi(2)),
+            TreeLayout::Cube => 4.0 / 3.0 * PI * (outer.powi(3) - inner.powi(3)),
+            TreeLayout::Quadrant => PI / 3.0 * (outer.powi(3) - inner.powi(3)),
+            TreeLayout::Rings => PI / 2.0 * (outer.powi(2) - inner.powi(2)),
         };
         bricks * self.brick_bytes()
     }
@@ -110,7 +110,7 @@ impl Plan {
         let reach = if sampler.scheme == Scheme::Paper { 2.0 * lattice.step } else { 1e-7 };
         enclose(&mut tree, wind, reach);
         let smallest = tree.nodes.iter().map(|node| node.size).min().unwrap_or(1);
-        let copies = if lattice.layout == Layout::Quadrant { 4 } else { 1 };
+        let copies = if lattice.layout == TreeLayout::Quadrant { 4 } else { 1 };
         Ok(Grown {
             coverage: Coverage::of_tree(&tree, wind, &volumes),
             added_cells: copies
@@ -144,7 +144,7 @@ impl Plan {
     /// The error counts against the wind's greatest speed, not the local one. That makes cells about
     /// proportional to the radius, which gives the least error in τ for their number.
     /// Cells that are already narrower than the model's own have nothing more to resolve.
-    fn need(&self, node: &Node, sampler: &Sampler, model_edges: &[f64]) -> f64 {
+    fn need(&self, node: &TreeNode, sampler: &Sampler, model_edges: &[f64]) -> f64 {
         let (lattice, wind) = (&self.lattice, sampler.wind);
         let size = f64::from(lattice.cell_size(node));
         let [near, far] = lattice.radii(node.corner, node.size);
@@ -163,7 +163,7 @@ impl Plan {
         for ((&point, &position), exact) in points.iter().zip(&positions).zip(sampler.velocities(&positions))
         {
             let mut interpolated = lattice.interpolate(node, point).0;
-            if lattice.layout == Layout::Rings {
+            if lattice.layout == TreeLayout::Rings {
                 interpolated = rings::velocity(position, interpolated);
             }
             error = f64::max(error, exact.distance(interpolated));
@@ -175,10 +175,10 @@ impl Plan {
     }
 }
 
-fn unsampled(lattice: &Lattice, corner: IVec3, size: i32) -> Node {
+fn unsampled(lattice: &Lattice, corner: IVec3, size: i32) -> TreeNode {
     let content =
         if lattice.holds_wind(corner, size) { Content::Brick(Box::default()) } else { Content::Empty };
-    Node { corner, size, content, max_density: 0.0, envelope: Envelope::default() }
+    TreeNode { corner, size, content, max_density: 0.0, envelope: Envelope::default() }
 }
 
 fn split(tree: &mut Tree, index: usize) {
@@ -190,14 +190,14 @@ fn split(tree: &mut Tree, index: usize) {
 }
 
 /// Fills the new bricks among `siblings`. The nodes on their common faces are sampled once.
-fn sample(lattice: &Lattice, siblings: &mut [Node], sampler: &Sampler) {
+fn sample(lattice: &Lattice, siblings: &mut [TreeNode], sampler: &Sampler) {
     let Some((origin, size)) = siblings.first().map(|node| (node.corner, lattice.cell_size(node))) else {
         return;
     };
     let (row, mut positions) = (2 * lattice.side + 1, Vec::new());
     let mut slots = vec![u32::MAX; row.pow(lattice.layout.axes() as u32)];
     let slot = |at: IVec3| at.x as usize + row * (at.y as usize + row * at.z as usize);
-    let nodes = |node: &Node| {
+    let nodes = |node: &TreeNode| {
         let first = (node.corner - origin) / size.max(1);
         lattice.triples(lattice.side + 1).map(move |at| first + at)
     };
@@ -206,7 +206,7 @@ fn sample(lattice: &Lattice, siblings: &mut [Node], sampler: &Sampler) {
             if slots[slot(at)] == u32::MAX {
                 slots[slot(at)] = positions.len() as u32;
                 let mut position = lattice.position((origin + at * size).as_dvec3());
-                if lattice.layout == Layout::Rings {
+                if lattice.layout == TreeLayout::Rings {
                     // v_R/R has no value on the axis itself.
                     position.x = position.x.max(0.25 * f64::from(size) * lattice.step);
                 }
@@ -218,9 +218,9 @@ fn sample(lattice: &Lattice, siblings: &mut [Node], sampler: &Sampler) {
     let value = |at: IVec3| {
         let (index, point) = (slots[slot(at)] as usize, origin + at * size);
         match lattice.layout {
-            Layout::Rings => rings::components(positions[index], velocities[index]),
+            TreeLayout::Rings => rings::components(positions[index], velocities[index]),
             // The four quadrants meet on the axis, and agree only if the flow there is along it.
-            Layout::Quadrant if point.x == 0 && point.y == 0 => velocities[index] * DVec3::Z,
+            TreeLayout::Quadrant if point.x == 0 && point.y == 0 => velocities[index] * DVec3::Z,
             _ => velocities[index],
         }
     };

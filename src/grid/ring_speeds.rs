@@ -13,8 +13,8 @@ use rayon::prelude::*;
 
 use super::partition::Ray;
 use super::rings::RingLeg;
-use super::stretch::{Flow, GO_ON, Stretch};
-use super::tree::{Content, Lattice, Node, Track, Tree};
+use super::stretch::{GO_ON, Stretch, Traversal};
+use super::tree::{Content, Lattice, Track, Tree, TreeNode};
 
 /// The most parts along each side of a block, and the cells along that of a brick.
 const SIDE: usize = 8;
@@ -57,7 +57,7 @@ impl Motion {
 
     /// What one corner's components (A, Ω, v_z) give anywhere in its cells. The velocity in a cell is a
     /// weighted mean of four of these.
-    fn of_corner(lattice: &Lattice, node: &Node, values: &[Vec3], at: IVec3) -> Self {
+    fn of_corner(lattice: &Lattice, node: &TreeNode, values: &[Vec3], at: IVec3) -> Self {
         let (size, value) = (lattice.cell_size(node), values[lattice.index(at)]);
         let position = (node.corner + at * size).truncate().as_dvec2() * lattice.step;
         let (radius, width) = (position.length(), f64::from(size) * lattice.step);
@@ -79,7 +79,7 @@ impl Motion {
 /// A node of the tree, cut into equal parts: the cells of a brick, or nodes further down.
 #[derive(Clone)]
 #[repr(C, align(32))]
-struct Patch {
+struct RingPatch {
     motion: Motion,
     bins_per_speed: f32,
     /// The node of a brick, or else the patch of the first part.
@@ -90,7 +90,7 @@ struct Patch {
     parts: [[u8; 2]; SIDE * SIDE],
 }
 
-impl Patch {
+impl RingPatch {
     fn new(node: usize) -> Self {
         let (motion, parts) = (Motion::NONE, [[BINS, BINS]; SIDE * SIDE]);
         Self { motion, bins_per_speed: 0.0, index: node as u32, side: SIDE as u8, is_brick: true, parts }
@@ -111,7 +111,7 @@ impl Patch {
         }
     }
 
-    fn fill_brick(&mut self, lattice: &Lattice, node: &Node) {
+    fn fill_brick(&mut self, lattice: &Lattice, node: &TreeNode) {
         let (Content::Brick(values), true) = (&node.content, node.max_density > 0.0) else { return };
         let at = |index: usize, row: usize| IVec3::new((index % row) as i32, (index / row) as i32, 0);
         let corners: [Motion; (SIDE + 1) * (SIDE + 1)] =
@@ -129,7 +129,7 @@ impl Patch {
 }
 
 /// Whether v_r turns round along the middle row or column of a brick, by more than `least`.
-fn has_turn(lattice: &Lattice, node: &Node, least: f32) -> bool {
+fn has_turn(lattice: &Lattice, node: &TreeNode, least: f32) -> bool {
     let Content::Brick(values) = &node.content else { return false };
     [IVec3::X, IVec3::Y].into_iter().any(|axis| {
         let speeds: [f32; SIDE + 1] = from_fn(|step| {
@@ -144,7 +144,7 @@ fn has_turn(lattice: &Lattice, node: &Node, least: f32) -> bool {
 
 pub(super) struct RingSpeeds {
     /// The root comes first. The parts of a patch follow each other, with R running fastest.
-    patches: Vec<Patch>,
+    patches: Vec<RingPatch>,
     rounding: f64,
 }
 
@@ -174,19 +174,20 @@ impl RingSpeeds {
             nodes.extend((0..side(node).pow(2)).map(|part| descendant(tree, node, side(node), part)));
             next += 1;
         }
-        if (nodes.len() * size_of::<Patch>()) as f64 > room {
+        if (nodes.len() * size_of::<RingPatch>()) as f64 > room {
             return None;
         }
         let brick = |&node: &usize| {
-            let mut patch = Patch::new(node);
+            let mut patch = RingPatch::new(node);
             patch.fill_brick(lattice, &tree.nodes[node]);
             patch
         };
-        let (mut patches, mut first): (Vec<Patch>, _) = (nodes.par_iter().map(brick).collect(), nodes.len());
+        let (mut patches, mut first): (Vec<RingPatch>, _) =
+            (nodes.par_iter().map(brick).collect(), nodes.len());
         for (index, side) in nodes.iter().map(|&node| side(node)).enumerate().rev().filter(|it| it.1 > 0) {
             first -= side * side;
             let parts: Vec<Motion> = patches[first..][..side * side].iter().map(|part| part.motion).collect();
-            patches[index] = Patch { side: side as u8, is_brick: false, ..Patch::new(first) };
+            patches[index] = RingPatch { side: side as u8, is_brick: false, ..RingPatch::new(first) };
             patches[index].fill(&parts);
         }
         Some(Self { patches, rounding: ROUNDING * max_speed })
@@ -205,11 +206,11 @@ impl RingSpeeds {
         ray: &Ray,
         [start, end]: [f64; 2],
         targets: &[f64],
-        visit: &mut impl FnMut(&Stretch, f64) -> Flow,
-    ) -> Flow {
+        visit: &mut impl FnMut(&Stretch, f64) -> Traversal,
+    ) -> Traversal {
         let moment = ray.origin.cross(ray.direction);
         RingLeg::legs(tree, ray, start, end, |leg, start, end| {
-            let mut search = Search {
+            let mut search = RingSearch {
                 speeds: self,
                 tree,
                 leg,
@@ -260,7 +261,7 @@ struct Part {
     at: [u8; 2],
 }
 
-struct Search<'a> {
+struct RingSearch<'a> {
     speeds: &'a RingSpeeds,
     tree: &'a Tree,
     leg: &'a RingLeg,
@@ -281,10 +282,10 @@ fn ordered(a: f64, b: f64) -> [f64; 2] {
     [if a < b { a } else { b }, if a > b { a } else { b }]
 }
 
-impl Search<'_> {
+impl RingSearch<'_> {
     /// A bit for each bin of v_r that may resonate between two distances.
     #[inline(always)]
-    fn resonant_bins(&self, patch: &Patch, ends: [f64; 2]) -> u64 {
+    fn resonant_bins(&self, patch: &RingPatch, ends: [f64; 2]) -> u64 {
         let [first, last] = [self.along + ends[0], self.along + ends[1]];
         if first * last <= 0.0 {
             return u64::MAX >> 1;
@@ -312,7 +313,7 @@ impl Search<'_> {
     #[inline(always)]
     fn cross(
         leg: &RingLeg,
-        patch: &Patch,
+        patch: &RingPatch,
         (corner, size): (IVec2, i32),
         [mut start, end]: [f64; 2],
         bins: u64,
@@ -347,8 +348,8 @@ impl Search<'_> {
         corner: IVec2,
         size: i32,
         ends: [f64; 2],
-        visit: &mut impl FnMut(&Stretch, f64) -> Flow,
-    ) -> Flow {
+        visit: &mut impl FnMut(&Stretch, f64) -> Traversal,
+    ) -> Traversal {
         let patches = &self.speeds.patches;
         let (patch, bins) = (&patches[index], self.resonant_bins(&patches[index], ends));
         if bins == 0 {
@@ -380,7 +381,7 @@ impl Search<'_> {
 
     /// Visits those of the waiting cells whose polynomial comes near a target.
     #[inline(never)]
-    fn solve(&mut self, visit: &mut impl FnMut(&Stretch, f64) -> Flow) -> Flow {
+    fn solve(&mut self, visit: &mut impl FnMut(&Stretch, f64) -> Traversal) -> Traversal {
         let (tree, cells) = (self.tree, &self.waiting[..std::mem::take(&mut self.count)]);
         let values = |cell: &Part| match &tree.nodes[cell.owner as usize].content {
             Content::Brick(values) => {

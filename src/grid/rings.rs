@@ -8,7 +8,7 @@ use glam::{DMat3, DVec3, IVec2, IVec3, Vec3};
 
 use super::envelope::linear_bounds;
 use super::partition::{Block, Bounds, Ray};
-use super::stretch::{Flow, GO_ON};
+use super::stretch::{GO_ON, Traversal};
 use super::tree::{Envelope, Straight, Track, Tracked, Tree};
 
 /// The part of a ray that nears the axis, or the part that leaves it.
@@ -109,8 +109,8 @@ impl Track for RingLeg {
         ray: &Ray,
         start: f64,
         end: f64,
-        mut visit: impl FnMut(&Self, f64, f64) -> Flow,
-    ) -> Flow {
+        mut visit: impl FnMut(&Self, f64, f64) -> Traversal,
+    ) -> Traversal {
         let (origin, direction) = (ray.origin.truncate(), ray.direction.truncate());
         let (along, tilt) = (origin.dot(direction), direction.length_squared());
         let (scale, around) = (1.0 / tree.lattice.step, origin.perp_dot(direction));

@@ -7,7 +7,7 @@
 use glam::{IVec3, Vec3};
 use rayon::prelude::*;
 
-use super::tree::{Content, Node, Tree, turned};
+use super::tree::{Content, Tree, TreeNode, turned};
 
 pub(super) fn close_seams(tree: &mut Tree) {
     let mut bricks = tree.bricks();
@@ -25,7 +25,7 @@ pub(super) fn close_seams(tree: &mut Tree) {
 }
 
 /// The indices of a brick's hanging nodes, with the values that they must take.
-fn hanging_values(tree: &Tree, node: &Node) -> Vec<(usize, Vec3)> {
+fn hanging_values(tree: &Tree, node: &TreeNode) -> Vec<(usize, Vec3)> {
     let (lattice, mut changes) = (&tree.lattice, Vec::new());
     let (side, size) = (lattice.side as i32, lattice.cell_size(node));
     for towards in lattice.triples(3).map(|triple| triple - lattice.diagonal()) {

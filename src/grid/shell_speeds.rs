@@ -8,7 +8,7 @@ use glam::Vec4;
 
 use super::partition::{Block, Partition, Ray};
 use super::shells::{Chord, Shells};
-use super::stretch::{Flow, GO_ON, Stretch};
+use super::stretch::{GO_ON, Stretch, Traversal};
 
 const MEMBERS: usize = 16;
 /// A wind whose speed has fewer maxima and minima than this is monotonic in long blocks.
@@ -19,15 +19,15 @@ const LEAST_HEIGHT: f64 = 1e-4;
 const ROUNDING: f32 = 1e-6;
 
 /// 1/r² at the inner and the outer edge of a member, and its least and greatest v·|v|.
-type Member = [f32; 4];
+type SpeedBounds = [f32; 4];
 /// It holds no value, whatever the ray.
-const ABSENT: Member = [0.0, 0.0, f32::MAX, f32::MIN];
+const ABSENT: SpeedBounds = [0.0, 0.0, f32::MAX, f32::MIN];
 
 /// Each of the four quantities, for four members at a time.
 struct Group([[Vec4; 4]; MEMBERS / 4]);
 
 impl Group {
-    fn new(members: &[Member]) -> Self {
+    fn new(members: &[SpeedBounds]) -> Self {
         let value = |member: usize, quantity: usize| members.get(member).unwrap_or(&ABSENT)[quantity];
         let four = |first: usize, quantity| Vec4::from([0, 1, 2, 3].map(|k| value(first + k, quantity)));
         Self(std::array::from_fn(|part| [0, 1, 2, 3].map(|quantity| four(4 * part, quantity))))
@@ -90,8 +90,8 @@ impl ShellSpeeds {
             let [slowest, fastest] = [a.min(b) - margin, a.max(b) + margin].map(|speed| speed * speed.abs());
             [radii[0].powi(-2), radii[1].powi(-2), slowest, fastest].map(|value| value as f32)
         };
-        let mut members: Vec<Member> = shells.radii().zip(shells.speeds()).map(member).collect();
-        let joined = |a: Member, b: Member| [a[0], b[1], a[2].min(b[2]), a[3].max(b[3])];
+        let mut members: Vec<SpeedBounds> = shells.radii().zip(shells.speeds()).map(member).collect();
+        let joined = |a: SpeedBounds, b: SpeedBounds| [a[0], b[1], a[2].min(b[2]), a[3].max(b[3])];
         let mut levels = Vec::new();
         while members.len() > 1 {
             levels.push(members.chunks(MEMBERS).map(Group::new).collect());
@@ -115,8 +115,8 @@ impl ShellSpeeds {
         ray: &Ray,
         [start, end]: [f64; 2],
         targets: &[f64],
-        visit: &mut impl FnMut(&Stretch, f64) -> Flow,
-    ) -> Flow {
+        visit: &mut impl FnMut(&Stretch, f64) -> Traversal,
+    ) -> Traversal {
         shells.roots(ray, start, end, |chord, block| {
             let mut goals = [0.0; MOST];
             for (goal, target) in goals.iter_mut().zip(targets) {
@@ -135,8 +135,8 @@ impl ShellSpeeds {
         way: &Way,
         level: usize,
         index: usize,
-        visit: &mut impl FnMut(&Stretch, f64) -> Flow,
-    ) -> Flow {
+        visit: &mut impl FnMut(&Stretch, f64) -> Traversal,
+    ) -> Traversal {
         let first = index * MEMBERS;
         let [inner, outer] = way.ends.map(|shell| shell >> (MEMBERS.ilog2() as usize * level));
         let on_way =

@@ -7,7 +7,7 @@ use glam::{DMat3, DVec3};
 
 use super::partition::{Block, Bounds, Partition, Ray};
 use super::sampling::Sampler;
-use super::stretch::{Flow, GO_ON, Stretch};
+use super::stretch::{GO_ON, Stretch, Traversal};
 use crate::model::Patch;
 
 /// The widest shell, as a fraction of its radius.
@@ -17,7 +17,7 @@ const SHELLS_PER_LEAF: usize = 4;
 const GUIDE_SHIFT: u32 = 41;
 
 #[derive(Clone, Copy)]
-struct Sphere {
+struct ShellFace {
     radius_squared: f64,
     /// v/r here, and its derivative by r² in the shell outside.
     rate: f64,
@@ -26,7 +26,7 @@ struct Sphere {
 
 /// A run of shells between two spheres, with the ranges of v/r and dv/dr in it.
 #[derive(Clone, Copy, Default)]
-struct Node {
+struct ShellNode {
     spheres: [usize; 2],
     /// The index of the inner child; the outer one follows it. 0 in a leaf.
     first_child: usize,
@@ -37,9 +37,9 @@ struct Node {
 }
 
 pub(crate) struct Shells {
-    spheres: Vec<Sphere>,
+    spheres: Vec<ShellFace>,
     guide: Vec<u32>,
-    nodes: Vec<Node>,
+    nodes: Vec<ShellNode>,
 }
 
 /// The inward or the outward part of a ray.
@@ -85,12 +85,12 @@ fn radii(sampler: &Sampler) -> Vec<f64> {
 
 impl Shells {
     pub(super) fn new(sampler: &Sampler) -> Self {
-        let sphere = |radius: f64| Sphere {
+        let sphere = |radius: f64| ShellFace {
             radius_squared: radius * radius,
             rate: sampler.velocity(DVec3::X * radius).x / radius,
             rate_slope: 0.0,
         };
-        let mut spheres: Vec<Sphere> = radii(sampler).into_iter().map(sphere).collect();
+        let mut spheres: Vec<ShellFace> = radii(sampler).into_iter().map(sphere).collect();
         let count = spheres.len() - 1;
         for index in 0..count {
             let (inner, outer) = (spheres[index], spheres[index + 1]);
@@ -102,21 +102,21 @@ impl Shells {
             let start = f64::from_bits(key << GUIDE_SHIFT);
             spheres[1..count].partition_point(|sphere| sphere.radius_squared <= start) as u32
         });
-        let mut shells = Self { guide: guide.collect(), spheres, nodes: vec![Node::default()] };
+        let mut shells = Self { guide: guide.collect(), spheres, nodes: vec![ShellNode::default()] };
         shells.fill(0, [0, count], sampler);
         shells
     }
 
     fn fill(&mut self, index: usize, spheres: [usize; 2], sampler: &Sampler) {
         let empty = [f64::INFINITY, f64::NEG_INFINITY];
-        let mut node = Node { spheres, rate: empty, gradient: empty, ..Node::default() };
+        let mut node = ShellNode { spheres, rate: empty, gradient: empty, ..ShellNode::default() };
         let widen = |range: &mut [f64; 2], [a, b]: [f64; 2]| {
             *range = [range[0].min(a).min(b), range[1].max(a).max(b)];
         };
         if spheres[1] - spheres[0] > SHELLS_PER_LEAF {
             let middle = spheres[0].midpoint(spheres[1]);
             (node.first_child, node.middle_squared) = (self.nodes.len(), self.spheres[middle].radius_squared);
-            self.nodes.extend([Node::default(); 2]);
+            self.nodes.extend([ShellNode::default(); 2]);
             for (child, part) in (node.first_child..).zip([[spheres[0], middle], [middle, spheres[1]]]) {
                 self.fill(child, part, sampler);
                 widen(&mut node.rate, self.nodes[child].rate);
@@ -125,7 +125,7 @@ impl Shells {
             }
         } else {
             for pair in self.spheres[spheres[0]..=spheres[1]].windows(2) {
-                let gradient = |end: Sphere| end.rate + 2.0 * end.radius_squared * pair[0].rate_slope;
+                let gradient = |end: ShellFace| end.rate + 2.0 * end.radius_squared * pair[0].rate_slope;
                 widen(&mut node.rate, [pair[0].rate, pair[1].rate]);
                 widen(&mut node.gradient, [gradient(pair[0]), gradient(pair[1])]);
             }
@@ -239,7 +239,13 @@ impl Partition for Shells {
     type Leg = Chord;
 
     #[inline]
-    fn roots(&self, ray: &Ray, start: f64, end: f64, mut visit: impl FnMut(&Chord, &Block) -> Flow) -> Flow {
+    fn roots(
+        &self,
+        ray: &Ray,
+        start: f64,
+        end: f64,
+        mut visit: impl FnMut(&Chord, &Block) -> Traversal,
+    ) -> Traversal {
         let closest = -ray.origin.dot(ray.direction);
         let impact_squared = ray.at(closest).length_squared();
         for (sign, start, end) in [(-1.0, start, end.min(closest)), (1.0, start.max(closest), end)] {
@@ -256,7 +262,12 @@ impl Partition for Shells {
     }
 
     #[inline]
-    fn children(&self, chord: &Chord, block: &Block, mut visit: impl FnMut(&Block) -> Flow) -> Flow {
+    fn children(
+        &self,
+        chord: &Chord,
+        block: &Block,
+        mut visit: impl FnMut(&Block) -> Traversal,
+    ) -> Traversal {
         let node = &self.nodes[block.node];
         let (middle, inward) = (chord.distance_to(node.middle_squared), usize::from(chord.sign < 0.0));
         if middle > block.start {
@@ -276,7 +287,7 @@ impl Partition for Shells {
         GO_ON
     }
 
-    fn cells(&self, chord: &Chord, leaf: &Block, mut visit: impl FnMut(&Stretch) -> Flow) -> Flow {
+    fn cells(&self, chord: &Chord, leaf: &Block, mut visit: impl FnMut(&Stretch) -> Traversal) -> Traversal {
         let [inner, outer] = self.nodes[leaf.node].spheres;
         for step in 0..outer - inner {
             let shell = if chord.sign > 0.0 { inner + step } else { outer - 1 - step };

@@ -3,8 +3,8 @@
 use std::ops::ControlFlow;
 
 /// Whether a walk along a ray goes on.
-pub(crate) type Flow = ControlFlow<()>;
-pub(crate) const GO_ON: Flow = ControlFlow::Continue(());
+pub(crate) type Traversal = ControlFlow<()>;
+pub(crate) const GO_ON: Traversal = ControlFlow::Continue(());
 
 /// q = Σ c_k t^k, where t is the distance past `start`. It is cubic, or quartic among rings.
 #[derive(Clone, Copy, Debug)]
@@ -59,7 +59,7 @@ impl Stretch {
 
     /// Visits the monotonic pieces in order.
     #[inline]
-    pub fn pieces(&self, mut visit: impl FnMut(Piece) -> Flow) -> Flow {
+    pub fn pieces(&self, mut visit: impl FnMut(Piece) -> Traversal) -> Traversal {
         let (c, length) = (self.coefficients.map(f64::abs), self.end - self.start);
         let spread = length * (2.0 * c[2] + length * (3.0 * c[3] + length * 4.0 * c[4]));
         if spread <= 0.75 * c[1] {
@@ -69,7 +69,7 @@ impl Stretch {
     }
 
     /// The slope is monotonic between points of inflection, so it has at most one zero there.
-    fn curved_pieces(&self, visit: &mut dyn FnMut(Piece) -> Flow) -> Flow {
+    fn curved_pieces(&self, visit: &mut dyn FnMut(Piece) -> Traversal) -> Traversal {
         let (c, length) = (&self.coefficients, self.end - self.start);
         let [first, second] = quadratic_roots(6.0 * c[4], 3.0 * c[3], c[2]);
         let mut from = 0.0;

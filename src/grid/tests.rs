@@ -131,7 +131,7 @@ fn walk(
         block: &Block,
         above: &mut Above,
         visit: &mut dyn FnMut(&Stretch, &Above),
-    ) -> Flow {
+    ) -> Traversal {
         above.push((*block, cells.bounds(leg, block), cells.max_density(block)));
         let flow = if cells.is_leaf(block) {
             cells.cells(leg, block, |stretch| {

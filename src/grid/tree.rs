@@ -7,11 +7,11 @@ use glam::{DVec3, IVec3, Vec3};
 use rayon::prelude::*;
 
 use super::partition::{Block, Bounds, Partition, Ray};
-use super::stretch::{Flow, GO_ON, Stretch};
+use super::stretch::{GO_ON, Stretch, Traversal};
 
 /// Which part of space a tree stores, and in which coordinates.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Layout {
+pub(super) enum TreeLayout {
     /// All of (x, y, z).
     Cube,
     /// x ≥ 0 and y ≥ 0. Quarter turns about z give the rest of an axisymmetric wind.
@@ -20,7 +20,7 @@ pub(super) enum Layout {
     Rings,
 }
 
-impl Layout {
+impl TreeLayout {
     pub fn axes(self) -> usize {
         if self == Self::Rings { 2 } else { 3 }
     }
@@ -83,7 +83,7 @@ pub(crate) struct Envelope {
 
 /// The order keeps together all that a flight reads of a node without its envelope.
 #[repr(C)]
-pub(super) struct Node {
+pub(super) struct TreeNode {
     pub corner: IVec3,
     pub size: i32,
     pub content: Content,
@@ -94,7 +94,7 @@ pub(super) struct Node {
 /// Where the lattice lies and how it is cut.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Lattice {
-    pub layout: Layout,
+    pub layout: TreeLayout,
     /// The lattice step, and the position of the lattice's origin along each axis.
     pub step: f64,
     pub offset: f64,
@@ -110,13 +110,13 @@ impl Lattice {
     #[inline]
     pub fn position(&self, point: DVec3) -> DVec3 {
         let scaled = point * self.step + self.offset;
-        if self.layout == Layout::Rings { DVec3::new(scaled.x, 0.0, scaled.y) } else { scaled }
+        if self.layout == TreeLayout::Rings { DVec3::new(scaled.x, 0.0, scaled.y) } else { scaled }
     }
 
     /// The lattice coordinates of a position, before any quarter turn.
     #[inline]
     pub fn point(&self, position: DVec3) -> DVec3 {
-        if self.layout == Layout::Rings {
+        if self.layout == TreeLayout::Rings {
             DVec3::new(position.truncate().length(), position.z, 0.0) / self.step
         } else {
             (position - self.offset) / self.step
@@ -126,7 +126,7 @@ impl Lattice {
     /// The diagonal of a box of side 1, which is flat among rings.
     #[inline]
     pub fn diagonal(&self) -> IVec3 {
-        IVec3::new(1, 1, i32::from(self.layout != Layout::Rings))
+        IVec3::new(1, 1, i32::from(self.layout != TreeLayout::Rings))
     }
 
     /// The least and the greatest radius in a box.
@@ -139,9 +139,9 @@ impl Lattice {
     pub fn holds_wind(&self, corner: IVec3, size: i32) -> bool {
         let [near, far] = self.radii(corner, size);
         let mirrored = match self.layout {
-            Layout::Cube => false,
-            Layout::Quadrant => corner.x + size <= 0 || corner.y + size <= 0,
-            Layout::Rings => corner.x + size <= 0,
+            TreeLayout::Cube => false,
+            TreeLayout::Quadrant => corner.x + size <= 0 || corner.y + size <= 0,
+            TreeLayout::Rings => corner.x + size <= 0,
         };
         !mirrored && near <= self.outer_radius + self.margin && far >= 1.0 - self.margin
     }
@@ -150,7 +150,7 @@ impl Lattice {
     #[inline]
     pub fn strides(&self) -> [usize; 3] {
         let row = self.side + 1;
-        [1, row, if self.layout == Layout::Rings { 0 } else { row * row }]
+        [1, row, if self.layout == TreeLayout::Rings { 0 } else { row * row }]
     }
 
     #[inline]
@@ -162,19 +162,19 @@ impl Lattice {
     /// Every index triple with `count` values along each axis, the first axis fastest.
     pub fn triples(&self, count: usize) -> impl Iterator<Item = IVec3> + use<> {
         let count = count as i32;
-        let depth = if self.layout == Layout::Rings { 1 } else { count };
+        let depth = if self.layout == TreeLayout::Rings { 1 } else { count };
         (0..depth)
             .flat_map(move |z| (0..count).flat_map(move |y| (0..count).map(move |x| IVec3::new(x, y, z))))
     }
 
     /// The width of a brick's cells in lattice steps.
     #[inline]
-    pub fn cell_size(&self, node: &Node) -> i32 {
+    pub fn cell_size(&self, node: &TreeNode) -> i32 {
         node.size >> self.side.trailing_zeros()
     }
 
     /// For each value of a brick, whether it is a corner of a cell that holds wind.
-    pub fn wind_corners(&self, node: &Node) -> Vec<bool> {
+    pub fn wind_corners(&self, node: &TreeNode) -> Vec<bool> {
         let ([near, far], size) = (self.radii(node.corner, node.size), self.cell_size(node));
         let whole = near >= 1.0 && far <= self.outer_radius;
         let mut used = vec![whole; (self.side + 1).pow(self.layout.axes() as u32)];
@@ -193,7 +193,7 @@ impl Lattice {
 
     /// The stored components at a point of a brick, and their derivatives by each linear coordinate.
     #[inline]
-    pub fn interpolate(&self, node: &Node, point: DVec3) -> (DVec3, [DVec3; 3]) {
+    pub fn interpolate(&self, node: &TreeNode, point: DVec3) -> (DVec3, [DVec3; 3]) {
         let Content::Brick(values) = &node.content else { return (DVec3::ZERO, [DVec3::ZERO; 3]) };
         let size = self.cell_size(node);
         let at = ((point - node.corner.as_dvec3()) / f64::from(size)).as_ivec3();
@@ -222,8 +222,13 @@ pub(crate) trait Track: Sized {
     const AXES: usize;
 
     /// Cuts a ray into legs, and visits each with its start and end.
-    fn legs(tree: &Tree, ray: &Ray, start: f64, end: f64, visit: impl FnMut(&Self, f64, f64) -> Flow)
-    -> Flow;
+    fn legs(
+        tree: &Tree,
+        ray: &Ray,
+        start: f64,
+        end: f64,
+        visit: impl FnMut(&Self, f64, f64) -> Traversal,
+    ) -> Traversal;
 
     fn rising(&self, axis: usize) -> bool;
 
@@ -242,7 +247,7 @@ pub(crate) trait Track: Sized {
 pub(crate) struct Tree {
     pub(super) lattice: Lattice,
     /// The root comes first, and a parent comes before its children.
-    pub(super) nodes: Vec<Node>,
+    pub(super) nodes: Vec<TreeNode>,
     /// The first child of each node once more, or 0. Unlike the nodes, these stay in the cache.
     pub(super) first_children: Vec<u32>,
 }
@@ -271,15 +276,18 @@ impl Tree {
     pub(super) fn max_speed(&self) -> f64 {
         let lattice = &self.lattice;
         let greater = |a: f64, b: f64| if b > a || b.is_nan() { b } else { a };
-        let in_brick = |node: &Node| {
+        let in_brick = |node: &TreeNode| {
             let Content::Brick(values) = &node.content else { return 0.0 };
             let (size, used) = (lattice.cell_size(node), lattice.wind_corners(node));
             let speeds = lattice.triples(lattice.side + 1).zip(values).zip(used).filter(|pair| pair.1);
             let squares = speeds.map(|((at, value), _)| {
                 // A ring's A and B also act in the next cell out, where they are multiplied by more.
                 let reach = f64::from(node.corner.x + (at.x + 1) * size) * lattice.step;
-                let scale =
-                    if lattice.layout == Layout::Rings { DVec3::new(reach, reach, 1.0) } else { DVec3::ONE };
+                let scale = if lattice.layout == TreeLayout::Rings {
+                    DVec3::new(reach, reach, 1.0)
+                } else {
+                    DVec3::ONE
+                };
                 (value.as_dvec3() * scale).length_squared()
             });
             squares.fold(0.0, greater)
@@ -288,7 +296,7 @@ impl Tree {
     }
 
     pub(super) fn bytes(&self) -> usize {
-        let values = |node: &Node| {
+        let values = |node: &TreeNode| {
             if let Content::Brick(values) = &node.content { size_of_val(&values[..]) } else { 0 }
         };
         size_of_val(&self.nodes[..]) + self.nodes.iter().map(values).sum::<usize>()
@@ -307,7 +315,13 @@ impl<T: Track> Partition for Tracked<T> {
     type Leg = T;
 
     #[inline]
-    fn roots(&self, ray: &Ray, start: f64, end: f64, mut visit: impl FnMut(&T, &Block) -> Flow) -> Flow {
+    fn roots(
+        &self,
+        ray: &Ray,
+        start: f64,
+        end: f64,
+        mut visit: impl FnMut(&T, &Block) -> Traversal,
+    ) -> Traversal {
         T::legs(&self.0, ray, start, end, |leg, start, end| visit(leg, &Block { node: 0, start, end }))
     }
 
@@ -317,8 +331,8 @@ impl<T: Track> Partition for Tracked<T> {
     }
 
     #[inline]
-    fn children(&self, leg: &T, block: &Block, mut visit: impl FnMut(&Block) -> Flow) -> Flow {
-        let Node { content: Content::Branch(first), corner, size, .. } = &self.0.nodes[block.node] else {
+    fn children(&self, leg: &T, block: &Block, mut visit: impl FnMut(&Block) -> Traversal) -> Traversal {
+        let TreeNode { content: Content::Branch(first), corner, size, .. } = &self.0.nodes[block.node] else {
             return GO_ON;
         };
         let (mut child, mut next) = (0, [f64::INFINITY; 3]);
@@ -344,7 +358,7 @@ impl<T: Track> Partition for Tracked<T> {
     }
 
     #[inline]
-    fn cells(&self, leg: &T, leaf: &Block, mut visit: impl FnMut(&Stretch) -> Flow) -> Flow {
+    fn cells(&self, leg: &T, leaf: &Block, mut visit: impl FnMut(&Stretch) -> Traversal) -> Traversal {
         let (lattice, node) = (&self.0.lattice, &self.0.nodes[leaf.node]);
         let Content::Brick(values) = &node.content else { return GO_ON };
         let (size, last_cell) = (lattice.cell_size(node), lattice.side as i32 - 1);

@@ -6,10 +6,10 @@
 
 use std::ops::Range;
 
-use super::crossings::LineLight;
-use super::sources::Sources;
+use super::crossings::LineIntensity;
+use super::sources::SourceFunctions;
 use crate::grid::Ray;
-use crate::transport::{Medium, Shape, Widths, escape_probability};
+use crate::transport::{Medium, ProfileFunction, Widths, escape_probability};
 use crate::units::constants::LIGHT_SPEED;
 
 /// A segment is halved if q bends by these shares of a line's width and of its own change, or if
@@ -29,7 +29,7 @@ const BLENDED: f64 = 2.0;
 
 /// The gas at a point of the ray.
 #[derive(Clone, Copy, Default)]
-struct Node {
+struct RayNode {
     distance: f64,
     q: f64,
     cell: usize,
@@ -38,7 +38,7 @@ struct Node {
     falling: f64,
 }
 
-impl Node {
+impl RayNode {
     fn new(medium: &Medium, ray: &Ray, distance: f64) -> Self {
         let (grid, position) = (&medium.grid, ray.at(distance));
         let (cell, density) = grid.matter(position).unwrap_or_default();
@@ -62,7 +62,7 @@ struct Active {
 pub(super) struct Marcher {
     active: Vec<Active>,
     /// How far inward the ray has come.
-    front: Node,
+    front: RayNode,
     /// The lines in hand: a place in the light of the ray, its depth, and its source function.
     blend: Vec<(usize, f64, f64)>,
     /// For each tooth: their depth, and the share of their light that gets out.
@@ -72,13 +72,13 @@ pub(super) struct Marcher {
 /// One ray on its way inward.
 pub(super) struct March<'a> {
     pub marcher: &'a mut Marcher,
-    pub sources: &'a Sources<'a>,
+    pub sources: &'a SourceFunctions<'a>,
     pub widths: &'a Widths,
     pub ray: &'a Ray,
     pub wavelengths: &'a [f64],
     pub transmission: &'a mut [f32],
     /// One for each line and tooth that can meet.
-    pub light: &'a mut Vec<LineLight>,
+    pub light: &'a mut Vec<LineIntensity>,
 }
 
 /// The mean of a parabola through three even values, about a place `t` from the middle and a mean t².
@@ -96,11 +96,11 @@ impl Marcher {
         (ray, length): (&Ray, f64),
         wavelengths: &[f64],
         lines: &[(usize, f32)],
-        light: &mut Vec<LineLight>,
+        light: &mut Vec<LineIntensity>,
     ) {
         self.active.clear();
         self.depths.resize(wavelengths.len(), [0.0; 2]);
-        self.front = Node::new(medium, ray, length - INSIDE);
+        self.front = RayNode::new(medium, ray, length - INSIDE);
         for &(line, chance) in lines {
             let (centre, speed) = (medium.plasma.line_wavelengths()[line], medium.grid.max_speed);
             let reach = widths.reach(line);
@@ -108,14 +108,14 @@ impl Marcher {
                 .map(|factor| wavelengths.partition_point(|at| *at < centre * factor));
             let (boost, first) = (f64::from(chance).recip(), light.len());
             self.active.push(Active { line, boost, reach, teeth: start..end, first });
-            light.extend((start..end).map(|tooth| LineLight { tooth, line, intensity: 0.0 }));
+            light.extend((start..end).map(|tooth| LineIntensity { tooth, line, intensity: 0.0 }));
         }
     }
 }
 
 impl March<'_> {
-    fn node(&self, distance: f64) -> Node {
-        Node::new(self.sources.medium, self.ray, distance)
+    fn node(&self, distance: f64) -> RayNode {
+        RayNode::new(self.sources.medium, self.ray, distance)
     }
 
     /// Takes the ray inward to a distance.
@@ -141,7 +141,7 @@ impl March<'_> {
             let end = inner.max(outer - passage.length);
             let inside = INSIDE * self.ray.at(end).length();
             if passage.cell.is_some_and(|cell| grid.wind.density(cell) > 0.0) && outer - end > inside {
-                let (front, back) = (self.node(outer), Node { distance: end, ..self.node(end + inside) });
+                let (front, back) = (self.node(outer), RayNode { distance: end, ..self.node(end + inside) });
                 // The density has a kink near the middle of a cell, which one parabola would round off.
                 self.refine(&front, &back, MOST_HALVINGS, !self.sources.resolution.is_coarse);
             }
@@ -149,7 +149,7 @@ impl March<'_> {
         }
     }
 
-    fn refine(&mut self, front: &Node, back: &Node, halvings: u32, must_halve: bool) {
+    fn refine(&mut self, front: &RayNode, back: &RayNode, halvings: u32, must_halve: bool) {
         let (medium, active) = (self.sources.medium, &self.marcher.active);
         let (middle, laxity) = (
             self.node(front.distance.midpoint(back.distance)),
@@ -180,7 +180,7 @@ impl March<'_> {
         }
     }
 
-    fn segment(&mut self, nodes: [&Node; 3]) {
+    fn segment(&mut self, nodes: [&RayNode; 3]) {
         let ([front, middle, back], count) = (nodes, self.marcher.active.len());
         let (change, wavelengths) = (front.q - back.q, self.sources.medium.plasma.line_wavelengths());
         let mut leader = 0.0;
@@ -198,7 +198,7 @@ impl March<'_> {
     }
 
     /// Adds a line's depths in a segment to the blend.
-    fn gather(&mut self, index: usize, shape: &Shape, nodes: [&Node; 3]) {
+    fn gather(&mut self, index: usize, shape: &ProfileFunction, nodes: [&RayNode; 3]) {
         let (Marcher { active, blend, depths, .. }, medium) = (&mut *self.marcher, self.sources.medium);
         let (&Active { line, boost, reach, ref teeth, first }, [front, middle, back]) =
             (&active[index], nodes);

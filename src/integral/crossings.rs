@@ -1,11 +1,11 @@
 //! The resonances of a ray at all its wavelengths, found in one search.
 
-use super::sources::Sources;
+use super::sources::SourceFunctions;
 use crate::grid::Ray;
 use crate::transport::escape_probability;
 
 /// What a line brings to the observer at one tooth.
-pub(super) struct LineLight {
+pub(super) struct LineIntensity {
     pub tooth: usize,
     pub line: usize,
     pub intensity: f64,
@@ -43,7 +43,7 @@ impl Crossings {
     /// `lines` are those of this ray, each with its chance of that.
     pub fn find(
         &mut self,
-        sources: &Sources,
+        sources: &SourceFunctions,
         (ray, length): (&Ray, f64),
         wavelengths: &[f64],
         lines: &[(usize, f32)],
@@ -87,7 +87,7 @@ impl Crossings {
     /// A line that is on the ray with the chance p, and whose resonances so far transmit t, has the
     /// factor 1 − (1 − t)/p in the ray's transmission. That is t on average, however often it is met.
     #[inline]
-    pub fn cross(&mut self, distance: f64, transmission: &mut [f32], light: &mut Vec<LineLight>) {
+    pub fn cross(&mut self, distance: f64, transmission: &mut [f32], light: &mut Vec<LineIntensity>) {
         while let Some(crossing) = self.ahead.pop_if(|crossing| crossing.distance >= distance) {
             let pair = &mut self.pairs[crossing.pair];
             let passing = &mut transmission[pair.tooth as usize];
@@ -100,7 +100,7 @@ impl Crossings {
             let intensity = crossing.emitted * weight * f64::from(*passing);
             *passing *= (1.0 - crossing.absorbed * weight) as f32;
             if intensity != 0.0 {
-                light.push(LineLight { tooth: pair.tooth as usize, line: pair.line as usize, intensity });
+                light.push(LineIntensity { tooth: pair.tooth as usize, line: pair.line as usize, intensity });
             }
         }
     }

@@ -9,9 +9,10 @@ use std::f64::consts::GOLDEN_RATIO;
 use glam::DVec3;
 use rand_pcg::Pcg64Mcg;
 
-use super::comb::Comb;
-use super::mesh::Mesh;
-use crate::transport::{Medium, Packet, probes, thermal_shift, uniform};
+use super::mesh::RadialMesh;
+use super::wavelengths::RayWavelengths;
+use crate::transport::probes;
+use crate::transport::{Medium, Packet, thermal_shift, uniform};
 use crate::units::frames::{Doppler, aberrated};
 
 /// In the logarithm of the distance from the star. It changes only the noise and the cost.
@@ -20,8 +21,8 @@ const PROBE_SPACING: f64 = 1.6;
 pub(super) const PARTS: usize = 2;
 
 pub(super) struct ElectronField<'a> {
-    mesh: &'a Mesh,
-    comb: Comb,
+    mesh: &'a RadialMesh,
+    comb: RayWavelengths,
     /// By shell, phase, part and entry.
     tables: Vec<f32>,
     /// Neighbouring packets are alike, so their probes are shifted as differently as can be.
@@ -31,7 +32,7 @@ pub(super) struct ElectronField<'a> {
 }
 
 impl<'a> ElectronField<'a> {
-    pub fn new(mesh: &'a Mesh, comb: Comb) -> Self {
+    pub fn new(mesh: &'a RadialMesh, comb: RayWavelengths) -> Self {
         let tables = vec![0.0; mesh.shells() * comb.phases * PARTS * comb.entries];
         Self { tables, mesh, comb, shift: 0.0, rng: Pcg64Mcg::new(0) }
     }

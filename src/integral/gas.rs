@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::hash::{BuildHasherDefault, Hasher};
 use std::ops::Range;
 
-use super::comb::{Comb, Shift};
+use super::wavelengths::{RayWavelengths, Shift};
 use crate::transport::Medium;
 use crate::units::frames::ComovingFrequency;
 
@@ -41,7 +41,7 @@ impl Hasher for IndexHasher {
 
 /// An ionisation edge, which lies between the middle of an entry and that of the next.
 #[derive(Clone, Copy)]
-struct Edge {
+struct EdgeTable {
     entry: usize,
     wavelength: f64,
 }
@@ -49,7 +49,7 @@ struct Edge {
 /// Each entry holds the values at its middle.
 pub(super) struct GasTables {
     /// That of the ray in hand.
-    pub comb: Comb,
+    pub comb: RayWavelengths,
     /// 0 without absorption, 1 without emission, and otherwise 3. A fourth holds the share of the
     /// electrons that porous clumps leave in sight.
     tables: usize,
@@ -57,14 +57,14 @@ pub(super) struct GasTables {
     scale: f64,
     /// Where the tables of each cell start in the store, and which edges are its own.
     starts: HashMap<u64, (usize, Range<usize>), BuildHasherDefault<IndexHasher>>,
-    edges: Vec<Edge>,
+    edges: Vec<EdgeTable>,
     /// The places in the store that have been changed for one step, and their own values.
     replaced: Vec<(usize, f32)>,
     store: Vec<f32>,
 }
 
 impl GasTables {
-    pub fn new(medium: &Medium, comb: Comb, scale: f64) -> Self {
+    pub fn new(medium: &Medium, comb: RayWavelengths, scale: f64) -> Self {
         let emits = medium.thermal_share(2.0 * comb.wavelength(comb.entries as f64)) > 0.0;
         Self {
             comb,
@@ -159,7 +159,7 @@ impl GasTables {
             let side = usize::from(jump(&ends[0], &found) > jump(&found, &ends[1]));
             (places[side], ends[side]) = (middle, found);
         }
-        self.edges.push(Edge { entry, wavelength: self.comb.wavelength(places[1] + 0.5) });
+        self.edges.push(EdgeTable { entry, wavelength: self.comb.wavelength(places[1] + 0.5) });
     }
 
     fn values(&self, medium: &Medium, cell: usize, entry: f64) -> Values {

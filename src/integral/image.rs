@@ -19,7 +19,7 @@ const COARSE_PIXEL: f64 = 0.25;
 /// A spherical wind's image has this many rays for each pixel's width of radius.
 const RINGS_PER_PIXEL: f64 = 4.0;
 
-pub(super) struct Frame {
+pub(super) struct ImageFrame {
     pub camera: Camera,
     /// The side of a pixel.
     pub width: f64,
@@ -29,7 +29,7 @@ pub(super) struct Frame {
     samples_per_packet: f64,
 }
 
-impl Frame {
+impl ImageFrame {
     pub fn new(camera: Camera, floor: f64, is_spherical: bool) -> Self {
         let width = 2.0 * camera.half_width / camera.pixels as f64;
         let filled = if width > COARSE_PIXEL * floor { floor + 2.0 * width } else { 0.0 };
@@ -75,7 +75,7 @@ mod tests {
     fn every_pixel_gets_as_many_samples_as_the_others_and_more_with_more_packets() {
         let camera =
             Camera { pixels: 50, half_width: 3.0, channels: Bins::new(1.0, 2.0, 1, Spacing::Linear) };
-        let (frame, mut counts) = (Frame::new(camera, 1.0, false), vec![0; 2500]);
+        let (frame, mut counts) = (ImageFrame::new(camera, 1.0, false), vec![0; 2500]);
         for batch in 0..100 {
             let ids = Batching::RAYS.packets(batch);
             frame.turn(batch, &ids).0.for_each(|pixel| counts[pixel] += 1);

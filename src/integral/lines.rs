@@ -10,7 +10,7 @@ use std::sync::OnceLock;
 use glam::DVec3;
 
 use super::closed_form::isotropic_escape;
-use super::mesh::Mesh;
+use super::mesh::RadialMesh;
 use crate::plasma::Reemission;
 use crate::transport::{Medium, escape_probability};
 
@@ -29,7 +29,7 @@ const ANGULAR_NODES: [[f64; 2]; 6] = [
 const MOST_PIECES: usize = 32;
 
 /// The gas at a node of the integral over a shell.
-struct Node {
+struct WeightNode {
     shell: usize,
     /// Its share of ∫ r⁻³ dV.
     weight: f64,
@@ -42,14 +42,14 @@ struct Node {
 
 /// ∫ χ_L β r⁻³ dV for each line and shell. All threads share it, and a line's is worked out when it first emits.
 pub(super) struct EmissionWeights {
-    pub mesh: Mesh,
+    pub mesh: RadialMesh,
     lines: Vec<usize>,
-    nodes: OnceLock<Vec<Node>>,
+    nodes: OnceLock<Vec<WeightNode>>,
     weights: Vec<OnceLock<Vec<f64>>>,
 }
 
 impl EmissionWeights {
-    pub fn new(mesh: Mesh, lines: &[usize]) -> Self {
+    pub fn new(mesh: RadialMesh, lines: &[usize]) -> Self {
         let weights = lines.iter().map(|_| OnceLock::new()).collect();
         Self { mesh, lines: lines.into(), nodes: OnceLock::new(), weights }
     }
@@ -60,7 +60,7 @@ impl EmissionWeights {
         self.lines.binary_search(&line).ok()
     }
 
-    fn nodes(&self, medium: &Medium) -> Vec<Node> {
+    fn nodes(&self, medium: &Medium) -> Vec<WeightNode> {
         let (grid, mut nodes) = (&medium.grid, Vec::new());
         let faces: Vec<f64> =
             grid.wind.radial_edges().iter().map(|edge| edge / grid.wind.star_radius()).collect();
@@ -75,7 +75,7 @@ impl EmissionWeights {
                     let gradient = grid.motion(DVec3::Z * radius).1;
                     let (weight, slopes) =
                         (4.0 * PI * weight * (high - low) / radius, [gradient.x_axis.x, gradient.z_axis.z]);
-                    nodes.push(Node { shell, weight, radius, cell, density, slopes });
+                    nodes.push(WeightNode { shell, weight, radius, cell, density, slopes });
                 }
                 low = high;
             }

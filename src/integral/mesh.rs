@@ -21,11 +21,11 @@ const MOST_OPACITY_SAMPLES: usize = 2000;
 
 /// Shells between ascending radii.
 #[derive(Clone)]
-pub(super) struct Mesh {
+pub(super) struct RadialMesh {
     pub radii: Vec<f64>,
 }
 
-impl Mesh {
+impl RadialMesh {
     pub fn shells(&self) -> usize {
         self.radii.len() - 1
     }
@@ -89,7 +89,7 @@ mod tests {
     #[test]
     fn a_halved_mesh_joins_pairs_of_shells_and_keeps_its_ends() {
         for count in [1, 4, 5] {
-            let mesh = Mesh { radii: (0..=count).map(|edge| 1.0 + f64::from(edge * edge)).collect() };
+            let mesh = RadialMesh { radii: (0..=count).map(|edge| 1.0 + f64::from(edge * edge)).collect() };
             let halved = mesh.halved();
             assert_eq!((halved.radii[0], halved.radii.last()), (1.0, mesh.radii.last()));
             for (shell, ends) in mesh.radii.windows(2).enumerate() {

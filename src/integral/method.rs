@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use super::comb::Comb;
 use super::mesh::is_smooth_sphere;
+use super::wavelengths::RayWavelengths;
 use crate::error::Result;
 use crate::plasma::LineInteraction;
 use crate::transport::{Instruments, Medium};
@@ -36,10 +36,10 @@ impl Method {
     /// in any wind, and scattered light in a smooth sphere. The rule depends on neither the number
     /// of packets nor the observers, so a run keeps its method when it is extended.
     pub(crate) fn chosen(asked: Option<Self>, medium: &Medium, instruments: &Instruments) -> Result<Self> {
-        let (window, comb) = (&instruments.window, Comb::for_window(medium, instruments));
+        let (window, comb) = (&instruments.window, RayWavelengths::for_window(medium, instruments));
         let lines = medium.lines_near(window).len();
         let is_narrow = (window.max / window.min).ln() <= WIDEST_SCATTERING_WINDOW * medium.spread();
-        let rays_gain = |Comb { teeth, .. }: Comb| {
+        let rays_gain = |RayWavelengths { teeth, .. }: RayWavelengths| {
             let samples_every_line = lines == 0 || teeth.resolution(teeth.min) * medium.spread() > 1.0;
             // Only packets fill these tables, and rays would take time from them.
             let counts_packets = instruments.directions[0] > 0 || instruments.meter.is_some();

@@ -10,14 +10,13 @@
 //! Intensities here are 4πR*² νI_ν over the experiment's unit, so that one times an area in R*² and
 //! a step in ln λ is an energy of the tallies.
 
-mod beam;
 mod broad;
 mod closed_form;
-mod comb;
 mod crossings;
 mod electrons;
 mod gas;
 mod image;
+mod intensities;
 mod line_choice;
 mod lines;
 mod mesh;
@@ -26,10 +25,11 @@ mod plan;
 mod ray;
 mod scattering;
 mod sky;
+mod solver;
 mod sources;
-mod telescope;
 mod tracking;
+mod wavelengths;
 
 pub use method::Method;
 pub(crate) use plan::Integral;
-pub(crate) use telescope::Telescope;
+pub(crate) use solver::FormalSolver;

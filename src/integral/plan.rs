@@ -3,18 +3,18 @@
 //! Shells smooth the wind. They get finer whenever the packets have quadrupled, so that this error
 //! falls along with the noise. Each resolution has a twin of half its fineness, which measures it.
 
-use super::beam::Lanes;
 use super::closed_form::ClosedLine;
-use super::comb::Comb;
 use super::electrons::PARTS;
+use super::intensities::Lanes;
 use super::line_choice::LineChoice;
 use super::lines::EmissionWeights;
-use super::mesh::{Mesh, is_smooth_sphere};
+use super::mesh::{RadialMesh, is_smooth_sphere};
 use super::scattering::scattering_band;
 use super::sky::Sky;
+use super::wavelengths::RayWavelengths;
 use crate::error::Result;
 use crate::plasma::LineInteraction;
-use crate::transport::{Batching, Experiment, Instruments, Medium, Skins};
+use crate::transport::{Batching, BoundaryLayers, Instruments, Medium, Transport};
 
 const LEVELS: u32 = 5;
 /// The level of a run that starts fine.
@@ -51,26 +51,26 @@ const FEW_TEETH: f64 = 256.0;
 const SCATTERED_SHARE: f64 = 0.3;
 
 /// The discretisation of a smooth spherical wind.
-pub(super) struct Shells {
-    pub lines: Mesh,
+pub(super) struct ShellMeshes {
+    pub lines: RadialMesh,
     pub closed: Vec<ClosedLine>,
-    pub electrons: Option<Mesh>,
+    pub electrons: Option<RadialMesh>,
     /// A step ends on each face of these shells, and is at most this share of its radius long.
-    pub steps: Mesh,
+    pub steps: RadialMesh,
     pub longest_step: f64,
 }
 
 pub(super) struct Resolution {
-    pub comb: Comb,
+    pub comb: RayWavelengths,
     /// `None` unless the wind is a smooth sphere.
-    pub shells: Option<Shells>,
+    pub shells: Option<ShellMeshes>,
     /// Whether this is the twin of half the fineness.
     pub is_coarse: bool,
     /// The lines of rays that trace back what electrons scatter, if they do.
     pub scattered_lines: Option<LineChoice>,
 }
 
-pub(super) struct Level {
+pub(super) struct Refinement {
     pub fine: Resolution,
     /// `None` where rays have no discretisation error.
     pub coarse: Option<Resolution>,
@@ -78,7 +78,7 @@ pub(super) struct Level {
 }
 
 pub(crate) struct Integral {
-    pub(super) levels: Vec<Level>,
+    pub(super) levels: Vec<Refinement>,
     pub(super) lines: LineChoice,
     pub(super) sky: Sky,
     pub(super) lanes: Lanes,
@@ -88,10 +88,11 @@ pub(crate) struct Integral {
 
 impl Integral {
     /// Plans the rays, and suits the experiment's packets to them.
-    pub fn new(experiment: &mut Experiment, instruments: &Instruments, starts_fine: bool) -> Result<Self> {
+    pub fn new(experiment: &mut Transport, instruments: &Instruments, starts_fine: bool) -> Result<Self> {
         let (medium, window) = (&experiment.medium, &instruments.window);
         let (plasma, speed, near) = (&medium.plasma, medium.spread(), medium.lines_near(window));
-        let (comb, lines) = (Comb::for_window(medium, instruments)?, LineChoice::new(medium, window));
+        let (comb, lines) =
+            (RayWavelengths::for_window(medium, instruments)?, LineChoice::new(medium, window));
         let depths = medium.typical_depths(lines.strong.iter().copied());
         let thick = || depths.iter().filter(|pair| pair.1 > 1.0).map(|pair| pair.0);
         let is_sphere = is_smooth_sphere(medium, [window.min, window.max]);
@@ -103,12 +104,12 @@ impl Integral {
                     medium.interaction != LineInteraction::SourceFunction || plasma.line_ion(*line).is_none();
                 scatters && closed[0].iter().all(|closed| closed.line != *line)
             };
-            let sphere = Sphere {
+            let sphere = SmoothSphere {
                 medium,
                 comb,
                 measured: lines.strong.iter().copied().filter(is_measured).collect(),
                 closed,
-                skins: Skins::new(medium, near),
+                skins: BoundaryLayers::new(medium, near),
                 has_thick_lines: thick().next().is_some(),
             };
             (0..LEVELS).map(|level| sphere.level(level)).collect()
@@ -121,7 +122,7 @@ impl Integral {
                 scattered_lines: shiftable.map(|_| LineChoice::new(medium, &scattering_band(medium, window))),
             };
             let coarse = medium.widths.is_some().then(|| resolution(true));
-            vec![Level { fine: resolution(false), coarse, line_weights: None }]
+            vec![Refinement { fine: resolution(false), coarse, line_weights: None }]
         };
         let is_fed = experiment.feeds() && medium.thermal_share(window.max) == 0.0;
         let packets_per_ray = if is_fed { FEEDERS_PER_RAY } else { PACKETS_PER_RAY }
@@ -158,50 +159,52 @@ impl Integral {
 }
 
 /// What the levels of a smooth sphere are made from.
-struct Sphere<'a> {
+struct SmoothSphere<'a> {
     medium: &'a Medium,
-    comb: Comb,
+    comb: RayWavelengths,
     /// The lines whose source functions packets measure, and those in closed form at both resolutions.
     measured: Vec<usize>,
     closed: [Vec<ClosedLine>; 2],
-    skins: Skins,
+    skins: BoundaryLayers,
     has_thick_lines: bool,
 }
 
-impl Sphere<'_> {
-    fn level(&self, level: u32) -> Level {
+impl SmoothSphere<'_> {
+    fn level(&self, level: u32) -> Refinement {
         let Self { medium, comb, .. } = *self;
         let (growth, doubling) = (GROWTH.powi(level as i32), f64::from(level).exp2().sqrt());
         let cuts = |count: f64| medium.profile.cuts(&medium.plasma, medium.floor, count.round() as usize);
         let fineness = doubling.min(2.0);
-        let skinned =
-            |count: f64| Mesh { radii: self.skins.resolved(cuts(count), SKIN_FACTOR.powf(fineness.recip())) };
-        let electrons = medium.has_electrons().then(|| Mesh { radii: cuts(ELECTRON_SHELLS * growth) });
+        let skinned = |count: f64| RadialMesh {
+            radii: self.skins.resolved(cuts(count), SKIN_FACTOR.powf(fineness.recip())),
+        };
+        let electrons = medium.has_electrons().then(|| RadialMesh { radii: cuts(ELECTRON_SHELLS * growth) });
         let tooth = comb.teeth.resolution(comb.teeth.min).recip() / medium.spread();
         let wanted = doubling * if self.has_thick_lines { tooth / WIDEST_PHASE } else { 1.0 };
         let mut phases = (wanted.min(MOST_PHASES as f64) as usize).next_power_of_two();
-        let fits =
-            |mesh: &Mesh, phases: usize| mesh.shells() * phases * PARTS * comb.entries <= MOST_FIELD_ENTRIES;
+        let fits = |mesh: &RadialMesh, phases: usize| {
+            mesh.shells() * phases * PARTS * comb.entries <= MOST_FIELD_ENTRIES
+        };
         while phases > 1 && electrons.as_ref().is_none_or(|mesh| !fits(mesh, phases)) {
             phases /= 2;
         }
         let is_opaque = medium.profile.effective_depths(&medium.plasma, comb.teeth.max)[0] > 1.0;
         let step_fineness = fineness * if is_opaque { OPAQUE_FINENESS } else { 1.0 };
-        let fine = Shells {
+        let fine = ShellMeshes {
             lines: skinned(LINE_SHELLS * growth),
             closed: self.closed[0].clone(),
             electrons,
             steps: skinned(STEP_SHELLS * step_fineness),
             longest_step: LONGEST_STEP / step_fineness,
         };
-        let coarse = Shells {
+        let coarse = ShellMeshes {
             lines: fine.lines.halved(),
             closed: self.closed[1].clone(),
-            electrons: fine.electrons.as_ref().map(Mesh::halved),
+            electrons: fine.electrons.as_ref().map(RadialMesh::halved),
             steps: fine.steps.halved(),
             longest_step: 2.0 * fine.longest_step,
         };
-        Level {
+        Refinement {
             line_weights: Some(EmissionWeights::new(fine.lines.clone(), &self.measured)),
             fine: Resolution {
                 comb: comb.with_phases(phases),

@@ -4,16 +4,16 @@ use std::f64::consts::PI;
 
 use rand_pcg::Pcg64Mcg;
 
-use super::beam::{Beam, Lanes, Step};
 use super::broad::{March, Marcher};
-use super::comb::Comb;
-use super::crossings::{Crossings, LineLight};
+use super::crossings::{Crossings, LineIntensity};
 use super::gas::GasTables;
+use super::intensities::{Intensities, Lanes, Step};
 use super::line_choice::LineChoice;
-use super::plan::Shells;
+use super::plan::ShellMeshes;
 use super::scattering::{Backtrack, MOST_SCATTERINGS, Scatterer};
-use super::sources::Sources;
-use super::tracking::{Traveller, track};
+use super::sources::SourceFunctions;
+use super::tracking::{TrackedRay, track};
+use super::wavelengths::RayWavelengths;
 use crate::grid::Ray;
 use crate::transport::{Medium, View, Widths, uniform};
 use crate::units::frames::{Doppler, aberrated};
@@ -27,7 +27,7 @@ const CHANCE_IN_IMAGES: f64 = 0.6;
 const POINTS_ON_STAR: f64 = 3.0;
 
 /// Where a ray crosses the sky, and its own random numbers in (0, 1).
-pub(super) struct Sight {
+pub(super) struct LineOfSight {
     pub view: View,
     /// Towards the west and the north, in stellar radii.
     pub sky: [f64; 2],
@@ -44,9 +44,9 @@ pub(super) struct Tracer<'a> {
     lanes: Lanes,
     /// The luminosity that the tallies count as 1, erg/s.
     unit: f64,
-    pub light: RayLight,
+    pub light: RayIntensities,
     /// That of the rays which trace back scatterings.
-    spare: RayLight,
+    spare: RayIntensities,
     scatterer: Scatterer,
     lines: Vec<(usize, f32)>,
     crossings: Crossings,
@@ -57,19 +57,19 @@ pub(super) struct Tracer<'a> {
 
 /// What a traced ray brings.
 #[derive(Default)]
-pub(super) struct RayLight {
+pub(super) struct RayIntensities {
     pub wavelengths: Vec<f64>,
     pub direct: Vec<f64>,
-    pub beam: Beam,
-    pub lines: Vec<LineLight>,
+    pub beam: Intensities,
+    pub lines: Vec<LineIntensity>,
     /// Stokes Q and U at each tooth, or nothing.
     pub polarised: Vec<[f64; 2]>,
 }
 
-impl RayLight {
+impl RayIntensities {
     /// Fills `intensities` with the whole intensity at each tooth.
     pub fn sum(&self, intensities: &mut Vec<f64>) {
-        let Beam { scattered, thermal: [bound_free, free_free], .. } = &self.beam;
+        let Intensities { scattered, thermal: [bound_free, free_free], .. } = &self.beam;
         let emitted = scattered.iter().zip(bound_free).zip(free_free).map(|((a, b), c)| f64::from(a + b + c));
         intensities.clear();
         intensities.extend(emitted.take(self.wavelengths.len()));
@@ -81,7 +81,7 @@ impl RayLight {
 /// One ray on its way inward.
 struct Path<'a, 'b> {
     tracer: &'a mut Tracer<'b>,
-    sources: &'a Sources<'a>,
+    sources: &'a SourceFunctions<'a>,
     ray: Ray,
     length: f64,
 }
@@ -93,7 +93,7 @@ impl<'a> Tracer<'a> {
     }
 
     /// Follows a ray straight from the observer, and leaves what it brings in `light`.
-    pub fn trace(&mut self, sources: &Sources, sight: &Sight, rng: &mut Pcg64Mcg) {
+    pub fn trace(&mut self, sources: &SourceFunctions, sight: &LineOfSight, rng: &mut Pcg64Mcg) {
         let (medium, view) = (sources.medium, &sight.view);
         let impact = view.west * sight.sky[0] + view.north * sight.sky[1];
         let half_chord = |radius: f64| (radius * radius - impact.length_squared()).max(0.0).sqrt();
@@ -111,7 +111,12 @@ impl<'a> Tracer<'a> {
     }
 
     /// Adds what electrons scatter into the ray that was just traced, unless it already holds that.
-    pub fn add_scattered_light(&mut self, sources: &Sources, sight: &Sight, rng: &mut Pcg64Mcg) {
+    pub fn add_scattered_light(
+        &mut self,
+        sources: &SourceFunctions,
+        sight: &LineOfSight,
+        rng: &mut Pcg64Mcg,
+    ) {
         let (medium, resolution) = (sources.medium, sources.resolution);
         let Some(lines) = &resolution.scattered_lines else { return };
         let (mut way, mut intensities) =
@@ -139,7 +144,7 @@ impl<'a> Tracer<'a> {
             self.begin(resolution.comb.shifted(way.factor), sight.shifts[0], lines, rng);
             Path { tracer: self, sources, ray, length }.follow(on_floor, 1.0, rng);
             self.light.sum(&mut intensities);
-            let (RayLight { beam, polarised, .. }, [i, q, u]) = (&mut self.spare, way.stokes());
+            let (RayIntensities { beam, polarised, .. }, [i, q, u]) = (&mut self.spare, way.stokes());
             polarised.resize(intensities.len(), [0.0; 2]);
             for (tooth, light) in intensities.iter().zip(&way.weights).map(|(a, b)| a * b).enumerate() {
                 beam.scattered[tooth] += (light * i) as f32;
@@ -150,8 +155,8 @@ impl<'a> Tracer<'a> {
     }
 
     /// Readies a ray whose wavelengths lie this `share` of the way through their teeth.
-    fn begin(&mut self, comb: Comb, share: f64, choice: &LineChoice, rng: &mut Pcg64Mcg) {
-        let RayLight { wavelengths, direct, beam, lines, polarised } = &mut self.light;
+    fn begin(&mut self, comb: RayWavelengths, share: f64, choice: &LineChoice, rng: &mut Pcg64Mcg) {
+        let RayIntensities { wavelengths, direct, beam, lines, polarised } = &mut self.light;
         wavelengths.clear();
         wavelengths.extend(comb.wavelengths(share));
         direct.clear();
@@ -165,7 +170,7 @@ impl<'a> Tracer<'a> {
     }
 
     /// Cuts the ray between two heights above the sky into steps.
-    fn cut(&mut self, shells: &Shells, impact: f64, [start, end]: [f64; 2], mut shift: f64) {
+    fn cut(&mut self, shells: &ShellMeshes, impact: f64, [start, end]: [f64; 2], mut shift: f64) {
         let radii = &shells.steps.radii;
         let crossed = &radii[radii.partition_point(|radius| *radius <= impact)..];
         let heights = crossed.iter().map(|radius| (radius * radius - impact * impact).sqrt());
@@ -217,7 +222,7 @@ impl Path<'_, '_> {
 
     fn add_starlight(&mut self) {
         let (Medium { surface, floor, .. }, unit) = (self.sources.medium, self.tracer.unit);
-        let (RayLight { wavelengths, direct, beam, .. }, normal) =
+        let (RayIntensities { wavelengths, direct, beam, .. }, normal) =
             (&mut self.tracer.light, self.ray.origin / *floor);
         let scale = surface.limb.intensity(normal.dot(self.ray.direction).clamp(0.0, 1.0))
             / (PI * floor * floor * unit);
@@ -229,7 +234,8 @@ impl Path<'_, '_> {
     }
 
     fn march<'c>(&'c mut self, widths: &'c Widths) -> March<'c> {
-        let Tracer { light: RayLight { wavelengths, beam, lines, .. }, marcher, .. } = &mut *self.tracer;
+        let Tracer { light: RayIntensities { wavelengths, beam, lines, .. }, marcher, .. } =
+            &mut *self.tracer;
         let (sources, ray, transmission) = (self.sources, &self.ray, &mut beam.transmission);
         March { marcher, sources, widths, ray, wavelengths, transmission, light: lines }
     }
@@ -245,7 +251,7 @@ impl Path<'_, '_> {
     }
 }
 
-impl Traveller for Path<'_, '_> {
+impl TrackedRay for Path<'_, '_> {
     fn wavelengths(&self) -> &[f64] {
         &self.tracer.light.wavelengths
     }
@@ -268,7 +274,7 @@ impl Traveller for Path<'_, '_> {
     #[inline]
     fn meet(&mut self, distance: f64, path: f64) {
         self.cross_lines(distance);
-        let (Sources { medium, resolution, electrons, .. }, ray) = (self.sources, &self.ray);
+        let (SourceFunctions { medium, resolution, electrons, .. }, ray) = (self.sources, &self.ray);
         let position = ray.at(distance);
         let gas = medium.plasma.has_continuum().then(|| medium.grid.matter(position)).flatten();
         let Some((cell, density)) = gas.filter(|gas| gas.1 > 0.0) else { return };
@@ -278,7 +284,7 @@ impl Traveller for Path<'_, '_> {
         let (field, weights) = electrons.as_ref().map_or_else(Default::default, |electrons| {
             electrons.emission(position, aberrated(ray.direction, velocity), opacity)
         });
-        let Tracer { gas, light: RayLight { wavelengths, beam, .. }, lanes, scatterer, .. } =
+        let Tracer { gas, light: RayIntensities { wavelengths, beam, .. }, lanes, scatterer, .. } =
             &mut *self.tracer;
         let shift = gas.comb.shift(wavelengths[0], doppler);
         gas.with_tables(medium, cell, (wavelengths, doppler, shift), |gas| {

@@ -10,7 +10,7 @@ use std::f64::consts::PI;
 use glam::{DMat3, DVec3};
 use rand_pcg::Pcg64Mcg;
 
-use super::beam::{Beam, Lanes, Step};
+use super::intensities::{Intensities, Lanes, Step};
 use crate::transport::{Bins, Medium, View, isotropic, on_cone, thermal_shift, uniform};
 use crate::units::constants::{BOLTZMANN, ELECTRON_MASS, LIGHT_SPEED};
 use crate::units::frames::{Doppler, aberrated};
@@ -44,7 +44,7 @@ pub(super) struct Scatterer {
     /// Uniform in (0, 1). What one choice leaves of it makes the next.
     luck: f64,
     /// Its `scattered` is what a comoving source function of 1 at the point would bring to the observer.
-    response: Beam,
+    response: Intensities,
     ones: Vec<f32>,
 }
 
@@ -55,7 +55,7 @@ impl Scatterer {
 
     /// Offers the point of a step, which `beam` has not yet taken.
     #[inline]
-    pub fn offer(&mut self, beam: &Beam, step: &Step, lanes: Lanes, place: (DVec3, DVec3, usize)) {
+    pub fn offer(&mut self, beam: &Intensities, step: &Step, lanes: Lanes, place: (DVec3, DVec3, usize)) {
         let depth = f64::from(step.column * step.electron_opacity);
         let weight = depth * f64::from(beam.mean_transmission()) / place.0.length_squared();
         if weight == 0.0 {

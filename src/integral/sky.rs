@@ -10,7 +10,7 @@ use std::f64::consts::{PI, TAU};
 use glam::DVec3;
 
 use crate::model::Symmetry;
-use crate::transport::{Experiment, Strata, View};
+use crate::transport::{Strata, Transport, View};
 
 /// The share of the evenly placed rays that end on the star.
 const ON_STAR: f64 = 0.35;
@@ -31,7 +31,7 @@ pub(super) struct Sky {
 }
 
 /// The rays of one batch in one direction, or in all.
-pub(super) struct Pattern<'a> {
+pub(super) struct RayPattern<'a> {
     sky: &'a Sky,
     even: f64,
     on_star: f64,
@@ -40,7 +40,7 @@ pub(super) struct Pattern<'a> {
 }
 
 /// Where a ray crosses the sky.
-pub(super) struct Place {
+pub(super) struct SkyPoint {
     /// Towards the west and the north.
     pub sky: [f64; 2],
     /// The area that it stands for.
@@ -50,7 +50,7 @@ pub(super) struct Place {
 }
 
 impl Sky {
-    pub fn new(experiment: &Experiment) -> Self {
+    pub fn new(experiment: &Transport) -> Self {
         let grid = &experiment.medium.grid;
         let count = if grid.wind.symmetry() == Symmetry::Spherical { 0 } else { BALLS };
         let (centres, share) = experiment.shining_places(count);
@@ -68,9 +68,9 @@ impl Sky {
     }
 
     /// A pattern of `even` rays and those that are aimed. `shift` is uniform in (0, 1).
-    pub fn pattern(&self, even: u64, shift: f64) -> Pattern<'_> {
+    pub fn pattern(&self, even: u64, shift: f64) -> RayPattern<'_> {
         let even = even as f64;
-        Pattern {
+        RayPattern {
             sky: self,
             even,
             on_star: (ON_STAR * even).ceil(),
@@ -80,7 +80,7 @@ impl Sky {
     }
 }
 
-impl Pattern<'_> {
+impl RayPattern<'_> {
     pub fn rays(&self) -> u64 {
         (self.even + self.aimed) as u64
     }
@@ -92,7 +92,7 @@ impl Pattern<'_> {
     }
 
     /// The place of ray `index`, unless it misses the wind.
-    pub fn place(&self, index: u64, strata: &Strata, view: &View) -> Option<Place> {
+    pub fn place(&self, index: u64, strata: &Strata, view: &View) -> Option<SkyPoint> {
         let Sky { floor, outer_radius, ref balls, .. } = *self.sky;
         let place = index as f64 + if index.is_multiple_of(2) { self.shift } else { 1.0 - self.shift };
         let (scale, (sin, cos)) = (LIMB_SCALE * floor, (TAU * strata.mu).sin_cos());
@@ -120,7 +120,7 @@ impl Pattern<'_> {
             }
         }
         let starlight = if place < self.even { density / even_density } else { 0.0 };
-        (impact < outer_radius).then(|| Place { sky, area: density.recip(), starlight })
+        (impact < outer_radius).then(|| SkyPoint { sky, area: density.recip(), starlight })
     }
 }
 
@@ -138,7 +138,7 @@ mod tests {
         let (mut small, mut whole, batches) = (0.0, 0.0, 400);
         for _ in 0..batches {
             let (pattern, sequence) = (sky.pattern(128, uniform(&mut rng)), Sequence::new(&mut rng));
-            for Place { sky: [west, north], area, .. } in
+            for SkyPoint { sky: [west, north], area, .. } in
                 (0..pattern.rays()).filter_map(|ray| pattern.place(ray, &sequence.at(ray), &view))
             {
                 let inside = (west - centre.dot(view.west)).hypot(north - centre.dot(view.north)) < 0.1;

@@ -12,7 +12,7 @@ use crate::plasma::{LineInteraction, Reemission};
 use crate::transport::{Emitter, Event, Medium, Origin, Packet, RaySources, Resonance, Tracker};
 
 /// The source functions of one batch, at one resolution.
-pub(super) struct Sources<'a> {
+pub(super) struct SourceFunctions<'a> {
     pub medium: &'a Medium,
     pub resolution: &'a Resolution,
     /// Turns νI_ν into the unit of intensities.
@@ -24,7 +24,7 @@ pub(super) struct Sources<'a> {
     pub scattered: Vec<f64>,
 }
 
-impl<'a> Sources<'a> {
+impl<'a> SourceFunctions<'a> {
     pub fn new(
         medium: &'a Medium,
         resolution: &'a Resolution,
@@ -70,8 +70,8 @@ impl<'a> Sources<'a> {
 }
 
 /// Measures the scattering source functions of a batch.
-pub(super) struct Estimator<'a, 'b> {
-    sources: &'b mut Sources<'a>,
+pub(super) struct SourceEstimator<'a, 'b> {
+    sources: &'b mut SourceFunctions<'a>,
     lines: Option<&'b mut LineEmission<'a>>,
     /// The wavelengths between which electrons can scatter light into the window without a thermal shift.
     band: [f64; 2],
@@ -81,9 +81,9 @@ pub(super) struct Estimator<'a, 'b> {
     scatterings: Option<u32>,
 }
 
-impl<'a, 'b> Estimator<'a, 'b> {
+impl<'a, 'b> SourceEstimator<'a, 'b> {
     pub fn new(
-        sources: &'b mut Sources<'a>,
+        sources: &'b mut SourceFunctions<'a>,
         mut lines: Option<&'b mut LineEmission<'a>>,
         packets: u64,
         rng: &mut Pcg64Mcg,
@@ -121,9 +121,9 @@ impl<'a, 'b> Estimator<'a, 'b> {
     }
 }
 
-impl RaySources for Estimator<'_, '_> {
+impl RaySources for SourceEstimator<'_, '_> {
     fn carries(&self, packet: &Packet) -> bool {
-        let Sources { resolution, electrons, lines, .. } = &*self.sources;
+        let SourceFunctions { resolution, electrons, lines, .. } = &*self.sources;
         let is_closed =
             |line| resolution.shells.iter().flat_map(|shells| &shells.closed).any(|it| it.line == line);
         match packet.origin {
@@ -141,7 +141,7 @@ impl RaySources for Estimator<'_, '_> {
     }
 }
 
-impl Tracker for Estimator<'_, '_> {
+impl Tracker for SourceEstimator<'_, '_> {
     fn launch(&mut self, packet: &Packet, emitter: Option<&Emitter>) {
         self.scatterings = (packet.thermal || packet.origin == Origin::Direct).then_some(0);
         if let Some(emitter) = emitter {

@@ -11,7 +11,7 @@
 
 use rand_pcg::Pcg64Mcg;
 
-use crate::grid::{Block, Flow, GO_ON, Partition, Ray, with_partition};
+use crate::grid::{Block, GO_ON, Partition, Ray, Traversal, with_partition};
 use crate::transport::{BASE_HEIGHT, Medium, exponential, uniform};
 use crate::units::frames::ComovingFrequency;
 
@@ -30,7 +30,7 @@ const OPACITY_MARGIN: f64 = 1.05;
 const SHORTEST: f64 = 1e-12;
 
 /// A ray that is on its way from the observer into the wind. Distances count from its inner end.
-pub(super) trait Traveller {
+pub(super) trait TrackedRay {
     fn wavelengths(&self) -> &[f64];
 
     fn transmission(&mut self) -> &mut [f32];
@@ -42,7 +42,7 @@ pub(super) trait Traveller {
     fn meet(&mut self, distance: f64, path: f64);
 }
 
-struct Tracking<'a, T> {
+struct RatioTracking<'a, T> {
     medium: &'a Medium,
     traveller: &'a mut T,
     /// From the outer end of the ray.
@@ -67,11 +67,11 @@ pub(super) fn track(
     medium: &Medium,
     (ray, length): (&Ray, f64),
     fineness: f64,
-    traveller: &mut impl Traveller,
+    traveller: &mut impl TrackedRay,
     rng: &mut Pcg64Mcg,
 ) {
     let inward = Ray { origin: ray.at(length), direction: -ray.direction };
-    let mut tracking = Tracking {
+    let mut tracking = RatioTracking {
         medium,
         traveller,
         inward,
@@ -91,9 +91,9 @@ pub(super) fn track(
     }
 }
 
-impl<T: Traveller> Tracking<'_, T> {
+impl<T: TrackedRay> RatioTracking<'_, T> {
     /// Ends the wavelengths that have faded, and the ray if none is left.
-    fn narrow_band(&mut self) -> Flow {
+    fn narrow_band(&mut self) -> Traversal {
         let (luck, transmission) = (uniform(self.rng) as f32 * FADED, self.traveller.transmission());
         for passing in transmission.iter_mut().filter(|passing| passing.abs() < FADED) {
             *passing = if passing.abs() > luck { FADED.copysign(*passing) } else { 0.0 };
@@ -102,7 +102,7 @@ impl<T: Traveller> Tracking<'_, T> {
         let (Some(blue), Some(red)) =
             (transmission.iter().position(passes), transmission.iter().rposition(passes))
         else {
-            return Flow::Break(());
+            return Traversal::Break(());
         };
         let (wavelengths, speed) = (self.traveller.wavelengths(), self.medium.grid.max_speed);
         self.band = [(1.0 - speed) / wavelengths[red], (1.0 + speed) / wavelengths[blue]]
@@ -111,7 +111,7 @@ impl<T: Traveller> Tracking<'_, T> {
         GO_ON
     }
 
-    fn block<P: Partition>(&mut self, cells: &P, leg: &P::Leg, block: &Block) -> Flow {
+    fn block<P: Partition>(&mut self, cells: &P, leg: &P::Leg, block: &Block) -> Traversal {
         let Medium { grid, plasma, .. } = self.medium;
         let max_density = grid.ceiling.lowered(cells.max_density(block), &self.inward, block);
         if max_density == 0.0 {
@@ -138,7 +138,7 @@ impl<T: Traveller> Tracking<'_, T> {
     }
 
     /// Goes through a block from one model cell to the next, with the bounds of each.
-    fn cells(&mut self, block: &Block, max_density: f64, least_rate: f64) -> Flow {
+    fn cells(&mut self, block: &Block, max_density: f64, least_rate: f64) -> Traversal {
         let (Medium { grid, plasma, .. }, mut start) = (self.medium, block.start);
         while start < block.end {
             let passage = self.medium.passage(&self.inward, start, block.end - start);
@@ -165,7 +165,7 @@ impl<T: Traveller> Tracking<'_, T> {
         [mut start, end]: [f64; 2],
         max_density: f64,
         least_rate: f64,
-    ) -> Flow {
+    ) -> Traversal {
         let rate_at = |tracking: &mut Self, distance: f64| {
             let density = tracking.medium.grid.matter(tracking.inward.at(distance)).map_or(0.0, |gas| gas.1);
             let opacity = tracking.traveller.greatest_opacity(cell, tracking.length - distance);
@@ -189,7 +189,7 @@ impl<T: Traveller> Tracking<'_, T> {
 
     /// Meets the points between two distances from the outer end.
     #[inline]
-    fn advance(&mut self, [start, end]: [f64; 2], rate: f64) -> Flow {
+    fn advance(&mut self, [start, end]: [f64; 2], rate: f64) -> Traversal {
         let (expected, path) = (self.fineness * rate * (end - start), (self.fineness * rate).recip());
         while self.left < expected {
             self.traveller.meet(self.length - (start + self.left * path), path);

@@ -91,7 +91,7 @@ impl Ticks {
 
 /// A stored cell, or an image of one.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Node {
+pub(crate) struct AxisNode {
     /// The centre.
     pub at: f64,
     /// The index of the stored cell along this axis.
@@ -116,7 +116,7 @@ pub(crate) struct Bracket {
 /// The cells along an axis with every tile and mirror image spelt out, so that no look-up folds.
 #[derive(Clone, Debug)]
 pub(crate) struct Axis {
-    pub nodes: Vec<Node>,
+    pub nodes: Vec<AxisNode>,
     pub edges: Vec<f64>,
     /// The cell at the start of each of many equal steps along the axis.
     guide: Vec<u32>,
@@ -126,7 +126,7 @@ pub(crate) struct Axis {
 impl Axis {
     /// The stored cells alone. The axis is ready for look-ups after [`Self::guided`].
     pub fn new(ticks: &Ticks) -> Self {
-        let node = |(stored, &at)| Node { at, stored, factor: DVec3::ONE, vacant: false };
+        let node = |(stored, &at)| AxisNode { at, stored, factor: DVec3::ONE, vacant: false };
         let nodes = ticks.centres.iter().enumerate().map(node).collect();
         Self { nodes, edges: ticks.edges.clone(), guide: Vec::new(), steps_per_unit: 0.0 }
     }
@@ -137,7 +137,7 @@ impl Axis {
         for node in self.nodes.iter_mut().filter(|node| node.at == plane) {
             node.factor[component] = 0.0;
         }
-        let mut nodes: Vec<Node> = self.nodes.iter().rev().copied().collect();
+        let mut nodes: Vec<AxisNode> = self.nodes.iter().rev().copied().collect();
         for node in &mut nodes {
             node.at = 2.0 * plane - node.at;
             node.factor[component] *= -1.0;
@@ -151,7 +151,7 @@ impl Axis {
     /// Adds an uncovered cell that reaches from the last edge to `limit`.
     pub fn leave_gap(&mut self, limit: f64) {
         let last = self.nodes[self.nodes.len() - 1];
-        self.nodes.push(Node { at: self.span()[1].midpoint(limit), vacant: true, ..last });
+        self.nodes.push(AxisNode { at: self.span()[1].midpoint(limit), vacant: true, ..last });
         self.edges.push(limit);
     }
 
@@ -162,7 +162,7 @@ impl Axis {
         let shifts = (tile_of(range[0]) - 1..=tile_of(range[1]) + 1).map(|tile| tile as f64 * (end - start));
         let (mut nodes, mut edges) = (Vec::new(), Vec::new());
         for shift in shifts {
-            nodes.extend(self.nodes.iter().map(|node| Node { at: node.at + shift, ..*node }));
+            nodes.extend(self.nodes.iter().map(|node| AxisNode { at: node.at + shift, ..*node }));
             edges.extend(self.edges[..count].iter().map(|edge| edge + shift));
         }
         edges.push(edges[edges.len() - count] + (end - start));
@@ -177,7 +177,7 @@ impl Axis {
         let short_of_pole = |x: f64| if end == 0 { x - pole > 1e-12 } else { pole - x > 1e-12 };
         let vacant = short_of_pole(self.edges[edge]);
         let factor = self.nodes[cell].factor * DVec3::AXES[component];
-        let on_pole = Node { at: pole, factor, vacant, ..self.nodes[cell] };
+        let on_pole = AxisNode { at: pole, factor, vacant, ..self.nodes[cell] };
         if !vacant {
             self.edges[edge] = pole;
         }

@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::coordinates::{Coordinates, even_directions, near_and_far};
 use super::interpolation::Mesh;
-use super::passage::Layout;
+use super::passage::CellLayout;
 use super::points::Points;
 
 /// The cell of a scattered point finds its neighbours along this many directions.
@@ -23,7 +23,7 @@ pub(crate) struct Face {
 }
 
 pub(crate) struct Faces<'a> {
-    layout: &'a Layout,
+    layout: &'a CellLayout,
     shell: [f64; 2],
     /// Those of scattered points. A mesh has its own at hand.
     listed: Vec<Vec<Face>>,
@@ -31,10 +31,10 @@ pub(crate) struct Faces<'a> {
 
 impl<'a> Faces<'a> {
     /// For a wind that fills a `shell`.
-    pub fn new(layout: &'a Layout, shell: [f64; 2]) -> Self {
+    pub fn new(layout: &'a CellLayout, shell: [f64; 2]) -> Self {
         let listed = match layout {
-            Layout::Mesh(_) => Vec::new(),
-            Layout::Points(points) => of_points(layout, points, shell),
+            CellLayout::Mesh(_) => Vec::new(),
+            CellLayout::Points(points) => of_points(layout, points, shell),
         };
         Self { layout, shell, listed }
     }
@@ -42,13 +42,13 @@ impl<'a> Faces<'a> {
     /// Visits the faces of a cell, but for those on the star or on a plane of symmetry.
     pub fn of(&self, cell: usize, mut visit: impl FnMut(Face)) {
         match self.layout {
-            Layout::Mesh(mesh) => mesh.faces(cell, self.shell, visit),
-            Layout::Points(_) => self.listed[cell].iter().for_each(|face| visit(*face)),
+            CellLayout::Mesh(mesh) => mesh.faces(cell, self.shell, visit),
+            CellLayout::Points(_) => self.listed[cell].iter().for_each(|face| visit(*face)),
         }
     }
 }
 
-fn of_points(layout: &Layout, points: &Points, shell: [f64; 2]) -> Vec<Vec<Face>> {
+fn of_points(layout: &CellLayout, points: &Points, shell: [f64; 2]) -> Vec<Vec<Face>> {
     let seen = |cell: usize| {
         let centre = points.centre(cell, shell);
         let face = |direction: DVec3| {

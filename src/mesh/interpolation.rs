@@ -5,7 +5,7 @@ use std::ops::Deref;
 
 use glam::{DVec2, DVec3};
 
-use super::axis::{Axis, Bracket, Node, Ticks};
+use super::axis::{Axis, AxisNode, Bracket, Ticks};
 use super::cells::Cells;
 use super::coordinates::{Coordinates, Patch};
 use super::rectilinear::Rectilinear;
@@ -151,7 +151,7 @@ impl Cap {
 
 /// The line through the velocities of the two nodes of a bracket.
 #[inline(always)]
-fn blend(axis: &Axis, bracket: Bracket, velocity: impl Fn(&Node) -> DVec3) -> DVec3 {
+fn blend(axis: &Axis, bracket: Bracket, velocity: impl Fn(&AxisNode) -> DVec3) -> DVec3 {
     let (a, b) = (&axis.nodes[bracket.low], &axis.nodes[bracket.low + 1]);
     velocity(a) * a.factor * (1.0 - bracket.t) + velocity(b) * b.factor * bracket.t
 }

@@ -15,7 +15,7 @@ const SHARED: f64 = 3.0;
 const ROUNDING: f32 = 1e-6;
 
 /// A position in the ball of a search, and its index among the places or the points.
-type Site = (Vec3A, u32);
+type NeighbourPoint = (Vec3A, u32);
 
 /// Moves the items that are `low` to the front, and splits there.
 #[inline]
@@ -29,25 +29,25 @@ fn partition<T>(items: &mut [T], is_low: impl Fn(&T) -> bool) -> (&mut [T], &mut
 }
 
 /// The search for the `COUNT` nearest points of each place.
-struct Search<'a, const COUNT: usize, Visit> {
+struct NeighbourSearch<'a, const COUNT: usize, Visit> {
     points: &'a Points,
     places: &'a [DVec3],
     /// The points that are left at each depth, one list after the other.
-    left: Vec<Site>,
+    left: Vec<NeighbourPoint>,
     farthest: Vec<u32>,
     squares: Vec<Vec4>,
     found: Vec<u32>,
     visit: Visit,
 }
 
-impl<const COUNT: usize, Visit: FnMut(usize, &[u32])> Search<'_, COUNT, Visit> {
+impl<const COUNT: usize, Visit: FnMut(usize, &[u32])> NeighbourSearch<'_, COUNT, Visit> {
     /// Splits the places until they are close enough to share a ball of points.
-    fn share(&mut self, places: &mut [Site]) {
+    fn share(&mut self, places: &mut [NeighbourPoint]) {
         if places.len() <= 4 {
             return places.iter().for_each(|place| (self.visit)(place.1 as usize, &[]));
         }
         let (all, empty) = (self.places, (DVec3::INFINITY, DVec3::NEG_INFINITY));
-        let at = |place: &Site| all[place.1 as usize];
+        let at = |place: &NeighbourPoint| all[place.1 as usize];
         let (lo, hi) = places.iter().map(at).fold(empty, |(lo, hi), x| (lo.min(x), hi.max(x)));
         let (centre, diagonal, axis) = (lo.midpoint(hi), hi.distance(lo), (hi - lo).max_position());
         let around = self.points.neighbours(centre, BLENDED);
@@ -65,7 +65,7 @@ impl<const COUNT: usize, Visit: FnMut(usize, &[u32])> Search<'_, COUNT, Visit> {
     }
 
     /// The points that are left for these places start at `first`.
-    fn descend(&mut self, places: &mut [Site], first: usize) {
+    fn descend(&mut self, places: &mut [NeighbourPoint], first: usize) {
         let empty = (Vec3A::INFINITY, Vec3A::NEG_INFINITY);
         let (lo, hi) = places.iter().fold(empty, |(lo, hi), place| (lo.min(place.0), hi.max(place.0)));
         let (centre, half, own) = (lo.midpoint(hi), 0.5 * (hi - lo), self.left.len());
@@ -82,7 +82,7 @@ impl<const COUNT: usize, Visit: FnMut(usize, &[u32])> Search<'_, COUNT, Visit> {
 
     /// Appends those of the points from `first` on that may be among the nearest to a place in a box.
     fn sift(&mut self, first: usize, centre: Vec3A, half: Vec3A) {
-        let farthest = |point: &Site| ((point.0 - centre).abs() + half).length_squared().to_bits();
+        let farthest = |point: &NeighbourPoint| ((point.0 - centre).abs() + half).length_squared().to_bits();
         self.farthest.clear();
         self.farthest.extend(self.left[first..].iter().map(farthest));
         let reach = f32::from_bits(*self.farthest.select_nth_unstable(COUNT - 1).1).sqrt() + ROUNDING;
@@ -98,7 +98,7 @@ impl<const COUNT: usize, Visit: FnMut(usize, &[u32])> Search<'_, COUNT, Visit> {
     }
 
     /// Finds the nearest of the points from `first` on, for up to four places side by side.
-    fn choose(&mut self, places: &[Site], first: usize) {
+    fn choose(&mut self, places: &[NeighbourPoint], first: usize) {
         let along =
             |axis: usize| Vec4::from([0, 1, 2, 3].map(|lane| places[lane.min(places.len() - 1)].0[axis]));
         let ([x, y, z], points) = ([0, 1, 2].map(along), &self.left[first..]);
@@ -127,9 +127,11 @@ impl Points {
     /// Visits each place with its `COUNT` nearest points and any that tie with them, in any order.
     /// One that lies too far from the others comes with none.
     fn search<const COUNT: usize>(&self, places: &[DVec3], visit: impl FnMut(usize, &[u32])) {
-        let mut sites: Vec<Site> = (0..places.len() as u32).map(|place| (Vec3A::ZERO, place)).collect();
+        let mut sites: Vec<NeighbourPoint> =
+            (0..places.len() as u32).map(|place| (Vec3A::ZERO, place)).collect();
         let (left, farthest, squares, found) = Default::default();
-        Search::<COUNT, _> { points: self, places, left, farthest, squares, found, visit }.share(&mut sites);
+        NeighbourSearch::<COUNT, _> { points: self, places, left, farthest, squares, found, visit }
+            .share(&mut sites);
     }
 
     /// [`Self::nearest`] at each place.

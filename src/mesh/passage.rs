@@ -10,7 +10,7 @@ use super::points::Points;
 const NUDGE: f64 = 1e-11;
 
 /// How the cells are arranged.
-pub(crate) enum Layout {
+pub(crate) enum CellLayout {
     Mesh(Box<Mesh>),
     Points(Box<Points>),
 }
@@ -93,13 +93,13 @@ impl Points {
     }
 }
 
-impl Layout {
+impl CellLayout {
     /// The passage from `x` along a unit `direction`, for about `limit` at most. Lengths are in cm.
     pub fn passage(&self, x: DVec3, direction: DVec3, limit: f64) -> Passage {
         let nudge = NUDGE * x.length();
         let passage = match self {
-            Layout::Mesh(mesh) => mesh.passage(x + direction * nudge, direction, limit),
-            Layout::Points(points) => points.passage(x + direction * nudge, direction, limit),
+            CellLayout::Mesh(mesh) => mesh.passage(x + direction * nudge, direction, limit),
+            CellLayout::Points(points) => points.passage(x + direction * nudge, direction, limit),
         };
         Passage { length: passage.length + nudge, ..passage }
     }

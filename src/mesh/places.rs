@@ -5,7 +5,7 @@ use std::f64::consts::{PI, TAU};
 use glam::{DVec2, DVec3};
 
 use super::coordinates::Coordinates;
-use super::passage::Layout;
+use super::passage::CellLayout;
 
 pub(crate) struct Places {
     /// For each axis of a mesh and each stored index: the ranges that its tiles and mirror images cover.
@@ -14,8 +14,8 @@ pub(crate) struct Places {
 
 impl Places {
     /// For a wind that fills a `shell`.
-    pub fn new(layout: &Layout, shell: [f64; 2]) -> Self {
-        let Layout::Mesh(mesh) = layout else { return Self { ranges: Default::default() } };
+    pub fn new(layout: &CellLayout, shell: [f64; 2]) -> Self {
+        let CellLayout::Mesh(mesh) = layout else { return Self { ranges: Default::default() } };
         let along = |axis: usize| {
             let limits = match (mesh.coordinates, axis) {
                 (Coordinates::Spherical, 0) => shell,
@@ -38,10 +38,16 @@ impl Places {
     /// A place for three `shares` in (0, 1), and the inverse of its probability per volume.
     ///
     /// Any place in the cell, whose volume is given, may come. So may some outside it or outside the wind.
-    pub fn draw(&self, layout: &Layout, cell: usize, volume: f64, shares: [f64; 3]) -> Option<(DVec3, f64)> {
+    pub fn draw(
+        &self,
+        layout: &CellLayout,
+        cell: usize,
+        volume: f64,
+        shares: [f64; 3],
+    ) -> Option<(DVec3, f64)> {
         let mesh = match layout {
-            Layout::Mesh(mesh) => mesh,
-            Layout::Points(points) => {
+            CellLayout::Mesh(mesh) => mesh,
+            CellLayout::Points(points) => {
                 // Half of the places lie in a ball of the cell's volume, and the others at any distance.
                 let (enclosed, height) = (shares[0] / (1.0 - shares[0]), 1.0 - 2.0 * shares[1]);
                 let direction =

@@ -25,7 +25,7 @@ impl Corner {
 }
 
 /// One face: the plane `normal · x = height`, and its corners counter-clockwise.
-pub(super) struct Face {
+pub(super) struct PolyhedronFace {
     pub normal: DVec3,
     pub height: f64,
     pub corners: Vec<DVec3>,
@@ -137,7 +137,7 @@ impl Polyhedron {
         sum / 6.0
     }
 
-    pub fn faces(&self) -> Vec<Face> {
+    pub fn faces(&self) -> Vec<PolyhedronFace> {
         let (mut faces, mut seen) = (Vec::new(), vec![[false; 3]; self.corners.len()]);
         for (mut number, mut edge) in
             self.live.iter().flat_map(|&it| [0, 1, 2].map(|edge| (it as usize, edge)))
@@ -150,7 +150,11 @@ impl Polyhedron {
             }
             if !corners.is_empty() {
                 let (normal, height) = self.planes[face as usize];
-                faces.push(Face { normal: normal.normalize(), height: height / normal.length(), corners });
+                faces.push(PolyhedronFace {
+                    normal: normal.normalize(),
+                    height: height / normal.length(),
+                    corners,
+                });
             }
         }
         faces

@@ -14,7 +14,7 @@ const MAX_TILED_CELLS: f64 = 1e7;
 
 /// How stored cells fill space: the tiles in θ, a mirror in the equator, and the tiles in φ.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Images {
+pub(crate) struct MirrorImages {
     pub wedges: usize,
     pub mirrored: bool,
     pub turns: usize,
@@ -152,9 +152,9 @@ impl Rectilinear {
         [Symmetry::Spherical, Symmetry::Axial, Symmetry::None][self.ticks.len() - 1]
     }
 
-    pub fn images(&self) -> Images {
+    pub fn images(&self) -> MirrorImages {
         let azimuths = self.ticks.get(2).filter(|_| self.coordinates.is_angle(2) && !self.has_gap);
-        Images {
+        MirrorImages {
             wedges: self.wedges.map_or(1, |wedges| wedges as usize),
             mirrored: self.mirrored,
             turns: azimuths.map_or(1, |ticks| (TAU / (ticks.span()[1] - ticks.span()[0])).round() as usize),

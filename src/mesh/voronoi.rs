@@ -5,7 +5,7 @@ use rayon::prelude::*;
 
 use super::overlap::cone_in_ball;
 use super::points::Points;
-use super::polyhedron::{Face, Polyhedron, TOLERANCE};
+use super::polyhedron::{Polyhedron, PolyhedronFace, TOLERANCE};
 use crate::machine::in_parallel;
 
 /// How many neighbours cut a cell before its corners are checked one by one.
@@ -62,7 +62,7 @@ impl Points {
             if cell.corners().all(|corner| (corner + site).dot(outward) >= radius) {
                 return 0.0;
             }
-            let part = |mut face: Face| {
+            let part = |mut face: PolyhedronFace| {
                 face.corners.iter_mut().for_each(|corner| *corner += site);
                 cone_in_ball(face.normal, &face.corners, radius)
             };
@@ -113,7 +113,8 @@ impl Points {
         let mut places: Vec<DVec3> = cell.corners().map(|corner| corner + site).collect();
         for face in faces.iter().filter(|_| inward) {
             let foot = face.normal * (face.height + face.normal.dot(site));
-            let holds = |other: &Face| other.normal.dot(foot - site) <= other.height + TOLERANCE * shell[1];
+            let holds =
+                |other: &PolyhedronFace| other.normal.dot(foot - site) <= other.height + TOLERANCE * shell[1];
             places.extend(faces.iter().all(holds).then_some(foot));
             for (index, &corner) in face.corners.iter().enumerate() {
                 let (p, edge) = (corner + site, face.corners[(index + 1) % face.corners.len()] - corner);

@@ -9,7 +9,7 @@ use super::spec::{Kind, ModelSpec, bad_key};
 use super::star::Star;
 use super::wind::{Draft, Flow};
 use crate::error::Result;
-use crate::mesh::{Cells, Coordinates, Layout, Mesh, Ticks};
+use crate::mesh::{CellLayout, Cells, Coordinates, Mesh, Ticks};
 use crate::units::constants::LIGHT_SPEED;
 
 const DEFAULT_SHELLS: usize = 400;
@@ -88,7 +88,7 @@ pub(super) fn draft(star: &Star, spec: &ModelSpec) -> Result<Draft> {
     let mut warnings = Vec::new();
     let mesh = Mesh::new(Coordinates::Spherical, vec![ticks], None, cells, &mut warnings)?;
     Ok(Draft {
-        layout: Layout::Mesh(Box::new(mesh)),
+        layout: CellLayout::Mesh(Box::new(mesh)),
         flow: Flow::Law(law),
         shell,
         origin,

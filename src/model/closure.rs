@@ -9,7 +9,7 @@ use super::spec::{ModelSpec, bad_key};
 use super::star::Star;
 use super::wind::{Draft, Flow};
 use crate::error::Result;
-use crate::mesh::{Cells, Coordinates, Layout, Mesh, Symmetry, Ticks, even_directions};
+use crate::mesh::{CellLayout, Cells, Coordinates, Mesh, Symmetry, Ticks, even_directions};
 
 /// The shells widen in proportion to their height plus this many stellar radii.
 const BASE_SCALE: f64 = 0.05;
@@ -76,7 +76,7 @@ pub(super) fn draft(star: &Star, spec: &ModelSpec, field: &Field) -> Result<Draf
         cells.velocity.iter_mut().for_each(|v| *v = DVec3::X * v.x);
     }
     let layout =
-        Layout::Mesh(Box::new(Mesh::new(Coordinates::Spherical, ticks, None, cells, &mut warnings)?));
+        CellLayout::Mesh(Box::new(Mesh::new(Coordinates::Spherical, ticks, None, cells, &mut warnings)?));
     Ok(Draft {
         layout,
         flow: Flow::Closure(field.clone()),

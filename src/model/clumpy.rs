@@ -15,7 +15,7 @@ use super::spec::ModelSpec;
 use super::star::Star;
 use super::wind::{Draft, Flow};
 use crate::error::Result;
-use crate::mesh::{Cells, Coordinates, Layout, Mesh, Ticks};
+use crate::mesh::{CellLayout, Cells, Coordinates, Mesh, Ticks};
 use crate::units::{MassLossRate, Speed, Units};
 
 const DEFAULT_CELLS: [usize; 2] = [2048, 512];
@@ -104,8 +104,13 @@ pub(super) fn draft(star: &Star, spec: &ModelSpec) -> Result<Draft> {
     }
     cells.validate(base_temperature, |cell| format!("[model] at {:.4} Rstar", radii[cell % radii.len()]))?;
     let mut warnings = Vec::new();
-    let layout =
-        Layout::Mesh(Box::new(Mesh::new(Coordinates::Spherical, ticks, Some(wedges), cells, &mut warnings)?));
+    let layout = CellLayout::Mesh(Box::new(Mesh::new(
+        Coordinates::Spherical,
+        ticks,
+        Some(wedges),
+        cells,
+        &mut warnings,
+    )?));
     Ok(Draft {
         layout,
         flow: Flow::Sampled,

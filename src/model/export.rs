@@ -8,7 +8,7 @@ use glam::DVec3;
 use super::wind::Wind;
 use crate::error::{Error, Result};
 use crate::formats::{TEXT_FORMAT, TEXT_HEADING};
-use crate::mesh::{Cells, Coordinates, Layout, Texture, Ticks, even_directions};
+use crate::mesh::{CellLayout, Cells, Coordinates, Texture, Ticks, even_directions};
 use crate::tables::{Table, fill_atomically};
 
 /// How many directions a wind that is not on a spherical mesh is averaged over.
@@ -45,7 +45,7 @@ impl Wind {
     pub(super) fn table(&self) -> Table {
         let (mut table, rows) = (Table::new("model"), self.cells());
         match &self.layout {
-            Layout::Mesh(mesh) => {
+            CellLayout::Mesh(mesh) => {
                 let names = mesh.coordinates.names();
                 for (axis, ticks) in mesh.ticks.iter().enumerate() {
                     let unit = if mesh.coordinates.is_angle(axis) { "rad" } else { "cm" };
@@ -64,7 +64,7 @@ impl Wind {
                     .into_iter()
                     .fold(table, |table, wedges| table.count("wedges", vec![wedges.into(); rows]))
             }
-            Layout::Points(points) => {
+            CellLayout::Points(points) => {
                 let names = Coordinates::Cartesian.names();
                 for (axis, name) in names.iter().enumerate() {
                     table = table.float(name, "cm", points.positions.iter().map(|x| x[axis]).collect());
@@ -78,12 +78,12 @@ impl Wind {
     /// The table of a 1D wind with the same mass and radial mass flux in each shell.
     pub(super) fn averaged(&self) -> Table {
         let ticks = match &self.layout {
-            Layout::Mesh(mesh) if mesh.coordinates == Coordinates::Spherical => mesh.ticks[0].clone(),
+            CellLayout::Mesh(mesh) if mesh.coordinates == Coordinates::Spherical => mesh.ticks[0].clone(),
             _ => Ticks::between(self.radial_edges()),
         };
         let mut shells = vec![ShellSums::default(); ticks.len()];
         match &self.layout {
-            Layout::Mesh(mesh) if mesh.coordinates == Coordinates::Spherical => {
+            CellLayout::Mesh(mesh) if mesh.coordinates == Coordinates::Spherical => {
                 for (cell, volume) in mesh.volumes(ticks.span()).into_iter().enumerate() {
                     let (inner, outer) =
                         (ticks.edges[cell % ticks.len()], ticks.edges[cell % ticks.len() + 1]);

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::texture::{Law, Profile};
+use super::texture::{Law, SubgridLaw};
 use crate::error::{Error, Result};
 use crate::mesh::{Coordinates, Symmetry, Texture};
 use crate::units::{Angle, AngularSpeed, Density, Length, MassLossRate, Speed, Temperature};
@@ -162,7 +162,7 @@ impl ModelSpec {
     }
 
     /// The laws of clumps and turbulence that are given.
-    pub(super) fn textures(&self, star_radius: f64) -> Result<Vec<Profile>> {
+    pub(super) fn textures(&self, star_radius: f64) -> Result<Vec<SubgridLaw>> {
         let share = |law: &Option<Law<f64>>, texture| {
             law.as_ref().map(|law| law.profile(texture, star_radius, |share| share))
         };

@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::starlight::Starlight;
+use super::starlight::TabulatedStar;
 use crate::error::{Error, Result};
 use crate::formats;
 use crate::units::{Length, Luminosity, Temperature, Units};
@@ -191,8 +191,8 @@ impl Star {
     }
 
     /// The table of `spectrum`, if there is one.
-    pub(crate) fn starlight(&self) -> Result<Option<Starlight>> {
-        let read = |path| Starlight::read(path, self.radius.cgs(), self.temperature.cgs());
+    pub(crate) fn starlight(&self) -> Result<Option<TabulatedStar>> {
+        let read = |path| TabulatedStar::read(path, self.radius.cgs(), self.temperature.cgs());
         self.spectrum.as_deref().map(read).transpose()
     }
 

@@ -27,7 +27,7 @@ const HARDEST: (f64, f64) = (126.7, 100.0);
 
 /// What a column of light holds.
 #[derive(Clone, Copy, PartialEq)]
-enum Light {
+enum FluxKind {
     Flux,
     /// H, the flux over 4π.
     Eddington,
@@ -35,22 +35,22 @@ enum Light {
 }
 
 /// A kind of light, whether it is per frequency, and the size of its unit.
-type Reading = (Light, bool, f64);
+type FluxColumn = (FluxKind, bool, f64);
 
 /// The names of a column of light, and whether they say that it is per frequency.
-const NAMES: [(&[&str], Light, Option<bool>); 9] = [
-    (&["flux", "F"], Light::Flux, None),
-    (&["F_lambda", "F_lam", "F_λ", "flux_lambda"], Light::Flux, Some(false)),
-    (&["F_nu", "F_ν", "flux_nu"], Light::Flux, Some(true)),
-    (&["eddington_flux", "eddington", "H"], Light::Eddington, None),
-    (&["H_lambda", "H_lam", "H_λ"], Light::Eddington, Some(false)),
-    (&["H_nu", "H_ν"], Light::Eddington, Some(true)),
-    (&["luminosity", "L"], Light::Luminosity, None),
-    (&["L_lambda", "L_lam", "L_λ"], Light::Luminosity, Some(false)),
-    (&["L_nu", "L_ν"], Light::Luminosity, Some(true)),
+const NAMES: [(&[&str], FluxKind, Option<bool>); 9] = [
+    (&["flux", "F"], FluxKind::Flux, None),
+    (&["F_lambda", "F_lam", "F_λ", "flux_lambda"], FluxKind::Flux, Some(false)),
+    (&["F_nu", "F_ν", "flux_nu"], FluxKind::Flux, Some(true)),
+    (&["eddington_flux", "eddington", "H"], FluxKind::Eddington, None),
+    (&["H_lambda", "H_lam", "H_λ"], FluxKind::Eddington, Some(false)),
+    (&["H_nu", "H_ν"], FluxKind::Eddington, Some(true)),
+    (&["luminosity", "L"], FluxKind::Luminosity, None),
+    (&["L_lambda", "L_lam", "L_λ"], FluxKind::Luminosity, Some(false)),
+    (&["L_nu", "L_ν"], FluxKind::Luminosity, Some(true)),
 ];
 
-impl Light {
+impl FluxKind {
     fn unit(self, per_frequency: bool) -> String {
         let area = if self == Self::Luminosity { "" } else { "/cm2" };
         format!("erg/s{area}/{}", if per_frequency { "Hz" } else { "A" })
@@ -66,7 +66,7 @@ impl Light {
 }
 
 /// The spectrum of a star from a table.
-pub(crate) struct Starlight {
+pub(crate) struct TabulatedStar {
     /// Ascending pairs of wavelength (Å) and L_λ (erg/s/Å). An edge has its wavelength twice.
     pub rows: Vec<(f64, f64)>,
     area: f64,
@@ -117,7 +117,7 @@ fn ascending(table: &NumberTable, wavelengths: &[f64]) -> Result<Vec<usize>> {
 }
 
 /// The column of light, and each kind that it may be.
-fn readings(table: &NumberTable, by_frequency: bool) -> Result<(usize, Vec<Reading>)> {
+fn readings(table: &NumberTable, by_frequency: bool) -> Result<(usize, Vec<FluxColumn>)> {
     let mut found = Vec::new();
     for (names, light, per_frequency) in NAMES {
         found.extend(table.find(names)?.map(|column| (column, vec![light], per_frequency)));
@@ -125,7 +125,9 @@ fn readings(table: &NumberTable, by_frequency: bool) -> Result<(usize, Vec<Readi
     // A bare letter is the light only where no column has a fuller name.
     found.sort_by_key(|it| table.names[it.0].chars().count() == 1);
     let (column, kinds, per_frequency) = match &found[..] {
-        [] if table.is_headerless() => (1, vec![Light::Flux, Light::Eddington, Light::Luminosity], None),
+        [] if table.is_headerless() => {
+            (1, vec![FluxKind::Flux, FluxKind::Eddington, FluxKind::Luminosity], None)
+        }
         [] => return Err(table.lacks("flux, F_nu, H_lambda, H_nu or luminosity")),
         [first, second, ..] if first.2.is_none() && second.2.is_none() && table.names[second.0].len() > 1 => {
             let [first, second] = [first.0, second.0].map(|column| &table.names[column]);
@@ -137,10 +139,10 @@ fn readings(table: &NumberTable, by_frequency: bool) -> Result<(usize, Vec<Readi
     let unit = unit.filter(|unit| !unit.is_empty());
     let is_open = unit.is_some() || by_frequency || table.is_headerless();
     let bases = per_frequency.map_or(if is_open { vec![false, true] } else { vec![false] }, |it| vec![it]);
-    let sized = |light: Light, per_frequency: bool| {
+    let sized = |light: FluxKind, per_frequency: bool| {
         let Some(unit) = unit else { return Some((light, per_frequency, 1.0)) };
         let wanted = light.unit(per_frequency);
-        let per_steradian = convert(unit, &format!("{wanted}/sr")).filter(|_| light == Light::Eddington);
+        let per_steradian = convert(unit, &format!("{wanted}/sr")).filter(|_| light == FluxKind::Eddington);
         Some((light, per_frequency, convert(unit, &wanted).or(per_steradian)?))
     };
     let readings: Vec<_> =
@@ -162,7 +164,7 @@ fn integral(rows: &[(f64, f64)], [low, high]: [f64; 2], power: i32) -> f64 {
     rows.windows(2).filter_map(piece).sum()
 }
 
-impl Starlight {
+impl TabulatedStar {
     /// The spectrum in a file, for a star of this radius in cm and temperature in K.
     pub(super) fn read(path: &Path, radius: f64, temperature: f64) -> Result<Self> {
         Self::new(&formats::spectrum(path)?, radius, temperature).map_err(|error| error.at(path.display()))
@@ -182,7 +184,7 @@ impl Starlight {
             return Err(Error::input(problem).at(table.place(row)));
         }
         let (order, area) = (ascending(table, &wavelengths)?, 4.0 * PI * radius.powi(2));
-        let read_as = |&(light, per_frequency, size): &Reading| {
+        let read_as = |&(light, per_frequency, size): &FluxColumn| {
             let size = size * [area, 4.0 * PI * area, 1.0][light as usize];
             let per_angstrom = |at: f64| if per_frequency { LIGHT / (at * at) } else { 1.0 };
             let row = |&row: &usize| (wavelengths[row], values[row] * size * per_angstrom(wavelengths[row]));
@@ -301,8 +303,8 @@ mod tests {
 
     const AREA: f64 = 4.0 * PI * 1e24;
 
-    fn read(text: &str) -> Result<Starlight> {
-        Starlight::new(&NumberTable::parse(text)?, 1e12, 4e4)
+    fn read(text: &str) -> Result<TabulatedStar> {
+        TabulatedStar::new(&NumberTable::parse(text)?, 1e12, 4e4)
     }
 
     /// πB_λ at 40,000 K in erg/s/cm²/Å, from the two radiation constants.
@@ -378,11 +380,11 @@ mod tests {
         for (name, at, eddington) in
             [("nlt0400g40.11", 1500.0, 3.985e9), ("fp00t40000g45k2.txt", 1495.0, 4.492e9)]
         {
-            let star = Starlight::read(&folder.join(name), 1e12, 4e4).unwrap();
+            let star = TabulatedStar::read(&folder.join(name), 1e12, 4e4).unwrap();
             let row = star.rows.iter().find(|row| row.0 == at).unwrap();
             assert!((row.1 / (4.0 * PI * AREA * eddington) - 1.0).abs() < 1e-12, "{name}");
         }
-        let hard = Starlight::read(&folder.join("nlt0480g40.11"), 1e12, 4.8e4).unwrap();
+        let hard = TabulatedStar::read(&folder.join("nlt0480g40.11"), 1e12, 4.8e4).unwrap();
         assert!(hard.warnings([1500.0, 1600.0], true).concat().contains("edge of N V"));
     }
 }

@@ -13,13 +13,13 @@ use crate::units::{Length, Speed, Units};
 /// Where a point of a law lies.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize)]
 #[serde(untagged)]
-pub(super) enum Place {
+pub(super) enum LawPosition {
     Radius(Length),
     /// Wherever the gas has this speed.
     Speed(Speed),
 }
 
-impl<'de> Deserialize<'de> for Place {
+impl<'de> Deserialize<'de> for LawPosition {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let value = toml::Value::deserialize(deserializer)?;
         let text = value.as_str().map_or_else(|| value.to_string(), String::from);
@@ -34,7 +34,7 @@ impl<'de> Deserialize<'de> for Place {
 #[serde(untagged)]
 pub(super) enum Law<V> {
     Constant(V),
-    Points(Vec<(Place, V)>),
+    Points(Vec<(LawPosition, V)>),
 }
 
 // An untagged enum would hide the message about a missing unit.
@@ -72,25 +72,25 @@ impl<'de, V: Deserialize<'de>> Deserialize<'de> for Law<V> {
 
 impl<V: Copy> Law<V> {
     pub fn by_radius(points: impl IntoIterator<Item = (Length, V)>) -> Self {
-        Self::Points(points.into_iter().map(|(radius, value)| (Place::Radius(radius), value)).collect())
+        Self::Points(points.into_iter().map(|(radius, value)| (LawPosition::Radius(radius), value)).collect())
     }
 
     pub fn by_speed(points: impl IntoIterator<Item = (Speed, V)>) -> Self {
-        Self::Points(points.into_iter().map(|(speed, value)| (Place::Speed(speed), value)).collect())
+        Self::Points(points.into_iter().map(|(speed, value)| (LawPosition::Speed(speed), value)).collect())
     }
 
     /// The checked law in cgs.
-    pub fn profile(&self, texture: Texture, star_radius: f64, cgs: impl Fn(V) -> f64) -> Result<Profile> {
+    pub fn profile(&self, texture: Texture, star_radius: f64, cgs: impl Fn(V) -> f64) -> Result<SubgridLaw> {
         let list = match self {
             Self::Constant(value) => {
                 return Self::by_radius([(1.0.rstar(), *value)]).profile(texture, star_radius, cgs);
             }
             Self::Points(list) => list,
         };
-        let speeds = list.iter().filter(|point| matches!(point.0, Place::Speed(_))).count();
+        let speeds = list.iter().filter(|point| matches!(point.0, LawPosition::Speed(_))).count();
         let in_cgs = |&(place, value)| match place {
-            Place::Radius(radius) => (radius.beside_star(star_radius), cgs(value)),
-            Place::Speed(speed) => (speed.cgs(), cgs(value)),
+            LawPosition::Radius(radius) => (radius.beside_star(star_radius), cgs(value)),
+            LawPosition::Speed(speed) => (speed.cgs(), cgs(value)),
         };
         let points: Vec<(f64, f64)> = list.iter().map(in_cgs).collect();
         let (name, finite) = (texture.name(), points.iter().all(|point| point.0.is_finite()));
@@ -104,20 +104,20 @@ impl<V: Copy> Law<V> {
                 if speeds > 0 { "speed" } else { "radius" }
             )
         } else {
-            return Ok(Profile { texture, by_speed: speeds > 0, points });
+            return Ok(SubgridLaw { texture, by_speed: speeds > 0, points });
         };
         Err(Error::input(format!("[model] {fault}")))
     }
 }
 
 /// A law in cgs.
-pub(super) struct Profile {
+pub(super) struct SubgridLaw {
     pub texture: Texture,
     by_speed: bool,
     points: Vec<(f64, f64)>,
 }
 
-impl Profile {
+impl SubgridLaw {
     /// The value at a radius and a speed. It is linear between the points, and constant beyond them.
     pub fn at(&self, radius: impl FnOnce() -> f64, speed: f64) -> f64 {
         let points = &self.points;

@@ -7,10 +7,10 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::field::Field;
 use super::law::RadialLaw;
-use super::texture::Profile;
+use super::texture::SubgridLaw;
 use crate::error::{Error, Result};
 use crate::mesh::{
-    Cells, Coordinates, Faces, Images, Layout, Passage, Patch, Places, ROUNDING, Symmetry, Texture,
+    CellLayout, Cells, Coordinates, Faces, MirrorImages, Passage, Patch, Places, ROUNDING, Symmetry, Texture,
     even_directions, is_void,
 };
 use crate::units::constants::LIGHT_SPEED;
@@ -28,7 +28,7 @@ pub(super) enum Flow {
 
 /// What the maker of a model hands over.
 pub(super) struct Draft {
-    pub layout: Layout,
+    pub layout: CellLayout,
     pub flow: Flow,
     /// The radii of the star and of the outer sphere.
     pub shell: [f64; 2],
@@ -44,7 +44,7 @@ pub(super) struct Draft {
 /// It fills the exact shell between the star and the outer sphere. What a table does not cover is
 /// empty, but has a velocity. Tiles and mirror images share one cell.
 pub(crate) struct Wind {
-    pub(super) layout: Layout,
+    pub(super) layout: CellLayout,
     flow: Flow,
     shell: [f64; 2],
     origin: String,
@@ -58,7 +58,7 @@ pub(crate) struct Wind {
 
 impl Wind {
     /// Finishes a draft. `textures` take the place of the columns of a table.
-    pub(super) fn new(draft: Draft, textures: &[Profile]) -> Result<Self> {
+    pub(super) fn new(draft: Draft, textures: &[SubgridLaw]) -> Result<Self> {
         let Draft { layout, flow, shell, origin, time, warnings } = draft;
         let (given_velocity, volumes) = (None, OnceLock::new());
         let mut wind =
@@ -69,8 +69,8 @@ impl Wind {
                 |cell: usize| profile.at(|| wind.centre(cell).length(), wind.gas().velocity[cell].length());
             let column = (0..wind.cells()).map(value).collect();
             let cells = match &mut wind.layout {
-                Layout::Mesh(mesh) => &mut mesh.cells,
-                Layout::Points(points) => &mut points.cells,
+                CellLayout::Mesh(mesh) => &mut mesh.cells,
+                CellLayout::Points(points) => &mut points.cells,
             };
             cells.textures[profile.texture as usize] = column;
         }
@@ -95,16 +95,16 @@ impl Wind {
     /// Takes the velocity of empty cells, and of those in the star, from the gas around them.
     fn fill_voids(&mut self) -> Result<()> {
         let radius = |cell: usize| match &self.layout {
-            Layout::Mesh(mesh) => mesh.radius(cell),
-            Layout::Points(points) => points.positions[cell].length(),
+            CellLayout::Mesh(mesh) => mesh.radius(cell),
+            CellLayout::Points(points) => points.positions[cell].length(),
         };
         let void: Vec<bool> =
             (0..self.cells()).map(|cell| is_void(self.density(cell), radius(cell), self.shell[0])).collect();
         if void.contains(&true) && void.contains(&false) {
             self.given_velocity = Some(self.gas().velocity.clone());
             match &mut self.layout {
-                Layout::Mesh(mesh) => mesh.fill(&void),
-                Layout::Points(points) => points.fill(&void)?,
+                CellLayout::Mesh(mesh) => mesh.fill(&void),
+                CellLayout::Points(points) => points.fill(&void)?,
             }
         }
         Ok(())
@@ -146,8 +146,8 @@ impl Wind {
     #[inline]
     pub(super) fn gas(&self) -> &Cells {
         match &self.layout {
-            Layout::Mesh(mesh) => &mesh.cells,
-            Layout::Points(points) => &points.cells,
+            CellLayout::Mesh(mesh) => &mesh.cells,
+            CellLayout::Points(points) => &points.cells,
         }
     }
 
@@ -164,22 +164,22 @@ impl Wind {
     /// Where a spherical mesh starts, which may be inside the star. For any other layout, the star's radius.
     pub fn innermost_radius(&self) -> f64 {
         match &self.layout {
-            Layout::Mesh(mesh) if mesh.coordinates == Coordinates::Spherical => mesh.ticks[0].span()[0],
+            CellLayout::Mesh(mesh) if mesh.coordinates == Coordinates::Spherical => mesh.ticks[0].span()[0],
             _ => self.shell[0],
         }
     }
 
     pub fn symmetry(&self) -> Symmetry {
         match &self.layout {
-            Layout::Mesh(mesh) => mesh.symmetry(),
-            Layout::Points(_) => Symmetry::None,
+            CellLayout::Mesh(mesh) => mesh.symmetry(),
+            CellLayout::Points(_) => Symmetry::None,
         }
     }
 
-    pub fn images(&self) -> Images {
+    pub fn images(&self) -> MirrorImages {
         match &self.layout {
-            Layout::Mesh(mesh) => mesh.images(),
-            Layout::Points(_) => Images { wedges: 1, mirrored: false, turns: 1 },
+            CellLayout::Mesh(mesh) => mesh.images(),
+            CellLayout::Points(_) => MirrorImages { wedges: 1, mirrored: false, turns: 1 },
         }
     }
 
@@ -237,16 +237,16 @@ impl Wind {
     /// A point in a cell, which is inside the wind if any of the cell is.
     pub fn centre(&self, cell: usize) -> DVec3 {
         match &self.layout {
-            Layout::Mesh(mesh) => mesh.centre(cell, self.shell),
-            Layout::Points(points) => points.centre(cell, self.shell),
+            CellLayout::Mesh(mesh) => mesh.centre(cell, self.shell),
+            CellLayout::Points(points) => points.centre(cell, self.shell),
         }
     }
 
     /// The exact volume of each cell within the wind, summed over its tiles and mirror images.
     pub fn volumes(&self) -> &[f64] {
         self.volumes.get_or_init(|| match &self.layout {
-            Layout::Mesh(mesh) => mesh.volumes(self.shell),
-            Layout::Points(points) => points.volumes(self.shell),
+            CellLayout::Mesh(mesh) => mesh.volumes(self.shell),
+            CellLayout::Points(points) => points.volumes(self.shell),
         })
     }
 
@@ -260,8 +260,8 @@ impl Wind {
     pub fn locate(&self, x: DVec3) -> Option<usize> {
         match &self.layout {
             _ if !self.holds(x) => None,
-            Layout::Mesh(mesh) => mesh.locate(x),
-            Layout::Points(points) => Some(points.nearest(x)),
+            CellLayout::Mesh(mesh) => mesh.locate(x),
+            CellLayout::Points(points) => Some(points.nearest(x)),
         }
     }
 
@@ -273,8 +273,8 @@ impl Wind {
     pub fn matter(&self, x: DVec3) -> Option<(usize, f64)> {
         match &self.layout {
             _ if !self.holds(x) => None,
-            Layout::Mesh(mesh) => mesh.matter(x),
-            Layout::Points(points) => {
+            CellLayout::Mesh(mesh) => mesh.matter(x),
+            CellLayout::Points(points) => {
                 let cell = points.nearest(x);
                 Some((cell, points.cells.density[cell]))
             }
@@ -290,35 +290,35 @@ impl Wind {
                 if r > 0.0 { x * (law.speed(r) / r) } else { DVec3::ZERO }
             }
             (Flow::Closure(field), layout) => match (field.at(x, self.shell), layout) {
-                (gas, Layout::Mesh(mesh)) if gas.density == 0.0 && self.has_voids() => mesh.velocity(x),
+                (gas, CellLayout::Mesh(mesh)) if gas.density == 0.0 && self.has_voids() => mesh.velocity(x),
                 (gas, _) => gas.velocity,
             },
-            (Flow::Sampled, Layout::Mesh(mesh)) => mesh.velocity(x),
-            (Flow::Sampled, Layout::Points(points)) => points.velocity(x),
+            (Flow::Sampled, CellLayout::Mesh(mesh)) => mesh.velocity(x),
+            (Flow::Sampled, CellLayout::Points(points)) => points.velocity(x),
         }
     }
 
     /// Whether look-ups are much quicker many at a time, at places that lie close together.
     pub fn is_scattered(&self) -> bool {
-        matches!(self.layout, Layout::Points(_))
+        matches!(self.layout, CellLayout::Points(_))
     }
 
     /// [`Self::velocity`] at each place.
     pub fn velocities(&self, places: &[DVec3]) -> Vec<DVec3> {
         match &self.layout {
-            Layout::Points(points) => points.velocities(places),
-            Layout::Mesh(_) => places.iter().map(|&x| self.velocity(x)).collect(),
+            CellLayout::Points(points) => points.velocities(places),
+            CellLayout::Mesh(_) => places.iter().map(|&x| self.velocity(x)).collect(),
         }
     }
 
     /// [`Self::locate`] at each place.
     pub fn locate_all(&self, places: &[DVec3]) -> Vec<Option<usize>> {
         match &self.layout {
-            Layout::Points(points) => {
+            CellLayout::Points(points) => {
                 let cells = points.all_nearest(places).into_iter().zip(places);
                 cells.map(|(cell, &x)| self.holds(x).then_some(cell)).collect()
             }
-            Layout::Mesh(_) => places.iter().map(|&x| self.locate(x)).collect(),
+            CellLayout::Mesh(_) => places.iter().map(|&x| self.locate(x)).collect(),
         }
     }
 
@@ -355,8 +355,8 @@ impl Wind {
     /// The paper's velocity: the components of the nearest cell, along the unit vectors at `x`.
     pub fn cell_velocity(&self, x: DVec3) -> DVec3 {
         match (&self.flow, &self.layout) {
-            (Flow::Sampled, Layout::Mesh(mesh)) => mesh.cell_velocity(x),
-            (Flow::Sampled, Layout::Points(points)) => points.cells.velocity[points.nearest(x)],
+            (Flow::Sampled, CellLayout::Mesh(mesh)) => mesh.cell_velocity(x),
+            (Flow::Sampled, CellLayout::Points(points)) => points.cells.velocity[points.nearest(x)],
             _ => self.velocity(x),
         }
     }
@@ -364,28 +364,28 @@ impl Wind {
     /// An upper bound on [`Self::matter`] in a patch, and on the density of each cell that touches it.
     pub fn max_density(&self, patch: &Patch) -> f64 {
         match &self.layout {
-            Layout::Mesh(mesh) => mesh.max_density(patch),
-            Layout::Points(points) => points.max_density(patch),
+            CellLayout::Mesh(mesh) => mesh.max_density(patch),
+            CellLayout::Points(points) => points.max_density(patch),
         }
     }
 
     /// Radii from the star to the outer sphere: those of a spherical mesh, or about a cell apart.
     pub fn radial_edges(&self) -> Vec<f64> {
         match &self.layout {
-            Layout::Mesh(mesh) => mesh.radial_edges(self.shell),
-            Layout::Points(points) => points.radial_edges(self.shell),
+            CellLayout::Mesh(mesh) => mesh.radial_edges(self.shell),
+            CellLayout::Points(points) => points.radial_edges(self.shell),
         }
     }
 
     /// Whether every cell lies between two neighbours of [`Self::radial_edges`].
     pub fn has_shells(&self) -> bool {
-        matches!(&self.layout, Layout::Mesh(mesh) if mesh.coordinates == Coordinates::Spherical)
+        matches!(&self.layout, CellLayout::Mesh(mesh) if mesh.coordinates == Coordinates::Spherical)
     }
 
     /// The radii of the centres in the wind, where the velocity of a spherical mesh has its kinks.
     pub fn radial_centres(&self) -> Vec<f64> {
         match &self.layout {
-            Layout::Mesh(mesh) if mesh.coordinates == Coordinates::Spherical => {
+            CellLayout::Mesh(mesh) if mesh.coordinates == Coordinates::Spherical => {
                 // Where a table ends inside the wind, its velocity turns from a line into a constant.
                 let (ticks, [inner, outer]) = (&mesh.ticks[0], self.shell);
                 let [first, last] = ticks.span().map(|end| Some(end).filter(|&r| r > inner && r < outer));
@@ -415,7 +415,7 @@ impl Wind {
             |values: &mut dyn Iterator<Item = f64>| values.for_each(|it| hash.update(&it.to_le_bytes()));
         add(&mut self.shell.into_iter().chain([f64::from(matches!(self.flow, Flow::Sampled))]));
         match &self.layout {
-            Layout::Mesh(mesh) => {
+            CellLayout::Mesh(mesh) => {
                 add(&mut [mesh.coordinates as u32, mesh.wedges.unwrap_or(0)].into_iter().map(f64::from));
                 add(&mut mesh
                     .ticks
@@ -423,7 +423,7 @@ impl Wind {
                     .flat_map(|ticks| ticks.centres.iter().chain(&ticks.edges))
                     .copied());
             }
-            Layout::Points(points) => add(&mut points.positions.iter().flat_map(DVec3::to_array)),
+            CellLayout::Points(points) => add(&mut points.positions.iter().flat_map(DVec3::to_array)),
         }
         let gas = self.gas();
         let filling = &gas.textures[Texture::Filling as usize];
@@ -449,7 +449,7 @@ impl Wind {
     /// The number of cells and their coordinates, in words.
     pub fn arrangement(&self) -> String {
         match &self.layout {
-            Layout::Mesh(mesh) => {
+            CellLayout::Mesh(mesh) => {
                 let counts: Vec<String> = mesh.ticks.iter().map(|ticks| ticks.len().to_string()).collect();
                 let names = mesh.coordinates.names()[..counts.len()].join(", ");
                 let images = match mesh.wedges {
@@ -459,7 +459,7 @@ impl Wind {
                 };
                 format!("{} cells in ({names}){images}", counts.join(" × "))
             }
-            Layout::Points(points) => format!("{} scattered points", points.positions.len()),
+            CellLayout::Points(points) => format!("{} scattered points", points.positions.len()),
         }
     }
 

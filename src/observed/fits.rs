@@ -10,8 +10,8 @@ use fitsio_pure::value::Value;
 
 use super::columns::{ERROR, EXPOSURE, FLAGS, FLUX, INVERSE_VARIANCE, WAVELENGTH};
 use super::merging::in_orders;
-use super::reading::{Contents, angstroms_in, scale_named};
-use super::spectrum::{Pixel, Scale};
+use super::reading::{ObservedColumns, angstroms_in, scale_named};
+use super::spectrum::{ObservedPixel, WavelengthScale};
 use crate::error::{Error, Result};
 use crate::tables::text::plain_name;
 
@@ -27,13 +27,13 @@ fn damaged(cause: impl std::fmt::Display) -> Error {
 
 /// A header and its data, with the primary header for the keywords that it inherits.
 #[derive(Clone, Copy)]
-struct Unit<'a> {
+struct FitsUnit<'a> {
     bytes: &'a [u8],
     own: &'a Hdu,
     primary: &'a Hdu,
 }
 
-impl<'a> Unit<'a> {
+impl<'a> FitsUnit<'a> {
     fn value(&self, key: &str) -> Option<&'a Value> {
         self.own.cards.iter().find(|card| card.keyword_str() == key)?.value.as_ref()
     }
@@ -58,10 +58,13 @@ impl<'a> Unit<'a> {
     }
 
     /// Air or vacuum, by the first of `hints` that tells, or else by the telescope.
-    fn scale(&self, hints: &[&str]) -> Scale {
+    fn scale(&self, hints: &[&str]) -> WavelengthScale {
         let stated = hints.iter().copied().chain([self.inherited("AIRORVAC")]).map(scale_named);
-        let in_space = IN_SPACE.contains(&self.inherited("TELESCOP")).then_some(Scale::Vacuum);
-        stated.chain(in_space).find(|scale| *scale != Scale::Unstated).unwrap_or(Scale::Unstated)
+        let in_space = IN_SPACE.contains(&self.inherited("TELESCOP")).then_some(WavelengthScale::Vacuum);
+        stated
+            .chain(in_space)
+            .find(|scale| *scale != WavelengthScale::Unstated)
+            .unwrap_or(WavelengthScale::Unstated)
     }
 
     fn is_image(&self) -> bool {
@@ -70,13 +73,13 @@ impl<'a> Unit<'a> {
 }
 
 struct BinaryTable<'a> {
-    unit: Unit<'a>,
+    unit: FitsUnit<'a>,
     columns: Vec<BinaryColumnDescriptor>,
     rows: usize,
 }
 
 impl<'a> BinaryTable<'a> {
-    fn of(unit: Unit<'a>) -> Result<Option<Self>> {
+    fn of(unit: FitsUnit<'a>) -> Result<Option<Self>> {
         let HduInfo::BinaryTable { naxis1: width, naxis2: rows, tfields, .. } = unit.own.info else {
             return Ok(None);
         };
@@ -151,7 +154,7 @@ impl<'a> BinaryTable<'a> {
         }
     }
 
-    fn contents(&self) -> Result<Option<Contents>> {
+    fn contents(&self) -> Result<Option<ObservedColumns>> {
         let flux =
             self.find(FLUX).or(self.find(&["abs_cal"])).filter(|&at| self.rows * self.columns[at].repeat > 0);
         let (Some(wavelength), Some(flux)) = (self.find(WAVELENGTH), flux) else { return Ok(None) };
@@ -172,18 +175,19 @@ impl<'a> BinaryTable<'a> {
         let pixel = |(index, at): (usize, f64)| {
             let value = |column: &Option<Vec<f64>>| column.as_ref().map(|values| values[index]);
             let flux = if value(&exposure) == Some(0.0) { f64::NAN } else { fluxes[index] };
-            Pixel {
+            ObservedPixel {
                 masked: value(&flags).is_some_and(&is_bad),
-                ..Pixel::new(at, flux, value(&errors).unwrap_or(f64::NAN))
+                ..ObservedPixel::new(at, flux, value(&errors).unwrap_or(f64::NAN))
             }
         };
-        let pixels: Vec<Pixel> =
+        let pixels: Vec<ObservedPixel> =
             self.wavelengths(wavelength, count)?.into_iter().enumerate().map(pixel).collect();
         let large = self.large_aperture();
         let rows = pixels.chunks(if count > self.rows { count / self.rows } else { count }).enumerate();
         let rows = rows.filter(|(row, _)| large.is_none_or(|large| large == *row));
-        let known =
-            |row: &[Pixel]| row.iter().filter(|pixel| pixel.wavelength.is_normal()).copied().collect();
+        let known = |row: &[ObservedPixel]| {
+            row.iter().filter(|pixel| pixel.wavelength.is_normal()).copied().collect()
+        };
         // In ESO's standard, a wavelength is in vacuum unless its description adds the atmosphere.
         let description = self.keyword("TUCD", wavelength);
         let hints = [
@@ -191,7 +195,7 @@ impl<'a> BinaryTable<'a> {
             description,
             if description.starts_with("em.wl") { "vacuum" } else { "" },
         ];
-        Ok(Some(Contents {
+        Ok(Some(ObservedColumns {
             orders: rows.flat_map(|(_, row)| in_orders(known(row))).collect(),
             exposures: Vec::new(),
             unit: self.keyword("TUNIT", flux).into(),
@@ -202,7 +206,7 @@ impl<'a> BinaryTable<'a> {
 }
 
 /// The wavelengths in Å along the first axis of an image.
-fn axis(image: Unit, count: usize) -> Result<Vec<f64>> {
+fn axis(image: FitsUnit, count: usize) -> Result<Vec<f64>> {
     let kind = image.text("CTYPE1").to_uppercase();
     let is_other =
         ["FREQ", "VOPT", "VRAD", "VELO", "RA-", "PIXEL"].iter().any(|start| kind.starts_with(start))
@@ -231,32 +235,32 @@ fn axis(image: Unit, count: usize) -> Result<Vec<f64>> {
     Ok((0..count).map(|pixel| size * at(pixel)).collect())
 }
 
-fn of_image(image: Unit, all: &[Unit]) -> Result<Contents> {
+fn of_image(image: FitsUnit, all: &[FitsUnit]) -> Result<ObservedColumns> {
     if image.text("CTYPE1").starts_with("MULTISPE") {
         return Err(Error::input(
             "it is in IRAF's multispec format, which is not read; merge its orders into one linear spectrum, or \
              write them as a text table",
         ));
     }
-    let read = |image: &Unit| read_image_physical(image.bytes, image.own).map_err(damaged);
+    let read = |image: &FitsUnit| read_image_physical(image.bytes, image.own).map_err(damaged);
     let fluxes = read(&image)?;
     if image.number("NAXIS1") != Some(fluxes.len() as f64) {
         return Err(Error::input("the image has more than one row; extract one spectrum from it"));
     }
     let named = |names: &[&str]| {
         let is_named =
-            |other: &&Unit| other.is_image() && names.contains(&&*other.text("EXTNAME").to_lowercase());
+            |other: &&FitsUnit| other.is_image() && names.contains(&&*other.text("EXTNAME").to_lowercase());
         Ok::<_, Error>(
             all.iter().find(is_named).map(read).transpose()?.filter(|values| values.len() == fluxes.len()),
         )
     };
     let (errors, flags) = (named(&["err", "errs", "error", "sigma"])?, named(FLAGS)?);
-    let pixel = |(index, at): (usize, f64)| Pixel {
+    let pixel = |(index, at): (usize, f64)| ObservedPixel {
         masked: flags.as_ref().is_some_and(|flags| flags[index] != 0.0),
-        ..Pixel::new(at, fluxes[index], errors.as_ref().map_or(f64::NAN, |errors| errors[index]))
+        ..ObservedPixel::new(at, fluxes[index], errors.as_ref().map_or(f64::NAN, |errors| errors[index]))
     };
     let pixels = axis(image, fluxes.len())?.into_iter().enumerate().map(pixel);
-    Ok(Contents {
+    Ok(ObservedColumns {
         orders: in_orders(pixels.filter(|pixel| pixel.wavelength.is_finite()).collect()),
         exposures: Vec::new(),
         unit: image.text("BUNIT").into(),
@@ -286,10 +290,10 @@ fn headers(bytes: &[u8]) -> Result<Vec<Hdu>> {
 }
 
 /// The spectra of all tables that are named like the first to hold one, or else that of the first image.
-pub(super) fn contents(bytes: &[u8]) -> Result<Contents> {
+pub(super) fn contents(bytes: &[u8]) -> Result<ObservedColumns> {
     let hdus = headers(bytes)?;
-    let units: Vec<Unit> = hdus.iter().map(|own| Unit { bytes, own, primary: &hdus[0] }).collect();
-    let (mut found, mut names) = (None::<(Contents, &str)>, Vec::new());
+    let units: Vec<FitsUnit> = hdus.iter().map(|own| FitsUnit { bytes, own, primary: &hdus[0] }).collect();
+    let (mut found, mut names) = (None::<(ObservedColumns, &str)>, Vec::new());
     for &unit in &units {
         let Some(table) = BinaryTable::of(unit)? else { continue };
         names.extend((0..table.columns.len()).map(|column| table.name(column).to_string()));

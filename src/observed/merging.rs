@@ -1,6 +1,6 @@
 //! One row of pixels from overlapping orders and repeated exposures.
 
-use super::spectrum::Pixel;
+use super::spectrum::ObservedPixel;
 
 /// A step this many times longer than the one beside it is a hole, and not a wide pixel.
 const HOLE: f64 = 1.8;
@@ -13,8 +13,8 @@ const SHORTEST_ORDER: usize = 20;
 const SAME_LEVEL: f64 = 0.03;
 
 /// Rows as ascending runs: the orders that were written one after another, or else all rows sorted.
-pub(super) fn in_orders(mut pixels: Vec<Pixel>) -> Vec<Vec<Pixel>> {
-    let ascends = |a: &Pixel, b: &Pixel| a.wavelength < b.wavelength;
+pub(super) fn in_orders(mut pixels: Vec<ObservedPixel>) -> Vec<Vec<ObservedPixel>> {
+    let ascends = |a: &ObservedPixel, b: &ObservedPixel| a.wavelength < b.wavelength;
     if pixels.chunk_by(ascends).count() * SHORTEST_ORDER > pixels.len() {
         pixels.sort_by(|a, b| a.wavelength.total_cmp(&b.wavelength));
         return vec![pixels];
@@ -23,7 +23,7 @@ pub(super) fn in_orders(mut pixels: Vec<Pixel>) -> Vec<Vec<Pixel>> {
 }
 
 /// Lets pixels reach half way to their neighbours, but not into a hole.
-fn set_edges(pixels: &mut [Pixel]) {
+fn set_edges(pixels: &mut [ObservedPixel]) {
     let steps: Vec<f64> = pixels.windows(2).map(|pair| pair[1].wavelength - pair[0].wavelength).collect();
     for (index, pixel) in pixels.iter_mut().enumerate() {
         let sides =
@@ -44,16 +44,16 @@ pub(super) struct Mean {
 }
 
 impl Mean {
-    pub fn add(&mut self, pixel: &Pixel, weight: f64) {
+    pub fn add(&mut self, pixel: &ObservedPixel, weight: f64) {
         self.weight += weight;
         self.flux += weight * pixel.flux;
         self.variance += (weight * pixel.error).powi(2);
     }
 
     /// `pixel` with this flux and error, unless nothing was added.
-    pub fn put_in(&self, pixel: Pixel) -> Pixel {
+    pub fn put_in(&self, pixel: ObservedPixel) -> ObservedPixel {
         let (flux, error) = (self.flux / self.weight, self.variance.sqrt() / self.weight);
-        if self.weight > 0.0 { Pixel { flux, error, masked: false, ..pixel } } else { pixel }
+        if self.weight > 0.0 { ObservedPixel { flux, error, masked: false, ..pixel } } else { pixel }
     }
 }
 
@@ -61,9 +61,9 @@ impl Mean {
 ///
 /// A narrow slit passes a share of the light that changes from one exposure to the next. Their mean
 /// would then jump wherever a pixel of one is flagged.
-pub(super) fn level(first: &[Vec<Pixel>], later: &mut [Vec<Pixel>]) -> Option<f64> {
+pub(super) fn level(first: &[Vec<ObservedPixel>], later: &mut [Vec<ObservedPixel>]) -> Option<f64> {
     let (first, own) = (merged(first), merged(later));
-    let pair = |pixel: &Pixel| {
+    let pair = |pixel: &ObservedPixel| {
         let other = first.get(first.partition_point(|other| other.edges[1] < pixel.wavelength))?;
         (pixel.is_good() && other.is_good() && other.edges[0] <= pixel.wavelength)
             .then_some((other.flux, pixel.flux))
@@ -84,7 +84,7 @@ pub(super) fn level(first: &[Vec<Pixel>], later: &mut [Vec<Pixel>]) -> Option<f6
 /// The pixels of the bluest order, continued by those of the next ones.
 ///
 /// Every good pixel goes whole into the nearest of them, so that errors stay independent.
-pub(super) fn merged(orders: &[Vec<Pixel>]) -> Vec<Pixel> {
+pub(super) fn merged(orders: &[Vec<ObservedPixel>]) -> Vec<ObservedPixel> {
     let mut orders = orders.to_vec();
     orders.iter_mut().for_each(|order| set_edges(order));
     if let [only] = &orders[..]
@@ -92,10 +92,10 @@ pub(super) fn merged(orders: &[Vec<Pixel>]) -> Vec<Pixel> {
     {
         return only.clone();
     }
-    let touches = |a: &Pixel, b: &Pixel| b.edges[0] - a.edges[1] < 0.1 * a.width();
-    let mut pieces: Vec<&[Pixel]> = orders.iter().flat_map(|order| order.chunk_by(touches)).collect();
+    let touches = |a: &ObservedPixel, b: &ObservedPixel| b.edges[0] - a.edges[1] < 0.1 * a.width();
+    let mut pieces: Vec<&[ObservedPixel]> = orders.iter().flat_map(|order| order.chunk_by(touches)).collect();
     pieces.sort_by(|a, b| a[0].wavelength.total_cmp(&b[0].wavelength));
-    let mut row: Vec<Pixel> = Vec::new();
+    let mut row: Vec<ObservedPixel> = Vec::new();
     for pixel in pieces.iter().copied().flatten() {
         if row.last().is_none_or(|last| pixel.wavelength > last.edges[1]) {
             row.push(*pixel);

@@ -11,5 +11,5 @@ mod tools;
 pub(crate) use interstellar::{check_column, lyman_alpha};
 pub(crate) use reading::angstroms_in;
 pub use spectrum::Observed;
-pub(crate) use spectrum::{Pixel, quantile};
+pub(crate) use spectrum::{ObservedPixel, quantile};
 pub(crate) use tools::doppler_factor;

@@ -7,7 +7,7 @@ use polars::prelude::DataFrame;
 
 use super::columns::{ERROR, EXPOSURE, FLAGS, FLUX, INVERSE_VARIANCE, WAVELENGTH};
 use super::merging::{in_orders, level, merged};
-use super::spectrum::{Observed, Pixel, Scale, looks_normalised};
+use super::spectrum::{Observed, ObservedPixel, WavelengthScale, looks_normalised};
 use crate::error::{Error, Result, guarded};
 use crate::formats::computed_spectrum;
 use crate::tables::text::{NumberTable, decode, plain_name};
@@ -18,12 +18,12 @@ use crate::units::convert;
 const MAX_BYTES: u64 = 1_000_000_000;
 
 /// What a file holds: its orders or exposures, each in ascending order of wavelength.
-pub(super) struct Contents {
-    pub orders: Vec<Vec<Pixel>>,
+pub(super) struct ObservedColumns {
+    pub orders: Vec<Vec<ObservedPixel>>,
     /// The orders at which a later exposure starts.
     pub exposures: Vec<usize>,
     pub unit: String,
-    pub scale: Scale,
+    pub scale: WavelengthScale,
     pub notes: Vec<String>,
 }
 
@@ -35,16 +35,16 @@ pub(crate) fn angstroms_in(unit: Option<&str>) -> Result<f64> {
 }
 
 /// What a name such as `WAVE_AIR`, or a FITS keyword such as `AWAV`, says of air and vacuum.
-pub(super) fn scale_named(name: &str) -> Scale {
+pub(super) fn scale_named(name: &str) -> WavelengthScale {
     let name = name.to_lowercase();
     match () {
-        () if ["air", "awav", "obs.atmos"].iter().any(|word| name.contains(word)) => Scale::Air,
-        () if name.contains("vac") => Scale::Vacuum,
-        () => Scale::Unstated,
+        () if ["air", "awav", "obs.atmos"].iter().any(|word| name.contains(word)) => WavelengthScale::Air,
+        () if name.contains("vac") => WavelengthScale::Vacuum,
+        () => WavelengthScale::Unstated,
     }
 }
 
-fn of_numbers(table: &NumberTable) -> Result<Contents> {
+fn of_numbers(table: &NumberTable) -> Result<ObservedColumns> {
     let headless = table.is_headerless() && table.names.len() >= 2;
     let first = |names: &[&str]| {
         let place = |name: &&str| table.names.iter().position(|own| plain_name(own) == plain_name(name));
@@ -73,13 +73,14 @@ fn of_numbers(table: &NumberTable) -> Result<Contents> {
         let error = value(error).or(value(inverse).map(|inverse| inverse.sqrt().recip()));
         let flux = if value(exposure) == Some(0.0) { f64::NAN } else { fluxes[row] };
         let masked = value(flags).is_some_and(|flag| flag.abs() > 0.0);
-        pixels.push(Pixel { masked, ..Pixel::new(size * at, flux, error.unwrap_or(f64::NAN)) });
+        pixels
+            .push(ObservedPixel { masked, ..ObservedPixel::new(size * at, flux, error.unwrap_or(f64::NAN)) });
     }
     let is_text = |column: &usize| table.columns[*column].iter().all(|value| value.is_nan());
     let ignored =
         |column: usize| format!("the column {} holds no numbers, and is ignored", table.names[column]);
     let unit = table.units[flux].clone().unwrap_or_default();
-    Ok(Contents {
+    Ok(ObservedColumns {
         orders: in_orders(pixels),
         exposures: Vec::new(),
         unit,
@@ -88,9 +89,9 @@ fn of_numbers(table: &NumberTable) -> Result<Contents> {
     })
 }
 
-fn of_text(text: &str) -> Result<Contents> {
+fn of_text(text: &str) -> Result<ObservedColumns> {
     match computed_spectrum(text)? {
-        Some(table) => Ok(Contents { scale: Scale::Vacuum, ..of_numbers(&table)? }),
+        Some(table) => Ok(ObservedColumns { scale: WavelengthScale::Vacuum, ..of_numbers(&table)? }),
         None => of_numbers(&NumberTable::parse(text)?),
     }
 }
@@ -113,7 +114,7 @@ fn unpacked(path: &Path) -> Result<Vec<u8>> {
     }
 }
 
-impl Contents {
+impl ObservedColumns {
     fn read(path: &Path) -> Result<Self> {
         let contents = if is_parquet(path) {
             of_numbers(&NumberTable::of(&Table::load(path)?)?)
@@ -139,7 +140,7 @@ impl Contents {
             }
             pixel.masked |= has_errors && lacks_error && pixel.flux.is_finite();
         }
-        if !self.orders.iter().flatten().any(Pixel::is_good) {
+        if !self.orders.iter().flatten().any(ObservedPixel::is_good) {
             return Err(Error::input("it has no positive flux that is not flagged, at a wavelength above 0"));
         }
         Ok(self)
@@ -161,17 +162,17 @@ impl Contents {
         looks_normalised(self.orders.iter().flatten().map(|pixel| pixel.flux), &self.unit)
     }
 
-    fn spectrum(&self, name: String, orders: &[Vec<Pixel>]) -> Observed {
+    fn spectrum(&self, name: String, orders: &[Vec<ObservedPixel>]) -> Observed {
         let observed = Observed {
             pixels: merged(orders),
             name,
             unit: self.unit.clone(),
             is_normalised: self.is_normalised(),
-            scale: if self.scale == Scale::Air { Scale::Unstated } else { self.scale },
+            scale: if self.scale == WavelengthScale::Air { WavelengthScale::Unstated } else { self.scale },
             redshift: 1.0,
             notes: self.notes.clone(),
         };
-        if self.scale == Scale::Air { observed.in_air() } else { observed }
+        if self.scale == WavelengthScale::Air { observed.in_air() } else { observed }
     }
 }
 
@@ -184,14 +185,14 @@ impl Observed {
     ///
     /// The format is recognised from the content, and FITS and text may be gzipped.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        let mut contents = Contents::read(path.as_ref())?;
+        let mut contents = ObservedColumns::read(path.as_ref())?;
         contents.level();
         Ok(contents.spectrum(name_of(path.as_ref()), &contents.orders))
     }
 
     /// Each order and exposure of a file on its own, in the file's order.
     pub fn read_orders(path: impl AsRef<Path>) -> Result<Vec<Self>> {
-        let (contents, name) = (Contents::read(path.as_ref())?, name_of(path.as_ref()));
+        let (contents, name) = (ObservedColumns::read(path.as_ref())?, name_of(path.as_ref()));
         let orders = contents.orders.chunks(1).filter(|order| !order[0].is_empty()).enumerate();
         Ok(orders.map(|(index, order)| contents.spectrum(format!("{name}, part {index}"), order)).collect())
     }

@@ -10,7 +10,7 @@ const NORMALISED: std::ops::Range<f64> = 0.5..3.0;
 const GROUND: f64 = 3200.0;
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Pixel {
+pub(crate) struct ObservedPixel {
     /// In Å, as are the edges.
     pub wavelength: f64,
     pub edges: [f64; 2],
@@ -22,7 +22,7 @@ pub(crate) struct Pixel {
     pub masked: bool,
 }
 
-impl Pixel {
+impl ObservedPixel {
     pub(super) fn new(wavelength: f64, flux: f64, error: f64) -> Self {
         Self { wavelength, edges: [wavelength; 2], flux, error, masked: false }
     }
@@ -38,7 +38,7 @@ impl Pixel {
 
 /// What is known of the wavelengths as they were given.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Scale {
+pub(crate) enum WavelengthScale {
     /// They are taken to be in vacuum.
     Unstated,
     Vacuum,
@@ -63,13 +63,13 @@ pub(crate) enum Scale {
 #[derive(Clone)]
 pub struct Observed {
     /// In ascending order of wavelength. There is at least one.
-    pub(crate) pixels: Vec<Pixel>,
+    pub(crate) pixels: Vec<ObservedPixel>,
     /// The file's name, for titles and messages.
     pub(crate) name: String,
     /// That of the flux, as the file spells it.
     pub(crate) unit: String,
     pub(crate) is_normalised: bool,
-    pub(crate) scale: Scale,
+    pub(crate) scale: WavelengthScale,
     /// The wavelengths have been divided by this, to bring them to the star's frame.
     pub(crate) redshift: f64,
     pub(super) notes: Vec<String>,
@@ -89,7 +89,7 @@ pub(super) fn looks_normalised(fluxes: impl Iterator<Item = f64>, unit: &str) ->
 }
 
 impl Observed {
-    pub(crate) fn good(&self) -> impl Iterator<Item = &Pixel> + Clone {
+    pub(crate) fn good(&self) -> impl Iterator<Item = &ObservedPixel> + Clone {
         self.pixels.iter().filter(|pixel| pixel.is_good())
     }
 
@@ -99,7 +99,8 @@ impl Observed {
 
     /// The range of the wavelengths, in words.
     pub(crate) fn span(&self) -> String {
-        let end = |pixel: Option<&Pixel>| brief_number(pixel.map_or(f64::NAN, |pixel| pixel.wavelength));
+        let end =
+            |pixel: Option<&ObservedPixel>| brief_number(pixel.map_or(f64::NAN, |pixel| pixel.wavelength));
         format!("{} to {} A", end(self.pixels.first()), end(self.pixels.last()))
     }
 
@@ -107,7 +108,7 @@ impl Observed {
     ///
     /// A gap has no flux. [`read`](Self::read) takes the table back once it is saved.
     pub fn table(&self) -> Table {
-        let column = |of: fn(&Pixel) -> f64| self.pixels.iter().map(of).collect::<Vec<f64>>();
+        let column = |of: fn(&ObservedPixel) -> f64| self.pixels.iter().map(of).collect::<Vec<f64>>();
         let optional = |of| column(of).into_iter().map(|value| value.is_finite().then_some(value)).collect();
         let mut table = Table::new("observed")
             .float("wavelength", "Angstrom", column(|pixel| pixel.wavelength))
@@ -124,7 +125,7 @@ impl Observed {
     /// What had to be assumed to read the spectrum.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = self.notes.clone();
-        if self.scale == Scale::Unstated && self.good().any(|pixel| pixel.wavelength > GROUND) {
+        if self.scale == WavelengthScale::Unstated && self.good().any(|pixel| pixel.wavelength > GROUND) {
             warnings.push(
                 "the wavelengths are taken to be in vacuum, but optical ones are usually in air, 83 km/s shorter; \
                  say which with `.in_air()` or `.in_vacuum()`, or with `air` under [fit]"

@@ -2,7 +2,7 @@
 
 use super::interstellar::{LINES, check_column, lyman_alpha};
 use super::merging::Mean;
-use super::spectrum::{Observed, Pixel, Scale};
+use super::spectrum::{Observed, ObservedPixel, WavelengthScale};
 use crate::error::{Error, Result};
 use crate::units::constants::LIGHT_SPEED;
 use crate::units::{Length, Speed, in_air, in_vacuum};
@@ -30,7 +30,7 @@ fn range_of(min: Length, max: Length) -> Result<[f64; 2]> {
 }
 
 impl Observed {
-    fn changed(&self, change: impl FnMut(&mut Pixel)) -> Self {
+    fn changed(&self, change: impl FnMut(&mut ObservedPixel)) -> Self {
         let mut changed = self.clone();
         changed.pixels.iter_mut().for_each(change);
         changed
@@ -51,18 +51,26 @@ impl Observed {
     #[must_use]
     pub fn in_air(&self) -> Self {
         let index = |at: f64| {
-            if self.scale == Scale::Air { 1.0 } else { in_vacuum(at * self.redshift) / (at * self.redshift) }
+            if self.scale == WavelengthScale::Air {
+                1.0
+            } else {
+                in_vacuum(at * self.redshift) / (at * self.redshift)
+            }
         };
-        Self { scale: Scale::Air, ..self.stretched(index) }
+        Self { scale: WavelengthScale::Air, ..self.stretched(index) }
     }
 
     /// Says that the wavelengths were given in vacuum, whatever the file says.
     #[must_use]
     pub fn in_vacuum(&self) -> Self {
         let undone = |at: f64| {
-            if self.scale == Scale::Air { in_air(at * self.redshift) / (at * self.redshift) } else { 1.0 }
+            if self.scale == WavelengthScale::Air {
+                in_air(at * self.redshift) / (at * self.redshift)
+            } else {
+                1.0
+            }
         };
-        Self { scale: Scale::Vacuum, ..self.stretched(undone) }
+        Self { scale: WavelengthScale::Vacuum, ..self.stretched(undone) }
     }
 
     /// The spectrum in the frame of a star that recedes at `speed`. It replaces an earlier speed.
@@ -72,9 +80,9 @@ impl Observed {
     }
 
     /// The good pixels whose centres lie in a range, of which there must be one.
-    pub(crate) fn good_between(&self, min: Length, max: Length) -> Result<Vec<Pixel>> {
+    pub(crate) fn good_between(&self, min: Length, max: Length) -> Result<Vec<ObservedPixel>> {
         let [low, high] = range_of(min, max)?;
-        let pixels: Vec<Pixel> =
+        let pixels: Vec<ObservedPixel> =
             self.good().filter(|pixel| (low..=high).contains(&pixel.wavelength)).copied().collect();
         if pixels.is_empty() {
             return Err(Error::input(format!(
@@ -135,7 +143,8 @@ impl Observed {
         let mut nodes = Vec::new();
         for &(min, max) in windows {
             let pixels = self.good_between(min, max)?;
-            let mean = |of: fn(&Pixel) -> f64| pixels.iter().map(of).sum::<f64>() / pixels.len() as f64;
+            let mean =
+                |of: fn(&ObservedPixel) -> f64| pixels.iter().map(of).sum::<f64>() / pixels.len() as f64;
             let node = [mean(|pixel| pixel.wavelength), mean(|pixel| pixel.flux)];
             if node[1] <= 0.0 {
                 return Err(Error::input(format!(
@@ -167,14 +176,16 @@ impl Observed {
         if !(step > 0.0 && step.is_finite()) {
             return Err(Error::input(format!("bin_width is {width}; give a positive length in A or nm")));
         }
-        let place = |pixel: &Pixel| ((pixel.wavelength / step).floor(), pixel.masked, pixel.flux.is_finite());
-        let together =
-            |a: &Pixel, b: &Pixel| place(a) == place(b) && b.edges[0] - a.edges[1] < 0.5 * a.width();
-        let binned = |group: &[Pixel]| {
+        let place =
+            |pixel: &ObservedPixel| ((pixel.wavelength / step).floor(), pixel.masked, pixel.flux.is_finite());
+        let together = |a: &ObservedPixel, b: &ObservedPixel| {
+            place(a) == place(b) && b.edges[0] - a.edges[1] < 0.5 * a.width()
+        };
+        let binned = |group: &[ObservedPixel]| {
             let (mut mean, edges) = (Mean::default(), [group[0].edges[0], group[group.len() - 1].edges[1]]);
             group.iter().for_each(|pixel| mean.add(pixel, pixel.width()));
-            let pixel = Pixel { wavelength: edges[0].midpoint(edges[1]), edges, ..group[0] };
-            Pixel { masked: pixel.masked, ..mean.put_in(pixel) }
+            let pixel = ObservedPixel { wavelength: edges[0].midpoint(edges[1]), edges, ..group[0] };
+            ObservedPixel { masked: pixel.masked, ..mean.put_in(pixel) }
         };
         Ok(Self { pixels: self.pixels.chunk_by(together).map(binned).collect(), ..self.clone() })
     }

@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 /// A warning is given where the nearest log g is further off than this.
 const GRAVITY_SLACK: f64 = 0.26;
 
-struct Entry {
+struct LibraryEntry {
     temperature: f64,
     gravity: f64,
     path: PathBuf,
@@ -34,11 +34,11 @@ fn parameters(name: &str) -> Option<(f64, f64, String)> {
 }
 
 /// The files of the largest grid in a folder, by temperature and then gravity.
-fn entries(folder: &Path, notes: &mut Vec<String>) -> Result<Vec<Entry>> {
-    let mut grids = BTreeMap::<String, Vec<Entry>>::new();
+fn entries(folder: &Path, notes: &mut Vec<String>) -> Result<Vec<LibraryEntry>> {
+    let mut grids = BTreeMap::<String, Vec<LibraryEntry>>::new();
     for file in std::fs::read_dir(folder).map_err(|cause| Error::io("read", folder, cause))?.flatten() {
         if let Some((temperature, gravity, grid)) = parameters(&file.file_name().to_string_lossy()) {
-            grids.entry(grid).or_default().push(Entry { temperature, gravity, path: file.path() });
+            grids.entry(grid).or_default().push(LibraryEntry { temperature, gravity, path: file.path() });
         }
     }
     let count = grids.len();
@@ -80,7 +80,7 @@ pub(super) fn mixture(
             format!("its atmospheres are of {coolest} to {hottest} K, and the star has {temperature} K");
         return Err(Error::input(format!("{problem}; add one, or name a single file")).at(folder.display()));
     }
-    let rows: Vec<&[Entry]> = entries.chunk_by(|a, b| a.temperature == b.temperature).collect();
+    let rows: Vec<&[LibraryEntry]> = entries.chunk_by(|a, b| a.temperature == b.temperature).collect();
     let mut files = Vec::new();
     for (row, weight) in around(&rows, |row| row[0].temperature, temperature) {
         let nearest = gravity.clamp(row[0].gravity, row[row.len() - 1].gravity);

@@ -21,7 +21,7 @@ const ROTATION_POINTS: [f64; 2] = [6.0, 60.0];
 /// A Gaussian line, 1 − depth exp(−v²/width²).
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
-pub(crate) struct Dip {
+pub(crate) struct GaussianLine {
     pub wavelength: Length,
     pub depth: f64,
     pub width: Speed,
@@ -32,7 +32,7 @@ fn is_slow(speed: Speed) -> bool {
     (0.0..0.1 * LIGHT_SPEED).contains(&speed.cgs())
 }
 
-impl Dip {
+impl GaussianLine {
     fn fault(&self) -> Option<String> {
         let Self { wavelength, depth, width } = self;
         let fault = if !(1e-2..1e10).contains(&wavelength.angstroms()) {
@@ -49,7 +49,7 @@ impl Dip {
 }
 
 /// The files that have been read, by path and by whether they are in air.
-type Shelf = BTreeMap<(PathBuf, Option<bool>), Arc<Atmosphere>>;
+type AtmosphereCache = BTreeMap<(PathBuf, Option<bool>), Arc<Atmosphere>>;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -60,14 +60,14 @@ pub(crate) struct StellarLines {
     pub log_g: Option<f64>,
     pub v_sin_i: Option<Speed>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
-    pub lines: Vec<Dip>,
+    pub lines: Vec<GaussianLine>,
     #[serde(skip)]
-    pub shelf: Shelved,
+    pub shelf: CachedAtmosphere,
 }
 
 /// Variations of a simulation share one, and so read each file once.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct Shelved(Arc<Mutex<Shelf>>);
+pub(crate) struct CachedAtmosphere(Arc<Mutex<AtmosphereCache>>);
 
 /// The star's flux over its continuum, at equal steps in ln λ.
 pub(crate) struct Residual {
@@ -129,7 +129,7 @@ impl StellarLines {
             format!("photosphere.v_sin_i is {speed}; give 0 to 30,000 km/s")
         } else if let Some(gravity) = self.log_g.filter(|gravity| !(-2.0..=15.0).contains(gravity)) {
             format!("photosphere.log_g is {gravity}; give the logarithm of g in cm/s², such as 4.0")
-        } else if let Some(fault) = self.lines.iter().find_map(Dip::fault) {
+        } else if let Some(fault) = self.lines.iter().find_map(GaussianLine::fault) {
             fault
         } else if self.spectrum.is_none() && self.lines.is_empty() {
             "the photosphere has no lines to broaden; give photosphere.spectrum, or photospheric lines".into()

@@ -7,4 +7,4 @@ mod atmosphere;
 mod library;
 mod lines;
 
-pub(crate) use lines::{Dip, Residual, StellarLines};
+pub(crate) use lines::{GaussianLine, Residual, StellarLines};

@@ -51,10 +51,10 @@ pub(crate) struct XRays {
 
 impl XRays {
     /// The light above this frequency, 0.1 keV, counts as X-rays.
-    pub(super) const SOFTEST: f64 = 100.0 * HERTZ_PER_EV;
+    pub(crate) const SOFTEST: f64 = 100.0 * HERTZ_PER_EV;
 
     /// What the shocks emit above a frequency, over their X-rays. They emit as e^(−hν/kT) from the Lyman edge on.
-    pub(super) fn share_above(&self, frequency: f64) -> f64 {
+    pub(crate) fn share_above(&self, frequency: f64) -> f64 {
         ((Self::SOFTEST - frequency.max(RYDBERG)) * (PLANCK / (BOLTZMANN * self.temperature.cgs()))).exp()
     }
 

@@ -6,8 +6,8 @@ use std::sync::Arc;
 use rand_pcg::Pcg64Mcg;
 
 use super::composition::Composition;
-use super::emission::macro_atom::{Absorption, Aim, Atoms, Emission, Workspace};
-use super::opacity::majorants::{self, Tier};
+use super::macro_atom::{Absorption, Emission, MacroAtoms, WindowImportance, Workspace};
+use super::opacity::majorants::{self, DensityClass};
 use super::opacity::zones::Zones;
 use super::populations::matter::Matter;
 use super::settings::{Line, Physics};
@@ -18,12 +18,9 @@ use crate::units::frames::ComovingFrequency;
 /// The gas of a model: its populations, its opacities, and what it does with absorbed energy.
 pub(crate) struct Plasma {
     matter: Matter,
-    tiers: Vec<Tier>,
+    tiers: Vec<DensityClass>,
     zones: Zones,
-    atoms: Atoms,
-    /// Tells the states of an iteration apart.
-    pub(super) state: u64,
-    pub(super) warnings: Vec<String>,
+    atoms: MacroAtoms,
 }
 
 impl Deref for Plasma {
@@ -49,21 +46,19 @@ impl Plasma {
         Ok(Self::of(matter, state))
     }
 
-    pub(super) fn of(matter: Matter, state: u64) -> Self {
+    /// `state` tells the states of an iteration apart.
+    pub fn of(matter: Matter, state: u64) -> Self {
         let (setup, gas) = (&*matter.setup, matter.gas.as_ref());
-        let (tiers, warnings) = (majorants::tiers(setup, gas), setup.warnings.clone());
         Self {
             zones: Zones::new(setup, gas),
-            atoms: Atoms::new(setup, gas, state),
+            atoms: MacroAtoms::new(setup, gas, state),
+            tiers: majorants::tiers(setup, gas),
             matter,
-            tiers,
-            state,
-            warnings,
         }
     }
 
     pub fn warnings(&self) -> &[String] {
-        &self.warnings
+        &self.setup.warnings
     }
 
     /// The lowest tier whose bounds hold in every model cell with a density of at most `max_density`.
@@ -101,7 +96,7 @@ impl Plasma {
         Workspace::default()
     }
 
-    /// See [`Atoms::reemit`].
+    /// See [`MacroAtoms::reemit`].
     #[inline]
     pub fn reemit(
         &self,
@@ -113,18 +108,24 @@ impl Plasma {
         self.atoms.reemit(self, space, cell, absorbed, rng)
     }
 
-    /// See [`Atoms::worth`].
-    pub fn worth(&self, space: &mut Workspace, aim: &Aim, cell: usize, absorbed: Absorption) -> f64 {
+    /// See [`MacroAtoms::worth`].
+    pub fn worth(
+        &self,
+        space: &mut Workspace,
+        aim: &WindowImportance,
+        cell: usize,
+        absorbed: Absorption,
+    ) -> f64 {
         self.atoms.worth(self, space, aim, cell, absorbed)
     }
 
-    /// See [`Atoms::emit_aimed`].
+    /// See [`MacroAtoms::emit_aimed`].
     #[inline]
     #[allow(clippy::too_many_arguments)]
     pub fn emit_aimed(
         &self,
         space: &mut Workspace,
-        aim: &Aim,
+        aim: &WindowImportance,
         cell: usize,
         absorbed: Absorption,
         eagerness: f64,

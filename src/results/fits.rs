@@ -17,9 +17,9 @@ const CARD: usize = 80;
 
 /// Header cards, in ASCII.
 #[derive(Default)]
-struct Header(String);
+struct FitsHeader(String);
 
-impl Header {
+impl FitsHeader {
     /// A card whose value is already formatted. The comment is cut to fit.
     fn card(&mut self, key: &str, value: impl std::fmt::Display, comment: &str) {
         let card = format!("{key:<8}= {value:>20}{}{comment}", if comment.is_empty() { "" } else { " / " });
@@ -77,8 +77,8 @@ impl Image {
     }
 
     /// The cards that the standard requires, in its order.
-    fn structure(&self, extension: Option<&str>) -> Header {
-        let mut header = Header::default();
+    fn structure(&self, extension: Option<&str>) -> FitsHeader {
+        let mut header = FitsHeader::default();
         match extension {
             None => header.card("SIMPLE", 'T', ""),
             Some(_) => header.text("XTENSION", "IMAGE", ""),
@@ -100,7 +100,7 @@ impl Image {
         header
     }
 
-    fn describe(&self, header: &mut Header) -> Result<()> {
+    fn describe(&self, header: &mut FitsHeader) -> Result<()> {
         let radius = self.metadata("windlight.star_radius").and_then(|text| text.parse::<f64>().ok());
         let radius =
             radius.ok_or_else(|| Error::input("the images table has lost its key windlight.star_radius"))?;
@@ -139,7 +139,7 @@ impl Image {
         Ok(())
     }
 
-    fn spectral_axis(&self, header: &mut Header) {
+    fn spectral_axis(&self, header: &mut FitsHeader) {
         let (low, high, channels) = (self.edges[0], self.edges[self.channels()], self.channels() as f64);
         let (step, log_step) = ((high - low) / channels, (high / low).ln() / channels);
         let middle = self.channels() / 2;

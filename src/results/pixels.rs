@@ -12,7 +12,7 @@ const POOLED_SAMPLES: f64 = 4.0;
 
 /// The score of a pixel in one channel, and the part of its error that the rays bring to all channels alike.
 #[derive(Clone, Copy)]
-struct Pixel {
+struct ImagePixel {
     light: Estimate,
     shared_error: f64,
 }
@@ -25,12 +25,14 @@ impl Outcome {
         let plane = |view: usize, channel: usize| {
             let unit =
                 self.experiment.launch.unit / channels.width(channel) / instruments.channel_gain(channel);
-            let scaled =
-                move |it: Pixel| Pixel { light: it.light.times(unit), shared_error: it.shared_error * unit };
+            let scaled = move |it: ImagePixel| ImagePixel {
+                light: it.light.times(unit),
+                shared_error: it.shared_error * unit,
+            };
             self.channel(camera, (view, channel), &of_steps[view]).into_iter().map(scaled)
         };
         let planes = views.clone().flat_map(|view| (0..channels.count).map(move |channel| (view, channel)));
-        let pixels: Vec<Pixel> = planes.flat_map(|(view, channel)| plane(view, channel)).collect();
+        let pixels: Vec<ImagePixel> = planes.flat_map(|(view, channel)| plane(view, channel)).collect();
         let rows = || views.clone().flat_map(|view| (0..camera.voxels()).map(move |voxel| (view, voxel)));
         let channel = |voxel: usize| voxel / (side * side);
         let table = Table::new("images")
@@ -45,10 +47,10 @@ impl Outcome {
     }
 
     /// The pixels of one channel, for an observer whose spectrum has these errors of discretisation.
-    fn channel(&self, camera: &Camera, (view, channel): (usize, usize), of_steps: &[f64]) -> Vec<Pixel> {
+    fn channel(&self, camera: &Camera, (view, channel): (usize, usize), of_steps: &[f64]) -> Vec<ImagePixel> {
         let (instruments, totals, count) = (&self.instruments, &self.totals, camera.pixels.pow(2));
         let slots = (0..count).map(|pixel| instruments.image_slot(view, channel * count + pixel));
-        let independent = |light: Estimate| Pixel { light, shared_error: 0.0 };
+        let independent = |light: Estimate| ImagePixel { light, shared_error: 0.0 };
         if !instruments.tracing {
             return slots.map(|slot| independent(totals.estimate(slot))).collect();
         }
@@ -63,7 +65,7 @@ impl Outcome {
             let scored = totals.estimate(slot);
             let value = scored.value + sampled.value;
             let shared_error = sampled.error.hypot(relative_error * value);
-            Pixel { light: Estimate { value, error: scored.error.hypot(shared_error) }, shared_error }
+            ImagePixel { light: Estimate { value, error: scored.error.hypot(shared_error) }, shared_error }
         };
         slots.zip(self.sampled(camera, view, channel)).map(pixel).collect()
     }

@@ -3,9 +3,10 @@
 use rayon::prelude::*;
 
 use super::correlations::{self, with_factors};
+use crate::plasma::populations::field::temperature_and_dilution;
 use crate::run::Outcome;
 use crate::tables::Table;
-use crate::transport::{Bins, Estimate, Fate, Instruments, Ledger, Origin, StarSpectrum};
+use crate::transport::{Bins, EnergyBudget, Estimate, Fate, Instruments, Origin, StarSpectrum};
 
 pub(super) const SPECTRAL: &str = "erg / (s Angstrom)";
 pub(super) const WAVELENGTH: &str = "Angstrom";
@@ -259,6 +260,8 @@ impl Outcome {
         let cells: Vec<usize> = (0..wind.cells()).filter(|&cell| wind.volumes()[cell] > 0.0).collect();
         let column = |of: &dyn Fn(usize) -> f64| cells.iter().map(|&cell| of(cell)).collect::<Vec<f64>>();
         let centre = |cell: usize| wind.centre(cell) / wind.star_radius();
+        let colour =
+            |cell: usize| temperature_and_dilution(field.mean_intensity[cell], field.mean_frequency[cell]);
         let intensity = |&cell: &usize| Estimate { value: field.mean_intensity[cell], error: errors[cell] };
         let table = Table::new("cells")
             .count("cell", cells.iter().map(|&cell| cell as u64).collect())
@@ -270,8 +273,8 @@ impl Outcome {
             .float("temperature", "K", column(&|cell| plasma.temperature(cell)))
             .float("electron_density", "1 / cm3", column(&|cell| plasma.electron_density(cell)))
             .estimates("mean_intensity", "erg / (s cm2 sr)", cells.iter().map(intensity))
-            .float("radiation_temperature", "K", column(&|cell| field.temperature(cell)))
-            .float("dilution", "", column(&|cell| field.dilution(cell)));
+            .float("radiation_temperature", "K", column(&|cell| colour(cell).0))
+            .float("dilution", "", column(&|cell| colour(cell).1));
         Some(plasma.ion_names().iter().enumerate().fold(table, |table, (ion, name)| {
             table.float(&name.replace(' ', "_"), "", column(&|cell| plasma.ion_fraction(cell, ion)))
         }))
@@ -326,11 +329,11 @@ impl Outcome {
             .float("setup_seconds", "s", vec![self.setup_seconds])
             .float("transport_seconds", "s", vec![self.transport_seconds()]);
         let ledger = [
-            ("emitted", Ledger::Emitted),
-            ("escaped", Ledger::Escaped),
-            ("absorbed_by_star", Ledger::AbsorbedByStar),
-            ("absorbed_in_wind", Ledger::AbsorbedInWind),
-            ("work_on_wind", Ledger::Work),
+            ("emitted", EnergyBudget::Emitted),
+            ("escaped", EnergyBudget::Escaped),
+            ("absorbed_by_star", EnergyBudget::AbsorbedByStar),
+            ("absorbed_in_wind", EnergyBudget::AbsorbedInWind),
+            ("work_on_wind", EnergyBudget::Work),
         ];
         let table = ledger.into_iter().fold(table, |table, (name, term)| {
             table.estimates(

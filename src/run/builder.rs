@@ -4,11 +4,11 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::ion_laws::{IonLaw, ion_name};
-use super::settings::{Images, Observer, Settings};
+use super::settings::{ImageSettings, Observer, Settings};
 use super::simulation::Simulation;
 use crate::atomic::AtomicData;
 use crate::integral::Method;
-use crate::photosphere::{Dip, StellarLines};
+use crate::photosphere::{GaussianLine, StellarLines};
 use crate::plasma::{
     AtomicSource, Composition, Line, LineInteraction, LineProfile, PopulationSource, Populations, Reemission,
     XRays,
@@ -52,7 +52,7 @@ impl Simulation {
 
     /// Gives the star a line with the profile 1 − `depth` exp(−v²/`width`²), at a vacuum wavelength.
     pub fn photospheric_line(&self, wavelength: Length, depth: f64, width: Speed) -> Self {
-        self.with_photosphere(|lines| lines.lines.push(Dip { wavelength, depth, width }))
+        self.with_photosphere(|lines| lines.lines.push(GaussianLine { wavelength, depth, width }))
     }
 
     /// Broadens the star's lines by its rotation. The wind does not turn with it.
@@ -244,7 +244,7 @@ impl Simulation {
     /// Gives every observer an image of `pixels`² in `channels` slices of the window.
     pub fn images(&self, pixels: usize, channels: usize) -> Self {
         self.with(|settings| {
-            settings.images = Some(Images { pixels, channels, ..settings.images.unwrap_or_default() })
+            settings.images = Some(ImageSettings { pixels, channels, ..settings.images.unwrap_or_default() })
         })
     }
 
@@ -295,7 +295,8 @@ impl Simulation {
         self.with(|settings| settings.run.threads = Some(threads))
     }
 
-    /// Stops once every bin's error is below 1/`ratio` of its luminosity or of the star's.
+    /// Stops once every bin's error is below 1/`ratio` of its luminosity or of the star's, in the
+    /// spectrum that is averaged over directions.
     pub fn signal_to_noise(&self, ratio: f64) -> Self {
         self.with(|settings| settings.run.signal_to_noise = Some(ratio))
     }

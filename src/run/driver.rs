@@ -10,8 +10,9 @@ use super::progress::Progress;
 use super::ranks::Ranks;
 use super::simulation::Simulation;
 use crate::error::{Error, Result};
-use crate::integral::{Integral, Telescope};
-use crate::transport::{Census, Experiment, Instruments, Totals, Worker};
+use crate::integral::{FormalSolver, Integral};
+use crate::iteration::MeanIntensityEstimator;
+use crate::transport::{Instruments, Totals, Transport, Worker};
 
 const CHECKPOINT_SECONDS: f64 = 10.0;
 /// By default, checkpoints take no more than this share of the time.
@@ -24,11 +25,11 @@ const BATCHES_PER_ROUND: u64 = 32;
 /// One stage of a run: an iteration of the populations, or the spectrum.
 pub(super) struct Stage<'a> {
     pub name: &'a str,
-    pub experiment: &'a Experiment,
+    pub experiment: &'a Transport,
     pub instruments: &'a Instruments,
     pub integral: Option<&'a Integral>,
     /// What follows the packets of an iteration, in place of the experiment.
-    pub census: Option<&'a Census<'a>>,
+    pub census: Option<&'a MeanIntensityEstimator<'a>>,
     pub packets: u64,
     /// The time since the start of the run at which the stage ends, s.
     pub deadline: Option<f64>,
@@ -44,25 +45,25 @@ pub(super) struct Driver<'a> {
 }
 
 /// What one thread works with.
-struct Desk<'a> {
+struct ThreadState<'a> {
     worker: Worker,
-    telescope: Option<Telescope<'a>>,
-    census: Option<&'a Census<'a>>,
+    telescope: Option<FormalSolver<'a>>,
+    census: Option<&'a MeanIntensityEstimator<'a>>,
 }
 
-impl<'a> Desk<'a> {
+impl<'a> ThreadState<'a> {
     fn new(
-        experiment: &'a Experiment,
+        experiment: &'a Transport,
         instruments: &'a Instruments,
         integral: Option<&'a Integral>,
-        census: Option<&'a Census<'a>>,
+        census: Option<&'a MeanIntensityEstimator<'a>>,
     ) -> Self {
-        let telescope = integral.map(|integral| Telescope::new(integral, experiment, instruments));
+        let telescope = integral.map(|integral| FormalSolver::new(integral, experiment, instruments));
         Self { worker: experiment.worker(instruments), telescope, census }
     }
 
     /// Follows a batch, or the start of one, and adds it to the totals as one sample.
-    fn follow(&mut self, experiment: &Experiment, instruments: &Instruments, ids: Range<u64>) {
+    fn follow(&mut self, experiment: &Transport, instruments: &Instruments, ids: Range<u64>) {
         match (self.census, &mut self.telescope) {
             (Some(census), _) => {
                 census.follow_batch(ids.clone(), &mut self.worker.scores, instruments.meter_slots()[1])
@@ -106,7 +107,8 @@ impl<'a> Driver<'a> {
         state.totals = self.checked_start(stage, std::mem::take(&mut state.totals))?;
         // Each thread allocates its own tallies, so that no two of them share a cache line.
         let Stage { experiment, instruments, integral, census, .. } = *stage;
-        let workers = rayon::broadcast(|_| Mutex::new(Desk::new(experiment, instruments, integral, census)));
+        let workers =
+            rayon::broadcast(|_| Mutex::new(ThreadState::new(experiment, instruments, integral, census)));
         let batching = experiment.batching;
         let (last, mut done) = (batching.of_packet(stage.packets), batching.of_packet(state.totals.packets));
         let (mut rate, mut needed) = (0.0, stage.packets as f64);
@@ -198,7 +200,7 @@ impl<'a> Driver<'a> {
     }
 
     /// Follows this rank's share of `batches`. Threads take the next one as they come free.
-    fn round(&self, stage: &Stage, workers: &[Mutex<Desk>], batches: Range<u64>) {
+    fn round(&self, stage: &Stage, workers: &[Mutex<ThreadState>], batches: Range<u64>) {
         let (next, stride) =
             (AtomicU64::new(batches.start + self.ranks.rank as u64), self.ranks.count as u64);
         let (experiment, instruments) = (stage.experiment, stage.instruments);
@@ -212,7 +214,7 @@ impl<'a> Driver<'a> {
     }
 
     /// Moves what all threads of all ranks have tallied into `totals`.
-    fn collect(&self, workers: &[Mutex<Desk>], totals: &mut Totals) -> Result<()> {
+    fn collect(&self, workers: &[Mutex<ThreadState>], totals: &mut Totals) -> Result<()> {
         let mut workers = workers.iter().map(|worker| worker.lock().unwrap_or_else(PoisonError::into_inner));
         let Some(mut first) = workers.next() else { return Ok(()) };
         workers.for_each(|mut desk| first.worker.totals.take_from(&mut desk.worker.totals));

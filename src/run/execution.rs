@@ -3,23 +3,22 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::checkpoint::{Checkpoint, Identity, identity};
+use super::checkpoint::{Checkpoint, RunInputs, StoredPopulations};
 use super::driver::{Driver, Stage};
 use super::iteration::iterate;
 use super::ranks::Ranks;
 use super::settings::{check_level_table, check_tally_memory};
 use super::simulation::Simulation;
-use super::solved::Iterations;
 use crate::error::{Error, Result};
 use crate::integral::{Integral, Method};
-use crate::plasma::Change;
-use crate::transport::{Batching, Experiment, Instruments, Medium, RadiationMeter, Seed, Totals};
+use crate::iteration::Change;
+use crate::transport::{Instruments, RadiationMeter, Seed, Totals, Transport};
 
 /// A finished run, with all that it takes to tabulate it or to go on.
 #[derive(Clone)]
 pub(crate) struct Outcome {
     pub simulation: Simulation,
-    pub experiment: Experiment,
+    pub experiment: Transport,
     pub instruments: Instruments,
     integral: Option<Arc<Integral>>,
     /// The warnings of the set-up.
@@ -52,7 +51,7 @@ impl Outcome {
         let is_iterated = settings.physics.populations.are_iterated();
         let is_metered = is_iterated || settings.run.cell_table;
         let mut notes = medium.settle_base(simulation.model.star(), &instruments.window, is_metered);
-        let unlined = medium.surface.clone();
+        let unlined = medium.clone();
         if let Some(lines) = &settings.photosphere {
             let window = [instruments.window.min, instruments.window.max];
             notes.extend(medium.add_stellar_lines(lines.residual(
@@ -64,40 +63,38 @@ impl Outcome {
         let method = Method::chosen(settings.spectrum.method, &medium, &instruments)?;
         instruments.tracing = method == Method::Integral;
         check_tally_memory(&instruments)?;
-        let mut state = starting_point(simulation, &medium, &instruments, method, &mut driver)?;
-        let before_iterations = driver.progress.seconds();
-        let mut iterations = Iterations::default();
+        let inputs = RunInputs { simulation, medium: &medium, unlined: &unlined, instruments: &instruments };
+        let mut state = starting_point(&inputs, method, &mut driver)?;
+        let (before_iterations, mut changes, mut escaping_xrays) =
+            (driver.progress.seconds(), Vec::new(), 0.0);
         if is_iterated {
             // The star has its lines only near the window, and populations must not depend on that.
-            let lined = std::mem::replace(&mut medium.surface, unlined);
-            iterations = iterate(simulation, &mut medium, instruments.window, &mut state, &mut driver)?;
-            medium.surface = lined;
+            let iterated;
+            (iterated, medium.plasma) =
+                iterate(simulation, &unlined, instruments.window, &mut state, &mut driver)?;
+            (changes, escaping_xrays) = (iterated.changes.clone(), iterated.escaping_xrays);
+            notes.splice(..0, iterated.warnings.iter().cloned());
+            state.populations = StoredPopulations::Final(iterated);
         }
-        let Iterations { changes, escaping_xrays } = iterations;
         let iteration_seconds = driver.progress.seconds() - before_iterations;
         let (run, window) = (&settings.run, instruments.window);
         let mut experiment = driver.progress.during("pilot runs", || {
-            Experiment::for_window(
-                medium,
-                &window,
-                run.cell_table,
-                Seed::new(run.seed).child(0),
-                run.sampling,
-            )
+            Transport::for_window(medium, &window, run.cell_table, Seed::new(run.seed).child(0), run.sampling)
         })?;
-        if state.in_last_stage {
-            experiment.launch.unit = state.unit;
-        } else {
-            (state.in_last_stage, state.unit, state.seconds, state.totals) =
-                (true, experiment.launch.unit, 0.0, Totals::default());
+        match state.unit {
+            Some(unit) => experiment.launch.unit = unit,
+            None => {
+                (state.unit, state.seconds, state.totals) =
+                    (Some(experiment.launch.unit), 0.0, Totals::default())
+            }
         }
-        instruments.tracing = state.method() == Method::Integral;
+        instruments.tracing = state.method == Method::Integral;
         let integral = (instruments.tracing && state.outdated_by.is_empty())
             .then(|| Integral::new(&mut experiment, &instruments, settings.spectrum.starts_fine))
             .transpose()?
             .map(Arc::new);
-        if !state.has_first_tallies() {
-            instruments.feeding = experiment.feeds();
+        instruments.feeding = experiment.feeds();
+        if state.has_gains {
             instruments.set_gains(&experiment.medium.surface, experiment.launch.unit);
         }
         state.totals.pad(instruments.slot_counts());
@@ -139,7 +136,7 @@ impl Outcome {
         let (run, mut state) = (&self.simulation.settings.run, self.state.clone());
         self.threads = rayon::current_num_threads();
         if !state.outdated_by.is_empty() {
-            check_outdated(&state, &self.simulation)?;
+            state.check_outdated(run.packet_limit())?;
             return Ok(Self { totals: state.totals, ..self });
         }
         let continuum = run.signal_to_noise.map(|_| self.continuum());
@@ -164,7 +161,7 @@ impl Outcome {
     }
 
     pub fn method(&self) -> Method {
-        self.state.method()
+        self.state.method
     }
 
     pub fn transport_seconds(&self) -> f64 {
@@ -199,64 +196,28 @@ impl Simulation {
     }
 }
 
-/// A checkpoint from before a correction gives the results that it holds, and no others.
-fn check_outdated(state: &Checkpoint, simulation: &Simulation) -> Result<()> {
-    let (held, asked) = (state.totals.packets, simulation.settings.run.packet_limit());
-    // A checkpoint never holds the last, broken batch of its run.
-    let is_in_next_batch = match state.method() {
-        Method::Packets => Batching::PACKETS.of_packet(asked) == Batching::PACKETS.of_packet(held),
-        Method::Integral => (held..held + Batching::MAX_SIZE).contains(&asked),
-    };
-    if state.in_last_stage && held > 0 && is_in_next_batch {
-        return Ok(());
-    }
-    let results = match state.in_last_stage && held > 0 {
-        true => format!("it already holds {held} packets: ask for as many to get their results, or "),
-        false => String::new(),
-    };
-    Err(Error::input(format!(
-        "the checkpoint is from an earlier release and cannot be extended, because {}; {results}remove it to start \
-         the run afresh",
-        state.outdated_by.join(", and ")
-    )))
-}
-
 /// The checkpoint to resume, or a new one. That is saved at once, so that an unwritable place is
 /// found before the work, and a checkpoint of some earlier run is never resumed in its stead.
 ///
 /// A run that names no method takes that of its checkpoint.
-fn starting_point(
-    simulation: &Simulation,
-    medium: &Medium,
-    instruments: &Instruments,
-    method: Method,
-    driver: &mut Driver,
-) -> Result<Checkpoint> {
-    let Some(path) = &simulation.storage.checkpoint else {
-        return Ok(Checkpoint::new(Identity::of_method(method)));
-    };
-    let identity = |method: Method| identity(simulation, medium, instruments, method);
-    if driver.ranks.agree((simulation.storage.resume && path.exists()).into()) == 1 {
+fn starting_point(run: &RunInputs, method: Method, driver: &mut Driver) -> Result<Checkpoint> {
+    let Some(path) = &run.simulation.storage.checkpoint else { return Ok(Checkpoint::new([0; 6], method)) };
+    if driver.ranks.agree((run.simulation.storage.resume && path.exists()).into()) == 1 {
         let stored = if driver.ranks.is_first() { std::fs::read(path) } else { Ok(Vec::new()) };
         let stored = stored.map_err(|cause| Error::io("read", path, cause))?;
-        let stored = driver.ranks.share(|| stored);
-        let parse = |method: Method| Checkpoint::parse(&stored, &identity(method)?);
-        let state = match simulation.settings.spectrum.method {
-            Some(_) => parse(method),
-            None => parse(Method::Packets).or_else(|_| parse(Method::Integral)).or_else(|_| parse(method)),
+        let state = Checkpoint::open(&driver.ranks.share(|| stored), run)
+            .map_err(|error| error.at(path.display()))?;
+        let iterations = match &state.populations {
+            StoredPopulations::Initial => 0,
+            StoredPopulations::Iterating(state) => state.convergence.changes.len(),
+            StoredPopulations::Final(iterated) => iterated.changes.len(),
         };
-        let state = state.map_err(|error| error.at(path.display()))?;
-        if !state.outdated_by.is_empty() {
-            check_outdated(&state, simulation).map_err(|error| error.at(path.display()))?;
-        }
-        driver.progress.say(&format!(
-            "resuming after {} iterations and {} packets",
-            state.fields.len(),
-            state.totals.packets
-        ));
+        driver
+            .progress
+            .say(&format!("resuming after {iterations} iterations and {} packets", state.totals.packets));
         return Ok(state);
     }
-    let state = Checkpoint::new(identity(method)?);
+    let state = Checkpoint::new(run.hashes()?, method);
     driver.save(&state, Instant::now())?;
     Ok(state)
 }

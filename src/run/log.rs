@@ -6,13 +6,13 @@ use glam::DVec3;
 
 use crate::error::Result;
 use crate::tables::{StreamedTable, Table, TableWriter};
-use crate::transport::{Emitter, Event, Experiment, Fate, Interaction, Origin, Packet, Tracker};
+use crate::transport::{Emitter, Event, Fate, Interaction, Origin, Packet, Tracker, Transport};
 
 /// Unless a number of packets is given, the log ends after this many packets or rows.
 const DEFAULT_EXTENT: [u64; 2] = [1000, 100_000];
 const ROWS_IN_MEMORY: usize = 1 << 15;
 
-struct Row {
+struct LogRow {
     packet: u64,
     event: &'static str,
     /// `None` at the launch.
@@ -25,22 +25,22 @@ struct Row {
 }
 
 struct Log<'a> {
-    experiment: &'a Experiment,
+    experiment: &'a Transport,
     /// The packets of the whole run, which share its luminosity.
     packets: u64,
     packet: u64,
-    rows: Vec<Row>,
+    rows: Vec<LogRow>,
     count: u64,
     /// Where full buffers go, or why they cannot. Without a writer the rows stay in memory.
     writer: Option<Result<TableWriter>>,
 }
 
 impl<'a> Log<'a> {
-    fn new(experiment: &'a Experiment, packets: u64) -> Self {
+    fn new(experiment: &'a Transport, packets: u64) -> Self {
         Self { experiment, packets, packet: 0, rows: Vec::new(), count: 0, writer: None }
     }
 
-    fn push(&mut self, row: Row) {
+    fn push(&mut self, row: LogRow) {
         self.rows.push(row);
         self.count += 1;
         if self.rows.len() >= ROWS_IN_MEMORY && self.writer.is_some() {
@@ -59,7 +59,7 @@ impl<'a> Log<'a> {
 
     fn table(&self) -> Table {
         let (rows, wind) = (|| self.rows.iter(), &self.experiment.medium.grid.wind);
-        let vector = |table: Table, prefix: &str, unit: &str, of: &dyn Fn(&Row) -> Option<DVec3>| {
+        let vector = |table: Table, prefix: &str, unit: &str, of: &dyn Fn(&LogRow) -> Option<DVec3>| {
             ["x", "y", "z"].iter().enumerate().fold(table, |table, (axis, name)| {
                 table.optional_float(
                     &format!("{prefix}{name}"),
@@ -69,8 +69,8 @@ impl<'a> Log<'a> {
             })
         };
         let index =
-            |of: fn(&Row) -> Option<usize>| rows().map(|row| of(row).map(|index| index as u64)).collect();
-        let leaving = |row: &Row| (!row.ended).then_some(row.after);
+            |of: fn(&LogRow) -> Option<usize>| rows().map(|row| of(row).map(|index| index as u64)).collect();
+        let leaving = |row: &LogRow| (!row.ended).then_some(row.after);
         let table = Table::new("interactions")
             .count("packet", rows().map(|row| row.packet).collect())
             .count("step", rows().map(|row| row.after.steps).collect())
@@ -80,7 +80,7 @@ impl<'a> Log<'a> {
         let table = vector(table, "direction_out_", "", &|row| Some(leaving(row)?.ray.direction));
         let wavelengths = self.experiment.medium.plasma.line_wavelengths();
         let unit = self.experiment.launch.unit / self.packets as f64;
-        let emitted_in = |row: &Row| {
+        let emitted_in = |row: &LogRow| {
             if let (Origin::Line(line), false) = (row.after.origin, row.ended) { Some(line) } else { None }
         };
         table
@@ -112,7 +112,7 @@ impl<'a> Log<'a> {
 impl Tracker for Log<'_> {
     fn launch(&mut self, packet: &Packet, _: Option<&Emitter>) {
         let (cell, line, depth) = (None, None, None);
-        self.push(Row {
+        self.push(LogRow {
             packet: self.packet,
             event: "emission",
             before: None,
@@ -135,7 +135,7 @@ impl Tracker for Log<'_> {
             Interaction::Edge => ("escape", None, None, None),
         };
         let fate = event.outcome.err();
-        self.push(Row {
+        self.push(LogRow {
             packet: self.packet,
             event: if fate == Some(Fate::Stalled) { "stalled" } else { name },
             before: Some(*event.before),
@@ -149,7 +149,7 @@ impl Tracker for Log<'_> {
 }
 
 /// The events of one packet in a run of `packets`.
-pub(crate) fn log_of_packet(experiment: &Experiment, packets: u64, id: u64) -> Table {
+pub(crate) fn log_of_packet(experiment: &Transport, packets: u64, id: u64) -> Table {
     let mut log = Log { packet: id, ..Log::new(experiment, packets) };
     experiment.replay(id, &mut experiment.medium.plasma.workspace(), &mut log);
     log.table()
@@ -157,7 +157,7 @@ pub(crate) fn log_of_packet(experiment: &Experiment, packets: u64, id: u64) -> T
 
 /// Streams the events of the first `logged` packets to a file in `folder`, in flat memory.
 pub(crate) fn stream_log(
-    experiment: &Experiment,
+    experiment: &Transport,
     packets: u64,
     logged: Option<u64>,
     folder: Option<&Path>,

@@ -13,8 +13,8 @@ const LEAST_FEEDERS: u64 = 10_000;
 const HEAVY_TAIL: [f64; 2] = [0.1, 6.0];
 /// A heavy tail matters in bins whose noise is at least this share of the worst, or of the goal.
 const NOISE_THAT_MATTERS: f64 = 0.25;
-/// With fewer batches than this, error bars are themselves uncertain by over a quarter.
-const LEAST_BATCHES: u64 = 8;
+/// With fewer batches than this, error bars are themselves uncertain by over a fifth.
+const LEAST_BATCHES: u64 = 12;
 /// Rays and packets disagree if they are this many errors apart, in χ² or in their sum, and also by
 /// this share of the light.
 const DISAGREEMENT: [f64; 2] = [6.0, 2e-3];
@@ -71,15 +71,15 @@ impl Outcome {
         continuum.iter().enumerate().map(of_bin).collect()
     }
 
-    /// The greatest noise in the spectrum.
-    fn worst_noise(&self, totals: &Totals, continuum: &[f64]) -> f64 {
+    /// The greatest noise in the spectrum of an observer, or in the average over directions.
+    fn worst_noise(&self, totals: &Totals, continuum: &[f64], view: Option<usize>) -> f64 {
         // An empty bin has no error, but says nothing until a few packets were due in it.
         let least =
             (10 * continuum.len() as u64).max(if self.instruments.feeding { LEAST_FEEDERS } else { 0 });
         if totals.packets < least {
             return f64::INFINITY;
         }
-        self.bins(totals, continuum, None)
+        self.bins(totals, continuum, view)
             .iter()
             .map(|(light, scale)| light.error / scale)
             .fold(0.0, f64::max)
@@ -88,7 +88,7 @@ impl Outcome {
     /// The same, but infinite while a tally has a heavy tail, and no less than rays and packets disagree.
     pub(super) fn settled_noise(&self, totals: &Totals, continuum: &[f64]) -> f64 {
         if self.heavy_tails(totals, continuum).is_empty() {
-            self.worst_noise(totals, continuum).max(self.disagreement(totals).unwrap_or(0.0))
+            self.worst_noise(totals, continuum, None).max(self.disagreement(totals).unwrap_or(0.0))
         } else {
             f64::INFINITY
         }
@@ -221,10 +221,19 @@ impl Outcome {
             }
         }
         if let Some(goal) = settings.run.signal_to_noise {
-            let reached = self.worst_noise(&self.totals, &continuum).recip();
+            let reached = self.worst_noise(&self.totals, &continuum, None).recip();
             warn(
                 reached < goal,
                 format!("the run stopped at a signal-to-noise of {reached:.1}, short of {goal}"),
+            );
+            let noise = self.views().map(|view| self.worst_noise(&self.totals, &continuum, view));
+            let seen = noise.fold(0.0, f64::max).recip();
+            warn(
+                reached >= goal && seen < 0.5 * goal,
+                format!(
+                    "the goal of the signal-to-noise is for the average over directions, and an observer has only \
+                     {seen:.1}; raise run.signal_to_noise for more"
+                ),
             );
         }
         warnings

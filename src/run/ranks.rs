@@ -30,18 +30,16 @@ impl Ranks {
     /// The sums go up a binary tree, so their cost grows with the logarithm of the ranks.
     pub(super) fn gather(self, own: &mut Totals, totals: &mut Totals) -> Result<()> {
         if self.count > 1 {
-            let decoded = |bytes: &[u8]| {
-                Totals::from_bytes(bytes).ok_or_else(|| Error::internal("a damaged MPI message"))
-            };
+            let decoded = |bytes: &[u8]| postcard::from_bytes::<Totals>(bytes).map_err(Error::internal);
             for step in (0..).map(|level| 1 << level).take_while(|step| *step < self.count) {
                 if self.rank & step != 0 {
-                    wire::send(self.rank - step, &own.to_bytes());
+                    wire::send(self.rank - step, &postcard::to_allocvec(&*own).unwrap_or_default());
                     break;
                 } else if self.rank + step < self.count {
                     own.take_from(&mut decoded(&wire::receive(self.rank + step))?);
                 }
             }
-            *own = decoded(&self.share(|| own.to_bytes()))?;
+            *own = decoded(&self.share(|| postcard::to_allocvec(&*own).unwrap_or_default()))?;
         }
         totals.take_from(own);
         Ok(())

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::fit_settings::FitSettings;
 use super::ion_laws::IonLaws;
-use super::settings::{Effort, Images, Observer, Settings, Window};
+use super::settings::{ImageSettings, Observer, RunSettings, Settings, Window};
 use super::simulation::Simulation;
 use super::spelling::tidied;
 use crate::error::{Error, Result, guarded, nearest};
@@ -46,12 +46,12 @@ pub(crate) struct RunFile {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     lines: Vec<Line>,
     #[serde(default)]
-    pub run: Effort,
+    pub run: RunSettings,
     #[serde(default)]
     spectrum: Window,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     observers: Vec<Observer>,
-    images: Option<Images>,
+    images: Option<ImageSettings>,
     pub fit: Option<FitSettings>,
     /// Where it was read from, for messages.
     #[serde(skip)]

@@ -28,7 +28,7 @@ const SHELL_BYTES: f64 = 300.0;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct Effort {
+pub(crate) struct RunSettings {
     pub packets: Option<u64>,
     pub seed: u64,
     /// It does not change the results, so it is not stored with them.
@@ -46,7 +46,7 @@ pub(crate) struct Effort {
     pub level_table: bool,
 }
 
-impl Default for Effort {
+impl Default for RunSettings {
     fn default() -> Self {
         Self {
             packets: None,
@@ -65,7 +65,7 @@ impl Default for Effort {
     }
 }
 
-impl Effort {
+impl RunSettings {
     /// The most packets. With another goal and no count, only that goal ends the run.
     pub fn packet_limit(&self) -> u64 {
         let open_ended = self.signal_to_noise.is_some() || self.time_budget_seconds.is_some();
@@ -101,13 +101,13 @@ fn no_angle() -> Angle {
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
-pub(crate) struct Images {
+pub(crate) struct ImageSettings {
     pub pixels: usize,
     pub channels: usize,
     pub half_width: Option<Length>,
 }
 
-impl Default for Images {
+impl Default for ImageSettings {
     fn default() -> Self {
         Self { pixels: 128, channels: 1, half_width: None }
     }
@@ -121,10 +121,10 @@ pub(crate) struct Settings {
     pub lines: Vec<Line>,
     pub ions: IonLaws,
     pub photosphere: Option<StellarLines>,
-    pub run: Effort,
+    pub run: RunSettings,
     pub spectrum: Window,
     pub observers: Vec<Observer>,
-    pub images: Option<Images>,
+    pub images: Option<ImageSettings>,
 }
 
 fn within_limit(key: &str, count: f64, limit: f64) -> Result<()> {
@@ -241,7 +241,7 @@ impl Settings {
             ));
             instruments.directions = directions;
         }
-        if let Some(Images { pixels, channels, half_width }) = self.images {
+        if let Some(ImageSettings { pixels, channels, half_width }) = self.images {
             rows.push((
                 "observers × images.pixels² × images.channels",
                 observers * (pixels as f64).powi(2) * channels as f64,

@@ -3,16 +3,11 @@
 use std::sync::{Arc, Mutex};
 
 use super::settings::Settings;
-use crate::plasma::{Change, Composition, Line, LineInteraction, Physics, Plasma, Reemission};
+use crate::iteration::Iterated;
+use crate::plasma::{Composition, Line, LineInteraction, Physics, Plasma, Reemission};
 use crate::transport::Walk;
 
-/// What the iterations of a run have found.
-#[derive(Clone, Default)]
-pub(crate) struct Iterations {
-    pub changes: Vec<Change>,
-    /// The luminosity above 0.1 keV that gets out of the wind's shocks, erg/s.
-    pub escaping_xrays: f64,
-}
+type Solved = (Arc<Iterated>, Arc<Plasma>);
 
 /// All that the iterations on one grid depend on. The window, the observers and the packets are not of it.
 #[derive(PartialEq)]
@@ -31,17 +26,17 @@ impl Inputs {
 }
 
 #[derive(Default)]
-pub(super) struct LastSolved(Mutex<Option<(Inputs, Arc<Plasma>, Iterations)>>);
+pub(super) struct LastSolved(Mutex<Option<(Inputs, Solved)>>);
 
 impl LastSolved {
-    pub fn recall(&self, inputs: &Inputs) -> Option<(Arc<Plasma>, Iterations)> {
+    pub fn recall(&self, inputs: &Inputs) -> Option<Solved> {
         let last = self.0.lock().ok()?;
-        last.as_ref().filter(|last| last.0 == *inputs).map(|last| (last.1.clone(), last.2.clone()))
+        last.as_ref().filter(|last| last.0 == *inputs).map(|last| last.1.clone())
     }
 
-    pub fn keep(&self, inputs: Inputs, plasma: &Arc<Plasma>, iterations: &Iterations) {
+    pub fn keep(&self, inputs: Inputs, solved: &Solved) {
         if let Ok(mut last) = self.0.lock() {
-            *last = Some((inputs, plasma.clone(), iterations.clone()));
+            *last = Some((inputs, solved.clone()));
         }
     }
 }

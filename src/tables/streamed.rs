@@ -54,7 +54,7 @@ impl TableWriter {
     pub(crate) fn finish(self) -> Result<StreamedTable> {
         let file =
             self.writer.into_inner().map_err(|cause| Error::io("write in", &self.folder, plain(cause)))?;
-        let source = Source::File(Arc::new(Mutex::new(file)), self.folder);
+        let source = StreamSource::File(Arc::new(Mutex::new(file)), self.folder);
         Ok(StreamedTable { header: self.header, rows: self.rows, source })
     }
 }
@@ -75,11 +75,11 @@ impl Table {
 pub(crate) struct StreamedTable {
     header: Table,
     rows: u64,
-    source: Source,
+    source: StreamSource,
 }
 
 #[derive(Clone)]
-enum Source {
+enum StreamSource {
     Memory(Table),
     /// Readers of one open file share its position, so they take turns.
     File(Arc<Mutex<File>>, PathBuf),
@@ -87,7 +87,7 @@ enum Source {
 
 impl From<Table> for StreamedTable {
     fn from(table: Table) -> Self {
-        Self { header: table.slice(0, 0), rows: table.rows() as u64, source: Source::Memory(table) }
+        Self { header: table.slice(0, 0), rows: table.rows() as u64, source: StreamSource::Memory(table) }
     }
 }
 
@@ -111,7 +111,7 @@ impl StreamedTable {
             let rows = rows.filter(|rows| rows.cast_signed() == reader.metadata().file_metadata().num_rows());
             Ok((read_header(&reader, path)?, rows.ok_or_else(|| damaged("its row counts disagree"))?))
         })?;
-        Ok(Self { header, rows, source: Source::File(Arc::new(file), path.into()) })
+        Ok(Self { header, rows, source: StreamSource::File(Arc::new(file), path.into()) })
     }
 
     /// The name, columns and metadata, as a table with no rows.
@@ -131,8 +131,8 @@ impl StreamedTable {
     /// About how many bytes the table takes when it is saved.
     pub(crate) fn stored_bytes(&self) -> u64 {
         match &self.source {
-            Source::Memory(table) => 8 * self.rows * table.batch.num_columns() as u64,
-            Source::File(file, _) => {
+            StreamSource::Memory(table) => 8 * self.rows * table.batch.num_columns() as u64,
+            StreamSource::File(file, _) => {
                 file.lock().unwrap_or_else(PoisonError::into_inner).metadata().map_or(0, |file| file.len())
             }
         }
@@ -144,8 +144,10 @@ impl StreamedTable {
         mut visit: impl FnMut(Table) -> Result<ControlFlow<()>>,
     ) -> Result<()> {
         let (file, path) = match &self.source {
-            Source::Memory(table) => return visit(table.clone().with_metadata_of(&self.header)).map(drop),
-            Source::File(file, path) => (file, path),
+            StreamSource::Memory(table) => {
+                return visit(table.clone().with_metadata_of(&self.header)).map(drop);
+            }
+            StreamSource::File(file, path) => (file, path),
         };
         with_reader(file, path, |reader, _| {
             let mut rows = 0;
@@ -165,7 +167,7 @@ impl StreamedTable {
 
     /// All rows, if they fit in memory.
     pub(crate) fn read(&self) -> Result<Table> {
-        let Source::File(_, path) = &self.source else { return self.head(usize::MAX) };
+        let StreamSource::File(_, path) = &self.source else { return self.head(usize::MAX) };
         let what = format!("{}: the {} rows of {}", path.display(), self.rows, self.header.name);
         let fix = "read the file in parts with DuckDB or a lazy Polars scan";
         if self.rows > MAX_ROWS {
@@ -189,7 +191,7 @@ impl StreamedTable {
 
     /// Writes the table as Parquet, copying its compressed pages as they are.
     pub(crate) fn save(&self, path: &Path) -> Result<()> {
-        let Source::File(file, origin) = &self.source else { return self.read()?.save(path) };
+        let StreamSource::File(file, origin) = &self.source else { return self.read()?.save(path) };
         let widths = with_reader(file, origin, |reader, _| self.text_widths(reader))?;
         fill_atomically(path, |target| {
             let copied =
@@ -203,7 +205,7 @@ impl StreamedTable {
     }
 
     /// Reads the columns of text, and no others.
-    fn text_widths(&self, reader: Reader) -> Result<TextWidths> {
+    fn text_widths(&self, reader: StreamReader) -> Result<TextWidths> {
         let fields = reader.schema().fields().iter().enumerate();
         let texts = fields.filter(|(_, field)| field.data_type() == &DataType::Utf8).map(|(index, _)| index);
         let texts = ProjectionMask::roots(reader.parquet_schema(), texts);
@@ -217,7 +219,7 @@ impl StreamedTable {
 
     fn copy_pages(
         &self,
-        reader: &Reader,
+        reader: &StreamReader,
         source: &File,
         target: &mut File,
         widths: &TextWidths,
@@ -242,17 +244,18 @@ impl StreamedTable {
     }
 }
 
-type Reader = ParquetRecordBatchReaderBuilder<File>;
+type StreamReader = ParquetRecordBatchReaderBuilder<File>;
 
 /// Runs `work` on a reader of `file`. The Parquet library panics on some damaged files.
 fn with_reader<T>(
     file: &Mutex<File>,
     path: &Path,
-    work: impl FnOnce(Reader, &File) -> Result<T>,
+    work: impl FnOnce(StreamReader, &File) -> Result<T>,
 ) -> Result<T> {
     let file = file.lock().unwrap_or_else(PoisonError::into_inner);
     let handle = file.try_clone().map_err(|cause| Error::io("read", path, cause))?;
-    let outcome = guarded(|| work(Reader::try_new(handle).map_err(|cause| damaged(plain(cause)))?, &file));
+    let outcome =
+        guarded(|| work(StreamReader::try_new(handle).map_err(|cause| damaged(plain(cause)))?, &file));
     outcome.map_err(|error| {
         let error =
             if error.kind() == ErrorKind::Internal { damaged("its pages are inconsistent") } else { error };

@@ -3,9 +3,9 @@
 use glam::{DMat3, DVec3};
 use rand_pcg::Pcg64Mcg;
 
-use super::broad::Clearing;
-use super::photosphere::LimbLaw;
+use super::boundary::surface::LimbLaw;
 use super::random::{isotropic, on_cone, uniform};
+use super::search::skipped_core::SkippedCore;
 use crate::units::frames::{ComovingFrequency, Doppler, aberrated};
 
 /// Draws that estimate the mean escape probability for one peel-off.
@@ -37,7 +37,7 @@ pub(crate) fn mean_escape(gradient: DMat3, depth: f64, axis: DVec3, shifts: [f64
 
 /// A bound on |n·G·n| over directions.
 #[inline]
-pub(super) fn steepest_slope(gradient: DMat3) -> f64 {
+pub fn steepest_slope(gradient: DMat3) -> f64 {
     let strain = (gradient + gradient.transpose()) * 0.5;
     let columns = [strain.x_axis, strain.y_axis, strain.z_axis];
     // The row sums and the Frobenius norm both bound the largest eigenvalue.
@@ -47,7 +47,7 @@ pub(super) fn steepest_slope(gradient: DMat3) -> f64 {
 
 /// A line's resonance zone, which lets light out most easily where the gradient is steepest.
 #[derive(Clone, Copy)]
-pub(super) struct Zone {
+pub struct ResonanceZone {
     gradient: DMat3,
     depth: f64,
     /// An upper bound of the escape probability over directions.
@@ -57,15 +57,15 @@ pub(super) struct Zone {
 /// The angular distribution of emitted light, in the frame of the gas.
 #[derive(Clone, Copy)]
 #[expect(clippy::large_enum_variant, reason = "a box would cost an allocation at every scattering")]
-pub(super) enum Pattern {
+pub enum AngularPattern {
     Isotropic,
     Surface {
         normal: DVec3,
         limb: LimbLaw,
     },
-    Escape(Zone),
+    Escape(ResonanceZone),
     /// From a line of finite width, which has drawn the direction together with the frequency.
-    Broad(Clearing),
+    Broad(SkippedCore),
     /// Thomson scattering of light that has the electric vector `polarisation`, or is unpolarised.
     Dipole {
         incoming: DVec3,
@@ -73,7 +73,7 @@ pub(super) enum Pattern {
     },
 }
 
-impl Pattern {
+impl AngularPattern {
     /// For a line with τ(n) = `depth`·D²/|n·G·n|. Without any gradient no direction is favoured.
     #[inline]
     pub fn escape(gradient: DMat3, depth: f64, velocity: DVec3) -> Self {
@@ -81,7 +81,7 @@ impl Pattern {
         let steepest = steepest_slope(gradient);
         let ceiling = escape_probability(depth * (1.0 - velocity.length()).powi(2) / steepest);
         if ceiling > 1e-200 {
-            Self::Escape(Zone { gradient: strain, depth, ceiling })
+            Self::Escape(ResonanceZone { gradient: strain, depth, ceiling })
         } else {
             Self::Isotropic
         }
@@ -97,7 +97,7 @@ impl Pattern {
     }
 }
 
-impl Zone {
+impl ResonanceZone {
     /// The escape probability along a direction in the observer's frame, over its ceiling.
     #[inline]
     fn acceptance(&self, direction: DVec3, velocity: DVec3) -> f64 {
@@ -129,29 +129,29 @@ fn carried(across: DVec3, from: DVec3, to: DVec3) -> DVec3 {
 /// Light about to leave a point, with its frequency and energy in the frame of the gas.
 #[derive(Clone, Copy)]
 pub(crate) struct Emitter {
-    pub(super) velocity: DVec3,
-    pub(super) frequency: ComovingFrequency,
+    pub velocity: DVec3,
+    pub frequency: ComovingFrequency,
     pub energy: f64,
-    pub(super) pattern: Pattern,
+    pub pattern: AngularPattern,
 }
 
 impl Emitter {
     #[inline]
-    pub fn clearing(&self) -> Option<&Clearing> {
-        if let Pattern::Broad(clearing) = &self.pattern { Some(clearing) } else { None }
+    pub fn clearing(&self) -> Option<&SkippedCore> {
+        if let AngularPattern::Broad(clearing) = &self.pattern { Some(clearing) } else { None }
     }
 
     /// A direction and a polarisation, in the observer's frame.
     #[inline]
-    pub(super) fn draw(&self, rng: &mut Pcg64Mcg) -> (DVec3, Option<DVec3>) {
+    pub fn draw(&self, rng: &mut Pcg64Mcg) -> (DVec3, Option<DVec3>) {
         match &self.pattern {
-            Pattern::Isotropic => (aberrated(isotropic(rng), -self.velocity), None),
-            Pattern::Surface { normal, limb } => {
+            AngularPattern::Isotropic => (aberrated(isotropic(rng), -self.velocity), None),
+            AngularPattern::Surface { normal, limb } => {
                 (on_cone(*normal, limb.mu(uniform(rng)), uniform(rng)), None)
             }
-            Pattern::Escape(zone) => (zone.draw(self.velocity, rng).0, None),
-            Pattern::Broad(clearing) => (clearing.direction, None),
-            Pattern::Dipole { incoming, polarisation } => {
+            AngularPattern::Escape(zone) => (zone.draw(self.velocity, rng).0, None),
+            AngularPattern::Broad(clearing) => (clearing.direction, None),
+            AngularPattern::Dipole { incoming, polarisation } => {
                 // Unpolarised light is a mixture of all electric vectors across its direction.
                 let electric = polarisation.unwrap_or_else(|| {
                     incoming
@@ -174,22 +174,22 @@ impl Emitter {
     /// An unbiased estimate of the factor that normalises [`Self::towards`] over directions.
     ///
     /// The mean number of rejection trials is exactly that factor, so no quadrature is needed.
-    pub(super) fn normalisation(&self, rng: &mut Pcg64Mcg) -> f64 {
-        let Pattern::Escape(zone) = &self.pattern else { return 1.0 };
+    pub fn normalisation(&self, rng: &mut Pcg64Mcg) -> f64 {
+        let AngularPattern::Escape(zone) = &self.pattern else { return 1.0 };
         let trials: u32 = (0..NORMALISING_DRAWS).map(|_| zone.draw(self.velocity, rng).1).sum();
         f64::from(trials) / f64::from(NORMALISING_DRAWS)
     }
 
     /// 4π times the probability per solid angle of leaving along `direction`, as Stokes I, Q and U.
     #[inline]
-    pub(super) fn towards(&self, direction: DVec3, north: DVec3) -> DVec3 {
+    pub fn towards(&self, direction: DVec3, north: DVec3) -> DVec3 {
         let beaming =
             (1.0 - self.velocity.length_squared()) / Doppler::new(direction, self.velocity).0.powi(2);
         let stokes = match &self.pattern {
-            Pattern::Isotropic | Pattern::Broad(_) => DVec3::X,
-            Pattern::Surface { normal, limb } => DVec3::X * limb.pattern(normal.dot(direction)),
-            Pattern::Escape(zone) => DVec3::X * zone.acceptance(direction, self.velocity),
-            Pattern::Dipole { incoming, polarisation } => {
+            AngularPattern::Isotropic | AngularPattern::Broad(_) => DVec3::X,
+            AngularPattern::Surface { normal, limb } => DVec3::X * limb.pattern(normal.dot(direction)),
+            AngularPattern::Escape(zone) => DVec3::X * zone.acceptance(direction, self.velocity),
+            AngularPattern::Dipole { incoming, polarisation } => {
                 let outgoing = aberrated(direction, self.velocity);
                 let north = carried(north, direction, outgoing);
                 let east = outgoing.cross(north);

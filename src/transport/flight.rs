@@ -3,13 +3,14 @@
 use glam::DVec3;
 use rand_pcg::Pcg64Mcg;
 
-use super::broad::{Catch, Clearing, Widths};
-use super::continuum::Collision;
 use super::medium::Medium;
 use super::packet::{Interaction, Packet, Tracker};
+use super::profiles::widths::Widths;
 use super::random::uniform;
-use super::resonances::{Flight, Resonance};
-use crate::grid::{Flow, GO_ON};
+use super::search::continuum::Collision;
+use super::search::skipped_core::{CoreAbsorber, SkippedCore};
+use super::search::sobolev::{Flight, Resonance};
+use crate::grid::{GO_ON, Traversal};
 use crate::plasma::LineInteraction;
 use crate::units::frames::ObserverFrequency;
 
@@ -53,13 +54,13 @@ impl Medium {
                 },
             };
             *next = (distance, interaction, velocity);
-            Flow::Break(())
+            Traversal::Break(())
         });
     }
 
     /// Continuum and lines are independent, so each is searched alone and the nearer one wins.
     #[inline]
-    pub(super) fn fly<T: Tracker + ?Sized>(
+    pub fn fly<T: Tracker + ?Sized>(
         &self,
         packet: &Packet,
         draws: [f64; 2],
@@ -75,23 +76,23 @@ impl Medium {
                 return GO_ON;
             }
             next = (resonance.distance, Interaction::Line(*resonance), DVec3::ZERO);
-            Flow::Break(())
+            Traversal::Break(())
         });
         next
     }
 
     /// The same for lines of finite width. Most flights end soon in one of those, so they come first.
-    pub(super) fn fly_broadly<T: Tracker + ?Sized>(
+    pub fn fly_broadly<T: Tracker + ?Sized>(
         &self,
         widths: &Widths,
         packet: &Packet,
-        clearing: Option<&Clearing>,
+        clearing: Option<&SkippedCore>,
         draws: [f64; 2],
         rng: &mut Pcg64Mcg,
         tracker: &mut T,
     ) -> Ending {
         let ((mut flight, mut next), ray) = (self.free_flight(packet), &packet.ray);
-        if let Some(&Clearing { lingering: [wavenumber, path], wavenumber: own, .. }) = clearing
+        if let Some(&SkippedCore { lingering: [wavenumber, path], wavenumber: own, .. }) = clearing
             && path > 0.0
         {
             let frequency = ObserverFrequency(packet.frequency.0 * wavenumber / own);
@@ -105,10 +106,10 @@ impl Medium {
         {
             let (velocity, gradient) = self.grid.motion(ray.origin);
             let interaction = match catch {
-                Catch::Electron => Interaction::Electron { cell },
-                Catch::BoundFree => Interaction::BoundFree { cell },
-                Catch::FreeFree => Interaction::FreeFree { cell },
-                Catch::Line(line) => {
+                CoreAbsorber::Electron => Interaction::Electron { cell },
+                CoreAbsorber::BoundFree => Interaction::BoundFree { cell },
+                CoreAbsorber::FreeFree => Interaction::FreeFree { cell },
+                CoreAbsorber::Line(line) => {
                     let slope = ray.direction.dot(gradient * ray.direction).abs().max(1e-100);
                     let depth = self.line_depth(line, cell, density) / slope;
                     Interaction::Line(Resonance {
@@ -129,7 +130,7 @@ impl Medium {
                     return GO_ON;
                 }
                 next = (resonance.distance, Interaction::Line(*resonance), DVec3::ZERO);
-                Flow::Break(())
+                Traversal::Break(())
             });
             flight.length = next.0;
             self.collide(&flight, &mut next, draws[1], rng);

@@ -2,10 +2,10 @@
 
 use rand_pcg::Pcg64Mcg;
 
-use super::broad::Clearing;
 use super::medium::Medium;
-use super::packet::{Event, Fate, Interaction, Packet, Seedling, Tracker};
+use super::packet::{Event, Fate, Interaction, Packet, SourceParticle, Tracker};
 use super::random::uniform;
+use super::search::skipped_core::SkippedCore;
 use crate::plasma::Workspace;
 use crate::units::frames::Doppler;
 
@@ -16,7 +16,7 @@ impl Medium {
     pub(crate) fn follow<T: Tracker + ?Sized>(
         &self,
         packet: &mut Packet,
-        mut clearing: Option<Clearing>,
+        mut clearing: Option<SkippedCore>,
         mut draws: [f64; 2],
         rng: &mut Pcg64Mcg,
         atoms: &mut Workspace,
@@ -44,8 +44,10 @@ impl Medium {
             let before = *packet;
             packet.converted |= self.converts(interaction, origin);
             if self.widths.is_some() {
-                let seedling = Seedling { position: packet.ray.origin, emitter, origin, thermal: false };
-                Seedling { position: packet.ray.origin, emitter, origin, .. } = self.broadened(seedling, rng);
+                let seedling =
+                    SourceParticle { position: packet.ray.origin, emitter, origin, thermal: false };
+                SourceParticle { position: packet.ray.origin, emitter, origin, .. } =
+                    self.broadened(seedling, rng);
                 clearing = emitter.clearing().copied();
             }
             (packet.ray.direction, packet.polarisation) = emitter.draw(rng);

@@ -3,13 +3,14 @@
 use glam::DVec3;
 use rand_pcg::Pcg64Mcg;
 
-use super::broad::{Release, Share, thermal_shift};
-use super::emitter::{Emitter, Pattern};
+use super::boundary::diffusion::{DiffusionExit, DiffusionLayers};
+use super::boundary::surface::LimbLaw;
+use super::emitter::{AngularPattern, Emitter};
 use super::medium::Medium;
-use super::packet::{Fate, Interaction, Origin, Packet, Seedling};
-use super::photosphere::LimbLaw;
-use super::resonances::Resonance;
-use super::thick::{Core, Exit};
+use super::packet::{Fate, Interaction, Origin, Packet, SourceParticle};
+use super::profiles::profile_function::thermal_shift;
+use super::search::core_skipping::{EmittedPart, LineEmissionDraw};
+use super::search::sobolev::Resonance;
 use crate::grid::Ray;
 use crate::model::Impact;
 use crate::plasma::{Absorption, Emission, LineInteraction, Reemission, Workspace};
@@ -20,27 +21,27 @@ const MAX_STEPS: u64 = 10_000_000;
 
 impl Medium {
     /// A seedling with its frequency and direction drawn, if a line of finite width scatters it.
-    pub(super) fn broadened(&self, seedling: Seedling, rng: &mut Pcg64Mcg) -> Seedling {
+    pub fn broadened(&self, seedling: SourceParticle, rng: &mut Pcg64Mcg) -> SourceParticle {
         match (&self.widths, seedling.origin) {
             (Some(widths), Origin::Line(line)) if !seedling.thermal => self.released(
-                &self.release(widths, seedling.position, line, Share::Scattered, rng),
+                &self.release(widths, seedling.position, line, EmittedPart::Scattered, rng),
                 seedling.emitter.energy,
             ),
             _ => seedling,
         }
     }
 
-    pub(super) fn released(&self, release: &Release, energy: f64) -> Seedling {
-        let Release { position, line, clearing, .. } = *release;
+    pub fn released(&self, release: &LineEmissionDraw, energy: f64) -> SourceParticle {
+        let LineEmissionDraw { position, line, clearing, .. } = *release;
         let (velocity, frequency) =
             (self.grid.velocity(position), ComovingFrequency::from_wavenumber(clearing.wavenumber));
-        let emitter = Emitter { velocity, frequency, energy, pattern: Pattern::Broad(clearing) };
-        Seedling { position, emitter, origin: Origin::Line(line), thermal: false }
+        let emitter = Emitter { velocity, frequency, energy, pattern: AngularPattern::Broad(clearing) };
+        SourceParticle { position, emitter, origin: Origin::Line(line), thermal: false }
     }
 
     /// What an interaction emits, or the fate that it brings.
     #[inline]
-    pub(super) fn interact(
+    pub fn interact(
         &self,
         packet: &Packet,
         interaction: Interaction,
@@ -54,12 +55,13 @@ impl Medium {
             _ if packet.steps >= MAX_STEPS => return Err(Fate::Stalled),
             Interaction::Star => return self.strike_star(packet, rng),
             Interaction::Diffusion => {
-                let pattern = Pattern::Surface { normal: position.normalize(), limb: LimbLaw::DIFFUSE };
+                let pattern =
+                    AngularPattern::Surface { normal: position.normalize(), limb: LimbLaw::DIFFUSE };
                 return Ok((packet.absorbed(velocity, pattern), Origin::Star));
             }
             Interaction::Electron { cell } => {
-                let mut emitter =
-                    packet.absorbed(velocity, Pattern::dipole(direction, packet.polarisation, velocity));
+                let mut emitter = packet
+                    .absorbed(velocity, AngularPattern::dipole(direction, packet.polarisation, velocity));
                 if self.has_thermal_electrons {
                     emitter.frequency.0 *= thermal_shift(self.plasma.temperature(cell), rng);
                 }
@@ -107,12 +109,13 @@ impl Medium {
         emission: Emission,
         reemission: Reemission,
     ) -> (Emitter, Origin) {
-        let ((velocity, gradient), mut pattern) = (self.grid.motion(position), Pattern::Isotropic);
+        let ((velocity, gradient), mut pattern) = (self.grid.motion(position), AngularPattern::Isotropic);
         let (frequency, origin) = match emission {
             Emission::Line(line) => {
                 if reemission == Reemission::EscapeProbability {
                     let density = density.or_else(|| Some(self.grid.matter(position)?.1)).unwrap_or(0.0);
-                    pattern = Pattern::escape(gradient, self.line_depth(line, cell, density), velocity);
+                    pattern =
+                        AngularPattern::escape(gradient, self.line_depth(line, cell, density), velocity);
                 }
                 (ComovingFrequency::from_wavenumber(self.lines.wavenumbers[line]), Origin::Line(line))
             }
@@ -124,21 +127,21 @@ impl Medium {
     }
 
     /// A new packet with this comoving energy.
-    pub(super) fn seedling(
+    pub fn seedling(
         &self,
         position: DVec3,
         cell: usize,
         emission: Emission,
         energy: f64,
         reemission: Reemission,
-    ) -> Seedling {
+    ) -> SourceParticle {
         let (emitter, origin) = self.emitter(position, cell, None, emission, reemission);
-        Seedling { position, emitter: Emitter { energy, ..emitter }, origin, thermal: false }
+        SourceParticle { position, emitter: Emitter { energy, ..emitter }, origin, thermal: false }
     }
 
     /// Whether an interaction that emitted from `origin` has done more than scatter.
     #[inline]
-    pub(super) fn converts(&self, interaction: Interaction, origin: Origin) -> bool {
+    pub fn converts(&self, interaction: Interaction, origin: Origin) -> bool {
         match interaction {
             Interaction::Line(resonance) => origin != Origin::Line(resonance.line),
             Interaction::BoundFree { .. } | Interaction::FreeFree { .. } => true,
@@ -148,9 +151,9 @@ impl Medium {
     }
 
     /// Takes a packet on a face of the core to where it comes out, with what it meets there.
-    pub(super) fn diffuse(
+    pub fn diffuse(
         &self,
-        core: &Core,
+        core: &DiffusionLayers,
         packet: &mut Packet,
         rng: &mut Pcg64Mcg,
     ) -> (Interaction, DVec3) {
@@ -161,10 +164,10 @@ impl Medium {
         let (exit, cooling) =
             core.cross(&self.plasma, from_above, mu.abs(), packet.frequency.comoving(entering), rng);
         let (interaction, radius, velocity) = match exit {
-            Exit::Star => (Interaction::Star, 1.0, DVec3::ZERO),
-            Exit::Top => (Interaction::Diffusion, core.radius, normal * core.speeds[1]),
-            Exit::BoundFree(cell) => (Interaction::BoundFree { cell }, core.radius, DVec3::ZERO),
-            Exit::FreeFree(cell) => (Interaction::FreeFree { cell }, core.radius, DVec3::ZERO),
+            DiffusionExit::Star => (Interaction::Star, 1.0, DVec3::ZERO),
+            DiffusionExit::Top => (Interaction::Diffusion, core.radius, normal * core.speeds[1]),
+            DiffusionExit::BoundFree(cell) => (Interaction::BoundFree { cell }, core.radius, DVec3::ZERO),
+            DiffusionExit::FreeFree(cell) => (Interaction::FreeFree { cell }, core.radius, DVec3::ZERO),
         };
         // Light reaches the star at a mean cosine of 2/3.
         let leaving = if radius == 1.0 {
@@ -181,7 +184,8 @@ impl Medium {
 
     fn strike_star(&self, packet: &Packet, rng: &mut Pcg64Mcg) -> Result<(Emitter, Origin), Fate> {
         let normal = packet.ray.origin.normalize();
-        let mut emitter = packet.absorbed(DVec3::ZERO, Pattern::Surface { normal, limb: self.surface.limb });
+        let mut emitter =
+            packet.absorbed(DVec3::ZERO, AngularPattern::Surface { normal, limb: self.surface.limb });
         match self.surface.on_impact {
             Impact::Absorb => return Err(Fate::AbsorbedByStar),
             Impact::Reemit => {}

@@ -7,11 +7,12 @@ use glam::DVec3;
 use serde::{Deserialize, Serialize};
 
 use super::bins::Bins;
-use super::broad::{Shape, Widths};
-use super::line_list::LineList;
-use super::photosphere::Surface;
-use super::profile::{Profile, Sample};
-use super::thick::Core;
+use super::boundary::diffusion::DiffusionLayers;
+use super::boundary::surface::Surface;
+use super::profiles::profile_function::ProfileFunction;
+use super::profiles::widths::Widths;
+use super::radial_structure::{RadialSample, RadialStructure};
+use super::sorted_lines::SortedLines;
 use crate::grid::{PropagationGrid, Ray};
 use crate::model::Passage;
 use crate::photosphere::Residual;
@@ -38,7 +39,7 @@ pub(crate) struct Medium {
     pub grid: Arc<PropagationGrid>,
     pub plasma: Arc<Plasma>,
     pub surface: Arc<Surface>,
-    pub profile: Arc<Profile>,
+    pub profile: Arc<RadialStructure>,
     pub walk: Walk,
     pub reemission: Reemission,
     pub interaction: LineInteraction,
@@ -46,11 +47,11 @@ pub(crate) struct Medium {
     pub widths: Option<Arc<Widths>>,
     pub has_thermal_electrons: bool,
     /// Whether energy that the continuum absorbs is emitted again, and not lost to the wind.
-    pub(super) continuum_reemits: bool,
+    pub continuum_reemits: bool,
     /// The radius at which flights end: that of the surface, or of the core.
     pub floor: f64,
-    pub(super) core: Option<Arc<Core>>,
-    pub(super) lines: Arc<LineList>,
+    pub core: Option<Arc<DiffusionLayers>>,
+    pub lines: Arc<SortedLines>,
 }
 
 impl Medium {
@@ -63,8 +64,8 @@ impl Medium {
     ) -> Self {
         let is_broad = physics.line_profile == LineProfile::Doppler;
         let mut medium = Self {
-            lines: Arc::new(LineList::new(plasma.line_wavelengths())),
-            profile: Arc::new(Profile::new(&grid)),
+            lines: Arc::new(SortedLines::new(plasma.line_wavelengths())),
+            profile: Arc::new(RadialStructure::new(&grid)),
             walk,
             reemission: if is_broad { Reemission::Isotropic } else { physics.reemission },
             widths: None,
@@ -84,8 +85,8 @@ impl Medium {
     }
 
     /// Gives the lines their widths, with the wings that matter in the present gas.
-    pub(super) fn broaden_lines(&mut self) {
-        let column = Profile::on(&self.grid, self.profile.cuts(&self.plasma, self.floor, 32));
+    pub fn broaden_lines(&mut self) {
+        let column = RadialStructure::on(&self.grid, self.profile.cuts(&self.plasma, self.floor, 32));
         self.widths = Some(Arc::new(Widths::new(&self.grid, &self.plasma, &column)));
     }
 
@@ -96,7 +97,7 @@ impl Medium {
 
     /// How far to each side any line can absorb at all, in c.
     pub fn line_reach(&self) -> f64 {
-        let reach = |widths: &Arc<Widths>| widths.farthest_wing.max(Shape::CORE * widths.widest());
+        let reach = |widths: &Arc<Widths>| widths.farthest_wing.max(ProfileFunction::CORE * widths.widest());
         (self.grid.max_speed + self.widths.as_ref().map_or(0.0, reach)).min(0.99)
     }
 
@@ -114,7 +115,7 @@ impl Medium {
     }
 
     /// A typical |dq/ds| at a sample. Where the flow has none, light still escapes by a line's width.
-    fn escape_slope(&self, sample: &Sample) -> f64 {
+    fn escape_slope(&self, sample: &RadialSample) -> f64 {
         sample
             .slope
             .max(self.widths.as_ref().map_or(1e-100, |widths| widths.widest() / self.grid.outer_radius))
@@ -152,7 +153,7 @@ impl Medium {
 
     /// Each of `lines` with about the greatest depth that it has anywhere, but at a vanishing gradient.
     pub fn typical_depths(&self, lines: impl Iterator<Item = usize>) -> Vec<(usize, f64)> {
-        let coarse = Profile::on(&self.grid, self.profile.cuts(&self.plasma, self.floor, 32));
+        let coarse = RadialStructure::on(&self.grid, self.profile.cuts(&self.plasma, self.floor, 32));
         let samples = || coarse.spokes.iter().flatten().filter(|at| at.density > 0.0);
         let depth = |line: usize| {
             let depths =
@@ -170,7 +171,7 @@ impl Medium {
 
     /// The length of a flight that meets nothing, and whether it ends on the floor.
     #[inline]
-    pub(super) fn distance_to_edge(&self, ray: &Ray) -> (f64, bool) {
+    pub fn distance_to_edge(&self, ray: &Ray) -> (f64, bool) {
         if self.core.is_some() && ray.origin.length_squared() < self.floor * self.floor * (1.0 - 1e-12) {
             return (0.0, true);
         }

@@ -4,57 +4,47 @@
 //! stellar radii and velocities in units of c, as in the grid.
 
 mod bins;
-mod broad;
-mod census;
-mod continuum;
+mod boundary;
 mod emitter;
-mod experiment;
+mod estimators;
 mod flight;
-mod glow;
 mod history;
 mod interaction;
-mod launch;
-mod line_list;
 mod medium;
 mod packet;
-mod peel_off;
-mod photosphere;
 mod pilot;
-mod probes;
-mod profile;
-mod radiation;
+mod problem;
+mod profiles;
+mod radial_structure;
 mod random;
-mod reach;
-mod recorder;
-mod replicates;
-mod resonances;
-mod tally;
-mod thick;
-mod views;
+mod search;
+mod sorted_lines;
+mod sources;
 
 #[cfg(test)]
 mod tests;
 
 pub(crate) use bins::Bins;
 pub use bins::Spacing;
-pub(crate) use broad::{Shape, Skins, Widths, thermal_shift};
-pub(crate) use census::Census;
+pub(crate) use boundary::surface::{StarSpectrum, Surface, thermal_flux};
 pub(crate) use emitter::{Emitter, escape_probability};
-pub(crate) use experiment::{Experiment, Worker};
-pub(crate) use glow::Omitted;
+pub(crate) use estimators::mean_intensity::{RadiationMeter, for_each_shell};
+pub(crate) use estimators::path_samples::probes;
+pub(crate) use estimators::recorder::{EnergyBudget, Instruments, RaySources};
+pub(crate) use estimators::replicates::Scatter;
+pub(crate) use estimators::tally::{Estimate, Scores, Totals};
+pub(crate) use estimators::views::{Camera, View};
 pub(crate) use medium::Medium;
 pub use medium::Walk;
 pub(crate) use packet::{Event, Fate, Interaction, Origin, Packet, Tracker};
-pub(crate) use photosphere::{StarSpectrum, Surface, thermal_flux};
-pub(crate) use probes::probes;
-pub(crate) use profile::BASE_HEIGHT;
-pub(crate) use radiation::RadiationMeter;
+pub(crate) use problem::{Transport, Worker};
+pub(crate) use profiles::boundary_layers::BoundaryLayers;
+pub(crate) use profiles::profile_function::{ProfileFunction, thermal_shift};
+pub(crate) use profiles::widths::Widths;
+pub(crate) use radial_structure::{BASE_HEIGHT, effective_opacity};
 pub use random::Sampling;
 pub(crate) use random::{
     Batching, Seed, Sequence, Strata, exponential, gaussian, isotropic, on_cone, uniform,
 };
-pub(crate) use recorder::{Instruments, Ledger, RaySources};
-pub(crate) use replicates::Scatter;
-pub(crate) use resonances::Resonance;
-pub(crate) use tally::{Estimate, Scores, Totals};
-pub(crate) use views::{Camera, View};
+pub(crate) use search::sobolev::Resonance;
+pub(crate) use sources::missing_emission::Omitted;

@@ -3,8 +3,8 @@
 use glam::DVec3;
 use rand_pcg::Pcg64Mcg;
 
-use super::emitter::{Emitter, Pattern};
-use super::resonances::Resonance;
+use super::emitter::{AngularPattern, Emitter};
+use super::search::sobolev::Resonance;
 use crate::grid::Ray;
 use crate::units::frames::{Doppler, ObserverFrequency};
 
@@ -46,14 +46,14 @@ pub(crate) struct Packet {
 
 /// A packet about to start in the wind or on the star.
 #[derive(Clone, Copy)]
-pub(super) struct Seedling {
+pub struct SourceParticle {
     pub position: DVec3,
     pub emitter: Emitter,
     pub origin: Origin,
     pub thermal: bool,
 }
 
-impl Seedling {
+impl SourceParticle {
     pub fn released(&self, rng: &mut Pcg64Mcg) -> Packet {
         let Self { position, emitter, origin, thermal } = *self;
         let ray = Ray { origin: position, direction: emitter.draw(rng).0 };
@@ -128,13 +128,13 @@ impl Packet {
 
     /// The line whose resonance the packet is leaving.
     #[inline]
-    pub(super) fn departed(&self) -> Option<usize> {
+    pub fn departed(&self) -> Option<usize> {
         if let Origin::Line(line) = self.origin { Some(line) } else { None }
     }
 
     /// The packet in the frame of gas with this velocity, about to be emitted again in `pattern`.
     #[inline]
-    pub(super) fn absorbed(&self, velocity: DVec3, pattern: Pattern) -> Emitter {
+    pub fn absorbed(&self, velocity: DVec3, pattern: AngularPattern) -> Emitter {
         let doppler = Doppler::new(self.ray.direction, velocity);
         Emitter {
             velocity,

@@ -8,13 +8,15 @@ use rayon::prelude::*;
 
 use super::bins::Bins;
 use super::emitter::Emitter;
-use super::experiment::Experiment;
-use super::glow::{Feeding, Thermal};
-use super::launch::Launch;
 use super::medium::Medium;
 use super::packet::{Fate, Packet, Tracker};
+use super::problem::Transport;
 use super::random::{Sampling, Seed};
-use super::reach::Reach;
+use super::sources::fluorescence::ForcedFluorescence;
+use super::sources::launch_directions::LaunchDirections;
+use super::sources::launch_margin::LaunchMargin;
+use super::sources::starlight::Launch;
+use super::sources::thermal::Thermal;
 use crate::error::Result;
 use crate::model::Impact;
 use crate::plasma::LineInteraction;
@@ -36,7 +38,7 @@ const BOLDEST: f64 = 30.0;
 
 /// What one history shows.
 #[derive(Default)]
-struct Findings {
+struct PilotHistory {
     band: [f64; 2],
     /// The frequency at which the packet in hand started, and whether another fed it.
     first: f64,
@@ -48,7 +50,7 @@ struct Findings {
     fed: Vec<[f64; 2]>,
 }
 
-impl Tracker for Findings {
+impl Tracker for PilotHistory {
     fn launch(&mut self, packet: &Packet, _: Option<&Emitter>) {
         (self.first, self.is_fed) = (packet.frequency.0, packet.aimed && !packet.thermal);
     }
@@ -67,7 +69,7 @@ impl Tracker for Findings {
     }
 }
 
-impl Experiment {
+impl Transport {
     /// The experiment that serves `window` best under the medium's physics.
     ///
     /// If it is `bolometric`, packets start at all wavelengths in any case.
@@ -84,8 +86,10 @@ impl Experiment {
         }
         let feeds = medium.interaction == LineInteraction::MacroAtom
             || medium.surface.on_impact == Impact::Thermalise;
-        let classes = OnceLock::new();
-        let build = |reach: &Reach,
+        let (classes, has_macro_atoms) = (OnceLock::new(), medium.interaction == LineInteraction::MacroAtom);
+        let directions =
+            has_macro_atoms.then(|| LaunchDirections::new(&medium.grid.wind)).flatten().map(Arc::new);
+        let build = |reach: &LaunchMargin,
                      (eagerness, fed): &(f64, Vec<[f64; 2]>),
                      direct: bool,
                      seed: Seed,
@@ -103,8 +107,9 @@ impl Experiment {
             };
             // The unit keeps the sums within the range of the tallies.
             launch.unit += thermal.as_ref().map_or(0.0, |thermal| thermal.emitted);
-            let feeding =
-                feeds.then(|| Arc::new(Feeding::new(&medium, window, reach, launch.unit, *eagerness, fed)));
+            let feeding = feeds.then(|| {
+                Arc::new(ForcedFluorescence::new(&medium, window, reach, launch.unit, *eagerness, fed))
+            });
             if let (Some(feeding), LineInteraction::MacroAtom, true) = (&feeding, medium.interaction, direct)
             {
                 launch.favour(&feeding.feeders(&medium), FEEDER_SHARE);
@@ -112,11 +117,12 @@ impl Experiment {
             Ok(Self {
                 thermal: thermal.map(Arc::new),
                 feeding,
+                directions: directions.clone(),
                 ..Self::new(medium.clone(), launch, seed, sampling)
             })
         };
         let (mut reach, mut feeding, mut direct) =
-            (Reach::of_one_scattering(medium.spread()), (1.0, Vec::new()), false);
+            (LaunchMargin::of_one_scattering(medium.spread()), (1.0, Vec::new()), false);
         // A packet takes about the square of the depth in steps.
         let depth = medium.profile.electron_depths(&medium.plasma)[medium.profile.zone_at(medium.floor)];
         let affordable = ((10.0 * MOST_STEPS / (depth * depth)) as u64).max(FEWEST_PACKETS);
@@ -128,16 +134,17 @@ impl Experiment {
             // Shifts count for light that starts near the window, with room for rounding.
             let band = [0, 1].map(|side| reach.band(window)[side] * [0.999, 1.001][side]);
             let history = |space: &mut _, id| {
-                let mut findings = Findings { band, ..Findings::default() };
+                let mut findings = PilotHistory { band, ..PilotHistory::default() };
                 pilot.history(id, space, &mut findings);
                 findings
             };
             // A workspace is costly to fill, so a thread takes many histories at a time.
             let ids = (0..packets as usize).into_par_iter().with_min_len(packets as usize / 4);
-            let found: Vec<Findings> =
+            let found: Vec<PilotHistory> =
                 ids.map_init(|| pilot.space(), |space, id| history(space, id as u64)).collect();
             let covered = reach.widen(found.iter().flat_map(|found| &found.shifts).copied().collect());
-            let mean = |of: fn(&Findings) -> u64| found.iter().map(of).sum::<u64>() as f64 / packets as f64;
+            let mean =
+                |of: fn(&PilotHistory) -> u64| found.iter().map(of).sum::<u64>() as f64 / packets as f64;
             let steps = mean(|found| found.steps);
             let shortfall = (AIMED[0] + AIMED[1] * steps) / mean(|found| found.aimed);
             if feeds {

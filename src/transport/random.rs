@@ -106,7 +106,7 @@ impl Batching {
 }
 
 /// A history before its packet is given a place.
-pub(super) struct Birth {
+pub struct Birth {
     pub seed: Seed,
     pub strata: Strata,
     /// The wavelength, and the energy per unit of L_λ. `None` for a packet that starts in the wind.

@@ -6,9 +6,9 @@ use std::sync::Arc;
 
 use glam::{DMat3, DVec3};
 
-use super::emitter::{Emitter, Pattern};
+use super::emitter::{AngularPattern, Emitter};
 use super::random::on_cone;
-use super::resonances::Flight;
+use super::search::sobolev::Flight;
 use super::*;
 use crate::grid::tests::{OUTER, built, every_grid, homologous, rays, shocked_grids, tangled};
 use crate::grid::{GO_ON, Grid, PropagationGrid, Ray};
@@ -207,7 +207,7 @@ fn thinning_and_delta_tracking_transmit_the_exponential_of_the_summed_depth() {
     }
 }
 
-fn emitter(velocity: DVec3, pattern: Pattern) -> Emitter {
+fn emitter(velocity: DVec3, pattern: AngularPattern) -> Emitter {
     Emitter { velocity, frequency: ComovingFrequency(1.0), energy: 1.0, pattern }
 }
 
@@ -218,7 +218,8 @@ fn a_thick_line_emits_in_proportion_to_the_gradient_and_no_gradient_favours_noth
     for (gradient, expected) in
         [(DVec3::Z, 0.6), (-DVec3::Z, 0.6), (DVec3::ZERO, 1.0 / 3.0), (DVec3::Z * 1e-300, 1.0 / 3.0)]
     {
-        let source = emitter(DVec3::ZERO, Pattern::escape(DMat3::from_diagonal(gradient), 1e6, DVec3::ZERO));
+        let source =
+            emitter(DVec3::ZERO, AngularPattern::escape(DMat3::from_diagonal(gradient), 1e6, DVec3::ZERO));
         let (mean, error) = mean_and_error(50_000, || source.draw(&mut rng).0.z.powi(2));
         assert!((mean - expected).abs() < 4.0 * error, "{gradient}: {mean}");
     }
@@ -230,10 +231,10 @@ fn the_weight_for_an_observer_is_the_density_of_the_directions_that_are_drawn() 
     let shear =
         DMat3::from_cols(DVec3::new(1.0, 0.5, 0.0), DVec3::new(0.0, -0.3, 0.2), DVec3::new(0.1, 0.0, 2.0));
     let patterns = [
-        Pattern::Isotropic,
-        Pattern::escape(shear, 3.0, velocity),
-        Pattern::dipole(DVec3::Z, None, velocity),
-        Pattern::dipole(DVec3::Z, Some(DVec3::X), velocity),
+        AngularPattern::Isotropic,
+        AngularPattern::escape(shear, 3.0, velocity),
+        AngularPattern::dipole(DVec3::Z, None, velocity),
+        AngularPattern::dipole(DVec3::Z, Some(DVec3::X), velocity),
     ];
     let moments: [fn(DVec3) -> f64; 4] = [|_| 1.0, |n| n.z, |n| n.x * n.x, |n| n.z * n.z];
     for (pattern, moment) in patterns.into_iter().flat_map(|pattern| moments.map(|moment| (pattern, moment)))
@@ -329,7 +330,7 @@ fn following_packets_allocates_nothing() {
     for (model, grid) in every_grid(tangled).into_iter().step_by(2).chain(shocked_grids()) {
         let medium = forest(&model, &grid, 20, 1e16, 1e25);
         let (window, mut atoms) = (Bins::new(1490.0, 1510.0, 10, Spacing::Linear), medium.plasma.workspace());
-        let set_up = || Experiment::for_window(medium, &window, false, Seed::new(1), Sampling::Stratified);
+        let set_up = || Transport::for_window(medium, &window, false, Seed::new(1), Sampling::Stratified);
         let experiment = in_parallel(None, set_up).unwrap();
         let before = ALLOCATIONS.get();
         let steps: u64 = (0..2000).map(|id| experiment.replay(id, &mut atoms, &mut ()).0.steps).sum();

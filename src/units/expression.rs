@@ -21,18 +21,18 @@ const PRESSURE: Powers = [-1, 1, -2, 0, 0, 0];
 
 /// A unit of `factor` × 10^`decade` in cgs. Decades stay whole, so that metric ratios are exact.
 #[derive(Clone, Copy)]
-struct Unit {
+struct ScaledUnit {
     factor: f64,
     decade: i32,
     powers: Powers,
 }
 
-const fn unit(factor: f64, decade: i32, powers: Powers) -> Unit {
-    Unit { factor, decade, powers }
+const fn unit(factor: f64, decade: i32, powers: Powers) -> ScaledUnit {
+    ScaledUnit { factor, decade, powers }
 }
 
 /// The units that take a prefix. Their case matters, as in `mJy` and `MJy`.
-const METRIC: &[(&str, Unit)] = &[
+const METRIC: &[(&str, ScaledUnit)] = &[
     ("m", unit(1.0, 2, LENGTH)),
     ("g", unit(1.0, 0, MASS)),
     ("s", unit(1.0, 0, TIME)),
@@ -65,7 +65,7 @@ const PREFIXES: &[(&str, i32)] = &[
 ];
 
 /// Spellings in lower case and without underscores. They match in any case.
-const SPELT: &[(&str, Unit)] = &[
+const SPELT: &[(&str, ScaledUnit)] = &[
     ("cm centimeter centimetre centimeters centimetres", unit(1.0, 0, LENGTH)),
     ("m meter metre meters metres", unit(1.0, 2, LENGTH)),
     ("km kilometer kilometre kilometers kilometres", unit(1.0, 5, LENGTH)),
@@ -113,7 +113,7 @@ const GLUED: &[(&str, &str)] = &[
     ("msunyr-1", "Msun/yr"),
 ];
 
-impl Unit {
+impl ScaledUnit {
     const ONE: Self = unit(1.0, 0, NUMBER);
 
     /// This unit times `other` to a power.
@@ -200,7 +200,7 @@ fn power(rest: &mut &str) -> Option<i32> {
 }
 
 /// A factor such as `0.1`, `1e10`, `10^10` or `10-17`.
-fn number(rest: &mut &str) -> Option<Unit> {
+fn number(rest: &mut &str) -> Option<ScaledUnit> {
     let mut digits = take(rest, |c| c.is_ascii_digit() || c == '.');
     digits = digits.strip_suffix('.').unwrap_or(digits);
     if digits == "10"
@@ -215,8 +215,8 @@ fn number(rest: &mut &str) -> Option<Unit> {
 
 /// Factors up to a closing bracket. After a slash they divide, as in `erg/cm2 s`, but for those with a
 /// negative power, as in `erg/s cm-2`.
-fn product(rest: &mut &str) -> Option<Unit> {
-    let (mut total, mut below, mut is_empty) = (Unit::ONE, false, true);
+fn product(rest: &mut &str) -> Option<ScaledUnit> {
+    let (mut total, mut below, mut is_empty) = (ScaledUnit::ONE, false, true);
     loop {
         let gap = take(rest, |c| c.is_whitespace() || "*/".contains(c) || c == '.' && !is_empty);
         let slash = gap.contains('/');
@@ -232,7 +232,10 @@ fn product(rest: &mut &str) -> Option<Unit> {
         } else if skip(rest, '(') {
             (product(rest).filter(|_| skip(rest, ')'))?, power(rest).unwrap_or(1))
         } else {
-            (Unit::named(take(rest, |c| c.is_alphabetic() || "_☉★°%".contains(c)))?, power(rest).unwrap_or(1))
+            (
+                ScaledUnit::named(take(rest, |c| c.is_alphabetic() || "_☉★°%".contains(c)))?,
+                power(rest).unwrap_or(1),
+            )
         };
         total = total.times(factor, if slash || below && exponent > 0 { -exponent } else { exponent })?;
         (below, is_empty) = (below || slash, false);
@@ -243,15 +246,15 @@ fn product(rest: &mut &str) -> Option<Unit> {
 ///
 /// An empty `wanted` is a pure number. `Rstar` is a kind of its own.
 pub(crate) fn convert(stated: &str, wanted: &str) -> Option<f64> {
-    let wanted = if wanted.is_empty() { Unit::ONE } else { Unit::parse(wanted)? };
-    let ratio = Unit::parse(stated)?.times(wanted, -1).filter(|ratio| ratio.powers == NUMBER)?;
+    let wanted = if wanted.is_empty() { ScaledUnit::ONE } else { ScaledUnit::parse(wanted)? };
+    let ratio = ScaledUnit::parse(stated)?.times(wanted, -1).filter(|ratio| ratio.powers == NUMBER)?;
     let size: f64 = format!("{}e{}", ratio.factor, ratio.decade).parse().ok()?;
     size.is_normal().then_some(size)
 }
 
 /// Whether the text is a unit of any kind, and not just a number.
 pub(crate) fn is_unit(text: &str) -> bool {
-    Unit::parse(logarithm_of(text).unwrap_or(text)).is_some_and(|unit| unit.powers != NUMBER)
+    ScaledUnit::parse(logarithm_of(text).unwrap_or(text)).is_some_and(|unit| unit.powers != NUMBER)
 }
 
 /// The unit of the quantity whose decimal logarithm has the unit `log cm-3` or `dex(g/cm3)`.

@@ -9,7 +9,7 @@ use crate::grid::law_motion;
 use crate::model::Wind;
 use crate::run::Simulation;
 use crate::tables::Table;
-use crate::transport::{Experiment, Medium, Packet, Resonance, Seed, Tracker, Walk};
+use crate::transport::{Medium, Packet, Resonance, Seed, Tracker, Transport, Walk};
 use crate::units::constants::LIGHT_SPEED;
 
 const PACKETS: u64 = 20_000;
@@ -20,7 +20,7 @@ const STEP: f64 = 1e-5;
 /// The layer next to the star ends here.
 pub(super) const LAYER: f64 = 1.5;
 
-pub(super) struct Sample {
+pub(super) struct DepthSample {
     pub radius: f64,
     mu: f64,
     /// 1 − n·v/c.
@@ -29,16 +29,16 @@ pub(super) struct Sample {
     numerical: f64,
 }
 
-impl Sample {
+impl DepthSample {
     pub fn ratio(&self) -> f64 {
         self.exact / self.numerical
     }
 }
 
-struct Sampler<'a> {
+struct DepthSampler<'a> {
     medium: &'a Medium,
     reference: &'a Wind,
-    samples: Vec<Sample>,
+    samples: Vec<DepthSample>,
 }
 
 /// n·v/c of a wind, and its derivative along n per stellar radius.
@@ -55,7 +55,7 @@ fn projected(wind: &Wind, position: DVec3, direction: DVec3) -> (f64, f64) {
     (q(0.0), (q(STEP) - q(-STEP)) / (2.0 * STEP))
 }
 
-impl Tracker for Sampler<'_> {
+impl Tracker for DepthSampler<'_> {
     fn resonance(&mut self, Packet { ray, .. }: &Packet, resonance: &Resonance, _: f64) {
         if resonance.depth > 0.0 && self.samples.len() < MOST_PER_PACKET {
             let position = ray.at(resonance.distance);
@@ -64,7 +64,7 @@ impl Tracker for Sampler<'_> {
             let exact =
                 self.medium.line_depth(resonance.line, resonance.cell, resonance.density) * doppler * doppler
                     / slope.abs();
-            self.samples.push(Sample {
+            self.samples.push(DepthSample {
                 radius,
                 mu: position.dot(ray.direction) / radius,
                 doppler,
@@ -76,20 +76,20 @@ impl Tracker for Sampler<'_> {
 }
 
 /// Every resonance of the packets, with the exact depth from the velocities of `reference`.
-pub(super) fn samples(simulation: &Simulation, reference: &Wind) -> Result<Vec<Sample>> {
+pub(super) fn samples(simulation: &Simulation, reference: &Wind) -> Result<Vec<DepthSample>> {
     let settings = &simulation.settings;
     let (medium, seed) = (simulation.medium()?, Seed::new(settings.run.seed).child(0));
     let window = settings.window(medium.grid.max_speed)?;
-    let mut experiment = Experiment::for_window(medium, &window, false, seed, settings.run.sampling)?;
+    let mut experiment = Transport::for_window(medium, &window, false, seed, settings.run.sampling)?;
     // The fast walk never looks at most weak resonances.
     experiment.medium.walk = Walk::Plain;
     let of_packet = |atoms: &mut _, id| {
-        let mut sampler = Sampler { medium: &experiment.medium, reference, samples: Vec::new() };
+        let mut sampler = DepthSampler { medium: &experiment.medium, reference, samples: Vec::new() };
         experiment.replay(id, atoms, &mut sampler);
         sampler.samples
     };
     let packets = (0..PACKETS).into_par_iter().map_init(|| experiment.medium.plasma.workspace(), of_packet);
-    let samples: Vec<Sample> = packets.flatten_iter().collect();
+    let samples: Vec<DepthSample> = packets.flatten_iter().collect();
     if samples.is_empty() {
         return Err(Error::input(
             "no packet met a line, so there is no depth to compare; add a line, or move the window onto one",
@@ -112,12 +112,12 @@ pub(super) fn statistics(ratios: impl Iterator<Item = f64>) -> [f64; 3] {
 }
 
 /// The statistics of the samples beyond the layer next to the star, or of those in it.
-pub(super) fn of_zone(samples: &[Sample], beyond: bool) -> [f64; 3] {
-    statistics(samples.iter().filter(|sample| (sample.radius >= LAYER) == beyond).map(Sample::ratio))
+pub(super) fn of_zone(samples: &[DepthSample], beyond: bool) -> [f64; 3] {
+    statistics(samples.iter().filter(|sample| (sample.radius >= LAYER) == beyond).map(DepthSample::ratio))
 }
 
-pub(super) fn summary(case: &Case, samples: &[Sample], published: Option<f64>) -> Table {
-    let [mean, median, rms] = statistics(samples.iter().map(Sample::ratio));
+pub(super) fn summary(case: &Case, samples: &[DepthSample], published: Option<f64>) -> Table {
+    let [mean, median, rms] = statistics(samples.iter().map(DepthSample::ratio));
     let ([inner_mean, _, inner_rms], [outer_mean, _, outer_rms]) =
         (of_zone(samples, false), of_zone(samples, true));
     case.table("r_tau", 1)
@@ -133,12 +133,12 @@ pub(super) fn summary(case: &Case, samples: &[Sample], published: Option<f64>) -
         .float("outer_rms", "", vec![outer_rms])
 }
 
-pub(super) fn list(case: &Case, samples: &[Sample]) -> Table {
-    let column = |of: fn(&Sample) -> f64| samples.iter().map(of).collect();
+pub(super) fn list(case: &Case, samples: &[DepthSample]) -> Table {
+    let column = |of: fn(&DepthSample) -> f64| samples.iter().map(of).collect();
     case.table("r_tau_samples", samples.len())
         .float("radius", "", column(|sample| sample.radius))
         .float("mu", "", column(|sample| sample.mu))
         .float("tau_analytic", "", column(|sample| sample.exact))
         .float("tau_numerical", "", column(|sample| sample.numerical))
-        .float("ratio", "", column(Sample::ratio))
+        .float("ratio", "", column(DepthSample::ratio))
 }

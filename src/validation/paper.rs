@@ -4,7 +4,7 @@
 //! those only through where the resonances fall. Here three prescribed lines are optically thin,
 //! moderate and saturated.
 
-use super::depths::{self, LAYER, Sample};
+use super::depths::{self, DepthSample, LAYER};
 use super::{Case, velocities};
 use crate::error::Result;
 use crate::grid::{Grid, Outside, Scheme};
@@ -55,8 +55,9 @@ pub(super) fn tables(packets: u64, seed: u64) -> Result<Vec<Table>> {
         let exact =
             simulation(&model(name), Grid::auto().scheme(Scheme::Analytic), seed)?.packets(packets).run()?;
         let automatic = simulation(&model(name), Grid::auto(), seed)?;
-        let [mean, _, rms] =
-            depths::statistics(depths::samples(&automatic, &automatic.grid.wind)?.iter().map(Sample::ratio));
+        let [mean, _, rms] = depths::statistics(
+            depths::samples(&automatic, &automatic.grid.wind)?.iter().map(DepthSample::ratio),
+        );
         for (offset, scheme) in [(1, Scheme::Paper), (2, Scheme::Default)] {
             let case =
                 Case { model: name, simulation: simulation(&model(name), cubes(cells, scheme), seed)? };
@@ -149,7 +150,7 @@ fn causes_of_the_published_ratio(seed: u64) -> Result<Table> {
             &reference,
         )
     };
-    let mut add = |label: &'static str, samples: &[Sample], dopplers: i32| {
+    let mut add = |label: &'static str, samples: &[DepthSample], dopplers: i32| {
         rows.push((
             label,
             depths::statistics(samples.iter().map(|sample| sample.ratio() * sample.doppler.powi(dopplers))),

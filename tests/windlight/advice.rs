@@ -664,6 +664,42 @@ fn a_mass_flux_that_varies_is_led_to_the_key_that_was_mistaken() {
 }
 
 #[test]
+fn a_shell_of_one_cell_is_led_to_more_cells() {
+    let shell = |cells: u32| {
+        let radii = (0..5 * cells).map(|cell| 1.0 + (f64::from(cell) + 0.5) / f64::from(cells));
+        table("r [Rstar],rho,v_r [km/s],T", radii, |r| {
+            format!("{r},{:e},{},2e4", if (3.0..4.0).contains(&r) { 1e-13 } else { 1e-21 }, 300.0 * r)
+        })
+    };
+    Case::of_table(&shell(1)).with(ONE_LINE).follow_in_file(
+        "times the cells' mass",
+        "ten or more",
+        "wind.txt",
+        &shell(10),
+    );
+}
+
+#[test]
+fn rays_that_miss_a_thin_ring_are_led_to_packets() {
+    let mut text = String::from("R [Rstar],z [Rstar],rho,v_R,v_z,T\n");
+    for radius in [0.1, 17.5, 34.99, 35.0, 35.01, 42.0] {
+        for z in [-42.0, -0.01, 0.0, 0.01, 42.0] {
+            text +=
+                &format!("{radius},{z},{:e},0,0,2e4\n", if (radius, z) == (35.0, 0.0) { 1e-8 } else { 0.0 });
+        }
+    }
+    let keys = "physics = { line_interaction = 'source_function', electron_scattering = false }
+        spectrum = { min = '5149 A', max = '5151 A', method = 'integral' }
+        run.packets = 60000";
+    let advice = "spectrum.method to \"packets\"";
+    Case::of_table(&text).with(keys).follow_with(
+        "differs from its own packets",
+        advice,
+        "spectrum.method = 'packets'",
+    );
+}
+
+#[test]
 fn a_coarse_grid_is_led_to_one_that_covers_the_model() {
     let wind = Case::of_table(&polar_table("theta [deg]", &[15.0, 45.0, 75.0], outflow)).with(ONE_LINE);
     let regular = wind.with("grid.cells = 4");

@@ -1,4 +1,4 @@
-//! The `windlight` command: its files, its failures, `kill -9`, MPI, and files of earlier releases.
+//! The `windlight` command: its files, its failures, `kill -9` and MPI.
 
 use std::collections::BTreeMap;
 use std::fs;
@@ -162,68 +162,6 @@ fn two_and_three_ranks_give_the_tables_of_one_process() {
     assert_eq!(only(&many.summary(), "ranks"), 3.0);
     assert_identical(&Run::load(folder.join("one")).unwrap(), &many);
     assert_eq!(launched("2", "run run.toml --out run.toml/out").output().unwrap().status.code(), Some(2));
-}
-
-/// The files in `tests/fixtures/format-1` stay as they are: every later release must open them.
-#[test]
-fn results_models_and_checkpoints_of_format_1_open() {
-    let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1");
-    let stored = Run::load(fixtures.join("results")).unwrap();
-    assert_ledger_closes(&stored);
-    let names = ["spectrum", "observers", "directions", "images", "cells", "chi", "convergence", "grid"];
-    assert_eq!(names.map(|name| stored.table(name).unwrap().rows()), [8, 8, 16, 8, 4, 4, 2, 1]);
-    assert_eq!(
-        stored.interactions().packet(4).unwrap().head(1).unwrap().texts("event").unwrap(),
-        ["emission"]
-    );
-    for name in ["model.parquet", "model.csv"] {
-        let speeds = column(&Model::read(star(), fixtures.join(name)).table().unwrap(), "v_r");
-        assert!(speeds.len() == 4 && speeds.is_sorted() && (1e7..1e8).contains(&speeds[3]), "{speeds:?}");
-    }
-    let folder = tempfile::tempdir().unwrap();
-    let checkpoint = folder.path().join("checkpoint.bin");
-    fs::copy(fixtures.join("results/checkpoint.bin"), &checkpoint).unwrap();
-    // The stored run ended on a whole batch, so all of its light comes from the checkpoint.
-    let simulation = Simulation::read(fixtures.join("run.toml")).unwrap().checkpoint(&checkpoint).quiet();
-    assert!(simulation.packets(100).run().unwrap_err().to_string().contains("already holds 3968 packets"));
-    assert_eq!(
-        column(&simulation.run().unwrap().spectrum(), "luminosity"),
-        column(&stored.spectrum(), "luminosity")
-    );
-    // Its free-free opacity had no Gaunt factor, so new packets would not be of the same physics.
-    assert!(simulation.run().unwrap().warnings().iter().any(|warning| warning.contains("earlier release")));
-    let refusal = simulation.packets(6000).run().unwrap_err().to_string();
-    assert!(refusal.contains("cannot be extended") && refusal.contains("Gaunt factor"), "{refusal}");
-    assert!(simulation.run().unwrap().add_packets(5000).is_err());
-    assert_eq!(fs::read(&checkpoint).unwrap(), fs::read(fixtures.join("results/checkpoint.bin")).unwrap());
-}
-
-/// So do those of the second release, which had the first formal integral.
-#[test]
-fn results_and_checkpoints_of_the_second_release_open() {
-    let fixtures = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/format-1-second-release");
-    for (name, method) in [("rays", "integral"), ("packets", "packets")] {
-        let (stored, folder) = (Run::load(fixtures.join(name)).unwrap(), tempfile::tempdir().unwrap());
-        let checkpoint = folder.path().join("checkpoint.bin");
-        fs::copy(fixtures.join(name).join("checkpoint.bin"), &checkpoint).unwrap();
-        // Without its method, the run takes that of the checkpoint.
-        let text = stored.run_file().replace(&format!("method = \"{method}\""), "");
-        assert_ne!(text, stored.run_file());
-        let simulation = Simulation::from_toml(&text).unwrap().checkpoint(&checkpoint).quiet();
-        let opened = simulation.run().unwrap();
-        assert_eq!(opened.summary().texts("method").unwrap(), [method]);
-        for table in ["spectrum", "observers", "images", "contributions"] {
-            let [found, expected] =
-                [&opened, &stored].map(|run| column(&run.table(table).unwrap(), "luminosity"));
-            assert_eq!(found, expected, "{name}: {table}");
-        }
-        match simulation.packets(20_000).run() {
-            Ok(longer) => assert_eq!((name, only(&longer.summary(), "packets")), ("packets", 20_000.0)),
-            Err(error) => {
-                assert!(name == "rays" && error.to_string().contains("integral now resolves"), "{error}")
-            }
-        }
-    }
 }
 
 #[cfg(target_os = "linux")]

@@ -22,6 +22,7 @@ mod radiation;
 mod reference;
 mod reproducibility;
 mod slab;
+mod stored;
 mod structured;
 mod thick;
 mod validation;

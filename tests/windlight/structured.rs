@@ -129,3 +129,53 @@ fn a_disc_of_electrons_has_the_light_and_polarisation_of_an_independent_monte_ca
         assert_consistent(&found, &[0.009, 0.050, 0.042].map(|it| (it, 0.001)));
     }
 }
+
+#[test]
+fn an_opaque_companion_doubles_the_flux_and_shows_its_own_disc_in_eclipse() {
+    let Some(binary) = case("companion/run.toml") else { return };
+    for (method, packets) in [(Method::Integral, 30_000), (Method::Packets, 100_000)] {
+        let run = binary.method(method).packets(packets).run().unwrap();
+        // The cells of the ball reach 1.04 R* from the axis, and cover 1.081 times the star.
+        for (observer, expected) in [(0, (1.081, 0.001)), (3, (2.0, 0.02)), (5, (1.081, 0.001))] {
+            assert_consistent(&normalised(&run.observer(observer).unwrap(), "luminosity"), &[expected; 2]);
+        }
+    }
+}
+
+#[test]
+fn both_methods_agree_at_an_edge_on_the_wien_side() {
+    let Some(cool) = case("packets_wien_edge.toml") else { return };
+    let [rays, packets] =
+        [(Method::Integral, 10_000), (Method::Packets, 300_000)].map(|(method, packets)| {
+            normalised(&cool.method(method).packets(packets).run().unwrap().spectrum(), "luminosity")
+        });
+    assert_consistent(&packets[10..], &rays[10..]);
+    assert_consistent(&rays[14..15], &[(46.0, 0.6)]);
+}
+
+#[test]
+fn a_small_clump_shows_its_fluorescence_in_every_short_run() {
+    let (mut table, folder) = (
+        String::from("x [Rstar],y [Rstar],z [Rstar],rho,v_x [km/s],v_y [km/s],v_z [km/s]\n"),
+        tempfile::tempdir().unwrap(),
+    );
+    let axis = |at: f64| [-7.0, at - 0.2, at, at + 0.2, 7.0];
+    for (x, y) in axis(3.0).into_iter().flat_map(|x| axis(1.0).map(|y| (x, y))) {
+        for z in axis(4.0) {
+            let density = if [x, y, z] == [3.0, 1.0, 4.0] { 3e-12 } else { 0.0 };
+            writeln!(table, "{x},{y},{z},{density:e},{},{},{}", 150.0 * x, 150.0 * y, 150.0 * z).unwrap();
+        }
+    }
+    std::fs::write(folder.path().join("clump.csv"), table).unwrap();
+    let model = Model::read(Star::new(7e11.cm(), 4e4.kelvin()), folder.path().join("clump.csv"))
+        .temperature(2e4.kelvin());
+    let clump = model.grid(Grid::auto()).unwrap().populations(Populations::Nebular).log_packets(0).quiet();
+    let clump =
+        clump.line_interaction(LineInteraction::MacroAtom).window(6535.0.angstrom(), 6595.0.angstrom(), 1);
+    let flux = |packets: u64, seed: u64| {
+        normalised(&clump.packets(packets).seed(seed).run().unwrap().spectrum(), "luminosity")[0]
+    };
+    let expected = flux(600_000, 99);
+    assert!(expected.0 - 1.0 > 5.0 * expected.1, "{expected:?}");
+    assert_consistent(&(0..8).map(|seed| flux(30_000, seed)).collect::<Vec<_>>(), &[expected; 8]);
+}

@@ -7,7 +7,7 @@ const LARGEST: f64 = 1e300;
 
 /// What is asked of an axis. Its title is like `Wavelength (Å)`.
 #[derive(Clone, Default)]
-pub(super) struct Axis {
+pub(super) struct PlotAxis {
     pub title: String,
     pub log: bool,
     pub range: Option<[f64; 2]>,
@@ -17,7 +17,7 @@ pub(super) struct Axis {
 
 /// An axis whose range is settled.
 #[derive(Clone, Copy)]
-pub(super) struct Scale {
+pub(super) struct AxisScale {
     /// The ends, as logarithms on a logarithmic axis.
     low: f64,
     high: f64,
@@ -25,19 +25,19 @@ pub(super) struct Scale {
 }
 
 /// The marks along an axis, as fractions of its length, and its title with any common factor.
-pub(super) struct Ticks {
+pub(super) struct AxisTicks {
     pub major: Vec<(f64, String)>,
     pub minor: Vec<f64>,
     pub title: String,
 }
 
-impl Axis {
+impl PlotAxis {
     pub fn titled(title: &str) -> Self {
         Self { title: title.into(), ..Self::default() }
     }
 
     /// The range that was asked for, or else that of `values` with `margin` of it added at each end.
-    pub fn scale(&self, values: impl Iterator<Item = f64>, margin: f64) -> Scale {
+    pub fn scale(&self, values: impl Iterator<Item = f64>, margin: f64) -> AxisScale {
         let extent = |values: &mut dyn Iterator<Item = f64>| {
             let bound = if self.log { LARGEST.log10() } else { LARGEST };
             let drawn = values
@@ -64,16 +64,16 @@ impl Axis {
             Some([value, _]) => [value - 1.0, value + 1.0],
             None => [0.0, 1.0],
         });
-        Scale { low, high, log: self.log }
+        AxisScale { low, high, log: self.log }
     }
 
     /// At most about `most` labelled ticks, but enough to read the scale from.
-    pub fn ticks(&self, scale: Scale, most: f64) -> Ticks {
+    pub fn ticks(&self, scale: AxisScale, most: f64) -> AxisTicks {
         let ticks = self.spaced_ticks(scale, most);
         if ticks.major.len() < 2 { self.spaced_ticks(scale, 2.0 * most.max(2.5)) } else { ticks }
     }
 
-    fn spaced_ticks(&self, scale: Scale, most: f64) -> Ticks {
+    fn spaced_ticks(&self, scale: AxisScale, most: f64) -> AxisTicks {
         let place = |value: f64| Some(scale.fraction(value)).filter(|at| (-1e-9..=1.0 + 1e-9).contains(at));
         let (span, most) = (scale.high - scale.low, most.max(2.5));
         let decades = scale.low.floor() as i32..=scale.high.ceil() as i32;
@@ -92,7 +92,7 @@ impl Axis {
             let powers = decades.clone().filter(|power| power % every == 0);
             let major =
                 powers.filter_map(|power| Some((place(10_f64.powi(power))?, power_of_ten(power)))).collect();
-            return Ticks { major, minor, title: self.title.clone() };
+            return AxisTicks { major, minor, title: self.title.clone() };
         }
         let [low, high] = scale.ends();
         let largest = low.abs().max(high.abs());
@@ -123,11 +123,11 @@ impl Axis {
             Some((name, unit)) => format!("{name} ({} {unit}", power_of_ten(power)),
             None => format!("{} (×{})", self.title, power_of_ten(power)),
         };
-        Ticks { major, minor, title }
+        AxisTicks { major, minor, title }
     }
 }
 
-impl Scale {
+impl AxisScale {
     /// How far along the axis `value` lies: from 0 to 1 inside it. It is NaN for what cannot be drawn.
     pub fn fraction(self, value: f64) -> f64 {
         let value = if self.log { value.log10() } else { value };
@@ -158,7 +158,7 @@ mod tests {
     use super::*;
 
     fn marks(log: bool, range: [f64; 2]) -> (String, String) {
-        let axis = Axis { log, ..Axis::titled("L (erg/s)") };
+        let axis = PlotAxis { log, ..PlotAxis::titled("L (erg/s)") };
         let ticks = axis.ticks(axis.scale(range.into_iter(), 0.0), 5.0);
         (ticks.major.into_iter().map(|tick| tick.1).collect::<Vec<_>>().join(" "), ticks.title)
     }

@@ -33,7 +33,7 @@ pub(super) enum Anchor {
     Upright,
 }
 
-pub(super) enum Shape {
+pub(super) enum CanvasShape {
     Line(Vec<Point>, Ink),
     /// A polygon with its opacity.
     Area(Vec<Point>, RGBColor, f64),
@@ -55,7 +55,7 @@ pub(super) struct Raster {
 /// A picture on a white ground, which keeps it readable on a dark page.
 pub(super) struct Canvas {
     size: [f64; 2],
-    shapes: Vec<Shape>,
+    shapes: Vec<CanvasShape>,
 }
 
 impl Canvas {
@@ -66,7 +66,7 @@ impl Canvas {
         Self { size: size.map(|side| 2.0 * (0.5 * side).ceil()), shapes: Vec::new() }
     }
 
-    pub fn add(&mut self, shape: Shape) {
+    pub fn add(&mut self, shape: CanvasShape) {
         self.shapes.push(shape);
     }
 
@@ -81,7 +81,7 @@ impl Canvas {
             text.push('…');
         }
         if !text.trim().is_empty() {
-            self.add(Shape::Text(text, at, size, anchor));
+            self.add(CanvasShape::Text(text, at, size, anchor));
         }
     }
 
@@ -98,7 +98,7 @@ impl Canvas {
         );
         // plotters has no dashes or embedded images, so each shape is drawn alone and then amended.
         for shape in &self.shapes {
-            if let Shape::Raster(raster) = shape {
+            if let CanvasShape::Raster(raster) = shape {
                 svg += &raster.svg()?;
                 continue;
             }
@@ -109,7 +109,9 @@ impl Canvas {
                 .and_then(|(_, rest)| rest.strip_suffix("</svg>\n"))
                 .unwrap_or_default();
             svg += &match shape {
-                Shape::Line(_, ink) if ink.dashed => element.replacen(' ', " stroke-dasharray=\"15 12\" ", 1),
+                CanvasShape::Line(_, ink) if ink.dashed => {
+                    element.replacen(' ', " stroke-dasharray=\"15 12\" ", 1)
+                }
                 _ => element.replace(" opacity=\"1\"", ""),
             };
         }
@@ -185,17 +187,17 @@ fn advance(text: &str) -> f64 {
     font(1000.0 * LINE_PER_EM).box_size(text).map_or(0.0, |size| 1e-3 * f64::from(size.0))
 }
 
-fn draw_vector(backend: &mut impl DrawingBackend, shape: &Shape) -> Result<()> {
+fn draw_vector(backend: &mut impl DrawingBackend, shape: &CanvasShape) -> Result<()> {
     let drawn = match shape {
-        Shape::Line(points, ink) => backend
+        CanvasShape::Line(points, ink) => backend
             .draw_path(points.iter().copied().map(fine), &ink.colour.stroke_width((FINE * ink.width) as u32)),
-        Shape::Area(points, colour, opacity) => {
+        CanvasShape::Area(points, colour, opacity) => {
             backend.fill_polygon(points.iter().copied().map(fine), &colour.mix(*opacity).filled())
         }
-        Shape::Dot(at, radius, colour) => {
+        CanvasShape::Dot(at, radius, colour) => {
             backend.draw_circle(fine(*at), (FINE * radius) as u32, &colour.filled(), true)
         }
-        Shape::Text(text, at, size, anchor) => {
+        CanvasShape::Text(text, at, size, anchor) => {
             let (side, turn) = match anchor {
                 Anchor::Start => (HPos::Left, FontTransform::None),
                 Anchor::Middle => (HPos::Center, FontTransform::None),
@@ -205,16 +207,16 @@ fn draw_vector(backend: &mut impl DrawingBackend, shape: &Shape) -> Result<()> {
             let style = font(FINE * size * SVG_PER_EM).transform(turn).color(&Ink::BLACK.colour);
             backend.draw_text(text, &style.pos(Pos::new(side, VPos::Center)), fine(*at))
         }
-        Shape::Raster(_) => Ok(()),
+        CanvasShape::Raster(_) => Ok(()),
     };
     drawn.map_err(Error::internal)
 }
 
-fn draw_bitmap(backend: &mut BitMapBackend<'_>, shape: &Shape) -> Result<()> {
+fn draw_bitmap(backend: &mut BitMapBackend<'_>, shape: &CanvasShape) -> Result<()> {
     match shape {
-        Shape::Line(points, ink) => stroke(backend, points, *ink),
-        Shape::Text(text, at, size, anchor) => letter(backend, text, *at, *size, *anchor),
-        Shape::Raster(raster) => {
+        CanvasShape::Line(points, ink) => stroke(backend, points, *ink),
+        CanvasShape::Text(text, at, size, anchor) => letter(backend, text, *at, *size, *anchor),
+        CanvasShape::Raster(raster) => {
             let (times, mut block) = (FINE as usize, Vec::new());
             for row in raster.pixels.chunks(raster.width) {
                 let colours = row.iter().map(|&index| raster.colours[usize::from(index)]);

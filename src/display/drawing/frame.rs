@@ -1,19 +1,19 @@
 //! The rectangle in which a panel draws its data.
 
-use super::axis::Scale;
+use super::axis::AxisScale;
 use super::canvas::Point;
 
 /// The rectangle of a panel's data, in pixels, with the scales that map onto it.
 #[derive(Clone, Copy)]
-pub(super) struct Frame {
+pub(super) struct PlotFrame {
     pub left: f64,
     pub top: f64,
     pub width: f64,
     pub height: f64,
-    pub scales: [Scale; 2],
+    pub scales: [AxisScale; 2],
 }
 
-impl Frame {
+impl PlotFrame {
     /// The pixel at fractions of the width and height, from the bottom left.
     pub fn at(&self, x: f64, y: f64) -> Point {
         [self.left + x * self.width, self.top + (1.0 - y) * self.height]

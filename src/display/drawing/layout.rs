@@ -1,9 +1,9 @@
 //! Where the frames, ticks, titles and legends of a plot go.
 
-use super::axis::{Axis, Scale, Ticks};
-use super::canvas::{Anchor, Canvas, Point, Shape};
-use super::frame::Frame;
-use super::panel::{Mark, Series};
+use super::axis::{AxisScale, AxisTicks, PlotAxis};
+use super::canvas::{Anchor, Canvas, CanvasShape, Point};
+use super::frame::PlotFrame;
+use super::panel::{Mark, PlotSeries};
 use super::{Ink, Panel, Plot};
 
 /// The size of text, and the height of a line of it, in pixels.
@@ -19,19 +19,19 @@ const MAX_LEGEND_ENTRIES: usize = 24;
 const SMALLEST: f64 = 30.0;
 
 /// A series, its label, its offset from the left, and its line from the top.
-type LegendEntry<'a> = (Option<&'a Series>, String, f64, f64);
+type LegendEntry<'a> = (Option<&'a PlotSeries>, String, f64, f64);
 
 /// A panel with its ranges settled, and the room that it needs around its frame.
 struct Placed<'a> {
     panel: &'a Panel,
-    scales: [Scale; 2],
+    scales: [AxisScale; 2],
     left: f64,
     right: f64,
 }
 
 impl<'a> Placed<'a> {
     fn new(panel: &'a Panel, ruler: &Canvas) -> Self {
-        let beside = |axis: &Axis, scale: Scale| {
+        let beside = |axis: &PlotAxis, scale: AxisScale| {
             // The height is not yet known, so this allows for the finest ticks.
             let ticks = axis.ticks(scale, 8.0);
             (widest(&ticks, ruler) + PAD + if ticks.title.is_empty() { 0.0 } else { LINE + 4.0 }).ceil()
@@ -83,7 +83,7 @@ impl<'a> Placed<'a> {
     }
 }
 
-fn widest(ticks: &Ticks, ruler: &Canvas) -> f64 {
+fn widest(ticks: &AxisTicks, ruler: &Canvas) -> f64 {
     ticks.major.iter().map(|tick| ruler.width_of(&tick.1, TEXT)).fold(0.0, f64::max)
 }
 
@@ -116,7 +116,7 @@ impl Plot {
             top += largest(row.iter().zip(sizes).map(|(one, size)| one.room_above(size[0], &ruler)));
             let mut left = (0.5 * (full_width - used)).round();
             for ((one, size), margin) in row.iter().zip(sizes).zip(&margins) {
-                frames.push(Frame {
+                frames.push(PlotFrame {
                     left: left + margin[0],
                     top,
                     width: size[0],
@@ -144,24 +144,26 @@ impl Plot {
     }
 }
 
-fn draw_panel(panel: &Panel, frame: &Frame, canvas: &mut Canvas) {
+fn draw_panel(panel: &Panel, frame: &PlotFrame, canvas: &mut Canvas) {
     let rough = panel.x.ticks(frame.scales[0], frame.width / 40.0);
     let x = panel
         .x
         .ticks(frame.scales[0], frame.width / (1.25 * widest(&rough, canvas) + 22.0).max(frame.width / 10.0));
     let y = panel.y.ticks(frame.scales[1], (frame.height / 28.0).min(8.0));
     if let Some(map) = &panel.map {
-        canvas.add(Shape::Raster(map.raster(frame)));
+        canvas.add(CanvasShape::Raster(map.raster(frame)));
     } else {
         let upright = x.major.iter().map(|tick| vec![frame.at(tick.0, 0.0), frame.at(tick.0, 1.0)]);
         let level = y.major.iter().map(|tick| vec![frame.at(0.0, tick.0), frame.at(1.0, tick.0)]);
-        upright.chain(level).for_each(|line| canvas.add(Shape::Line(line, Ink::GRID)));
+        upright.chain(level).for_each(|line| canvas.add(CanvasShape::Line(line, Ink::GRID)));
     }
     for height in
         panel.rules.iter().map(|&y| frame.scales[1].fraction(y)).filter(|height| (0.0..=1.0).contains(height))
     {
-        canvas
-            .add(Shape::Line(vec![frame.at(0.0, height), frame.at(1.0, height)], Ink::GREY.thin().dashed()));
+        canvas.add(CanvasShape::Line(
+            vec![frame.at(0.0, height), frame.at(1.0, height)],
+            Ink::GREY.thin().dashed(),
+        ));
     }
     let (layers, others): (Vec<_>, Vec<_>) =
         panel.series.iter().partition(|series| series.mark == Mark::Layer);
@@ -174,29 +176,29 @@ fn draw_panel(panel: &Panel, frame: &Frame, canvas: &mut Canvas) {
     draw_level_axis(&x, frame, canvas);
     draw_upright_axis(&y, frame, -1.0, canvas);
     if let Some(map) = panel.map.as_ref().filter(|map| map.shows_bar) {
-        let bar = Frame { left: frame.left + frame.width + PAD, width: BAR_WIDTH, ..*frame };
-        canvas.add(Shape::Raster(map.bar_raster(&bar)));
+        let bar = PlotFrame { left: frame.left + frame.width + PAD, width: BAR_WIDTH, ..*frame };
+        canvas.add(CanvasShape::Raster(map.bar_raster(&bar)));
         draw_border(&bar, canvas);
         draw_upright_axis(&map.bar.ticks(map.scale(), (bar.height / 28.0).min(8.0)), &bar, 1.0, canvas);
     }
 }
 
-fn draw_border(frame: &Frame, canvas: &mut Canvas) {
+fn draw_border(frame: &PlotFrame, canvas: &mut Canvas) {
     let corners = [(0.0, 0.0), (1.0, 0.0), (1.0, 1.0), (0.0, 1.0), (0.0, 0.0)];
-    canvas.add(Shape::Line(corners.map(|(x, y)| frame.at(x, y)).into(), Ink::BLACK.thin()));
+    canvas.add(CanvasShape::Line(corners.map(|(x, y)| frame.at(x, y)).into(), Ink::BLACK.thin()));
 }
 
 /// Marks each tick from its place on the frame, in `direction`.
-fn draw_ticks(ticks: &Ticks, place: impl Fn(f64) -> Point, direction: Point, canvas: &mut Canvas) {
+fn draw_ticks(ticks: &AxisTicks, place: impl Fn(f64) -> Point, direction: Point, canvas: &mut Canvas) {
     let lengths =
         ticks.major.iter().map(|tick| (tick.0, 4.0)).chain(ticks.minor.iter().map(|&tick| (tick, 2.0)));
     for (start, length) in lengths.map(|(tick, length)| (place(tick), length)) {
         let end = [start[0] + length * direction[0], start[1] + length * direction[1]];
-        canvas.add(Shape::Line(vec![start, end], Ink::BLACK.thin()));
+        canvas.add(CanvasShape::Line(vec![start, end], Ink::BLACK.thin()));
     }
 }
 
-fn draw_level_axis(ticks: &Ticks, frame: &Frame, canvas: &mut Canvas) {
+fn draw_level_axis(ticks: &AxisTicks, frame: &PlotFrame, canvas: &mut Canvas) {
     draw_ticks(ticks, |tick| frame.at(tick, 0.0), [0.0, 1.0], canvas);
     let [middle, bottom] = frame.at(0.5, 0.0);
     for (tick, text) in &ticks.major {
@@ -206,7 +208,7 @@ fn draw_level_axis(ticks: &Ticks, frame: &Frame, canvas: &mut Canvas) {
 }
 
 /// Draws an axis on the left of the frame if `side` is −1, and on its right if it is 1.
-fn draw_upright_axis(ticks: &Ticks, frame: &Frame, side: f64, canvas: &mut Canvas) {
+fn draw_upright_axis(ticks: &AxisTicks, frame: &PlotFrame, side: f64, canvas: &mut Canvas) {
     let (across, anchor) = if side < 0.0 { (0.0, Anchor::End) } else { (1.0, Anchor::Start) };
     draw_ticks(ticks, |tick| frame.at(across, tick), [side, 0.0], canvas);
     let [edge, middle] = frame.at(across, 0.5);
@@ -218,7 +220,7 @@ fn draw_upright_axis(ticks: &Ticks, frame: &Frame, side: f64, canvas: &mut Canva
 }
 
 /// Draws the title and the legend above the frame, where they hide nothing.
-fn draw_heading(placed: &Placed<'_>, frame: &Frame, canvas: &mut Canvas) {
+fn draw_heading(placed: &Placed<'_>, frame: &PlotFrame, canvas: &mut Canvas) {
     let (entries, lines) = placed.legend(frame.width, canvas);
     let first_line = frame.top - 3.0 - LINE * (lines - 0.5);
     canvas.text(
@@ -237,12 +239,12 @@ fn draw_heading(placed: &Placed<'_>, frame: &Frame, canvas: &mut Canvas) {
             Anchor::Start,
             LONGEST_LABEL.min(frame.width - SWATCH),
         );
-        let Some(&Series { mark, ink, .. }) = series else { continue };
+        let Some(&PlotSeries { mark, ink, .. }) = series else { continue };
         let end = x + SWATCH - 5.0;
         canvas.add(match mark {
-            Mark::Line => Shape::Line(vec![[x, y], [end, y]], ink),
-            Mark::Markers => Shape::Dot([end - 6.0, y], 3.4, ink.colour),
-            Mark::Band | Mark::Layer => Shape::Area(
+            Mark::Line => CanvasShape::Line(vec![[x, y], [end, y]], ink),
+            Mark::Markers => CanvasShape::Dot([end - 6.0, y], 3.4, ink.colour),
+            Mark::Band | Mark::Layer => CanvasShape::Area(
                 vec![[x, y - 5.0], [end, y - 5.0], [end, y + 5.0], [x, y + 5.0]],
                 ink.colour,
                 mark.opacity(),
@@ -252,7 +254,7 @@ fn draw_heading(placed: &Placed<'_>, frame: &Frame, canvas: &mut Canvas) {
 }
 
 /// Writes the notes in two lines along the top, each where it covers no other note or its leader.
-fn draw_notes(panel: &Panel, frame: &Frame, canvas: &mut Canvas) {
+fn draw_notes(panel: &Panel, frame: &PlotFrame, canvas: &mut Canvas) {
     let mut taken: Vec<(usize, [f64; 2], f64)> = Vec::new();
     for ([x, y], text) in &panel.notes {
         let (target, half) = (frame.place(*x, *y), 0.5 * canvas.width_of(text, TEXT - 1.0) + 3.0);
@@ -275,7 +277,7 @@ fn draw_notes(panel: &Panel, frame: &Frame, canvas: &mut Canvas) {
         taken.push((line, [middle - half, middle + half], target[0]));
         let height = frame.top + 11.0 + line as f64 * (LINE - 2.0);
         canvas.text(text, [middle, height], TEXT - 1.0, Anchor::Middle, frame.width);
-        canvas.add(Shape::Line(
+        canvas.add(CanvasShape::Line(
             vec![[target[0], height + 7.0], [target[0], (target[1] - 4.0).max(height + 9.0)]],
             Ink::GREY.thin(),
         ));

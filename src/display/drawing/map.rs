@@ -1,8 +1,8 @@
 //! Values on a grid, as colours.
 
-use super::axis::{Axis, Scale};
+use super::axis::{AxisScale, PlotAxis};
 use super::canvas::Raster;
-use super::frame::Frame;
+use super::frame::PlotFrame;
 use super::{Ink, Ramp};
 
 /// The number of shades in a map. One more index is the colour of a missing value.
@@ -13,7 +13,7 @@ const SHADES: u8 = 255;
 pub(crate) struct Map {
     pub(super) edges: [Vec<f64>; 2],
     values: Vec<f64>,
-    pub(super) bar: Axis,
+    pub(super) bar: PlotAxis,
     pub(super) shows_bar: bool,
     ramp: Ramp,
 }
@@ -44,7 +44,7 @@ impl Map {
         Self {
             edges: [x_edges, y_edges],
             values,
-            bar: Axis::titled(title),
+            bar: PlotAxis::titled(title),
             shows_bar: true,
             ramp: Ramp::Viridis,
         }
@@ -77,12 +77,12 @@ impl Map {
         Self { shows_bar, ..self }
     }
 
-    pub(super) fn scale(&self) -> Scale {
+    pub(super) fn scale(&self) -> AxisScale {
         self.bar.scale(self.values.iter().copied(), 0.0)
     }
 
     /// The map at the resolution of the frame. A pixel that covers several cells shows their mean.
-    pub(super) fn raster(&self, frame: &Frame) -> Raster {
+    pub(super) fn raster(&self, frame: &PlotFrame) -> Raster {
         let cells_under = |axis: usize, pixels: usize| -> Vec<_> {
             let edges = &self.edges[axis];
             let cell = |pixel: f64| {
@@ -113,12 +113,12 @@ impl Map {
     }
 
     /// The colour bar that fills `frame`.
-    pub(super) fn bar_raster(&self, frame: &Frame) -> Raster {
+    pub(super) fn bar_raster(&self, frame: &PlotFrame) -> Raster {
         let rows = (0..frame.height as usize).rev().map(|row| shade((row as f64 + 0.5) / frame.height));
         self.coloured(frame, rows.flat_map(|shade| vec![shade; frame.width as usize]).collect())
     }
 
-    fn coloured(&self, frame: &Frame, pixels: Vec<u8>) -> Raster {
+    fn coloured(&self, frame: &PlotFrame, pixels: Vec<u8>) -> Raster {
         let shades = (0..SHADES).map(|shade| self.ramp.at(f64::from(shade) / f64::from(SHADES - 1)));
         let colours = shades.chain([Ink::WHITE.colour]).collect();
         Raster { corner: [frame.left, frame.top], width: frame.width as usize, pixels, colours }
@@ -138,7 +138,7 @@ mod tests {
     fn y_runs_upwards_and_missing_cells_are_blank() {
         let map = Map::new("", vec![0.0, 1.0, 2.0], vec![0.0, 1.0, 2.0], vec![0.0, 1.0, 2.0, f64::NAN]);
         let scales = Panel::new("", "").map(map.clone()).scales();
-        let raster = map.raster(&Frame { left: 0.0, top: 0.0, width: 4.0, height: 2.0, scales });
+        let raster = map.raster(&PlotFrame { left: 0.0, top: 0.0, width: 4.0, height: 2.0, scales });
         assert_eq!(raster.pixels, [254, 254, SHADES, SHADES, 0, 0, 127, 127]);
     }
 }

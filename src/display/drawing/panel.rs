@@ -1,6 +1,6 @@
 //! One pair of axes and the data on it.
 
-use super::axis::{Axis, Scale};
+use super::axis::{AxisScale, PlotAxis};
 use super::{Ink, Map};
 
 /// How a series is drawn.
@@ -22,7 +22,7 @@ impl Mark {
 
 /// Points of data. One that is not finite, or not positive on a logarithmic axis, leaves a gap.
 #[derive(Clone)]
-pub(super) struct Series {
+pub(super) struct PlotSeries {
     pub label: String,
     pub mark: Mark,
     pub ink: Ink,
@@ -36,9 +36,9 @@ pub(super) struct Series {
 #[derive(Clone, Default)]
 pub(crate) struct Panel {
     pub(super) title: String,
-    pub(super) x: Axis,
-    pub(super) y: Axis,
-    pub(super) series: Vec<Series>,
+    pub(super) x: PlotAxis,
+    pub(super) y: PlotAxis,
+    pub(super) series: Vec<PlotSeries>,
     pub(super) map: Option<Map>,
     pub(super) rules: Vec<f64>,
     pub(super) notes: Vec<([f64; 2], String)>,
@@ -59,7 +59,7 @@ fn shifted(values: &[f64], errors: &[f64], sign: f64) -> Vec<f64> {
 impl Panel {
     /// Empty axes with titles like `Wavelength (Å)`; see [`label`](crate::display::label).
     pub(crate) fn new(x: &str, y: &str) -> Self {
-        Self { x: Axis::titled(x), y: Axis::titled(y), ..Self::default() }
+        Self { x: PlotAxis::titled(x), y: PlotAxis::titled(y), ..Self::default() }
     }
 
     /// A place in a row of panels that stays empty.
@@ -128,7 +128,7 @@ impl Panel {
 
     fn with(mut self, label: &str, mark: Mark, ink: Ink, [x, y, upper]: [&[f64]; 3]) -> Self {
         let (label, x, y, upper) = (label.into(), x.into(), y.into(), upper.into());
-        self.series.push(Series { label, mark, ink, x, y, upper });
+        self.series.push(PlotSeries { label, mark, ink, x, y, upper });
         self
     }
 
@@ -207,7 +207,7 @@ impl Panel {
     }
 
     /// The ranges of x and y.
-    pub(super) fn scales(&self) -> [Scale; 2] {
+    pub(super) fn scales(&self) -> [AxisScale; 2] {
         if let Some(map) = &self.map {
             return [
                 self.x.scale(map.edges[0].iter().copied(), 0.0),

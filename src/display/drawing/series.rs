@@ -2,17 +2,17 @@
 
 use std::collections::HashSet;
 
-use super::canvas::{Canvas, Point, Shape};
-use super::frame::Frame;
-use super::panel::{Mark, Series};
+use super::canvas::{Canvas, CanvasShape, Point};
+use super::frame::PlotFrame;
+use super::panel::{Mark, PlotSeries};
 
 /// The most markers in one series, and the most corners in one line, that a picture holds.
 const MAX_MARKERS: usize = 1500;
 const MAX_CORNERS: usize = 8000;
 
-impl Series {
+impl PlotSeries {
     /// Draws the series, with markers of `radius` pixels if it has them.
-    pub(super) fn draw(&self, frame: &Frame, radius: f64, canvas: &mut Canvas) {
+    pub(super) fn draw(&self, frame: &PlotFrame, radius: f64, canvas: &mut Canvas) {
         let points = self.x.iter().zip(&self.y).map(|(&x, &y)| frame.place(x, y));
         match self.mark {
             Mark::Line => self.draw_line(points.collect(), frame, canvas),
@@ -23,7 +23,7 @@ impl Series {
         }
     }
 
-    fn draw_line(&self, points: Vec<Point>, frame: &Frame, canvas: &mut Canvas) {
+    fn draw_line(&self, points: Vec<Point>, frame: &PlotFrame, canvas: &mut Canvas) {
         let mut pieces: Vec<Vec<Point>> = Vec::new();
         for [from, to] in points.windows(2).filter_map(|pair| frame.clip(pair[0], pair[1])) {
             // A gap of less than a pixel is not worth a new piece.
@@ -40,7 +40,7 @@ impl Series {
         let stride = pieces.iter().map(Vec::len).sum::<usize>().div_ceil(MAX_CORNERS).max(1);
         for piece in pieces.iter().step_by(pieces.len().div_ceil(MAX_MARKERS).max(1)) {
             let kept = piece.iter().step_by(stride).chain(piece.last().filter(|_| stride > 1));
-            canvas.add(Shape::Line(corners_only(kept.copied()), self.ink));
+            canvas.add(CanvasShape::Line(corners_only(kept.copied()), self.ink));
         }
     }
 
@@ -52,10 +52,10 @@ impl Series {
             points.retain(|point| taken.insert(point.map(|pixel| (pixel / cell) as i32)));
             cell *= 1.4;
         }
-        points.into_iter().for_each(|point| canvas.add(Shape::Dot(point, radius, self.ink.colour)));
+        points.into_iter().for_each(|point| canvas.add(CanvasShape::Dot(point, radius, self.ink.colour)));
     }
 
-    fn draw_area(&self, frame: &Frame, canvas: &mut Canvas) {
+    fn draw_area(&self, frame: &PlotFrame, canvas: &mut Canvas) {
         let column = |((&x, &lower), &upper): ((&f64, &f64), &f64)| {
             let [x, y] = [frame.scales[0].fraction(x), frame.scales[1].fraction(upper)];
             // On a logarithmic axis, a band that reaches zero runs off the bottom.
@@ -93,7 +93,7 @@ impl Series {
                 piece.chunk_by(|a, b| a[0][0].floor() == b[0][0].floor()).flat_map(envelope).collect();
             let outline =
                 piece.iter().map(|column| column[1]).chain(piece.iter().rev().map(|column| column[0]));
-            canvas.add(Shape::Area(corners_only(outline), self.ink.colour, self.mark.opacity()));
+            canvas.add(CanvasShape::Area(corners_only(outline), self.ink.colour, self.mark.opacity()));
         }
     }
 }

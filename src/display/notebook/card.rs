@@ -3,7 +3,7 @@
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 
-use super::rows::Rows;
+use super::rows::ShownRows;
 use crate::display::drawing::Plot;
 use crate::error::Error;
 use crate::wording::in_builder_words;
@@ -142,7 +142,7 @@ impl Card {
     }
 
     /// Rows under their headings and units.
-    pub(crate) fn rows(self, rows: &Rows) -> Self {
+    pub(crate) fn rows(self, rows: &ShownRows) -> Self {
         let columns = || rows.columns.iter();
         let mut table: Vec<Vec<&String>> = vec![columns().map(|column| &column.name).collect()];
         if columns().any(|column| !column.unit.is_empty()) {

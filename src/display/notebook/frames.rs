@@ -3,7 +3,7 @@
 use polars::prelude::{AnyValue, DataFrame};
 
 use super::card::Card;
-use super::rows::Rows;
+use super::rows::ShownRows;
 use crate::display::notation::counted;
 
 /// Shows a Polars [`DataFrame`] in a notebook as windlight's own tables are shown.
@@ -22,7 +22,7 @@ impl ShowFrame for DataFrame {
 
 /// Only the rows that are shown are read, so a frame of any size and any types will do.
 fn card(frame: &DataFrame) -> Card {
-    let mut rows = Rows::new(frame.height() as u64);
+    let mut rows = ShownRows::new(frame.height() as u64);
     for column in frame.columns() {
         let values = (0..rows.shown()).map(|row| column.get(row).unwrap_or(AnyValue::Null));
         rows = if column.dtype().is_float() {

@@ -6,4 +6,4 @@ mod rows;
 
 pub(crate) use card::Card;
 pub use frames::ShowFrame;
-pub(crate) use rows::Rows;
+pub(crate) use rows::ShownRows;

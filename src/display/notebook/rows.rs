@@ -14,7 +14,7 @@ const DIGITS: usize = 4;
 /// Enough to tell the lines of a multiplet apart.
 const WAVELENGTH_DIGITS: usize = 6;
 
-pub(super) struct Column {
+pub(super) struct ShownColumn {
     pub name: String,
     pub unit: String,
     pub cells: Vec<String>,
@@ -22,13 +22,13 @@ pub(super) struct Column {
 
 /// Columns of equal length, which are the start of a table of `total` rows.
 #[must_use]
-pub(crate) struct Rows {
-    pub(super) columns: Vec<Column>,
+pub(crate) struct ShownRows {
+    pub(super) columns: Vec<ShownColumn>,
     total: u64,
     hidden_columns: usize,
 }
 
-impl Rows {
+impl ShownRows {
     pub fn new(total: u64) -> Self {
         Self { columns: Vec::new(), total, hidden_columns: 0 }
     }
@@ -79,7 +79,7 @@ impl Rows {
                 cell.replace_range(end.., "…");
             }
         }
-        self.columns.push(Column { name, unit: readable_unit(unit), cells });
+        self.columns.push(ShownColumn { name, unit: readable_unit(unit), cells });
         self
     }
 

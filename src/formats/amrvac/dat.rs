@@ -20,13 +20,13 @@ fn byte_order(bytes: &[u8]) -> Option<bool> {
 }
 
 /// A place in the file, from which values are read in turn.
-struct Cursor<'a> {
+struct DatCursor<'a> {
     bytes: &'a [u8],
     at: usize,
     big_endian: bool,
 }
 
-impl<'a> Cursor<'a> {
+impl<'a> DatCursor<'a> {
     fn take(&mut self, count: usize, what: &str) -> Result<&'a [u8]> {
         let taken = self.bytes.get(self.at..).and_then(|rest| rest.get(..count)).ok_or_else(|| {
             let size = self.bytes.len();
@@ -69,7 +69,7 @@ impl<'a> Cursor<'a> {
     }
 }
 
-struct Header {
+struct DatHeader {
     tree_offset: usize,
     levels: usize,
     leaves: usize,
@@ -85,8 +85,8 @@ struct Header {
     time: f64,
 }
 
-impl Header {
-    fn read(file: &mut Cursor) -> Result<Self> {
+impl DatHeader {
+    fn read(file: &mut DatCursor) -> Result<Self> {
         let most = i32::MAX as usize;
         let version = file.integer("the version", 0, most)?;
         let tree_offset = file.integer("the offset of the tree", 0, most)?;
@@ -181,13 +181,13 @@ impl Header {
 }
 
 /// A leaf of the tree: its cells' width in base cells, its index along each axis, and its offset.
-struct Block {
+struct MeshBlock {
     width: f64,
     indices: Vec<usize>,
     offset: usize,
 }
 
-fn blocks(file: &mut Cursor, header: &Header) -> Result<Vec<Block>> {
+fn blocks(file: &mut DatCursor, header: &DatHeader) -> Result<Vec<MeshBlock>> {
     file.at = header.tree_offset;
     file.take(4 * (header.leaves + header.parents), "the tree")?;
     let levels =
@@ -197,7 +197,7 @@ fn blocks(file: &mut Cursor, header: &Header) -> Result<Vec<Block>> {
         let along = |axis: usize| (header.base_cells[axis] / header.block_cells[axis]) << (level - 1);
         let axes = 0..header.domain.len();
         let indices = axes.clone().map(|axis| Ok(file.integer("the index of a block", 1, along(axis))? - 1));
-        blocks.push(Block {
+        blocks.push(MeshBlock {
             width: 0.5f64.powi(level as i32 - 1),
             indices: indices.collect::<Result<_>>()?,
             offset: 0,
@@ -218,8 +218,8 @@ fn blocks(file: &mut Cursor, header: &Header) -> Result<Vec<Block>> {
 pub(in crate::formats) fn read(source: &mut Source, hints: &Hints) -> Result<Option<Contents>> {
     let bytes = source.bytes;
     let Some(big_endian) = byte_order(bytes) else { return Ok(None) };
-    let mut file = Cursor { bytes, at: 0, big_endian };
-    let header = Header::read(&mut file)?;
+    let mut file = DatCursor { bytes, at: 0, big_endian };
+    let header = DatHeader::read(&mut file)?;
     let cells = header.block_cells.iter().map(|&count| count as f64).product::<f64>() * header.leaves as f64;
     if 8.0 * cells * header.variables.len() as f64 > bytes.len() as f64 {
         return Err(Error::input(format!(
@@ -248,7 +248,7 @@ pub(in crate::formats) fn read(source: &mut Source, hints: &Hints) -> Result<Opt
         let shape = [0, 1, 2].map(|axis| ghosts[0][axis] + inner[axis] + ghosts[1][axis]);
         for column in &mut values {
             let bytes = file.take(8 * shape.iter().product::<usize>(), "a block")?;
-            let mut data = Cursor { bytes, ..file };
+            let mut data = DatCursor { bytes, ..file };
             for [i, j, k] in places() {
                 data.at =
                     8 * (i + ghosts[0][0] + shape[0] * (j + ghosts[0][1] + shape[1] * (k + ghosts[0][2])));

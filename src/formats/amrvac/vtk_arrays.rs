@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::tables::text::parse_number;
 
 /// How the binary arrays of a file are stored.
-pub(super) struct Storage<'a> {
+pub(super) struct ArrayStorage<'a> {
     appended: &'a [u8],
     appended_is_base64: bool,
     /// Where the appended arrays start, in ascending order.
@@ -40,7 +40,7 @@ fn from_base64(text: &[u8]) -> Option<Vec<u8>> {
     Some(bytes)
 }
 
-impl<'a> Storage<'a> {
+impl<'a> ArrayStorage<'a> {
     /// `appended` is the file from its `<AppendedData` tag on, or nothing.
     pub fn new(root: Node, appended: &'a [u8]) -> Result<Self> {
         let compressor = root.attribute("compressor").unwrap_or_default();

@@ -8,7 +8,7 @@ use std::f64::consts::{FRAC_PI_2, PI, TAU};
 use glam::DVec3;
 use roxmltree::{Document, Node};
 
-use super::vtk_arrays::{Storage, count_attribute};
+use super::vtk_arrays::{ArrayStorage, count_attribute};
 use crate::error::{Error, Result};
 use crate::formats::source::{Contents, Hints, Source, inconsistent, push_axis};
 use crate::mesh::{Coordinates, check_count};
@@ -25,7 +25,7 @@ fn recognises(bytes: &[u8]) -> bool {
 }
 
 /// One component of a variable, at every cell or at every point.
-struct Field {
+struct VtuField {
     name: String,
     at_points: bool,
     values: Vec<f64>,
@@ -33,12 +33,12 @@ struct Field {
 
 /// All the pieces of a file, joined.
 #[derive(Default)]
-struct Grid {
+struct VtuGrid {
     points: Vec<DVec3>,
     /// The points at the corners of each cell: 2, 4 or 8 in a row.
     corners: Vec<usize>,
     dimensions: usize,
-    fields: Vec<Field>,
+    fields: Vec<VtuField>,
 }
 
 fn arrays<'a, 'b>(piece: Node<'a, 'b>, section: &'static str) -> impl Iterator<Item = Node<'a, 'b>> {
@@ -46,7 +46,7 @@ fn arrays<'a, 'b>(piece: Node<'a, 'b>, section: &'static str) -> impl Iterator<I
     sections.flat_map(|node| node.children()).filter(|node| node.has_tag_name("DataArray"))
 }
 
-impl Grid {
+impl VtuGrid {
     fn read(bytes: &[u8]) -> Result<Self> {
         // Raw appended data are not XML, so the document is closed before them.
         let split = bytes.windows(13).position(|word| word == b"<AppendedData").unwrap_or(bytes.len());
@@ -70,7 +70,7 @@ impl Grid {
                 "this VTK file is not an UnstructuredGrid; export the snapshot as one .vtu",
             ));
         }
-        let storage = Storage::new(root, &bytes[split..])?;
+        let storage = ArrayStorage::new(root, &bytes[split..])?;
         let pieces = || root.descendants().filter(|node| node.has_tag_name("Piece"));
         for what in ["NumberOfCells", "NumberOfPoints"] {
             let counts: Option<f64> =
@@ -89,7 +89,7 @@ impl Grid {
         }
     }
 
-    fn add(&mut self, piece: Node, storage: &Storage) -> Result<()> {
+    fn add(&mut self, piece: Node, storage: &ArrayStorage) -> Result<()> {
         let [cells, points] =
             ["NumberOfCells", "NumberOfPoints"].map(|what| count_attribute(piece, what).unwrap_or(0));
         if cells == 0 {
@@ -135,7 +135,7 @@ impl Grid {
                 for component in 0..components {
                     let name = if components == 1 { stem.into() } else { format!("{stem}{}", component + 1) };
                     if first_piece {
-                        self.fields.push(Field { name: name.clone(), at_points, values: Vec::new() });
+                        self.fields.push(VtuField { name: name.clone(), at_points, values: Vec::new() });
                     }
                     let field = self
                         .fields
@@ -199,7 +199,7 @@ impl Grid {
     }
 
     /// The mean over a cell of a field.
-    fn mean(&self, field: &Field, index: usize, cell: &[usize]) -> f64 {
+    fn mean(&self, field: &VtuField, index: usize, cell: &[usize]) -> f64 {
         if field.at_points {
             cell.iter().map(|&corner| field.values[corner]).sum::<f64>() / cell.len() as f64
         } else {
@@ -211,9 +211,9 @@ impl Grid {
     fn turned(&self, stem: &str, coordinates: Coordinates, boxes: &[[DVec3; 2]]) -> Option<Vec<DVec3>> {
         let field =
             |axis: usize| self.fields.iter().find(|field| field.name == format!("{stem}{}", axis + 1));
-        let fields: Vec<&Field> = (0..self.dimensions).map(field).collect::<Option<_>>()?;
+        let fields: Vec<&VtuField> = (0..self.dimensions).map(field).collect::<Option<_>>()?;
         let at_points = fields.iter().all(|field| field.at_points);
-        let turn = |q: DVec3, value: &dyn Fn(&Field) -> f64| {
+        let turn = |q: DVec3, value: &dyn Fn(&VtuField) -> f64| {
             let v = DVec3::from([0, 1, 2].map(|axis| fields.get(axis).map_or(0.0, |field| value(field))));
             // The plane of a 2D file is the meridian φ = 0, with z as its second axis.
             let v = if self.dimensions == 2 { DVec3::new(v.x, 0.0, v.y) } else { v };
@@ -244,7 +244,7 @@ fn extent(points: impl Iterator<Item = DVec3>) -> [DVec3; 2] {
 }
 
 /// What the axes of an unconverted file are, where their ranges show it.
-fn unconverted(grid: &Grid, warnings: &mut Vec<String>) -> Coordinates {
+fn unconverted(grid: &VtuGrid, warnings: &mut Vec<String>) -> Coordinates {
     let [lo, hi] = extent(grid.points.iter().copied());
     let ends = [lo.y, hi.y].map(|end| [0.0, FRAC_PI_2, PI].iter().any(|angle| (end - angle).abs() < 1e-4));
     let guess = match grid.dimensions {
@@ -264,7 +264,7 @@ pub(in crate::formats) fn read(source: &mut Source, hints: &Hints) -> Result<Opt
     if !recognises(source.bytes) {
         return Ok(None);
     }
-    let (grid, mut warnings) = (Grid::read(source.bytes)?, Vec::new());
+    let (grid, mut warnings) = (VtuGrid::read(source.bytes)?, Vec::new());
     let candidates =
         &[Coordinates::Cartesian, Coordinates::Spherical, Coordinates::Cylindrical][..grid.dimensions];
     let (shape, mut boxes) = (candidates.iter().find_map(|&shape| Some((shape, grid.boxes(shape, 0.0)?))))

@@ -21,7 +21,7 @@ const ROUNDING: f64 = 1e-4;
 
 /// How a code's coordinates become the points of a file.
 #[derive(Clone, Copy, PartialEq)]
-enum Shape {
+enum VtkShape {
     Unchanged,
     Sphere,
     /// A plane in (r, θ), with the polar axis along y.
@@ -29,7 +29,7 @@ enum Shape {
     Cylinder,
 }
 
-impl Shape {
+impl VtkShape {
     fn point(self, q: DVec3) -> DVec3 {
         match self {
             Self::Unchanged => q,
@@ -94,14 +94,14 @@ impl Shape {
 }
 
 /// The shape of the mesh, and the coordinates of its points along each axis.
-fn mesh(file: &VtkFile, stated: Option<Geometry>) -> Result<(Shape, [Vec<f64>; 3])> {
+fn mesh(file: &VtkFile, stated: Option<Geometry>) -> Result<(VtkShape, [Vec<f64>; 3])> {
     let counts = file.dimensions;
     if let Some(points) = file.facts.get("POINTS") {
-        let shapes: &[Shape] = match stated {
-            Some(Geometry::Spherical) => &[Shape::Meridian, Shape::Sphere],
-            Some(Geometry::Polar) => &[Shape::Cylinder],
-            Some(_) => &[Shape::Unchanged],
-            None => &[Shape::Unchanged, Shape::Meridian, Shape::Cylinder, Shape::Sphere],
+        let shapes: &[VtkShape] = match stated {
+            Some(Geometry::Spherical) => &[VtkShape::Meridian, VtkShape::Sphere],
+            Some(Geometry::Polar) => &[VtkShape::Cylinder],
+            Some(_) => &[VtkShape::Unchanged],
+            None => &[VtkShape::Unchanged, VtkShape::Meridian, VtkShape::Cylinder, VtkShape::Sphere],
         };
         let whole = points.len() == 3 * counts.iter().product::<usize>();
         let found =
@@ -120,7 +120,7 @@ fn mesh(file: &VtkFile, stated: Option<Geometry>) -> Result<(Shape, [Vec<f64>; 3
             .filter(|it: &Vec<f64>| it.len() == counts[axis] && it.is_sorted_by(|a, b| a < b)))
         .ok_or_else(|| inconsistent("it does not give ascending coordinates for the points along each axis"))
     };
-    Ok((Shape::Unchanged, [along(0)?, along(1)?, along(2)?]))
+    Ok((VtkShape::Unchanged, [along(0)?, along(1)?, along(2)?]))
 }
 
 /// Athena++ writes each block to a file of its own, like `wind.block3.out1.00007.vtk`.
@@ -181,11 +181,11 @@ pub(in crate::formats) fn read(source: &mut Source, hints: &Hints) -> Result<Opt
     let (shape, points) = mesh(&file, stated)?;
     let is_athena = file.title.contains("Athena") || file.title.contains("vars at time");
     let geometry = stated.or(match shape {
-        Shape::Unchanged => {
+        VtkShape::Unchanged => {
             Geometry::hinted(hints, if is_athena { Geometry::Polar } else { Geometry::Cylindrical })
         }
-        Shape::Cylinder => Some(Geometry::Polar),
-        Shape::Sphere | Shape::Meridian => Some(Geometry::Spherical),
+        VtkShape::Cylinder => Some(Geometry::Polar),
+        VtkShape::Sphere | VtkShape::Meridian => Some(Geometry::Spherical),
     });
     let at_points = file.arrays.iter().all(|array| array.at_points);
     let axes = points.map(|points| match points[..] {
@@ -205,7 +205,7 @@ pub(in crate::formats) fn read(source: &mut Source, hints: &Hints) -> Result<Opt
             variables.push((array.name, array.values));
             continue;
         }
-        if array.components == 3 && shape != Shape::Unchanged {
+        if array.components == 3 && shape != VtkShape::Unchanged {
             for (cell, vector) in array.values.chunks_exact_mut(3).enumerate() {
                 let place = [cell % counts[0], cell / counts[0] % counts[1], cell / counts[0] / counts[1]];
                 let q = DVec3::from([0, 1, 2].map(|axis| axes[axis].centres[place[axis]]));

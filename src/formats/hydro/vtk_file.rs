@@ -27,7 +27,7 @@ pub(super) struct VtkFile {
     pub arrays: Vec<Array>,
 }
 
-struct Cursor<'a> {
+struct VtkCursor<'a> {
     rest: &'a [u8],
     is_binary: bool,
 }
@@ -36,7 +36,7 @@ fn damaged(problem: impl std::fmt::Display) -> Error {
     Error::input(format!("the VTK file is truncated or damaged: {problem}"))
 }
 
-impl Cursor<'_> {
+impl VtkCursor<'_> {
     fn line(&mut self) -> String {
         let end = self.rest.iter().take(MAX_LINE).take_while(|&&byte| byte != b'\n').count();
         let line = String::from_utf8_lossy(&self.rest[..end]).trim().to_owned();
@@ -93,7 +93,7 @@ impl VtkFile {
     }
 
     pub fn parse(bytes: &[u8]) -> Result<Self> {
-        let mut cursor = Cursor { rest: bytes, is_binary: false };
+        let mut cursor = VtkCursor { rest: bytes, is_binary: false };
         cursor.line();
         let mut file = Self { title: cursor.line(), ..Self::default() };
         cursor.is_binary = match &*cursor.keywords().to_uppercase() {

@@ -45,7 +45,7 @@ pub(super) enum Dimension {
 
 /// A column of the table, and the unit that its header or the mapping states.
 #[derive(Clone, Debug)]
-pub(super) struct Column {
+pub(super) struct ModelColumn {
     pub index: usize,
     pub unit: Option<String>,
 }
@@ -54,13 +54,13 @@ pub(super) struct Column {
 pub(super) struct Columns<'a> {
     pub table: &'a NumberTable,
     pub units: CodeUnits,
-    mapped: Vec<(&'static str, Column)>,
+    mapped: Vec<(&'static str, ModelColumn)>,
     star_radius: f64,
 }
 
 impl<'a> Columns<'a> {
     pub fn new(table: &'a NumberTable, spec: &ModelSpec, star_radius: f64) -> Result<Self> {
-        let mut mapped: Vec<(&str, Column)> = Vec::new();
+        let mut mapped: Vec<(&str, ModelColumn)> = Vec::new();
         for (key, title) in spec.columns.iter().flatten() {
             let known =
                 QUANTITIES.iter().find(|names| names.iter().any(|name| plain_name(name) == plain_name(key)));
@@ -81,7 +81,7 @@ impl<'a> Columns<'a> {
             let index = table.find(&[&name])?.or(numbered.map(|number| number - 1));
             let index = index
                 .ok_or_else(|| table.lacks(&format!("\"{name}\", which [model.columns] gives for {key}")))?;
-            mapped.push((quantity, Column { index, unit: unit.or(table.units[index].clone()) }));
+            mapped.push((quantity, ModelColumn { index, unit: unit.or(table.units[index].clone()) }));
         }
         Ok(Self { table, units: spec.units.clone().unwrap_or_default(), mapped, star_radius })
     }
@@ -91,7 +91,7 @@ impl<'a> Columns<'a> {
     }
 
     /// The column of a quantity. `R` and `v_R` are `r` and `v_r`, but prefer their own spelling.
-    pub fn find(&self, quantity: &str) -> Result<Option<Column>> {
+    pub fn find(&self, quantity: &str) -> Result<Option<ModelColumn>> {
         let same = |name: &str| name.eq_ignore_ascii_case(quantity);
         if let Some((_, column)) = self.mapped.iter().find(|mapped| same(mapped.0)) {
             return Ok(Some(column.clone()));
@@ -99,10 +99,10 @@ impl<'a> Columns<'a> {
         let others = QUANTITIES.iter().find(|names| same(names[0])).map_or(&[][..], |names| &names[1..]);
         let index = self.table.find(&[&[quantity], others].concat())?;
         let free = index.filter(|&index| self.mapped.iter().all(|mapped| mapped.1.index != index));
-        Ok(free.map(|index| Column { index, unit: self.table.units[index].clone() }))
+        Ok(free.map(|index| ModelColumn { index, unit: self.table.units[index].clone() }))
     }
 
-    pub fn name(&self, column: &Column) -> &str {
+    pub fn name(&self, column: &ModelColumn) -> &str {
         &self.table.names[column.index]
     }
 
@@ -119,7 +119,12 @@ impl<'a> Columns<'a> {
     }
 
     /// The size in cgs of one unit of a column: the stated unit, or else the code unit.
-    pub fn scale(&self, column: &Column, dimension: Dimension, warnings: &mut Vec<String>) -> Result<f64> {
+    pub fn scale(
+        &self,
+        column: &ModelColumn,
+        dimension: Dimension,
+        warnings: &mut Vec<String>,
+    ) -> Result<f64> {
         let (name, code) = (self.name(column), self.code_unit(dimension));
         let stated = column.unit.as_deref().map(|unit| logarithm_of(unit).unwrap_or(unit));
         let Some(unit) = stated.filter(|unit| !unit.is_empty() && !unit.to_lowercase().starts_with("code"))
@@ -149,7 +154,7 @@ impl<'a> Columns<'a> {
     }
 
     /// The size in radians of one unit of an angle. Values too large for radians are degrees.
-    pub fn angle_scale(&self, column: &Column, polar: bool, warnings: &mut Vec<String>) -> Result<f64> {
+    pub fn angle_scale(&self, column: &ModelColumn, polar: bool, warnings: &mut Vec<String>) -> Result<f64> {
         if column.unit.is_some() || self.units.angle.is_some() {
             return self.scale(column, Dimension::Angle, warnings);
         }
@@ -172,14 +177,19 @@ impl<'a> Columns<'a> {
     }
 
     /// The values of a column times `scale`, after undoing a logarithm.
-    pub fn scaled(&self, column: &Column, scale: f64) -> Result<Vec<f64>> {
+    pub fn scaled(&self, column: &ModelColumn, scale: f64) -> Result<Vec<f64>> {
         let logarithmic = column.unit.as_deref().and_then(logarithm_of).is_some();
         let values = self.table.values(column.index)?.iter();
         Ok(values.map(|&value| scale * if logarithmic { 10f64.powf(value) } else { value }).collect())
     }
 
     /// The values of a column in cgs.
-    pub fn cgs(&self, column: &Column, dimension: Dimension, warnings: &mut Vec<String>) -> Result<Vec<f64>> {
+    pub fn cgs(
+        &self,
+        column: &ModelColumn,
+        dimension: Dimension,
+        warnings: &mut Vec<String>,
+    ) -> Result<Vec<f64>> {
         self.scaled(column, self.scale(column, dimension, warnings)?)
     }
 

@@ -12,14 +12,14 @@ const ROUNDING: f64 = 1.1e-5;
 const LEAST_FILL: f64 = 0.3;
 
 /// The distinct values along each axis, and each row's place among them.
-struct Lattice {
+struct RowLattice {
     /// For each axis, a row with each distinct value, in ascending order.
     samples: Vec<Vec<usize>>,
     /// Each row after its index in the lattice, in ascending order.
     slots: Vec<(u128, u32)>,
 }
 
-impl Lattice {
+impl RowLattice {
     /// Takes values for the same if they differ by no more than the share `tolerance`.
     fn new(rows: &Rows, tolerance: f64) -> Self {
         let mut slots: Vec<(u128, u32)> = (0..rows.gas.len() as u32).map(|row| (0, row)).collect();
@@ -69,8 +69,8 @@ impl Lattice {
     }
 }
 
-fn exact_lattice(rows: &Rows) -> Result<Lattice> {
-    let lattice = Lattice::new(rows, 0.0);
+fn exact_lattice(rows: &Rows) -> Result<RowLattice> {
+    let lattice = RowLattice::new(rows, 0.0);
     let Some([first, second]) = lattice.duplicate() else { return Ok(lattice) };
     Err(Error::input(format!(
         "{} and {} are duplicate points, both at {}; remove one, or give the coordinates more digits",
@@ -91,8 +91,9 @@ pub(super) fn arrange(rows: &Rows, shell: [f64; 2]) -> Result<Option<(Vec<Ticks>
     let mut lattice = exact_lattice(rows)?;
     for tolerance in [1e-12, ROUNDING] {
         if lattice.size() > count as u128 {
-            lattice =
-                Some(Lattice::new(rows, tolerance)).filter(|it| it.duplicate().is_none()).unwrap_or(lattice);
+            lattice = Some(RowLattice::new(rows, tolerance))
+                .filter(|it| it.duplicate().is_none())
+                .unwrap_or(lattice);
         }
     }
     let counts = lattice.samples.iter().map(|rows| rows.len().to_string()).collect::<Vec<_>>().join(" × ");

@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use crate::mesh::{Coordinates, Layout};
+use crate::mesh::{CellLayout, Coordinates};
 use crate::units::constants::{SOLAR_MASS, YEAR};
 
 /// The mass flux is averaged over this many equal ranges of ln r, which evens out shells and clumps.
@@ -15,8 +15,8 @@ const OUTFLOW_SHARE: f64 = 0.5;
 const GREATEST_RATIO: f64 = 2.0;
 
 /// A warning that names the `keys` to check, if the flux of an outflow between the radii of `shell` varies widely.
-pub(super) fn warning(layout: &Layout, shell: [f64; 2], keys: &[&str]) -> Option<String> {
-    let Layout::Mesh(mesh) = layout else { return None };
+pub(super) fn warning(layout: &CellLayout, shell: [f64; 2], keys: &[&str]) -> Option<String> {
+    let CellLayout::Mesh(mesh) = layout else { return None };
     let place = |radius: f64| RANGES as f64 * (radius / shell[0]).ln() / (shell[1] / shell[0]).ln();
     let range_of = |radius: f64| {
         Some(place(radius)).filter(|at| (0.0..RANGES as f64).contains(at)).map(|at| at as usize)

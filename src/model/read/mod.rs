@@ -14,7 +14,7 @@ use super::star::Star;
 use super::wind::{Draft, Flow, STATIC_SPEED};
 use crate::error::{Error, Result};
 use crate::formats::{self, Contents, Hints};
-use crate::mesh::{Coordinates, Layout, Mesh, Points, Ticks};
+use crate::mesh::{CellLayout, Coordinates, Mesh, Points, Ticks};
 use crate::tables::Table;
 use crate::tables::text::NumberTable;
 use rows::Rows;
@@ -98,7 +98,7 @@ fn draft(
         }
         let mesh = Mesh::new(rows.coordinates, ticks, rows.wedges, cells, &mut warnings)?;
         let natural = mesh.natural_radius();
-        (Layout::Mesh(Box::new(mesh)), natural)
+        (CellLayout::Mesh(Box::new(mesh)), natural)
     } else {
         if !rows.scattered && !rows.bounds.is_empty() {
             warnings
@@ -107,7 +107,7 @@ fn draft(
         let (positions, cells) = rows.into_points();
         let points = Points::new(positions, cells)?;
         let natural = points.natural_radius();
-        (Layout::Points(Box::new(points)), natural)
+        (CellLayout::Points(Box::new(points)), natural)
     };
     let shell = [radius, given.unwrap_or(natural)];
     check_extent(&layout, natural, shell, &mut warnings)?;
@@ -131,9 +131,14 @@ fn bend(ticks: &mut [Ticks], wedges: u32) {
 }
 
 /// Refuses a table that misses the wind, and warns of one that leaves a part of it empty.
-fn check_extent(layout: &Layout, natural: f64, shell: [f64; 2], warnings: &mut Vec<String>) -> Result<()> {
+fn check_extent(
+    layout: &CellLayout,
+    natural: f64,
+    shell: [f64; 2],
+    warnings: &mut Vec<String>,
+) -> Result<()> {
     let in_radii = |r: f64| crate::tables::brief_number(r / shell[0]);
-    let mesh = if let Layout::Mesh(mesh) = layout { Some(mesh) } else { None };
+    let mesh = if let CellLayout::Mesh(mesh) = layout { Some(mesh) } else { None };
     if natural <= 0.0 && mesh.is_none_or(|mesh| mesh.coordinates == Coordinates::Cartesian) {
         return Err(Error::input(
             "the table does not surround the star, which is at the origin; if it is a box in the wind with the \

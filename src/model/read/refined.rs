@@ -56,13 +56,13 @@ impl Division {
 }
 
 /// The mesh, with the row that each of its cells is part of.
-struct Partition {
+struct BlockPartition {
     divisions: Vec<Division>,
     counts: [usize; 3],
     owners: Vec<u32>,
 }
 
-impl Partition {
+impl BlockPartition {
     fn range(&self, row: usize, axis: usize) -> Range<usize> {
         self.divisions.get(axis).map_or(0..1, |it| it.ranges[row].start as usize..it.ranges[row].end as usize)
     }
@@ -124,7 +124,7 @@ pub(super) fn arrange(rows: &Rows, star_radius: f64) -> Result<Option<(Vec<Ticks
     }
     check_count(size, "that is the mesh of its finest cells, so use fewer levels of refinement")?;
 
-    let mut partition = Partition { divisions, counts, owners: vec![UNOWNED; size as usize] };
+    let mut partition = BlockPartition { divisions, counts, owners: vec![UNOWNED; size as usize] };
     for row in 0..rows.gas.len() {
         for part in partition.parts(row) {
             let index = partition.index(part);

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use glam::DVec3;
 
-use super::columns::{Column, Columns, Dimension};
+use super::columns::{Columns, Dimension, ModelColumn};
 use super::gas;
 use crate::error::{Error, Result};
 use crate::mesh::{Cells, Coordinates, check_count};
@@ -159,7 +159,7 @@ impl<'a> Rows<'a> {
     fn read_axis(
         &mut self,
         columns: &Columns,
-        column: &Column,
+        column: &ModelColumn,
         named: Coordinates,
         axis: usize,
         warnings: &mut Vec<String>,
@@ -188,9 +188,9 @@ impl<'a> Rows<'a> {
             (columns.find(&format!("{name}_min"))?, columns.find(&format!("{name}_max"))?)
         {
             // An edge with no unit of its own has that of its centre.
-            let edges = |edge: Column| match edge.unit {
+            let edges = |edge: ModelColumn| match edge.unit {
                 Some(_) => columns.cgs(&edge, dimension, &mut Vec::new()),
-                None => columns.scaled(&Column { index: edge.index, unit: column.unit.clone() }, scale),
+                None => columns.scaled(&ModelColumn { index: edge.index, unit: column.unit.clone() }, scale),
             };
             let (lower, upper) = (edges(lower)?, edges(upper)?);
             let sound = |row: usize| {

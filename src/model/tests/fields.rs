@@ -186,7 +186,8 @@ fn a_lateral_average_keeps_the_mass() {
     for (name, model) in every_layout(|x| (1e-13 * (1.0 + x.z * x.z / 9.0), 1e7 * x)) {
         let (wind, averaged) = (model.wind().unwrap(), model.laterally_averaged().unwrap().wind().unwrap());
         assert_eq!(averaged.symmetry(), Symmetry::Spherical);
-        let exact = matches!(&wind.layout, Layout::Mesh(mesh) if mesh.coordinates == Coordinates::Spherical);
+        let exact =
+            matches!(&wind.layout, CellLayout::Mesh(mesh) if mesh.coordinates == Coordinates::Spherical);
         assert!((mass(&averaged) / mass(&wind) - 1.0).abs() < if exact { 1e-12 } else { 0.02 }, "{name}");
         assert!((averaged.velocity(2.0 * RADIUS * DVec3::X).x / 2e7 - 1.0).abs() < 1e-9, "{name}");
     }

@@ -19,7 +19,7 @@ use tempfile::TempDir;
 
 use super::*;
 use crate::error::Result;
-use crate::mesh::Layout;
+use crate::mesh::CellLayout;
 use crate::units::Units;
 
 const RADIUS: f64 = 1e12;

@@ -239,7 +239,7 @@ impl Snapshot {
 
     /// Checks the density of every cell, and that the velocity is linear across the levels.
     fn assert_is(&self, wind: &Wind, tolerance: f64, what: &str) {
-        let Layout::Mesh(mesh) = &wind.layout else { panic!("{what} is not a mesh") };
+        let CellLayout::Mesh(mesh) = &wind.layout else { panic!("{what} is not a mesh") };
         let axes = self.domain.len();
         assert_eq!((mesh.coordinates, mesh.ticks.len()), (self.coordinates, axes), "{what}");
         let scale =

@@ -66,7 +66,7 @@ pub fn interpolate(table: &[f32], position: f64) -> f64 {
 }
 
 /// How a cross-section departs from ν⁻³: σν³ relative to its value at the edge.
-struct Shape {
+struct CrossSectionShape {
     values: Vec<f32>,
     /// The greatest value up to each point.
     ceilings: Vec<f32>,
@@ -79,13 +79,13 @@ pub struct Edge {
     ln_frequency: f64,
     /// At the edge, cm². It is 0 for a level that lies in the continuum.
     pub cross_section: f64,
-    shape: Option<Arc<Shape>>,
+    shape: Option<Arc<CrossSectionShape>>,
 }
 
-impl Shape {
+impl CrossSectionShape {
     /// A fit builds hundreds of models from the same atoms, and the integrals would be most of its work.
     fn shared(section: &CrossSection, edge: f64, charge: usize) -> Arc<Self> {
-        static KEPT: Mutex<BTreeMap<String, Arc<Shape>>> = Mutex::new(BTreeMap::new());
+        static KEPT: Mutex<BTreeMap<String, Arc<CrossSectionShape>>> = Mutex::new(BTreeMap::new());
         let key = format!("{section:?} {edge:?} {charge}");
         if let Some(shape) = KEPT.lock().ok().and_then(|kept| kept.get(&key).cloned()) {
             return shape;
@@ -136,7 +136,7 @@ impl Edge {
         let section = &ion.levels[level].cross_section;
         let mut edge = Self::inverse_cube(section, ion.ionisation - ion.levels[level].energy, ion.charge);
         if edge.exists() && (level == 0 || !section.is_inverse_cube()) {
-            edge.shape = Some(Shape::shared(section, edge.frequency, ion.charge));
+            edge.shape = Some(CrossSectionShape::shared(section, edge.frequency, ion.charge));
         }
         edge
     }
@@ -205,8 +205,9 @@ impl Edge {
 
     /// The mean of [`Self::shape`] over the spectrum e^(−hν/kT).
     pub fn mean_shape(&self, cold: f64) -> f64 {
-        let mean =
-            |shape: &Shape| self.frequency * cold * (shape.integral(0, cold) + shape.integral(1, cold));
+        let mean = |shape: &CrossSectionShape| {
+            self.frequency * cold * (shape.integral(0, cold) + shape.integral(1, cold))
+        };
         self.shape.as_deref().map_or(1.0, mean)
     }
 

@@ -27,10 +27,10 @@ const CLASSICAL: f64 = 0.03;
 /// g e^−u stays below this times 1/√u up to u = 1, and times e^(1 − u) beyond.
 const ENVELOPE: f64 = 0.8;
 
-type Row = [f32; COLUMNS];
+type GauntRow = [f32; COLUMNS];
 
 struct Averages {
-    rows: Vec<Row>,
+    rows: Vec<GauntRow>,
     /// ∫ g e^−u du of each row.
     totals: Vec<f64>,
 }
@@ -116,11 +116,11 @@ impl Averages {
             }
             (sum / total) as f32
         };
-        let rows: Vec<Row> =
+        let rows: Vec<GauntRow> =
             (0..ROWS).map(|row| std::array::from_fn(|column| average(row, column))).collect();
         let points = (-160..32).map(|node| (0.125 * f64::from(node)).exp());
         let points: Vec<(f64, f64)> = points.map(|u| (u, 0.125 * u * (-u).exp())).collect();
-        let total = |row: &Row| points.iter().map(|&(u, weight)| weight * along(u, |at| row[at])).sum();
+        let total = |row: &GauntRow| points.iter().map(|&(u, weight)| weight * along(u, |at| row[at])).sum();
         Self { totals: rows.iter().map(total).collect(), rows }
     }
 }
@@ -203,7 +203,7 @@ impl Gaunt {
     }
 }
 
-pub struct GauntCeiling(Row);
+pub struct GauntCeiling(GauntRow);
 
 impl GauntCeiling {
     /// At least the Gaunt factor at `u` and above.

@@ -22,7 +22,7 @@ const MOST_SUMMED_LEVELS: usize = 100;
 pub const COLLISION: f64 = 8.629e-6;
 
 /// Two levels that a line or collisions connect.
-pub struct Link {
+pub struct BoundBound {
     /// The place among the links of its ion.
     pub index: u32,
     pub lower: u32,
@@ -41,7 +41,7 @@ pub struct Link {
     pub tabulated: Option<Strengths>,
 }
 
-impl Link {
+impl BoundBound {
     /// Ω from the data, or by van Regemorter's (1962) formula, with the Gaunt factor of Mihalas (1978).
     pub fn collision_strength(&self, charge: usize, cold: f64) -> f64 {
         if let Some(Strengths(table)) = &self.tabulated {
@@ -76,7 +76,7 @@ pub struct ModelIon {
     /// Hydrogenic shells that stand in for the levels that the data lack, with their weights.
     pub missing_shells: Vec<(f64, Edge)>,
     /// The lines in the order of the data, then the purely collisional links.
-    pub links: Vec<Link>,
+    pub links: Vec<BoundBound>,
     /// For each level, the links that touch it.
     pub touching: Vec<Vec<u32>>,
 }
@@ -183,7 +183,7 @@ impl ModelIon {
     }
 }
 
-fn links(ion: &Ion) -> Vec<Link> {
+fn links(ion: &Ion) -> Vec<BoundBound> {
     let terms = ion.terms();
     let pair = |lower: u32, upper: u32| (terms[lower as usize], terms[upper as usize]);
     let gf = |line: &Transition| ion.ends(line).0.weight * line.oscillator_strength;
@@ -197,7 +197,7 @@ fn links(ion: &Ion) -> Vec<Link> {
         let (gap, gf) = (upper.energy - lower.energy, lower.weight * line.oscillator_strength);
         let forbidden = line.oscillator_strength < FORBIDDEN;
         let multiplet = multiplets.get(&pair(line.lower, line.upper)).filter(|_| gf > 0.0);
-        Link {
+        BoundBound {
             index,
             tabulated: multiplet
                 .map(|(all, sum)| Strengths(all.0.map(|strength| strength * (gf / sum) as f32))),

@@ -3,20 +3,16 @@
 //! The excited terms are eliminated without a subtraction (Grassmann, Taksar & Heyman 1985), so no
 //! population is negative, and no matrix is singular however far apart its rates lie.
 
-use super::atom::{Atom, Radiative};
-use super::light::Light;
-use super::rates::{Continuum, IonRates};
-use super::sites::Site;
-use crate::plasma::populations::clumps::Clumps;
+use super::inputs::LocalRadiation;
+use super::rates::{BoundFreeRates, IonRates};
+use super::terms::{Radiative, TermAtom};
 use crate::plasma::populations::levels::unstimulated;
 
 /// One ion in one class, with the populations that set the depths of its lines and of its continuum.
 pub struct LocalAtom<'a> {
-    pub atom: &'a Atom,
+    pub atom: &'a TermAtom,
     pub rates: &'a IonRates,
-    pub site: &'a Site,
-    pub light: &'a Light,
-    pub clumps: &'a Clumps,
+    pub radiation: &'a dyn LocalRadiation,
     /// The share of the element in one state of the ground level, and that over its value when the
     /// light was measured.
     pub ground: f64,
@@ -34,7 +30,7 @@ pub struct Reduced {
     pub down: f64,
     /// For each term, its population for each in the ground level, and for each in that of the next ion.
     pub terms: Vec<[f64; 2]>,
-    continua: Vec<Continuum>,
+    continua: Vec<BoundFreeRates>,
     matrix: Vec<f64>,
 }
 
@@ -45,20 +41,12 @@ impl LocalAtom<'_> {
         [0, 1].map(|end| self.terms[line.terms[end]] * self.rates.within[line.levels[end]])
     }
 
-    /// The chance that a line's light gets out, and that times the photons that come in by those ways.
+    /// See [`LocalRadiation::line_transfer`].
     #[inline]
     pub fn escape(&self, line: &Radiative) -> [f64; 2] {
-        let ([lower, upper], [photons, beamed]) = (self.ends(line), self.light.pumping(line.spot));
-        let strength = line.strength * self.ground * lower * unstimulated(lower, upper);
-        let porosity = self.clumps.line_factor(self.site.cell, strength);
-        let opacity = strength * porosity * self.site.density;
-        if opacity < 1e-3 * self.site.gradients.0[0] {
-            return [porosity, porosity * photons];
-        }
-        let [any, starward] =
-            [&self.site.gradients, &self.site.starward].map(|gradients| gradients.escape(opacity));
-        let entering = (any + beamed * (starward - any)).max(0.5 * any.min(starward));
-        [porosity * any, porosity * entering * photons]
+        let [lower, upper] = self.ends(line);
+        self.radiation
+            .line_transfer(line.frequency, line.strength * self.ground * lower * unstimulated(lower, upper))
     }
 
     /// The flows up and down a line, per population of a state of the term that they leave.
@@ -84,12 +72,12 @@ impl LocalAtom<'_> {
             add(pair.terms.map(|term| term + 1), rates.map(|rate| rate * electrons));
         }
         let [up, down] = self.rates.ground(self.denser);
-        let ground = Continuum { up, down, ..self.rates.continua[0] };
+        let ground = BoundFreeRates { up, down, ..self.rates.continua[0] };
         continua.clear();
         continua.push(ground);
         continua.extend(self.rates.continua[1..].iter().map(|own| match own.borrowed {
             None => *own,
-            Some([leaving, arriving]) => Continuum {
+            Some([leaving, arriving]) => BoundFreeRates {
                 up: up.map(|rate| rate * leaving),
                 down: down.map(|rate| rate * arriving),
                 collisions: [ground.collisions[0] * leaving, ground.collisions[1] * arriving],
@@ -97,7 +85,7 @@ impl LocalAtom<'_> {
                 ..*own
             },
         }));
-        for (term, Continuum { up, down, missing_up, missing_down, collisions, .. }) in
+        for (term, BoundFreeRates { up, down, missing_up, missing_down, collisions, .. }) in
             continua.iter().enumerate()
         {
             let caught = electrons * (down[0] + missing_down[0] + electrons * collisions[1]);
@@ -130,7 +118,14 @@ impl LocalAtom<'_> {
 impl Reduced {
     /// What light gives the electrons, what it takes from them, and what collisions give them on
     /// balance, in Hz/s. `terms` and `next` are the solved populations.
-    pub fn heat(&self, atom: &Atom, rates: &IonRates, terms: &[f64], next: f64, electrons: f64) -> [f64; 3] {
+    pub fn heat(
+        &self,
+        atom: &TermAtom,
+        rates: &IonRates,
+        terms: &[f64],
+        next: f64,
+        electrons: f64,
+    ) -> [f64; 3] {
         let ([mut gain, mut loss, mut collisional], caught) = ([0.0; 3], next * electrons);
         for (continuum, population) in self.continua.iter().zip(terms) {
             let [ionising, recombining] = continuum.collisions;

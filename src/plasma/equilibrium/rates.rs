@@ -2,9 +2,9 @@
 //!
 //! Each has its inverse, so light that is a black body at the temperature of the gas gives LTE.
 
-use super::atom::{Atom, Opening, Term};
-use super::bands::{Bands, NODES_PER_BAND};
-use super::light::Light;
+use super::frequencies::FrequencyGrid;
+use super::inputs::{LocalRadiation, SelfShielding};
+use super::terms::{PhotoionisationWeights, Term, TermAtom};
 use crate::atomic::Strengths;
 use crate::plasma::atoms::edge::{
     PHOTON_FLUX, coldness, interpolate, saha_volume, scaled_exponential_integral,
@@ -17,8 +17,8 @@ const LEAST_SCALE: f64 = 0.1;
 const SLOW_ELECTRON: f64 = 0.4;
 
 /// Gas of one temperature in some light.
-pub struct Climate<'a> {
-    pub light: &'a Light,
+pub struct LocalConditions<'a> {
+    pub radiation: &'a dyn LocalRadiation,
     pub temperature: f64,
     pub cold: f64,
     /// On the nodes: e^(−hν/kT), and the photons net of the recombinations that they stimulate.
@@ -28,23 +28,25 @@ pub struct Climate<'a> {
     tails: Vec<[f64; 2]>,
 }
 
-impl<'a> Climate<'a> {
-    pub fn new(bands: &Bands, light: &'a Light, temperature: f64) -> Self {
+impl<'a> LocalConditions<'a> {
+    pub fn new(grid: &FrequencyGrid, radiation: &'a dyn LocalRadiation, temperature: f64) -> Self {
         let cold = coldness(temperature);
-        let boltzmann: Vec<f64> = bands.middles.iter().map(|at| (-at * cold).exp()).collect();
-        let net: Vec<f64> =
-            light.photons.iter().zip(&boltzmann).map(|(photons, factor)| photons * (1.0 - factor)).collect();
+        let boltzmann: Vec<f64> = grid.middles.iter().map(|at| (-at * cold).exp()).collect();
+        let net: Vec<f64> = radiation
+            .occupations()
+            .iter()
+            .zip(&boltzmann)
+            .map(|(photons, factor)| photons * (1.0 - factor))
+            .collect();
         let mut tails = vec![[0.0; 2]; net.len() + 1];
         for node in (0..net.len()).rev() {
-            let (part, [linear, logarithmic]) = (net[node] * bands.width(node), tails[node + 1]);
+            let (part, [linear, logarithmic]) = (net[node] * grid.width(node), tails[node + 1]);
             // The second factor is ln(high/low) over Δν/ν, to second order.
-            let relative = bands.width(node) / bands.middles[node];
-            tails[node] = [
-                linear + part,
-                logarithmic + part / bands.middles[node] * (1.0 + relative * relative / 12.0),
-            ];
+            let relative = grid.width(node) / grid.middles[node];
+            tails[node] =
+                [linear + part, logarithmic + part / grid.middles[node] * (1.0 + relative * relative / 12.0)];
         }
-        Self { light, temperature, cold, boltzmann, net, tails }
+        Self { radiation, temperature, cold, boltzmann, net, tails }
     }
 }
 
@@ -53,7 +55,7 @@ pub type Exchange = [f64; 2];
 
 /// Between a term and the ground level of the next ion, per share of the element in one state of either.
 #[derive(Clone, Copy, Default)]
-pub struct Continuum {
+pub struct BoundFreeRates {
     /// By light, and to light per n_e.
     pub up: Exchange,
     pub down: Exchange,
@@ -67,8 +69,8 @@ pub struct Continuum {
     pub borrowed: Option<[f64; 2]>,
 }
 
-/// What one band gives the ground term, and its shares of the recombinations to it and of their cooling.
-pub struct ShadedBand {
+/// What one shielded range of frequencies gives the ground term, and its shares of the recombinations to it and of their cooling.
+pub struct ShieldedRates {
     pub absorbed: f64,
     pub foreign: f64,
     pub up: Exchange,
@@ -83,8 +85,8 @@ pub struct IonRates {
     pub within: Vec<f64>,
     /// For each term, its states weighted by those factors.
     pub weights: Vec<f64>,
-    pub continua: Vec<Continuum>,
-    pub shaded: Vec<ShadedBand>,
+    pub continua: Vec<BoundFreeRates>,
+    pub shielded: Vec<ShieldedRates>,
     /// For each pair of terms, the collisions up and down per n_e.
     pub pairs: Vec<[f64; 2]>,
     /// The rates at which the ground term loses more than one electron, more than two, and so on.
@@ -92,7 +94,7 @@ pub struct IonRates {
 }
 
 /// For each level, its population over that of the lowest level of its term.
-pub fn within_terms<'a>(atom: &'a Atom, ion: &'a ModelIon, cold: f64) -> impl Iterator<Item = f64> + 'a {
+pub fn within_terms<'a>(atom: &'a TermAtom, ion: &'a ModelIon, cold: f64) -> impl Iterator<Item = f64> + 'a {
     atom.of_level.iter().zip(&ion.data.levels).map(move |(term, level)| match term {
         Ok(term) if level.energy > atom.terms[*term].energy => {
             ((atom.terms[*term].energy - level.energy) * cold).exp()
@@ -108,14 +110,14 @@ fn dot(weights: &[[f64; 2]], light: &[f64]) -> Exchange {
 }
 
 /// The photoionisation of one atom in a term.
-pub fn photoionisation(term: &Term, ion: &ModelIon, climate: &Climate) -> Exchange {
+pub fn photoionisation(term: &Term, ion: &ModelIon, conditions: &LocalConditions) -> Exchange {
     let edge = &ion.edges[term.level];
-    match &term.opening {
-        Opening::Borrowed => [0.0; 2],
-        Opening::Shaped(first, weights) => dot(weights, &climate.net[*first..]),
-        Opening::Cubic(node, part) => {
+    match &term.photoionisation {
+        PhotoionisationWeights::Borrowed => [0.0; 2],
+        PhotoionisationWeights::Shaped(first, weights) => dot(weights, &conditions.net[*first..]),
+        PhotoionisationWeights::Cubic(node, part) => {
             let [linear, logarithmic] =
-                [0, 1].map(|at| climate.tails[node + 1][at] + climate.net[*node] * part[at]);
+                [0, 1].map(|at| conditions.tails[node + 1][at] + conditions.net[*node] * part[at]);
             [logarithmic, (linear - edge.frequency * logarithmic).max(0.0)]
                 .map(|sum| PHOTON_FLUX * edge.scale() * sum)
         }
@@ -124,9 +126,16 @@ pub fn photoionisation(term: &Term, ion: &ModelIon, climate: &Climate) -> Exchan
 
 impl IonRates {
     /// For the ion `number`, whose next stage has a ground term of the weight `parents`.
-    pub fn prepare(&mut self, atom: &Atom, ion: &ModelIon, number: usize, parents: f64, climate: &Climate) {
-        let cold = climate.cold;
-        self.temperature = climate.temperature;
+    pub fn prepare(
+        &mut self,
+        atom: &TermAtom,
+        ion: &ModelIon,
+        number: usize,
+        parents: f64,
+        conditions: &LocalConditions,
+    ) {
+        let cold = conditions.cold;
+        self.temperature = conditions.temperature;
         self.within.clear();
         self.within.extend(within_terms(atom, ion, cold));
         self.weights = vec![0.0; atom.terms.len()];
@@ -134,14 +143,14 @@ impl IonRates {
             term.iter().for_each(|&term| self.weights[term] += level.weight * factor);
         }
         let boltzmann: Vec<f64> = atom.terms.iter().map(|term| (-term.energy * cold).exp()).collect();
-        self.prepare_pairs(atom, &boltzmann, climate);
-        self.prepare_continua(atom, ion, &boltzmann, climate);
-        self.meet_total(atom, ion, parents, climate);
-        self.prepare_shades(atom, number, climate);
+        self.prepare_pairs(atom, &boltzmann, conditions);
+        self.prepare_continua(atom, ion, &boltzmann, conditions);
+        self.top_up(atom, ion, parents, conditions);
+        self.prepare_shielding(atom, number, conditions);
         self.auger.clear();
         for (first, weights, beyond) in &atom.inner_shells {
             let rate: f64 =
-                weights.iter().zip(&climate.net[*first..]).map(|(weight, light)| weight * light).sum();
+                weights.iter().zip(&conditions.net[*first..]).map(|(weight, light)| weight * light).sum();
             self.auger.resize(self.auger.len().max(beyond.len()), 0.0);
             self.auger
                 .iter_mut()
@@ -150,12 +159,13 @@ impl IonRates {
         }
     }
 
-    fn prepare_pairs(&mut self, atom: &Atom, boltzmann: &[f64], climate: &Climate) {
-        let (scale, place) = (COLLISION / climate.temperature.sqrt(), Strengths::place(climate.temperature));
+    fn prepare_pairs(&mut self, atom: &TermAtom, boltzmann: &[f64], conditions: &LocalConditions) {
+        let (scale, place) =
+            (COLLISION / conditions.temperature.sqrt(), Strengths::place(conditions.temperature));
         self.pairs.clear();
         self.pairs.extend(atom.pairs.iter().map(|pair| {
             let [lower, upper] = pair.terms;
-            let gap = (atom.terms[upper].energy - atom.terms[lower].energy) * climate.cold;
+            let gap = (atom.terms[upper].energy - atom.terms[lower].energy) * conditions.cold;
             let strength = match &pair.tabulated {
                 Some(Strengths(table)) => interpolate(table, place),
                 None if pair.dipole == 0.0 => pair.least,
@@ -170,79 +180,85 @@ impl IonRates {
         }));
     }
 
-    fn prepare_continua(&mut self, atom: &Atom, ion: &ModelIon, boltzmann: &[f64], climate: &Climate) {
-        let (cold, volume) = (climate.cold, saha_volume(climate.cold));
+    fn prepare_continua(
+        &mut self,
+        atom: &TermAtom,
+        ion: &ModelIon,
+        boltzmann: &[f64],
+        conditions: &LocalConditions,
+    ) {
+        let (cold, volume) = (conditions.cold, saha_volume(conditions.cold));
         self.continua.clear();
         for (index, (term, &weight)) in atom.terms.iter().zip(&self.weights).enumerate() {
             let edge = &ion.edges[term.level];
             if !edge.exists() {
                 let ratio = weight / self.weights[0];
                 let borrowed = (index > 0).then_some([ratio, ratio * boltzmann[index]]);
-                self.continua.push(Continuum { borrowed, ..Continuum::default() });
+                self.continua.push(BoundFreeRates { borrowed, ..BoundFreeRates::default() });
                 continue;
             }
-            let (depth, seen) = (edge.frequency * cold, weight * climate.light.bands[term.band].porosity);
+            let (depth, seen) = (edge.frequency * cold, weight * conditions.radiation.porosity(term.node));
             let fitted = if index == 0 { atom.fits.ionisation(depth) } else { None };
             let collisions = weight * fitted.unwrap_or_else(|| edge.collisions(cold, ion.data.charge));
-            self.continua.push(Continuum {
-                up: photoionisation(term, ion, climate).map(|rate| rate * seen),
+            self.continua.push(BoundFreeRates {
+                up: photoionisation(term, ion, conditions).map(|rate| rate * seen),
                 down: [edge.capture(cold), edge.cooling(cold)].map(|rate| rate * seen * volume),
                 collisions: [collisions * (-depth).exp(), collisions * volume],
                 binding: edge.frequency,
-                ..Continuum::default()
+                ..BoundFreeRates::default()
             });
         }
     }
 
     /// Makes radiative recombination add up to the fit of its total, and adds the dielectronic.
-    fn meet_total(&mut self, atom: &Atom, ion: &ModelIon, parents: f64, climate: &Climate) {
-        let (temperature, volume) = (climate.temperature, saha_volume(climate.cold));
+    fn top_up(&mut self, atom: &TermAtom, ion: &ModelIon, parents: f64, conditions: &LocalConditions) {
+        let (temperature, volume) = (conditions.temperature, saha_volume(conditions.cold));
         let thin =
-            |term: usize| self.continua[term].down[0] / climate.light.bands[atom.terms[term].band].porosity;
+            |term: usize| self.continua[term].down[0] / conditions.radiation.porosity(atom.terms[term].node);
         let (ground, excited) = (thin(0), (1..atom.terms.len()).map(thin).sum::<f64>());
-        let hydrogenic = || ground + volume * ion.excited_capture(climate.cold);
+        let hydrogenic = || ground + volume * ion.excited_capture(conditions.cold);
         let total = atom.fits.radiative(temperature).map_or_else(hydrogenic, |rate| rate * parents);
         if ground + excited > total {
             let scale = ((total - ground) / excited).max(LEAST_SCALE);
-            for Continuum { up, down, .. } in &mut self.continua[1..] {
+            for BoundFreeRates { up, down, .. } in &mut self.continua[1..] {
                 up.iter_mut().chain(down).for_each(|rate| *rate *= scale);
             }
         }
         let (radiative, dielectronic) =
             ((total - ground - excited).max(0.0), atom.fits.dielectronic(temperature));
-        let energy = (SLOW_ELECTRON * radiative + parents * dielectronic[1] / temperature) / climate.cold;
+        let energy = (SLOW_ELECTRON * radiative + parents * dielectronic[1] / temperature) / conditions.cold;
         let missing = [radiative + parents * dielectronic[0], energy];
         for (term, continuum) in atom.terms.iter().zip(&mut self.continua) {
-            let Some((share, photons)) = term.topping else { continue };
-            let light: f64 = photons.iter().map(|&photon| climate.light.boltzmann(photon)).product();
+            let Some((share, photons)) = term.top_up else { continue };
+            let light: f64 = photons.iter().map(|&photon| conditions.radiation.boltzmann(photon)).product();
             continuum.missing_down = missing.map(|rate| rate * share);
             continuum.missing_up = continuum.missing_down.map(|rate| rate * light / volume);
         }
     }
 
-    /// Moves the bands in which the ground term shades itself out of its rate of photoionisation.
-    fn prepare_shades(&mut self, atom: &Atom, number: usize, climate: &Climate) {
-        self.shaded.clear();
-        let (Opening::Shaped(first, weights), Some((_, shades))) =
-            (&atom.terms[0].opening, climate.light.shades.get(number))
+    /// Moves the frequencies at which the ground term shields itself out of its rate of photoionisation.
+    fn prepare_shielding(&mut self, atom: &TermAtom, number: usize, conditions: &LocalConditions) {
+        self.shielded.clear();
+        let (PhotoionisationWeights::Shaped(first, weights), Some(SelfShielding { ranges, .. })) =
+            (&atom.terms[0].photoionisation, conditions.radiation.self_shielding(number))
         else {
             return;
         };
-        if shades.is_empty() {
+        if ranges.is_empty() {
             return;
         }
         let emitted: Vec<f64> =
-            weights.iter().map(|weight| ((weights[0][1] - weight[1]) * climate.cold).exp()).collect();
+            weights.iter().map(|weight| ((weights[0][1] - weight[1]) * conditions.cold).exp()).collect();
         let (all, seen) =
-            (dot(weights, &emitted), self.weights[0] * climate.light.bands[atom.terms[0].band].porosity);
-        let mut light = climate.net[*first..].to_vec();
-        for shade in shades {
-            let nodes = shade.band * NODES_PER_BAND - first..(shade.band + 1) * NODES_PER_BAND - first;
+            (dot(weights, &emitted), self.weights[0] * conditions.radiation.porosity(atom.terms[0].node));
+        let mut light = conditions.net[*first..].to_vec();
+        for range in ranges {
+            let nodes = range.nodes.start - first..range.nodes.end - first;
             let (weights, here) =
                 (&weights[nodes.clone()], dot(&weights[nodes.clone()], &emitted[nodes.clone()]));
-            self.shaded.push(ShadedBand {
-                absorbed: shade.absorbed,
-                foreign: shade.foreign,
+            self.shielded.push(ShieldedRates {
+                absorbed: range.absorbed,
+                foreign: range.foreign,
                 up: dot(weights, &light[nodes.clone()]).map(|rate| rate * seen),
                 down: [here[0] / all[0], here[1] / all[1]],
             });
@@ -256,12 +272,12 @@ impl IonRates {
     /// The light that it emits and absorbs again is in neither. Thicker gas keeps more of that, and lets
     /// in less from outside.
     pub fn ground(&self, denser: f64) -> [Exchange; 2] {
-        let (Continuum { mut up, down, .. }, mut kept) = (self.continua[0], [0.0; 2]);
-        for band in &self.shaded {
-            let dimming = (1.0 + band.absorbed * (denser - 1.0)).recip();
+        let (BoundFreeRates { mut up, down, .. }, mut kept) = (self.continua[0], [0.0; 2]);
+        for range in &self.shielded {
+            let dimming = (1.0 + range.absorbed * (denser - 1.0)).recip();
             for at in 0..2 {
-                up[at] += band.up[at] * band.foreign * dimming;
-                kept[at] += band.down[at] * band.absorbed * denser * dimming;
+                up[at] += range.up[at] * range.foreign * dimming;
+                kept[at] += range.down[at] * range.absorbed * denser * dimming;
             }
         }
         [up, [0, 1].map(|at| down[at] * (1.0 - kept[at]).max(0.0))]

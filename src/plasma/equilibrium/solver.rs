@@ -1,19 +1,20 @@
-//! Solves one class of cells in its light: levels, ions, electrons and temperature together.
+//! Solves one cell in its radiation field: levels, ions, electrons and temperature together.
 
-use super::atom::Atom;
-use super::bands::{Bands, NODES_PER_BAND};
+use serde::{Deserialize, Serialize};
+
+use super::frequencies::FrequencyGrid;
+use super::inputs::{LocalGas, LocalRadiation};
 use super::ion::{LocalAtom, Reduced};
-use super::light::Light;
-use super::rates::{Climate, IonRates, photoionisation, within_terms};
-use super::sites::Site;
+use super::rates::{IonRates, LocalConditions, photoionisation, within_terms};
+use super::terms::TermAtom;
 use crate::atomic::RateFits;
 use crate::plasma::atoms::edge::{PHOTON_FLUX, TEMPERATURES, coldness};
 use crate::plasma::atoms::gaunt::Gaunt;
 use crate::plasma::atoms::species::ModelIon;
 use crate::plasma::populations::balance::{self, Balance};
 use crate::plasma::populations::cell::FREE_FREE;
-use crate::plasma::populations::levels::Layout;
-use crate::plasma::populations::matter::Setup;
+use crate::plasma::populations::levels::RowLayout;
+use crate::plasma::populations::matter::PlasmaInputs;
 use crate::units::constants::{ELECTRON_MASS, LIGHT_SPEED, PLANCK, THOMSON};
 
 /// Thermal balance is sought between these temperatures, K.
@@ -29,14 +30,15 @@ const LONGEST_STEP: f64 = 0.5;
 const MINOR: f64 = 1e-6;
 /// A term's change counts in full where it holds this share of its element, or has a line of depth 1.
 const TRACE: f64 = 1e-3;
+/// So many nodes share a free-free Gaunt factor, which hardly changes between them.
+const GAUNT_STRIDE: usize = 3;
 /// A relative change of the temperature counts this many times.
 const STEEPNESS: f64 = 3.0;
 
-#[derive(Clone)]
-pub struct State {
+/// The unknowns of one cell. Checkpoints store them, in this order, while a run iterates.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct CellSolution {
     pub temperature: f64,
-    /// The temperature and the dilution of a black body like the light.
-    pub colour: (f64, f64),
     electrons: f64,
     /// For each ion: n_e times the ground level of the next stage over its own, state for state; its
     /// partition function; and its share of the element.
@@ -49,14 +51,14 @@ pub struct State {
     motion: Vec<f32>,
 }
 
-impl State {
+impl CellSolution {
     fn unknowns(&mut self) -> impl Iterator<Item = &mut f64> {
         self.steps.iter_mut().chain(&mut self.terms).chain([&mut self.temperature])
     }
 
     /// Moves back by a `share` of the way from an `old` state, and on by a share of that one's own
     /// motion, both in logarithms.
-    fn relax(&mut self, old: &State, share: f64, momentum: f64) {
+    fn relax(&mut self, old: &CellSolution, share: f64, momentum: f64) {
         let olds = old.steps.iter().chain(&old.terms).chain([&old.temperature]);
         let before = old.motion.iter().map(|&motion| f64::from(motion)).chain(std::iter::repeat(0.0));
         let relaxed = self.unknowns().zip(olds).zip(before).map(|((new, old), before)| {
@@ -87,23 +89,12 @@ impl State {
     }
 }
 
-/// What a solution gives beside its state.
-#[derive(Clone, Default)]
-pub struct Yield {
-    /// The row of its levels.
-    pub row: Vec<f32>,
-    /// For each band, what lines emit beyond what they absorb, erg/(s g).
-    pub lines: Vec<f32>,
-    /// Whether a line is inverted, and would have a depth below −1.
-    pub is_inverted: bool,
-}
-
 /// The equations of a run.
 pub struct Equations {
-    pub setup: std::sync::Arc<Setup>,
-    pub bands: Bands,
-    pub layout: Layout,
-    pub atoms: Vec<Atom>,
+    pub setup: std::sync::Arc<PlasmaInputs>,
+    pub grid: FrequencyGrid,
+    pub layout: RowLayout,
+    pub atoms: Vec<TermAtom>,
     /// Where the terms of each ion start in a state.
     starts: Vec<usize>,
     fixed: Vec<bool>,
@@ -111,17 +102,22 @@ pub struct Equations {
 }
 
 impl Equations {
-    pub fn new(setup: std::sync::Arc<Setup>, bands: Bands, with_rates: bool, is_adiabatic: bool) -> Self {
+    pub fn new(
+        setup: std::sync::Arc<PlasmaInputs>,
+        grid: FrequencyGrid,
+        with_rates: bool,
+        is_adiabatic: bool,
+    ) -> Self {
         let (species, mut atoms, mut starts) = (&setup.species, Vec::new(), vec![0]);
         for ions in &species.elements {
             let fits = RateFits::of_element(species.ions[ions.start].element);
             for ion in &species.ions[ions.clone()] {
-                atoms.push(Atom::new(ion, fits.get(ion.data.charge).cloned().unwrap_or_default(), &bands));
+                atoms.push(TermAtom::new(ion, fits.get(ion.data.charge).cloned().unwrap_or_default(), &grid));
                 starts.push(starts[starts.len() - 1] + atoms[atoms.len() - 1].terms.len());
             }
         }
-        let (layout, fixed) = (Layout::new(species, with_rates), setup.prescribed.fixed(species));
-        Self { setup, bands, layout, atoms, starts, fixed, is_adiabatic }
+        let (layout, fixed) = (RowLayout::new(species, with_rates), setup.prescribed.fixed(species));
+        Self { setup, grid, layout, atoms, starts, fixed, is_adiabatic }
     }
 
     pub fn terms(&self) -> usize {
@@ -133,14 +129,13 @@ impl Equations {
     }
 
     /// Ionised gas that absorbs nothing.
-    pub fn first_guess(&self, site: &Site) -> State {
+    pub fn first_guess(&self, gas: &LocalGas) -> CellSolution {
         let ions = &self.setup.species.ions;
         let mut terms = vec![0.0; self.terms()];
         self.starts[..ions.len()].iter().for_each(|&start| terms[start] = 1.0);
-        State {
-            temperature: self.setup.wind.temperature(site.cell).clamp(TEMPERATURES.0, TEMPERATURES.1),
-            colour: (0.0, 0.0),
-            electrons: site.clump_density * ions.iter().map(|ion| ion.atoms_per_gram).sum::<f64>() / 2.0,
+        CellSolution {
+            temperature: self.setup.wind.temperature(gas.cell).clamp(TEMPERATURES.0, TEMPERATURES.1),
+            electrons: gas.density * ions.iter().map(|ion| ion.atoms_per_gram).sum::<f64>() / 2.0,
             steps: vec![0.0; ions.len()],
             partitions: self.atoms.iter().map(|atom| atom.terms[0].weight).collect(),
             fractions: vec![0.0; ions.len()],
@@ -150,13 +145,13 @@ impl Equations {
     }
 
     /// The greatest relative change of a population that matters, or of the temperature.
-    pub fn distance(&self, site: &Site, old: &State, new: &State) -> f64 {
+    pub fn distance(&self, gas: &LocalGas, old: &CellSolution, new: &CellSolution) -> f64 {
         let mut most = STEEPNESS * (new.temperature / old.temperature).ln().abs();
         for (ion, atom) in self.atoms.iter().enumerate() {
             let grounds = [old.ground(ion), new.ground(ion)];
             for (term, at) in atom.terms.iter().zip(self.span(ion)) {
                 let (before, after) = (grounds[0] * old.terms[at], grounds[1] * new.terms[at]);
-                let weight = (term.weight / TRACE).max(term.strongest * site.column);
+                let weight = (term.weight / TRACE).max(term.strongest * gas.line_column);
                 most = most.max(weight * (after - before).abs() / (weight * before.max(after) + 1.0));
             }
         }
@@ -164,11 +159,18 @@ impl Equations {
     }
 
     /// Sets the ions and the electrons from the ratios of a state.
-    fn share_out(&self, site: &Site, state: &mut State) {
-        let (setup, density) = (&self.setup, site.clump_density);
-        let balances: Vec<Balance> = state.ratios().into_iter().map(Balance::of_ratio).collect();
-        let given = setup.prescribed.fill(&setup.wind, site.cell, density, &mut state.fractions);
-        balance::solve(&setup.species, &balances, &self.fixed, density, given, &mut state.fractions);
+    fn share_out(&self, gas: &LocalGas, state: &mut CellSolution) {
+        let (setup, density) = (&self.setup, gas.density);
+        let ratios = state.ratios();
+        let given = setup.prescribed.fill(&setup.wind, gas.cell, density, &mut state.fractions);
+        balance::solve(
+            &setup.species,
+            |ion, electrons| ratios[ion] / electrons,
+            &self.fixed,
+            density,
+            given,
+            &mut state.fractions,
+        );
         let charge = |(ion, share): (&ModelIon, &f64)| ion.atoms_per_gram * ion.data.charge as f64 * share;
         let released = || density * setup.species.ions.iter().zip(&state.fractions).map(charge).sum::<f64>();
         state.electrons = given.unwrap_or_else(released).max(1e-6 * density);
@@ -178,37 +180,42 @@ impl Equations {
     fn excitation(
         &self,
         number: usize,
-        state: &State,
-        light: &Light,
+        state: &CellSolution,
+        radiation: &dyn LocalRadiation,
         within: impl Iterator<Item = f64>,
     ) -> Vec<f64> {
         let terms = &state.terms[self.span(number)];
         let level = |(term, factor): (&Result<usize, _>, f64)| match *term {
             Ok(term) => terms[term] * factor,
-            Err(spot) => light.boltzmann(spot),
+            Err(frequency) => radiation.boltzmann(frequency),
         };
         self.atoms[number].of_level.iter().zip(within).map(level).collect()
     }
 
     /// Brings the ions of a state in line with its ratios and terms, and gives its levels.
-    fn levels(&self, site: &Site, light: &Light, state: &mut State) -> Vec<Vec<f64>> {
+    fn levels(
+        &self,
+        gas: &LocalGas,
+        radiation: &dyn LocalRadiation,
+        state: &mut CellSolution,
+    ) -> Vec<Vec<f64>> {
         let (ions, cold) = (&self.setup.species.ions, coldness(state.temperature));
         let levels = |(number, ion)| {
-            self.excitation(number, state, light, within_terms(&self.atoms[number], ion, cold))
+            self.excitation(number, state, radiation, within_terms(&self.atoms[number], ion, cold))
         };
         let levels: Vec<Vec<f64>> = ions.iter().enumerate().map(levels).collect();
         for ((partition, ion), levels) in state.partitions.iter_mut().zip(ions).zip(&levels) {
             *partition =
                 ion.data.levels.iter().zip(levels).map(|(level, population)| level.weight * population).sum();
         }
-        self.share_out(site, state);
+        self.share_out(gas, state);
         levels
     }
 }
 
 /// The buffers of one thread.
 #[derive(Default)]
-pub struct Scratch {
+pub struct SolverBuffers {
     rates: Vec<IonRates>,
     reduced: Vec<Reduced>,
     /// For each ion, [`Reduced::heat`].
@@ -217,21 +224,19 @@ pub struct Scratch {
 
 pub struct Solver<'a> {
     pub equations: &'a Equations,
-    pub site: &'a Site,
-    pub light: &'a Light,
-    pub scratch: &'a mut Scratch,
+    pub gas: &'a LocalGas,
+    pub radiation: &'a dyn LocalRadiation,
+    pub buffers: &'a mut SolverBuffers,
 }
 
 impl Solver<'_> {
-    fn local<'b>(&'b self, number: usize, state: &'b State) -> LocalAtom<'b> {
+    fn local<'b>(&'b self, number: usize, state: &'b CellSolution) -> LocalAtom<'b> {
         let (equations, ground) = (self.equations, state.ground(number));
-        let measured = self.light.shades.get(number).map_or(0.0, |shades| shades.0);
+        let measured = self.radiation.self_shielding(number).map_or(0.0, |shielding| shielding.ground);
         LocalAtom {
             atom: &equations.atoms[number],
-            rates: &self.scratch.rates[number],
-            site: self.site,
-            light: self.light,
-            clumps: &equations.setup.clumps,
+            rates: &self.buffers.rates[number],
+            radiation: self.radiation,
             ground,
             denser: if measured > 0.0 { ground / measured } else { 1.0 },
             terms: &state.terms[equations.span(number)],
@@ -240,7 +245,7 @@ impl Solver<'_> {
     }
 
     /// Solves the rate equations once, with the depths and the electrons of a state.
-    fn pass(&mut self, climate: &Climate, state: &mut State, with_minor: bool) {
+    fn pass(&mut self, conditions: &LocalConditions, state: &mut CellSolution, with_minor: bool) {
         let (equations, electrons) = (self.equations, state.electrons);
         let species = &equations.setup.species;
         for ions in &species.elements {
@@ -251,19 +256,19 @@ impl Solver<'_> {
                 let is_solved =
                     with_minor || state.fractions[number].max(state.fractions[number + 1]) > MINOR;
                 if is_solved {
-                    if self.scratch.rates[number].temperature != climate.temperature {
+                    if self.buffers.rates[number].temperature != conditions.temperature {
                         let parents = equations.atoms[number + 1].terms[0].weight;
-                        self.scratch.rates[number].prepare(atom, ion, number, parents, climate);
+                        self.buffers.rates[number].prepare(atom, ion, number, parents, conditions);
                     }
-                    let mut reduced = std::mem::take(&mut self.scratch.reduced[number]);
+                    let mut reduced = std::mem::take(&mut self.buffers.reduced[number]);
                     self.local(number, state).reduce(&mut reduced);
-                    self.scratch.reduced[number] = reduced;
+                    self.buffers.reduced[number] = reduced;
                 }
-                let (rates, reduced) = (&self.scratch.rates[number], &self.scratch.reduced[number]);
+                let (rates, reduced) = (&self.buffers.rates[number], &self.buffers.reduced[number]);
                 let auger = if passing.is_empty() { 0.0 } else { passing.remove(0) };
                 let next = match ion.edges[0].exists() {
                     true => ((reduced.up + auger) / reduced.down).min(1e100),
-                    false => Balance::saha(ion, climate.cold, 1.0).ratio(electrons).min(1e100),
+                    false => Balance::saha(ion, conditions.cold, 1.0).ratio(electrons).min(1e100),
                 };
                 passing.resize(passing.len().max(rates.auger.len()), 0.0);
                 passing.iter_mut().zip(&rates.auger).for_each(|(flow, rate)| *flow += rate);
@@ -274,46 +279,46 @@ impl Solver<'_> {
                         .iter_mut()
                         .zip(&reduced.terms)
                         .for_each(|(term, parts)| *term = parts[0] + parts[1] * next);
-                    self.scratch.heats[number] = reduced.heat(atom, rates, terms, next, electrons);
+                    self.buffers.heats[number] = reduced.heat(atom, rates, terms, next, electrons);
                     let solved: f64 =
                         terms.iter().zip(&rates.weights).map(|(term, weight)| term * weight).sum();
                     let others = atom.of_level.iter().zip(&ion.data.levels);
-                    let others = others
-                        .filter_map(|(term, level)| Some(level.weight * self.light.boltzmann(term.err()?)));
+                    let others = others.filter_map(|(term, level)| {
+                        Some(level.weight * self.radiation.boltzmann(term.err()?))
+                    });
                     (state.steps[number], state.partitions[number]) =
                         (next * electrons, solved + others.sum::<f64>());
                 }
             }
         }
-        equations.share_out(self.site, state);
+        equations.share_out(self.gas, state);
     }
 
     /// Repeats passes at the temperature of a state until the depths of its lines have settled.
-    fn settle(&mut self, climate: &Climate, state: &mut State, mut with_minor: bool) {
+    fn settle(&mut self, conditions: &LocalConditions, state: &mut CellSolution, mut with_minor: bool) {
         let mut last = f64::INFINITY;
         for _ in 0..MOST_PASSES {
             let old = state.clone();
-            self.pass(climate, state, with_minor);
-            let distance = self.equations.distance(self.site, &old, state);
+            self.pass(conditions, state, with_minor);
+            let distance = self.equations.distance(self.gas, &old, state);
             if distance < PRECISION {
                 return;
             }
             if distance > 0.9 * last && last < 0.9 {
                 state.relax(&old, 0.5, 0.0);
-                self.equations.levels(self.site, self.light, state);
+                self.equations.levels(self.gas, self.radiation, state);
             }
             (last, with_minor) = (distance, false);
         }
     }
 
     /// The logarithm of the heating of the electrons over their cooling.
-    fn warming(&self, climate: &Climate, state: &State) -> f64 {
-        let (Equations { setup, bands, is_adiabatic, .. }, site) = (self.equations, self.site);
-        let (mut sums, mut charges, mut particles) =
-            ([0.0; 3], [0.0; 3], state.electrons / site.clump_density);
+    fn ln_heating_ratio(&self, conditions: &LocalConditions, state: &CellSolution) -> f64 {
+        let (Equations { setup, grid, is_adiabatic, .. }, gas) = (self.equations, self.gas);
+        let (mut sums, mut charges, mut particles) = ([0.0; 3], [0.0; 3], state.electrons / gas.density);
         for (number, ion) in setup.species.ions.iter().enumerate() {
-            let (atoms, heat) = (ion.atoms_per_gram * state.fractions[number], self.scratch.heats[number]);
-            if self.scratch.rates[number].temperature == climate.temperature {
+            let (atoms, heat) = (ion.atoms_per_gram * state.fractions[number], self.buffers.heats[number]);
+            if self.buffers.rates[number].temperature == conditions.temperature {
                 sums = [0, 1, 2].map(|at| sums[at] + ion.atoms_per_gram * state.ground(number) * heat[at]);
             }
             let weight = atoms * (ion.data.charge as f64).powi(2);
@@ -322,28 +327,32 @@ impl Solver<'_> {
         }
         let [mut gain, mut loss, collisional] = sums;
         if setup.free_free {
-            let gaunt = Gaunt::new(charges, climate.cold);
-            let scale = PHOTON_FLUX * FREE_FREE * state.electrons * charges[0] / climate.temperature.sqrt();
-            for (band, light) in self.light.bands.iter().enumerate() {
-                let factor =
-                    scale * light.porosity * gaunt.at(bands.middles[Bands::centre(band)] * climate.cold);
-                for node in Bands::nodes(band) {
-                    gain += factor * bands.width(node) * climate.net[node];
-                    loss += factor * bands.width(node) * climate.boltzmann[node];
+            let gaunt = Gaunt::new(charges, conditions.cold);
+            let scale =
+                PHOTON_FLUX * FREE_FREE * state.electrons * charges[0] / conditions.temperature.sqrt();
+            for first in (0..grid.middles.len()).step_by(GAUNT_STRIDE) {
+                let nodes = first..grid.middles.len().min(first + GAUNT_STRIDE);
+                let middle = nodes.start.midpoint(nodes.end);
+                let factor = scale
+                    * self.radiation.porosity(middle)
+                    * gaunt.at(grid.middles[middle] * conditions.cold);
+                for node in nodes {
+                    gain += factor * grid.width(node) * conditions.net[node];
+                    loss += factor * grid.width(node) * conditions.boltzmann[node];
                 }
             }
         }
         if setup.electron_scattering {
             // An electron takes the share (hν(1 + n) − 4kT)/mc² of a photon that it scatters.
             let recoil = PLANCK / (ELECTRON_MASS * LIGHT_SPEED * LIGHT_SPEED);
-            let scale = PHOTON_FLUX * THOMSON * recoil * state.electrons / site.clump_density;
-            for (node, (at, photons)) in bands.middles.iter().zip(&self.light.photons).enumerate() {
-                let scattered = scale * at.powi(3) * photons * bands.width(node);
+            let scale = PHOTON_FLUX * THOMSON * recoil * state.electrons / gas.density;
+            for (node, (at, photons)) in grid.middles.iter().zip(self.radiation.occupations()).enumerate() {
+                let scattered = scale * at.powi(3) * photons * grid.width(node);
                 gain += scattered * at * (1.0 + photons);
-                loss += scattered * 4.0 / climate.cold;
+                loss += scattered * 4.0 / conditions.cold;
             }
         }
-        let work = if *is_adiabatic { particles / climate.cold * site.divergence } else { 0.0 };
+        let work = if *is_adiabatic { particles / conditions.cold * gas.divergence } else { 0.0 };
         for net in [collisional, -work] {
             (gain, loss) = (gain + net.max(0.0), loss - net.min(0.0));
         }
@@ -351,90 +360,110 @@ impl Solver<'_> {
     }
 
     /// Finds the temperature at which heating meets cooling, by secants within a bracket.
-    fn balance(&mut self, state: &mut State) {
+    fn balance(&mut self, state: &mut CellSolution) {
         let [mut low, mut high] = BALANCED_TEMPERATURES.map(f64::ln);
         let (mut at, mut last) = (state.temperature.ln().clamp(low, high), None::<[f64; 2]>);
         for step in 0..MOST_STEPS {
             state.temperature = at.exp();
-            let climate = Climate::new(&self.equations.bands, self.light, state.temperature);
-            self.settle(&climate, state, step == 0);
-            let warming = self.warming(&climate, state);
-            *(if warming > 0.0 { &mut low } else { &mut high }) = at;
-            let secant = last.map(|last| (warming - last[1]) / (at - last[0])).filter(|slope| *slope < -0.05);
-            let next = at - (warming / secant.unwrap_or(-1.5)).clamp(-LONGEST_STEP, LONGEST_STEP);
+            let conditions = LocalConditions::new(&self.equations.grid, self.radiation, state.temperature);
+            self.settle(&conditions, state, step == 0);
+            let ln_heating_ratio = self.ln_heating_ratio(&conditions, state);
+            *(if ln_heating_ratio > 0.0 { &mut low } else { &mut high }) = at;
+            let secant =
+                last.map(|last| (ln_heating_ratio - last[1]) / (at - last[0])).filter(|slope| *slope < -0.05);
+            let next = at - (ln_heating_ratio / secant.unwrap_or(-1.5)).clamp(-LONGEST_STEP, LONGEST_STEP);
             let next = if next > low && next < high { next } else { at.midpoint(next.clamp(low, high)) };
             if (next - at).abs() < THERMAL_PRECISION {
                 return;
             }
-            (last, at) = (Some([at, warming]), next);
+            (last, at) = (Some([at, ln_heating_ratio]), next);
         }
     }
 
     /// The state in this light, from a first guess.
-    pub fn solve(&mut self, start: &State) -> State {
+    pub fn solve(&mut self, start: &CellSolution) -> CellSolution {
         let (equations, mut state) = (self.equations, start.clone());
-        let Scratch { rates, reduced, heats } = &mut *self.scratch;
+        let SolverBuffers { rates, reduced, heats } = &mut *self.buffers;
         rates.resize_with(equations.atoms.len(), IonRates::default);
         rates.iter_mut().for_each(|rates| rates.temperature = 0.0);
         reduced.resize_with(rates.len(), Reduced::default);
         heats.resize(rates.len(), [0.0; 3]);
-        if equations.setup.thermal_balance && self.site.region.is_some() {
+        if equations.setup.thermal_balance && !self.gas.keeps_temperature {
             self.balance(&mut state);
         } else {
-            self.settle(&Climate::new(&equations.bands, self.light, state.temperature), &mut state, true);
+            self.settle(
+                &LocalConditions::new(&equations.grid, self.radiation, state.temperature),
+                &mut state,
+                true,
+            );
         }
-        self.settle(&Climate::new(&equations.bands, self.light, state.temperature), &mut state, true);
-        state.colour = self.light.colour(&equations.bands);
+        self.settle(
+            &LocalConditions::new(&equations.grid, self.radiation, state.temperature),
+            &mut state,
+            true,
+        );
         state
     }
 
-    /// Relaxes the state that [`Self::solve`] has just given, and works out what transport needs of it.
-    pub fn finish(&self, state: &mut State, old: &State, [damping, momentum]: [f64; 2]) -> Yield {
-        let (Equations { setup, bands, layout, atoms, .. }, light) = (self.equations, self.light);
-        let mut result = Yield { lines: vec![0.0; bands.count()], ..Yield::default() };
+    /// Gives `visit` the node of each line in the state that [`Self::solve`] has just given, and what it
+    /// emits beyond what it absorbs, in erg/(s g). Returns whether a line has an optical depth below −1.
+    pub fn line_emission(&self, state: &CellSolution, mut visit: impl FnMut(usize, f64)) -> bool {
+        let (Equations { setup, atoms, .. }, mut is_inverted) = (self.equations, false);
         for (number, ion) in
             setup.species.ions.iter().enumerate().filter(|ion| ion.1.data.ionisation.is_finite())
         {
             let local = self.local(number, state);
-            for line in atoms[number].lines.iter().filter(|line| line.shines && line.spot.ratio > 0.0) {
+            for line in
+                atoms[number].lines.iter().filter(|line| line.is_in_spectrum && line.frequency.ratio > 0.0)
+            {
                 let ([up, down], [lower, upper]) = (local.flows(line), local.ends(line));
                 let net = local.terms[line.terms[1]] * down - local.terms[line.terms[0]] * up;
                 let power = ion.atoms_per_gram * local.ground * net.max(0.0) * line.gap * PLANCK;
-                result.lines[line.spot.node / NODES_PER_BAND] += power as f32;
-                result.is_inverted |= line.strength * local.ground * (upper - lower) * self.site.column > 1.0;
+                visit(line.frequency.node, power);
+                is_inverted |= line.strength * local.ground * (upper - lower) * self.gas.line_column > 1.0;
             }
         }
+        is_inverted
+    }
+
+    /// Relaxes the state that [`Self::solve`] has just given, and returns the row of its levels.
+    pub fn finish(
+        &self,
+        state: &mut CellSolution,
+        old: &CellSolution,
+        [damping, momentum]: [f64; 2],
+    ) -> Vec<f32> {
+        let (Equations { setup, layout, atoms, .. }, radiation) = (self.equations, self.radiation);
         let rates: Vec<Vec<f64>> = match layout.with_rates {
             true => self.radiative_rates(state),
             false => vec![Vec::new(); atoms.len()],
         };
         state.relax(old, damping, momentum);
-        let levels = self.equations.levels(self.site, light, state);
-        result.row.reserve_exact(layout.width());
+        let levels = self.equations.levels(self.gas, radiation, state);
+        let mut row = Vec::with_capacity(layout.width());
         for ((ion, levels), rates) in setup.species.ions.iter().zip(levels).zip(rates) {
-            layout.append(&mut result.row, ion, &levels, rates.into_iter());
+            layout.append(&mut row, ion, &levels, rates.into_iter());
         }
-        result
+        row
     }
 
     /// For each ion: the photoionisation of each level, and the photons that each link meets.
-    fn radiative_rates(&self, state: &State) -> Vec<Vec<f64>> {
-        let Equations { setup, bands, atoms, .. } = self.equations;
-        let climate = Climate::new(bands, self.light, state.temperature);
-        let of_ion = |(number, (ion, atom)): (usize, (&ModelIon, &Atom))| {
+    fn radiative_rates(&self, state: &CellSolution) -> Vec<Vec<f64>> {
+        let Equations { setup, grid, atoms, .. } = self.equations;
+        let conditions = LocalConditions::new(grid, self.radiation, state.temperature);
+        let of_ion = |(number, (ion, atom)): (usize, (&ModelIon, &TermAtom))| {
             let ionising = |term: &Result<usize, _>| {
-                term.map_or(0.0, |term| photoionisation(&atom.terms[term], ion, &climate)[0])
+                term.map_or(0.0, |term| photoionisation(&atom.terms[term], ion, &conditions)[0])
             };
             let mut rates: Vec<f64> = atom.of_level.iter().map(ionising).collect();
             let mut solved = atom.lines.iter().peekable();
             rates.extend(ion.links.iter().map(|link| {
-                match solved.next_if(|line| line.levels == [link.lower as usize, link.upper as usize]) {
-                    Some(line) => {
-                        let [escape, pumping] = self.local(number, state).escape(line);
-                        pumping / escape
-                    }
-                    None => self.light.pumping(bands.spot(link.gap))[0],
-                }
+                let line = solved.next_if(|line| line.levels == [link.lower as usize, link.upper as usize]);
+                let [escape, pumping] = match line {
+                    Some(line) => self.local(number, state).escape(line),
+                    None => self.radiation.line_transfer(grid.index(link.gap), 0.0),
+                };
+                pumping / escape
             }));
             rates
         };

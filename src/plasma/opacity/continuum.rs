@@ -3,8 +3,8 @@
 use crate::plasma::atoms::edge::Edge;
 use crate::plasma::atoms::species::ModelIon;
 use crate::plasma::populations::cell::Cell;
-use crate::plasma::populations::gas::{Gas, excitation};
-use crate::plasma::populations::matter::{Matter, Setup};
+use crate::plasma::populations::gas::{CellStates, excitation};
+use crate::plasma::populations::matter::{Matter, PlasmaInputs};
 use crate::units::constants::THOMSON;
 use crate::units::frames::ComovingFrequency;
 
@@ -18,20 +18,20 @@ const ROSSELAND_POINTS: u32 = 64;
 
 /// The opacities of the continuum in cm²/g, net of stimulated emission.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Continuum {
+pub(crate) struct ContinuumOpacity {
     pub electron: f64,
     pub bound_free: f64,
     pub free_free: f64,
 }
 
-impl Continuum {
+impl ContinuumOpacity {
     pub fn total(&self) -> f64 {
         self.electron + self.bound_free + self.free_free
     }
 }
 
 #[inline]
-pub fn negligible_opacity(setup: &Setup, state: &Cell) -> f64 {
+pub fn negligible_opacity(setup: &PlasmaInputs, state: &Cell) -> f64 {
     let thomson = if setup.electron_scattering { THOMSON * state.electrons_per_gram() } else { 0.0 };
     NEGLIGIBLE_OPACITY + NEGLIGIBLE_SHARE * thomson
 }
@@ -54,7 +54,13 @@ pub fn may_absorb(
 
 /// Calls `add` with each ion that matters and its Σ n σ ν³ per gram.
 #[inline]
-pub fn for_each_absorber(setup: &Setup, gas: &Gas, cell: usize, frequency: f64, add: impl FnMut(usize, f64)) {
+pub fn for_each_absorber(
+    setup: &PlasmaInputs,
+    gas: &CellStates,
+    cell: usize,
+    frequency: f64,
+    add: impl FnMut(usize, f64),
+) {
     let ln_frequency = frequency.ln();
     for_each_open(setup, gas, cell, frequency, |edge| edge.shape(ln_frequency), add);
 }
@@ -62,8 +68,8 @@ pub fn for_each_absorber(setup: &Setup, gas: &Gas, cell: usize, frequency: f64, 
 /// The same for the edges that are open at `frequency`, with any `shape`.
 #[inline]
 fn for_each_open(
-    setup: &Setup,
-    gas: &Gas,
+    setup: &PlasmaInputs,
+    gas: &CellStates,
     cell: usize,
     frequency: f64,
     shape: impl Fn(&Edge) -> f64,
@@ -198,10 +204,14 @@ impl Matter {
     }
 
     #[inline]
-    pub fn continuum(&self, cell: usize, ComovingFrequency(frequency): ComovingFrequency) -> Continuum {
+    pub fn continuum(
+        &self,
+        cell: usize,
+        ComovingFrequency(frequency): ComovingFrequency,
+    ) -> ContinuumOpacity {
         let mean = self.mean_continuum(cell, frequency);
         let factor = self.setup.clumps.continuum_factor(cell, mean.total());
-        Continuum {
+        ContinuumOpacity {
             electron: mean.electron * factor,
             bound_free: mean.bound_free * factor,
             free_free: mean.free_free * factor,
@@ -210,8 +220,9 @@ impl Matter {
 
     /// The continuum if the clumps were thin.
     #[inline]
-    pub fn mean_continuum(&self, cell: usize, frequency: f64) -> Continuum {
-        let mut opacity = Continuum { electron: self.mean_electron_opacity(cell), ..Continuum::default() };
+    pub fn mean_continuum(&self, cell: usize, frequency: f64) -> ContinuumOpacity {
+        let mut opacity =
+            ContinuumOpacity { electron: self.mean_electron_opacity(cell), ..ContinuumOpacity::default() };
         let Some(gas) = self.gas.as_ref().filter(|_| self.has_absorption()) else { return opacity };
         let state = &gas.cells[cell];
         let net = -(-frequency * state.coldness()).exp_m1() / frequency.powi(3);

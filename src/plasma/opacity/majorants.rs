@@ -5,8 +5,8 @@ use rayon::prelude::*;
 use crate::plasma::atoms::gaunt::{Gaunt, GauntCeiling};
 use crate::plasma::atoms::lines::Diluted;
 use crate::plasma::atoms::species::ModelIon;
-use crate::plasma::populations::gas::{Gas, least_density};
-use crate::plasma::populations::matter::Setup;
+use crate::plasma::populations::gas::{CellStates, least_density};
+use crate::plasma::populations::matter::PlasmaInputs;
 use crate::units::constants::THOMSON;
 use crate::units::frames::ComovingFrequency;
 
@@ -23,7 +23,7 @@ const FREQUENCIES: (f64, f64) = (1e11, 1e22);
 const BIN_SHIFT: u32 = 46;
 
 /// Bounds over all cells whose density is at most `ceiling`.
-pub struct Tier {
+pub struct DensityClass {
     pub ceiling: f64,
     /// Prefix sums.
     pub lines: Vec<f64>,
@@ -73,7 +73,7 @@ fn bin_start(bin: usize) -> f64 {
 }
 
 impl Extremes {
-    fn new(setup: &Setup, gas: Option<&Gas>) -> Self {
+    fn new(setup: &PlasmaInputs, gas: Option<&CellStates>) -> Self {
         let (ions, is_solved) = (setup.species.ions.len(), gas.is_some_and(|gas| gas.levels.is_some()));
         Self {
             solved: setup
@@ -95,7 +95,7 @@ impl Extremes {
         }
     }
 
-    fn include(&mut self, gas: &Gas, index: usize, warmest: f32) {
+    fn include(&mut self, gas: &CellStates, index: usize, warmest: f32) {
         let (cell, grounds) = (&gas.cells[index], gas.grounds(index));
         let bin = ((cell.node / warmest * TEMPERATURE_BINS as f32) as usize).min(TEMPERATURE_BINS - 1);
         self.hottest[bin] = self.hottest[bin].min(cell.excitation());
@@ -143,7 +143,7 @@ impl Extremes {
         ion.data.levels.iter().enumerate().map(bound).collect()
     }
 
-    fn line_sums(&self, setup: &Setup) -> Vec<f64> {
+    fn line_sums(&self, setup: &PlasmaInputs) -> Vec<f64> {
         let ions = &setup.species.ions;
         let levels: Vec<Vec<f64>> =
             ions.iter().enumerate().map(|(number, ion)| self.levels(number, ion, 1.0)).collect();
@@ -164,7 +164,7 @@ impl Extremes {
         sums
     }
 
-    fn continuum(&self, setup: &Setup, gas: Option<&Gas>) -> ContinuumBound {
+    fn continuum(&self, setup: &PlasmaInputs, gas: Option<&CellStates>) -> ContinuumBound {
         let electrons = setup.prescribed.electrons_per_gram.unwrap_or(self.electrons_per_gram);
         ContinuumBound {
             electron: if setup.electron_scattering { THOMSON * electrons } else { 0.0 },
@@ -179,7 +179,7 @@ impl Extremes {
         }
     }
 
-    fn bound_free(&self, setup: &Setup, gas: &Gas) -> Vec<f64> {
+    fn bound_free(&self, setup: &PlasmaInputs, gas: &CellStates) -> Vec<f64> {
         let bins = frequency_bin(FREQUENCIES.1) + 1;
         let ln_starts: Vec<f64> = (0..=bins).map(|bin| bin_start(bin).ln()).collect();
         // Σ n σν³: `opening` for the ν⁻³ edges that lie in each bin, `shaped` for all the others.
@@ -207,12 +207,12 @@ impl Extremes {
     }
 }
 
-pub fn warmest_node(gas: &Gas) -> f32 {
+pub fn warmest_node(gas: &CellStates) -> f32 {
     gas.cells.iter().map(|cell| cell.node).fold(1.0, f32::max)
 }
 
 impl ContinuumBound {
-    pub fn of_cells(setup: &Setup, gas: &Gas, cells: &[u32], warmest: f32) -> Self {
+    pub fn of_cells(setup: &PlasmaInputs, gas: &CellStates, cells: &[u32], warmest: f32) -> Self {
         let mut extremes = Extremes::new(setup, Some(gas));
         cells.iter().for_each(|&cell| extremes.include(gas, cell as usize, warmest));
         extremes.continuum(setup, Some(gas))
@@ -232,7 +232,7 @@ impl ContinuumBound {
 }
 
 /// The ceilings of the tiers, ascending to the greatest density of the model.
-fn ceilings(setup: &Setup) -> Vec<f64> {
+fn ceilings(setup: &PlasmaInputs) -> Vec<f64> {
     let wind = &setup.wind;
     let (least, most) =
         (least_density(wind), (0..wind.cells()).map(|cell| wind.density(cell)).fold(0.0, f64::max));
@@ -246,9 +246,9 @@ fn ceilings(setup: &Setup) -> Vec<f64> {
         .collect()
 }
 
-pub fn tiers(setup: &Setup, gas: Option<&Gas>) -> Vec<Tier> {
+pub fn tiers(setup: &PlasmaInputs, gas: Option<&CellStates>) -> Vec<DensityClass> {
     let mut extremes = Extremes::new(setup, gas);
-    let tier = |ceiling: f64, extremes: &Extremes| Tier {
+    let tier = |ceiling: f64, extremes: &Extremes| DensityClass {
         ceiling,
         lines: extremes.line_sums(setup),
         continuum: extremes.continuum(setup, gas),

@@ -6,8 +6,8 @@
 use std::sync::OnceLock;
 
 use super::majorants::{ContinuumBound, warmest_node};
-use crate::plasma::populations::gas::Gas;
-use crate::plasma::populations::matter::{Matter, Setup};
+use crate::plasma::populations::gas::CellStates;
+use crate::plasma::populations::matter::{Matter, PlasmaInputs};
 use crate::units::frames::ComovingFrequency;
 
 const MAX_ZONES: usize = 256;
@@ -22,7 +22,7 @@ pub struct Zones {
 }
 
 impl Zones {
-    pub fn new(setup: &Setup, gas: Option<&Gas>) -> Self {
+    pub fn new(setup: &PlasmaInputs, gas: Option<&CellStates>) -> Self {
         let wind = &setup.wind;
         let Some(gas) = gas.filter(|_| wind.has_shells()) else { return Self::default() };
         let edges = wind.radial_edges();

@@ -3,39 +3,34 @@
 //! Rates are per unit statistical weight of the ground state, so partition functions enter only
 //! when they are turned into fractions.
 
-use std::f64::consts::PI;
-
 use rayon::prelude::*;
 
 use super::cell::Cell;
 use crate::plasma::atoms::edge::{TEMPERATURES, coldness, interpolate, saha_volume};
 use crate::plasma::atoms::species::{ModelIon, Species};
-use crate::units::constants::PLANCK;
 
 /// Levels below this fraction of the ionisation energy see the radiation that the ground state sees.
-const GROUND_TERM: f64 = 0.02;
+pub const GROUND_TERM: f64 = 0.02;
 /// The spacing in ln T of the share of recombinations that go to the ground state.
 const SHARE_STEP: f64 = 0.25;
 
-/// The upper stage over the lower is (photo + n_e collisional) / (n_e radiative + n_e² three_body).
+/// The upper stage over the lower is `photo`/(n_e `radiative`).
 #[derive(Clone, Copy, Default)]
 pub struct Balance {
-    pub photo: f64,
-    pub collisional: f64,
-    pub radiative: f64,
-    pub three_body: f64,
+    photo: f64,
+    radiative: f64,
 }
 
 impl Balance {
     /// Saha's equation at this coldness, with the upper stage raised by `factor`.
     pub fn saha(ion: &ModelIon, cold: f64, factor: f64) -> Self {
         let photo = factor * (-ion.data.ionisation * cold).exp();
-        Self { photo, radiative: saha_volume(cold), ..Self::default() }
+        Self { photo, radiative: saha_volume(cold) }
     }
 
     /// With n_e times the upper stage over the lower.
     pub fn of_ratio(ratio: f64) -> Self {
-        Self { photo: ratio, radiative: 1.0, ..Self::default() }
+        Self { photo: ratio, radiative: 1.0 }
     }
 
     /// Mazzali & Lucy (1993). `ground_share` is ζ, the share of recombinations to the ground state.
@@ -45,51 +40,13 @@ impl Balance {
         Self::saha(ion, radiation, factor * (radiation / cell.coldness()).sqrt())
     }
 
-    /// From the estimator `channel` = ∫ (σ/σ₀)(ν₀/ν) J_ν dν of the ground state. Every term has its
-    /// inverse, so that J = B(T) gives Saha's equation. It serves only checkpoints of the first release.
-    pub fn photoionised(ion: &ModelIon, cell: &Cell, channel: f64) -> Self {
-        let (gas, radiation, dilution) = (cell.coldness(), cell.excitation(), cell.dilution());
-        let ground = &ion.edges[0];
-        if !ground.exists() {
-            return Self::saha(ion, gas, 1.0);
-        }
-        let ground_rate = 4.0 * PI * ground.cross_section / (PLANCK * ground.frequency) * channel;
-        let measured = ground_rate * ground.net_share(gas) / ground.capture(radiation);
-        let diluted = dilution * (-ion.data.ionisation * radiation).exp();
-
-        let photo = dilution * diluted * ion.missing_capture(radiation);
-        let mut sum = Self { photo, radiative: ion.missing_capture(gas), ..Self::default() };
-        for (index, (level, edge)) in
-            ion.data.levels.iter().zip(&ion.edges).enumerate().filter(|pair| pair.1.1.exists())
-        {
-            let populated = level.weight * ion.dilution_of(index, dilution);
-            let field = if level.energy < GROUND_TERM * ion.data.ionisation { measured } else { diluted };
-            sum.photo += populated * field * edge.capture(radiation);
-            sum.radiative += level.weight * edge.capture(gas);
-
-            // An electron bound by less than kT is soon freed again, so such levels do not count.
-            let depth = edge.frequency * gas;
-            let bound = if index == 0 { 1.0 } else { 1.0 / (1.0 + depth.powi(-4)) };
-            let collisions = bound * edge.collisions(gas, ion.data.charge);
-            sum.collisional += populated * collisions * (-level.energy * radiation - depth).exp();
-            sum.three_body += level.weight * collisions;
-        }
-        let volume = saha_volume(gas);
-        Self { radiative: volume * sum.radiative, three_body: volume * sum.three_body, ..sum }
-    }
-
     /// The same balance between whole ions, given the ratio of their partition functions.
     pub fn between_ions(self, upper_over_lower: f64) -> Self {
-        Self {
-            photo: self.photo * upper_over_lower,
-            collisional: self.collisional * upper_over_lower,
-            ..self
-        }
+        Self { photo: self.photo * upper_over_lower, ..self }
     }
 
     pub fn ratio(&self, electrons: f64) -> f64 {
-        (self.photo + electrons * self.collisional)
-            / (electrons * (self.radiative + electrons * self.three_body))
+        self.photo / (electrons * self.radiative)
     }
 }
 
@@ -120,11 +77,11 @@ impl GroundShares {
     }
 }
 
-/// Sets the fractions of one element at this electron density.
-fn share_out(balances: &[Balance], electrons: f64, fractions: &mut [f64]) {
+/// Sets the fractions of one element from the `ratio` of the next stage to each.
+fn share_out(ratio: impl Fn(usize) -> f64, fractions: &mut [f64]) {
     fractions[0] = 1.0;
     for stage in 1..fractions.len() {
-        fractions[stage] = fractions[stage - 1] * balances[stage - 1].ratio(electrons).min(1e150);
+        fractions[stage] = fractions[stage - 1] * ratio(stage - 1).min(1e150);
         if fractions[stage] > 1e100 {
             let scale = fractions[stage].recip();
             fractions[..=stage].iter_mut().for_each(|fraction| *fraction *= scale);
@@ -134,13 +91,14 @@ fn share_out(balances: &[Balance], electrons: f64, fractions: &mut [f64]) {
     fractions.iter_mut().for_each(|fraction| *fraction *= scale);
 }
 
-/// Sets the `fractions` of the elements that are not `fixed`, in gas of this `density`.
+/// Sets the `fractions` of the elements that are not `fixed`, in gas of this `density`. The `ratio` of
+/// the next stage to an ion is a function of the electron density.
 ///
 /// Unless `electrons` per cm³ are given, they follow from charge conservation, by Newton's method
 /// in ln n_e within a bracket.
 pub fn solve(
     species: &Species,
-    balances: &[Balance],
+    ratio: impl Fn(usize, f64) -> f64,
     fixed: &[bool],
     density: f64,
     electrons: Option<f64>,
@@ -152,7 +110,7 @@ pub fn solve(
         for (ions, &fixed) in species.elements.iter().zip(fixed) {
             let fractions = &mut fractions[ions.clone()];
             if !fixed {
-                share_out(&balances[ions.clone()], electrons, fractions);
+                share_out(|stage| ratio(ions.start + stage, electrons), fractions);
             }
             let moment = |power| {
                 (0..)

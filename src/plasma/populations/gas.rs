@@ -7,8 +7,7 @@ use rayon::prelude::*;
 use super::balance::{self, Balance, GroundShares};
 use super::cell::Cell;
 use super::clumps::clumping_factor;
-use super::field::{RadiationField, relative_change};
-use super::levels::{Classes, IonLevels, Levels};
+use super::levels::{CellClusters, IonLevels, Levels};
 use super::table::PopulationTable;
 use crate::error::Result;
 use crate::machine::check_memory;
@@ -38,15 +37,9 @@ pub enum Ionisation<'a> {
     Nebular(GroundShares),
     /// For each class and ion, n_e times the next stage over this one. Levels may be solved as well.
     Solved {
-        classes: &'a Classes,
+        classes: &'a CellClusters,
         ratios: &'a [Vec<f64>],
         levels: Option<Arc<Levels>>,
-    },
-    /// The estimators in a checkpoint of the first release.
-    Measured {
-        field: &'a RadiationField,
-        previous: &'a Gas,
-        damping: f64,
     },
 }
 
@@ -73,7 +66,7 @@ impl Prescribed {
     }
 }
 
-pub struct Gas {
+pub struct CellStates {
     pub cells: Vec<Cell>,
     /// For each cell and ion: its fraction of the element over its partition function.
     grounds: Vec<f32>,
@@ -86,13 +79,13 @@ pub struct Gas {
 }
 
 /// The buffers of one thread.
-struct Scratch {
+struct IonBuffers {
     partitions: Vec<f64>,
     balances: Vec<Balance>,
     fractions: Vec<f64>,
 }
 
-struct Solver<'a> {
+struct IonSolver<'a> {
     species: &'a Species,
     wind: &'a Wind,
     prescribed: &'a Prescribed,
@@ -109,17 +102,15 @@ pub fn least_density(wind: &Wind) -> f64 {
     positive.reduce(f64::min).unwrap_or(1.0)
 }
 
-impl Gas {
+impl CellStates {
     /// Solves every cell. `lit` gives a cell's temperatures and dilution.
-    ///
-    /// Also returns how much each cell would change without damping, if there was an earlier state.
     pub fn new(
         species: &Species,
         wind: &Wind,
         prescribed: &Prescribed,
         ionisation: &Ionisation,
         lit: impl Fn(usize) -> Cell + Sync,
-    ) -> Result<(Self, Vec<f32>)> {
+    ) -> Result<Self> {
         let ions = species.ions.len();
         let bytes = wind.cells() as f64 * (4 * ions + size_of::<Cell>()) as f64;
         check_memory(bytes, "the ion fractions", "use fewer model cells or elements")?;
@@ -133,7 +124,7 @@ impl Gas {
         let differs = cells.iter().any(|cell| cell.coldness != cell.excitation);
         let thermal = differs.then(|| sums_over(Cell::coldness)).transpose()?;
 
-        let solver = Solver {
+        let solver = IonSolver {
             species,
             wind,
             prescribed,
@@ -142,20 +133,21 @@ impl Gas {
             fixed: prescribed.fixed(species),
             least_density: least_density(wind),
         };
-        let scratch = || Scratch {
+        let scratch = || IonBuffers {
             partitions: vec![0.0; ions],
             balances: vec![Balance::default(); ions],
             fractions: vec![0.0; ions],
         };
         let mut grounds = vec![0.0; cells.len() * ions];
-        let changes = (cells.par_iter_mut().zip(grounds.par_chunks_mut(ions)).enumerate())
-            .map_init(scratch, |scratch, (index, (cell, grounds))| {
+        (cells.par_iter_mut().zip(grounds.par_chunks_mut(ions)).enumerate()).for_each_init(
+            scratch,
+            |scratch, (index, (cell, grounds))| {
                 cell.thermal_node = thermal.as_ref().unwrap_or(&sums).node(cell.coldness());
-                solver.solve(index, cell, grounds, scratch)
-            })
-            .collect();
+                solver.solve(index, cell, grounds, scratch);
+            },
+        );
         let levels = if let Ionisation::Solved { levels, .. } = ionisation { levels.clone() } else { None };
-        Ok((Self { cells, grounds, ions, sums, thermal, levels }, changes))
+        Ok(Self { cells, grounds, ions, sums, thermal, levels })
     }
 
     /// For each ion, the share of the element's atoms in one state of its ground level.
@@ -180,14 +172,9 @@ impl Gas {
     pub fn solved(&self, cell: usize, ion: usize) -> Option<IonLevels<'_>> {
         Some(self.levels.as_ref()?.of(cell, ion))
     }
-
-    /// The temperature of the radiation that populates the levels, and its dilution.
-    pub fn radiation(&self, cell: usize) -> (f64, f64) {
-        (temperature(self.cells[cell].excitation()), self.cells[cell].dilution())
-    }
 }
 
-impl Solver<'_> {
+impl IonSolver<'_> {
     fn balance(&self, index: usize, cell: &Cell, balances: &mut [Balance]) {
         let ions = balances.iter_mut().zip(&self.species.ions).enumerate();
         let ions = ions.filter(|(_, (_, ion))| ion.data.ionisation.is_finite());
@@ -205,19 +192,11 @@ impl Solver<'_> {
                 let ratios = &ratios[classes.of_cell[index] as usize];
                 ions.for_each(|(number, (balance, _))| *balance = Balance::of_ratio(ratios[number]));
             }
-            Ionisation::Measured { field, .. } => {
-                let channels = &self.species.channels;
-                let measured = &field.channels[index * channels.len()..];
-                for (number, (balance, ion)) in ions {
-                    let channel = channels.binary_search(&number).map_or(0.0, |channel| measured[channel]);
-                    *balance = Balance::photoionised(ion, cell, channel);
-                }
-            }
         }
     }
 
-    fn solve(&self, index: usize, cell: &mut Cell, grounds: &mut [f32], scratch: &mut Scratch) -> f32 {
-        let Scratch { partitions, balances, fractions } = scratch;
+    fn solve(&self, index: usize, cell: &mut Cell, grounds: &mut [f32], scratch: &mut IonBuffers) {
+        let IonBuffers { partitions, balances, fractions } = scratch;
         cell.node = self.sums.node(cell.excitation());
         let sums = self.sums.at(cell.node);
         partitions.iter_mut().enumerate().for_each(|(ion, sum)| *sum = sums.partition(ion, cell.dilution()));
@@ -241,17 +220,8 @@ impl Solver<'_> {
         let mean_density = self.wind.density(index).max(self.least_density);
         let density = mean_density * clumping_factor(self.wind, index);
         let given = self.prescribed.fill(self.wind, index, density, fractions);
-        balance::solve(self.species, balances, &self.fixed, density, given, fractions);
-
-        let mut change = 0.0f64;
-        if let &Ionisation::Measured { field, previous, damping } = self.ionisation {
-            for (ion, fraction) in fractions.iter_mut().enumerate() {
-                let old = previous.fraction(index, ion);
-                let new = if field.reached(index) { *fraction } else { old };
-                change = change.max(relative_change(old, new));
-                *fraction = new + damping * (old - new);
-            }
-        }
+        let ratio = |ion: usize, electrons: f64| balances[ion].ratio(electrons);
+        balance::solve(self.species, ratio, &self.fixed, density, given, fractions);
 
         let (mut released, mut charges) = (0.0, [0.0; 3]);
         for (number, ion) in self.species.ions.iter().enumerate() {
@@ -266,6 +236,5 @@ impl Solver<'_> {
         cell.electron_density = electrons as f32;
         cell.charges = (charges[0] / temperature(cell.coldness()).sqrt()) as f32;
         cell.gaunt = Gaunt::new(charges, cell.coldness());
-        change as f32
     }
 }

@@ -2,8 +2,10 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
+
 use crate::plasma::atoms::level_sums::CUBE_UNIT;
-use crate::plasma::atoms::species::{Link, ModelIon, Species};
+use crate::plasma::atoms::species::{BoundBound, ModelIon, Species};
 
 /// No line's stimulated emission undoes more than all but this share of its absorption. An inverted
 /// line so stays thin, and emits what its upper level gives without amplification.
@@ -18,20 +20,21 @@ pub fn unstimulated(lower: f64, upper: f64) -> f64 {
 }
 
 /// Sets of cells for each of which one cell, its leader, is solved.
-pub struct Classes {
+#[derive(Serialize, Deserialize)]
+pub struct CellClusters {
     pub of_cell: Vec<u32>,
     pub leaders: Vec<u32>,
 }
 
 /// Where the numbers of each ion lie in the row of a class.
-#[derive(Clone)]
-pub struct Layout {
+#[derive(Clone, Serialize, Deserialize)]
+pub struct RowLayout {
     starts: Vec<usize>,
     /// Whether a row also has the radiative rates, which macro-atoms need.
     pub with_rates: bool,
 }
 
-impl Layout {
+impl RowLayout {
     pub fn new(species: &Species, with_rates: bool) -> Self {
         let mut starts = vec![0];
         for ion in &species.ions {
@@ -69,9 +72,10 @@ impl Layout {
     }
 }
 
+#[derive(Serialize, Deserialize)]
 pub struct Levels {
-    pub classes: Arc<Classes>,
-    pub layout: Layout,
+    pub classes: Arc<CellClusters>,
+    pub layout: RowLayout,
     pub rows: Vec<Vec<f32>>,
 }
 
@@ -121,7 +125,7 @@ impl IonLevels<'_> {
     }
 
     /// The photons per state that a line meets, averaged over directions by their escape probability.
-    pub fn pumping(self, ion: &ModelIon, link: &Link) -> f64 {
+    pub fn pumping(self, ion: &ModelIon, link: &BoundBound) -> f64 {
         self.photoionisation(ion, ion.edges.len() + link.index as usize)
     }
 }

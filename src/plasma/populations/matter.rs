@@ -7,7 +7,7 @@ use xxhash_rust::xxh3::Xxh3;
 use super::balance::GroundShares;
 use super::cell::Cell;
 use super::clumps::{Clumps, clumping_factor};
-use super::gas::{Gas, Ionisation, Prescribed, excitation};
+use super::gas::{CellStates, Ionisation, Prescribed, excitation};
 use super::table::PopulationTable;
 use crate::atomic::{AtomicData, CORRECTED_LINES, Element, ground_states};
 use crate::error::Result;
@@ -28,7 +28,7 @@ const BUILT_IN: &str = "the built-in atomic data";
 
 /// All that stays the same from one iteration to the next.
 #[derive(Clone)]
-pub struct Setup {
+pub struct PlasmaInputs {
     pub wind: Arc<Wind>,
     pub species: Arc<Species>,
     pub wavelengths: Vec<f64>,
@@ -38,8 +38,9 @@ pub struct Setup {
     pub electron_scattering: bool,
     pub bound_free: bool,
     pub free_free: bool,
-    pub damping: f64,
+    /// Hashes of all that the state of the gas depends on, and of the same without built-in atomic data.
     pub fingerprint: u64,
+    pub settings_hash: u64,
     pub warnings: Vec<String>,
     pub clumps: Arc<Clumps>,
     /// Whether the atomic data came from a file.
@@ -49,9 +50,9 @@ pub struct Setup {
 
 /// The atoms and their populations, from which opacities and emissivities follow.
 pub struct Matter {
-    pub setup: Arc<Setup>,
+    pub setup: Arc<PlasmaInputs>,
     /// `None` without atomic data.
-    pub gas: Option<Gas>,
+    pub gas: Option<CellStates>,
 }
 
 /// Whether most of the emission measure lies in gas that is too thin to mix the sublevels of hydrogen.
@@ -113,7 +114,7 @@ pub fn dilution(radius: f64) -> f64 {
     0.5 * x / (1.0 + (1.0 - x).sqrt())
 }
 
-impl Setup {
+impl PlasmaInputs {
     pub fn new(
         wind: &Arc<Wind>,
         composition: &Composition,
@@ -167,8 +168,8 @@ impl Setup {
             electron_scattering: physics.electron_scattering,
             bound_free: physics.bound_free && data.is_some(),
             free_free: physics.free_free && data.is_some(),
-            damping: physics.damping,
             fingerprint: 0,
+            settings_hash: 0,
             warnings,
         })
     }
@@ -183,7 +184,7 @@ impl Setup {
     }
 
     /// The state before any packet has run. Iterated populations start as nebular ones.
-    fn first_gas(&self, populations: Populations, star_temperature: f64) -> Result<Gas> {
+    fn first_gas(&self, populations: Populations, star_temperature: f64) -> Result<CellStates> {
         let wind = &self.wind;
         let is_lte = populations == Populations::Lte;
         let ionisation =
@@ -198,24 +199,30 @@ impl Setup {
                 dilution(wind.centre(cell).length() / wind.star_radius()),
             )
         };
-        Ok(Gas::new(&self.species, wind, &self.prescribed, &ionisation, radiation)?.0)
+        CellStates::new(&self.species, wind, &self.prescribed, &ionisation, radiation)
     }
 }
 
-/// A hash of everything that the state of the gas depends on.
-fn fingerprint(setup: &Setup, physics: &Physics, star_temperature: f64) -> u64 {
+/// A hash of everything that the state of the gas depends on, with or without the atomic data.
+pub fn fingerprint(setup: &PlasmaInputs, physics: &Physics, star_temperature: f64, with_atoms: bool) -> u64 {
     let mut hash = Xxh3::with_seed(setup.wind.fingerprint());
     let mut add = |values: &[f64]| values.iter().for_each(|value| hash.update(&value.to_le_bytes()));
     let switches = [setup.electron_scattering, setup.bound_free, setup.free_free];
     add(&switches.map(f64::from));
     let electrons = setup.prescribed.electrons_per_gram.unwrap_or(-1.0);
-    add(&[f64::from(physics.populations as u8), setup.damping, star_temperature, electrons]);
-    for (&wavelength, line) in setup.wavelengths.iter().zip(&setup.lines) {
+    add(&[f64::from(physics.populations as u8), physics.damping, star_temperature, electrons]);
+    for (&wavelength, line) in
+        setup.wavelengths.iter().zip(&setup.lines).filter(|line| with_atoms || line.1.ion.is_none())
+    {
         let coefficient = setup.uncorrected(line).unwrap_or(line.coefficient);
         add(&[wavelength, coefficient, line.lower_energy, line.gap, line.ion.map_or(-1.0, f64::from)]);
     }
     for ion in &setup.species.ions {
-        add(&[ion.atoms_per_gram, ion.data.ionisation, ion.data.metastable as f64]);
+        add(&[ion.atoms_per_gram]);
+        if !with_atoms {
+            continue;
+        }
+        add(&[ion.data.ionisation, ion.data.metastable as f64]);
         for (level, edge) in ion.data.levels.iter().zip(&ion.edges) {
             add(&[level.energy, level.weight, edge.cross_section]);
             add(edge.shape_values().iter().map(|&value| f64::from(value)).collect::<Vec<_>>().as_slice());
@@ -226,7 +233,7 @@ fn fingerprint(setup: &Setup, physics: &Physics, star_temperature: f64) -> u64 {
             add(column.as_deref().unwrap_or(&[-1.0]));
         }
     }
-    // Keys that format 1 lacked count only where they are used, so that older checkpoints still match.
+    // Later keys count only where they are used, so that older checkpoints still match.
     if physics.thermal_balance {
         add(&[-2.0, physics.adiabatic_cooling.into()]);
     }
@@ -246,9 +253,10 @@ impl Matter {
         physics: &Physics,
         lines: &[Line],
     ) -> Result<Self> {
-        let mut setup = Setup::new(wind, composition, physics, lines)?;
+        let mut setup = PlasmaInputs::new(wind, composition, physics, lines)?;
         let star_temperature = star.temperature.cgs();
-        setup.fingerprint = fingerprint(&setup, physics, star_temperature);
+        [setup.fingerprint, setup.settings_hash] = [true, setup.is_from_file]
+            .map(|with_atoms| fingerprint(&setup, physics, star_temperature, with_atoms));
         let has_atoms = !setup.species.ions.is_empty();
         let gas = has_atoms.then(|| setup.first_gas(physics.populations, star_temperature)).transpose()?;
         Ok(Self { setup: Arc::new(setup), gas })

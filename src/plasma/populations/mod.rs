@@ -8,4 +8,5 @@ pub mod field;
 pub mod gas;
 pub mod levels;
 pub mod matter;
+pub mod solved;
 pub mod table;

@@ -12,7 +12,7 @@ fn in_the_planck_function_every_level_is_in_lte_and_the_gas_takes_its_temperatur
     for (density, temperature) in [(1e-16, 12_000.0), (1e-13, 25_000.0), (1e-10, 60_000.0), (1e-7, 150_000.0)]
     {
         let (model, light) = (uniform(density, temperature, 1e-4), |_, at| photons(at, temperature));
-        let plasma = bathed(&model, &Composition::solar(), &nlte(), light);
+        let plasma = irradiated(&model, &Composition::solar(), &nlte(), light);
         let mut misses = Vec::new();
         for (ion, levels) in plasma.level_counts().enumerate() {
             if plasma.ion_fraction(0, ion).min(plasma.ion_fraction(0, ion + usize::from(levels > 0))) > 1e-9 {
@@ -24,7 +24,7 @@ fn in_the_planck_function_every_level_is_in_lte_and_the_gas_takes_its_temperatur
         }
         let balanced = Physics { thermal_balance: true, ..nlte() };
         let found =
-            bathed(&uniform(density, 0.6 * temperature, 1e-4), &Composition::solar(), &balanced, light)
+            irradiated(&uniform(density, 0.6 * temperature, 1e-4), &Composition::solar(), &balanced, light)
                 .temperature(0);
         misses.sort_by(|a, b| b.0.total_cmp(&a.0));
         println!("{temperature} K: balanced at {found:.0} K, with departures of {:.4?}", &misses[..4]);
@@ -56,7 +56,7 @@ fn in_thin_gas_the_ions_follow_from_the_rate_tables() {
         // In this light and at this density, even metastable levels decay before anything else befalls them.
         let light = |_, at| 1e-15 * photons(at, 60_000.0);
         let plasma =
-            bathed(&uniform(2e-28, temperature, 1e-7), &Composition::solar(), &with(populations), light);
+            irradiated(&uniform(2e-28, temperature, 1e-7), &Composition::solar(), &with(populations), light);
         let (detailed, mut errors) = (AtomicData::detailed(), Vec::new());
         let ions = detailed
             .elements()
@@ -98,7 +98,7 @@ fn no_ion_appears_without_the_light_to_make_it() {
         let ratio = |dilution: f64, hardest: f64| {
             let light = |_, at: f64| if at < hardest { dilution * photons(at, 40_000.0) } else { 0.0 };
             let gas = uniform(1e-13 * dilution, 15_000.0, 1e-5);
-            let plasma = bathed(&gas, &Composition::solar(), &with(populations), light);
+            let plasma = irradiated(&gas, &Composition::solar(), &with(populations), light);
             plasma.ion_fraction(0, ion_named(&plasma, "N V"))
                 / plasma.ion_fraction(0, ion_named(&plasma, "N IV"))
         };
@@ -116,7 +116,7 @@ fn an_inner_shell_of_o_iv_gives_o_vi() {
     let share = |level: f64| {
         let light = move |_, at: f64| star(at) + if (1.7e17..2.4e17).contains(&at) { level } else { 0.0 };
         let shocks = XRays { luminosity_ratio: 0.0, temperature: 3e6.kelvin(), onset_radius: 1.0.rstar() };
-        let plasma = bathed(
+        let plasma = irradiated(
             &uniform(1e-15, 15_000.0, 1e-5),
             &Composition::solar(),
             &Physics { xrays: Some(shocks), ..nlte() },
@@ -147,7 +147,7 @@ fn the_resonance_doublets_have_the_collision_strengths_of_chianti() {
 fn adiabatic_cooling_lowers_the_temperature_only_where_the_gas_is_thin() {
     let temperature = |density: f64, adiabatic_cooling: bool| {
         let physics = Physics { thermal_balance: true, adiabatic_cooling, ..nlte() };
-        bathed(&uniform(density, 2e4, 1e-5), &hydrogen(), &physics, |_, at| 1e-3 * photons(at, 40_000.0))
+        irradiated(&uniform(density, 2e4, 1e-5), &hydrogen(), &physics, |_, at| 1e-3 * photons(at, 40_000.0))
             .temperature(0)
     };
     assert_near(temperature(1e-13, true), temperature(1e-13, false), 0.01);
@@ -158,7 +158,7 @@ fn adiabatic_cooling_lowers_the_temperature_only_where_the_gas_is_thin() {
 fn the_thinnest_gas_takes_the_compton_temperature_of_its_light() {
     let physics = Physics { thermal_balance: true, ..nlte() };
     let plasma =
-        bathed(&uniform(1e-22, 1e4, 1e-5), &hydrogen(), &physics, |_, at| 1e-3 * photons(at, 60_000.0));
+        irradiated(&uniform(1e-22, 1e4, 1e-5), &hydrogen(), &physics, |_, at| 1e-3 * photons(at, 60_000.0));
     // It is h⟨ν⟩/4k, and a black body has h⟨ν⟩ = 3.832 kT.
     assert_near(plasma.temperature(0), 0.958 * 60_000.0, 0.005);
 }

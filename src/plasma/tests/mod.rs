@@ -1,8 +1,8 @@
 //! The plasma against closed forms, conservation laws and published values.
 
-mod aim;
 mod emission;
 mod equilibrium;
+mod fluorescence;
 mod ionisation;
 mod opacity;
 mod reemission;
@@ -12,6 +12,7 @@ use std::f64::consts::PI;
 use super::atoms::species;
 use super::*;
 use crate::error::Result;
+use crate::iteration::{Iteration, StarSource};
 use crate::model::{Gas as Flow, Model, Star, Symmetry};
 use crate::units::Units;
 use crate::units::constants::{BOLTZMANN, LIGHT_SPEED, PLANCK};
@@ -95,7 +96,7 @@ fn photons(frequency: f64, temperature: f64) -> f64 {
 }
 
 /// The gas in isotropic light with this many `photons` per state, by cell and frequency.
-fn bathed(
+fn irradiated(
     model: &Model,
     composition: &Composition,
     physics: &Physics,
@@ -105,7 +106,7 @@ fn bathed(
         let [high, low] = [blue, red].map(|wavelength| 1e8 * LIGHT_SPEED / wavelength);
         4.0 * (PI * STAR_RADIUS).powi(2) * planck(low.midpoint(high), 40_000.0) * (high - low)
     };
-    let star = Starlight {
+    let star = StarSource {
         between: &between,
         luminosity: 1e39,
         extent: [20.0, 1e6],
@@ -113,9 +114,10 @@ fn bathed(
         floor: 1.0,
     };
     let mut cycle =
-        Equilibrium::new(&build(model, composition, physics).unwrap(), composition, physics, &star).unwrap();
-    cycle.bathe(photons);
-    cycle.plasma().unwrap()
+        Iteration::new(&build(model, composition, physics).unwrap(), (composition, physics), &star, None)
+            .unwrap();
+    cycle.irradiate(photons);
+    cycle.finish().unwrap().1
 }
 
 #[track_caller]

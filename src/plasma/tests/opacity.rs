@@ -40,7 +40,7 @@ fn cold_hydrogen_has_the_lyman_edge_and_lyman_alpha_of_its_ground_state() {
 fn tabulated_bound_free_opacity_is_the_sum_over_levels() {
     let model = ragged(40);
     let light = |cell: usize, at| 0.1 * photons(at, 2e4 + 1e3 * cell as f64);
-    let dimmed = |populations| bathed(&model, &Composition::solar(), &with(populations), light);
+    let dimmed = |populations| irradiated(&model, &Composition::solar(), &with(populations), light);
     let mut rng = Pcg64Mcg::seed_from_u64(2);
     for plasma in [lte(&model), dimmed(Populations::Photoionised), dimmed(Populations::Nlte)] {
         for _ in 0..300 {
@@ -113,7 +113,7 @@ fn majorants_bound_every_cell_of_their_tier() {
         photons(at, 10f64.powf(4.5 + 0.5 * (cell as f64).sin()))
             * 10f64.powf(3.0 * (at.ln() * cell as f64).sin() - 3.0)
     };
-    let lit = |populations| bathed(&model, &Composition::solar(), &with(populations), light);
+    let lit = |populations| irradiated(&model, &Composition::solar(), &with(populations), light);
     for plasma in [lte(&model), lit(Populations::Photoionised), lit(Populations::Nlte), start] {
         for cell in 0..120 {
             let tier = rng.random_range(plasma.tier(wind.density(cell))..=plasma.tier(f64::INFINITY));

@@ -179,7 +179,7 @@ fn cells_that_share_tables_emit_as_they_would_with_their_own() {
     let physics = Physics { line_interaction: LineInteraction::MacroAtom, ..Physics::default() };
     let [shared, own] = [physics, Physics::default()]
         .map(|physics| build(&model, &Composition::default(), &physics).unwrap());
-    let aim = || Aim::new(vec![LIGHT_SPEED / 6570e-8, LIGHT_SPEED / 6560e-8], vec![1.0]);
+    let aim = || WindowImportance::new(vec![LIGHT_SPEED / 6570e-8, LIGHT_SPEED / 6560e-8], vec![1.0]);
     // With so much eagerness, the shares of one call add up to the probability of Hα.
     let [shared, own] = [shared, own].map(|plasma| {
         let (aim, mut space, mut rng) = (aim(), plasma.workspace(), Pcg64Mcg::seed_from_u64(13));
@@ -210,7 +210,7 @@ fn a_resonance_line_in_thin_gas_only_scatters() {
 fn recombination_with_thick_lyman_lines_gives_the_balmer_decrement_of_case_b() {
     let (atoms, gradient) = (1e4, 1e-12);
     let (model, physics) = (uniform(atoms * HYDROGEN_MASS, 1e4, gradient), with(Populations::Photoionised));
-    let plasma = bathed(&model, &hydrogen(), &physics, |_, at| 1e-13 * photons(at, 40_000.0));
+    let plasma = irradiated(&model, &hydrogen(), &physics, |_, at| 1e-13 * photons(at, 40_000.0));
     let [lyman, alpha, beta] = [914.0, 6564.6, 4862.7].map(|wavelength| line_near(&plasma, wavelength));
     let depth = |line| plasma.line_strength(line, 0) * atoms * HYDROGEN_MASS / gradient;
     assert!(depth(lyman) > 10.0 && depth(alpha) < 1e-3);

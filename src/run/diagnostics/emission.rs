@@ -2,11 +2,12 @@
 
 use super::flow::is_slower_than_lines;
 use super::levels::{UnreliableLine, unreliable_line};
-use super::spokes::{Spokes, line_name, lines_in};
+use super::radial_survey::{RadialSurvey, line_name, lines_in};
+use crate::iteration::THICK_WIND;
 use crate::model::Impact;
-use crate::plasma::{AtomicSource, LineInteraction, Populations, THICK_WIND, is_unmixed};
+use crate::plasma::{AtomicSource, LineInteraction, Populations, is_unmixed};
 use crate::run::execution::Outcome;
-use crate::transport::{Ledger, Omitted};
+use crate::transport::{EnergyBudget, Omitted};
 
 /// The shells on which the wind's emission is estimated.
 const SHELLS: usize = 32;
@@ -33,7 +34,7 @@ struct Remedy {
 
 struct Assessment<'a> {
     run: &'a Outcome,
-    spokes: Spokes,
+    spokes: RadialSurvey,
 }
 
 impl Assessment<'_> {
@@ -154,9 +155,9 @@ impl Assessment<'_> {
             };
             warnings.push(format!("the wind's own light is missing: {finding}; {}", advice()));
         }
-        let share = |term: Ledger| run.totals.estimate(term as usize).value;
+        let share = |term: EnergyBudget| run.totals.estimate(term as usize).value;
         if medium.interaction == LineInteraction::Scatter
-            && share(Ledger::AbsorbedInWind) > 0.5 * share(Ledger::Emitted)
+            && share(EnergyBudget::AbsorbedInWind) > 0.5 * share(EnergyBudget::Emitted)
         {
             warnings.push(format!(
                 "the continuum absorbs over half of the light, and with line_interaction \"scatter\" the wind emits none \
@@ -231,7 +232,7 @@ impl Assessment<'_> {
 }
 
 pub(super) fn warnings(run: &Outcome) -> Vec<String> {
-    let assessment = Assessment { run, spokes: Spokes::new(&run.experiment.medium, SHELLS) };
+    let assessment = Assessment { run, spokes: RadialSurvey::new(&run.experiment.medium, SHELLS) };
     let mut warnings = assessment.missing_light();
     match assessment.is_solved() {
         true => warnings.extend(assessment.solved_levels()),

@@ -10,7 +10,7 @@ use std::f64::consts::PI;
 
 use rayon::prelude::*;
 
-use super::spokes::{Spokes, WIDEST_BIN, Zone, bin_width, lines_in};
+use super::radial_survey::{RadialSurvey, RadialZone, WIDEST_BIN, bin_width, lines_in};
 use crate::plasma::{LineInteraction, Populations, dilution};
 use crate::transport::{Bins, Medium, escape_probability, thermal_flux};
 use crate::units::frames::ComovingFrequency;
@@ -35,7 +35,7 @@ pub(super) struct UnreliableLine {
 
 /// The continuum of one zone. Intensities are νI_ν, in erg/(s cm² sr).
 struct LocalContinuum<'a> {
-    zone: &'a Zone,
+    zone: &'a RadialZone,
     /// W I*, less what is absorbed on its way.
     starlight: f64,
     /// J_d over the Planck function of the gas.
@@ -44,14 +44,14 @@ struct LocalContinuum<'a> {
     emergent: f64,
 }
 
-struct Continuum<'a> {
+struct WindContinuum<'a> {
     zones: Vec<LocalContinuum<'a>>,
     /// About the νL_ν of star and wind together, erg/s.
     luminosity: f64,
 }
 
-impl<'a> Continuum<'a> {
-    fn new(medium: &Medium, spokes: &'a Spokes, wavelength: f64) -> Self {
+impl<'a> WindContinuum<'a> {
+    fn new(medium: &Medium, spokes: &'a RadialSurvey, wavelength: f64) -> Self {
         let (star_radius, surface) = (medium.grid.wind.star_radius(), &medium.surface);
         let band = [-0.5, 0.5].map(|side: f64| wavelength * (side * CONTINUUM_STEP).exp());
         let star = surface.continuum.as_ref().unwrap_or(&surface.spectrum).between(band) / CONTINUUM_STEP;
@@ -88,7 +88,7 @@ impl<'a> Continuum<'a> {
     fn excess(&self, medium: &Medium, line: usize) -> f64 {
         let (plasma, wavelength) = (&medium.plasma, medium.plasma.line_wavelengths()[line]);
         let of_zone = |local: &LocalContinuum| {
-            let Zone { cell, density, radius, gradient, gradient_from_star, .. } = *local.zone;
+            let RadialZone { cell, density, radius, gradient, gradient_from_star, .. } = *local.zone;
             let depth = medium.line_depth(line, cell, density);
             // Where the flow has no gradient, light still escapes by the width of the line.
             let least = medium.widths.as_ref().map_or(1e-100, |widths| widths.widest() / radius);
@@ -111,7 +111,7 @@ impl<'a> Continuum<'a> {
 /// The least reliable line of a window, if these `populations` and this `interaction` leave any in doubt.
 pub(super) fn unreliable_line(
     medium: &Medium,
-    spokes: &Spokes,
+    spokes: &RadialSurvey,
     window: &Bins,
     populations: Populations,
     interaction: LineInteraction,
@@ -136,7 +136,7 @@ pub(super) fn unreliable_line(
     let mut excesses = Vec::with_capacity(lines.len());
     for group in lines.chunk_by(|a, b| step(*a) == step(*b)) {
         let middle = wavelengths[group[0]].midpoint(wavelengths[group[group.len() - 1]]);
-        let continuum = Continuum::new(medium, spokes, middle);
+        let continuum = WindContinuum::new(medium, spokes, middle);
         excesses.par_extend(group.par_iter().map(|&line| continuum.excess(medium, line)));
     }
 

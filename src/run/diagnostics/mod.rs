@@ -8,7 +8,7 @@ mod iterations;
 mod levels;
 mod overrides;
 mod photosphere;
-mod spokes;
+mod radial_survey;
 mod xrays;
 
 use super::execution::Outcome;

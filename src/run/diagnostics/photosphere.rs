@@ -1,6 +1,6 @@
 //! A model that holds the static layers of its star's photosphere, whose lines are not solved here.
 
-use super::spokes::{Spokes, WIDEST_BIN, Zone, bin_width, line_name, lines_in};
+use super::radial_survey::{RadialSurvey, RadialZone, WIDEST_BIN, bin_width, line_name, lines_in};
 use crate::model::{Photosphere, STATIC_SPEED};
 use crate::run::execution::Outcome;
 use crate::transport::{Bins, Medium};
@@ -21,7 +21,7 @@ const MOST_SHELLS: usize = 400;
 
 /// The static layers at the base of a wind, along the spoke on which they are thinnest.
 struct StaticLayers {
-    zones: Vec<Zone>,
+    zones: Vec<RadialZone>,
     /// Those of `zones` that are static.
     count: usize,
     /// The radius from which the gas flows in every direction.
@@ -34,7 +34,7 @@ impl StaticLayers {
         let radii = edges.iter().step_by(edges.len().div_ceil(MOST_SHELLS));
         let radii: Vec<f64> = radii.map(|edge| edge / wind.star_radius()).collect();
         let (mut thinnest, mut sonic_radius) = (None, 1.0f64);
-        for zones in Spokes::on(medium, &radii).0 {
+        for zones in RadialSurvey::on(medium, &radii).0 {
             // Gas that never flows out is no wind, and has other warnings.
             let count = zones.iter().position(|zone| !zone.is_static())?;
             let depth: f64 = zones[..count].iter().map(|zone| zone.electron_depth(medium)).sum();
@@ -48,7 +48,7 @@ impl StaticLayers {
     }
 
     /// The static zones that show at a wavelength.
-    fn visible(&self, medium: &Medium, wavelength: f64) -> &[Zone] {
+    fn visible(&self, medium: &Medium, wavelength: f64) -> &[RadialZone] {
         let mut depth = 0.0;
         let hiding = self.zones.iter().rposition(|zone| {
             depth += zone.effective_depth(medium, wavelength);

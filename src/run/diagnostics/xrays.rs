@@ -1,6 +1,6 @@
 //! What a window in X-rays lacks: the opacity of inner shells, and the light of the shocks.
 
-use super::spokes::Spokes;
+use super::radial_survey::RadialSurvey;
 use crate::run::execution::Outcome;
 
 /// The K edge of carbon, Å. Below it, inner shells hold most of the opacity of a wind.
@@ -20,7 +20,7 @@ fn of_inner_shells(run: &Outcome) -> Option<String> {
         return None;
     }
     let opacity = K_SHELL_OPACITY * (window.max.min(CARBON_K_EDGE) / CARBON_K_EDGE).powi(3);
-    let column = Spokes::new(medium, SHELLS).mean_sum(|zone| zone.column(medium));
+    let column = RadialSurvey::new(medium, SHELLS).mean_sum(|zone| zone.column(medium));
     let depth = opacity * run.simulation.settings.composition.metals() * column;
     let atoms = if medium.plasma.has_built_in_atoms() { "" } else { ", with the built-in atomic data" };
     (depth > NOTICEABLE_DEPTH).then(|| {

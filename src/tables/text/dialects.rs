@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use super::layout::{Column, Layout, comment, fields_of, is_blank, name_and_unit, stated_unit};
+use super::layout::{TextColumn, TextLayout, comment, fields_of, is_blank, name_and_unit, stated_unit};
 use crate::error::{Error, Result};
 use crate::tables::astropy::declared_columns;
 
@@ -10,12 +10,12 @@ use crate::tables::astropy::declared_columns;
 const PREAMBLE: usize = 2000;
 
 /// The layout that a table declares, if it does.
-pub(super) fn declared_layout(text: &str) -> Result<Option<Layout>> {
+pub(super) fn declared_layout(text: &str) -> Result<Option<TextLayout>> {
     [ecsv, ipac, cds, rdb].iter().find_map(|dialect| dialect(text).transpose()).transpose()
 }
 
 /// A header of YAML in comments, then the names and the rows.
-fn ecsv(text: &str) -> Result<Option<Layout>> {
+fn ecsv(text: &str) -> Result<Option<TextLayout>> {
     let head = || text.lines().enumerate().filter(|(_, line)| !line.trim().is_empty());
     let Some((start, _)) = head().take(20).find(|(_, line)| line.contains("%ECSV")) else { return Ok(None) };
     let below = || head().skip_while(|(at, _)| *at <= start);
@@ -37,11 +37,11 @@ fn ecsv(text: &str) -> Result<Option<Layout>> {
         (name, own) if unit.is_none() => (name, own),
         (name, _) => (name, unit),
     };
-    Ok(Some(Layout::declared(separator, at + 1, columns.into_iter().map(titled).collect())))
+    Ok(Some(TextLayout::declared(separator, at + 1, columns.into_iter().map(titled).collect())))
 }
 
 /// Lines of names, types, units and null values between bars, and rows without bars.
-fn ipac(text: &str) -> Result<Option<Layout>> {
+fn ipac(text: &str) -> Result<Option<TextLayout>> {
     let lines = || text.lines().enumerate().filter(|(_, line)| !line.trim().is_empty()).take(PREAMBLE);
     let is_barred = |line: &str| line.trim_start().starts_with('|');
     let from_header = || lines().skip_while(|(_, line)| !is_barred(line));
@@ -74,15 +74,15 @@ fn ipac(text: &str) -> Result<Option<Layout>> {
         (name, units.get(index).and_then(|unit| stated_unit(unit)).or(own))
     };
     let bars: Vec<usize> = header[0].match_indices('|').map(|bar| bar.0).collect();
-    Ok(Some(Layout {
+    Ok(Some(TextLayout {
         spans: bars.windows(2).map(|pair| pair[0] + 1..pair[1]).collect(),
         nulls: entries(3).into_iter().map(String::from).collect(),
-        ..Layout::declared(' ', first_row, names.iter().enumerate().map(column).collect())
+        ..TextLayout::declared(' ', first_row, names.iter().enumerate().map(column).collect())
     }))
 }
 
 /// A line such as ` 5- 9  E5.1  g.cm-3  rho  Density`, as its bytes, name and unit.
-fn described_column(line: &str) -> Option<(Range<usize>, Column)> {
+fn described_column(line: &str) -> Option<(Range<usize>, TextColumn)> {
     let (bytes, rest) = line.split_at(line.find(['A', 'I', 'F', 'E'])?);
     let (first, last) = bytes.split_once('-').unwrap_or((bytes, bytes));
     let (first, last): (usize, usize) = (first.trim().parse().ok()?, last.trim().parse().ok()?);
@@ -98,7 +98,7 @@ fn described_column(line: &str) -> Option<(Range<usize>, Column)> {
 }
 
 /// A description of the bytes of each column between rules, and the rows under the last rule.
-fn cds(text: &str) -> Result<Option<Layout>> {
+fn cds(text: &str) -> Result<Option<TextLayout>> {
     let is_title = |line: &str| line.to_lowercase().contains("byte-by-byte description");
     let Some(title) = text.lines().take(PREAMBLE).position(is_title) else { return Ok(None) };
     let is_rule = |line: &str| line.trim().len() > 9 && line.trim().chars().all(|c| "-=".contains(c));
@@ -119,16 +119,16 @@ fn cds(text: &str) -> Result<Option<Layout>> {
     }
     let last_row = below().filter(|(_, line)| !is_blank(line)).last().map_or(0, |it| it.0);
     let rule = below().filter(|(at, line)| *at < last_row && is_rule(line)).last().map_or(title, |it| it.0);
-    Ok(Some(Layout { spans, ..Layout::declared(' ', rule + 1, columns) }))
+    Ok(Some(TextLayout { spans, ..TextLayout::declared(' ', rule + 1, columns) }))
 }
 
 /// Names between tabs, and under them a type for each, such as `N` or `10S`.
-fn rdb(text: &str) -> Result<Option<Layout>> {
+fn rdb(text: &str) -> Result<Option<TextLayout>> {
     let mut lines = text.lines().enumerate().filter(|(_, line)| comment(line).is_none() && !is_blank(line));
     let (Some((_, names)), Some((at, types))) = (lines.next(), lines.next()) else { return Ok(None) };
     let (names, types) = (fields_of(names, '\t'), fields_of(types, '\t'));
     let is_type = |kind: &&str| ["N", "S"].contains(&kind.trim_start_matches(|c: char| c.is_ascii_digit()));
     let columns = || names.iter().map(|title| name_and_unit(title)).collect();
     Ok((names.len() == types.len() && types.iter().all(is_type))
-        .then(|| Layout::declared('\t', at + 1, columns())))
+        .then(|| TextLayout::declared('\t', at + 1, columns())))
 }

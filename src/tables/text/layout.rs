@@ -14,15 +14,15 @@ const SAMPLE: usize = 64;
 const BLANKS: char = ' ';
 
 /// The name and the unit of a column.
-pub(super) type Column = (String, Option<String>);
+pub(super) type TextColumn = (String, Option<String>);
 
 /// How a text table is laid out.
-pub(super) struct Layout {
+pub(super) struct TextLayout {
     pub separator: char,
     /// The line of the first row, counted from 0.
     pub first_row: usize,
     /// The name and unit of each column. Without a header, the names are `1`, `2`, ….
-    pub columns: Vec<Column>,
+    pub columns: Vec<TextColumn>,
     /// Why there is no header.
     pub missing_header: Option<String>,
     /// The bytes of each column, if they are fixed.
@@ -212,8 +212,8 @@ fn unit_readings(line: &str, separator: char) -> Vec<Vec<String>> {
     separated.chain([far_apart, tied, words]).filter(is_sound).collect()
 }
 
-impl Layout {
-    pub fn declared(separator: char, first_row: usize, columns: Vec<Column>) -> Self {
+impl TextLayout {
+    pub fn declared(separator: char, first_row: usize, columns: Vec<TextColumn>) -> Self {
         Self { separator, first_row, columns, missing_header: None, spans: Vec::new(), nulls: Vec::new() }
     }
 

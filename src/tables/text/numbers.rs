@@ -4,7 +4,7 @@ use std::path::Path;
 
 use super::decoding::{parse_number, read_text};
 use super::dialects::declared_layout;
-use super::layout::{Layout, comment, filled_width, grouped_number, is_blank, name_and_unit, number};
+use super::layout::{TextLayout, comment, filled_width, grouped_number, is_blank, name_and_unit, number};
 use crate::error::{Error, Result};
 use crate::machine::check_memory;
 use crate::tables::parquet::is_parquet;
@@ -98,7 +98,7 @@ impl NumberTable {
 
     /// Reads decoded text, whatever its separator, comments and title lines.
     pub fn parse(text: &str) -> Result<Self> {
-        let layout = declared_layout(text)?.map_or_else(|| Layout::find(text), Ok)?;
+        let layout = declared_layout(text)?.map_or_else(|| TextLayout::find(text), Ok)?;
         let (names, units): (Vec<_>, Vec<_>) = layout.columns.iter().cloned().unzip();
         let width = names.len();
         let most_rows = text.lines().count();

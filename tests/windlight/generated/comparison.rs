@@ -4,6 +4,7 @@ use windlight::prelude::*;
 
 use super::cases::Case;
 
+const PACKETS: u64 = 16_000;
 /// The plain walk follows every scattering in the core of a thick line. It gets fewer packets where
 /// each has more interactions than this.
 const MOST_INTERACTIONS: f64 = 100.0;
@@ -38,12 +39,12 @@ fn bins(run: &Run) -> Result<Vec<(f64, f64)>, windlight::Error> {
     Ok(bins)
 }
 
-pub fn compare(case: &Case, count: u64) -> Result<Vec<Comparison>, windlight::Error> {
-    let packets = case.simulation.method(Method::Packets).packets(count);
-    let long = packets.packets(16 * count).seed(1).run()?;
+pub fn compare(case: &Case) -> Result<Vec<Comparison>, windlight::Error> {
+    let packets = case.simulation.method(Method::Packets).packets(PACKETS);
+    let long = packets.packets(16 * PACKETS).seed(1).run()?;
     let plain = packets.walk(Walk::Plain).seed(4);
     let interactions = plain.packets(TRIAL_PACKETS).run()?.summary().floats("interactions")?[0];
-    let affordable = count as f64 * (MOST_INTERACTIONS * TRIAL_PACKETS as f64 / interactions).min(1.0);
+    let affordable = PACKETS as f64 * (MOST_INTERACTIONS * TRIAL_PACKETS as f64 / interactions).min(1.0);
     let ways = [
         ("packets", packets.seed(2)),
         ("integral", packets.method(Method::Integral).seed(3)),

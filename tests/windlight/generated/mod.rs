@@ -11,7 +11,7 @@ fn all_methods_agree_for_every_shape_of_wind_with_every_line_interaction() {
     let mut all = Vec::new();
     for seed in 0..18 {
         let case = Case::new(seed).unwrap();
-        for way in compare(&case, 16_000).unwrap().into_iter().filter(|way| !way.has_warned) {
+        for way in compare(&case).unwrap().into_iter().filter(|way| !way.has_warned) {
             assert!(
                 way.largest() < 5.0,
                 "{seed}, {}: {}: {:.1?}",

@@ -1,0 +1,328 @@
+//! Works through a batch of the integral: its packets, then its rays, whose light it scores.
+
+use std::f64::consts::{PI, TAU};
+use std::ops::Range;
+
+use rand_pcg::Pcg64Mcg;
+
+use super::gas::GasTables;
+use super::image::ImageFrame;
+use super::lines::LineEmission;
+use super::plan::Integral;
+use super::ray::{LineOfSight, Tracer};
+use super::sky::SkyPoint;
+use super::sources::{SourceEstimator, SourceFunctions};
+use crate::model::Symmetry;
+use crate::transport::{Instruments, Origin, Scores, Sequence, Transport, View, Worker, uniform};
+
+/// Beside observers of a wind without spherical symmetry, the average gets this share of their rays.
+const AVERAGE_SHARE: f64 = 0.5;
+/// One ray in this many is traced again at half the resolution. It is odd, since neighbouring rays mirror each other.
+const RAYS_PER_COARSE_RAY: u64 = 7;
+/// The parts of a spectrum that come as arrays.
+const PARTS: [Origin; 4] =
+    [Origin::Direct, Origin::Electron, Origin::BoundFree { ion: Origin::ANY_ION }, Origin::FreeFree];
+
+/// The source functions of one level.
+struct LevelSources<'a> {
+    number: usize,
+    emission: Option<LineEmission<'a>>,
+    fine: SourceFunctions<'a>,
+    coarse: Option<SourceFunctions<'a>>,
+}
+
+/// What one thread needs to work through batches of the integral.
+pub(crate) struct FormalSolver<'a> {
+    integral: &'a Integral,
+    experiment: &'a Transport,
+    instruments: &'a Instruments,
+    tracer: Tracer<'a>,
+    /// For the level of the last batch.
+    sources: Option<LevelSources<'a>>,
+}
+
+/// The rays of one batch.
+struct RayBatch<'a, 'b> {
+    integral: &'a Integral,
+    tracer: &'a mut Tracer<'b>,
+    sources: &'a LevelSources<'a>,
+    instruments: &'a Instruments,
+    frame: Option<&'a ImageFrame>,
+    scores: &'a mut Scores,
+    rng: Pcg64Mcg,
+    /// The packets of the batch, for which its rays stand.
+    packets: f64,
+    /// The whole intensity of the last ray at each tooth, once it has been summed.
+    intensities: Vec<f64>,
+}
+
+/// Turns νI_ν into the unit of intensities.
+fn intensity_scale(experiment: &Transport) -> f64 {
+    4.0 * PI * experiment.medium.grid.wind.star_radius().powi(2) / experiment.launch.unit
+}
+
+impl<'a> FormalSolver<'a> {
+    pub fn new(integral: &'a Integral, experiment: &'a Transport, instruments: &'a Instruments) -> Self {
+        let gas =
+            GasTables::new(&experiment.medium, integral.levels[0].fine.comb, intensity_scale(experiment));
+        let tracer = Tracer::new(&integral.lines, gas, integral.lanes, experiment.launch.unit);
+        Self { integral, experiment, instruments, tracer, sources: None }
+    }
+
+    fn level_sources(&self, number: usize) -> LevelSources<'a> {
+        let (level, scale) = (&self.integral.levels[number], intensity_scale(self.experiment));
+        let weights = level.line_weights.as_ref();
+        let sources = |resolution| SourceFunctions::new(&self.experiment.medium, resolution, weights, scale);
+        let emission = weights.map(LineEmission::new);
+        LevelSources {
+            number,
+            emission,
+            fine: sources(&level.fine),
+            coarse: level.coarse.as_ref().map(sources),
+        }
+    }
+
+    /// Follows the packets of a batch and then its rays, into the worker's scores.
+    pub fn follow_batch(&mut self, ids: Range<u64>, worker: &mut Worker) {
+        let Self { integral, experiment, instruments, .. } = *self;
+        let (medium, number) = (&experiment.medium, integral.level_of(ids.start));
+        let kept = self.sources.take().filter(|kept| kept.number == number);
+        let mut sources = kept.unwrap_or_else(|| self.level_sources(number));
+        let (mut rng, packets) = (experiment.batch_seed(ids.start).child(0).stream(), ids.end - ids.start);
+        let LevelSources { emission, fine, coarse, .. } = &mut sources;
+        let mut estimator = SourceEstimator::new(fine, emission.as_mut(), packets, &mut rng);
+        experiment.follow_batch(ids.clone(), instruments, worker, Some(&mut estimator));
+        if let (Some(emission), Some(coarse)) = (emission, coarse) {
+            emission.source_functions(medium, 1, &mut fine.scattered);
+            emission.source_functions(medium, 2, &mut coarse.scattered);
+            coarse.electrons.iter_mut().zip(&fine.electrons).for_each(|(coarse, fine)| coarse.average(fine));
+        }
+
+        let is_spherical = medium.grid.wind.symmetry() == Symmetry::Spherical;
+        let frame = instruments.camera.map(|camera| ImageFrame::new(camera, medium.floor, is_spherical));
+        let mut exposure = RayBatch {
+            integral,
+            tracer: &mut self.tracer,
+            sources: &sources,
+            instruments,
+            frame: frame.as_ref(),
+            scores: &mut worker.scores,
+            rng,
+            packets: packets as f64,
+            intensities: Vec::new(),
+        };
+        exposure.spectra(integral.rays(packets), is_spherical);
+        if let Some(frame) = &frame {
+            exposure.images(frame, frame.turn(experiment.batching.of_packet(ids.start), &ids), is_spherical);
+        }
+        self.sources = Some(sources);
+    }
+}
+
+impl RayBatch<'_, '_> {
+    fn spectra(&mut self, rays: u64, is_spherical: bool) {
+        let views = &self.instruments.views;
+        if is_spherical || views.is_empty() {
+            // One set of rays serves all directions.
+            return self.spectrum(None, 0..views.len(), rays);
+        }
+        self.spectrum(None, 0..0, (rays as f64 * AVERAGE_SHARE) as u64);
+        for (number, view) in views.iter().enumerate() {
+            self.spectrum(Some(*view), number..number + 1, rays);
+        }
+    }
+
+    fn trace(&mut self, sight: &LineOfSight) {
+        self.tracer.trace(&self.sources.fine, sight, &mut self.rng);
+        self.scores.plain.add(self.instruments.rays_slot(), 1.0);
+    }
+
+    /// The spectrum along `view`, or else the average over directions. The `observers` get it too.
+    fn spectrum(&mut self, view: Option<View>, observers: Range<usize>, rays: u64) {
+        let (instruments, comb) = (self.instruments, self.sources.fine.resolution.comb);
+        let (sequence, pattern) =
+            (Sequence::new(&mut self.rng), self.integral.sky.pattern(rays, uniform(&mut self.rng)));
+        let checked = (uniform(&mut self.rng) * RAYS_PER_COARSE_RAY as f64) as u64;
+        // For each tooth: the parts, the lines, and what a coarse ray lacks.
+        let mut sums: [Vec<f64>; PARTS.len() + 2] = std::array::from_fn(|_| vec![0.0; comb.teeth.count]);
+        let [direct, scattered, bound_free, free_free, lines, differences] = &mut sums;
+        let mut polarised = vec![[0.0; 2]; if view.is_some() { comb.teeth.count } else { 0 }];
+        let (mut widths, mut coarse_intensities) = (Vec::new(), Vec::new());
+        for index in 0..pattern.rays() {
+            let strata = sequence.at(index);
+            let along = view
+                .unwrap_or_else(|| View::new((1.0 - 2.0 * strata.place[0]).acos(), TAU * strata.place[1]));
+            let Some(SkyPoint { sky, area, starlight }) = pattern.place(index, &strata, &along) else {
+                continue;
+            };
+            let coverage = Some(area * pattern.rays() as f64 / (PI * self.sources.fine.medium.floor.powi(2)));
+            let sight =
+                LineOfSight { view: along, sky, shifts: [strata.wavelength, strata.depths[0]], coverage };
+            let coarse = self.sources.coarse.as_ref().filter(|_| index % RAYS_PER_COARSE_RAY == checked);
+            if let Some(coarse) = coarse {
+                self.tracer.trace(coarse, &sight, &mut self.rng.clone());
+                self.tracer.light.sum(&mut coarse_intensities);
+            }
+            self.trace(&sight);
+            let wavelengths = self.tracer.light.wavelengths.iter();
+            widths.clear();
+            widths.extend(wavelengths.map(|at| area * self.packets / comb.teeth.resolution(*at)));
+            if coarse.is_some() {
+                self.tracer.light.sum(&mut self.intensities);
+                for (tooth, difference) in differences.iter_mut().enumerate() {
+                    let lacking = self.intensities[tooth] - coarse_intensities[tooth];
+                    *difference += lacking * widths[tooth] * RAYS_PER_COARSE_RAY as f64;
+                }
+            }
+            self.tracer.light.direct.iter_mut().for_each(|direct| *direct *= starlight);
+            self.tracer.add_scattered_light(&self.sources.fine, &sight, &mut self.rng);
+            let light = &self.tracer.light;
+            for ((sums, stokes), width) in polarised.iter_mut().zip(&light.polarised).zip(&widths) {
+                *sums = [0, 1].map(|component| sums[component] + stokes[component] * width);
+            }
+            direct
+                .iter_mut()
+                .zip(&light.direct)
+                .zip(&widths)
+                .for_each(|((sum, direct), width)| *sum += direct * width);
+            let [recombined, braked] = &light.beam.thermal;
+            for (sums, part) in
+                [(&mut *scattered, &light.beam.scattered), (bound_free, recombined), (free_free, braked)]
+            {
+                sums.iter_mut()
+                    .zip(part)
+                    .zip(&widths)
+                    .for_each(|((sum, part), width)| *sum += f64::from(*part) * width);
+            }
+            for line in light.lines.iter().filter(|line| line.intensity != 0.0) {
+                let energy = line.intensity * widths[line.tooth];
+                lines[line.tooth] += energy;
+                if view.is_none() {
+                    instruments.score(
+                        self.scores,
+                        Origin::Line(line.line),
+                        line.tooth / comb.per_bin,
+                        energy,
+                    );
+                }
+            }
+            if let Some(frame) = self.frame.filter(|_| !observers.is_empty()) {
+                self.add_to_images(frame, observers.clone(), sky, area);
+            }
+        }
+        for bin in 0..instruments.window.count {
+            let sum = |part: usize| sums[part][bin * comb.per_bin..][..comb.per_bin].iter().sum::<f64>();
+            let (gain, total) = (instruments.gain(bin), (0..=PARTS.len()).map(sum).sum::<f64>());
+            if view.is_none() {
+                for (part, origin) in PARTS.into_iter().enumerate().filter(|part| sum(part.0) != 0.0) {
+                    instruments.score(self.scores, origin, bin, sum(part));
+                }
+                self.scores.measured.add(instruments.check_slot(bin), -total * gain);
+                self.scores.measured.add(instruments.coarse_slot(None, bin), sum(PARTS.len() + 1) * gain);
+            }
+            for observer in observers.clone() {
+                let slot = instruments.view_slot(observer, bin);
+                self.scores.measured.add(slot, total * gain);
+                for [q, u] in polarised.iter().skip(bin * comb.per_bin).take(comb.per_bin) {
+                    self.scores.measured.add(slot + 1, q * gain);
+                    self.scores.measured.add(slot + 2, u * gain);
+                }
+                self.scores
+                    .measured
+                    .add(instruments.coarse_slot(Some(observer), bin), sum(PARTS.len() + 1) * gain);
+            }
+        }
+    }
+
+    /// The score per unit of area and per packet that the last ray brings to each channel.
+    fn channels(&mut self, frame: &ImageFrame) -> Vec<f64> {
+        let (light, teeth) = (&self.tracer.light, &self.sources.fine.resolution.comb.teeth);
+        light.sum(&mut self.intensities);
+        let mut channels = vec![0.0; frame.camera.channels.count];
+        for (&wavelength, intensity) in light.wavelengths.iter().zip(&self.intensities) {
+            if let Some(channel) = frame.camera.channels.index(wavelength) {
+                channels[channel] +=
+                    intensity * self.instruments.channel_gain(channel) / teeth.resolution(wavelength);
+            }
+        }
+        channels
+    }
+
+    /// Scores a ray of the spectrum in its pixel, or else in the sum to which the sampled pixels are scaled.
+    fn add_to_images(&mut self, frame: &ImageFrame, observers: Range<usize>, sky: [f64; 2], area: f64) {
+        let (Some(pixel), side) = (frame.camera.pixel(sky), frame.camera.pixels) else { return };
+        for (channel, score) in self.channels(frame).into_iter().enumerate() {
+            for observer in observers.clone() {
+                let slot = match sky[0].hypot(sky[1]) < frame.filled {
+                    true => self.instruments.image_slot(observer, channel * side * side + pixel),
+                    false => self.instruments.frame_slot(observer, channel),
+                };
+                self.scores.measured.add(slot, score * area * self.packets);
+            }
+        }
+    }
+
+    fn images(
+        &mut self,
+        frame: &ImageFrame,
+        (pixels, rays): (impl Iterator<Item = usize> + Clone, u64),
+        is_spherical: bool,
+    ) {
+        let instruments = self.instruments;
+        pixels.clone().for_each(|pixel| self.scores.plain.add(instruments.samples_slot(pixel), 1.0));
+        if is_spherical {
+            return self.image(frame, 0..instruments.views.len(), (pixels, rays), true);
+        }
+        for number in 0..instruments.views.len() {
+            self.image(frame, number..number + 1, (pixels.clone(), rays), false);
+        }
+    }
+
+    /// One sample of each of `pixels`, for observers who all see the same.
+    fn image(
+        &mut self,
+        frame: &ImageFrame,
+        observers: Range<usize>,
+        (pixels, rays): (impl Iterator<Item = usize>, u64),
+        is_spherical: bool,
+    ) {
+        let (instruments, outer_radius) = (self.instruments, self.sources.fine.medium.grid.outer_radius);
+        let (view, plane) = (instruments.views[observers.start], frame.camera.pixels.pow(2));
+        let (mut rings, area) = (Vec::<Vec<f64>>::new(), frame.width * frame.width / rays as f64);
+        for pixel in pixels {
+            let sequence = Sequence::new(&mut self.rng);
+            for strata in (0..rays).map(|ray| sequence.at(ray)) {
+                let mut sky = frame.point(pixel, [strata.mu, strata.depths[1]]);
+                let (impact, mut ring) = (sky[0].hypot(sky[1]), 0);
+                if impact < frame.filled || impact >= outer_radius {
+                    continue;
+                }
+                if is_spherical {
+                    let [inner, outer];
+                    (ring, [inner, outer]) = frame.ring(impact);
+                    let squares = [inner, outer.min(outer_radius)].map(|edge| edge * edge);
+                    sky = [(squares[0] + strata.azimuth * (squares[1] - squares[0])).sqrt(), 0.0];
+                }
+                rings.resize(rings.len().max(ring + 1), Vec::new());
+                if !is_spherical || rings[ring].is_empty() {
+                    let sight = LineOfSight {
+                        view,
+                        sky,
+                        shifts: [strata.wavelength, strata.depths[0]],
+                        coverage: None,
+                    };
+                    self.trace(&sight);
+                    self.tracer.add_scattered_light(&self.sources.fine, &sight, &mut self.rng);
+                    rings[ring] = self.channels(frame);
+                }
+                for observer in observers.clone() {
+                    for (channel, score) in rings[ring].iter().enumerate() {
+                        self.scores
+                            .measured
+                            .add(instruments.sampled_slot(observer, channel * plane + pixel), score * area);
+                    }
+                }
+            }
+        }
+    }
+}

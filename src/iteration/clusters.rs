@@ -1,0 +1,183 @@
+//! The classes of cells that are solved as one, and all that stays the same in each.
+//!
+//! Cells of a class share a region, and nearly a density, a temperature and a flow. They share the
+//! ratios of their levels, and those of their ions times n_e, so that a line that recombination feeds
+//! still follows each cell's own ρ².
+
+use std::f64::consts::{GOLDEN_RATIO, SQRT_2};
+
+use rayon::prelude::*;
+
+use super::regions::Regions;
+use crate::model::Wind;
+use crate::plasma::equilibrium::inputs::LocalGas;
+use crate::plasma::populations::clumps::clumping_factor;
+use crate::plasma::populations::escape::{Gradients, mean_slope, tensor};
+use crate::plasma::populations::gas::least_density;
+use crate::plasma::populations::levels::CellClusters;
+use crate::plasma::populations::matter::{PlasmaInputs, dilution};
+use crate::units::constants::{ATOMIC_MASS, BOLTZMANN};
+
+/// In a model with at most this many cells, each is a class.
+const FEW_CELLS: usize = 512;
+const MOST_CLASSES: usize = 20_000;
+/// The range within a class of ln ρ, of ln T, of the logarithm of a line's depth, and of the radial
+/// gradient over the mean one. They widen until there are few enough classes.
+const RANGES: [f32; 4] = [0.3, 0.04, 0.5, 0.7];
+/// A region is searched for the cells of other regions at this many points.
+const PROBES: u32 = 64;
+
+pub struct Cluster {
+    pub cell: usize,
+    /// `None` below the radius down to which packets fly.
+    pub region: Option<usize>,
+    /// In stellar radii.
+    pub radius: f64,
+    /// The mean density, and that of the clumps.
+    pub density: f64,
+    pub clump_density: f64,
+    /// The mass of the class, its volume in cm³, and its number of cells with gas.
+    pub mass: f64,
+    pub volume: f64,
+    pub cells: usize,
+    /// Over all directions, and over those from the star.
+    pub gradients: Gradients,
+    pub starward: Gradients,
+    /// The density over the mean gradient, which times a line's strength is its typical depth.
+    pub column: f64,
+    pub divergence: f64,
+    /// The dilution of the star's light, and its mean squared cosine to the radius in the region.
+    pub dilution: f64,
+    pub beaming: f64,
+    /// The dilution over its mean in the region.
+    pub brightness: f64,
+}
+
+impl Cluster {
+    pub fn local_gas(&self) -> LocalGas {
+        LocalGas {
+            cell: self.cell,
+            density: self.clump_density,
+            line_column: self.column,
+            divergence: self.divergence,
+            keeps_temperature: self.region.is_none(),
+        }
+    }
+}
+
+fn classes(setup: &PlasmaInputs, regions: &Regions) -> CellClusters {
+    let (wind, cells) = (&setup.wind, setup.wind.cells() as u32);
+    if wind.cells() <= FEW_CELLS {
+        return CellClusters { of_cell: (0..cells).collect(), leaders: (0..cells).collect() };
+    }
+    let describe = |cell: usize| {
+        let (position, flow) = (wind.centre(cell) / wind.star_radius(), tensor(wind, cell));
+        let (density, slope) = (wind.density(cell).max(1e-100), mean_slope(flow).max(1e-30));
+        let is_buried = regions.radii[0] > 1.0 && position.length() < regions.radii[0];
+        let temperature = if setup.thermal_balance && !is_buried { 1.0 } else { wind.temperature(cell) };
+        let logarithms = [density * clumping_factor(wind, cell), temperature, density / slope].map(f64::ln);
+        let values = [logarithms[0], logarithms[1], logarithms[2], flow.z_axis.z.abs() / slope];
+        (if is_buried { u32::MAX } else { regions.at(position) as u32 }, values.map(|value| value as f32))
+    };
+    let points: Vec<(u32, [f32; 4])> = (0..wind.cells()).into_par_iter().map(describe).collect();
+    let mut widening = 1.0;
+    loop {
+        let key = |cell: u32| {
+            let (region, values) = points[cell as usize];
+            (
+                (region, [0, 1, 2, 3].map(|axis| (values[axis] / (RANGES[axis] * widening)).floor() as i16)),
+                cell,
+            )
+        };
+        let mut keyed: Vec<_> = (0..cells).into_par_iter().map(key).collect();
+        keyed.par_sort_unstable();
+        if keyed.chunk_by(|a, b| a.0 == b.0).count() > MOST_CLASSES.max(16 * regions.count()) {
+            widening *= 1.4;
+            continue;
+        }
+        let mut classes = CellClusters { of_cell: vec![0; wind.cells()], leaders: Vec::new() };
+        for (class, members) in (0..).zip(keyed.chunk_by(|a, b| a.0 == b.0)) {
+            let scaled = |cell: u32, axis: usize| f64::from(points[cell as usize].1[axis] / RANGES[axis]);
+            let mean = [0, 1, 2, 3].map(|axis| {
+                members.iter().map(|member| scaled(member.1, axis)).sum::<f64>() / members.len() as f64
+            });
+            let distance =
+                |cell: u32| (0..4).map(|axis| (scaled(cell, axis) - mean[axis]).powi(2)).sum::<f64>();
+            let nearest = members
+                .iter()
+                .map(|member| (distance(member.1), member.1))
+                .min_by(|a, b| a.0.total_cmp(&b.0));
+            classes.leaders.push(nearest.map_or(0, |nearest| nearest.1));
+            members.iter().for_each(|member| classes.of_cell[member.1 as usize] = class);
+        }
+        return classes;
+    }
+}
+
+pub fn sites(setup: &PlasmaInputs, regions: &Regions) -> (CellClusters, Vec<Cluster>) {
+    let (wind, classes, floor) = (&setup.wind, classes(setup, regions), regions.radii[0]);
+    let least_density = least_density(wind);
+    let site = |&cell: &u32| {
+        let (cell, position) = (cell as usize, wind.centre(cell as usize) / wind.star_radius());
+        let (flow, radius, region) = (tensor(wind, cell), position.length(), regions.at(position));
+        let (density, share) = (wind.density(cell).max(least_density), dilution(radius / floor));
+        // Even in gas at rest, thermal motion lets a line's light out as if there were this gradient.
+        let still = (2.0 * BOLTZMANN * wind.temperature(cell).max(10.0) / ATOMIC_MASS).sqrt()
+            / (radius * wind.star_radius());
+        let stirred = |gradients: Gradients| Gradients(gradients.0.map(|gradient| gradient.max(still)));
+        let [mean_dilution, beaming] = regions.starlight(region);
+        Cluster {
+            cell,
+            region: (floor == 1.0 || radius >= floor).then_some(region),
+            radius,
+            density,
+            clump_density: density * clumping_factor(wind, cell),
+            mass: 0.0,
+            volume: 0.0,
+            cells: 0,
+            gradients: stirred(Gradients::of_tensor(flow)),
+            starward: stirred(Gradients::of_cone(flow, 1.0 - 2.0 * share)),
+            column: density / mean_slope(flow).max(still),
+            divergence: flow.x_axis.x + flow.y_axis.y + flow.z_axis.z,
+            dilution: share,
+            beaming,
+            brightness: share / mean_dilution,
+        }
+    };
+    let mut sites: Vec<Cluster> = classes.leaders.par_iter().map(site).collect();
+    for (cell, (&class, volume)) in classes.of_cell.iter().zip(wind.volumes()).enumerate() {
+        let (site, mass) = (&mut sites[class as usize], wind.density(cell) * volume);
+        site.mass += mass;
+        site.volume += volume;
+        site.cells += usize::from(mass > 0.0);
+    }
+    (classes, sites)
+}
+
+/// The classes with gas in a region, and the share of its volume that each fills.
+pub type Members = Vec<(usize, f64)>;
+
+/// A cell belongs to the region that holds its centre, but a large one reaches into others.
+pub fn members(wind: &Wind, regions: &Regions, classes: &CellClusters, sites: &[Cluster]) -> Vec<Members> {
+    let mut all = vec![Members::new(); regions.count()];
+    for (class, site) in sites.iter().enumerate() {
+        site.region.iter().for_each(|&region| all[region].push((class, site.volume)));
+    }
+    all.par_iter_mut().enumerate().for_each(|(region, members)| {
+        let (each, own) = (f64::from(PROBES).recip(), members.iter().map(|member| member.1).sum::<f64>());
+        let probe = |step: u32| {
+            let shares =
+                [each, SQRT_2, GOLDEN_RATIO].map(|stride| ((f64::from(step) + 0.5) * stride).fract());
+            Some(classes.of_cell[wind.locate(regions.point(region, shares) * wind.star_radius())?] as usize)
+        };
+        let (hits, mut guests): (Vec<usize>, Vec<usize>) =
+            (0..PROBES).filter_map(probe).partition(|&class| sites[class].region == Some(region));
+        let room = regions.volume(region) * wind.star_radius().powi(3);
+        let filled = (each * hits.len() as f64).max((own / room).min(each));
+        members.iter_mut().for_each(|member| member.1 *= filled / own);
+        guests.sort_unstable();
+        members.extend(guests.chunk_by(usize::eq).map(|same| (same[0], each * same.len() as f64)));
+        members.retain(|member| sites[member.0].cells > 0);
+    });
+    all
+}

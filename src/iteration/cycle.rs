@@ -1,0 +1,403 @@
+//! From one state of the gas to the next, until it changes by no more than its noise.
+
+use std::collections::VecDeque;
+use std::f64::consts::PI;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use xxhash_rust::xxh3::Xxh3;
+
+use super::band_smoothing::BandSmoothing;
+use super::bands::{Bands, NODES_PER_BAND};
+use super::clusters::{Cluster, Members, members, sites};
+use super::convergence::{Convergence, IterationStep, SPAN};
+use super::diagnostics::{self, SolvedWind};
+use super::external_field::{ExternalField, RegionGas};
+use super::mean_intensity::{BandIntensity, BandOpacity, MeanIntensity, SobolevRadiation};
+use super::regions::{MeasuredMoments, Moment, Regions};
+use super::source_luminosities::{self, SourceLuminosities, StarSource};
+use super::state::{ClusterSolution, Iterated, IterationState};
+use crate::atomic::{AtomicData, HERTZ_PER_EV};
+use crate::error::{Error, Result};
+use crate::machine::check_memory;
+use crate::plasma::atoms::edge::coldness;
+use crate::plasma::composition::Composition;
+use crate::plasma::equilibrium::solver::{CellSolution, Equations, Solver, SolverBuffers};
+use crate::plasma::populations::levels::{CellClusters, Levels};
+use crate::plasma::populations::matter::{Matter, PlasmaInputs};
+use crate::plasma::populations::solved::{SolvedPopulations, level_energies};
+use crate::plasma::settings::{AtomicSource, Physics, Populations};
+use crate::plasma::state::Plasma;
+use crate::transport::Medium;
+use crate::units::constants::{ANGSTROM, LIGHT_SPEED};
+
+/// The bands reach these many kT of the star, of the gas and of the shocks.
+const STAR_REACH: f64 = 50.0;
+const GAS_REACH: f64 = 30.0;
+const SHOCK_REACH: f64 = 12.0;
+/// They end at 20 keV at most.
+const HIGHEST_FREQUENCY: f64 = 2e4 * HERTZ_PER_EV;
+/// The noise is measured in an eighth of the classes, but in between these many.
+const WITNESSES: [usize; 2] = [64, 512];
+
+/// All that shines in an iteration, and the continuum of each class.
+type Sources = (SourceLuminosities, Vec<Vec<BandOpacity>>);
+
+pub(crate) struct Iteration {
+    /// That of the run. The equations have one without lines, and for `photoionised` with other atoms.
+    setup: Arc<PlasmaInputs>,
+    physics: Physics,
+    equations: Equations,
+    bands: Bands,
+    regions: Regions,
+    classes: Arc<CellClusters>,
+    sites: Vec<Cluster>,
+    members: Vec<Members>,
+    /// The classes in which the noise is measured, with the cells that each stands for.
+    witnesses: Vec<(usize, usize)>,
+    /// The luminosities in each band of the star and, by region, of the shocks.
+    star: Vec<f64>,
+    shocks: Vec<f64>,
+    warnings: Vec<String>,
+    /// It is copied before a step only if someone else still holds it.
+    pub state: Arc<IterationState>,
+}
+
+/// The atoms whose rates are solved, with no line for packets to meet.
+fn solved_setup(setup: &PlasmaInputs, composition: &Composition, physics: &Physics) -> Result<PlasmaInputs> {
+    let mut solved = if physics.populations == Populations::Nlte || setup.is_from_file {
+        setup.clone()
+    } else {
+        let detailed = Physics { atomic_data: AtomicSource::Data(AtomicData::detailed()), ..physics.clone() };
+        PlasmaInputs::new(&setup.wind, composition, &detailed, &[])?
+    };
+    (solved.wavelengths, solved.lines, solved.macro_atoms) = (Vec::new(), Vec::new(), false);
+    Ok(solved)
+}
+
+fn highest_frequency(setup: &PlasmaInputs, physics: &Physics, star: &StarSource) -> f64 {
+    let hottest = (0..setup.wind.cells()).map(|cell| setup.wind.temperature(cell)).fold(0.0, f64::max);
+    let shocks = physics.xrays.map_or(0.0, |xrays| xrays.temperature.cgs());
+    let thermal = [star.temperature, hottest, shocks]
+        .into_iter()
+        .zip([STAR_REACH, GAS_REACH, SHOCK_REACH])
+        .map(|(kelvin, reach)| reach / coldness(kelvin));
+    thermal
+        .fold(LIGHT_SPEED / (ANGSTROM * star.extent[0]), f64::max)
+        .clamp(30.0 * HERTZ_PER_EV, HIGHEST_FREQUENCY)
+}
+
+/// Classes in every region whose number is a multiple of `stride`, drawn evenly by their cells.
+fn witnesses(sites: &[Cluster], stride: usize) -> Vec<(usize, usize)> {
+    let is_seen = |site: &Cluster| site.region.is_some_and(|region| region % stride == 0);
+    let seen = || sites.iter().enumerate().filter(|site| is_seen(site.1));
+    let cells: usize = seen().map(|site| site.1.cells).sum();
+    let (each, mut passed) =
+        (cells.div_ceil((sites.len() / 8).clamp(WITNESSES[0], WITNESSES[1])).max(1), 0usize);
+    let drawn = seen().map(|(class, site)| {
+        let before = passed;
+        passed += site.cells;
+        (class, passed.div_ceil(each) - before.div_ceil(each))
+    });
+    drawn.filter(|witness| witness.1 > 0).collect()
+}
+
+impl Iteration {
+    /// Goes on from a `resumed` state, or else solves the gas in the radiation of the bare star.
+    pub fn in_medium(
+        medium: &Medium,
+        (composition, physics): (&Composition, &Physics),
+        star_temperature: f64,
+        resumed: Option<Arc<IterationState>>,
+    ) -> Result<Self> {
+        let spectrum = &medium.surface.spectrum;
+        let star = StarSource {
+            between: &|band| spectrum.between(band),
+            luminosity: spectrum.total(),
+            extent: spectrum.extent(),
+            temperature: star_temperature,
+            floor: medium.floor,
+        };
+        Self::new(&medium.plasma, (composition, physics), &star, resumed)
+    }
+
+    pub fn new(
+        plasma: &Plasma,
+        (composition, physics): (&Composition, &Physics),
+        star: &StarSource,
+        resumed: Option<Arc<IterationState>>,
+    ) -> Result<Self> {
+        let (setup, wind) = (plasma.setup.clone(), &plasma.setup.wind);
+        let solved = Arc::new(solved_setup(&setup, composition, physics)?);
+        let bands = Bands::new(&solved.species, star.temperature, highest_frequency(&setup, physics, star));
+        let with_rates = setup.macro_atoms && physics.populations == Populations::Nlte;
+        let equations = Equations::new(solved, bands.grid.clone(), with_rates, physics.adiabatic_cooling);
+        let regions = Regions::new(wind, star.floor);
+        let (classes, sites) = sites(&setup, &regions);
+        let members = members(wind, &regions, &classes, &sites);
+        let each = 12 * equations.layout.width() + 24 * equations.terms() + 32 * bands.count();
+        check_memory(
+            (sites.len() * each) as f64,
+            "the populations of the levels",
+            "use fewer elements or levels",
+        )?;
+        let shocks = physics.xrays.map(|xrays| {
+            let onset = xrays.onset_radius.beside_star(wind.star_radius()) / wind.star_radius();
+            let source = [xrays.luminosity_ratio * star.luminosity, onset];
+            let outreaches = SHOCK_REACH / coldness(xrays.temperature.cgs()) > HIGHEST_FREQUENCY;
+            source_luminosities::shocks(&regions, &bands, &sites, &members, &xrays, source, outreaches).ok_or_else(|| {
+                Error::input(format!("[physics]: xrays.onset_radius is {onset:.3} Rstar, and there is no gas beyond it; give a smaller one"))
+            })
+        });
+        let in_band =
+            |ends: &[f64]| (star.between)([ends[1], ends[0]].map(|edge| LIGHT_SPEED / (ANGSTROM * edge)));
+        let is_resumed = resumed.is_some();
+        let first_guess = |site: &Cluster| ClusterSolution {
+            unknowns: equations.first_guess(&site.local_gas()),
+            colour: (0.0, 0.0),
+            row: Vec::new(),
+            line_emission: Vec::new(),
+            is_inverted: false,
+        };
+        let state = resumed.unwrap_or_else(|| {
+            Arc::new(IterationState {
+                solutions: sites.iter().map(first_guess).collect(),
+                recent: VecDeque::new(),
+                unreached: 0,
+                hash: setup.fingerprint,
+                escaping_xrays: 0.0,
+                convergence: Convergence::new(physics, regions.count()),
+            })
+        });
+        let mut cycle = Self {
+            star: bands.edges.windows(2).map(in_band).collect(),
+            shocks: shocks.transpose()?.unwrap_or_default(),
+            warnings: diagnostics::of_inputs(&equations, physics),
+            witnesses: witnesses(&sites, regions.witness_step()),
+            physics: physics.clone(),
+            classes: Arc::new(classes),
+            state,
+            bands,
+            setup,
+            equations,
+            regions,
+            sites,
+            members,
+        };
+        if !is_resumed {
+            let area = 4.0 * PI * (star.floor * wind.star_radius()).powi(2);
+            let scale = |(luminosity, unit): (&f64, &f64)| luminosity / (PI * area * unit);
+            let surface: Vec<f64> = cycle.star.iter().zip(&cycle.bands.intensities).map(scale).collect();
+            cycle.solve_in_given(|site, bands| {
+                let diluted = surface.iter().map(|scale| BandIntensity::given(scale * site.dilution, 1.0));
+                MeanIntensity::new(diluted.collect(), bands)
+            });
+        }
+        Ok(cycle)
+    }
+
+    /// Runs `work` with the solver of a cluster in a continuum.
+    fn with_solver<T>(
+        &self,
+        (cluster, continuum): (&Cluster, &MeanIntensity),
+        buffers: &mut SolverBuffers,
+        work: impl FnOnce(&mut Solver) -> T,
+    ) -> T {
+        let radiation = &SobolevRadiation { continuum, cluster, clumps: &self.equations.setup.clumps };
+        work(&mut Solver { equations: &self.equations, gas: &cluster.local_gas(), radiation, buffers })
+    }
+
+    /// For each class that has `light`: its solution after damping and momentum, and how far it has moved without.
+    /// Below the floor, the light is a black body at the temperature of the gas.
+    fn solved_in(
+        &self,
+        light: impl Fn(usize, &Cluster) -> Option<MeanIntensity> + Sync,
+        relaxation: [f64; 2],
+    ) -> Vec<Option<(ClusterSolution, f64)>> {
+        let solve = |buffers: &mut SolverBuffers, (class, site): (usize, &Cluster)| {
+            let (old, bands) = (&self.state.solutions[class].unknowns, &self.bands);
+            let planck = |frequency: f64| (frequency * coldness(old.temperature)).exp_m1().recip();
+            let light = match site.region {
+                Some(_) => light(class, site)?,
+                None => MeanIntensity::of_spectrum(bands, planck),
+            };
+            self.with_solver((site, &light), buffers, |solver| {
+                let (mut unknowns, mut line_emission) = (solver.solve(old), vec![0.0; bands.count()]);
+                let distance = self.equations.distance(solver.gas, old, &unknowns);
+                let is_inverted = solver.line_emission(&unknowns, |node, power| {
+                    line_emission[node / NODES_PER_BAND] += power as f32
+                });
+                let (row, colour) = (solver.finish(&mut unknowns, old, relaxation), light.colour(bands));
+                Some((ClusterSolution { unknowns, colour, row, line_emission, is_inverted }, distance))
+            })
+        };
+        self.sites.par_iter().enumerate().map_init(SolverBuffers::default, solve).collect()
+    }
+
+    fn solve_in_given(&mut self, field: impl Fn(&Cluster, &Bands) -> MeanIntensity + Sync) {
+        let solved = self.solved_in(|_, site| Some(field(site, &self.bands)), [0.0; 2]);
+        Arc::make_mut(&mut self.state).solutions =
+            solved.into_iter().flatten().map(|solved| solved.0).collect();
+    }
+
+    /// Solves the gas in isotropic radiation with this occupation number, by cell and frequency.
+    #[cfg(test)]
+    pub fn irradiate(&mut self, photons: impl Fn(usize, f64) -> f64 + Sync) {
+        self.solve_in_given(|site, bands| MeanIntensity::of_spectrum(bands, |at| photons(site.cell, at)));
+        Arc::make_mut(&mut self.state).hash += 1;
+    }
+
+    /// The present populations, with solved levels or with those of the dilute Boltzmann law.
+    fn populations(&self, with_levels: bool) -> SolvedPopulations {
+        let (solutions, Equations { setup, layout, .. }) = (|| self.state.solutions.iter(), &self.equations);
+        let levels = with_levels.then(|| {
+            let rows = solutions().map(|solution| solution.row.clone()).collect();
+            (
+                Arc::new(Levels { classes: self.classes.clone(), layout: layout.clone(), rows }),
+                level_energies(&setup.species),
+            )
+        });
+        SolvedPopulations {
+            clusters: self.classes.clone(),
+            temperatures: solutions().map(|it| [it.unknowns.temperature, it.colour.0, it.colour.1]).collect(),
+            ratios: solutions().map(|solution| solution.unknowns.ratios()).collect(),
+            levels,
+        }
+    }
+
+    /// The continuum of the present state, through which the packets of an iteration fly.
+    pub fn continuum(&self) -> Result<Plasma> {
+        Ok(Plasma::of(self.populations(true).matter(&self.equations.setup)?, self.state.hash))
+    }
+
+    /// The sources of the next iteration in its `continuum`.
+    pub fn lamps(&self, continuum: &Matter) -> Sources {
+        let bands = &self.bands;
+        let glows: Vec<Vec<BandOpacity>> =
+            self.sites.par_iter().map(|site| BandOpacity::of_bands(continuum, site.cell, bands)).collect();
+        let mut lamps = SourceLuminosities::new(&self.regions, bands, &self.star, &self.shocks);
+        for (region, members) in self.members.iter().enumerate() {
+            for &(class, share) in members {
+                let (site, lines) = (&self.sites[class], &self.state.solutions[class].line_emission);
+                let gas = (continuum.electron_opacity(site.cell), &glows[class][..], &lines[..]);
+                lamps.add(
+                    (region, share * site.mass / site.volume),
+                    gas,
+                    bands,
+                    self.setup.wind.star_radius(),
+                );
+            }
+        }
+        (lamps, glows)
+    }
+
+    /// The light in all regions by all packets, and in the witnesses by half of them.
+    fn ambient(
+        &self,
+        (lamps, glows): &Sources,
+        readings: &MeasuredMoments,
+    ) -> Result<[Vec<Option<Vec<ExternalField>>>; 2]> {
+        let Self { regions, members, sites, bands, .. } = self;
+        let (width, stride) = (bands.count() * Moment::COUNT, regions.witness_step());
+        let halves = [(&readings.all, 1), (&readings.half, stride)];
+        if halves.iter().any(|(values, step)| {
+            values.len() != regions.count().div_ceil(*step) * width
+                || values.iter().any(|sum| !sum.is_finite())
+        }) {
+            return Err(Error::internal("the measured light does not fit the model"));
+        }
+        let contents =
+            RegionGas { regions, members, sites, glows, bands, star_radius: self.setup.wind.star_radius() };
+        let pool = BandSmoothing::new(lamps, &readings.all);
+        let ambient = |region: usize, sums: &[f64]| contents.ambient(region, &pool.pooled(region, sums));
+        Ok(halves.map(|(values, step)| {
+            values.par_chunks(width).enumerate().map(|(row, sums)| ambient(row * step, sums)).collect()
+        }))
+    }
+
+    /// Solves the gas in the light that packets have measured in its `continuum`.
+    pub fn step(&mut self, continuum: &Matter, sources: &Sources, readings: &MeasuredMoments) -> Result<()> {
+        let ([all, half], equations) = (self.ambient(sources, readings)?, &self.equations);
+        let light = |class: usize, ambient: &[Option<Vec<ExternalField>>], step: usize| {
+            let site = &self.sites[class];
+            let around = ambient[site.region? / step].as_ref()?.iter().zip(&sources.1[class]);
+            let levels = around.map(|(ambient, glow)| ambient.light(site, glow)).collect();
+            Some(MeanIntensity::new(levels, &self.bands).shaded_by(continuum, site.cell, &self.bands))
+        };
+        let (old, momentum) = (&*self.state, self.state.convergence.momentum());
+        let damping = if old.convergence.changes.is_empty() { 0.0 } else { self.physics.damping };
+        let solved = self.solved_in(|class, _| light(class, &all, 1), [damping, momentum]);
+
+        let mut recent: VecDeque<_> = old.recent.iter().take(SPAN - 1).cloned().collect();
+        recent.push_front(self.witnesses.iter().map(|seen| old.solutions[seen.0].unknowns.clone()).collect());
+        // Half of the packets give populations that differ from those of all by the error of the latter.
+        let testimony =
+            |buffers: &mut SolverBuffers, (&(class, weight), earlier): (&(usize, usize), &CellSolution)| {
+                let (site, (ClusterSolution { unknowns: damped, .. }, step)) =
+                    (&self.sites[class], solved[class].as_ref()?);
+                let mut solve = |light: MeanIntensity, start: &CellSolution| {
+                    self.with_solver((site, &light), buffers, |solver| solver.solve(start))
+                };
+                let state = if damping * step + momentum > 1e-3 {
+                    solve(light(class, &all, 1)?, damped)
+                } else {
+                    damped.clone()
+                };
+                let other =
+                    light(class, &half, self.regions.witness_step()).map(|light| solve(light, &state));
+                let noise = other.map_or(1.0, |other| equations.distance(&site.local_gas(), &state, &other));
+                Some((weight, [noise, *step, equations.distance(&site.local_gas(), earlier, &state)]))
+            };
+        let sample = self.witnesses.par_iter().zip(&recent[recent.len() - 1]);
+        let sample: Vec<_> = sample.map_init(SolverBuffers::default, testimony).flatten().collect();
+        let [noise, step, travelled] =
+            [0, 1, 2].map(|at| root_mean_square(sample.iter().map(|(weight, found)| (*weight, found[at]))));
+
+        let moves =
+            || self.sites.iter().zip(&solved).filter_map(|(site, new)| Some((site.cells, new.as_ref()?.1)));
+        let unreached =
+            self.sites.iter().zip(&solved).filter(|pair| pair.1.is_none()).map(|pair| pair.0.cells).sum();
+        let [mean, max] = match moves().filter(|moved| moved.0 > 0).map(|moved| moved.1).reduce(f64::max) {
+            Some(max) => [root_mean_square(moves()), max],
+            // If no gas was reached at all, nothing is known to have settled.
+            None => [f64::from(unreached > 0); 2],
+        };
+        let state = Arc::make_mut(&mut self.state);
+        state.convergence.judge(IterationStep { mean, max, noise, step, travelled });
+        for (solution, new) in state.solutions.iter_mut().zip(solved) {
+            if let Some((new, _)) = new {
+                *solution = new;
+            }
+        }
+        let mut hash = Xxh3::with_seed(state.hash);
+        readings.all.iter().for_each(|value| hash.update(&value.to_le_bytes()));
+        (state.hash, state.recent, state.unreached) = (hash.digest(), recent, unreached);
+        state.escaping_xrays = if self.physics.xrays.is_some() { readings.escaping_xrays } else { 0.0 };
+        Ok(())
+    }
+
+    /// What the run needs of the present state, and its plasma.
+    pub fn finish(&self) -> Result<(Iterated, Plasma)> {
+        let (state, populations) =
+            (&self.state, self.populations(self.physics.populations == Populations::Nlte));
+        let plasma = Plasma::of(populations.matter(&self.setup)?, state.hash);
+        let (regions, sites, solutions) = (&self.regions, &self.sites, &state.solutions);
+        let found = SolvedWind { matter: &plasma, regions, sites, solutions, dark: state.unreached }
+            .warnings(&self.physics);
+        let iterated = Iterated {
+            populations,
+            hash: state.hash,
+            changes: state.convergence.changes.clone(),
+            escaping_xrays: state.escaping_xrays,
+            warnings: self.warnings.iter().cloned().chain(found).collect(),
+        };
+        Ok((iterated, plasma))
+    }
+}
+
+/// Of values that each stand for some cells.
+fn root_mean_square(values: impl Iterator<Item = (usize, f64)>) -> f64 {
+    let (cells, sum) =
+        values.fold((0, 0.0), |(all, sum), (cells, value)| (all + cells, sum + cells as f64 * value * value));
+    (sum / cells.max(1) as f64).sqrt()
+}

@@ -1,0 +1,175 @@
+//! Where the solved populations cannot be right.
+
+use super::clusters::Cluster;
+use super::regions::Regions;
+use super::state::ClusterSolution;
+use crate::plasma::equilibrium::solver::{BALANCED_TEMPERATURES, Equations};
+use crate::plasma::equilibrium::terms::MOST_TERMS;
+use crate::plasma::populations::matter::{Matter, is_unmixed};
+use crate::plasma::settings::{AtomicSource, Physics, Populations};
+use crate::units::frames::ComovingFrequency;
+
+/// The edges of He II and H I, Å.
+const EDGES: [f64; 2] = [227.8, 911.8];
+/// Below this many electrons per cm³, the lines within ground terms cool the gas.
+const NEBULAR_DENSITY: f64 = 1e5;
+/// Beyond this share of neutral hydrogen, charge exchange outruns radiative recombination.
+const NEUTRAL_HYDROGEN: f64 = 0.01;
+/// Beyond this radial electron depth, the wind makes the star's spectrum.
+pub const THICK_WIND: f64 = 2.0;
+
+/// What the atoms lack.
+pub fn of_inputs(equations: &Equations, physics: &Physics) -> Vec<String> {
+    let (setup, mut warnings) = (&equations.setup, Vec::new());
+    let has = |element: usize| setup.species.ions.iter().any(|ion| ion.element == element);
+    if physics.populations == Populations::Nlte
+        && physics.atomic_data != AtomicSource::Builtin
+        && setup
+            .species
+            .ions
+            .iter()
+            .all(|ion| ion.data.levels[0].cross_section.shells().is_empty() && ion.data.hidden.is_empty())
+    {
+        let cut = equations.atoms.iter().filter(|atom| atom.of_level.iter().any(Result::is_err)).count();
+        warnings.push(format!(
+            "these atomic data are not made for rate equations, which lack every line and collision strength that they lack{}; \
+             leave physics.atomic_data out, for the model atoms of AtomicData::detailed()",
+            if cut > 0 { format!("; only the lowest {MOST_TERMS} terms of {cut} ions are solved") } else { String::new() }
+        ));
+    }
+    if physics.populations == Populations::Nlte
+        && physics.atomic_data != AtomicSource::Builtin
+        && has(1)
+        && is_unmixed(&setup.wind)
+    {
+        warnings.push(
+            "most of the gas is too thin to mix the sublevels of hydrogen, which only the default atomic data split; \
+             with whole shells, H-alpha is 5% too faint beside H-beta, and higher Balmer lines up to a fifth too bright; \
+             leave physics.atomic_data out"
+                .into(),
+        );
+    }
+    if physics.thermal_balance && has(6) && !(has(7) && has(8)) {
+        let absent = [(7, "nitrogen", "N"), (8, "oxygen", "O")].into_iter().filter(|coolant| !has(coolant.0));
+        let (names, symbols): (Vec<_>, Vec<_>) = absent.map(|(_, name, symbol)| (name, symbol)).unzip();
+        warnings.push(format!(
+            "thermal_balance lacks the cooling by {}, so the gas is too hot if the wind has any; give {} a mass \
+             fraction above 0 in [composition]",
+            names.join(" and "),
+            symbols.join(" and ")
+        ));
+    }
+    warnings
+}
+
+/// A solution, and how it came about.
+pub struct SolvedWind<'a> {
+    pub matter: &'a Matter,
+    pub regions: &'a Regions,
+    pub sites: &'a [Cluster],
+    pub solutions: &'a [ClusterSolution],
+    /// The cells with gas that no packet reached.
+    pub dark: usize,
+}
+
+impl SolvedWind<'_> {
+    fn cells_where(&self, holds: impl Fn(&Cluster, &ClusterSolution) -> bool) -> usize {
+        self.sites
+            .iter()
+            .zip(self.solutions)
+            .filter(|pair| holds(pair.0, pair.1))
+            .map(|pair| pair.0.cells)
+            .sum()
+    }
+
+    /// The cells in regions that hold both opaque and clear gas at the edge of H I or He II.
+    fn shadowed_cells(&self) -> usize {
+        let mut ranges = vec![[[f64::INFINITY, 0.0]; 2]; self.regions.count()];
+        for site in self.sites.iter().filter(|site| site.cells > 0) {
+            let Some(region) = site.region else { continue };
+            let [inner, outer] = self.regions.span(region);
+            for (range, edge) in ranges[region].iter_mut().zip(EDGES) {
+                let opacity = self
+                    .matter
+                    .continuum(site.cell, ComovingFrequency::from_wavenumber(1.01 / edge))
+                    .bound_free;
+                let depth = opacity * site.density * (outer - inner) * self.matter.setup.wind.star_radius();
+                *range = [range[0].min(depth), range[1].max(depth)];
+            }
+        }
+        let is_mixed = |region: usize| ranges[region].iter().any(|range| range[0] < 0.3 && range[1] > 3.0);
+        self.cells_where(|site, _| site.region.is_some_and(is_mixed))
+    }
+
+    /// The radial electron depth, averaged over directions.
+    fn electron_depth(&self) -> f64 {
+        let lit = self.sites.iter().filter(|site| site.region.is_some());
+        let sum: f64 =
+            lit.map(|site| self.matter.electron_opacity(site.cell) * site.mass / site.radius.powi(2)).sum();
+        sum / (4.0 * std::f64::consts::PI * self.matter.setup.wind.star_radius().powi(2))
+    }
+
+    pub fn warnings(&self, physics: &Physics) -> Vec<String> {
+        let (all, mut warnings) = (self.cells_where(|_, _| true), Vec::new());
+        let mut warn = |count: usize, least: usize, text: &str| {
+            if count > least {
+                warnings.push(text.replace("{}", &format!("{count} of the {all} model cells with gas")));
+            }
+        };
+        warn(
+            self.dark,
+            0,
+            "no packet reached {} in the last iteration, so they kept their earlier ionisation; raise physics.iteration_packets",
+        );
+        warn(
+            self.shadowed_cells(),
+            all / 20,
+            "{} share their measured light with gas that is far more or less opaque to the edge of H I or He II; such \
+             small shadows are only estimated, so the share of that ion in a cell may be off by a fifth or more",
+        );
+        let ions = &self.matter.setup.species.ions;
+        let (has_hydrogen, has_metals) = (ions[0].element == 1, ions.iter().any(|ion| ion.element > 2));
+        warn(
+            self.cells_where(|site, _| {
+                has_hydrogen && has_metals && self.matter.ion_fraction(site.cell, 0) > NEUTRAL_HYDROGEN
+            }),
+            all / 20,
+            "{} hold neutral hydrogen, whose charge exchange with the metals is left out; their ions there may be too high",
+        );
+        if physics.populations == Populations::Nlte {
+            warn(
+                self.cells_where(|_, solution| solution.is_inverted),
+                0,
+                "in {} a line is inverted and would amplify light by over e; such lines emit without amplification",
+            );
+        }
+        if physics.thermal_balance {
+            let [low, high] = BALANCED_TEMPERATURES;
+            let is_pinned = |temperature: f64| !(1.02 * low..0.98 * high).contains(&temperature);
+            warn(
+                self.cells_where(|site, solution| {
+                    site.region.is_some() && is_pinned(solution.unknowns.temperature)
+                }),
+                0,
+                &format!(
+                    "in {{}} heating and cooling do not meet between {low} K and {high:e} K, and the gas is held at that limit"
+                ),
+            );
+            warn(
+                self.cells_where(|site, _| {
+                    has_metals && self.matter.electron_density(site.cell) < NEBULAR_DENSITY
+                }),
+                all / 20,
+                "{} are as thin as a nebula, and too hot: thermal_balance lacks the infrared lines within ground terms",
+            );
+        }
+        let depth = self.electron_depth();
+        if depth > THICK_WIND {
+            warnings.push(format!(
+                "the wind has an electron depth of {depth:.1}, so it shapes the light that ionises it; lines, those of iron \
+                 above all, do not block that light here, and the ions and temperatures are only a guide"
+            ));
+        }
+        warnings
+    }
+}

@@ -1,0 +1,147 @@
+//! Starts the packets of an iteration, and follows them.
+
+use std::f64::consts::PI;
+use std::ops::Range;
+use std::sync::Arc;
+
+use glam::DVec3;
+use rand_pcg::Pcg64Mcg;
+
+use super::source_bias::SourceKind;
+use super::tracker::{Birthplace, EstimatorInputs, MomentTracker, PacketSource};
+use crate::atomic::ANGSTROM_HERTZ;
+use crate::grid::Ray;
+use crate::iteration::regions::MeasuredMoments;
+use crate::iteration::source_luminosities::SourceLuminosities;
+use crate::model::Impact;
+use crate::plasma::{Emission, LineInteraction, Physics, Plasma, Reemission};
+use crate::transport::Medium;
+use crate::transport::Packet;
+use crate::transport::{Batching, Seed, Sequence, Strata, on_cone, uniform};
+use crate::transport::{Scores, Totals};
+use crate::units::frames::{ComovingFrequency, ObserverFrequency};
+
+/// A region of more than this radial depth starts half of its packets within about a depth of its faces.
+const THICK: f64 = 2.0;
+
+pub(crate) struct MeanIntensityEstimator<'a> {
+    scene: EstimatorInputs<'a>,
+    seed: Seed,
+}
+
+/// A share of a region's volume from its inner face, and its weight, for a region of this radial depth.
+fn height(draw: f64, depth: f64) -> (f64, f64) {
+    if depth < THICK {
+        return (draw, 1.0);
+    }
+    let steepness = (depth / 1.5).min(1e6);
+    let within = -(-steepness).exp_m1();
+    let skin = |draw: f64| -(-draw * within).ln_1p() / steepness;
+    let share = match 4.0 * draw {
+        draw if draw < 1.0 => skin(draw),
+        draw if draw < 3.0 => 0.5 * (draw - 1.0),
+        draw => 1.0 - skin(4.0 - draw),
+    };
+    let faces = (-steepness * share).exp() + (-steepness * (1.0 - share)).exp();
+    (share, (0.5 + 0.25 * steepness * faces / within).recip())
+}
+
+impl<'a> MeanIntensityEstimator<'a> {
+    /// In a `medium` whose plasma gives way to this `continuum`.
+    pub fn new(medium: &Medium, continuum: Arc<Plasma>, lamps: &'a SourceLuminosities, seed: Seed) -> Self {
+        let mut surface = (*medium.surface).clone();
+        // A new wavelength would put the heavy packets of bright bands into faint ones.
+        if surface.on_impact == Impact::Thermalise {
+            surface.on_impact = Impact::Reemit;
+        }
+        let absorbing = Physics { line_interaction: LineInteraction::Scatter, ..Physics::default() };
+        let mut own = Medium::new(medium.grid.clone(), continuum, Arc::new(surface), &absorbing, medium.walk);
+        own.floor = medium.floor;
+        Self { scene: EstimatorInputs::new(own, lamps), seed }
+    }
+
+    pub fn medium(&self) -> &Medium {
+        &self.scene.medium
+    }
+
+    pub fn slots(&self) -> usize {
+        self.scene.ledger.slot_of_xrays() + 1
+    }
+
+    /// A packet of unit energy, its band and source, and its luminosity. On average that is the one of
+    /// all the lamps.
+    fn launch(&self, strata: &Strata, rng: &mut Pcg64Mcg) -> Option<(Packet, usize, PacketSource, f64)> {
+        let EstimatorInputs { medium, lamps, chances, .. } = &self.scene;
+        let (band, lamp, chance, within) = chances.pick(strata.wavelength)?;
+        let [low, high] = [lamps.edges[band], lamps.edges[band + 1]];
+        let frequency = low + (high - low) * within;
+        let weight = (high - low) / (frequency * chance);
+        let (SourceKind::Continuum(region) | SourceKind::Lines(region)) = lamp else {
+            let (surface, wavelength) = (&medium.surface, ANGSTROM_HERTZ / frequency);
+            let normal = on_cone(DVec3::Z, 1.0 - 2.0 * strata.place[0], strata.place[1]);
+            let ray = Ray {
+                origin: normal * surface.radius,
+                direction: on_cone(normal, surface.limb.mu(strata.mu), strata.azimuth),
+            };
+            let packet = Packet::new(ray, ObserverFrequency::from_angstroms(wavelength), 1.0);
+            return Some((
+                packet,
+                band,
+                PacketSource::Star,
+                surface.luminosity(wavelength, normal) * wavelength * weight,
+            ));
+        };
+        let (at, frequency) = (region * lamps.star.len() + band, ComovingFrequency(frequency));
+        let is_of_lines = matches!(lamp, SourceKind::Lines(_));
+        let (share, rarity) = height(strata.mu, if is_of_lines { 0.0 } else { lamps.depths[at] });
+        let position = lamps.regions.point(region, [share, strata.place[0], strata.place[1]]);
+        let (cell, density) = medium.grid.matter(position).unwrap_or_default();
+        let (source, luminosity) = if is_of_lines {
+            (PacketSource::Lines, lamps.lines[at] / chance)
+        } else {
+            let volume = lamps.regions.volume(region) * medium.grid.wind.star_radius().powi(3);
+            let mass = Some(4.0 * PI * weight * rarity * density * volume).filter(|mass| *mass > 0.0)?;
+            let emissivity: f64 = medium.plasma.emissivity(cell, frequency).iter().sum();
+            (PacketSource::Continuum(Birthplace { region, band, cell, frequency, mass }), mass * emissivity)
+        };
+        let seedling =
+            medium.seedling(position, cell, Emission::FreeFree(frequency), 1.0, Reemission::Isotropic);
+        Some((seedling.released(rng), band, source, luminosity))
+    }
+
+    /// Follows a batch, or the start of one, into the plain slots from `first` on.
+    pub fn follow_batch(&self, ids: Range<u64>, scores: &mut Scores, first: usize) {
+        let (scene, batch) = (&self.scene, Batching::CENSUS.of_packet(ids.start));
+        let (sequence, is_apart) =
+            (Sequence::new(&mut self.seed.child(1).child(batch).stream()), batch % 2 == 1);
+        let mut atoms = scene.medium.plasma.workspace();
+        if is_apart {
+            scores.plain.add(first + scene.ledger.slot_of_packets_apart(), (ids.end - ids.start) as f64);
+        }
+        for id in ids {
+            let (mut strata, seed) = (sequence.at(id), self.seed.child(0).child(id));
+            let mut rng = seed.stream();
+            // The sequence would put the places of a batch on a few spirals, which regions in φ would see.
+            (strata.place[1], strata.azimuth) = (uniform(&mut rng), uniform(&mut rng));
+            let Some((mut packet, band, source, luminosity)) = self.launch(&strata, &mut rng) else {
+                continue;
+            };
+            let mut counter = MomentTracker {
+                scene,
+                scores,
+                first,
+                is_apart,
+                band,
+                source,
+                luminosity,
+                rng: seed.child(0).stream(),
+            };
+            scene.medium.follow(&mut packet, None, strata.depths, &mut rng, &mut atoms, &mut counter);
+        }
+    }
+
+    /// The readings of all packets and of half of them, and then the luminosity of the X-rays that escape.
+    pub fn readings(&self, totals: &Totals, first: usize) -> MeasuredMoments {
+        self.scene.ledger.readings(totals, first)
+    }
+}

@@ -1,0 +1,198 @@
+//! What one packet adds to the readings.
+//!
+//! Between thick regions, what goes one way nearly cancels what goes the other, and few packets get
+//! across. So a packet that does also stands for the light that takes its path backwards, which is
+//! known from the source function where it ends (Tessé et al. 2002). The noise of the exchange then
+//! follows the difference of the two source functions, and not their size.
+
+use glam::DVec3;
+use rand_pcg::Pcg64Mcg;
+
+use super::slots::MomentSlots;
+use super::source_bias::SourceBias;
+use crate::iteration::regions::Moment;
+use crate::iteration::source_luminosities::SourceLuminosities;
+use crate::transport::Medium;
+use crate::transport::Scores;
+use crate::transport::for_each_shell;
+use crate::transport::uniform;
+use crate::transport::{Fate, Packet, Tracker};
+use crate::units::frames::{ComovingFrequency, Doppler};
+
+/// What all packets of an iteration share.
+pub struct EstimatorInputs<'a> {
+    pub medium: Medium,
+    pub lamps: &'a SourceLuminosities,
+    pub chances: SourceBias,
+    pub ledger: MomentSlots,
+    squared_radii: Vec<f64>,
+    /// The radial speed in the middle of each region.
+    speeds: Vec<f64>,
+}
+
+/// Where a packet has started.
+#[derive(Clone, Copy)]
+pub enum PacketSource {
+    Star,
+    Lines,
+    Continuum(Birthplace),
+}
+
+#[derive(Clone, Copy)]
+pub struct Birthplace {
+    pub region: usize,
+    pub band: usize,
+    pub cell: usize,
+    pub frequency: ComovingFrequency,
+    /// The packet's luminosity over the emissivity per gram.
+    pub mass: f64,
+}
+
+/// Scores one packet.
+pub struct MomentTracker<'a> {
+    pub scene: &'a EstimatorInputs<'a>,
+    pub scores: &'a mut Scores,
+    /// The first slot of the readings, and whether the packet is of the half that is kept apart.
+    pub first: usize,
+    pub is_apart: bool,
+    /// The band that it was last in.
+    pub band: usize,
+    pub source: PacketSource,
+    /// What a packet's energy of 1 stands for, erg/s.
+    pub luminosity: f64,
+    pub rng: Pcg64Mcg,
+}
+
+impl<'a> EstimatorInputs<'a> {
+    pub fn new(medium: Medium, lamps: &'a SourceLuminosities) -> Self {
+        let speed = |region: usize| {
+            let middle = lamps.regions.point(region, [0.5; 3]);
+            medium.grid.velocity(middle).dot(middle.normalize())
+        };
+        Self {
+            speeds: (0..lamps.regions.count()).map(speed).collect(),
+            squared_radii: lamps.regions.radii.iter().map(|radius| radius * radius).collect(),
+            chances: SourceBias::new(lamps),
+            ledger: MomentSlots::new(lamps),
+            medium,
+            lamps,
+        }
+    }
+
+    /// The share of the exchange between two regions that the packets of the first stand for: the balance
+    /// heuristic of Veach & Guibas (1995).
+    fn share(&self, regions: [usize; 2], band: usize) -> f64 {
+        let [own, other] = regions.map(|region| {
+            let [inner, outer] = self.lamps.regions.span(region);
+            let depth = self.lamps.depths[region * self.lamps.star.len() + band];
+            let absorbing = depth * self.lamps.regions.volume(region) / (outer - inner);
+            self.chances.of_continuum(region, band) / absorbing.max(1e-200)
+        });
+        own / (own + other)
+    }
+
+    /// The light that a packet's path carries from its `end` to its birthplace.
+    fn returning(&self, birth: Birthplace, end: DVec3) -> f64 {
+        let plasma = &self.medium.plasma;
+        let Some((cell, _)) = self.medium.grid.matter(end) else { return 0.0 };
+        let [here, there] = [birth.cell, cell].map(|cell| {
+            let opacity = plasma.continuum(cell, birth.frequency);
+            opacity.bound_free + opacity.free_free
+        });
+        let emissivity: f64 = plasma.emissivity(cell, birth.frequency).iter().sum();
+        if there > 0.0 { birth.mass * here * emissivity / there } else { 0.0 }
+    }
+}
+
+impl MomentTracker<'_> {
+    #[inline]
+    fn add(&mut self, region: usize, band: usize, reading: Moment, score: f64) {
+        let ledger = &self.scene.ledger;
+        self.scores
+            .plain
+            .add(self.first + ledger.slot(region, band, reading, self.is_apart), score / ledger.units[band]);
+    }
+
+    /// The band of a packet's comoving frequency at a position, and its Doppler factor.
+    #[inline]
+    fn band_at(&mut self, packet: &Packet, position: DVec3) -> Option<(usize, f64)> {
+        let doppler = Doppler::new(packet.ray.direction, self.scene.medium.grid.velocity(position));
+        let (edges, frequency) = (&self.scene.lamps.edges, packet.frequency.comoving(doppler).0);
+        if !(edges[self.band]..edges[self.band + 1]).contains(&frequency) {
+            self.band = edges
+                .partition_point(|&edge| edge <= frequency)
+                .checked_sub(1)
+                .filter(|band| band + 1 < edges.len())?;
+        }
+        Some((self.band, doppler.0))
+    }
+
+    fn exchange(&mut self, [from, to]: [usize; 2], band: usize, energy: f64) {
+        self.add(from, band, Moment::Lost, energy);
+        self.add(to, band, Moment::Gained, energy);
+    }
+}
+
+impl Tracker for MomentTracker<'_> {
+    #[inline]
+    fn flight(&mut self, packet: &Packet, length: f64) {
+        let (scene, ray, share) = (self.scene, &packet.ray, uniform(&mut self.rng));
+        let [low, high] =
+            [-1.0, 1.0].map(|side| packet.frequency.0 * (1.0 + side * scene.medium.grid.max_speed));
+        for_each_shell(&scene.squared_radii, ray, length, |shell, from, path| {
+            let (position, edges) = (ray.at(from + share * path), &scene.lamps.edges);
+            let shell = shell.clamp(1, scene.squared_radii.len() - 1) - 1;
+            let (region, mu) = (
+                scene.lamps.regions.in_shell(shell, position),
+                position.dot(ray.direction) / position.length(),
+            );
+            // A velocity is costly to look up, and only light near the edge of a band needs the exact one.
+            let found = if edges[self.band] < low && high < edges[self.band + 1] {
+                Some((self.band, 1.0 - scene.speeds[region] * mu))
+            } else {
+                self.band_at(packet, position)
+            };
+            let Some((band, doppler)) = found else { return };
+            let score = self.luminosity * packet.energy * doppler * doppler * path;
+            match self.source {
+                PacketSource::Lines => self.add(region, band, Moment::Lines, score),
+                PacketSource::Continuum(birth) if birth.region == region => {
+                    self.add(region, band, Moment::Path, score)
+                }
+                _ => {
+                    self.add(region, band, Moment::Path, score);
+                    self.add(region, band, Moment::Beam, score * (mu * mu - 1.0 / 3.0));
+                }
+            }
+        });
+    }
+
+    fn end(&mut self, packet: &Packet, fate: Fate) {
+        let (scene, position, energy) = (self.scene, packet.ray.origin, self.luminosity * packet.energy);
+        if let PacketSource::Lines = self.source {
+            if fate == Fate::Escaped && packet.frequency.0 > SourceLuminosities::SOFTEST_XRAYS {
+                self.scores
+                    .plain
+                    .add(self.first + scene.ledger.slot_of_xrays(), energy / scene.ledger.xray_unit);
+            }
+            return;
+        }
+        let absorbed = (fate == Fate::AbsorbedInWind).then(|| self.band_at(packet, position)).flatten();
+        let absorbed = absorbed.map(|(band, doppler)| (scene.lamps.regions.at(position), band, doppler));
+        if let PacketSource::Continuum(birth) = self.source {
+            match absorbed {
+                Some((region, band, _)) if (region, band) == (birth.region, birth.band) => return,
+                Some((region, band, _)) if band == birth.band => {
+                    let share = scene.share([birth.region, region], band);
+                    self.exchange([birth.region, region], band, share * self.luminosity);
+                    self.exchange([region, birth.region], band, share * scene.returning(birth, position));
+                    return;
+                }
+                _ => self.add(birth.region, birth.band, Moment::Lost, self.luminosity),
+            }
+        }
+        if let Some((region, band, doppler)) = absorbed {
+            self.add(region, band, Moment::Gained, energy * doppler);
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! What one iteration hands to the next, and what the last one leaves.
+//!
+//! Checkpoints store these types, so their fields and the order of those are part of the format.
+
+use std::collections::VecDeque;
+
+use serde::{Deserialize, Serialize};
+
+use super::convergence::{Change, Convergence};
+use crate::error::Result;
+use crate::plasma::Plasma;
+use crate::plasma::equilibrium::solver::CellSolution;
+use crate::plasma::populations::solved::SolvedPopulations;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct ClusterSolution {
+    pub unknowns: CellSolution,
+    /// The temperature and the dilution of a black body like its radiation field.
+    pub colour: (f64, f64),
+    /// The row of its levels.
+    pub row: Vec<f32>,
+    /// For each band, what lines emit beyond what they absorb, erg/(s g).
+    pub line_emission: Vec<f32>,
+    /// Whether a line is inverted, and would have an optical depth below −1.
+    pub is_inverted: bool,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct IterationState {
+    pub(super) solutions: Vec<ClusterSolution>,
+    /// The last few solutions of the clusters in which the noise is measured, the latest first.
+    pub(super) recent: VecDeque<Vec<CellSolution>>,
+    /// The cells with gas that no packet reached.
+    pub(super) unreached: usize,
+    /// A hash of all the radiation fields so far, which tells the states apart.
+    pub(super) hash: u64,
+    pub(super) escaping_xrays: f64,
+    pub convergence: Convergence,
+}
+
+/// All that a run needs of its iterations.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Iterated {
+    pub populations: SolvedPopulations,
+    pub hash: u64,
+    pub changes: Vec<Change>,
+    /// The luminosity above 0.1 keV that gets out of the wind's shocks, erg/s.
+    pub escaping_xrays: f64,
+    pub warnings: Vec<String>,
+}
+
+impl Iterated {
+    /// The plasma of the run with these populations.
+    pub fn plasma(&self, first: &Plasma) -> Result<Plasma> {
+        Ok(Plasma::of(self.populations.matter(&first.setup)?, self.hash))
+    }
+}

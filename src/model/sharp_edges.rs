@@ -1,0 +1,50 @@
+//! How much mass the interpolation between cells loses or adds where the density jumps.
+
+use std::f64::consts::{GOLDEN_RATIO, SQRT_2};
+
+use super::wind::Wind;
+
+/// Neighbours whose densities differ by over this factor have a sharp edge between them.
+const SHARP: f64 = 3.0;
+/// The cells at such edges share about this many points, and one has at most so many.
+const POINTS: usize = 50_000;
+const MOST_POINTS: usize = 256;
+/// A change of the wind's mass by over this fraction gets a warning.
+const TOLERANCE: f64 = 0.1;
+
+impl Wind {
+    /// The mass of the interpolated density over that of the cells.
+    fn interpolated_mass_ratio(&self) -> f64 {
+        let (faces, places, mass) =
+            (self.faces(), self.places(), |cell| self.density(cell) * self.volumes()[cell]);
+        let is_at_edge = |&cell: &usize| {
+            let (own, mut is_sharp) = (self.density(cell), false);
+            faces.of(cell, |face| {
+                let other = face.beyond.map_or(own, |other| self.density(other));
+                is_sharp |= own.max(other) > SHARP * own.min(other);
+            });
+            is_sharp && own > 0.0
+        };
+        let cells: Vec<usize> = (0..self.cells()).filter(is_at_edge).collect();
+        let (each, mut change) = (POINTS.div_ceil(cells.len().max(1)).min(MOST_POINTS), 0.0);
+        for point in 0..cells.len() * each {
+            let (cell, step) = (cells[point / each], point as f64 + 0.5);
+            let shares = [GOLDEN_RATIO, SQRT_2, 3f64.sqrt()].map(|stride| (step * stride).fract());
+            if let Some((position, volume)) = self.place(&places, cell, shares) {
+                change += (self.matter(position).map_or(0.0, |gas| gas.1) - self.density(cell)) * volume
+                    / each as f64;
+            }
+        }
+        1.0 + change / (0..self.cells()).map(mass).sum::<f64>()
+    }
+
+    pub(crate) fn sharp_edge_warning(&self) -> Option<String> {
+        let ratio = (self.law().is_none() && !self.is_scattered()).then(|| self.interpolated_mass_ratio())?;
+        ((ratio - 1.0).abs() > TOLERANCE).then(|| {
+            format!(
+                "the density jumps from cell to cell, and interpolated between their centres it holds {ratio:.2} times the \
+                 cells' mass; split the cells, so that each clump or shell is ten or more across"
+            )
+        })
+    }
+}

@@ -1,0 +1,154 @@
+//! Follows absorbed energy to its emission, with the odds that nature gives it.
+
+use rand::RngExt;
+use rand_pcg::Pcg64Mcg;
+
+use super::chain::{Move, draw};
+use super::local::{LocalMacroAtoms, MacroAtoms};
+use super::workspace::Workspace;
+use crate::plasma::opacity::continuum::for_each_absorber;
+use crate::plasma::populations::gas::excitation;
+use crate::plasma::populations::matter::Matter;
+use crate::units::frames::ComovingFrequency;
+
+/// Energy that has not been emitted after this many jumps counts as thermalised.
+const MAX_JUMPS: usize = 20_000;
+
+/// How a packet was absorbed.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Absorption {
+    Line(usize),
+    BoundFree(ComovingFrequency),
+    FreeFree,
+}
+
+/// How its energy is emitted.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Emission {
+    Line(usize),
+    /// `ion` is the one that the recombination makes.
+    BoundFree {
+        frequency: ComovingFrequency,
+        ion: usize,
+    },
+    FreeFree(ComovingFrequency),
+    /// There are no atoms, which could have absorbed it.
+    Trapped,
+}
+
+impl LocalMacroAtoms<'_> {
+    /// Sets `weights` to the bound-free opacity of each ion in `cell`, but for a common factor.
+    pub fn absorbers(&self, cell: usize, frequency: f64, weights: &mut Vec<f64>) {
+        weights.clear();
+        weights.resize(self.setup.species.ions.len(), 0.0);
+        for_each_absorber(self.setup, self.gas, cell, frequency, |ion, opacity| weights[ion] = opacity);
+    }
+
+    /// Draws the level that absorbs, in an ion of this `opacity` among the [`Self::absorbers`].
+    /// Returns the share ν₀/ν of the energy that ionises it; the rest is heat.
+    pub fn ionising_share(
+        &self,
+        cell: usize,
+        number: usize,
+        frequency: f64,
+        opacity: f64,
+        rng: &mut Pcg64Mcg,
+    ) -> f64 {
+        let (ion, state, ln_frequency) =
+            (&self.setup.species.ions[number], &self.gas.cells[cell], frequency.ln());
+        let atoms = ion.atoms_per_gram * f64::from(self.gas.grounds(cell)[number]);
+        let (mut left, mut share) = (opacity / atoms * rng.random::<f64>(), 0.0);
+        let open =
+            ion.edges.iter().enumerate().filter(|(_, edge)| edge.exists() && edge.frequency <= frequency);
+        for (level, edge) in open {
+            share = edge.frequency / frequency;
+            left -= ion.data.levels[level].weight
+                * excitation(ion, level, state, self.gas.solved(cell, number))
+                * edge.scale()
+                * edge.shape(ln_frequency);
+            if left < 0.0 {
+                break;
+            }
+        }
+        share
+    }
+
+    fn photoionise(
+        &self,
+        cell: usize,
+        frequency: f64,
+        weights: &mut Vec<f64>,
+        rng: &mut Pcg64Mcg,
+    ) -> Option<(usize, Move)> {
+        self.absorbers(cell, frequency, weights);
+        let number = draw(weights.iter().copied(), rng)?;
+        let share = self.ionising_share(cell, number, frequency, weights[number], rng);
+        (rng.random::<f64>() < share)
+            .then_some((number, Move::Jump(self.setup.species.ions[number].edges.len())))
+    }
+
+    /// Follows the energy from the move `next` of the ion `number` until it is light.
+    pub fn follow(
+        &self,
+        (mut number, mut next): (usize, Move),
+        Workspace { spare, moves, .. }: &mut Workspace,
+        rng: &mut Pcg64Mcg,
+    ) -> Emission {
+        let (ions, mut jumps) = (&self.setup.species.ions, 0);
+        loop {
+            jumps += 1;
+            next = match next {
+                Move::Line(line) => return Emission::Line(line),
+                Move::Recombine(level) => {
+                    let frequency = ions[number].edges[level].emit(self.state().coldness(), rng);
+                    return Emission::BoundFree { frequency: ComovingFrequency(frequency), ion: number };
+                }
+                Move::Cool if number == self.free_free() => {
+                    let state = self.state();
+                    let frequency = state.gaunt.emit(rng).max(f64::EPSILON) / state.coldness();
+                    return Emission::FreeFree(ComovingFrequency(frequency));
+                }
+                Move::Cool => self.with_chain(number, spare, |chain| chain.cool(rng)),
+                _ if jumps > MAX_JUMPS => {
+                    let ways = self.emitters(spare);
+                    let way = draw(ways.iter().map(|way| way.0), rng).map(|index| ways[index]);
+                    (_, number, next) = way.unwrap_or((0.0, self.free_free(), Move::Cool));
+                    next
+                }
+                Move::Jump(state) if ions[number].is_summed() => {
+                    self.with_chain(number, spare, |chain| chain.finish(state, rng))
+                }
+                Move::Jump(state) => self.local(number, spare).step(state, moves, rng),
+                Move::Heat => {
+                    number = draw(self.cooling(spare).iter().copied(), rng).unwrap_or(self.free_free());
+                    Move::Cool
+                }
+            };
+        }
+    }
+}
+
+impl MacroAtoms {
+    /// How the gas of `cell` emits the energy of a packet that it has absorbed.
+    pub fn reemit(
+        &self,
+        matter: &Matter,
+        space: &mut Workspace,
+        cell: usize,
+        absorbed: Absorption,
+        rng: &mut Pcg64Mcg,
+    ) -> Emission {
+        if let Absorption::Line(line) = absorbed
+            && matter.line_ion(line).is_none()
+        {
+            return Emission::Line(line);
+        }
+        let Some(site) = self.site(matter, space, cell) else { return Emission::Trapped };
+        let activated = match absorbed {
+            Absorption::Line(line) => site.excited_by(line).map(|(ion, level)| (ion, Move::Jump(level))),
+            Absorption::BoundFree(frequency) => site.photoionise(cell, frequency.0, &mut space.weights, rng),
+            Absorption::FreeFree => None,
+        };
+        site.follow(activated.unwrap_or((0, Move::Heat)), space, rng)
+    }
+}

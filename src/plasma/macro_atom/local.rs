@@ -1,0 +1,159 @@
+//! The tables of the macro-atoms in one group of cells.
+
+use super::cell_groups::{Groups, MANY_CELLS};
+use super::chain::{Chain, Move};
+use super::rates::LocalIon;
+use super::table_cache::{CachedTable, TableCache, ThreadCache};
+use crate::plasma::atoms::edge::{PHOTON_FLUX, temperature};
+use crate::plasma::atoms::species::COLLISION;
+use crate::plasma::populations::cell::Cell;
+use crate::plasma::populations::escape::Gradients;
+use crate::plasma::populations::gas::CellStates;
+use crate::plasma::populations::matter::{Matter, PlasmaInputs};
+
+/// The most that the tables of all groups may take, in bytes.
+const CAPACITY: usize = 768 << 20;
+/// An ion does not cool if it and the next stage hold less than this share of their element.
+const NEGLIGIBLE_SHARE: f32 = 1e-14;
+/// Per cm³. Recombination and cooling all go as n_e, so their ratios have a limit in neutral gas,
+/// which this many electrons keep from being 0/0.
+const FEWEST_ELECTRONS: f64 = 1e-10;
+
+/// The macro-atoms of a plasma. A row has the chain of each ion, the cooling, and the gradients.
+pub(crate) struct MacroAtoms {
+    groups: Groups,
+    pub(super) shelf: TableCache,
+    /// Differs between plasmas whose tables do.
+    pub(super) identity: (u64, Option<usize>),
+}
+
+impl MacroAtoms {
+    pub fn new(setup: &PlasmaInputs, gas: Option<&CellStates>, state: u64) -> Self {
+        let groups = gas.map(|gas| Groups::new(setup, gas)).unwrap_or_default();
+        let rows = groups.count().unwrap_or(setup.wind.cells().min(MANY_CELLS));
+        let shelf = TableCache::new(rows, 0..Self::slots(setup), CAPACITY);
+        Self { identity: (state, groups.count()), groups, shelf }
+    }
+
+    pub(super) fn slots(setup: &PlasmaInputs) -> usize {
+        setup.species.ions.len() + 2
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct LocalMacroAtoms<'a> {
+    pub matter: &'a Matter,
+    pub setup: &'a PlasmaInputs,
+    pub gas: &'a CellStates,
+    atoms: &'a MacroAtoms,
+    pub group: usize,
+}
+
+impl<'a> LocalMacroAtoms<'a> {
+    #[inline]
+    pub fn new(matter: &'a Matter, atoms: &'a MacroAtoms, cell: usize) -> Option<Self> {
+        Some(Self {
+            matter,
+            setup: &matter.setup,
+            gas: matter.gas.as_ref()?,
+            atoms,
+            group: atoms.groups.of(cell),
+        })
+    }
+
+    fn leader(&self) -> usize {
+        self.atoms.groups.leader(self.group)
+    }
+
+    pub fn state(&self) -> &'a Cell {
+        &self.gas.cells[self.leader()]
+    }
+
+    /// The number of ions, which stands for free-free emission among the coolants.
+    #[inline]
+    pub fn free_free(&self) -> usize {
+        self.setup.species.ions.len()
+    }
+
+    /// The ion that an atomic line belongs to, and its upper level.
+    #[inline]
+    pub fn excited_by(&self, line: usize) -> Option<(usize, usize)> {
+        let record = &self.setup.lines[line];
+        Some((record.ion?.into(), record.upper as usize))
+    }
+
+    /// `number` must not be that of a bare nucleus.
+    pub fn local(&self, number: usize, spare: &mut ThreadCache) -> LocalIon<'a> {
+        let (ions, grounds) = (&self.setup.species.ions, self.gas.grounds(self.leader()));
+        let (atoms, cell) = (ions[number].atoms_per_gram, self.state());
+        let measure = |_: &mut ThreadCache| Gradients::new(&self.setup.wind, self.leader()).0.to_vec();
+        let gradients = self.atoms.shelf.get(self.group, ions.len() + 1, spare, &measure);
+        let electrons = cell.electron_density().max(FEWEST_ELECTRONS);
+        LocalIon {
+            ion: &ions[number],
+            cell,
+            electrons,
+            collisions: COLLISION * electrons / temperature(cell.coldness()).sqrt(),
+            gradients: Gradients(std::array::from_fn(|group| gradients[group])),
+            ground: atoms * f64::from(grounds[number]),
+            next_ground: atoms * f64::from(grounds[number + 1]),
+            next_weight: ions[number + 1].data.levels[0].weight,
+            density: self.setup.wind.density(self.leader()),
+            bound_free: self.setup.bound_free,
+            matter: self.matter,
+            solved: self.gas.solved(self.leader(), number),
+            index: self.leader(),
+        }
+    }
+
+    #[inline]
+    pub fn with_chain<T>(&self, number: usize, spare: &mut ThreadCache, read: impl FnOnce(Chain) -> T) -> T {
+        let table =
+            self.atoms.shelf.get(self.group, number, spare, &|spare| self.local(number, spare).tabulate());
+        read(Chain::new(&self.setup.species.ions[number], &table))
+    }
+
+    /// The ions that are abundant enough to cool, or whose next stage is.
+    pub fn coolants(&self) -> impl Iterator<Item = usize> {
+        let (ions, grounds) = (&self.setup.species.ions, self.gas.grounds(self.leader()));
+        let bound = (0..ions.len()).filter(|&number| ions[number].data.ionisation.is_finite());
+        bound.filter(|&number| grounds[number].max(grounds[number + 1]) > NEGLIGIBLE_SHARE)
+    }
+
+    /// The cooling by each ion and then by free-free emission, per gram and second, in Hz.
+    ///
+    /// Gas that has no way to cool would warm up until it had. It gives a thermal continuum.
+    #[inline]
+    pub fn cooling(&self, spare: &mut ThreadCache) -> CachedTable<'a> {
+        self.atoms.shelf.get(self.group, self.free_free(), spare, &|spare| {
+            let (cell, mut cooling) = (self.state(), vec![0.0; self.free_free() + 1]);
+            for number in self.coolants() {
+                cooling[number] = self.with_chain(number, spare, |chain| chain.total_cooling());
+            }
+            if self.setup.free_free {
+                let opacity = cell.free_free_with(cell.electron_density().max(FEWEST_ELECTRONS));
+                cooling[self.free_free()] = PHOTON_FLUX * opacity * cell.gaunt.total() / cell.coldness()
+                    * self.matter.continuum_porosity(self.leader(), 0.5 / cell.coldness());
+            }
+            if !cooling.iter().sum::<f64>().is_normal() {
+                cooling.fill(0.0);
+                cooling[self.free_free()] = 1.0;
+            }
+            cooling
+        })
+    }
+
+    /// Every way in which the gas emits, and its power. Energy that has been passed around for long
+    /// has forgotten where it came in, and leaves in these proportions.
+    pub fn emitters(&self, spare: &mut ThreadCache) -> Vec<(f64, usize, Move)> {
+        let (cooling, mut ways) = (self.cooling(spare), Vec::new());
+        for (number, &power) in cooling.iter().enumerate().filter(|entry| *entry.1 > 0.0) {
+            if self.setup.species.ions.get(number).is_none_or(|ion| ion.is_summed()) {
+                ways.push((power, number, Move::Cool));
+            } else {
+                ways.extend(self.local(number, spare).light().map(|(power, exit)| (power, number, exit)));
+            }
+        }
+        ways
+    }
+}

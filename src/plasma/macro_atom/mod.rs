@@ -1,0 +1,17 @@
+//! Lucy's (2002, 2003) macro-atom and k-packets: where absorbed energy comes out again.
+
+mod analog;
+mod cell_groups;
+mod chain;
+mod fluorescence;
+mod importance;
+mod local;
+mod rates;
+mod table_cache;
+mod target_band;
+mod workspace;
+
+pub(crate) use analog::{Absorption, Emission};
+pub(crate) use fluorescence::WindowImportance;
+pub(crate) use local::MacroAtoms;
+pub(crate) use workspace::Workspace;

@@ -1,0 +1,140 @@
+//! The rates of the transitions of one ion in one cell. Each has its exact inverse in LTE.
+
+use crate::plasma::atoms::edge::saha_volume;
+use crate::plasma::atoms::lines::Diluted;
+use crate::plasma::atoms::species::{BoundBound, ModelIon};
+use crate::plasma::populations::cell::Cell;
+use crate::plasma::populations::escape::Gradients;
+use crate::plasma::populations::gas::excitation;
+use crate::plasma::populations::levels::{IonLevels, unstimulated};
+use crate::plasma::populations::matter::Matter;
+
+/// The rates between a lower and an upper state, per atom in the state that is left, in 1/s.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Rates {
+    pub radiative_up: f64,
+    pub radiative_down: f64,
+    pub collisional_up: f64,
+    pub collisional_down: f64,
+}
+
+/// One ion in one cell. Its states are its levels, and then the ground level of the next stage.
+pub(super) struct LocalIon<'a> {
+    pub ion: &'a ModelIon,
+    pub matter: &'a Matter,
+    /// The number of the cell, and its state.
+    pub index: usize,
+    pub cell: &'a Cell,
+    pub solved: Option<IonLevels<'a>>,
+    pub gradients: Gradients,
+    /// Atoms per gram in one state of the ground level.
+    pub ground: f64,
+    /// The same for the next stage, and the weight of its ground level.
+    pub next_ground: f64,
+    pub next_weight: f64,
+    /// The mean density, which is what a Sobolev depth sees of a clumped wind.
+    pub density: f64,
+    pub bound_free: bool,
+    /// Per cm³.
+    pub electrons: f64,
+    /// `COLLISION` n_e/√T.
+    pub collisions: f64,
+}
+
+impl LocalIon<'_> {
+    /// The index of the state in which the ion has lost its electron.
+    pub fn continuum(&self) -> usize {
+        self.ion.data.levels.len()
+    }
+
+    pub fn energy(&self, state: usize) -> f64 {
+        self.ion.data.levels.get(state).map_or(self.ion.data.ionisation, |level| level.energy)
+    }
+
+    /// See [`excitation`].
+    pub fn excitation(&self, level: usize) -> f64 {
+        excitation(self.ion, level, self.cell, self.solved)
+    }
+
+    pub fn collisions(&self, link: &BoundBound) -> Rates {
+        let (levels, cold) = (&self.ion.data.levels, self.cell.coldness());
+        let rate = self.collisions * link.collision_strength(self.ion.data.charge, cold);
+        Rates {
+            collisional_up: rate / levels[link.lower as usize].weight * (-link.gap * cold).exp(),
+            collisional_down: rate / levels[link.upper as usize].weight,
+            ..Rates::default()
+        }
+    }
+
+    /// Stimulated emission counts as negative absorption, and both directions carry the escape
+    /// probability (Lucy 2002). `lower_excitation` is [`excitation`] of the lower level.
+    pub fn bound_bound(&self, link: &BoundBound, lower_excitation: f64) -> Rates {
+        let (levels, (unstimulated, photons)) = (&self.ion.data.levels, self.pumping(link, lower_excitation));
+        let strength = link.strength * self.ground * lower_excitation * unstimulated;
+        let porosity = self.matter.setup.clumps.line_factor(self.index, strength);
+        let radiative_down =
+            link.decay * porosity * self.gradients.escape(strength * porosity * self.density);
+        let weights = levels[link.upper as usize].weight / levels[link.lower as usize].weight;
+        Rates { radiative_up: radiative_down * weights * photons, radiative_down, ..self.collisions(link) }
+    }
+
+    /// The share of a line's absorptions that stimulated emission does not undo, and that times the
+    /// photons per state that excite it.
+    fn pumping(&self, link: &BoundBound, lower_excitation: f64) -> (f64, f64) {
+        if let Some(solved) = self.solved {
+            let net = unstimulated(lower_excitation, solved.excitation(link.upper as usize));
+            return (net, net * solved.pumping(self.ion, link));
+        }
+        let (dilution, boltzmann) = (self.cell.dilution(), (-link.gap * self.cell.excitation()).exp());
+        let relative = Diluted::new(link.lower, link.upper, self.ion.data.metastable).factors(dilution).1;
+        let net = 1.0 - relative * boltzmann;
+        (net, dilution * boltzmann * if relative == 1.0 { 1.0 } else { net / (1.0 - boltzmann) })
+    }
+
+    /// Between a level and the continuum.
+    pub fn bound_continuum(&self, level: usize) -> Rates {
+        let (edge, cell) = (&self.ion.edges[level], self.cell);
+        if !edge.exists() {
+            return Rates::default();
+        }
+        let inverse = self.saha_factor(level) / self.next_weight;
+        let collisions = self.electrons * edge.collisions(cell.coldness(), self.ion.data.charge);
+        let mut rates = Rates {
+            collisional_up: collisions * (-edge.frequency * cell.coldness()).exp(),
+            collisional_down: collisions * inverse,
+            ..Rates::default()
+        };
+        if self.bound_free {
+            let diluted = || {
+                cell.dilution()
+                    * (-edge.frequency * cell.excitation()).exp()
+                    * edge.capture(cell.excitation())
+            };
+            let porosity = self.porosity(level);
+            rates.radiative_up =
+                porosity * self.solved.map_or_else(diluted, |solved| solved.photoionisation(self.ion, level));
+            rates.radiative_down = porosity * inverse * edge.capture(cell.coldness());
+        }
+        rates
+    }
+
+    /// The thermal energy per gram and second that recombination to a level radiates.
+    pub fn free_bound_cooling(&self, level: usize) -> f64 {
+        if !self.bound_free {
+            return 0.0;
+        }
+        self.next_ground
+            * self.saha_factor(level)
+            * self.ion.edges[level].cooling(self.cell.coldness())
+            * self.porosity(level)
+    }
+
+    /// The share of the recombinations to a level whose light gets out of its clump.
+    fn porosity(&self, level: usize) -> f64 {
+        self.matter.edge_porosity(self.index, self.ion.edges[level].frequency, self.cell.coldness())
+    }
+
+    fn saha_factor(&self, level: usize) -> f64 {
+        self.electrons * saha_volume(self.cell.coldness()) * self.ion.data.levels[level].weight
+    }
+}

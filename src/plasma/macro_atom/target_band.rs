@@ -1,0 +1,119 @@
+//! A band of frequencies in steps of importance, and the thermal continua that fall into it.
+
+use rand::RngExt;
+use rand_pcg::Pcg64Mcg;
+
+use crate::plasma::atoms::edge::Edge;
+use crate::plasma::atoms::gaunt::Gaunt;
+
+#[derive(Clone)]
+pub(super) struct TargetBand {
+    edges: Vec<f64>,
+    importance: Vec<f64>,
+    pub most_important: f64,
+}
+
+/// The continuum of an electron that is captured or stays free. Its energy is spread as
+/// profile(ν) × e^−y dy, where y = h(ν − threshold)/kT.
+#[derive(Clone, Copy)]
+pub(super) enum ContinuumEmission<'a> {
+    Capture(&'a Edge),
+    Free(Gaunt),
+}
+
+/// A band in gas of one temperature.
+pub(super) struct ThermalBand<'a> {
+    pub band: &'a TargetBand,
+    pub cold: f64,
+    /// The [`part`] of each step.
+    pub parts: &'a [[f64; 3]],
+}
+
+/// From `low` to `high`: the share of e^−y that lies beyond, the share within, and a typical ln ν.
+fn part(low: f64, high: f64, cold: f64) -> [f64; 3] {
+    let width = (high - low) * cold;
+    [(-width).exp(), -(-width).exp_m1(), (low + (0.5 * width).min(1.0) / cold).ln()]
+}
+
+impl ContinuumEmission<'_> {
+    #[inline]
+    fn profile(self, ln_frequency: f64, cold: f64) -> f64 {
+        match self {
+            Self::Capture(edge) => edge.shape(ln_frequency),
+            Self::Free(gaunt) => gaunt.at(ln_frequency.exp() * cold),
+        }
+    }
+
+    /// The mean of the profile.
+    fn norm(self, cold: f64) -> f64 {
+        match self {
+            Self::Capture(edge) => edge.mean_shape(cold),
+            Self::Free(gaunt) => gaunt.total(),
+        }
+    }
+}
+
+impl TargetBand {
+    pub fn new(mut edges: Vec<f64>, mut importance: Vec<f64>) -> Self {
+        importance.truncate(edges.len().saturating_sub(1));
+        edges.truncate(importance.len() + 1);
+        Self { most_important: importance.iter().copied().fold(0.0, f64::max), edges, importance }
+    }
+
+    /// It is 0 outside the band.
+    pub fn importance(&self, frequency: f64) -> f64 {
+        let above = self.edges.partition_point(|&edge| edge <= frequency);
+        above.checked_sub(1).and_then(|step| self.importance.get(step)).map_or(0.0, |&importance| importance)
+    }
+
+    pub fn reaches(&self, frequency: f64) -> bool {
+        self.edges.last().is_some_and(|&top| frequency < top)
+    }
+
+    pub fn parts(&self, cold: f64) -> Vec<f64> {
+        self.edges.windows(2).flat_map(|step| part(step[0], step[1], cold)).collect()
+    }
+}
+
+impl ThermalBand<'_> {
+    /// For each step that a continuum reaches: its index, the typical profile in it, and the
+    /// importance times the energy that this profile would put there.
+    fn steps(&self, spread: ContinuumEmission) -> impl Iterator<Item = (usize, f64, f64)> {
+        let (TargetBand { edges, importance, .. }, cold) = (self.band, self.cold);
+        let threshold = if let ContinuumEmission::Capture(edge) = spread { edge.frequency } else { 0.0 };
+        let first = edges.partition_point(|&edge| edge <= threshold).saturating_sub(1);
+        let mut left = edges.first().map_or(0.0, |bottom| ((threshold - bottom).min(0.0) * cold).exp());
+        (first..importance.len()).map(move |step| {
+            let [beyond, within, typical] = if edges[step] < threshold {
+                part(threshold, edges[step + 1], cold)
+            } else {
+                self.parts[step]
+            };
+            let (energy, profile) = (left * within, spread.profile(typical, cold));
+            left *= beyond;
+            (step, profile, importance[step] * energy * profile)
+        })
+    }
+
+    /// About the mean importance of a continuum. [`Self::draw`] makes up for the difference.
+    pub fn worth(&self, spread: ContinuumEmission) -> f64 {
+        self.steps(spread).map(|step| step.2).sum::<f64>() / spread.norm(self.cold)
+    }
+
+    /// Draws a frequency from a continuum of this `worth`, with the factor that undoes its bias.
+    pub fn draw(&self, spread: ContinuumEmission, worth: f64, rng: &mut Pcg64Mcg) -> Option<(f64, f64)> {
+        let (mut left, mut chosen) = (worth * spread.norm(self.cold) * rng.random::<f64>(), None);
+        for (step, profile, weight) in self.steps(spread).filter(|step| step.2 > 0.0) {
+            (chosen, left) = (Some((step, profile)), left - weight);
+            if left < 0.0 {
+                break;
+            }
+        }
+        let (step, typical) = chosen?;
+        let threshold = if let ContinuumEmission::Capture(edge) = spread { edge.frequency } else { 0.0 };
+        let (low, high) = (self.band.edges[step].max(threshold), self.band.edges[step + 1]);
+        let excess = -(((low - high) * self.cold).exp_m1() * rng.random::<f64>()).ln_1p();
+        let frequency = (low + excess / self.cold).min(high.next_down());
+        Some((frequency, spread.profile(frequency.ln(), self.cold) / (typical * self.band.importance[step])))
+    }
+}

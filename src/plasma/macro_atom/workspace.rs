@@ -1,0 +1,43 @@
+//! What one thread needs to work the macro-atoms.
+
+use std::sync::Arc;
+
+use super::chain::Move;
+use super::importance::Importance;
+use super::local::{LocalMacroAtoms, MacroAtoms};
+use super::table_cache::ThreadCache;
+use crate::plasma::populations::matter::Matter;
+
+/// One thread's buffers, and the tables that the shared ones have no room for.
+#[derive(Default)]
+pub(crate) struct Workspace {
+    /// Of the macro-atoms that the tables are for.
+    identity: (u64, Option<usize>),
+    pub(super) spare: ThreadCache,
+    pub(super) prospects: Option<Arc<Importance>>,
+    pub(super) moves: Vec<(f64, Move)>,
+    pub(super) weights: Vec<f64>,
+}
+
+impl Workspace {
+    #[inline]
+    fn serve(&mut self, atoms: &MacroAtoms) {
+        if self.identity != atoms.identity {
+            *self = Self { identity: atoms.identity, ..Self::default() };
+        }
+    }
+}
+
+impl MacroAtoms {
+    /// Readies `space` for the macro-atoms of a cell, if there are atoms.
+    #[inline]
+    pub(super) fn site<'a>(
+        &'a self,
+        matter: &'a Matter,
+        space: &mut Workspace,
+        cell: usize,
+    ) -> Option<LocalMacroAtoms<'a>> {
+        space.serve(self);
+        LocalMacroAtoms::new(matter, self, cell)
+    }
+}

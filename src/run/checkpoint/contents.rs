@@ -1,0 +1,68 @@
+//! What a checkpoint holds, and how it is written.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::corrections::CORRECTIONS;
+use crate::error::{Error, Result};
+use crate::integral::Method;
+use crate::iteration::{Iterated, IterationState};
+use crate::transport::Totals;
+
+pub(super) const SIGNATURE: &[u8] = b"windlight checkpoint\n";
+pub(super) const FORMAT_VERSION: u64 = 2;
+
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) enum StoredPopulations {
+    /// They follow from the settings: they are not iterated, or no iteration has ended.
+    Initial,
+    Iterating(Arc<IterationState>),
+    Final(Arc<Iterated>),
+}
+
+/// The fields and their order are format 2.
+#[derive(Clone, Serialize, Deserialize)]
+pub(crate) struct Checkpoint {
+    /// See [`super::RunInputs::hashes`].
+    pub(super) hashes: [u64; 6],
+    /// How many of the [`CORRECTIONS`] the release that began the run had.
+    pub(super) corrections: usize,
+    pub method: Method,
+    pub seconds: f64,
+    pub populations: StoredPopulations,
+    /// Once the tallies are those of the spectrum, and not of an iteration: the luminosity that they count as 1.
+    pub unit: Option<f64>,
+    /// Whether the scores of faint bins are amplified.
+    pub has_gains: bool,
+    /// Whole batches only.
+    pub totals: Totals,
+    /// The later corrections that bear on it. With any, it cannot be extended.
+    #[serde(skip)]
+    pub outdated_by: Vec<&'static str>,
+}
+
+impl Checkpoint {
+    pub fn new(hashes: [u64; 6], method: Method) -> Self {
+        Self {
+            hashes,
+            corrections: CORRECTIONS.len(),
+            method,
+            seconds: 0.0,
+            populations: StoredPopulations::Initial,
+            unit: None,
+            has_gains: true,
+            totals: Totals::default(),
+            outdated_by: Vec::new(),
+        }
+    }
+
+    pub fn save(&self, path: &Path) -> Result<()> {
+        let head = [SIGNATURE, &FORMAT_VERSION.to_le_bytes()].concat();
+        let mut bytes = postcard::to_extend(self, head).map_err(Error::internal)?;
+        bytes.extend(xxh3_64(&bytes).to_le_bytes());
+        crate::tables::write_atomically(path, &bytes)
+    }
+}

@@ -1,0 +1,63 @@
+//! The corrections of the physics since the first release. A checkpoint from before one that bears on
+//! its run still opens, but cannot be extended.
+
+use super::identity::RunInputs;
+use crate::integral::Method;
+use crate::model::Impact;
+use crate::plasma::{AtomicSource, LineInteraction, Physics, Populations};
+use crate::transport::Instruments;
+
+/// Above this temperature in K, shocks emit beyond the last band of the rate equations.
+const HARD_SHOCKS: f64 = 1.934e7;
+
+/// What has changed, and whether that bears on a run.
+type Correction = (&'static str, fn(&RunInputs, Method) -> bool);
+
+fn physics<'a>(run: &RunInputs<'a>) -> &'a Physics {
+    &run.simulation.settings.physics
+}
+
+/// Oldest first. A new one goes at the end, and no text is ever changed: checkpoints count or hash them.
+pub(super) const CORRECTIONS: &[Correction] = &[
+    ("free-free opacity now has its Gaunt factor", |run, _| {
+        physics(run).free_free && physics(run).atomic_data != AtomicSource::None
+    }),
+    ("light from other wavelengths is now aimed at the window", |run, _| {
+        run.medium.interaction == LineInteraction::MacroAtom
+            || run.medium.surface.on_impact == Impact::Thermalise
+    }),
+    ("the thick base of the wind is now in the diffusion limit", |run, _| run.medium.floor > 1.0),
+    ("faint bins at long wavelengths now get their packets", |run, _| {
+        Instruments::needs_gains(
+            &run.instruments.window,
+            &run.medium.surface,
+            run.simulation.settings.run.cell_table,
+        )
+    }),
+    ("the velocity of empty cells and in the star no longer reaches the gas", |run, _| {
+        run.medium.grid.wind.has_voids()
+    }),
+    ("the star's spectrum now goes on beyond its table", |run, _| run.medium.surface.starlight.is_some()),
+    ("ions now follow from the light that reaches them, with dielectronic recombination", |run, _| {
+        physics(run).populations == Populations::Photoionised
+    }),
+    ("C II 858 and 1384 now have their oscillator strengths", |run, _| {
+        // A scattering shifts a wavelength by up to twice the reach of a line.
+        let (window, reach) = (&run.instruments.window, 1.0 + 2.0 * run.medium.line_reach());
+        run.medium.plasma.has_corrected_line([window.min / reach, window.max * reach])
+    }),
+    ("the X-rays of shocks beyond 20 keV are now counted", |run, _| {
+        physics(run).xrays.is_some_and(|xrays| xrays.temperature.cgs() > HARD_SHOCKS)
+    }),
+    ("thermal packets now sample all gas that can be seen", |run, _| {
+        run.medium.interaction != LineInteraction::Scatter
+    }),
+    ("the formal integral now resolves clumps, discs and opaque bodies", |_, method| {
+        method == Method::Integral
+    }),
+];
+
+/// The texts of those `among` the corrections that bear on a run.
+pub(super) fn bearing_on(among: &[Correction], run: &RunInputs, method: Method) -> Vec<&'static str> {
+    among.iter().filter(|(_, bears)| bears(run, method)).map(|correction| correction.0).collect()
+}

@@ -1,0 +1,113 @@
+//! Converts the checkpoints of format 1. Nothing outside this folder knows of that format.
+//!
+//! Its contents are little-endian 64-bit words: six hashes; the energy unit; the seconds spent; 1 if the
+//! spectrum has begun; the number of iterations, then the radiation field of each as three counted
+//! arrays. The tallies follow. It holds no populations, so those are solved again from the fields.
+
+mod ionisation;
+
+use std::sync::Arc;
+
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::contents::{Checkpoint, StoredPopulations};
+use super::corrections::{CORRECTIONS, bearing_on};
+use super::identity::{PHYSICS, RunInputs, check_same_run};
+use crate::error::Result;
+use crate::integral::Method;
+use crate::iteration::{Iteration, MeasuredMoments};
+use crate::transport::Totals;
+
+/// How many of the corrections each release had, the latest first.
+const RELEASES: [usize; 2] = [8, FIRST_RELEASE];
+const FIRST_RELEASE: usize = 0;
+
+type MeasuredField = [Vec<f64>; 3];
+
+/// Five counts, then the slots with errors, the others, and each key with its moments. Every number is
+/// a byte that gives its length, then that many low bytes of its zigzag code.
+fn tallies(mut bytes: &[u8]) -> Option<Totals> {
+    let mut next = || {
+        let (length, mut code) = (usize::from(*bytes.split_off_first()?), [0; 16]);
+        code.get_mut(..length)?.copy_from_slice(bytes.split_off(..length)?);
+        let code = u128::from_le_bytes(code);
+        Some((code >> 1) as i128 ^ -((code & 1) as i128))
+    };
+    let [packets, squared_sizes, measured, plain, keyed] = [(); 5].map(|()| u64::try_from(next()?).ok());
+    let moments = |next: &mut dyn FnMut() -> Option<i128>| Some([next()?, next()?, next()?, next()?]);
+    let measured: Vec<_> = (0..measured?).map(|_| moments(&mut next)).collect::<Option<_>>()?;
+    let plain: Vec<_> = (0..plain?).map(|_| next()).collect::<Option<_>>()?;
+    let keyed = (0..keyed?).map(|_| Some((u64::try_from(next()?).ok()?, moments(&mut next)?)));
+    let fields = (packets?, squared_sizes?, measured, plain, keyed.collect::<Option<Vec<_>>>()?);
+    postcard::from_bytes(&postcard::to_allocvec(&fields).ok()?).ok()
+}
+
+/// A checkpoint that has the hashes of format 1 and no populations, and its fields.
+fn parse(mut bytes: &[u8]) -> Option<(Checkpoint, Vec<MeasuredField>)> {
+    let mut word = || Some(u64::from_le_bytes(bytes.split_off(..8)?.try_into().ok()?));
+    let mut checkpoint =
+        Checkpoint::new([word()?, word()?, word()?, word()?, word()?, word()?], Method::Packets);
+    let [unit, seconds] = [word()?, word()?].map(f64::from_bits);
+    (checkpoint.unit, checkpoint.seconds) = ((word()? == 1).then_some(unit), seconds);
+    let mut fields = Vec::new();
+    for _ in 0..word()? {
+        let mut array = || (0..word()?).map(|_| word().map(f64::from_bits)).collect::<Option<Vec<_>>>();
+        fields.push([array()?, array()?, array()?]);
+    }
+    checkpoint.totals = tallies(bytes)?;
+    Some((checkpoint, fields))
+}
+
+/// The corrections and the method of the release that wrote these `hashes` for a run.
+///
+/// The hash of the physics has that of each correction that bore on the run mixed in, and 1 for the integral.
+fn identify(hashes: [u64; 6], run: &RunInputs) -> Result<(usize, Method)> {
+    let mut own = run.hashes_with(run.medium.plasma.fingerprint())?;
+    let mixed_in = |&(known, method): &(usize, Method)| {
+        let texts = bearing_on(&CORRECTIONS[..known], run, method);
+        texts.iter().fold(u64::from(method == Method::Integral), |all, text| all ^ xxh3_64(text.as_bytes()))
+    };
+    let mut writers =
+        RELEASES.into_iter().flat_map(|known| [(known, Method::Packets), (known, Method::Integral)]);
+    let writer = writers.find(|writer| own[PHYSICS] ^ mixed_in(writer) == hashes[PHYSICS]);
+    if writer.is_some() {
+        own[PHYSICS] = hashes[PHYSICS];
+    }
+    // Without a writer the hashes differ, and this says where.
+    check_same_run(hashes, own).map(|()| writer.unwrap_or((FIRST_RELEASE, Method::Packets)))
+}
+
+/// The second release measured what the iterations still measure.
+fn iterate(fields: Vec<MeasuredField>, run: &RunInputs, is_final: bool) -> Result<StoredPopulations> {
+    let (settings, star) = (&run.simulation.settings, run.simulation.model.star().temperature.cgs());
+    let physics = settings.physics_in(&run.medium.grid.wind)?;
+    let mut iteration = Iteration::in_medium(run.unlined, (&settings.composition, &physics), star, None)?;
+    for [all, half, xrays] in fields {
+        let (continuum, escaping_xrays) = (iteration.continuum()?, xrays.first().copied().unwrap_or(0.0));
+        iteration.step(
+            &continuum,
+            &iteration.lamps(&continuum),
+            &MeasuredMoments { all, half, escaping_xrays },
+        )?;
+    }
+    Ok(match is_final {
+        true => StoredPopulations::Final(Arc::new(iteration.finish()?.0)),
+        false => StoredPopulations::Iterating(iteration.state),
+    })
+}
+
+/// `None` if the `contents` are damaged.
+pub(super) fn convert(contents: &[u8], run: &RunInputs) -> Result<Option<Checkpoint>> {
+    let Some((mut checkpoint, fields)) = parse(contents) else { return Ok(None) };
+    (checkpoint.corrections, checkpoint.method) = identify(checkpoint.hashes, run)?;
+    (checkpoint.hashes, checkpoint.has_gains) = (run.hashes()?, checkpoint.corrections != FIRST_RELEASE);
+    checkpoint.populations = match checkpoint.corrections {
+        _ if fields.is_empty() => StoredPopulations::Initial,
+        FIRST_RELEASE => {
+            let physics = &run.simulation.settings.physics;
+            StoredPopulations::Final(Arc::new(ionisation::iterate(&fields, &run.medium.plasma, physics)?))
+        }
+        _ => iterate(fields, run, checkpoint.unit.is_some())?,
+    };
+    Ok(Some(checkpoint))
+}

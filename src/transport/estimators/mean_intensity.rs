@@ -1,0 +1,244 @@
+//! The radiation field in each model cell, from the path lengths of packets (Lucy 1999).
+//!
+//! J = Σ E·D²·l / 4πV in the comoving frame. A flight is cut at the model's radial edges, and each
+//! part is given to the cell at a random point on it. That is exact for shells, and unbiased for
+//! any other mesh.
+//!
+//! A spherical wind may have far more shells than its structure needs. J is then measured in those
+//! that follow the structure, and interpolated between them with an estimate of that error.
+
+use std::f64::consts::PI;
+
+use glam::DVec3;
+
+use super::tally::{Estimate, Scores, Totals};
+use crate::grid::Ray;
+use crate::model::{Symmetry, Wind};
+use crate::transport::medium::Medium;
+use crate::transport::packet::Packet;
+use crate::transport::random::{Seed, uniform};
+use crate::units::frames::Doppler;
+
+/// Frequencies are tallied in this unit, Hz, to keep them near 1.
+const FREQUENCY_UNIT: f64 = 1e15;
+/// A spherical wind of up to this many shells is measured in all of them.
+const FEW_SHELLS: usize = 1000;
+/// The most that ln ρ, ln T, ln W and v/v_max may change, in sum, over shells that are not measured.
+const SMOOTH: f64 = 0.03;
+
+/// Cuts a flight at some spheres. For each part, `visit` gets the number of spheres below it, its start
+/// and its length.
+#[inline]
+pub fn for_each_shell(squared_radii: &[f64], ray: &Ray, length: f64, mut visit: impl FnMut(usize, f64, f64)) {
+    let mut from = 0.0;
+    let mut reach = |shell: usize, to: f64| {
+        if to > from {
+            visit(shell, from, to - from);
+            from = to;
+        }
+    };
+    let closest = -ray.origin.dot(ray.direction);
+    let impact_squared = ray.at(closest).length_squared();
+    let [start, nearest, end] = [0.0, closest.clamp(0.0, length), length]
+        .map(|distance| squared_radii.partition_point(|&edge| edge <= ray.at(distance).length_squared()));
+    let half_chord = |edge: usize| (squared_radii[edge] - impact_squared).max(0.0).sqrt();
+    (nearest..start).rev().for_each(|edge| reach(edge + 1, (closest - half_chord(edge)).min(length)));
+    (nearest..end).for_each(|edge| reach(edge, (closest + half_chord(edge)).min(length)));
+    reach(end, length);
+}
+
+/// For each shell between the `edges` of a spherical wind, whether J is measured in it.
+fn measured_shells(wind: &Wind, edges: &[f64]) -> Vec<bool> {
+    let state = |pair: &[f64]| {
+        let position = DVec3::X * pair[0].midpoint(pair[1]);
+        let Some(cell) = wind.locate(position) else { return [f64::NAN; 4] };
+        let dilution = 1.0 - (1.0 - (wind.star_radius() / position.x).powi(2)).sqrt();
+        let speed = wind.velocity(position).x / wind.max_speed().max(f64::MIN_POSITIVE);
+        [wind.density(cell).max(f64::MIN_POSITIVE).ln(), wind.temperature(cell).ln(), dilution.ln(), speed]
+    };
+    let states: Vec<[f64; 4]> = edges.windows(2).map(state).collect();
+    let (mut measured, mut change) = (vec![true; states.len()], 0.0);
+    for (is_measured, three) in measured[1..].iter_mut().zip(states.windows(3)) {
+        let step = |to: usize| (0..4).map(|k| (three[to][k] - three[to - 1][k]).abs()).sum::<f64>();
+        change += step(1);
+        if change + step(2) < SMOOTH {
+            *is_measured = false;
+        } else {
+            change = 0.0;
+        }
+    }
+    measured
+}
+
+/// The radiation in each model cell, in the frame of the gas. All is 0 where no packet came.
+pub(crate) struct RadiationField {
+    /// ∫ J_ν dν.
+    pub mean_intensity: Vec<f64>,
+    /// ∫ ν J_ν dν / ∫ J_ν dν.
+    pub mean_frequency: Vec<f64>,
+}
+
+#[derive(Clone)]
+pub(crate) struct RadiationMeter {
+    squared_edges: Vec<f64>,
+    /// By the number of those edges below it, whether a part of a flight is in shells that are not measured.
+    skipped: Vec<bool>,
+    /// The cells that are measured, outward, unless all are.
+    sampled: Vec<usize>,
+    cells: usize,
+}
+
+impl RadiationMeter {
+    pub fn new(wind: &Wind) -> Self {
+        let edges = wind.radial_edges();
+        let is_sampled = wind.symmetry() == Symmetry::Spherical && edges.len() - 1 > FEW_SHELLS;
+        let measured = if is_sampled { measured_shells(wind, &edges) } else { vec![true; edges.len() - 1] };
+        let (mut squared_edges, mut skipped, mut sampled) = (Vec::new(), vec![false], Vec::new());
+        for (shell, edge) in edges.iter().enumerate() {
+            let skips = measured.get(shell) == Some(&false);
+            if !(skips && skipped[skipped.len() - 1]) {
+                squared_edges.push((edge / wind.star_radius()).powi(2));
+                skipped.push(skips);
+            }
+        }
+        if is_sampled {
+            let shells = edges.windows(2).zip(measured).filter(|shell| shell.1);
+            sampled.extend(shells.filter_map(|(pair, _)| wind.locate(DVec3::X * pair[0].midpoint(pair[1]))));
+        }
+        Self { squared_edges, skipped, sampled, cells: wind.cells() }
+    }
+
+    /// Each cell has J with an error bar, and νJ without.
+    pub fn slot_counts(&self) -> [usize; 2] {
+        [self.cells; 2]
+    }
+
+    pub fn measure(
+        &self,
+        medium: &Medium,
+        packet: &Packet,
+        length: f64,
+        seed: Seed,
+        first: [usize; 2],
+        scores: &mut Scores,
+    ) {
+        let (ray, wind, share) = (&packet.ray, &medium.grid.wind, uniform(&mut seed.stream()));
+        for_each_shell(&self.squared_edges, ray, length, |shell, from, path| {
+            if self.skipped[shell] {
+                return;
+            }
+            let position = ray.at(from + share * path);
+            let Some(cell) = wind.locate(position * wind.star_radius()) else { return };
+            let doppler = Doppler::new(ray.direction, medium.grid.velocity(position));
+            let (score, frequency) =
+                (packet.energy * doppler.0 * doppler.0 * path, packet.frequency.comoving(doppler));
+            scores.measured.add(first[0] + cell, score);
+            scores.plain.add(first[1] + cell, score * frequency.0 / FREQUENCY_UNIT);
+        });
+    }
+
+    /// The field and the error of each mean intensity, for packets whose energy unit is `unit` erg/s.
+    pub fn field(
+        &self,
+        wind: &Wind,
+        totals: &Totals,
+        first: [usize; 2],
+        unit: f64,
+    ) -> (RadiationField, Vec<f64>) {
+        let mut field = RadiationField { mean_intensity: Vec::new(), mean_frequency: Vec::new() };
+        let mut errors = Vec::new();
+        for (cell, &volume) in wind.volumes().iter().enumerate() {
+            let scale = if volume > 0.0 { unit * wind.star_radius() / (4.0 * PI * volume) } else { 0.0 };
+            let (Estimate { value, error }, slot) = (totals.estimate(first[0] + cell), first[1] + cell);
+            field.mean_intensity.push(value * scale);
+            errors.push(error * scale);
+            field.mean_frequency.push(if value > 0.0 {
+                FREQUENCY_UNIT * totals.mean(slot) / value
+            } else {
+                0.0
+            });
+        }
+        self.interpolate(wind, &mut field, &mut errors);
+        (field, errors)
+    }
+
+    /// Fills in the shells that are not measured, linearly in r.
+    ///
+    /// Their noise is that of their neighbours, which the same packets cross. The error of the line is
+    /// taken from how far each neighbour is off the line between its own two.
+    fn interpolate(&self, wind: &Wind, field: &mut RadiationField, errors: &mut [f64]) {
+        let RadiationField { mean_intensity: intensity, mean_frequency: frequency } = field;
+        let share = |cell: usize, ends: [usize; 2]| {
+            let [at, inner, outer] = [cell, ends[0], ends[1]].map(|cell| wind.centre(cell).length());
+            (at - inner) / (outer - inner)
+        };
+        let blend = |[inner, outer]: [f64; 2], share: f64| inner + (outer - inner) * share;
+        let mut bends = vec![0.0; self.sampled.len()];
+        for (bend, three) in bends.iter_mut().skip(1).zip(self.sampled.windows(3)) {
+            let (cell, ends) = (three[1], [three[0], three[2]]);
+            *bend = (intensity[cell] - blend(ends.map(|end| intensity[end]), share(cell, ends))).abs();
+        }
+        for (pair, bends) in self.sampled.windows(2).zip(bends.windows(2)) {
+            let ends = [pair[0], pair[1]];
+            for cell in ends[0] + 1..ends[1] {
+                let share = share(cell, ends);
+                intensity[cell] = blend(ends.map(|end| intensity[end]), share);
+                let moment = blend(ends.map(|end| intensity[end] * frequency[end]), share);
+                frequency[cell] = if intensity[cell] > 0.0 { moment / intensity[cell] } else { 0.0 };
+                errors[cell] = blend(ends.map(|end| errors[end]), share).hypot(bends[0].max(bends[1]));
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::grid::Grid;
+    use crate::grid::tests::{built, wind_of};
+    use crate::units::Units;
+
+    const SHELLS: usize = 20_000;
+
+    #[test]
+    fn j_between_the_measured_shells_of_an_empty_wind_is_the_diluted_planck_function() {
+        let model = wind_of(Symmetry::Spherical, |_| (DVec3::ZERO, 0.0)).resolution([SHELLS]);
+        let simulation = model.grid(Grid::auto()).unwrap().no_atomic_data().cell_table(true);
+        let simulation = simulation.window(1000.0.angstrom(), 2000.0.angstrom(), 5).packets(100_000);
+        let cells = simulation.quiet().run().unwrap().cells().unwrap();
+        let [radii, intensities, errors, temperatures] =
+            ["radius", "mean_intensity", "mean_intensity_error", "radiation_temperature"]
+                .map(|name| cells.floats(name).unwrap());
+        assert_eq!(radii.len(), SHELLS);
+        for cell in (0..SHELLS).filter(|&cell| radii[cell] > 1.01) {
+            let dilution = 0.5 * (1.0 - (1.0 - radii[cell].powi(-2)).sqrt());
+            let expected = dilution * 5.670_374_4e-5 * 3e4f64.powi(4) / PI;
+            assert!((intensities[cell] - expected).abs() < 4.0 * errors[cell], "{}", radii[cell]);
+            assert!(errors[cell] < 0.005 * expected && (temperatures[cell] / 3e4 - 1.0).abs() < 0.005);
+        }
+    }
+
+    #[test]
+    fn a_thin_sheet_is_measured_and_a_front_between_measured_shells_is_in_their_errors() {
+        let is_in_sheet = |radius: f64| (2.0..2.001).contains(&radius);
+        let gas = move |x: DVec3| (x * 500.0, if is_in_sheet(x.length()) { 1.5 } else { 1.0 });
+        let grid = built(&wind_of(Symmetry::Spherical, gas).resolution([SHELLS]), &Grid::auto());
+        let (wind, meter) = (&grid.wind, RadiationMeter::new(&grid.wind));
+        let radius = |cell: usize| wind.centre(cell).length() / wind.star_radius();
+        let is_measured = |cell: usize| meter.sampled.binary_search(&cell).is_ok();
+        let faces = (1..SHELLS).filter(|&cell| is_in_sheet(radius(cell)) != is_in_sheet(radius(cell - 1)));
+        assert_eq!(faces.filter(|&cell| is_measured(cell) && is_measured(cell - 1)).count(), 2);
+        assert!(meter.sampled.len() < SHELLS / 50);
+
+        let front = |cell: usize| if radius(cell) < 3.0 { 2.0 } else { 1.0 };
+        let mean_intensity =
+            (0..SHELLS).map(|cell| if is_measured(cell) { front(cell) } else { 0.0 }).collect();
+        let mut field = RadiationField { mean_intensity, mean_frequency: vec![1.0; SHELLS] };
+        let mut errors = vec![0.0; SHELLS];
+        meter.interpolate(wind, &mut field, &mut errors);
+        assert!(
+            (0..SHELLS).all(|cell| (field.mean_intensity[cell] - front(cell)).abs() <= 2.5 * errors[cell])
+        );
+        assert!((1..SHELLS / 20).contains(&errors.iter().filter(|&&error| error > 0.0).count()));
+    }
+}

@@ -1,0 +1,281 @@
+//! Sums over packets, with error bars.
+//!
+//! A batch is summed in floating point by one thread, in order. Batches are then added as whole
+//! numbers, so the totals are the same to the bit however the batches were shared out.
+
+use std::collections::HashMap;
+
+use serde::{Deserialize, Serialize};
+
+use super::replicates::{Replicates, Scatter};
+use crate::transport::random::Batching;
+
+const TWO_64: f64 = 18_446_744_073_709_551_616.0;
+/// Squares span twice the orders of magnitude, so they keep 96 more bits in a second number.
+const TWO_96: f64 = TWO_64 * 4_294_967_296.0;
+/// A batch with more scores under keys than this merges them as it goes.
+const MOST_UNMERGED: usize = 1 << 20;
+
+fn fixed(value: f64) -> i128 {
+    (value * TWO_64) as i128
+}
+
+/// Σx, Σnx and Σx² over batches, where x is a batch's score and n its number of packets.
+#[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
+struct Moments([i128; 4]);
+
+impl Moments {
+    fn add(&mut self, other: &Self) {
+        self.0.iter_mut().zip(other.0).for_each(|(sum, term)| *sum = sum.wrapping_add(term));
+    }
+
+    fn of_batch(score: f64, packets: u64) -> Self {
+        let (sum, square) = (fixed(score), score * score * TWO_64);
+        let rest = if square < TWO_64 { (square.fract() * TWO_96) as i128 } else { 0 };
+        Self([sum, sum.wrapping_mul(packets.into()), square as i128, rest])
+    }
+}
+
+/// A mean per packet and its standard error.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Estimate {
+    pub value: f64,
+    pub error: f64,
+}
+
+impl Estimate {
+    pub fn times(self, factor: f64) -> Self {
+        Self { value: self.value * factor, error: self.error * factor }
+    }
+}
+
+/// The scores of one batch in an array of slots, with a list of those that it touched.
+pub(crate) struct Slots {
+    values: Vec<f64>,
+    touched: Vec<usize>,
+}
+
+impl Slots {
+    fn new(count: usize) -> Self {
+        Self { values: vec![0.0; count], touched: Vec::with_capacity(count) }
+    }
+
+    #[inline]
+    pub fn add(&mut self, slot: usize, score: f64) {
+        let value = &mut self.values[slot];
+        if *value == 0.0 && score != 0.0 {
+            self.touched.push(slot);
+        }
+        *value += score;
+    }
+
+    fn drain(&mut self) -> impl Iterator<Item = (usize, f64)> {
+        self.touched.drain(..).map(|slot| (slot, std::mem::take(&mut self.values[slot])))
+    }
+}
+
+/// The scores of the batch that a thread is working on.
+pub(crate) struct Scores {
+    pub measured: Slots,
+    /// Slots that need no error bar.
+    pub plain: Slots,
+    /// Scores under keys too many for an array.
+    keyed: Vec<(u64, f64)>,
+}
+
+impl Scores {
+    pub fn like(totals: &Totals) -> Self {
+        let (measured, plain) = (Slots::new(totals.measured.len()), Slots::new(totals.plain.len()));
+        Self { measured, plain, keyed: Vec::with_capacity(4 * Batching::MAX_SIZE as usize) }
+    }
+
+    #[inline]
+    pub fn add_keyed(&mut self, key: u64, score: f64) {
+        self.keyed.push((key, score));
+        // The count decides and not the capacity, so that no sum depends on earlier batches.
+        if self.keyed.len() > MOST_UNMERGED && self.keyed.len().is_power_of_two() {
+            self.merge_keyed();
+        }
+    }
+
+    fn merge_keyed(&mut self) {
+        self.keyed.sort_by_key(|entry| entry.0);
+        self.keyed.dedup_by(|later, first| {
+            first.1 += if later.0 == first.0 { later.1 } else { 0.0 };
+            later.0 == first.0
+        });
+    }
+}
+
+/// Checkpoints store this, so its fields and their order are part of their format.
+#[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Totals {
+    pub packets: u64,
+    /// Σn² over batches.
+    squared_sizes: u64,
+    measured: Vec<Moments>,
+    plain: Vec<i128>,
+    keyed: HashMap<u64, Moments>,
+}
+
+impl Totals {
+    /// The memory that one thread needs for a slot with an error bar, and for one without.
+    pub const SLOT_BYTES: [usize; 2] = [size_of::<Moments>() + 16, size_of::<i128>() + 16];
+
+    pub fn new(measured: usize, plain: usize) -> Self {
+        Self { measured: vec![Moments::default(); measured], plain: vec![0; plain], ..Self::default() }
+    }
+
+    /// Adds a batch as one sample, also to the replicate that its number gives it, and clears its scores.
+    pub fn absorb(&mut self, scores: &mut Scores, packets: u64, (replicates, batch): (&Replicates, u64)) {
+        let group = (batch as usize).checked_rem(replicates.groups).map(|group| replicates.count_slot(group));
+        if let Some(first) = group {
+            scores.plain.add(first, packets as f64);
+        }
+        self.packets += packets;
+        self.squared_sizes += packets * packets;
+        for (slot, score) in scores.measured.drain() {
+            let moments = Moments::of_batch(score, packets);
+            self.measured[slot].add(&moments);
+            if let Some((first, row)) = group.zip(replicates.row(slot)) {
+                self.plain[first + row] = self.plain[first + row].wrapping_add(moments.0[0]);
+            }
+        }
+        for (slot, score) in scores.plain.drain() {
+            self.plain[slot] = self.plain[slot].wrapping_add(fixed(score));
+        }
+        scores.merge_keyed();
+        for (key, score) in scores.keyed.drain(..) {
+            self.keyed.entry(key).or_default().add(&Moments::of_batch(score, packets));
+        }
+    }
+
+    /// Moves all of `other` into these totals.
+    pub fn take_from(&mut self, other: &mut Self) {
+        self.packets += std::mem::take(&mut other.packets);
+        self.squared_sizes += std::mem::take(&mut other.squared_sizes);
+        self.measured
+            .iter_mut()
+            .zip(&mut other.measured)
+            .for_each(|(sum, term)| sum.add(&std::mem::take(term)));
+        self.plain
+            .iter_mut()
+            .zip(&mut other.plain)
+            .for_each(|(sum, term)| *sum = sum.wrapping_add(std::mem::take(term)));
+        other.keyed.drain().for_each(|(key, term)| self.keyed.entry(key).or_default().add(&term));
+    }
+
+    /// Batches are independent and each is unbiased, so their scatter about n times the mean gives
+    /// the variance of the total, whatever the correlations inside a batch.
+    fn estimate_of(moments: &Moments, [packets, squared_sizes]: [f64; 2]) -> Estimate {
+        let [sum, weighted, squares, rest] = moments.0.map(|number| number as f64 / TWO_64);
+        let mean = sum / packets;
+        let scatter = squares + rest / TWO_96 - 2.0 * mean * weighted + mean * mean * squared_sizes;
+        let freedom = 1.0 - squared_sizes / (packets * packets);
+        let error = if freedom > 0.0 { (scatter.max(0.0) / freedom).sqrt() / packets } else { mean.abs() };
+        Estimate { value: mean, error }
+    }
+
+    pub fn estimate(&self, slot: usize) -> Estimate {
+        Self::estimate_of(&self.measured[slot], self.sizes())
+    }
+
+    /// The most that the whole numbers of the tallies take off a mean, if there were so many batches.
+    pub fn rounding(&self, batches: u64) -> f64 {
+        batches as f64 / TWO_64 / self.sizes()[0]
+    }
+
+    /// Σn and Σn² over the batches.
+    fn sizes(&self) -> [f64; 2] {
+        [self.packets.max(1) as f64, self.squared_sizes as f64]
+    }
+
+    /// The estimate in a slot that only some batches score in, if two plain slots hold their Σn and Σn².
+    pub fn estimate_among(&self, slot: usize, sizes: usize) -> Estimate {
+        Self::estimate_of(&self.measured[slot], [0, 1].map(|power| self.sum(sizes + power)))
+    }
+
+    /// The mean of the scores in a slot, and their variance, if `count` batches have each given it one sample.
+    pub fn samples(&self, slot: usize, count: f64) -> [f64; 2] {
+        let [sum, _, squares, rest] = self.measured[slot].0.map(|number| number as f64 / TWO_64);
+        let (mean, scatter) = (sum / count, (squares + rest / TWO_96 - sum * sum / count).max(0.0));
+        [mean, if count > 1.0 { scatter / (count - 1.0) } else { mean * mean }]
+    }
+
+    /// How the replicates of a slot scatter, if it has any.
+    pub fn scatter(&self, slot: usize, replicates: &Replicates) -> Option<Scatter> {
+        let row = replicates.row(slot)?;
+        let groups = (0..replicates.groups).map(|group| replicates.count_slot(group));
+        let groups = groups.map(|first| [first, first + row].map(|slot| self.sum(slot)));
+        let groups: Vec<[f64; 2]> = groups.filter(|group| group[0] > 0.0).collect();
+        let sum = |term: fn(&[f64; 2]) -> f64| groups.iter().map(term).sum::<f64>();
+        let (packets, total) = (sum(|group| group[0]), sum(|group| group[1]));
+        (groups.len() > 1).then(|| Scatter {
+            deviations: groups.iter().map(|[count, score]| score - total * (count / packets)).collect(),
+            groups: packets * packets / sum(|group| group[0] * group[0]),
+        })
+    }
+
+    /// The sum in a slot without an error bar.
+    pub fn sum(&self, slot: usize) -> f64 {
+        self.plain[slot] as f64 / TWO_64
+    }
+
+    /// The mean per packet in a slot without an error bar.
+    pub fn mean(&self, slot: usize) -> f64 {
+        self.sum(slot) / self.packets.max(1) as f64
+    }
+
+    /// The estimates under keys, in the order of the keys.
+    pub fn keyed(&self) -> Vec<(u64, Estimate)> {
+        let estimate = |(key, moments): (&u64, &Moments)| (*key, Self::estimate_of(moments, self.sizes()));
+        let mut estimates: Vec<_> = self.keyed.iter().map(estimate).collect();
+        estimates.sort_unstable_by_key(|entry| entry.0);
+        estimates
+    }
+
+    /// Appends empty slots up to these counts, which an earlier release did not have.
+    pub fn pad(&mut self, [measured, plain]: [usize; 2]) {
+        self.measured.resize(measured.max(self.measured.len()), Moments::default());
+        self.plain.resize(plain.max(self.plain.len()), 0);
+    }
+
+    /// Whether `other` has the same slots.
+    pub fn fits(&self, other: &Self) -> bool {
+        (self.measured.len(), self.plain.len()) == (other.measured.len(), other.plain.len())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn totals_of(scores: &[f64]) -> Totals {
+        let mut totals = Totals::new(1, 1);
+        let mut batch = Scores::like(&totals);
+        for &score in scores {
+            batch.measured.add(0, score);
+            batch.plain.add(0, -score);
+            batch.add_keyed(7, score);
+            totals.absorb(&mut batch, 1, (&Replicates::default(), 0));
+        }
+        totals
+    }
+
+    #[test]
+    fn the_error_is_the_standard_error_of_the_mean_at_any_scale() {
+        for scale in [1e6, 1.0, 1e-14] {
+            let estimate =
+                totals_of(&[1.0, 2.0, 3.0, 6.0].map(|score| score * scale)).estimate(0).times(1.0 / scale);
+            assert!((estimate.value - 3.0).abs() < 1e-4);
+            assert!((estimate.error - (14.0f64 / 3.0 / 4.0).sqrt()).abs() < 1e-4, "{scale}: {estimate:?}");
+        }
+    }
+
+    #[test]
+    fn totals_do_not_depend_on_the_order() {
+        let (mut first, whole) = (totals_of(&[1e-9, 0.3]), totals_of(&[0.1, 1e7, 0.3, 1e-9]));
+        first.take_from(&mut totals_of(&[1e7, 0.1]));
+        assert!(first == whole);
+    }
+}

@@ -1,0 +1,288 @@
+//! A medium, a launch and a seed: all that decides the life of every packet.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use glam::DVec3;
+use rand_pcg::Pcg64Mcg;
+
+use super::estimators::recorder::{Instruments, RaySources, Recorder};
+use super::estimators::replicates::Replicates;
+use super::estimators::tally::{Scores, Totals};
+use super::medium::Medium;
+use super::packet::{Fate, Packet, Tracker};
+use super::random::{Batching, Birth, Sampling, Seed, Sequence, Strata, on_cone, uniform};
+use super::sources::fluorescence::{FluorescenceTracker, ForcedFluorescence, ParticleBank};
+use super::sources::launch_directions::LaunchDirections;
+use super::sources::starlight::Launch;
+use super::sources::thermal::Thermal;
+use crate::error::Result;
+use crate::grid::Ray;
+use crate::plasma::{LineInteraction, Workspace};
+use crate::units::frames::ObserverFrequency;
+
+#[derive(Clone)]
+pub(crate) struct Transport {
+    pub medium: Medium,
+    pub launch: Launch,
+    pub batching: Batching,
+    pub thermal: Option<Arc<Thermal>>,
+    pub feeding: Option<Arc<ForcedFluorescence>>,
+    pub directions: Option<Arc<LaunchDirections>>,
+    pub sampling: Sampling,
+    pub seed: Seed,
+}
+
+/// The buffers and tables that following a history needs.
+pub struct HistoryBuffers {
+    atoms: Workspace,
+    nursery: ParticleBank,
+}
+
+/// What one thread owns, on cache lines of its own.
+#[repr(align(128))]
+pub(crate) struct Worker {
+    space: HistoryBuffers,
+    /// Those of the batch in hand.
+    pub scores: Scores,
+    /// The packets of a batch: a rough wavelength in the high half, and the place in the batch in the low.
+    order: Vec<u32>,
+    pub totals: Totals,
+    replicates: Replicates,
+    /// The number of the batch in hand.
+    batch: u64,
+}
+
+impl Worker {
+    /// Adds the batch in hand to the totals, as one sample.
+    pub fn close_batch(&mut self, packets: u64) {
+        self.totals.absorb(&mut self.scores, packets, (&self.replicates, self.batch));
+    }
+}
+
+impl Transport {
+    /// An experiment with the star's packets alone. [`Self::for_window`] adds the wind's.
+    pub fn new(medium: Medium, launch: Launch, seed: Seed, sampling: Sampling) -> Self {
+        Self {
+            medium,
+            launch,
+            batching: Batching::PACKETS,
+            thermal: None,
+            feeding: None,
+            directions: None,
+            sampling,
+            seed,
+        }
+    }
+
+    /// What gives a census its batches and its workers. It follows no packets itself.
+    pub fn of_census(medium: Medium) -> Result<Self> {
+        let launch = Launch::of_star(&medium.surface.spectrum)?;
+        Ok(Self {
+            batching: Batching::CENSUS,
+            ..Self::new(medium, launch, Seed::new(0), Sampling::default())
+        })
+    }
+
+    pub fn space(&self) -> HistoryBuffers {
+        let workspace = || self.medium.plasma.workspace();
+        HistoryBuffers {
+            atoms: workspace(),
+            nursery: ParticleBank { atoms: workspace(), seedlings: Vec::new() },
+        }
+    }
+
+    pub fn worker(&self, instruments: &Instruments) -> Worker {
+        let (totals, replicates) = (instruments.empty_totals(), instruments.replicates());
+        Worker {
+            space: self.space(),
+            scores: Scores::like(&totals),
+            order: Vec::new(),
+            totals,
+            replicates,
+            batch: 0,
+        }
+    }
+
+    /// Whether packets feed the window from other wavelengths.
+    pub fn feeds(&self) -> bool {
+        self.feeding.is_some()
+    }
+
+    /// Up to `count` places that follow the wind's emergent light, and about its share of the window's.
+    pub fn shining_places(&self, count: usize) -> (Vec<DVec3>, f64) {
+        let Some(thermal) = &self.thermal else { return (Vec::new(), 0.0) };
+        let mut rng = self.seed.child(2).stream();
+        let sequence = Sequence::new(&mut rng);
+        let starts =
+            (0..count as u64).map(|index| thermal.start(&self.medium, &sequence.at(index), &mut rng));
+        (starts.filter(|start| start.volume > 0.0).map(|start| start.position).collect(), thermal.share)
+    }
+
+    /// About the L_λ, in erg/s/Å, that a bin would show if one of `packets` ended in it.
+    pub fn one_packet(&self, edges: [f64; 2], packets: u64) -> f64 {
+        let (middle, width) = (edges[0].midpoint(edges[1]), edges[1] - edges[0]);
+        let wind = self.thermal.as_ref().map_or(0.0, |thermal| thermal.level(middle));
+        let mut level = wind.max(self.medium.surface.spectrum.between(edges) / width);
+        if self.feeds() {
+            level = level.max(self.medium.surface.scale_between(edges) / width);
+        }
+        level / (self.launch.density(middle) * width * packets as f64).max(1.0)
+    }
+
+    /// The seed of all that a batch draws beside its packets.
+    pub fn batch_seed(&self, first_packet: u64) -> Seed {
+        self.seed.child(1).child(self.batching.of_packet(first_packet))
+    }
+
+    fn sequence(&self, id: u64) -> Sequence {
+        Sequence::new(&mut self.batch_seed(id).stream())
+    }
+
+    #[inline]
+    fn strata(&self, id: u64, sequence: &Sequence) -> (Strata, Seed, Pcg64Mcg) {
+        let seed = self.seed.child(0).child(id);
+        let mut rng = seed.stream();
+        let strata =
+            if self.sampling == Sampling::Random { Sequence::new(&mut rng).at(0) } else { sequence.at(id) };
+        (strata, seed, rng)
+    }
+
+    /// The emission that takes a share of the packets. Beside macro-atoms it has packets of its own.
+    #[inline]
+    fn shared_thermal(&self) -> Option<&Thermal> {
+        self.thermal.as_deref().filter(|_| self.medium.interaction == LineInteraction::SourceFunction)
+    }
+
+    #[inline]
+    fn birth(&self, id: u64, sequence: &Sequence) -> (Birth, Pcg64Mcg) {
+        let (mut strata, seed, rng) = self.strata(id, sequence);
+        let in_wind = self.shared_thermal().map_or(0.0, |thermal| thermal.share);
+        if strata.wavelength < in_wind {
+            strata.wavelength /= in_wind;
+            return (Birth { seed, strata, starlight: None }, rng);
+        }
+        let (wavelength, weight) =
+            self.launch.draw(((strata.wavelength - in_wind) / (1.0 - in_wind)).min(1f64.next_down()));
+        (Birth { seed, strata, starlight: Some((wavelength, weight / (1.0 - in_wind))) }, rng)
+    }
+
+    /// Starlight that can reach the window only by fluorescence is aimed at the gas.
+    #[inline]
+    fn directions_at(&self, wavelength: f64) -> Option<&LaunchDirections> {
+        let directions = self.directions.as_deref()?;
+        (!self.feeding.as_ref()?.is_near_window(wavelength)).then_some(directions)
+    }
+
+    /// The life of the one packet that a history counts and logs.
+    #[inline]
+    fn live<T: Tracker + ?Sized>(
+        &self,
+        Birth { strata, starlight, .. }: &Birth,
+        rng: &mut Pcg64Mcg,
+        atoms: &mut Workspace,
+        tracker: &mut T,
+    ) -> (Packet, Fate) {
+        let (medium, surface) = (&self.medium, &self.medium.surface);
+        let (mut packet, clearing);
+        if let (None, Some(thermal)) = (starlight, self.shared_thermal()) {
+            let seedling = thermal.draw(medium, strata, self.launch.unit * thermal.share, rng);
+            (packet, clearing) = (seedling.released(rng), seedling.emitter.clearing().copied());
+            tracker.launch(&packet, Some(&seedling.emitter));
+        } else {
+            let (wavelength, weight) = starlight.unwrap_or_default();
+            let mu = surface.limb.mu(strata.mu);
+            let (normal, direction, bias) = if let Some(directions) = self.directions_at(wavelength) {
+                let (direction, bias) = directions.draw(strata.place);
+                (on_cone(direction, mu, strata.azimuth), direction, bias)
+            } else {
+                let normal = on_cone(DVec3::Z, 1.0 - 2.0 * strata.place[0], strata.place[1]);
+                (normal, on_cone(normal, mu, strata.azimuth), 1.0)
+            };
+            let ray = Ray { origin: normal * surface.radius, direction };
+            let energy = weight * surface.luminosity(wavelength, normal) * bias;
+            (packet, clearing) =
+                (Packet::new(ray, ObserverFrequency::from_angstroms(wavelength), energy), None);
+            tracker.launch(&packet, None);
+        }
+        let fate = medium.follow(&mut packet, clearing, strata.depths, rng, atoms, tracker);
+        (packet, fate)
+    }
+
+    /// The life of a packet, and of all the aimed packets that it feeds.
+    fn live_and_feed(
+        &self,
+        birth: &Birth,
+        rng: &mut Pcg64Mcg,
+        space: &mut HistoryBuffers,
+        tracker: &mut dyn Tracker,
+    ) {
+        let (HistoryBuffers { atoms, nursery }, medium) = (space, &self.medium);
+        let Some(feeding) = self.feeding.as_deref() else {
+            self.live(birth, rng, atoms, tracker);
+            return;
+        };
+        let own = birth.seed.child(u64::MAX - 2).stream();
+        let feeder: &mut dyn Tracker =
+            &mut FluorescenceTracker { feeding, medium, nursery, rng: own, tracker };
+        self.live(birth, rng, atoms, feeder);
+        if let (Some(thermal), None) = (&self.thermal, self.shared_thermal()) {
+            nursery.seedlings.push(thermal.draw(medium, &birth.strata, self.launch.unit, rng));
+        }
+        for seedling in nursery.seedlings.drain(..) {
+            let seedling = medium.broadened(seedling, rng);
+            let mut packet = Packet { aimed: true, ..seedling.released(rng) };
+            tracker.launch(&packet, Some(&seedling.emitter));
+            medium.follow(
+                &mut packet,
+                seedling.emitter.clearing().copied(),
+                [uniform(rng), uniform(rng)],
+                rng,
+                atoms,
+                tracker,
+            );
+        }
+    }
+
+    /// Follows the packet with this id, just as a run does, but not the packets that it feeds.
+    pub fn replay(&self, id: u64, atoms: &mut Workspace, tracker: &mut dyn Tracker) -> (Packet, Fate) {
+        let (birth, mut rng) = self.birth(id, &self.sequence(id));
+        self.live(&birth, &mut rng, atoms, tracker)
+    }
+
+    pub fn history(&self, id: u64, space: &mut HistoryBuffers, tracker: &mut dyn Tracker) {
+        let (birth, mut rng) = self.birth(id, &self.sequence(id));
+        self.live_and_feed(&birth, &mut rng, space, tracker);
+    }
+
+    /// Follows a batch, or the start of one, into the worker's scores. `sources` watches it too.
+    pub fn follow_batch(
+        &self,
+        ids: Range<u64>,
+        instruments: &Instruments,
+        worker: &mut Worker,
+        mut sources: Option<&mut (dyn RaySources + '_)>,
+    ) {
+        let sequence = self.sequence(ids.start);
+        // In order of wavelength, packets meet the lines that the last one left in the cache.
+        let place = |id: u64| {
+            ((self.strata(id, &sequence).0.wavelength * f64::from(u16::MAX)) as u32) << 16
+                | (id - ids.start) as u32
+        };
+        worker.batch = self.batching.of_packet(ids.start);
+        worker.order.clear();
+        worker.order.extend(ids.clone().map(place));
+        worker.order.sort_unstable();
+        for id in worker.order.iter().map(|place| ids.start + u64::from(*place as u16)) {
+            let (birth, mut rng) = self.birth(id, &sequence);
+            let (medium, scores) = (&self.medium, &mut worker.scores);
+            let mut recorder =
+                Recorder { medium, instruments, scores, birth: &birth, sources: sources.as_deref_mut() };
+            if self.feeds() {
+                self.live_and_feed(&birth, &mut rng, &mut worker.space, &mut recorder);
+            } else {
+                self.live(&birth, &mut rng, &mut worker.space.atoms, &mut recorder);
+            }
+        }
+    }
+}

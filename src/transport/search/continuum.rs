@@ -1,0 +1,327 @@
+//! Finds continuum interactions by delta tracking (Woodcock et al. 1965).
+//!
+//! A packet flies through each block as if it had the block's greatest opacity. Every collision in
+//! that medium is a candidate, and it is real with the ratio of the true opacity to the majorant.
+//! So no depth is ever summed cell by cell, and the density may vary freely inside a cell.
+//! Where the bounds of a block prove far too high, as beside an ionisation front, the flight goes
+//! on from one model cell to the next with the bounds of each.
+
+use glam::DVec3;
+use rand_pcg::Pcg64Mcg;
+
+use super::sobolev::Flight;
+use crate::grid::{Block, Bounds, GO_ON, Partition, Traversal, with_partition};
+use crate::plasma::Plasma;
+use crate::transport::medium::{Medium, Walk};
+use crate::transport::random::exponential;
+use crate::units::frames::{ComovingFrequency, Doppler};
+
+/// A block is not cut further once its majorant depth is below this.
+const THIN: f64 = 0.4;
+/// Above this opacity in cm²/g, electrons cannot be the cause, and a more local bound may be far lower.
+const ABSORBING: f64 = 1.0;
+/// So it may in a leaf that could have this optical depth, whatever the opacity.
+const OPAQUE: f64 = 100.0;
+/// A bound is given up for a more local one after this many candidates that did not end the flight.
+const PATIENCE: usize = 3;
+/// Covers the difference in v/c between a velocity law and its shells.
+const SPEED_MARGIN: f64 = 1e-6;
+
+/// A candidate collision, before the velocity is looked up. In a clumpy wind most need none.
+pub struct Candidate {
+    /// A bound on the probability that it is real.
+    pub ceiling: f64,
+    distance: f64,
+    cell: usize,
+    density: f64,
+    /// The bounds on the opacity per gram and on the extinction.
+    opacity: f64,
+    majorant: f64,
+}
+
+/// A candidate collision in the comoving frame.
+pub struct Collision {
+    pub distance: f64,
+    pub cell: usize,
+    pub velocity: DVec3,
+    /// The probability that it is an electron scattering.
+    pub scattering: f64,
+    /// A bound on the probability that it is real. Absorption is costly, and few draws need it.
+    pub ceiling: f64,
+    frequency: ComovingFrequency,
+    /// Turns an opacity per gram into a probability.
+    scale: f64,
+}
+
+impl Collision {
+    /// The probabilities of bound-free and of free-free absorption.
+    pub fn absorption(&self, plasma: &Plasma) -> [f64; 2] {
+        let opacity = plasma.continuum(self.cell, self.frequency);
+        [opacity.bound_free * self.scale, opacity.free_free * self.scale]
+    }
+}
+
+struct DeltaTracking<'a> {
+    medium: &'a Medium,
+    flight: &'a Flight,
+    left: f64,
+    /// The stellar radius times the greatest Doppler factor.
+    scale: f64,
+    /// The last density tier, and the bound on its opacity per gram.
+    known: (usize, f64),
+    /// How many more candidates the bounds of blocks may offer in absorbing gas.
+    patience: usize,
+    rng: &'a mut Pcg64Mcg,
+    meet: &'a mut dyn FnMut(&Candidate, &mut Pcg64Mcg) -> Traversal,
+}
+
+impl Medium {
+    #[inline]
+    pub fn collision(&self, flight: &Flight, candidate: &Candidate) -> Collision {
+        let (Self { grid, plasma, .. }, ray) = (self, &flight.ray);
+        let Candidate { distance, cell, density, opacity, majorant, .. } = *candidate;
+        let velocity = grid.velocity(ray.at(distance));
+        let doppler = Doppler::new(ray.direction, velocity);
+        let (scale, frequency) =
+            (density * doppler.0 * grid.wind.star_radius() / majorant, flight.frequency.comoving(doppler));
+        let scattering = plasma.scattering_opacity(cell, frequency) * scale;
+        let ceiling = if plasma.has_absorption() { opacity * scale } else { scattering };
+        Collision { distance, cell, velocity, scattering, ceiling, frequency, scale }
+    }
+
+    /// [`Self::candidates`], each in the comoving frame.
+    #[inline]
+    pub fn collisions(
+        &self,
+        flight: &Flight,
+        draw: f64,
+        rng: &mut Pcg64Mcg,
+        meet: &mut impl FnMut(&Collision, &mut Pcg64Mcg) -> Traversal,
+    ) {
+        self.candidates(flight, draw, rng, &mut |candidate, rng| {
+            meet(&self.collision(flight, candidate), rng)
+        });
+    }
+
+    /// Offers candidate collisions to `meet` in order. `draw` in (0, 1) sets the first depth.
+    #[inline]
+    pub fn candidates(
+        &self,
+        flight: &Flight,
+        draw: f64,
+        rng: &mut Pcg64Mcg,
+        meet: &mut dyn FnMut(&Candidate, &mut Pcg64Mcg) -> Traversal,
+    ) {
+        if !self.plasma.has_continuum() {
+            return;
+        }
+        let scale = self.grid.wind.star_radius() * (1.0 + self.grid.max_speed);
+        let mut tracking = DeltaTracking {
+            medium: self,
+            flight,
+            left: -draw.ln(),
+            scale,
+            known: (usize::MAX, 0.0),
+            patience: PATIENCE,
+            rng,
+            meet,
+        };
+        let _ = with_partition!(self.grid, cells => {
+            cells.roots(&flight.ray, 0.0, flight.length, |leg, root| tracking.block(cells, leg, root))
+        });
+    }
+}
+
+impl DeltaTracking<'_> {
+    /// The range of the packet's comoving frequency.
+    #[inline]
+    fn band(&self) -> [ComovingFrequency; 2] {
+        [-1.0, 1.0]
+            .map(|sign| self.flight.frequency.comoving(Doppler(1.0 + sign * self.medium.grid.max_speed)))
+    }
+
+    /// A bound on the opacity per gram in a block where `column` times it bounds the optical depth.
+    #[inline]
+    fn opacity(&mut self, block: &Block, max_density: f64, column: f64, is_leaf: bool) -> f64 {
+        let plasma = &self.medium.plasma;
+        let tier = plasma.tier(max_density);
+        if tier != self.known.0 {
+            let [low, high] = self.band();
+            self.known = (tier, plasma.continuum_majorant(tier, low, high));
+        }
+        if self.known.1 * column <= THIN || self.known.1 <= ABSORBING || !plasma.has_absorption() {
+            return self.known.1;
+        }
+        // Most flights in absorbing gas end in their first leaf.
+        if block.start == 0.0 && !is_leaf {
+            return self.known.1;
+        }
+        let (radii, [low, high]) = (self.flight.ray.squared_radii(block), self.band());
+        let local = plasma.zone_majorant(radii, if is_leaf { usize::MAX } else { 2 }, low, high);
+        self.known.1.min(local.unwrap_or(f64::INFINITY))
+    }
+
+    fn block<P: Partition>(&mut self, cells: &P, leg: &P::Leg, block: &Block) -> Traversal {
+        let (ceiling, ray) = (&self.medium.grid.ceiling, &self.flight.ray);
+        let max_density = ceiling.lowered(cells.max_density(block), ray, block);
+        let (is_leaf, length) = (cells.is_leaf(block), block.end - block.start);
+        let opacity = self.opacity(block, max_density, max_density * self.scale * length, is_leaf);
+        // A bound on the extinction per stellar radius, in the observer's frame.
+        let majorant = opacity * max_density * self.scale;
+        if !is_leaf && (majorant * length > THIN || self.medium.walk == Walk::Plain) {
+            return cells.children(leg, block, |child| self.block(cells, leg, child));
+        }
+        if majorant * length > THIN && ceiling.at(ray.squared_radii(block)[1]) < 0.5 * max_density {
+            let middle = block.start.midpoint(block.end);
+            if middle > block.start && middle < block.end {
+                self.block(cells, leg, &Block { end: middle, ..*block })?;
+                return self.block(cells, leg, &Block { start: middle, ..*block });
+            }
+        }
+        let is_absorbing = opacity > ABSORBING && self.medium.plasma.has_absorption();
+        if majorant * length > if is_absorbing { THIN } else { OPAQUE } {
+            return self.absorbing(cells, leg, *block, opacity, max_density);
+        }
+        let (mut distance, mut patience) = (block.start, usize::MAX);
+        self.offer(&mut distance, block.end, opacity, majorant, &mut patience)
+    }
+
+    /// Offers the candidates from `distance` on, up to `end` or until `patience` runs out.
+    #[inline]
+    fn offer(
+        &mut self,
+        distance: &mut f64,
+        end: f64,
+        opacity: f64,
+        majorant: f64,
+        patience: &mut usize,
+    ) -> Traversal {
+        while majorant * (end - *distance) > self.left {
+            if *patience == 0 {
+                return GO_ON;
+            }
+            *distance += self.left / majorant;
+            self.test(*distance, opacity, majorant)?;
+            (self.left, *patience) = (exponential(self.rng), *patience - 1);
+        }
+        self.left -= majorant * (end - *distance);
+        *distance = end;
+        GO_ON
+    }
+
+    /// A leaf whose bounds may be loose. The depth that is left has no memory, so a change of bound
+    /// on the way changes nothing but the cost.
+    fn absorbing<P: Partition>(
+        &mut self,
+        cells: &P,
+        leg: &P::Leg,
+        mut rest: Block,
+        opacity: f64,
+        max_density: f64,
+    ) -> Traversal {
+        let (Medium { grid, plasma, walk, .. }, majorant) = (self.medium, opacity * max_density * self.scale);
+        let mut patience = self.patience;
+        self.offer(&mut rest.start, rest.end, opacity, majorant, &mut patience)?;
+        self.patience = patience;
+        let mut limit = rest.end - rest.start;
+        while *walk == Walk::Fast
+            && majorant * (rest.end - rest.start) > PATIENCE as f64
+            && let Some(passage) = grid.passage(&self.flight.ray, rest.start, limit)
+        {
+            // Cells that are thinner than the way between candidates cost more than those.
+            if passage.length < limit && majorant * passage.length < 1.0 {
+                let mut patience = PATIENCE;
+                self.offer(&mut rest.start, rest.end, opacity, majorant, &mut patience)?;
+                continue;
+            }
+            let part = Block { end: rest.end.min(rest.start + passage.length), ..rest };
+            let Bounds { low, high, .. } = cells.bounds(leg, &part);
+            let [low, high] = [high + SPEED_MARGIN, low - SPEED_MARGIN].map(|speed| {
+                self.flight.frequency.comoving(Doppler(1.0 - speed.max(-grid.max_speed).min(grid.max_speed)))
+            });
+            let filled = passage.cell.filter(|cell| grid.wind.density(*cell) > 0.0);
+            let local = filled.map_or(0.0, |cell| plasma.cell_majorant(cell, low, high).min(opacity));
+            let (majorant, mut patience) =
+                (local * passage.max_density.min(max_density) * self.scale, PATIENCE);
+            self.offer(&mut rest.start, part.end, local, majorant, &mut patience)?;
+            // A shorter step spans fewer frequencies, and may leave an edge out.
+            limit = if rest.start < part.end { 0.25 * (part.end - rest.start) } else { 2.0 * limit };
+        }
+        let mut patience = usize::MAX;
+        self.offer(&mut rest.start, rest.end, opacity, majorant, &mut patience)
+    }
+
+    fn test(&mut self, distance: f64, opacity: f64, majorant: f64) -> Traversal {
+        let Some((cell, density)) = self.medium.grid.matter(self.flight.ray.at(distance)) else {
+            return GO_ON;
+        };
+        let ceiling = opacity * density * self.scale / majorant;
+        (self.meet)(&Candidate { ceiling, distance, cell, density, opacity, majorant }, self.rng)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use super::*;
+    use crate::grid::Grid;
+    use crate::grid::tests::{OUTER, built, rays};
+    use crate::model::{Gas, Model, Star};
+    use crate::plasma::{Composition, Physics};
+    use crate::transport::Surface;
+    use crate::transport::random::{Seed, uniform};
+    use crate::units::Units;
+    use crate::units::frames::ObserverFrequency;
+
+    #[test]
+    fn beside_opaque_cells_and_edges_few_candidates_sum_to_the_optical_depth() {
+        // Ionised hydrogen, with a neutral cloud at every radius whose Lyman continuum is 10⁶ times as opaque.
+        let gas = |x: [f64; 3]| {
+            let temperature = if x[2] > 0.6 * DVec3::from(x).length() { 3000.0 } else { 25_000.0 };
+            let velocity = x.map(|x| (500.0 * x).km_per_s());
+            Gas::new((1e-13 * (2.0 + (2.0 * x[0]).sin())).g_per_cm3(), temperature.kelvin(), velocity)
+        };
+        let model =
+            Model::from_fn(Star::new(1e12.cm(), 3e4.kelvin()), OUTER.rstar(), gas).resolution([12, 10, 12]);
+        let (grid, physics) = (built(&model, &Grid::regular(16)), Physics::default());
+        let plasma =
+            Plasma::new(&grid.wind, model.star(), &Composition::new([("H", 1.0)]), &physics, &[]).unwrap();
+        let surface = Arc::new(Surface::new(model.star(), &grid.wind).unwrap());
+        let medium = Medium::new(grid.clone(), Arc::new(plasma), surface, &physics, Walk::Fast);
+        let (mut rng, mut pulls, mut offered) = (Seed::new(3).stream(), Vec::new(), 0);
+        // One wavelength is blueward of the edge, and the other within reach of the Doppler shifts.
+        for (ray, wavelength) in rays(40).into_iter().rev().take(40).zip([900.0, 915.0].into_iter().cycle()) {
+            let (length, frequency) =
+                (ray.distance_to_edge([1.0, OUTER]).0, ObserverFrequency::from_angstroms(wavelength));
+            let extinction = |step: i32| {
+                let position = ray.at(length * (f64::from(step) + 0.5) / 4000.0);
+                let (cell, density) = grid.matter(position).unwrap();
+                let doppler = Doppler::new(ray.direction, grid.velocity(position));
+                medium.plasma.continuum(cell, frequency.comoving(doppler)).total() * density * doppler.0
+            };
+            let depth = (0..4000).map(extinction).sum::<f64>() * length * 1e12 / 4000.0;
+            if depth > 10.0 {
+                continue;
+            }
+            let (flight, mut sum) = (Flight { ray, frequency, length, departed: None }, 0.0);
+            for _ in 0..500 {
+                medium.candidates(&flight, uniform(&mut rng), &mut rng, &mut |candidate, _| {
+                    let collision = medium.collision(&flight, candidate);
+                    assert!(collision.ceiling <= candidate.ceiling);
+                    let chance =
+                        collision.scattering + collision.absorption(&medium.plasma).iter().sum::<f64>();
+                    assert!(chance <= collision.ceiling && collision.ceiling <= 1.0);
+                    (sum, offered) = (sum + chance, offered + 1);
+                    GO_ON
+                });
+            }
+            // No chance exceeds 1, so the variance is at most that of a count, even if no candidate came.
+            pulls.push((sum - 500.0 * depth) / (500.0 * depth).sqrt());
+        }
+        let count = pulls.len() as f64;
+        assert!(count > 25.0 && f64::from(offered) < 30.0 * 500.0 * count, "{offered} in {count}");
+        assert!(pulls.iter().all(|pull| pull.abs() < 4.0), "{pulls:?}");
+        assert!(pulls.iter().sum::<f64>().abs() < 3.5 * count.sqrt(), "{pulls:?}");
+    }
+}

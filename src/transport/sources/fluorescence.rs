@@ -1,0 +1,322 @@
+//! Light that macro-atoms or a thermalising star bring into the window from other wavelengths.
+//!
+//! A packet lives its ordinary life, but once it has been converted, its light no longer counts.
+//! Every chance of a conversion starts packets near the window instead, with the energy that is
+//! expected there. So that light comes in many equal packets, and within the history that feeds it.
+
+use glam::DVec3;
+use rand_pcg::Pcg64Mcg;
+
+use super::launch_margin::LaunchMargin;
+use crate::grid::Ray;
+use crate::model::Impact;
+use crate::plasma::{Absorption, Emission, LineInteraction, WindowImportance, Workspace};
+use crate::transport::bins::{Bins, Spacing};
+use crate::transport::emitter::{AngularPattern, Emitter, escape_probability};
+use crate::transport::estimators::path_samples::probes;
+use crate::transport::medium::Medium;
+use crate::transport::packet::{Event, Fate, Interaction, Origin, Packet, SourceParticle, Tracker};
+use crate::transport::radial_structure::{BASE_HEIGHT, RadialStructure, escaping_share};
+use crate::transport::random::uniform;
+use crate::transport::search::sobolev::Resonance;
+use crate::units::frames::{ComovingFrequency, Doppler};
+
+const STEPS: usize = 64;
+const ZONES: usize = 64;
+/// Feeders are sought in this many zones, and left out below this share of the weight of all.
+const FEEDING_ZONES: usize = 16;
+const FAINTEST_FEEDER: f64 = 1e-6;
+const PROBE_SPACING: f64 = 2.5;
+/// Absorption in the continuum is scored along flights where the gas is thin over this share of its
+/// height above the star, and where it happens if the gas is thick. It changes only the noise.
+const PROBED_HEIGHT: f64 = 1.0;
+/// However deep a zone is, it gets this share of the attention that the surface gets.
+const LEAST_ESCAPE: f64 = 1e-4;
+/// The most packets that the star starts for one that strikes it.
+const MOST_FROM_STAR: f64 = 64.0;
+
+pub struct ForcedFluorescence {
+    steps: Bins,
+    /// The running share of the packets that each step should get.
+    below: Vec<f64>,
+    aim: WindowImportance,
+    profile: RadialStructure,
+    escapes: Vec<f64>,
+    /// The luminosity of an energy of 1, erg/s.
+    unit: f64,
+    eagerness: f64,
+}
+
+/// What one thread needs to start aimed packets.
+pub struct ParticleBank {
+    pub atoms: Workspace,
+    pub seedlings: Vec<SourceParticle>,
+}
+
+impl ForcedFluorescence {
+    /// With an `eagerness` of 1, the star's own light near the window would make one packet per history.
+    ///
+    /// `fed` holds the wavelengths and luminosities of aimed packets that got out in a pilot run. Where
+    /// they outshine the star, fewer packets are needed for the same energy.
+    pub fn new(
+        medium: &Medium,
+        window: &Bins,
+        reach: &LaunchMargin,
+        unit: f64,
+        eagerness: f64,
+        fed: &[[f64; 2]],
+    ) -> Self {
+        let [blue, red] = reach.band(window);
+        let (steps, plasma) = (Bins::new(blue, red, STEPS, Spacing::Log), &medium.plasma);
+        let wanted = |step: usize| {
+            let [low, high] = steps.edges(step);
+            reach.interest(window, window.min.midpoint(window.max).clamp(low, high)).max(1e-300)
+                * (high - low)
+        };
+        let total: f64 = (0..STEPS).map(wanted).sum();
+        let star: Vec<f64> = (0..STEPS).map(|step| medium.surface.scale_between(steps.edges(step))).collect();
+        let mut excess = [0.0; STEPS];
+        for &[wavelength, luminosity] in fed {
+            steps.index(wavelength).into_iter().for_each(|step| excess[step] += luminosity / star[step]);
+        }
+        // A median, since a strong line must not starve the continuum beside it.
+        let level = |step: usize| {
+            let mut near = excess[step.saturating_sub(3)..STEPS.min(step + 4)].to_vec();
+            near.sort_by(f64::total_cmp);
+            star[step] * near[near.len() / 2].max(1.0)
+        };
+        let importance: Vec<f64> = (0..STEPS).map(|step| wanted(step) / total * unit / level(step)).collect();
+        let below = (0..STEPS).scan(0.0, |sum, step| {
+            *sum += wanted(step) / total;
+            Some(*sum)
+        });
+        let frequency = |edge: usize| ComovingFrequency::from_wavenumber(steps.edges(edge)[0].recip()).0;
+        let aim = WindowImportance::new(
+            (0..=STEPS).rev().map(frequency).collect(),
+            importance.iter().rev().copied().collect(),
+        );
+
+        let profile = RadialStructure::on(&medium.grid, medium.profile.cuts(plasma, medium.floor, ZONES));
+        let mut escapes = vec![LEAST_ESCAPE; ZONES];
+        for step in (0..=STEPS).step_by(8) {
+            let depths = profile.effective_depths(plasma, steps.edges(step)[0]);
+            for (escape, ends) in escapes.iter_mut().zip(depths.windows(2)) {
+                *escape = escape.max(escaping_share(ends[0], ends[1]));
+            }
+        }
+        Self { steps, below: below.collect(), aim, profile, escapes, unit, eagerness }
+    }
+
+    /// The bands of starlight that feed the window on their first flight, each weighted by about the
+    /// root mean square of what its packets feed, which minimises the variance.
+    ///
+    /// A few narrow bands often feed most of a line, such as Lyβ from the wind's base for Hα.
+    pub fn feeders(&self, medium: &Medium) -> Vec<([f64; 2], f64)> {
+        let (plasma, star) = (&medium.plasma, &medium.surface.spectrum);
+        let profile =
+            RadialStructure::on(&medium.grid, medium.profile.cuts(plasma, medium.floor, FEEDING_ZONES));
+        let (mut atoms, mut bands) = (plasma.workspace(), Vec::new());
+        let [blue, red] = star.extent();
+        let steps = Bins::new(blue, red, 2 * STEPS, Spacing::Log);
+        for (zone, at) in profile.densest_gas(&medium.grid) {
+            let (inner, outer) = (profile.radii[zone], profile.radii[zone + 1]);
+            let escape = self.escape(DVec3::Z * inner.midpoint(outer));
+            let mut weigh = |band: [f64; 2], absorbed: f64, absorption: Absorption| {
+                if absorbed > 0.0 {
+                    bands.push((
+                        band,
+                        escape * absorbed * plasma.worth(&mut atoms, &self.aim, at.cell, absorption),
+                    ));
+                }
+            };
+            for (line, &wavelength) in
+                plasma.line_wavelengths().iter().enumerate().filter(|line| plasma.line_ion(line.0).is_some())
+            {
+                let depth = medium.line_depth(line, at.cell, at.density) * (outer - inner);
+                let shift = at.slope * (outer - inner);
+                let margin = at.lateral_shift + medium.spread() - medium.grid.max_speed;
+                let ends = [
+                    1.0 - at.radial_speed.max(0.0) - shift - margin,
+                    1.0 - at.radial_speed.min(0.0) + 0.3 * shift + margin,
+                ];
+                // A line takes all of a packet with this probability, or none of it.
+                let width = ends[1] - ends[0];
+                let probability = (depth * escape_probability(depth / shift.max(1e-100)) / width).min(1.0);
+                let starlight = medium.surface.luminosity(wavelength, DVec3::Z) * wavelength * width;
+                weigh(
+                    ends.map(|end| end * wavelength),
+                    starlight * probability.sqrt(),
+                    Absorption::Line(line),
+                );
+            }
+            for step in 0..steps.count {
+                let frequency = ComovingFrequency::from_wavenumber(steps.centre(step).recip());
+                let depth = plasma.continuum(at.cell, frequency).bound_free
+                    * at.density
+                    * (outer - inner)
+                    * medium.grid.wind.star_radius();
+                let starlight = medium.surface.luminosity(steps.centre(step), DVec3::Z) * steps.width(step);
+                // Once a zone is thick, those outside it get no starlight.
+                weigh(
+                    steps.edges(step),
+                    starlight * depth / (1.0 + FEEDING_ZONES as f64 * depth),
+                    Absorption::BoundFree(frequency),
+                );
+            }
+        }
+        let least = FAINTEST_FEEDER * bands.iter().map(|band| band.1).sum::<f64>();
+        bands.retain(|band| band.1 > least);
+        bands
+    }
+
+    pub fn is_near_window(&self, wavelength: f64) -> bool {
+        self.steps.index(wavelength).is_some()
+    }
+
+    fn escape(&self, position: DVec3) -> f64 {
+        self.escapes[self.profile.zone_at(position.length())]
+    }
+}
+
+/// Watches a packet on behalf of another tracker, and starts the light that it feeds.
+pub struct FluorescenceTracker<'a> {
+    pub feeding: &'a ForcedFluorescence,
+    pub medium: &'a Medium,
+    pub nursery: &'a mut ParticleBank,
+    pub rng: Pcg64Mcg,
+    pub tracker: &'a mut dyn Tracker,
+}
+
+impl FluorescenceTracker<'_> {
+    /// The gas absorbs this comoving `energy`, on average.
+    fn absorb(&mut self, position: DVec3, cell: usize, absorption: Absorption, energy: f64) {
+        let (medium, ParticleBank { atoms, seedlings }) = (self.medium, &mut *self.nursery);
+        let eagerness = self.feeding.eagerness * self.feeding.escape(position) * energy;
+        if eagerness > 0.0 {
+            let mut start = |emission: Emission, share: f64| {
+                let kept = match emission {
+                    Emission::BoundFree { frequency, .. } | Emission::FreeFree(frequency) => {
+                        1.0 - medium.thermal_share(frequency.angstroms())
+                    }
+                    _ => 1.0,
+                };
+                if kept > 0.0 {
+                    seedlings.push(medium.seedling(
+                        position,
+                        cell,
+                        emission,
+                        energy * share * kept,
+                        medium.reemission,
+                    ));
+                }
+            };
+            medium.plasma.emit_aimed(
+                atoms,
+                &self.feeding.aim,
+                cell,
+                absorption,
+                eagerness,
+                &mut self.rng,
+                &mut start,
+            );
+        }
+    }
+
+    fn thermalise(&mut self, position: DVec3, energy: f64) {
+        let (ForcedFluorescence { steps, below, eagerness, unit, .. }, surface) =
+            (self.feeding, &self.medium.surface);
+        let (normal, escape) = (position.normalize(), self.feeding.escape(position));
+        let spectrum = |wavelength: f64| surface.luminosity(wavelength, normal) / surface.bolometric(normal);
+        let wanted = energy * eagerness * escape * unit / surface.bolometric(normal);
+        let wanted = wanted.min(MOST_FROM_STAR);
+        for _ in 0..(wanted + uniform(&mut self.rng)) as u32 {
+            let draw = uniform(&mut self.rng);
+            let step = below[..STEPS - 1].partition_point(|sum| *sum <= draw);
+            let chance = below[step] - if step > 0 { below[step - 1] } else { 0.0 };
+            let wavelength = steps.edges(step)[0] + steps.width(step) * uniform(&mut self.rng);
+            let emitter = Emitter {
+                velocity: DVec3::ZERO,
+                frequency: ComovingFrequency::from_wavenumber(wavelength.recip()),
+                energy: energy * spectrum(wavelength) * steps.width(step) / (chance * wanted),
+                pattern: AngularPattern::Surface { normal, limb: surface.limb },
+            };
+            self.nursery.seedlings.push(SourceParticle {
+                position,
+                emitter,
+                origin: Origin::Star,
+                thermal: false,
+            });
+        }
+    }
+
+    /// Scores absorption in the continuum, from a `path` of a flight or else from a collision.
+    ///
+    /// Either estimator alone is unbiased. Paths would miss the surface of opaque gas, and collisions
+    /// thin gas, so each counts with the share in which the optical depth suits it.
+    fn absorb_continuum(&mut self, packet: &Packet, position: DVec3, path: Option<f64>) {
+        let Medium { grid, plasma, .. } = self.medium;
+        let Some((cell, density)) = grid.matter(position) else { return };
+        let doppler = Doppler::new(packet.ray.direction, grid.velocity(position));
+        let frequency = packet.frequency.comoving(doppler);
+        let opacity = plasma.continuum(cell, frequency);
+        let absorbing = opacity.bound_free + opacity.free_free;
+        let absorption = if uniform(&mut self.rng) * absorbing < opacity.bound_free {
+            Absorption::BoundFree(frequency)
+        } else {
+            Absorption::FreeFree
+        };
+        let extinction = absorbing * density * doppler.0 * grid.wind.star_radius();
+        let height = PROBED_HEIGHT * (position.length() - 1.0 + BASE_HEIGHT);
+        let absorbed = extinction * path.unwrap_or(height) / (1.0 + extinction * height);
+        self.absorb(position, cell, absorption, packet.energy * doppler.0 * absorbed);
+    }
+
+    fn has_macro_atoms(&self) -> bool {
+        self.medium.interaction == LineInteraction::MacroAtom
+    }
+}
+
+impl Tracker for FluorescenceTracker<'_> {
+    fn launch(&mut self, packet: &Packet, emitter: Option<&Emitter>) {
+        self.tracker.launch(packet, emitter);
+    }
+
+    fn flight(&mut self, packet: &Packet, length: f64) {
+        self.tracker.flight(packet, length);
+        if self.has_macro_atoms() && self.medium.plasma.has_absorption() {
+            for (distance, path) in probes(&packet.ray, length, PROBE_SPACING, uniform(&mut self.rng)) {
+                self.absorb_continuum(packet, packet.ray.at(distance), Some(path));
+            }
+        }
+    }
+
+    fn resonance(&mut self, packet: &Packet, resonance: &Resonance, majorant: f64) {
+        self.tracker.resonance(packet, resonance, majorant);
+        if self.has_macro_atoms() && self.medium.plasma.line_ion(resonance.line).is_some() {
+            let Ray { origin, direction } = packet.ray;
+            let doppler = packet.frequency.angstroms() * self.medium.lines.wavenumbers[resonance.line];
+            let absorbed = packet.energy * doppler * (-resonance.depth).exp_m1() / (-majorant).exp_m1();
+            let position = origin + direction * resonance.distance;
+            self.absorb(position, resonance.cell, Absorption::Line(resonance.line), absorbed);
+        }
+    }
+
+    fn event(&mut self, event: &Event) {
+        self.tracker.event(event);
+        if self.has_macro_atoms()
+            && matches!(event.interaction, Interaction::BoundFree { .. } | Interaction::FreeFree { .. })
+        {
+            self.absorb_continuum(event.before, event.before.ray.origin, None);
+        }
+        if matches!(event.interaction, Interaction::Star)
+            && self.medium.surface.on_impact == Impact::Thermalise
+            && event.outcome.is_ok()
+        {
+            self.thermalise(event.before.ray.origin, event.before.energy);
+        }
+    }
+
+    fn end(&mut self, packet: &Packet, fate: Fate) {
+        self.tracker.end(packet, fate);
+    }
+}

@@ -1,0 +1,86 @@
+//! What a spectrum lacks of the wind's own light.
+
+use super::emission_classes::EmissionClasses;
+use super::emission_map::{Channel, survey};
+use crate::plasma::LineInteraction;
+use crate::transport::bins::{Bins, Spacing};
+use crate::transport::medium::Medium;
+
+/// The wind's continuum matters above this share of the star's light, and a line above this share
+/// of the star's light across its profile.
+const NOTICEABLE_CONTINUUM: f64 = 0.05;
+const NOTICEABLE_LINE: f64 = 0.01;
+/// Beyond this wavelength in Å, the wind's emission falls as 1/r: its outer half has as much as is cut off.
+const INFRARED: f64 = 1e4;
+const STEPS: usize = 12;
+
+/// Emission of the wind that a run with pure scattering leaves out.
+pub(crate) struct Omitted {
+    /// `None` for the continuum.
+    pub line: Option<usize>,
+    pub wavelength: f64,
+    /// About its luminosity over the star's at the same wavelengths.
+    pub ratio: f64,
+}
+
+#[derive(Default)]
+pub(crate) struct MissingLight {
+    /// The most noticeable omission, if any is noticeable.
+    pub brightest: Option<Omitted>,
+    /// The greatest share of the continuum beyond 1 µm that comes from the outer half of the wind's radius.
+    pub outer_share: f64,
+}
+
+impl Medium {
+    pub(crate) fn missing_light(&self, window: &Bins) -> MissingLight {
+        let (plasma, wind, star) = (&self.plasma, &self.grid.wind, &self.surface.spectrum);
+        let (is_scattering, wavelengths) =
+            (self.interaction == LineInteraction::Scatter, plasma.line_wavelengths());
+        let [first, last] =
+            [window.min, window.max].map(|end| wavelengths.partition_point(|line| *line < end));
+        // The light of a resonance line is scattered starlight, which every mode has.
+        let lines: Vec<usize> =
+            (first..last).filter(|&line| is_scattering && !plasma.is_resonance_line(line)).collect();
+        let mut missing = MissingLight::default();
+        if lines.is_empty() && !(plasma.has_absorption() && (is_scattering || window.max > INFRARED)) {
+            return missing;
+        }
+        let steps = Bins::new(window.min, window.max, STEPS, Spacing::Log);
+        let edges: Vec<f64> = (0..=STEPS).map(|step| steps.edges(step)[0]).collect();
+        let classes = EmissionClasses::new(self, [window.min, window.max]);
+        let mut outer_shares = vec![0.0; classes.classes.len()];
+        for (share, class) in outer_shares.iter_mut().zip(&classes.classes) {
+            let weights = class.below.iter().scan(0.0, |last, sum| Some(sum - std::mem::replace(last, *sum)));
+            let is_outer = |cell: u32| wind.centre(cell as usize).length() > 0.5 * wind.outer_radius();
+            let outer = class.cells.iter().zip(weights).filter(|it| !is_scattering && is_outer(*it.0));
+            *share = outer.map(|it| it.1).sum::<f64>() / class.below[class.below.len() - 1];
+        }
+        let mut greatest_excess = 1.0;
+        for light in survey(self, &classes, &edges, &|_| 1.0, &lines) {
+            let (line, ends, noticeable) = match light.channel {
+                Channel::Continuum(ends) => (None, ends, NOTICEABLE_CONTINUUM),
+                Channel::Wings(_) => continue,
+                Channel::Line(line) => {
+                    let speed = self.spread().max(1e-4);
+                    (
+                        Some(line),
+                        [1.0 - speed, 1.0 + speed].map(|shift| shift * wavelengths[line]),
+                        NOTICEABLE_LINE,
+                    )
+                }
+            };
+            let (own, starlight) = (light.total(), star.between(ends));
+            if is_scattering && own > greatest_excess * noticeable * starlight {
+                greatest_excess = own / (noticeable * starlight);
+                let wavelength = ends[0].midpoint(ends[1]);
+                missing.brightest = Some(Omitted { line, wavelength, ratio: own / starlight });
+            }
+            if line.is_none() && self.thermal_share(ends[0]) > 0.0 && ends[0] > INFRARED {
+                let outside: f64 =
+                    light.emergent.iter().zip(&outer_shares).map(|(own, share)| own * share).sum();
+                missing.outer_share = missing.outer_share.max(outside / (own + starlight));
+            }
+        }
+        missing
+    }
+}

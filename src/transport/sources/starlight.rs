@@ -1,0 +1,164 @@
+//! At which wavelengths packets start, and with what energy.
+//!
+//! Wavelengths follow a piecewise flat density that favours the requested window. A packet's energy
+//! is the star's L_λ over that density, so the choice changes the noise and nothing else.
+
+use super::launch_margin::LaunchMargin;
+use crate::error::{Error, Result};
+use crate::transport::bins::{Bins, Spacing};
+use crate::transport::boundary::surface::StarSpectrum;
+
+const STEPS: usize = 512;
+const GUIDE_SIZE: usize = 4096;
+/// The share of the packets that go to the window when the whole spectrum has to be followed.
+const WINDOW_SHARE: f64 = 0.4;
+/// Fainter steps on the Wien side get fewer packets, not lighter ones, which keeps them in the range
+/// of the tallies. On the other side the tallies have a gain.
+const FAINTEST: f64 = 1e-15;
+
+#[derive(Clone)]
+pub(crate) struct Launch {
+    edges: Vec<f64>,
+    /// The probability of starting below each edge.
+    below: Vec<f64>,
+    guide: Vec<u32>,
+    /// The luminosity in erg/s of a run whose packets all have the energy 1.
+    pub unit: f64,
+}
+
+/// The edges of equal steps in ln λ.
+fn steps([low, high]: [f64; 2], count: usize) -> impl Iterator<Item = f64> {
+    let bins = Bins::new(low, high, count, Spacing::Log);
+    (0..=count).map(move |step| bins.edges(step)[0])
+}
+
+impl Launch {
+    /// Mixes a share `focus` of the density `interest` per Å with the star's own spectrum.
+    fn new(
+        star: &StarSpectrum,
+        mut edges: Vec<f64>,
+        focus: f64,
+        interest: impl Fn(f64) -> f64,
+    ) -> Result<Self> {
+        edges.sort_by(f64::total_cmp);
+        edges.dedup();
+        let light: Vec<f64> = edges.windows(2).map(|pair| star.between([pair[0], pair[1]])).collect();
+        let unit: f64 = light.iter().sum();
+        if !unit.is_normal() {
+            return Err(Error::input(format!(
+                "the star emits nothing between {:.6} A and {:.6} A; move spectrum.min and spectrum.max, or check \
+                 the star's temperature and spectrum",
+                edges[0],
+                edges[edges.len() - 1]
+            )));
+        }
+        let wanted = edges.windows(2).map(|pair| interest(pair[0].midpoint(pair[1])) * (pair[1] - pair[0]));
+        let brightest =
+            (0..light.len()).fold(0, |best, step| if light[step] > light[best] { step } else { best });
+        let worth = |step: usize| match light[step] {
+            light if light > 0.0 && step > brightest => 1.0,
+            light => (light / (FAINTEST * unit)).min(1.0),
+        };
+        let wanted: Vec<f64> = wanted.enumerate().map(|(step, wanted)| wanted * worth(step)).collect();
+        let total = wanted.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+        let mut below = vec![0.0];
+        for (wanted, light) in wanted.iter().zip(&light) {
+            below.push(below[below.len() - 1] + focus * wanted / total + (1.0 - focus) * light / unit);
+        }
+        Ok(Self::of_sums(edges, below, unit))
+    }
+
+    fn of_sums(edges: Vec<f64>, mut below: Vec<f64>, unit: f64) -> Self {
+        let all = below[below.len() - 1];
+        below.iter_mut().for_each(|sum| *sum /= all);
+        let guide = (0..GUIDE_SIZE)
+            .map(|slot| below[1..].partition_point(|&sum| sum <= slot as f64 / GUIDE_SIZE as f64) as u32);
+        Self { guide: guide.collect(), edges, below, unit }
+    }
+
+    /// Moves a `share` of the packets to some bands of wavelength, in proportion to their weights.
+    pub fn favour(&mut self, bands: &[([f64; 2], f64)], share: f64) {
+        let [blue, red] = self.band();
+        let clipped = bands.iter().map(|(band, weight)| (band.map(|end| end.clamp(blue, red)), *weight));
+        let bands: Vec<_> = clipped.filter(|([low, high], weight)| high > low && *weight > 0.0).collect();
+        if bands.is_empty() {
+            return;
+        }
+        let mut edges: Vec<f64> =
+            bands.iter().flat_map(|band| band.0).chain(self.edges.iter().copied()).collect();
+        edges.sort_by(f64::total_cmp);
+        edges.dedup();
+        let total: f64 = bands.iter().map(|band| band.1).sum();
+        let mut densities: Vec<f64> =
+            edges.windows(2).map(|ends| (1.0 - share) * self.density(ends[0])).collect();
+        for ([low, high], weight) in bands {
+            let [first, last] = [low, high].map(|end| edges.partition_point(|edge| *edge < end));
+            densities[first..last]
+                .iter_mut()
+                .for_each(|density| *density += share * weight / total / (high - low));
+        }
+        let mut below = vec![0.0];
+        for (ends, density) in edges.windows(2).zip(densities) {
+            below.push(below[below.len() - 1] + density * (ends[1] - ends[0]));
+        }
+        *self = Self::of_sums(edges, below, self.unit);
+    }
+
+    fn window_edges(window: &Bins, reach: &LaunchMargin) -> Vec<f64> {
+        let [low, high] = reach.band(window);
+        let margins = steps([low, window.min], STEPS / 8).chain(steps([window.max, high], STEPS / 8));
+        margins.chain(steps([window.min, window.max], STEPS)).collect()
+    }
+
+    /// For scattering, which only shifts wavelengths: the window and what can reach it.
+    pub fn near_window(star: &StarSpectrum, window: &Bins, reach: &LaunchMargin) -> Result<Self> {
+        Self::new(star, Self::window_edges(window, reach), 1.0, |wavelength| {
+            reach.interest(window, wavelength)
+        })
+    }
+
+    /// The same wavelengths, whatever the star emits there.
+    pub fn aimed(window: &Bins, reach: &LaunchMargin) -> Result<Self> {
+        let [blue, red] = reach.band(window);
+        let flat = StarSpectrum::Tabulated([(0.5 * blue, 1.0), (2.0 * red, 1.0)].into(), [0.0, 1.0].into());
+        Self::near_window(&flat, window, reach)
+    }
+
+    /// For physics that can move energy into the window from any wavelength.
+    pub fn everywhere(star: &StarSpectrum, window: &Bins, reach: &LaunchMargin) -> Result<Self> {
+        let edges = steps(star.extent(), 2 * STEPS).chain(Self::window_edges(window, reach)).collect();
+        Self::new(star, edges, WINDOW_SHARE, |wavelength| reach.interest(window, wavelength))
+    }
+
+    /// As the star itself emits.
+    pub fn of_star(star: &StarSpectrum) -> Result<Self> {
+        Self::new(star, steps(star.extent(), STEPS / 8).collect(), 0.0, |_| 0.0)
+    }
+
+    /// The least and the greatest wavelength at which packets start.
+    pub fn band(&self) -> [f64; 2] {
+        [self.edges[0], self.edges[self.edges.len() - 1]]
+    }
+
+    /// The edges of steps that are each `merged` of this launch's.
+    pub fn coarse_edges(&self, merged: usize) -> Vec<f64> {
+        self.edges[..self.edges.len() - 1].iter().step_by(merged).copied().chain([self.band()[1]]).collect()
+    }
+
+    /// The probability per Å of starting at a wavelength.
+    pub fn density(&self, wavelength: f64) -> f64 {
+        let step = self.edges[1..self.edges.len() - 1].partition_point(|edge| *edge <= wavelength);
+        (self.below[step + 1] - self.below[step]) / (self.edges[step + 1] - self.edges[step])
+    }
+
+    /// The wavelength for a number in (0, 1), and the energy of its packet per unit of L_λ.
+    #[inline]
+    pub fn draw(&self, draw: f64) -> (f64, f64) {
+        let mut step = self.guide[(draw * GUIDE_SIZE as f64) as usize] as usize;
+        while self.below[step + 1] <= draw {
+            step += 1;
+        }
+        let spread = (self.edges[step + 1] - self.edges[step]) / (self.below[step + 1] - self.below[step]);
+        (self.edges[step] + (draw - self.below[step]) * spread, spread / self.unit)
+    }
+}

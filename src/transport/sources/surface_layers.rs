@@ -1,0 +1,195 @@
+//! Moves the place of an emission in an opaque cell towards the faces through which it can be seen.
+//!
+//! The place slides along a chord of its cell, in one of three perpendicular directions, to a distance
+//! from an end that is drawn on the scale of the mean free path. Its weight is the inverse of the mean
+//! density of the three choices (the balance heuristic of Veach & Guibas 1995). One of the three is
+//! always steep to a face, so the weights stay bounded whatever the shape and the depth of the cell.
+//! The constants change only the noise.
+//!
+//! Where the mean free path is too short for positions to resolve, the place goes onto the face itself.
+
+use glam::DVec3;
+use rand_pcg::Pcg64Mcg;
+
+use crate::grid::Ray;
+use crate::transport::medium::Medium;
+use crate::transport::random::{isotropic, uniform};
+
+/// However deep the gas beyond a face lies, that end of a chord gets this share of the places.
+const LEAST_END_SHARE: f64 = 0.03;
+/// The share of the places that stay even along the chord, for the continuum and for a line of finite width.
+const EVEN_IN_CONTINUUM: f64 = 0.05;
+const EVEN_IN_LINE: f64 = 0.4;
+/// Faces are located to about a hundredth of this, in stellar radii.
+const THINNEST: f64 = 1e-8;
+/// The gas on either side of a face is looked up this far from it, which is the same from all points of a chord.
+const BESIDE_FACE: f64 = 0.1 * THINNEST;
+/// The normal of a face is found from this far below it, with rays this many radians apart.
+const BELOW_FACE: f64 = 1e-4;
+const TILT: f64 = 1e-2;
+/// Light from a face starts this share of its radius outside, so that it is not taken to be inside.
+const OUTSIDE: f64 = 1e-10;
+
+/// The place on a face through which a point of a wholly opaque cell shines.
+///
+/// Every chord of such a cell emits the source function S at its end. So a point on a chord of
+/// length L counts with the emissivity S/L, and the face emits by Lambert's law.
+#[derive(Clone, Copy)]
+pub struct VisibleFace {
+    pub cell: usize,
+    pub normal: DVec3,
+    /// 1/L in stellar radii, over the chance of this end of the chord.
+    pub per_length: f64,
+}
+
+/// The distance from a place in a cell to its face or to the edge of the wind, and what lies beyond.
+fn way_out(medium: &Medium, cell: usize, ray: &Ray) -> (f64, Option<usize>) {
+    let (wind, unit) = (&medium.grid.wind, medium.grid.wind.star_radius());
+    let (to_edge, on_star) = ray.distance_to_edge([medium.floor, medium.grid.outer_radius]);
+    let to_face = wind.passage(ray.origin * unit, ray.direction, to_edge * unit).length / unit;
+    match to_face < to_edge {
+        true => (to_face, wind.locate(ray.at(to_face + BESIDE_FACE) * unit)),
+        false => (to_edge, on_star.then_some(cell)),
+    }
+}
+
+/// The layer under the faces of a cell from which its light gets out.
+#[derive(Clone, Copy)]
+pub struct SurfaceLayer {
+    /// About the mean free path in stellar radii, in gas of this density.
+    pub thickness: f64,
+    pub density: f64,
+    /// A line's escape probability falls as 1/τ, and the continuum's is sampled as 1/τ².
+    pub is_of_line: bool,
+}
+
+/// The part of a line that lies in one cell.
+struct CellChord {
+    /// The distances back and ahead to its ends.
+    distances: [f64; 2],
+    /// The chance of a place near each end, and the thickness of the layer there.
+    shares: [f64; 2],
+    thicknesses: [f64; 2],
+}
+
+impl CellChord {
+    fn length(&self) -> f64 {
+        self.distances[0] + self.distances[1]
+    }
+}
+
+impl SurfaceLayer {
+    /// `depths` are the optical depths of the middles of all cells.
+    fn chord(
+        &self,
+        medium: &Medium,
+        depths: &[f32],
+        cell: usize,
+        position: DVec3,
+        direction: DVec3,
+    ) -> CellChord {
+        let ends = [-direction, direction].map(|direction| {
+            let ray = Ray { origin: position, direction };
+            let (distance, beyond) = way_out(medium, cell, &ray);
+            // The density may fall steeply towards the face.
+            let at_face = medium.grid.matter(ray.at(distance - BESIDE_FACE)).map_or(0.0, |gas| gas.1);
+            let thickness =
+                (self.thickness * (self.density / at_face).max(1.0)).min(medium.grid.outer_radius);
+            (
+                distance,
+                (1.0 + beyond.map_or(0.0, |cell| f64::from(depths[cell]))).powi(-2),
+                thickness.max(THINNEST),
+            )
+        });
+        let back = (ends[0].1 / (ends[0].1 + ends[1].1)).clamp(LEAST_END_SHARE, 1.0 - LEAST_END_SHARE);
+        CellChord {
+            distances: ends.map(|end| end.0),
+            shares: [back, 1.0 - back],
+            thicknesses: ends.map(|end| end.2),
+        }
+    }
+
+    fn even_share(&self) -> f64 {
+        if self.is_of_line { EVEN_IN_LINE } else { EVEN_IN_CONTINUUM }
+    }
+
+    /// The distance from an end of a chord, for a number in (0, 1).
+    fn distance(&self, chord: &CellChord, end: usize, draw: f64) -> f64 {
+        let depth = chord.length() / chord.thicknesses[end];
+        chord.thicknesses[end]
+            * if self.is_of_line {
+                (draw * depth.ln_1p()).exp_m1()
+            } else {
+                draw * depth / (1.0 + (1.0 - draw) * depth)
+            }
+    }
+
+    /// The density of places on a chord, over that of even ones.
+    fn density(&self, chord: &CellChord) -> f64 {
+        let from_end = |end: usize| {
+            let depth = (chord.length() / chord.thicknesses[end]).max(1e-100);
+            let below = 1.0 + chord.distances[end] / chord.thicknesses[end];
+            chord.shares[end]
+                * if self.is_of_line {
+                    depth / (below * depth.ln_1p())
+                } else {
+                    (1.0 + depth) / (below * below)
+                }
+        };
+        self.even_share() + (1.0 - self.even_share()) * (from_end(0) + from_end(1))
+    }
+
+    /// A place just outside a face for one that is even in its cell, unless the star hides that face.
+    pub fn outlet(
+        &self,
+        medium: &Medium,
+        depths: &[f32],
+        cell: usize,
+        position: DVec3,
+        rng: &mut Pcg64Mcg,
+    ) -> Option<(DVec3, VisibleFace)> {
+        let along = isotropic(rng);
+        let chord = self.chord(medium, depths, cell, position, along);
+        let end = usize::from(uniform(rng) >= chord.shares[0]);
+        let direction = [-along, along][end];
+        let on_face = position + direction * chord.distances[end];
+        let origin = on_face - direction * (BELOW_FACE * position.length()).min(0.5 * chord.length());
+        let [first, second] = <[DVec3; 2]>::from(direction.any_orthonormal_pair()).map(|across| {
+            let ray = Ray { origin, direction: (direction + across * TILT).normalize() };
+            ray.at(way_out(medium, cell, &ray).0) - on_face
+        });
+        let normal = first.cross(second).try_normalize()?;
+        let normal = normal * normal.dot(direction).signum();
+        let outside = on_face + normal * OUTSIDE * on_face.length();
+        let outlet = VisibleFace { cell, normal, per_length: 0.5 / (chord.shares[end] * chord.length()) };
+        (outside.length() > medium.floor && outlet.per_length.is_finite()).then_some((outside, outlet))
+    }
+
+    /// A new place for one that is even in its cell, and the factor on its weight.
+    pub fn moved(
+        &self,
+        medium: &Medium,
+        depths: &[f32],
+        cell: usize,
+        position: DVec3,
+        rng: &mut Pcg64Mcg,
+    ) -> (DVec3, f64) {
+        let along = isotropic(rng);
+        let across =
+            along.cross(isotropic(rng)).try_normalize().unwrap_or_else(|| along.any_orthonormal_vector());
+        let mut chord = self.chord(medium, depths, cell, position, along);
+        let (length, mut shift) = (chord.length(), 0.0);
+        if uniform(rng) >= self.even_share() {
+            let end = usize::from(uniform(rng) >= chord.shares[0]);
+            let distance = self.distance(&chord, end, uniform(rng));
+            shift = [distance, length - distance][end] - chord.distances[0];
+        } else if length > 0.0 {
+            shift = uniform(rng) * length - chord.distances[0];
+        }
+        chord.distances = [(chord.distances[0] + shift).max(0.0), (chord.distances[1] - shift).max(0.0)];
+        let position = position + along * shift;
+        let others = [across, along.cross(across)]
+            .map(|direction| self.chord(medium, depths, cell, position, direction));
+        (position, 3.0 / (self.density(&chord) + self.density(&others[0]) + self.density(&others[1])))
+    }
+}

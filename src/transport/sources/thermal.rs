@@ -1,0 +1,280 @@
+//! Packets that the gas emits by its own populations and temperature.
+//!
+//! A packet takes a channel, a class of cells, a cell and a place in it, by importance sampling. Its
+//! energy is the true emissivity there over the chance of that choice, and all gas that can be seen
+//! has a chance. So a poor survey costs noise and nothing else.
+
+use std::f64::consts::PI;
+use std::sync::{Arc, OnceLock};
+
+use glam::DVec3;
+use rand_pcg::Pcg64Mcg;
+
+use super::emission_classes::EmissionClasses;
+use super::emission_map::{Channel, ChannelEmission, start_of_wings, survey};
+use super::starlight::Launch;
+use super::surface_layers::{SurfaceLayer, VisibleFace};
+use crate::error::Result;
+use crate::machine::check_memory;
+use crate::model::Places;
+use crate::plasma::{Emission, LineInteraction, Reemission};
+use crate::transport::boundary::surface::LimbLaw;
+use crate::transport::emitter::{AngularPattern, mean_escape};
+use crate::transport::medium::Medium;
+use crate::transport::packet::{Origin, SourceParticle};
+use crate::transport::radial_structure::effective_opacity;
+use crate::transport::random::{Strata, uniform};
+use crate::transport::search::core_skipping::EmittedPart;
+use crate::units::frames::ComovingFrequency;
+
+/// A step of the continuum spans this many of the launch's.
+const STEPS_MERGED: usize = 8;
+/// The share of the packets that is spread evenly, in case the survey has misjudged some gas.
+const EVEN_SHARE: f64 = 0.07;
+/// Damping wings get packets as if they were this many times wider than the rest of their line.
+const WINGS_SPAN: f64 = 10.0;
+/// In a cell of more than this optical depth across, packets start mostly near its faces.
+const OPAQUE_CELL: f64 = 2.0;
+/// A cell shines from its faces alone if its mean free path is below this share of its radius, and
+/// electrons have less than this share of its opacity. That bounds the error of doing so.
+const SHORTEST_FREE_PATH: f64 = 1e-7;
+const MOST_ALBEDO: f64 = 1e-2;
+
+pub struct Thermal {
+    classes: Arc<EmissionClasses>,
+    places: Places,
+    /// Their `emergent` luminosities are turned into running probabilities.
+    lights: Vec<ChannelEmission>,
+    /// The running probabilities of the lights.
+    below: Vec<f64>,
+    /// The share of the packets that should start in the wind.
+    pub share: f64,
+    /// About the luminosity of all its packets, erg/s.
+    pub emitted: f64,
+    /// For each step of the continuum: its red end, and about the L_λ that gets out.
+    levels: Vec<(f64, f64)>,
+}
+
+/// Where and in what a packet starts.
+pub struct Start {
+    channel: Channel,
+    wavelength: f64,
+    pub position: DVec3,
+    /// The volume that it stands for in cubic stellar radii, over the chance of its channel. It is 0
+    /// for a place that has missed its cell.
+    pub volume: f64,
+    outlet: Option<VisibleFace>,
+}
+
+/// Turns weights into running probabilities, with a share spread evenly.
+fn accumulate(weights: &mut [f64]) {
+    let (total, count, mut sum) = (weights.iter().sum::<f64>(), weights.len() as f64, 0.0);
+    for weight in weights {
+        let share = if total > 0.0 { *weight / total } else { count.recip() };
+        sum += (1.0 - EVEN_SHARE) * share + EVEN_SHARE / count;
+        *weight = sum;
+    }
+}
+
+/// The entry of running sums that `draw` falls in, its probability, and where in it the draw lies.
+fn pick(below: &[f64], draw: f64) -> (usize, f64, f64) {
+    let total = below[below.len() - 1];
+    let index = below[..below.len() - 1].partition_point(|sum| *sum <= draw * total);
+    let start = if index > 0 { below[index - 1] } else { 0.0 };
+    let within = (draw * total - start) / (below[index] - start);
+    (index, (below[index] - start) / total, within.clamp(f64::EPSILON, 1.0 - f64::EPSILON))
+}
+
+/// The lines between two wavelengths, and those beyond whose profiles reach there.
+fn lines_reaching(medium: &Medium, band: [f64; 2]) -> impl Iterator<Item = usize> {
+    let within = move |reach: f64| medium.lines_within(band, reach);
+    let reach = |line: usize| medium.widths.as_ref().map_or(0.0, |widths| widths.reach(line));
+    within(medium.line_reach()).filter(move |line| within(reach(*line)).contains(line))
+}
+
+/// Whether the continuum of a cell comes from a layer that is too thin for positions to resolve.
+fn is_wholly_opaque(medium: &Medium, cell: usize, start: &Start) -> bool {
+    let (wind, frequency) = (&medium.grid.wind, ComovingFrequency::from_wavenumber(start.wavelength.recip()));
+    matches!(start.channel, Channel::Continuum(_)) && {
+        let opacity = medium.plasma.continuum(cell, frequency);
+        let depth = opacity.total() * wind.density(cell) * wind.centre(cell).length();
+        depth * SHORTEST_FREE_PATH > 1.0 && opacity.electron < MOST_ALBEDO * opacity.total()
+    }
+}
+
+impl Thermal {
+    /// The emission in the band of a launch, or `None` if the physics has none there.
+    ///
+    /// `classes` are made on first use, and may serve other launches of about the same band.
+    pub fn new(
+        medium: &Medium,
+        launch: &Launch,
+        classes: &OnceLock<Arc<EmissionClasses>>,
+    ) -> Result<Option<Self>> {
+        let (plasma, star) = (&medium.plasma, &medium.surface.spectrum);
+        let mut edges = launch.coarse_edges(STEPS_MERGED);
+        edges.drain(..edges.partition_point(|edge| medium.thermal_share(*edge) == 0.0).saturating_sub(1));
+        if edges.len() < 2 {
+            return Ok(None);
+        }
+        let (band, with_lines) =
+            ([edges[0], edges[edges.len() - 1]], medium.interaction == LineInteraction::SourceFunction);
+        let lines: Vec<usize> = lines_reaching(medium, band)
+            .filter(|line| with_lines && plasma.line_ion(*line).is_some())
+            .collect();
+        if lines.is_empty() && !plasma.has_absorption() {
+            return Ok(None);
+        }
+        let classes = classes.get_or_init(|| Arc::new(EmissionClasses::new(medium, band))).clone();
+        let bytes = lines.len() * classes.classes.len() * size_of::<f64>();
+        check_memory(bytes as f64, "the emission of the lines", "use a narrower window, or fewer lines")?;
+        let mut lights = survey(medium, &classes, &edges, &|red| medium.thermal_share(red), &lines);
+        let emitted = lights.iter().map(|light| light.emitted).sum();
+
+        let level = |(ends, own): (&[f64], &ChannelEmission)| {
+            (ends[1], (star.between([ends[0], ends[1]]) + own.total()) / (ends[1] - ends[0]))
+        };
+        let levels: Vec<(f64, f64)> = edges.windows(2).zip(&lights).map(level).collect();
+        // Each wavelength gets the packets that the launch would give it, shared among its sources.
+        let mut below = Vec::new();
+        for light in &mut lights {
+            let (own, continuum) = (light.total(), levels[light.step].1);
+            let (wavelength, level) = match light.channel {
+                Channel::Continuum([blue, red]) => (blue.midpoint(red), continuum),
+                Channel::Line(line) | Channel::Wings(line) => {
+                    let centre = plasma.line_wavelengths()[line];
+                    let reach = if matches!(light.channel, Channel::Wings(_)) {
+                        WINGS_SPAN * medium.spread()
+                    } else {
+                        0.0
+                    };
+                    (
+                        centre.clamp(band[0], band[1]),
+                        continuum + own / (2.0 * medium.spread().max(reach).max(1e-5) * centre),
+                    )
+                }
+            };
+            below.push(if own > 0.0 { own / level * launch.density(wavelength) } else { 0.0 });
+            accumulate(&mut light.emergent);
+        }
+        let own = below.iter().sum::<f64>().min(1.0);
+        let share = (own.sqrt() / (own.sqrt() + (1.0 - own).sqrt())).clamp(0.01, 0.95);
+        accumulate(&mut below);
+        Ok(Some(Self { places: medium.grid.wind.places(), classes, lights, below, share, emitted, levels }))
+    }
+
+    /// About the L_λ of the continuum that gets out, erg/s/Å.
+    pub fn level(&self, wavelength: f64) -> f64 {
+        self.levels[self.levels[..self.levels.len() - 1].partition_point(|level| level.0 < wavelength)].1
+    }
+
+    /// The layer of a cell from which a channel's light gets out, if that is a small part of it.
+    fn surface_layer(&self, medium: &Medium, cell: usize, start: &Start) -> Option<SurfaceLayer> {
+        // The depth of a cell's middle is at least that from its nearest face, at any wavelength.
+        if f64::from(self.classes.depths[cell]) < 0.5 * OPAQUE_CELL {
+            return None;
+        }
+        let (wind, frequency) =
+            (&medium.grid.wind, ComovingFrequency::from_wavenumber(start.wavelength.recip()));
+        let opacity = medium.plasma.continuum(cell, frequency);
+        let density = self.classes.densities[cell];
+        let continuum = effective_opacity(opacity.bound_free + opacity.free_free, opacity.electron)
+            * density
+            * wind.star_radius();
+        let core = match (start.channel, &medium.widths) {
+            (Channel::Line(line), Some(widths)) => {
+                medium.line_depth(line, cell, density) * widths.shape(line, cell).at(0.0)
+            }
+            _ => 0.0,
+        };
+        let is_opaque = continuum.max(core) * self.classes.widths[cell] > OPAQUE_CELL;
+        is_opaque.then(|| SurfaceLayer {
+            thickness: 2.0 / continuum.max(core),
+            density,
+            is_of_line: core > continuum,
+        })
+    }
+
+    pub fn start(&self, medium: &Medium, strata: &Strata, rng: &mut Pcg64Mcg) -> Start {
+        let (wind, star_radius) = (&medium.grid.wind, medium.grid.wind.star_radius());
+        let (index, channel_chance, within) = pick(&self.below, strata.wavelength);
+        let ChannelEmission { channel, emergent, .. } = &self.lights[index];
+        let wavelength = match *channel {
+            Channel::Continuum([blue, red]) => blue * (red / blue).powf(within),
+            Channel::Line(line) | Channel::Wings(line) => medium.plasma.line_wavelengths()[line],
+        };
+        let (class, class_chance, within) = pick(emergent, strata.mu);
+        let class = &self.classes.classes[class];
+        let (cell, cell_chance, within) = pick(&class.below, within);
+        let cell = class.cells[cell] as usize;
+        let place = wind.place(&self.places, cell, [within, strata.place[0], strata.azimuth]);
+        let Some((position, volume)) = place.filter(|place| place.0.length() > medium.floor * star_radius)
+        else {
+            let position = DVec3::Z * medium.floor.midpoint(medium.grid.outer_radius);
+            return Start { channel: *channel, wavelength, position, volume: 0.0, outlet: None };
+        };
+        let volume = volume / (star_radius.powi(3) * channel_chance * class_chance * cell_chance);
+        let mut start =
+            Start { channel: *channel, wavelength, position: position / star_radius, volume, outlet: None };
+        let Some(layer) = self.surface_layer(medium, cell, &start) else { return start };
+        if is_wholly_opaque(medium, cell, &start) {
+            match layer.outlet(medium, &self.classes.depths, cell, start.position, rng) {
+                Some((position, outlet)) => (start.position, start.outlet) = (position, Some(outlet)),
+                None => start.volume = 0.0,
+            }
+        } else {
+            let (position, weight) = layer.moved(medium, &self.classes.depths, cell, start.position, rng);
+            (start.position, start.volume) = (position, start.volume * weight);
+        }
+        start
+    }
+
+    /// A packet that carries, on average, the luminosity of all the emission over `unit` erg/s.
+    pub fn draw(&self, medium: &Medium, strata: &Strata, unit: f64, rng: &mut Pcg64Mcg) -> SourceParticle {
+        let Medium { grid, plasma, .. } = medium;
+        let Start { channel, wavelength, position, volume, outlet } = self.start(medium, strata, rng);
+        let ((cell, density), star_radius) =
+            (grid.matter(position).unwrap_or_default(), grid.wind.star_radius());
+        let cell = outlet.map_or(cell, |outlet| outlet.cell);
+        let energy = |intensity: f64| 4.0 * PI * star_radius * star_radius * volume * intensity / unit;
+        if let (Channel::Line(line) | Channel::Wings(line), Some(widths)) = (channel, &medium.widths) {
+            let offset = start_of_wings(medium, line).unwrap_or(f64::INFINITY);
+            let share = if matches!(channel, Channel::Wings(_)) {
+                EmittedPart::Beyond(offset)
+            } else {
+                EmittedPart::Within(offset)
+            };
+            let release = medium.release(widths, position, line, share, rng);
+            let energy = energy(plasma.line_source(line, cell) * release.opacity);
+            return SourceParticle { thermal: true, ..medium.released(&release, energy) };
+        }
+        let (emission, intensity) = match channel {
+            Channel::Continuum([blue, red]) => {
+                let frequency = ComovingFrequency::from_wavenumber(wavelength.recip());
+                let [bound_free, free_free] = plasma.emissivity(cell, frequency);
+                let emission = if uniform(rng) * (bound_free + free_free) < bound_free {
+                    Emission::BoundFree { frequency, ion: Origin::ANY_ION }
+                } else {
+                    Emission::FreeFree(frequency)
+                };
+                let column = outlet.map_or(density * star_radius, |outlet| {
+                    let opacity = plasma.continuum(cell, frequency);
+                    outlet.per_length / (opacity.bound_free + opacity.free_free)
+                });
+                let scale = column * (red / blue).ln() * medium.thermal_share(wavelength);
+                (emission, (bound_free + free_free) * scale)
+            }
+            Channel::Line(line) | Channel::Wings(line) => {
+                let (depth, shifts) = (medium.line_depth(line, cell, density), [uniform(rng), uniform(rng)]);
+                let escape = mean_escape(grid.motion(position).1, depth, position.normalize(), shifts);
+                (Emission::Line(line), plasma.line_source(line, cell) * depth * escape)
+            }
+        };
+        let mut seedling =
+            medium.seedling(position, cell, emission, energy(intensity), Reemission::EscapeProbability);
+        if let Some(VisibleFace { normal, .. }) = outlet {
+            seedling.emitter.pattern = AngularPattern::Surface { normal, limb: LimbLaw::UNIFORM };
+        }
+        SourceParticle { thermal: true, ..seedling }
+    }
+}
