@@ -88,8 +88,8 @@ pub(crate) struct Integral {
 
 impl Integral {
     /// Plans the rays, and suits the experiment's packets to them.
-    pub fn new(experiment: &mut Transport, instruments: &Instruments, starts_fine: bool) -> Result<Self> {
-        let (medium, window) = (&experiment.medium, &instruments.window);
+    pub fn new(transport: &mut Transport, instruments: &Instruments, starts_fine: bool) -> Result<Self> {
+        let (medium, window) = (&transport.medium, &instruments.window);
         let (plasma, speed, near) = (&medium.plasma, medium.spread(), medium.lines_near(window));
         let (comb, lines) =
             (RayWavelengths::for_window(medium, instruments)?, LineChoice::new(medium, window));
@@ -98,7 +98,7 @@ impl Integral {
         let is_sphere = is_smooth_sphere(medium, [window.min, window.max]);
         let levels = if is_sphere {
             let closed = [false, true]
-                .map(|coarse| ClosedLine::among(medium, near.clone(), experiment.launch.unit, coarse));
+                .map(|coarse| ClosedLine::among(medium, near.clone(), transport.launch.unit, coarse));
             let is_measured = |line: &usize| {
                 let scatters =
                     medium.interaction != LineInteraction::SourceFunction || plasma.line_ion(*line).is_none();
@@ -124,7 +124,7 @@ impl Integral {
             let coarse = medium.widths.is_some().then(|| resolution(true));
             vec![Refinement { fine: resolution(false), coarse, line_weights: None }]
         };
-        let is_fed = experiment.feeds() && medium.thermal_share(window.max) == 0.0;
+        let is_fed = transport.feeds() && medium.thermal_share(window.max) == 0.0;
         let packets_per_ray = if is_fed { FEEDERS_PER_RAY } else { PACKETS_PER_RAY }
             * (comb.teeth.count as f64 / FEW_TEETH).max(1.0).sqrt();
         let band = |line: usize| {
@@ -134,13 +134,13 @@ impl Integral {
         if medium.interaction == LineInteraction::Scatter
             && bands.len() as f64 * speed < (window.max / window.min).ln()
         {
-            experiment.launch.favour(&bands, SCATTERED_SHARE);
+            transport.launch.favour(&bands, SCATTERED_SHARE);
         }
-        experiment.batching = if is_sphere { Batching::RAYS_IN_SPHERES } else { Batching::RAYS };
+        transport.batching = if is_sphere { Batching::RAYS_IN_SPHERES } else { Batching::RAYS };
         Ok(Self {
             levels,
             lines,
-            sky: Sky::new(experiment),
+            sky: Sky::new(transport),
             lanes: Lanes::best(),
             packets_per_ray,
             starts_fine,

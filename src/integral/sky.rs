@@ -50,17 +50,17 @@ pub(super) struct SkyPoint {
 }
 
 impl Sky {
-    pub fn new(experiment: &Transport) -> Self {
-        let grid = &experiment.medium.grid;
+    pub fn new(transport: &Transport) -> Self {
+        let grid = &transport.medium.grid;
         let count = if grid.wind.symmetry() == Symmetry::Spherical { 0 } else { BALLS };
-        let (centres, share) = experiment.shining_places(count);
+        let (centres, share) = transport.shining_places(count);
         let ball = |centre: &DVec3| {
             let mut distances: Vec<f64> = centres.iter().map(|other| other.distance(*centre)).collect();
             let nearest = NEIGHBOURS.min(distances.len() - 1);
             (*centre, distances.select_nth_unstable_by(nearest, f64::total_cmp).1.max(1e-6))
         };
         Self {
-            floor: experiment.medium.floor,
+            floor: transport.medium.floor,
             outer_radius: grid.outer_radius,
             balls: centres.iter().map(ball).collect(),
             aimed_share: if centres.is_empty() { 0.0 } else { MOST_AIMED * share },

@@ -34,7 +34,7 @@ struct LevelSources<'a> {
 /// What one thread needs to work through batches of the integral.
 pub(crate) struct FormalSolver<'a> {
     integral: &'a Integral,
-    experiment: &'a Transport,
+    transport: &'a Transport,
     instruments: &'a Instruments,
     tracer: Tracer<'a>,
     /// For the level of the last batch.
@@ -57,22 +57,21 @@ struct RayBatch<'a, 'b> {
 }
 
 /// Turns νI_ν into the unit of intensities.
-fn intensity_scale(experiment: &Transport) -> f64 {
-    4.0 * PI * experiment.medium.grid.wind.star_radius().powi(2) / experiment.launch.unit
+fn intensity_scale(transport: &Transport) -> f64 {
+    4.0 * PI * transport.medium.grid.wind.star_radius().powi(2) / transport.launch.unit
 }
 
 impl<'a> FormalSolver<'a> {
-    pub fn new(integral: &'a Integral, experiment: &'a Transport, instruments: &'a Instruments) -> Self {
-        let gas =
-            GasTables::new(&experiment.medium, integral.levels[0].fine.comb, intensity_scale(experiment));
-        let tracer = Tracer::new(&integral.lines, gas, integral.lanes, experiment.launch.unit);
-        Self { integral, experiment, instruments, tracer, sources: None }
+    pub fn new(integral: &'a Integral, transport: &'a Transport, instruments: &'a Instruments) -> Self {
+        let gas = GasTables::new(&transport.medium, integral.levels[0].fine.comb, intensity_scale(transport));
+        let tracer = Tracer::new(&integral.lines, gas, integral.lanes, transport.launch.unit);
+        Self { integral, transport, instruments, tracer, sources: None }
     }
 
     fn level_sources(&self, number: usize) -> LevelSources<'a> {
-        let (level, scale) = (&self.integral.levels[number], intensity_scale(self.experiment));
+        let (level, scale) = (&self.integral.levels[number], intensity_scale(self.transport));
         let weights = level.line_weights.as_ref();
-        let sources = |resolution| SourceFunctions::new(&self.experiment.medium, resolution, weights, scale);
+        let sources = |resolution| SourceFunctions::new(&self.transport.medium, resolution, weights, scale);
         let emission = weights.map(LineEmission::new);
         LevelSources {
             number,
@@ -84,14 +83,14 @@ impl<'a> FormalSolver<'a> {
 
     /// Follows the packets of a batch and then its rays, into the worker's scores.
     pub fn follow_batch(&mut self, ids: Range<u64>, worker: &mut Worker) {
-        let Self { integral, experiment, instruments, .. } = *self;
-        let (medium, number) = (&experiment.medium, integral.level_of(ids.start));
+        let Self { integral, transport, instruments, .. } = *self;
+        let (medium, number) = (&transport.medium, integral.level_of(ids.start));
         let kept = self.sources.take().filter(|kept| kept.number == number);
         let mut sources = kept.unwrap_or_else(|| self.level_sources(number));
-        let (mut rng, packets) = (experiment.batch_seed(ids.start).child(0).stream(), ids.end - ids.start);
+        let (mut rng, packets) = (transport.batch_seed(ids.start).child(0).stream(), ids.end - ids.start);
         let LevelSources { emission, fine, coarse, .. } = &mut sources;
         let mut estimator = SourceEstimator::new(fine, emission.as_mut(), packets, &mut rng);
-        experiment.follow_batch(ids.clone(), instruments, worker, Some(&mut estimator));
+        transport.follow_batch(ids.clone(), instruments, worker, Some(&mut estimator));
         if let (Some(emission), Some(coarse)) = (emission, coarse) {
             emission.source_functions(medium, 1, &mut fine.scattered);
             emission.source_functions(medium, 2, &mut coarse.scattered);
@@ -113,7 +112,7 @@ impl<'a> FormalSolver<'a> {
         };
         exposure.spectra(integral.rays(packets), is_spherical);
         if let Some(frame) = &frame {
-            exposure.images(frame, frame.turn(experiment.batching.of_packet(ids.start), &ids), is_spherical);
+            exposure.images(frame, frame.turn(transport.batching.of_packet(ids.start), &ids), is_spherical);
         }
         self.sources = Some(sources);
     }

@@ -19,28 +19,28 @@ pub struct BandSmoothing {
 }
 
 /// The radial depth of absorption plus the wind's light over the star's, in the direction that has most.
-fn murk(lamps: &SourceLuminosities, band: usize) -> f64 {
-    let (bands, per_shell) = (lamps.star.len(), lamps.regions.per_shell());
-    let starlight = (lamps.star[band] / per_shell as f64).max(f64::MIN_POSITIVE);
+fn murk(luminosities: &SourceLuminosities, band: usize) -> f64 {
+    let (bands, per_shell) = (luminosities.star.len(), luminosities.regions.per_shell());
+    let starlight = (luminosities.star[band] / per_shell as f64).max(f64::MIN_POSITIVE);
     let along = |direction: usize| {
-        let slots = (direction * bands + band..lamps.depths.len()).step_by(per_shell * bands);
-        slots.map(|at| lamps.depths[at] + lamps.continuum[at] / starlight).sum::<f64>()
+        let slots = (direction * bands + band..luminosities.depths.len()).step_by(per_shell * bands);
+        slots.map(|at| luminosities.depths[at] + luminosities.continuum[at] / starlight).sum::<f64>()
     };
     (0..per_shell).map(along).fold(0.0, f64::max)
 }
 
 impl BandSmoothing {
     /// From the `readings` of all regions.
-    pub fn new(lamps: &SourceLuminosities, readings: &[f64]) -> Self {
-        let (bands, per_shell) = (lamps.star.len(), lamps.regions.per_shell());
-        let murks: Vec<f64> = (0..bands).map(|band| murk(lamps, band)).collect();
+    pub fn new(luminosities: &SourceLuminosities, readings: &[f64]) -> Self {
+        let (bands, per_shell) = (luminosities.star.len(), luminosities.regions.per_shell());
+        let murks: Vec<f64> = (0..bands).map(|band| murk(luminosities, band)).collect();
         let reach = |band: usize| {
             let is_alike =
-                |other: usize| lamps.star[other] > 0.0 && (murks[other] - murks[band]).abs() < ALIKE;
+                |other: usize| luminosities.star[other] > 0.0 && (murks[other] - murks[band]).abs() < ALIKE;
             let most = if per_shell > 1 { REACH.min(band).min(bands - 1 - band) } else { 0 };
             (1..=most).take_while(|step| is_alike(band - step) && is_alike(band + step)).count()
         };
-        let mut sums = vec![0.0; lamps.regions.count() / per_shell * bands];
+        let mut sums = vec![0.0; luminosities.regions.count() / per_shell * bands];
         for (at, path) in readings[Moment::Path as usize..].iter().step_by(Moment::COUNT).enumerate() {
             sums[at / (per_shell * bands) * bands + at % bands] += path;
         }

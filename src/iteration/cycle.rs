@@ -20,7 +20,7 @@ use super::state::{ClusterSolution, Iterated, IterationState};
 use crate::atomic::{AtomicData, HERTZ_PER_EV};
 use crate::error::{Error, Result};
 use crate::machine::check_memory;
-use crate::plasma::atoms::edge::coldness;
+use crate::plasma::atoms::edge::h_over_kt;
 use crate::plasma::composition::Composition;
 use crate::plasma::equilibrium::solver::{CellSolution, Equations, Solver, SolverBuffers};
 use crate::plasma::populations::levels::{CellClusters, Levels};
@@ -54,7 +54,7 @@ pub(crate) struct Iteration {
     sites: Vec<Cluster>,
     members: Vec<Members>,
     /// The classes in which the noise is measured, with the cells that each stands for.
-    witnesses: Vec<(usize, usize)>,
+    noise_sample: Vec<(usize, usize)>,
     /// The luminosities in each band of the star and, by region, of the shocks.
     star: Vec<f64>,
     shocks: Vec<f64>,
@@ -81,14 +81,14 @@ fn highest_frequency(setup: &PlasmaInputs, physics: &Physics, star: &StarSource)
     let thermal = [star.temperature, hottest, shocks]
         .into_iter()
         .zip([STAR_REACH, GAS_REACH, SHOCK_REACH])
-        .map(|(kelvin, reach)| reach / coldness(kelvin));
+        .map(|(kelvin, reach)| reach / h_over_kt(kelvin));
     thermal
         .fold(LIGHT_SPEED / (ANGSTROM * star.extent[0]), f64::max)
         .clamp(30.0 * HERTZ_PER_EV, HIGHEST_FREQUENCY)
 }
 
 /// Classes in every region whose number is a multiple of `stride`, drawn evenly by their cells.
-fn witnesses(sites: &[Cluster], stride: usize) -> Vec<(usize, usize)> {
+fn noise_sample(sites: &[Cluster], stride: usize) -> Vec<(usize, usize)> {
     let is_seen = |site: &Cluster| site.region.is_some_and(|region| region % stride == 0);
     let seen = || sites.iter().enumerate().filter(|site| is_seen(site.1));
     let cells: usize = seen().map(|site| site.1.cells).sum();
@@ -144,7 +144,7 @@ impl Iteration {
         let shocks = physics.xrays.map(|xrays| {
             let onset = xrays.onset_radius.beside_star(wind.star_radius()) / wind.star_radius();
             let source = [xrays.luminosity_ratio * star.luminosity, onset];
-            let outreaches = SHOCK_REACH / coldness(xrays.temperature.cgs()) > HIGHEST_FREQUENCY;
+            let outreaches = SHOCK_REACH / h_over_kt(xrays.temperature.cgs()) > HIGHEST_FREQUENCY;
             source_luminosities::shocks(&regions, &bands, &sites, &members, &xrays, source, outreaches).ok_or_else(|| {
                 Error::input(format!("[physics]: xrays.onset_radius is {onset:.3} Rstar, and there is no gas beyond it; give a smaller one"))
             })
@@ -173,7 +173,7 @@ impl Iteration {
             star: bands.edges.windows(2).map(in_band).collect(),
             shocks: shocks.transpose()?.unwrap_or_default(),
             warnings: diagnostics::of_inputs(&equations, physics),
-            witnesses: witnesses(&sites, regions.witness_step()),
+            noise_sample: noise_sample(&sites, regions.noise_sample_step()),
             physics: physics.clone(),
             classes: Arc::new(classes),
             state,
@@ -216,7 +216,7 @@ impl Iteration {
     ) -> Vec<Option<(ClusterSolution, f64)>> {
         let solve = |buffers: &mut SolverBuffers, (class, site): (usize, &Cluster)| {
             let (old, bands) = (&self.state.solutions[class].unknowns, &self.bands);
-            let planck = |frequency: f64| (frequency * coldness(old.temperature)).exp_m1().recip();
+            let planck = |frequency: f64| (frequency * h_over_kt(old.temperature)).exp_m1().recip();
             let light = match site.region {
                 Some(_) => light(class, site)?,
                 None => MeanIntensity::of_spectrum(bands, planck),
@@ -271,16 +271,16 @@ impl Iteration {
     }
 
     /// The sources of the next iteration in its `continuum`.
-    pub fn lamps(&self, continuum: &Matter) -> Sources {
+    pub fn luminosities(&self, continuum: &Matter) -> Sources {
         let bands = &self.bands;
         let glows: Vec<Vec<BandOpacity>> =
             self.sites.par_iter().map(|site| BandOpacity::of_bands(continuum, site.cell, bands)).collect();
-        let mut lamps = SourceLuminosities::new(&self.regions, bands, &self.star, &self.shocks);
+        let mut luminosities = SourceLuminosities::new(&self.regions, bands, &self.star, &self.shocks);
         for (region, members) in self.members.iter().enumerate() {
             for &(class, share) in members {
                 let (site, lines) = (&self.sites[class], &self.state.solutions[class].line_emission);
                 let gas = (continuum.electron_opacity(site.cell), &glows[class][..], &lines[..]);
-                lamps.add(
+                luminosities.add(
                     (region, share * site.mass / site.volume),
                     gas,
                     bands,
@@ -288,17 +288,17 @@ impl Iteration {
                 );
             }
         }
-        (lamps, glows)
+        (luminosities, glows)
     }
 
     /// The light in all regions by all packets, and in the witnesses by half of them.
     fn ambient(
         &self,
-        (lamps, glows): &Sources,
+        (luminosities, glows): &Sources,
         readings: &MeasuredMoments,
     ) -> Result<[Vec<Option<Vec<ExternalField>>>; 2]> {
         let Self { regions, members, sites, bands, .. } = self;
-        let (width, stride) = (bands.count() * Moment::COUNT, regions.witness_step());
+        let (width, stride) = (bands.count() * Moment::COUNT, regions.noise_sample_step());
         let halves = [(&readings.all, 1), (&readings.half, stride)];
         if halves.iter().any(|(values, step)| {
             values.len() != regions.count().div_ceil(*step) * width
@@ -308,7 +308,7 @@ impl Iteration {
         }
         let contents =
             RegionGas { regions, members, sites, glows, bands, star_radius: self.setup.wind.star_radius() };
-        let pool = BandSmoothing::new(lamps, &readings.all);
+        let pool = BandSmoothing::new(luminosities, &readings.all);
         let ambient = |region: usize, sums: &[f64]| contents.ambient(region, &pool.pooled(region, sums));
         Ok(halves.map(|(values, step)| {
             values.par_chunks(width).enumerate().map(|(row, sums)| ambient(row * step, sums)).collect()
@@ -329,7 +329,9 @@ impl Iteration {
         let solved = self.solved_in(|class, _| light(class, &all, 1), [damping, momentum]);
 
         let mut recent: VecDeque<_> = old.recent.iter().take(SPAN - 1).cloned().collect();
-        recent.push_front(self.witnesses.iter().map(|seen| old.solutions[seen.0].unknowns.clone()).collect());
+        recent.push_front(
+            self.noise_sample.iter().map(|seen| old.solutions[seen.0].unknowns.clone()).collect(),
+        );
         // Half of the packets give populations that differ from those of all by the error of the latter.
         let testimony =
             |buffers: &mut SolverBuffers, (&(class, weight), earlier): (&(usize, usize), &CellSolution)| {
@@ -344,11 +346,11 @@ impl Iteration {
                     damped.clone()
                 };
                 let other =
-                    light(class, &half, self.regions.witness_step()).map(|light| solve(light, &state));
+                    light(class, &half, self.regions.noise_sample_step()).map(|light| solve(light, &state));
                 let noise = other.map_or(1.0, |other| equations.distance(&site.local_gas(), &state, &other));
                 Some((weight, [noise, *step, equations.distance(&site.local_gas(), earlier, &state)]))
             };
-        let sample = self.witnesses.par_iter().zip(&recent[recent.len() - 1]);
+        let sample = self.noise_sample.par_iter().zip(&recent[recent.len() - 1]);
         let sample: Vec<_> = sample.map_init(SolverBuffers::default, testimony).flatten().collect();
         let [noise, step, travelled] =
             [0, 1, 2].map(|at| root_mean_square(sample.iter().map(|(weight, found)| (*weight, found[at]))));

@@ -123,7 +123,7 @@ impl MeanIntensity {
         let Some(gas) = matter.gas.as_ref().filter(|_| matter.setup.bound_free) else { return self };
         let (state, grounds) = (&gas.cells[cell], gas.grounds(cell));
         let (cold, widest) =
-            (state.coldness(), self.bands.iter().map(|band| band.column).fold(0.0, f64::max));
+            (state.h_over_kt(), self.bands.iter().map(|band| band.column).fold(0.0, f64::max));
         let shades = |(number, ion): (usize, &ModelIon)| {
             let (edge, ground) = (&ion.edges[0], f64::from(grounds[number]));
             let term = ion.shaped.iter().map(|&level| &ion.data.levels[level]);

@@ -101,7 +101,7 @@ impl Regions {
     }
 
     /// Every region whose number is a multiple of this is a witness.
-    pub fn witness_step(&self) -> usize {
+    pub fn noise_sample_step(&self) -> usize {
         // A step with no factor in common with the divisions spreads the witnesses over all directions.
         let least = self.count().div_ceil(MOST_WITNESSES);
         (least..).find(|step| [2, 3, 5, 7].iter().all(|factor| step % factor != 0)).unwrap_or(least)

@@ -15,7 +15,7 @@ const NEGLIGIBLE_IONS: f64 = 1e-9;
 /// Σ n* σ ν³ e^(−hν/kT) per gram, where n* is a level's population in LTE with the next stage.
 fn recombination(setup: &PlasmaInputs, gas: &CellStates, cell: usize, frequency: f64) -> f64 {
     let (state, grounds, ln_frequency) = (&gas.cells[cell], gas.grounds(cell), frequency.ln());
-    let (sums, thermal, cold) = (gas.sums.at(state.node), gas.thermal_sums(state), state.coldness());
+    let (sums, thermal, cold) = (gas.sums.at(state.node), gas.thermal_sums(state), state.h_over_kt());
     let (negligible, mut total) = (negligible_opacity(setup, state), 0.0);
     for &number in &setup.species.channels {
         let ion = &setup.species.ions[number];
@@ -67,7 +67,7 @@ impl Matter {
     pub fn emissivity(&self, cell: usize, ComovingFrequency(frequency): ComovingFrequency) -> [f64; 2] {
         let Some(gas) = &self.gas else { return [0.0; 2] };
         let (setup, state) = (&*self.setup, &gas.cells[cell]);
-        let u = frequency * state.coldness();
+        let u = frequency * state.h_over_kt();
         let bound_free = if setup.bound_free { recombination(setup, gas, cell, frequency) } else { 0.0 };
         let free_free =
             if setup.free_free { state.free_free() * state.gaunt.at(u) * (-u).exp() } else { 0.0 };
@@ -80,7 +80,7 @@ impl Matter {
         let record = &self.setup.lines[line];
         let (Some(ion), Some(gas)) = (record.ion, &self.gas) else { return 0.0 };
         let (ion, state) = (&self.setup.species.ions[usize::from(ion)], &gas.cells[cell]);
-        let (link, cold) = (&ion.links[record.link as usize], state.coldness());
+        let (link, cold) = (&ion.links[record.link as usize], state.h_over_kt());
         let rate = COLLISION * state.electron_density() * link.collision_strength(ion.data.charge, cold)
             / (temperature(cold).sqrt() * ion.data.levels[link.upper as usize].weight);
         -rate * (-link.gap * cold).exp_m1() / link.decay.max(f64::MIN_POSITIVE)

@@ -122,16 +122,16 @@ impl Plasma {
     /// See [`MacroAtoms::emit_aimed`].
     #[inline]
     #[allow(clippy::too_many_arguments)]
-    pub fn emit_aimed(
+    pub fn fluoresce(
         &self,
         space: &mut Workspace,
         aim: &WindowImportance,
         cell: usize,
         absorbed: Absorption,
-        eagerness: f64,
+        splitting: f64,
         rng: &mut Pcg64Mcg,
         emit: &mut dyn FnMut(Emission, f64),
     ) {
-        self.atoms.emit_aimed(self, space, aim, cell, absorbed, eagerness, rng, emit);
+        self.atoms.fluoresce(self, space, aim, cell, absorbed, splitting, rng, emit);
     }
 }

@@ -24,7 +24,7 @@ impl Outcome {
         let of_steps: Vec<_> = views.clone().map(|view| self.discretisation_errors(Some(view))).collect();
         let plane = |view: usize, channel: usize| {
             let unit =
-                self.experiment.launch.unit / channels.width(channel) / instruments.channel_gain(channel);
+                self.transport.launch.unit / channels.width(channel) / instruments.channel_gain(channel);
             let scaled = move |it: ImagePixel| ImagePixel {
                 light: it.light.times(unit),
                 shared_error: it.shared_error * unit,

@@ -20,7 +20,7 @@ impl Run {
         let (logged, folder) =
             (simulation.settings.run.log_packets, simulation.storage.log_folder.as_deref());
         let (log, tables) =
-            rayon::join(|| stream_log(&outcome.experiment, packets, logged, folder), || outcome.tables());
+            rayon::join(|| stream_log(&outcome.transport, packets, logged, folder), || outcome.tables());
         let repeat = simulation.exactly(packets).method(outcome.method());
         let run = Run::new(repeat.to_toml()?, tables, log?, outcome.warnings());
         Ok(Run { live: Some(Arc::new(outcome)), ..run })
@@ -58,7 +58,7 @@ impl Run {
                     "there is no packet {packet}; the run has {packets}, counted from 0"
                 )));
             }
-            Ok(Interactions::from_table(log_of_packet(&outcome.experiment, packets, packet)))
+            Ok(Interactions::from_table(log_of_packet(&outcome.transport, packets, packet)))
         })
     }
 }

@@ -62,7 +62,7 @@ impl Outcome {
 
     /// The L_λ of a score of 1 in a bin of the window.
     fn unit(&self, bin: usize) -> f64 {
-        self.experiment.launch.unit / self.instruments.window.width(bin) / self.instruments.gain(bin)
+        self.transport.launch.unit / self.instruments.window.width(bin) / self.instruments.gain(bin)
     }
 
     /// L_λ in a slot that counts the light of a bin.
@@ -76,7 +76,7 @@ impl Outcome {
         let Estimate { value, mut error } = self.luminosity(slot, bin).times(share.recip());
         if value == 0.0 {
             error =
-                self.experiment.one_packet(self.instruments.window.edges(bin), self.totals.packets) / share;
+                self.transport.one_packet(self.instruments.window.edges(bin), self.totals.packets) / share;
         }
         Estimate { value, error }
     }
@@ -85,7 +85,7 @@ impl Outcome {
     /// noise, with the sign of the discretisation's.
     fn seen(&self, view: Option<usize>) -> Vec<(Estimate, f64)> {
         let (instruments, totals) = (&self.instruments, &self.totals);
-        let rounding = totals.rounding(self.experiment.batching.of_packet(totals.packets) + 1);
+        let rounding = totals.rounding(self.transport.batching.of_packet(totals.packets) + 1);
         let precision = if instruments.tracing { RAY_PRECISION } else { 0.0 };
         let of_bin = |(bin, of_steps): (usize, f64)| {
             let Estimate { value, error } =
@@ -106,7 +106,7 @@ impl Outcome {
 
     /// The star without its lines, if it has any, for each of `count` spectra.
     fn continuum_in(&self, count: usize) -> Option<Vec<f64>> {
-        Some(self.photosphere(self.experiment.medium.surface.continuum.as_ref()?).repeat(count))
+        Some(self.photosphere(self.transport.medium.surface.continuum.as_ref()?).repeat(count))
     }
 
     fn spectrum(&self) -> Table {
@@ -115,7 +115,7 @@ impl Outcome {
         Table::new("spectrum")
             .float("wavelength", WAVELENGTH, bins().map(|bin| window.centre(bin)).collect())
             .estimates("luminosity", SPECTRAL, self.seen(None).into_iter().map(|bin| bin.0))
-            .float("photosphere", SPECTRAL, self.photosphere(&self.experiment.medium.surface.spectrum))
+            .float("photosphere", SPECTRAL, self.photosphere(&self.transport.medium.surface.spectrum))
             .estimates(
                 "direct",
                 SPECTRAL,
@@ -136,7 +136,7 @@ impl Outcome {
             let intensity = stokes(row, 0).value;
             stokes(row, component).times(if intensity > 0.0 { intensity.recip() } else { 0.0 })
         };
-        let surface = &self.experiment.medium.surface;
+        let surface = &self.transport.medium.surface;
         let stars =
             instruments.views.iter().flat_map(|view| self.photosphere(&surface.seen_from(view.direction)));
         Table::new("observers")
@@ -183,7 +183,7 @@ impl Outcome {
             .float(
                 "photosphere",
                 SPECTRAL,
-                self.photosphere(&self.experiment.medium.surface.spectrum).repeat(bands * sectors),
+                self.photosphere(&self.transport.medium.surface.spectrum).repeat(bands * sectors),
             )
     }
 
@@ -223,7 +223,7 @@ impl Outcome {
 
     fn contributions(&self) -> Table {
         let (instruments, window, plasma) =
-            (&self.instruments, &self.instruments.window, &self.experiment.medium.plasma);
+            (&self.instruments, &self.instruments.window, &self.transport.medium.plasma);
         let direct = (0..window.count)
             .map(|bin| ((Origin::Direct, bin), self.totals.estimate(instruments.direct_slot(bin))));
         let scattered =
@@ -254,9 +254,9 @@ impl Outcome {
     }
 
     fn cells(&self) -> Option<Table> {
-        let (wind, plasma) = (&self.simulation.grid.wind, &self.experiment.medium.plasma);
+        let (wind, plasma) = (&self.simulation.grid.wind, &self.transport.medium.plasma);
         let (meter, slots) = (self.instruments.meter.as_ref()?, self.instruments.meter_slots());
-        let (field, errors) = meter.field(wind, &self.totals, slots, self.experiment.launch.unit);
+        let (field, errors) = meter.field(wind, &self.totals, slots, self.transport.launch.unit);
         let cells: Vec<usize> = (0..wind.cells()).filter(|&cell| wind.volumes()[cell] > 0.0).collect();
         let column = |of: &dyn Fn(usize) -> f64| cells.iter().map(|&cell| of(cell)).collect::<Vec<f64>>();
         let centre = |cell: usize| wind.centre(cell) / wind.star_radius();
@@ -281,7 +281,7 @@ impl Outcome {
     }
 
     fn levels(&self) -> Table {
-        let (wind, plasma) = (&self.simulation.grid.wind, &self.experiment.medium.plasma);
+        let (wind, plasma) = (&self.simulation.grid.wind, &self.transport.medium.plasma);
         let names: Vec<String> = plasma.ion_names().iter().map(|name| name.replace(' ', "_")).collect();
         let levels = || {
             plasma
@@ -339,7 +339,7 @@ impl Outcome {
             table.estimates(
                 name,
                 "erg / s",
-                [self.totals.estimate(term as usize).times(self.experiment.launch.unit)].into_iter(),
+                [self.totals.estimate(term as usize).times(self.transport.launch.unit)].into_iter(),
             )
         });
         let counts = [
@@ -349,7 +349,7 @@ impl Outcome {
             ("packets_stalled", Fate::Stalled as usize),
             ("interactions", Instruments::INTERACTIONS_SLOT),
         ];
-        let [low, high] = self.experiment.launch.band();
+        let [low, high] = self.transport.launch.band();
         let table =
             counts.into_iter().fold(table, |table, (name, slot)| table.count(name, vec![self.count(slot)]));
         let table = table
@@ -370,7 +370,7 @@ impl Outcome {
                 vec![self.changes.last().and_then(|change| change.noise).unwrap_or(0.0)],
             )
             .float("escaped_xrays", "erg / s", vec![self.escaping_xrays]);
-        let star = &self.experiment.medium.surface.spectrum;
+        let star = &self.transport.medium.surface.spectrum;
         IONISING
             .into_iter()
             .fold(table, |table, (name, edge)| table.float(name, "1 / s", vec![star.photons_below(edge)]))

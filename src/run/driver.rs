@@ -25,7 +25,7 @@ const BATCHES_PER_ROUND: u64 = 32;
 /// One stage of a run: an iteration of the populations, or the spectrum.
 pub(super) struct Stage<'a> {
     pub name: &'a str,
-    pub experiment: &'a Transport,
+    pub transport: &'a Transport,
     pub instruments: &'a Instruments,
     pub integral: Option<&'a Integral>,
     /// What follows the packets of an iteration, in place of the experiment.
@@ -53,23 +53,23 @@ struct ThreadState<'a> {
 
 impl<'a> ThreadState<'a> {
     fn new(
-        experiment: &'a Transport,
+        transport: &'a Transport,
         instruments: &'a Instruments,
         integral: Option<&'a Integral>,
         census: Option<&'a MeanIntensityEstimator<'a>>,
     ) -> Self {
-        let telescope = integral.map(|integral| FormalSolver::new(integral, experiment, instruments));
-        Self { worker: experiment.worker(instruments), telescope, census }
+        let telescope = integral.map(|integral| FormalSolver::new(integral, transport, instruments));
+        Self { worker: transport.worker(instruments), telescope, census }
     }
 
     /// Follows a batch, or the start of one, and adds it to the totals as one sample.
-    fn follow(&mut self, experiment: &Transport, instruments: &Instruments, ids: Range<u64>) {
+    fn follow(&mut self, transport: &Transport, instruments: &Instruments, ids: Range<u64>) {
         match (self.census, &mut self.telescope) {
             (Some(census), _) => {
                 census.follow_batch(ids.clone(), &mut self.worker.scores, instruments.meter_slots()[1])
             }
             (None, Some(telescope)) => telescope.follow_batch(ids.clone(), &mut self.worker),
-            (None, None) => experiment.follow_batch(ids.clone(), instruments, &mut self.worker, None),
+            (None, None) => transport.follow_batch(ids.clone(), instruments, &mut self.worker, None),
         }
         self.worker.close_batch(ids.end - ids.start);
     }
@@ -106,10 +106,10 @@ impl<'a> Driver<'a> {
     pub fn follow(&mut self, stage: &Stage, state: &mut Checkpoint) -> Result<Totals> {
         state.totals = self.checked_start(stage, std::mem::take(&mut state.totals))?;
         // Each thread allocates its own tallies, so that no two of them share a cache line.
-        let Stage { experiment, instruments, integral, census, .. } = *stage;
+        let Stage { transport, instruments, integral, census, .. } = *stage;
         let workers =
-            rayon::broadcast(|_| Mutex::new(ThreadState::new(experiment, instruments, integral, census)));
-        let batching = experiment.batching;
+            rayon::broadcast(|_| Mutex::new(ThreadState::new(transport, instruments, integral, census)));
+        let batching = transport.batching;
         let (last, mut done) = (batching.of_packet(stage.packets), batching.of_packet(state.totals.packets));
         let (mut rate, mut needed) = (0.0, stage.packets as f64);
         let stopped_early = loop {
@@ -160,7 +160,7 @@ impl<'a> Driver<'a> {
         if !stopped_early && totals.packets < stage.packets {
             let (started, mut desk) =
                 (Instant::now(), workers[0].lock().unwrap_or_else(PoisonError::into_inner));
-            desk.follow(experiment, instruments, totals.packets..stage.packets);
+            desk.follow(transport, instruments, totals.packets..stage.packets);
             totals.take_from(&mut desk.worker.totals);
             state.seconds += started.elapsed().as_secs_f64();
         }
@@ -185,7 +185,7 @@ impl<'a> Driver<'a> {
     /// The batch before which the next round ends, at `rate` packets per second.
     fn round_end(&self, stage: &Stage, done: u64, rate: f64) -> u64 {
         let workers = (rayon::current_num_threads() * self.ranks.count) as u64;
-        let batching = stage.experiment.batching;
+        let batching = stage.transport.batching;
         let next = batching.packets(done);
         let balanced = (BATCHES_PER_ROUND * workers * (next.end - next.start)) as f64 / rate;
         let mut seconds = balanced.clamp(ROUND_SECONDS[0], ROUND_SECONDS[1]);
@@ -203,12 +203,12 @@ impl<'a> Driver<'a> {
     fn round(&self, stage: &Stage, workers: &[Mutex<ThreadState>], batches: Range<u64>) {
         let (next, stride) =
             (AtomicU64::new(batches.start + self.ranks.rank as u64), self.ranks.count as u64);
-        let (experiment, instruments) = (stage.experiment, stage.instruments);
+        let (transport, instruments) = (stage.transport, stage.instruments);
         rayon::broadcast(|thread| {
             let mut desk = workers[thread.index()].lock().unwrap_or_else(PoisonError::into_inner);
             let own = std::iter::repeat_with(|| next.fetch_add(stride, Ordering::Relaxed));
             for batch in own.take_while(|batch| *batch < batches.end) {
-                desk.follow(experiment, instruments, experiment.batching.packets(batch));
+                desk.follow(transport, instruments, transport.batching.packets(batch));
             }
         });
     }

@@ -18,7 +18,7 @@ use crate::transport::{Instruments, RadiationMeter, Seed, Totals, Transport};
 #[derive(Clone)]
 pub(crate) struct Outcome {
     pub simulation: Simulation,
-    pub experiment: Transport,
+    pub transport: Transport,
     pub instruments: Instruments,
     integral: Option<Arc<Integral>>,
     /// The warnings of the set-up.
@@ -78,24 +78,24 @@ impl Outcome {
         }
         let iteration_seconds = driver.progress.seconds() - before_iterations;
         let (run, window) = (&settings.run, instruments.window);
-        let mut experiment = driver.progress.during("pilot runs", || {
+        let mut transport = driver.progress.during("pilot runs", || {
             Transport::for_window(medium, &window, run.cell_table, Seed::new(run.seed).child(0), run.sampling)
         })?;
         match state.unit {
-            Some(unit) => experiment.launch.unit = unit,
+            Some(unit) => transport.launch.unit = unit,
             None => {
                 (state.unit, state.seconds, state.totals) =
-                    (Some(experiment.launch.unit), 0.0, Totals::default())
+                    (Some(transport.launch.unit), 0.0, Totals::default())
             }
         }
         instruments.tracing = state.method == Method::Integral;
         let integral = (instruments.tracing && state.outdated_by.is_empty())
-            .then(|| Integral::new(&mut experiment, &instruments, settings.spectrum.starts_fine))
+            .then(|| Integral::new(&mut transport, &instruments, settings.spectrum.starts_fine))
             .transpose()?
             .map(Arc::new);
-        instruments.feeding = experiment.feeds();
+        instruments.feeding = transport.feeds();
         if state.has_gains {
-            instruments.set_gains(&experiment.medium.surface, experiment.launch.unit);
+            instruments.set_gains(&transport.medium.surface, transport.launch.unit);
         }
         state.totals.pad(instruments.slot_counts());
         if !state.outdated_by.is_empty() {
@@ -108,7 +108,7 @@ impl Outcome {
         }
         let outcome = Self {
             simulation: simulation.clone(),
-            experiment,
+            transport,
             instruments,
             integral,
             notes,
@@ -146,7 +146,7 @@ impl Outcome {
         };
         let stage = Stage {
             name: "spectrum",
-            experiment: &self.experiment,
+            transport: &self.transport,
             instruments: &self.instruments,
             integral: self.integral.as_deref(),
             census: None,

@@ -55,7 +55,7 @@ pub(super) fn iterate(
             last.unwrap_or_default()
         );
         let continuum = Arc::new(iteration.continuum()?);
-        let sources = iteration.lamps(&continuum);
+        let sources = iteration.luminosities(&continuum);
         let census =
             MeanIntensityEstimator::new(medium, continuum.clone(), &sources.0, Seed::new(run.seed).child(1));
         let mut instruments = Instruments::of_window(window);
@@ -63,7 +63,7 @@ pub(super) fn iterate(
         check_tally_memory(&instruments)?;
         let stage = Stage {
             name: &name,
-            experiment: &Transport::of_census(census.medium().clone())?,
+            transport: &Transport::of_census(census.medium().clone())?,
             instruments: &instruments,
             integral: None,
             census: Some(&census),

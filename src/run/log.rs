@@ -25,7 +25,7 @@ struct LogRow {
 }
 
 struct Log<'a> {
-    experiment: &'a Transport,
+    transport: &'a Transport,
     /// The packets of the whole run, which share its luminosity.
     packets: u64,
     packet: u64,
@@ -36,8 +36,8 @@ struct Log<'a> {
 }
 
 impl<'a> Log<'a> {
-    fn new(experiment: &'a Transport, packets: u64) -> Self {
-        Self { experiment, packets, packet: 0, rows: Vec::new(), count: 0, writer: None }
+    fn new(transport: &'a Transport, packets: u64) -> Self {
+        Self { transport, packets, packet: 0, rows: Vec::new(), count: 0, writer: None }
     }
 
     fn push(&mut self, row: LogRow) {
@@ -58,7 +58,7 @@ impl<'a> Log<'a> {
     }
 
     fn table(&self) -> Table {
-        let (rows, wind) = (|| self.rows.iter(), &self.experiment.medium.grid.wind);
+        let (rows, wind) = (|| self.rows.iter(), &self.transport.medium.grid.wind);
         let vector = |table: Table, prefix: &str, unit: &str, of: &dyn Fn(&LogRow) -> Option<DVec3>| {
             ["x", "y", "z"].iter().enumerate().fold(table, |table, (axis, name)| {
                 table.optional_float(
@@ -78,8 +78,8 @@ impl<'a> Log<'a> {
         let table = vector(table, "", "cm", &|row| Some(row.after.ray.origin * wind.star_radius()));
         let table = vector(table, "direction_in_", "", &|row| Some(row.before?.ray.direction));
         let table = vector(table, "direction_out_", "", &|row| Some(leaving(row)?.ray.direction));
-        let wavelengths = self.experiment.medium.plasma.line_wavelengths();
-        let unit = self.experiment.launch.unit / self.packets as f64;
+        let wavelengths = self.transport.medium.plasma.line_wavelengths();
+        let unit = self.transport.launch.unit / self.packets as f64;
         let emitted_in = |row: &LogRow| {
             if let (Origin::Line(line), false) = (row.after.origin, row.ended) { Some(line) } else { None }
         };
@@ -149,26 +149,26 @@ impl Tracker for Log<'_> {
 }
 
 /// The events of one packet in a run of `packets`.
-pub(crate) fn log_of_packet(experiment: &Transport, packets: u64, id: u64) -> Table {
-    let mut log = Log { packet: id, ..Log::new(experiment, packets) };
-    experiment.replay(id, &mut experiment.medium.plasma.workspace(), &mut log);
+pub(crate) fn log_of_packet(transport: &Transport, packets: u64, id: u64) -> Table {
+    let mut log = Log { packet: id, ..Log::new(transport, packets) };
+    transport.replay(id, &mut transport.medium.plasma.workspace(), &mut log);
     log.table()
 }
 
 /// Streams the events of the first `logged` packets to a file in `folder`, in flat memory.
 pub(crate) fn stream_log(
-    experiment: &Transport,
+    transport: &Transport,
     packets: u64,
     logged: Option<u64>,
     folder: Option<&Path>,
 ) -> Result<StreamedTable> {
-    let (mut log, mut atoms) = (Log::new(experiment, packets), experiment.medium.plasma.workspace());
+    let (mut log, mut atoms) = (Log::new(transport, packets), transport.medium.plasma.workspace());
     let create = |log: &Log| TableWriter::create(folder, &log.table());
     log.writer = Some(create(&log));
     let [most_packets, most_rows] = logged.map_or(DEFAULT_EXTENT, |logged| [logged, u64::MAX]);
     while log.packet < most_packets.min(packets) && log.count < most_rows && matches!(log.writer, Some(Ok(_)))
     {
-        experiment.replay(log.packet, &mut atoms, &mut log);
+        transport.replay(log.packet, &mut atoms, &mut log);
         log.packet += 1;
     }
     log.flush();

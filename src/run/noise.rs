@@ -55,10 +55,10 @@ fn disagreement(bins: &[(f64, Estimate)], batches: f64) -> Option<f64> {
 impl Outcome {
     /// The star's own light in each bin, in the unit of its tallies.
     pub(super) fn continuum(&self) -> Vec<f64> {
-        let (instruments, experiment) = (&self.instruments, &self.experiment);
-        let star = |bin: usize| experiment.medium.surface.spectrum.between(instruments.window.edges(bin));
+        let (instruments, transport) = (&self.instruments, &self.transport);
+        let star = |bin: usize| transport.medium.surface.spectrum.between(instruments.window.edges(bin));
         (0..instruments.window.count)
-            .map(|bin| star(bin) * instruments.gain(bin) / experiment.launch.unit)
+            .map(|bin| star(bin) * instruments.gain(bin) / transport.launch.unit)
             .collect()
     }
 
@@ -151,7 +151,7 @@ impl Outcome {
 
     /// The batches of the integral. That of an outdated checkpoint is not planned again.
     fn ray_batching(&self) -> Batching {
-        Some(self.experiment.batching).filter(|own| *own != Batching::PACKETS).unwrap_or(Batching::RAYS)
+        Some(self.transport.batching).filter(|own| *own != Batching::PACKETS).unwrap_or(Batching::RAYS)
     }
 
     /// The rms share of the light by which the rays and their own packets disagree, if they do.

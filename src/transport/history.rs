@@ -44,10 +44,10 @@ impl Medium {
             let before = *packet;
             packet.converted |= self.converts(interaction, origin);
             if self.widths.is_some() {
-                let seedling =
+                let particle =
                     SourceParticle { position: packet.ray.origin, emitter, origin, thermal: false };
                 SourceParticle { position: packet.ray.origin, emitter, origin, .. } =
-                    self.broadened(seedling, rng);
+                    self.broadened(particle, rng);
                 clearing = emitter.clearing().copied();
             }
             (packet.ray.direction, packet.polarisation) = emitter.draw(rng);

@@ -21,13 +21,13 @@ const MAX_STEPS: u64 = 10_000_000;
 
 impl Medium {
     /// A seedling with its frequency and direction drawn, if a line of finite width scatters it.
-    pub fn broadened(&self, seedling: SourceParticle, rng: &mut Pcg64Mcg) -> SourceParticle {
-        match (&self.widths, seedling.origin) {
-            (Some(widths), Origin::Line(line)) if !seedling.thermal => self.released(
-                &self.release(widths, seedling.position, line, EmittedPart::Scattered, rng),
-                seedling.emitter.energy,
+    pub fn broadened(&self, particle: SourceParticle, rng: &mut Pcg64Mcg) -> SourceParticle {
+        match (&self.widths, particle.origin) {
+            (Some(widths), Origin::Line(line)) if !particle.thermal => self.released(
+                &self.release(widths, particle.position, line, EmittedPart::Scattered, rng),
+                particle.emitter.energy,
             ),
-            _ => seedling,
+            _ => particle,
         }
     }
 
@@ -127,7 +127,7 @@ impl Medium {
     }
 
     /// A new packet with this comoving energy.
-    pub fn seedling(
+    pub fn particle(
         &self,
         position: DVec3,
         cell: usize,

@@ -90,7 +90,7 @@ impl Transport {
         let directions =
             has_macro_atoms.then(|| LaunchDirections::new(&medium.grid.wind)).flatten().map(Arc::new);
         let build = |reach: &LaunchMargin,
-                     (eagerness, fed): &(f64, Vec<[f64; 2]>),
+                     (splitting, fed): &(f64, Vec<[f64; 2]>),
                      direct: bool,
                      seed: Seed,
                      sampling: Sampling| {
@@ -108,7 +108,7 @@ impl Transport {
             // The unit keeps the sums within the range of the tallies.
             launch.unit += thermal.as_ref().map_or(0.0, |thermal| thermal.emitted);
             let feeding = feeds.then(|| {
-                Arc::new(ForcedFluorescence::new(&medium, window, reach, launch.unit, *eagerness, fed))
+                Arc::new(ForcedFluorescence::new(&medium, window, reach, launch.unit, *splitting, fed))
             });
             if let (Some(feeding), LineInteraction::MacroAtom, true) = (&feeding, medium.interaction, direct)
             {

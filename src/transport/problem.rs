@@ -36,7 +36,7 @@ pub(crate) struct Transport {
 /// The buffers and tables that following a history needs.
 pub struct HistoryBuffers {
     atoms: Workspace,
-    nursery: ParticleBank,
+    bank: ParticleBank,
 }
 
 /// What one thread owns, on cache lines of its own.
@@ -88,7 +88,7 @@ impl Transport {
         let workspace = || self.medium.plasma.workspace();
         HistoryBuffers {
             atoms: workspace(),
-            nursery: ParticleBank { atoms: workspace(), seedlings: Vec::new() },
+            bank: ParticleBank { atoms: workspace(), particles: Vec::new() },
         }
     }
 
@@ -186,9 +186,9 @@ impl Transport {
         let (medium, surface) = (&self.medium, &self.medium.surface);
         let (mut packet, clearing);
         if let (None, Some(thermal)) = (starlight, self.shared_thermal()) {
-            let seedling = thermal.draw(medium, strata, self.launch.unit * thermal.share, rng);
-            (packet, clearing) = (seedling.released(rng), seedling.emitter.clearing().copied());
-            tracker.launch(&packet, Some(&seedling.emitter));
+            let particle = thermal.draw(medium, strata, self.launch.unit * thermal.share, rng);
+            (packet, clearing) = (particle.released(rng), particle.emitter.clearing().copied());
+            tracker.launch(&packet, Some(&particle.emitter));
         } else {
             let (wavelength, weight) = starlight.unwrap_or_default();
             let mu = surface.limb.mu(strata.mu);
@@ -217,25 +217,24 @@ impl Transport {
         space: &mut HistoryBuffers,
         tracker: &mut dyn Tracker,
     ) {
-        let (HistoryBuffers { atoms, nursery }, medium) = (space, &self.medium);
+        let (HistoryBuffers { atoms, bank }, medium) = (space, &self.medium);
         let Some(feeding) = self.feeding.as_deref() else {
             self.live(birth, rng, atoms, tracker);
             return;
         };
         let own = birth.seed.child(u64::MAX - 2).stream();
-        let feeder: &mut dyn Tracker =
-            &mut FluorescenceTracker { feeding, medium, nursery, rng: own, tracker };
+        let feeder: &mut dyn Tracker = &mut FluorescenceTracker { feeding, medium, bank, rng: own, tracker };
         self.live(birth, rng, atoms, feeder);
         if let (Some(thermal), None) = (&self.thermal, self.shared_thermal()) {
-            nursery.seedlings.push(thermal.draw(medium, &birth.strata, self.launch.unit, rng));
+            bank.particles.push(thermal.draw(medium, &birth.strata, self.launch.unit, rng));
         }
-        for seedling in nursery.seedlings.drain(..) {
-            let seedling = medium.broadened(seedling, rng);
-            let mut packet = Packet { aimed: true, ..seedling.released(rng) };
-            tracker.launch(&packet, Some(&seedling.emitter));
+        for particle in bank.particles.drain(..) {
+            let particle = medium.broadened(particle, rng);
+            let mut packet = Packet { aimed: true, ..particle.released(rng) };
+            tracker.launch(&packet, Some(&particle.emitter));
             medium.follow(
                 &mut packet,
-                seedling.emitter.clearing().copied(),
+                particle.emitter.clearing().copied(),
                 [uniform(rng), uniform(rng)],
                 rng,
                 atoms,

@@ -331,9 +331,9 @@ fn following_packets_allocates_nothing() {
         let medium = forest(&model, &grid, 20, 1e16, 1e25);
         let (window, mut atoms) = (Bins::new(1490.0, 1510.0, 10, Spacing::Linear), medium.plasma.workspace());
         let set_up = || Transport::for_window(medium, &window, false, Seed::new(1), Sampling::Stratified);
-        let experiment = in_parallel(None, set_up).unwrap();
+        let transport = in_parallel(None, set_up).unwrap();
         let before = ALLOCATIONS.get();
-        let steps: u64 = (0..2000).map(|id| experiment.replay(id, &mut atoms, &mut ()).0.steps).sum();
+        let steps: u64 = (0..2000).map(|id| transport.replay(id, &mut atoms, &mut ()).0.steps).sum();
         assert!(steps > 3000 && before > 0);
         assert_eq!(ALLOCATIONS.get(), before);
     }

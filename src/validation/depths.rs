@@ -80,15 +80,15 @@ pub(super) fn samples(simulation: &Simulation, reference: &Wind) -> Result<Vec<D
     let settings = &simulation.settings;
     let (medium, seed) = (simulation.medium()?, Seed::new(settings.run.seed).child(0));
     let window = settings.window(medium.grid.max_speed)?;
-    let mut experiment = Transport::for_window(medium, &window, false, seed, settings.run.sampling)?;
+    let mut transport = Transport::for_window(medium, &window, false, seed, settings.run.sampling)?;
     // The fast walk never looks at most weak resonances.
-    experiment.medium.walk = Walk::Plain;
+    transport.medium.walk = Walk::Plain;
     let of_packet = |atoms: &mut _, id| {
-        let mut sampler = DepthSampler { medium: &experiment.medium, reference, samples: Vec::new() };
-        experiment.replay(id, atoms, &mut sampler);
+        let mut sampler = DepthSampler { medium: &transport.medium, reference, samples: Vec::new() };
+        transport.replay(id, atoms, &mut sampler);
         sampler.samples
     };
-    let packets = (0..PACKETS).into_par_iter().map_init(|| experiment.medium.plasma.workspace(), of_packet);
+    let packets = (0..PACKETS).into_par_iter().map_init(|| transport.medium.plasma.workspace(), of_packet);
     let samples: Vec<DepthSample> = packets.flatten_iter().collect();
     if samples.is_empty() {
         return Err(Error::input(

@@ -682,15 +682,16 @@ fn a_shell_of_one_cell_is_led_to_more_cells() {
 #[test]
 fn rays_that_miss_a_thin_ring_are_led_to_packets() {
     let mut text = String::from("R [Rstar],z [Rstar],rho,v_R,v_z,T\n");
-    for radius in [0.1, 17.5, 34.99, 35.0, 35.01, 42.0] {
-        for z in [-42.0, -0.01, 0.0, 0.01, 42.0] {
+    for radius in [0.1, 17.5, 34.997, 35.0, 35.003, 42.0] {
+        for z in [-42.0, -0.003, 0.0, 0.003, 42.0] {
             text +=
                 &format!("{radius},{z},{:e},0,0,2e4\n", if (radius, z) == (35.0, 0.0) { 1e-8 } else { 0.0 });
         }
     }
     let keys = "physics = { line_interaction = 'source_function', electron_scattering = false }
         spectrum = { min = '5149 A', max = '5151 A', method = 'integral' }
-        run.packets = 60000";
+        run.packets = 30000
+        composition.H = 1";
     let advice = "spectrum.method to \"packets\"";
     Case::of_table(&text).with(keys).follow_with(
         "differs from its own packets",

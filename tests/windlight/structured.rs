@@ -133,7 +133,7 @@ fn a_disc_of_electrons_has_the_light_and_polarisation_of_an_independent_monte_ca
 #[test]
 fn an_opaque_companion_doubles_the_flux_and_shows_its_own_disc_in_eclipse() {
     let Some(binary) = case("companion/run.toml") else { return };
-    for (method, packets) in [(Method::Integral, 30_000), (Method::Packets, 100_000)] {
+    for (method, packets) in [(Method::Integral, 30_000), (Method::Packets, 400_000)] {
         let run = binary.method(method).packets(packets).run().unwrap();
         // The cells of the ball reach 1.04 R* from the axis, and cover 1.081 times the star.
         for (observer, expected) in [(0, (1.081, 0.001)), (3, (2.0, 0.02)), (5, (1.081, 0.001))] {
@@ -159,10 +159,10 @@ fn a_small_clump_shows_its_fluorescence_in_every_short_run() {
         String::from("x [Rstar],y [Rstar],z [Rstar],rho,v_x [km/s],v_y [km/s],v_z [km/s]\n"),
         tempfile::tempdir().unwrap(),
     );
-    let axis = |at: f64| [-7.0, at - 0.2, at, at + 0.2, 7.0];
+    let axis = |at: f64| [-7.0, at - 0.15, at - 0.05, at + 0.05, at + 0.15, 7.0];
     for (x, y) in axis(3.0).into_iter().flat_map(|x| axis(1.0).map(|y| (x, y))) {
         for z in axis(4.0) {
-            let density = if [x, y, z] == [3.0, 1.0, 4.0] { 3e-12 } else { 0.0 };
+            let density = if (x - 3.0).hypot(y - 1.0).hypot(z - 4.0) < 0.1 { 3e-12 } else { 0.0 };
             writeln!(table, "{x},{y},{z},{density:e},{},{},{}", 150.0 * x, 150.0 * y, 150.0 * z).unwrap();
         }
     }

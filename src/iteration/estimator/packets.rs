@@ -48,7 +48,12 @@ fn height(draw: f64, depth: f64) -> (f64, f64) {
 
 impl<'a> MeanIntensityEstimator<'a> {
     /// In a `medium` whose plasma gives way to this `continuum`.
-    pub fn new(medium: &Medium, continuum: Arc<Plasma>, lamps: &'a SourceLuminosities, seed: Seed) -> Self {
+    pub fn new(
+        medium: &Medium,
+        continuum: Arc<Plasma>,
+        luminosities: &'a SourceLuminosities,
+        seed: Seed,
+    ) -> Self {
         let mut surface = (*medium.surface).clone();
         // A new wavelength would put the heavy packets of bright bands into faint ones.
         if surface.on_impact == Impact::Thermalise {
@@ -57,7 +62,7 @@ impl<'a> MeanIntensityEstimator<'a> {
         let absorbing = Physics { line_interaction: LineInteraction::Scatter, ..Physics::default() };
         let mut own = Medium::new(medium.grid.clone(), continuum, Arc::new(surface), &absorbing, medium.walk);
         own.floor = medium.floor;
-        Self { scene: EstimatorInputs::new(own, lamps), seed }
+        Self { scene: EstimatorInputs::new(own, luminosities), seed }
     }
 
     pub fn medium(&self) -> &Medium {
@@ -71,9 +76,9 @@ impl<'a> MeanIntensityEstimator<'a> {
     /// A packet of unit energy, its band and source, and its luminosity. On average that is the one of
     /// all the lamps.
     fn launch(&self, strata: &Strata, rng: &mut Pcg64Mcg) -> Option<(Packet, usize, PacketSource, f64)> {
-        let EstimatorInputs { medium, lamps, chances, .. } = &self.scene;
+        let EstimatorInputs { medium, luminosities, chances, .. } = &self.scene;
         let (band, lamp, chance, within) = chances.pick(strata.wavelength)?;
-        let [low, high] = [lamps.edges[band], lamps.edges[band + 1]];
+        let [low, high] = [luminosities.edges[band], luminosities.edges[band + 1]];
         let frequency = low + (high - low) * within;
         let weight = (high - low) / (frequency * chance);
         let (SourceKind::Continuum(region) | SourceKind::Lines(region)) = lamp else {
@@ -91,22 +96,22 @@ impl<'a> MeanIntensityEstimator<'a> {
                 surface.luminosity(wavelength, normal) * wavelength * weight,
             ));
         };
-        let (at, frequency) = (region * lamps.star.len() + band, ComovingFrequency(frequency));
+        let (at, frequency) = (region * luminosities.star.len() + band, ComovingFrequency(frequency));
         let is_of_lines = matches!(lamp, SourceKind::Lines(_));
-        let (share, rarity) = height(strata.mu, if is_of_lines { 0.0 } else { lamps.depths[at] });
-        let position = lamps.regions.point(region, [share, strata.place[0], strata.place[1]]);
+        let (share, rarity) = height(strata.mu, if is_of_lines { 0.0 } else { luminosities.depths[at] });
+        let position = luminosities.regions.point(region, [share, strata.place[0], strata.place[1]]);
         let (cell, density) = medium.grid.matter(position).unwrap_or_default();
         let (source, luminosity) = if is_of_lines {
-            (PacketSource::Lines, lamps.lines[at] / chance)
+            (PacketSource::Lines, luminosities.lines[at] / chance)
         } else {
-            let volume = lamps.regions.volume(region) * medium.grid.wind.star_radius().powi(3);
+            let volume = luminosities.regions.volume(region) * medium.grid.wind.star_radius().powi(3);
             let mass = Some(4.0 * PI * weight * rarity * density * volume).filter(|mass| *mass > 0.0)?;
             let emissivity: f64 = medium.plasma.emissivity(cell, frequency).iter().sum();
             (PacketSource::Continuum(Birthplace { region, band, cell, frequency, mass }), mass * emissivity)
         };
-        let seedling =
-            medium.seedling(position, cell, Emission::FreeFree(frequency), 1.0, Reemission::Isotropic);
-        Some((seedling.released(rng), band, source, luminosity))
+        let particle =
+            medium.particle(position, cell, Emission::FreeFree(frequency), 1.0, Reemission::Isotropic);
+        Some((particle.released(rng), band, source, luminosity))
     }
 
     /// Follows a batch, or the start of one, into the plain slots from `first` on.

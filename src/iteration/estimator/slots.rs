@@ -12,23 +12,28 @@ const LEAST_UNIT: f64 = 1e-6;
 /// number of those packets, and last the X-rays that escape.
 pub struct MomentSlots {
     regions: usize,
-    witness_step: usize,
+    noise_sample_step: usize,
     /// The luminosity that the scores of each band count as 1, and that for the X-rays.
     pub units: Vec<f64>,
     pub xray_unit: f64,
 }
 
 impl MomentSlots {
-    pub fn new(lamps: &SourceLuminosities) -> Self {
-        let (bands, mut units) = (lamps.star.len(), lamps.star.clone());
-        for (at, (continuum, lines)) in lamps.continuum.iter().zip(&lamps.lines).enumerate() {
-            units[at % bands] += continuum / (1.0 + lamps.depths[at]) + lines;
+    pub fn new(luminosities: &SourceLuminosities) -> Self {
+        let (bands, mut units) = (luminosities.star.len(), luminosities.star.clone());
+        for (at, (continuum, lines)) in luminosities.continuum.iter().zip(&luminosities.lines).enumerate() {
+            units[at % bands] += continuum / (1.0 + luminosities.depths[at]) + lines;
         }
         (1..bands).for_each(|band| units[band] = units[band].max(LEAST_UNIT * units[band - 1]).max(1e-100));
         (1..bands).rev().for_each(|band| units[band - 1] = units[band - 1].max(LEAST_UNIT * units[band]));
-        let xray_unit =
-            units[lamps.edges[1..bands].partition_point(|&edge| edge < SourceLuminosities::SOFTEST_XRAYS)];
-        Self { regions: lamps.regions.count(), witness_step: lamps.regions.witness_step(), units, xray_unit }
+        let xray_unit = units
+            [luminosities.edges[1..bands].partition_point(|&edge| edge < SourceLuminosities::SOFTEST_XRAYS)];
+        Self {
+            regions: luminosities.regions.count(),
+            noise_sample_step: luminosities.regions.noise_sample_step(),
+            units,
+            xray_unit,
+        }
     }
 
     fn width(&self) -> usize {
@@ -37,13 +42,13 @@ impl MomentSlots {
 
     #[inline]
     pub fn slot(&self, region: usize, band: usize, reading: Moment, is_apart: bool) -> usize {
-        let is_apart = is_apart && region.is_multiple_of(self.witness_step);
-        let row = if is_apart { self.regions + region / self.witness_step } else { region };
+        let is_apart = is_apart && region.is_multiple_of(self.noise_sample_step);
+        let row = if is_apart { self.regions + region / self.noise_sample_step } else { region };
         row * self.width() + band * Moment::COUNT + reading as usize
     }
 
     pub fn slot_of_packets_apart(&self) -> usize {
-        (self.regions + self.regions.div_ceil(self.witness_step)) * self.width()
+        (self.regions + self.regions.div_ceil(self.noise_sample_step)) * self.width()
     }
 
     pub fn slot_of_xrays(&self) -> usize {
@@ -57,7 +62,7 @@ impl MomentSlots {
         let mut all: Vec<f64> = (0..self.slot_of_packets_apart()).map(read).collect();
         let mut half = all.split_off(self.regions * width);
         for (slot, value) in half.iter_mut().enumerate() {
-            all[slot / width * self.witness_step * width + slot % width] += *value;
+            all[slot / width * self.noise_sample_step * width + slot % width] += *value;
             *value /= if apart > 0.0 { apart } else { 1.0 };
         }
         MeasuredMoments {

@@ -30,18 +30,19 @@ pub struct SourceBias {
 }
 
 /// The packets that each lamp of a band needs, over those of the star in a clear wind.
-fn needs(lamps: &SourceLuminosities, band: usize) -> Vec<f64> {
-    let (regions, width) = (&lamps.regions, lamps.regions.per_shell());
+fn needs(luminosities: &SourceLuminosities, band: usize) -> Vec<f64> {
+    let (regions, width) = (&luminosities.regions, luminosities.regions.per_shell());
     let (shells, mut escaping) = (regions.count() / width, Vec::new());
     let mut clear = vec![0.0; shells];
     for region in 0..regions.count() {
-        let at = region * lamps.star.len() + band;
-        let depth = effective_opacity(lamps.depths[at], lamps.electrons[region]);
-        escaping.extend([lamps.continuum[at], lamps.lines[at]].map(|light| light / (1.0 + depth)));
+        let at = region * luminosities.star.len() + band;
+        let depth = effective_opacity(luminosities.depths[at], luminosities.electrons[region]);
+        escaping
+            .extend([luminosities.continuum[at], luminosities.lines[at]].map(|light| light / (1.0 + depth)));
         clear[region / width] += (-depth).exp() / width as f64;
     }
     let own: Vec<f64> = escaping.chunks(2 * width).map(|lights| lights.iter().sum()).collect();
-    let (mut held, mut passing) = (Vec::new(), lamps.star[band]);
+    let (mut held, mut passing) = (Vec::new(), luminosities.star[band]);
     for (own, clear) in own.iter().zip(&clear) {
         held.push(passing + own);
         passing = passing * clear + own;
@@ -60,30 +61,30 @@ fn needs(lamps: &SourceLuminosities, band: usize) -> Vec<f64> {
         passing =
             (passing * clear[shell] + own[shell]) * (regions.radii[shell] / regions.radii[shell + 1]).powi(2);
     }
-    needs[0] = need(lamps.star[band], reach);
+    needs[0] = need(luminosities.star[band], reach);
     needs
 }
 
 /// For each band, what it gains by lying beyond a thick edge, which shows as a peak of the wind's emission.
-fn boosts(lamps: &SourceLuminosities) -> Vec<f64> {
-    let (bands, mut last, mut peak) = (lamps.star.len(), 0.0, 0.0);
+fn boosts(luminosities: &SourceLuminosities) -> Vec<f64> {
+    let (bands, mut last, mut peak) = (luminosities.star.len(), 0.0, 0.0);
     let boost = |band: usize| {
-        let [emitted, depth] =
-            [&lamps.continuum, &lamps.depths].map(|values| values[band..].iter().step_by(bands).sum::<f64>());
-        let emitted = emitted / (lamps.edges[band + 1] - lamps.edges[band]);
+        let [emitted, depth] = [&luminosities.continuum, &luminosities.depths]
+            .map(|values| values[band..].iter().step_by(bands).sum::<f64>());
+        let emitted = emitted / (luminosities.edges[band + 1] - luminosities.edges[band]);
         (last, peak) = (emitted, if emitted > last { emitted } else { peak });
-        let thick = (depth / (lamps.regions.per_shell() as f64 * BEYOND_EDGE[1])).min(1.0);
-        let is_ionising = lamps.edges[band + 1] > 1.01 * RYDBERG && peak > 0.0;
+        let thick = (depth / (luminosities.regions.per_shell() as f64 * BEYOND_EDGE[1])).min(1.0);
+        let is_ionising = luminosities.edges[band + 1] > 1.01 * RYDBERG && peak > 0.0;
         1.0 + if is_ionising { BEYOND_EDGE[0] * thick * (emitted / peak).sqrt() } else { 0.0 }
     };
     (0..bands).map(boost).collect()
 }
 
 impl SourceBias {
-    pub fn new(lamps: &SourceLuminosities) -> Self {
+    pub fn new(luminosities: &SourceLuminosities) -> Self {
         let mut below = vec![0.0];
-        for (band, (ends, boost)) in lamps.edges.windows(2).zip(boosts(lamps)).enumerate() {
-            let needs = needs(lamps, band);
+        for (band, (ends, boost)) in luminosities.edges.windows(2).zip(boosts(luminosities)).enumerate() {
+            let needs = needs(luminosities, band);
             let importance =
                 (25.0 * (ends[1] / ends[0]).ln()).clamp(0.4, 1.0) * (0.25 + ends[0] / RYDBERG).min(1.0);
             let scale = boost * importance / (needs.iter().sum::<f64>() / MOST_NEED).max(1.0);
@@ -91,7 +92,7 @@ impl SourceBias {
         }
         let total = below[below.len() - 1].max(f64::MIN_POSITIVE);
         below.iter_mut().for_each(|sum| *sum /= total);
-        Self { below, per_band: 1 + 2 * lamps.regions.count() }
+        Self { below, per_band: 1 + 2 * luminosities.regions.count() }
     }
 
     /// The band and the lamp of a `draw`, their probability, and what is left of the draw.

@@ -22,7 +22,7 @@ use crate::units::frames::{ComovingFrequency, Doppler};
 /// What all packets of an iteration share.
 pub struct EstimatorInputs<'a> {
     pub medium: Medium,
-    pub lamps: &'a SourceLuminosities,
+    pub luminosities: &'a SourceLuminosities,
     pub chances: SourceBias,
     pub ledger: MomentSlots,
     squared_radii: Vec<f64>,
@@ -64,18 +64,18 @@ pub struct MomentTracker<'a> {
 }
 
 impl<'a> EstimatorInputs<'a> {
-    pub fn new(medium: Medium, lamps: &'a SourceLuminosities) -> Self {
+    pub fn new(medium: Medium, luminosities: &'a SourceLuminosities) -> Self {
         let speed = |region: usize| {
-            let middle = lamps.regions.point(region, [0.5; 3]);
+            let middle = luminosities.regions.point(region, [0.5; 3]);
             medium.grid.velocity(middle).dot(middle.normalize())
         };
         Self {
-            speeds: (0..lamps.regions.count()).map(speed).collect(),
-            squared_radii: lamps.regions.radii.iter().map(|radius| radius * radius).collect(),
-            chances: SourceBias::new(lamps),
-            ledger: MomentSlots::new(lamps),
+            speeds: (0..luminosities.regions.count()).map(speed).collect(),
+            squared_radii: luminosities.regions.radii.iter().map(|radius| radius * radius).collect(),
+            chances: SourceBias::new(luminosities),
+            ledger: MomentSlots::new(luminosities),
             medium,
-            lamps,
+            luminosities,
         }
     }
 
@@ -83,9 +83,9 @@ impl<'a> EstimatorInputs<'a> {
     /// heuristic of Veach & Guibas (1995).
     fn share(&self, regions: [usize; 2], band: usize) -> f64 {
         let [own, other] = regions.map(|region| {
-            let [inner, outer] = self.lamps.regions.span(region);
-            let depth = self.lamps.depths[region * self.lamps.star.len() + band];
-            let absorbing = depth * self.lamps.regions.volume(region) / (outer - inner);
+            let [inner, outer] = self.luminosities.regions.span(region);
+            let depth = self.luminosities.depths[region * self.luminosities.star.len() + band];
+            let absorbing = depth * self.luminosities.regions.volume(region) / (outer - inner);
             self.chances.of_continuum(region, band) / absorbing.max(1e-200)
         });
         own / (own + other)
@@ -117,7 +117,7 @@ impl MomentTracker<'_> {
     #[inline]
     fn band_at(&mut self, packet: &Packet, position: DVec3) -> Option<(usize, f64)> {
         let doppler = Doppler::new(packet.ray.direction, self.scene.medium.grid.velocity(position));
-        let (edges, frequency) = (&self.scene.lamps.edges, packet.frequency.comoving(doppler).0);
+        let (edges, frequency) = (&self.scene.luminosities.edges, packet.frequency.comoving(doppler).0);
         if !(edges[self.band]..edges[self.band + 1]).contains(&frequency) {
             self.band = edges
                 .partition_point(|&edge| edge <= frequency)
@@ -140,10 +140,10 @@ impl Tracker for MomentTracker<'_> {
         let [low, high] =
             [-1.0, 1.0].map(|side| packet.frequency.0 * (1.0 + side * scene.medium.grid.max_speed));
         for_each_shell(&scene.squared_radii, ray, length, |shell, from, path| {
-            let (position, edges) = (ray.at(from + share * path), &scene.lamps.edges);
+            let (position, edges) = (ray.at(from + share * path), &scene.luminosities.edges);
             let shell = shell.clamp(1, scene.squared_radii.len() - 1) - 1;
             let (region, mu) = (
-                scene.lamps.regions.in_shell(shell, position),
+                scene.luminosities.regions.in_shell(shell, position),
                 position.dot(ray.direction) / position.length(),
             );
             // A velocity is costly to look up, and only light near the edge of a band needs the exact one.
@@ -178,7 +178,8 @@ impl Tracker for MomentTracker<'_> {
             return;
         }
         let absorbed = (fate == Fate::AbsorbedInWind).then(|| self.band_at(packet, position)).flatten();
-        let absorbed = absorbed.map(|(band, doppler)| (scene.lamps.regions.at(position), band, doppler));
+        let absorbed =
+            absorbed.map(|(band, doppler)| (scene.luminosities.regions.at(position), band, doppler));
         if let PacketSource::Continuum(birth) = self.source {
             match absorbed {
                 Some((region, band, _)) if (region, band) == (birth.region, birth.band) => return,

@@ -30,18 +30,18 @@ const THERMAL_TAIL: f64 = 30.0;
 const KEPT_SHAPES: usize = 1024;
 
 /// h/kT, in seconds.
-pub fn coldness(temperature: f64) -> f64 {
+pub fn h_over_kt(temperature: f64) -> f64 {
     PLANCK / (BOLTZMANN * temperature.clamp(TEMPERATURES.0, TEMPERATURES.1))
 }
 
 #[inline]
-pub fn temperature(coldness: f64) -> f64 {
-    PLANCK / BOLTZMANN / coldness
+pub fn temperature(h_over_kt: f64) -> f64 {
+    PLANCK / BOLTZMANN / h_over_kt
 }
 
 /// Half the cube of the electron's thermal wavelength, the volume in Saha's equation, cm³.
-pub fn saha_volume(coldness: f64) -> f64 {
-    let square = PLANCK * coldness / (2.0 * PI * ELECTRON_MASS);
+pub fn saha_volume(h_over_kt: f64) -> f64 {
+    let square = PLANCK * h_over_kt / (2.0 * PI * ELECTRON_MASS);
     0.5 * square * square.sqrt()
 }
 
@@ -112,7 +112,7 @@ impl CrossSectionShape {
         let mut integrals = [Vec::new(), Vec::new(), Vec::new()];
         let nodes = ((TEMPERATURES.1 / TEMPERATURES.0).ln() / INTEGRAL_STEP) as usize + 2;
         for node in 0..nodes {
-            let x = edge * coldness(TEMPERATURES.1) * (INTEGRAL_STEP * node as f64).exp();
+            let x = edge * h_over_kt(TEMPERATURES.1) * (INTEGRAL_STEP * node as f64).exp();
             // The trapezoidal rule in ln y converges exponentially. y is the electron's energy over kT.
             let (mut y, step, mut sums) = (THERMAL_TAIL, 0.4f64, [0.0; 3]);
             while y > 1e-6 * x.min(1.0) {
@@ -127,7 +127,7 @@ impl CrossSectionShape {
     }
 
     fn integral(&self, which: usize, cold: f64) -> f64 {
-        interpolate(&self.integrals[which], (cold / coldness(TEMPERATURES.1)).ln() / INTEGRAL_STEP).exp()
+        interpolate(&self.integrals[which], (cold / h_over_kt(TEMPERATURES.1)).ln() / INTEGRAL_STEP).exp()
     }
 }
 

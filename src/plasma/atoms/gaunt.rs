@@ -142,9 +142,9 @@ pub struct Gaunt {
 
 impl Gaunt {
     /// From the sums of z² n times 1, ln z² and (ln z²)².
-    pub fn new(moments: [f64; 3], coldness: f64) -> Self {
+    pub fn new(moments: [f64; 3], h_over_kt: f64) -> Self {
         let [_, mean, square] = moments.map(|sum| sum / moments[0].max(f64::MIN_POSITIVE));
-        let (centre, spread) = (mean + (RYDBERG * coldness).ln(), (square - mean * mean).max(0.0).sqrt());
+        let (centre, spread) = (mean + (RYDBERG * h_over_kt).ln(), (square - mean * mean).max(0.0).sqrt());
         let row =
             |ln_gamma: f64| (ln_gamma / STEP - f64::from(FIRST_ROW)).clamp(0.0, ROWS as f64 - 1.0) as f32;
         Self { rows: [centre - spread, centre + spread].map(row) }

@@ -1,6 +1,6 @@
 //! The frequency grid on which radiative rates are summed.
 
-use crate::plasma::atoms::edge::{RADIANCE, coldness};
+use crate::plasma::atoms::edge::{RADIANCE, h_over_kt};
 
 /// Beyond this hν/kT, the reference spectrum bends from the black body to a power law of this index,
 /// over about this much in ln ν. They change the result only through the interpolation within a node.
@@ -34,7 +34,7 @@ impl FrequencyGrid {
     pub fn new(bounds: Vec<f64>, star_temperature: f64) -> Self {
         let middles = bounds.windows(2).map(|ends| ends[0].midpoint(ends[1])).collect();
         let mut grid =
-            Self { bounds, middles, reference: Vec::new(), star_h_over_kt: coldness(star_temperature) };
+            Self { bounds, middles, reference: Vec::new(), star_h_over_kt: h_over_kt(star_temperature) };
         grid.reference = grid.middles.iter().map(|&middle| grid.reference_at(middle)).collect();
         grid
     }

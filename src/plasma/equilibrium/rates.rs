@@ -7,7 +7,7 @@ use super::inputs::{LocalRadiation, SelfShielding};
 use super::terms::{PhotoionisationWeights, Term, TermAtom};
 use crate::atomic::Strengths;
 use crate::plasma::atoms::edge::{
-    PHOTON_FLUX, coldness, interpolate, saha_volume, scaled_exponential_integral,
+    PHOTON_FLUX, h_over_kt, interpolate, saha_volume, scaled_exponential_integral,
 };
 use crate::plasma::atoms::species::{COLLISION, ModelIon};
 
@@ -30,7 +30,7 @@ pub struct LocalConditions<'a> {
 
 impl<'a> LocalConditions<'a> {
     pub fn new(grid: &FrequencyGrid, radiation: &'a dyn LocalRadiation, temperature: f64) -> Self {
-        let cold = coldness(temperature);
+        let cold = h_over_kt(temperature);
         let boltzmann: Vec<f64> = grid.middles.iter().map(|at| (-at * cold).exp()).collect();
         let net: Vec<f64> = radiation
             .occupations()

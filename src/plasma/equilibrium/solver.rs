@@ -8,7 +8,7 @@ use super::ion::{LocalAtom, Reduced};
 use super::rates::{IonRates, LocalConditions, photoionisation, within_terms};
 use super::terms::TermAtom;
 use crate::atomic::RateFits;
-use crate::plasma::atoms::edge::{PHOTON_FLUX, TEMPERATURES, coldness};
+use crate::plasma::atoms::edge::{PHOTON_FLUX, TEMPERATURES, h_over_kt};
 use crate::plasma::atoms::gaunt::Gaunt;
 use crate::plasma::atoms::species::ModelIon;
 use crate::plasma::populations::balance::{self, Balance};
@@ -199,7 +199,7 @@ impl Equations {
         radiation: &dyn LocalRadiation,
         state: &mut CellSolution,
     ) -> Vec<Vec<f64>> {
-        let (ions, cold) = (&self.setup.species.ions, coldness(state.temperature));
+        let (ions, cold) = (&self.setup.species.ions, h_over_kt(state.temperature));
         let levels = |(number, ion)| {
             self.excitation(number, state, radiation, within_terms(&self.atoms[number], ion, cold))
         };

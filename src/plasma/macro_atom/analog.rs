@@ -100,12 +100,12 @@ impl LocalMacroAtoms<'_> {
             next = match next {
                 Move::Line(line) => return Emission::Line(line),
                 Move::Recombine(level) => {
-                    let frequency = ions[number].edges[level].emit(self.state().coldness(), rng);
+                    let frequency = ions[number].edges[level].emit(self.state().h_over_kt(), rng);
                     return Emission::BoundFree { frequency: ComovingFrequency(frequency), ion: number };
                 }
                 Move::Cool if number == self.free_free() => {
                     let state = self.state();
-                    let frequency = state.gaunt.emit(rng).max(f64::EPSILON) / state.coldness();
+                    let frequency = state.gaunt.emit(rng).max(f64::EPSILON) / state.h_over_kt();
                     return Emission::FreeFree(ComovingFrequency(frequency));
                 }
                 Move::Cool => self.with_chain(number, spare, |chain| chain.cool(rng)),

@@ -69,7 +69,7 @@ impl CellProperties {
             let column = wind.density(cell) / mean_gradient(wind, cell).max(1e-30);
             let state = &gas.cells[cell];
             let common: [f64; COMMON] = [
-                STEEPNESS * (state.coldness() * 1e15).ln(),
+                STEEPNESS * (state.h_over_kt() * 1e15).ln(),
                 STEEPNESS * (state.excitation() * 1e15).ln(),
                 state.dilution().ln(),
                 state.electron_density().ln_1p(),

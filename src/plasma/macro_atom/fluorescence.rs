@@ -62,7 +62,7 @@ struct Activation {
 struct Fluorescence<'a> {
     site: LocalMacroAtoms<'a>,
     prospects: &'a Importance,
-    eagerness: f64,
+    splitting: f64,
     space: &'a mut Workspace,
     rng: &'a mut Pcg64Mcg,
     emit: &'a mut dyn FnMut(Emission, f64),
@@ -96,7 +96,7 @@ impl Fluorescence<'_> {
         let (entry, worth) = match absorbed {
             Absorption::Line(line) => self.excite(line, &heat)?,
             Absorption::BoundFree(ComovingFrequency(frequency)) => {
-                let attention = (self.eagerness * (heat.worth + heat.ionised)).clamp(LEAST_ATTENTION, 1.0);
+                let attention = (self.splitting * (heat.worth + heat.ionised)).clamp(LEAST_ATTENTION, 1.0);
                 if offset < attention {
                     let entry = self.photoionise(cell, frequency, &heat, attention, offset / attention)?;
                     self.comb(entry, &heat, offset / attention);
@@ -105,7 +105,7 @@ impl Fluorescence<'_> {
             }
             Absorption::FreeFree => (Activation { heat: 1.0, ..Activation::default() }, heat.worth),
         };
-        (offset < self.eagerness * worth).then(|| self.comb(entry, &heat, offset))
+        (offset < self.splitting * worth).then(|| self.comb(entry, &heat, offset))
     }
 
     /// Where a line's absorption enters, and its worth.
@@ -159,7 +159,7 @@ impl Fluorescence<'_> {
             return Some(Activation { heat: attention.recip(), ..Activation::default() });
         }
         let mean = self.space.weights.iter().sum::<f64>() / attention;
-        if offset >= self.eagerness * mean {
+        if offset >= self.splitting * mean {
             return None;
         }
         let ion = draw(self.space.weights.iter().copied(), self.rng)?;
@@ -172,7 +172,7 @@ impl Fluorescence<'_> {
 
     /// Lays out all the ways from an entry into the band, and emits those under the comb.
     fn comb(&mut self, entry: Activation, heat: &HeatImportance, offset: f64) {
-        let (site, prospects, eagerness) = (self.site, self.prospects, self.eagerness);
+        let (site, prospects, splitting) = (self.site, self.prospects, self.splitting);
         let ions = &site.setup.species.ions;
         let (mut lengths, mut heated, mut direct) =
             (std::mem::take(&mut self.space.weights), entry.heat, 0.0);
@@ -186,7 +186,7 @@ impl Fluorescence<'_> {
             site.with_chain(number, &mut self.space.spare, |chain| {
                 let ends = chain.ends(entry.state);
                 lengths.extend(prospects.outlets[number].iter().zip(own.outlets).map(|(outlet, worth)| {
-                    eagerness * (entry.active * ends[outlet.state] * worth[1] + heated * worth[2])
+                    splitting * (entry.active * ends[outlet.state] * worth[1] + heated * worth[2])
                 }));
             });
             if let Some(outlet) = entry.line.and_then(|line| prospects.outlet_of(number, line)) {
@@ -196,17 +196,17 @@ impl Fluorescence<'_> {
             direct = entry.active;
         }
         // A walk of single jumps is costly, so there are no more of them than nature would make.
-        let walks = (eagerness * prospects.band.most_important).min(1.0);
+        let walks = (splitting * prospects.band.most_important).min(1.0);
         let length = |number: usize| match ions.get(number) {
             _ if Some(number) == summed => 0.0,
             Some(ion) if !ion.is_summed() => {
                 heated * heat.coolants[number] / prospects.band.most_important * walks
             }
-            _ => heated * heat.coolants[number] * eagerness,
+            _ => heated * heat.coolants[number] * splitting,
         };
         let total = lengths.iter().sum::<f64>() + direct * walks + (0..=ions.len()).map(length).sum::<f64>();
         let spacing = (total / MOST_EMISSIONS).max(1.0);
-        let (mut comb, share) = (Comb { next: offset * spacing, spacing }, spacing / eagerness);
+        let (mut comb, share) = (Comb { next: offset * spacing, spacing }, spacing / splitting);
 
         for (outlet, &length) in lengths.iter().enumerate() {
             (0..comb.pass(length)).for_each(|_| self.release(entry.ion, outlet, share));
@@ -221,7 +221,7 @@ impl Fluorescence<'_> {
                 Some(ion) if ion.is_summed() => {
                     let table = prospects.of_ion(&site, number, &mut self.space.spare);
                     for (outlet, worth) in IonImportance::new(ion, &table).outlets.iter().enumerate() {
-                        (0..comb.pass(heated * worth[2] * eagerness))
+                        (0..comb.pass(heated * worth[2] * splitting))
                             .for_each(|_| self.release(number, outlet, share));
                     }
                 }
@@ -277,7 +277,7 @@ impl Fluorescence<'_> {
             Emission::BoundFree { frequency, .. } | Emission::FreeFree(frequency) => frequency.0,
             _ => return,
         };
-        let chance = (share * self.eagerness * self.prospects.band.importance(frequency)).min(1.0);
+        let chance = (share * self.splitting * self.prospects.band.importance(frequency)).min(1.0);
         if self.rng.random::<f64>() < chance {
             (self.emit)(emission, share / chance);
         }
@@ -289,25 +289,25 @@ impl MacroAtoms {
     /// which add up on average to what [`Self::reemit`] gives there. Emission in the line that
     /// absorbed is scattering, and is left out.
     ///
-    /// An outcome is emitted `eagerness` × its importance times as often as in nature, up to 64 in all.
+    /// An outcome is emitted `splitting` × its importance times as often as in nature, up to 64 in all.
     #[allow(clippy::too_many_arguments)]
-    pub fn emit_aimed(
+    pub fn fluoresce(
         &self,
         matter: &Matter,
         space: &mut Workspace,
         aim: &WindowImportance,
         cell: usize,
         absorbed: Absorption,
-        eagerness: f64,
+        splitting: f64,
         rng: &mut Pcg64Mcg,
         emit: &mut dyn FnMut(Emission, f64),
     ) {
-        let Some(site) = self.site(matter, space, cell).filter(|_| eagerness * aim.band.most_important > 0.0)
+        let Some(site) = self.site(matter, space, cell).filter(|_| splitting * aim.band.most_important > 0.0)
         else {
             return;
         };
         let prospects = space.prospects.take().unwrap_or_else(|| aim.prospects(&matter.setup, self));
-        Fluorescence { site, prospects: &prospects, eagerness, space, rng, emit }.absorb(cell, absorbed);
+        Fluorescence { site, prospects: &prospects, splitting, space, rng, emit }.absorb(cell, absorbed);
         space.prospects = Some(prospects);
     }
 
@@ -324,7 +324,7 @@ impl MacroAtoms {
         let prospects = space.prospects.take().unwrap_or_else(|| aim.prospects(&matter.setup, self));
         let table = prospects.of_heat(&site, &mut space.spare);
         let (heat, rng, emit) = (HeatImportance::new(&table), &mut Pcg64Mcg::new(0), &mut |_, _| {});
-        let mut shot = Fluorescence { site, prospects: &prospects, eagerness: 1.0, space, rng, emit };
+        let mut shot = Fluorescence { site, prospects: &prospects, splitting: 1.0, space, rng, emit };
         let worth = match absorbed {
             Absorption::Line(line) => shot.excite(line, &heat).map_or(0.0, |entry| entry.1),
             Absorption::BoundFree(frequency) => {

@@ -109,7 +109,7 @@ impl Importance {
         spare: &mut ThreadCache,
         read: impl FnOnce(ThermalBand) -> T,
     ) -> T {
-        let cold = site.state().coldness();
+        let cold = site.state().h_over_kt();
         let parts = self.shelf.get(site.group, site.free_free() + 1, spare, &|_| self.band.parts(cold));
         read(ThermalBand { band: &self.band, cold, parts: parts.as_chunks().0 })
     }

@@ -93,7 +93,7 @@ impl<'a> LocalMacroAtoms<'a> {
             ion: &ions[number],
             cell,
             electrons,
-            collisions: COLLISION * electrons / temperature(cell.coldness()).sqrt(),
+            collisions: COLLISION * electrons / temperature(cell.h_over_kt()).sqrt(),
             gradients: Gradients(std::array::from_fn(|group| gradients[group])),
             ground: atoms * f64::from(grounds[number]),
             next_ground: atoms * f64::from(grounds[number + 1]),
@@ -132,8 +132,8 @@ impl<'a> LocalMacroAtoms<'a> {
             }
             if self.setup.free_free {
                 let opacity = cell.free_free_with(cell.electron_density().max(FEWEST_ELECTRONS));
-                cooling[self.free_free()] = PHOTON_FLUX * opacity * cell.gaunt.total() / cell.coldness()
-                    * self.matter.continuum_porosity(self.leader(), 0.5 / cell.coldness());
+                cooling[self.free_free()] = PHOTON_FLUX * opacity * cell.gaunt.total() / cell.h_over_kt()
+                    * self.matter.continuum_porosity(self.leader(), 0.5 / cell.h_over_kt());
             }
             if !cooling.iter().sum::<f64>().is_normal() {
                 cooling.fill(0.0);

@@ -57,7 +57,7 @@ impl LocalIon<'_> {
     }
 
     pub fn collisions(&self, link: &BoundBound) -> Rates {
-        let (levels, cold) = (&self.ion.data.levels, self.cell.coldness());
+        let (levels, cold) = (&self.ion.data.levels, self.cell.h_over_kt());
         let rate = self.collisions * link.collision_strength(self.ion.data.charge, cold);
         Rates {
             collisional_up: rate / levels[link.lower as usize].weight * (-link.gap * cold).exp(),
@@ -98,9 +98,9 @@ impl LocalIon<'_> {
             return Rates::default();
         }
         let inverse = self.saha_factor(level) / self.next_weight;
-        let collisions = self.electrons * edge.collisions(cell.coldness(), self.ion.data.charge);
+        let collisions = self.electrons * edge.collisions(cell.h_over_kt(), self.ion.data.charge);
         let mut rates = Rates {
-            collisional_up: collisions * (-edge.frequency * cell.coldness()).exp(),
+            collisional_up: collisions * (-edge.frequency * cell.h_over_kt()).exp(),
             collisional_down: collisions * inverse,
             ..Rates::default()
         };
@@ -113,7 +113,7 @@ impl LocalIon<'_> {
             let porosity = self.porosity(level);
             rates.radiative_up =
                 porosity * self.solved.map_or_else(diluted, |solved| solved.photoionisation(self.ion, level));
-            rates.radiative_down = porosity * inverse * edge.capture(cell.coldness());
+            rates.radiative_down = porosity * inverse * edge.capture(cell.h_over_kt());
         }
         rates
     }
@@ -125,16 +125,16 @@ impl LocalIon<'_> {
         }
         self.next_ground
             * self.saha_factor(level)
-            * self.ion.edges[level].cooling(self.cell.coldness())
+            * self.ion.edges[level].cooling(self.cell.h_over_kt())
             * self.porosity(level)
     }
 
     /// The share of the recombinations to a level whose light gets out of its clump.
     fn porosity(&self, level: usize) -> f64 {
-        self.matter.edge_porosity(self.index, self.ion.edges[level].frequency, self.cell.coldness())
+        self.matter.edge_porosity(self.index, self.ion.edges[level].frequency, self.cell.h_over_kt())
     }
 
     fn saha_factor(&self, level: usize) -> f64 {
-        self.electrons * saha_volume(self.cell.coldness()) * self.ion.data.levels[level].weight
+        self.electrons * saha_volume(self.cell.h_over_kt()) * self.ion.data.levels[level].weight
     }
 }

@@ -139,9 +139,9 @@ impl Matter {
             for_each_open(&self.setup, gas, cell, high, shape, |_, part| sum += part);
         }
         if self.setup.free_free {
-            sum += state.free_free() * state.gaunt.at(low * state.coldness());
+            sum += state.free_free() * state.gaunt.at(low * state.h_over_kt());
         }
-        let mean = electron - sum * (-low * state.coldness()).exp_m1() / low.powi(3);
+        let mean = electron - sum * (-low * state.h_over_kt()).exp_m1() / low.powi(3);
         MARGIN * mean * self.setup.clumps.continuum_factor(cell, mean)
     }
 
@@ -157,7 +157,7 @@ impl Matter {
             let weight = (u * u / (0.5 * u).sinh()).powi(2);
             total += weight;
             clearness +=
-                weight / self.continuum(cell, ComovingFrequency(u / gas.cells[cell].coldness())).total();
+                weight / self.continuum(cell, ComovingFrequency(u / gas.cells[cell].h_over_kt())).total();
         }
         total / clearness
     }
@@ -225,12 +225,12 @@ impl Matter {
             ContinuumOpacity { electron: self.mean_electron_opacity(cell), ..ContinuumOpacity::default() };
         let Some(gas) = self.gas.as_ref().filter(|_| self.has_absorption()) else { return opacity };
         let state = &gas.cells[cell];
-        let net = -(-frequency * state.coldness()).exp_m1() / frequency.powi(3);
+        let net = -(-frequency * state.h_over_kt()).exp_m1() / frequency.powi(3);
         if self.setup.bound_free {
             for_each_absorber(&self.setup, gas, cell, frequency, |_, part| opacity.bound_free += part * net);
         }
         if self.setup.free_free {
-            opacity.free_free = state.free_free() * state.gaunt.at(frequency * state.coldness()) * net;
+            opacity.free_free = state.free_free() * state.gaunt.at(frequency * state.h_over_kt()) * net;
         }
         opacity
     }

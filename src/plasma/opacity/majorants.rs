@@ -110,14 +110,15 @@ impl Extremes {
                 }
             }
         }
-        self.coldest_gas = self.coldest_gas.max(cell.coldness());
-        self.hottest_gas = self.hottest_gas.min(cell.coldness());
+        self.coldest_gas = self.coldest_gas.max(cell.h_over_kt());
+        self.hottest_gas = self.hottest_gas.min(cell.h_over_kt());
         self.gaunt = Some(self.gaunt.unwrap_or(cell.gaunt).spanning(cell.gaunt));
         self.coldest_excitation = self.coldest_excitation.max(cell.excitation());
         self.least_dilution = self.least_dilution.min(cell.dilution());
         self.electrons_per_gram = self.electrons_per_gram.max(cell.electrons_per_gram());
         let free_free = cell.free_free();
-        self.free_free = (self.free_free.0.max(free_free), self.free_free.1.max(free_free * cell.coldness()));
+        self.free_free =
+            (self.free_free.0.max(free_free), self.free_free.1.max(free_free * cell.h_over_kt()));
     }
 
     /// For each level, the greatest share of the element in one of its states, were every cell

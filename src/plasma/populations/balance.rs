@@ -6,7 +6,7 @@
 use rayon::prelude::*;
 
 use super::cell::Cell;
-use crate::plasma::atoms::edge::{TEMPERATURES, coldness, interpolate, saha_volume};
+use crate::plasma::atoms::edge::{TEMPERATURES, h_over_kt, interpolate, saha_volume};
 use crate::plasma::atoms::species::{ModelIon, Species};
 
 /// Levels below this fraction of the ionisation energy see the radiation that the ground state sees.
@@ -37,7 +37,7 @@ impl Balance {
     pub fn nebular(ion: &ModelIon, cell: &Cell, ground_share: f64) -> Self {
         let (dilution, radiation) = (cell.dilution(), cell.excitation());
         let factor = dilution * (ground_share + dilution * (1.0 - ground_share));
-        Self::saha(ion, radiation, factor * (radiation / cell.coldness()).sqrt())
+        Self::saha(ion, radiation, factor * (radiation / cell.h_over_kt()).sqrt())
     }
 
     /// The same balance between whole ions, given the ratio of their partition functions.
@@ -58,7 +58,7 @@ impl GroundShares {
         let nodes = ((TEMPERATURES.1 / TEMPERATURES.0).ln() / SHARE_STEP) as usize + 2;
         let table = |ion: &ModelIon| {
             let share = |node: usize| {
-                let cold = coldness(TEMPERATURES.1) * (SHARE_STEP * node as f64).exp();
+                let cold = h_over_kt(TEMPERATURES.1) * (SHARE_STEP * node as f64).exp();
                 let levels = ion.data.levels.iter().zip(&ion.edges);
                 let term = levels.take_while(|(level, _)| level.energy < GROUND_TERM * ion.data.ionisation);
                 let ground: f64 = term.map(|(level, edge)| level.weight * edge.capture(cold)).sum();
@@ -72,7 +72,7 @@ impl GroundShares {
 
     /// The share as a function of the ion.
     pub fn at(&self, cold: f64) -> impl Fn(usize) -> f64 {
-        let position = (cold / coldness(TEMPERATURES.1)).ln() / SHARE_STEP;
+        let position = (cold / h_over_kt(TEMPERATURES.1)).ln() / SHARE_STEP;
         move |ion| interpolate(&self.0[ion], position)
     }
 }

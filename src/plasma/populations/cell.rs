@@ -1,6 +1,6 @@
 //! The temperatures and the electrons of one model cell.
 
-use crate::plasma::atoms::edge::coldness;
+use crate::plasma::atoms::edge::h_over_kt;
 use crate::plasma::atoms::gaunt::Gaunt;
 
 /// Kramers' free-free opacity is this times n_e Σ z² n_i / (√T ν³), in cgs.
@@ -8,7 +8,7 @@ pub const FREE_FREE: f64 = 3.692e8;
 
 #[derive(Clone, Copy, Default)]
 pub struct Cell {
-    pub(super) coldness: f32,
+    pub(super) h_over_kt: f32,
     pub(super) excitation: f32,
     pub(super) dilution: f32,
     /// The row of `excitation` in the level sums.
@@ -17,7 +17,7 @@ pub struct Cell {
     pub(super) electron_density: f32,
     /// Σ z² n_i / (ρ √T).
     pub(super) charges: f32,
-    /// The row of `coldness` in the level sums at the temperature of the gas.
+    /// The row of `h_over_kt` in the level sums at the temperature of the gas.
     pub(super) thermal_node: f32,
     pub gaunt: Gaunt,
 }
@@ -25,14 +25,14 @@ pub struct Cell {
 impl Cell {
     /// Gas at one temperature, in a black body of another that is diluted by W.
     pub fn new(gas: f64, radiation: f64, dilution: f64) -> Self {
-        let (coldness, excitation) = (coldness(gas) as f32, coldness(radiation) as f32);
-        Self { coldness, excitation, dilution: dilution as f32, ..Self::default() }
+        let (h_over_kt, excitation) = (h_over_kt(gas) as f32, h_over_kt(radiation) as f32);
+        Self { h_over_kt, excitation, dilution: dilution as f32, ..Self::default() }
     }
 
     /// h/kT of the gas.
     #[inline]
-    pub fn coldness(&self) -> f64 {
-        self.coldness.into()
+    pub fn h_over_kt(&self) -> f64 {
+        self.h_over_kt.into()
     }
 
     /// h/kT of the radiation that populates the levels.

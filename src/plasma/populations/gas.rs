@@ -115,14 +115,14 @@ impl CellStates {
         let bytes = wind.cells() as f64 * (4 * ions + size_of::<Cell>()) as f64;
         check_memory(bytes, "the ion fractions", "use fewer model cells or elements")?;
         let mut cells: Vec<Cell> = (0..wind.cells()).into_par_iter().map(&lit).collect();
-        let sums_over = |coldness: fn(&Cell) -> f64| {
+        let sums_over = |h_over_kt: fn(&Cell) -> f64| {
             let range = |(least, most): (f64, f64), cold: f64| (least.min(cold), most.max(cold));
-            let (least, most) = cells.iter().map(coldness).fold((f64::INFINITY, 0.0), range);
+            let (least, most) = cells.iter().map(h_over_kt).fold((f64::INFINITY, 0.0), range);
             LevelSums::new(species, least, most)
         };
         let sums = sums_over(Cell::excitation)?;
-        let differs = cells.iter().any(|cell| cell.coldness != cell.excitation);
-        let thermal = differs.then(|| sums_over(Cell::coldness)).transpose()?;
+        let differs = cells.iter().any(|cell| cell.h_over_kt != cell.excitation);
+        let thermal = differs.then(|| sums_over(Cell::h_over_kt)).transpose()?;
 
         let solver = IonSolver {
             species,
@@ -142,7 +142,7 @@ impl CellStates {
         (cells.par_iter_mut().zip(grounds.par_chunks_mut(ions)).enumerate()).for_each_init(
             scratch,
             |scratch, (index, (cell, grounds))| {
-                cell.thermal_node = thermal.as_ref().unwrap_or(&sums).node(cell.coldness());
+                cell.thermal_node = thermal.as_ref().unwrap_or(&sums).node(cell.h_over_kt());
                 solver.solve(index, cell, grounds, scratch);
             },
         );
@@ -180,10 +180,10 @@ impl IonSolver<'_> {
         let ions = ions.filter(|(_, (_, ion))| ion.data.ionisation.is_finite());
         match self.ionisation {
             Ionisation::Saha => {
-                ions.for_each(|(_, (balance, ion))| *balance = Balance::saha(ion, cell.coldness(), 1.0))
+                ions.for_each(|(_, (balance, ion))| *balance = Balance::saha(ion, cell.h_over_kt(), 1.0))
             }
             Ionisation::Nebular(shares) => {
-                let share = shares.at(cell.coldness());
+                let share = shares.at(cell.h_over_kt());
                 ions.for_each(|(number, (balance, ion))| {
                     *balance = Balance::nebular(ion, cell, share(number))
                 });
@@ -234,7 +234,7 @@ impl IonSolver<'_> {
         let electrons = given.unwrap_or(released * density);
         cell.electrons_per_gram = (electrons / density) as f32;
         cell.electron_density = electrons as f32;
-        cell.charges = (charges[0] / temperature(cell.coldness()).sqrt()) as f32;
-        cell.gaunt = Gaunt::new(charges, cell.coldness());
+        cell.charges = (charges[0] / temperature(cell.h_over_kt()).sqrt()) as f32;
+        cell.gaunt = Gaunt::new(charges, cell.h_over_kt());
     }
 }

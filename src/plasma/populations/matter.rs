@@ -303,7 +303,7 @@ impl Matter {
     pub fn temperature(&self, cell: usize) -> f64 {
         let balanced = self.gas.as_ref().filter(|_| self.setup.thermal_balance);
         balanced
-            .map_or_else(|| self.setup.wind.temperature(cell), |gas| temperature(gas.cells[cell].coldness()))
+            .map_or_else(|| self.setup.wind.temperature(cell), |gas| temperature(gas.cells[cell].h_over_kt()))
     }
 
     /// The number of levels of each ion that has an electron.
@@ -326,8 +326,8 @@ impl Matter {
         let [ground, parent] = [number, number + 1].map(|at| f64::from(gas.grounds(cell)[at]));
         let share = ground * excitation(ion, level, state, gas.solved(cell, number));
         let atoms = ion.atoms_per_gram * wind.density(cell) * clumping_factor(wind, cell);
-        let saha = parent * state.electron_density() * saha_volume(state.coldness());
-        let departure = (share.ln() - saha.ln() - ion.edges[level].frequency * state.coldness()).exp();
+        let saha = parent * state.electron_density() * saha_volume(state.h_over_kt());
+        let departure = (share.ln() - saha.ln() - ion.edges[level].frequency * state.h_over_kt()).exp();
         (
             atoms * ion.data.levels[level].weight * share,
             if ground * saha > 0.0 { departure } else { f64::NAN },

@@ -26,7 +26,7 @@ fn bin(plasma: &Plasma, edges: &[f64], emission: Emission) -> Option<usize> {
 
 /// Compares aimed emission with `events` analog draws, by χ² over the bins that those fill.
 #[track_caller]
-fn assert_unbiased(plasma: &Plasma, absorbed: Absorption, eagerness: f64, events: usize) {
+fn assert_unbiased(plasma: &Plasma, absorbed: Absorption, splitting: f64, events: usize) {
     let (edges, importance) = band(40_000.0, 300.0, 0.7);
     let (aim, mut rng) = (WindowImportance::new(edges.clone(), importance), Pcg64Mcg::seed_from_u64(11));
     let (mut space, mut counts, mut sums) = (plasma.workspace(), [0.0f64; 6 * STEPS], [[0.0; 2]; 6 * STEPS]);
@@ -38,10 +38,10 @@ fn assert_unbiased(plasma: &Plasma, absorbed: Absorption, eagerness: f64, events
             counts[bin] += 1.0 / events as f64;
         }
     }
-    let shots = (events as f64 / eagerness.clamp(1.0, 30.0)) as usize;
+    let shots = (events as f64 / splitting.clamp(1.0, 30.0)) as usize;
     for _ in 0..shots {
         let (mut shares, mut calls) = ([0.0; 6 * STEPS], 0);
-        plasma.emit_aimed(&mut space, &aim, 1, absorbed, eagerness, &mut rng, &mut |emission, share| {
+        plasma.fluoresce(&mut space, &aim, 1, absorbed, splitting, &mut rng, &mut |emission, share| {
             assert_ne!(emission, scattered);
             shares[bin(plasma, &edges, emission).unwrap()] += share;
             calls += 1;
@@ -53,7 +53,7 @@ fn assert_unbiased(plasma: &Plasma, absorbed: Absorption, eagerness: f64, events
     }
     let (mut squares, mut bins) = (0.0, 0.0f64);
     for (count, [mean, square]) in counts.into_iter().zip(sums) {
-        if count.max(mean) * events as f64 * eagerness.min(1.0) > 60.0 {
+        if count.max(mean) * events as f64 * splitting.min(1.0) > 60.0 {
             let variance = count * (1.0 - count) / events as f64 + (square - mean * mean) / shots as f64;
             (squares, bins) = (squares + (count - mean).powi(2) / variance, bins + 1.0);
         }
@@ -73,8 +73,8 @@ fn aimed_emission_is_on_average_what_the_macro_atom_emits() {
         let lines = [1025.7, 6564.6].map(|wavelength| Absorption::Line(line_near(&plasma, wavelength)));
         let edges = [9e14, 7e15].map(|frequency| Absorption::BoundFree(ComovingFrequency(frequency)));
         for absorbed in lines.into_iter().chain(edges).chain([Absorption::FreeFree]) {
-            for eagerness in [0.1, 5.0, 1e6] {
-                assert_unbiased(&plasma, absorbed, eagerness, 100_000);
+            for splitting in [0.1, 5.0, 1e6] {
+                assert_unbiased(&plasma, absorbed, splitting, 100_000);
             }
         }
     }
@@ -87,8 +87,8 @@ fn so_it_is_with_an_ion_that_has_too_many_levels_to_sum() {
     let plasma = build(&uniform(1e-13, 14_000.0, 1e-4), &mixture, &physics).unwrap();
     let line = Absorption::Line(line_near(&plasma, 1000.0));
     for absorbed in [line, Absorption::BoundFree(ComovingFrequency(8e15)), Absorption::FreeFree] {
-        for eagerness in [0.1, 3.0] {
-            assert_unbiased(&plasma, absorbed, eagerness, 20_000);
+        for splitting in [0.1, 3.0] {
+            assert_unbiased(&plasma, absorbed, splitting, 20_000);
         }
     }
 }
@@ -110,7 +110,7 @@ fn a_k_packet_reaches_the_radio_as_the_emissivity_says() {
         (WindowImportance::new(edges, importance), plasma.workspace(), Pcg64Mcg::seed_from_u64(12));
     let (mut total, mut calls) = (0.0, 0.0);
     for _ in 0..2000 {
-        plasma.emit_aimed(
+        plasma.fluoresce(
             &mut space,
             &aim,
             0,
@@ -138,7 +138,7 @@ fn aimed_emission_does_not_depend_on_what_is_cached() {
                 [event % 3];
         let shoot = |plasma: &Plasma, space: &mut Workspace, aim: &WindowImportance| {
             let (mut rng, mut all) = (Pcg64Mcg::seed_from_u64(event as u64), Vec::new());
-            plasma.emit_aimed(space, aim, event % 20, absorbed, 1e-7, &mut rng, &mut |way, share| {
+            plasma.fluoresce(space, aim, event % 20, absorbed, 1e-7, &mut rng, &mut |way, share| {
                 all.push((way, share))
             });
             all

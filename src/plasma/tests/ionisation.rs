@@ -1,4 +1,4 @@
-use super::super::atoms::edge::{coldness, saha_volume};
+use super::super::atoms::edge::{h_over_kt, saha_volume};
 use super::*;
 use crate::tables::Table;
 use crate::tables::text::NumberTable;
@@ -44,7 +44,7 @@ fn hydrogen_recombines_at_the_rates_of_cases_a_and_b() {
     for (temperature, case_a, case_b) in
         [(5e3, 6.82e-13, 4.54e-13), (1e4, 4.18e-13, 2.59e-13), (2e4, 2.51e-13, 1.43e-13)]
     {
-        let cold = coldness(temperature);
+        let cold = h_over_kt(temperature);
         let excited = saha_volume(cold) * ion.excited_capture(cold);
         let all = excited + saha_volume(cold) * 2.0 * ion.edges[0].capture(cold);
         println!("{temperature} K: case A {all:.3e}, case B {excited:.3e}");

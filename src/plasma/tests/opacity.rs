@@ -70,7 +70,7 @@ fn tabulated_bound_free_opacity_is_the_sum_over_levels() {
                         );
                 }
             }
-            let expected = sum * (1.0 - (-frequency * state.coldness()).exp());
+            let expected = sum * (1.0 - (-frequency * state.h_over_kt()).exp());
             let found = plasma.continuum(cell, ComovingFrequency(frequency)).bound_free;
             let skipped = 1e-10 + 1e-6 * plasma.electron_opacity(cell);
             assert!(

@@ -185,7 +185,7 @@ fn cells_that_share_tables_emit_as_they_would_with_their_own() {
         let (aim, mut space, mut rng) = (aim(), plasma.workspace(), Pcg64Mcg::seed_from_u64(13));
         let chance = |cell| {
             let (mut sum, absorbed) = (0.0, Absorption::Line(line_near(&plasma, 1025.7)));
-            plasma.emit_aimed(&mut space, &aim, cell, absorbed, 1e20, &mut rng, &mut |_, share| sum += share);
+            plasma.fluoresce(&mut space, &aim, cell, absorbed, 1e20, &mut rng, &mut |_, share| sum += share);
             sum
         };
         (0..30_000).step_by(23).map(chance).collect::<Vec<f64>>()

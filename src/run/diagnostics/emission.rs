@@ -43,14 +43,14 @@ impl Assessment<'_> {
     }
 
     fn unreliable_line(&self, interaction: LineInteraction) -> Option<UnreliableLine> {
-        let Outcome { experiment, instruments, simulation, .. } = self.run;
+        let Outcome { transport, instruments, simulation, .. } = self.run;
         let populations = simulation.settings.physics.populations;
-        unreliable_line(&experiment.medium, &self.spokes, &instruments.window, populations, interaction)
+        unreliable_line(&transport.medium, &self.spokes, &instruments.window, populations, interaction)
     }
 
     /// The radial electron depth of the gas that flows.
     fn wind_depth(&self) -> f64 {
-        let medium = &self.run.experiment.medium;
+        let medium = &self.run.transport.medium;
         self.spokes.mean_sum(|zone| if zone.is_static() { 0.0 } else { zone.electron_depth(medium) })
     }
 
@@ -58,7 +58,7 @@ impl Assessment<'_> {
     ///
     /// Until the levels are solved, any line in the ultraviolet may turn out to be thick.
     fn overlapping_lines(&self) -> Option<[f64; 2]> {
-        let medium = &self.run.experiment.medium;
+        let medium = &self.run.transport.medium;
         let (plasma, wind) = (&medium.plasma, &medium.grid.wind);
         let is_thick = |line: usize| {
             let depth =
@@ -80,7 +80,7 @@ impl Assessment<'_> {
     fn lacks_pumping_continuum(&self) -> bool {
         let (window, settings) = (&self.run.instruments.window, &self.run.simulation.settings);
         settings.composition.mass_fraction("He") > 0.0
-            && self.run.experiment.medium.surface.starlight.is_none()
+            && self.run.transport.medium.surface.starlight.is_none()
             && (window.min..window.max).contains(&HE_II_4686)
     }
 
@@ -92,11 +92,11 @@ impl Assessment<'_> {
         };
         settings.physics.atomic_data == AtomicSource::Builtin
             && LYMAN_ALPHA.iter().any(is_shown)
-            && is_unmixed(&self.run.experiment.medium.grid.wind)
+            && is_unmixed(&self.run.transport.medium.grid.wind)
     }
 
     fn remedy(&self) -> Remedy {
-        let (medium, star) = (&self.run.experiment.medium, self.run.simulation.model.star());
+        let (medium, star) = (&self.run.transport.medium, self.run.simulation.model.star());
         let (depth, suits_macro_atoms) = (self.wind_depth(), !is_slower_than_lines(medium));
         let needs_levels = self.unreliable_line(LineInteraction::SourceFunction).is_some();
         // Rate equations lack the line blocking of a thick wind, and the collisions of a plain line list.
@@ -119,7 +119,7 @@ impl Assessment<'_> {
         let (Remedy { solves_levels, interaction }, mut changes) = (self.remedy(), Vec::new());
         let is_macro_atom = interaction == LineInteraction::MacroAtom;
         changes.extend(solves_levels.then_some("physics.populations to \"nlte\""));
-        if interaction != self.run.experiment.medium.interaction {
+        if interaction != self.run.transport.medium.interaction {
             changes.push(match is_macro_atom {
                 true => "physics.line_interaction to \"macro_atom\"",
                 false => "physics.line_interaction to \"source_function\"",
@@ -140,7 +140,7 @@ impl Assessment<'_> {
 
     /// What the spectrum lacks of the wind's light.
     fn missing_light(&self) -> Vec<String> {
-        let (run, medium) = (self.run, &self.run.experiment.medium);
+        let (run, medium) = (self.run, &self.run.transport.medium);
         let (found, mut warnings) = (medium.missing_light(&run.instruments.window), Vec::new());
         let advice = || self.advice().unwrap_or_default();
         if let Some(Omitted { line, wavelength, ratio }) = found.brightest {
@@ -177,7 +177,7 @@ impl Assessment<'_> {
 
     /// A warning if lines in the window shine by levels that are assumed, and are not in LTE.
     fn assumed_levels(&self) -> Option<String> {
-        let medium = &self.run.experiment.medium;
+        let medium = &self.run.transport.medium;
         let UnreliableLine { line, is_recombination, excess } = self.unreliable_line(medium.interaction)?;
         let (law, error) = match (self.run.simulation.settings.physics.populations, medium.interaction) {
             (Populations::Lte, LineInteraction::SourceFunction) => ("LTE", "a quarter"),
@@ -203,7 +203,7 @@ impl Assessment<'_> {
 
     /// What solved levels lack for the lines of the window.
     fn solved_levels(&self) -> Vec<String> {
-        let (medium, mut warnings) = (&self.run.experiment.medium, Vec::new());
+        let (medium, mut warnings) = (&self.run.transport.medium, Vec::new());
         if medium.interaction == LineInteraction::SourceFunction
             && !is_slower_than_lines(medium)
             && let Some([blue, red]) = self.overlapping_lines()
@@ -232,7 +232,7 @@ impl Assessment<'_> {
 }
 
 pub(super) fn warnings(run: &Outcome) -> Vec<String> {
-    let assessment = Assessment { run, spokes: RadialSurvey::new(&run.experiment.medium, SHELLS) };
+    let assessment = Assessment { run, spokes: RadialSurvey::new(&run.transport.medium, SHELLS) };
     let mut warnings = assessment.missing_light();
     match assessment.is_solved() {
         true => warnings.extend(assessment.solved_levels()),

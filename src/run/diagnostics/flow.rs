@@ -39,7 +39,7 @@ pub(super) fn is_slower_than_lines(medium: &Medium) -> bool {
 }
 
 pub(super) fn warnings(run: &Outcome) -> Vec<String> {
-    let (medium, mut warnings) = (&run.experiment.medium, Vec::new());
+    let (medium, mut warnings) = (&run.transport.medium, Vec::new());
     let wind = &medium.grid.wind;
     if medium.widths.is_none() && !medium.plasma.line_wavelengths().is_empty() {
         // A prescribed line has no thermal width.

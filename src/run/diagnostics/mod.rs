@@ -29,7 +29,7 @@ const SUBJECTS: [fn(&Outcome) -> Vec<String>; 9] = [
 
 /// What the star's spectrum and the composition lack in the window.
 fn of_window(run: &Outcome) -> Vec<String> {
-    let (medium, window, mut warnings) = (&run.experiment.medium, &run.instruments.window, Vec::new());
+    let (medium, window, mut warnings) = (&run.transport.medium, &run.instruments.window, Vec::new());
     if let Some(light) = &medium.surface.starlight {
         // A scattering shifts light by up to twice the speed of the wind.
         let reach = 1.0 + 2.0 * medium.grid.max_speed;
@@ -52,7 +52,7 @@ fn of_stalled_packets(run: &Outcome) -> Vec<String> {
 impl Outcome {
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = self.simulation.warnings();
-        warnings.extend_from_slice(self.experiment.medium.plasma.warnings());
+        warnings.extend_from_slice(self.transport.medium.plasma.warnings());
         warnings.extend_from_slice(&self.notes);
         warnings.extend(SUBJECTS.iter().flat_map(|subject| subject(self)));
         warnings

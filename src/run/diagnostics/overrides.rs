@@ -13,7 +13,7 @@ fn impact_name(impact: Impact) -> &'static str {
 }
 
 fn of_impact(run: &Outcome) -> Option<String> {
-    let (star, used) = (run.simulation.model.star(), run.experiment.medium.surface.on_impact);
+    let (star, used) = (run.simulation.model.star(), run.transport.medium.surface.on_impact);
     let given = star.given_impact.filter(|given| *given != used)?;
     let cause = match given {
         Impact::Absorb => "all of star.luminosity must get out",
@@ -26,7 +26,7 @@ fn of_impact(run: &Outcome) -> Option<String> {
 }
 
 fn of_reemission(run: &Outcome) -> Option<String> {
-    let (medium, settings) = (&run.experiment.medium, &run.simulation.settings);
+    let (medium, settings) = (&run.transport.medium, &run.simulation.settings);
     let given = settings.physics.given_reemission?;
     let cause = if given != medium.reemission {
         "lines of finite width emit isotropically, and are trapped by their own depth"

@@ -99,7 +99,7 @@ fn in_solar_radii(radius: f64) -> String {
 }
 
 pub(super) fn warnings(run: &Outcome) -> Vec<String> {
-    let (medium, window, mut warnings) = (&run.experiment.medium, &run.instruments.window, Vec::new());
+    let (medium, window, mut warnings) = (&run.transport.medium, &run.instruments.window, Vec::new());
     let Some(layers) = StaticLayers::new(medium) else { return warnings };
     let wind = &medium.grid.wind;
     let to_wind = match wind.law() {

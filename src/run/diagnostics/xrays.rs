@@ -15,7 +15,7 @@ const NOTICEABLE_LIGHT: f64 = 0.05;
 const SHELLS: usize = 32;
 
 fn of_inner_shells(run: &Outcome) -> Option<String> {
-    let (medium, window) = (&run.experiment.medium, &run.instruments.window);
+    let (medium, window) = (&run.transport.medium, &run.instruments.window);
     if window.min >= CARBON_K_EDGE || !medium.plasma.lacks_inner_shells() {
         return None;
     }
@@ -33,7 +33,7 @@ fn of_inner_shells(run: &Outcome) -> Option<String> {
 
 fn of_shock_light(run: &Outcome) -> Option<String> {
     let (xrays, window) = (run.simulation.settings.physics.xrays?, &run.instruments.window);
-    let star = &run.experiment.medium.surface.spectrum;
+    let star = &run.transport.medium.surface.spectrum;
     let mut bins = (0..window.count).step_by(window.count.div_ceil(1000)).map(|bin| window.edges(bin));
     let shocks = |ends: [f64; 2]| xrays.luminosity_ratio * star.total() * xrays.share_between(ends);
     let reddest = bins.rfind(|ends| shocks(*ends) > NOTICEABLE_LIGHT * star.between(*ends))?[1];
@@ -46,7 +46,7 @@ fn of_shock_light(run: &Outcome) -> Option<String> {
 }
 
 fn of_onset(run: &Outcome) -> Option<String> {
-    let star_radius = run.experiment.medium.grid.wind.star_radius();
+    let star_radius = run.transport.medium.grid.wind.star_radius();
     let onset = run.simulation.settings.physics.xrays?.onset_radius.beside_star(star_radius) / star_radius;
     (onset < 1.0 - 1e-9).then(|| {
         format!(

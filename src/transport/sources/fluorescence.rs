@@ -44,17 +44,17 @@ pub struct ForcedFluorescence {
     escapes: Vec<f64>,
     /// The luminosity of an energy of 1, erg/s.
     unit: f64,
-    eagerness: f64,
+    splitting: f64,
 }
 
 /// What one thread needs to start aimed packets.
 pub struct ParticleBank {
     pub atoms: Workspace,
-    pub seedlings: Vec<SourceParticle>,
+    pub particles: Vec<SourceParticle>,
 }
 
 impl ForcedFluorescence {
-    /// With an `eagerness` of 1, the star's own light near the window would make one packet per history.
+    /// With an `splitting` of 1, the star's own light near the window would make one packet per history.
     ///
     /// `fed` holds the wavelengths and luminosities of aimed packets that got out in a pilot run. Where
     /// they outshine the star, fewer packets are needed for the same energy.
@@ -63,7 +63,7 @@ impl ForcedFluorescence {
         window: &Bins,
         reach: &LaunchMargin,
         unit: f64,
-        eagerness: f64,
+        splitting: f64,
         fed: &[[f64; 2]],
     ) -> Self {
         let [blue, red] = reach.band(window);
@@ -104,7 +104,7 @@ impl ForcedFluorescence {
                 *escape = escape.max(escaping_share(ends[0], ends[1]));
             }
         }
-        Self { steps, below: below.collect(), aim, profile, escapes, unit, eagerness }
+        Self { steps, below: below.collect(), aim, profile, escapes, unit, splitting }
     }
 
     /// The bands of starlight that feed the window on their first flight, each weighted by about the
@@ -182,7 +182,7 @@ impl ForcedFluorescence {
 pub struct FluorescenceTracker<'a> {
     pub feeding: &'a ForcedFluorescence,
     pub medium: &'a Medium,
-    pub nursery: &'a mut ParticleBank,
+    pub bank: &'a mut ParticleBank,
     pub rng: Pcg64Mcg,
     pub tracker: &'a mut dyn Tracker,
 }
@@ -190,9 +190,9 @@ pub struct FluorescenceTracker<'a> {
 impl FluorescenceTracker<'_> {
     /// The gas absorbs this comoving `energy`, on average.
     fn absorb(&mut self, position: DVec3, cell: usize, absorption: Absorption, energy: f64) {
-        let (medium, ParticleBank { atoms, seedlings }) = (self.medium, &mut *self.nursery);
-        let eagerness = self.feeding.eagerness * self.feeding.escape(position) * energy;
-        if eagerness > 0.0 {
+        let (medium, ParticleBank { atoms, particles }) = (self.medium, &mut *self.bank);
+        let splitting = self.feeding.splitting * self.feeding.escape(position) * energy;
+        if splitting > 0.0 {
             let mut start = |emission: Emission, share: f64| {
                 let kept = match emission {
                     Emission::BoundFree { frequency, .. } | Emission::FreeFree(frequency) => {
@@ -201,7 +201,7 @@ impl FluorescenceTracker<'_> {
                     _ => 1.0,
                 };
                 if kept > 0.0 {
-                    seedlings.push(medium.seedling(
+                    particles.push(medium.particle(
                         position,
                         cell,
                         emission,
@@ -210,12 +210,12 @@ impl FluorescenceTracker<'_> {
                     ));
                 }
             };
-            medium.plasma.emit_aimed(
+            medium.plasma.fluoresce(
                 atoms,
                 &self.feeding.aim,
                 cell,
                 absorption,
-                eagerness,
+                splitting,
                 &mut self.rng,
                 &mut start,
             );
@@ -223,11 +223,11 @@ impl FluorescenceTracker<'_> {
     }
 
     fn thermalise(&mut self, position: DVec3, energy: f64) {
-        let (ForcedFluorescence { steps, below, eagerness, unit, .. }, surface) =
+        let (ForcedFluorescence { steps, below, splitting, unit, .. }, surface) =
             (self.feeding, &self.medium.surface);
         let (normal, escape) = (position.normalize(), self.feeding.escape(position));
         let spectrum = |wavelength: f64| surface.luminosity(wavelength, normal) / surface.bolometric(normal);
-        let wanted = energy * eagerness * escape * unit / surface.bolometric(normal);
+        let wanted = energy * splitting * escape * unit / surface.bolometric(normal);
         let wanted = wanted.min(MOST_FROM_STAR);
         for _ in 0..(wanted + uniform(&mut self.rng)) as u32 {
             let draw = uniform(&mut self.rng);
@@ -240,7 +240,7 @@ impl FluorescenceTracker<'_> {
                 energy: energy * spectrum(wavelength) * steps.width(step) / (chance * wanted),
                 pattern: AngularPattern::Surface { normal, limb: surface.limb },
             };
-            self.nursery.seedlings.push(SourceParticle {
+            self.bank.particles.push(SourceParticle {
                 position,
                 emitter,
                 origin: Origin::Star,

@@ -270,11 +270,11 @@ impl Thermal {
                 (Emission::Line(line), plasma.line_source(line, cell) * depth * escape)
             }
         };
-        let mut seedling =
-            medium.seedling(position, cell, emission, energy(intensity), Reemission::EscapeProbability);
+        let mut particle =
+            medium.particle(position, cell, emission, energy(intensity), Reemission::EscapeProbability);
         if let Some(VisibleFace { normal, .. }) = outlet {
-            seedling.emitter.pattern = AngularPattern::Surface { normal, limb: LimbLaw::UNIFORM };
+            particle.emitter.pattern = AngularPattern::Surface { normal, limb: LimbLaw::UNIFORM };
         }
-        SourceParticle { thermal: true, ..seedling }
+        SourceParticle { thermal: true, ..particle }
     }
 }

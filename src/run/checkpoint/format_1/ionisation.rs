@@ -27,7 +27,7 @@ const TRACE: f64 = 1e-3;
 /// Photoionisation, collisional ionisation, and radiative and three-body recombination, between ground states.
 fn rates(ion: &ModelIon, cell: &Cell, estimator: f64) -> [f64; 4] {
     let (gas, radiation, dilution, ground) =
-        (cell.coldness(), cell.excitation(), cell.dilution(), &ion.edges[0]);
+        (cell.h_over_kt(), cell.excitation(), cell.dilution(), &ion.edges[0]);
     if !ground.exists() {
         return [(-ion.data.ionisation * gas).exp(), 0.0, saha_volume(gas), 0.0];
     }

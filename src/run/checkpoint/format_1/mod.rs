@@ -5,22 +5,18 @@
 //! arrays. The tallies follow. It holds no populations, so those are solved again from the fields.
 
 mod ionisation;
+mod writer;
 
 use std::sync::Arc;
 
-use xxhash_rust::xxh3::xxh3_64;
+use writer::{FIRST_RELEASE, identify};
 
 use super::contents::{Checkpoint, StoredPopulations};
-use super::corrections::{CORRECTIONS, bearing_on};
-use super::identity::{PHYSICS, RunInputs, check_same_run};
+use super::identity::RunInputs;
 use crate::error::Result;
 use crate::integral::Method;
 use crate::iteration::{Iteration, MeasuredMoments};
 use crate::transport::Totals;
-
-/// How many of the corrections each release had, the latest first.
-const RELEASES: [usize; 2] = [8, FIRST_RELEASE];
-const FIRST_RELEASE: usize = 0;
 
 type MeasuredField = [Vec<f64>; 3];
 
@@ -58,25 +54,6 @@ fn parse(mut bytes: &[u8]) -> Option<(Checkpoint, Vec<MeasuredField>)> {
     Some((checkpoint, fields))
 }
 
-/// The corrections and the method of the release that wrote these `hashes` for a run.
-///
-/// The hash of the physics has that of each correction that bore on the run mixed in, and 1 for the integral.
-fn identify(hashes: [u64; 6], run: &RunInputs) -> Result<(usize, Method)> {
-    let mut own = run.hashes_with(run.medium.plasma.fingerprint())?;
-    let mixed_in = |&(known, method): &(usize, Method)| {
-        let texts = bearing_on(&CORRECTIONS[..known], run, method);
-        texts.iter().fold(u64::from(method == Method::Integral), |all, text| all ^ xxh3_64(text.as_bytes()))
-    };
-    let mut writers =
-        RELEASES.into_iter().flat_map(|known| [(known, Method::Packets), (known, Method::Integral)]);
-    let writer = writers.find(|writer| own[PHYSICS] ^ mixed_in(writer) == hashes[PHYSICS]);
-    if writer.is_some() {
-        own[PHYSICS] = hashes[PHYSICS];
-    }
-    // Without a writer the hashes differ, and this says where.
-    check_same_run(hashes, own).map(|()| writer.unwrap_or((FIRST_RELEASE, Method::Packets)))
-}
-
 /// The second release measured what the iterations still measure.
 fn iterate(fields: Vec<MeasuredField>, run: &RunInputs, is_final: bool) -> Result<StoredPopulations> {
     let (settings, star) = (&run.simulation.settings, run.simulation.model.star().temperature.cgs());
@@ -86,7 +63,7 @@ fn iterate(fields: Vec<MeasuredField>, run: &RunInputs, is_final: bool) -> Resul
         let (continuum, escaping_xrays) = (iteration.continuum()?, xrays.first().copied().unwrap_or(0.0));
         iteration.step(
             &continuum,
-            &iteration.lamps(&continuum),
+            &iteration.luminosities(&continuum),
             &MeasuredMoments { all, half, escaping_xrays },
         )?;
     }
