@@ -63,7 +63,7 @@ pub use grid::{Grid, Scheme};
 pub use integral::Method;
 pub use model::{Coordinates, Energy, Gas, Impact, Model, Plane, Slice, Star, Symmetry};
 pub use observed::Observed;
-pub use plasma::{Composition, Line, LineInteraction, LineProfile, Populations, Reemission};
+pub use plasma::{Approximation, Composition, Line, LineInteraction, LineProfile, Populations, Reemission};
 pub use results::{Image, Interactions, Measurement, Observers, Run, Series, Spectrum};
 pub use run::Simulation;
 pub use tables::Table;

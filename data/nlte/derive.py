@@ -35,6 +35,8 @@ LEAST_BRANCH, LEAST_GF = 2e-3, 2e-2
 LEAST_COLLISIONS = 0.02
 # These ions take all their collision strengths from CHIANTI.
 WITHOUT_STOUT_COLLISIONS = {"n_4", "si_3", "s_5"}
+# These take CHIANTI's decay rates where it has them, since some of Stout's are off by 20% to 70%.
+WITH_CHIANTI_DECAYS = {"c_3", "si_2"}
 # Lines from the ground term up to this wavenumber have Morton's f in ../lines.csv.
 LYMAN_EDGE = 109678.8
 SHELL_MOMENTA = [0, 0, 1, 0, 1]
@@ -171,6 +173,39 @@ def between_terms(strengths: Strengths, first_of_term: Callable[[int], int | Non
     return dict(sums)
 
 
+def hydrogenic_gf(low: tuple[int, int], high: tuple[int, int]) -> float:
+    """Between two sublevels (n, l) of a hydrogenic ion, from the integral over their radial functions."""
+
+    def series(n: int, momentum: int) -> list[tuple[int, float]]:
+        degree = n - momentum - 1
+        norm = math.sqrt((2 / n) ** 3 * math.factorial(degree) / (2 * n * math.factorial(n + momentum)))
+        orders = range(degree + 1)
+        terms = [(-1) ** k * math.comb(n + momentum, degree - k) / math.factorial(k) for k in orders]
+        return [(momentum + k, norm * terms[k] * (2 / n) ** (momentum + k)) for k in orders]
+
+    decay = 1 / low[0] + 1 / high[0]
+    terms = ((p + q + 3, a * b) for p, a in series(*low) for q, b in series(*high))
+    dipole: float = sum(factor * math.factorial(power) / decay ** (power + 1) for power, factor in terms)
+    return 2 / 3 * (1 / low[0] ** 2 - 1 / high[0] ** 2) * max(low[1], high[1]) * dipole**2
+
+
+def hydrogenic_decays(levels: list[Level]) -> Iterator[tuple[Pair, float]]:
+    """The lines of the f and g levels of a lithium-like ion, whose electron stays outside the core."""
+    single = [(level, (int(level.orbitals[0]), "spdfgh".index(level.orbitals[1]))) for level in levels]
+    for low, first in single:
+        for high, second in single:
+            if first[0] < second[0] and abs(first[1] - second[1]) == 1 and max(first[1], second[1]) >= 3:
+                momentum = min(first[1], second[1])
+                weights = (low.weight, high.weight) if first[1] < second[1] else (high.weight, low.weight)
+                share = {
+                    (2 * momentum, 2 * momentum + 2): momentum / (2 * momentum + 1),
+                    (2 * momentum + 2, 2 * momentum + 2): 1 / ((2 * momentum + 1) * (2 * momentum + 3)),
+                    (2 * momentum + 2, 2 * momentum + 4): (momentum + 2) / (2 * momentum + 3),
+                }.get(weights, 0)
+                gf = share * hydrogenic_gf(first, second)
+                yield (low.index, high.index), gf * (high.energy - low.energy) ** 2 / (1.49919 * high.weight)
+
+
 def chosen(levels: list[Level], decays: dict[Pair, float], size: int) -> list[Level]:
     """The lowest terms, without those high ones whose decays the source lacks."""
     levels = sorted(levels, key=lambda level: level.energy)
@@ -188,7 +223,7 @@ def chosen(levels: list[Level], decays: dict[Pair, float], size: int) -> list[Le
 def edge_kind(level: Level, levels: list[Level]) -> str:
     """Whether losing one electron leaves the ground term of the next ion, and by which cross-section."""
     if level.orbitals == levels[0].orbitals:
-        return "ground"
+        return "ground" if level.term == levels[0].term else "configuration"
     core = occupation(levels[0].orbitals)
     core[list(core)[-1]] -= 1
 
@@ -234,10 +269,19 @@ def metal(data: Path, symbol: str, stage: int, tables: dict[str, Rows]) -> None:
         levels = chianti_levels(chianti, z)
         for row in chianti_rows(chianti.with_suffix(".wgfa")):
             decays[int(row[:5]), int(row[5:10])] += float(row[40:55])
+    others = chianti_levels(chianti, z)
+    if name in WITH_CHIANTI_DECAYS:
+        same_level = {other.index: level.index for other in others if (level := twin(other, levels))}
+        for row in chianti_rows(chianti.with_suffix(".wgfa")):
+            if int(row[:5]) in same_level and int(row[5:10]) in same_level and float(row[40:55]) > ALLOWED:
+                a, b = sorted(same_level[int(index)] for index in (row[:5], row[5:10]))
+                decays[a, b] = float(row[40:55])
+    if z - stage == 2:
+        estimates = hydrogenic_decays(levels[: SIZES[symbol][stage]])
+        decays |= {pair: rate for pair, rate in estimates if not decays.get(pair)}
     for (a, b), rate in list(decays.items()):
         decays[b, a] = rate
     levels = chosen(levels, decays, SIZES[symbol][stage])
-    others = chianti_levels(chianti, z)
     for other in others:
         if other.measured and (level := twin(other, levels)) and not level.measured:
             level.energy, level.measured = other.energy, True

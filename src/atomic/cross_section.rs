@@ -25,6 +25,8 @@ pub(crate) enum CrossSection {
     Tabulated(Vec<(f64, f64)>),
     /// The sum over all shells. Below the first inner one, a [`Self::Verner`] fit is better if there is one.
     Shells { outer: Option<Box<Self>>, shells: Arc<[Shell]> },
+    /// That of the ground term, whose edge is higher by this frequency, at the same energy of the electron.
+    Shifted(Box<Self>, f64),
     /// Losing one electron does not leave the ground term of the next ion.
     None,
 }
@@ -78,6 +80,7 @@ impl CrossSection {
                 sigma0 * MEGABARN * ((x - 1.0).powi(2) + yw * yw) * wings
             }
             Self::None => 0.0,
+            Self::Shifted(ground, by) => ground.at(frequency + by, edge + by, charge),
             Self::Shells { outer, shells } => {
                 let is_deep = shells.iter().any(|shell| !shell.ejected.is_empty() && shell.edge <= frequency);
                 match outer {
@@ -113,6 +116,7 @@ impl CrossSection {
             Self::Verner(_) => "Verner et al. 1996",
             Self::Tabulated(_) => "table",
             Self::Shells { .. } => "Verner et al. 1995 and 1996",
+            Self::Shifted(..) => "the ground term's, shifted",
             Self::None => "",
         }
     }

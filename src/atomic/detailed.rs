@@ -57,6 +57,9 @@ fn replace_levels(ion: &mut Ion, rows: &[Vec<&str>]) {
         };
         level.cross_section = match row[4] {
             "ground" => ion.levels[0].cross_section.clone(),
+            "configuration" => {
+                CrossSection::Shifted(Box::new(ion.levels[0].cross_section.clone()), level.energy)
+            }
             "outer" => ion
                 .levels
                 .iter()
@@ -103,23 +106,32 @@ pub(super) fn small_atoms() -> Vec<Element> {
     elements
 }
 
-/// The elements from hydrogen to zinc, with the levels, lines and collisions of those that have them.
-pub(super) fn model_atoms() -> Vec<Element> {
+/// The elements from hydrogen to zinc with their inner shells, and with the `levels` and `lines` of two tables.
+pub(crate) fn atoms_of_tables(levels: &str, lines: &str) -> Vec<Element> {
     let mut elements = builtin::model_atoms();
     let shells: Vec<_> = rows(include_str!("../../data/nlte/shells.csv")).collect();
     for rows in shells.chunk_by(|a, b| same_ion(a, b)) {
         add_shells(ion_of(&mut elements, &rows[0]), rows);
     }
-    let levels: Vec<_> = rows(include_str!("../../data/nlte/levels.csv")).collect();
+    let levels: Vec<_> = rows(levels).collect();
     for rows in levels.chunk_by(|a, b| same_ion(a, b)) {
         replace_levels(ion_of(&mut elements, &rows[0]), rows);
     }
-    for row in rows(include_str!("../../data/nlte/lines.csv")) {
+    for row in rows(lines) {
         let ion = ion_of(&mut elements, &row);
         let line = transition(ion, number(row[2]) as u32, number(row[3]) as u32, number(row[4]));
         // A line between levels of computed energy would show at the wrong wavelength.
         if row[5] == "1" { &mut ion.lines } else { &mut ion.hidden }.push(line);
     }
+    elements
+}
+
+/// The elements from hydrogen to zinc, with the levels, lines and collisions of those that have them.
+pub(super) fn model_atoms() -> Vec<Element> {
+    let mut elements = atoms_of_tables(
+        include_str!("../../data/nlte/levels.csv"),
+        include_str!("../../data/nlte/lines.csv"),
+    );
     for row in rows(include_str!("../../data/nlte/collisions.csv")) {
         let strengths = Strengths(std::array::from_fn(|at| number(row[4 + at]) as f32));
         let (lower, upper) = (number(row[2]) as u32, number(row[3]) as u32);

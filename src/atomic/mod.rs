@@ -22,7 +22,7 @@ use polars::prelude::DataFrame;
 
 pub(crate) use builtin::ground_states;
 pub(crate) use cross_section::{CrossSection, effective_shell};
-pub(crate) use detailed::CORRECTED_LINES;
+pub(crate) use detailed::{CORRECTED_LINES, atoms_of_tables};
 pub(crate) use energy::{ANGSTROM_HERTZ, HERTZ_PER_EV, RYDBERG};
 pub(crate) use ion::{Element, Ion, Level, Strengths, Transition};
 pub(crate) use rates::RateFits;
@@ -76,6 +76,15 @@ impl AtomicData {
             sublevels::split(&mut element.ions[charge], two_photons_shine);
         }
         Self::built_in(elements)
+    }
+
+    /// These data after a `change` to each ion, which is told its atomic number.
+    pub(crate) fn with_each_ion(&self, change: impl Fn(usize, &mut Ion)) -> Self {
+        let mut elements = self.elements.to_vec();
+        for Element { number, ions, .. } in &mut elements {
+            ions.iter_mut().for_each(|ion| change(*number, ion));
+        }
+        Self { elements: elements.into(), ..self.clone() }
     }
 
     fn built_in(mut elements: Vec<Element>) -> Self {

@@ -1,6 +1,7 @@
 //! Fits to the total rates between an ion and the ground level of the next, in cm³/s.
 
 use super::builtin::{number, rows};
+use super::energy::HERTZ_PER_EV;
 
 pub(super) fn numbers(field: &str) -> Vec<f64> {
     field.split_whitespace().map(number).collect()
@@ -30,10 +31,12 @@ impl RateFits {
             .collect()
     }
 
-    /// Collisional ionisation at u = χ/kT, without its factor e^−u.
-    pub fn ionisation(&self, u: f64) -> Option<f64> {
-        let [_, p, a, x, k] = self.ionisation[..] else { return None };
-        Some(a * (1.0 + p * u.sqrt()) * u.powf(k) / (x + u))
+    /// Collisional ionisation of a term with this `edge`, without the factor exp(−`edge` h/kT).
+    pub fn ionisation(&self, edge: f64, h_over_kt: f64) -> Option<f64> {
+        let [threshold, p, a, x, k] = self.ionisation[..] else { return None };
+        // The fit has a threshold of its own. One that is rounded below the edge would outrun it in cold gas.
+        let u = (threshold * HERTZ_PER_EV).max(edge) * h_over_kt;
+        Some(a * (1.0 + p * u.sqrt()) * u.powf(k) / (x + u) * (edge * h_over_kt - u).exp())
     }
 
     /// Radiative recombination to all levels.

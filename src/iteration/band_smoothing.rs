@@ -31,13 +31,13 @@ fn murk(luminosities: &SourceLuminosities, band: usize) -> f64 {
 
 impl BandSmoothing {
     /// From the `readings` of all regions.
-    pub fn new(luminosities: &SourceLuminosities, readings: &[f64]) -> Self {
+    pub fn new(luminosities: &SourceLuminosities, readings: &[f64], is_on: bool) -> Self {
         let (bands, per_shell) = (luminosities.star.len(), luminosities.regions.per_shell());
         let murks: Vec<f64> = (0..bands).map(|band| murk(luminosities, band)).collect();
         let reach = |band: usize| {
             let is_alike =
                 |other: usize| luminosities.star[other] > 0.0 && (murks[other] - murks[band]).abs() < ALIKE;
-            let most = if per_shell > 1 { REACH.min(band).min(bands - 1 - band) } else { 0 };
+            let most = if is_on && per_shell > 1 { REACH.min(band).min(bands - 1 - band) } else { 0 };
             (1..=most).take_while(|step| is_alike(band - step) && is_alike(band + step)).count()
         };
         let mut sums = vec![0.0; luminosities.regions.count() / per_shell * bands];

@@ -12,10 +12,10 @@ use super::regions::Regions;
 use crate::model::Wind;
 use crate::plasma::equilibrium::inputs::LocalGas;
 use crate::plasma::populations::clumps::clumping_factor;
-use crate::plasma::populations::escape::{Gradients, mean_slope, tensor};
 use crate::plasma::populations::gas::least_density;
 use crate::plasma::populations::levels::CellClusters;
 use crate::plasma::populations::matter::{PlasmaInputs, dilution};
+use crate::plasma::rates::escape::{Gradients, mean_slope, tensor};
 use crate::units::constants::{ATOMIC_MASS, BOLTZMANN};
 
 /// In a model with at most this many cells, each is a class.

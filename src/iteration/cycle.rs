@@ -20,13 +20,13 @@ use super::state::{ClusterSolution, Iterated, IterationState};
 use crate::atomic::{AtomicData, HERTZ_PER_EV};
 use crate::error::{Error, Result};
 use crate::machine::check_memory;
-use crate::plasma::atoms::edge::h_over_kt;
 use crate::plasma::composition::Composition;
 use crate::plasma::equilibrium::solver::{CellSolution, Equations, Solver, SolverBuffers};
 use crate::plasma::populations::levels::{CellClusters, Levels};
 use crate::plasma::populations::matter::{Matter, PlasmaInputs};
 use crate::plasma::populations::solved::{SolvedPopulations, level_energies};
-use crate::plasma::settings::{AtomicSource, Physics, Populations};
+use crate::plasma::rates::edge::h_over_kt;
+use crate::plasma::settings::{Approximation, AtomicSource, Physics, Populations};
 use crate::plasma::state::Plasma;
 use crate::transport::Medium;
 use crate::units::constants::{ANGSTROM, LIGHT_SPEED};
@@ -288,6 +288,7 @@ impl Iteration {
                 );
             }
         }
+        luminosities.uses_reciprocity = self.physics.uses(Approximation::Reciprocity);
         (luminosities, glows)
     }
 
@@ -306,9 +307,11 @@ impl Iteration {
         }) {
             return Err(Error::internal("the measured light does not fit the model"));
         }
-        let contents =
-            RegionGas { regions, members, sites, glows, bands, star_radius: self.setup.wind.star_radius() };
-        let pool = BandSmoothing::new(luminosities, &readings.all);
+        let (star_radius, is_uniform) =
+            (self.setup.wind.star_radius(), !self.physics.uses(Approximation::SubgridField));
+        let contents = RegionGas { regions, members, sites, glows, bands, star_radius, is_uniform };
+        let pool =
+            BandSmoothing::new(luminosities, &readings.all, self.physics.uses(Approximation::BandSmoothing));
         let ambient = |region: usize, sums: &[f64]| contents.ambient(region, &pool.pooled(region, sums));
         Ok(halves.map(|(values, step)| {
             values.par_chunks(width).enumerate().map(|(row, sums)| ambient(row * step, sums)).collect()
@@ -322,7 +325,9 @@ impl Iteration {
             let site = &self.sites[class];
             let around = ambient[site.region? / step].as_ref()?.iter().zip(&sources.1[class]);
             let levels = around.map(|(ambient, glow)| ambient.light(site, glow)).collect();
-            Some(MeanIntensity::new(levels, &self.bands).shaded_by(continuum, site.cell, &self.bands))
+            let field = MeanIntensity::new(levels, &self.bands);
+            let is_shielded = self.physics.uses(Approximation::SelfShielding);
+            Some(if is_shielded { field.shaded_by(continuum, site.cell, &self.bands) } else { field })
         };
         let (old, momentum) = (&*self.state, self.state.convergence.momentum());
         let damping = if old.convergence.changes.is_empty() { 0.0 } else { self.physics.damping };

@@ -4,8 +4,8 @@ use super::clusters::Cluster;
 use super::regions::Regions;
 use super::state::ClusterSolution;
 use crate::plasma::equilibrium::solver::{BALANCED_TEMPERATURES, Equations};
-use crate::plasma::equilibrium::terms::MOST_TERMS;
 use crate::plasma::populations::matter::{Matter, is_unmixed};
+use crate::plasma::rates::transitions::MOST_TERMS;
 use crate::plasma::settings::{AtomicSource, Physics, Populations};
 use crate::units::frames::ComovingFrequency;
 

@@ -52,6 +52,8 @@ pub struct RegionGas<'a> {
     pub glows: &'a [Vec<BandOpacity>],
     pub bands: &'a Bands,
     pub star_radius: f64,
+    /// Whether a region has one mean intensity, as if its chord were 0.
+    pub is_uniform: bool,
 }
 
 impl RegionGas<'_> {
@@ -85,7 +87,7 @@ impl RegionGas<'_> {
     pub fn ambient(&self, region: usize, readings: &[f64]) -> Option<Vec<ExternalField>> {
         let readings = readings.as_chunks::<{ Moment::COUNT }>().0;
         readings.iter().find(|readings| readings[Moment::Path as usize] > 0.0)?;
-        let whole = self.regions.chord(region) * self.star_radius;
+        let whole = if self.is_uniform { 0.0 } else { self.regions.chord(region) * self.star_radius };
         let scale = (4.0 * PI * self.regions.volume(region) * self.star_radius.powi(2)).recip();
         let ambient = |(band, readings): (usize, &[f64; Moment::COUNT])| {
             let [path, beam, lines, gained, lost] =

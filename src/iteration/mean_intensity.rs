@@ -2,13 +2,13 @@
 
 use super::bands::{Bands, NODES_PER_BAND};
 use super::clusters::Cluster;
-use crate::plasma::atoms::edge::{RADIANCE, saha_volume};
 use crate::plasma::atoms::species::ModelIon;
 use crate::plasma::equilibrium::frequencies::FrequencyIndex;
 use crate::plasma::equilibrium::inputs::{LocalRadiation, SelfShielding, ShieldedRange};
 use crate::plasma::populations::clumps::Clumps;
 use crate::plasma::populations::field::diluted_black_body;
 use crate::plasma::populations::matter::Matter;
+use crate::plasma::rates::edge::{RADIANCE, saha_volume};
 use crate::units::frames::ComovingFrequency;
 
 /// Across a band, the level changes by at most this many e-folds.

@@ -33,6 +33,8 @@ pub(crate) struct SourceLuminosities {
     pub electrons: Vec<f64>,
     /// That of lines and shocks.
     pub lines: Vec<f64>,
+    /// Whether the exchange between regions is estimated by reciprocity.
+    pub uses_reciprocity: bool,
 }
 
 impl SourceLuminosities {
@@ -51,6 +53,7 @@ impl SourceLuminosities {
             depths: none,
             electrons: vec![0.0; regions.count()],
             lines,
+            uses_reciprocity: true,
         }
     }
 

@@ -34,7 +34,7 @@ const STRONG_LINES: [(&str, f64); 19] = [
 
 /// The mass fractions of the elements. They are not renormalised: what is missing is inert.
 ///
-/// The default is solar H, He and C.
+/// The default is that of Fišák et al.: solar H and He, and a little more carbon than the Sun has.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "BTreeMap<String, f64>", into = "BTreeMap<String, f64>")]
 pub struct Composition {
@@ -85,9 +85,10 @@ impl Composition {
         fractions.into_iter().fold(empty, |all, (symbol, fraction)| all.with(symbol.as_ref(), fraction))
     }
 
-    /// The default, and N, O, Si, P and S at the solar values of Asplund et al. (2009).
+    /// The H and He of the default, with C, N, O, Si, P and S at the solar values of Asplund et al. (2009).
     pub fn solar() -> Self {
         Self::default()
+            .with("C", 2.37e-3)
             .with("N", 6.9e-4)
             .with("O", 5.7e-3)
             .with("Si", 6.6e-4)

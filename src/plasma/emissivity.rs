@@ -1,12 +1,13 @@
 //! What the gas emits by its own populations and temperature, in its own frame.
 
-use super::atoms::edge::{RADIANCE, saha_volume, temperature};
 use super::atoms::lines::Diluted;
-use super::atoms::species::COLLISION;
 use super::opacity::continuum::{may_absorb, negligible_opacity};
 use super::populations::gas::CellStates;
 use super::populations::levels::unstimulated;
 use super::populations::matter::{Matter, PlasmaInputs};
+use super::rates::collisions::COLLISION;
+use super::rates::edge::{RADIANCE, saha_volume, temperature};
+use crate::atomic::Strengths;
 use crate::units::frames::ComovingFrequency;
 
 /// An ion that hardly absorbs is skipped if its next stage has fewer atoms than this per electron.
@@ -80,8 +81,10 @@ impl Matter {
         let record = &self.setup.lines[line];
         let (Some(ion), Some(gas)) = (record.ion, &self.gas) else { return 0.0 };
         let (ion, state) = (&self.setup.species.ions[usize::from(ion)], &gas.cells[cell]);
-        let (link, cold) = (&ion.links[record.link as usize], state.h_over_kt());
-        let rate = COLLISION * state.electron_density() * link.collision_strength(ion.data.charge, cold)
+        let (link, cold) = (&ion.transitions.between_levels[record.link as usize], state.h_over_kt());
+        let strength =
+            link.collisions.map_or(0.0, |it| it.at(link.gap * cold, Strengths::place(temperature(cold))));
+        let rate = COLLISION * state.electron_density() * strength
             / (temperature(cold).sqrt() * ion.data.levels[link.upper as usize].weight);
         -rate * (-link.gap * cold).exp_m1() / link.decay.max(f64::MIN_POSITIVE)
     }

@@ -1,5 +1,6 @@
 //! The `[physics]` and `[[lines]]` sections of a run.
 
+use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -117,6 +118,23 @@ pub enum Reemission {
     Isotropic,
 }
 
+/// A step between the packets of an iteration and the mean intensity J_ν that lowers the noise or the
+/// number of iterations, and that may bias the result. Turning one off shows by how much.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Approximation {
+    /// Neighbouring frequency bands share how J_ν is distributed around a shell.
+    BandSmoothing,
+    /// Each cluster of cells has its own J_ν, from an escape probability within its region. Without it,
+    /// the region has one J_ν, from path lengths alone.
+    SubgridField,
+    /// A ground term absorbs its own recombination photons on the spot.
+    SelfShielding,
+    /// A packet that passes between two regions also stands for the radiation that goes the other way.
+    Reciprocity,
+}
+
 #[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) enum AtomicSource {
     #[default]
@@ -170,6 +188,8 @@ pub(crate) struct Physics {
     pub(crate) damping: f64,
     /// The goal for the change of the populations in an iteration, and for their noise.
     pub(crate) tolerance: f64,
+    #[serde(skip_serializing_if = "BTreeSet::is_empty")]
+    pub(crate) approximations_off: BTreeSet<Approximation>,
 }
 
 impl Serialize for Physics {
@@ -207,6 +227,7 @@ impl Default for Physics {
             iteration_packets: None,
             damping: 0.1,
             tolerance: 0.02,
+            approximations_off: BTreeSet::new(),
         }
     }
 }
@@ -224,6 +245,10 @@ impl Physics {
         if let Some(PopulationSource::Path(path)) = &mut self.population_table {
             *path = base.join(&path);
         }
+    }
+
+    pub(crate) fn uses(&self, approximation: Approximation) -> bool {
+        !self.approximations_off.contains(&approximation)
     }
 
     pub(crate) fn has_thermal_electrons(&self) -> bool {
@@ -248,6 +273,9 @@ impl Physics {
             "populations and population_table need atomic data, but atomic_data is \"none\"".into()
         } else if (self.thermal_balance || self.xrays.is_some()) && !self.populations.are_iterated() {
             "thermal_balance and xrays act through the measured light; set populations to \"nlte\" or \"photoionised\"".into()
+        } else if !self.approximations_off.is_empty() && !self.populations.are_iterated() {
+            "approximations_off are steps of the iteration; set populations to \"nlte\" or \"photoionised\""
+                .into()
         } else if self.adiabatic_cooling && !self.thermal_balance {
             "adiabatic_cooling is a term of the thermal balance; set thermal_balance to true".into()
         } else if let Some(fault) = self.xrays.and_then(|xrays| xrays.fault()) {

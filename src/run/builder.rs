@@ -195,6 +195,11 @@ impl Simulation {
         self.with(|settings| settings.physics.damping = damping)
     }
 
+    /// Turns off some steps between the packets of an iteration and the mean intensity, to measure their bias.
+    pub fn approximations_off(&self, approximations: impl IntoIterator<Item = crate::Approximation>) -> Self {
+        self.with(|settings| settings.physics.approximations_off = approximations.into_iter().collect())
+    }
+
     /// The goal for the relative change of the populations in an iteration, and for their noise.
     pub fn tolerance(&self, tolerance: f64) -> Self {
         self.with(|settings| settings.physics.tolerance = tolerance)

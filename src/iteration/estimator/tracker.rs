@@ -183,7 +183,7 @@ impl Tracker for MomentTracker<'_> {
         if let PacketSource::Continuum(birth) = self.source {
             match absorbed {
                 Some((region, band, _)) if (region, band) == (birth.region, birth.band) => return,
-                Some((region, band, _)) if band == birth.band => {
+                Some((region, band, _)) if band == birth.band && scene.luminosities.uses_reciprocity => {
                     let share = scene.share([birth.region, region], band);
                     self.exchange([birth.region, region], band, share * self.luminosity);
                     self.exchange([region, birth.region], band, share * scene.returning(birth, position));

@@ -54,19 +54,21 @@ impl Diluted {
 pub fn sorted(species: &mut Species, prescribed: &[Line]) -> (Vec<f64>, Vec<LineRecord>) {
     let mut all = Vec::new();
     for (number, ion) in (0..).zip(&species.ions) {
-        all.extend((0..).zip(ion.data.lines.iter().zip(&ion.links)).map(|(index, (line, link))| {
-            let record = LineRecord {
-                coefficient: link.strength * ion.atoms_per_gram,
-                lower_energy: ion.data.ends(line).0.energy,
-                gap: link.gap,
-                ion: Some(number),
-                link: index,
-                lower: link.lower,
-                upper: link.upper,
-                diluted: Diluted::new(link.lower, link.upper, ion.data.metastable),
-            };
-            (line.wavelength, record)
-        }));
+        all.extend((0..).zip(ion.data.lines.iter().zip(&ion.transitions.between_levels)).map(
+            |(index, (line, link))| {
+                let record = LineRecord {
+                    coefficient: link.strength * ion.atoms_per_gram,
+                    lower_energy: ion.data.ends(line).0.energy,
+                    gap: link.gap,
+                    ion: Some(number),
+                    link: index,
+                    lower: link.lower,
+                    upper: link.upper,
+                    diluted: Diluted::new(link.lower, link.upper, ion.data.metastable),
+                };
+                (line.wavelength, record)
+            },
+        ));
     }
     all.extend(prescribed.iter().map(|line| {
         let wavelength = line.wavelength.angstroms();
@@ -89,7 +91,8 @@ pub fn sorted(species: &mut Species, prescribed: &[Line]) -> (Vec<f64>, Vec<Line
     all.par_sort_by(|a, b| a.0.total_cmp(&b.0));
     for (index, (_, record)) in (0..).zip(&all) {
         if let Some(ion) = record.ion {
-            species.ions[usize::from(ion)].links[record.link as usize].line = index;
+            species.ions[usize::from(ion)].transitions.between_levels[record.link as usize].line =
+                Some(index);
         }
     }
     all.into_iter().unzip()

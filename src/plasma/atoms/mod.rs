@@ -1,6 +1,5 @@
 //! The ions of a composition, arranged for opacities and rates. Nothing here depends on a cell.
 
-pub mod edge;
 pub mod gaunt;
 pub mod level_sums;
 pub mod lines;

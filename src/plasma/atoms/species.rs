@@ -1,57 +1,18 @@
 //! The ions of a composition, arranged for the rate equations. Nothing here depends on a cell.
 
-use std::collections::HashMap;
 use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::edge::{Edge, interpolate, scaled_exponential_integral, temperature};
-use crate::atomic::{CrossSection, Element, Ion, RYDBERG, Strengths, Transition, effective_shell};
-use crate::units::constants::{ANGSTROM, OSCILLATOR};
+use crate::atomic::{CrossSection, Element, Ion, RYDBERG, RateFits, effective_shell};
+use crate::plasma::rates::collisions;
+use crate::plasma::rates::edge::Edge;
+use crate::plasma::rates::transitions::Transitions;
 
 /// Recombination is counted up to this shell. The rest adds 0.1% at 10,000 K.
 const LAST_SHELL: usize = 200;
-/// A line with a smaller oscillator strength is taken as forbidden.
-pub const FORBIDDEN: f64 = 1e-4;
-/// The collision strength of a forbidden transition, per product of the two weights.
-pub const FORBIDDEN_COLLISIONS: f64 = 0.01;
-
 /// The macro-atom's chain is summed for ions with at most this many levels. The cost grows as their cube.
 const MOST_SUMMED_LEVELS: usize = 100;
-/// The rate of de-excitation is this times n_e Ω/(g_u √T), in cgs.
-pub const COLLISION: f64 = 8.629e-6;
-
-/// Two levels that a line or collisions connect.
-pub struct BoundBound {
-    /// The place among the links of its ion.
-    pub index: u32,
-    pub lower: u32,
-    pub upper: u32,
-    /// The index in the list of all lines. It means nothing where `decay` is 0.
-    pub line: u32,
-    pub gap: f64,
-    /// The Einstein coefficient A.
-    pub decay: f64,
-    /// (πe²/m_e c) g_l f λ.
-    pub strength: f64,
-    /// Van Regemorter's (1962) collision strength over its Gaunt factor.
-    pub dipole_collisions: f64,
-    pub least_collisions: f64,
-    /// Its share, by gf, of a collision strength that the data give for its two terms.
-    pub tabulated: Option<Strengths>,
-}
-
-impl BoundBound {
-    /// Ω from the data, or by van Regemorter's (1962) formula, with the Gaunt factor of Mihalas (1978).
-    pub fn collision_strength(&self, charge: usize, cold: f64) -> f64 {
-        if let Some(Strengths(table)) = &self.tabulated {
-            return interpolate(table, Strengths::place(temperature(cold)));
-        }
-        let least_gaunt = if charge > 0 { 0.2 } else { 0.0 };
-        let gaunt = (0.276 * scaled_exponential_integral(self.gap * cold)).max(least_gaunt);
-        (self.dipole_collisions * gaunt).max(self.least_collisions)
-    }
-}
 
 pub struct ModelIon {
     pub data: Ion,
@@ -75,9 +36,9 @@ pub struct ModelIon {
     pub metastable_edges: (f64, f64),
     /// Hydrogenic shells that stand in for the levels that the data lack, with their weights.
     pub missing_shells: Vec<(f64, Edge)>,
-    /// The lines in the order of the data, then the purely collisional links.
-    pub links: Vec<BoundBound>,
-    /// For each level, the links that touch it.
+    pub transitions: Transitions,
+    pub fits: RateFits,
+    /// For each level, the transitions that touch it.
     pub touching: Vec<Vec<u32>>,
 }
 
@@ -98,11 +59,18 @@ impl Species {
             elements.push(stages.len()..stages.len() + element.ions.len());
             let next_weight =
                 |ion: &Ion| element.ions.get(ion.charge + 1).map_or(0.0, |next| next.levels[0].weight);
-            stages.extend(element.ions.iter().map(|ion| (ion, element, next_weight(ion), atoms)));
+            let fits = RateFits::of_element(element.number).into_iter();
+            stages.extend(
+                element
+                    .ions
+                    .iter()
+                    .zip(fits.chain(std::iter::repeat_with(RateFits::default)))
+                    .map(|(ion, fits)| (ion, element, next_weight(ion), atoms, fits)),
+            );
         }
         let ions: Vec<ModelIon> = stages
             .into_par_iter()
-            .map(|(ion, element, next, atoms)| ModelIon::new(ion, element, next, atoms))
+            .map(|(ion, element, next, atoms, fits)| ModelIon::new(ion, element, next, atoms, fits))
             .collect();
         let channels = (0..ions.len()).filter(|&ion| ions[ion].edges[0].exists()).collect();
         Self { ions, elements, channels }
@@ -110,15 +78,15 @@ impl Species {
 }
 
 impl ModelIon {
-    fn new(ion: &Ion, element: &Element, next_weight: f64, atoms_per_gram: f64) -> Self {
+    fn new(ion: &Ion, element: &Element, next_weight: f64, atoms_per_gram: f64, fits: RateFits) -> Self {
         let edges: Vec<Edge> = (0..ion.levels.len()).map(|level| Edge::new(ion, level)).collect();
         let with_edge = (0..edges.len()).filter(|&level| edges[level].exists());
         let (shaped, cubic): (Vec<usize>, Vec<usize>) =
             with_edge.partition(|&level| edges[level].has_shape());
         let metastable = ion.levels.iter().zip(&edges).take(ion.metastable);
-        let links = links(ion);
+        let transitions = Transitions::new(ion);
         let mut touching = vec![Vec::new(); edges.len()];
-        for (index, link) in (0..).zip(&links) {
+        for (index, link) in (0..).zip(&transitions.between_levels) {
             touching[link.lower as usize].push(index);
             touching[link.upper as usize].push(index);
         }
@@ -141,7 +109,8 @@ impl ModelIon {
                 Vec::new()
             },
             edges,
-            links,
+            transitions,
+            fits,
             touching,
         }
     }
@@ -149,6 +118,12 @@ impl ModelIon {
     #[inline]
     pub fn is_summed(&self) -> bool {
         self.edges.len() <= MOST_SUMMED_LEVELS
+    }
+
+    /// See [`collisions::ionisation`].
+    pub fn collisional_ionisation(&self, level: usize, h_over_kt: f64) -> f64 {
+        let fits = (self.transitions.term_of[level] == 0).then_some(&self.fits);
+        collisions::ionisation(&self.edges[level], self.data.charge, fits, h_over_kt)
     }
 
     /// The factor on a level's Boltzmann population: 1 if it is metastable, and otherwise W.
@@ -181,57 +156,6 @@ impl ModelIon {
     pub fn missing_capture(&self, cold: f64) -> f64 {
         self.missing_shells.iter().map(|(weight, edge)| weight * edge.capture(cold)).sum()
     }
-}
-
-fn links(ion: &Ion) -> Vec<BoundBound> {
-    let terms = ion.terms();
-    let pair = |lower: u32, upper: u32| (terms[lower as usize], terms[upper as usize]);
-    let gf = |line: &Transition| ion.ends(line).0.weight * line.oscillator_strength;
-    let mut multiplets: HashMap<_, _> =
-        ion.collisions.iter().map(|known| (pair(known.lower, known.upper), (known.strengths, 0.0))).collect();
-    for line in &ion.lines {
-        multiplets.entry(pair(line.lower, line.upper)).and_modify(|multiplet| multiplet.1 += gf(line));
-    }
-    let link = |index: u32, line: &Transition| {
-        let (lower, upper) = ion.ends(line);
-        let (gap, gf) = (upper.energy - lower.energy, lower.weight * line.oscillator_strength);
-        let forbidden = line.oscillator_strength < FORBIDDEN;
-        let multiplet = multiplets.get(&pair(line.lower, line.upper)).filter(|_| gf > 0.0);
-        BoundBound {
-            index,
-            tabulated: multiplet
-                .map(|(all, sum)| Strengths(all.0.map(|strength| strength * (gf / sum) as f32))),
-            lower: line.lower,
-            upper: line.upper,
-            line: 0,
-            gap,
-            decay: ion.decay_rate(line),
-            strength: OSCILLATOR * gf * line.wavelength * ANGSTROM,
-            dipole_collisions: 8.0 * std::f64::consts::PI / 3f64.sqrt() * gf * RYDBERG / gap,
-            least_collisions: if forbidden {
-                FORBIDDEN_COLLISIONS * lower.weight * upper.weight
-            } else {
-                0.0
-            },
-        }
-    };
-    let mut decays = vec![false; ion.levels.len()];
-    ion.lines.iter().for_each(|line| decays[line.upper as usize] = true);
-    // A level with no line downwards would be a dead end, so collisions tie it to the ground state.
-    let orphans = (1..ion.levels.len()).filter(|&level| !decays[level] && ion.levels[level].energy > 0.0);
-    let dark = |level: usize| Transition {
-        lower: 0,
-        upper: level as u32,
-        wavelength: 1.0,
-        oscillator_strength: 0.0,
-    };
-    ion.lines
-        .iter()
-        .copied()
-        .chain(orphans.map(dark))
-        .zip(0..)
-        .map(|(line, index)| link(index, &line))
-        .collect()
 }
 
 /// Each shell above that of the ground state has room for 2n² g₊ states. What the listed levels

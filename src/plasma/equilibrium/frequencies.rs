@@ -1,6 +1,6 @@
 //! The frequency grid on which radiative rates are summed.
 
-use crate::plasma::atoms::edge::{RADIANCE, h_over_kt};
+use crate::plasma::rates::edge::{RADIANCE, h_over_kt};
 
 /// Beyond this hν/kT, the reference spectrum bends from the black body to a power law of this index,
 /// over about this much in ln ν. They change the result only through the interpolation within a node.

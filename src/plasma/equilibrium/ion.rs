@@ -68,8 +68,8 @@ impl LocalAtom<'_> {
             matrix[upper * states + lower] += down;
         };
         self.atom.lines.iter().for_each(|line| add(line.terms.map(|term| term + 1), self.flows(line)));
-        for (pair, rates) in self.atom.pairs.iter().zip(&self.rates.pairs) {
-            add(pair.terms.map(|term| term + 1), rates.map(|rate| rate * electrons));
+        for ((terms, _), rates) in self.atom.pairs.iter().zip(&self.rates.pairs) {
+            add(terms.map(|term| term + 1), rates.map(|rate| rate * electrons));
         }
         let [up, down] = self.rates.ground(self.denser);
         let ground = BoundFreeRates { up, down, ..self.rates.continua[0] };
@@ -116,6 +116,18 @@ impl LocalAtom<'_> {
 }
 
 impl Reduced {
+    /// The net recombination to a term other than through an edge of its own, and the electrons' energy
+    /// in it, per state of the next ion. `population` is that of a state of the term over one of those.
+    pub fn cascade(&self, term: usize, population: f64, electrons: f64) -> [f64; 2] {
+        let Some(rates) = self.continua.get(term) else { return [0.0; 2] };
+        let mut net = [0, 1].map(|at| electrons * rates.missing_down[at] - population * rates.missing_up[at]);
+        if rates.borrowed.is_some() {
+            net = [0, 1].map(|at| net[at] + electrons * rates.down[at] - population * rates.up[at]);
+            net[0] += electrons * (electrons * rates.collisions[1] - population * rates.collisions[0]);
+        }
+        net
+    }
+
     /// What light gives the electrons, what it takes from them, and what collisions give them on
     /// balance, in Hz/s. `terms` and `next` are the solved populations.
     pub fn heat(
@@ -133,8 +145,7 @@ impl Reduced {
             loss += caught * (continuum.down[1] + continuum.missing_down[1]);
             collisional += (caught * recombining - population * ionising) * continuum.binding;
         }
-        for (pair, [up, down]) in atom.pairs.iter().zip(&rates.pairs) {
-            let [lower, upper] = pair.terms;
+        for (&([lower, upper], _), [up, down]) in atom.pairs.iter().zip(&rates.pairs) {
             collisional += (terms[upper] * down - terms[lower] * up)
                 * (atom.terms[upper].energy - atom.terms[lower].energy);
         }

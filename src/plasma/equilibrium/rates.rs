@@ -6,10 +6,9 @@ use super::frequencies::FrequencyGrid;
 use super::inputs::{LocalRadiation, SelfShielding};
 use super::terms::{PhotoionisationWeights, Term, TermAtom};
 use crate::atomic::Strengths;
-use crate::plasma::atoms::edge::{
-    PHOTON_FLUX, h_over_kt, interpolate, saha_volume, scaled_exponential_integral,
-};
-use crate::plasma::atoms::species::{COLLISION, ModelIon};
+use crate::plasma::atoms::species::ModelIon;
+use crate::plasma::rates::collisions::COLLISION;
+use crate::plasma::rates::edge::{PHOTON_FLUX, h_over_kt, saha_volume};
 
 /// To meet the fit of the total, recombination to the excited terms is scaled down to no less than this.
 const LEAST_SCALE: f64 = 0.1;
@@ -86,6 +85,8 @@ pub struct IonRates {
     /// For each term, its states weighted by those factors.
     pub weights: Vec<f64>,
     pub continua: Vec<BoundFreeRates>,
+    /// The factor that keeps recombination to the excited terms within the fit of the total.
+    pub excited_scale: f64,
     pub shielded: Vec<ShieldedRates>,
     /// For each pair of terms, the collisions up and down per n_e.
     pub pairs: Vec<[f64; 2]>,
@@ -163,17 +164,9 @@ impl IonRates {
         let (scale, place) =
             (COLLISION / conditions.temperature.sqrt(), Strengths::place(conditions.temperature));
         self.pairs.clear();
-        self.pairs.extend(atom.pairs.iter().map(|pair| {
-            let [lower, upper] = pair.terms;
+        self.pairs.extend(atom.pairs.iter().map(|&([lower, upper], strength)| {
             let gap = (atom.terms[upper].energy - atom.terms[lower].energy) * conditions.cold;
-            let strength = match &pair.tabulated {
-                Some(Strengths(table)) => interpolate(table, place),
-                None if pair.dipole == 0.0 => pair.least,
-                None => {
-                    let gaunt = (0.276 * scaled_exponential_integral(gap.max(1e-6))).max(pair.least_gaunt);
-                    (pair.dipole * gaunt).max(pair.least)
-                }
-            };
+            let strength = strength.at(gap, place);
             let factor =
                 if boltzmann[upper] > 1e-250 { boltzmann[upper] / boltzmann[lower] } else { (-gap).exp() };
             [scale * strength * factor, scale * strength]
@@ -198,8 +191,7 @@ impl IonRates {
                 continue;
             }
             let (depth, seen) = (edge.frequency * cold, weight * conditions.radiation.porosity(term.node));
-            let fitted = if index == 0 { atom.fits.ionisation(depth) } else { None };
-            let collisions = weight * fitted.unwrap_or_else(|| edge.collisions(cold, ion.data.charge));
+            let collisions = weight * ion.collisional_ionisation(term.level, cold);
             self.continua.push(BoundFreeRates {
                 up: photoionisation(term, ion, conditions).map(|rate| rate * seen),
                 down: [edge.capture(cold), edge.cooling(cold)].map(|rate| rate * seen * volume),
@@ -217,15 +209,15 @@ impl IonRates {
             |term: usize| self.continua[term].down[0] / conditions.radiation.porosity(atom.terms[term].node);
         let (ground, excited) = (thin(0), (1..atom.terms.len()).map(thin).sum::<f64>());
         let hydrogenic = || ground + volume * ion.excited_capture(conditions.cold);
-        let total = atom.fits.radiative(temperature).map_or_else(hydrogenic, |rate| rate * parents);
-        if ground + excited > total {
-            let scale = ((total - ground) / excited).max(LEAST_SCALE);
-            for BoundFreeRates { up, down, .. } in &mut self.continua[1..] {
-                up.iter_mut().chain(down).for_each(|rate| *rate *= scale);
-            }
+        let total = ion.fits.radiative(temperature).map_or_else(hydrogenic, |rate| rate * parents);
+        let scale =
+            if ground + excited > total { ((total - ground) / excited).max(LEAST_SCALE) } else { 1.0 };
+        for BoundFreeRates { up, down, .. } in &mut self.continua[1..] {
+            up.iter_mut().chain(down).for_each(|rate| *rate *= scale);
         }
+        self.excited_scale = scale;
         let (radiative, dielectronic) =
-            ((total - ground - excited).max(0.0), atom.fits.dielectronic(temperature));
+            ((total - ground - excited).max(0.0), ion.fits.dielectronic(temperature));
         let energy = (SLOW_ELECTRON * radiative + parents * dielectronic[1] / temperature) / conditions.cold;
         let missing = [radiative + parents * dielectronic[0], energy];
         for (term, continuum) in atom.terms.iter().zip(&mut self.continua) {

@@ -7,14 +7,13 @@ use super::inputs::{LocalGas, LocalRadiation};
 use super::ion::{LocalAtom, Reduced};
 use super::rates::{IonRates, LocalConditions, photoionisation, within_terms};
 use super::terms::TermAtom;
-use crate::atomic::RateFits;
-use crate::plasma::atoms::edge::{PHOTON_FLUX, TEMPERATURES, h_over_kt};
 use crate::plasma::atoms::gaunt::Gaunt;
 use crate::plasma::atoms::species::ModelIon;
 use crate::plasma::populations::balance::{self, Balance};
 use crate::plasma::populations::cell::FREE_FREE;
 use crate::plasma::populations::levels::RowLayout;
 use crate::plasma::populations::matter::PlasmaInputs;
+use crate::plasma::rates::edge::{PHOTON_FLUX, TEMPERATURES, h_over_kt};
 use crate::units::constants::{ELECTRON_MASS, LIGHT_SPEED, PLANCK, THOMSON};
 
 /// Thermal balance is sought between these temperatures, K.
@@ -109,12 +108,9 @@ impl Equations {
         is_adiabatic: bool,
     ) -> Self {
         let (species, mut atoms, mut starts) = (&setup.species, Vec::new(), vec![0]);
-        for ions in &species.elements {
-            let fits = RateFits::of_element(species.ions[ions.start].element);
-            for ion in &species.ions[ions.clone()] {
-                atoms.push(TermAtom::new(ion, fits.get(ion.data.charge).cloned().unwrap_or_default(), &grid));
-                starts.push(starts[starts.len() - 1] + atoms[atoms.len() - 1].terms.len());
-            }
+        for ion in &species.ions {
+            atoms.push(TermAtom::new(ion, &grid));
+            starts.push(starts[starts.len() - 1] + atoms[atoms.len() - 1].terms.len());
         }
         let (layout, fixed) = (RowLayout::new(species, with_rates), setup.prescribed.fixed(species));
         Self { setup, grid, layout, atoms, starts, fixed, is_adiabatic }
@@ -447,17 +443,31 @@ impl Solver<'_> {
         row
     }
 
-    /// For each ion: the photoionisation of each level, and the photons that each link meets.
+    /// For each ion, the rates that macro-atoms read from a row of levels.
     fn radiative_rates(&self, state: &CellSolution) -> Vec<Vec<f64>> {
         let Equations { setup, grid, atoms, .. } = self.equations;
         let conditions = LocalConditions::new(grid, self.radiation, state.temperature);
         let of_ion = |(number, (ion, atom)): (usize, (&ModelIon, &TermAtom))| {
-            let ionising = |term: &Result<usize, _>| {
-                term.map_or(0.0, |term| photoionisation(&atom.terms[term], ion, &conditions)[0])
-            };
-            let mut rates: Vec<f64> = atom.of_level.iter().map(ionising).collect();
+            let (own, reduced) = (&self.buffers.rates[number], &self.buffers.reduced[number]);
+            let next = (state.steps[number] / state.electrons).max(1e-100);
+            let (mut rates, populations) =
+                (vec![own.excited_scale, 0.0], &state.terms[self.equations.span(number)]);
+            for (level, term) in atom.of_level.iter().enumerate() {
+                let (&Ok(term), Some(within)) = (term, own.within.get(level)) else {
+                    rates.extend([0.0; 2]);
+                    continue;
+                };
+                let fraction = ion.data.levels[level].weight * within / own.weights[term];
+                let [net, energy] = reduced.cascade(term, populations[term] / next, state.electrons);
+                rates[1] += fraction * energy;
+                rates.extend([
+                    photoionisation(&atom.terms[term], ion, &conditions)[0],
+                    (fraction * net).max(-1e30),
+                ]);
+            }
+            rates[1] = rates[1].max(0.0);
             let mut solved = atom.lines.iter().peekable();
-            rates.extend(ion.links.iter().map(|link| {
+            rates.extend(ion.transitions.between_levels[..ion.transitions.radiative].iter().map(|link| {
                 let line = solved.next_if(|line| line.levels == [link.lower as usize, link.upper as usize]);
                 let [escape, pumping] = match line {
                     Some(line) => self.local(number, state).escape(line),

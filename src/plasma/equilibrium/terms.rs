@@ -1,25 +1,15 @@
 //! An ion as the rate equations see it: terms, whose levels keep their Boltzmann ratios.
 
-use std::collections::BTreeMap;
-use std::f64::consts::PI;
-
 use super::frequencies::{FrequencyGrid, FrequencyIndex};
-use crate::atomic::{RYDBERG, RateFits, Strengths, Transition, effective_shell};
-use crate::plasma::atoms::edge::{Edge, PHOTON_FLUX};
-use crate::plasma::atoms::species::{FORBIDDEN, FORBIDDEN_COLLISIONS, ModelIon};
-use crate::units::constants::{ANGSTROM, OSCILLATOR};
+use crate::atomic::effective_shell;
+use crate::plasma::atoms::species::ModelIon;
+use crate::plasma::rates::collisions::CollisionStrength;
+use crate::plasma::rates::edge::{Edge, PHOTON_FLUX};
+use crate::plasma::rates::transitions::MOST_TERMS;
 
-/// The cost grows as the cube of the terms. Levels beyond this many follow the light from the ground state.
-pub const MOST_TERMS: usize = 60;
-/// A high term without a listed decay is given one to the ground state at this rate, 1/s.
-const UNLISTED_DECAY: f64 = 1e8;
 /// Recombination through the levels that the data lack enters the terms that are bound by at most this
 /// many times the least binding energy.
 const TOP_TERMS: f64 = 1.4;
-/// A line's gap is below this share of its lower term's binding energy if it stays within a shell.
-const SAME_SHELL: f64 = 0.3;
-/// A forbidden transition to another shell has at most this collision strength, unless the data give one.
-const DISTANT_COLLISIONS: f64 = 0.1;
 
 /// How the light on the nodes ionises a term.
 pub enum PhotoionisationWeights {
@@ -58,22 +48,12 @@ pub struct Radiative {
     pub is_in_spectrum: bool,
 }
 
-pub struct Collisional {
-    pub terms: [usize; 2],
-    pub tabulated: Option<Strengths>,
-    /// Otherwise van Regemorter's strength over its Gaunt factor, the least that factor is, and the least Ω.
-    pub dipole: f64,
-    pub least_gaunt: f64,
-    pub least: f64,
-}
-
 pub struct TermAtom {
     pub terms: Vec<Term>,
     /// For each level its term, or where its energy lies if it is not solved.
     pub of_level: Vec<Result<usize, FrequencyIndex>>,
     pub lines: Vec<Radiative>,
-    pub pairs: Vec<Collisional>,
-    pub fits: RateFits,
+    pub pairs: Vec<([usize; 2], CollisionStrength)>,
     /// For each inner shell: its first node, its weights from there on, and the chances that it ejects
     /// more than one electron, more than two, and so on.
     pub inner_shells: Vec<(usize, Vec<f64>, Vec<f64>)>,
@@ -88,11 +68,6 @@ fn weights(grid: &FrequencyGrid, threshold: f64, section: impl Fn(f64) -> f64) -
         [PHOTON_FLUX * section(middle) * middle * middle * (high - low), middle - threshold]
     };
     (first, grid.bounds[first..].windows(2).map(weight).collect())
-}
-
-/// Van Regemorter's collision strength over its Gaunt factor.
-fn dipole_strength(gf: f64, gap: f64) -> f64 {
-    8.0 * PI / 3f64.sqrt() * gf * RYDBERG / gap.max(1.0)
 }
 
 fn photoionisation(grid: &FrequencyGrid, edge: &Edge) -> PhotoionisationWeights {
@@ -110,9 +85,9 @@ fn photoionisation(grid: &FrequencyGrid, edge: &Edge) -> PhotoionisationWeights 
 }
 
 impl TermAtom {
-    pub fn new(ion: &ModelIon, fits: RateFits, grid: &FrequencyGrid) -> Self {
+    pub fn new(ion: &ModelIon, grid: &FrequencyGrid) -> Self {
         let (mut terms, mut of_level) = (Vec::<Term>::new(), Vec::new());
-        for (level, first) in ion.data.terms().into_iter().enumerate() {
+        for (level, first) in ion.transitions.term_of.iter().copied().enumerate() {
             let (data, edge) = (&ion.data.levels[level], &ion.edges[level]);
             if first == level && terms.len() < MOST_TERMS {
                 terms.push(Term {
@@ -136,83 +111,31 @@ impl TermAtom {
             (first, weights.into_iter().map(|weight| weight[0]).collect(), beyond.collect())
         });
         let inner_shells = inner_shells.collect();
-        let mut atom = Self { terms, of_level, lines: Vec::new(), pairs: Vec::new(), fits, inner_shells };
+        let mut atom = Self { terms, of_level, lines: Vec::new(), pairs: Vec::new(), inner_shells };
         atom.add_transitions(ion, grid);
         atom.add_top_up(ion, grid);
         atom
     }
 
     /// The two terms that two levels belong to, the lower first, if both are solved and they differ.
-    fn between(&self, lower: u32, upper: u32) -> Option<[usize; 2]> {
-        let [lower, upper] = [self.of_level[lower as usize].ok()?, self.of_level[upper as usize].ok()?];
+    fn between(&self, [lower, upper]: [usize; 2]) -> Option<[usize; 2]> {
+        let [lower, upper] = [self.of_level[lower].ok()?, self.of_level[upper].ok()?];
         (lower != upper).then_some([lower, upper])
     }
 
     fn add_transitions(&mut self, ion: &ModelIon, grid: &FrequencyGrid) {
-        let (data, mut dipoles) = (&ion.data, BTreeMap::<[usize; 2], f64>::new());
-        let all =
-            data.lines.iter().map(|line| (line, true)).chain(data.hidden.iter().map(|line| (line, false)));
-        for (line @ &Transition { lower, upper, .. }, is_in_spectrum) in all {
-            let Some(terms) = self.between(lower, upper) else { continue };
-            let (low, high) = data.ends(line);
-            let (gap, gf) = (high.energy - low.energy, low.weight * line.oscillator_strength);
-            let strength = OSCILLATOR * gf * line.wavelength * ANGSTROM * ion.atoms_per_gram;
-            let (levels, decay) = ([lower as usize, upper as usize], high.weight * data.decay_rate(line));
-            self.lines.push(Radiative {
-                terms,
-                levels,
-                gap,
-                decay,
-                strength,
-                frequency: grid.index(gap),
-                is_in_spectrum,
-            });
+        for link in &ion.transitions.between_levels[..ion.transitions.radiative] {
+            let (levels, gap) = ([link.lower as usize, link.upper as usize], link.gap);
+            let Some(terms) = self.between(levels) else { continue };
+            let (strength, decay) =
+                (link.strength * ion.atoms_per_gram, ion.data.levels[levels[1]].weight * link.decay);
+            let (frequency, is_in_spectrum) = (grid.index(gap), (link.index as usize) < ion.data.lines.len());
+            self.lines.push(Radiative { terms, levels, gap, decay, strength, frequency, is_in_spectrum });
             self.terms[terms[0]].strongest = self.terms[terms[0]].strongest.max(strength);
-            let key = [terms[0].min(terms[1]), terms[0].max(terms[1])];
-            *dipoles.entry(key).or_default() += dipole_strength(gf, gap);
         }
-        let known = data
-            .collisions
-            .iter()
-            .filter_map(|known| Some((self.between(known.lower, known.upper)?, known.strengths)));
-        let tables: BTreeMap<[usize; 2], Strengths> = known.collect();
-        for (upper, high) in self.terms.iter().enumerate().skip(1) {
-            if high.level >= data.metastable && !self.lines.iter().any(|line| line.terms[1] == upper) {
-                let (gap, decay) = (high.energy, UNLISTED_DECAY * high.weight);
-                let (terms, levels, frequency) = ([0, upper], [0, high.level], grid.index(gap));
-                self.lines.push(Radiative {
-                    terms,
-                    levels,
-                    gap,
-                    decay,
-                    strength: 0.0,
-                    frequency,
-                    is_in_spectrum: false,
-                });
-            }
-            for (lower, low) in self.terms[..upper].iter().enumerate() {
-                let terms = [lower, upper];
-                let (tabulated, dipole) =
-                    (tables.get(&terms).copied(), dipoles.get(&terms).copied().unwrap_or(0.0));
-                let is_near = high.energy - low.energy < SAME_SHELL * (data.ionisation - low.energy);
-                let least_gaunt = match (data.charge, is_near) {
-                    (0, _) => 0.0,
-                    (_, true) => 0.7,
-                    (_, false) => 0.2,
-                };
-                let is_forbidden = dipole < dipole_strength(FORBIDDEN * low.weight, high.energy - low.energy);
-                let least = match (low.level < data.metastable && is_forbidden, is_near) {
-                    (true, true) => FORBIDDEN_COLLISIONS * low.weight * high.weight,
-                    (true, false) => {
-                        (FORBIDDEN_COLLISIONS * low.weight * high.weight).min(DISTANT_COLLISIONS)
-                    }
-                    (false, _) => 0.0,
-                };
-                if tabulated.is_some() || dipole + least > 0.0 {
-                    self.pairs.push(Collisional { terms, tabulated, dipole, least_gaunt, least });
-                }
-            }
-        }
+        let pairs = ion.transitions.between_terms.iter();
+        self.pairs =
+            pairs.filter_map(|(&levels, &strength)| Some((self.between(levels)?, strength))).collect();
     }
 
     /// An electron that is caught in a high shell emits one photon there, and another on its way down.

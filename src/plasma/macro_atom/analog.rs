@@ -87,26 +87,31 @@ impl LocalMacroAtoms<'_> {
             .then_some((number, Move::Jump(self.setup.species.ions[number].edges.len())))
     }
 
-    /// Follows the energy from the move `next` of the ion `number` until it is light.
+    /// Follows the energy from the move `next` of the ion `number` until a photon takes it. One that is in
+    /// no spectrum is an error, and has the energy kT.
     pub fn follow(
         &self,
         (mut number, mut next): (usize, Move),
         Workspace { spare, moves, .. }: &mut Workspace,
         rng: &mut Pcg64Mcg,
-    ) -> Emission {
+    ) -> Result<Emission, Emission> {
         let (ions, mut jumps) = (&self.setup.species.ions, 0);
         loop {
             jumps += 1;
             next = match next {
-                Move::Line(line) => return Emission::Line(line),
+                Move::Line(line) => return Ok(Emission::Line(line)),
+                Move::Unseen => {
+                    let frequency = ComovingFrequency(self.state().h_over_kt().recip());
+                    return Err(Emission::BoundFree { frequency, ion: number });
+                }
                 Move::Recombine(level) => {
                     let frequency = ions[number].edges[level].emit(self.state().h_over_kt(), rng);
-                    return Emission::BoundFree { frequency: ComovingFrequency(frequency), ion: number };
+                    return Ok(Emission::BoundFree { frequency: ComovingFrequency(frequency), ion: number });
                 }
                 Move::Cool if number == self.free_free() => {
                     let state = self.state();
                     let frequency = state.gaunt.emit(rng).max(f64::EPSILON) / state.h_over_kt();
-                    return Emission::FreeFree(ComovingFrequency(frequency));
+                    return Ok(Emission::FreeFree(ComovingFrequency(frequency)));
                 }
                 Move::Cool => self.with_chain(number, spare, |chain| chain.cool(rng)),
                 _ if jumps > MAX_JUMPS => {
@@ -149,6 +154,6 @@ impl MacroAtoms {
             Absorption::BoundFree(frequency) => site.photoionise(cell, frequency.0, &mut space.weights, rng),
             Absorption::FreeFree => None,
         };
-        site.follow(activated.unwrap_or((0, Move::Heat)), space, rng)
+        site.follow(activated.unwrap_or((0, Move::Heat)), space, rng).unwrap_or_else(|unseen| unseen)
     }
 }

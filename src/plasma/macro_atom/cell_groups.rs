@@ -10,9 +10,9 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use crate::plasma::atoms::lines::Diluted;
-use crate::plasma::populations::escape::mean_gradient;
 use crate::plasma::populations::gas::CellStates;
 use crate::plasma::populations::matter::PlasmaInputs;
+use crate::plasma::rates::escape::mean_gradient;
 
 /// A model with at most this many cells has no groups. A larger one gets at least as many groups,
 /// unless fewer are all narrower than `NARROWEST`.

@@ -8,6 +8,7 @@ use rand_pcg::Pcg64Mcg;
 
 use super::rates::{LocalIon, Rates};
 use crate::plasma::atoms::species::ModelIon;
+use crate::plasma::rates::transitions::BoundBound;
 
 /// What an active macro-atom does next.
 #[derive(Clone, Copy)]
@@ -17,6 +18,8 @@ pub(super) enum Move {
     Line(usize),
     /// It emits by recombination to this level.
     Recombine(usize),
+    /// It emits a photon that is in no spectrum.
+    Unseen,
     /// A collision gives its energy to the electrons, as a k-packet.
     Heat,
     /// It takes the energy of a k-packet.
@@ -41,7 +44,12 @@ struct Flows {
     up: f64,
     down: f64,
     light: f64,
+    unseen: f64,
     heat: f64,
+}
+
+fn emission_in(link: &BoundBound) -> Move {
+    link.line.map_or(Move::Unseen, |line| Move::Line(line as usize))
 }
 
 impl LocalIon<'_> {
@@ -49,47 +57,41 @@ impl LocalIon<'_> {
         let (carried, gap) = (self.energy(lower), self.energy(upper) - self.energy(lower));
         Flows {
             up: (rates.radiative_up + rates.collisional_up) * carried,
-            down: (rates.radiative_down + rates.collisional_down) * carried,
+            down: (rates.radiative_down + rates.unseen_down + rates.collisional_down) * carried,
             light: rates.radiative_down * gap,
+            unseen: rates.unseen_down * gap,
             heat: rates.collisional_down * gap,
         }
     }
 
-    fn levels_with_edges(&self) -> impl Iterator<Item = usize> {
-        (0..self.continuum()).filter(|&level| self.ion.edges[level].exists())
+    fn links(&self) -> &[BoundBound] {
+        &self.ion.transitions.between_levels
     }
 
     /// One move from `state`, with no table. `moves` is a buffer.
     pub fn step(&self, state: usize, moves: &mut Vec<(f64, Move)>, rng: &mut Pcg64Mcg) -> Move {
         let top = self.continuum();
         moves.clear();
-        if state == top {
-            for level in self.levels_with_edges() {
-                let Flows { down, light, heat, .. } = self.flows(level, top, self.bound_continuum(level));
-                moves.extend([
-                    (down, Move::Jump(level)),
-                    (light, Move::Recombine(level)),
+        let mut add = |[lower, upper]: [usize; 2], rates: Rates, emission: Move| {
+            let Flows { up, down, light, unseen, heat } = self.flows(lower, upper, rates);
+            match state == lower {
+                true => moves.push((up, Move::Jump(upper))),
+                false => moves.extend([
+                    (down, Move::Jump(lower)),
+                    (light, emission),
+                    (unseen, Move::Unseen),
                     (heat, Move::Heat),
-                ]);
+                ]),
             }
-        } else {
-            for link in self.ion.touching[state].iter().map(|&link| &self.ion.links[link as usize]) {
-                let (lower, upper) = (link.lower as usize, link.upper as usize);
-                let rates = self.bound_bound(link, self.excitation(lower));
-                let Flows { up, down, light, heat } = self.flows(lower, upper, rates);
-                if state == lower {
-                    moves.push((up, Move::Jump(upper)));
-                } else {
-                    moves.extend([
-                        (down, Move::Jump(lower)),
-                        (light, Move::Line(link.line as usize)),
-                        (heat, Move::Heat),
-                    ]);
-                }
-            }
-            if self.ion.edges[state].exists() {
-                moves.push((self.flows(state, top, self.bound_continuum(state)).up, Move::Jump(top)));
-            }
+        };
+        for link in
+            self.ion.touching.get(state).into_iter().flatten().map(|&link| &self.links()[link as usize])
+        {
+            let rates = self.bound_bound(link, self.excitation(link.lower as usize));
+            add([link.lower as usize, link.upper as usize], rates, emission_in(link));
+        }
+        for level in if state == top { 0..top } else { state..state + 1 } {
+            add([level, top], self.bound_continuum(level), Move::Recombine(level));
         }
         draw(moves.iter().map(|entry| entry.0), rng).map_or(Move::Heat, |index| moves[index].1)
     }
@@ -97,13 +99,13 @@ impl LocalIon<'_> {
     /// Each line and recombination, with the power that the cell's populations give it per gram, in Hz/s.
     pub fn light(&self) -> impl Iterator<Item = (f64, Move)> {
         let (top, excited) = (self.continuum(), |level| self.excitation(level));
-        let lines = self.ion.links.iter().map(move |link| {
+        let lines = self.links()[..self.ion.data.lines.len()].iter().map(move |link| {
             let (lower, upper) = (link.lower as usize, link.upper as usize);
             let population = self.ground * self.ion.data.levels[upper].weight * excited(upper);
             let light = self.flows(lower, upper, self.bound_bound(link, excited(lower))).light;
-            (population * light, Move::Line(link.line as usize))
+            (population * light, emission_in(link))
         });
-        lines.chain(self.levels_with_edges().map(move |level| {
+        lines.chain((0..top).map(move |level| {
             let light = self.flows(level, top, self.bound_continuum(level)).light;
             (
                 self.next_ground * self.next_weight * light + self.free_bound_cooling(level),
@@ -125,27 +127,35 @@ impl LocalIon<'_> {
         (0..top).for_each(|level| excited[level] = self.excitation(level));
 
         let (summed, width) = (self.ion.is_summed(), top + 2);
-        let mut add = |lower: usize, upper: usize, rates: Rates, emission: Option<&mut f64>| {
+        let mut add = |lower: usize, upper: usize, rates: Rates| {
             let population = self.ground * self.ion.data.levels[lower].weight * excited[lower];
             cooling[upper] += population * rates.collisional_up * (self.energy(upper) - self.energy(lower));
-            if let Some(emission) = emission {
-                let flows = self.flows(lower, upper, rates);
+            let flows = self.flows(lower, upper, rates);
+            if summed {
                 exits[lower * width + upper] += flows.up;
                 exits[upper * width + lower] += flows.down;
                 exits[upper * width + top + 1] += flows.heat;
-                light[upper] += flows.light;
-                *emission = flows.light;
+                light[upper] += flows.light + flows.unseen;
             }
+            flows
         };
-        for (index, link) in self.ion.links.iter().enumerate() {
+        for (index, link) in self.links().iter().enumerate() {
             let (lower, upper) = (link.lower as usize, link.upper as usize);
-            let rates = if summed { self.bound_bound(link, excited[lower]) } else { self.collisions(link) };
-            add(lower, upper, rates, decays.get_mut(index));
+            let flows = add(
+                lower,
+                upper,
+                if summed { self.bound_bound(link, excited[lower]) } else { self.collisions(link) },
+            );
+            decays.get_mut(index).into_iter().for_each(|decay| *decay = flows.light + flows.unseen);
         }
-        for level in self.levels_with_edges() {
-            add(level, top, self.bound_continuum(level), captures.get_mut(level));
+        for level in 0..top {
+            let flows = add(level, top, self.bound_continuum(level));
+            if summed {
+                (captures[level], captures[top]) = (flows.light, captures[top] + flows.unseen);
+            }
             free_bound[level] = self.free_bound_cooling(level);
         }
+        free_bound[top] = self.cascade_cooling();
         if summed {
             eliminate(exits, light);
             // Only the energy that leaves as light cools; the rest would come back as a k-packet.
@@ -163,8 +173,8 @@ impl LocalIon<'_> {
 /// The lengths of the parts of a [`Chain`].
 #[inline]
 fn layout(ion: &ModelIon) -> [usize; 5] {
-    let (levels, states, summed) = (ion.edges.len(), ion.edges.len() + 1, usize::from(ion.is_summed()));
-    [states, levels, summed * ion.links.len(), summed * levels, summed * states * (states + 1)]
+    let (states, summed) = (ion.edges.len() + 1, usize::from(ion.is_summed()));
+    [states, states, summed * ion.transitions.radiative, summed * states, summed * states * (states + 1)]
 }
 
 /// Sums a chain over any number of jumps, by Gauss-Jordan elimination without subtraction.
@@ -199,9 +209,9 @@ pub(super) struct Chain<'a> {
     ion: &'a ModelIon,
     /// The collisional cooling that each state emits in the end or, if not summed, receives.
     pub cooling: &'a [f64],
-    /// The cooling by recombination to each level.
+    /// The cooling by recombination to each level and, last, by that whose photons are unseen.
     pub free_bound: &'a [f64],
-    /// The emission through each link and by recombination to each level.
+    /// The emission through each radiative transition, and by recombination as above.
     pub decays: &'a [f64],
     pub captures: &'a [f64],
     /// See [`eliminate`].
@@ -226,8 +236,13 @@ impl<'a> Chain<'a> {
 
     /// The sum of `decays` or `captures` from each state.
     pub fn light(&self) -> Vec<f64> {
-        let mut light = vec![0.0; self.free_bound.len()];
-        self.ion.links.iter().zip(self.decays).for_each(|(link, flow)| light[link.upper as usize] += flow);
+        let mut light = vec![0.0; self.ion.edges.len()];
+        self.ion
+            .transitions
+            .between_levels
+            .iter()
+            .zip(self.decays)
+            .for_each(|(link, flow)| light[link.upper as usize] += flow);
         light.push(self.captures.iter().sum());
         light
     }
@@ -239,15 +254,20 @@ impl<'a> Chain<'a> {
     }
 
     fn emit(&self, state: usize, rng: &mut Pcg64Mcg) -> Move {
-        let ion = self.ion;
-        let Some(touching) = ion.touching.get(state) else {
-            return draw(self.captures.iter().copied(), rng).map_or(Move::Heat, Move::Recombine);
+        let links = &self.ion.transitions.between_levels;
+        let Some(touching) = self.ion.touching.get(state) else {
+            return draw(self.captures.iter().copied(), rng)
+                .map_or(Move::Heat, |level| self.recombination(level));
         };
-        let downwards = |&link: &u32| {
-            if ion.links[link as usize].upper as usize == state { self.decays[link as usize] } else { 0.0 }
-        };
-        let line = |index: usize| Move::Line(ion.links[touching[index] as usize].line as usize);
-        draw(touching.iter().map(downwards), rng).map_or(Move::Heat, line)
+        let radiative =
+            touching.iter().map(|&link| link as usize).take_while(|&link| link < self.decays.len());
+        let downwards =
+            radiative.map(|link| if links[link].upper as usize == state { self.decays[link] } else { 0.0 });
+        draw(downwards, rng).map_or(Move::Heat, |index| emission_in(&links[touching[index] as usize]))
+    }
+
+    fn recombination(&self, level: usize) -> Move {
+        if level < self.ion.edges.len() { Move::Recombine(level) } else { Move::Unseen }
     }
 
     fn channels(&self) -> impl Iterator<Item = f64> + Clone {
@@ -262,7 +282,7 @@ impl<'a> Chain<'a> {
     pub fn cool(&self, rng: &mut Pcg64Mcg) -> Move {
         match draw(self.channels(), rng) {
             None => Move::Heat,
-            Some(index) if index >= self.cooling.len() => Move::Recombine(index - self.cooling.len()),
+            Some(index) if index >= self.cooling.len() => self.recombination(index - self.cooling.len()),
             Some(state) if self.ion.is_summed() => self.emit(state, rng),
             Some(state) => Move::Jump(state),
         }

@@ -271,7 +271,7 @@ impl Fluorescence<'_> {
 
     /// Follows a `share` of the energy by single jumps, and thins what it emits by its importance.
     fn walk(&mut self, start: (usize, Move), absorber: Option<usize>, share: f64) {
-        let emission = self.site.follow(start, self.space, self.rng);
+        let Ok(emission) = self.site.follow(start, self.space, self.rng) else { return };
         let frequency = match emission {
             Emission::Line(line) if Some(line) != absorber => line_frequency(self.site.setup, line),
             Emission::BoundFree { frequency, .. } | Emission::FreeFree(frequency) => frequency.0,

@@ -4,12 +4,13 @@ use super::cell_groups::{Groups, MANY_CELLS};
 use super::chain::{Chain, Move};
 use super::rates::LocalIon;
 use super::table_cache::{CachedTable, TableCache, ThreadCache};
-use crate::plasma::atoms::edge::{PHOTON_FLUX, temperature};
-use crate::plasma::atoms::species::COLLISION;
+use crate::atomic::Strengths;
 use crate::plasma::populations::cell::Cell;
-use crate::plasma::populations::escape::Gradients;
 use crate::plasma::populations::gas::CellStates;
 use crate::plasma::populations::matter::{Matter, PlasmaInputs};
+use crate::plasma::rates::collisions::COLLISION;
+use crate::plasma::rates::edge::{PHOTON_FLUX, temperature};
+use crate::plasma::rates::escape::Gradients;
 
 /// The most that the tables of all groups may take, in bytes.
 const CAPACITY: usize = 768 << 20;
@@ -94,6 +95,7 @@ impl<'a> LocalMacroAtoms<'a> {
             cell,
             electrons,
             collisions: COLLISION * electrons / temperature(cell.h_over_kt()).sqrt(),
+            place: Strengths::place(temperature(cell.h_over_kt())),
             gradients: Gradients(std::array::from_fn(|group| gradients[group])),
             ground: atoms * f64::from(grounds[number]),
             next_ground: atoms * f64::from(grounds[number + 1]),

@@ -1,21 +1,35 @@
 //! The rates of the transitions of one ion in one cell. Each has its exact inverse in LTE.
+//!
+//! Packets meet neither the lines that are left out of the spectrum nor the photons of recombination
+//! through levels that the data lack. No absorption can undo those, so they count by their net rate.
 
-use crate::plasma::atoms::edge::saha_volume;
 use crate::plasma::atoms::lines::Diluted;
-use crate::plasma::atoms::species::{BoundBound, ModelIon};
+use crate::plasma::atoms::species::ModelIon;
 use crate::plasma::populations::cell::Cell;
-use crate::plasma::populations::escape::Gradients;
 use crate::plasma::populations::gas::excitation;
 use crate::plasma::populations::levels::{IonLevels, unstimulated};
 use crate::plasma::populations::matter::Matter;
+use crate::plasma::rates::edge::saha_volume;
+use crate::plasma::rates::escape::Gradients;
+use crate::plasma::rates::transitions::BoundBound;
 
 /// The rates between a lower and an upper state, per atom in the state that is left, in 1/s.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Rates {
     pub radiative_up: f64,
     pub radiative_down: f64,
+    /// By photons that are in no spectrum.
+    pub unseen_down: f64,
     pub collisional_up: f64,
     pub collisional_down: f64,
+}
+
+impl Rates {
+    /// Adds a `net` downward rate, per atom in the upper state, if the `populations` are lower over upper.
+    fn with_net(self, net: f64, populations: f64) -> Self {
+        let radiative_up = self.radiative_up + if net < 0.0 { -net / populations.max(1e-100) } else { 0.0 };
+        Self { radiative_up, unseen_down: net.max(0.0), ..self }
+    }
 }
 
 /// One ion in one cell. Its states are its levels, and then the ground level of the next stage.
@@ -39,6 +53,8 @@ pub(super) struct LocalIon<'a> {
     pub electrons: f64,
     /// `COLLISION` n_e/√T.
     pub collisions: f64,
+    /// That of the temperature in the tables of collision strengths.
+    pub place: f64,
 }
 
 impl LocalIon<'_> {
@@ -58,7 +74,8 @@ impl LocalIon<'_> {
 
     pub fn collisions(&self, link: &BoundBound) -> Rates {
         let (levels, cold) = (&self.ion.data.levels, self.cell.h_over_kt());
-        let rate = self.collisions * link.collision_strength(self.ion.data.charge, cold);
+        let rate = self.collisions
+            * link.collisions.map_or(0.0, |strength| strength.at(link.gap * cold, self.place));
         Rates {
             collisional_up: rate / levels[link.lower as usize].weight * (-link.gap * cold).exp(),
             collisional_down: rate / levels[link.upper as usize].weight,
@@ -69,13 +86,21 @@ impl LocalIon<'_> {
     /// Stimulated emission counts as negative absorption, and both directions carry the escape
     /// probability (Lucy 2002). `lower_excitation` is [`excitation`] of the lower level.
     pub fn bound_bound(&self, link: &BoundBound, lower_excitation: f64) -> Rates {
+        if link.decay == 0.0 {
+            return self.collisions(link);
+        }
         let (levels, (unstimulated, photons)) = (&self.ion.data.levels, self.pumping(link, lower_excitation));
         let strength = link.strength * self.ground * lower_excitation * unstimulated;
         let porosity = self.matter.setup.clumps.line_factor(self.index, strength);
         let radiative_down =
             link.decay * porosity * self.gradients.escape(strength * porosity * self.density);
         let weights = levels[link.upper as usize].weight / levels[link.lower as usize].weight;
-        Rates { radiative_up: radiative_down * weights * photons, radiative_down, ..self.collisions(link) }
+        let (radiative_up, collisions) = (radiative_down * weights * photons, self.collisions(link));
+        if link.line.is_some() {
+            return Rates { radiative_up, radiative_down, ..collisions };
+        }
+        let populations = lower_excitation / (weights * self.excitation(link.upper as usize)).max(1e-100);
+        collisions.with_net(radiative_down - radiative_up * populations, populations)
     }
 
     /// The share of a line's absorptions that stimulated emission does not undo, and that times the
@@ -93,12 +118,23 @@ impl LocalIon<'_> {
 
     /// Between a level and the continuum.
     pub fn bound_continuum(&self, level: usize) -> Rates {
+        let net = self.solved.map_or(0.0, |solved| solved.cascade(self.ion, level)) / self.next_weight;
+        let population = self.ground * self.ion.data.levels[level].weight * self.excitation(level);
+        self.through_edge(level).with_net(net, population / (self.next_ground * self.next_weight).max(1e-100))
+    }
+
+    /// The thermal energy per gram and second that recombination takes other than through the edges.
+    pub fn cascade_cooling(&self) -> f64 {
+        self.solved.map_or(0.0, |solved| self.next_ground * solved.cascade_cooling(self.ion))
+    }
+
+    fn through_edge(&self, level: usize) -> Rates {
         let (edge, cell) = (&self.ion.edges[level], self.cell);
         if !edge.exists() {
             return Rates::default();
         }
         let inverse = self.saha_factor(level) / self.next_weight;
-        let collisions = self.electrons * edge.collisions(cell.h_over_kt(), self.ion.data.charge);
+        let collisions = self.electrons * self.ion.collisional_ionisation(level, cell.h_over_kt());
         let mut rates = Rates {
             collisional_up: collisions * (-edge.frequency * cell.h_over_kt()).exp(),
             collisional_down: collisions * inverse,
@@ -129,9 +165,12 @@ impl LocalIon<'_> {
             * self.porosity(level)
     }
 
-    /// The share of the recombinations to a level whose light gets out of its clump.
+    /// The fraction of the recombinations to a level whose photons leave their clump, and that the
+    /// known total allows.
     fn porosity(&self, level: usize) -> f64 {
+        let scaled = self.solved.filter(|_| self.ion.transitions.term_of[level] > 0);
         self.matter.edge_porosity(self.index, self.ion.edges[level].frequency, self.cell.h_over_kt())
+            * scaled.map_or(1.0, |solved| solved.excited_scale(self.ion))
     }
 
     fn saha_factor(&self, level: usize) -> f64 {

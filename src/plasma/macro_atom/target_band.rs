@@ -3,8 +3,8 @@
 use rand::RngExt;
 use rand_pcg::Pcg64Mcg;
 
-use crate::plasma::atoms::edge::Edge;
 use crate::plasma::atoms::gaunt::Gaunt;
+use crate::plasma::rates::edge::Edge;
 
 #[derive(Clone)]
 pub(super) struct TargetBand {

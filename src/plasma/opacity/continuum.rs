@@ -1,10 +1,10 @@
 //! Electron scattering, bound-free and free-free opacity.
 
-use crate::plasma::atoms::edge::Edge;
 use crate::plasma::atoms::species::ModelIon;
 use crate::plasma::populations::cell::Cell;
 use crate::plasma::populations::gas::{CellStates, excitation};
 use crate::plasma::populations::matter::{Matter, PlasmaInputs};
+use crate::plasma::rates::edge::Edge;
 use crate::units::constants::THOMSON;
 use crate::units::frames::ComovingFrequency;
 

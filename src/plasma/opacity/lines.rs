@@ -50,14 +50,15 @@ impl Matter {
     pub fn line_atoms(&self) -> Vec<LineAtom> {
         let mut atoms = vec![LineAtom { mass: f64::INFINITY, decay: 0.0 }; self.setup.lines.len()];
         for ion in &self.setup.species.ions {
-            let (lines, mut decays) = (&ion.links[..ion.data.lines.len()], vec![0.0; ion.data.levels.len()]);
+            let (lines, mut decays) =
+                (&ion.transitions.between_levels[..ion.data.lines.len()], vec![0.0; ion.data.levels.len()]);
             lines.iter().for_each(|link| decays[link.upper as usize] += link.decay);
             for (link, line) in lines.iter().zip(&ion.data.lines) {
                 // A line reaches at most three states from each. In a shell of hydrogen, those decay faster than the mean.
                 let (lower, upper) = ion.data.ends(line);
                 let unresolved = (upper.weight / (3.0 * lower.weight) - 1.0).max(0.0) * link.decay;
                 let decay = decays[link.lower as usize] + decays[link.upper as usize] + unresolved;
-                atoms[link.line as usize] = LineAtom { mass: ion.mass, decay };
+                link.line.iter().for_each(|&line| atoms[line as usize] = LineAtom { mass: ion.mass, decay });
             }
         }
         atoms

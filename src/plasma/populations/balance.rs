@@ -6,8 +6,8 @@
 use rayon::prelude::*;
 
 use super::cell::Cell;
-use crate::plasma::atoms::edge::{TEMPERATURES, h_over_kt, interpolate, saha_volume};
 use crate::plasma::atoms::species::{ModelIon, Species};
+use crate::plasma::rates::edge::{TEMPERATURES, h_over_kt, interpolate, saha_volume};
 
 /// Levels below this fraction of the ionisation energy see the radiation that the ground state sees.
 pub const GROUND_TERM: f64 = 0.02;

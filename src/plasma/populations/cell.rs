@@ -1,7 +1,7 @@
 //! The temperatures and the electrons of one model cell.
 
-use crate::plasma::atoms::edge::h_over_kt;
 use crate::plasma::atoms::gaunt::Gaunt;
+use crate::plasma::rates::edge::h_over_kt;
 
 /// Kramers' free-free opacity is this times n_e Σ z² n_i / (√T ν³), in cgs.
 pub const FREE_FREE: f64 = 3.692e8;

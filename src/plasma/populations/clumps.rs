@@ -5,8 +5,8 @@
 
 use rayon::prelude::*;
 
-use super::escape::{mean_gradient, radial_gradient};
 use crate::model::Wind;
+use crate::plasma::rates::escape::{mean_gradient, radial_gradient};
 
 /// A flow whose radial gradient is below this share of its mean one is not an accelerating wind.
 const LEAST_RADIAL_SHARE: f64 = 0.01;

@@ -12,10 +12,10 @@ use super::table::PopulationTable;
 use crate::error::Result;
 use crate::machine::check_memory;
 use crate::model::Wind;
-use crate::plasma::atoms::edge::temperature;
 use crate::plasma::atoms::gaunt::Gaunt;
 use crate::plasma::atoms::level_sums::{LevelSums, SumsAt};
 use crate::plasma::atoms::species::{ModelIon, Species};
+use crate::plasma::rates::edge::temperature;
 
 /// The population of one state of `level` over that of one of the ground level: as it was `solved`, or
 /// by the dilute Boltzmann law.

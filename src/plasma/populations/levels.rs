@@ -5,7 +5,8 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::plasma::atoms::level_sums::CUBE_UNIT;
-use crate::plasma::atoms::species::{BoundBound, ModelIon, Species};
+use crate::plasma::atoms::species::{ModelIon, Species};
+use crate::plasma::rates::transitions::BoundBound;
 
 /// No line's stimulated emission undoes more than all but this share of its absorption. An inverted
 /// line so stays thin, and emits what its upper level gives without amplification.
@@ -34,11 +35,16 @@ pub struct RowLayout {
     pub with_rates: bool,
 }
 
+/// How many radiative rates of an ion a row holds for macro-atoms.
+pub fn rate_count(ion: &ModelIon) -> usize {
+    2 * ion.edges.len() + ion.transitions.radiative + 2
+}
+
 impl RowLayout {
     pub fn new(species: &Species, with_rates: bool) -> Self {
         let mut starts = vec![0];
         for ion in &species.ions {
-            let rates = if with_rates { ion.edges.len() + ion.links.len() } else { 0 };
+            let rates = if with_rates { rate_count(ion) } else { 0 };
             starts.push(starts[starts.len() - 1] + TOTALS + ion.edges.len() + ion.cubic.len() + rates);
         }
         Self { starts, with_rates }
@@ -48,7 +54,7 @@ impl RowLayout {
         self.starts[self.starts.len() - 1]
     }
 
-    /// Appends an ion's part of a row. `rates` are those of [`IonLevels`], for each level and then each link.
+    /// Appends an ion's part of a row. `rates` are those of [`IonLevels`], in the order of its methods.
     pub fn append(
         &self,
         row: &mut Vec<f32>,
@@ -119,13 +125,33 @@ impl IonLevels<'_> {
         f64::from(self.0[TOTALS + ion.edges.len() + index]) * CUBE_UNIT
     }
 
-    /// The rate for one atom in a level, 1/s.
-    pub fn photoionisation(self, ion: &ModelIon, level: usize) -> f64 {
-        self.0[TOTALS + ion.edges.len() + ion.cubic.len() + level].into()
+    fn rate(self, ion: &ModelIon, index: usize) -> f64 {
+        self.0[TOTALS + ion.edges.len() + ion.cubic.len() + index].into()
     }
 
-    /// The photons per state that a line meets, averaged over directions by their escape probability.
+    /// The factor that keeps recombination to the excited levels within the known total, and so their ionisation.
+    pub fn excited_scale(self, ion: &ModelIon) -> f64 {
+        self.rate(ion, 0)
+    }
+
+    /// What the electrons lose by [`Self::cascade`], per atom in one state of the next ion, Hz/s.
+    pub fn cascade_cooling(self, ion: &ModelIon) -> f64 {
+        self.rate(ion, 1)
+    }
+
+    /// The rate for one atom in a level, 1/s.
+    pub fn photoionisation(self, ion: &ModelIon, level: usize) -> f64 {
+        self.rate(ion, 2 + 2 * level)
+    }
+
+    /// The net recombination that reaches a level other than through its own edge, as the dielectronic
+    /// does, per atom in one state of the next ion, 1/s.
+    pub fn cascade(self, ion: &ModelIon, level: usize) -> f64 {
+        self.rate(ion, 3 + 2 * level)
+    }
+
+    /// The occupation number that a line meets, averaged over directions by their escape probability.
     pub fn pumping(self, ion: &ModelIon, link: &BoundBound) -> f64 {
-        self.photoionisation(ion, ion.edges.len() + link.index as usize)
+        self.rate(ion, 2 + 2 * ion.edges.len() + link.index as usize)
     }
 }

@@ -9,15 +9,14 @@ use super::cell::Cell;
 use super::clumps::{Clumps, clumping_factor};
 use super::gas::{CellStates, Ionisation, Prescribed, excitation};
 use super::table::PopulationTable;
-use crate::atomic::{AtomicData, CORRECTED_LINES, Element, ground_states};
+use crate::atomic::{AtomicData, Element, ground_states};
 use crate::error::Result;
 use crate::model::{Star, Wind};
-use crate::plasma::atoms::edge::{saha_volume, temperature};
 use crate::plasma::atoms::lines::{self, LineRecord};
 use crate::plasma::atoms::species::Species;
 use crate::plasma::composition::Composition;
+use crate::plasma::rates::edge::{saha_volume, temperature};
 use crate::plasma::settings::{self, AtomicSource, Line, LineInteraction, Physics, Populations};
-use crate::units::constants::{ANGSTROM, OSCILLATOR};
 
 /// A composition that adds up to less than this gets a warning.
 const LEAST_TOTAL_FRACTION: f64 = 0.9;
@@ -64,7 +63,7 @@ pub fn is_unmixed(wind: &Wind) -> bool {
     excess.sum::<f64>() > 0.0
 }
 
-fn load(physics: &Physics, wind: &Wind) -> Result<Option<AtomicData>> {
+pub fn load(physics: &Physics, wind: &Wind) -> Result<Option<AtomicData>> {
     Ok(match &physics.atomic_data {
         AtomicSource::None => None,
         AtomicSource::Builtin if physics.populations == Populations::Nlte => Some(match is_unmixed(wind) {
@@ -174,15 +173,6 @@ impl PlasmaInputs {
         })
     }
 
-    /// The coefficient that a line had in format 1, if it has been corrected since. Checkpoints hash that one.
-    fn uncorrected(&self, line: &LineRecord) -> Option<f64> {
-        let ion = &self.species.ions[usize::from(line.ion?)];
-        let old = CORRECTED_LINES.iter().find(|old| (old.0, old.1) == (line.lower, line.upper));
-        let gf = old.filter(|_| !self.is_from_file && ion.data.name == "C II")?.2
-            * ion.data.levels[line.lower as usize].weight;
-        Some(OSCILLATOR * gf * ion.data.lines[line.link as usize].wavelength * ANGSTROM * ion.atoms_per_gram)
-    }
-
     /// The state before any packet has run. Iterated populations start as nebular ones.
     fn first_gas(&self, populations: Populations, star_temperature: f64) -> Result<CellStates> {
         let wind = &self.wind;
@@ -214,8 +204,7 @@ pub fn fingerprint(setup: &PlasmaInputs, physics: &Physics, star_temperature: f6
     for (&wavelength, line) in
         setup.wavelengths.iter().zip(&setup.lines).filter(|line| with_atoms || line.1.ion.is_none())
     {
-        let coefficient = setup.uncorrected(line).unwrap_or(line.coefficient);
-        add(&[wavelength, coefficient, line.lower_energy, line.gap, line.ion.map_or(-1.0, f64::from)]);
+        add(&[wavelength, line.coefficient, line.lower_energy, line.gap, line.ion.map_or(-1.0, f64::from)]);
     }
     for ion in &setup.species.ions {
         add(&[ion.atoms_per_gram]);
@@ -241,6 +230,7 @@ pub fn fingerprint(setup: &PlasmaInputs, physics: &Physics, star_temperature: f6
         let onset = xrays.onset_radius.beside_star(setup.wind.star_radius());
         add(&[-3.0, xrays.luminosity_ratio, xrays.temperature.cgs(), onset]);
     }
+    physics.approximations_off.iter().for_each(|&off| add(&[-4.0, (off as u8).into()]));
     hash.digest()
 }
 
@@ -270,14 +260,6 @@ impl Matter {
     pub fn lacks_inner_shells(&self) -> bool {
         let metals = || self.setup.species.ions.iter().filter(|ion| ion.element > 2);
         metals().next().is_some() && metals().all(|ion| ion.data.levels[0].cross_section.shells().is_empty())
-    }
-
-    /// Whether a line between two wavelengths has been corrected since format 1.
-    pub fn has_corrected_line(&self, [blue, red]: [f64; 2]) -> bool {
-        let mut lines = self.setup.wavelengths.iter().zip(&self.setup.lines);
-        lines.any(|(wavelength, line)| {
-            (blue..red).contains(wavelength) && self.setup.uncorrected(line).is_some()
-        })
     }
 
     /// The names of the ions, such as `C IV`. Ion indices refer to this list.

@@ -3,7 +3,6 @@
 pub mod balance;
 pub mod cell;
 pub mod clumps;
-pub mod escape;
 pub mod field;
 pub mod gas;
 pub mod levels;

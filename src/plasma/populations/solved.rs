@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::cell::Cell;
 use super::gas::{CellStates, Ionisation};
-use super::levels::{CellClusters, Levels, RowLayout};
+use super::levels::{CellClusters, Levels, RowLayout, rate_count};
 use super::matter::{Matter, PlasmaInputs};
 use crate::error::Result;
 use crate::plasma::atoms::species::Species;
@@ -43,7 +43,7 @@ fn carried_over(old: &Levels, energies: &[Vec<f64>], species: &Species) -> Level
                     .filter(|at| distance(at) < SAME_LEVEL)
                     .map_or(0.0, |at| old.of_class(cluster, number).excitation(at))
             });
-            let rates = std::iter::repeat_n(0.0, ion.edges.len() + ion.links.len());
+            let rates = std::iter::repeat_n(0.0, rate_count(ion));
             layout.append(&mut row, ion, &excitation.collect::<Vec<f64>>(), rates);
         }
         row

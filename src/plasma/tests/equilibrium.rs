@@ -1,6 +1,5 @@
 use super::*;
 use crate::atomic::{AtomicData, Strengths};
-use crate::plasma::atoms::edge::interpolate;
 
 fn nlte() -> Physics {
     with(Populations::Nlte)
@@ -136,10 +135,11 @@ fn the_resonance_doublets_have_the_collision_strengths_of_chianti() {
         plasmas.iter().flat_map(|plasma| doublets.map(|line| (plasma, line)))
     {
         let line = plasma.setup.lines[line_near(plasma, wavelength)];
-        let link = &plasma.setup.species.ions[usize::from(line.ion.unwrap())].links[line.link as usize];
+        let link = &plasma.setup.species.ions[usize::from(line.ion.unwrap())].transitions.between_levels
+            [line.link as usize];
         // The table of S VI is a later one than that of these values.
         let tolerance = if wavelength < 1000.0 { 0.15 } else { 0.02 };
-        assert_near(interpolate(&link.tabulated.unwrap().0, Strengths::place(3e4)), expected, tolerance);
+        assert_near(link.collisions.unwrap().at(f64::NAN, Strengths::place(3e4)), expected, tolerance);
     }
 }
 

@@ -1,5 +1,5 @@
-use super::super::atoms::edge::{h_over_kt, saha_volume};
 use super::*;
+use crate::plasma::rates::edge::{h_over_kt, saha_volume};
 use crate::tables::Table;
 use crate::tables::text::NumberTable;
 

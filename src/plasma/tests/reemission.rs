@@ -2,8 +2,8 @@ use glam::{DMat3, DVec3};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 
-use super::super::populations::escape::Gradients;
 use super::*;
+use crate::plasma::rates::escape::Gradients;
 
 #[test]
 fn the_escape_probability_is_the_mean_over_directions() {

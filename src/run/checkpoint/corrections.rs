@@ -2,8 +2,11 @@
 //! its run still opens, but cannot be extended.
 
 use super::identity::RunInputs;
+use crate::atomic::CORRECTED_LINES;
 use crate::integral::Method;
 use crate::model::Impact;
+use crate::plasma::atoms::species::ModelIon;
+use crate::plasma::populations::matter::PlasmaInputs;
 use crate::plasma::{AtomicSource, LineInteraction, Physics, Populations};
 use crate::transport::Instruments;
 
@@ -44,7 +47,17 @@ pub(super) const CORRECTIONS: &[Correction] = &[
     ("C II 858 and 1384 now have their oscillator strengths", |run, _| {
         // A scattering shifts a wavelength by up to twice the reach of a line.
         let (window, reach) = (&run.instruments.window, 1.0 + 2.0 * run.medium.line_reach());
-        run.medium.plasma.has_corrected_line([window.min / reach, window.max * reach])
+        let PlasmaInputs { wavelengths, lines, species, is_from_file, .. } = &*run.medium.plasma.setup;
+        let near = wavelengths
+            .iter()
+            .zip(lines)
+            .filter(|line| (window.min / reach..window.max * reach).contains(line.0));
+        let mut of_c_ii = near.filter(|(_, line)| {
+            line.ion.is_some_and(|ion| species.ions[usize::from(ion)].data.name == "C II")
+        });
+        !is_from_file
+            && of_c_ii
+                .any(|(_, line)| CORRECTED_LINES.iter().any(|old| (old.0, old.1) == (line.lower, line.upper)))
     }),
     ("the X-rays of shocks beyond 20 keV are now counted", |run, _| {
         physics(run).xrays.is_some_and(|xrays| xrays.temperature.cgs() > HARD_SHOCKS)
@@ -55,6 +68,16 @@ pub(super) const CORRECTIONS: &[Correction] = &[
     ("the formal integral now resolves clumps, discs and opaque bodies", |_, method| {
         method == Method::Integral
     }),
+    (
+        "macro-atoms and the rate equations now share their rates, and some atomic data are mended",
+        |run, _| {
+            let (plasma, physics) = (&run.medium.plasma, physics(run));
+            let uses_rates =
+                physics.line_interaction == LineInteraction::MacroAtom || physics.populations.are_iterated();
+            let has_shells = |ion: &ModelIon| !ion.data.levels[0].cross_section.shells().is_empty();
+            plasma.gas.is_some() && uses_rates || plasma.setup.species.ions.iter().any(has_shells)
+        },
+    ),
 ];
 
 /// The texts of those `among` the corrections that bear on a run.

@@ -37,7 +37,7 @@ impl Checkpoint {
         let later = CORRECTIONS.get(checkpoint.corrections..).ok_or_else(|| {
             Error::input("the checkpoint is from a later release, with other physics; upgrade windlight")
         })?;
-        checkpoint.outdated_by = bearing_on(later, run, checkpoint.method);
+        checkpoint.outdated_by.extend(bearing_on(later, run, checkpoint.method));
         checkpoint.check_outdated(run.simulation.settings.run.packet_limit())?;
         Ok(checkpoint)
     }

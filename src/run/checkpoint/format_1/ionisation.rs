@@ -9,7 +9,6 @@ use rayon::prelude::*;
 
 use crate::error::{Error, Result};
 use crate::iteration::{Change, Iterated};
-use crate::plasma::atoms::edge::{saha_volume, temperature};
 use crate::plasma::atoms::species::ModelIon;
 use crate::plasma::populations::balance::{self, GROUND_TERM};
 use crate::plasma::populations::cell::Cell;
@@ -18,6 +17,8 @@ use crate::plasma::populations::field::diluted_black_body;
 use crate::plasma::populations::gas::{excitation, least_density};
 use crate::plasma::populations::levels::CellClusters;
 use crate::plasma::populations::solved::SolvedPopulations;
+use crate::plasma::rates::collisions;
+use crate::plasma::rates::edge::{saha_volume, temperature};
 use crate::plasma::{Matter, Physics};
 use crate::units::constants::PLANCK;
 
@@ -42,7 +43,7 @@ fn rates(ion: &ModelIon, cell: &Cell, estimator: f64) -> [f64; 4] {
         let field = if level.energy < GROUND_TERM * ion.data.ionisation { measured } else { diluted };
         // An electron bound by less than kT is soon freed again, so such levels do not count.
         let bound = if index == 0 { 1.0 } else { 1.0 / (1.0 + binding.powi(-4)) };
-        let collisions = bound * edge.collisions(gas, ion.data.charge);
+        let collisions = bound * collisions::ionisation(edge, ion.data.charge, None, gas);
         sums[0] += populated * field * edge.capture(radiation);
         sums[1] += populated * collisions * (-level.energy * radiation - binding).exp();
         sums[2] += level.weight * edge.capture(gas);

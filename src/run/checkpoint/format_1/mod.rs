@@ -76,7 +76,7 @@ fn iterate(fields: Vec<MeasuredField>, run: &RunInputs, is_final: bool) -> Resul
 /// `None` if the `contents` are damaged.
 pub(super) fn convert(contents: &[u8], run: &RunInputs) -> Result<Option<Checkpoint>> {
     let Some((mut checkpoint, fields)) = parse(contents) else { return Ok(None) };
-    (checkpoint.corrections, checkpoint.method) = identify(checkpoint.hashes, run)?;
+    (checkpoint.corrections, checkpoint.method, checkpoint.outdated_by) = identify(checkpoint.hashes, run)?;
     (checkpoint.hashes, checkpoint.has_gains) = (run.hashes()?, checkpoint.corrections != FIRST_RELEASE);
     checkpoint.populations = match checkpoint.corrections {
         _ if fields.is_empty() => StoredPopulations::Initial,

@@ -2,8 +2,11 @@
 
 use xxhash_rust::xxh3::xxh3_64;
 
+use crate::atomic::{CORRECTED_LINES, CrossSection, Ion, atoms_of_tables};
 use crate::error::Result;
 use crate::integral::Method;
+use crate::plasma::populations::matter::{PlasmaInputs, fingerprint, load};
+use crate::plasma::{AtomicSource, Composition, Physics};
 use crate::run::checkpoint::corrections::{CORRECTIONS, bearing_on};
 use crate::run::checkpoint::identity::{PHYSICS, RunInputs, check_same_run};
 
@@ -11,21 +14,66 @@ use crate::run::checkpoint::identity::{PHYSICS, RunInputs, check_same_run};
 const RELEASES: [usize; 2] = [8, FIRST_RELEASE];
 pub const FIRST_RELEASE: usize = 0;
 
-/// The corrections and the method of the release that wrote these `hashes` for a run.
+const SOLAR_CARBON: &str = "the solar mixture now has the Sun's carbon";
+/// The detailed ions that have been mended, as they were.
+const OLD_IONS: [&str; 5] = ["C III", "C IV", "N V", "O VI", "Si II"];
+const OLD_LEVELS: &str = include_str!("../../../../data/format-1/levels.csv");
+const OLD_LINES: &str = include_str!("../../../../data/format-1/lines.csv");
+
+/// The hash of the run's plasma with the built-in atomic data as they were, and with this `composition`.
+fn plasma_hash(run: &RunInputs, composition: &Composition) -> Result<u64> {
+    let (settings, wind) = (&run.simulation.settings, &run.medium.grid.wind);
+    let (mut physics, old): (Physics, _) =
+        (settings.physics_in(wind)?, atoms_of_tables(OLD_LEVELS, OLD_LINES));
+    let revert = |element: usize, ion: &mut Ion| {
+        if !ion.levels[0].cross_section.shells().is_empty() && OLD_IONS.contains(&ion.name.as_str()) {
+            *ion = old[element - 1].ions[ion.charge].clone();
+            ion.find_metastable();
+        }
+        for level in &mut ion.levels {
+            if let CrossSection::Shifted(ground, _) = &level.cross_section {
+                level.cross_section = (**ground).clone();
+            }
+        }
+        for line in ion.lines.iter_mut().filter(|_| ion.name == "C II") {
+            let first = CORRECTED_LINES.iter().find(|old| (old.0, old.1) == (line.lower, line.upper));
+            line.oscillator_strength = first.map_or(line.oscillator_strength, |first| first.2);
+        }
+    };
+    if let Some(data) = load(&physics, wind)?.filter(|data| data.file().is_none()) {
+        physics.atomic_data = AtomicSource::Data(data.with_each_ion(revert));
+    }
+    let inputs = PlasmaInputs::new(wind, composition, &physics, &settings.lines)?;
+    Ok(fingerprint(&inputs, &physics, run.simulation.model.star().temperature.cgs(), true))
+}
+
+/// The corrections and the method of the release that wrote these `hashes` for a run, and what has
+/// been corrected in the run's settings since.
 ///
 /// The hash of the physics has that of each correction that bore on the run mixed in, and 1 for the integral.
-pub fn identify(hashes: [u64; 6], run: &RunInputs) -> Result<(usize, Method)> {
-    let mut own = run.hashes_with(run.medium.plasma.fingerprint())?;
+pub fn identify(hashes: [u64; 6], run: &RunInputs) -> Result<(usize, Method, Vec<&'static str>)> {
+    let (given, carbon) =
+        (&run.simulation.settings.composition, |mixture: &Composition| mixture.mass_fraction("C"));
+    let times_solar = (carbon(given) / carbon(&Composition::solar()) * 1e12).round() / 1e12;
+    let old_mixture = given.clone().with("C", carbon(&Composition::default()) * times_solar);
     let mixed_in = |&(known, method): &(usize, Method)| {
         let texts = bearing_on(&CORRECTIONS[..known], run, method);
         texts.iter().fold(u64::from(method == Method::Integral), |all, text| all ^ xxh3_64(text.as_bytes()))
     };
-    let mut writers =
-        RELEASES.into_iter().flat_map(|known| [(known, Method::Packets), (known, Method::Integral)]);
-    let writer = writers.find(|writer| own[PHYSICS] ^ mixed_in(writer) == hashes[PHYSICS]);
-    if writer.is_some() {
-        own[PHYSICS] = hashes[PHYSICS];
+    for (composition, changed) in [(given, vec![]), (&old_mixture, vec![SOLAR_CARBON])] {
+        let Ok(mut own) = plasma_hash(run, composition).and_then(|plasma| run.hashes_with(plasma)) else {
+            continue;
+        };
+        let mut writers =
+            RELEASES.into_iter().flat_map(|known| [(known, Method::Packets), (known, Method::Integral)]);
+        if let Some((known, method)) =
+            writers.find(|writer| own[PHYSICS] ^ mixed_in(writer) == hashes[PHYSICS])
+        {
+            own[PHYSICS] = hashes[PHYSICS];
+            return check_same_run(hashes, own).map(|()| (known, method, changed));
+        }
     }
-    // Without a writer the hashes differ, and this says where.
-    check_same_run(hashes, own).map(|()| writer.unwrap_or((FIRST_RELEASE, Method::Packets)))
+    // The physics differs, and this says whether something else does first.
+    check_same_run(hashes, run.hashes_with(!hashes[PHYSICS])?)
+        .map(|()| (FIRST_RELEASE, Method::Packets, vec![]))
 }

@@ -216,15 +216,6 @@ impl Edge {
         self.shape.as_ref().map_or(1.0, |shape| shape.integral(0, cold) / shape.integral(2, cold))
     }
 
-    /// Seaton's (1962) rate of collisional ionisation, without its factor exp(−hν₀/kT), cm³/s.
-    pub fn collisions(&self, cold: f64, charge: usize) -> f64 {
-        if !self.exists() {
-            return 0.0;
-        }
-        let gaunt = 0.1 * (charge + 1).min(3) as f64;
-        1.55e13 * gaunt * self.cross_section / (temperature(cold).sqrt() * self.frequency * cold)
-    }
-
     /// Draws a frequency from the emissivity of recombination, σ ν³ exp(−hν/kT).
     pub fn emit(&self, cold: f64, rng: &mut Pcg64Mcg) -> f64 {
         loop {

@@ -1,0 +1,92 @@
+//! Excitation and ionisation by electron collisions.
+
+use std::f64::consts::PI;
+
+use super::edge::{Edge, interpolate, scaled_exponential_integral, temperature};
+use crate::atomic::{Ion, Level, RYDBERG, RateFits, Strengths};
+
+/// The rate of de-excitation is this times n_e Ω/(g_u √T), in cgs.
+pub const COLLISION: f64 = 8.629e-6;
+/// A transition with a smaller oscillator strength is taken as forbidden.
+const FORBIDDEN: f64 = 1e-4;
+/// The rest stand in for collision strengths that the data lack, and change the result.
+/// That of a forbidden transition, per product of the two weights, and at most if it leaves its shell.
+const FORBIDDEN_STRENGTH: f64 = 0.01;
+const MOST_BETWEEN_SHELLS: f64 = 0.1;
+/// A transition stays within a shell if its gap is below this fraction of the lower term's binding energy.
+const SAME_SHELL: f64 = 0.3;
+/// The least Gaunt factor of an ion, within a shell and between shells (Mihalas 1978).
+const GAUNT_WITHIN_SHELL: f64 = 0.7;
+const GAUNT_BETWEEN_SHELLS: f64 = 0.2;
+
+/// The effective collision strength Ω(T) of a transition.
+#[derive(Clone, Copy)]
+pub enum CollisionStrength {
+    Tabulated(Strengths),
+    /// Ω = (8π/√3) gf (Ry/ΔE) ḡ, with the Gaunt factor ḡ = 0.276 eˣ E₁(x) at x = ΔE/kT (van Regemorter
+    /// 1962). `dipole` is Ω/ḡ, and both ḡ and Ω have a least value.
+    Estimated {
+        dipole: f64,
+        least_gaunt: f64,
+        least: f64,
+    },
+}
+
+/// Whether lines with this summed `gf` from a term of this `weight` are forbidden.
+pub fn is_forbidden(gf: f64, weight: f64) -> bool {
+    gf < FORBIDDEN * weight
+}
+
+impl CollisionStrength {
+    /// Between the terms of two `levels`, which have these `weights` and lines with this `gf`.
+    /// `None` if it is taken as 0, as it is between excited terms without a line.
+    pub fn estimated(ion: &Ion, levels: [usize; 2], weights: [f64; 2], gf: f64) -> Option<Self> {
+        let [low, high]: [&Level; 2] = levels.map(|level| &ion.levels[level]);
+        let gap = (high.energy - low.energy).max(1.0);
+        let is_within_shell = gap < SAME_SHELL * (ion.ionisation - low.energy);
+        let (least_gaunt, most) = match is_within_shell {
+            true => (GAUNT_WITHIN_SHELL, f64::INFINITY),
+            false => (GAUNT_BETWEEN_SHELLS, MOST_BETWEEN_SHELLS),
+        };
+        let has_least = levels[0] < ion.metastable && is_forbidden(gf, weights[0]);
+        (has_least || gf > 0.0).then(|| Self::Estimated {
+            dipole: 8.0 * PI / 3f64.sqrt() * gf * RYDBERG / gap,
+            least_gaunt: if ion.charge > 0 { least_gaunt } else { 0.0 },
+            least: if has_least { (FORBIDDEN_STRENGTH * weights[0] * weights[1]).min(most) } else { 0.0 },
+        })
+    }
+
+    pub fn times(self, factor: f64) -> Self {
+        match self {
+            Self::Tabulated(table) => {
+                Self::Tabulated(Strengths(table.0.map(|strength| strength * factor as f32)))
+            }
+            Self::Estimated { dipole, least_gaunt, least } => {
+                Self::Estimated { dipole: dipole * factor, least_gaunt, least: least * factor }
+            }
+        }
+    }
+
+    /// At x = ΔE/kT, and at the `place` of that temperature in [`Strengths`].
+    pub fn at(&self, x: f64, place: f64) -> f64 {
+        match *self {
+            Self::Tabulated(Strengths(ref table)) => interpolate(table, place),
+            Self::Estimated { dipole: 0.0, least, .. } => least,
+            Self::Estimated { dipole, least_gaunt, least } => {
+                (dipole * (0.276 * scaled_exponential_integral(x.max(1e-6))).max(least_gaunt)).max(least)
+            }
+        }
+    }
+}
+
+/// The rate of collisional ionisation over n_e exp(−hν₀/kT), cm³/s.
+///
+/// The ground term has Voronov's (1997) `fits`. Other levels have Seaton's (1962)
+/// 1.55×10¹³ ḡ σ₀ T^−½ kT/hν₀, where σ₀ is the photoionisation cross-section at the edge ν₀.
+pub fn ionisation(edge: &Edge, charge: usize, fits: Option<&RateFits>, h_over_kt: f64) -> f64 {
+    let gaunt = 0.1 * (charge + 1).min(3) as f64;
+    let seaton = || {
+        1.55e13 * gaunt * edge.cross_section / (temperature(h_over_kt).sqrt() * edge.frequency * h_over_kt)
+    };
+    fits.and_then(|fits| fits.ionisation(edge.frequency, h_over_kt)).unwrap_or_else(seaton)
+}
