@@ -7,9 +7,6 @@ use windlight::prelude::*;
 use crate::measure::{noise, peak_megabytes, repeat, timed};
 use crate::{Result, cases};
 
-/// The CPU seconds that SIROCCO took to converge, as its results record them.
-const SIROCCO_SECONDS: [(&str, f64); 2] = [("thin", 54.0), ("macro", 284.0)];
-
 /// The CPU seconds of the set-up and the iterations, with a spectrum of one packet.
 fn converged(simulation: &Simulation) -> Result<f64> {
     let simulation = simulation.populations(Populations::Nlte).cell_table(false).log_packets(0).packets(1);
@@ -26,10 +23,10 @@ pub fn peer() -> Result<()> {
         println!("skipped: WINDLIGHT_REFERENCE_DATA is not set");
         return Ok(());
     };
-    for (name, theirs) in SIROCCO_SECONDS {
+    for name in ["thin", "macro"] {
         let simulation = Simulation::read(data.join(format!("ionisation/{name}.toml")))?;
-        repeat(&format!("SIROCCO's recorded time over windlight's, {name}"), |seed| {
-            Ok(theirs / converged(&simulation.thermal_balance(true).threads(1).seed(seed))?)
+        repeat(&format!("CPU s to converge SIROCCO's wind, {name}"), |seed| {
+            converged(&simulation.thermal_balance(true).threads(1).seed(seed))
         })?;
     }
     Ok(())
