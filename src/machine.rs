@@ -109,15 +109,15 @@ pub(crate) fn with_reports<T>(
     })
 }
 
-/// A path in the folder of reference data. Without one, the test says that it is skipped.
+/// A path in the folder of reference data. A test that calls this is marked `#[ignore]`.
 #[cfg(test)]
-pub(crate) fn reference_data(name: &str) -> Option<std::path::PathBuf> {
-    let folder = std::env::var_os("WINDLIGHT_REFERENCE_DATA");
-    if folder.is_none() {
-        let thread = std::thread::current();
-        say(&format!("skipped {}: WINDLIGHT_REFERENCE_DATA is not set", thread.name().unwrap_or("a test")));
-    }
-    Some(Path::new(&folder?).join(name))
+#[track_caller]
+pub(crate) fn reference_data(name: &str) -> std::path::PathBuf {
+    let root = std::env::var_os("WINDLIGHT_REFERENCE_DATA")
+        .expect("this test needs WINDLIGHT_REFERENCE_DATA to name the folder of reference data");
+    let path = Path::new(&root).join(name);
+    assert!(path.exists(), "{} is missing; check WINDLIGHT_REFERENCE_DATA", path.display());
+    path
 }
 
 #[cfg(test)]

@@ -375,8 +375,9 @@ mod tests {
     }
 
     #[test]
+    #[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
     fn the_files_of_tlusty_and_atlas_are_eddington_fluxes() {
-        let Some(folder) = reference_data("photospheres") else { return };
+        let folder = reference_data("photospheres");
         for (name, at, eddington) in
             [("nlt0400g40.11", 1500.0, 3.985e9), ("fp00t40000g45k2.txt", 1495.0, 4.492e9)]
         {

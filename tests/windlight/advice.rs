@@ -416,8 +416,9 @@ fn a_model_with_its_photosphere_is_led_to_the_base_of_its_wind_or_to_its_innermo
 }
 
 #[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
 fn a_fastwind_model_is_led_to_the_h_alpha_of_fastwind() {
-    let Some(folder) = folder("atmospheres/fastwind_A3030") else { return };
+    let folder = folder("atmospheres/fastwind_A3030");
     let start =
         Case { keys: Model::inspect(folder.join("MODEL")).unwrap().parse().unwrap(), ..Case::o_star() }
             .with("spectrum = { min = '6536 A', max = '6592 A', bins = 28 }\nrun.packets = 20000");
@@ -546,8 +547,9 @@ fn atomic_data_from_a_file_are_led_to_their_elements_and_to_the_model_atoms() {
 }
 
 #[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
 fn a_short_vald_list_is_led_to_the_long_format() {
-    let Some(folder) = folder("linelists") else { return };
+    let folder = folder("linelists");
     let warnings = |name: &str| AtomicData::read(folder.join(name)).unwrap().warnings().concat();
     assert!(warnings("vald_shortlist_test.dat").contains("the long format has them"));
     assert!(!warnings("valdtest.dat").contains("statistical weights"));
@@ -653,9 +655,13 @@ fn a_mass_flux_that_varies_is_led_to_the_key_that_was_mistaken() {
     });
     let wind = Case::of_table(&text).with(ONE_LINE).with("model.columns.rho = 'b'");
     wind.follow_with("mass flux is far from constant", "[model.columns]", "model.columns.rho = 'a'");
+}
 
-    let Some(folder) = folder("amrvac") else { return };
-    let snapshot = wind.with("model.columns = 'left out'\nstar.radius = '1.3914e12 cm'").with(&format!(
+#[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
+fn the_mass_flux_of_a_stretched_snapshot_is_led_to_its_stretch() {
+    let folder = folder("amrvac");
+    let snapshot = Case::of_table("").with(ONE_LINE).with("star.radius = '1.3914e12 cm'").with(&format!(
         "[model]\npath = '{}'\nstretch = 1\ntemperature = '40000 K'
         units = {{ length = '1.3914e12 cm', density = '2e-11 g/cm3', velocity = '23.2901686 km/s' }}",
         folder.join("rotating.dat").display()
@@ -734,8 +740,9 @@ fn with_thin_cells(width: f64, count: u32) -> String {
 }
 
 #[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
 fn the_rings_of_the_wolf_rayet_box_are_led_to_a_lower_tolerance() {
-    let Some(folder) = folder("faults/wolf_rayet_box") else { return };
+    let folder = folder("faults/wolf_rayet_box");
     let simulation = Simulation::read(folder.join("run.toml")).unwrap();
     assert!(simulation.warnings().concat().ends_with("lower grid.tolerance"));
     let finer = simulation.model().grid(Grid::auto().tolerance(1e-5)).unwrap();

@@ -90,8 +90,8 @@ fn bad_input_exits_with_status_2_and_leaves_earlier_results_untouched() {
     }
 }
 
-#[cfg(target_os = "linux")]
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn a_model_or_grid_beyond_the_limit_of_the_process_is_refused() {
     let folder = tempfile::tempdir().unwrap();
     for (shells, what) in [(100_000_000, "the model"), (3_000_000, "the grid's shells")] {
@@ -135,8 +135,8 @@ fn a_run_that_is_killed_again_and_again_resumes_to_the_same_bits() {
     assert_identical(&Run::load(folder.join("whole")).unwrap(), &Run::load(folder.join("killed")).unwrap());
 }
 
-#[cfg(feature = "mpi")]
 #[test]
+#[cfg_attr(not(feature = "mpi"), ignore = "needs the feature mpi, and mpirun")]
 fn two_and_three_ranks_give_the_tables_of_one_process() {
     let temporary = tempfile::tempdir().unwrap();
     let folder = temporary.path();
@@ -164,8 +164,8 @@ fn two_and_three_ranks_give_the_tables_of_one_process() {
     assert_eq!(launched("2", "run run.toml --out run.toml/out").output().unwrap().status.code(), Some(2));
 }
 
-#[cfg(target_os = "linux")]
 #[test]
+#[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
 fn a_log_four_times_as_long_takes_no_more_memory() {
     let temporary = tempfile::tempdir().unwrap();
     let peak_and_rows = |packets: u32| {

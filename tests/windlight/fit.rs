@@ -282,8 +282,9 @@ fn a_mistake_in_a_fit_is_named() {
 }
 
 #[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
 fn the_profiles_of_a_separate_monte_carlo_give_back_their_winds() {
-    let Some(folder) = folder("broad_lines") else { return };
+    let folder = folder("broad_lines");
     for (case, turbulence) in [("turbulent", 36.0), ("narrow", 3.0)] {
         let model = Model::beta_law(star(), 450.0.km_per_s(), 2.5).base_velocity(30.0.km_per_s());
         let model = model.outer_radius(5.0.rstar()).mass_loss_rate(5.983e-8.msun_per_yr());

@@ -1,42 +1,34 @@
-//! Inputs that are easily misread, from the reference data, and series of snapshots.
+//! Inputs that are easily misread, and series of snapshots.
 
 use std::fs;
-use std::path::PathBuf;
 
 use windlight::prelude::*;
 
+use crate::reference::folder;
 use crate::winds::*;
 
-fn fault(name: &str) -> Option<PathBuf> {
-    let folder = std::env::var_os("WINDLIGHT_REFERENCE_DATA");
-    if folder.is_none() {
-        eprintln!("skipped {name}: WINDLIGHT_REFERENCE_DATA is not set");
-    }
-    Some(PathBuf::from(folder?).join("faults").join(name).join("run.toml"))
-}
-
-fn simulation(name: &str) -> Option<Simulation> {
-    Some(Simulation::read(fault(name)?).unwrap_or_else(|error| panic!("{name}: {error}")))
+fn simulation(name: &str) -> Simulation {
+    Simulation::read(input(name).join("run.toml")).unwrap_or_else(|error| panic!("{name}: {error}"))
 }
 
 #[test]
 fn every_dialect_of_a_table_is_the_same_wind() {
     for name in ["ecsv_model", "unit_line", "scaled_unit", "unit_spellings", "ipac", "numbered_rows"] {
-        let Some(simulation) = simulation(name) else { return };
+        let simulation = simulation(name);
         let table = simulation.model().table().unwrap();
         for (quantity, expected) in [("r", 1.38792e12), ("rho", 9.8e-14), ("T", 29_500.0), ("v_r", 1.26e7)] {
             assert!((column(&table, quantity)[0] / expected - 1.0).abs() < 1e-5, "{name}: {quantity}");
         }
         assert_eq!(table.rows(), 5, "{name}");
     }
-    let error = Simulation::read(fault("spreadsheet_error").unwrap()).unwrap_err().to_string();
+    let error = Simulation::read(input("spreadsheet_error/run.toml")).unwrap_err().to_string();
     assert!(error.contains("line 4: r is \"#DIV/0!\""), "{error}");
 }
 
 #[test]
 fn every_table_of_a_star_has_its_light() {
     for name in ["astropy_parquet", "star_edge_twice"] {
-        let Some(simulation) = simulation(name) else { return };
+        let simulation = simulation(name);
         let found = column(&simulation.run().unwrap().spectrum(), "photosphere")[1];
         assert!((found / 1.011e36 - 1.0).abs() < 2e-3, "{name}: {found}");
     }
@@ -44,7 +36,7 @@ fn every_table_of_a_star_has_its_light() {
 
 #[test]
 fn a_short_stellar_spectrum_is_continued_with_a_warning() {
-    let Some(simulation) = simulation("short_star") else { return };
+    let simulation = simulation("short_star");
     let run = simulation.run().unwrap();
     let expected = [0.63, 1.17, 1.81, 1.48, 1.19, 1.05, 1.00, 1.00].map(|flux| (flux, 0.015));
     assert_consistent(&normalised(&run.spectrum(), "luminosity"), &expected);
@@ -53,7 +45,7 @@ fn a_short_stellar_spectrum_is_continued_with_a_warning() {
 
 #[test]
 fn a_shell_between_empty_rows_absorbs_only_at_its_own_speeds() {
-    let Some(simulation) = simulation("empty_cells") else { return };
+    let simulation = simulation("empty_cells");
     let flux = normalised(&simulation.run().unwrap().spectrum(), "luminosity");
     // The trough ends at −1480 km/s, or 1542.35 Å, in bin 6.
     assert!(flux[4].0 < 0.3, "{flux:?}");
@@ -62,7 +54,7 @@ fn a_shell_between_empty_rows_absorbs_only_at_its_own_speeds() {
 
 #[test]
 fn gas_that_is_lost_in_the_star_gets_a_warning() {
-    let Some(simulation) = simulation("inside_star") else { return };
+    let simulation = simulation("inside_star");
     assert!(simulation.warnings().concat().contains("starts inside the star"));
 }
 
@@ -72,15 +64,14 @@ fn keys_say_what_a_snapshot_of_mpi_amrvac_holds() {
     for (name, energy) in
         [("amrvac_hydrodynamic_energy", Energy::Hydrodynamic), ("amrvac_internal_energy", Energy::Internal)]
     {
-        let Some(path) = fault(name) else { return };
         let model =
-            Model::read(Star::new(1e12.cm(), 3e4.kelvin()), path.with_file_name("wind.dat")).stretch(1.0);
+            Model::read(Star::new(1e12.cm(), 3e4.kelvin()), input(name).join("wind.dat")).stretch(1.0);
         let model = model.units(1e12.cm(), 1e-14.g_per_cm3(), 100.km_per_s()).temperature_unit(3e4.kelvin());
         let said = model.warnings().map_or_else(|error| error.to_string(), |warnings| warnings.concat());
         assert!(said.contains("set energy"), "{name}: {said}");
         assert!((column(&model.energy(energy).table().unwrap(), "T")[0] - 31_829.0).abs() < 1.0, "{name}");
     }
-    let model = simulation("amrvac_rotating_frame").unwrap().model();
+    let model = simulation("amrvac_rotating_frame").model();
     let [own, turned] =
         [model.clone(), model.frame_rotation(1.5e-5.rad_per_s())].map(|it| it.table().unwrap());
     for row in 0..own.rows() {
@@ -157,8 +148,7 @@ fn line_lists_give_their_true_wavelengths_and_strengths() {
         ("kurucz_hydrogen", "gfall.dat", 6564.61, 0.641),
         ("vald_isotopes", "list.vald", 2796.35, 1.216 / 2.0),
     ] {
-        let Some(path) = fault(name) else { return };
-        let lines = AtomicData::read(path.with_file_name(file)).unwrap().lines();
+        let lines = AtomicData::read(input(name).join(file)).unwrap().lines();
         let rows = column(&lines, "wavelength").into_iter().zip(column(&lines, "oscillator_strength"));
         let found: f64 = rows.filter(|row| (row.0 - wavelength).abs() < 0.01).map(|row| row.1).sum();
         assert!((found - total).abs() < 1e-3, "{name}: {found}");
@@ -166,12 +156,13 @@ fn line_lists_give_their_true_wavelengths_and_strengths() {
 }
 
 #[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
 fn the_spectra_of_cmfgen_and_fastwind_can_be_overlaid() {
-    let Some(folder) = fault("../atmospheres") else { return };
+    let folder = folder("atmospheres");
     let simulation = beta_wind(star(), 2000.0).resolution([20]).grid(Grid::auto()).unwrap().packets(200);
     let spectrum = simulation.window(6500.0.angstrom(), 6630.0.angstrom(), 4).run().unwrap().spectrum();
     for name in ["cmfgen_b_supergiant/obs_cont", "fastwind_A3030/OUT.HALPHA_VT010"] {
-        let overlaid = spectrum.overlay(folder.with_file_name(name)).unwrap();
+        let overlaid = spectrum.overlay(folder.join(name)).unwrap();
         assert!(overlaid.plot().svg().unwrap().len() > spectrum.plot().svg().unwrap().len(), "{name}");
     }
 }

@@ -2,6 +2,7 @@
 
 use std::f64::consts::PI;
 use std::fs;
+use std::ops::Range;
 
 use windlight::prelude::*;
 
@@ -292,8 +293,9 @@ fn median(values: impl Iterator<Item = f64>) -> f64 {
 }
 
 #[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
 fn h_alpha_and_its_levels_are_those_of_separate_rate_equations() {
-    let Some(folder) = folder("hydrogen") else { return };
+    let folder = folder("hydrogen");
     let simulation = Simulation::read(folder.join("nlte.toml")).unwrap().quiet().log_packets(0);
     let run = simulation.level_table(true).packets(50_000).run().unwrap();
     let found: Vec<f64> = normalised(&run.spectrum(), "luminosity").iter().map(|bin| bin.0).collect();
@@ -318,47 +320,135 @@ fn h_alpha_and_its_levels_are_those_of_separate_rate_equations() {
     }
 }
 
-#[test]
-fn a_thin_wind_has_the_temperature_of_sirocco_and_the_ions_that_ground_states_decide() {
-    let Some(folder) = folder("sirocco/ionisation") else { return };
-    let simulation = Simulation::read(folder.join("thin.toml")).unwrap().quiet().log_packets(0);
-    let table = cells(&simulation.populations(Populations::Nlte).thermal_balance(true)).cells().unwrap();
-    let ratios = |ours: &str, theirs: &str| {
-        let theirs = csv_column(&folder.join("thin_shells.csv"), theirs);
-        column(&table, ours).into_iter().zip(theirs).map(|(ours, theirs)| ours / theirs)
-    };
-    let worst = ratios("temperature", "T_e").map(|ratio| (ratio - 1.0).abs()).reduce(f64::max).unwrap();
-    println!("the temperature is within {worst:.3}");
-    assert!(worst < 0.15);
-    // SIROCCO ionises no excited level of a metal, which empties N IV and O IV here.
-    for ion in ["He_II", "C_IV", "C_V", "N_V", "O_V", "Si_IV"] {
-        let miss = median(ratios(ion, ion).map(f64::log10));
-        println!("{ion}: {miss:+.2} dex");
-        assert!(miss.abs() < 0.3);
+/// A column of the cells, radii in R*, the median there of log₁₀ of windlight over another program, and its
+/// tolerance. That is five times the scatter between seeds plus the rounding, and at least 0.02 for an ion,
+/// since the iteration stops at changes of 2%. A quantity with a trend has several ranges.
+type Difference = (&'static str, Range<f64>, f64, f64);
+
+/// SIROCCO ionises no excited level of a metal, which empties N IV and O IV here.
+const FROM_SIROCCO: &[Difference] = &[
+    ("temperature", 1.0..10.0, -0.05, 0.01),
+    ("H_I", 1.0..1.5, 0.95, 0.02),
+    ("H_I", 1.5..10.0, 0.27, 0.02),
+    ("He_II", 1.0..1.5, -0.08, 0.02),
+    ("He_II", 1.5..10.0, 0.01, 0.02),
+    ("C_IV", 1.0..1.5, -0.28, 0.02),
+    ("C_IV", 1.5..10.0, -0.03, 0.02),
+    ("C_V", 1.0..10.0, 0.00, 0.02),
+    ("N_III", 1.0..1.5, -1.22, 0.04),
+    ("N_III", 1.5..10.0, -0.59, 0.02),
+    ("N_IV", 1.0..1.5, -0.97, 0.03),
+    ("N_IV", 1.5..10.0, -0.57, 0.02),
+    ("N_V", 1.0..1.5, 0.28, 0.02),
+    ("N_V", 1.5..10.0, 0.15, 0.02),
+    ("N_VI", 1.0..1.5, 1.40, 0.03),
+    ("N_VI", 1.5..10.0, 1.24, 0.03),
+    ("O_III", 1.0..10.0, -0.52, 0.02),
+    ("O_IV", 1.0..10.0, -0.45, 0.02),
+    ("O_V", 1.0..10.0, 0.14, 0.02),
+    ("O_VI", 1.0..1.5, 1.76, 0.03),
+    ("O_VI", 1.5..10.0, 1.21, 0.13),
+    ("Si_IV", 1.0..1.5, -0.47, 0.02),
+    ("Si_IV", 1.5..10.0, -0.04, 0.02),
+];
+
+const FROM_CMFGEN: &[Difference] = &[
+    ("temperature", 1.0..10.0, -0.01, 0.01),
+    ("C_IV", 1.0..2.0, 0.29, 0.03),
+    ("C_IV", 2.0..4.0, -0.10, 0.08),
+    ("C_IV", 4.0..10.0, -0.52, 0.09),
+    ("N_V", 1.0..2.0, 0.04, 0.02),
+    ("N_V", 2.0..4.0, -0.08, 0.02),
+    ("N_V", 4.0..10.0, 0.14, 0.07),
+    ("P_V", 1.0..2.0, 0.31, 0.07),
+    ("P_V", 2.0..4.0, -0.01, 0.06),
+    ("P_V", 4.0..10.0, -0.40, 0.06),
+    ("Si_IV", 1.0..10.0, 0.46, 0.04),
+];
+
+/// Prints the table as it is found, ready to replace the `expected` one, and asserts that they agree.
+/// `dex` gives a quantity's differences at the `radii`.
+#[track_caller]
+fn assert_known_differences(expected: &[Difference], radii: &[f64], dex: impl Fn(&str) -> Vec<f64>) {
+    let mut changed = Vec::new();
+    for (name, range, value, tolerance) in expected {
+        let found = median(radii.iter().zip(dex(name)).filter(|row| range.contains(row.0)).map(|row| row.1));
+        println!("    ({name:?}, {range:?}, {found:.2}, {tolerance:.2}),");
+        if !(value - tolerance..=value + tolerance).contains(&found) {
+            changed.push(format!("{name} at {range:?} R* is {found:+.3} dex, not {value:+.2} ± {tolerance}"));
+        }
+    }
+    assert!(changed.is_empty(), "if this is meant, update the table and docs/validation.md: {changed:#?}");
+}
+
+/// Asserts that these `ions` agree to a factor of two over the whole wind, whatever the table holds.
+#[track_caller]
+fn assert_ions_agree(ions: &[&str], dex: impl Fn(&str) -> Vec<f64>) {
+    for ion in ions {
+        let miss = median(dex(ion).into_iter());
+        assert!(miss.abs() < 0.3, "{ion}: {miss:+.2} dex");
     }
 }
 
+/// Prints the medians over the whole wind, which docs/validation.md quotes.
+fn print_medians(table: &[Difference], dex: impl Fn(&str) -> Vec<f64>) {
+    let names = table.chunk_by(|one, next| one.0 == next.0).map(|rows| rows[0].0);
+    let medians: Vec<_> = names.map(|name| format!("{name} {:+.2}", median(dex(name).into_iter()))).collect();
+    println!("over all radii: {}", medians.join(", "));
+}
+
 #[test]
-fn an_o_star_has_the_temperature_and_the_c_iv_n_v_and_p_v_of_cmfgen() {
-    let Some(folder) = folder("atmospheres/cmfgen_o_star") else { return };
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
+fn a_thin_wind_differs_from_that_of_sirocco_by_the_known_amounts() {
+    let folder = folder("sirocco/ionisation");
+    let simulation = Simulation::read(folder.join("thin.toml")).unwrap().quiet().log_packets(0);
+    let table = cells(&simulation.populations(Populations::Nlte).thermal_balance(true)).cells().unwrap();
+    let dex = |name: &str| -> Vec<f64> {
+        let theirs =
+            csv_column(&folder.join("thin_shells.csv"), if name == "temperature" { "T_e" } else { name });
+        column(&table, name).into_iter().zip(theirs).map(|(ours, theirs)| (ours / theirs).log10()).collect()
+    };
+    let worst =
+        dex("temperature").into_iter().map(|dex| (10f64.powf(dex) - 1.0).abs()).reduce(f64::max).unwrap();
+    println!("the temperature is within {worst:.3}");
+    print_medians(FROM_SIROCCO, dex);
+    assert_known_differences(FROM_SIROCCO, &column(&table, "radius"), dex);
+    assert!(worst < 0.15);
+    assert_ions_agree(&["He_II", "C_IV", "C_V", "N_V", "O_V", "Si_IV"], dex);
+}
+
+#[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
+fn an_o_star_differs_from_that_of_cmfgen_by_the_known_amounts() {
+    let folder = folder("atmospheres/cmfgen_o_star");
     let simulation =
         Simulation::read(folder.join("run.toml")).unwrap().quiet().populations(Populations::Nlte);
     let table = cells(&simulation.thermal_balance(true).iteration_packets(100_000)).cells().unwrap();
-    let theirs = |name: &str| csv_column(&folder.join("ions.csv"), name);
-    let (radii, places, speeds) = (column(&table, "radius"), theirs("r [Rstar]"), theirs("v_r [km/s]"));
-    let miss = |ours: &str, name: &str| {
-        let ours: Vec<f64> = column(&table, ours).into_iter().map(f64::log10).collect();
-        let rows =
-            theirs(name).into_iter().enumerate().filter(|row| (297.5..2677.5).contains(&speeds[row.0]));
-        // The wind is cut at 1.0252 of CMFGEN's radius.
-        median(rows.map(|(row, value)| interpolated(&radii, &ours, places[row] / 1.0252) - value.log10()))
+    // CMFGEN's rows from 0.1 to 0.9 v∞.
+    let theirs = |name: &str| -> Vec<f64> {
+        let [values, speeds] = [name, "v_r [km/s]"].map(|name| csv_column(&folder.join("ions.csv"), name));
+        values
+            .into_iter()
+            .zip(speeds)
+            .filter(|row| (297.5..2677.5).contains(&row.1))
+            .map(|row| row.0)
+            .collect()
     };
-    let [temperature, silicon] = [miss("temperature", "T [K]"), miss("Si_IV", "Si_IV_all_levels")];
-    println!("temperature: {temperature:+.3} dex; Si IV, which misses the goal of 0.3: {silicon:+.2} dex");
-    assert!(temperature.abs() < 1.15f64.log10());
-    for ion in ["C_IV", "N_V", "P_V"] {
-        let miss = miss(ion, &format!("{ion}_all_levels"));
-        println!("{ion}: {miss:+.2} dex");
-        assert!(miss.abs() < 0.3);
-    }
+    // The wind is cut at 1.0252 of CMFGEN's radius.
+    let places: Vec<f64> = theirs("r [Rstar]").into_iter().map(|radius| radius / 1.0252).collect();
+    let radii = column(&table, "radius");
+    let dex = |name: &str| -> Vec<f64> {
+        let ours: Vec<f64> = column(&table, name).into_iter().map(f64::log10).collect();
+        let theirs =
+            theirs(&if name == "temperature" { "T [K]".into() } else { format!("{name}_all_levels") });
+        places
+            .iter()
+            .zip(theirs)
+            .map(|(&at, value)| interpolated(&radii, &ours, at) - value.log10())
+            .collect()
+    };
+    print_medians(FROM_CMFGEN, dex);
+    assert_known_differences(FROM_CMFGEN, &places, dex);
+    assert!(median(dex("temperature").into_iter()).abs() < 1.15f64.log10());
+    assert_ions_agree(&["C_IV", "N_V", "P_V"], dex);
 }

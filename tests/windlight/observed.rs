@@ -45,8 +45,9 @@ fn image(path: &Path, cards: &[&str], pixels: &[f32]) {
 }
 
 #[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
 fn every_sample_of_the_archives_gives_its_listed_values() {
-    let Some(folder) = folder("observed/fits") else { return };
+    let folder = folder("observed/fits");
     for (name, pixels, index, wavelength, flux) in [
         ("ocb6f1020_x1d.fits", 1024, 500, 1353.844752, 2.0417248e-9),
         ("swp02283.mxlo", 640, 300, 1050.0 + 300.0 * 1.6763376, 1.3582884e-12),

@@ -64,8 +64,9 @@ fn atmospheres_are_rectified_and_interpolated_whatever_their_unit() {
 }
 
 #[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
 fn the_spectra_of_tlusty_kurucz_and_cmfgen_give_their_lines() {
-    let Some(folder) = folder("photospheres") else { return };
+    let folder = folder("photospheres");
     let at = |path: &str, centre: f64| {
         let window = bare(4e4).window((centre - 0.1).angstrom(), (centre + 0.1).angstrom(), 1);
         lines(&window.photosphere(folder.join(path)).log_g(4.0))[0]

@@ -6,17 +6,14 @@ use windlight::prelude::*;
 
 use crate::winds::*;
 
-pub fn folder(name: &str) -> Option<PathBuf> {
-    let root = std::env::var_os("WINDLIGHT_REFERENCE_DATA");
-    if root.is_none() {
-        // The test harness would hide what the print macros write.
-        let line = format!(
-            "skipped {}: WINDLIGHT_REFERENCE_DATA is not set\n",
-            std::thread::current().name().unwrap_or("a test")
-        );
-        std::io::Write::write_all(&mut std::io::stderr(), line.as_bytes()).unwrap();
-    }
-    Some(Path::new(&root?).join(name))
+/// A path in the folder of reference data. A test that calls this is marked `#[ignore]`.
+#[track_caller]
+pub fn folder(name: &str) -> PathBuf {
+    let root = std::env::var_os("WINDLIGHT_REFERENCE_DATA")
+        .expect("this test needs WINDLIGHT_REFERENCE_DATA to name the folder of reference data");
+    let path = Path::new(&root).join(name);
+    assert!(path.exists(), "{} is missing; check WINDLIGHT_REFERENCE_DATA", path.display());
+    path
 }
 
 /// The rms and the greatest difference from a reference, in units of the continuum.
@@ -34,8 +31,9 @@ fn differences(spectrum: &Table, name: &str, reference: &[f64]) -> (f64, f64) {
 }
 
 #[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
 fn the_profiles_of_an_independent_monte_carlo_are_matched_on_an_octree() {
-    let Some(folder) = folder("profiles") else { return };
+    let folder = folder("profiles");
     for case in ["homologous", "beta-weak", "beta-strong", "doublet", "shells", "rotating"] {
         let simulation = Simulation::read(folder.join(format!("{case}.toml")))
             .unwrap()
@@ -54,6 +52,7 @@ fn the_profiles_of_an_independent_monte_carlo_are_matched_on_an_octree() {
 }
 
 #[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
 fn the_integral_matches_those_profiles_by_viewing_angle_too() {
     assert_integral_matches(
         "profiles",
@@ -62,21 +61,26 @@ fn the_integral_matches_those_profiles_by_viewing_angle_too() {
 }
 
 #[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
 fn the_integral_matches_the_profiles_of_broad_lines() {
     assert_integral_matches("broad_lines", &["turbulent", "static", "shells", "narrow", "keplerian"]);
 }
 
 /// The last of the `cases` is also known by viewing angle.
 fn assert_integral_matches(name: &str, cases: &[&str]) {
-    let Some(folder) = folder(name) else { return };
+    let folder = folder(name);
     for case in cases {
         let reference = folder.join(format!("{case}.profile.csv"));
         let header = std::fs::read_to_string(&reference).unwrap().lines().next().unwrap().to_owned();
         let cosines: Vec<&str> =
             header.split(',').filter_map(|name| name.strip_prefix("flux_cos_i_")).collect();
         assert_eq!(cosines.is_empty(), Some(case) != cases.last());
-        let given = Simulation::read(folder.join(format!("{case}.toml"))).unwrap();
-        for simulation in [given.with_grid(Grid::auto()).unwrap(), given] {
+        let path = folder.join(format!("{case}.toml"));
+        let given = Simulation::read(&path).unwrap();
+        // A run file without a grid has the automatic one already.
+        let has_grid = std::fs::read_to_string(&path).unwrap().contains("[grid]");
+        let automatic = has_grid.then(|| given.with_grid(Grid::auto()).unwrap());
+        for simulation in automatic.into_iter().chain([given]) {
             let watched = cosines.iter().fold(simulation, |simulation, cosine| {
                 simulation.observer(cosine.parse::<f64>().unwrap().acos().to_degrees().deg(), 0.0.deg())
             });
@@ -98,8 +102,9 @@ fn assert_integral_matches(name: &str, cases: &[&str]) {
 }
 
 #[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
 fn h_alpha_in_lte_has_the_profile_of_a_separate_formal_solution() {
-    let Some(folder) = folder("hydrogen") else { return };
+    let folder = folder("hydrogen");
     let (simulation, expected) = (
         Simulation::read(folder.join("lte.toml")).unwrap().quiet(),
         csv_column(&folder.join("lte.profile.csv"), "flux"),
@@ -117,8 +122,9 @@ fn h_alpha_in_lte_has_the_profile_of_a_separate_formal_solution() {
 }
 
 #[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
 fn the_wolf_rayet_box_shines_in_he_ii_with_the_luminosity_that_it_is_given() {
-    let Some(folder) = folder("faults/wolf_rayet_box") else { return };
+    let folder = folder("faults/wolf_rayet_box");
     let simulation = Simulation::read(folder.join("run.toml")).unwrap().quiet().log_packets(0);
     let simulation = simulation.window(4600.0.angstrom(), 4780.0.angstrom(), 9);
     assert!(has_warning(&simulation.packets(100).run().unwrap(), "far too bright"));
@@ -137,8 +143,9 @@ fn the_wolf_rayet_box_shines_in_he_ii_with_the_luminosity_that_it_is_given() {
 }
 
 #[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
 fn the_c_iv_spectra_of_sirocco_are_matched() {
-    let Some(folder) = folder("sirocco") else { return };
+    let folder = folder("sirocco");
     for case in ["civ_weak", "civ_strong"] {
         let simulation =
             Simulation::read(folder.join(format!("{case}.toml"))).unwrap().method(Method::Packets);
@@ -154,8 +161,9 @@ fn the_c_iv_spectra_of_sirocco_are_matched() {
 }
 
 #[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
 fn the_rotating_snapshot_gives_one_p_cygni_profile_in_every_format() {
-    let Some(folder) = folder("amrvac") else { return };
+    let folder = folder("amrvac");
     let text = std::fs::read_to_string(folder.join("rotating.toml")).unwrap();
     let spectrum = |file: &str, seed: u64| {
         let text = text.replace("\"rotating.dat\"", &format!("'{}'", folder.join(file).display()));
@@ -173,8 +181,9 @@ fn the_rotating_snapshot_gives_one_p_cygni_profile_in_every_format() {
 }
 
 #[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
 fn the_wolf_rayet_box_gives_a_spectrum_through_its_thick_base() {
-    let Some(folder) = folder("amrvac") else { return };
+    let folder = folder("amrvac");
     let star = Star::new(6.9599e10.cm(), 200_000.0.kelvin()).on_impact(Impact::Reemit);
     let model = Model::read(star, folder.join("wolf_rayet_box.dat"))
         .units(6.9599e10.cm(), 5e-8.g_per_cm3(), 1000.0.km_per_s())
@@ -196,8 +205,9 @@ fn the_wolf_rayet_box_gives_a_spectrum_through_its_thick_base() {
 }
 
 #[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
 fn the_lte_spectrum_of_sirocco_is_matched_on_its_own_shells() {
-    let Some(folder) = folder("sirocco") else { return };
+    let folder = folder("sirocco");
     // It holds density constant and velocity linear in each of 100 shells, and solves Saha's
     // equation at the star's temperature.
     let (radius, densities) = (1.32e12, csv_column(&folder.join("lte_hhec_ions.csv"), "rho"));

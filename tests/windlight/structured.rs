@@ -5,7 +5,6 @@ use std::fmt::Write;
 
 use windlight::prelude::*;
 
-use crate::reference::folder;
 use crate::winds::*;
 
 const BODY_TEMPERATURE: f64 = 20_000.0;
@@ -91,8 +90,8 @@ fn an_opaque_ball_is_a_black_body_from_the_infrared_to_the_radio_where_its_depth
     }
 }
 
-fn case(name: &str) -> Option<Simulation> {
-    Some(Simulation::read(folder("faults/results")?.join(name)).unwrap().log_packets(0).quiet())
+fn case(name: &str) -> Simulation {
+    Simulation::read(input(name)).unwrap().log_packets(0).quiet()
 }
 
 #[test]
@@ -106,7 +105,7 @@ fn both_methods_agree_in_shocked_winds_in_discs_and_in_faint_wings() {
         ("packets_damping_wings.toml", 100_000),
     ];
     for (name, packets) in names {
-        let Some(case) = case(name) else { return };
+        let case = case(name);
         let rays = case.method(Method::Integral).packets(packets).run().unwrap();
         let packets = case.method(Method::Packets).packets(4 * packets).seed(9).run().unwrap();
         let [rays, packets] = [rays, packets].map(|run| run.observer(0).unwrap_or_else(|_| run.spectrum()));
@@ -117,7 +116,7 @@ fn both_methods_agree_in_shocked_winds_in_discs_and_in_faint_wings() {
 
 #[test]
 fn a_disc_of_electrons_has_the_light_and_polarisation_of_an_independent_monte_carlo() {
-    let Some(disc) = case("electron_disc/run.toml") else { return };
+    let disc = case("electron_disc/run.toml");
     for method in [Method::Integral, Method::Packets] {
         let observers = disc.method(method).packets(150_000).run().unwrap().observers().unwrap();
         assert_consistent(
@@ -132,7 +131,7 @@ fn a_disc_of_electrons_has_the_light_and_polarisation_of_an_independent_monte_ca
 
 #[test]
 fn an_opaque_companion_doubles_the_flux_and_shows_its_own_disc_in_eclipse() {
-    let Some(binary) = case("companion/run.toml") else { return };
+    let binary = case("companion/run.toml");
     for (method, packets) in [(Method::Integral, 30_000), (Method::Packets, 400_000)] {
         let run = binary.method(method).packets(packets).run().unwrap();
         // The cells of the ball reach 1.04 R* from the axis, and cover 1.081 times the star.
@@ -144,7 +143,7 @@ fn an_opaque_companion_doubles_the_flux_and_shows_its_own_disc_in_eclipse() {
 
 #[test]
 fn both_methods_agree_at_an_edge_on_the_wien_side() {
-    let Some(cool) = case("packets_wien_edge.toml") else { return };
+    let cool = case("packets_wien_edge.toml");
     let [rays, packets] =
         [(Method::Integral, 10_000), (Method::Packets, 300_000)].map(|(method, packets)| {
             normalised(&cool.method(method).packets(packets).run().unwrap().spectrum(), "luminosity")

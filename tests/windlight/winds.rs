@@ -54,6 +54,11 @@ pub fn with_line(model: &Model, grid: Grid, km_per_s: f64, absorbers: f64) -> Si
     bare.line(Line::new(LINE.angstrom(), 0.2, absorbers)).window(min, max, 40).packets(200_000).log_packets(0)
 }
 
+/// A path among the synthetic inputs.
+pub fn input(name: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/inputs").join(name)
+}
+
 /// C IV with two levels and a line at [`LINE`], and a table that puts all carbon in it.
 pub fn two_level_atom(folder: &Path) -> (AtomicData, PathBuf) {
     let (atom, ions) = (folder.join("atom.dat"), folder.join("ions.csv"));

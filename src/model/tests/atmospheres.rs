@@ -151,8 +151,9 @@ fn damaged_atmospheres_are_read_or_refused_but_never_panic() {
 }
 
 #[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
 fn the_real_atmospheres_hold_their_known_values() {
-    let Some(folder) = reference_data("atmospheres") else { return };
+    let folder = reference_data("atmospheres");
     let close = |found: f64, expected: f64, share: f64| {
         assert!((found / expected - 1.0).abs() < share, "{found} {expected}")
     };

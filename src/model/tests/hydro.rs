@@ -324,8 +324,9 @@ fn damaged_files_are_read_or_refused_but_never_panic() {
 }
 
 #[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
 fn the_real_snapshots_hold_their_known_values() {
-    let Some(folder) = reference_data("hydro") else { return };
+    let folder = reference_data("hydro");
     let check = |name: &str, cells: usize, row: usize, expected: &[(&str, f64)]| {
         let table = crate::formats::read(&folder.join(name), &Default::default()).unwrap().table;
         assert_eq!(table.rows(), cells, "{name}");

@@ -18,8 +18,9 @@ fn run_file(path: &Path) -> Model {
 }
 
 #[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
 fn every_reference_run_file_builds_without_a_warning() {
-    let folders = ["profiles", "amrvac", "sirocco"].into_iter().filter_map(reference_data);
+    let folders = ["profiles", "amrvac", "sirocco"].into_iter().map(reference_data);
     for path in folders.flat_map(|folder| folder.read_dir().unwrap()).map(|entry| entry.unwrap().path()) {
         if path.extension().is_some_and(|extension| extension == "toml") {
             assert_eq!(run_file(&path).warnings().unwrap(), [""; 0], "{path:?}");
@@ -28,8 +29,9 @@ fn every_reference_run_file_builds_without_a_warning() {
 }
 
 #[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
 fn the_rotating_snapshot_is_the_same_model_in_every_format() {
-    let Some(folder) = reference_data("amrvac") else { return };
+    let folder = reference_data("amrvac");
     let model = run_file(&folder.join("rotating.toml"));
     let dat = model.wind().unwrap();
     assert_eq!(dat.cells(), 120 * 48);
@@ -53,8 +55,9 @@ fn the_rotating_snapshot_is_the_same_model_in_every_format() {
 }
 
 #[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
 fn the_wolf_rayet_box_reads_to_its_expected_values() {
-    let Some(folder) = reference_data("amrvac") else { return };
+    let folder = reference_data("amrvac");
     let model = |name: &str| {
         let model = Model::read(Star::new(1.0.rsun(), 2e5.kelvin()), folder.join(name));
         model.units(6.9599e10.cm(), 5e-8.g_per_cm3(), 1000.0.km_per_s())
@@ -77,8 +80,9 @@ fn the_wolf_rayet_box_reads_to_its_expected_values() {
 }
 
 #[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
 fn the_sirocco_tables_are_the_beta_law_that_they_were_made_from() {
-    let Some(folder) = reference_data("sirocco") else { return };
+    let folder = reference_data("sirocco");
     let law = run_file(&folder.join("civ_strong.toml"));
     let expected = law.wind().unwrap();
     for name in ["star_spherical", "star_polar"] {
