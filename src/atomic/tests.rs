@@ -257,6 +257,7 @@ fn mutated_lists_give_sound_atoms_or_a_message() {
 }
 
 #[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
 fn every_row_of_the_reference_lists_is_used_or_counted() {
     for (name, rows) in [
         ("linelists/gftest.all", 61),
@@ -265,7 +266,7 @@ fn every_row_of_the_reference_lists_is_used_or_counted() {
         ("sirocco/atomic/hhec.dat", 5972),
         ("sirocco/atomic/all.dat", 5972),
     ] {
-        let Some(path) = reference_data(name) else { return };
+        let path = reference_data(name);
         let data = AtomicData::read(&path).unwrap();
         println!("{data:?}");
         let count = |warning: &String| warning.split_once(": ")?.1.split(' ').next()?.parse::<usize>().ok();

@@ -45,8 +45,9 @@ fn badnell(text: &str, element: usize, electrons: usize) -> Vec<Vec<f64>> {
 }
 
 #[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
 fn in_thin_gas_the_ions_follow_from_the_rate_tables() {
-    let Some(folder) = crate::machine::reference_data("atomic") else { return };
+    let folder = crate::machine::reference_data("atomic");
     let [radiative, dielectronic] =
         ["badnell_rr.dat", "badnell_dr.dat"].map(|name| std::fs::read_to_string(folder.join(name)).unwrap());
     for (populations, temperature) in

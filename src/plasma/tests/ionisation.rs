@@ -105,8 +105,9 @@ fn bad_settings_are_named() {
 }
 
 #[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
 fn lte_fractions_are_those_of_sirocco_with_its_atomic_data() {
-    let Some(folder) = crate::machine::reference_data("sirocco") else { return };
+    let folder = crate::machine::reference_data("sirocco");
     let table = NumberTable::read(&folder.join("lte_hhec_ions.csv")).unwrap();
     let column = |name: &str| table.values(table.require(&[name]).unwrap()).unwrap().to_vec();
     // With no ionisation cycles, SIROCCO solves Saha's equation at its initial radiation temperature,
