@@ -4,6 +4,7 @@ use super::axes::fitted_to;
 use super::notation::Extent;
 use super::{Ink, Panel, Plot, ROUNDING, label};
 use crate::error::Result;
+use crate::observed::quantile;
 use crate::tables::Table;
 
 /// The number of radial bins in which the values of many cells are summarised.
@@ -51,12 +52,8 @@ impl<'a> RadialGroups<'a> {
     fn spread(&self, column: &str) -> Result<[Vec<f64>; 3]> {
         let (values, mut spread) = (self.table.floats(column)?, [const { Vec::new() }; 3]);
         for rows in &self.rows {
-            let mut shell: Vec<_> =
-                rows.iter().map(|&row| values[row]).filter(|value| value.is_finite()).collect();
-            shell.sort_by(f64::total_cmp);
-            for (percentiles, share) in spread.iter_mut().zip([0.05, 0.5, 0.95]) {
-                percentiles
-                    .push(shell.get((share * shell.len() as f64) as usize).copied().unwrap_or(f64::NAN));
+            for (percentiles, fraction) in spread.iter_mut().zip([0.05, 0.5, 0.95]) {
+                percentiles.push(quantile(rows.iter().map(|&row| values[row]), fraction));
             }
         }
         Ok(spread)

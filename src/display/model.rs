@@ -113,22 +113,17 @@ impl Model {
             false => vec![("Ṁ", rate), ("v∞", speed(outflow.terminal_speed))],
         };
         facts.push(("outer edge", edge));
-        let in_gas = |value: fn(&Wind, usize) -> f64| {
-            Extent::of(
-                (0..wind.cells()).filter(|&cell| wind.density(cell) > 0.0).map(|cell| value(&wind, cell)),
-            )
+        let mut add = |name, unit, value: &dyn Fn(usize) -> f64, is_shown: &dyn Fn(&Extent) -> bool| {
+            let extent = Extent::of((0..wind.cells()).filter(|&cell| wind.density(cell) > 0.0).map(value));
+            facts.extend(extent.filter(is_shown).map(|extent| (name, extent.in_words(unit))));
         };
-        facts.extend(in_gas(Wind::temperature).map(|extent| ("temperature", extent.in_words("K"))));
-        let clumps = in_gas(Wind::filling_factor).filter(|extent| extent.low < 1.0);
-        facts.extend(clumps.map(|extent| ("filling factor", extent.in_words(""))));
-        let porous = in_gas(Wind::velocity_filling_factor).filter(|extent| extent.low < 1.0);
-        facts.extend(porous.map(|extent| ("velocity filling factor", extent.in_words(""))));
-        let between = in_gas(Wind::interclump_density).filter(|extent| extent.high > 0.0);
-        facts.extend(between.map(|extent| ("interclump density", extent.in_words(""))));
-        let length = in_gas(|wind, cell| wind.porosity_length(cell) / wind.star_radius());
-        facts.extend(length.filter(|it| it.high > 0.0).map(|it| ("porosity length", it.in_words("R*"))));
-        let turbulence = in_gas(|wind, cell| 1e-5 * wind.turbulence(cell)).filter(|_| wind.has_turbulence());
-        facts.extend(turbulence.map(|extent| ("turbulence", extent.in_words("km/s"))));
+        add("temperature", "K", &|cell| wind.temperature(cell), &|_| true);
+        add("filling factor", "", &|cell| wind.filling_factor(cell), &|it| it.low < 1.0);
+        add("velocity filling factor", "", &|cell| wind.velocity_filling_factor(cell), &|it| it.low < 1.0);
+        add("interclump density", "", &|cell| wind.interclump_density(cell), &|it| it.high > 0.0);
+        let radius = wind.star_radius();
+        add("porosity length", "R*", &|cell| wind.porosity_length(cell) / radius, &|it| it.high > 0.0);
+        add("turbulence", "km/s", &|cell| 1e-5 * wind.turbulence(cell), &|_| wind.has_turbulence());
         facts.push((
             "mesh",
             wind.arrangement().replace("cells in (r)", "shells").replace("theta", "θ").replace("phi", "φ"),

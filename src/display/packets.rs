@@ -126,7 +126,7 @@ fn by_radius(radii: &[f64], kinds: &[String], outer: f64) -> Result<Panel> {
 shown_as_card!(Interactions);
 
 /// The path seen from above and from the side, and the wavelength after each event.
-fn path([x, y, z]: &[Vec<f64>; 3], kinds: &[String], wavelengths: &[f64], outer: f64) -> Plot {
+fn path(position @ [x, y, z]: &[Vec<f64>; 3], kinds: &[String], wavelengths: &[f64], outer: f64) -> Plot {
     let marked = |mut panel: Panel, x: &[f64], y: &[f64], named: bool| {
         panel = panel.line("", x, y, Ink::GREY.thin());
         for (index, kind) in EVENTS.into_iter().enumerate() {
@@ -142,8 +142,7 @@ fn path([x, y, z]: &[Vec<f64>; 3], kinds: &[String], wavelengths: &[f64], outer:
         panel
     };
     // The view closes in on the interactions, and lets the last flight run out of it.
-    let radii =
-        (0..kinds.len()).filter(|&row| kinds[row] != "escape").map(|row| x[row].hypot(y[row]).hypot(z[row]));
+    let radii = (0..kinds.len()).filter(|&row| kinds[row] != "escape").map(|row| radius(position, row));
     let reach = (1.3 * radii.fold(1.5, f64::max)).min(1.05 * outer);
     let view = |title: &str, up: &[f64]| {
         let panel = Panel::new("x (R*)", title).equal_axes().x_range(-reach, reach).y_range(-reach, reach);

@@ -71,11 +71,8 @@ shown_as_card!(Table);
 fn directions(table: &Table) -> Result<Plot> {
     let ((wavelengths, bins), (lows, bands)) =
         (distinct(&table.floats("wavelength")?), distinct(&table.floats("cos_inclination_min")?));
-    let (highs, light, errors) = (
-        table.floats("cos_inclination_max")?,
-        table.floats("luminosity")?,
-        table.floats("luminosity_error")?,
-    );
+    let highs = table.floats("cos_inclination_max")?;
+    let (light, errors) = (table.floats("luminosity")?, table.floats("luminosity_error")?);
     let edges = edges_around(&wavelengths);
     let mut panel =
         fitted_to(Panel::new(&spectral_title(None), &label("Luminosity", table.unit("luminosity")?)), &edges);
@@ -90,12 +87,8 @@ fn directions(table: &Table) -> Result<Plot> {
         let [from, to] =
             [highs[rows[0]], lows[band]].map(|cosine| cosine.clamp(-1.0, 1.0).acos().to_degrees());
         let ink = Ink::among(order, lows.len());
-        panel = panel.step_errors("", &edges, &mean, &error, ink).steps(
-            &format!("i = {from:.0}–{to:.0}°"),
-            &edges,
-            &mean,
-            ink,
-        );
+        let name = format!("i = {from:.0}–{to:.0}°");
+        panel = panel.step_errors("", &edges, &mean, &error, ink).steps(&name, &edges, &mean, ink);
     }
     Ok(Plot::new("Spectra by inclination, averaged over azimuth", vec![panel]))
 }
@@ -177,27 +170,17 @@ fn convergence(table: &Table) -> Result<Plot> {
     for (index, (column, name)) in
         [("mean_change", "mean"), ("max_change", "largest")].into_iter().enumerate()
     {
-        let changes = table.floats(column)?;
-        panel = panel.line(name, &iterations, &changes, Ink::nth(index)).markers(
-            "",
-            &iterations,
-            &changes,
-            Ink::nth(index),
-        );
+        let (changes, ink) = (table.floats(column)?, Ink::nth(index));
+        panel = panel.line(name, &iterations, &changes, ink).markers("", &iterations, &changes, ink);
     }
     if let Ok(noise) = table.floats("noise") {
         panel = panel.line("noise", &iterations, &noise, Ink::nth(2));
     }
     let panel = panel.line("tolerance", &iterations, &table.floats("tolerance")?, Ink::GREY.dashed());
     let converged = table.floats("converged")?.last() == Some(&1.0);
-    Ok(Plot::new(
-        &format!(
-            "The populations have {} after {}",
-            if converged { "converged" } else { "not converged" },
-            counted(table.rows() as u64, "iteration")
-        ),
-        vec![panel],
-    ))
+    let state = if converged { "converged" } else { "not converged" };
+    let title = format!("The populations have {state} after {}", counted(table.rows() as u64, "iteration"));
+    Ok(Plot::new(&title, vec![panel]))
 }
 
 #[cfg(test)]

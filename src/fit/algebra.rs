@@ -1,17 +1,26 @@
-//! Vectors, and symmetric matrices of a few rows.
+//! Vectors, symmetric matrices of a few rows, and a parallel map over them.
+
+use rayon::prelude::*;
+
+use crate::error::Result;
 
 pub(super) type Matrix = Vec<Vec<f64>>;
+
+/// Maps `items` in parallel. The error is that of the first item to fail in order, on any number of threads.
+pub(super) fn try_map<T: Sync, U: Send>(items: &[T], map: impl Fn(&T) -> Result<U> + Sync) -> Result<Vec<U>> {
+    items.par_iter().map(&map).collect::<Vec<_>>().into_iter().collect()
+}
 
 pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
-pub(super) fn square(a: &[f64]) -> f64 {
+pub(super) fn squared_norm(a: &[f64]) -> f64 {
     dot(a, a)
 }
 
 /// The size of the largest entry.
-pub(super) fn longest(a: &[f64]) -> f64 {
+pub(super) fn max_norm(a: &[f64]) -> f64 {
     a.iter().fold(0.0, |most, entry| most.max(entry.abs()))
 }
 
@@ -38,6 +47,11 @@ pub(super) fn combined(start: Vec<f64>, weights: &[f64], rows: &[Vec<f64>]) -> V
     weights.iter().zip(rows).fold(start, |sum, (weight, row)| plus(&sum, *weight, row))
 }
 
+/// The mean of the rows.
+pub(super) fn mean(rows: &[Vec<f64>]) -> Vec<f64> {
+    combined(vec![0.0; rows[0].len()], &vec![1.0 / rows.len() as f64; rows.len()], rows)
+}
+
 /// The dot products of all pairs of rows.
 pub(super) fn gram(rows: &[Vec<f64>]) -> Matrix {
     rows.iter().map(|row| times(rows, row)).collect()
@@ -48,20 +62,20 @@ pub(super) fn eigen(matrix: &Matrix) -> Vec<(f64, Vec<f64>)> {
     let (size, mut a) = (matrix.len(), matrix.clone());
     let mut vectors: Matrix = (0..size).map(|i| (0..size).map(|j| f64::from(i == j)).collect()).collect();
     for _ in 0..30 {
-        let mut turned = false;
+        let mut rotated = false;
         for (i, j) in (0..size).flat_map(|j| (0..j).map(move |i| (i, j))) {
             if a[i][j].abs() <= 1e-15 * (a[i][i] * a[j][j]).abs().sqrt() {
                 continue;
             }
             let (sin, cos) = (0.5 * (2.0 * a[i][j] / (a[i][i] - a[j][j])).atan()).sin_cos();
-            let turn = |x: f64, y: f64| (cos * x + sin * y, cos * y - sin * x);
+            let rotate = |x: f64, y: f64| (cos * x + sin * y, cos * y - sin * x);
             for rows in [&mut a, &mut vectors] {
-                (rows[i], rows[j]) = rows[i].iter().zip(&rows[j]).map(|(x, y)| turn(*x, *y)).unzip();
+                (rows[i], rows[j]) = rows[i].iter().zip(&rows[j]).map(|(x, y)| rotate(*x, *y)).unzip();
             }
-            a.iter_mut().for_each(|row| (row[i], row[j]) = turn(row[i], row[j]));
-            turned = true;
+            a.iter_mut().for_each(|row| (row[i], row[j]) = rotate(row[i], row[j]));
+            rotated = true;
         }
-        if !turned {
+        if !rotated {
             break;
         }
     }

@@ -15,7 +15,7 @@ use crate::observed::Observed;
 use crate::run::{FitSettings, RunFile, Simulation};
 use crate::units::{Length, Speed};
 
-/// A simulation and an observed spectrum, with the keys that are free to bring them together.
+/// A simulation and an observed spectrum, with the parameters that are free in the fit.
 ///
 /// The simulation's own values are one starting point, and its window follows from the data.
 ///
@@ -114,7 +114,7 @@ impl Fitter {
         self.with(|settings| settings.hydrogen_velocity = Some(speed))
     }
 
-    /// The terms of a polynomial that is fitted as a factor on the model: 1 is a level, and 2 adds a slope.
+    /// The terms of a polynomial that is fitted as a factor on the model: 1 is a constant, and 2 adds a slope.
     ///
     /// The default is 2 for a flux. For a normalised spectrum it is 1 if the wind has a continuum, and otherwise 0.
     pub fn continuum_terms(&self, terms: usize) -> Self {
@@ -142,7 +142,7 @@ impl Fitter {
             }
             let mut problem = Problem::new(&self.simulation, &self.observed, &self.settings)?;
             if let Some((path, resume)) = &self.checkpoint {
-                problem.ledger = SpectrumCache::open(path, *resume)?;
+                problem.cache = SpectrumCache::open(path, *resume)?;
             }
             let spectra = problem.spectra.clone();
             progress.during(&spectra, || {
@@ -151,7 +151,7 @@ impl Fitter {
                 let mut solution = descend(&problem, start, &progress)?;
                 progress.begin("measuring the errors".into());
                 let uncertainty = solution.uncertainty()?;
-                problem.ledger.save()?;
+                problem.cache.save()?;
                 if count > 0 {
                     progress.say(&format!("drawing {count} samples"));
                 }

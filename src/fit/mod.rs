@@ -1,8 +1,9 @@
-//! Fits of a simulation to an observed spectrum.
+//! Fits the parameters of a wind to an observed spectrum, by least χ².
 //!
-//! The transport is exact but noisy, and too slow to call thousands of times. So the optimiser works
-//! on a `Surrogate`: a fast and smooth approximation where there is one, plus what the transport
-//! adds to that near the current point. `descent` moves the point until the two agree.
+//! The transport is accurate but noisy, and too slow to call thousands of times. So the optimiser works
+//! on a `Surrogate`: a low-fidelity model (SEI) where one applies, plus a zeroth- and a first-order
+//! correction that match it to the transport near the current point. `descent` moves that point until
+//! the two agree. A point has one coordinate from 0 to 1 for each free parameter.
 
 mod algebra;
 mod band;

@@ -30,7 +30,7 @@ pub(crate) struct Summary {
     pub tables: Vec<String>,
 }
 
-/// The result of a fit: the free keys with their errors, the model beside the data, and the warnings.
+/// The result of a fit: the free parameters with their errors, the model beside the data, and the warnings.
 ///
 /// `docs/fitting.md` lists every table and column.
 #[derive(Clone)]
@@ -50,12 +50,12 @@ impl Fit {
         Ok(Self { tables: tables.into_iter().map(stamp).collect(), summary, best: Some(best) })
     }
 
-    /// One row for each free key: `parameter`, `value`, `error`, `unit`, `status` and the bounds.
+    /// One row for each free parameter: `parameter`, `value`, `error`, `unit`, `status` and the bounds.
     pub fn parameters(&self) -> Table {
         self.tables[0].clone()
     }
 
-    /// The best value of a free key and its 1σ error, in the unit of its bounds.
+    /// The best value of a free parameter and its 1σ error, in the unit of its bounds.
     pub fn value(&self, key: &str) -> Result<(f64, f64)> {
         let (table, keys) = (&self.tables[0], self.tables[0].texts("parameter")?);
         let row = keys.iter().position(|own| own == key).ok_or_else(|| {
@@ -70,12 +70,12 @@ impl Fit {
         self.tables[1].clone()
     }
 
-    /// The correlation of each pair of free keys.
+    /// The correlation of each pair of free parameters.
     pub fn correlations(&self) -> Table {
         self.tables[2].clone()
     }
 
-    /// Samples of the posterior, with a column for each free key.
+    /// Samples of the posterior, with a column for each free parameter.
     pub fn samples(&self) -> Result<Table> {
         self.optional(
             "fit_samples",
@@ -83,7 +83,7 @@ impl Fit {
         )
     }
 
-    /// Ṁq, the mass-loss rate times the mean share, of each ion that follows a law.
+    /// Ṁq, the mass-loss rate times the mean fraction, of each ion that follows a law.
     pub fn ions(&self) -> Result<Table> {
         self.optional("fit_ions", "no ion of this fit follows a law; give one with `.ion_share(…)` or [ions]")
     }
@@ -97,7 +97,7 @@ impl Fit {
         self.summary.chi_squared
     }
 
-    /// The pixels, less the free keys and the terms of the continuum.
+    /// The pixels, less the free parameters and the terms of the continuum.
     pub fn degrees_of_freedom(&self) -> u64 {
         self.summary.degrees_of_freedom
     }
@@ -122,7 +122,7 @@ impl Fit {
         self.best.clone().map_or_else(|| Simulation::from_toml(self.run_file()), Ok)
     }
 
-    /// Each free key with its value, as people write it.
+    /// Each free parameter with its value, as people write it.
     pub(crate) fn facts(&self) -> Vec<(String, String)> {
         let table = &self.tables[0];
         let [keys, units, statuses] =

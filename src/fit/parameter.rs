@@ -1,4 +1,4 @@
-//! A free key of the run file. The search sees it as a coordinate from 0 to 1.
+//! A free parameter: a numeric key of the run file, mapped to a coordinate from 0 to 1 between its bounds.
 
 use std::fmt::Display;
 use std::ops::Div;
@@ -10,14 +10,14 @@ use crate::error::{Error, Result};
 use crate::tables::text::{parse_number, plain_name};
 use crate::units::{Angle, Density, Length, Luminosity, MassLossRate, Speed, Temperature};
 
-/// Positive bounds that are this many times apart are searched in the logarithm.
-const LOGARITHMIC: f64 = 30.0;
-/// The share of its upper bound that stands for a turbulence of 0.
-const NARROWEST: f64 = 1e-3;
+/// Positive bounds that are this many times apart are searched in the logarithm. It changes the prior.
+const LOGARITHMIC_RATIO: f64 = 30.0;
+/// The fraction of its upper bound that replaces a turbulence of 0. It changes the result at that bound.
+const MIN_TURBULENCE: f64 = 1e-3;
 /// The sections that say how a model is computed, and not what it is.
 const FIXED_SECTIONS: [&str; 4] = ["run", "spectrum", "grid", "images"];
 /// The keys of `[fit]` that are part of the model.
-const OF_INSTRUMENT: [&str; 4] =
+const INSTRUMENT_KEYS: [&str; 4] =
     ["radial_velocity", "resolving_power", "hydrogen_column", "hydrogen_velocity"];
 pub(super) const MAX_PARAMETERS: usize = 30;
 
@@ -32,7 +32,7 @@ pub(super) struct Parameter {
 }
 
 /// `text` as a number of the unit that `like` is written in, and that unit, if both are of this kind.
-fn measured<Q: FromStr + Display + Copy + Div<Output = f64>>(
+fn quantity_in_unit_of<Q: FromStr + Display + Copy + Div<Output = f64>>(
     text: &str,
     like: &str,
 ) -> Option<(f64, String)> {
@@ -46,13 +46,13 @@ fn in_unit_of(value: &Value, like: &Value) -> Option<(f64, String)> {
         other => other.as_float().or(other.as_integer().map(|whole| whole as f64)),
     };
     let kinds = [
-        measured::<Speed>,
-        measured::<Length>,
-        measured::<MassLossRate>,
-        measured::<Temperature>,
-        measured::<Angle>,
-        measured::<Density>,
-        measured::<Luminosity>,
+        quantity_in_unit_of::<Speed>,
+        quantity_in_unit_of::<Length>,
+        quantity_in_unit_of::<MassLossRate>,
+        quantity_in_unit_of::<Temperature>,
+        quantity_in_unit_of::<Angle>,
+        quantity_in_unit_of::<Density>,
+        quantity_in_unit_of::<Luminosity>,
     ];
     let found = match number(like) {
         Some(_) => (number(value)?, String::new()),
@@ -62,7 +62,7 @@ fn in_unit_of(value: &Value, like: &Value) -> Option<(f64, String)> {
 }
 
 /// Calls `visit` for each place that `path` names. A list without an index stands for all its entries.
-fn places(node: &mut Value, path: &[String], visit: &mut dyn FnMut(&mut Value)) -> Result<()> {
+fn visit_values(node: &mut Value, path: &[String], visit: &mut dyn FnMut(&mut Value)) -> Result<()> {
     let Some((name, rest)) = path.split_first() else {
         visit(node);
         return Ok(());
@@ -72,17 +72,17 @@ fn places(node: &mut Value, path: &[String], visit: &mut dyn FnMut(&mut Value)) 
             let count = list.len();
             let missing =
                 || Error::input(format!("there is no entry {index}; the list has {count}, counted from 0"));
-            places(list.get_mut(index).ok_or_else(missing)?, rest, visit)
+            visit_values(list.get_mut(index).ok_or_else(missing)?, rest, visit)
         }
         (Value::Array(list), Err(_)) if !list.is_empty() => {
-            list.iter_mut().try_for_each(|entry| places(entry, path, visit))
+            list.iter_mut().try_for_each(|entry| visit_values(entry, path, visit))
         }
         (Value::Table(table), _) => {
             let own = table.keys().find(|key| plain_name(key) == plain_name(name)).cloned();
             if own.is_none() && !rest.is_empty() && ["lines", "observers"].contains(&name.as_str()) {
                 return Err(Error::input(format!("there are no {name}; add one first")));
             }
-            places(table.entry(own.unwrap_or(name.clone())).or_insert(Table::new().into()), rest, visit)
+            visit_values(table.entry(own.unwrap_or(name.clone())).or_insert(Table::new().into()), rest, visit)
         }
         _ => Err(Error::input(format!("the run file has no `{name}` there"))),
     }
@@ -111,11 +111,11 @@ impl Parameter {
             [section, symbol] if section == "composition" => {
                 *symbol = key.rsplit('.').next().unwrap_or_default().trim().into()
             }
-            [section, name] if section == "fit" && OF_INSTRUMENT.contains(&name.as_str()) => {}
+            [section, name] if section == "fit" && INSTRUMENT_KEYS.contains(&name.as_str()) => {}
             [section, ..] if section == "fit" => {
                 return Err(Error::input(format!(
                     "of that section, only {} can be free",
-                    OF_INSTRUMENT.join(", ")
+                    INSTRUMENT_KEYS.join(", ")
                 )));
             }
             [section, ..] if FIXED_SECTIONS.contains(&section.as_str()) => {
@@ -151,13 +151,13 @@ impl Parameter {
         self.path.iter().any(|part| part == name)
     }
 
-    /// Whether it changes the light that leaves the wind, and not just how that is seen.
+    /// Whether it changes the emergent spectrum, and not just how that is observed.
     pub fn needs_transport(&self) -> bool {
         self.path[0] != "fit"
     }
 
     pub fn is_logarithmic(&self) -> bool {
-        self.bounds[0] > 0.0 && self.bounds[1] >= LOGARITHMIC * self.bounds[0]
+        self.bounds[0] > 0.0 && self.bounds[1] >= LOGARITHMIC_RATIO * self.bounds[0]
     }
 
     pub fn value(&self, coordinate: f64) -> f64 {
@@ -169,7 +169,7 @@ impl Parameter {
         };
         // A prescribed line must keep some width.
         let is_width = low == 0.0 && self.sets("turbulence");
-        value.clamp(if is_width { NARROWEST * high } else { low }, high)
+        value.clamp(if is_width { MIN_TURBULENCE * high } else { low }, high)
     }
 
     /// The change of the value with the coordinate.
@@ -181,7 +181,9 @@ impl Parameter {
     /// The coordinate of the run file's own value, or of the nearest bound. Without a value, the middle.
     pub fn start(&self, document: &Value) -> Result<f64> {
         let (mut own, [low, high]) = (None, self.bounds);
-        places(&mut document.clone(), &self.path, &mut |value| own = own.take().or(Some(value.clone())))?;
+        visit_values(&mut document.clone(), &self.path, &mut |value| {
+            own = own.take().or(Some(value.clone()))
+        })?;
         if let Some(Value::Array(list)) = &own {
             // The points of a law are pairs of a place and a value.
             let value = if list.last().is_some_and(Value::is_array) { ".1" } else { "" };
@@ -209,6 +211,6 @@ impl Parameter {
     }
 
     pub fn set(&self, document: &mut Value, coordinate: f64) -> Result<()> {
-        places(document, &self.path, &mut |value| *value = self.written(coordinate))
+        visit_values(document, &self.path, &mut |value| *value = self.written(coordinate))
     }
 }

@@ -1,12 +1,14 @@
 //! Samples of the posterior on the surrogate, by Metropolis and Hastings. The prior is flat in the coordinates.
 
-use rayon::prelude::*;
-
-use super::algebra::{Matrix, combined, dot, eigen, gram, inverse, minus, plus, times};
+use super::algebra::{
+    Matrix, combined, dot, eigen, gram, inverse, mean, minus, plus, scaled, times, try_map,
+};
 use super::descent::Solution;
 use super::uncertainty::Uncertainty;
 use crate::error::Result;
 use crate::transport::{Seed, gaussian, uniform};
+
+// The tuning of the chains changes their cost and their autocorrelation, and not the posterior.
 
 pub(super) const MAX_SAMPLES: usize = 1_000_000;
 const CHAINS: usize = 8;
@@ -14,9 +16,9 @@ const CHAINS: usize = 8;
 const THINNING: usize = 4;
 const WARM_UP: usize = 40;
 /// Independent draws are this much wider than the posterior is thought to be.
-const WIDER: f64 = 1.3;
+const PROPOSAL_WIDTH: f64 = 1.3;
 
-/// A Gaussian that is thought to be like the posterior.
+/// A Gaussian approximation to the posterior.
 struct Proposal {
     mean: Vec<f64>,
     /// The principal axes, each 1σ long.
@@ -26,16 +28,14 @@ struct Proposal {
 
 impl Proposal {
     fn new(mean: Vec<f64>, covariance: &Matrix) -> Self {
-        let axis = |(variance, direction): (f64, Vec<f64>)| {
-            direction.iter().map(|part| part * variance.abs().sqrt()).collect()
-        };
+        let axis = |(variance, direction): (f64, Vec<f64>)| scaled(variance.abs().sqrt(), &direction);
         Self { mean, axes: eigen(covariance).into_iter().map(axis).collect(), precision: inverse(covariance) }
     }
 
     /// The χ² of an independent draw.
     fn chi_squared(&self, point: &[f64]) -> f64 {
         let offset = minus(point, &self.mean);
-        dot(&offset, &times(&self.precision, &offset)) / (WIDER * WIDER)
+        dot(&offset, &times(&self.precision, &offset)) / (PROPOSAL_WIDTH * PROPOSAL_WIDTH)
     }
 }
 
@@ -50,19 +50,22 @@ impl Solution<'_> {
         count: usize,
     ) -> Result<Matrix> {
         let (mut rng, mut point, mut samples) = (seed.stream(), start.to_vec(), Vec::new());
-        let mut own = self.surrogate.chi_squared(&point)? / scale;
+        let mut current = self.surrogate.chi_squared(&point)? / scale;
         for step in 0..THINNING * count {
             let walks = step % 2 == 0;
-            let (from, size) =
-                if walks { (&point, 2.0 / (point.len() as f64).sqrt()) } else { (&proposal.mean, WIDER) };
+            let (from, size) = if walks {
+                (&point, 2.0 / (point.len() as f64).sqrt())
+            } else {
+                (&proposal.mean, PROPOSAL_WIDTH)
+            };
             let draws: Vec<f64> = point.iter().map(|_| size * gaussian(&mut rng)).collect();
             let next = combined(from.clone(), &draws, &proposal.axes);
             if next.iter().all(|at| (0.0..=1.0).contains(at)) {
-                let other = self.surrogate.chi_squared(&next)? / scale;
-                let bias =
+                let proposed = self.surrogate.chi_squared(&next)? / scale;
+                let hastings =
                     if walks { 0.0 } else { proposal.chi_squared(&next) - proposal.chi_squared(&point) };
-                if 2.0 * uniform(&mut rng).ln() < own - other + bias {
-                    (point, own) = (next, other);
+                if 2.0 * uniform(&mut rng).ln() < current - proposed + hastings {
+                    (point, current) = (next, proposed);
                 }
             }
             if (step + 1) % THINNING == 0 {
@@ -74,39 +77,27 @@ impl Solution<'_> {
 
     pub fn samples(&self, uncertainty: &Uncertainty, count: usize) -> Result<Matrix> {
         let seed = Seed::new(self.surrogate.problem.base.settings.run.seed);
-        let scale = self.surrogate.scale * (1.0 + uncertainty.noise.share);
+        let scale = self.surrogate.scale * (1.0 + uncertainty.noise.variance_ratio);
         let run = |starts: Vec<&Vec<f64>>, proposal: &Proposal, stage: u64, count: usize| {
-            let chain = |(index, start): (usize, &Vec<f64>)| {
-                self.chain(start, proposal, scale, seed.child(stage).child(index as u64), count)
+            let chain = |&(index, start): &(u64, &Vec<f64>)| {
+                self.chain(start, proposal, scale, seed.child(stage).child(index), count)
             };
-            starts
-                .into_par_iter()
-                .enumerate()
-                .map(chain)
-                .collect::<Vec<_>>()
-                .into_iter()
-                .collect::<Result<Vec<Matrix>>>()
+            try_map(&(0..).zip(starts).collect::<Vec<_>>(), chain)
         };
-        let warm = run(
-            vec![&self.point; CHAINS],
-            &Proposal::new(self.point.clone(), &uncertainty.covariance),
-            1,
-            WARM_UP,
-        )?;
-        let (all, keys) = (warm.concat(), 0..self.point.len());
-        let mean = combined(vec![0.0; keys.len()], &vec![1.0 / all.len() as f64; all.len()], &all);
-        let offsets: Matrix = keys
-            .map(|key| all.iter().map(|point| (point[key] - mean[key]) / (all.len() as f64).sqrt()).collect())
+        let first = Proposal::new(self.point.clone(), &uncertainty.covariance);
+        let warm = run(vec![&self.point; CHAINS], &first, 1, WARM_UP)?;
+        let (all, indices) = (warm.concat(), 0..self.point.len());
+        let mean = mean(&all);
+        let offsets: Matrix = indices
+            .map(|index| {
+                all.iter().map(|point| (point[index] - mean[index]) / (all.len() as f64).sqrt()).collect()
+            })
             .collect();
-        // A part of the first guess keeps the steps alive where the warm-up hardly moved.
-        let blend = |(own, first): (Vec<f64>, &Vec<f64>)| plus(&own, 0.02, first);
+        // A part of the first guess keeps the covariance regular where the warm-up hardly moved.
+        let blend = |(current, first): (Vec<f64>, &Vec<f64>)| plus(&current, 0.02, first);
         let covariance = gram(&offsets).into_iter().zip(&uncertainty.covariance).map(blend).collect();
-        let chains = run(
-            warm.iter().flat_map(|chain| chain.last()).collect(),
-            &Proposal::new(mean, &covariance),
-            2,
-            count.div_ceil(CHAINS),
-        )?;
+        let starts = warm.iter().flat_map(|chain| chain.last()).collect();
+        let chains = run(starts, &Proposal::new(mean, &covariance), 2, count.div_ceil(CHAINS))?;
         Ok(chains.concat().into_iter().take(count).collect())
     }
 }

@@ -1,12 +1,12 @@
-//! The data, the free keys, and the light of the model at a point of the search.
+//! What is fitted: the observed pixels, the free parameters, and the model's flux for any values of those.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering};
 
-use rayon::prelude::*;
 use toml::Value;
 use xxhash_rust::xxh3::xxh3_128;
 
+use super::algebra::{squared_norm, try_map};
 use super::band::{Instrument, ObservedBand};
 use super::parameter::{MAX_PARAMETERS, Parameter};
 use super::sei::Sei;
@@ -21,21 +21,24 @@ use crate::transport::{Bins, Spacing};
 use crate::units::Units;
 use crate::units::constants::LIGHT_SPEED;
 
+// `SMALL_MODEL` changes the cost, and whether SEI is used. `SEI_SHELLS` affects only the low-fidelity model.
+// The others change the result.
+
 /// Pixels further apart than this in ln λ get runs and continua of their own.
-const APART: f64 = 0.02;
+const BAND_GAP: f64 = 0.02;
 const MAX_TERMS: usize = 4;
-/// Data without errors are weighted as if they had this share of their level.
+/// Data without errors are weighted as if their error were this fraction of the upper quartile of the flux.
 const ASSUMED_ERROR: f64 = 0.02;
 /// Models up to this many cells are cheap to build, and several are held at once.
-const SMALL: usize = 20_000;
-/// The shells of a velocity law, for the approximation.
-const GUIDE_SHELLS: i64 = 40;
+const SMALL_MODEL: usize = 20_000;
+/// The shells of a velocity law in the low-fidelity model.
+const SEI_SHELLS: i64 = 40;
 
 /// The flux over the continuum, in the bins of all bands.
 pub(super) type ModelFlux = Vec<f64>;
 
 /// One run of the transport: a point, its packets, and what is added to the seed.
-pub(super) type Trial = (Vec<f64>, u64, u64);
+pub(super) type Trial<'a> = (&'a [f64], u64, u64);
 
 pub(super) struct Problem {
     pub base: Simulation,
@@ -47,13 +50,13 @@ pub(super) struct Problem {
     /// The pixels that are fitted, in the frame of the file.
     pixels: Vec<ObservedPixel>,
     pub bands: Vec<ObservedBand>,
-    /// Those of the continuum of each band.
+    /// The terms of the continuum polynomial of each band.
     pub terms: usize,
-    /// Whether SEI can steer.
-    pub is_guided: bool,
-    /// Tells the contents of the files that the run file names.
+    /// Whether SEI applies, as the low-fidelity model.
+    pub uses_sei: bool,
+    /// A hash of the contents of the files that the run file names.
     fingerprint: u128,
-    pub ledger: SpectrumCache,
+    pub cache: SpectrumCache,
     /// How many spectra the transport has given so far.
     pub spectra: Arc<AtomicU64>,
 }
@@ -97,18 +100,13 @@ fn chosen(observed: &Observed, settings: &FitSettings) -> Result<Vec<ObservedPix
             let problem = "the errors are all zero; give true ones, or remove their column to take them from the residuals";
             return Err(Error::input(problem).at(&observed.name));
         }
-        let level = quantile(pixels.iter().map(|pixel| pixel.flux.abs()), 0.75).max(1e-300);
-        pixels.iter_mut().for_each(|pixel| pixel.error = ASSUMED_ERROR * level);
+        let typical = quantile(pixels.iter().map(|pixel| pixel.flux.abs()), 0.75).max(1e-300);
+        pixels.iter_mut().for_each(|pixel| pixel.error = ASSUMED_ERROR * typical);
     }
-    let seen = |at: f64| at * observed.redshift;
-    Ok(pixels
-        .into_iter()
-        .map(|pixel| ObservedPixel {
-            wavelength: seen(pixel.wavelength),
-            edges: pixel.edges.map(seen),
-            ..pixel
-        })
-        .collect())
+    for pixel in &mut pixels {
+        pixel.stretch(observed.redshift);
+    }
+    Ok(pixels)
 }
 
 impl Problem {
@@ -142,8 +140,8 @@ impl Problem {
         let mut document = base.document()?;
         document.insert("fit".into(), Value::try_from(own).map_err(Error::internal)?);
         let (wind, physics) = (&base.grid.wind, &base.settings.physics);
-        let is_guided = wind.symmetry() == Symmetry::Spherical
-            && wind.cells() <= SMALL
+        let uses_sei = wind.symmetry() == Symmetry::Spherical
+            && wind.cells() <= SMALL_MODEL
             && physics.line_interaction == LineInteraction::Scatter
             && matches!(physics.populations, Populations::Lte | Populations::Nebular);
         let medium = base.medium()?;
@@ -157,12 +155,8 @@ impl Problem {
         }
         let pixels = chosen(&observed, settings)?;
         let window = [pixels[0], pixels[pixels.len() - 1]].map(|pixel| pixel.wavelength);
-        let lines = base
-            .settings
-            .photosphere
-            .as_ref()
-            .map(|lines| lines.residual(base.model.star(), window, 0.0))
-            .transpose()?;
+        let lines = base.settings.photosphere.as_ref();
+        let lines = lines.map(|lines| lines.residual(base.model.star(), window, 0.0)).transpose()?;
         let lines = lines.map(|lines| lines.rows().map(|row| row.0 * row.1).sum::<f64>());
         let contents = (
             env!("CARGO_PKG_VERSION"),
@@ -181,15 +175,12 @@ impl Problem {
             observed,
             pixels,
             terms,
-            is_guided,
-            ledger: SpectrumCache::in_memory(),
+            uses_sei,
+            cache: SpectrumCache::in_memory(),
             spectra: Arc::default(),
         };
-        problem.start = problem
-            .parameters
-            .iter()
-            .map(|parameter| problem.checked_start(parameter))
-            .collect::<Result<_>>()?;
+        let starts = problem.parameters.iter().map(|parameter| problem.checked_start(parameter));
+        problem.start = starts.collect::<Result<_>>()?;
         problem.set_bands(&problem.start.clone())?;
         if problem.freedom() < 1.0 {
             let counts =
@@ -199,20 +190,20 @@ impl Problem {
         Ok(problem)
     }
 
-    /// Tries a key at both its bounds, so that a wrong one is found before the work.
+    /// Tries a parameter at both its bounds, so that a wrong one is found before the work.
     fn checked_start(&self, parameter: &Parameter) -> Result<f64> {
         let attempt = |coordinate: Option<f64>| {
             let mut document = self.document.clone();
             coordinate.map_or(Ok(()), |coordinate| parameter.set(&mut document, coordinate))?;
             let (document, _) = self.split(document)?;
             let variation = self.base.varied(document)?;
-            if self.base.grid.wind.cells() <= SMALL { variation.matter().map(drop) } else { Ok(()) }
+            if self.base.grid.wind.cells() <= SMALL_MODEL { variation.matter().map(drop) } else { Ok(()) }
         };
         let start = parameter.start(&self.document);
         let start =
             start.and_then(|start| attempt(Some(0.0)).and_then(|()| attempt(Some(1.0))).map(|()| start));
         start.map_err(|error| match attempt(None) {
-            // The run file has this fault whatever the key's value.
+            // The run file has this fault whatever the parameter's value.
             Err(own) if own.to_string() == error.to_string() => own,
             _ => error.at(format!("the free key \"{}\"", parameter.key)),
         })
@@ -222,16 +213,16 @@ impl Problem {
     pub fn set_bands(&mut self, point: &[f64]) -> Result<()> {
         let count = point.len();
         let mut extremes = Vec::new();
-        // Each key of the instrument is taken to both its ends, with the others at both of theirs.
-        for (rest, index) in
-            [0.0, 1.0].into_iter().flat_map(|rest| (0..=count).map(move |index| (rest, index)))
-        {
-            extremes.push(self.instrument(
-                &(0..count).map(|own| if own == index { 1.0 - rest } else { rest }).collect::<Vec<_>>(),
-            )?);
+        // Each parameter of the instrument is taken to both its ends, with the others at both of theirs.
+        for rest in [0.0, 1.0] {
+            for index in 0..=count {
+                let corner: Vec<_> =
+                    (0..count).map(|own| if own == index { 1.0 - rest } else { rest }).collect();
+                extremes.push(self.instrument(&corner)?);
+            }
         }
         let speed = self.variation(point)?.model.wind()?.max_speed() / LIGHT_SPEED;
-        let groups = self.pixels.chunk_by(|a, b| b.edges[0] < a.edges[1] * (1.0 + APART));
+        let groups = self.pixels.chunk_by(|a, b| b.edges[0] < a.edges[1] * (1.0 + BAND_GAP));
         self.bands =
             groups.map(|pixels| ObservedBand::new(pixels.into(), &extremes, speed, self.terms)).collect();
         Ok(())
@@ -254,10 +245,9 @@ impl Problem {
 
     fn at(&self, point: &[f64]) -> Result<(toml::Table, Instrument)> {
         let mut document = self.document.clone();
-        self.parameters
-            .iter()
-            .zip(point)
-            .try_for_each(|(parameter, at)| parameter.set(&mut document, *at))?;
+        for (parameter, at) in self.parameters.iter().zip(point) {
+            parameter.set(&mut document, *at)?;
+        }
         self.split(document)
     }
 
@@ -269,7 +259,7 @@ impl Problem {
         self.base.varied(self.at(point)?.0)
     }
 
-    /// The values of the free keys at a point.
+    /// The values of the free parameters at a point.
     pub fn describe(&self, point: &[f64]) -> String {
         let value = |(own, at): (&Parameter, &f64)| {
             format!("{} = {} {}", own.key, brief_number(own.value(*at)), own.unit).trim_end().to_string()
@@ -282,47 +272,44 @@ impl Problem {
         error.at(format!("the bounds allow {}", self.describe(point)))
     }
 
-    /// The light by SEI, or none if that does not suit the model.
-    pub fn guide(&self, point: &[f64]) -> Result<ModelFlux> {
-        if !self.is_guided {
+    /// The flux of the low-fidelity model (SEI), or zeros if that does not apply.
+    pub fn low_fidelity(&self, point: &[f64]) -> Result<ModelFlux> {
+        if !self.uses_sei {
             return Ok(vec![0.0; self.bands.iter().map(|band| band.bins.count).sum()]);
         }
-        let light = || {
+        let flux = || {
             let mut document = self.at(point)?.0;
             if let (Some(_), Some(Value::Table(model))) =
                 (self.base.grid.wind.law(), document.get_mut("model"))
             {
-                model.insert("resolution".into(), vec![GUIDE_SHELLS].into());
+                model.insert("resolution".into(), vec![SEI_SHELLS].into());
             }
             let variation = self.base.varied(document)?;
             let (wind, matter, star) = (variation.model.wind()?, variation.matter()?, variation.model.star());
-            let mut light = Vec::new();
+            let mut flux = Vec::new();
             for band in &self.bands {
                 let (window, lines) =
                     ([band.bins.min, band.bins.max], variation.settings.photosphere.as_ref());
                 let lines = lines
                     .map(|lines| lines.residual(star, window, 0.3 * wind.max_speed() / LIGHT_SPEED))
                     .transpose()?;
-                light.extend(Sei::new(&wind, &matter, window, star.limb_darkening, lines.as_ref()).spectrum(
-                    band.steps(),
-                    band.bins.count,
-                    band.guide_step,
-                ));
+                let sei = Sei::new(&wind, &matter, window, star.limb_darkening, lines.as_ref());
+                flux.extend(sei.spectrum(band.steps(), band.bins.count, band.sei_step));
             }
-            Ok(light)
+            Ok(flux)
         };
-        light().map_err(|error| self.located(error, point))
+        flux().map_err(|error| self.located(error, point))
     }
 
     /// `simulation` with these logarithmic bins.
-    pub fn aimed(simulation: &Simulation, bins: &Bins) -> Simulation {
+    pub fn with_bins(simulation: &Simulation, bins: &Bins) -> Simulation {
         simulation.window(bins.min.angstrom(), bins.max.angstrom(), bins.count).spacing(Spacing::Log)
     }
 
-    /// The light by the transport, and its warnings.
-    pub fn transport(&self, (point, packets, seed): &Trial) -> Result<(ModelFlux, Vec<String>)> {
+    /// The flux by the transport, and its warnings.
+    pub fn transport(&self, (point, packets, seed): Trial) -> Result<(ModelFlux, Vec<String>)> {
         let (document, mut built) = (self.at(point)?.0, None);
-        let (mut light, mut warnings) = (Vec::new(), Vec::new());
+        let (mut flux, mut warnings) = (Vec::new(), Vec::new());
         for band in &self.bands {
             let inputs =
                 format!("{:?}{document}", (self.fingerprint, band.steps(), band.bins.count, packets, seed));
@@ -331,45 +318,56 @@ impl Problem {
                     Some(simulation) => simulation,
                     None => built.insert(self.base.with_variation(self.base.varied(document.clone())?)?),
                 };
-                let mut simulation = simulation
-                    .exactly(*packets)
-                    .seed(self.base.settings.run.seed.wrapping_add(*seed))
-                    .log_packets(0)
-                    .quiet();
+                let seed = self.base.settings.run.seed.wrapping_add(seed);
+                let mut simulation = simulation.exactly(packets).seed(seed).log_packets(0).quiet();
                 // The first shells of the integral can move a broad line by 2% of the continuum.
                 simulation.settings.spectrum.starts_fine = true;
-                let run = Self::aimed(&simulation, &band.bins).run()?;
+                let run = Self::with_bins(&simulation, &band.bins).run()?;
                 self.spectra.fetch_add(1, Ordering::Relaxed);
                 let spectrum = run.observer(0).unwrap_or_else(|_| run.spectrum());
                 Ok(CachedSpectrum {
-                    light: spectrum.normalise()?.floats("luminosity")?,
+                    flux: spectrum.normalise()?.floats("luminosity")?,
                     warnings: run.warnings().join("\n"),
                 })
             };
-            let entry = self.ledger.entry(format!("{:032x}", xxh3_128(inputs.as_bytes())), compute);
+            let entry = self.cache.entry(format!("{:032x}", xxh3_128(inputs.as_bytes())), compute);
             let entry = entry.map_err(|error| {
                 if error.kind() == ErrorKind::Io { error } else { self.located(error, point) }
             })?;
-            light.extend(entry.light);
+            flux.extend(entry.flux);
             warnings.extend(entry.warnings.lines().map(String::from));
         }
-        Ok((light, warnings))
+        Ok((flux, warnings))
     }
 
-    pub fn lights(&self, orders: &[Trial]) -> Result<Vec<ModelFlux>> {
-        let light = |order| Ok(self.transport(order)?.0);
-        if self.base.grid.wind.cells() > SMALL {
-            return orders.iter().map(light).collect();
+    /// The transport's flux for each trial. Large models run one at a time, to save memory.
+    pub fn run_all(&self, trials: &[Trial]) -> Result<Vec<ModelFlux>> {
+        let flux = |trial: &Trial| Ok(self.transport(*trial)?.0);
+        if self.base.grid.wind.cells() > SMALL_MODEL {
+            trials.iter().map(flux).collect()
+        } else {
+            try_map(trials, flux)
         }
-        // Collected whole, so that the same error is reported on any number of threads.
-        orders.par_iter().map(light).collect::<Vec<_>>().into_iter().collect()
+    }
+
+    /// The transport's flux at each point, all with the same seed.
+    pub fn fluxes(&self, points: &[Vec<f64>], packets: u64) -> Result<Vec<ModelFlux>> {
+        self.run_all(&points.iter().map(|point| (&point[..], packets, 0)).collect::<Vec<_>>())
+    }
+
+    pub fn chi_squared(&self, point: &[f64], flux: &[f64]) -> Result<f64> {
+        Ok(squared_norm(&self.residuals(point, flux)?))
+    }
+
+    pub fn transport_chi_squared(&self, point: &[f64], packets: u64) -> Result<f64> {
+        self.chi_squared(point, &self.transport((point, packets, 0))?.0)
     }
 
     /// For each pixel, the model as observed and the continuum that it is multiplied by.
-    pub fn observe(&self, point: &[f64], mut light: &[f64]) -> Result<Vec<(&ObservedPixel, [f64; 2])>> {
+    pub fn observe(&self, point: &[f64], mut flux: &[f64]) -> Result<Vec<(&ObservedPixel, [f64; 2])>> {
         let (instrument, mut rows) = (self.instrument(point)?, Vec::with_capacity(self.pixels.len()));
         for band in &self.bands {
-            let model = band.observe(light.split_off(..band.bins.count).unwrap_or_default(), &instrument);
+            let model = band.observe(flux.split_off(..band.bins.count).unwrap_or_default(), &instrument);
             let continuum = band.continuum(&model);
             rows.extend(band.pixels.iter().zip(model.into_iter().zip(continuum).map(<[f64; 2]>::from)));
         }
@@ -377,8 +375,8 @@ impl Problem {
     }
 
     /// Data less model, over the error.
-    pub fn residuals(&self, point: &[f64], light: &[f64]) -> Result<Vec<f64>> {
-        let rows = self.observe(point, light)?.into_iter();
+    pub fn residuals(&self, point: &[f64], flux: &[f64]) -> Result<Vec<f64>> {
+        let rows = self.observe(point, flux)?.into_iter();
         Ok(rows.map(|(pixel, [model, continuum])| (pixel.flux - model * continuum) / pixel.error).collect())
     }
 }

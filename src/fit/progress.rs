@@ -7,10 +7,10 @@ use std::time::Instant;
 use crate::machine::{say, with_reports};
 
 /// Progress is shown after this many seconds.
-const PATIENCE: f64 = 2.0;
-/// A fit stays silent for as long as it has run, but for between these seconds.
-const SHORTEST_SILENCE: f64 = 5.0;
-const LONGEST_SILENCE: f64 = 60.0;
+const FIRST_REPORT: f64 = 2.0;
+/// The interval between reports is the time elapsed so far, within these limits in seconds.
+const MIN_INTERVAL: f64 = 5.0;
+const MAX_INTERVAL: f64 = 60.0;
 
 pub(super) struct FitProgress {
     started: Instant,
@@ -33,22 +33,22 @@ impl FitProgress {
         self.state().0 = stage;
     }
 
-    pub fn say(&self, news: &str) {
+    pub fn say(&self, message: &str) {
         let seconds = self.started.elapsed().as_secs_f64();
-        if !self.quiet && seconds > PATIENCE {
+        if !self.quiet && seconds > FIRST_REPORT {
             self.state().1 = seconds;
-            say(&format!("fit after {seconds:.0} s: {news}"));
+            say(&format!("fit after {seconds:.0} s: {message}"));
         }
     }
 
-    /// Does `work`, and breaks any long silence with the count of the `spectra` that it has computed.
+    /// Does `work`, and at intervals reports how many `spectra` it has computed.
     pub fn during<T>(&self, spectra: &AtomicU64, work: impl FnOnce() -> T) -> T {
         if self.quiet {
             return work();
         }
         let report = || {
             let (stage, last) = self.state().clone();
-            if self.started.elapsed().as_secs_f64() - last >= last.clamp(SHORTEST_SILENCE, LONGEST_SILENCE) {
+            if self.started.elapsed().as_secs_f64() - last >= last.clamp(MIN_INTERVAL, MAX_INTERVAL) {
                 self.say(&format!(
                     "{stage}, with {} spectra computed so far",
                     spectra.load(Ordering::Relaxed)

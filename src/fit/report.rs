@@ -1,6 +1,6 @@
 //! Turns a solution into the tables and warnings of a fit.
 
-use super::algebra::{Matrix, dot, minus, times};
+use super::algebra::{Matrix, dot, minus, squared_norm, times};
 use super::descent::Solution;
 use super::outcome::{Fit, Summary};
 use super::parameter::Parameter;
@@ -8,20 +8,23 @@ use super::problem::Problem;
 use super::uncertainty::{Status, Uncertainty};
 use crate::error::Result;
 use crate::model::{RadialLaw, Symmetry, Wind};
+use crate::observed::ObservedPixel;
 use crate::plasma::Populations;
 use crate::run::ion_name;
 use crate::tables::{Table, brief_number};
 use crate::transport::{Bins, Spacing};
 use crate::units::constants::{SOLAR_MASS, YEAR};
 
-/// Above this share of the variance, the transport's noise gets a warning.
-const NOISY: f64 = 1.0;
-/// A β law that is cut off below this share of its terminal velocity gets a warning, unless that was asked for.
-const ENDS_EARLY: f64 = 0.97;
+// These set warnings and the run file of the best model. They do not change the fitted values.
+
+/// The transport's noise gets a warning if its variance over that from the data exceeds this.
+const MAX_NOISE_RATIO: f64 = 1.0;
+/// A β law that is cut off below this fraction of its terminal velocity gets a warning, unless that was asked for.
+const MIN_FINAL_SPEED: f64 = 0.97;
 /// The most bins in the run file of the best model, whose one window spans all the pixels.
-const MOST_BINS: usize = 20_000;
-/// If the model varies by less than this share, it has no lines to speak of.
-const FEATURELESS: f64 = 1e-4;
+const MAX_BINS: usize = 20_000;
+/// If the model varies by less than this fraction, it has no lines to speak of.
+const MIN_CONTRAST: f64 = 1e-4;
 
 /// The mass that flows out through a sphere, averaged over the radii of the wind, in M☉/yr.
 fn mass_loss_rate(wind: &Wind) -> f64 {
@@ -45,7 +48,7 @@ fn for_astropy(unit: &str) -> &str {
     }
 }
 
-fn doubt(parameter: &Parameter, status: Status) -> Option<String> {
+fn status_warning(parameter: &Parameter, status: Status) -> Option<String> {
     let bound = |side: usize| {
         format!("{} {}", brief_number(parameter.bounds[side]), parameter.unit).trim_end().to_string()
     };
@@ -55,7 +58,7 @@ fn doubt(parameter: &Parameter, status: Status) -> Option<String> {
         Status::AtBound(side) => {
             format!("{key} is at its {} bound, {}; the best fit may lie beyond it", sides[side], bound(side))
         }
-        Status::Open(side) => format!(
+        Status::Limit(side) => format!(
             "{key} is unconstrained towards its {} bound: the data allow {} at 2σ, so the value is only {} limit",
             sides[side],
             bound(side),
@@ -81,12 +84,16 @@ impl Solution<'_> {
     fn parameters(&self, uncertainty: &Uncertainty) -> Table {
         let all = &self.surrogate.problem.parameters;
         let column = |of: &dyn Fn(usize, &Parameter) -> f64| {
-            all.iter().enumerate().map(|(key, own)| of(key, own)).collect()
+            all.iter().enumerate().map(|(index, own)| of(index, own)).collect()
         };
         Table::new("fit")
             .text("parameter", all.iter().map(|own| &own.key).collect())
-            .float("value", "", column(&|key, own| own.value(self.point[key])))
-            .float("error", "", column(&|key, own| own.slope(self.point[key]) * uncertainty.errors[key]))
+            .float("value", "", column(&|index, own| own.value(self.point[index])))
+            .float(
+                "error",
+                "",
+                column(&|index, own| own.slope(self.point[index]) * uncertainty.errors[index]),
+            )
             .text("unit", all.iter().map(|own| &own.unit).collect())
             .text("status", uncertainty.statuses.iter().map(|status| status.name()).collect())
             .float("min", "", column(&|_, own| own.bounds[0]))
@@ -97,44 +104,27 @@ impl Solution<'_> {
     /// Flux-calibrated data are divided by the continuum. Normalised data stay, and it goes into the model.
     fn spectrum(&self) -> Result<Table> {
         let problem = self.surrogate.problem;
-        let (rows, redshift) = (
-            problem.observe(&self.point, &self.surrogate.light(&self.point)?)?,
-            problem.instrument(&self.point)?.redshift,
-        );
-        let divisors = || {
-            rows.iter()
-                .map(|(_, [_, continuum])| if problem.observed.is_normalised { 1.0 } else { *continuum })
+        let rows = problem.observe(&self.point, &self.surrogate.flux(&self.point)?)?;
+        let redshift = problem.instrument(&self.point)?.redshift;
+        let column = |of: &dyn Fn(&ObservedPixel, [f64; 2], f64) -> f64| {
+            let divisor = |continuum: f64| if problem.observed.is_normalised { 1.0 } else { continuum };
+            rows.iter().map(|&(pixel, fitted)| of(pixel, fitted, divisor(fitted[1]))).collect::<Vec<f64>>()
         };
         let bands =
             problem.bands.iter().zip(0..).flat_map(|(band, index)| band.pixels.iter().map(move |_| index));
-        let assumed = (rows
-            .iter()
-            .map(|(pixel, [model, level])| ((pixel.flux - model * level) / pixel.error).powi(2))
-            .sum::<f64>()
-            / problem.freedom())
-        .sqrt();
-        let factor = if problem.observed.has_errors() { 1.0 } else { assumed };
+        let residuals =
+            column(&|pixel, [model, continuum], _| (pixel.flux - model * continuum) / pixel.error);
+        let factor = if problem.observed.has_errors() {
+            1.0
+        } else {
+            (squared_norm(&residuals) / problem.freedom()).sqrt()
+        };
         Ok(Table::new("fit_spectrum")
-            .float("wavelength", "Angstrom", rows.iter().map(|row| row.0.wavelength / redshift).collect())
-            .float(
-                "observed",
-                "",
-                rows.iter().zip(divisors()).map(|(row, divisor)| row.0.flux / divisor).collect(),
-            )
-            .float(
-                "observed_error",
-                "",
-                rows.iter()
-                    .zip(divisors())
-                    .map(|(row, divisor)| factor * row.0.error / divisor.abs())
-                    .collect(),
-            )
-            .float(
-                "model",
-                "",
-                rows.iter().zip(divisors()).map(|(row, divisor)| row.1[0] * row.1[1] / divisor).collect(),
-            )
-            .float("continuum", &problem.observed.unit, rows.iter().map(|row| row.1[1]).collect())
+            .float("wavelength", "Angstrom", column(&|pixel, _, _| pixel.wavelength / redshift))
+            .float("observed", "", column(&|pixel, _, divisor| pixel.flux / divisor))
+            .float("observed_error", "", column(&|pixel, _, divisor| factor * pixel.error / divisor.abs()))
+            .float("model", "", column(&|_, [model, continuum], divisor| model * continuum / divisor))
+            .float("continuum", &problem.observed.unit, column(&|_, [_, continuum], _| continuum))
             .count("window", bands.collect()))
     }
 
@@ -143,17 +133,12 @@ impl Solution<'_> {
         let table =
             Table::new("fit_correlations").text("parameter", all.iter().map(|own| &own.key).collect());
         all.iter().enumerate().fold(table, |table, (i, own)| {
-            table.float(
-                &own.key,
-                "",
-                (0..all.len())
-                    .map(|j| covariance[i][j] / (covariance[i][i] * covariance[j][j]).sqrt())
-                    .collect(),
-            )
+            let correlation = |j: usize| covariance[i][j] / (covariance[i][i] * covariance[j][j]).sqrt();
+            table.float(&own.key, "", (0..all.len()).map(correlation).collect())
         })
     }
 
-    /// Ṁ times the mean share of each ion that follows a law.
+    /// Ṁ times the mean fraction of each ion that follows a law.
     fn ions(&self, uncertainty: &Uncertainty) -> Result<Option<Table>> {
         let problem = self.surrogate.problem;
         if problem.base.settings.ions.is_empty() {
@@ -166,9 +151,9 @@ impl Solution<'_> {
         };
         let (own, covariance) = (logarithms(&self.point)?, &uncertainty.covariance);
         let mut gradients = vec![Vec::new(); own.len()];
-        for key in 0..self.point.len() {
-            let (mut moved, step) = (self.point.clone(), if self.point[key] > 0.5 { -1e-4 } else { 1e-4 });
-            moved[key] += step;
+        for index in 0..self.point.len() {
+            let (mut moved, step) = (self.point.clone(), if self.point[index] > 0.5 { -1e-4 } else { 1e-4 });
+            moved[index] += step;
             for ((gradient, there), here) in gradients.iter_mut().zip(logarithms(&moved)?).zip(&own) {
                 gradient.push((there - here) / step);
             }
@@ -211,7 +196,7 @@ impl Solution<'_> {
             "the fit had not settled when its steps ran out; start it again from these values".into(),
         );
         warn(
-            uncertainty.noise.share > NOISY,
+            uncertainty.noise.variance_ratio > MAX_NOISE_RATIO,
             format!(
                 "the noise of the model's {} packets outweighs that of the data in the errors; raise run.packets{}",
                 self.packets * self.seeds.len() as u64,
@@ -234,52 +219,43 @@ impl Solution<'_> {
         );
         let wind = problem.variation(&self.point)?.model.wind()?;
         if let Some(RadialLaw::Beta { terminal, .. }) = wind.law() {
-            let (share, model) = (wind.max_speed() / terminal, &problem.base.document()?["model"]);
+            let (fraction, model) = (wind.max_speed() / terminal, &problem.base.document()?["model"]);
             warn(
-                share < ENDS_EARLY
+                fraction < MIN_FINAL_SPEED
                     && model.get("outer_radius").is_none()
                     && problem.parameters.iter().any(|own| own.sets("terminal_velocity")),
                 format!(
                     "the wind ends at {:.0}% of its terminal velocity, which a fit to a real star makes up for with \
                      too high a value; set model.outer_radius to 100 Rstar",
-                    100.0 * share
+                    100.0 * fraction
                 ),
             );
         }
-        let light = &self.seeds[0];
-        warn(
-            light.iter().all(|flux| (flux / light[0] - 1.0).abs() < FEATURELESS),
+        let flux = &self.seeds[0];
+        warn(flux.iter().all(|value| (value / flux[0] - 1.0).abs() < MIN_CONTRAST),
             "the model has no lines at these wavelengths; check the composition, the lines and the unit of the wavelengths".into(),
         );
-        warnings.extend(
-            problem
-                .parameters
-                .iter()
-                .zip(&uncertainty.statuses)
-                .filter_map(|(own, status)| doubt(own, *status)),
-        );
-        for warning in problem.transport(&(self.surrogate.centre.clone(), self.packets, 0))?.1 {
+        let statuses = problem.parameters.iter().zip(&uncertainty.statuses);
+        warnings.extend(statuses.filter_map(|(own, status)| status_warning(own, *status)));
+        for warning in problem.transport((&self.surrogate.centre, self.packets, 0))?.1 {
             let warning = for_all_seeds(&warning, self.seeds.len());
             if !warnings.contains(&warning) {
                 warnings.push(warning);
             }
         }
-        warnings.extend(problem.ledger.warning());
+        warnings.extend(problem.cache.warning());
         Ok(warnings)
     }
 
     pub fn report(&self, uncertainty: &Uncertainty, samples: Option<Matrix>) -> Result<Fit> {
         let (problem, spectrum) = (self.surrogate.problem, self.spectrum()?);
         let samples = samples.map(|points| {
-            problem.parameters.iter().enumerate().fold(Table::new("fit_samples"), |table, (key, own)| {
-                table.float(
-                    &own.key,
-                    for_astropy(&own.unit),
-                    points.iter().map(|point| own.value(point[key])).collect(),
-                )
+            problem.parameters.iter().enumerate().fold(Table::new("fit_samples"), |table, (index, own)| {
+                let values = points.iter().map(|point| own.value(point[index])).collect();
+                table.float(&own.key, for_astropy(&own.unit), values)
             })
         });
-        let misses = minus(&spectrum.floats("observed")?, &spectrum.floats("model")?);
+        let differences = minus(&spectrum.floats("observed")?, &spectrum.floats("model")?);
         let summary = Summary {
             observed: problem.observed.name.clone(),
             chi_squared: if problem.observed.has_errors() {
@@ -288,7 +264,7 @@ impl Solution<'_> {
                 problem.freedom()
             },
             degrees_of_freedom: problem.freedom() as u64,
-            rms: (dot(&misses, &misses) / misses.len() as f64).sqrt(),
+            rms: (dot(&differences, &differences) / differences.len() as f64).sqrt(),
             packets: self.packets * self.seeds.len() as u64,
             warnings: self.warnings(uncertainty)?,
             ..Summary::default()
@@ -297,10 +273,8 @@ impl Solution<'_> {
         let (first, last) = (&problem.bands[0].bins, &problem.bands[problem.bands.len() - 1].bins);
         let bins = problem.bands.iter().map(|band| band.steps()[1]).fold(0.0, f64::max).recip()
             * (last.max / first.min).ln();
-        let best = Problem::aimed(
-            &best,
-            &Bins::new(first.min, last.max, (bins.round() as usize).min(MOST_BINS), Spacing::Log),
-        );
+        let bins = Bins::new(first.min, last.max, (bins.round() as usize).min(MAX_BINS), Spacing::Log);
+        let best = Problem::with_bins(&best, &bins);
         let tables = [self.parameters(uncertainty), spectrum, self.correlations(&uncertainty.covariance)];
         Fit::new(tables.into_iter().chain(samples).chain(self.ions(uncertainty)?).collect(), summary, best)
     }

@@ -10,7 +10,7 @@ use crate::tables::Table;
 
 /// The name of the command's checkpoint.
 pub(crate) const CHECKPOINT: &str = "fit_checkpoint.parquet";
-/// The seconds between two checkpoints.
+/// The seconds between two checkpoints. It changes only the cost.
 const INTERVAL: f64 = 10.0;
 
 /// The keys of spectra start with this, which changes whenever the transport is corrected.
@@ -20,7 +20,7 @@ const REVISION: &str = "2-";
 #[derive(Clone, Default)]
 pub(super) struct CachedSpectrum {
     /// The flux over the continuum, in the bins of a band.
-    pub light: Vec<f64>,
+    pub flux: Vec<f64>,
     /// One on each line.
     pub warnings: String,
 }
@@ -46,13 +46,13 @@ impl SpectrumCache {
             let foreign = |_: Error| {
                 Error::input("it is not the checkpoint of a fit; name another file").at(path.display())
             };
-            let (runs, light, warnings) = columns().map_err(foreign)?;
-            for ((run, flux), warnings) in runs.into_iter().zip(light).zip(warnings) {
-                entries.entry(run).or_insert(CachedSpectrum { light: Vec::new(), warnings }).light.push(flux);
+            let (runs, fluxes, warnings) = columns().map_err(foreign)?;
+            for ((run, flux), warnings) in runs.into_iter().zip(fluxes).zip(warnings) {
+                entries.entry(run).or_insert(CachedSpectrum { flux: Vec::new(), warnings }).flux.push(flux);
             }
         }
-        let ledger = Self { entries: Mutex::new(entries), path: Some(path.into()), ..Self::in_memory() };
-        ledger.save().map(|()| ledger)
+        let cache = Self { entries: Mutex::new(entries), path: Some(path.into()), ..Self::in_memory() };
+        cache.save().map(|()| cache)
     }
 
     /// Says so if the file has spectra from before a correction. They stay in it, and are not used.
@@ -91,11 +91,11 @@ impl SpectrumCache {
         let Some(path) = &self.path else { return Ok(()) };
         let entries = self.entries.lock().map_err(Error::internal)?.clone();
         let rows = || {
-            entries.iter().flat_map(|(key, entry)| (0..entry.light.len()).map(move |bin| (key, entry, bin)))
+            entries.iter().flat_map(|(key, entry)| (0..entry.flux.len()).map(move |bin| (key, entry, bin)))
         };
         Table::new("fit_checkpoint")
             .text("run", rows().map(|row| row.0).collect())
-            .float("light", "", rows().map(|(_, entry, bin)| entry.light[bin]).collect())
+            .float("light", "", rows().map(|(_, entry, bin)| entry.flux[bin]).collect())
             .text(
                 "warnings",
                 rows().map(|(_, entry, bin)| if bin == 0 { entry.warnings.as_str() } else { "" }).collect(),

@@ -1,34 +1,39 @@
-//! A fast and smooth stand-in for the transport near one point, and the least χ² on it.
+//! A fast and smooth approximation to the transport near one point, and the minimum of χ² on it.
 
 use rayon::prelude::*;
 use rmpfit::{MPConfig, MPError, MPFitter, MPPar, MPResult, MPSide};
 
-use super::algebra::{Matrix, combined, gram, inverse, longest, minus, plus, square, times};
+use super::algebra::{Matrix, combined, gram, inverse, max_norm, minus, plus, times, try_map};
 use super::problem::{ModelFlux, Problem};
 use crate::error::{Error, Result};
 
+// `UNIFORM_PRECISION` is exact. The others change the path of a fit, and its result within the errors.
+
 /// The step of a derivative, in the coordinates of the search.
 const STEP: f64 = 1e-3;
-/// Beside SEI, what the transport adds is followed this many times as far as it was measured.
-const REACH: f64 = 3.0;
-/// The pull of the centre, in σ over the whole range. It holds a key that has no effect in its place.
-const TETHER: f64 = 0.3;
+/// With a low-fidelity model, the first-order correction is extrapolated to this many lengths of its axes.
+const MAX_EXTRAPOLATION: f64 = 3.0;
+/// A weak prior about the centre, in σ over the whole range. It fixes a parameter that has no effect.
+const REGULARISATION: f64 = 0.3;
 /// The inverse variance of a coordinate about which only its bounds are known.
-const UNIFORM: f64 = 12.0;
+const UNIFORM_PRECISION: f64 = 12.0;
 
+/// F(x) = F_low(x) + offset + Σ a_k(x) slope_k: the low-fidelity model with its zeroth- and first-order correction.
+///
+/// a_k is the component of x − centre along axis k. Where SEI does not apply, F_low is 0.
 #[derive(Clone)]
 pub(super) struct Surrogate<'a> {
     pub problem: &'a Problem,
     pub centre: Vec<f64>,
-    /// The transport less the guide, at the centre.
+    /// The zeroth-order correction: the transport less the low-fidelity model, at the centre.
     pub offset: ModelFlux,
-    /// The change of that along each axis.
+    /// The first-order correction: the change of the offset along each axis.
     pub slopes: Vec<ModelFlux>,
     axes: Matrix,
     duals: Matrix,
     /// The factor on the variances of the data.
     pub scale: f64,
-    /// The light stays as it is beyond these limits, as that of a saturated line does.
+    /// The flux stays as it is beyond these limits, as that of a saturated line does.
     pub plateaus: Limits,
 }
 
@@ -45,9 +50,9 @@ pub(super) fn ends_of(axis: &[f64], point: &[f64]) -> ([Vec<f64>; 2], bool) {
             .map(|(step, at)| (if side * step > 0.0 { 1.0 - at } else { *at }) / step.abs())
             .fold(1.0, f64::min)
     };
-    let shares = if room(-1.0) + room(1.0) < 0.7 { [-1.0, 1.0] } else { [-room(-1.0), room(1.0)] };
-    let end = |share: f64| plus(point, share, axis).iter().map(|at| at.clamp(0.0, 1.0)).collect();
-    (shares.map(end), room(-1.0) + room(1.0) == 2.0)
+    let fractions = if room(-1.0) + room(1.0) < 0.7 { [-1.0, 1.0] } else { [-room(-1.0), room(1.0)] };
+    let end = |fraction: f64| plus(point, fraction, axis).iter().map(|at| at.clamp(0.0, 1.0)).collect();
+    (fractions.map(end), room(-1.0) + room(1.0) == 2.0)
 }
 
 /// The rows that find how far along each of some `axes` a step goes. They need not be at right angles.
@@ -55,7 +60,7 @@ fn duals(axes: &Matrix) -> Matrix {
     inverse(&gram(axes)).iter().map(|weights| combined(vec![0.0; axes[0].len()], weights, axes)).collect()
 }
 
-struct Descent<'a> {
+struct LeastSquares<'a> {
     surrogate: &'a Surrogate<'a>,
     limits: Vec<MPPar>,
     config: MPConfig,
@@ -63,7 +68,7 @@ struct Descent<'a> {
     failure: Option<Error>,
 }
 
-impl Descent<'_> {
+impl LeastSquares<'_> {
     fn keep<T>(&mut self, result: Result<T>) -> MPResult<T> {
         result.map_err(|error| {
             self.failure = Some(error);
@@ -72,9 +77,9 @@ impl Descent<'_> {
     }
 }
 
-impl MPFitter for Descent<'_> {
+impl MPFitter for LeastSquares<'_> {
     fn eval(&mut self, point: &[f64], deviates: &mut [f64]) -> MPResult<()> {
-        deviates.copy_from_slice(&self.keep(self.surrogate.tethered(point))?);
+        deviates.copy_from_slice(&self.keep(self.surrogate.regularised(point))?);
         Ok(())
     }
 
@@ -90,8 +95,10 @@ impl MPFitter for Descent<'_> {
             let Some(column) = column else { return Ok(()) };
             let (mut moved, step) = (point.to_vec(), if point[index] + STEP > 1.0 { -STEP } else { STEP });
             moved[index] += step;
-            *column =
-                minus(&surrogate.tethered(&moved)?, here).into_iter().map(|change| change / step).collect();
+            *column = minus(&surrogate.regularised(&moved)?, here)
+                .into_iter()
+                .map(|change| change / step)
+                .collect();
             Ok(())
         };
         let filled: Vec<Result<()>> = columns.par_iter_mut().enumerate().map(fill).collect();
@@ -112,60 +119,51 @@ impl MPFitter for Descent<'_> {
 }
 
 impl<'a> Surrogate<'a> {
-    /// The guide alone.
+    /// The low-fidelity model without corrections.
     pub fn new(problem: &'a Problem, centre: Vec<f64>) -> Self {
         let offset = vec![0.0; problem.bands.iter().map(|band| band.bins.count).sum()];
         let plateaus = vec![[0.0, 1.0]; centre.len()];
-        Self {
-            problem,
-            plateaus,
-            centre,
-            offset,
-            slopes: Vec::new(),
-            axes: Vec::new(),
-            duals: Vec::new(),
-            scale: 1.0,
-        }
+        let (slopes, axes, duals) = Default::default();
+        Self { problem, plateaus, centre, offset, slopes, axes, duals, scale: 1.0 }
     }
 
-    /// Makes it give the transport's `light` at a new centre. The slopes stay.
-    pub fn anchor(&mut self, centre: &[f64], light: &[f64]) -> Result<()> {
-        (self.centre, self.offset) = (centre.into(), minus(light, &self.problem.guide(centre)?));
+    /// Matches the transport's `flux` at a new centre. The first-order correction stays.
+    pub fn correct_offset(&mut self, centre: &[f64], flux: &[f64]) -> Result<()> {
+        (self.centre, self.offset) = (centre.into(), minus(flux, &self.problem.low_fidelity(centre)?));
         Ok(())
     }
 
-    /// Sets the changes of the offset over some `axes`, one for each key that the transport depends on.
-    pub fn tilt(&mut self, axes: Matrix, slopes: Vec<ModelFlux>) {
+    /// Sets the changes of the offset over some `axes`, one for each parameter that the transport depends on.
+    pub fn correct_slopes(&mut self, axes: Matrix, slopes: Vec<ModelFlux>) {
         (self.duals, self.axes, self.slopes) = (duals(&axes), axes, slopes);
     }
 
     /// The length of the step from the centre to a point, in the axes along which slopes were measured.
     pub fn axes_to(&self, point: &[f64]) -> f64 {
-        longest(&times(&self.duals, &minus(point, &self.centre)))
+        max_norm(&times(&self.duals, &minus(point, &self.centre)))
     }
 
-    pub fn light(&self, point: &[f64]) -> Result<ModelFlux> {
+    pub fn flux(&self, point: &[f64]) -> Result<ModelFlux> {
         let point: &Vec<f64> =
             &point.iter().zip(&self.plateaus).map(|(at, [low, high])| at.clamp(*low, *high)).collect();
-        let reach = if self.problem.is_guided { REACH } else { f64::INFINITY };
-        let along: Vec<f64> = times(&self.duals, &minus(point, &self.centre))
-            .iter()
-            .map(|along| along.clamp(-reach, reach))
-            .collect();
-        Ok(combined(plus(&self.problem.guide(point)?, 1.0, &self.offset), &along, &self.slopes))
+        let limit = if self.problem.uses_sei { MAX_EXTRAPOLATION } else { f64::INFINITY };
+        let mut along = times(&self.duals, &minus(point, &self.centre));
+        along.iter_mut().for_each(|along| *along = along.clamp(-limit, limit));
+        Ok(combined(plus(&self.problem.low_fidelity(point)?, 1.0, &self.offset), &along, &self.slopes))
     }
 
     pub fn residuals(&self, point: &[f64]) -> Result<Vec<f64>> {
-        self.problem.residuals(point, &self.light(point)?)
+        self.problem.residuals(point, &self.flux(point)?)
     }
 
     pub fn chi_squared(&self, point: &[f64]) -> Result<f64> {
-        Ok(square(&self.residuals(point)?))
+        self.problem.chi_squared(point, &self.flux(point)?)
     }
 
-    fn tethered(&self, point: &[f64]) -> Result<Vec<f64>> {
-        let pulls = minus(point, &self.centre).into_iter().map(|offset| TETHER * self.scale.sqrt() * offset);
-        Ok(self.residuals(point)?.into_iter().chain(pulls).collect())
+    fn regularised(&self, point: &[f64]) -> Result<Vec<f64>> {
+        let penalties =
+            minus(point, &self.centre).into_iter().map(|offset| REGULARISATION * self.scale.sqrt() * offset);
+        Ok(self.residuals(point)?.into_iter().chain(penalties).collect())
     }
 
     /// The box that reaches `radius` from the centre, within the bounds.
@@ -191,7 +189,7 @@ impl<'a> Surrogate<'a> {
             }
         };
         if limits.iter().any(|[low, high]| low < high) {
-            let count = self.tethered(&point)?.len();
+            let count = self.regularised(&point)?.len();
             let config = MPConfig {
                 ftol: 0.01 / count as f64,
                 xtol: 1e-5,
@@ -199,17 +197,11 @@ impl<'a> Surrogate<'a> {
                 max_iter: 30,
                 ..MPConfig::new()
             };
-            let mut descent = Descent {
-                surrogate: self,
-                limits: limits.iter().map(limit).collect(),
-                config,
-                count,
-                failure: None,
-            };
+            let limits = limits.iter().map(limit).collect();
+            let mut descent = LeastSquares { surrogate: self, limits, config, count, failure: None };
             if let Err(cause) = descent.mpfit(&mut point) {
-                return Err(descent
-                    .failure
-                    .unwrap_or_else(|| Error::internal(format!("the optimiser failed: {cause}"))));
+                let internal = || Error::internal(format!("the optimiser failed: {cause}"));
+                return Err(descent.failure.unwrap_or_else(internal));
             }
         }
         self.chi_squared(&point).map(|least| (point, least))
@@ -217,25 +209,27 @@ impl<'a> Surrogate<'a> {
 
     /// The change of the residuals with each coordinate.
     ///
-    /// It is taken over the whole axes, where it is the transport's. Over less, the ripples that the
-    /// guide has from its few rays would pass for information.
+    /// It is taken over the whole axes, where it is the transport's. Over less, the discretisation
+    /// error of the low-fidelity model would be mistaken for a constraint.
     pub fn jacobian(&self, point: &[f64]) -> Result<Matrix> {
-        let keys = 0..point.len();
-        let is_left = |key: &usize| self.axes.is_empty() || !self.problem.parameters[*key].needs_transport();
-        let short = |key: usize| keys.clone().map(|other| if other == key { STEP } else { 0.0 }).collect();
-        let axes: Matrix = self.axes.iter().cloned().chain(keys.clone().filter(is_left).map(short)).collect();
+        let indices = 0..point.len();
+        let is_left =
+            |index: &usize| self.axes.is_empty() || !self.problem.parameters[*index].needs_transport();
+        let short =
+            |index: usize| indices.clone().map(|other| if other == index { STEP } else { 0.0 }).collect();
+        let axes: Matrix =
+            self.axes.iter().cloned().chain(indices.clone().filter(is_left).map(short)).collect();
         let across = |axis: &Vec<f64>| {
             let [low, high] = ends_of(axis, point).0;
             Ok((minus(&high, &low), minus(&self.residuals(&high)?, &self.residuals(&low)?)))
         };
-        let (steps, changes): (Matrix, Matrix) =
-            axes.par_iter().map(across).collect::<Vec<_>>().into_iter().collect::<Result<_>>()?;
+        let (steps, changes): (Matrix, Matrix) = try_map(&axes, across)?.into_iter().unzip();
         let duals = duals(&steps);
-        let row = |key: usize| {
-            let weights: Vec<f64> = duals.iter().map(|dual| dual[key]).collect();
+        let row = |index: usize| {
+            let weights: Vec<f64> = duals.iter().map(|dual| dual[index]).collect();
             combined(vec![0.0; changes[0].len()], &weights, &changes)
         };
-        Ok(keys.map(row).collect())
+        Ok(indices.map(row).collect())
     }
 
     /// The covariance of the coordinates, from the scaled errors of the data and from the bounds.
@@ -243,7 +237,7 @@ impl<'a> Surrogate<'a> {
         let mut precision = gram(jacobian);
         for (index, row) in precision.iter_mut().enumerate() {
             row.iter_mut().for_each(|entry| *entry /= self.scale);
-            row[index] += UNIFORM;
+            row[index] += UNIFORM_PRECISION;
         }
         inverse(&precision)
     }

@@ -14,7 +14,7 @@ use std::path::Path;
 use atmospheres::{antares, cmfgen, fastwind};
 pub(crate) use plain::{TEXT_FORMAT, TEXT_HEADING};
 use source::Source;
-pub(crate) use source::{Contents, Hints, RecordedStar};
+pub(crate) use source::{Contents, Hints, RecordedStar, count_distinct};
 
 use crate::error::{Error, Result};
 use crate::tables::is_parquet;

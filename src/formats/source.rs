@@ -90,3 +90,21 @@ pub(super) fn push_axis(table: &mut NumberTable, name: &str, [lower, upper]: [Ve
 pub(super) fn inconsistent(problem: &str) -> Error {
     Error::input(format!("the VTK file is inconsistent: {problem}"))
 }
+
+/// Numbers of 4 or 8 bytes each.
+pub(super) fn reals(bytes: &[u8], size: usize, big_endian: bool) -> Vec<f64> {
+    let single = if big_endian { f32::from_be_bytes } else { f32::from_le_bytes };
+    let double = if big_endian { f64::from_be_bytes } else { f64::from_le_bytes };
+    match size {
+        4 => bytes.as_chunks().0.iter().map(|&word| single(word).into()).collect(),
+        _ => bytes.as_chunks().0.iter().map(|&word| double(word)).collect(),
+    }
+}
+
+/// The number of different values in a column.
+pub(crate) fn count_distinct(values: &[f64]) -> usize {
+    let mut sorted = values.to_vec();
+    sorted.sort_unstable_by(f64::total_cmp);
+    sorted.dedup();
+    sorted.len()
+}

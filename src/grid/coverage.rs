@@ -15,7 +15,7 @@ use crate::model::Wind;
 /// The volume of the propagation cells of each model cell, in cubic stellar radii.
 pub(crate) struct Coverage {
     assigned: Vec<f64>,
-    /// The share of the wind's model cells that hold the centre of a propagation cell.
+    /// The fraction of the wind's model cells that hold the centre of a propagation cell.
     pub covering: f64,
     /// The rms of χ − 1.
     pub chi_rms: f64,
@@ -80,8 +80,8 @@ impl LatticeVolumes {
         let lattice = &tree.lattice;
         // On the shifted lattice of the paper's scheme, the nodes are the centres of its cells.
         let centre = if lattice.offset == 0.0 { 0.5 } else { 0.0 };
-        let share = bricks.len().div_ceil(rayon::current_num_threads().min(8)).max(64);
-        let parts = bricks.par_chunks(share).map(|bricks| {
+        let chunk = bricks.len().div_ceil(rayon::current_num_threads().min(8)).max(64);
+        let parts = bricks.par_chunks(chunk).map(|bricks| {
             let mut volumes = vec![0; self.0.len()];
             let (mut places, mut sizes) = (Vec::new(), Vec::new());
             // Bricks that follow each other are mostly siblings.
@@ -91,10 +91,10 @@ impl LatticeVolumes {
                     lattice.triples(lattice.side).map(|at| node.corner + at * size).for_each(|corner| {
                         let position = lattice.position(corner.as_dvec3() + centre * f64::from(size));
                         if (1.0..=lattice.outer_radius.powi(2)).contains(&position.length_squared()) {
-                            let depth =
+                            let thickness =
                                 if lattice.layout == TreeLayout::Rings { 2 * corner.x + size } else { size };
                             places.push(position * wind.star_radius());
-                            sizes.push(i64::from(size).pow(2) * i64::from(depth));
+                            sizes.push(i64::from(size).pow(2) * i64::from(thickness));
                         }
                     });
                 }

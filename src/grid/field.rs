@@ -5,8 +5,8 @@ use std::sync::Arc;
 
 use glam::{DMat3, DVec3};
 
-use super::ceiling::Ceiling;
 use super::coverage::Coverage;
+use super::majorant::DensityMajorant;
 use super::octree::Octree;
 use super::partition::Ray;
 use super::refinement::Plan;
@@ -23,11 +23,11 @@ use crate::machine::{check_memory, describe_bytes};
 use crate::model::{Passage, RadialLaw, Symmetry, Wind};
 use crate::units::constants::LIGHT_SPEED;
 
-/// The step of the paper's central difference, in cells.
+/// The step of the paper's central difference, in cells. It changes the result of that scheme.
 const DIFFERENCE_STEP: f64 = 0.01;
 /// The most memory that the shells of one model cell take while they are built.
 const BYTES_PER_SHELL: f64 = 400.0;
-/// The most values of q that [`PropagationGrid::resonant_cells`] looks for.
+/// The most values of q that [`PropagationGrid::resonant_cells`] looks for. It changes only the cost.
 pub(crate) const FEW_TARGETS: usize = 32;
 
 pub(crate) enum GridCells {
@@ -68,7 +68,8 @@ pub(crate) struct PropagationGrid {
     pub outer_radius: f64,
     /// A bound on the speed in the wind.
     pub max_speed: f64,
-    pub ceiling: Ceiling,
+    /// The radial majorant of the density.
+    pub ceiling: DensityMajorant,
     speeds: Option<Speeds>,
     method: VelocityScheme,
     pub kind: &'static str,
@@ -168,11 +169,12 @@ impl PropagationGrid {
             (count, bytes, levels) = (base_cells + grown.added_cells, grown.tree.bytes(), grown.levels);
             (coverage, max_speed) = (grown.coverage, grown.tree.max_speed());
             finest_cell = plan.base_cell() / f64::from(1 << levels);
-            speeds = (plan.lattice.layout == TreeLayout::Rings)
-                .then(|| {
+            speeds = match plan.lattice.layout {
+                TreeLayout::Rings => {
                     RingSpeeds::new(&grown.tree, max_speed, plan.budget - bytes as f64).map(Speeds::Rings)
-                })
-                .flatten();
+                }
+                _ => None,
+            };
             (kind, cells) = match plan.lattice.layout {
                 TreeLayout::Rings => ("rings", GridCells::Rings(Tracked(grown.tree, PhantomData))),
                 _ => (
@@ -201,7 +203,7 @@ impl PropagationGrid {
             (GridCells::Rings(_) | GridCells::Cubes(_), VelocityScheme::Interpolant)
         );
         Ok(Self {
-            ceiling: if follows_radius { Ceiling::new(&wind) } else { Ceiling::default() },
+            ceiling: if follows_radius { DensityMajorant::new(&wind) } else { DensityMajorant::default() },
             wind,
             cells,
             outer_radius,

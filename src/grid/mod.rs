@@ -3,10 +3,10 @@
 //! A grid holds velocities and bounds only. Density and plasma state stay with the model cells.
 //! Lengths here are in stellar radii, velocities in units of c, and `q` is n·v/c along a ray.
 
-mod ceiling;
 mod coverage;
 mod envelope;
 mod field;
+mod majorant;
 mod octree;
 mod partition;
 mod refinement;

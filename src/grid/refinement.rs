@@ -15,9 +15,11 @@ use super::tree::{Content, Envelope, Lattice, Tree, TreeLayout, TreeNode, turned
 use crate::error::Result;
 use crate::machine::check_memory;
 
+// These change the result, where the grid adapts.
+
 /// A brick is refined if its greatest density is this many times its mean.
 const DENSITY_CONTRAST: f64 = 8.0;
-/// Model cells that are not yet covered drive refinement until this share is.
+/// Model cells that are not yet covered drive refinement until this fraction of them is.
 const COVERING_GOAL: f64 = 0.998;
 
 /// All that decides the shape of a tree.
@@ -131,7 +133,7 @@ impl Plan {
         let mut tree = Tree { lattice, nodes: vec![root], first_children: vec![0] };
         let mut index = 0;
         while let Some(node) = tree.nodes.get(index) {
-            if node.size > self.brick_size() && matches!(node.content, Content::Brick(_)) {
+            if node.size > self.brick_size() && node.is_brick() {
                 split(&mut tree, index);
             }
             index += 1;
@@ -201,7 +203,7 @@ fn sample(lattice: &Lattice, siblings: &mut [TreeNode], sampler: &Sampler) {
         let first = (node.corner - origin) / size.max(1);
         lattice.triples(lattice.side + 1).map(move |at| first + at)
     };
-    for node in siblings.iter().filter(|node| matches!(node.content, Content::Brick(_))) {
+    for node in siblings.iter().filter(|node| node.is_brick()) {
         nodes(node).for_each(|at| {
             if slots[slot(at)] == u32::MAX {
                 slots[slot(at)] = positions.len() as u32;
@@ -224,7 +226,7 @@ fn sample(lattice: &Lattice, siblings: &mut [TreeNode], sampler: &Sampler) {
             _ => velocities[index],
         }
     };
-    for node in siblings.iter_mut().filter(|node| matches!(node.content, Content::Brick(_))) {
+    for node in siblings.iter_mut().filter(|node| node.is_brick()) {
         let mut sampled = Vec::with_capacity((lattice.side + 1).pow(lattice.layout.axes() as u32));
         nodes(node).for_each(|at| sampled.push(value(at).as_vec3()));
         node.content = Content::Brick(sampled.into());
@@ -243,9 +245,5 @@ fn uncovered(tree: &Tree, sampler: &Sampler, volumes: &LatticeVolumes) -> Vec<us
         let position = wind.centre(cell) / wind.star_radius();
         tree.leaf_at(lattice.point(turned(position, lattice.layout.turns(position))))
     };
-    missed
-        .par_iter()
-        .map(brick)
-        .filter(|&index| matches!(tree.nodes[index].content, Content::Brick(_)))
-        .collect()
+    missed.par_iter().map(brick).filter(|&index| tree.nodes[index].is_brick()).collect()
 }

@@ -16,15 +16,17 @@ use super::rings::RingLeg;
 use super::stretch::{GO_ON, Stretch, Traversal};
 use super::tree::{Content, Lattice, Track, Tree, TreeNode};
 
+// These change only the cost.
+
 /// The most parts along each side of a block, and the cells along that of a brick.
 const SIDE: usize = 8;
 /// The range of v_r in a block is cut into this many bins. A part without gas is in one more.
 const BINS: u8 = 63;
-/// A wind is turbulent if v_r has a maximum or a minimum in this share of its bricks.
+/// A wind is turbulent if v_r has a maximum or a minimum in this fraction of its bricks.
 const TURBULENT: f64 = 0.25;
-/// The least height of such a maximum, as a share of the greatest speed.
+/// The least height of such a maximum, as a fraction of the greatest speed.
 const LEAST_TURN: f64 = 1e-4;
-/// Covers single precision, and the steps of q at seams, as a share of the greatest speed.
+/// Covers single precision, and the steps of q at seams, as a fraction of the greatest speed.
 const ROUNDING: f64 = 1e-6;
 /// Cells wait until there are this many, so that their velocities come from memory together.
 const WAITING: usize = 16;

@@ -112,24 +112,24 @@ impl Track for RingLeg {
         mut visit: impl FnMut(&Self, f64, f64) -> Traversal,
     ) -> Traversal {
         let (origin, direction) = (ray.origin.truncate(), ray.direction.truncate());
-        let (along, tilt) = (origin.dot(direction), direction.length_squared());
+        let (along, sine_squared) = (origin.dot(direction), direction.length_squared());
         let (scale, around) = (1.0 / tree.lattice.step, origin.perp_dot(direction));
-        let parallel = tilt < 1e-18;
+        let parallel = sine_squared < 1e-18;
         let mut leg = Self {
-            radius_squared: [origin.length_squared(), 2.0 * along, tilt].map(|c| c * scale * scale),
-            closest: if parallel { f64::NEG_INFINITY } else { -along / tilt },
+            radius_squared: [origin.length_squared(), 2.0 * along, sine_squared].map(|c| c * scale * scale),
+            closest: if parallel { f64::NEG_INFINITY } else { -along / sine_squared },
             least_squared: scale
                 * scale
-                * if parallel { origin.length_squared() } else { around * around / tilt },
+                * if parallel { origin.length_squared() } else { around * around / sine_squared },
             outward: false,
             chords: if parallel {
                 [-1e30, -1e100]
             } else {
-                [-along / tilt, -tree.lattice.step / tilt.sqrt()]
+                [-along / sine_squared, -tree.lattice.step / sine_squared.sqrt()]
             },
             height: Straight::new(ray.origin.z * scale, ray.direction.z * scale),
             basis: DVec3::new(along, around, ray.direction.z),
-            basis_rate: tilt,
+            basis_rate: sine_squared,
         };
         for (start, end) in [(start, end.min(leg.closest)), (start.max(leg.closest), end)] {
             if end > start {

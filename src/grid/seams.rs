@@ -35,7 +35,7 @@ fn hanging_values(tree: &Tree, node: &TreeNode) -> Vec<(usize, Vec3)> {
         }
         let turns = lattice.layout.turns(probe);
         let neighbour = &tree.nodes[tree.leaf_at(turned(probe, turns))];
-        if neighbour.size <= node.size || !matches!(neighbour.content, Content::Brick(_)) {
+        if neighbour.size <= node.size || !neighbour.is_brick() {
             continue;
         }
         let shared = |at: &IVec3| (0..3).all(|a| towards[a] == 0 || at[a] == side * towards[a].max(0));

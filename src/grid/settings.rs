@@ -70,23 +70,27 @@ impl Grid {
     }
 
     /// Half the side of a Cartesian grid. The default is 1.02 times the wind's outer radius.
+    #[must_use]
     pub fn half_width(self, half_width: Length) -> Self {
         Self { half_width: Some(half_width), ..self }
     }
 
-    /// The error of the velocity, as a share of the wind's greatest speed, above which an adaptive
+    /// The error of the velocity, as a fraction of the wind's greatest speed, above which an adaptive
     /// grid refines. The default is 0.0005 for an octree and 0.0001 for rings.
+    #[must_use]
     pub fn tolerance(self, tolerance: f64) -> Self {
         Self { tolerance: Some(tolerance), ..self }
     }
 
     /// The memory at which refinement stops, in GB (default 1). A grid that needs more than a
     /// value given here before any refinement is refused.
+    #[must_use]
     pub fn memory_gb(self, gigabytes: f64) -> Self {
         Self { memory_gb: Some(gigabytes), ..self }
     }
 
     /// How the velocity and its gradient are obtained.
+    #[must_use]
     pub fn scheme(self, scheme: Scheme) -> Self {
         Self { scheme, ..self }
     }

@@ -10,10 +10,12 @@ use super::partition::{Block, Partition, Ray};
 use super::shells::{Chord, Shells};
 use super::stretch::{GO_ON, Stretch, Traversal};
 
+// These change only the cost.
+
 const MEMBERS: usize = 16;
 /// A wind whose speed has fewer maxima and minima than this is monotonic in long blocks.
 const LEAST_TURNS: usize = 8;
-/// The least height of such a maximum, as a share of the greatest speed.
+/// The least height of such a maximum, as a fraction of the greatest speed.
 const LEAST_HEIGHT: f64 = 1e-4;
 /// Covers single precision, in μ² and in the relative v².
 const ROUNDING: f32 = 1e-6;

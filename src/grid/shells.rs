@@ -10,11 +10,11 @@ use super::sampling::Sampler;
 use super::stretch::{GO_ON, Stretch, Traversal};
 use crate::model::Patch;
 
-/// The widest shell, as a fraction of its radius.
+/// The widest shell, as a fraction of its radius. It changes the result, and the next two only the cost.
 const MAX_WIDTH: f64 = 5e-4;
 const SHELLS_PER_LEAF: usize = 4;
-/// Dropping these bits of r² leaves 2048 steps per octave, which index the guide table.
-const GUIDE_SHIFT: u32 = 41;
+/// Dropping these bits of r² leaves 2048 steps per octave, which index the look-up table.
+const LOOKUP_SHIFT: u32 = 41;
 
 #[derive(Clone, Copy)]
 struct ShellFace {
@@ -38,7 +38,7 @@ struct ShellNode {
 
 pub(crate) struct Shells {
     spheres: Vec<ShellFace>,
-    guide: Vec<u32>,
+    lookup: Vec<u32>,
     nodes: Vec<ShellNode>,
 }
 
@@ -97,12 +97,12 @@ impl Shells {
             spheres[index].rate_slope =
                 (outer.rate - inner.rate) / (outer.radius_squared - inner.radius_squared);
         }
-        let key = |radius_squared: f64| radius_squared.to_bits() >> GUIDE_SHIFT;
-        let guide = (key(1.0)..=key(spheres[count].radius_squared) + 1).map(|key| {
-            let start = f64::from_bits(key << GUIDE_SHIFT);
+        let key = |radius_squared: f64| radius_squared.to_bits() >> LOOKUP_SHIFT;
+        let lookup = (key(1.0)..=key(spheres[count].radius_squared) + 1).map(|key| {
+            let start = f64::from_bits(key << LOOKUP_SHIFT);
             spheres[1..count].partition_point(|sphere| sphere.radius_squared <= start) as u32
         });
-        let mut shells = Self { guide: guide.collect(), spheres, nodes: vec![ShellNode::default()] };
+        let mut shells = Self { lookup: lookup.collect(), spheres, nodes: vec![ShellNode::default()] };
         shells.fill(0, [0, count], sampler);
         shells
     }
@@ -145,7 +145,7 @@ impl Shells {
     }
 
     pub(super) fn bytes(&self) -> usize {
-        size_of_val(&self.spheres[..]) + size_of_val(&self.guide[..]) + size_of_val(&self.nodes[..])
+        size_of_val(&self.spheres[..]) + size_of_val(&self.lookup[..]) + size_of_val(&self.nodes[..])
     }
 
     /// The inner and outer radius of every shell.
@@ -179,9 +179,9 @@ impl Shells {
 
     #[inline]
     fn shell_at(&self, radius_squared: f64) -> usize {
-        let key = (radius_squared.to_bits() >> GUIDE_SHIFT).saturating_sub(1f64.to_bits() >> GUIDE_SHIFT);
-        let key = (key as usize).min(self.guide.len() - 2);
-        let (first, last) = (self.guide[key] as usize, self.guide[key + 1] as usize);
+        let key = (radius_squared.to_bits() >> LOOKUP_SHIFT).saturating_sub(1f64.to_bits() >> LOOKUP_SHIFT);
+        let key = (key as usize).min(self.lookup.len() - 2);
+        let (first, last) = (self.lookup[key] as usize, self.lookup[key + 1] as usize);
         first
             + self.spheres[first + 1..last + 1]
                 .partition_point(|sphere| sphere.radius_squared <= radius_squared)

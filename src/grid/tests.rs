@@ -152,21 +152,20 @@ fn walk(
 #[test]
 fn path_lengths_along_any_ray_add_up_to_its_chord() {
     for (_, grid) in every_grid(tangled) {
+        let kind = grid.kind;
         for ray in rays(200) {
             let mut reached = 0.0;
             walk(&grid, &ray, |stretch, _| {
                 assert!(
                     (stretch.start - reached).abs() < 1e-12 && stretch.end > stretch.start,
-                    "{} {ray:?}",
-                    grid.kind
+                    "{kind} {ray:?}"
                 );
                 reached = stretch.end;
             });
             let radius = ray.at(reached).length();
             assert!(
                 (radius - 1.0).abs().min((radius - OUTER).abs()) < 1e-11,
-                "{} {ray:?} ends at {radius}",
-                grid.kind
+                "{kind} {ray:?} ends at {radius}"
             );
         }
     }
@@ -181,6 +180,7 @@ fn the_gradient_and_the_resonances_come_from_one_continuous_velocity_field() {
         "the adaptive grids must have seams"
     );
     for (_, grid) in grids {
+        let kind = grid.kind;
         for ray in rays(200) {
             let mut last = None;
             walk(&grid, &ray, |stretch, _| {
@@ -190,19 +190,16 @@ fn the_gradient_and_the_resonances_come_from_one_continuous_velocity_field() {
                 let rounding = 3e-7 * grid.max_speed;
                 assert!(
                     (stretch.value(0.4 * length) - velocity.dot(ray.direction)).abs() < rounding,
-                    "{} {ray:?}",
-                    grid.kind
+                    "{kind} {ray:?}"
                 );
                 let slope = (gradient * ray.direction).dot(ray.direction);
                 assert!(
                     length < 1e-6 || (stretch.slope(0.4 * length) - slope).abs() < 100.0 * rounding,
-                    "{} {ray:?}",
-                    grid.kind
+                    "{kind} {ray:?}"
                 );
                 assert!(
                     last.is_none_or(|last: f64| (last - stretch.value(0.0)).abs() < rounding),
-                    "{} {ray:?}",
-                    grid.kind
+                    "{kind} {ray:?}"
                 );
                 last = Some(stretch.value(length));
             });
@@ -213,30 +210,28 @@ fn the_gradient_and_the_resonances_come_from_one_continuous_velocity_field() {
 #[test]
 fn the_bounds_of_every_block_enclose_its_cells() {
     for (_, grid) in every_grid(tangled) {
+        let kind = grid.kind;
         for ray in rays(100) {
             walk(&grid, &ray, |stretch, above| {
-                for t in [0.01, 0.5, 0.99].map(|share| share * (stretch.end - stretch.start)) {
+                for t in [0.01, 0.5, 0.99].map(|fraction| fraction * (stretch.end - stretch.start)) {
                     let (q, slope, position) =
                         (stretch.value(t), stretch.slope(t), ray.at(stretch.start + t));
                     assert!(grid.velocity(position).length() <= grid.max_speed * (1.0 + 1e-6));
                     let density = grid.matter(position).map_or(0.0, |matter| matter.1);
                     for (block, bounds, max_density) in above {
                         let near = bounds.narrowed(block, q, q);
-                        assert!((bounds.low..=bounds.high).contains(&q), "{} {ray:?}", grid.kind);
+                        assert!((bounds.low..=bounds.high).contains(&q), "{kind} {ray:?}");
                         assert!(
                             (near.start - 1e-12..=near.end + 1e-12).contains(&(stretch.start + t)),
-                            "{} {ray:?}",
-                            grid.kind
+                            "{kind} {ray:?}"
                         );
                         assert!(
                             slope * bounds.least_slope >= bounds.least_slope.powi(2) * (1.0 - 1e-9),
-                            "{} {ray:?}",
-                            grid.kind
+                            "{kind} {ray:?}"
                         );
                         assert!(
                             density <= grid.ceiling.lowered(*max_density, &ray, block) * (1.0 + 1e-9),
-                            "{} {ray:?}",
-                            grid.kind
+                            "{kind} {ray:?}"
                         );
                     }
                 }
@@ -255,6 +250,7 @@ fn in_a_shocked_wind_every_cell_that_holds_a_resonance_is_visited_and_few_others
         }
     }
     for (_, grid) in grids {
+        let kind = grid.kind;
         let (mut needed, mut visited) = (0, 0);
         for ray in rays(400) {
             let mut cells = Vec::new();
@@ -283,7 +279,7 @@ fn in_a_shocked_wind_every_cell_that_holds_a_resonance_is_visited_and_few_others
                         && (cell.value(distance - cell.start) - q).abs() < 3e-7 * grid.max_speed
                 })
             };
-            assert!(resonances.into_iter().all(is_visited), "{} {ray:?}", grid.kind);
+            assert!(resonances.into_iter().all(is_visited), "{kind} {ray:?}");
             for cell in &cells {
                 let length = cell.end - cell.start;
                 let side =
@@ -291,12 +287,12 @@ fn in_a_shocked_wind_every_cell_that_holds_a_resonance_is_visited_and_few_others
                 if (1..=8).any(|step| side(step) != side(0)) {
                     needed += 1;
                     let middle = (cell.start + 0.5 * length, cell.value(0.5 * length));
-                    assert!(is_visited(middle), "{} {ray:?}", grid.kind);
+                    assert!(is_visited(middle), "{kind} {ray:?}");
                 }
             }
             visited += found.len();
         }
-        assert!(needed > 5000 && visited < 2 * needed, "{}: {visited} for {needed}", grid.kind);
+        assert!(needed > 5000 && visited < 2 * needed, "{kind}: {visited} for {needed}");
     }
 }
 
@@ -313,14 +309,14 @@ pub(crate) fn homologous(symmetry: Symmetry) -> Model {
 fn homologous_flow_is_exact_up_to_both_edges() {
     let rate = 500e5 / LIGHT_SPEED;
     for (_, grid) in every_grid(homologous) {
+        let kind = grid.kind;
         for ray in rays(300) {
             for position in [ray.origin, ray.at(ray.distance_to_edge([1.0, OUTER]).0)] {
                 let (velocity, gradient) = grid.motion(position);
-                assert!(velocity.distance(position * rate) < 1e-6 * rate * OUTER, "{} {position}", grid.kind);
+                assert!(velocity.distance(position * rate) < 1e-6 * rate * OUTER, "{kind} {position}");
                 assert!(
                     (gradient * ray.direction).distance(ray.direction * rate) < 1e-5 * rate,
-                    "{} {position}",
-                    grid.kind
+                    "{kind} {position}"
                 );
             }
         }

@@ -91,6 +91,12 @@ pub(super) struct TreeNode {
     pub envelope: Envelope,
 }
 
+impl TreeNode {
+    pub fn is_brick(&self) -> bool {
+        matches!(self.content, Content::Brick(_))
+    }
+}
+
 /// Where the lattice lies and how it is cut.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Lattice {
@@ -162,8 +168,8 @@ impl Lattice {
     /// Every index triple with `count` values along each axis, the first axis fastest.
     pub fn triples(&self, count: usize) -> impl Iterator<Item = IVec3> + use<> {
         let count = count as i32;
-        let depth = if self.layout == TreeLayout::Rings { 1 } else { count };
-        (0..depth)
+        let layers = if self.layout == TreeLayout::Rings { 1 } else { count };
+        (0..layers)
             .flat_map(move |z| (0..count).flat_map(move |y| (0..count).map(move |x| IVec3::new(x, y, z))))
     }
 
@@ -267,9 +273,7 @@ impl Tree {
     }
 
     pub(super) fn bricks(&self) -> Vec<usize> {
-        (0..self.nodes.len())
-            .filter(|&index| matches!(self.nodes[index].content, Content::Brick(_)))
-            .collect()
+        (0..self.nodes.len()).filter(|&index| self.nodes[index].is_brick()).collect()
     }
 
     /// A bound on the speed in the cells that hold wind; NaN if any of their values is.
@@ -417,7 +421,7 @@ pub(super) struct Straight {
 impl Straight {
     #[inline]
     pub fn new(origin: f64, rate: f64) -> Self {
-        // A ray parallel to the planes creeps upward, too slowly to matter, so that 0/0 never arises.
+        // A ray parallel to the planes gets a negligible positive rate, so that 0/0 never arises.
         let rate = if rate.abs() < 1e-100 { 1e-100 } else { rate };
         Self { origin, rate, inverse_rate: 1.0 / rate }
     }

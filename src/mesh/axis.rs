@@ -2,7 +2,7 @@
 
 use glam::DVec3;
 
-/// How far a point may be outside the wind, as a share of its radius, and still count as inside.
+/// How far a point may be outside the wind, as a fraction of its radius, and still count as inside.
 pub(crate) const ROUNDING: f64 = 1e-7;
 
 /// The centres of the stored cells along an axis, and the edges between and around them.
@@ -41,10 +41,10 @@ impl Ticks {
             ((centres[2 * half] - centres[half]) / (centres[half] - centres[0])).powf(1.0 / half as f64);
         let stretched =
             half > 0 && gaps.windows(2).all(|pair| (pair[1] / pair[0] / growth - 1.0).abs() < 0.02);
-        let share = if stretched { 1.0 / (1.0 + growth) } else { 0.5 };
-        let mut edges = vec![centres[0] - share * gaps[0]];
-        edges.extend(centres.iter().zip(&gaps).map(|(centre, gap)| centre + share * gap));
-        edges.push(centres[gaps.len()] + (1.0 - share) * gaps[gaps.len() - 1]);
+        let fraction = if stretched { 1.0 / (1.0 + growth) } else { 0.5 };
+        let mut edges = vec![centres[0] - fraction * gaps[0]];
+        edges.extend(centres.iter().zip(&gaps).map(|(centre, gap)| centre + fraction * gap));
+        edges.push(centres[gaps.len()] + (1.0 - fraction) * gaps[gaps.len() - 1]);
         Self { centres, edges }
     }
 
@@ -119,16 +119,16 @@ pub(crate) struct Axis {
     pub nodes: Vec<AxisNode>,
     pub edges: Vec<f64>,
     /// The cell at the start of each of many equal steps along the axis.
-    guide: Vec<u32>,
+    lookup: Vec<u32>,
     steps_per_unit: f64,
 }
 
 impl Axis {
-    /// The stored cells alone. The axis is ready for look-ups after [`Self::guided`].
+    /// The stored cells alone. The axis is ready for look-ups after [`Self::with_lookup`].
     pub fn new(ticks: &Ticks) -> Self {
         let node = |(stored, &at)| AxisNode { at, stored, factor: DVec3::ONE, vacant: false };
         let nodes = ticks.centres.iter().enumerate().map(node).collect();
-        Self { nodes, edges: ticks.edges.clone(), guide: Vec::new(), steps_per_unit: 0.0 }
+        Self { nodes, edges: ticks.edges.clone(), lookup: Vec::new(), steps_per_unit: 0.0 }
     }
 
     /// Adds the mirror image in the edge at one end. Velocity `component` changes sign there.
@@ -190,12 +190,12 @@ impl Axis {
     }
 
     /// Builds the table that takes a look-up to its cell, or close to it.
-    pub fn guided(mut self) -> Self {
+    pub fn with_lookup(mut self) -> Self {
         let steps = 4 * self.nodes.len() + 4096;
         self.steps_per_unit = steps as f64 / (self.span()[1] - self.span()[0]);
         let inner = &self.edges[1..self.nodes.len()];
         let cells_before = |step| inner.partition_point(|&edge| self.step(edge) < step) as u32;
-        self.guide = (0..steps + 3).map(cells_before).collect();
+        self.lookup = (0..steps + 3).map(cells_before).collect();
         self
     }
 
@@ -222,7 +222,7 @@ impl Axis {
         let [start, end] = self.span();
         let x = x.max(start).min(end);
         let step = self.step(x);
-        let (first, last) = (self.guide[step] as usize, self.guide[step + 1] as usize);
+        let (first, last) = (self.lookup[step] as usize, self.lookup[step + 1] as usize);
         let cell = first + self.edges[first + 1..last + 1].partition_point(|&edge| edge <= x);
         let low = cell.saturating_sub(usize::from(x < self.nodes[cell].at)).min(self.nodes.len() - 2);
         let (a, b) = (self.nodes[low].at, self.nodes[low + 1].at);

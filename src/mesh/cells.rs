@@ -2,7 +2,7 @@
 
 use glam::DVec3;
 
-use super::texture::Texture;
+use super::subgrid::Subgrid;
 use crate::error::{Error, Result};
 use crate::machine::check_memory;
 use crate::units::constants::LIGHT_SPEED;
@@ -28,8 +28,8 @@ pub(crate) struct Cells {
     pub density: Vec<f64>,
     pub temperature: Vec<f64>,
     pub velocity: Vec<DVec3>,
-    /// One column for each [`Texture`], which is empty unless the model gives it.
-    pub textures: [Vec<f64>; Texture::ALL.len()],
+    /// One column for each [`Subgrid`], which is empty unless the model gives it.
+    pub subgrid_columns: [Vec<f64>; Subgrid::ALL.len()],
 }
 
 impl Cells {
@@ -44,13 +44,13 @@ impl Cells {
     }
 
     #[inline]
-    pub fn texture(&self, texture: Texture, cell: usize) -> f64 {
-        self.textures[texture as usize].get(cell).copied().unwrap_or(texture.smooth())
+    pub fn subgrid(&self, subgrid: Subgrid, cell: usize) -> f64 {
+        self.subgrid_columns[subgrid as usize].get(cell).copied().unwrap_or(subgrid.smooth())
     }
 
-    /// The textures that the model gives, with their columns.
-    pub fn given_textures(&self) -> impl Iterator<Item = (Texture, &Vec<f64>)> {
-        Texture::ALL.into_iter().zip(&self.textures).filter(|(_, column)| !column.is_empty())
+    /// The sub-grid properties that the model gives, with their columns.
+    pub fn given_subgrid(&self) -> impl Iterator<Item = (Subgrid, &Vec<f64>)> {
+        Subgrid::ALL.into_iter().zip(&self.subgrid_columns).filter(|(_, column)| !column.is_empty())
     }
 
     /// The cells at `rows`, in that order.
@@ -62,14 +62,14 @@ impl Cells {
             density: pick(&self.density, rows),
             temperature: pick(&self.temperature, rows),
             velocity: pick(&self.velocity, rows),
-            textures: self.textures.each_ref().map(|column| pick(column, rows)),
+            subgrid_columns: self.subgrid_columns.each_ref().map(|column| pick(column, rows)),
         }
     }
 
     /// Refuses the first unphysical cell, under the name that `place` gives it.
     ///
     /// An empty cell needs no temperature, and gets `fallback` if it has none. Nor does it need a velocity.
-    pub fn validate(&mut self, fallback: f64, place: impl Fn(usize) -> String) -> Result<()> {
+    pub fn validate(&mut self, fallback: f64, place: &dyn Fn(usize) -> String) -> Result<()> {
         for cell in 0..self.len() {
             if self.density[cell] == 0.0 && self.temperature[cell] == 0.0 {
                 self.temperature[cell] = fallback;
@@ -91,8 +91,7 @@ impl Cells {
                 format!(
                     "the speed is {speed:.4e} cm/s, not below the speed of light; check the unit of velocity"
                 )
-            } else if let Some(fault) = self.given_textures().find_map(|(it, column)| it.fault(column[cell]))
-            {
+            } else if let Some(fault) = self.given_subgrid().find_map(|(it, column)| it.fault(column[cell])) {
                 fault
             } else {
                 continue;

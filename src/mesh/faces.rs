@@ -8,9 +8,9 @@ use super::interpolation::Mesh;
 use super::passage::CellLayout;
 use super::points::Points;
 
-/// The cell of a scattered point finds its neighbours along this many directions.
+/// The cell of a scattered point finds its neighbours along this many directions. It changes only the cost.
 const DIRECTIONS: usize = 14;
-/// What lies beyond the end of an axis is looked up this share of a cell further on.
+/// What lies beyond the end of an axis is looked up this fraction of a cell further on.
 const BEYOND: f64 = 1e-3;
 
 /// One face of a cell. Lengths are in cm.

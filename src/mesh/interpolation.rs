@@ -12,8 +12,9 @@ use super::rectilinear::Rectilinear;
 use crate::error::Result;
 
 /// The most that the density may rise or fall over the half cell at a radial end of the mesh.
+/// It changes the result.
 const EDGE_FACTOR: f64 = 2.0;
-/// How many cells along the first axis share one entry of the coarse table of peaks.
+/// How many cells along the first axis share one entry of the coarse table of peaks. It changes only the cost.
 const BLOCK: usize = 16;
 
 /// The gas on a rectilinear mesh, whose geometry it derefs to.
@@ -124,9 +125,9 @@ impl Cap {
         let mean = |index: usize| {
             let mut sum = (DVec2::ZERO, 0.0);
             for (node, edges) in azimuths.nodes.iter().zip(azimuths.edges.windows(2)) {
-                let share = (edges[1].min(PI) - edges[0].max(-PI)).max(0.0) / TAU;
+                let fraction = (edges[1].min(PI) - edges[0].max(-PI)).max(0.0) / TAU;
                 let cell = index * strides[along] + pole.stored * strides[across] + node.stored * strides[2];
-                let v = mesh.cells.velocity[cell] * factor * share;
+                let v = mesh.cells.velocity[cell] * factor * fraction;
                 let outward = if end == 0 { v[across] } else { -v[across] };
                 sum = (sum.0 + DVec2::from_angle(node.at).rotate(DVec2::new(outward, v.z)), sum.1 + v[along]);
             }
@@ -287,10 +288,11 @@ impl Mesh {
             return x * (self.components(q).x / q.x.max(f64::MIN_POSITIVE.sqrt()));
         }
         for cap in &self.interpolant.caps {
-            let share = (q[cap.across] - cap.pole) / (cap.ring - cap.pole);
-            if share < 1.0 {
+            let fraction = (q[cap.across] - cap.pole) / (cap.ring - cap.pole);
+            if fraction < 1.0 {
                 q[cap.across] = cap.ring;
-                return self.coordinates.basis(x) * cap.velocity(self, q, x).lerp(self.components(q), share);
+                return self.coordinates.basis(x)
+                    * cap.velocity(self, q, x).lerp(self.components(q), fraction);
             }
         }
         self.coordinates.basis(x) * self.components(q)

@@ -14,7 +14,7 @@ mod places;
 mod points;
 mod polyhedron;
 mod rectilinear;
-mod texture;
+mod subgrid;
 mod vacuum;
 mod voronoi;
 
@@ -28,5 +28,5 @@ pub(crate) use passage::{CellLayout, Passage};
 pub(crate) use places::Places;
 pub(crate) use points::Points;
 pub(crate) use rectilinear::MirrorImages;
-pub(crate) use texture::Texture;
+pub(crate) use subgrid::Subgrid;
 pub(crate) use vacuum::is_void;

@@ -7,10 +7,14 @@ use glam::{DVec3, Vec3A, Vec4};
 
 use super::points::{BLENDED, Points};
 
-/// Places are not halved further if there are so few, or if so few points are left for them.
-const FEW: (usize, usize) = (16, 20);
-/// Places share a search if the diagonal of their box is at most this many reaches of a blend.
-const SHARED: f64 = 3.0;
+// These change only the cost.
+
+/// Places are not halved further if there are this few.
+const FEW_PLACES: usize = 16;
+/// Nor are they if this few points are left for them.
+const FEW_POINTS: usize = 20;
+/// Places share a search if the diagonal of their box is at most this many radii of a velocity's neighbourhood.
+const MAX_DIAGONAL: f64 = 3.0;
 /// A bound on the rounding of a distance, in the radius of the search.
 const ROUNDING: f32 = 1e-6;
 
@@ -42,7 +46,7 @@ struct NeighbourSearch<'a, const COUNT: usize, Visit> {
 
 impl<const COUNT: usize, Visit: FnMut(usize, &[u32])> NeighbourSearch<'_, COUNT, Visit> {
     /// Splits the places until they are close enough to share a ball of points.
-    fn share(&mut self, places: &mut [NeighbourPoint]) {
+    fn split(&mut self, places: &mut [NeighbourPoint]) {
         if places.len() <= 4 {
             return places.iter().for_each(|place| (self.visit)(place.1 as usize, &[]));
         }
@@ -51,9 +55,9 @@ impl<const COUNT: usize, Visit: FnMut(usize, &[u32])> NeighbourSearch<'_, COUNT,
         let (lo, hi) = places.iter().map(at).fold(empty, |(lo, hi), x| (lo.min(x), hi.max(x)));
         let (centre, diagonal, axis) = (lo.midpoint(hi), hi.distance(lo), (hi - lo).max_position());
         let around = self.points.neighbours(centre, BLENDED);
-        if diagonal > SHARED * around[BLENDED - 1].1.sqrt() && centre[axis] > lo[axis] {
+        if diagonal > MAX_DIAGONAL * around[BLENDED - 1].1.sqrt() && centre[axis] > lo[axis] {
             let (below, above) = partition(places, |place| at(place)[axis] < centre[axis]);
-            return [below, above].into_iter().for_each(|places| self.share(places));
+            return [below, above].into_iter().for_each(|places| self.split(places));
         }
         let radius = (around[COUNT - 1].1.sqrt() + diagonal).max(around[BLENDED - 1].1.sqrt()) * (1.0 + 1e-6);
         let in_ball = |x: DVec3| ((x - centre) * radius.recip()).as_vec3a();
@@ -71,7 +75,7 @@ impl<const COUNT: usize, Visit: FnMut(usize, &[u32])> NeighbourSearch<'_, COUNT,
         let (centre, half, own) = (lo.midpoint(hi), 0.5 * (hi - lo), self.left.len());
         self.sift(first, centre, half);
         let axis = half.max_position();
-        if places.len() <= FEW.0 || self.left.len() - own <= FEW.1 || centre[axis] <= lo[axis] {
+        if places.len() <= FEW_PLACES || self.left.len() - own <= FEW_POINTS || centre[axis] <= lo[axis] {
             places.chunks(4).for_each(|places| self.choose(places, own));
         } else {
             let (below, above) = partition(places, |place| place.0[axis] < centre[axis]);
@@ -131,7 +135,7 @@ impl Points {
             (0..places.len() as u32).map(|place| (Vec3A::ZERO, place)).collect();
         let (left, farthest, squares, found) = Default::default();
         NeighbourSearch::<COUNT, _> { points: self, places, left, farthest, squares, found, visit }
-            .share(&mut sites);
+            .split(&mut sites);
     }
 
     /// [`Self::nearest`] at each place.

@@ -6,7 +6,7 @@ use super::coordinates::Coordinates;
 use super::interpolation::Mesh;
 use super::points::Points;
 
-/// A ray is located this share of its radius ahead, so that it leaves a face behind.
+/// A ray is located this fraction of its radius ahead, so that it leaves a face behind.
 const NUDGE: f64 = 1e-11;
 
 /// How the cells are arranged.

@@ -1,4 +1,4 @@
-//! Random places in a model cell.
+//! Uniformly random positions in a model cell.
 
 use std::f64::consts::{PI, TAU};
 
@@ -35,7 +35,7 @@ impl Places {
         Self { ranges: [0, 1, 2].map(along) }
     }
 
-    /// A place for three `shares` in (0, 1), and the inverse of its probability per volume.
+    /// A place for three random `uniforms` in (0, 1), and the inverse of its probability per volume.
     ///
     /// Any place in the cell, whose volume is given, may come. So may some outside it or outside the wind.
     pub fn draw(
@@ -43,15 +43,15 @@ impl Places {
         layout: &CellLayout,
         cell: usize,
         volume: f64,
-        shares: [f64; 3],
+        uniforms: [f64; 3],
     ) -> Option<(DVec3, f64)> {
         let mesh = match layout {
             CellLayout::Mesh(mesh) => mesh,
             CellLayout::Points(points) => {
                 // Half of the places lie in a ball of the cell's volume, and the others at any distance.
-                let (enclosed, height) = (shares[0] / (1.0 - shares[0]), 1.0 - 2.0 * shares[1]);
+                let (enclosed, height) = (uniforms[0] / (1.0 - uniforms[0]), 1.0 - 2.0 * uniforms[1]);
                 let direction =
-                    (DVec2::from_angle(TAU * shares[2]) * (1.0 - height * height).sqrt()).extend(height);
+                    (DVec2::from_angle(TAU * uniforms[2]) * (1.0 - height * height).sqrt()).extend(height);
                 let distance = (enclosed * volume * 0.75 / PI).cbrt();
                 return Some((
                     points.positions[cell] + direction * distance,
@@ -62,7 +62,7 @@ impl Places {
         let (mut place, mut measure) = (DVec3::ZERO, 1.0);
         for (axis, index) in mesh.indices(cell).into_iter().enumerate() {
             let images = &self.ranges[axis][index];
-            let steps = shares[axis] * images.len() as f64;
+            let steps = uniforms[axis] * images.len() as f64;
             let [low, high] = *images.get(steps as usize)?;
             let between = |low: f64, high: f64| (low + (high - low) * steps.fract(), (high - low).abs());
             let (coordinate, extent) = match (mesh.coordinates, axis) {

@@ -10,10 +10,12 @@ use super::coordinates::{Coordinates, Patch};
 use super::vacuum::speed_limit;
 use crate::error::{Error, Result};
 
+// These change the interpolated velocity, and so the result.
+
 /// The fewest points that a scattered model may have.
 const MIN_POINTS: usize = 16;
-/// How many neighbours a velocity gradient is fitted to: more only if these lie in a plane.
-const FITTED: [usize; 3] = [16, 64, 256];
+/// How many neighbours a velocity gradient is fitted to. More are tried if these lie in a plane.
+const FITTED: usize = 16;
 /// How many points are looked up for a velocity. The weight of the farthest is zero.
 pub(super) const BLENDED: usize = 10;
 
@@ -65,8 +67,7 @@ impl Points {
         let flow = Self::without_fits(positions, cells)?;
         for point in (0..void.len()).filter(|&point| void[point]) {
             let (x, nearest) = (self.positions[point], flow.nearest(self.positions[point]));
-            let reach =
-                flow.neighbours(flow.positions[nearest], FITTED[0]).last().map_or(0.0, |it| it.1.sqrt());
+            let reach = flow.neighbours(flow.positions[nearest], FITTED).last().map_or(0.0, |it| it.1.sqrt());
             let offset = (x - flow.positions[nearest]).clamp_length_max(2.0 * reach);
             let fit = flow.cells.velocity[nearest] + flow.gradient(nearest) * offset;
             self.cells.velocity[point] = fit.clamp_length_max(limit);
@@ -100,7 +101,7 @@ impl Points {
         let outer = |a: DVec3, b: DVec3| DMat3::from_cols(a * b.x, a * b.y, a * b.z);
         let (x, v) = (self.positions[point], self.cells.velocity[point]);
         let (mut spread, mut change) = (DMat3::ZERO, DMat3::ZERO);
-        for count in FITTED {
+        for count in [FITTED, 4 * FITTED, 16 * FITTED] {
             (spread, change) = (DMat3::ZERO, DMat3::ZERO);
             for (other, squared) in self.neighbours(x, count).into_iter().filter(|it| it.1 > 0.0) {
                 let offset = self.positions[other] - x;

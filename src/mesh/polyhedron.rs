@@ -2,7 +2,7 @@
 
 use glam::DVec3;
 
-/// A corner counts as beyond a plane if it is so by this share of its distance from the origin.
+/// A corner counts as beyond a plane if it is so by this fraction of its distance from the origin.
 pub(super) const TOLERANCE: f64 = 1e-10;
 
 #[derive(Clone, Copy)]

@@ -58,7 +58,7 @@ impl Rectilinear {
                 _ => Axis::new(&mesh.ticks[index]),
             };
             mesh.check_ticks(index)?;
-            mesh.axes.push(axis.guided());
+            mesh.axes.push(axis.with_lookup());
         }
         Ok(mesh)
     }

@@ -10,9 +10,9 @@ use glam::DVec3;
 use super::rectilinear::Rectilinear;
 use crate::units::constants::LIGHT_SPEED;
 
-/// A centre is in the star if it is deeper than this share of the radius: the rounding to six digits.
+/// A centre is in the star if it is deeper than this fraction of the radius: the rounding to six digits.
 const IN_STAR: f64 = 1e-5;
-/// The two ends of an axis that goes round are one place if they are this share of it apart.
+/// The two ends of an axis that goes round are one place if they are this fraction of it apart.
 const SAME_PLACE: f64 = 1e-5;
 /// The layer of a cell that the flow has not reached.
 const UNREACHED: u32 = u32::MAX;

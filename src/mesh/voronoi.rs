@@ -8,6 +8,8 @@ use super::points::Points;
 use super::polyhedron::{Polyhedron, PolyhedronFace, TOLERANCE};
 use crate::machine::in_parallel;
 
+// These change the cost, and the volumes only by rounding.
+
 /// How many neighbours cut a cell before its corners are checked one by one.
 const FIRST_CUTS: usize = 40;
 /// So many cells are made in a row, each with a guess of its size from the one before.
@@ -80,10 +82,8 @@ impl Points {
         let threads = rayon::current_thread_index().map(|_| rayon::current_num_threads());
         let of_run = |points: &[u32]| {
             let (mut cell, mut reach) = (Polyhedron::default(), 0.0);
-            points
-                .iter()
-                .map(|&point| self.volume(&mut cell, &mut reach, point as usize, shell))
-                .collect::<Vec<f64>>()
+            let volume = |&point: &u32| self.volume(&mut cell, &mut reach, point as usize, shell);
+            points.iter().map(volume).collect::<Vec<f64>>()
         };
         let parallel = || in_parallel(threads, || Ok(self.order.par_chunks(RUN).map(of_run).collect()));
         // A worker that waited here could steal a job that asks for these volumes again, and so
@@ -93,10 +93,9 @@ impl Points {
             _ => self.order.chunks(RUN).map(of_run).collect(),
         };
         let mut volumes = vec![0.0; self.order.len()];
-        self.order
-            .iter()
-            .zip(runs.iter().flatten())
-            .for_each(|(&point, &volume)| volumes[point as usize] = volume);
+        for (&point, &volume) in self.order.iter().zip(runs.iter().flatten()) {
+            volumes[point as usize] = volume;
+        }
         volumes
     }
 
@@ -123,17 +122,17 @@ impl Points {
                 );
             }
         }
-        let depth =
+        let inset =
             |place: &DVec3| if inward { shell[1] - place.length() } else { place.length() - shell[0] };
         let Some(deepest) =
-            places.into_iter().max_by(|a, b| depth(a).total_cmp(&depth(b))).filter(|it| depth(it) > 0.0)
+            places.into_iter().max_by(|a, b| inset(a).total_cmp(&inset(b))).filter(|it| inset(it) > 0.0)
         else {
             return site;
         };
-        let (target, mut ends) = (0.5 * depth(&deepest).min(shell[1] - shell[0]), [site, deepest]);
+        let (target, mut ends) = (0.5 * inset(&deepest).min(shell[1] - shell[0]), [site, deepest]);
         for _ in 0..50 {
             let middle = ends[0].midpoint(ends[1]);
-            ends[usize::from(depth(&middle) > target)] = middle;
+            ends[usize::from(inset(&middle) > target)] = middle;
         }
         ends[1]
     }

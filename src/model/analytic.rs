@@ -9,13 +9,13 @@ use super::spec::{Kind, ModelSpec, bad_key};
 use super::star::Star;
 use super::wind::{Draft, Flow};
 use crate::error::Result;
-use crate::mesh::{CellLayout, Cells, Coordinates, Mesh, Ticks};
+use crate::mesh::{Cells, Ticks};
 use crate::units::constants::LIGHT_SPEED;
 
 const DEFAULT_SHELLS: usize = 400;
 /// In stellar radii.
 const DEFAULT_OUTER_RADIUS: f64 = 10.0;
-/// As a share of the terminal velocity.
+/// As a fraction of the terminal velocity.
 const DEFAULT_BASE_VELOCITY: f64 = 0.01;
 const MAX_BETA: f64 = 20.0;
 
@@ -84,15 +84,6 @@ pub(super) fn draft(star: &Star, spec: &ModelSpec) -> Result<Draft> {
     for &r in &ticks.centres {
         cells.push(law.density(rate, r), temperature, DVec3::X * law.speed(r));
     }
-    cells.validate(temperature, |cell| format!("[model] at {} Rstar", ticks.centres[cell] / radius))?;
-    let mut warnings = Vec::new();
-    let mesh = Mesh::new(Coordinates::Spherical, vec![ticks], None, cells, &mut warnings)?;
-    Ok(Draft {
-        layout: CellLayout::Mesh(Box::new(mesh)),
-        flow: Flow::Law(law),
-        shell,
-        origin,
-        time: None,
-        warnings,
-    })
+    cells.validate(temperature, &|cell| format!("[model] at {} Rstar", ticks.centres[cell] / radius))?;
+    Ok(Draft { flow: Flow::Law(law), origin, ..Draft::spherical(vec![ticks], None, cells, shell)? })
 }

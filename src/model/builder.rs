@@ -11,7 +11,7 @@ use super::field::{Field, Gas};
 use super::slice::{Plane, Slice};
 use super::spec::{Energy, Kind, ModelSpec, bad_key};
 use super::star::Star;
-use super::texture::Law;
+use super::subgrid::Law;
 use super::wind::Wind;
 use super::{analytic, closure, clumpy, export, read};
 use crate::error::{Error, Result, guarded};
@@ -124,7 +124,7 @@ setters! {
         spec.temperature = Some(temperature);
     }
 
-    /// Gathers the gas into optically thin clumps that fill this share of the volume.
+    /// Gathers the gas into optically thin clumps that fill this fraction of the volume.
     fn filling_factor(spec, factor: f64) {
         spec.filling_factor = Some(Law::Constant(factor));
     }
@@ -134,7 +134,7 @@ setters! {
         spec.filling_factor = Some(Law::by_radius(factors));
     }
 
-    /// Makes the clumps porous in lines: they cover this normalised share of velocity space.
+    /// Makes the clumps porous in lines: they cover this normalised fraction of velocity space.
     fn velocity_filling_factor(spec, factor: f64) {
         spec.velocity_filling_factor = Some(Law::Constant(factor));
     }
@@ -144,14 +144,14 @@ setters! {
         spec.velocity_filling_factor = Some(Law::by_radius(factors));
     }
 
-    /// Fills the space between the clumps with gas at this share of the mean density.
-    fn interclump_density(spec, share: f64) {
-        spec.interclump_density = Some(Law::Constant(share));
+    /// Fills the space between the clumps with gas at this fraction of the mean density.
+    fn interclump_density(spec, fraction: f64) {
+        spec.interclump_density = Some(Law::Constant(fraction));
     }
 
     /// Sets the density between the clumps at ascending radii.
-    fn interclump_density_by_radius(spec, shares: impl IntoIterator<Item = (Length, f64)>) {
-        spec.interclump_density = Some(Law::by_radius(shares));
+    fn interclump_density_by_radius(spec, fractions: impl IntoIterator<Item = (Length, f64)>) {
+        spec.interclump_density = Some(Law::by_radius(fractions));
     }
 
     /// Makes the clumps porous in the continuum, with this mean free path between them.
@@ -335,7 +335,7 @@ impl Model {
         let (star, spec) = (&self.star, &self.spec);
         star.validate()?;
         spec.validate(star.radius.cgs())?;
-        let textures = spec.textures(star.radius.cgs())?;
+        let laws = spec.subgrid_laws(star.radius.cgs())?;
         let draft = match (&self.held, spec.kind) {
             (Held::Closure(field), _) => closure::draft(star, spec, field)?,
             (Held::Table(table, name), _) => read::from_table(star, spec, &table.clone()?, name)?,
@@ -349,7 +349,7 @@ impl Model {
                 ));
             }
         };
-        Wind::new(draft, &textures)
+        Wind::new(draft, &laws)
     }
 
     /// The model's cells, one row each, in cgs and in its own coordinates.

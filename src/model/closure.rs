@@ -9,9 +9,9 @@ use super::spec::{ModelSpec, bad_key};
 use super::star::Star;
 use super::wind::{Draft, Flow};
 use crate::error::Result;
-use crate::mesh::{CellLayout, Cells, Coordinates, Mesh, Symmetry, Ticks, even_directions};
+use crate::mesh::{Cells, Coordinates, Symmetry, Ticks, even_directions};
 
-/// The shells widen in proportion to their height plus this many stellar radii.
+/// The shells widen in proportion to their height plus this many stellar radii. It changes the result.
 const BASE_SCALE: f64 = 0.05;
 
 impl Field {
@@ -59,11 +59,9 @@ pub(super) fn draft(star: &Star, spec: &ModelSpec, field: &Field) -> Result<Draf
             cells.push(gas.density, gas.temperature, to_components * gas.velocity);
         }
     }
-    cells.validate(star.temperature.cgs(), |cell| {
-        format!(
-            "the model's function at {:.4}",
-            directions[cell / radii.len()] * radii[cell % radii.len()] / radius
-        )
+    cells.validate(star.temperature.cgs(), &|cell| {
+        let position = directions[cell / radii.len()] * radii[cell % radii.len()] / radius;
+        format!("the model's function at {position:.4}")
     })?;
 
     let mut warnings = Vec::new();
@@ -75,14 +73,7 @@ pub(super) fn draft(star: &Star, spec: &ModelSpec, field: &Field) -> Result<Draf
     if symmetry == Symmetry::Spherical {
         cells.velocity.iter_mut().for_each(|v| *v = DVec3::X * v.x);
     }
-    let layout =
-        CellLayout::Mesh(Box::new(Mesh::new(Coordinates::Spherical, ticks, None, cells, &mut warnings)?));
-    Ok(Draft {
-        layout,
-        flow: Flow::Closure(field.clone()),
-        shell,
-        origin: "function of position".into(),
-        time: None,
-        warnings,
-    })
+    let mut draft = Draft::spherical(ticks, None, cells, shell)?;
+    draft.warnings.splice(..0, warnings);
+    Ok(Draft { flow: Flow::Closure(field.clone()), origin: "function of position".into(), ..draft })
 }

@@ -13,10 +13,12 @@ use super::analytic::mass_loss_rate;
 use super::law::RadialLaw;
 use super::spec::ModelSpec;
 use super::star::Star;
-use super::wind::{Draft, Flow};
+use super::wind::Draft;
 use crate::error::Result;
-use crate::mesh::{CellLayout, Cells, Coordinates, Mesh, Ticks};
+use crate::mesh::{Cells, Ticks};
 use crate::units::{MassLossRate, Speed, Units};
+
+// These define the model, and so change the result.
 
 const DEFAULT_CELLS: [usize; 2] = [2048, 512];
 const DEFAULT_WEDGES: u32 = 4;
@@ -24,11 +26,14 @@ const DEFAULT_WEDGES: u32 = 4;
 const DEFAULT_OUTER_RADIUS: f64 = 3.0;
 const WAVES: usize = 64;
 /// The range of the number of wavelengths in a stellar radius.
-const WAVENUMBERS: [f64; 2] = [2.0, 24.0];
+const MIN_WAVENUMBER: f64 = 2.0;
+const MAX_WAVENUMBER: f64 = 24.0;
 /// The rms of ln ρ. The clumping factor ⟨ρ²⟩/⟨ρ⟩² is about the exponential of its square.
 const DENSITY_CONTRAST: f64 = 1.0;
-/// The largest changes of v_r, v_θ and T, as shares of the smooth speed and temperature.
-const AMPLITUDES: [f64; 3] = [0.25, 0.1, 0.15];
+/// The largest changes of v_r, v_θ and T, as fractions of the smooth speed and temperature.
+const RADIAL_AMPLITUDE: f64 = 0.25;
+const LATERAL_AMPLITUDE: f64 = 0.1;
+const TEMPERATURE_AMPLITUDE: f64 = 0.15;
 /// The height over which clumps grow to full strength, in stellar radii.
 const ONSET: f64 = 0.1;
 
@@ -37,7 +42,7 @@ struct Wave {
     /// Amplitude and phase at each radius, as complex numbers.
     radial: Vec<DVec2>,
     lateral_wavenumber: f64,
-    /// The share of the wave that moves gas sideways.
+    /// The sign of the wave's lateral velocity.
     sideways: f64,
 }
 
@@ -45,7 +50,7 @@ fn waves(seed: u64, radii: &[f64], wedge: f64) -> Vec<Wave> {
     let mut random = Pcg64::seed_from_u64(seed);
     let mut wave = || {
         let [size, heading, phase, sideways] = [(); 4].map(|()| random.random::<f64>());
-        let wavenumber = TAU * WAVENUMBERS[0] * (WAVENUMBERS[1] / WAVENUMBERS[0]).powf(size);
+        let wavenumber = TAU * MIN_WAVENUMBER * (MAX_WAVENUMBER / MIN_WAVENUMBER).powf(size);
         let k = wavenumber * DVec2::from_angle(TAU * heading);
         let amplitude = (2.0 / WAVES as f64).sqrt();
         Wave {
@@ -92,8 +97,9 @@ pub(super) fn draft(star: &Star, spec: &ModelSpec) -> Result<Draft> {
         for ((field, &r), mean) in fields.iter().zip(&radii).zip(&mut means) {
             let strength = -(-(r - 1.0) / ONSET).exp_m1();
             let contrast = (DENSITY_CONTRAST * strength * field[0]).exp();
-            let kick = DVec3::new(AMPLITUDES[0] * field[1].tanh(), AMPLITUDES[1] * field[2].tanh(), 0.0);
-            let temperature = base_temperature * (1.0 + AMPLITUDES[2] * field[0].tanh()) / r.sqrt();
+            let kick =
+                DVec3::new(RADIAL_AMPLITUDE * field[1].tanh(), LATERAL_AMPLITUDE * field[2].tanh(), 0.0);
+            let temperature = base_temperature * (1.0 + TEMPERATURE_AMPLITUDE * field[0].tanh()) / r.sqrt();
             cells.push(contrast, temperature, (DVec3::X + kick * strength) * law.speed(r * radius));
             *mean += contrast / counts[1] as f64;
         }
@@ -102,21 +108,7 @@ pub(super) fn draft(star: &Star, spec: &ModelSpec) -> Result<Draft> {
     for (density, (&r, mean)) in cells.density.iter_mut().zip(ticks[0].centres.iter().zip(&means).cycle()) {
         *density *= law.density(rate, r) / mean;
     }
-    cells.validate(base_temperature, |cell| format!("[model] at {:.4} Rstar", radii[cell % radii.len()]))?;
-    let mut warnings = Vec::new();
-    let layout = CellLayout::Mesh(Box::new(Mesh::new(
-        Coordinates::Spherical,
-        ticks,
-        Some(wedges),
-        cells,
-        &mut warnings,
-    )?));
-    Ok(Draft {
-        layout,
-        flow: Flow::Sampled,
-        shell,
-        origin: format!("synthetic clumpy wind (seed {seed})"),
-        time: None,
-        warnings,
-    })
+    cells.validate(base_temperature, &|cell| format!("[model] at {:.4} Rstar", radii[cell % radii.len()]))?;
+    let origin = format!("synthetic clumpy wind (seed {seed})");
+    Ok(Draft { origin, ..Draft::spherical(ticks, Some(wedges), cells, shell)? })
 }

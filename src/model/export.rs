@@ -1,5 +1,6 @@
 //! A wind as a table that reads back to the same cells, and its average over directions.
 
+use std::f64::consts::PI;
 use std::io::{BufWriter, Write};
 use std::path::Path;
 
@@ -8,23 +9,19 @@ use glam::DVec3;
 use super::wind::Wind;
 use crate::error::{Error, Result};
 use crate::formats::{TEXT_FORMAT, TEXT_HEADING};
-use crate::mesh::{CellLayout, Cells, Coordinates, Texture, Ticks, even_directions};
+use crate::mesh::{CellLayout, Cells, Coordinates, Subgrid, Ticks, even_directions};
 use crate::tables::{Table, fill_atomically};
 
-/// How many directions a wind that is not on a spherical mesh is averaged over.
+/// How many directions a wind that is not on a spherical mesh is averaged over. It changes the result.
 const AVERAGED_DIRECTIONS: usize = 4096;
 
-fn with_axis(
-    table: Table,
-    name: &str,
-    unit: &str,
-    ticks: &Ticks,
-    indices: impl Iterator<Item = usize> + Clone,
-) -> Table {
+/// Adds the centre and the edges along one axis. `indices` gives each row's cell on it.
+fn with_axis(table: Table, name: &str, unit: &str, ticks: &Ticks, indices: &[usize]) -> Table {
+    let column = |values: &[f64]| indices.iter().map(|&index| values[index]).collect();
     table
-        .float(name, unit, indices.clone().map(|index| ticks.centres[index]).collect())
-        .float(&format!("{name}_min"), unit, indices.clone().map(|index| ticks.edges[index]).collect())
-        .float(&format!("{name}_max"), unit, indices.map(|index| ticks.edges[index + 1]).collect())
+        .float(name, unit, column(&ticks.centres))
+        .float(&format!("{name}_min"), unit, column(&ticks.edges))
+        .float(&format!("{name}_max"), unit, column(&ticks.edges[1..]))
 }
 
 fn with_gas(table: Table, gas: &Cells, velocity: &[DVec3], components: &[&str], outer_radius: f64) -> Table {
@@ -33,8 +30,8 @@ fn with_gas(table: Table, gas: &Cells, velocity: &[DVec3], components: &[&str], 
     for (axis, name) in components.iter().enumerate() {
         table = table.float(&format!("v_{name}"), "cm / s", velocity.iter().map(|v| v[axis]).collect());
     }
-    for (texture, column) in gas.given_textures() {
-        table = table.float(texture.name(), texture.unit(), column.clone());
+    for (subgrid, column) in gas.given_subgrid() {
+        table = table.float(subgrid.name(), subgrid.unit(), column.clone());
     }
     // Settings are columns, which unlike metadata survive CSV and a DataFrame.
     table.float("outer_radius", "cm", vec![outer_radius; gas.len()])
@@ -49,13 +46,8 @@ impl Wind {
                 let names = mesh.coordinates.names();
                 for (axis, ticks) in mesh.ticks.iter().enumerate() {
                     let unit = if mesh.coordinates.is_angle(axis) { "rad" } else { "cm" };
-                    table = with_axis(
-                        table,
-                        names[axis],
-                        unit,
-                        ticks,
-                        (0..rows).map(|cell| mesh.indices(cell)[axis]),
-                    );
+                    let indices: Vec<usize> = (0..rows).map(|cell| mesh.indices(cell)[axis]).collect();
+                    table = with_axis(table, names[axis], unit, ticks, &indices);
                 }
                 let components = if mesh.ticks.len() == 1 { &names[..1] } else { &names };
                 let table =
@@ -77,36 +69,23 @@ impl Wind {
 
     /// The table of a 1D wind with the same mass and radial mass flux in each shell.
     pub(super) fn averaged(&self) -> Table {
-        let ticks = match &self.layout {
-            CellLayout::Mesh(mesh) if mesh.coordinates == Coordinates::Spherical => mesh.ticks[0].clone(),
-            _ => Ticks::between(self.radial_edges()),
-        };
+        let mesh = self.spherical_mesh();
+        let ticks = mesh.map_or_else(|| Ticks::between(self.radial_edges()), |mesh| mesh.ticks[0].clone());
         let mut shells = vec![ShellSums::default(); ticks.len()];
-        match &self.layout {
-            CellLayout::Mesh(mesh) if mesh.coordinates == Coordinates::Spherical => {
-                for (cell, volume) in mesh.volumes(ticks.span()).into_iter().enumerate() {
-                    let (inner, outer) =
-                        (ticks.edges[cell % ticks.len()], ticks.edges[cell % ticks.len() + 1]);
-                    let whole = 4.0 / 3.0
-                        * std::f64::consts::PI
-                        * (outer - inner)
-                        * (inner * inner + inner * outer + outer * outer);
-                    shells[cell % ticks.len()].add(
-                        self,
-                        cell,
-                        volume / whole,
-                        self.density(cell),
-                        mesh.cells.velocity[cell].x,
-                    );
-                }
+        if let Some(mesh) = mesh {
+            for (cell, volume) in mesh.volumes(ticks.span()).into_iter().enumerate() {
+                let (shell, speed) = (cell % ticks.len(), mesh.cells.velocity[cell].x);
+                let (inner, outer) = (ticks.edges[shell], ticks.edges[shell + 1]);
+                let whole =
+                    4.0 / 3.0 * PI * (outer - inner) * (inner * inner + inner * outer + outer * outer);
+                shells[shell].add(self, cell, volume / whole, self.density(cell), speed);
             }
-            _ => {
-                for (sums, &r) in shells.iter_mut().zip(&ticks.centres) {
-                    for direction in even_directions(AVERAGED_DIRECTIONS) {
-                        let Some((cell, density)) = self.matter(direction * r) else { continue };
-                        let speed = self.velocity(direction * r).dot(direction);
-                        sums.add(self, cell, 1.0 / AVERAGED_DIRECTIONS as f64, density, speed);
-                    }
+        } else {
+            for (sums, &r) in shells.iter_mut().zip(&ticks.centres) {
+                for direction in even_directions(AVERAGED_DIRECTIONS) {
+                    let Some((cell, density)) = self.matter(direction * r) else { continue };
+                    let speed = self.velocity(direction * r).dot(direction);
+                    sums.add(self, cell, 1.0 / AVERAGED_DIRECTIONS as f64, density, speed);
                 }
             }
         }
@@ -116,29 +95,29 @@ impl Wind {
             let sum = if sums.by_mass[0] > 0.0 { sums.by_mass } else { sums.by_volume };
             let mean = |index: usize| if sum[0] > 0.0 { sum[index] / sum[0] } else { 0.0 };
             gas.push(sums.by_mass[0], mean(1), DVec3::X * mean(2));
-            for (texture, _) in self.gas().given_textures() {
-                let value = if sum[0] > 0.0 { mean(3 + texture as usize) } else { texture.smooth() };
-                gas.textures[texture as usize].push(texture.capped(value));
+            for (subgrid, _) in self.gas().given_subgrid() {
+                let value = if sum[0] > 0.0 { mean(3 + subgrid as usize) } else { subgrid.smooth() };
+                gas.subgrid_columns[subgrid as usize].push(subgrid.capped(value));
             }
         }
-        let table = with_axis(Table::new("model"), "r", "cm", &ticks, 0..ticks.len());
+        let table = with_axis(Table::new("model"), "r", "cm", &ticks, &Vec::from_iter(0..ticks.len()));
         with_gas(table, &gas, &gas.velocity, &["r"], self.outer_radius())
     }
 }
 
-/// Weighted sums over one shell of 1, T, v_r and the textures.
+/// Weighted sums over one shell of 1, T, v_r and the sub-grid properties.
 #[derive(Clone, Default)]
 struct ShellSums {
-    by_mass: [f64; 3 + Texture::ALL.len()],
-    by_volume: [f64; 3 + Texture::ALL.len()],
+    by_mass: [f64; 3 + Subgrid::ALL.len()],
+    by_volume: [f64; 3 + Subgrid::ALL.len()],
 }
 
 impl ShellSums {
-    fn add(&mut self, wind: &Wind, cell: usize, share: f64, density: f64, speed: f64) {
-        let textures = Texture::ALL.map(|texture| wind.gas().texture(texture, cell));
-        for (index, value) in [1.0, wind.temperature(cell), speed].into_iter().chain(textures).enumerate() {
-            self.by_mass[index] += share * density * value;
-            self.by_volume[index] += share * value;
+    fn add(&mut self, wind: &Wind, cell: usize, weight: f64, density: f64, speed: f64) {
+        let subgrid = Subgrid::ALL.map(|subgrid| wind.gas().subgrid(subgrid, cell));
+        for (index, value) in [1.0, wind.temperature(cell), speed].into_iter().chain(subgrid).enumerate() {
+            self.by_mass[index] += weight * density * value;
+            self.by_volume[index] += weight * value;
         }
     }
 }

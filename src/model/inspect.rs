@@ -5,15 +5,16 @@ use std::path::Path;
 use super::builder::Model;
 use super::wind::STATIC_SPEED;
 use crate::error::{Result, guarded};
-use crate::formats::{self, Contents, Hints, RecordedStar};
+use crate::formats::{self, Contents, Hints, RecordedStar, count_distinct};
 use crate::tables::brief_number;
 use crate::tables::text::NumberTable;
 use crate::units::constants::{SOLAR_LUMINOSITY, SOLAR_RADIUS};
 
 /// The mark of a value that the user has to give.
 const MISSING: &str = "NOT IN THE FILE";
-/// The mass fraction that hydrogen and helium share in the Sun, and the mass of helium over that of hydrogen.
+/// The mass fraction of hydrogen and helium together in the Sun.
 const SOLAR_H_AND_HE: f64 = 0.9866;
+/// The mass of helium over that of hydrogen.
 const HELIUM_MASS: f64 = 3.971;
 const AXES: [&str; 7] = ["r", "theta", "phi", "R", "x", "y", "z"];
 
@@ -53,13 +54,7 @@ fn report(contents: &Contents) -> Vec<String> {
         () if has("z") || table.names[axes[0]] == "R" && has("phi") && !has("theta") => "cylindrical",
         () => "spherical",
     };
-    let distinct = |&axis: &usize| {
-        let mut values = table.columns[axis].clone();
-        values.sort_unstable_by(f64::total_cmp);
-        values.dedup();
-        values.len()
-    };
-    let counts: Vec<usize> = axes.iter().map(distinct).collect();
+    let counts: Vec<usize> = axes.iter().map(|&axis| count_distinct(&table.columns[axis])).collect();
     let cells = if counts.iter().map(|&count| count as f64).product::<f64>() == table.rows() as f64 {
         counts.iter().map(usize::to_string).collect::<Vec<_>>().join(" × ")
     } else if axes.is_empty() {
@@ -139,32 +134,23 @@ fn settings(path: &Path, contents: &Contents) -> Vec<String> {
     let optional = |line: &str, when: &str| format!("# {line}   # {MISSING}: {when}");
     let has = |names: &[&str]| column(table, names).is_some();
     let mut lines = vec![String::new(), "[star]".into()];
-    let wind_base = wind_base(contents);
-    match &contents.star {
-        Some(RecordedStar { radius, temperature, luminosity: Some(luminosity) }) if wind_base.is_some() => {
-            let [innermost, base] = wind_base.unwrap_or([*radius; 2]);
+    let star_lines = |radius: f64, temperature: f64, luminosity: Option<f64>| {
+        let radius = format!("radius = \"{radius:e} cm\"   # {:.4} Rsun", radius / SOLAR_RADIUS);
+        let luminosity = luminosity.map(|it| format!("luminosity = \"{:.5e} Lsun\"", it / SOLAR_LUMINOSITY));
+        [radius, format!("temperature = \"{temperature:.1} K\"")].into_iter().chain(luminosity)
+    };
+    match (&contents.star, wind_base(contents)) {
+        (Some(RecordedStar { radius, temperature, luminosity }), Some([innermost, base])) => {
             lines.extend([
                 "# The model holds its photosphere, whose lines windlight does not solve. So the star ends where the wind".into(),
                 "# begins, as a black body of the model's luminosity. Its own light can be given as spectrum, and its".into(),
                 "# lines in [photosphere]. For the model's continuum instead, leave out luminosity and populations, and set".into(),
                 format!("# radius = \"{innermost:e} cm\" and line_interaction = \"source_function\"."),
-                format!("radius = \"{base:e} cm\"   # {:.4} Rsun", base / SOLAR_RADIUS),
-                format!("temperature = \"{:.1} K\"", temperature * (radius / base).sqrt()),
-                format!("luminosity = \"{:.5e} Lsun\"", luminosity / SOLAR_LUMINOSITY),
             ]);
+            lines.extend(star_lines(base, temperature * (radius / base).sqrt(), *luminosity));
         }
-        Some(star) => {
-            lines.push(format!(
-                "radius = \"{:e} cm\"   # {:.4} Rsun",
-                star.radius,
-                star.radius / SOLAR_RADIUS
-            ));
-            lines.push(format!("temperature = \"{:.1} K\"", star.temperature));
-            lines.extend(
-                star.luminosity.map(|it| format!("luminosity = \"{:.5e} Lsun\"", it / SOLAR_LUMINOSITY)),
-            );
-        }
-        None => {
+        (Some(star), None) => lines.extend(star_lines(star.radius, star.temperature, star.luminosity)),
+        (None, _) => {
             lines.extend([needed("radius", "like \"19 Rsun\""), needed("temperature", "like \"40000 K\"")])
         }
     }

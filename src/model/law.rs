@@ -1,11 +1,11 @@
-//! Velocity laws.
+//! The velocity laws of steady spherical winds: the β law and homologous expansion.
 
-/// The speed of a radial outflow, in cgs.
+/// The speed v(r) of a radial outflow, in cgs. Its density follows from continuity, ρ = Ṁ/(4π r² v).
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum RadialLaw {
-    /// v = v₀ + (v∞ − v₀)(1 − R*/r)^β.
+    /// v = v₀ + (v∞ − v₀)(1 − R*/r)^β, where R* is `star_radius`, v₀ is `base` and v∞ is `terminal`.
     Beta { star_radius: f64, base: f64, terminal: f64, beta: f64 },
-    /// v = gradient × r.
+    /// v = r dv/dr, with the constant `gradient` dv/dr.
     Homologous { gradient: f64 },
 }
 

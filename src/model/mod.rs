@@ -18,9 +18,9 @@ mod slice;
 mod spec;
 mod star;
 mod starlight;
+mod subgrid;
 #[cfg(test)]
 mod tests;
-mod texture;
 mod wind;
 
 pub use crate::mesh::{Coordinates, Symmetry};

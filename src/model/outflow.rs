@@ -1,4 +1,4 @@
-//! The two numbers that name a wind: its mass-loss rate and its terminal speed.
+//! The mass-loss rate and the terminal velocity of any wind.
 
 use std::f64::consts::PI;
 
@@ -9,7 +9,7 @@ use super::wind::Wind;
 use crate::error::Result;
 use crate::mesh::even_directions;
 
-/// The spheres, and the points on each, at which a wind without a law is measured.
+/// The spheres, and the points on each, at which a wind without a law is measured. They change only its summary.
 const SPHERES: u32 = 33;
 const DIRECTIONS: usize = 1024;
 

@@ -4,11 +4,13 @@ use std::f64::consts::{GOLDEN_RATIO, SQRT_2};
 
 use super::wind::Wind;
 
+// These decide only when a warning is given.
+
 /// Neighbours whose densities differ by over this factor have a sharp edge between them.
-const SHARP: f64 = 3.0;
-/// The cells at such edges share about this many points, and one has at most so many.
+const SHARP_RATIO: f64 = 3.0;
+/// The sample points in all the cells at such edges.
 const POINTS: usize = 50_000;
-const MOST_POINTS: usize = 256;
+const MAX_POINTS_PER_CELL: usize = 256;
 /// A change of the wind's mass by over this fraction gets a warning.
 const TOLERANCE: f64 = 0.1;
 
@@ -21,16 +23,16 @@ impl Wind {
             let (own, mut is_sharp) = (self.density(cell), false);
             faces.of(cell, |face| {
                 let other = face.beyond.map_or(own, |other| self.density(other));
-                is_sharp |= own.max(other) > SHARP * own.min(other);
+                is_sharp |= own.max(other) > SHARP_RATIO * own.min(other);
             });
             is_sharp && own > 0.0
         };
         let cells: Vec<usize> = (0..self.cells()).filter(is_at_edge).collect();
-        let (each, mut change) = (POINTS.div_ceil(cells.len().max(1)).min(MOST_POINTS), 0.0);
+        let (each, mut change) = (POINTS.div_ceil(cells.len().max(1)).min(MAX_POINTS_PER_CELL), 0.0);
         for point in 0..cells.len() * each {
             let (cell, step) = (cells[point / each], point as f64 + 0.5);
-            let shares = [GOLDEN_RATIO, SQRT_2, 3f64.sqrt()].map(|stride| (step * stride).fract());
-            if let Some((position, volume)) = self.place(&places, cell, shares) {
+            let uniforms = [GOLDEN_RATIO, SQRT_2, 3f64.sqrt()].map(|stride| (step * stride).fract());
+            if let Some((position, volume)) = self.place(&places, cell, uniforms) {
                 change += (self.matter(position).map_or(0.0, |gas| gas.1) - self.density(cell)) * volume
                     / each as f64;
             }

@@ -6,9 +6,9 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::texture::{Law, SubgridLaw};
+use super::subgrid::{Law, SubgridLaw};
 use crate::error::{Error, Result};
-use crate::mesh::{Coordinates, Symmetry, Texture};
+use crate::mesh::{Coordinates, Subgrid, Symmetry};
 use crate::units::{Angle, AngularSpeed, Density, Length, MassLossRate, Speed, Temperature};
 
 /// The most wedges that a table may be tiled with.
@@ -162,21 +162,18 @@ impl ModelSpec {
     }
 
     /// The laws of clumps and turbulence that are given.
-    pub(super) fn textures(&self, star_radius: f64) -> Result<Vec<SubgridLaw>> {
-        let share = |law: &Option<Law<f64>>, texture| {
-            law.as_ref().map(|law| law.profile(texture, star_radius, |share| share))
-        };
+    pub(super) fn subgrid_laws(&self, star_radius: f64) -> Result<Vec<SubgridLaw>> {
+        let fraction =
+            |law: &Option<Law<f64>>, subgrid| Some(law.as_ref()?.in_cgs(subgrid, star_radius, |x| x));
         let length = |length: Length| length.beside_star(star_radius);
-        let profiles = [
-            share(&self.filling_factor, Texture::Filling),
-            share(&self.velocity_filling_factor, Texture::VelocityFilling),
-            share(&self.interclump_density, Texture::Interclump),
-            self.porosity_length
-                .as_ref()
-                .map(|law| law.profile(Texture::PorosityLength, star_radius, length)),
-            self.turbulence.as_ref().map(|law| law.profile(Texture::Turbulence, star_radius, Speed::cgs)),
+        let laws = [
+            fraction(&self.filling_factor, Subgrid::Filling),
+            fraction(&self.velocity_filling_factor, Subgrid::VelocityFilling),
+            fraction(&self.interclump_density, Subgrid::Interclump),
+            self.porosity_length.as_ref().map(|law| law.in_cgs(Subgrid::PorosityLength, star_radius, length)),
+            self.turbulence.as_ref().map(|law| law.in_cgs(Subgrid::Turbulence, star_radius, Speed::cgs)),
         ];
-        profiles.into_iter().flatten().collect()
+        laws.into_iter().flatten().collect()
     }
 
     /// The outer radius in cm, if it is given.

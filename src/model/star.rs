@@ -1,4 +1,4 @@
-//! The star: the lower boundary of the wind.
+//! The star, which is the inner boundary of the wind: its radius, its spectrum and its limb darkening.
 
 use std::path::{Path, PathBuf};
 
@@ -19,7 +19,7 @@ const TEMPERATURES: std::ops::RangeInclusive<f64> = 1.0..=1e10;
 #[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Impact {
-    /// It is lost, and counted in the energy ledger.
+    /// It is lost, and counted in the energy budget.
     #[default]
     Absorb,
     /// It leaves the surface again with the same wavelength.
@@ -41,88 +41,67 @@ pub(crate) enum Photosphere {
 }
 
 /// A spherical photosphere at the origin. It is the `[star]` section of a run file.
+///
+/// Unless it is given a spectrum, it emits L_λ = 4π R² π B_λ(T), for the radius R and the temperature T. Its
+/// intensity follows the linear law of limb darkening, I(μ) ∝ 1 − u(1 − μ), where μ is the cosine of the angle
+/// from the normal.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(from = "StarKeys", into = "StarKeys")]
+#[serde(from = "StarKeys")]
 pub struct Star {
     pub(crate) radius: Length,
     pub(crate) temperature: Temperature,
     pub(crate) limb_darkening: f64,
     /// That of `given_impact`, or the default.
+    #[serde(skip)]
     pub(crate) on_impact: Impact,
     /// What the user has asked for, so that a run can say if it does otherwise.
+    #[serde(rename = "on_impact", skip_serializing_if = "Option::is_none")]
     pub(crate) given_impact: Option<Impact>,
     pub(crate) photosphere: Photosphere,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) spectrum: Option<PathBuf>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) luminosity: Option<Luminosity>,
 }
 
 /// A star as a run file has it.
-#[derive(Serialize, Deserialize)]
+#[derive(Deserialize)]
 #[serde(deny_unknown_fields, expecting = "a section [star]")]
 struct StarKeys {
     radius: Length,
     temperature: Temperature,
     #[serde(default)]
     limb_darkening: f64,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default)]
     on_impact: Option<Impact>,
     #[serde(default)]
     photosphere: Photosphere,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default)]
     spectrum: Option<PathBuf>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(default)]
     luminosity: Option<Luminosity>,
 }
 
 impl From<StarKeys> for Star {
     fn from(keys: StarKeys) -> Self {
-        let StarKeys { radius, temperature, limb_darkening, on_impact, photosphere, spectrum, luminosity } =
-            keys;
-        let (given_impact, on_impact) = (on_impact, on_impact.unwrap_or_default());
         Self {
-            radius,
-            temperature,
-            limb_darkening,
-            on_impact,
-            given_impact,
-            photosphere,
-            spectrum,
-            luminosity,
-        }
-    }
-}
-
-impl From<Star> for StarKeys {
-    fn from(star: Star) -> Self {
-        let Star {
-            radius, temperature, limb_darkening, given_impact, photosphere, spectrum, luminosity, ..
-        } = star;
-        Self {
-            radius,
-            temperature,
-            limb_darkening,
-            on_impact: given_impact,
-            photosphere,
-            spectrum,
-            luminosity,
+            radius: keys.radius,
+            temperature: keys.temperature,
+            limb_darkening: keys.limb_darkening,
+            on_impact: keys.on_impact.unwrap_or_default(),
+            given_impact: keys.on_impact,
+            photosphere: keys.photosphere,
+            spectrum: keys.spectrum,
+            luminosity: keys.luminosity,
         }
     }
 }
 
 impl Star {
-    /// A black body without limb darkening, which absorbs the light that returns to it.
+    /// A black body without limb darkening, which absorbs the radiation that returns to it.
     pub fn new(radius: Length, temperature: Temperature) -> Self {
-        let (on_impact, photosphere) = Default::default();
-        Self {
-            radius,
-            temperature,
-            limb_darkening: 0.0,
-            on_impact,
-            given_impact: None,
-            photosphere,
-            spectrum: None,
-            luminosity: None,
-        }
+        let (limb_darkening, on_impact, photosphere, spectrum, luminosity) = Default::default();
+        StarKeys { radius, temperature, limb_darkening, on_impact, photosphere, spectrum, luminosity }.into()
     }
 
     /// The star that a model of CMFGEN, FASTWIND or andyAntares records.
@@ -136,16 +115,19 @@ impl Star {
     }
 
     /// Sets u, from 0 to 1, in the law I ∝ 1 − u(1 − μ).
+    #[must_use]
     pub fn limb_darkening(self, u: f64) -> Self {
         Self { limb_darkening: u, ..self }
     }
 
     /// Sets what becomes of a packet that flies back into the star.
+    #[must_use]
     pub fn on_impact(self, on_impact: Impact) -> Self {
         Self { on_impact, given_impact: Some(on_impact), ..self }
     }
 
     /// Makes each point of the surface a black body at the model's temperature there.
+    #[must_use]
     pub fn local_temperature(self) -> Self {
         Self { photosphere: Photosphere::Local, ..self }
     }
@@ -154,11 +136,13 @@ impl Star {
     ///
     /// Its columns are a `wavelength` (vacuum Å) or a `frequency`, and a `flux` at the surface, an
     /// Eddington flux `H_lambda` or a `luminosity`. Beyond its ends it goes on as the black body.
+    #[must_use]
     pub fn spectrum(self, path: impl AsRef<Path>) -> Self {
         Self { spectrum: Some(path.as_ref().into()), ..self }
     }
 
     /// Sets the luminosity that must get out, for a wind that is thick at its base.
+    #[must_use]
     pub fn luminosity(self, luminosity: Luminosity) -> Self {
         Self { luminosity: Some(luminosity), ..self }
     }
@@ -198,7 +182,7 @@ impl Star {
 
     /// That table as ascending pairs of wavelength (Å) and L_λ (erg/s/Å).
     pub(crate) fn tabulated_spectrum(&self) -> Result<Option<Vec<(f64, f64)>>> {
-        Ok(self.starlight()?.map(|light| light.rows))
+        Ok(self.starlight()?.map(|table| table.rows))
     }
 }
 

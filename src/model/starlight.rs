@@ -1,4 +1,4 @@
-//! The table of a star's spectrum, and the light beyond its ends.
+//! A tabulated stellar spectrum, and its continuation as a black body beyond the table's ends.
 
 use std::f64::consts::PI;
 use std::path::Path;
@@ -14,18 +14,22 @@ use crate::units::{convert, logarithm_of};
 const LIGHT: f64 = LIGHT_SPEED / ANGSTROM;
 /// hc/k in Å K.
 const SECOND_RADIATION: f64 = PLANCK * LIGHT / BOLTZMANN;
-/// A table is continued up to this hc/λkT, and down to waves of this many Å.
-const CONTINUED: (f64, f64) = (100.0, 1e11);
-/// The continuation joins the mean of the table over this share of the wavelength at its end.
+/// A table is continued up to this hc/λkT. This and the next two change the result.
+const MAX_PHOTON_ENERGY: f64 = 100.0;
+/// It is continued up to this wavelength, Å.
+const MAX_WAVELENGTH: f64 = 1e11;
+/// The continuation joins the mean of the table over this fraction of the wavelength at its end.
 const JOINT: f64 = 0.01;
-/// Light whose kind is not stated must be within this factor of the black body's.
+/// A flux whose kind is not stated must be within this factor of the black body's.
 const RECOGNISED: f64 = 2.0;
 /// The edge of He II, in Å. A star must reach below it to ionise a hot wind.
-const HARD_EDGE: f64 = 227.8;
-/// The edge of N V in Å, and how many times the black body's photons below it are hard to believe.
-const HARDEST: (f64, f64) = (126.7, 100.0);
+const HE_II_EDGE: f64 = 227.8;
+/// The edge of N V, in Å.
+const N_V_EDGE: f64 = 126.7;
+/// More than this many times the black body's photons below that edge get a warning.
+const MAX_HARD_EXCESS: f64 = 100.0;
 
-/// What a column of light holds.
+/// What a flux column holds.
 #[derive(Clone, Copy, PartialEq)]
 enum FluxKind {
     Flux,
@@ -34,10 +38,10 @@ enum FluxKind {
     Luminosity,
 }
 
-/// A kind of light, whether it is per frequency, and the size of its unit.
+/// A kind of flux, whether it is per frequency, and the size of its unit.
 type FluxColumn = (FluxKind, bool, f64);
 
-/// The names of a column of light, and whether they say that it is per frequency.
+/// The names of a flux column, and whether they say that it is per frequency.
 const NAMES: [(&[&str], FluxKind, Option<bool>); 9] = [
     (&["flux", "F"], FluxKind::Flux, None),
     (&["F_lambda", "F_lam", "F_λ", "flux_lambda"], FluxKind::Flux, Some(false)),
@@ -65,7 +69,10 @@ impl FluxKind {
     }
 }
 
-/// The spectrum of a star from a table.
+/// The spectrum of a star from a table, as L_λ = 4π R² F_λ = 16π² R² H_λ.
+///
+/// R is the star's radius, F_λ the flux at its surface, and H_λ the Eddington flux. A table per frequency is
+/// converted by F_λ = F_ν c/λ². L_λ is linear between the rows.
 pub(crate) struct TabulatedStar {
     /// Ascending pairs of wavelength (Å) and L_λ (erg/s/Å). An edge has its wavelength twice.
     pub rows: Vec<(f64, f64)>,
@@ -116,13 +123,13 @@ fn ascending(table: &NumberTable, wavelengths: &[f64]) -> Result<Vec<usize>> {
     )))
 }
 
-/// The column of light, and each kind that it may be.
+/// The flux column, and each kind that it may be.
 fn readings(table: &NumberTable, by_frequency: bool) -> Result<(usize, Vec<FluxColumn>)> {
     let mut found = Vec::new();
-    for (names, light, per_frequency) in NAMES {
-        found.extend(table.find(names)?.map(|column| (column, vec![light], per_frequency)));
+    for (names, kind, per_frequency) in NAMES {
+        found.extend(table.find(names)?.map(|column| (column, vec![kind], per_frequency)));
     }
-    // A bare letter is the light only where no column has a fuller name.
+    // A bare letter is the flux only where no column has a fuller name.
     found.sort_by_key(|it| table.names[it.0].chars().count() == 1);
     let (column, kinds, per_frequency) = match &found[..] {
         [] if table.is_headerless() => {
@@ -139,14 +146,14 @@ fn readings(table: &NumberTable, by_frequency: bool) -> Result<(usize, Vec<FluxC
     let unit = unit.filter(|unit| !unit.is_empty());
     let is_open = unit.is_some() || by_frequency || table.is_headerless();
     let bases = per_frequency.map_or(if is_open { vec![false, true] } else { vec![false] }, |it| vec![it]);
-    let sized = |light: FluxKind, per_frequency: bool| {
-        let Some(unit) = unit else { return Some((light, per_frequency, 1.0)) };
-        let wanted = light.unit(per_frequency);
-        let per_steradian = convert(unit, &format!("{wanted}/sr")).filter(|_| light == FluxKind::Eddington);
-        Some((light, per_frequency, convert(unit, &wanted).or(per_steradian)?))
+    let sized = |kind: FluxKind, per_frequency: bool| {
+        let Some(unit) = unit else { return Some((kind, per_frequency, 1.0)) };
+        let wanted = kind.unit(per_frequency);
+        let per_steradian = convert(unit, &format!("{wanted}/sr")).filter(|_| kind == FluxKind::Eddington);
+        Some((kind, per_frequency, convert(unit, &wanted).or(per_steradian)?))
     };
     let readings: Vec<_> =
-        kinds.iter().flat_map(|&light| bases.iter().filter_map(move |&base| sized(light, base))).collect();
+        kinds.iter().flat_map(|&kind| bases.iter().filter_map(move |&base| sized(kind, base))).collect();
     if readings.is_empty() {
         let (name, unit, wanted) = (&table.names[column], unit.unwrap_or_default(), kinds[0].unit(bases[0]));
         return Err(Error::input(format!("{name} is in {unit}; give it in a unit like {wanted}")));
@@ -184,8 +191,8 @@ impl TabulatedStar {
             return Err(Error::input(problem).at(table.place(row)));
         }
         let (order, area) = (ascending(table, &wavelengths)?, 4.0 * PI * radius.powi(2));
-        let read_as = |&(light, per_frequency, size): &FluxColumn| {
-            let size = size * [area, 4.0 * PI * area, 1.0][light as usize];
+        let read_as = |&(kind, per_frequency, size): &FluxColumn| {
+            let size = size * [area, 4.0 * PI * area, 1.0][kind as usize];
             let per_angstrom = |at: f64| if per_frequency { LIGHT / (at * at) } else { 1.0 };
             let row = |&row: &usize| (wavelengths[row], values[row] * size * per_angstrom(wavelengths[row]));
             Self { rows: order.iter().map(row).collect(), area, temperature, doubt: None }
@@ -196,10 +203,9 @@ impl TabulatedStar {
         }
         let misfit = |it: &Self| it.over_black_body(it.span(), 0).ln().abs();
         let best = candidates.into_iter().zip(&readings).min_by(|a, b| misfit(&a.0).total_cmp(&misfit(&b.0)));
-        let (best, &(light, per_frequency, _)) = best.ok_or_else(|| table.lacks("flux"))?;
-        let share = best.over_black_body(best.span(), 0);
-        let (meaning, unit, times) =
-            (light.meaning(), light.unit(per_frequency), format!("{share:.2e} times"));
+        let (best, &(kind, per_frequency, _)) = best.ok_or_else(|| table.lacks("flux"))?;
+        let ratio = best.over_black_body(best.span(), 0);
+        let (meaning, unit, times) = (kind.meaning(), kind.unit(per_frequency), format!("{ratio:.2e} times"));
         let doubt = match (readings.len() > 1, misfit(&best) > RECOGNISED.ln()) {
             (true, true) => {
                 return Err(Error::input(format!(
@@ -210,9 +216,9 @@ impl TabulatedStar {
             }
             (true, false) => Some(format!(
                 "the star's spectrum does not say what its light is, and is read as {meaning} in {unit}, which makes \
-                 it {share:.2} times the black body's; name its column F_lambda, F_nu, H_lambda or H_nu to say so"
+                 it {ratio:.2} times the black body's; name its column F_lambda, F_nu, H_lambda or H_nu to say so"
             )),
-            (false, true) if !(0.2..5.0).contains(&share) => Some(format!(
+            (false, true) if !(0.2..5.0).contains(&ratio) => Some(format!(
                 "as {meaning}, the star's spectrum has {times} the light of its black body; check its unit, and \
                  name its column H_lambda or H_nu if it is an Eddington flux"
             )),
@@ -238,22 +244,19 @@ impl TabulatedStar {
         integral(&self.rows, range, power) / integral(&self.black_body(range), range, power)
     }
 
-    /// The rows, and beyond each end the black body, scaled to join them. After a row of 0 it stays dark.
+    /// The rows, and beyond each end the black body, scaled to join them. After a row of 0 it stays 0.
     pub fn continued(&self) -> Vec<(f64, f64)> {
         let [low, high] = self.span();
         let beyond = |end: (f64, f64), joint: [f64; 2], range: [f64; 2]| {
             let scale = self.over_black_body(joint, 0);
             let is_lit = end.1 > 0.0 && scale.is_normal() && range[0] < range[1];
             let rows = if is_lit { self.black_body(range) } else { Vec::new() };
-            rows.into_iter().map(move |(at, light)| (at, scale * light))
+            rows.into_iter().map(move |(at, luminosity)| (at, scale * luminosity))
         };
-        let hardest = SECOND_RADIATION / (CONTINUED.0 * self.temperature);
+        let hardest = SECOND_RADIATION / (MAX_PHOTON_ENERGY * self.temperature);
         let blue = beyond(self.rows[0], [low, high.min(low * (1.0 + JOINT))], [hardest, low]);
-        let red = beyond(
-            self.rows[self.rows.len() - 1],
-            [low.max(high * (1.0 - JOINT)), high],
-            [high, CONTINUED.1],
-        );
+        let last = self.rows[self.rows.len() - 1];
+        let red = beyond(last, [low.max(high * (1.0 - JOINT)), high], [high, MAX_WAVELENGTH]);
         blue.chain(self.rows.iter().copied()).chain(red).collect()
     }
 
@@ -264,14 +267,14 @@ impl TabulatedStar {
 
     /// What is doubtful for a run whose window draws on these `wavelengths`.
     ///
-    /// One that `uses_all` the star's light ionises the wind with it, or turns it into other light.
+    /// One that `uses_all` the star's spectrum ionises the wind with it, or reprocesses it to other wavelengths.
     pub fn warnings(&self, wavelengths: [f64; 2], uses_all: bool) -> Vec<String> {
         let ([low, high], all) = (self.span(), [0.0, f64::INFINITY]);
         let beyond = 1.0 - integral(&self.rows, all, 0) / integral(&self.continued(), all, 0);
         let needs = if self.misses(wavelengths) {
             Some(format!("the window draws on {:.1} to {:.1} A", wavelengths[0], wavelengths[1]))
         } else {
-            (uses_all && (low > HARD_EDGE || beyond > 0.05))
+            (uses_all && (low > HE_II_EDGE || beyond > 0.05))
                 .then(|| "this run uses all its light, with the ionising range".into())
         };
         let short = needs.map(|needs| {
@@ -284,8 +287,8 @@ impl TabulatedStar {
             )
         });
         let hard =
-            Some(self.over_black_body([low, HARDEST.0.min(high)], 1) / self.over_black_body([low, high], 0));
-        let hard = hard.filter(|&times| uses_all && low < HARDEST.0 && times > HARDEST.1).map(|times| {
+            Some(self.over_black_body([low, N_V_EDGE.min(high)], 1) / self.over_black_body([low, high], 0));
+        let hard = hard.filter(|&times| uses_all && low < N_V_EDGE && times > MAX_HARD_EXCESS).map(|times| {
             format!(
                 "below the edge of N V, the star's spectrum has {times:.0} times the photons of its black body, \
                  and they set the high ions; check that the table is meant for that range"

@@ -7,11 +7,11 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::field::Field;
 use super::law::RadialLaw;
-use super::texture::SubgridLaw;
+use super::subgrid::SubgridLaw;
 use crate::error::{Error, Result};
 use crate::mesh::{
-    CellLayout, Cells, Coordinates, Faces, MirrorImages, Passage, Patch, Places, ROUNDING, Symmetry, Texture,
-    even_directions, is_void,
+    CellLayout, Cells, Coordinates, Faces, Mesh, MirrorImages, Passage, Patch, Places, ROUNDING, Subgrid,
+    Symmetry, Ticks, even_directions, is_void,
 };
 use crate::units::constants::LIGHT_SPEED;
 
@@ -26,7 +26,7 @@ pub(super) enum Flow {
     Closure(Field),
 }
 
-/// What the maker of a model hands over.
+/// The cells and the flow of a model, before the checks and sub-grid laws that all kinds have in common.
 pub(super) struct Draft {
     pub layout: CellLayout,
     pub flow: Flow,
@@ -37,6 +37,16 @@ pub(super) struct Draft {
     /// The time of a snapshot, in its code's unit.
     pub time: Option<f64>,
     pub warnings: Vec<String>,
+}
+
+impl Draft {
+    /// A model on a spherical mesh whose cells are computed, and not read.
+    pub fn spherical(ticks: Vec<Ticks>, wedges: Option<u32>, cells: Cells, shell: [f64; 2]) -> Result<Self> {
+        let mut warnings = Vec::new();
+        let mesh = Mesh::new(Coordinates::Spherical, ticks, wedges, cells, &mut warnings)?;
+        let layout = CellLayout::Mesh(Box::new(mesh));
+        Ok(Self { layout, flow: Flow::Sampled, shell, origin: String::new(), time: None, warnings })
+    }
 }
 
 /// A wind in cgs units, with the star at the origin.
@@ -57,22 +67,22 @@ pub(crate) struct Wind {
 }
 
 impl Wind {
-    /// Finishes a draft. `textures` take the place of the columns of a table.
-    pub(super) fn new(draft: Draft, textures: &[SubgridLaw]) -> Result<Self> {
+    /// Finishes a draft. The sub-grid `laws` take the place of the columns of a table.
+    pub(super) fn new(draft: Draft, laws: &[SubgridLaw]) -> Result<Self> {
         let Draft { layout, flow, shell, origin, time, warnings } = draft;
         let (given_velocity, volumes) = (None, OnceLock::new());
         let mut wind =
             Self { layout, flow, shell, origin, warnings, time, given_velocity, max_speed: 0.0, volumes };
         wind.fill_voids()?;
-        for profile in textures {
+        for law in laws {
             let value =
-                |cell: usize| profile.at(|| wind.centre(cell).length(), wind.gas().velocity[cell].length());
+                |cell: usize| law.at(|| wind.centre(cell).length(), wind.gas().velocity[cell].length());
             let column = (0..wind.cells()).map(value).collect();
             let cells = match &mut wind.layout {
                 CellLayout::Mesh(mesh) => &mut mesh.cells,
                 CellLayout::Points(points) => &mut points.cells,
             };
-            cells.textures[profile.texture as usize] = column;
+            cells.subgrid_columns[law.subgrid as usize] = column;
         }
         // The centres miss the two spheres, where a wind is often fastest and laws often fail.
         wind.max_speed = wind.gas().velocity.iter().map(|v| v.length_squared()).fold(0.0, f64::max).sqrt();
@@ -129,12 +139,12 @@ impl Wind {
         let most = |values: &[f64]| values.iter().copied().fold(0.0, f64::max);
         let (density, temperature) = (most(&self.gas().density), most(&self.gas().temperature));
         let speed = self.max_speed;
-        let doubts = [
+        let checks = [
             (speed > 0.0 && speed < 1e5, format!("the speed is at most {speed:.3} cm/s"), "velocity"),
             (density > 1e-4, format!("the density reaches {density:.3e} g/cm3"), "density"),
             (temperature < 100.0, format!("the temperature is at most {temperature:.3} K"), "temperature"),
         ];
-        for (_, finding, quantity) in doubts.into_iter().filter(|doubt| doubt.0) {
+        for (_, finding, quantity) in checks.into_iter().filter(|check| check.0) {
             self.warnings
                 .push(format!("{finding}, which is unlike a stellar wind; check the unit of {quantity}"));
         }
@@ -161,12 +171,15 @@ impl Wind {
         self.shell[1]
     }
 
+    /// The mesh, if it is spherical.
+    pub(super) fn spherical_mesh(&self) -> Option<&Mesh> {
+        let CellLayout::Mesh(mesh) = &self.layout else { return None };
+        (mesh.coordinates == Coordinates::Spherical).then_some(mesh)
+    }
+
     /// Where a spherical mesh starts, which may be inside the star. For any other layout, the star's radius.
     pub fn innermost_radius(&self) -> f64 {
-        match &self.layout {
-            CellLayout::Mesh(mesh) if mesh.coordinates == Coordinates::Spherical => mesh.ticks[0].span()[0],
-            _ => self.shell[0],
-        }
+        self.spherical_mesh().map_or(self.shell[0], |mesh| mesh.ticks[0].span()[0])
     }
 
     pub fn symmetry(&self) -> Symmetry {
@@ -202,36 +215,36 @@ impl Wind {
 
     #[inline]
     pub fn filling_factor(&self, cell: usize) -> f64 {
-        self.gas().texture(Texture::Filling, cell)
+        self.gas().subgrid(Subgrid::Filling, cell)
     }
 
-    /// The normalised share of velocity space that clumps cover. At 1 they are thin in lines.
+    /// The normalised fraction of velocity space that clumps cover. At 1 they are thin in lines.
     #[inline]
     pub fn velocity_filling_factor(&self, cell: usize) -> f64 {
-        self.gas().texture(Texture::VelocityFilling, cell)
+        self.gas().subgrid(Subgrid::VelocityFilling, cell)
     }
 
     /// The density between the clumps, over the mean.
     #[inline]
     pub fn interclump_density(&self, cell: usize) -> f64 {
-        self.gas().texture(Texture::Interclump, cell)
+        self.gas().subgrid(Subgrid::Interclump, cell)
     }
 
     /// The mean free path between clumps. At 0 they are thin in the continuum.
     #[inline]
     pub fn porosity_length(&self, cell: usize) -> f64 {
-        self.gas().texture(Texture::PorosityLength, cell)
+        self.gas().subgrid(Subgrid::PorosityLength, cell)
     }
 
     /// The Doppler parameter b of unresolved motions, without the thermal ones.
     #[inline]
     pub fn turbulence(&self, cell: usize) -> f64 {
-        self.gas().texture(Texture::Turbulence, cell)
+        self.gas().subgrid(Subgrid::Turbulence, cell)
     }
 
     /// Whether any cell is turbulent. It looks at them all.
     pub fn has_turbulence(&self) -> bool {
-        self.gas().textures[Texture::Turbulence as usize].iter().any(|&speed| speed > 0.0)
+        self.gas().subgrid_columns[Subgrid::Turbulence as usize].iter().any(|&speed| speed > 0.0)
     }
 
     /// A point in a cell, which is inside the wind if any of the cell is.
@@ -346,9 +359,10 @@ impl Wind {
         Places::new(&self.layout, self.shell)
     }
 
-    /// A random place in a cell for three `shares` in (0, 1), and the volume that it stands for. A draw may miss.
-    pub fn place(&self, places: &Places, cell: usize, shares: [f64; 3]) -> Option<(DVec3, f64)> {
-        let drawn = places.draw(&self.layout, cell, self.volumes()[cell], shares);
+    /// A place in a cell for three random `uniforms` in (0, 1), and the volume that it stands for.
+    /// A draw may miss.
+    pub fn place(&self, places: &Places, cell: usize, uniforms: [f64; 3]) -> Option<(DVec3, f64)> {
+        let drawn = places.draw(&self.layout, cell, self.volumes()[cell], uniforms);
         drawn.filter(|place| self.locate(place.0) == Some(cell))
     }
 
@@ -379,23 +393,19 @@ impl Wind {
 
     /// Whether every cell lies between two neighbours of [`Self::radial_edges`].
     pub fn has_shells(&self) -> bool {
-        matches!(&self.layout, CellLayout::Mesh(mesh) if mesh.coordinates == Coordinates::Spherical)
+        self.spherical_mesh().is_some()
     }
 
     /// The radii of the centres in the wind, where the velocity of a spherical mesh has its kinks.
     pub fn radial_centres(&self) -> Vec<f64> {
-        match &self.layout {
-            CellLayout::Mesh(mesh) if mesh.coordinates == Coordinates::Spherical => {
-                // Where a table ends inside the wind, its velocity turns from a line into a constant.
-                let (ticks, [inner, outer]) = (&mesh.ticks[0], self.shell);
-                let [first, last] = ticks.span().map(|end| Some(end).filter(|&r| r > inner && r < outer));
-                let centres = ticks.centres.iter().copied().filter(|r| (inner..=outer).contains(r));
-                let mut radii: Vec<f64> = first.into_iter().chain(centres).chain(last).collect();
-                radii.dedup();
-                radii
-            }
-            _ => self.radial_edges().windows(2).map(|pair| pair[0].midpoint(pair[1])).collect(),
-        }
+        let Some(mesh) = self.spherical_mesh() else { return Ticks::between(self.radial_edges()).centres };
+        // Where a table ends inside the wind, its velocity turns from a line into a constant.
+        let (ticks, [inner, outer]) = (&mesh.ticks[0], self.shell);
+        let [first, last] = ticks.span().map(|end| Some(end).filter(|&r| r > inner && r < outer));
+        let centres = ticks.centres.iter().copied().filter(|r| (inner..=outer).contains(r));
+        let mut radii: Vec<f64> = first.into_iter().chain(centres).chain(last).collect();
+        radii.dedup();
+        radii
     }
 
     /// The highest speed at the centres and at sample points on the two spheres.
@@ -417,21 +427,19 @@ impl Wind {
         match &self.layout {
             CellLayout::Mesh(mesh) => {
                 add(&mut [mesh.coordinates as u32, mesh.wedges.unwrap_or(0)].into_iter().map(f64::from));
-                add(&mut mesh
-                    .ticks
-                    .iter()
-                    .flat_map(|ticks| ticks.centres.iter().chain(&ticks.edges))
-                    .copied());
+                for ticks in &mesh.ticks {
+                    add(&mut ticks.centres.iter().chain(&ticks.edges).copied());
+                }
             }
             CellLayout::Points(points) => add(&mut points.positions.iter().flat_map(DVec3::to_array)),
         }
         let gas = self.gas();
-        let filling = &gas.textures[Texture::Filling as usize];
+        let filling = &gas.subgrid_columns[Subgrid::Filling as usize];
         add(&mut gas.density.iter().chain(&gas.temperature).chain(filling).copied());
         add(&mut self.given_velocity().iter().flat_map(DVec3::to_array));
-        // A model without the other textures keeps the hash that checkpoints of format 1 hold.
-        for (texture, column) in gas.given_textures().filter(|given| given.0 != Texture::Filling) {
-            add(&mut [f64::from(texture as u8)].iter().chain(column).copied());
+        // A model without the other sub-grid properties keeps the hash that checkpoints of format 1 hold.
+        for (subgrid, column) in gas.given_subgrid().filter(|given| given.0 != Subgrid::Filling) {
+            add(&mut [f64::from(subgrid as u8)].iter().chain(column).copied());
         }
         hash.digest()
     }

@@ -2,6 +2,13 @@
 //!
 //! Case, blanks, underscores and hyphens do not count.
 
+use crate::tables::text::plain_name;
+
+/// The index among `columns` of the first of `names` that is there.
+pub(super) fn find_column(columns: &[String], names: &[&str]) -> Option<usize> {
+    names.iter().find_map(|name| columns.iter().position(|own| plain_name(own) == plain_name(name)))
+}
+
 pub(super) const WAVELENGTH: &[&str] = &[
     "wavelength",
     "wave",

@@ -8,7 +8,7 @@ use fitsio_pure::hdu::{Hdu, HduInfo, parse_fits};
 use fitsio_pure::image::read_image_physical;
 use fitsio_pure::value::Value;
 
-use super::columns::{ERROR, EXPOSURE, FLAGS, FLUX, INVERSE_VARIANCE, WAVELENGTH};
+use super::columns::{ERROR, EXPOSURE, FLAGS, FLUX, INVERSE_VARIANCE, WAVELENGTH, find_column};
 use super::merging::in_orders;
 use super::reading::{ObservedColumns, angstroms_in, scale_named};
 use super::spectrum::{ObservedPixel, WavelengthScale};
@@ -75,6 +75,7 @@ impl<'a> FitsUnit<'a> {
 struct BinaryTable<'a> {
     unit: FitsUnit<'a>,
     columns: Vec<BinaryColumnDescriptor>,
+    names: Vec<String>,
     rows: usize,
 }
 
@@ -87,23 +88,18 @@ impl<'a> BinaryTable<'a> {
         if columns.iter().fold(0, |sum: usize, column| sum.saturating_add(column.byte_width)) != width {
             return Err(damaged("the columns of a table do not add up to NAXIS1"));
         }
-        Ok(Some(Self { unit, columns, rows }))
-    }
-
-    fn name(&self, column: usize) -> &str {
-        self.columns[column].name.as_deref().unwrap_or_default()
+        let names = columns.iter().map(|column| column.name.clone().unwrap_or_default()).collect();
+        Ok(Some(Self { unit, columns, names, rows }))
     }
 
     fn find(&self, names: &[&str]) -> Option<usize> {
-        let place =
-            |name: &&str| (0..self.columns.len()).find(|&at| plain_name(self.name(at)) == plain_name(name));
-        names.iter().find_map(place)
+        find_column(&self.names, names)
     }
 
     fn values(&self, column: usize) -> Result<Vec<f64>> {
         let values = read_binary_column_physical(self.unit.bytes, self.unit.own, column).ok();
         values.filter(|values| values.len() == self.rows * self.columns[column].repeat).ok_or_else(|| {
-            let name = self.name(column);
+            let name = &self.names[column];
             Error::input(format!(
                 "the column {name} does not hold numbers in arrays of fixed length; save it so"
             ))
@@ -138,13 +134,13 @@ impl<'a> BinaryTable<'a> {
 
     /// Whether a value of the quality column marks a bad pixel.
     fn is_bad(&self) -> impl Fn(f64) -> bool {
-        // FUSE gives the share of the exposure that was good. HST names the flags that are serious.
-        let is_share = self.unit.inherited("TELESCOP") == "FUSE";
+        // FUSE gives the fraction of the exposure that was good. HST names the flags that are serious.
+        let is_fraction = self.unit.inherited("TELESCOP") == "FUSE";
         let serious = self.unit.number("SDQFLAGS").map_or(-1, |flags| flags as i64);
-        move |flag| if is_share { flag == 0.0 } else { flag as i64 & serious != 0 }
+        move |flag| if is_fraction { flag == 0.0 } else { flag as i64 & serious != 0 }
     }
 
-    /// The row of IUE's large aperture, if there are two. The small one loses an unknown share of the light.
+    /// The row of IUE's large aperture, if there are two. The small one loses an unknown fraction of the flux.
     fn large_aperture(&self) -> Option<usize> {
         match read_binary_column(self.unit.bytes, self.unit.own, self.find(&["aperture"])?).ok()? {
             BinaryColumnData::Ascii(names) if names.len() == 2 => {
@@ -161,24 +157,15 @@ impl<'a> BinaryTable<'a> {
         let fluxes = self.values(flux)?;
         let count = fluxes.len();
         // The NOISE of IUE's high dispersion is not calibrated.
-        let errors =
-            self.optional(ERROR, count).filter(|_| plain_name(self.name(flux)) != "abscal").or_else(|| {
-                Some(
-                    self.optional(INVERSE_VARIANCE, count)?
-                        .iter()
-                        .map(|inverse| inverse.sqrt().recip())
-                        .collect(),
-                )
-            });
+        let stated = self.optional(ERROR, count).filter(|_| plain_name(&self.names[flux]) != "abscal");
+        let of_inverse = |values: Vec<f64>| values.iter().map(|inverse| inverse.sqrt().recip()).collect();
+        let errors = stated.or_else(|| self.optional(INVERSE_VARIANCE, count).map(of_inverse));
         let (flags, exposure, is_bad) =
             (self.optional(FLAGS, count), self.optional(EXPOSURE, count), self.is_bad());
         let pixel = |(index, at): (usize, f64)| {
             let value = |column: &Option<Vec<f64>>| column.as_ref().map(|values| values[index]);
             let flux = if value(&exposure) == Some(0.0) { f64::NAN } else { fluxes[index] };
-            ObservedPixel {
-                masked: value(&flags).is_some_and(&is_bad),
-                ..ObservedPixel::new(at, flux, value(&errors).unwrap_or(f64::NAN))
-            }
+            ObservedPixel::new(at, flux, value(&errors), value(&flags).is_some_and(&is_bad))
         };
         let pixels: Vec<ObservedPixel> =
             self.wavelengths(wavelength, count)?.into_iter().enumerate().map(pixel).collect();
@@ -190,11 +177,8 @@ impl<'a> BinaryTable<'a> {
         };
         // In ESO's standard, a wavelength is in vacuum unless its description adds the atmosphere.
         let description = self.keyword("TUCD", wavelength);
-        let hints = [
-            self.name(wavelength),
-            description,
-            if description.starts_with("em.wl") { "vacuum" } else { "" },
-        ];
+        let standard = if description.starts_with("em.wl") { "vacuum" } else { "" };
+        let hints = [&self.names[wavelength], description, standard];
         Ok(Some(ObservedColumns {
             orders: rows.flat_map(|(_, row)| in_orders(known(row))).collect(),
             exposures: Vec::new(),
@@ -255,9 +239,9 @@ fn of_image(image: FitsUnit, all: &[FitsUnit]) -> Result<ObservedColumns> {
         )
     };
     let (errors, flags) = (named(&["err", "errs", "error", "sigma"])?, named(FLAGS)?);
-    let pixel = |(index, at): (usize, f64)| ObservedPixel {
-        masked: flags.as_ref().is_some_and(|flags| flags[index] != 0.0),
-        ..ObservedPixel::new(at, fluxes[index], errors.as_ref().map_or(f64::NAN, |errors| errors[index]))
+    let pixel = |(index, at): (usize, f64)| {
+        let masked = flags.as_ref().is_some_and(|flags| flags[index] != 0.0);
+        ObservedPixel::new(at, fluxes[index], errors.as_ref().map(|errors| errors[index]), masked)
     };
     let pixels = axis(image, fluxes.len())?.into_iter().enumerate().map(pixel);
     Ok(ObservedColumns {
@@ -296,7 +280,7 @@ pub(super) fn contents(bytes: &[u8]) -> Result<ObservedColumns> {
     let (mut found, mut names) = (None::<(ObservedColumns, &str)>, Vec::new());
     for &unit in &units {
         let Some(table) = BinaryTable::of(unit)? else { continue };
-        names.extend((0..table.columns.len()).map(|column| table.name(column).to_string()));
+        names.extend_from_slice(&table.names);
         let Some(more) = table.contents()? else { continue };
         match &mut found {
             None => found = Some((more, unit.text("EXTNAME"))),

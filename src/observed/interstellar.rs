@@ -1,4 +1,4 @@
-//! What the gas between the stars puts into a spectrum.
+//! Interstellar absorption: the strong lines to mask, and the damping wings of Lyα.
 
 use std::f64::consts::PI;
 
@@ -6,8 +6,9 @@ use crate::error::{Error, Result};
 use crate::units::constants::{ANGSTROM, LIGHT_SPEED, OSCILLATOR};
 
 const LYMAN_ALPHA: f64 = 1215.67;
-/// The oscillator strength of Lyα, and its rate of decay in 1/s.
-const STRENGTH: (f64, f64) = (0.4164, 6.265e8);
+const OSCILLATOR_STRENGTH: f64 = 0.4164;
+/// The radiative decay rate Γ of Lyα, in 1/s.
+const DECAY_RATE: f64 = 6.265e8;
 
 /// The strong interstellar lines, in vacuum Å.
 pub(super) const LINES: &[&[f64]] = &[
@@ -42,11 +43,12 @@ pub(crate) fn check_column(column: f64) -> Result<()> {
     )))
 }
 
-/// The share of the light that passes a `column` of hydrogen at rest. It is black wherever the
-/// Doppler core would matter, so the damping wings are all that it needs.
+/// The transmission exp(−N (πe²/m_e c) f φ) of a `column` N of hydrogen at rest.
+///
+/// f is the oscillator strength, and φ = (Γ/4π²)/(Δν² + (Γ/4π)²) the Lorentz profile. The line is saturated
+/// wherever its Doppler core would matter.
 pub(crate) fn lyman_alpha(wavelength: f64, column: f64) -> f64 {
-    let (strength, rate) = STRENGTH;
     let offset = LIGHT_SPEED / ANGSTROM * (wavelength.recip() - LYMAN_ALPHA.recip());
-    let profile = rate / (4.0 * PI * PI) / (offset * offset + (rate / (4.0 * PI)).powi(2));
-    (-column * OSCILLATOR * strength * profile).exp()
+    let profile = DECAY_RATE / (4.0 * PI * PI) / (offset * offset + (DECAY_RATE / (4.0 * PI)).powi(2));
+    (-column * OSCILLATOR * OSCILLATOR_STRENGTH * profile).exp()
 }

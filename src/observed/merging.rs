@@ -1,16 +1,18 @@
-//! One row of pixels from overlapping orders and repeated exposures.
+//! Merges overlapping echelle orders and repeated exposures into one spectrum.
 
 use super::spectrum::ObservedPixel;
 
+// These change the merged spectrum.
+
 /// A step this many times longer than the one beside it is a hole, and not a wide pixel.
-const HOLE: f64 = 1.8;
+const GAP_RATIO: f64 = 1.8;
 /// Weights come from the mean variance of this many pixels on each side. A pixel's own error grows
 /// with its counts, and as a weight would pull the mean down.
 const SMOOTHING: usize = 15;
 /// Runs of ascending wavelengths are orders if they are this long on average.
 const SHORTEST_ORDER: usize = 20;
-/// Exposures whose fluxes differ by less than this share are left as they are.
-const SAME_LEVEL: f64 = 0.03;
+/// Exposures whose fluxes differ by less than this fraction are left as they are.
+const FLUX_TOLERANCE: f64 = 0.03;
 
 /// Rows as ascending runs: the orders that were written one after another, or else all rows sorted.
 pub(super) fn in_orders(mut pixels: Vec<ObservedPixel>) -> Vec<Vec<ObservedPixel>> {
@@ -29,7 +31,7 @@ fn set_edges(pixels: &mut [ObservedPixel]) {
         let sides =
             [index.wrapping_sub(1), index].map(|step| steps.get(step).copied().filter(|step| *step > 0.0));
         let least = sides.into_iter().flatten().reduce(f64::min).unwrap_or(1e-6 * pixel.wavelength);
-        let [below, above] = sides.map(|step| step.filter(|step| *step < HOLE * least).unwrap_or(least));
+        let [below, above] = sides.map(|step| step.filter(|step| *step < GAP_RATIO * least).unwrap_or(least));
         pixel.edges =
             [(pixel.wavelength - 0.5 * below).max(0.5 * pixel.wavelength), pixel.wavelength + 0.5 * above];
     }
@@ -57,11 +59,11 @@ impl Mean {
     }
 }
 
-/// Brings a later exposure to the level of the first, and returns the factor if that is notable.
+/// Scales a later exposure to the flux of the first, and returns the factor if that is notable.
 ///
-/// A narrow slit passes a share of the light that changes from one exposure to the next. Their mean
+/// A narrow slit passes a fraction of the flux that changes from one exposure to the next. Their mean
 /// would then jump wherever a pixel of one is flagged.
-pub(super) fn level(first: &[Vec<ObservedPixel>], later: &mut [Vec<ObservedPixel>]) -> Option<f64> {
+pub(super) fn match_flux(first: &[Vec<ObservedPixel>], later: &mut [Vec<ObservedPixel>]) -> Option<f64> {
     let (first, own) = (merged(first), merged(later));
     let pair = |pixel: &ObservedPixel| {
         let other = first.get(first.partition_point(|other| other.edges[1] < pixel.wavelength))?;
@@ -71,12 +73,11 @@ pub(super) fn level(first: &[Vec<ObservedPixel>], later: &mut [Vec<ObservedPixel
     let (theirs, ours): (Vec<f64>, Vec<f64>) = own.iter().filter_map(pair).unzip();
     let factor = theirs.iter().sum::<f64>() / ours.iter().sum::<f64>();
     let is_notable =
-        2 * ours.len() > own.len() && (0.1..10.0).contains(&factor) && (factor - 1.0).abs() > SAME_LEVEL;
+        2 * ours.len() > own.len() && (0.1..10.0).contains(&factor) && (factor - 1.0).abs() > FLUX_TOLERANCE;
     is_notable.then(|| {
-        later
-            .iter_mut()
-            .flatten()
-            .for_each(|pixel| (pixel.flux, pixel.error) = (factor * pixel.flux, factor * pixel.error));
+        for pixel in later.iter_mut().flatten() {
+            (pixel.flux, pixel.error) = (factor * pixel.flux, factor * pixel.error);
+        }
         factor
     })
 }

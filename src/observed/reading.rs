@@ -5,12 +5,12 @@ use std::path::Path;
 
 use polars::prelude::DataFrame;
 
-use super::columns::{ERROR, EXPOSURE, FLAGS, FLUX, INVERSE_VARIANCE, WAVELENGTH};
-use super::merging::{in_orders, level, merged};
+use super::columns::{ERROR, EXPOSURE, FLAGS, FLUX, INVERSE_VARIANCE, WAVELENGTH, find_column};
+use super::merging::{in_orders, match_flux, merged};
 use super::spectrum::{Observed, ObservedPixel, WavelengthScale, looks_normalised};
 use crate::error::{Error, Result, guarded};
 use crate::formats::computed_spectrum;
-use crate::tables::text::{NumberTable, decode, plain_name};
+use crate::tables::text::{NumberTable, decode};
 use crate::tables::{Table, is_parquet};
 use crate::units::convert;
 
@@ -46,10 +46,7 @@ pub(super) fn scale_named(name: &str) -> WavelengthScale {
 
 fn of_numbers(table: &NumberTable) -> Result<ObservedColumns> {
     let headless = table.is_headerless() && table.names.len() >= 2;
-    let first = |names: &[&str]| {
-        let place = |name: &&str| table.names.iter().position(|own| plain_name(own) == plain_name(name));
-        names.iter().find_map(place)
-    };
+    let first = |names: &[&str]| find_column(&table.names, names);
     let (wavelength, flux, error) = match headless {
         true => {
             (0, 1, table.columns.get(2).filter(|third| !third.iter().any(|value| *value < 0.0)).map(|_| 2))
@@ -73,17 +70,16 @@ fn of_numbers(table: &NumberTable) -> Result<ObservedColumns> {
         let error = value(error).or(value(inverse).map(|inverse| inverse.sqrt().recip()));
         let flux = if value(exposure) == Some(0.0) { f64::NAN } else { fluxes[row] };
         let masked = value(flags).is_some_and(|flag| flag.abs() > 0.0);
-        pixels
-            .push(ObservedPixel { masked, ..ObservedPixel::new(size * at, flux, error.unwrap_or(f64::NAN)) });
+        pixels.push(ObservedPixel::new(size * at, flux, error, masked));
     }
     let is_text = |column: &usize| table.columns[*column].iter().all(|value| value.is_nan());
     let ignored =
         |column: usize| format!("the column {} holds no numbers, and is ignored", table.names[column]);
-    let unit = table.units[flux].clone().unwrap_or_default();
+
     Ok(ObservedColumns {
         orders: in_orders(pixels),
         exposures: Vec::new(),
-        unit,
+        unit: table.units[flux].clone().unwrap_or_default(),
         scale: scale_named(&table.names[wavelength]),
         notes: [error, flags].into_iter().flatten().filter(is_text).map(ignored).collect(),
     })
@@ -146,11 +142,11 @@ impl ObservedColumns {
         Ok(self)
     }
 
-    fn level(&mut self) {
+    fn match_flux(&mut self) {
         let ends: Vec<usize> = self.exposures.iter().copied().chain([self.orders.len()]).collect();
         for (number, range) in (2..).zip(ends.windows(2)) {
             let (earlier, later) = self.orders[..range[1]].split_at_mut(range[0]);
-            if let Some(factor) = level(&earlier[..ends[0]], later) {
+            if let Some(factor) = match_flux(&earlier[..ends[0]], later) {
                 self.notes.push(format!(
                     "exposure {number} is multiplied by {factor:.2}, to the flux of the first"
                 ));
@@ -186,7 +182,7 @@ impl Observed {
     /// The format is recognised from the content, and FITS and text may be gzipped.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let mut contents = ObservedColumns::read(path.as_ref())?;
-        contents.level();
+        contents.match_flux();
         Ok(contents.spectrum(name_of(path.as_ref()), &contents.orders))
     }
 

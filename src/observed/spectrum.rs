@@ -5,9 +5,9 @@ use std::fmt;
 use crate::tables::{Table, brief_number};
 
 /// A spectrum without a unit counts as normalised if its upper quartile lies here.
-const NORMALISED: std::ops::Range<f64> = 0.5..3.0;
+const NORMALISED_RANGE: std::ops::Range<f64> = 0.5..3.0;
 /// Beyond this wavelength, Å, spectra are taken from the ground, and are usually given in air.
-const GROUND: f64 = 3200.0;
+const ATMOSPHERIC_CUTOFF: f64 = 3200.0;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct ObservedPixel {
@@ -23,8 +23,13 @@ pub(crate) struct ObservedPixel {
 }
 
 impl ObservedPixel {
-    pub(super) fn new(wavelength: f64, flux: f64, error: f64) -> Self {
-        Self { wavelength, edges: [wavelength; 2], flux, error, masked: false }
+    pub(super) fn new(wavelength: f64, flux: f64, error: Option<f64>, masked: bool) -> Self {
+        Self { wavelength, edges: [wavelength; 2], flux, error: error.unwrap_or(f64::NAN), masked }
+    }
+
+    /// Multiplies its wavelengths by a factor.
+    pub fn stretch(&mut self, factor: f64) {
+        (self.wavelength, self.edges) = (self.wavelength * factor, self.edges.map(|edge| edge * factor));
     }
 
     pub fn is_good(&self) -> bool {
@@ -75,17 +80,17 @@ pub struct Observed {
     pub(super) notes: Vec<String>,
 }
 
-/// The value that this share of the finite `values` lies below, or NaN if there are none.
-pub(crate) fn quantile(values: impl Iterator<Item = f64>, share: f64) -> f64 {
+/// The value that this fraction of the finite `values` lies below, or NaN if there are none.
+pub(crate) fn quantile(values: impl Iterator<Item = f64>, fraction: f64) -> f64 {
     let mut values: Vec<f64> = values.filter(|value| value.is_finite()).collect();
-    let place = ((share * values.len() as f64) as usize).min(values.len().saturating_sub(1));
+    let place = ((fraction * values.len() as f64) as usize).min(values.len().saturating_sub(1));
     if values.is_empty() { f64::NAN } else { *values.select_nth_unstable_by(place, f64::total_cmp).1 }
 }
 
 pub(super) fn looks_normalised(fluxes: impl Iterator<Item = f64>, unit: &str) -> bool {
     let is_pure =
         unit.is_empty() || ["norm", "relative"].iter().any(|word| unit.to_lowercase().contains(word));
-    is_pure && NORMALISED.contains(&quantile(fluxes, 0.75))
+    is_pure && NORMALISED_RANGE.contains(&quantile(fluxes, 0.75))
 }
 
 impl Observed {
@@ -125,7 +130,9 @@ impl Observed {
     /// What had to be assumed to read the spectrum.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = self.notes.clone();
-        if self.scale == WavelengthScale::Unstated && self.good().any(|pixel| pixel.wavelength > GROUND) {
+        if self.scale == WavelengthScale::Unstated
+            && self.good().any(|pixel| pixel.wavelength > ATMOSPHERIC_CUTOFF)
+        {
             warnings.push(
                 "the wavelengths are taken to be in vacuum, but optical ones are usually in air, 83 km/s shorter; \
                  say which with `.in_air()` or `.in_vacuum()`, or with `air` under [fit]"

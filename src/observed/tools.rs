@@ -1,4 +1,4 @@
-//! What prepares an observed spectrum: its frame, masks, continuum and pixels.
+//! Prepares an observed spectrum for a fit: its rest frame, masks, normalisation and binning.
 
 use super::interstellar::{LINES, check_column, lyman_alpha};
 use super::merging::Mean;
@@ -7,8 +7,8 @@ use crate::error::{Error, Result};
 use crate::units::constants::LIGHT_SPEED;
 use crate::units::{Length, Speed, in_air, in_vacuum};
 
-/// Where interstellar Lyα passes less than this share of the light, it is masked and not divided out.
-const DARKEST: f64 = 0.2;
+/// Below this transmission, interstellar Lyα is masked and not divided out. It changes the result.
+const MIN_TRANSMISSION: f64 = 0.2;
 
 /// The wavelength seen from a source that recedes at `speed`, over that at rest.
 pub(crate) fn doppler_factor(speed: Speed, key: &str) -> Result<f64> {
@@ -38,11 +38,12 @@ impl Observed {
 
     /// Multiplies the wavelengths of each pixel by a factor that may depend on its centre.
     fn stretched(&self, factor: impl Fn(f64) -> f64) -> Self {
-        self.changed(|pixel| {
-            let factor = factor(pixel.wavelength);
-            (pixel.wavelength, pixel.edges) =
-                (pixel.wavelength * factor, pixel.edges.map(|edge| edge * factor));
-        })
+        self.changed(|pixel| pixel.stretch(factor(pixel.wavelength)))
+    }
+
+    /// Converts between air and vacuum in the frame of the file, if that `is_needed`.
+    fn converted(&self, is_needed: bool, convert: fn(f64) -> f64) -> Self {
+        self.stretched(|at| if is_needed { convert(at * self.redshift) / (at * self.redshift) } else { 1.0 })
     }
 
     /// Says that the wavelengths were given in air, and converts those above 2000 Å to vacuum.
@@ -50,27 +51,15 @@ impl Observed {
     /// A file that says so itself has been converted already, and stays as it is.
     #[must_use]
     pub fn in_air(&self) -> Self {
-        let index = |at: f64| {
-            if self.scale == WavelengthScale::Air {
-                1.0
-            } else {
-                in_vacuum(at * self.redshift) / (at * self.redshift)
-            }
-        };
-        Self { scale: WavelengthScale::Air, ..self.stretched(index) }
+        let converted = self.converted(self.scale != WavelengthScale::Air, in_vacuum);
+        Self { scale: WavelengthScale::Air, ..converted }
     }
 
     /// Says that the wavelengths were given in vacuum, whatever the file says.
     #[must_use]
     pub fn in_vacuum(&self) -> Self {
-        let undone = |at: f64| {
-            if self.scale == WavelengthScale::Air {
-                in_air(at * self.redshift) / (at * self.redshift)
-            } else {
-                1.0
-            }
-        };
-        Self { scale: WavelengthScale::Vacuum, ..self.stretched(undone) }
+        let converted = self.converted(self.scale == WavelengthScale::Air, in_air);
+        Self { scale: WavelengthScale::Vacuum, ..converted }
     }
 
     /// The spectrum in the frame of a star that recedes at `speed`. It replaces an earlier speed.
@@ -113,25 +102,27 @@ impl Observed {
     /// The cloud recedes at `speed` in the frame of the file, whatever the star's radial velocity.
     pub fn mask_interstellar(&self, speed: Speed, half_width: Speed) -> Result<Self> {
         let shift = doppler_factor(speed, "the speed of an interstellar cloud")? / self.redshift;
-        let reach = half_width.cgs() / LIGHT_SPEED;
-        if !(reach > 0.0 && reach < 0.1) {
+        let width = half_width.cgs() / LIGHT_SPEED;
+        if !(width > 0.0 && width < 0.1) {
             return Err(Error::input(format!("interstellar_width is {half_width}; give one like 40 km/s")));
         }
         let lines = LINES.concat();
         Ok(self.changed(|pixel| {
-            let [low, high] = [pixel.edges[0] / (1.0 + reach), pixel.edges[1] / (1.0 - reach)];
+            let [low, high] = [pixel.edges[0] / (1.0 + width), pixel.edges[1] / (1.0 - width)];
             pixel.masked |= lines.iter().any(|line| (low..=high).contains(&(line * shift)));
         }))
     }
 
     /// Divides out interstellar Lyα, for a `column` of hydrogen (1/cm²) that recedes at `speed` in
-    /// the frame of the file. Pixels that keep less than a fifth of their light are masked.
+    /// the frame of the file. Pixels that keep less than a fifth of their flux are masked.
     pub fn without_lyman_alpha(&self, column: f64, speed: Speed) -> Result<Self> {
         check_column(column)?;
         let shift = self.redshift / doppler_factor(speed, "the speed of the hydrogen")?;
         Ok(self.changed(|pixel| match lyman_alpha(pixel.wavelength * shift, column) {
-            ..DARKEST => pixel.masked = true,
-            passed => (pixel.flux, pixel.error) = (pixel.flux / passed, pixel.error / passed),
+            ..MIN_TRANSMISSION => pixel.masked = true,
+            transmission => {
+                (pixel.flux, pixel.error) = (pixel.flux / transmission, pixel.error / transmission)
+            }
         }))
     }
 
@@ -157,15 +148,15 @@ impl Observed {
         nodes.dedup_by_key(|node| node[0]);
         match nodes[..] {
             [] => return Err(Error::input("there is no window to fit the continuum in; give at least one")),
-            [[at, level]] => nodes.push([at + 1.0, level]),
+            [[at, continuum]] => nodes.push([at + 1.0, continuum]),
             _ => {}
         }
         let divided = self.changed(|pixel| {
             let below = nodes[1..nodes.len() - 1].partition_point(|node| node[0] < pixel.wavelength);
             let ([from, first], [to, second]) = (nodes[below], nodes[below + 1]);
-            let level = first + (second - first) * (pixel.wavelength - from) / (to - from);
-            let level = if level > 0.0 { level } else { f64::NAN };
-            (pixel.flux, pixel.error) = (pixel.flux / level, pixel.error / level);
+            let continuum = first + (second - first) * (pixel.wavelength - from) / (to - from);
+            let continuum = if continuum > 0.0 { continuum } else { f64::NAN };
+            (pixel.flux, pixel.error) = (pixel.flux / continuum, pixel.error / continuum);
         });
         Ok(Self { unit: String::new(), is_normalised: true, ..divided })
     }

@@ -8,11 +8,14 @@ use crate::observed::{angstroms_in, quantile};
 use crate::tables::text::NumberTable;
 use crate::units::in_vacuum;
 
+// These change the result.
+
 /// Below this wavelength, Å, the Lyman series crowds to its edge, and a continuum cannot be drawn.
-const SHORTEST: f64 = 920.0;
-/// The continuum goes through the flux that this share of each block lies below. A block is this
-/// wide in ln λ, which is more than the wings of a Balmer line.
-const ENVELOPE: (f64, f64) = (0.9, 0.025);
+const MIN_WAVELENGTH: f64 = 920.0;
+/// The continuum goes through this quantile of the flux in each block.
+const CONTINUUM_QUANTILE: f64 = 0.9;
+/// The width of a block in ln λ, which is more than the wings of a Balmer line.
+const BLOCK_WIDTH: f64 = 0.025;
 /// The points at which a block is sampled.
 const SAMPLES: usize = 200;
 
@@ -53,14 +56,14 @@ fn interpolate(rows: &[[f64; 2]], at: f64) -> (usize, f64) {
 /// The upper envelope of a spectrum, as ln F against ln λ.
 fn envelope(rows: &[[f64; 2]]) -> Vec<[f64; 2]> {
     let (start, span) = (rows[0][0].ln(), (rows[rows.len() - 1][0] / rows[0][0]).ln());
-    let blocks = (span / ENVELOPE.1).ceil().max(2.0);
+    let blocks = (span / BLOCK_WIDTH).ceil().max(2.0);
     let through = |trend: &[[f64; 2]]| {
         let node = |block: usize| {
-            let place = |share: f64| start + span * (block as f64 + share) / blocks;
+            let place = |fraction: f64| start + span * (block as f64 + fraction) / blocks;
             let samples = (0..SAMPLES).map(|sample| place((sample as f64 + 0.5) / SAMPLES as f64));
             let excesses =
                 samples.map(|at| interpolate(rows, at.exp()).1.max(1e-300).ln() - interpolate(trend, at).1);
-            [place(0.5), interpolate(trend, place(0.5)).1 + quantile(excesses, ENVELOPE.0)]
+            [place(0.5), interpolate(trend, place(0.5)).1 + quantile(excesses, CONTINUUM_QUANTILE)]
         };
         (0..blocks as usize).map(node).collect::<Vec<_>>()
     };
@@ -81,25 +84,23 @@ impl Atmosphere {
     }
 
     fn new(mut rows: Vec<[f64; 2]>) -> Result<Self> {
-        rows.retain(|row| row[0] >= SHORTEST && row.iter().all(|value| value.is_finite()));
+        rows.retain(|row| row[0] >= MIN_WAVELENGTH && row.iter().all(|value| value.is_finite()));
         rows.sort_by(|a, b| a[0].total_cmp(&b[0]));
         rows.dedup_by_key(|row| row[0]);
-        let level = |share: f64| quantile(rows.iter().map(|row| row[1]), share);
-        if rows.len() < 2 || level(0.5) <= 0.0 {
+        let flux_quantile = |fraction: f64| quantile(rows.iter().map(|row| row[1]), fraction);
+        if rows.len() < 2 || flux_quantile(0.5) <= 0.0 {
             return Err(Error::input(format!(
-                "it holds no spectrum above {SHORTEST} A; give wavelengths and fluxes"
+                "it holds no spectrum above {MIN_WAVELENGTH} A; give wavelengths and fluxes"
             )));
         }
-        if [0.75, 0.9].iter().any(|share| (level(*share) - 1.0).abs() > 0.15) {
+        if [0.75, 0.9].iter().any(|fraction| (flux_quantile(*fraction) - 1.0).abs() > 0.15) {
             let continuum = envelope(&rows);
             rows.iter_mut().for_each(|row| row[1] /= interpolate(&continuum, row[0].ln()).1.exp());
         }
         let mut widths = vec![0.0];
         for pair in rows.windows(2) {
-            widths.push(
-                widths[widths.len() - 1]
-                    + (1.0 - pair[0][1].midpoint(pair[1][1])) * (pair[1][0] - pair[0][0]),
-            );
+            let absorbed = (1.0 - pair[0][1].midpoint(pair[1][1])) * (pair[1][0] - pair[0][0]);
+            widths.push(widths[widths.len() - 1] + absorbed);
         }
         Ok(Self { rows, widths })
     }

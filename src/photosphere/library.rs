@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use crate::error::{Error, Result};
 
 /// A warning is given where the nearest log g is further off than this.
-const GRAVITY_SLACK: f64 = 0.26;
+const GRAVITY_TOLERANCE: f64 = 0.26;
 
 struct LibraryEntry {
     temperature: f64,
@@ -56,12 +56,19 @@ fn entries(folder: &Path, notes: &mut Vec<String>) -> Result<Vec<LibraryEntry>> 
     Ok(entries)
 }
 
-/// The one or two of the ascending `items` around a value, with their weights. The ends are held.
-fn around<T>(items: &[T], key: impl Fn(&T) -> f64, value: f64) -> impl Iterator<Item = (&T, f64)> {
+/// The indices of the ascending `items` below and above a value, and its fraction of the way between them.
+/// Beyond an end, both are that end.
+pub(crate) fn bracket<T>(items: &[T], key: impl Fn(&T) -> f64, value: f64) -> (usize, usize, f64) {
     let above = items.partition_point(|item| key(item) < value);
-    let (low, high) = (&items[above.saturating_sub(1)], &items[above.min(items.len() - 1)]);
-    let share = if key(high) > key(low) { (value - key(low)) / (key(high) - key(low)) } else { 0.0 };
-    [(low, 1.0 - share), (high, share)].into_iter().filter(|pair| pair.1 > 0.0)
+    let (low, high) = (above.saturating_sub(1), above.min(items.len() - 1));
+    let (from, to) = (key(&items[low]), key(&items[high]));
+    (low, high, if to > from { (value - from) / (to - from) } else { 0.0 })
+}
+
+/// The one or two items to interpolate between, with their weights.
+fn around<T>(items: &[T], key: impl Fn(&T) -> f64, value: f64) -> impl Iterator<Item = (&T, f64)> {
+    let (low, high, fraction) = bracket(items, key, value);
+    [(&items[low], 1.0 - fraction), (&items[high], fraction)].into_iter().filter(|pair| pair.1 > 0.0)
 }
 
 /// The files to mix for a star, with their weights.
@@ -84,14 +91,12 @@ pub(super) fn mixture(
     let mut files = Vec::new();
     for (row, weight) in around(&rows, |row| row[0].temperature, temperature) {
         let nearest = gravity.clamp(row[0].gravity, row[row.len() - 1].gravity);
-        if (nearest - gravity).abs() > GRAVITY_SLACK {
+        if (nearest - gravity).abs() > GRAVITY_TOLERANCE {
             let at = row[0].temperature;
             notes.push(format!("{}: at {at} K, log g = {nearest} stands in for {gravity}", folder.display()));
         }
-        files.extend(
-            around(row, |entry| entry.gravity, gravity)
-                .map(|(entry, share)| (entry.path.clone(), weight * share)),
-        );
+        let pair = around(row, |entry| entry.gravity, gravity);
+        files.extend(pair.map(|(entry, fraction)| (entry.path.clone(), weight * fraction)));
     }
     Ok(files)
 }

@@ -1,4 +1,4 @@
-//! The `[photosphere]` section of a run file, and the profile that it gives.
+//! The star's photospheric lines (`[photosphere]` in a run file), as its flux over its continuum.
 
 use std::collections::BTreeMap;
 use std::f64::consts::PI;
@@ -14,11 +14,16 @@ use crate::model::Star;
 use crate::units::constants::LIGHT_SPEED;
 use crate::units::{Length, Speed};
 
-const MOST_POINTS: f64 = 200_000.0;
-/// The points across v sin i: the least, and the most.
-const ROTATION_POINTS: [f64; 2] = [6.0, 60.0];
+// The sampling of the spectrum changes the result.
 
-/// A Gaussian line, 1 − depth exp(−v²/width²).
+const MAX_POINTS: f64 = 200_000.0;
+/// The points across v sin i.
+const MIN_ROTATION_POINTS: f64 = 6.0;
+const MAX_ROTATION_POINTS: f64 = 60.0;
+
+/// A Gaussian line, F/F_c = 1 − depth exp(−v²/width²), where v = c ln(λ/wavelength).
+///
+/// `depth` is the central depth as a fraction of the continuum F_c, and is negative for emission.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct GaussianLine {
@@ -62,12 +67,12 @@ pub(crate) struct StellarLines {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub lines: Vec<GaussianLine>,
     #[serde(skip)]
-    pub shelf: CachedAtmosphere,
+    pub shelf: SharedAtmospheres,
 }
 
 /// Variations of a simulation share one, and so read each file once.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct CachedAtmosphere(Arc<Mutex<AtmosphereCache>>);
+pub(crate) struct SharedAtmospheres(Arc<Mutex<AtmosphereCache>>);
 
 /// The star's flux over its continuum, at equal steps in ln λ.
 pub(crate) struct Residual {
@@ -80,10 +85,8 @@ pub(crate) struct Residual {
 impl Residual {
     /// The wavelengths in Å, each with its value.
     pub fn rows(&self) -> impl Iterator<Item = (f64, f64)> {
-        self.values
-            .iter()
-            .enumerate()
-            .map(|(index, value)| ((self.start + self.step * index as f64).exp(), *value))
+        let wavelength = |index: usize| (self.start + self.step * index as f64).exp();
+        (0..).map(wavelength).zip(self.values.iter().copied())
     }
 
     /// The value at ln λ, which is 1 beyond the ends.
@@ -95,26 +98,24 @@ impl Residual {
         }
     }
 
-    /// Broadens by a rotation of `speed` (v sin i over c), on a disc with the limb darkening `u`.
+    /// Convolves with the profile of rigid rotation, G(x) ∝ 2(1 − u)√(1 − x²) + πu(1 − x²)/2.
+    ///
+    /// x is the Doppler shift over `speed`, which is v sin i/c, and `u` is the linear limb darkening.
     fn rotate(&mut self, speed: f64, u: f64) {
-        // The share of the disc's light from strips that approach at less than x times the speed.
+        // The fraction of the disc's flux from strips that approach at less than x times the speed.
         let below = |x: f64| {
             let x = x.clamp(-1.0, 1.0);
             ((1.0 - u) * (x * (1.0 - x * x).sqrt() + x.asin()) + 0.5 * PI * u * (x - x.powi(3) / 3.0))
                 / (PI * (1.0 - u / 3.0))
         };
-        let (reach, last) = ((speed / self.step).ceil() as isize, self.values.len() as isize - 1);
+        let (half_width, last) = ((speed / self.step).ceil() as isize, self.values.len() as isize - 1);
         let weight = |offset: f64| {
             below((offset + 0.5) * self.step / speed) - below((offset - 0.5) * self.step / speed)
         };
         let kernel: Vec<(isize, f64)> =
-            (-reach..=reach).map(|offset| (offset, weight(offset as f64))).collect();
-        let smoothed = |at: isize| {
-            kernel
-                .iter()
-                .map(|(offset, weight)| weight * self.values[(at + offset).clamp(0, last) as usize])
-                .sum()
-        };
+            (-half_width..=half_width).map(|offset| (offset, weight(offset as f64))).collect();
+        let value = |at: isize| self.values[at.clamp(0, last) as usize];
+        let smoothed = |at: isize| kernel.iter().map(|(offset, weight)| weight * value(at + offset)).sum();
         self.values = (0..=last).map(smoothed).collect();
     }
 }
@@ -144,27 +145,24 @@ impl StellarLines {
             Some(folder) if folder.is_dir() => mixture(folder, star.temperature.cgs(), self.log_g, notes)?,
             file => file.iter().map(|path| (path.clone(), 1.0)).collect(),
         };
-        let shelf = || self.shelf.0.lock().map_err(Error::internal);
+        let cache = || self.shelf.0.lock().map_err(Error::internal);
         let fetch = |(path, weight): (PathBuf, f64)| {
             let key = (path, self.air);
-            let held = shelf()?.get(&key).cloned();
+            let held = cache()?.get(&key).cloned();
             let atmosphere = held.map_or_else(|| Atmosphere::read(&key.0, self.air).map(Arc::new), Ok)?;
-            shelf()?.insert(key, atmosphere.clone());
+            cache()?.insert(key, atmosphere.clone());
             Ok((atmosphere, weight))
         };
         files.into_iter().map(fetch).collect()
     }
 
-    /// The profile over a `window` in Å, and as far beyond as a wind of `speed` (v/c) shifts light into it.
+    /// The profile over a `window` in Å, and as far beyond as a wind of `speed` (v/c) shifts photons into it.
     pub fn residual(&self, star: &Star, window: [f64; 2], speed: f64) -> Result<Residual> {
         self.check()?;
         let mut notes = Vec::new();
         let atmospheres = self.atmospheres(star, &mut notes)?;
-        if let Some([first, last]) = atmospheres
-            .iter()
-            .map(|part| part.0.extent())
-            .find(|ends| ends[0] > window[0] || ends[1] < window[1])
-        {
+        let mut extents = atmospheres.iter().map(|part| part.0.extent());
+        if let Some([first, last]) = extents.find(|ends| ends[0] > window[0] || ends[1] < window[1]) {
             notes.push(format!("photosphere.spectrum gives lines only from {first:.0} to {last:.0} A, and not in all of the window"));
         }
         let rotation = self.v_sin_i.map_or(0.0, |speed| speed.cgs() / LIGHT_SPEED);
@@ -172,9 +170,9 @@ impl StellarLines {
         let (start, span) = (window[0].ln() - margin, (window[1] / window[0]).ln() + 2.0 * margin);
         let of_lines = self.lines.iter().map(|line| 0.125 * line.width.cgs() / LIGHT_SPEED);
         let of_files = atmospheres.iter().map(|part| 0.5 * part.0.step([start.exp(), (start + span).exp()]));
-        let of_rotation = (rotation > 0.0).then_some(rotation / ROTATION_POINTS[0]);
+        let of_rotation = (rotation > 0.0).then_some(rotation / MIN_ROTATION_POINTS);
         let finest = of_lines.chain(of_files).chain(of_rotation).fold(0.1 * span, f64::min);
-        let step = finest.max(span / MOST_POINTS).max(rotation / ROTATION_POINTS[1]);
+        let step = finest.max(span / MAX_POINTS).max(rotation / MAX_ROTATION_POINTS);
 
         let edges: Vec<f64> =
             (0..(span / step) as usize + 3).map(|edge| (start + step * (edge as f64 - 0.5)).exp()).collect();

@@ -14,6 +14,12 @@ pub(crate) fn write_atomically(path: impl AsRef<Path>, bytes: &[u8]) -> Result<(
 
 /// Replaces the file at `path` by what `fill` writes, making its folder if need be.
 pub(crate) fn fill_atomically(path: &Path, fill: impl FnOnce(&mut File) -> Result<()>) -> Result<()> {
+    fill_and_rename(path, Box::new(fill))
+}
+
+type Fill<'a> = Box<dyn FnOnce(&mut File) -> Result<()> + 'a>;
+
+fn fill_and_rename(path: &Path, fill: Fill) -> Result<()> {
     let failed = |cause: std::io::Error| Error::io("write", path, cause.kind());
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     std::fs::create_dir_all(folder).map_err(|cause| Error::io("create", folder, cause))?;

@@ -143,6 +143,10 @@ impl StreamedTable {
         &self,
         mut visit: impl FnMut(Table) -> Result<ControlFlow<()>>,
     ) -> Result<()> {
+        self.visit_parts(&mut visit)
+    }
+
+    fn visit_parts(&self, visit: &mut dyn FnMut(Table) -> Result<ControlFlow<()>>) -> Result<()> {
         let (file, path) = match &self.source {
             StreamSource::Memory(table) => {
                 return visit(table.clone().with_metadata_of(&self.header)).map(drop);
@@ -194,12 +198,8 @@ impl StreamedTable {
         let StreamSource::File(file, origin) = &self.source else { return self.read()?.save(path) };
         let widths = with_reader(file, origin, |reader, _| self.text_widths(reader))?;
         fill_atomically(path, |target| {
-            let copied =
-                with_reader(
-                    file,
-                    origin,
-                    |reader, file| Ok(self.copy_pages(&reader, file, target, &widths)),
-                )?;
+            let copy = |reader, file: &File| Ok(self.copy_pages(&reader, file, target, &widths));
+            let copied = with_reader(file, origin, copy)?;
             copied.map_err(|cause| Error::io("write", path, plain(cause)))
         })
     }

@@ -72,8 +72,12 @@ impl Table {
 
     /// Sets one key of the file metadata.
     pub(crate) fn meta(self, key: &str, value: impl ToString) -> Self {
+        self.with_meta(key, value.to_string())
+    }
+
+    fn with_meta(self, key: &str, value: String) -> Self {
         let mut schema = Schema::clone(self.batch.schema_ref());
-        schema.metadata.insert(key, value.to_string());
+        schema.metadata.insert(key, value);
         Self { batch: assemble(schema, self.batch.columns().to_vec()), ..self }
     }
 
@@ -164,15 +168,9 @@ impl Table {
     pub fn floats(&self, column: &str) -> Result<Vec<f64>> {
         let array = self.array(column)?;
         if !array.data_type().is_numeric() && array.data_type() != &DataType::Boolean {
-            return Err(Error::input(format!(
-                "column \"{column}\" of {} holds {}, not numbers",
-                self.name,
-                if array.data_type() == &DataType::Utf8 {
-                    "text".into()
-                } else {
-                    array.data_type().to_string()
-                }
-            )));
+            let (name, kind) = (&self.name, array.data_type());
+            let kind = if kind == &DataType::Utf8 { "text".into() } else { kind.to_string() };
+            return Err(Error::input(format!("column \"{column}\" of {name} holds {kind}, not numbers")));
         }
         let array = cast(array, &DataType::Float64).map_err(Error::internal)?;
         let array = array.as_primitive::<Float64Type>();

@@ -1,6 +1,6 @@
 //! Ranges, ticks and labels.
 
-use crate::display::notation::power_of_ten;
+use crate::display::notation::{Extent, power_of_ten};
 
 /// Values beyond this are not drawn, so that differences of values cannot overflow.
 const LARGEST: f64 = 1e300;
@@ -37,19 +37,15 @@ impl PlotAxis {
     }
 
     /// The range that was asked for, or else that of `values` with `margin` of it added at each end.
-    pub fn scale(&self, values: impl Iterator<Item = f64>, margin: f64) -> AxisScale {
+    pub fn scale(&self, values: &mut dyn Iterator<Item = f64>, margin: f64) -> AxisScale {
         let extent = |values: &mut dyn Iterator<Item = f64>| {
             let bound = if self.log { LARGEST.log10() } else { LARGEST };
-            let drawn = values
-                .map(|value| if self.log { value.log10() } else { value })
-                .filter(|value| value.abs() < bound);
-            drawn.fold(None, |ends: Option<[f64; 2]>, value| {
-                Some(ends.map_or([value; 2], |[low, high]| [low.min(value), high.max(value)]))
-            })
+            let drawn = values.map(|value| if self.log { value.log10() } else { value });
+            Extent::of(drawn.filter(|value| value.abs() < bound)).map(|Extent { low, high }| [low, high])
         };
         let is_wide = |[low, high]: &[f64; 2]| high - low > (1e-11 * low.abs()).max(1.0 / LARGEST);
         let given = self.range.and_then(|range| extent(&mut range.into_iter())).filter(is_wide);
-        let [low, high] = given.unwrap_or_else(|| match extent(&mut { values }) {
+        let [low, high] = given.unwrap_or_else(|| match extent(values) {
             Some(ends @ [low, high]) if is_wide(&ends) => {
                 let pad = margin * (high - low);
                 // What cannot be negative starts at zero.
@@ -159,7 +155,7 @@ mod tests {
 
     fn marks(log: bool, range: [f64; 2]) -> (String, String) {
         let axis = PlotAxis { log, ..PlotAxis::titled("L (erg/s)") };
-        let ticks = axis.ticks(axis.scale(range.into_iter(), 0.0), 5.0);
+        let ticks = axis.ticks(axis.scale(&mut range.into_iter(), 0.0), 5.0);
         (ticks.major.into_iter().map(|tick| tick.1).collect::<Vec<_>>().join(" "), ticks.title)
     }
 

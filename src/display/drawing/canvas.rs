@@ -70,6 +70,10 @@ impl Canvas {
         self.shapes.push(shape);
     }
 
+    pub fn line(&mut self, points: &[Point], ink: Ink) {
+        self.add(CanvasShape::Line(points.into(), ink));
+    }
+
     /// Adds text, cut with an ellipsis to `room` pixels. Control characters, which XML forbids, become blanks.
     pub fn text(&mut self, text: &str, at: Point, size: f64, anchor: Anchor, room: f64) {
         let legal = |sign: char| {

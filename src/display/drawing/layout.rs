@@ -84,7 +84,7 @@ impl<'a> Placed<'a> {
 }
 
 fn widest(ticks: &AxisTicks, ruler: &Canvas) -> f64 {
-    ticks.major.iter().map(|tick| ruler.width_of(&tick.1, TEXT)).fold(0.0, f64::max)
+    largest(ticks.major.iter().map(|tick| ruler.width_of(&tick.1, TEXT)))
 }
 
 fn largest(values: impl Iterator<Item = f64>) -> f64 {
@@ -129,13 +129,8 @@ impl Plot {
         }
 
         let mut canvas = Canvas::new([full_width, top + 4.0]);
-        canvas.text(
-            &self.title,
-            [0.5 * full_width, PAD + 0.5 * LINE],
-            TEXT + 2.0,
-            Anchor::Middle,
-            full_width - PAD,
-        );
+        let title_at = [0.5 * full_width, PAD + 0.5 * LINE];
+        canvas.text(&self.title, title_at, TEXT + 2.0, Anchor::Middle, full_width - PAD);
         for (one, frame) in placed.iter().zip(&frames).filter(|(one, _)| !one.panel.is_blank) {
             draw_panel(one.panel, frame, &mut canvas);
             draw_heading(one, frame, &mut canvas);
@@ -153,17 +148,16 @@ fn draw_panel(panel: &Panel, frame: &PlotFrame, canvas: &mut Canvas) {
     if let Some(map) = &panel.map {
         canvas.add(CanvasShape::Raster(map.raster(frame)));
     } else {
-        let upright = x.major.iter().map(|tick| vec![frame.at(tick.0, 0.0), frame.at(tick.0, 1.0)]);
-        let level = y.major.iter().map(|tick| vec![frame.at(0.0, tick.0), frame.at(1.0, tick.0)]);
-        upright.chain(level).for_each(|line| canvas.add(CanvasShape::Line(line, Ink::GRID)));
+        x.major
+            .iter()
+            .for_each(|tick| canvas.line(&[frame.at(tick.0, 0.0), frame.at(tick.0, 1.0)], Ink::GRID));
+        y.major
+            .iter()
+            .for_each(|tick| canvas.line(&[frame.at(0.0, tick.0), frame.at(1.0, tick.0)], Ink::GRID));
     }
-    for height in
-        panel.rules.iter().map(|&y| frame.scales[1].fraction(y)).filter(|height| (0.0..=1.0).contains(height))
-    {
-        canvas.add(CanvasShape::Line(
-            vec![frame.at(0.0, height), frame.at(1.0, height)],
-            Ink::GREY.thin().dashed(),
-        ));
+    let heights = panel.rules.iter().map(|&y| frame.scales[1].fraction(y));
+    for height in heights.filter(|height| (0.0..=1.0).contains(height)) {
+        canvas.line(&[frame.at(0.0, height), frame.at(1.0, height)], Ink::GREY.thin().dashed());
     }
     let (layers, others): (Vec<_>, Vec<_>) =
         panel.series.iter().partition(|series| series.mark == Mark::Layer);
@@ -185,7 +179,7 @@ fn draw_panel(panel: &Panel, frame: &PlotFrame, canvas: &mut Canvas) {
 
 fn draw_border(frame: &PlotFrame, canvas: &mut Canvas) {
     let corners = [(0.0, 0.0), (1.0, 0.0), (1.0, 1.0), (0.0, 1.0), (0.0, 0.0)];
-    canvas.add(CanvasShape::Line(corners.map(|(x, y)| frame.at(x, y)).into(), Ink::BLACK.thin()));
+    canvas.line(&corners.map(|(x, y)| frame.at(x, y)), Ink::BLACK.thin());
 }
 
 /// Marks each tick from its place on the frame, in `direction`.
@@ -194,7 +188,7 @@ fn draw_ticks(ticks: &AxisTicks, place: impl Fn(f64) -> Point, direction: Point,
         ticks.major.iter().map(|tick| (tick.0, 4.0)).chain(ticks.minor.iter().map(|&tick| (tick, 2.0)));
     for (start, length) in lengths.map(|(tick, length)| (place(tick), length)) {
         let end = [start[0] + length * direction[0], start[1] + length * direction[1]];
-        canvas.add(CanvasShape::Line(vec![start, end], Ink::BLACK.thin()));
+        canvas.line(&[start, end], Ink::BLACK.thin());
     }
 }
 
@@ -223,22 +217,12 @@ fn draw_upright_axis(ticks: &AxisTicks, frame: &PlotFrame, side: f64, canvas: &m
 fn draw_heading(placed: &Placed<'_>, frame: &PlotFrame, canvas: &mut Canvas) {
     let (entries, lines) = placed.legend(frame.width, canvas);
     let first_line = frame.top - 3.0 - LINE * (lines - 0.5);
-    canvas.text(
-        &placed.panel.title,
-        [frame.at(0.5, 1.0)[0], first_line - LINE],
-        TEXT,
-        Anchor::Middle,
-        frame.width + 30.0,
-    );
+    let title_at = [frame.at(0.5, 1.0)[0], first_line - LINE];
+    canvas.text(&placed.panel.title, title_at, TEXT, Anchor::Middle, frame.width + 30.0);
     for (series, label, offset, line) in entries {
         let [x, y] = [frame.left + offset, first_line + line * LINE];
-        canvas.text(
-            &label,
-            [x + SWATCH, y + 1.0],
-            TEXT,
-            Anchor::Start,
-            LONGEST_LABEL.min(frame.width - SWATCH),
-        );
+        let room = LONGEST_LABEL.min(frame.width - SWATCH);
+        canvas.text(&label, [x + SWATCH, y + 1.0], TEXT, Anchor::Start, room);
         let Some(&PlotSeries { mark, ink, .. }) = series else { continue };
         let end = x + SWATCH - 5.0;
         canvas.add(match mark {
@@ -277,9 +261,7 @@ fn draw_notes(panel: &Panel, frame: &PlotFrame, canvas: &mut Canvas) {
         taken.push((line, [middle - half, middle + half], target[0]));
         let height = frame.top + 11.0 + line as f64 * (LINE - 2.0);
         canvas.text(text, [middle, height], TEXT - 1.0, Anchor::Middle, frame.width);
-        canvas.add(CanvasShape::Line(
-            vec![[target[0], height + 7.0], [target[0], (target[1] - 4.0).max(height + 9.0)]],
-            Ink::GREY.thin(),
-        ));
+        let ends = [height + 7.0, (target[1] - 4.0).max(height + 9.0)];
+        canvas.line(&ends.map(|y| [target[0], y]), Ink::GREY.thin());
     }
 }

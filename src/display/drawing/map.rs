@@ -41,13 +41,8 @@ pub(crate) fn central_range(mut values: Vec<f64>) -> [f64; 2] {
 impl Map {
     /// `values` run along x first, from the lowest y up. The edges ascend. `title` is that of the bar.
     pub(crate) fn new(title: &str, x_edges: Vec<f64>, y_edges: Vec<f64>, values: Vec<f64>) -> Self {
-        Self {
-            edges: [x_edges, y_edges],
-            values,
-            bar: PlotAxis::titled(title),
-            shows_bar: true,
-            ramp: Ramp::Viridis,
-        }
+        let bar = PlotAxis::titled(title);
+        Self { edges: [x_edges, y_edges], values, bar, shows_bar: true, ramp: Ramp::Viridis }
     }
 
     pub(crate) fn ramp(self, ramp: Ramp) -> Self {
@@ -78,7 +73,7 @@ impl Map {
     }
 
     pub(super) fn scale(&self) -> AxisScale {
-        self.bar.scale(self.values.iter().copied(), 0.0)
+        self.bar.scale(&mut self.values.iter().copied(), 0.0)
     }
 
     /// The map at the resolution of the frame. A pixel that covers several cells shows their mean.

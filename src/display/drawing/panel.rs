@@ -157,15 +157,8 @@ impl Panel {
     }
 
     /// The band of `values` ± `errors`, to go under [`steps`](Self::steps).
-    pub(crate) fn step_errors(
-        self,
-        label: &str,
-        edges: &[f64],
-        values: &[f64],
-        errors: &[f64],
-        ink: Ink,
-    ) -> Self {
-        let (x, y) = corners(edges, values);
+    pub(crate) fn step_errors(self, label: &str, edges: &[f64], y: &[f64], errors: &[f64], ink: Ink) -> Self {
+        let (x, y) = corners(edges, y);
         self.errors(label, &x, &y, &corners(edges, errors).1, ink)
     }
 
@@ -209,26 +202,22 @@ impl Panel {
     /// The ranges of x and y.
     pub(super) fn scales(&self) -> [AxisScale; 2] {
         if let Some(map) = &self.map {
-            return [
-                self.x.scale(map.edges[0].iter().copied(), 0.0),
-                self.y.scale(map.edges[1].iter().copied(), 0.0),
-            ];
+            return [(&self.x, 0), (&self.y, 1)]
+                .map(|(axis, at)| axis.scale(&mut map.edges[at].iter().copied(), 0.0));
         }
         let roomy = self.equal_axes || self.series.iter().any(|series| series.mark == Mark::Markers);
-        let x = self.x.scale(
-            self.series.iter().flat_map(|series| series.x.iter().copied()),
-            if roomy { 0.04 } else { 0.0 },
-        );
+        let mut abscissae = self.series.iter().flat_map(|series| series.x.iter().copied());
+        let x = self.x.scale(&mut abscissae, if roomy { 0.04 } else { 0.0 });
         let points = self
             .series
             .iter()
             .flat_map(|series| series.x.iter().zip(&series.y).chain(series.x.iter().zip(&series.upper)));
         let visible =
             points.filter(|point| (-1e-9..=1.0 + 1e-9).contains(&x.fraction(*point.0))).map(|point| *point.1);
-        let y = self.y.scale(visible.chain(self.rules.iter().copied()), 0.04);
+        let y = self.y.scale(&mut visible.chain(self.rules.iter().copied()), 0.04);
         if self.notes.is_empty() || self.y.range.is_some() {
             return [x, y];
         }
-        [x, self.y.scale([y.value(0.0), y.value(1.2)].into_iter(), 0.0)]
+        [x, self.y.scale(&mut [y.value(0.0), y.value(1.2)].into_iter(), 0.0)]
     }
 }

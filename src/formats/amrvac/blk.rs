@@ -4,7 +4,7 @@
 //! with `#` and the names, then the number of rows, and gives its blocks in turn.
 
 use crate::error::{Error, Result};
-use crate::formats::source::{Contents, Hints, Source};
+use crate::formats::source::{Contents, Hints, Source, count_distinct};
 use crate::mesh::Ticks;
 use crate::tables::text::{NumberTable, parse_number, plain_name};
 
@@ -53,12 +53,7 @@ fn add_edges(table: &mut NumberTable) -> Result<()> {
     let is_coordinate = |name: &&String| ["x", "y", "z", "r", "theta", "phi"].contains(&&*plain_name(name));
     let names: Vec<String> = table.names.iter().take(3).take_while(is_coordinate).cloned().collect();
     let centres = (0..names.len()).map(|axis| table.values(axis)).collect::<Result<Vec<_>>>()?;
-    let distinct = |values: &&[f64]| {
-        let mut sorted = values.to_vec();
-        sorted.sort_by(f64::total_cmp);
-        sorted.dedup();
-        sorted.len() as f64
-    };
+    let distinct = |values: &&[f64]| count_distinct(values) as f64;
     if names.len() < 2 || centres.iter().map(distinct).product::<f64>() == table.rows() as f64 {
         return Ok(());
     }

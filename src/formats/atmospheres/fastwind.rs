@@ -7,7 +7,7 @@ use std::f64::consts::PI;
 
 use super::structure::Structure;
 use crate::error::{Error, Result};
-use crate::formats::source::{Contents, Hints, RecordedStar, Source};
+use crate::formats::source::{Contents, Hints, RecordedStar, Source, reals};
 use crate::tables::text::{NumberTable, parse_number, read_text};
 use crate::units::constants::{SOLAR_MASS, STEFAN_BOLTZMANN, YEAR};
 use crate::units::in_vacuum;
@@ -20,16 +20,12 @@ fn record(bytes: &[u8]) -> Option<(Vec<f64>, usize)> {
     let (&mark, rest) = bytes.split_first_chunk()?;
     [false, true].into_iter().find_map(|big| {
         let length = if big { u32::from_be_bytes(mark) } else { u32::from_le_bytes(mark) } as usize;
-        let words = rest
-            .as_chunks()
-            .0
-            .iter()
-            .map(|&word| if big { f64::from_be_bytes(word) } else { f64::from_le_bytes(word) });
-        let start: Vec<f64> = words.clone().take(6).collect();
+        let words = |bytes: usize| reals(&rest[..bytes.min(rest.len())], 8, big);
+        let start = words(6 * 8);
         let within =
             |at: usize, range: std::ops::Range<f64>| start.get(at).is_some_and(|it| range.contains(it));
         let is_star = within(0, 1e3..1e7) && within(2, 1e7..1e16) && within(5, 1e4..3e10);
-        is_star.then(|| (words.take(length / 8).collect(), length))
+        is_star.then(|| (words(length), length))
     })
 }
 

@@ -2,9 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
-use super::snapshot::{Geometry, Snapshot, check_size, reals};
+use super::snapshot::{Geometry, Snapshot, check_size};
 use crate::error::{Error, Result};
-use crate::formats::source::{Contents, Hints, Source};
+use crate::formats::source::{Contents, Hints, Source, reals};
 use crate::mesh::Ticks;
 use crate::tables::text::{parse_number, read_bytes, read_text};
 

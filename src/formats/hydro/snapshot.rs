@@ -76,16 +76,6 @@ pub(super) fn check_size(cells: f64, variables: usize) -> Result<()> {
     )
 }
 
-/// Numbers of 4 or 8 bytes each.
-pub(super) fn reals(bytes: &[u8], size: usize, big_endian: bool) -> Vec<f64> {
-    let single = if big_endian { f32::from_be_bytes } else { f32::from_le_bytes };
-    let double = if big_endian { f64::from_be_bytes } else { f64::from_le_bytes };
-    match size {
-        4 => bytes.as_chunks().0.iter().map(|&word| single(word).into()).collect(),
-        _ => bytes.as_chunks().0.iter().map(|&word| double(word)).collect(),
-    }
-}
-
 /// The name that the model knows a variable by, if it does.
 fn usual_name(name: &str) -> Option<String> {
     let name = name.to_lowercase();

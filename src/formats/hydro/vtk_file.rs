@@ -2,8 +2,9 @@
 
 use std::collections::BTreeMap;
 
-use super::snapshot::{MAX_VARIABLES, check_size, reals};
+use super::snapshot::{MAX_VARIABLES, check_size};
 use crate::error::{Error, Result};
+use crate::formats::source::reals;
 use crate::tables::text::parse_number;
 
 /// No line of keywords is longer than this.

@@ -1,5 +1,6 @@
 //! Finds the column of each quantity, and converts it to cgs.
 
+use std::cell::RefCell;
 use std::f64::consts::{PI, TAU};
 
 use crate::error::{Error, Result, nearest};
@@ -53,13 +54,16 @@ pub(super) struct ModelColumn {
 /// A table, seen through the user's column mapping and code units.
 pub(super) struct Columns<'a> {
     pub table: &'a NumberTable,
+    pub spec: &'a ModelSpec,
     pub units: CodeUnits,
+    /// What had to be assumed so far.
+    pub warnings: RefCell<Vec<String>>,
     mapped: Vec<(&'static str, ModelColumn)>,
-    star_radius: f64,
+    pub star_radius: f64,
 }
 
 impl<'a> Columns<'a> {
-    pub fn new(table: &'a NumberTable, spec: &ModelSpec, star_radius: f64) -> Result<Self> {
+    pub fn new(table: &'a NumberTable, spec: &'a ModelSpec, star_radius: f64) -> Result<Self> {
         let mut mapped: Vec<(&str, ModelColumn)> = Vec::new();
         for (key, title) in spec.columns.iter().flatten() {
             let known =
@@ -83,7 +87,12 @@ impl<'a> Columns<'a> {
                 .ok_or_else(|| table.lacks(&format!("\"{name}\", which [model.columns] gives for {key}")))?;
             mapped.push((quantity, ModelColumn { index, unit: unit.or(table.units[index].clone()) }));
         }
-        Ok(Self { table, units: spec.units.clone().unwrap_or_default(), mapped, star_radius })
+        let units = spec.units.clone().unwrap_or_default();
+        Ok(Self { table, spec, units, warnings: RefCell::default(), mapped, star_radius })
+    }
+
+    pub fn warn(&self, warning: String) {
+        self.warnings.borrow_mut().push(warning);
     }
 
     pub fn is_mapped(&self, quantity: &str) -> bool {
@@ -119,12 +128,7 @@ impl<'a> Columns<'a> {
     }
 
     /// The size in cgs of one unit of a column: the stated unit, or else the code unit.
-    pub fn scale(
-        &self,
-        column: &ModelColumn,
-        dimension: Dimension,
-        warnings: &mut Vec<String>,
-    ) -> Result<f64> {
+    pub fn scale(&self, column: &ModelColumn, dimension: Dimension) -> Result<f64> {
         let (name, code) = (self.name(column), self.code_unit(dimension));
         let stated = column.unit.as_deref().map(|unit| logarithm_of(unit).unwrap_or(unit));
         let Some(unit) = stated.filter(|unit| !unit.is_empty() && !unit.to_lowercase().starts_with("code"))
@@ -146,7 +150,7 @@ impl<'a> Columns<'a> {
         let size = (in_radii.map(|radii| radii * self.star_radius).or_else(|| convert(unit, cgs)))
             .ok_or_else(|| Error::input(format!("column {name} has the unit \"{unit}\"; give it {known}")))?;
         if code.is_some_and(|code| code != size) {
-            warnings.push(format!(
+            self.warn(format!(
                 "column {name} states its unit, {unit}, so [model.units] does not apply to it"
             ));
         }
@@ -154,9 +158,9 @@ impl<'a> Columns<'a> {
     }
 
     /// The size in radians of one unit of an angle. Values too large for radians are degrees.
-    pub fn angle_scale(&self, column: &ModelColumn, polar: bool, warnings: &mut Vec<String>) -> Result<f64> {
+    pub fn angle_scale(&self, column: &ModelColumn, polar: bool) -> Result<f64> {
         if column.unit.is_some() || self.units.angle.is_some() {
-            return self.scale(column, Dimension::Angle, warnings);
+            return self.scale(column, Dimension::Angle);
         }
         let name = self.name(column);
         let most =
@@ -164,7 +168,7 @@ impl<'a> Columns<'a> {
         if most <= 1.001 * if polar { PI } else { TAU } {
             Ok(1.0)
         } else if most > 1.5 * TAU {
-            warnings.push(format!(
+            self.warn(format!(
                 "{name} reaches {most}, so it is read in degrees; write \"{name} [deg]\" to say so"
             ));
             Ok(PI / 180.0)
@@ -184,19 +188,21 @@ impl<'a> Columns<'a> {
     }
 
     /// The values of a column in cgs.
-    pub fn cgs(
-        &self,
-        column: &ModelColumn,
-        dimension: Dimension,
-        warnings: &mut Vec<String>,
-    ) -> Result<Vec<f64>> {
-        self.scaled(column, self.scale(column, dimension, warnings)?)
+    pub fn cgs(&self, column: &ModelColumn, dimension: Dimension) -> Result<Vec<f64>> {
+        self.scaled(column, self.scale(column, dimension)?)
+    }
+
+    /// The same without any warning, for a column that only accompanies the data.
+    pub fn cgs_quietly(&self, column: &ModelColumn, dimension: Dimension) -> Result<Vec<f64>> {
+        let (earlier, values) = (self.warnings.take(), self.cgs(column, dimension));
+        self.warnings.replace(earlier);
+        values
     }
 
     /// The value of a setting that a saved model holds as a constant column.
     pub fn setting(&self, name: &str, dimension: Dimension) -> Result<Option<f64>> {
         let Some(column) = self.find(name)? else { return Ok(None) };
-        let values = self.cgs(&column, dimension, &mut Vec::new())?;
+        let values = self.cgs_quietly(&column, dimension)?;
         match values.iter().position(|value| *value != values[0]) {
             Some(row) => Err(Error::input(format!("{name} is a setting, and must be the same in every row"))
                 .at(self.table.place(row))),

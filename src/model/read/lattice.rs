@@ -6,9 +6,11 @@ use super::rows::Rows;
 use crate::error::{Error, Result};
 use crate::mesh::{Cells, Coordinates, Ticks};
 
-/// Coordinates that differ by less than this share are one: about the rounding to six digits.
+// These decide whether rows are read as a mesh or as scattered points, and so change the result.
+
+/// Coordinates that differ by less than this fraction are one: about the rounding to six digits.
 const ROUNDING: f64 = 1.1e-5;
-/// Rows that fill less than this share of their lattice were not meant to be a mesh.
+/// Rows that fill less than this fraction of their lattice were not meant to be a mesh.
 const LEAST_FILL: f64 = 0.3;
 
 /// The distinct values along each axis, and each row's place among them.
@@ -20,7 +22,7 @@ struct RowLattice {
 }
 
 impl RowLattice {
-    /// Takes values for the same if they differ by no more than the share `tolerance`.
+    /// Takes values for the same if they differ by no more than the fraction `tolerance`.
     fn new(rows: &Rows, tolerance: f64) -> Self {
         let mut slots: Vec<(u128, u32)> = (0..rows.gas.len() as u32).map(|row| (0, row)).collect();
         let (mut samples, mut stride) = (Vec::new(), 1);

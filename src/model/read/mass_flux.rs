@@ -5,12 +5,14 @@ use std::f64::consts::PI;
 use crate::mesh::{CellLayout, Coordinates};
 use crate::units::constants::{SOLAR_MASS, YEAR};
 
+// These decide only when a warning is given.
+
 /// The mass flux is averaged over this many equal ranges of ln r, which evens out shells and clumps.
 const RANGES: usize = 3;
 /// A range needs this many radial cells for such an average.
 const LEAST_CELLS: usize = 4;
-/// The gas is an outflow if its net radial momentum is over this share of that in all directions.
-const OUTFLOW_SHARE: f64 = 0.5;
+/// The gas is an outflow if its net radial momentum is over this fraction of that in all directions.
+const OUTFLOW_FRACTION: f64 = 0.5;
 /// The mass flux is far from constant if two ranges differ by this factor.
 const GREATEST_RATIO: f64 = 2.0;
 
@@ -35,7 +37,7 @@ pub(super) fn warning(layout: &CellLayout, shell: [f64; 2], keys: &[&str]) -> Op
         sums[range].iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
     }
     // A rotating base may hold most of the momentum of the innermost range.
-    if sums[0][0] <= 0.0 || sums[1..].iter().any(|[outward, all, _]| *outward <= OUTFLOW_SHARE * all) {
+    if sums[0][0] <= 0.0 || sums[1..].iter().any(|[outward, all, _]| *outward <= OUTFLOW_FRACTION * all) {
         return None;
     }
     let rates = sums.map(|[outward, _, extent]| outward / extent * YEAR / SOLAR_MASS);

@@ -19,9 +19,10 @@ use crate::tables::Table;
 use crate::tables::text::NumberTable;
 use rows::Rows;
 
-const BURIED: &str = "the table starts inside the star";
-/// Gas within the star is its photosphere if it is slower than this, cm/s, under a wind that is faster than this.
+const STARTS_IN_STAR: &str = "the table starts inside the star";
+/// Gas within the star counts as its photosphere, and gets no warning, if it is slower than this, cm/s.
 const PHOTOSPHERE_SPEED: f64 = 3.0 * STATIC_SPEED;
+/// The wind above it must then be faster than this.
 const WIND_SPEED: f64 = 10.0 * STATIC_SPEED;
 
 /// The model in the file of `spec`, whatever its format.
@@ -46,7 +47,7 @@ pub(super) fn from_file(star: &Star, spec: &ModelSpec) -> Result<Draft> {
     // An atmosphere may go on below its own photosphere, even if its wind is slow.
     if own.is_some_and(|own| own.luminosity.is_some() && (own.radius / star.radius.cgs() - 1.0).abs() < 1e-3)
     {
-        draft.warnings.retain(|warning| !warning.starts_with(BURIED));
+        draft.warnings.retain(|warning| !warning.starts_with(STARTS_IN_STAR));
     }
     // Whatever the user says of a file's cells can be wrong without any error.
     let stated = [
@@ -164,7 +165,7 @@ fn check_extent(
     let Some(mesh) = mesh else { return Ok(()) };
     let (radial, [start, _]) = (&mesh.ticks[0], mesh.ticks[0].span());
     // A ghost cell just under the surface is no loss.
-    let is_buried = |cell: usize| mesh.cells.density[cell] > 0.0 && mesh.radius(cell) < 0.99 * shell[0];
+    let is_in_star = |cell: usize| mesh.cells.density[cell] > 0.0 && mesh.radius(cell) < 0.99 * shell[0];
     let speeds = |inside: bool| {
         let cells = (0..mesh.cells.len()).filter(move |&cell| (mesh.radius(cell) < shell[0]) == inside);
         cells.filter(|&cell| mesh.cells.density[cell] > 0.0).map(|cell| mesh.cells.velocity[cell].x.abs())
@@ -175,7 +176,7 @@ fn check_extent(
             && speeds(false).any(|speed| speed > WIND_SPEED)
     };
     let loses_gas = (radial.centres[radial.len() / 4] < shell[0] * (1.0 - 1e-6)
-        || radial.centres[0] < 0.99 * shell[0] && (0..mesh.cells.len()).any(is_buried))
+        || radial.centres[0] < 0.99 * shell[0] && (0..mesh.cells.len()).any(is_in_star))
         && !is_photosphere();
     match mesh.coordinates {
         Coordinates::Spherical if start >= shell[1] => {
@@ -187,7 +188,7 @@ fn check_extent(
             in_radii(start)
         )),
         Coordinates::Spherical if loses_gas => warnings.push(format!(
-            "{BURIED}, at {} Rstar, and that part is not used; check the star's radius",
+            "{STARTS_IN_STAR}, at {} Rstar, and that part is not used; check the star's radius",
             in_radii(radial.centres[0])
         )),
         Coordinates::Cylindrical if mesh.axes[1].span()[0] * mesh.axes[1].span()[1] > 0.0 => {

@@ -2,7 +2,7 @@
 //!
 //! The mesh has every edge of every cell. A cell that it splits keeps its density and temperature
 //! throughout, which conserves mass. Its velocity is continued linearly, since steps in the
-//! velocity would ruin the Sobolev depths.
+//! velocity would ruin the Sobolev optical depths.
 
 use std::ops::Range;
 
@@ -12,7 +12,9 @@ use super::rows::Rows;
 use crate::error::{Error, Result};
 use crate::mesh::{Cells, Ticks, check_count, is_void};
 
-/// Edges are the same if they are closer than this share of the narrower cell.
+// These change the mesh, and so the result.
+
+/// Edges are the same if they are closer than this fraction of the narrower cell.
 const SAME_EDGE: f64 = 0.2;
 /// A 3D mesh is built if it has at most this many cells, or [`MAX_SPLITTING`] times the rows.
 const ALWAYS_MESHED: f64 = 2e7;
@@ -156,7 +158,7 @@ pub(super) fn arrange(rows: &Rows, star_radius: f64) -> Result<Option<(Vec<Ticks
             cells.velocity[partition.index(part)] += gradient * (partition.centre(part) - rows.position(row));
         }
     }
-    cells.validate(f64::NAN, |cell| {
+    cells.validate(f64::NAN, &|cell| {
         format!("within the cell of {}", rows.table.place(partition.owners[cell] as usize))
     })?;
     Ok(Some((partition.divisions.into_iter().map(|division| division.ticks).collect(), cells)))

@@ -10,6 +10,7 @@ use crate::error::{Error, Result};
 use crate::mesh::{Cells, Coordinates, check_count};
 use crate::model::spec::{MAX_WEDGES, ModelSpec, bad_key};
 use crate::model::star::Star;
+use crate::tables::brief_number;
 use crate::tables::text::NumberTable;
 
 /// No coordinate is larger than this, in cm, so that squares and cubes stay finite.
@@ -32,11 +33,7 @@ pub(super) struct Rows<'a> {
 }
 
 /// The coordinates of a table, and the quantities that are its axes.
-fn geometry(
-    columns: &Columns,
-    spec: &ModelSpec,
-    is_wedge: bool,
-) -> Result<(Coordinates, &'static [&'static str])> {
+fn geometry(columns: &Columns, is_wedge: bool) -> Result<(Coordinates, &'static [&'static str])> {
     use Coordinates::{Cartesian, Cylindrical, Spherical};
     let mut present = [false; 9];
     for (present, name) in present.iter_mut().zip(["r", "theta", "phi", "x", "y", "z", "v_r", "v_x", "v_z"]) {
@@ -44,7 +41,7 @@ fn geometry(
     }
     let [r, theta, phi, x, y, z, v_r, v_x, v_z] = present;
     let with_phi = |names: &'static [&'static str; 3]| &names[..2 + usize::from(phi)];
-    let unnamed = spec.coordinates.unwrap_or(Cartesian);
+    let unnamed = columns.spec.coordinates.unwrap_or(Cartesian);
     // A table may carry more coordinates than it needs, and then its velocities decide.
     let found: (_, &[&str]) = if x && y && !(r && v_r && !v_x) {
         (unnamed, &["x", "y", "z"][..2 + usize::from(z)])
@@ -72,7 +69,7 @@ fn geometry(
     } else {
         return Err(columns.table.lacks("r, R or x y z (name yours in [model.columns])"));
     };
-    if spec.coordinates.is_some_and(|given| given != found.0) && found.1 != ["x"] {
+    if columns.spec.coordinates.is_some_and(|given| given != found.0) && found.1 != ["x"] {
         return Err(Error::input(format!(
             "the columns {} are not the given coordinates; remove that key",
             found.1.join(" ")
@@ -112,7 +109,7 @@ impl<'a> Rows<'a> {
             )));
         }
         let wedges = spec.wedges.or(stored_wedges.map(|wedges| wedges as u32));
-        let (named, quantities) = geometry(&columns, spec, wedges.is_some())?;
+        let (named, quantities) = geometry(&columns, wedges.is_some())?;
         let is_box = named == Coordinates::Cartesian && wedges.is_some();
         let mut rows = Self {
             table,
@@ -127,7 +124,7 @@ impl<'a> Rows<'a> {
         };
         for (axis, quantity) in quantities.iter().enumerate() {
             let column = columns.find(quantity)?.ok_or_else(|| table.lacks(quantity))?;
-            rows.read_axis(&columns, &column, named, axis, warnings)?;
+            rows.read_axis(&columns, &column, named, axis)?;
         }
         if !rows.bounds.is_empty() && rows.bounds.len() < rows.axes.len() {
             return Err(Error::input(
@@ -135,18 +132,19 @@ impl<'a> Rows<'a> {
             ));
         }
         if named == Coordinates::Cylindrical && table.names[rows.axes[0].0] == "r" {
-            warnings.push("beside z, the column r is read as the cylindrical radius R".into());
+            columns.warn("beside z, the column r is read as the cylindrical radius R".into());
         }
 
-        let density = gas::density(&columns, spec, warnings)?;
-        let velocity = rows.read_velocity(&columns, quantities, warnings)?;
-        let temperature = gas::temperature(&columns, spec, warnings)?;
-        let textures = gas::textures(&columns, spec, star, warnings)?;
-        rows.gas = Cells { density, temperature, velocity, textures };
+        let density = gas::density(&columns)?;
+        let velocity = rows.read_velocity(&columns, quantities)?;
+        let temperature = gas::temperature(&columns)?;
+        let subgrid_columns = gas::subgrid_columns(&columns)?;
+        warnings.extend(columns.warnings.take());
+        rows.gas = Cells { density, temperature, velocity, subgrid_columns };
         if let Some(rate) = spec.frame_rotation {
             rows.leave_frame(rate.cgs())?;
         }
-        rows.gas.validate(star.temperature.cgs(), |row| table.place(row))?;
+        rows.gas.validate(star.temperature.cgs(), &|row| table.place(row))?;
         rows.drop_constant_angles(warnings);
         if rows.scattered && !rows.can_scatter() {
             return Err(Error::input(
@@ -162,13 +160,12 @@ impl<'a> Rows<'a> {
         column: &ModelColumn,
         named: Coordinates,
         axis: usize,
-        warnings: &mut Vec<String>,
     ) -> Result<()> {
         let name = columns.name(column);
         let (dimension, scale) = if named.is_angle(axis) {
-            (Dimension::Angle, columns.angle_scale(column, axis == 1, warnings)?)
+            (Dimension::Angle, columns.angle_scale(column, axis == 1)?)
         } else {
-            (Dimension::Length, columns.scale(column, Dimension::Length, warnings)?)
+            (Dimension::Length, columns.scale(column, Dimension::Length)?)
         };
         let values = columns.scaled(column, scale)?;
         let (allowed, meaning) = match (self.coordinates, axis) {
@@ -189,7 +186,7 @@ impl<'a> Rows<'a> {
         {
             // An edge with no unit of its own has that of its centre.
             let edges = |edge: ModelColumn| match edge.unit {
-                Some(_) => columns.cgs(&edge, dimension, &mut Vec::new()),
+                Some(_) => columns.cgs_quietly(&edge, dimension),
                 None => columns.scaled(&ModelColumn { index: edge.index, unit: column.unit.clone() }, scale),
             };
             let (lower, upper) = (edges(lower)?, edges(upper)?);
@@ -209,12 +206,7 @@ impl<'a> Rows<'a> {
     }
 
     /// Components are named after their axes, or numbered in the order of the coordinate columns.
-    fn read_velocity(
-        &self,
-        columns: &Columns,
-        quantities: &[&str],
-        warnings: &mut Vec<String>,
-    ) -> Result<Vec<DVec3>> {
+    fn read_velocity(&self, columns: &Columns, quantities: &[&str]) -> Result<Vec<DVec3>> {
         let mut velocity = vec![DVec3::ZERO; self.table.rows()];
         for axis in 0..3 {
             let own = self.axes.get(axis).map(|own| own.0);
@@ -239,16 +231,14 @@ impl<'a> Rows<'a> {
                 }
                 return Err(self.table.lacks(&format!("{}, so the velocity is missing", names[0])));
             };
-            let mut values = columns.cgs(&column?, Dimension::Speed, warnings)?;
+            let mut values = columns.cgs(&column?, Dimension::Speed)?;
             if *name == momentum {
                 let density =
                     columns.find("rho")?.ok_or_else(|| self.table.lacks("rho to divide the momentum by"))?;
                 let density = columns.scaled(&density, 1.0)?;
-                values
-                    .iter_mut()
-                    .zip(density)
-                    .filter(|pair| pair.1 != 0.0)
-                    .for_each(|(value, rho)| *value /= rho);
+                for (value, rho) in values.iter_mut().zip(density).filter(|pair| pair.1 != 0.0) {
+                    *value /= rho;
+                }
             }
             velocity.iter_mut().zip(values).for_each(|(v, value)| v[axis] = value);
         }
@@ -307,11 +297,7 @@ impl<'a> Rows<'a> {
     /// A point for a message, in the table's own names and units. Each coordinate is that of one row.
     pub fn describe(&self, rows: &[usize]) -> String {
         let coordinate = |((column, _), &row): (&(usize, _), &usize)| {
-            format!(
-                "{} = {}",
-                self.table.names[*column],
-                crate::tables::brief_number(self.table.columns[*column][row])
-            )
+            format!("{} = {}", self.table.names[*column], brief_number(self.table.columns[*column][row]))
         };
         self.axes.iter().zip(rows).map(coordinate).collect::<Vec<_>>().join(", ")
     }
@@ -321,11 +307,9 @@ impl<'a> Rows<'a> {
         let positions: Vec<DVec3> =
             (0..self.gas.len()).map(|row| self.coordinates.point(self.position(row))).collect();
         if self.coordinates != Coordinates::Cartesian {
-            self.gas
-                .velocity
-                .iter_mut()
-                .zip(&positions)
-                .for_each(|(v, &x)| *v = self.coordinates.basis(x) * *v);
+            for (v, &x) in self.gas.velocity.iter_mut().zip(&positions) {
+                *v = self.coordinates.basis(x) * *v;
+            }
         }
         (positions, self.gas)
     }

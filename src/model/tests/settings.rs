@@ -93,7 +93,7 @@ fn turbulence_follows_its_law_in_the_speed_and_survives_as_a_column() {
 }
 
 #[test]
-fn each_texture_changes_the_fingerprint() {
+fn each_subgrid_property_changes_the_fingerprint() {
     let keys = ["", "filling_factor = 0.5", "velocity_filling_factor = 0.5", "interclump_density = 0.5"];
     let hashes = keys.map(|key| parsed(&format!("{BETA}{key}")).unwrap().wind().unwrap().fingerprint());
     assert_eq!(std::collections::BTreeSet::from(hashes).len(), keys.len());

@@ -1,4 +1,4 @@
-//! Whether the populations and the line interaction suit the light that the wind emits in the window.
+//! Whether the level populations and the line interaction suit the wind's emission in the window.
 
 use super::flow::is_slower_than_lines;
 use super::levels::{UnreliableLine, unreliable_line};
@@ -11,16 +11,16 @@ use crate::transport::{EnergyBudget, Omitted};
 
 /// The shells on which the wind's emission is estimated.
 const SHELLS: usize = 32;
-/// Above this share of the light from the outer half of the wind's radius, the wind ends too soon.
-const OUTER_SHARE: f64 = 0.02;
-/// A line is thick above this Sobolev depth.
-const THICK_LINE: f64 = 10.0;
+/// Above this fraction of the luminosity from the outer half of the wind's radius, the wind ends too soon.
+const OUTER_FRACTION: f64 = 0.02;
+/// A line is thick above this Sobolev optical depth.
+const THICK_LINE_TAU: f64 = 10.0;
 /// The resonance lines of hot winds lie below this wavelength, Å.
 const ULTRAVIOLET: f64 = 2000.0;
-/// From this electron depth on, a star's luminosity is not that of its black body.
-const BURIED_STAR: f64 = 5.0;
+/// From this electron optical depth on, a star's luminosity is not that of its black body.
+const THICK_WIND_TAU: f64 = 5.0;
 /// From this one on, source functions do not conserve a luminosity that is given.
-const VEILED_STAR: f64 = 1.0;
+const BACKSCATTERING_TAU: f64 = 1.0;
 /// In vacuum, Å.
 const HE_II_4686: f64 = 4687.0;
 /// Lyman α of H I and He II, Å.
@@ -34,7 +34,7 @@ struct Remedy {
 
 struct Assessment<'a> {
     run: &'a Outcome,
-    spokes: RadialSurvey,
+    survey: RadialSurvey,
 }
 
 impl Assessment<'_> {
@@ -45,28 +45,28 @@ impl Assessment<'_> {
     fn unreliable_line(&self, interaction: LineInteraction) -> Option<UnreliableLine> {
         let Outcome { transport, instruments, simulation, .. } = self.run;
         let populations = simulation.settings.physics.populations;
-        unreliable_line(&transport.medium, &self.spokes, &instruments.window, populations, interaction)
+        unreliable_line(&transport.medium, &self.survey, &instruments.window, populations, interaction)
     }
 
-    /// The radial electron depth of the gas that flows.
-    fn wind_depth(&self) -> f64 {
+    /// The radial electron optical depth of the gas that flows.
+    fn wind_optical_depth(&self) -> f64 {
         let medium = &self.run.transport.medium;
-        self.spokes.mean_sum(|zone| if zone.is_static() { 0.0 } else { zone.electron_depth(medium) })
+        self.survey.mean_sum(|zone| if zone.is_static() { 0.0 } else { zone.electron_tau(medium) })
     }
 
-    /// The wavelengths of two thick resonance lines in the window that shine on each other.
+    /// The wavelengths of two thick resonance lines in the window that are radiatively coupled.
     ///
     /// Until the levels are solved, any line in the ultraviolet may turn out to be thick.
     fn overlapping_lines(&self) -> Option<[f64; 2]> {
         let medium = &self.run.transport.medium;
         let (plasma, wind) = (&medium.plasma, &medium.grid.wind);
         let is_thick = |line: usize| {
-            let depth =
+            let strength =
                 |cell| plasma.line_strength(line, cell) * wind.density(cell) * wind.centre(cell).length();
             !self.is_solved() && plasma.line_wavelengths()[line] < ULTRAVIOLET
                 || (0..wind.cells())
                     .step_by(wind.cells().div_ceil(1000))
-                    .any(|cell| depth(cell) > THICK_LINE * wind.max_speed())
+                    .any(|cell| strength(cell) > THICK_LINE_TAU * wind.max_speed())
         };
         let thick: Vec<f64> = lines_in(medium, &self.run.instruments.window)
             .filter(|&line| plasma.is_resonance_line(line) && is_thick(line))
@@ -97,15 +97,15 @@ impl Assessment<'_> {
 
     fn remedy(&self) -> Remedy {
         let (medium, star) = (&self.run.transport.medium, self.run.simulation.model.star());
-        let (depth, suits_macro_atoms) = (self.wind_depth(), !is_slower_than_lines(medium));
+        let (tau, suits_macro_atoms) = (self.wind_optical_depth(), !is_slower_than_lines(medium));
         let needs_levels = self.unreliable_line(LineInteraction::SourceFunction).is_some();
         // Rate equations lack the line blocking of a thick wind, and the collisions of a plain line list.
         let needs_macro_atoms =
-            suits_macro_atoms && needs_levels && (depth > THICK_WIND || !medium.plasma.has_built_in_atoms());
+            suits_macro_atoms && needs_levels && (tau > THICK_WIND || !medium.plasma.has_built_in_atoms());
         let solves_levels = needs_levels && !needs_macro_atoms;
         let conserves_luminosity = star.required_luminosity().is_some() || star.on_impact != Impact::Absorb;
         let prefers_macro_atoms = medium.interaction == LineInteraction::MacroAtom
-            || conserves_luminosity && depth > VEILED_STAR
+            || conserves_luminosity && tau > BACKSCATTERING_TAU
             || (solves_levels || self.is_solved()) && self.overlapping_lines().is_some();
         let interaction = match needs_macro_atoms || suits_macro_atoms && prefers_macro_atoms {
             true => LineInteraction::MacroAtom,
@@ -127,7 +127,7 @@ impl Assessment<'_> {
         }
         let lacks_luminosity = is_macro_atom
             && self.run.simulation.model.star().required_luminosity().is_none()
-            && self.wind_depth() > BURIED_STAR;
+            && self.wind_optical_depth() > THICK_WIND_TAU;
         let besides = if solves_levels && self.lacks_pumping_continuum() {
             ", and give star.spectrum for He II 4686"
         } else if lacks_luminosity {
@@ -138,8 +138,8 @@ impl Assessment<'_> {
         (!changes.is_empty()).then(|| format!("set {}{besides}", changes.join(" and ")))
     }
 
-    /// What the spectrum lacks of the wind's light.
-    fn missing_light(&self) -> Vec<String> {
+    /// What the spectrum lacks of the wind's emission.
+    fn missing_emission(&self) -> Vec<String> {
         let (run, medium) = (self.run, &self.run.transport.medium);
         let (found, mut warnings) = (medium.missing_light(&run.instruments.window), Vec::new());
         let advice = || self.advice().unwrap_or_default();
@@ -155,9 +155,9 @@ impl Assessment<'_> {
             };
             warnings.push(format!("the wind's own light is missing: {finding}; {}", advice()));
         }
-        let share = |term: EnergyBudget| run.totals.estimate(term as usize).value;
+        let energy = |term: EnergyBudget| run.totals.estimate(term as usize).value;
         if medium.interaction == LineInteraction::Scatter
-            && share(EnergyBudget::AbsorbedInWind) > 0.5 * share(EnergyBudget::Emitted)
+            && energy(EnergyBudget::AbsorbedInWind) > 0.5 * energy(EnergyBudget::Emitted)
         {
             warnings.push(format!(
                 "the continuum absorbs over half of the light, and with line_interaction \"scatter\" the wind emits none \
@@ -165,7 +165,7 @@ impl Assessment<'_> {
                 advice()
             ));
         }
-        if found.outer_share > OUTER_SHARE && medium.grid.outer_radius > 2.0 {
+        if found.outer_share > OUTER_FRACTION && medium.grid.outer_radius > 2.0 {
             warnings.push(format!(
                 "light may be missing: up to {:.0}% of it comes from the outer half of the wind's radius, and a \
                  wind that went on would add as much or more; raise model.outer_radius",
@@ -175,7 +175,7 @@ impl Assessment<'_> {
         warnings
     }
 
-    /// A warning if lines in the window shine by levels that are assumed, and are not in LTE.
+    /// A warning if lines in the window depend on assumed level populations, and are not in LTE.
     fn assumed_levels(&self) -> Option<String> {
         let medium = &self.run.transport.medium;
         let UnreliableLine { line, is_recombination, excess } = self.unreliable_line(medium.interaction)?;
@@ -232,8 +232,8 @@ impl Assessment<'_> {
 }
 
 pub(super) fn warnings(run: &Outcome) -> Vec<String> {
-    let assessment = Assessment { run, spokes: RadialSurvey::new(&run.transport.medium, SHELLS) };
-    let mut warnings = assessment.missing_light();
+    let assessment = Assessment { run, survey: RadialSurvey::new(&run.transport.medium, SHELLS) };
+    let mut warnings = assessment.missing_emission();
     match assessment.is_solved() {
         true => warnings.extend(assessment.solved_levels()),
         false => warnings.extend(assessment.assumed_levels()),

@@ -10,7 +10,7 @@ use crate::units::constants::LIGHT_SPEED;
 
 /// Above this v/c, the neglected second order moves lines by over 1% of their wavelength.
 const RELATIVISTIC_SPEED: f64 = 0.15;
-/// Below this many widths of its lines, a flow does not decide how light escapes from them.
+/// Below this many widths of its lines, a flow does not decide how photons escape from them.
 const SLOW_FLOW: f64 = 3.0;
 
 /// Whether most of the mass beyond the star's atmosphere circles it, and hardly flows out or in.

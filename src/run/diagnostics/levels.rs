@@ -1,8 +1,8 @@
-//! How much of a window's light rests on level populations that no rate equation has given.
+//! How much of the flux in a window depends on level populations that no rate equation has given.
 //!
 //! A line of a two-level atom has the source function S₂ = (ε′B + β_c W I* + β J_d)/(ε′ + β)
 //! (Castor 1970). Here ε′ is the rate of collisional over radiative decay, β and β_c are the escape
-//! probabilities in all directions and in those from the star, W I* is the diluted starlight, and J_d
+//! probabilities in all directions and in those from the star, W I* is the diluted stellar intensity, and J_d
 //! the mean intensity of the wind's continuum. Where collisions or an opaque continuum enforce LTE,
 //! S₂ is B. Elsewhere, what a line emits by S − S₂ is as uncertain as the assumed levels that set S.
 
@@ -17,7 +17,8 @@ use crate::units::frames::ComovingFrequency;
 
 /// The continuum is evaluated once for all lines within this step in ln λ.
 const CONTINUUM_STEP: f64 = 0.05;
-/// Lines are unreliable if the light in doubt is over this share of the continuum, averaged over their profile.
+/// Lines are unreliable if their uncertain emission, averaged over the profile, is over this fraction
+/// of the continuum.
 const GREATEST_EXCESS: f64 = 0.1;
 /// The same for recombination lines that the bins resolve, since those measure the mass-loss rate.
 const RECOMBINATION_EXCESS: f64 = 0.02;
@@ -29,7 +30,7 @@ pub(super) struct UnreliableLine {
     pub line: usize,
     /// Whether it joins excited levels of hydrogen or helium.
     pub is_recombination: bool,
-    /// The light in doubt over the continuum, with that of the lines that it blends with.
+    /// The uncertain emission over the continuum, with that of the lines that it blends with.
     pub excess: f64,
 }
 
@@ -37,9 +38,9 @@ pub(super) struct UnreliableLine {
 struct LocalContinuum<'a> {
     zone: &'a RadialZone,
     /// W I*, less what is absorbed on its way.
-    starlight: f64,
+    stellar_intensity: f64,
     /// J_d over the Planck function of the gas.
-    diffuse_share: f64,
+    diffuse_ratio: f64,
     /// The luminosity that gets out, for a unit of emissivity per stellar radius.
     emergent: f64,
 }
@@ -51,34 +52,34 @@ struct WindContinuum<'a> {
 }
 
 impl<'a> WindContinuum<'a> {
-    fn new(medium: &Medium, spokes: &'a RadialSurvey, wavelength: f64) -> Self {
+    fn new(medium: &Medium, survey: &'a RadialSurvey, wavelength: f64) -> Self {
         let (star_radius, surface) = (medium.grid.wind.star_radius(), &medium.surface);
         let band = [-0.5, 0.5].map(|side: f64| wavelength * (side * CONTINUUM_STEP).exp());
         let star = surface.continuum.as_ref().unwrap_or(&surface.spectrum).between(band) / CONTINUUM_STEP;
         let intensity = star / (2.0 * PI * medium.floor * star_radius).powi(2);
         let (mut zones, mut luminosity) = (Vec::new(), 0.0);
-        for spoke in &spokes.0 {
-            let depths: Vec<f64> =
-                spoke.iter().map(|zone| zone.effective_depth(medium, wavelength)).collect();
-            let (mut below, whole) = (0.0, depths.iter().sum::<f64>());
-            // r² times the share of the inner hemisphere that opaque gas fills.
+        for sample in &survey.0 {
+            let taus: Vec<f64> = sample.iter().map(|zone| zone.effective_tau(medium, wavelength)).collect();
+            let (mut below, whole) = (0.0, taus.iter().sum::<f64>());
+            // r² times the fraction of the inner hemisphere that opaque gas fills.
             let mut filled = 0.0;
-            luminosity += star * (-whole).exp() / spokes.0.len() as f64;
-            for (zone, depth) in spoke.iter().zip(depths) {
-                let (above, sky) = ((whole - below - depth).max(0.0), dilution(zone.radius / medium.floor));
-                let [inward, outward] = [below, above].map(|beyond| (-beyond - 0.5 * depth).exp());
+            luminosity += star * (-whole).exp() / survey.0.len() as f64;
+            for (zone, tau) in sample.iter().zip(taus) {
+                let (above, dilution_factor) =
+                    ((whole - below - tau).max(0.0), dilution(zone.radius / medium.floor));
+                let [inward, outward] = [below, above].map(|beyond| (-beyond - 0.5 * tau).exp());
                 // A slanted path is on average twice as long as the radial one.
-                let escaping = (1.0 - sky) * (-2.0 * above).exp() * escape_probability(2.0 * depth);
+                let escaping = (1.0 - dilution_factor) * (-2.0 * above).exp() * escape_probability(2.0 * tau);
                 let emergent = 4.0 * PI * star_radius * star_radius * zone.volume * escaping;
                 let frequency = ComovingFrequency::from_wavenumber(wavelength.recip());
                 let emissivity: f64 = medium.plasma.emissivity(zone.cell, frequency).iter().sum();
                 luminosity += emergent * emissivity * zone.density * star_radius;
                 let area = zone.radius * zone.radius;
-                let filled_beyond = |depth: f64| area + (filled - area) * (-depth).exp();
-                let diffuse_share = (filled_beyond(0.5 * depth) / area).midpoint(1.0 - outward);
-                let starlight = sky * intensity * inward;
-                zones.push(LocalContinuum { zone, starlight, diffuse_share, emergent });
-                (below, filled) = (below + depth, filled_beyond(depth));
+                let filled_beyond = |tau: f64| area + (filled - area) * (-tau).exp();
+                let diffuse_ratio = (filled_beyond(0.5 * tau) / area).midpoint(1.0 - outward);
+                let stellar_intensity = dilution_factor * intensity * inward;
+                zones.push(LocalContinuum { zone, stellar_intensity, diffuse_ratio, emergent });
+                (below, filled) = (below + tau, filled_beyond(tau));
             }
         }
         Self { zones, luminosity }
@@ -89,29 +90,29 @@ impl<'a> WindContinuum<'a> {
         let (plasma, wavelength) = (&medium.plasma, medium.plasma.line_wavelengths()[line]);
         let of_zone = |local: &LocalContinuum| {
             let RadialZone { cell, density, radius, gradient, gradient_from_star, .. } = *local.zone;
-            let depth = medium.line_depth(line, cell, density);
-            // Where the flow has no gradient, light still escapes by the width of the line.
+            let strength = medium.line_depth(line, cell, density);
+            // Where the flow has no gradient, photons still escape by the width of the line.
             let least = medium.widths.as_ref().map_or(1e-100, |widths| widths.widest() / radius);
             let [escape, from_star] =
-                [gradient, gradient_from_star].map(|slope| escape_probability(depth / slope.max(least)));
-            if depth * escape * local.emergent == 0.0 {
+                [gradient, gradient_from_star].map(|slope| escape_probability(strength / slope.max(least)));
+            if strength * escape * local.emergent == 0.0 {
                 return 0.0;
             }
             let planck = wavelength * thermal_flux(wavelength, plasma.temperature(cell)) / PI;
             let collisions = plasma.collisions_per_decay(line, cell);
-            let two_level = (planck * (collisions + escape * local.diffuse_share)
-                + from_star * local.starlight)
+            let two_level = (planck * (collisions + escape * local.diffuse_ratio)
+                + from_star * local.stellar_intensity)
                 / (collisions + escape);
-            local.emergent * depth * escape * (plasma.line_source(line, cell) - two_level)
+            local.emergent * strength * escape * (plasma.line_source(line, cell) - two_level)
         };
         self.zones.iter().map(of_zone).sum::<f64>().abs() / self.luminosity.max(f64::MIN_POSITIVE)
     }
 }
 
-/// The least reliable line of a window, if these `populations` and this `interaction` leave any in doubt.
+/// The least reliable line of a window, if these `populations` and this `interaction` leave any uncertain.
 pub(super) fn unreliable_line(
     medium: &Medium,
-    spokes: &RadialSurvey,
+    survey: &RadialSurvey,
     window: &Bins,
     populations: Populations,
     interaction: LineInteraction,
@@ -136,7 +137,7 @@ pub(super) fn unreliable_line(
     let mut excesses = Vec::with_capacity(lines.len());
     for group in lines.chunk_by(|a, b| step(*a) == step(*b)) {
         let middle = wavelengths[group[0]].midpoint(wavelengths[group[group.len() - 1]]);
-        let continuum = WindContinuum::new(medium, spokes, middle);
+        let continuum = WindContinuum::new(medium, survey, middle);
         excesses.par_extend(group.par_iter().map(|&line| continuum.excess(medium, line)));
     }
 

@@ -1,6 +1,7 @@
 //! The warnings of a run: where its physics does not suit its wind or its window.
 //!
-//! Each file judges one subject. A warning names its cause and the setting that removes it.
+//! Each file covers one subject. A warning names its cause and the setting that removes it.
+//! The constants in this folder decide only when a warning is given, and change no result.
 
 mod emission;
 mod flow;
@@ -30,11 +31,11 @@ const SUBJECTS: [fn(&Outcome) -> Vec<String>; 9] = [
 /// What the star's spectrum and the composition lack in the window.
 fn of_window(run: &Outcome) -> Vec<String> {
     let (medium, window, mut warnings) = (&run.transport.medium, &run.instruments.window, Vec::new());
-    if let Some(light) = &medium.surface.starlight {
-        // A scattering shifts light by up to twice the speed of the wind.
-        let reach = 1.0 + 2.0 * medium.grid.max_speed;
+    if let Some(spectrum) = &medium.surface.starlight {
+        // A scattering shifts a photon by up to twice the speed of the wind.
+        let shift = 1.0 + 2.0 * medium.grid.max_speed;
         let uses_all = run.instruments.feeding || !run.changes.is_empty();
-        warnings.extend(light.warnings([window.min / reach, window.max * reach], uses_all));
+        warnings.extend(spectrum.warnings([window.min / shift, window.max * shift], uses_all));
     }
     if medium.plasma.has_built_in_atoms() {
         warnings.extend(run.simulation.settings.composition.missing_lines([window.min, window.max]));

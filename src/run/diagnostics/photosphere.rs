@@ -6,20 +6,20 @@ use crate::run::execution::Outcome;
 use crate::transport::{Bins, Medium};
 use crate::units::constants::{LIGHT_SPEED, SOLAR_RADIUS};
 
-/// Static layers with this electron depth in every direction are a photosphere.
-const PHOTOSPHERE_DEPTH: f64 = 0.2;
-/// Gas shows in the spectrum down to this effective depth.
-const VISIBLE_DEPTH: f64 = 2.0;
-/// A wind hides a photospheric line if it is thick in it beyond this share of its greatest speed, and if
-/// that speed is over this one, cm/s.
+/// Static layers with this electron optical depth in every direction are a photosphere.
+const PHOTOSPHERE_TAU: f64 = 0.2;
+/// Gas shows in the spectrum down to this effective optical depth.
+const VISIBLE_TAU: f64 = 2.0;
+/// A wind hides a photospheric line if it is optically thick in it beyond this fraction of its greatest speed.
 const FAST_WIND: f64 = 0.5;
+/// It must also be faster than this, cm/s.
 const HIDING_SPEED: f64 = 10.0 * STATIC_SPEED;
-/// Beyond this electron depth, the photosphere lies in the wind itself.
-const HIDING_DEPTH: f64 = 2.0 / 3.0;
+/// Beyond this electron optical depth, the photosphere lies in the wind itself.
+const HIDING_TAU: f64 = 2.0 / 3.0;
 /// At most this many of the model's shells are sampled.
-const MOST_SHELLS: usize = 400;
+const MAX_SHELLS: usize = 400;
 
-/// The static layers at the base of a wind, along the spoke on which they are thinnest.
+/// The static layers at the base of a wind, along the radial sample on which they are thinnest.
 struct StaticLayers {
     zones: Vec<RadialZone>,
     /// Those of `zones` that are static.
@@ -31,28 +31,28 @@ struct StaticLayers {
 impl StaticLayers {
     fn new(medium: &Medium) -> Option<Self> {
         let (wind, edges) = (&medium.grid.wind, medium.grid.wind.radial_edges());
-        let radii = edges.iter().step_by(edges.len().div_ceil(MOST_SHELLS));
+        let radii = edges.iter().step_by(edges.len().div_ceil(MAX_SHELLS));
         let radii: Vec<f64> = radii.map(|edge| edge / wind.star_radius()).collect();
         let (mut thinnest, mut sonic_radius) = (None, 1.0f64);
         for zones in RadialSurvey::on(medium, &radii).0 {
             // Gas that never flows out is no wind, and has other warnings.
             let count = zones.iter().position(|zone| !zone.is_static())?;
-            let depth: f64 = zones[..count].iter().map(|zone| zone.electron_depth(medium)).sum();
+            let tau: f64 = zones[..count].iter().map(|zone| zone.electron_tau(medium)).sum();
             sonic_radius = sonic_radius.max(zones[count].radius - 0.5 * zones[count].width);
-            if thinnest.as_ref().is_none_or(|(least, _, _)| depth < *least) {
-                thinnest = Some((depth, zones, count));
+            if thinnest.as_ref().is_none_or(|(least, _, _)| tau < *least) {
+                thinnest = Some((tau, zones, count));
             }
         }
-        let (depth, zones, count) = thinnest?;
-        (depth > PHOTOSPHERE_DEPTH).then_some(Self { zones, count, sonic_radius })
+        let (tau, zones, count) = thinnest?;
+        (tau > PHOTOSPHERE_TAU).then_some(Self { zones, count, sonic_radius })
     }
 
     /// The static zones that show at a wavelength.
     fn visible(&self, medium: &Medium, wavelength: f64) -> &[RadialZone] {
-        let mut depth = 0.0;
+        let mut tau = 0.0;
         let hiding = self.zones.iter().rposition(|zone| {
-            depth += zone.effective_depth(medium, wavelength);
-            depth > VISIBLE_DEPTH
+            tau += zone.effective_tau(medium, wavelength);
+            tau > VISIBLE_TAU
         });
         &self.zones[hiding.map_or(0, |zone| zone + 1).min(self.count)..self.count]
     }
@@ -68,23 +68,22 @@ impl StaticLayers {
     /// The thickest line of the window that forms in these layers, and that its profile does not suit.
     fn misformed_line(&self, medium: &Medium, window: &Bins) -> Option<usize> {
         let (plasma, flowing) = (&medium.plasma, &self.zones[self.count..]);
-        if flowing.iter().map(|zone| zone.electron_depth(medium)).sum::<f64>() > HIDING_DEPTH {
+        if flowing.iter().map(|zone| zone.electron_tau(medium)).sum::<f64>() > HIDING_TAU {
             return None;
         }
         // A Doppler profile suits the lines of metals, which pressure hardly broadens.
         let is_misformed = |line: &usize| {
             plasma.line_ion(*line).is_some() && (medium.widths.is_none() || plasma.is_of_h_or_he(*line))
         };
-        let depth = |line: usize| {
+        let with_tau = |line: usize| {
             let zones = self.visible(medium, plasma.line_wavelengths()[line]).iter();
             let sum: f64 =
                 zones.map(|zone| medium.line_depth(line, zone.cell, zone.density) * zone.width).sum();
             (line, sum * LIGHT_SPEED / STATIC_SPEED)
         };
-        let depths = lines_in(medium, window).filter(is_misformed).map(depth);
+        let taus = lines_in(medium, window).filter(is_misformed).map(with_tau);
         let is_resolved = |line: usize| bin_width(window, plasma.line_wavelengths()[line]) < WIDEST_BIN;
-        depths
-            .filter(|line| line.1 > 1.0 && is_resolved(line.0) && !self.is_wind_line(medium, line.0))
+        taus.filter(|line| line.1 > 1.0 && is_resolved(line.0) && !self.is_wind_line(medium, line.0))
             .max_by(|a, b| a.1.total_cmp(&b.1))
             .map(|line| line.0)
     }

@@ -1,4 +1,4 @@
-//! The wind along a few radial lines, from which the size of an effect is estimated.
+//! Radial samples of the wind along a few directions, from which the size of an effect is estimated.
 
 use std::f64::consts::PI;
 use std::ops::Range;
@@ -10,19 +10,19 @@ use crate::transport::{Bins, Medium, Spacing};
 use crate::units::constants::LIGHT_SPEED;
 use crate::units::frames::ComovingFrequency;
 
-/// Bins wider than this share of their wavelength show a continuum, and hardly single lines.
+/// Bins wider than this fraction of their wavelength show a continuum, and hardly single lines.
 pub(super) const WIDEST_BIN: f64 = 0.02;
-/// The spokes of an axial wind, and of one without symmetry.
-const AXIAL_SPOKES: usize = 15;
-const GENERAL_SPOKES: usize = 31;
+/// The radial samples of an axial wind, and of one without symmetry.
+const AXIAL_DIRECTIONS: usize = 15;
+const GENERAL_DIRECTIONS: usize = 31;
 /// The directions over which a velocity gradient is averaged.
 const GRADIENT_DIRECTIONS: usize = 16;
 
-/// The gas where a spoke crosses a shell. Lengths are in stellar radii.
+/// The gas where a radial sample crosses a shell. Lengths are in stellar radii.
 pub(super) struct RadialZone {
     pub radius: f64,
     pub width: f64,
-    /// The spoke's share of the shell.
+    /// The sample's fraction of the shell.
     pub volume: f64,
     pub cell: usize,
     /// In g/cm³.
@@ -36,7 +36,7 @@ pub(super) struct RadialZone {
 
 impl RadialZone {
     /// The gas between two radii along the unit vector `outward`, if there is any.
-    fn new(medium: &Medium, outward: DVec3, [inner, outer]: [f64; 2], spokes: usize) -> Option<Self> {
+    fn new(medium: &Medium, outward: DVec3, [inner, outer]: [f64; 2], directions: usize) -> Option<Self> {
         let radius = inner.midpoint(outer);
         let (cell, density) = medium.grid.matter(outward * radius).filter(|matter| matter.1 > 0.0)?;
         let (velocity, tensor) = medium.grid.motion(outward * radius);
@@ -49,7 +49,7 @@ impl RadialZone {
         Some(Self {
             radius,
             width: outer - inner,
-            volume: 4.0 / 3.0 * PI * (outer.powi(3) - inner.powi(3)) / spokes as f64,
+            volume: 4.0 / 3.0 * PI * (outer.powi(3) - inner.powi(3)) / directions as f64,
             cell,
             density,
             radial_speed: velocity.dot(outward) * LIGHT_SPEED,
@@ -69,12 +69,12 @@ impl RadialZone {
         self.density * self.width * medium.grid.wind.star_radius()
     }
 
-    pub fn electron_depth(&self, medium: &Medium) -> f64 {
+    pub fn electron_tau(&self, medium: &Medium) -> f64 {
         medium.plasma.electron_opacity(self.cell) * self.column(medium)
     }
 
-    /// The radial depth in the opacity √(κ_abs (κ_abs + 3κ_e)), at which light of a wavelength thermalises.
-    pub fn effective_depth(&self, medium: &Medium, wavelength: f64) -> f64 {
+    /// The radial optical depth in the opacity √(κ_abs (κ_abs + 3κ_e)), which governs thermalisation.
+    pub fn effective_tau(&self, medium: &Medium, wavelength: f64) -> f64 {
         let opacity =
             medium.plasma.continuum(self.cell, ComovingFrequency::from_wavenumber(wavelength.recip()));
         let absorption = opacity.bound_free + opacity.free_free;
@@ -90,16 +90,16 @@ impl RadialSurvey {
     pub fn on(medium: &Medium, radii: &[f64]) -> Self {
         let count = match medium.grid.wind.symmetry() {
             Symmetry::Spherical => 1,
-            Symmetry::Axial => AXIAL_SPOKES,
-            _ => GENERAL_SPOKES,
+            Symmetry::Axial => AXIAL_DIRECTIONS,
+            _ => GENERAL_DIRECTIONS,
         };
-        let spoke = |outward: DVec3| {
+        let sample = |outward: DVec3| {
             radii
                 .windows(2)
                 .filter_map(|ends| RadialZone::new(medium, outward, [ends[0], ends[1]], count))
                 .collect()
         };
-        Self(even_directions(count).map(spoke).collect())
+        Self(even_directions(count).map(sample).collect())
     }
 
     /// On this many shells above the floor, across each of which the wind changes alike.
@@ -107,7 +107,7 @@ impl RadialSurvey {
         Self::on(medium, &medium.profile.cuts(&medium.plasma, medium.floor, shells))
     }
 
-    /// The sum of a quantity along a spoke, averaged over the spokes.
+    /// The sum of a quantity along a radial sample, averaged over the radial samples.
     pub fn mean_sum(&self, quantity: impl Fn(&RadialZone) -> f64) -> f64 {
         self.0.iter().flatten().map(quantity).sum::<f64>() / self.0.len() as f64
     }

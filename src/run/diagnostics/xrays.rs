@@ -1,4 +1,4 @@
-//! What a window in X-rays lacks: the opacity of inner shells, and the light of the shocks.
+//! What a window in X-rays lacks: the opacity of inner shells, and the emission of the shocks.
 
 use super::radial_survey::RadialSurvey;
 use crate::run::execution::Outcome;
@@ -7,11 +7,11 @@ use crate::run::execution::Outcome;
 const CARBON_K_EDGE: f64 = 43.6;
 /// The opacity of carbon's K shell at that edge, cm²/g. It falls about as λ³, and heavier atoms add to it.
 const K_SHELL_OPACITY: f64 = 5e4;
-/// Inner shells matter if they give the wind this radial depth.
-const NOTICEABLE_DEPTH: f64 = 0.01;
-/// The shocks' light matters above this share of the star's.
-const NOTICEABLE_LIGHT: f64 = 0.05;
-/// The shells on which that depth is summed.
+/// Inner shells matter if they give the wind this radial optical depth.
+const NOTICEABLE_TAU: f64 = 0.01;
+/// The shocks' luminosity matters above this fraction of the star's.
+const NOTICEABLE_LUMINOSITY: f64 = 0.05;
+/// The shells on which that optical depth is summed.
 const SHELLS: usize = 32;
 
 fn of_inner_shells(run: &Outcome) -> Option<String> {
@@ -21,9 +21,9 @@ fn of_inner_shells(run: &Outcome) -> Option<String> {
     }
     let opacity = K_SHELL_OPACITY * (window.max.min(CARBON_K_EDGE) / CARBON_K_EDGE).powi(3);
     let column = RadialSurvey::new(medium, SHELLS).mean_sum(|zone| zone.column(medium));
-    let depth = opacity * run.simulation.settings.composition.metals() * column;
+    let tau = opacity * run.simulation.settings.composition.metals() * column;
     let atoms = if medium.plasma.has_built_in_atoms() { "" } else { ", with the built-in atomic data" };
-    (depth > NOTICEABLE_DEPTH).then(|| {
+    (tau > NOTICEABLE_TAU).then(|| {
         format!(
             "these atoms have no inner shells, so below {CARBON_K_EDGE:.0} A the wind's opacity is several times too \
              low; set physics.populations to \"nlte\"{atoms}"
@@ -31,12 +31,12 @@ fn of_inner_shells(run: &Outcome) -> Option<String> {
     })
 }
 
-fn of_shock_light(run: &Outcome) -> Option<String> {
+fn of_shock_emission(run: &Outcome) -> Option<String> {
     let (xrays, window) = (run.simulation.settings.physics.xrays?, &run.instruments.window);
     let star = &run.transport.medium.surface.spectrum;
     let mut bins = (0..window.count).step_by(window.count.div_ceil(1000)).map(|bin| window.edges(bin));
     let shocks = |ends: [f64; 2]| xrays.luminosity_ratio * star.total() * xrays.share_between(ends);
-    let reddest = bins.rfind(|ends| shocks(*ends) > NOTICEABLE_LIGHT * star.between(*ends))?[1];
+    let reddest = bins.rfind(|ends| shocks(*ends) > NOTICEABLE_LUMINOSITY * star.between(*ends))?[1];
     Some(format!(
         "the spectrum leaves out the light of the shocks, which is {:.1e} erg/s in the window before the wind absorbs \
          it, and matters up to {reddest:.1} A; escaped_xrays in the summary is what gets out; for the light of star and \
@@ -58,5 +58,5 @@ fn of_onset(run: &Outcome) -> Option<String> {
 }
 
 pub(super) fn warnings(run: &Outcome) -> Vec<String> {
-    [of_inner_shells(run), of_shock_light(run), of_onset(run)].into_iter().flatten().collect()
+    [of_inner_shells(run), of_shock_emission(run), of_onset(run)].into_iter().flatten().collect()
 }

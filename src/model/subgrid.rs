@@ -1,4 +1,4 @@
-//! Clumps and turbulence as laws of radius or of speed.
+//! Sub-grid clumping and microturbulence, as functions of the radius or of the wind's speed.
 
 use std::fmt;
 use std::marker::PhantomData;
@@ -7,7 +7,7 @@ use serde::de::value::{F64Deserializer, SeqAccessDeserializer, StrDeserializer};
 use serde::{Deserialize, Deserializer, Serialize, de};
 
 use crate::error::{Error, Result};
-use crate::mesh::Texture;
+use crate::mesh::Subgrid;
 use crate::units::{Length, Speed, Units};
 
 /// Where a point of a law lies.
@@ -80,21 +80,21 @@ impl<V: Copy> Law<V> {
     }
 
     /// The checked law in cgs.
-    pub fn profile(&self, texture: Texture, star_radius: f64, cgs: impl Fn(V) -> f64) -> Result<SubgridLaw> {
+    pub fn in_cgs(&self, subgrid: Subgrid, star_radius: f64, cgs: impl Fn(V) -> f64) -> Result<SubgridLaw> {
         let list = match self {
             Self::Constant(value) => {
-                return Self::by_radius([(1.0.rstar(), *value)]).profile(texture, star_radius, cgs);
+                return Self::by_radius([(1.0.rstar(), *value)]).in_cgs(subgrid, star_radius, cgs);
             }
             Self::Points(list) => list,
         };
         let speeds = list.iter().filter(|point| matches!(point.0, LawPosition::Speed(_))).count();
-        let in_cgs = |&(place, value)| match place {
+        let convert = |&(place, value)| match place {
             LawPosition::Radius(radius) => (radius.beside_star(star_radius), cgs(value)),
             LawPosition::Speed(speed) => (speed.cgs(), cgs(value)),
         };
-        let points: Vec<(f64, f64)> = list.iter().map(in_cgs).collect();
-        let (name, finite) = (texture.name(), points.iter().all(|point| point.0.is_finite()));
-        let fault = if let Some(fault) = points.iter().find_map(|point| texture.fault(point.1)) {
+        let points: Vec<(f64, f64)> = list.iter().map(convert).collect();
+        let (name, finite) = (subgrid.name(), points.iter().all(|point| point.0.is_finite()));
+        let fault = if let Some(fault) = points.iter().find_map(|point| subgrid.fault(point.1)) {
             fault
         } else if speeds > 0 && speeds < points.len() {
             format!("{name} mixes radii and speeds; give it by one or the other")
@@ -104,15 +104,15 @@ impl<V: Copy> Law<V> {
                 if speeds > 0 { "speed" } else { "radius" }
             )
         } else {
-            return Ok(SubgridLaw { texture, by_speed: speeds > 0, points });
+            return Ok(SubgridLaw { subgrid, by_speed: speeds > 0, points });
         };
         Err(Error::input(format!("[model] {fault}")))
     }
 }
 
-/// A law in cgs.
+/// One sub-grid property as a piecewise linear function of radius or speed, in cgs.
 pub(super) struct SubgridLaw {
-    pub texture: Texture,
+    pub subgrid: Subgrid,
     by_speed: bool,
     points: Vec<(f64, f64)>,
 }
@@ -128,6 +128,6 @@ impl SubgridLaw {
         let next = points.partition_point(|point| point.0 <= x).clamp(1, points.len() - 1);
         let (a, b) = (points[next - 1], points[next]);
         let t = ((x - a.0) / (b.0 - a.0)).clamp(0.0, 1.0);
-        self.texture.capped(a.1 * (1.0 - t) + b.1 * t)
+        self.subgrid.capped(a.1 * (1.0 - t) + b.1 * t)
     }
 }

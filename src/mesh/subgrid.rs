@@ -1,18 +1,27 @@
-//! What the cells do not resolve: clumps and turbulence.
+//! Sub-grid structure, which the cells do not resolve: clumping and microturbulence.
 
 use crate::units::constants::LIGHT_SPEED;
 
 /// A property of the gas below the size of a cell. Each is a key and a column of the same name.
+///
+/// The gas has two components (Sundqvist & Puls 2018): clumps, which fill the fraction f_vol of the volume, and
+/// the gas between them, at f_ic times the mean density ⟨ρ⟩. So ⟨ρ⟩ = f_vol ρ_cl + (1 − f_vol) f_ic ⟨ρ⟩. Clumps
+/// of optical depth τ_cl lower the mean opacity by the factor (1 + τ_cl f_ic)/(1 + τ_cl).
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) enum Texture {
+pub(crate) enum Subgrid {
+    /// The volume filling factor f_vol.
     Filling,
+    /// The normalised velocity filling factor f_vel, which sets τ_cl in lines.
     VelocityFilling,
+    /// The interclump density f_ic.
     Interclump,
+    /// The mean free path h between clumps, which sets τ_cl in the continuum.
     PorosityLength,
+    /// The microturbulent Doppler parameter, which adds to the thermal one in quadrature.
     Turbulence,
 }
 
-impl Texture {
+impl Subgrid {
     pub const ALL: [Self; 5] =
         [Self::Filling, Self::VelocityFilling, Self::Interclump, Self::PorosityLength, Self::Turbulence];
 
@@ -35,13 +44,13 @@ impl Texture {
         }
     }
 
-    /// Its value in smooth, calm gas.
+    /// Its value in gas without clumps or turbulence.
     #[inline]
     pub fn smooth(self) -> f64 {
         f64::from(matches!(self, Self::Filling | Self::VelocityFilling))
     }
 
-    /// A mean of sound values, which rounding must not take above 1 if they are shares.
+    /// A mean of sound values, which rounding must not take above 1 if they are fractions.
     pub fn capped(self, mean: f64) -> f64 {
         if self.unit().is_empty() { mean.min(1.0) } else { mean }
     }
