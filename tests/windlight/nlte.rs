@@ -184,6 +184,60 @@ fn macro_atoms_and_source_functions_give_one_line_from_solved_levels() {
     assert_same_line(&by_energy, &by_levels);
 }
 
+/// The luminosity in the lines of an ion by macro-atoms over that by source functions, and its error.
+fn by_both_routes(ion: &str, [blue, red]: [f64; 2], composition: &[(&str, f64)]) -> (f64, f64) {
+    let simulation = h_alpha(&o_wind(1e-5)).composition(Composition::new(composition.iter().copied()));
+    let simulation =
+        simulation.thermal_balance(true).tolerance(0.06).window(blue.angstrom(), red.angstrom(), 1);
+    let [by_levels, by_energy] = [LineInteraction::SourceFunction, LineInteraction::MacroAtom].map(|kind| {
+        let parts = simulation.line_interaction(kind).packets(200_000).run().unwrap().contributions();
+        let [ions, kinds] = ["ion", "interaction"].map(|name| parts.texts(name).unwrap());
+        let rows = || (0..parts.rows()).filter(|&row| ions[row] == ion && kinds[row] == "line");
+        let [values, errors] = ["luminosity", "luminosity_error"].map(|name| column(&parts, name));
+        (rows().map(|row| values[row]).sum::<f64>(), rows().map(|row| errors[row]).fold(0.0, f64::hypot))
+    });
+    let ratio = (by_energy.0 / by_levels.0, by_energy.1.hypot(by_levels.1) / by_levels.0);
+    println!("{ion}: {ratio:.3?}");
+    ratio
+}
+
+#[test]
+fn macro_atoms_and_source_functions_agree_for_helium_and_metals_unless_thick_lines_shade_each_other() {
+    let carbon = |fraction: f64| by_both_routes("C IV", [5740.0, 5880.0], &[("H", 0.99), ("C", fraction)]);
+    let helium = by_both_routes("He II", [4645.0, 4730.0], &[("H", 0.73), ("He", 0.26)]);
+    let nitrogen = by_both_routes("N IV", [1700.0, 1737.0], &[("H", 0.99), ("N", 7e-4)]);
+    // The populations have a noise of their own, of up to half their tolerance.
+    let agrees = |(ratio, error): (f64, f64), expected: f64| (ratio - expected).abs() < 3.0 * error + 0.03;
+    assert!([helium, nitrogen, carbon(2.4e-5)].into_iter().all(|found| agrees(found, 1.0)));
+    // The lines that pump C IV are close doublets. Once they are optically thick, one component takes the
+    // continuum from the other for packets, but not in the rate equations.
+    assert!(agrees(carbon(2.4e-3), 0.79));
+}
+
+#[test]
+fn no_approximation_of_the_mean_intensity_biases_the_ions_of_a_clumpy_wind() {
+    use windlight::Approximation::{BandSmoothing, Reciprocity, SelfShielding, SubgridField};
+    // In the second wind, the densest clumps are opaque at the edge of He II.
+    for (mass_loss_rate, bound) in [(1e-6, 0.02), (5e-6, 0.1)] {
+        let wind =
+            Model::clumpy(o_star(), 1).terminal_velocity(2250.0.km_per_s()).base_velocity(100.0.km_per_s());
+        let wind = wind
+            .mass_loss_rate(mass_loss_rate.msun_per_yr())
+            .temperature(30_000.0.kelvin())
+            .resolution([16, 12]);
+        let simulation = h_alpha(&wind).iteration_packets(60_000);
+        let helium = |simulation: &Simulation| column(&cells(simulation).cells().unwrap(), "He_II");
+        let with_all = helium(&simulation);
+        for approximation in [BandSmoothing, SubgridField, SelfShielding, Reciprocity] {
+            let without = helium(&simulation.approximations_off([approximation]));
+            let dex = without.iter().zip(&with_all).map(|(a, b)| (a / b).log10()).sum::<f64>()
+                / with_all.len() as f64;
+            println!("{mass_loss_rate:e} Msun/yr, {approximation:?}: {dex:.4} dex");
+            assert!(dex != 0.0 && dex.abs() < bound);
+        }
+    }
+}
+
 #[test]
 fn lines_of_finite_width_have_that_of_the_balanced_temperature() {
     let profile = |first_guess: f64| {

@@ -94,10 +94,14 @@ fn an_nlte_checkpoint_of_the_second_release_gives_its_spectrum_and_its_levels() 
     let stored = Run::load(stored).unwrap();
     let opened =
         Simulation::from_toml(stored.run_file()).unwrap().checkpoint(&checkpoint).quiet().run().unwrap();
-    for (table, name) in [("spectrum", "luminosity"), ("cells", "mean_intensity"), ("levels", "population")] {
+    // Format 1 holds no populations. They are solved again in its radiation field, with today's rates.
+    for (table, name, tolerance) in
+        [("spectrum", "luminosity", 0.0), ("cells", "mean_intensity", 0.0), ("levels", "population", 1e-4)]
+    {
         let [found, expected] = [&opened, &stored].map(|run| column(&run.table(table).unwrap(), name));
-        assert_close(&found, &expected, 1e-9);
+        assert_close(&found, &expected, tolerance);
     }
+    assert!(opened.add_packets(5000).unwrap_err().to_string().contains("now share their rates"));
 }
 
 #[test]
@@ -112,4 +116,36 @@ fn a_fit_and_a_series_of_the_second_release_open() {
     let rows = ["mean", "variance", "dynamic"]
         .map(|name| Table::load(stored.join(format!("series/{name}.parquet"))).unwrap().rows());
     assert_eq!(rows, [16, 16, 32]);
+}
+
+/// The checkpoint in a folder of fixtures, with a run file beside it, and a folder that holds a copy.
+fn resumed(folder: &str) -> (Simulation, tempfile::TempDir) {
+    let copy = tempfile::tempdir().unwrap();
+    let checkpoint = copy.path().join("checkpoint.bin");
+    fs::copy(fixtures(folder).join("checkpoint.bin"), &checkpoint).unwrap();
+    (Simulation::read(fixtures(folder).join("run.toml")).unwrap().checkpoint(checkpoint).quiet(), copy)
+}
+
+#[test]
+fn a_checkpoint_from_before_the_metals_were_mended_gives_its_spectrum() {
+    let (simulation, _copy) = resumed("format-1-solar");
+    let (opened, stored) =
+        (simulation.run().unwrap(), Table::load(fixtures("format-1-solar/spectrum.parquet")).unwrap());
+    assert_eq!(column(&opened.spectrum(), "luminosity"), column(&stored, "luminosity"));
+    assert!(has_warning(&opened, "the Sun's carbon") && has_warning(&opened, "atomic data are mended"));
+    assert!(simulation.damping(0.3).run().unwrap_err().to_string().contains("different physics"));
+}
+
+#[test]
+fn a_checkpoint_of_format_2_holds_its_populations() {
+    let (simulation, _copy) = resumed("format-2");
+    let (opened, stored) = (simulation.run().unwrap(), Run::load(fixtures("format-2")).unwrap());
+    for (table, name) in
+        [("spectrum", "luminosity"), ("observers", "luminosity"), ("convergence", "mean_change")]
+    {
+        let [found, expected] = [&opened, &stored].map(|run| column(&run.table(table).unwrap(), name));
+        assert_eq!(found, expected, "{table}");
+    }
+    let [found, expected] = [&opened, &stored].map(|run| column(&run.levels().unwrap(), "population"));
+    assert_close(&found, &expected, 1e-6);
 }
