@@ -9,7 +9,7 @@ use super::gas::{CellStates, Ionisation};
 use super::levels::{CellClusters, Levels, RowLayout, rate_count};
 use super::matter::{Matter, PlasmaInputs};
 use crate::error::Result;
-use crate::plasma::atoms::species::Species;
+use crate::plasma::atoms::species::{ModelIon, Species};
 
 /// Two versions of the atomic data give one level to within this energy, Hz.
 const SAME_LEVEL: f64 = 1e11;
@@ -30,19 +30,26 @@ pub fn level_energies(species: &Species) -> Vec<Vec<f64>> {
     species.ions.iter().map(|ion| ion.data.levels.iter().map(|level| level.energy).collect()).collect()
 }
 
+/// The nearest of the ascending `energies`, if it is within [`SAME_LEVEL`].
+fn same_level(energies: &[f64], energy: f64) -> Option<usize> {
+    let distance = |at: &usize| (energies[*at] - energy).abs();
+    let first = energies.partition_point(|&other| energy - other >= SAME_LEVEL);
+    let near = (first..energies.len()).take_while(|at| distance(at) < SAME_LEVEL);
+    near.min_by(|a, b| distance(a).total_cmp(&distance(b)))
+}
+
 /// Levels that were solved with other atomic data, whose levels had these `energies`. New levels are empty.
 fn carried_over(old: &Levels, energies: &[Vec<f64>], species: &Species) -> Levels {
     let layout = RowLayout::new(species, old.layout.with_rates);
+    let old_levels = |(ion, energies): (&ModelIon, &Vec<f64>)| {
+        ion.data.levels.iter().map(|level| same_level(energies, level.energy)).collect()
+    };
+    let old_levels: Vec<Vec<Option<usize>>> = species.ions.iter().zip(energies).map(old_levels).collect();
     let row = |cluster: usize| {
         let mut row = Vec::new();
-        for (number, (ion, energies)) in species.ions.iter().zip(energies).enumerate() {
-            let excitation = ion.data.levels.iter().map(|level| {
-                let distance = |at: &usize| (energies[*at] - level.energy).abs();
-                let nearest = (0..energies.len()).min_by(|a, b| distance(a).total_cmp(&distance(b)));
-                nearest
-                    .filter(|at| distance(at) < SAME_LEVEL)
-                    .map_or(0.0, |at| old.of_class(cluster, number).excitation(at))
-            });
+        for (number, (ion, old_levels)) in species.ions.iter().zip(&old_levels).enumerate() {
+            let solved = old.of_class(cluster, number);
+            let excitation = old_levels.iter().map(|at| at.map_or(0.0, |at| solved.excitation(at)));
             let rates = std::iter::repeat_n(0.0, rate_count(ion));
             layout.append(&mut row, ion, &excitation.collect::<Vec<f64>>(), rates);
         }
