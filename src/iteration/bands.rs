@@ -9,7 +9,8 @@ pub const NODES_PER_BAND: usize = 3;
 const LOWEST: f64 = 2.5e11;
 /// Between these energies in eV, a band has the fine width in ln ν. Beyond, it grows to the coarse one.
 /// They change the result, by the resolution of J_ν.
-const FINE_RANGE: [f64; 2] = [8.0, 100.0];
+const FINE_FROM: f64 = 8.0;
+const FINE_UP_TO: f64 = 100.0;
 const FINE_WIDTH: f64 = 0.04;
 const COARSE_WIDTH: f64 = 0.3;
 /// An edge this close to a more important one, in ln ν, does not start a band of its own.
@@ -39,10 +40,11 @@ fn band_edges(species: &Species, highest: f64) -> Vec<f64> {
         let with_edges = ion.edges.iter().take(LIGHT_EDGES).filter(|edge| edge.exists());
         with_edges.for_each(|edge| add(edge.frequency, 2.0 * NARROWEST));
     }
-    let ([first, last], mut frequency) = (FINE_RANGE, LOWEST);
+    let mut frequency = LOWEST;
     while frequency < highest {
         let energy = frequency / HERTZ_PER_EV;
-        let width = (FINE_WIDTH * (first / energy).max(energy / last).max(1.0).sqrt()).min(COARSE_WIDTH);
+        let widening = (FINE_FROM / energy).max(energy / FINE_UP_TO).max(1.0).sqrt();
+        let width = (FINE_WIDTH * widening).min(COARSE_WIDTH);
         add(frequency, 0.45 * width);
         frequency *= width.exp();
     }

@@ -21,9 +21,15 @@ use crate::units::constants::{ATOMIC_MASS, BOLTZMANN};
 /// In a model with at most this many cells, each is a class.
 const FEW_CELLS: usize = 512;
 const MOST_CLASSES: usize = 20_000;
-/// The range within a class of ln ρ, of ln T, of the logarithm of a line's depth, and of the radial
-/// gradient over the mean one. They widen until there are few enough classes.
-const RANGES: [f32; 4] = [0.3, 0.04, 0.5, 0.7];
+/// The widths of a class in ln ρ, in ln T, in the logarithm of a line's depth, and in the radial
+/// gradient over the mean one. They grow until there are few enough classes.
+const DENSITY_WIDTH: f32 = 0.3;
+const TEMPERATURE_WIDTH: f32 = 0.04;
+const LINE_OPTICAL_DEPTH_WIDTH: f32 = 0.5;
+const GRADIENT_WIDTH: f32 = 0.7;
+/// The noise is measured in an eighth of the classes, within these limits.
+const SMALLEST_SAMPLE: usize = 64;
+const LARGEST_SAMPLE: usize = 512;
 /// A region is searched for the cells of other regions at this many points.
 const PROBES: u32 = 64;
 
@@ -80,14 +86,13 @@ fn classes(setup: &PlasmaInputs, regions: &Regions) -> CellClusters {
         (if is_buried { u32::MAX } else { regions.at(position) as u32 }, values.map(|value| value as f32))
     };
     let points: Vec<(u32, [f32; 4])> = (0..wind.cells()).into_par_iter().map(describe).collect();
+    let widths = [DENSITY_WIDTH, TEMPERATURE_WIDTH, LINE_OPTICAL_DEPTH_WIDTH, GRADIENT_WIDTH];
     let mut widening = 1.0;
     loop {
         let key = |cell: u32| {
             let (region, values) = points[cell as usize];
-            (
-                (region, [0, 1, 2, 3].map(|axis| (values[axis] / (RANGES[axis] * widening)).floor() as i16)),
-                cell,
-            )
+            let bins = [0, 1, 2, 3].map(|axis| (values[axis] / (widths[axis] * widening)).floor() as i16);
+            ((region, bins), cell)
         };
         let mut keyed: Vec<_> = (0..cells).into_par_iter().map(key).collect();
         keyed.par_sort_unstable();
@@ -97,16 +102,14 @@ fn classes(setup: &PlasmaInputs, regions: &Regions) -> CellClusters {
         }
         let mut classes = CellClusters { of_cell: vec![0; wind.cells()], leaders: Vec::new() };
         for (class, members) in (0..).zip(keyed.chunk_by(|a, b| a.0 == b.0)) {
-            let scaled = |cell: u32, axis: usize| f64::from(points[cell as usize].1[axis] / RANGES[axis]);
+            let scaled = |cell: u32, axis: usize| f64::from(points[cell as usize].1[axis] / widths[axis]);
             let mean = [0, 1, 2, 3].map(|axis| {
                 members.iter().map(|member| scaled(member.1, axis)).sum::<f64>() / members.len() as f64
             });
             let distance =
                 |cell: u32| (0..4).map(|axis| (scaled(cell, axis) - mean[axis]).powi(2)).sum::<f64>();
-            let nearest = members
-                .iter()
-                .map(|member| (distance(member.1), member.1))
-                .min_by(|a, b| a.0.total_cmp(&b.0));
+            let distances = members.iter().map(|member| (distance(member.1), member.1));
+            let nearest = distances.min_by(|a, b| a.0.total_cmp(&b.0));
             classes.leaders.push(nearest.map_or(0, |nearest| nearest.1));
             members.iter().for_each(|member| classes.of_cell[member.1 as usize] = class);
         }
@@ -180,4 +183,19 @@ pub fn members(wind: &Wind, regions: &Regions, classes: &CellClusters, sites: &[
         members.retain(|member| sites[member.0].cells > 0);
     });
     all
+}
+
+/// Classes in every region whose number is a multiple of `stride`, drawn evenly by their cells.
+pub fn noise_sample(sites: &[Cluster], stride: usize) -> Vec<(usize, usize)> {
+    let is_seen = |site: &Cluster| site.region.is_some_and(|region| region % stride == 0);
+    let seen = || sites.iter().enumerate().filter(|site| is_seen(site.1));
+    let cells: usize = seen().map(|site| site.1.cells).sum();
+    let (each, mut passed) =
+        (cells.div_ceil((sites.len() / 8).clamp(SMALLEST_SAMPLE, LARGEST_SAMPLE)).max(1), 0usize);
+    let drawn = seen().map(|(class, site)| {
+        let before = passed;
+        passed += site.cells;
+        (class, passed.div_ceil(each) - before.div_ceil(each))
+    });
+    drawn.filter(|witness| witness.1 > 0).collect()
 }

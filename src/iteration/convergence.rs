@@ -83,15 +83,8 @@ impl Convergence {
         let range = [(FIRST_PER_REGION, FIRST_PACKETS), (MOST_PER_REGION, MOST_PACKETS)]
             .map(|(each, least)| physics.iteration_packets.unwrap_or((each * regions as u64).max(least)));
         let (changes, steps, tolerance) = (Vec::new(), Vec::new(), physics.tolerance);
-        Self {
-            changes,
-            phase: Phase::Moving,
-            has_been_slow: false,
-            tolerance,
-            packets: range[0],
-            range,
-            steps,
-        }
+        let (phase, packets) = (Phase::Moving, range[0]);
+        Self { changes, phase, has_been_slow: false, tolerance, packets, range, steps }
     }
 
     /// The packets of the next iteration, or `None` if the populations have converged.
@@ -128,13 +121,8 @@ impl Convergence {
         };
         self.has_been_slow |= self.phase == Slow;
         let converged = self.phase == Converged;
-        self.changes.push(Change {
-            mean: *mean,
-            max: *max,
-            noise: Some(*noise),
-            packets: Some(packets),
-            converged,
-        });
+        let (noise, packets) = (Some(*noise), Some(packets));
+        self.changes.push(Change { mean: *mean, max: *max, noise, packets, converged });
     }
 
     /// The phase that one iteration shows by itself, under this `noise`.

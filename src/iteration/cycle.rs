@@ -9,7 +9,7 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::band_smoothing::BandSmoothing;
 use super::bands::{Bands, NODES_PER_BAND};
-use super::clusters::{Cluster, Members, members, sites};
+use super::clusters::{Cluster, Members, members, noise_sample, sites};
 use super::convergence::{Convergence, IterationStep, SPAN};
 use super::diagnostics::{self, SolvedWind};
 use super::external_field::{ExternalField, RegionGas};
@@ -21,7 +21,8 @@ use crate::atomic::{AtomicData, HERTZ_PER_EV};
 use crate::error::{Error, Result};
 use crate::machine::check_memory;
 use crate::plasma::composition::Composition;
-use crate::plasma::equilibrium::solver::{CellSolution, Equations, Solver, SolverBuffers};
+use crate::plasma::equilibrium::equations::{CellSolution, Equations};
+use crate::plasma::equilibrium::solver::{Solver, SolverBuffers};
 use crate::plasma::populations::levels::{CellClusters, Levels};
 use crate::plasma::populations::matter::{Matter, PlasmaInputs};
 use crate::plasma::populations::solved::{SolvedPopulations, level_energies};
@@ -37,8 +38,6 @@ const GAS_REACH: f64 = 30.0;
 const SHOCK_REACH: f64 = 12.0;
 /// They end at 20 keV at most.
 const HIGHEST_FREQUENCY: f64 = 2e4 * HERTZ_PER_EV;
-/// The noise is measured in an eighth of the classes, but in between these many.
-const WITNESSES: [usize; 2] = [64, 512];
 
 /// All that shines in an iteration, and the continuum of each class.
 type Sources = (SourceLuminosities, Vec<Vec<BandOpacity>>);
@@ -78,28 +77,10 @@ fn solved_setup(setup: &PlasmaInputs, composition: &Composition, physics: &Physi
 fn highest_frequency(setup: &PlasmaInputs, physics: &Physics, star: &StarSource) -> f64 {
     let hottest = (0..setup.wind.cells()).map(|cell| setup.wind.temperature(cell)).fold(0.0, f64::max);
     let shocks = physics.xrays.map_or(0.0, |xrays| xrays.temperature.cgs());
-    let thermal = [star.temperature, hottest, shocks]
-        .into_iter()
-        .zip([STAR_REACH, GAS_REACH, SHOCK_REACH])
-        .map(|(kelvin, reach)| reach / h_over_kt(kelvin));
-    thermal
-        .fold(LIGHT_SPEED / (ANGSTROM * star.extent[0]), f64::max)
-        .clamp(30.0 * HERTZ_PER_EV, HIGHEST_FREQUENCY)
-}
-
-/// Classes in every region whose number is a multiple of `stride`, drawn evenly by their cells.
-fn noise_sample(sites: &[Cluster], stride: usize) -> Vec<(usize, usize)> {
-    let is_seen = |site: &Cluster| site.region.is_some_and(|region| region % stride == 0);
-    let seen = || sites.iter().enumerate().filter(|site| is_seen(site.1));
-    let cells: usize = seen().map(|site| site.1.cells).sum();
-    let (each, mut passed) =
-        (cells.div_ceil((sites.len() / 8).clamp(WITNESSES[0], WITNESSES[1])).max(1), 0usize);
-    let drawn = seen().map(|(class, site)| {
-        let before = passed;
-        passed += site.cells;
-        (class, passed.div_ceil(each) - before.div_ceil(each))
-    });
-    drawn.filter(|witness| witness.1 > 0).collect()
+    let thermal = [(STAR_REACH, star.temperature), (GAS_REACH, hottest), (SHOCK_REACH, shocks)];
+    let thermal = thermal.into_iter().map(|(reach, kelvin)| reach / h_over_kt(kelvin));
+    let highest = thermal.fold(LIGHT_SPEED / (ANGSTROM * star.extent[0]), f64::max);
+    highest.clamp(30.0 * HERTZ_PER_EV, HIGHEST_FREQUENCY)
 }
 
 impl Iteration {
@@ -136,11 +117,8 @@ impl Iteration {
         let (classes, sites) = sites(&setup, &regions);
         let members = members(wind, &regions, &classes, &sites);
         let each = 12 * equations.layout.width() + 24 * equations.terms() + 32 * bands.count();
-        check_memory(
-            (sites.len() * each) as f64,
-            "the populations of the levels",
-            "use fewer elements or levels",
-        )?;
+        let bytes = (sites.len() * each) as f64;
+        check_memory(bytes, "the populations of the levels", "use fewer elements or levels")?;
         let shocks = physics.xrays.map(|xrays| {
             let onset = xrays.onset_radius.beside_star(wind.star_radius()) / wind.star_radius();
             let source = [xrays.luminosity_ratio * star.luminosity, onset];
@@ -152,13 +130,7 @@ impl Iteration {
         let in_band =
             |ends: &[f64]| (star.between)([ends[1], ends[0]].map(|edge| LIGHT_SPEED / (ANGSTROM * edge)));
         let is_resumed = resumed.is_some();
-        let first_guess = |site: &Cluster| ClusterSolution {
-            unknowns: equations.first_guess(&site.local_gas()),
-            colour: (0.0, 0.0),
-            row: Vec::new(),
-            line_emission: Vec::new(),
-            is_inverted: false,
-        };
+        let first_guess = |site: &Cluster| ClusterSolution::new(equations.first_guess(&site.local_gas()));
         let state = resumed.unwrap_or_else(|| {
             Arc::new(IterationState {
                 solutions: sites.iter().map(first_guess).collect(),
@@ -252,10 +224,8 @@ impl Iteration {
         let (solutions, Equations { setup, layout, .. }) = (|| self.state.solutions.iter(), &self.equations);
         let levels = with_levels.then(|| {
             let rows = solutions().map(|solution| solution.row.clone()).collect();
-            (
-                Arc::new(Levels { classes: self.classes.clone(), layout: layout.clone(), rows }),
-                level_energies(&setup.species),
-            )
+            let levels = Levels { classes: self.classes.clone(), layout: layout.clone(), rows };
+            (Arc::new(levels), level_energies(&setup.species))
         });
         SolvedPopulations {
             clusters: self.classes.clone(),
@@ -280,12 +250,8 @@ impl Iteration {
             for &(class, share) in members {
                 let (site, lines) = (&self.sites[class], &self.state.solutions[class].line_emission);
                 let gas = (continuum.electron_opacity(site.cell), &glows[class][..], &lines[..]);
-                luminosities.add(
-                    (region, share * site.mass / site.volume),
-                    gas,
-                    bands,
-                    self.setup.wind.star_radius(),
-                );
+                let density = share * site.mass / site.volume;
+                luminosities.add((region, density), gas, bands, self.setup.wind.star_radius());
             }
         }
         luminosities.uses_reciprocity = self.physics.uses(Approximation::Reciprocity);

@@ -3,7 +3,8 @@
 use super::clusters::Cluster;
 use super::regions::Regions;
 use super::state::ClusterSolution;
-use crate::plasma::equilibrium::solver::{BALANCED_TEMPERATURES, Equations};
+use crate::plasma::atoms::species::ModelIon;
+use crate::plasma::equilibrium::{equations::Equations, solver::BALANCED_TEMPERATURES};
 use crate::plasma::populations::matter::{Matter, is_unmixed};
 use crate::plasma::rates::transitions::MOST_TERMS;
 use crate::plasma::settings::{AtomicSource, Physics, Populations};
@@ -22,14 +23,10 @@ pub const THICK_WIND: f64 = 2.0;
 pub fn of_inputs(equations: &Equations, physics: &Physics) -> Vec<String> {
     let (setup, mut warnings) = (&equations.setup, Vec::new());
     let has = |element: usize| setup.species.ions.iter().any(|ion| ion.element == element);
-    if physics.populations == Populations::Nlte
-        && physics.atomic_data != AtomicSource::Builtin
-        && setup
-            .species
-            .ions
-            .iter()
-            .all(|ion| ion.data.levels[0].cross_section.shells().is_empty() && ion.data.hidden.is_empty())
-    {
+    let is_nlte_with_given_atoms =
+        physics.populations == Populations::Nlte && physics.atomic_data != AtomicSource::Builtin;
+    let is_plain = |ion: &ModelIon| !ion.has_shells() && ion.data.hidden.is_empty();
+    if is_nlte_with_given_atoms && setup.species.ions.iter().all(is_plain) {
         let cut = equations.atoms.iter().filter(|atom| atom.of_level.iter().any(Result::is_err)).count();
         warnings.push(format!(
             "these atomic data are not made for rate equations, which lack every line and collision strength that they lack{}; \
@@ -37,11 +34,7 @@ pub fn of_inputs(equations: &Equations, physics: &Physics) -> Vec<String> {
             if cut > 0 { format!("; only the lowest {MOST_TERMS} terms of {cut} ions are solved") } else { String::new() }
         ));
     }
-    if physics.populations == Populations::Nlte
-        && physics.atomic_data != AtomicSource::Builtin
-        && has(1)
-        && is_unmixed(&setup.wind)
-    {
+    if is_nlte_with_given_atoms && has(1) && is_unmixed(&setup.wind) {
         warnings.push(
             "most of the gas is too thin to mix the sublevels of hydrogen, which only the default atomic data split; \
              with whole shells, H-alpha is 5% too faint beside H-beta, and higher Balmer lines up to a fifth too bright; \
@@ -74,12 +67,8 @@ pub struct SolvedWind<'a> {
 
 impl SolvedWind<'_> {
     fn cells_where(&self, holds: impl Fn(&Cluster, &ClusterSolution) -> bool) -> usize {
-        self.sites
-            .iter()
-            .zip(self.solutions)
-            .filter(|pair| holds(pair.0, pair.1))
-            .map(|pair| pair.0.cells)
-            .sum()
+        let chosen = self.sites.iter().zip(self.solutions).filter(|pair| holds(pair.0, pair.1));
+        chosen.map(|pair| pair.0.cells).sum()
     }
 
     /// The cells in regions that hold both opaque and clear gas at the edge of H I or He II.
@@ -89,10 +78,8 @@ impl SolvedWind<'_> {
             let Some(region) = site.region else { continue };
             let [inner, outer] = self.regions.span(region);
             for (range, edge) in ranges[region].iter_mut().zip(EDGES) {
-                let opacity = self
-                    .matter
-                    .continuum(site.cell, ComovingFrequency::from_wavenumber(1.01 / edge))
-                    .bound_free;
+                let frequency = ComovingFrequency::from_wavenumber(1.01 / edge);
+                let opacity = self.matter.continuum(site.cell, frequency).bound_free;
                 let depth = opacity * site.density * (outer - inner) * self.matter.setup.wind.star_radius();
                 *range = [range[0].min(depth), range[1].max(depth)];
             }
@@ -129,10 +116,9 @@ impl SolvedWind<'_> {
         );
         let ions = &self.matter.setup.species.ions;
         let (has_hydrogen, has_metals) = (ions[0].element == 1, ions.iter().any(|ion| ion.element > 2));
+        let is_neutral = |cell: usize| self.matter.ion_fraction(cell, 0) > NEUTRAL_HYDROGEN;
         warn(
-            self.cells_where(|site, _| {
-                has_hydrogen && has_metals && self.matter.ion_fraction(site.cell, 0) > NEUTRAL_HYDROGEN
-            }),
+            self.cells_where(|site, _| has_hydrogen && has_metals && is_neutral(site.cell)),
             all / 20,
             "{} hold neutral hydrogen, whose charge exchange with the metals is left out; their ions there may be too high",
         );
@@ -144,6 +130,7 @@ impl SolvedWind<'_> {
             );
         }
         if physics.thermal_balance {
+            let is_nebular = |cell: usize| self.matter.electron_density(cell) < NEBULAR_DENSITY;
             let [low, high] = BALANCED_TEMPERATURES;
             let is_pinned = |temperature: f64| !(1.02 * low..0.98 * high).contains(&temperature);
             warn(
@@ -156,9 +143,7 @@ impl SolvedWind<'_> {
                 ),
             );
             warn(
-                self.cells_where(|site, _| {
-                    has_metals && self.matter.electron_density(site.cell) < NEBULAR_DENSITY
-                }),
+                self.cells_where(|site, _| has_metals && is_nebular(site.cell)),
                 all / 20,
                 "{} are as thin as a nebula, and too hot: thermal_balance lacks the infrared lines within ground terms",
             );

@@ -15,7 +15,8 @@ use super::mean_intensity::{BandIntensity, BandOpacity};
 use super::regions::{Moment, Regions};
 
 /// Between these shares of the passing light that a region absorbs, its energies take over from its paths.
-const HANDOVER: [f64; 2] = [0.15, 0.5];
+const THIN_LIMIT: f64 = 0.15;
+const THICK_LIMIT: f64 = 0.5;
 /// Clumps that let out more light than their region would are taken to be smaller, down to this share of it.
 const SMALLEST: f64 = 1e-3;
 
@@ -94,8 +95,7 @@ impl RegionGas<'_> {
                 readings.map(|sum| sum * scale / self.bands.intensities[band]);
             let [gained, lost] = [gained, lost].map(|energy| energy / self.star_radius);
             let (mut chord, mut means) = (whole, self.means(region, band, whole));
-            let thick =
-                ((means.absorbing * whole - HANDOVER[0]) / (HANDOVER[1] - HANDOVER[0])).clamp(0.0, 1.0);
+            let thick = ((means.absorbing * whole - THIN_LIMIT) / (THICK_LIMIT - THIN_LIMIT)).clamp(0.0, 1.0);
             if thick > 0.0 && means.emitted < lost {
                 chord = self.chord(region, band, whole, lost);
                 means = self.means(region, band, chord);

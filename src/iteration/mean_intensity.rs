@@ -95,14 +95,10 @@ impl MeanIntensity {
             let tilts: [f64; NODES_PER_BAND] = std::array::from_fn(|node| {
                 (slope * (bands.grid.middles[band * NODES_PER_BAND + node] - centre(band))).exp()
             });
-            let tilted: f64 = Bands::nodes(band)
-                .zip(tilts)
-                .map(|(node, tilt)| tilt * bands.grid.reference_intensity(node))
-                .sum();
-            let scale = level.total() * bands.intensities[band] / tilted;
-            photons.extend(
-                Bands::nodes(band).zip(tilts).map(|(node, tilt)| scale * tilt * bands.grid.reference[node]),
-            );
+            let nodes = Bands::nodes(band).zip(tilts);
+            let tilted = nodes.clone().map(|(node, tilt)| tilt * bands.grid.reference_intensity(node));
+            let factor = level.total() * bands.intensities[band] / tilted.sum::<f64>();
+            photons.extend(nodes.map(|(node, tilt)| factor * tilt * bands.grid.reference[node]));
             slopes.push(slope);
         }
         Self { bands: levels, photons, slopes, shielding: Vec::new() }
@@ -110,10 +106,7 @@ impl MeanIntensity {
 
     /// Isotropic light with this many `photons` per state at each frequency.
     pub fn of_spectrum(bands: &Bands, photons: impl Fn(f64) -> f64) -> Self {
-        let intensity = |node: usize| {
-            photons(bands.grid.middles[node]) / bands.grid.reference[node]
-                * bands.grid.reference_intensity(node)
-        };
+        let intensity = |node: usize| bands.grid.intensity(node, photons(bands.grid.middles[node]));
         let level = |band: usize| Bands::nodes(band).map(intensity).sum::<f64>() / bands.intensities[band];
         Self::new((0..bands.count()).map(|band| BandIntensity::given(level(band), 0.0)).collect(), bands)
     }
@@ -144,11 +137,8 @@ impl MeanIntensity {
                 let own = depth * parents * ((edge.frequency - at) * cold).exp() / bands.grid.reference[node];
                 let foreign = (light.outside + light.lines + (light.own - own).max(0.0))
                     / light.total().max(f64::MIN_POSITIVE);
-                ShieldedRange {
-                    nodes: Bands::nodes(band),
-                    absorbed: (depth * ground * -(-at * cold).exp_m1()).min(1.0 - 1e-12),
-                    foreign,
-                }
+                let absorbed = (depth * ground * -(-at * cold).exp_m1()).min(1.0 - 1e-12);
+                ShieldedRange { nodes: Bands::nodes(band), absorbed, foreign }
             };
             let first = bands.edges.partition_point(|&start| start < edge.frequency);
             let ranges =
@@ -161,9 +151,7 @@ impl MeanIntensity {
 
     /// The temperature and dilution of a black body like it.
     pub fn colour(&self, bands: &Bands) -> (f64, f64) {
-        let intensity = |node: usize| {
-            self.photons[node] / bands.grid.reference[node] * bands.grid.reference_intensity(node)
-        };
+        let intensity = |node: usize| bands.grid.intensity(node, self.photons[node]);
         let total: f64 = (0..self.photons.len()).map(intensity).sum();
         let moment: f64 = bands.grid.middles.iter().enumerate().map(|(node, at)| at * intensity(node)).sum();
         let mean = moment / total.max(f64::MIN_POSITIVE);

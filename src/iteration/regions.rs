@@ -9,7 +9,9 @@ use crate::model::{Symmetry, Wind};
 use crate::plasma::populations::matter::dilution;
 
 /// The most shells, strips of θ and sectors of φ in a spherical, an axial and any other wind.
-const DIVISIONS: [[usize; 3]; 3] = [[128, 1, 1], [48, 24, 1], [32, 7, 10]];
+const SPHERICAL_DIVISIONS: [usize; 3] = [128, 1, 1];
+const AXIAL_DIVISIONS: [usize; 3] = [48, 24, 1];
+const GENERAL_DIVISIONS: [usize; 3] = [32, 7, 10];
 /// At most this many regions also keep half of their packets apart, which shows the noise.
 const MOST_WITNESSES: usize = 128;
 
@@ -72,11 +74,11 @@ fn strips(most: usize, MirrorImages { wedges, mirrored, .. }: MirrorImages) -> (
 impl Regions {
     /// From the radius `floor` outward, on some or all of the model's own radial edges.
     pub fn new(wind: &Wind, floor: f64) -> Self {
-        let [most, bands, sectors] = DIVISIONS[match wind.symmetry() {
-            Symmetry::Spherical => 0,
-            Symmetry::Axial => 1,
-            _ => 2,
-        }];
+        let [most, bands, sectors] = match wind.symmetry() {
+            Symmetry::Spherical => SPHERICAL_DIVISIONS,
+            Symmetry::Axial => AXIAL_DIVISIONS,
+            _ => GENERAL_DIVISIONS,
+        };
         let edges = wind.radial_edges().into_iter().map(|edge| edge / wind.star_radius());
         let above: Vec<f64> = edges.filter(|edge| *edge > floor * (1.0 + 1e-9)).collect();
         let mut radii: Vec<f64> =

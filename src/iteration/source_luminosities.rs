@@ -38,9 +38,6 @@ pub(crate) struct SourceLuminosities {
 }
 
 impl SourceLuminosities {
-    /// The light above this frequency counts as X-rays.
-    pub const SOFTEST_XRAYS: f64 = XRays::SOFTEST;
-
     /// The star and the shocks, in a wind that does not shine.
     pub fn new(regions: &Regions, bands: &Bands, star: &[f64], shocks: &[f64]) -> Self {
         let none = vec![0.0; regions.count() * bands.count()];
@@ -105,10 +102,6 @@ pub fn shocks(
     let beyond = |edge: f64| if outreaches && edge == last { 0.0 } else { xrays.share_above(edge) };
     let spectrum: Vec<f64> =
         bands.edges.windows(2).map(|ends| luminosity * (beyond(ends[0]) - beyond(ends[1]))).collect();
-    Some(
-        measures
-            .iter()
-            .flat_map(|measure| spectrum.iter().map(move |light| light * measure / total))
-            .collect(),
-    )
+    let of_region = |measure: f64| spectrum.iter().map(move |in_band| in_band * measure / total);
+    Some(measures.into_iter().flat_map(of_region).collect())
 }

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::convergence::{Change, Convergence};
 use crate::error::Result;
 use crate::plasma::Plasma;
-use crate::plasma::equilibrium::solver::CellSolution;
+use crate::plasma::equilibrium::equations::CellSolution;
 use crate::plasma::populations::solved::SolvedPopulations;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -23,6 +23,13 @@ pub struct ClusterSolution {
     pub line_emission: Vec<f32>,
     /// Whether a line is inverted, and would have an optical depth below −1.
     pub is_inverted: bool,
+}
+
+impl ClusterSolution {
+    /// A first guess, in no radiation field.
+    pub fn new(unknowns: CellSolution) -> Self {
+        Self { unknowns, colour: (0.0, 0.0), row: Vec::new(), line_emission: Vec::new(), is_inverted: false }
+    }
 }
 
 #[derive(Clone, Serialize, Deserialize)]

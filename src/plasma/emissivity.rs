@@ -31,10 +31,8 @@ fn recombination(setup: &PlasmaInputs, gas: &CellStates, cell: usize, frequency:
         let mut sum = 0.0;
         for &level in ion.shaped.iter().rev().take_while(|&&level| ion.edges[level].frequency <= frequency) {
             let edge = &ion.edges[level];
-            sum += ion.data.levels[level].weight
-                * electrons(edge.frequency)
-                * edge.scale()
-                * edge.shape(ln_frequency);
+            let population = ion.data.levels[level].weight * electrons(edge.frequency);
+            sum += population * edge.scale() * edge.shape(ln_frequency);
         }
         for index in ion.open_cubic(frequency) {
             sum += electrons(ion.cubic[index].1) * thermal.cubic(number, index);

@@ -1,8 +1,8 @@
 //! Where the readings lie among the tallies, and in which units.
 
-use crate::iteration::regions::MeasuredMoments;
-use crate::iteration::regions::Moment;
+use crate::iteration::regions::{MeasuredMoments, Moment};
 use crate::iteration::source_luminosities::SourceLuminosities;
+use crate::plasma::XRays;
 use crate::transport::Totals;
 
 /// A band's scores are in a unit of at least this share of that of its neighbours, whose light may shift into it.
@@ -26,14 +26,9 @@ impl MomentSlots {
         }
         (1..bands).for_each(|band| units[band] = units[band].max(LEAST_UNIT * units[band - 1]).max(1e-100));
         (1..bands).rev().for_each(|band| units[band - 1] = units[band - 1].max(LEAST_UNIT * units[band]));
-        let xray_unit = units
-            [luminosities.edges[1..bands].partition_point(|&edge| edge < SourceLuminosities::SOFTEST_XRAYS)];
-        Self {
-            regions: luminosities.regions.count(),
-            noise_sample_step: luminosities.regions.noise_sample_step(),
-            units,
-            xray_unit,
-        }
+        let xray_unit = units[luminosities.edges[1..bands].partition_point(|&edge| edge < XRays::SOFTEST)];
+        let regions = &luminosities.regions;
+        Self { regions: regions.count(), noise_sample_step: regions.noise_sample_step(), units, xray_unit }
     }
 
     fn width(&self) -> usize {
@@ -65,10 +60,7 @@ impl MomentSlots {
             all[slot / width * self.noise_sample_step * width + slot % width] += *value;
             *value /= if apart > 0.0 { apart } else { 1.0 };
         }
-        MeasuredMoments {
-            all,
-            half,
-            escaping_xrays: totals.mean(first + self.slot_of_xrays()) * self.xray_unit,
-        }
+        let escaping_xrays = totals.mean(first + self.slot_of_xrays()) * self.xray_unit;
+        MeasuredMoments { all, half, escaping_xrays }
     }
 }

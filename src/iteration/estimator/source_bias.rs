@@ -12,8 +12,16 @@ use crate::transport::effective_opacity;
 /// Neither a band nor a lamp needs more than this many times the packets of the star in a clear wind.
 const MOST_NEED: f64 = 2.0;
 /// Just beyond a thick edge, the ion follows from the small difference between what is emitted and what
-/// is absorbed. The band gets this many times its packets on top, from this radial depth on.
-const BEYOND_EDGE: [f64; 2] = [8.0, 0.3];
+/// is absorbed. The band gets this many times its packets on top, in full from this radial depth on.
+const EDGE_BOOST: f64 = 8.0;
+const THICK_EDGE: f64 = 0.3;
+/// A band ionises hydrogen if it reaches above this frequency.
+const IONISING: f64 = 1.01 * RYDBERG;
+/// A band's importance is this times its width in ln ν, between the least value and 1.
+const IMPORTANCE_PER_WIDTH: f64 = 25.0;
+const NARROW_BAND_IMPORTANCE: f64 = 0.4;
+/// It is also multiplied by this plus ν/Ry, up to 1, since low frequencies matter less to the rates.
+const LOW_FREQUENCY_IMPORTANCE: f64 = 0.25;
 
 #[derive(Clone, Copy)]
 pub enum SourceKind {
@@ -73,9 +81,9 @@ fn boosts(luminosities: &SourceLuminosities) -> Vec<f64> {
             .map(|values| values[band..].iter().step_by(bands).sum::<f64>());
         let emitted = emitted / (luminosities.edges[band + 1] - luminosities.edges[band]);
         (last, peak) = (emitted, if emitted > last { emitted } else { peak });
-        let thick = (depth / (luminosities.regions.per_shell() as f64 * BEYOND_EDGE[1])).min(1.0);
-        let is_ionising = luminosities.edges[band + 1] > 1.01 * RYDBERG && peak > 0.0;
-        1.0 + if is_ionising { BEYOND_EDGE[0] * thick * (emitted / peak).sqrt() } else { 0.0 }
+        let thick = (depth / (luminosities.regions.per_shell() as f64 * THICK_EDGE)).min(1.0);
+        let is_ionising = luminosities.edges[band + 1] > IONISING && peak > 0.0;
+        1.0 + if is_ionising { EDGE_BOOST * thick * (emitted / peak).sqrt() } else { 0.0 }
     };
     (0..bands).map(boost).collect()
 }
@@ -85,8 +93,9 @@ impl SourceBias {
         let mut below = vec![0.0];
         for (band, (ends, boost)) in luminosities.edges.windows(2).zip(boosts(luminosities)).enumerate() {
             let needs = needs(luminosities, band);
-            let importance =
-                (25.0 * (ends[1] / ends[0]).ln()).clamp(0.4, 1.0) * (0.25 + ends[0] / RYDBERG).min(1.0);
+            let by_width =
+                (IMPORTANCE_PER_WIDTH * (ends[1] / ends[0]).ln()).clamp(NARROW_BAND_IMPORTANCE, 1.0);
+            let importance = by_width * (LOW_FREQUENCY_IMPORTANCE + ends[0] / RYDBERG).min(1.0);
             let scale = boost * importance / (needs.iter().sum::<f64>() / MOST_NEED).max(1.0);
             needs.iter().for_each(|need| below.push(below[below.len() - 1] + scale * need));
         }

@@ -12,11 +12,8 @@ use super::slots::MomentSlots;
 use super::source_bias::SourceBias;
 use crate::iteration::regions::Moment;
 use crate::iteration::source_luminosities::SourceLuminosities;
-use crate::transport::Medium;
-use crate::transport::Scores;
-use crate::transport::for_each_shell;
-use crate::transport::uniform;
-use crate::transport::{Fate, Packet, Tracker};
+use crate::plasma::XRays;
+use crate::transport::{Fate, Medium, Packet, Scores, Tracker, for_each_shell, uniform};
 use crate::units::frames::{ComovingFrequency, Doppler};
 
 /// What all packets of an iteration share.
@@ -107,10 +104,8 @@ impl<'a> EstimatorInputs<'a> {
 impl MomentTracker<'_> {
     #[inline]
     fn add(&mut self, region: usize, band: usize, reading: Moment, score: f64) {
-        let ledger = &self.scene.ledger;
-        self.scores
-            .plain
-            .add(self.first + ledger.slot(region, band, reading, self.is_apart), score / ledger.units[band]);
+        let slot = self.first + self.scene.ledger.slot(region, band, reading, self.is_apart);
+        self.scores.plain.add(slot, score / self.scene.ledger.units[band]);
     }
 
     /// The band of a packet's comoving frequency at a position, and its Doppler factor.
@@ -119,10 +114,8 @@ impl MomentTracker<'_> {
         let doppler = Doppler::new(packet.ray.direction, self.scene.medium.grid.velocity(position));
         let (edges, frequency) = (&self.scene.luminosities.edges, packet.frequency.comoving(doppler).0);
         if !(edges[self.band]..edges[self.band + 1]).contains(&frequency) {
-            self.band = edges
-                .partition_point(|&edge| edge <= frequency)
-                .checked_sub(1)
-                .filter(|band| band + 1 < edges.len())?;
+            let above = edges.partition_point(|&edge| edge <= frequency);
+            self.band = above.checked_sub(1).filter(|band| band + 1 < edges.len())?;
         }
         Some((self.band, doppler.0))
     }
@@ -170,10 +163,9 @@ impl Tracker for MomentTracker<'_> {
     fn end(&mut self, packet: &Packet, fate: Fate) {
         let (scene, position, energy) = (self.scene, packet.ray.origin, self.luminosity * packet.energy);
         if let PacketSource::Lines = self.source {
-            if fate == Fate::Escaped && packet.frequency.0 > SourceLuminosities::SOFTEST_XRAYS {
-                self.scores
-                    .plain
-                    .add(self.first + scene.ledger.slot_of_xrays(), energy / scene.ledger.xray_unit);
+            if fate == Fate::Escaped && packet.frequency.0 > XRays::SOFTEST {
+                let slot = self.first + scene.ledger.slot_of_xrays();
+                self.scores.plain.add(slot, energy / scene.ledger.xray_unit);
             }
             return;
         }

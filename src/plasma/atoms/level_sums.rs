@@ -4,7 +4,7 @@
 
 use rayon::prelude::*;
 
-use super::species::{ModelIon, Species};
+use super::species::{ModelIon, Species, offsets};
 use crate::atomic::RYDBERG;
 use crate::error::Result;
 use crate::machine::check_memory;
@@ -65,11 +65,8 @@ fn fill(ion: &ModelIon, cold: f64, sums: &mut [f32]) {
 impl LevelSums {
     /// For cells whose coldness lies between `least` and `most`.
     pub fn new(species: &Species, least: f64, most: f64) -> Result<Self> {
-        let (mut starts, mut width) = (Vec::new(), 0);
-        for ion in &species.ions {
-            starts.push(width);
-            width += TOTALS + ion.cubic.len();
-        }
+        let starts = offsets(species.ions.iter().map(|ion| TOTALS + ion.cubic.len()));
+        let width = starts[species.ions.len()];
         let range = (most / least).ln();
         let intervals = (range / if width > MANY_LEVELS { COARSE_STEP } else { FINE_STEP }).ceil().max(1.0);
         let (step, count) = (range / intervals, (intervals as usize + 1) * width);

@@ -7,15 +7,16 @@ use crate::plasma::settings::Line;
 use crate::units::constants::{ANGSTROM, OSCILLATOR};
 
 /// Which of a line's levels are populated below their Boltzmann value, by the dilution factor.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Default, PartialEq)]
 pub enum Diluted {
+    #[default]
     Neither,
     Upper,
     Both,
 }
 
 /// What the strength of a line needs, in one place in memory.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub struct LineRecord {
     /// (πe²/m_e c) g f λ times the element's atoms per gram, or the whole strength if prescribed.
     pub coefficient: f64,
@@ -54,39 +55,25 @@ impl Diluted {
 pub fn sorted(species: &mut Species, prescribed: &[Line]) -> (Vec<f64>, Vec<LineRecord>) {
     let mut all = Vec::new();
     for (number, ion) in (0..).zip(&species.ions) {
-        all.extend((0..).zip(ion.data.lines.iter().zip(&ion.transitions.between_levels)).map(
-            |(index, (line, link))| {
-                let record = LineRecord {
-                    coefficient: link.strength * ion.atoms_per_gram,
-                    lower_energy: ion.data.ends(line).0.energy,
-                    gap: link.gap,
-                    ion: Some(number),
-                    link: index,
-                    lower: link.lower,
-                    upper: link.upper,
-                    diluted: Diluted::new(link.lower, link.upper, ion.data.metastable),
-                };
-                (line.wavelength, record)
-            },
-        ));
+        for (line, link) in ion.data.lines.iter().zip(&ion.transitions.between_levels) {
+            let record = LineRecord {
+                coefficient: link.strength * ion.atoms_per_gram,
+                lower_energy: ion.data.ends(line).0.energy,
+                gap: link.gap,
+                ion: Some(number),
+                link: link.index,
+                lower: link.lower,
+                upper: link.upper,
+                diluted: Diluted::new(link.lower, link.upper, ion.data.metastable),
+            };
+            all.push((line.wavelength, record));
+        }
     }
     all.extend(prescribed.iter().map(|line| {
         let wavelength = line.wavelength.angstroms();
         let coefficient =
             OSCILLATOR * line.oscillator_strength * wavelength * ANGSTROM * line.absorbers_per_gram;
-        (
-            wavelength,
-            LineRecord {
-                coefficient,
-                lower_energy: 0.0,
-                gap: 0.0,
-                ion: None,
-                link: 0,
-                lower: 0,
-                upper: 0,
-                diluted: Diluted::Neither,
-            },
-        )
+        (wavelength, LineRecord { coefficient, ..LineRecord::default() })
     }));
     all.par_sort_by(|a, b| a.0.total_cmp(&b.0));
     for (index, (_, record)) in (0..).zip(&all) {

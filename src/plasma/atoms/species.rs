@@ -51,6 +51,13 @@ pub struct Species {
     pub channels: Vec<usize>,
 }
 
+/// Where each of some consecutive parts with these `lengths` starts, and then where the last one ends.
+pub fn offsets(lengths: impl Iterator<Item = usize>) -> Vec<usize> {
+    let mut starts = vec![0];
+    lengths.for_each(|length| starts.push(starts[starts.len() - 1] + length));
+    starts
+}
+
 impl Species {
     /// From elements and their atoms per gram.
     pub fn new(present: &[(&Element, f64)]) -> Self {
@@ -60,13 +67,8 @@ impl Species {
             let next_weight =
                 |ion: &Ion| element.ions.get(ion.charge + 1).map_or(0.0, |next| next.levels[0].weight);
             let fits = RateFits::of_element(element.number).into_iter();
-            stages.extend(
-                element
-                    .ions
-                    .iter()
-                    .zip(fits.chain(std::iter::repeat_with(RateFits::default)))
-                    .map(|(ion, fits)| (ion, element, next_weight(ion), atoms, fits)),
-            );
+            let ions = element.ions.iter().zip(fits.chain(std::iter::repeat_with(RateFits::default)));
+            stages.extend(ions.map(|(ion, fits)| (ion, element, next_weight(ion), atoms, fits)));
         }
         let ions: Vec<ModelIon> = stages
             .into_par_iter()
@@ -103,11 +105,7 @@ impl ModelIon {
                 edges[ion.metastable - 1].frequency,
                 metastable.map(|(level, edge)| level.weight * edge.cross_section).sum(),
             ),
-            missing_shells: if edges[0].exists() {
-                missing_shells(ion, &edges, next_weight)
-            } else {
-                Vec::new()
-            },
+            missing_shells: missing_shells(ion, &edges, next_weight),
             edges,
             transitions,
             fits,
@@ -118,6 +116,11 @@ impl ModelIon {
     #[inline]
     pub fn is_summed(&self) -> bool {
         self.edges.len() <= MOST_SUMMED_LEVELS
+    }
+
+    /// Whether the cross-section of its ground level is a sum over shells, the inner ones included.
+    pub fn has_shells(&self) -> bool {
+        !self.data.levels[0].cross_section.shells().is_empty()
     }
 
     /// See [`collisions::ionisation`].
@@ -143,13 +146,8 @@ impl ModelIon {
 
     /// Σ g G over the excited levels and the missing shells. See [`Edge::capture`].
     pub fn excited_capture(&self, cold: f64) -> f64 {
-        let listed = self
-            .data
-            .levels
-            .iter()
-            .zip(&self.edges)
-            .skip(1)
-            .map(|(level, edge)| level.weight * edge.capture(cold));
+        let excited = self.data.levels.iter().zip(&self.edges).skip(1);
+        let listed = excited.map(|(level, edge)| level.weight * edge.capture(cold));
         listed.sum::<f64>() + self.missing_capture(cold)
     }
 
@@ -161,6 +159,9 @@ impl ModelIon {
 /// Each shell above that of the ground state has room for 2n² g₊ states. What the listed levels
 /// leave empty is filled with hydrogenic states, and high shells are taken in groups.
 fn missing_shells(ion: &Ion, edges: &[Edge], next_weight: f64) -> Vec<(f64, Edge)> {
+    if !edges[0].exists() {
+        return Vec::new();
+    }
     let shell_of = |edge: &Edge| effective_shell(ion.charge, edge.frequency).round() as usize;
     let mut room: Vec<f64> = (0..=LAST_SHELL).map(|n| 2.0 * (n * n) as f64 * next_weight).collect();
     for (level, edge) in ion.levels.iter().zip(edges).filter(|(_, edge)| edge.exists()) {

@@ -48,6 +48,11 @@ impl FrequencyGrid {
         RADIANCE * self.middles[node].powi(3) * self.reference[node] * self.width(node)
     }
 
+    /// ∫ J_ν dν over a node that has this occupation number.
+    pub fn intensity(&self, node: usize, occupation: f64) -> f64 {
+        occupation / self.reference[node] * self.reference_intensity(node)
+    }
+
     fn reference_at(&self, frequency: f64) -> f64 {
         let x = frequency * self.star_h_over_kt;
         // The bend has no kink, which an interpolated slope could not follow.

@@ -130,14 +130,8 @@ impl Reduced {
 
     /// What light gives the electrons, what it takes from them, and what collisions give them on
     /// balance, in Hz/s. `terms` and `next` are the solved populations.
-    pub fn heat(
-        &self,
-        atom: &TermAtom,
-        rates: &IonRates,
-        terms: &[f64],
-        next: f64,
-        electrons: f64,
-    ) -> [f64; 3] {
+    pub fn heat(&self, local: (&TermAtom, &IonRates), terms: &[f64], next: f64, electrons: f64) -> [f64; 3] {
+        let (atom, rates) = local;
         let ([mut gain, mut loss, mut collisional], caught) = ([0.0; 3], next * electrons);
         for (continuum, population) in self.continua.iter().zip(terms) {
             let [ionising, recombining] = continuum.collisions;

@@ -31,12 +31,8 @@ impl<'a> LocalConditions<'a> {
     pub fn new(grid: &FrequencyGrid, radiation: &'a dyn LocalRadiation, temperature: f64) -> Self {
         let cold = h_over_kt(temperature);
         let boltzmann: Vec<f64> = grid.middles.iter().map(|at| (-at * cold).exp()).collect();
-        let net: Vec<f64> = radiation
-            .occupations()
-            .iter()
-            .zip(&boltzmann)
-            .map(|(photons, factor)| photons * (1.0 - factor))
-            .collect();
+        let nodes = radiation.occupations().iter().zip(&boltzmann);
+        let net: Vec<f64> = nodes.map(|(photons, factor)| photons * (1.0 - factor)).collect();
         let mut tails = vec![[0.0; 2]; net.len() + 1];
         for node in (0..net.len()).rev() {
             let (part, [linear, logarithmic]) = (net[node] * grid.width(node), tails[node + 1]);
@@ -143,9 +139,8 @@ impl IonRates {
         for ((term, level), factor) in atom.of_level.iter().zip(&ion.data.levels).zip(&self.within) {
             term.iter().for_each(|&term| self.weights[term] += level.weight * factor);
         }
-        let boltzmann: Vec<f64> = atom.terms.iter().map(|term| (-term.energy * cold).exp()).collect();
-        self.prepare_pairs(atom, &boltzmann, conditions);
-        self.prepare_continua(atom, ion, &boltzmann, conditions);
+        self.prepare_pairs(atom, conditions);
+        self.prepare_continua(atom, ion, conditions);
         self.top_up(atom, ion, parents, conditions);
         self.prepare_shielding(atom, number, conditions);
         self.auger.clear();
@@ -153,19 +148,19 @@ impl IonRates {
             let rate: f64 =
                 weights.iter().zip(&conditions.net[*first..]).map(|(weight, light)| weight * light).sum();
             self.auger.resize(self.auger.len().max(beyond.len()), 0.0);
-            self.auger
-                .iter_mut()
-                .zip(beyond)
-                .for_each(|(sum, chance)| *sum += self.weights[0] * rate * chance);
+            let rate = self.weights[0] * rate;
+            self.auger.iter_mut().zip(beyond).for_each(|(sum, chance)| *sum += rate * chance);
         }
     }
 
-    fn prepare_pairs(&mut self, atom: &TermAtom, boltzmann: &[f64], conditions: &LocalConditions) {
+    fn prepare_pairs(&mut self, atom: &TermAtom, conditions: &LocalConditions) {
+        let cold = conditions.cold;
+        let boltzmann: Vec<f64> = atom.terms.iter().map(|term| (-term.energy * cold).exp()).collect();
         let (scale, place) =
             (COLLISION / conditions.temperature.sqrt(), Strengths::place(conditions.temperature));
         self.pairs.clear();
         self.pairs.extend(atom.pairs.iter().map(|&([lower, upper], strength)| {
-            let gap = (atom.terms[upper].energy - atom.terms[lower].energy) * conditions.cold;
+            let gap = (atom.terms[upper].energy - atom.terms[lower].energy) * cold;
             let strength = strength.at(gap, place);
             let factor =
                 if boltzmann[upper] > 1e-250 { boltzmann[upper] / boltzmann[lower] } else { (-gap).exp() };
@@ -173,20 +168,14 @@ impl IonRates {
         }));
     }
 
-    fn prepare_continua(
-        &mut self,
-        atom: &TermAtom,
-        ion: &ModelIon,
-        boltzmann: &[f64],
-        conditions: &LocalConditions,
-    ) {
+    fn prepare_continua(&mut self, atom: &TermAtom, ion: &ModelIon, conditions: &LocalConditions) {
         let (cold, volume) = (conditions.cold, saha_volume(conditions.cold));
         self.continua.clear();
         for (index, (term, &weight)) in atom.terms.iter().zip(&self.weights).enumerate() {
             let edge = &ion.edges[term.level];
             if !edge.exists() {
                 let ratio = weight / self.weights[0];
-                let borrowed = (index > 0).then_some([ratio, ratio * boltzmann[index]]);
+                let borrowed = (index > 0).then_some([ratio, ratio * (-term.energy * cold).exp()]);
                 self.continua.push(BoundFreeRates { borrowed, ..BoundFreeRates::default() });
                 continue;
             }

@@ -1,19 +1,15 @@
 //! Solves one cell in its radiation field: levels, ions, electrons and temperature together.
 
-use serde::{Deserialize, Serialize};
-
-use super::frequencies::FrequencyGrid;
+use super::equations::{CellSolution, Equations};
 use super::inputs::{LocalGas, LocalRadiation};
 use super::ion::{LocalAtom, Reduced};
-use super::rates::{IonRates, LocalConditions, photoionisation, within_terms};
+use super::rates::{IonRates, LocalConditions, photoionisation};
 use super::terms::TermAtom;
 use crate::plasma::atoms::gaunt::Gaunt;
 use crate::plasma::atoms::species::ModelIon;
-use crate::plasma::populations::balance::{self, Balance};
+use crate::plasma::populations::balance::Balance;
 use crate::plasma::populations::cell::FREE_FREE;
-use crate::plasma::populations::levels::RowLayout;
-use crate::plasma::populations::matter::PlasmaInputs;
-use crate::plasma::rates::edge::{PHOTON_FLUX, TEMPERATURES, h_over_kt};
+use crate::plasma::rates::edge::PHOTON_FLUX;
 use crate::units::constants::{ELECTRON_MASS, LIGHT_SPEED, PLANCK, THOMSON};
 
 /// Thermal balance is sought between these temperatures, K.
@@ -27,187 +23,8 @@ const MOST_STEPS: usize = 16;
 const LONGEST_STEP: f64 = 0.5;
 /// An ion is solved only first and last if it and the next stage hold less than this share of their element.
 const MINOR: f64 = 1e-6;
-/// A term's change counts in full where it holds this share of its element, or has a line of depth 1.
-const TRACE: f64 = 1e-3;
 /// So many nodes share a free-free Gaunt factor, which hardly changes between them.
 const GAUNT_STRIDE: usize = 3;
-/// A relative change of the temperature counts this many times.
-const STEEPNESS: f64 = 3.0;
-
-/// The unknowns of one cell. Checkpoints store them, in this order, while a run iterates.
-#[derive(Clone, Serialize, Deserialize)]
-pub struct CellSolution {
-    pub temperature: f64,
-    electrons: f64,
-    /// For each ion: n_e times the ground level of the next stage over its own, state for state; its
-    /// partition function; and its share of the element.
-    steps: Vec<f64>,
-    partitions: Vec<f64>,
-    fractions: Vec<f64>,
-    /// For each term of each ion, the population of a state over that of a state of the ground level.
-    terms: Vec<f64>,
-    /// How the logarithms of the ratios, the terms and the temperature have moved in the last iteration.
-    motion: Vec<f32>,
-}
-
-impl CellSolution {
-    fn unknowns(&mut self) -> impl Iterator<Item = &mut f64> {
-        self.steps.iter_mut().chain(&mut self.terms).chain([&mut self.temperature])
-    }
-
-    /// Moves back by a `share` of the way from an `old` state, and on by a share of that one's own
-    /// motion, both in logarithms.
-    fn relax(&mut self, old: &CellSolution, share: f64, momentum: f64) {
-        let olds = old.steps.iter().chain(&old.terms).chain([&old.temperature]);
-        let before = old.motion.iter().map(|&motion| f64::from(motion)).chain(std::iter::repeat(0.0));
-        let relaxed = self.unknowns().zip(olds).zip(before).map(|((new, old), before)| {
-            if new.min(*old) <= 1e-200 {
-                return 0.0;
-            }
-            let way = new.ln() - old.ln();
-            let push = (momentum * before).clamp(-LONGEST_STEP, LONGEST_STEP) - share * way;
-            *new *= push.exp();
-            (way + push) as f32
-        });
-        self.motion = relaxed.collect();
-    }
-
-    fn ground(&self, ion: usize) -> f64 {
-        self.fractions[ion] / self.partitions[ion]
-    }
-
-    /// For each ion, n_e times the next stage over it.
-    pub fn ratios(&self) -> Vec<f64> {
-        let next = self.partitions[1..].iter().chain([&0.0]);
-        self.steps
-            .iter()
-            .zip(&self.partitions)
-            .zip(next)
-            .map(|((step, own), next)| step * next / own)
-            .collect()
-    }
-}
-
-/// The equations of a run.
-pub struct Equations {
-    pub setup: std::sync::Arc<PlasmaInputs>,
-    pub grid: FrequencyGrid,
-    pub layout: RowLayout,
-    pub atoms: Vec<TermAtom>,
-    /// Where the terms of each ion start in a state.
-    starts: Vec<usize>,
-    fixed: Vec<bool>,
-    is_adiabatic: bool,
-}
-
-impl Equations {
-    pub fn new(
-        setup: std::sync::Arc<PlasmaInputs>,
-        grid: FrequencyGrid,
-        with_rates: bool,
-        is_adiabatic: bool,
-    ) -> Self {
-        let (species, mut atoms, mut starts) = (&setup.species, Vec::new(), vec![0]);
-        for ion in &species.ions {
-            atoms.push(TermAtom::new(ion, &grid));
-            starts.push(starts[starts.len() - 1] + atoms[atoms.len() - 1].terms.len());
-        }
-        let (layout, fixed) = (RowLayout::new(species, with_rates), setup.prescribed.fixed(species));
-        Self { setup, grid, layout, atoms, starts, fixed, is_adiabatic }
-    }
-
-    pub fn terms(&self) -> usize {
-        self.starts[self.atoms.len()]
-    }
-
-    fn span(&self, ion: usize) -> std::ops::Range<usize> {
-        self.starts[ion]..self.starts[ion + 1]
-    }
-
-    /// Ionised gas that absorbs nothing.
-    pub fn first_guess(&self, gas: &LocalGas) -> CellSolution {
-        let ions = &self.setup.species.ions;
-        let mut terms = vec![0.0; self.terms()];
-        self.starts[..ions.len()].iter().for_each(|&start| terms[start] = 1.0);
-        CellSolution {
-            temperature: self.setup.wind.temperature(gas.cell).clamp(TEMPERATURES.0, TEMPERATURES.1),
-            electrons: gas.density * ions.iter().map(|ion| ion.atoms_per_gram).sum::<f64>() / 2.0,
-            steps: vec![0.0; ions.len()],
-            partitions: self.atoms.iter().map(|atom| atom.terms[0].weight).collect(),
-            fractions: vec![0.0; ions.len()],
-            terms,
-            motion: Vec::new(),
-        }
-    }
-
-    /// The greatest relative change of a population that matters, or of the temperature.
-    pub fn distance(&self, gas: &LocalGas, old: &CellSolution, new: &CellSolution) -> f64 {
-        let mut most = STEEPNESS * (new.temperature / old.temperature).ln().abs();
-        for (ion, atom) in self.atoms.iter().enumerate() {
-            let grounds = [old.ground(ion), new.ground(ion)];
-            for (term, at) in atom.terms.iter().zip(self.span(ion)) {
-                let (before, after) = (grounds[0] * old.terms[at], grounds[1] * new.terms[at]);
-                let weight = (term.weight / TRACE).max(term.strongest * gas.line_column);
-                most = most.max(weight * (after - before).abs() / (weight * before.max(after) + 1.0));
-            }
-        }
-        most
-    }
-
-    /// Sets the ions and the electrons from the ratios of a state.
-    fn share_out(&self, gas: &LocalGas, state: &mut CellSolution) {
-        let (setup, density) = (&self.setup, gas.density);
-        let ratios = state.ratios();
-        let given = setup.prescribed.fill(&setup.wind, gas.cell, density, &mut state.fractions);
-        balance::solve(
-            &setup.species,
-            |ion, electrons| ratios[ion] / electrons,
-            &self.fixed,
-            density,
-            given,
-            &mut state.fractions,
-        );
-        let charge = |(ion, share): (&ModelIon, &f64)| ion.atoms_per_gram * ion.data.charge as f64 * share;
-        let released = || density * setup.species.ions.iter().zip(&state.fractions).map(charge).sum::<f64>();
-        state.electrons = given.unwrap_or_else(released).max(1e-6 * density);
-    }
-
-    /// The population of one state of each level of an ion, over that of one of its ground level.
-    fn excitation(
-        &self,
-        number: usize,
-        state: &CellSolution,
-        radiation: &dyn LocalRadiation,
-        within: impl Iterator<Item = f64>,
-    ) -> Vec<f64> {
-        let terms = &state.terms[self.span(number)];
-        let level = |(term, factor): (&Result<usize, _>, f64)| match *term {
-            Ok(term) => terms[term] * factor,
-            Err(frequency) => radiation.boltzmann(frequency),
-        };
-        self.atoms[number].of_level.iter().zip(within).map(level).collect()
-    }
-
-    /// Brings the ions of a state in line with its ratios and terms, and gives its levels.
-    fn levels(
-        &self,
-        gas: &LocalGas,
-        radiation: &dyn LocalRadiation,
-        state: &mut CellSolution,
-    ) -> Vec<Vec<f64>> {
-        let (ions, cold) = (&self.setup.species.ions, h_over_kt(state.temperature));
-        let levels = |(number, ion)| {
-            self.excitation(number, state, radiation, within_terms(&self.atoms[number], ion, cold))
-        };
-        let levels: Vec<Vec<f64>> = ions.iter().enumerate().map(levels).collect();
-        for ((partition, ion), levels) in state.partitions.iter_mut().zip(ions).zip(&levels) {
-            *partition =
-                ion.data.levels.iter().zip(levels).map(|(level, population)| level.weight * population).sum();
-        }
-        self.share_out(gas, state);
-        levels
-    }
-}
 
 /// The buffers of one thread.
 #[derive(Default)]
@@ -271,11 +88,10 @@ impl Solver<'_> {
                 passing.iter_mut().for_each(|flow| *flow = if next > 0.0 { *flow / next } else { 0.0 });
                 if is_solved {
                     let terms = &mut state.terms[equations.span(number)];
-                    terms
-                        .iter_mut()
-                        .zip(&reduced.terms)
-                        .for_each(|(term, parts)| *term = parts[0] + parts[1] * next);
-                    self.buffers.heats[number] = reduced.heat(atom, rates, terms, next, electrons);
+                    for (term, parts) in terms.iter_mut().zip(&reduced.terms) {
+                        *term = parts[0] + parts[1] * next;
+                    }
+                    self.buffers.heats[number] = reduced.heat((atom, rates), terms, next, electrons);
                     let solved: f64 =
                         terms.iter().zip(&rates.weights).map(|(term, weight)| term * weight).sum();
                     let others = atom.of_level.iter().zip(&ion.data.levels);
@@ -306,6 +122,12 @@ impl Solver<'_> {
             }
             (last, with_minor) = (distance, false);
         }
+    }
+
+    /// The same from a first pass over all ions, the minor ones included.
+    fn settle_all(&mut self, state: &mut CellSolution) {
+        let conditions = LocalConditions::new(&self.equations.grid, self.radiation, state.temperature);
+        self.settle(&conditions, state, true);
     }
 
     /// The logarithm of the heating of the electrons over their cooling.
@@ -387,17 +209,9 @@ impl Solver<'_> {
         if equations.setup.thermal_balance && !self.gas.keeps_temperature {
             self.balance(&mut state);
         } else {
-            self.settle(
-                &LocalConditions::new(&equations.grid, self.radiation, state.temperature),
-                &mut state,
-                true,
-            );
+            self.settle_all(&mut state);
         }
-        self.settle(
-            &LocalConditions::new(&equations.grid, self.radiation, state.temperature),
-            &mut state,
-            true,
-        );
+        self.settle_all(&mut state);
         state
     }
 
@@ -405,13 +219,11 @@ impl Solver<'_> {
     /// emits beyond what it absorbs, in erg/(s g). Returns whether a line has an optical depth below −1.
     pub fn line_emission(&self, state: &CellSolution, mut visit: impl FnMut(usize, f64)) -> bool {
         let (Equations { setup, atoms, .. }, mut is_inverted) = (self.equations, false);
-        for (number, ion) in
-            setup.species.ions.iter().enumerate().filter(|ion| ion.1.data.ionisation.is_finite())
-        {
+        let ions = setup.species.ions.iter().enumerate();
+        for (number, ion) in ions.filter(|ion| ion.1.data.ionisation.is_finite()) {
             let local = self.local(number, state);
-            for line in
-                atoms[number].lines.iter().filter(|line| line.is_in_spectrum && line.frequency.ratio > 0.0)
-            {
+            let lines = atoms[number].lines.iter();
+            for line in lines.filter(|line| line.is_in_spectrum && line.frequency.ratio > 0.0) {
                 let ([up, down], [lower, upper]) = (local.flows(line), local.ends(line));
                 let net = local.terms[line.terms[1]] * down - local.terms[line.terms[0]] * up;
                 let power = ion.atoms_per_gram * local.ground * net.max(0.0) * line.gap * PLANCK;
@@ -430,15 +242,13 @@ impl Solver<'_> {
         [damping, momentum]: [f64; 2],
     ) -> Vec<f32> {
         let (Equations { setup, layout, atoms, .. }, radiation) = (self.equations, self.radiation);
-        let rates: Vec<Vec<f64>> = match layout.with_rates {
-            true => self.radiative_rates(state),
-            false => vec![Vec::new(); atoms.len()],
-        };
+        let rates =
+            if layout.with_rates { self.radiative_rates(state) } else { vec![Vec::new(); atoms.len()] };
         state.relax(old, damping, momentum);
         let levels = self.equations.levels(self.gas, radiation, state);
         let mut row = Vec::with_capacity(layout.width());
         for ((ion, levels), rates) in setup.species.ions.iter().zip(levels).zip(rates) {
-            layout.append(&mut row, ion, &levels, rates.into_iter());
+            layout.append(&mut row, ion, &levels, rates);
         }
         row
     }
@@ -460,10 +270,8 @@ impl Solver<'_> {
                 let fraction = ion.data.levels[level].weight * within / own.weights[term];
                 let [net, energy] = reduced.cascade(term, populations[term] / next, state.electrons);
                 rates[1] += fraction * energy;
-                rates.extend([
-                    photoionisation(&atom.terms[term], ion, &conditions)[0],
-                    (fraction * net).max(-1e30),
-                ]);
+                rates.push(photoionisation(&atom.terms[term], ion, &conditions)[0]);
+                rates.push((fraction * net).max(-1e30));
             }
             rates[1] = rates[1].max(0.0);
             let mut solved = atom.lines.iter().peekable();

@@ -3,7 +3,7 @@
 use rand::RngExt;
 use rand_pcg::Pcg64Mcg;
 
-use super::chain::{Move, draw};
+use super::chain::{Move, draw, select};
 use super::local::{LocalMacroAtoms, MacroAtoms};
 use super::workspace::Workspace;
 use crate::plasma::opacity::continuum::for_each_absorber;
@@ -57,20 +57,14 @@ impl LocalMacroAtoms<'_> {
         let (ion, state, ln_frequency) =
             (&self.setup.species.ions[number], &self.gas.cells[cell], frequency.ln());
         let atoms = ion.atoms_per_gram * f64::from(self.gas.grounds(cell)[number]);
-        let (mut left, mut share) = (opacity / atoms * rng.random::<f64>(), 0.0);
-        let open =
-            ion.edges.iter().enumerate().filter(|(_, edge)| edge.exists() && edge.frequency <= frequency);
-        for (level, edge) in open {
-            share = edge.frequency / frequency;
-            left -= ion.data.levels[level].weight
-                * excitation(ion, level, state, self.gas.solved(cell, number))
-                * edge.scale()
-                * edge.shape(ln_frequency);
-            if left < 0.0 {
-                break;
-            }
-        }
-        share
+        let solved = self.gas.solved(cell, number);
+        let levels = ion.edges.iter().enumerate();
+        let open = levels.filter(|(_, edge)| edge.exists() && edge.frequency <= frequency);
+        let opacities = open.map(|(level, edge)| {
+            let population = ion.data.levels[level].weight * excitation(ion, level, state, solved);
+            (edge.frequency / frequency, population * edge.scale() * edge.shape(ln_frequency))
+        });
+        select(opacities, opacity / atoms * rng.random::<f64>()).unwrap_or(0.0)
     }
 
     fn photoionise(

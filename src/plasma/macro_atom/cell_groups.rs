@@ -11,6 +11,7 @@ use rayon::prelude::*;
 
 use crate::plasma::atoms::lines::Diluted;
 use crate::plasma::populations::gas::CellStates;
+use crate::plasma::populations::levels::CellClusters;
 use crate::plasma::populations::matter::PlasmaInputs;
 use crate::plasma::rates::escape::mean_gradient;
 
@@ -30,13 +31,6 @@ const TRACE: f64 = 1e-3;
 const OPAQUE: f64 = 1e6;
 /// The coordinates that come before those of the ions.
 const COMMON: usize = 7;
-
-/// It is empty if every cell stands for itself.
-#[derive(Default)]
-pub(super) struct Groups {
-    of_cell: Vec<u32>,
-    leaders: Vec<u32>,
-}
 
 struct CellProperties {
     width: usize,
@@ -133,45 +127,29 @@ impl CellProperties {
     }
 }
 
-impl Groups {
-    pub fn new(setup: &PlasmaInputs, gas: &CellStates) -> Self {
-        let cells = gas.cells.len();
-        if let Some(levels) = gas.levels.as_ref().filter(|_| setup.macro_atoms) {
-            return Self { of_cell: levels.classes.of_cell.clone(), leaders: levels.classes.leaders.clone() };
-        }
-        if cells <= MANY_CELLS || !setup.macro_atoms {
-            return Self::default();
-        }
-        let mut points = CellProperties::new(setup, gas);
-        let mut clusters = BinaryHeap::from([points.cluster(0..cells)]);
-        while let Some(widest) = clusters.pop() {
-            if widest.range <= if clusters.len() + 1 < MANY_CELLS { NARROWEST } else { WIDEST } {
-                clusters.push(widest);
-                break;
-            }
-            let cut = points.halve(&widest);
-            clusters.extend([widest.start..cut, cut..widest.end].map(|run| points.cluster(run)));
-        }
-        let mut groups = Self { of_cell: vec![0; cells], leaders: Vec::new() };
-        for (group, PointRange { start, end, .. }) in (0..).zip(clusters) {
-            points.cells[start..end].iter().for_each(|&cell| groups.of_cell[cell as usize] = group);
-            groups.leaders.push(points.leader(start..end));
-        }
-        groups
+/// The result is empty if every cell represents itself.
+pub(super) fn cluster_cells(setup: &PlasmaInputs, gas: &CellStates) -> CellClusters {
+    let cells = gas.cells.len();
+    if let Some(levels) = gas.levels.as_ref().filter(|_| setup.macro_atoms) {
+        return (*levels.classes).clone();
     }
-
-    /// `None` if every cell stands for itself.
-    pub fn count(&self) -> Option<usize> {
-        Some(self.leaders.len()).filter(|&count| count > 0)
+    if cells <= MANY_CELLS || !setup.macro_atoms {
+        return CellClusters::default();
     }
-
-    #[inline]
-    pub fn of(&self, cell: usize) -> usize {
-        self.of_cell.get(cell).map_or(cell, |&group| group as usize)
+    let mut points = CellProperties::new(setup, gas);
+    let mut clusters = BinaryHeap::from([points.cluster(0..cells)]);
+    while let Some(widest) = clusters.pop() {
+        if widest.range <= if clusters.len() + 1 < MANY_CELLS { NARROWEST } else { WIDEST } {
+            clusters.push(widest);
+            break;
+        }
+        let cut = points.halve(&widest);
+        clusters.extend([widest.start..cut, cut..widest.end].map(|run| points.cluster(run)));
     }
-
-    #[inline]
-    pub fn leader(&self, group: usize) -> usize {
-        self.leaders.get(group).map_or(group, |&cell| cell as usize)
+    let mut groups = CellClusters { of_cell: vec![0; cells], leaders: Vec::new() };
+    for (group, PointRange { start, end, .. }) in (0..).zip(clusters) {
+        points.cells[start..end].iter().for_each(|&cell| groups.of_cell[cell as usize] = group);
+        groups.leaders.push(points.leader(start..end));
     }
+    groups
 }

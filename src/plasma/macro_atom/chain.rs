@@ -28,10 +28,16 @@ pub(super) enum Move {
 
 /// Draws an index in proportion to `weights`, or `None` if they are all 0.
 pub(super) fn draw(weights: impl Iterator<Item = f64> + Clone, rng: &mut Pcg64Mcg) -> Option<usize> {
-    let mut left = weights.clone().sum::<f64>() * rng.random::<f64>();
-    let mut chosen = None;
-    for (index, weight) in weights.enumerate().filter(|entry| entry.1 > 0.0) {
-        (chosen, left) = (Some(index), left - weight);
+    let target = weights.clone().sum::<f64>() * rng.random::<f64>();
+    select(weights.enumerate().filter(|entry| entry.1 > 0.0), target)
+}
+
+/// The item at which the running sum of the weights exceeds `target`, or else the last.
+#[inline]
+pub(super) fn select<T>(weighted: impl Iterator<Item = (T, f64)>, target: f64) -> Option<T> {
+    let (mut left, mut chosen) = (target, None);
+    for (item, weight) in weighted {
+        (chosen, left) = (Some(item), left - weight);
         if left < 0.0 {
             break;
         }
@@ -84,9 +90,8 @@ impl LocalIon<'_> {
                 ]),
             }
         };
-        for link in
-            self.ion.touching.get(state).into_iter().flatten().map(|&link| &self.links()[link as usize])
-        {
+        for &index in self.ion.touching.get(state).into_iter().flatten() {
+            let link = &self.links()[index as usize];
             let rates = self.bound_bound(link, self.excitation(link.lower as usize));
             add([link.lower as usize, link.upper as usize], rates, emission_in(link));
         }
@@ -107,10 +112,8 @@ impl LocalIon<'_> {
         });
         lines.chain((0..top).map(move |level| {
             let light = self.flows(level, top, self.bound_continuum(level)).light;
-            (
-                self.next_ground * self.next_weight * light + self.free_bound_cooling(level),
-                Move::Recombine(level),
-            )
+            let power = self.next_ground * self.next_weight * light + self.free_bound_cooling(level);
+            (power, Move::Recombine(level))
         }))
     }
 
@@ -141,11 +144,8 @@ impl LocalIon<'_> {
         };
         for (index, link) in self.links().iter().enumerate() {
             let (lower, upper) = (link.lower as usize, link.upper as usize);
-            let flows = add(
-                lower,
-                upper,
-                if summed { self.bound_bound(link, excited[lower]) } else { self.collisions(link) },
-            );
+            let rates = if summed { self.bound_bound(link, excited[lower]) } else { self.collisions(link) };
+            let flows = add(lower, upper, rates);
             decays.get_mut(index).into_iter().for_each(|decay| *decay = flows.light + flows.unseen);
         }
         for level in 0..top {
@@ -237,12 +237,8 @@ impl<'a> Chain<'a> {
     /// The sum of `decays` or `captures` from each state.
     pub fn light(&self) -> Vec<f64> {
         let mut light = vec![0.0; self.ion.edges.len()];
-        self.ion
-            .transitions
-            .between_levels
-            .iter()
-            .zip(self.decays)
-            .for_each(|(link, flow)| light[link.upper as usize] += flow);
+        let links = self.ion.transitions.between_levels.iter().zip(self.decays);
+        links.for_each(|(link, flow)| light[link.upper as usize] += flow);
         light.push(self.captures.iter().sum());
         light
     }

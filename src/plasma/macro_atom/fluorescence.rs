@@ -228,13 +228,9 @@ impl Fluorescence<'_> {
                 Some(_) => (0..comb.pass(length(number)))
                     .for_each(|_| self.walk((number, Move::Cool), entry.line, spacing / walks)),
                 None => {
+                    let continuum = ContinuumEmission::Free(site.state().gaunt);
                     for _ in 0..comb.pass(length(number)) {
-                        self.spread(
-                            ContinuumEmission::Free(site.state().gaunt),
-                            heat.free_free,
-                            share,
-                            &Emission::FreeFree,
-                        );
+                        self.spread(continuum, heat.free_free, share, &Emission::FreeFree);
                     }
                 }
             }

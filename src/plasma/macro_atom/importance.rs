@@ -148,11 +148,8 @@ impl Importance {
             }
             let of_state = |state: usize| {
                 let ends = chain.ends(state);
-                [
-                    ends.iter().zip(&emitting).map(|(chance, worth)| chance * worth).sum(),
-                    ends[states],
-                    ends[state],
-                ]
+                let emitted = ends.iter().zip(&emitting).map(|(chance, worth)| chance * worth).sum();
+                [emitted, ends[states], ends[state]]
             };
             (0..states).flat_map(of_state).chain(rest).collect()
         })

@@ -1,12 +1,13 @@
 //! The tables of the macro-atoms in one group of cells.
 
-use super::cell_groups::{Groups, MANY_CELLS};
+use super::cell_groups::{MANY_CELLS, cluster_cells};
 use super::chain::{Chain, Move};
 use super::rates::LocalIon;
 use super::table_cache::{CachedTable, TableCache, ThreadCache};
 use crate::atomic::Strengths;
 use crate::plasma::populations::cell::Cell;
 use crate::plasma::populations::gas::CellStates;
+use crate::plasma::populations::levels::CellClusters;
 use crate::plasma::populations::matter::{Matter, PlasmaInputs};
 use crate::plasma::rates::collisions::COLLISION;
 use crate::plasma::rates::edge::{PHOTON_FLUX, temperature};
@@ -22,7 +23,7 @@ const FEWEST_ELECTRONS: f64 = 1e-10;
 
 /// The macro-atoms of a plasma. A row has the chain of each ion, the cooling, and the gradients.
 pub(crate) struct MacroAtoms {
-    groups: Groups,
+    groups: CellClusters,
     pub(super) shelf: TableCache,
     /// Differs between plasmas whose tables do.
     pub(super) identity: (u64, Option<usize>),
@@ -30,7 +31,7 @@ pub(crate) struct MacroAtoms {
 
 impl MacroAtoms {
     pub fn new(setup: &PlasmaInputs, gas: Option<&CellStates>, state: u64) -> Self {
-        let groups = gas.map(|gas| Groups::new(setup, gas)).unwrap_or_default();
+        let groups = gas.map(|gas| cluster_cells(setup, gas)).unwrap_or_default();
         let rows = groups.count().unwrap_or(setup.wind.cells().min(MANY_CELLS));
         let shelf = TableCache::new(rows, 0..Self::slots(setup), CAPACITY);
         Self { identity: (state, groups.count()), groups, shelf }
@@ -53,13 +54,8 @@ pub(super) struct LocalMacroAtoms<'a> {
 impl<'a> LocalMacroAtoms<'a> {
     #[inline]
     pub fn new(matter: &'a Matter, atoms: &'a MacroAtoms, cell: usize) -> Option<Self> {
-        Some(Self {
-            matter,
-            setup: &matter.setup,
-            gas: matter.gas.as_ref()?,
-            atoms,
-            group: atoms.groups.of(cell),
-        })
+        let (setup, gas) = (&*matter.setup, matter.gas.as_ref()?);
+        Some(Self { matter, setup, gas, atoms, group: atoms.groups.of(cell) })
     }
 
     fn leader(&self) -> usize {

@@ -12,6 +12,7 @@ const SPARE_BYTES: usize = 64 << 20;
 /// What a table costs beside its numbers.
 const OVERHEAD_BYTES: usize = 64;
 
+type Build<'a> = &'a dyn Fn(&mut ThreadCache) -> Vec<f64>;
 type CacheRow = Box<[OnceLock<Box<[f64]>>]>;
 
 /// A row of slots for each group of cells. Once it is full, further tables go to a thread's [`ThreadCache`].
@@ -58,13 +59,7 @@ impl TableCache {
 
     /// The table in a `slot`, which counts from 0, of a group's row.
     #[inline]
-    pub fn get(
-        &self,
-        group: usize,
-        slot: usize,
-        spare: &mut ThreadCache,
-        build: &dyn Fn(&mut ThreadCache) -> Vec<f64>,
-    ) -> CachedTable<'_> {
+    pub fn get(&self, group: usize, slot: usize, spare: &mut ThreadCache, build: Build) -> CachedTable<'_> {
         match self.rows.get(group).and_then(|row| row.get()?[slot].get()) {
             Some(table) => CachedTable::Shared(table),
             None => self.fetch(group, slot, spare, build),
@@ -72,13 +67,7 @@ impl TableCache {
     }
 
     #[cold]
-    fn fetch(
-        &self,
-        group: usize,
-        slot: usize,
-        spare: &mut ThreadCache,
-        build: &dyn Fn(&mut ThreadCache) -> Vec<f64>,
-    ) -> CachedTable<'_> {
+    fn fetch(&self, group: usize, slot: usize, spare: &mut ThreadCache, build: Build) -> CachedTable<'_> {
         let key = (group, self.slots.start + slot);
         if let Some(table) = spare.tables.get(&key) {
             return CachedTable::Own(table.clone());

@@ -3,6 +3,7 @@
 use rand::RngExt;
 use rand_pcg::Pcg64Mcg;
 
+use super::chain::select;
 use crate::plasma::atoms::gaunt::Gaunt;
 use crate::plasma::rates::edge::Edge;
 
@@ -44,6 +45,10 @@ impl ContinuumEmission<'_> {
         }
     }
 
+    fn threshold(self) -> f64 {
+        if let Self::Capture(edge) = self { edge.frequency } else { 0.0 }
+    }
+
     /// The mean of the profile.
     fn norm(self, cold: f64) -> f64 {
         match self {
@@ -80,7 +85,7 @@ impl ThermalBand<'_> {
     /// importance times the energy that this profile would put there.
     fn steps(&self, spread: ContinuumEmission) -> impl Iterator<Item = (usize, f64, f64)> {
         let (TargetBand { edges, importance, .. }, cold) = (self.band, self.cold);
-        let threshold = if let ContinuumEmission::Capture(edge) = spread { edge.frequency } else { 0.0 };
+        let threshold = spread.threshold();
         let first = edges.partition_point(|&edge| edge <= threshold).saturating_sub(1);
         let mut left = edges.first().map_or(0.0, |bottom| ((threshold - bottom).min(0.0) * cold).exp());
         (first..importance.len()).map(move |step| {
@@ -102,16 +107,10 @@ impl ThermalBand<'_> {
 
     /// Draws a frequency from a continuum of this `worth`, with the factor that undoes its bias.
     pub fn draw(&self, spread: ContinuumEmission, worth: f64, rng: &mut Pcg64Mcg) -> Option<(f64, f64)> {
-        let (mut left, mut chosen) = (worth * spread.norm(self.cold) * rng.random::<f64>(), None);
-        for (step, profile, weight) in self.steps(spread).filter(|step| step.2 > 0.0) {
-            (chosen, left) = (Some((step, profile)), left - weight);
-            if left < 0.0 {
-                break;
-            }
-        }
-        let (step, typical) = chosen?;
-        let threshold = if let ContinuumEmission::Capture(edge) = spread { edge.frequency } else { 0.0 };
-        let (low, high) = (self.band.edges[step].max(threshold), self.band.edges[step + 1]);
+        let target = worth * spread.norm(self.cold) * rng.random::<f64>();
+        let steps = self.steps(spread).filter(|step| step.2 > 0.0);
+        let (step, typical) = select(steps.map(|(step, profile, weight)| ((step, profile), weight)), target)?;
+        let (low, high) = (self.band.edges[step].max(spread.threshold()), self.band.edges[step + 1]);
         let excess = -(((low - high) * self.cold).exp_m1() * rng.random::<f64>()).ln_1p();
         let frequency = (low + excess / self.cold).min(high.next_down());
         Some((frequency, spread.profile(frequency.ln(), self.cold) / (typical * self.band.importance[step])))

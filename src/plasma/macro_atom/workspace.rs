@@ -19,15 +19,6 @@ pub(crate) struct Workspace {
     pub(super) weights: Vec<f64>,
 }
 
-impl Workspace {
-    #[inline]
-    fn serve(&mut self, atoms: &MacroAtoms) {
-        if self.identity != atoms.identity {
-            *self = Self { identity: atoms.identity, ..Self::default() };
-        }
-    }
-}
-
 impl MacroAtoms {
     /// Readies `space` for the macro-atoms of a cell, if there are atoms.
     #[inline]
@@ -37,7 +28,9 @@ impl MacroAtoms {
         space: &mut Workspace,
         cell: usize,
     ) -> Option<LocalMacroAtoms<'a>> {
-        space.serve(self);
+        if space.identity != self.identity {
+            *space = Workspace { identity: self.identity, ..Workspace::default() };
+        }
         LocalMacroAtoms::new(matter, self, cell)
     }
 }

@@ -92,10 +92,8 @@ fn for_each_open(
         let mut sum = 0.0;
         for &level in ion.shaped.iter().rev().take_while(|&&level| ion.edges[level].frequency <= frequency) {
             let edge = &ion.edges[level];
-            sum += ion.data.levels[level].weight
-                * excitation(ion, level, state, solved)
-                * edge.scale()
-                * shape(edge);
+            let population = ion.data.levels[level].weight * excitation(ion, level, state, solved);
+            sum += population * edge.scale() * shape(edge);
         }
         if let Some(solved) = solved {
             sum += ion.open_cubic(frequency).next().map_or(0.0, |first| solved.cubic(ion, first));
@@ -124,12 +122,8 @@ impl Matter {
     }
 
     /// An upper bound on the whole continuum opacity of one cell, from `low` up to `high`.
-    pub fn cell_majorant(
-        &self,
-        cell: usize,
-        ComovingFrequency(low): ComovingFrequency,
-        ComovingFrequency(high): ComovingFrequency,
-    ) -> f64 {
+    pub fn cell_majorant(&self, cell: usize, low: ComovingFrequency, high: ComovingFrequency) -> f64 {
+        let (low, high) = (low.0, high.0);
         let (electron, mut sum) = (self.mean_electron_opacity(cell), 0.0);
         let Some(gas) = &self.gas else { return self.electron_opacity(cell) };
         let state = &gas.cells[cell];
@@ -204,12 +198,8 @@ impl Matter {
     }
 
     #[inline]
-    pub fn continuum(
-        &self,
-        cell: usize,
-        ComovingFrequency(frequency): ComovingFrequency,
-    ) -> ContinuumOpacity {
-        let mean = self.mean_continuum(cell, frequency);
+    pub fn continuum(&self, cell: usize, frequency: ComovingFrequency) -> ContinuumOpacity {
+        let mean = self.mean_continuum(cell, frequency.0);
         let factor = self.setup.clumps.continuum_factor(cell, mean.total());
         ContinuumOpacity {
             electron: mean.electron * factor,

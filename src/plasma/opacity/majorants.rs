@@ -11,8 +11,9 @@ use crate::units::constants::THOMSON;
 use crate::units::frames::ComovingFrequency;
 
 const MAX_TIERS: usize = 8;
-/// Neighbouring tiers differ in density by a factor in this range.
-const TIER_RATIOS: (f64, f64) = (2.5, 30.0);
+/// Neighbouring tiers differ in density by a factor between these two.
+const LEAST_RATIO: f64 = 2.5;
+const GREATEST_RATIO: f64 = 30.0;
 /// Cells are grouped into this many bins of excitation temperature.
 const TEMPERATURE_BINS: usize = 96;
 /// Covers rounding, that of `f32` tables included.
@@ -46,7 +47,7 @@ struct FreeFreeBound {
 }
 
 /// The extremes of the state over a set of cells.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 struct Extremes {
     /// For each bin of temperature, the least coldness in it.
     hottest: Vec<f64>,
@@ -75,23 +76,14 @@ fn bin_start(bin: usize) -> f64 {
 impl Extremes {
     fn new(setup: &PlasmaInputs, gas: Option<&CellStates>) -> Self {
         let (ions, is_solved) = (setup.species.ions.len(), gas.is_some_and(|gas| gas.levels.is_some()));
+        let solved = setup.species.ions.iter().filter(|_| is_solved);
         Self {
-            solved: setup
-                .species
-                .ions
-                .iter()
-                .filter(|_| is_solved)
-                .map(|ion| vec![0.0; ion.edges.len()])
-                .collect(),
+            solved: solved.map(|ion| vec![0.0; ion.edges.len()]).collect(),
             hottest: vec![f64::INFINITY; TEMPERATURE_BINS],
             grounds: vec![[0.0; 2]; TEMPERATURE_BINS * ions],
-            coldest_gas: 0.0,
             hottest_gas: f64::INFINITY,
-            gaunt: None,
-            coldest_excitation: 0.0,
             least_dilution: 1.0,
-            electrons_per_gram: 0.0,
-            free_free: (0.0, 0.0),
+            ..Self::default()
         }
     }
 
@@ -237,14 +229,10 @@ fn ceilings(setup: &PlasmaInputs) -> Vec<f64> {
     let wind = &setup.wind;
     let (least, most) =
         (least_density(wind), (0..wind.cells()).map(|cell| wind.density(cell)).fold(0.0, f64::max));
-    let ratio = (most / least).powf(1.0 / MAX_TIERS as f64).clamp(TIER_RATIOS.0, TIER_RATIOS.1);
+    let ratio = (most / least).powf(1.0 / MAX_TIERS as f64).clamp(LEAST_RATIO, GREATEST_RATIO);
     let descending = (0..MAX_TIERS).map(|tier| most / ratio.powi(tier as i32));
-    descending
-        .enumerate()
-        .filter(|&(tier, ceiling)| tier == 0 || ceiling >= least)
-        .map(|tier| tier.1)
-        .rev()
-        .collect()
+    let occupied = descending.enumerate().filter(|&(tier, ceiling)| tier == 0 || ceiling >= least);
+    occupied.map(|tier| tier.1).rev().collect()
 }
 
 pub fn tiers(setup: &PlasmaInputs, gas: Option<&CellStates>) -> Vec<DensityClass> {

@@ -48,13 +48,9 @@ impl Zones {
     ) -> Option<f64> {
         let (Zones { borders, zones, warmest }, gas) = (self, matter.gas.as_ref()?);
         let [first, last] = squared.map(|squared| borders.partition_point(|&border| border <= squared));
-        let bounds = zones.get(first..=last).filter(|zones| zones.len() <= most_zones)?.iter().map(
-            |(cells, bound)| {
-                bound
-                    .get_or_init(|| ContinuumBound::of_cells(&matter.setup, gas, cells, *warmest))
-                    .between(lo, hi)
-            },
-        );
-        bounds.reduce(f64::max)
+        let spanned = zones.get(first..=last).filter(|zones| zones.len() <= most_zones)?;
+        let of_cells = |cells: &[u32]| ContinuumBound::of_cells(&matter.setup, gas, cells, *warmest);
+        let bounds = spanned.iter().map(|(cells, bound)| bound.get_or_init(|| of_cells(cells)));
+        bounds.map(|bound| bound.between(lo, hi)).reduce(f64::max)
     }
 }

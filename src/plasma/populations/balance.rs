@@ -7,7 +7,7 @@ use rayon::prelude::*;
 
 use super::cell::Cell;
 use crate::plasma::atoms::species::{ModelIon, Species};
-use crate::plasma::rates::edge::{TEMPERATURES, h_over_kt, interpolate, saha_volume};
+use crate::plasma::rates::edge::{LEAST_H_OVER_KT, TEMPERATURES, interpolate, saha_volume};
 
 /// Levels below this fraction of the ionisation energy see the radiation that the ground state sees.
 pub const GROUND_TERM: f64 = 0.02;
@@ -58,7 +58,7 @@ impl GroundShares {
         let nodes = ((TEMPERATURES.1 / TEMPERATURES.0).ln() / SHARE_STEP) as usize + 2;
         let table = |ion: &ModelIon| {
             let share = |node: usize| {
-                let cold = h_over_kt(TEMPERATURES.1) * (SHARE_STEP * node as f64).exp();
+                let cold = LEAST_H_OVER_KT * (SHARE_STEP * node as f64).exp();
                 let levels = ion.data.levels.iter().zip(&ion.edges);
                 let term = levels.take_while(|(level, _)| level.energy < GROUND_TERM * ion.data.ionisation);
                 let ground: f64 = term.map(|(level, edge)| level.weight * edge.capture(cold)).sum();
@@ -72,7 +72,7 @@ impl GroundShares {
 
     /// The share as a function of the ion.
     pub fn at(&self, cold: f64) -> impl Fn(usize) -> f64 {
-        let position = (cold / h_over_kt(TEMPERATURES.1)).ln() / SHARE_STEP;
+        let position = (cold / LEAST_H_OVER_KT).ln() / SHARE_STEP;
         move |ion| interpolate(&self.0[ion], position)
     }
 }
@@ -112,12 +112,8 @@ pub fn solve(
             if !fixed {
                 share_out(|stage| ratio(ions.start + stage, electrons), fractions);
             }
-            let moment = |power| {
-                (0..)
-                    .zip(&*fractions)
-                    .map(|(charge, share)| f64::from(charge).powi(power) * share)
-                    .sum::<f64>()
-            };
+            let term = |charge: i32, power: i32| f64::from(charge).powi(power) * fractions[charge as usize];
+            let moment = |power| (0..ions.len() as i32).map(|charge| term(charge, power)).sum::<f64>();
             let (atoms, mean) = (density * species.ions[ions.start].atoms_per_gram, moment(1));
             total += atoms * mean;
             response += if fixed { 0.0 } else { atoms * (moment(2) - mean * mean).max(0.0) };

@@ -52,11 +52,8 @@ pub struct Prescribed {
 impl Prescribed {
     /// Whether the table holds each element.
     pub fn fixed(&self, species: &Species) -> Vec<bool> {
-        species
-            .elements
-            .iter()
-            .map(|ions| self.table.as_ref().is_some_and(|table| table.holds(ions)))
-            .collect()
+        let holds = |ions| self.table.as_ref().is_some_and(|table| table.holds(ions));
+        species.elements.iter().map(holds).collect()
     }
 
     /// Sets the table's `fractions` in a cell of this `density`, and returns its electrons per cm³ if given.
@@ -124,28 +121,19 @@ impl CellStates {
         let differs = cells.iter().any(|cell| cell.h_over_kt != cell.excitation);
         let thermal = differs.then(|| sums_over(Cell::h_over_kt)).transpose()?;
 
-        let solver = IonSolver {
-            species,
-            wind,
-            prescribed,
-            ionisation,
-            sums: &sums,
-            fixed: prescribed.fixed(species),
-            least_density: least_density(wind),
-        };
+        let (fixed, least_density) = (prescribed.fixed(species), least_density(wind));
+        let solver = IonSolver { species, wind, prescribed, ionisation, sums: &sums, fixed, least_density };
         let scratch = || IonBuffers {
             partitions: vec![0.0; ions],
             balances: vec![Balance::default(); ions],
             fractions: vec![0.0; ions],
         };
         let mut grounds = vec![0.0; cells.len() * ions];
-        (cells.par_iter_mut().zip(grounds.par_chunks_mut(ions)).enumerate()).for_each_init(
-            scratch,
-            |scratch, (index, (cell, grounds))| {
-                cell.thermal_node = thermal.as_ref().unwrap_or(&sums).node(cell.h_over_kt());
-                solver.solve(index, cell, grounds, scratch);
-            },
-        );
+        let rows = cells.par_iter_mut().zip(grounds.par_chunks_mut(ions)).enumerate();
+        rows.for_each_init(scratch, |scratch, (index, (cell, grounds))| {
+            cell.thermal_node = thermal.as_ref().unwrap_or(&sums).node(cell.h_over_kt());
+            solver.solve(index, cell, grounds, scratch);
+        });
         let levels = if let Ionisation::Solved { levels, .. } = ionisation { levels.clone() } else { None };
         Ok(Self { cells, grounds, ions, sums, thermal, levels })
     }
@@ -203,10 +191,7 @@ impl IonSolver<'_> {
         self.balance(index, cell, balances);
         match self.ionisation {
             Ionisation::Solved { levels: Some(levels), .. } => {
-                partitions
-                    .iter_mut()
-                    .enumerate()
-                    .for_each(|(ion, sum)| *sum = levels.of(index, ion).partition());
+                (0..partitions.len()).for_each(|ion| partitions[ion] = levels.of(index, ion).partition());
             }
             Ionisation::Solved { .. } => {}
             _ => {

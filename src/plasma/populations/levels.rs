@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use crate::plasma::atoms::level_sums::CUBE_UNIT;
-use crate::plasma::atoms::species::{ModelIon, Species};
+use crate::plasma::atoms::species::{ModelIon, Species, offsets};
 use crate::plasma::rates::transitions::BoundBound;
 
 /// No line's stimulated emission undoes more than all but this share of its absorption. An inverted
@@ -21,10 +21,27 @@ pub fn unstimulated(lower: f64, upper: f64) -> f64 {
 }
 
 /// Sets of cells for each of which one cell, its leader, is solved.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub struct CellClusters {
     pub of_cell: Vec<u32>,
     pub leaders: Vec<u32>,
+}
+
+impl CellClusters {
+    /// `None` if every cell stands for itself.
+    pub fn count(&self) -> Option<usize> {
+        Some(self.leaders.len()).filter(|&count| count > 0)
+    }
+
+    #[inline]
+    pub fn of(&self, cell: usize) -> usize {
+        self.of_cell.get(cell).map_or(cell, |&group| group as usize)
+    }
+
+    #[inline]
+    pub fn leader(&self, group: usize) -> usize {
+        self.leaders.get(group).map_or(group, |&cell| cell as usize)
+    }
 }
 
 /// Where the numbers of each ion lie in the row of a class.
@@ -42,12 +59,9 @@ pub fn rate_count(ion: &ModelIon) -> usize {
 
 impl RowLayout {
     pub fn new(species: &Species, with_rates: bool) -> Self {
-        let mut starts = vec![0];
-        for ion in &species.ions {
-            let rates = if with_rates { rate_count(ion) } else { 0 };
-            starts.push(starts[starts.len() - 1] + TOTALS + ion.edges.len() + ion.cubic.len() + rates);
-        }
-        Self { starts, with_rates }
+        let rates = |ion: &ModelIon| if with_rates { rate_count(ion) } else { 0 };
+        let lengths = species.ions.iter().map(|ion| TOTALS + ion.edges.len() + ion.cubic.len() + rates(ion));
+        Self { starts: offsets(lengths), with_rates }
     }
 
     pub fn width(&self) -> usize {
@@ -55,13 +69,7 @@ impl RowLayout {
     }
 
     /// Appends an ion's part of a row. `rates` are those of [`IonLevels`], in the order of its methods.
-    pub fn append(
-        &self,
-        row: &mut Vec<f32>,
-        ion: &ModelIon,
-        excitation: &[f64],
-        rates: impl Iterator<Item = f64>,
-    ) {
+    pub fn append(&self, row: &mut Vec<f32>, ion: &ModelIon, excitation: &[f64], rates: Vec<f64>) {
         let population = |level: usize| ion.data.levels[level].weight * excitation[level];
         let levels = 0..ion.edges.len();
         let edges: f64 = levels.clone().map(|level| population(level) * ion.edges[level].cross_section).sum();
@@ -74,7 +82,7 @@ impl RowLayout {
             row.push(tail as f32);
         }
         row[start..].reverse();
-        row.extend(rates.take_while(|_| self.with_rates).map(|rate| rate as f32));
+        row.extend(rates.into_iter().take_while(|_| self.with_rates).map(|rate| rate as f32));
     }
 }
 
@@ -93,7 +101,7 @@ impl Levels {
 
     #[inline]
     pub fn of(&self, cell: usize, ion: usize) -> IonLevels<'_> {
-        self.of_class(self.classes.of_cell[cell] as usize, ion)
+        self.of_class(self.classes.of(cell), ion)
     }
 }
 

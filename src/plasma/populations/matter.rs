@@ -142,11 +142,8 @@ impl PlasmaInputs {
                 composition.total()
             ));
         }
-        let table = physics
-            .population_table
-            .as_ref()
-            .map(|source| PopulationTable::new(source, &species, wind, &mut warnings));
-        let table = table.transpose()?;
+        let read = |source| PopulationTable::new(source, &species, wind, &mut warnings);
+        let table = physics.population_table.as_ref().map(read).transpose()?;
         if physics.electrons_per_gram.is_some()
             && table.as_ref().is_some_and(|table| table.electrons.is_some())
         {
@@ -180,14 +177,8 @@ impl PlasmaInputs {
         let ionisation =
             if is_lte { Ionisation::Saha } else { Ionisation::Nebular(GroundShares::new(&self.species)) };
         let radiation = |cell| {
-            if is_lte {
-                return Cell::new(wind.temperature(cell), wind.temperature(cell), 1.0);
-            }
-            Cell::new(
-                wind.temperature(cell),
-                star_temperature,
-                dilution(wind.centre(cell).length() / wind.star_radius()),
-            )
+            let (gas, radius) = (wind.temperature(cell), wind.centre(cell).length() / wind.star_radius());
+            if is_lte { Cell::new(gas, gas, 1.0) } else { Cell::new(gas, star_temperature, dilution(radius)) }
         };
         CellStates::new(&self.species, wind, &self.prescribed, &ionisation, radiation)
     }
@@ -259,7 +250,7 @@ impl Matter {
     /// Whether there are metals, and none of their ions absorbs by an inner shell.
     pub fn lacks_inner_shells(&self) -> bool {
         let metals = || self.setup.species.ions.iter().filter(|ion| ion.element > 2);
-        metals().next().is_some() && metals().all(|ion| ion.data.levels[0].cross_section.shells().is_empty())
+        metals().next().is_some() && metals().all(|ion| !ion.has_shells())
     }
 
     /// The names of the ions, such as `C IV`. Ion indices refer to this list.
@@ -290,11 +281,8 @@ impl Matter {
 
     /// The number of levels of each ion that has an electron.
     pub fn level_counts(&self) -> impl Iterator<Item = usize> {
-        self.setup
-            .species
-            .ions
-            .iter()
-            .map(|ion| if ion.data.ionisation.is_finite() { ion.edges.len() } else { 0 })
+        let ions = self.setup.species.ions.iter();
+        ions.map(|ion| if ion.data.ionisation.is_finite() { ion.edges.len() } else { 0 })
     }
 
     pub fn level_label(&self, ion: usize, level: usize) -> &str {
@@ -310,10 +298,8 @@ impl Matter {
         let atoms = ion.atoms_per_gram * wind.density(cell) * clumping_factor(wind, cell);
         let saha = parent * state.electron_density() * saha_volume(state.h_over_kt());
         let departure = (share.ln() - saha.ln() - ion.edges[level].frequency * state.h_over_kt()).exp();
-        (
-            atoms * ion.data.levels[level].weight * share,
-            if ground * saha > 0.0 { departure } else { f64::NAN },
-        )
+        let departure = if ground * saha > 0.0 { departure } else { f64::NAN };
+        (atoms * ion.data.levels[level].weight * share, departure)
     }
 
     /// The share of its element that an ion holds.

@@ -50,7 +50,7 @@ fn carried_over(old: &Levels, energies: &[Vec<f64>], species: &Species) -> Level
         for (number, (ion, old_levels)) in species.ions.iter().zip(&old_levels).enumerate() {
             let solved = old.of_class(cluster, number);
             let excitation = old_levels.iter().map(|at| at.map_or(0.0, |at| solved.excitation(at)));
-            let rates = std::iter::repeat_n(0.0, rate_count(ion));
+            let rates = vec![0.0; rate_count(ion)];
             layout.append(&mut row, ion, &excitation.collect::<Vec<f64>>(), rates);
         }
         row
@@ -71,14 +71,8 @@ impl SolvedPopulations {
         });
         let state = |cell: usize| {
             let [gas, radiation, dilution] = self.temperatures[self.clusters.of_cell[cell] as usize];
-            match self.levels {
-                Some(_) => Cell::new(gas, gas, 1.0),
-                None => Cell::new(
-                    if inputs.thermal_balance { gas } else { wind.temperature(cell) },
-                    radiation,
-                    dilution,
-                ),
-            }
+            let own = if inputs.thermal_balance { gas } else { wind.temperature(cell) };
+            if self.levels.is_some() { Cell::new(gas, gas, 1.0) } else { Cell::new(own, radiation, dilution) }
         };
         let ionisation = Ionisation::Solved { classes: &self.clusters, ratios: &self.ratios, levels };
         let gas = CellStates::new(species, wind, &inputs.prescribed, &ionisation, state)?;

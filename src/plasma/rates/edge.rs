@@ -15,6 +15,7 @@ use crate::units::constants::{BOLTZMANN, ELECTRON_MASS, LIGHT_SPEED, PLANCK};
 
 /// Temperatures are held within this range, K.
 pub const TEMPERATURES: (f64, f64) = (10.0, 1e9);
+pub const LEAST_H_OVER_KT: f64 = PLANCK / (BOLTZMANN * TEMPERATURES.1);
 /// The number of photon states per unit volume is this times ν² dν, and they move at c.
 pub const PHOTON_FLUX: f64 = 8.0 * PI / (LIGHT_SPEED * LIGHT_SPEED);
 /// B_ν is this times ν³/(e^(hν/kT) − 1).
@@ -103,16 +104,13 @@ impl CrossSectionShape {
             (section.at(edge * ratio, edge, charge) / section.at(edge, edge, charge) * ratio.powi(3)) as f32
         };
         let values: Vec<f32> = (0..SHAPE_POINTS).map(value).collect();
-        let running_maximum = |top: &mut f32, &value: &f32| {
-            *top = top.max(value);
-            Some(*top)
-        };
-        let ceilings = values.iter().scan(0.0, running_maximum).collect();
+        let mut ceilings = values.clone();
+        (1..SHAPE_POINTS).for_each(|point| ceilings[point] = ceilings[point].max(ceilings[point - 1]));
 
         let mut integrals = [Vec::new(), Vec::new(), Vec::new()];
         let nodes = ((TEMPERATURES.1 / TEMPERATURES.0).ln() / INTEGRAL_STEP) as usize + 2;
         for node in 0..nodes {
-            let x = edge * h_over_kt(TEMPERATURES.1) * (INTEGRAL_STEP * node as f64).exp();
+            let x = edge * LEAST_H_OVER_KT * (INTEGRAL_STEP * node as f64).exp();
             // The trapezoidal rule in ln y converges exponentially. y is the electron's energy over kT.
             let (mut y, step, mut sums) = (THERMAL_TAIL, 0.4f64, [0.0; 3]);
             while y > 1e-6 * x.min(1.0) {
@@ -127,7 +125,7 @@ impl CrossSectionShape {
     }
 
     fn integral(&self, which: usize, cold: f64) -> f64 {
-        interpolate(&self.integrals[which], (cold / h_over_kt(TEMPERATURES.1)).ln() / INTEGRAL_STEP).exp()
+        interpolate(&self.integrals[which], (cold / LEAST_H_OVER_KT).ln() / INTEGRAL_STEP).exp()
     }
 }
 

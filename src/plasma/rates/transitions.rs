@@ -56,10 +56,8 @@ impl Transitions {
             |line: &Transition| ion.ends(line).0.weight * line.oscillator_strength,
         );
         let solved: Vec<usize> = members.keys().copied().take(MOST_TERMS).collect();
-        let pairs = solved
-            .iter()
-            .enumerate()
-            .flat_map(|(at, &upper)| solved[..at].iter().map(move |&lower| [lower, upper]));
+        let pairs = solved.iter().flat_map(|&upper| solved.iter().map(move |&lower| [lower, upper]));
+        let pairs = pairs.filter(|[lower, upper]| lower < upper);
         let mut multiplets: BTreeMap<[usize; 2], f64> = pairs.map(|terms| (terms, 0.0)).collect();
         lines().for_each(|line| *multiplets.entry(terms_of(line.lower, line.upper)).or_default() += gf(line));
         let estimated =
@@ -80,35 +78,20 @@ impl Transitions {
             let (index, gap) =
                 (between_levels.len() as u32, ion.levels[upper].energy - ion.levels[lower].energy);
             let [lower, upper] = [lower as u32, upper as u32];
-            between_levels.push(BoundBound {
-                index,
-                lower,
-                upper,
-                line: None,
-                gap,
-                decay,
-                strength,
-                collisions,
-            });
+            let added = BoundBound { index, lower, upper, line: None, gap, decay, strength, collisions };
+            between_levels.push(added);
         };
         let mut decays = vec![false; ion.levels.len()];
         for line in lines() {
             let (levels, terms) =
                 ([line.lower as usize, line.upper as usize], terms_of(line.lower, line.upper));
+            let weights = levels.map(|at| ion.levels[at].weight);
             let collisions = match between_terms.get(&terms) {
                 Some(whole) => allowed(&terms).map(|sum| whole.times(gf(line) / sum)),
-                None => CollisionStrength::estimated(
-                    ion,
-                    levels,
-                    levels.map(|at| ion.levels[at].weight),
-                    gf(line),
-                ),
+                None => CollisionStrength::estimated(ion, levels, weights, gf(line)),
             };
-            add(
-                levels,
-                [ion.decay_rate(line), OSCILLATOR * gf(line) * line.wavelength * ANGSTROM],
-                collisions,
-            );
+            let strength = OSCILLATOR * gf(line) * line.wavelength * ANGSTROM;
+            add(levels, [ion.decay_rate(line), strength], collisions);
             decays[terms[1]] |= terms[0] != terms[1];
         }
         let undecayed = |level: &usize| term_of[*level] >= ion.metastable && !decays[term_of[*level]];
@@ -117,10 +100,8 @@ impl Transitions {
             .inspect(|&level| add([0, level], [UNLISTED_DECAY, 0.0], None));
         let radiative = lines().count() + unlisted.count();
         for (terms, whole) in between_terms.iter().filter(|(terms, _)| allowed(terms).is_none()) {
-            for (&first, &second) in members[&terms[0]]
-                .iter()
-                .flat_map(|low| members[&terms[1]].iter().map(move |high| (low, high)))
-            {
+            let [lower, upper] = terms.map(|term| &members[&term]);
+            for (&first, &second) in lower.iter().flat_map(|low| upper.iter().map(move |high| (low, high))) {
                 let fraction = ion.levels[first].weight * ion.levels[second].weight
                     / (weight(terms[0]) * weight(terms[1]));
                 add([first.min(second), first.max(second)], [0.0; 2], Some(whole.times(fraction)));

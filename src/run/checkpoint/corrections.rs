@@ -74,8 +74,7 @@ pub(super) const CORRECTIONS: &[Correction] = &[
             let (plasma, physics) = (&run.medium.plasma, physics(run));
             let uses_rates =
                 physics.line_interaction == LineInteraction::MacroAtom || physics.populations.are_iterated();
-            let has_shells = |ion: &ModelIon| !ion.data.levels[0].cross_section.shells().is_empty();
-            plasma.gas.is_some() && uses_rates || plasma.setup.species.ions.iter().any(has_shells)
+            plasma.gas.is_some() && uses_rates || plasma.setup.species.ions.iter().any(ModelIon::has_shells)
         },
     ),
 ];

@@ -1,0 +1,166 @@
+//! The unknowns of one cell, and the model atoms and conservation laws that all cells have in common.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+
+use super::frequencies::FrequencyGrid;
+use super::inputs::{LocalGas, LocalRadiation};
+use super::rates::within_terms;
+use super::terms::TermAtom;
+use crate::plasma::atoms::species::{ModelIon, offsets};
+use crate::plasma::populations::{balance, levels::RowLayout, matter::PlasmaInputs};
+use crate::plasma::rates::edge::{TEMPERATURES, h_over_kt};
+
+// These change the path of the iteration, and the result only within its tolerance.
+/// A term's change counts in full where it holds this share of its element, or has a line of depth 1.
+const TRACE: f64 = 1e-3;
+/// A relative change of the temperature counts this many times.
+const STEEPNESS: f64 = 3.0;
+/// The momentum term moves the logarithm of an unknown by at most this much.
+const LONGEST_MOMENTUM_STEP: f64 = 0.5;
+
+/// The unknowns of one cell. Checkpoints store them, in this order, while a run iterates.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct CellSolution {
+    pub temperature: f64,
+    pub(super) electrons: f64,
+    /// For each ion: n_e times the ground level of the next stage over its own, state for state; its
+    /// partition function; and its share of the element.
+    pub(super) steps: Vec<f64>,
+    pub(super) partitions: Vec<f64>,
+    pub(super) fractions: Vec<f64>,
+    /// For each term of each ion, the population of a state over that of a state of the ground level.
+    pub(super) terms: Vec<f64>,
+    /// How the logarithms of the ratios, the terms and the temperature have moved in the last iteration.
+    motion: Vec<f32>,
+}
+
+impl CellSolution {
+    /// Moves back by a `share` of the way from an `old` state, and on by a share of that one's own
+    /// motion, both in logarithms.
+    pub(super) fn relax(&mut self, old: &CellSolution, share: f64, momentum: f64) {
+        let olds = old.steps.iter().chain(&old.terms).chain([&old.temperature]);
+        let before = old.motion.iter().map(|&motion| f64::from(motion)).chain(std::iter::repeat(0.0));
+        let unknowns = self.steps.iter_mut().chain(&mut self.terms).chain([&mut self.temperature]);
+        let relaxed = unknowns.zip(olds).zip(before).map(|((new, old), before)| {
+            if new.min(*old) <= 1e-200 {
+                return 0.0;
+            }
+            let way = new.ln() - old.ln();
+            let push = (momentum * before).clamp(-LONGEST_MOMENTUM_STEP, LONGEST_MOMENTUM_STEP) - share * way;
+            *new *= push.exp();
+            (way + push) as f32
+        });
+        self.motion = relaxed.collect();
+    }
+
+    pub(super) fn ground(&self, ion: usize) -> f64 {
+        self.fractions[ion] / self.partitions[ion]
+    }
+
+    /// For each ion, n_e times the next stage over it.
+    pub fn ratios(&self) -> Vec<f64> {
+        let next = self.partitions[1..].iter().chain([&0.0]);
+        let steps = self.steps.iter().zip(&self.partitions).zip(next);
+        steps.map(|((step, own), next)| step * next / own).collect()
+    }
+}
+
+/// The equations of a run.
+pub struct Equations {
+    pub setup: Arc<PlasmaInputs>,
+    pub grid: FrequencyGrid,
+    pub layout: RowLayout,
+    pub atoms: Vec<TermAtom>,
+    /// Where the terms of each ion start in a state.
+    starts: Vec<usize>,
+    fixed: Vec<bool>,
+    pub(super) is_adiabatic: bool,
+}
+
+impl Equations {
+    pub fn new(setup: Arc<PlasmaInputs>, grid: FrequencyGrid, with_rates: bool, is_adiabatic: bool) -> Self {
+        let species = &setup.species;
+        let atoms: Vec<TermAtom> = species.ions.iter().map(|ion| TermAtom::new(ion, &grid)).collect();
+        let starts = offsets(atoms.iter().map(|atom| atom.terms.len()));
+        let (layout, fixed) = (RowLayout::new(species, with_rates), setup.prescribed.fixed(species));
+        Self { setup, grid, layout, atoms, starts, fixed, is_adiabatic }
+    }
+
+    pub fn terms(&self) -> usize {
+        self.starts[self.atoms.len()]
+    }
+
+    pub(super) fn span(&self, ion: usize) -> std::ops::Range<usize> {
+        self.starts[ion]..self.starts[ion + 1]
+    }
+
+    /// Ionised gas that absorbs nothing.
+    pub fn first_guess(&self, gas: &LocalGas) -> CellSolution {
+        let ions = &self.setup.species.ions;
+        let mut terms = vec![0.0; self.terms()];
+        self.starts[..ions.len()].iter().for_each(|&start| terms[start] = 1.0);
+        CellSolution {
+            temperature: self.setup.wind.temperature(gas.cell).clamp(TEMPERATURES.0, TEMPERATURES.1),
+            electrons: gas.density * ions.iter().map(|ion| ion.atoms_per_gram).sum::<f64>() / 2.0,
+            steps: vec![0.0; ions.len()],
+            partitions: self.atoms.iter().map(|atom| atom.terms[0].weight).collect(),
+            fractions: vec![0.0; ions.len()],
+            terms,
+            motion: Vec::new(),
+        }
+    }
+
+    /// The greatest relative change of a population that matters, or of the temperature.
+    pub fn distance(&self, gas: &LocalGas, old: &CellSolution, new: &CellSolution) -> f64 {
+        let mut most = STEEPNESS * (new.temperature / old.temperature).ln().abs();
+        for (ion, atom) in self.atoms.iter().enumerate() {
+            let grounds = [old.ground(ion), new.ground(ion)];
+            for (term, at) in atom.terms.iter().zip(self.span(ion)) {
+                let (before, after) = (grounds[0] * old.terms[at], grounds[1] * new.terms[at]);
+                let weight = (term.weight / TRACE).max(term.strongest * gas.line_column);
+                most = most.max(weight * (after - before).abs() / (weight * before.max(after) + 1.0));
+            }
+        }
+        most
+    }
+
+    /// Sets the ions and the electrons from the ratios of a state.
+    pub(super) fn share_out(&self, gas: &LocalGas, state: &mut CellSolution) {
+        let (setup, density) = (&self.setup, gas.density);
+        let ratios = state.ratios();
+        let given = setup.prescribed.fill(&setup.wind, gas.cell, density, &mut state.fractions);
+        let ratio = |ion: usize, electrons: f64| ratios[ion] / electrons;
+        balance::solve(&setup.species, ratio, &self.fixed, density, given, &mut state.fractions);
+        let charge = |(ion, share): (&ModelIon, &f64)| ion.atoms_per_gram * ion.data.charge as f64 * share;
+        let released = || density * setup.species.ions.iter().zip(&state.fractions).map(charge).sum::<f64>();
+        state.electrons = given.unwrap_or_else(released).max(1e-6 * density);
+    }
+
+    /// Brings the ions of a state in line with its ratios and terms, and gives the population of one state
+    /// of each level over that of one state of its ion's ground level.
+    pub(super) fn levels(
+        &self,
+        gas: &LocalGas,
+        radiation: &dyn LocalRadiation,
+        state: &mut CellSolution,
+    ) -> Vec<Vec<f64>> {
+        let (ions, cold) = (&self.setup.species.ions, h_over_kt(state.temperature));
+        let levels = |(number, ion): (usize, &ModelIon)| {
+            let (atom, terms): (&TermAtom, _) = (&self.atoms[number], &state.terms[self.span(number)]);
+            let level = |(term, factor): (&Result<usize, _>, f64)| match *term {
+                Ok(term) => terms[term] * factor,
+                Err(frequency) => radiation.boltzmann(frequency),
+            };
+            atom.of_level.iter().zip(within_terms(atom, ion, cold)).map(level).collect()
+        };
+        let levels: Vec<Vec<f64>> = ions.iter().enumerate().map(levels).collect();
+        for ((partition, ion), levels) in state.partitions.iter_mut().zip(ions).zip(&levels) {
+            *partition =
+                ion.data.levels.iter().zip(levels).map(|(level, population)| level.weight * population).sum();
+        }
+        self.share_out(gas, state);
+        levels
+    }
+}
