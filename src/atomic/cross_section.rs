@@ -39,7 +39,7 @@ pub(crate) struct Shell {
     pub momentum: f64,
     /// E₀ in eV, σ₀ in Mb, y_a, P and y_w.
     pub fit: [f64; 5],
-    /// For an inner shell, the chances that one, two or more electrons leave in all.
+    /// For an inner shell, the probabilities that one, two or more electrons leave in all.
     pub ejected: Vec<f64>,
 }
 

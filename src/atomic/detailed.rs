@@ -106,7 +106,8 @@ pub(super) fn small_atoms() -> Vec<Element> {
     elements
 }
 
-/// The elements from hydrogen to zinc with their inner shells, and with the `levels` and `lines` of two tables.
+/// The elements from hydrogen to zinc with their inner shells, and with the `levels` and `lines` of two
+/// tables.
 pub(crate) fn atoms_of_tables(levels: &str, lines: &str) -> Vec<Element> {
     let mut elements = builtin::model_atoms();
     let shells: Vec<_> = rows(include_str!("../../data/nlte/shells.csv")).collect();

@@ -83,10 +83,10 @@ fn add_row<'a>(list: &mut LineList<'a>, number: usize, row: KuruczRow<'a>, in_ai
         first = ListedLevel { weight: Some(lower), label: "", ..first };
         second = ListedLevel { weight: Some(upper), label: "", ..second };
     }
-    // The shares of a hyperfine component and of an isotope.
-    for share in [row.get(109..115), row.get(118..124)] {
-        if share.is_some_and(|text| !text.trim().is_empty()) {
-            log_gf += field(share, "hyperfine or isotopic share")?;
+    // The fractions of a hyperfine component and of an isotope.
+    for fraction in [row.get(109..115), row.get(118..124)] {
+        if fraction.is_some_and(|text| !text.trim().is_empty()) {
+            log_gf += field(fraction, "hyperfine or isotopic share")?;
         }
     }
     if let Some(label) =

@@ -63,7 +63,8 @@ pub(super) fn is_data(text: &str) -> bool {
 fn locate(master: &Path, name: &str) -> Result<PathBuf> {
     let folder = master.parent().unwrap_or(Path::new(""));
     let beside = folder.join(Path::new(name).file_name().unwrap_or_default());
-    // Where the master's folder is a symbolic link, `..` leads above its target, and not back to the run.
+    // Where the master's folder is a symbolic transition, `..` leads above its target, and not back to
+    // the run.
     let run = std::path::absolute(folder.join(".")).ok().and_then(|it| Some(it.parent()?.join(name)));
     // A path like `data/atomic/h.dat` may call the master's own folder by another name.
     let within: PathBuf = Path::new(name).components().skip(1).collect();

@@ -8,10 +8,10 @@ const LETTERS: &str = "spdfghikl";
 /// The points of a cross-section, and their spacing in ln ν.
 const POINTS: (u32, f64) = (40, 0.15);
 
-/// For each sublevel l of the shell `n`, its shares of the shell's absorption into l + 1 and l − 1 at the
+/// For each sublevel l of the shell `n`, its fractions of the shell's absorption into l + 1 and l − 1 at the
 /// `energy` in Z² Ry, which is −1/n′² for a bound shell. The dipole integrals follow from the ladder
 /// relations of Infeld & Hull (1951).
-fn shares(n: usize, energy: f64) -> Vec<[f64; 2]> {
+fn fractions(n: usize, energy: f64) -> Vec<[f64; 2]> {
     let ladder = |l: usize, energy: f64| ((l as f64).powi(-2) + energy).max(0.0).sqrt();
     let own = -(n as f64).powi(-2);
     let mut integrals = vec![[0.0; 2]; n + 1];
@@ -46,9 +46,9 @@ pub(super) fn split(ion: &mut Ion, shines: bool) {
             let weight = (4 * l + 2) as f64;
             let point = |step: u32| {
                 let ratio = (POINTS.1 * f64::from(step)).exp();
-                let share: f64 = shares(n, (ratio - 1.0) / (n * n) as f64)[l].iter().sum();
+                let fraction: f64 = fractions(n, (ratio - 1.0) / (n * n) as f64)[l].iter().sum();
                 let whole = shell.cross_section.at(edge * ratio, edge, ion.charge);
-                (edge * ratio, whole * share * shell.weight / weight)
+                (edge * ratio, whole * fraction * shell.weight / weight)
             };
             let cross_section = CrossSection::Tabulated((0..POINTS.0).map(point).collect());
             Level { cross_section, ..Level::new(shell.energy, weight, &format!("{n}{letter}")) }
@@ -72,11 +72,12 @@ pub(super) fn split(ion: &mut Ion, shines: bool) {
     for line in &ion.lines {
         let gf = shells[line.lower as usize].weight * line.oscillator_strength;
         for (l, [up, down]) in
-            shares(line.lower as usize + 1, -f64::from(line.upper + 1).powi(-2)).into_iter().enumerate()
+            fractions(line.lower as usize + 1, -f64::from(line.upper + 1).powi(-2)).into_iter().enumerate()
         {
-            for (share, other) in [(up, l + 1), (down, l.max(1) - 1)].into_iter().filter(|way| way.0 > 0.0) {
+            for (fraction, other) in [(up, l + 1), (down, l.max(1) - 1)].into_iter().filter(|way| way.0 > 0.0)
+            {
                 let (lower, upper) = (place(line.lower, l), place(line.upper, other));
-                let oscillator_strength = gf * share / weight(lower);
+                let oscillator_strength = gf * fraction / weight(lower);
                 match lines.last_mut().filter(|last| (last.lower, last.upper) == (lower, upper)) {
                     Some(last) => last.oscillator_strength += oscillator_strength,
                     None => lines.push(Transition { lower, upper, oscillator_strength, ..*line }),
@@ -94,11 +95,11 @@ pub(super) fn split(ion: &mut Ion, shines: bool) {
         let states = shells[known.lower as usize].weight * shells[known.upper as usize].weight;
         for lower in places[known.lower as usize].clone() {
             collisions.extend(places[known.upper as usize].clone().map(|upper| {
-                let share = (weight(lower) * weight(upper) / states) as f32;
+                let fraction = (weight(lower) * weight(upper) / states) as f32;
                 Collisions {
                     lower,
                     upper,
-                    strengths: Strengths(known.strengths.0.map(|whole| whole * share)),
+                    strengths: Strengths(known.strengths.0.map(|whole| whole * fraction)),
                 }
             }));
         }

@@ -116,7 +116,7 @@ fn species(row: &str) -> Option<(&str, usize, &str)> {
     Some((symbol, stage.trim().parse().ok().filter(|&stage| named && stage > 0)?, numbers))
 }
 
-/// The solar share of the isotope of an element that a row names like `(26)Mg`, if it names one.
+/// The solar fraction of the isotope of an element that a row names like `(26)Mg`, if it names one.
 fn isotope_share(row: &str, symbol: &str) -> Option<f64> {
     let mass: u32 = row.rsplit_once(&format!("){symbol}"))?.0.rsplit_once('(')?.1.parse().ok()?;
     let (_, isotopes) = ISOTOPES.iter().find(|element| element.0 == symbol)?;

@@ -1,4 +1,6 @@
 //! The frequency bands in which packets measure the mean intensity.
+//!
+//! The constants change the result, by the resolution of J_ν.
 
 use crate::atomic::HERTZ_PER_EV;
 use crate::plasma::atoms::species::Species;
@@ -8,7 +10,6 @@ pub const NODES_PER_BAND: usize = 3;
 /// It lies below every edge, Hz.
 const LOWEST: f64 = 2.5e11;
 /// Between these energies in eV, a band has the fine width in ln ν. Beyond, it grows to the coarse one.
-/// They change the result, by the resolution of J_ν.
 const FINE_FROM: f64 = 8.0;
 const FINE_UP_TO: f64 = 100.0;
 const FINE_WIDTH: f64 = 0.04;
@@ -16,7 +17,7 @@ const COARSE_WIDTH: f64 = 0.3;
 /// An edge this close to a more important one, in ln ν, does not start a band of its own.
 const NARROWEST: f64 = 0.006;
 /// This many of the lowest edges of hydrogen and helium start a band. Of other ions only the ground's does.
-const LIGHT_EDGES: usize = 5;
+const H_AND_HE_EDGES: usize = 5;
 
 /// The mean intensity in a band is a multiple, its scale, of the grid's reference spectrum.
 pub struct Bands {
@@ -37,7 +38,7 @@ fn band_edges(species: &Species, highest: f64) -> Vec<f64> {
     let channels = || species.channels.iter().map(|&ion| &species.ions[ion]);
     channels().for_each(|ion| add(ion.edges[0].frequency, NARROWEST));
     for ion in channels().filter(|ion| ion.element <= 2) {
-        let with_edges = ion.edges.iter().take(LIGHT_EDGES).filter(|edge| edge.exists());
+        let with_edges = ion.edges.iter().take(H_AND_HE_EDGES).filter(|edge| edge.exists());
         with_edges.for_each(|edge| add(edge.frequency, 2.0 * NARROWEST));
     }
     let mut frequency = LOWEST;

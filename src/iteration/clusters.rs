@@ -1,8 +1,8 @@
-//! The classes of cells that are solved as one, and all that stays the same in each.
+//! Clusters of similar cells, for each of which the rate equations are solved once.
 //!
-//! Cells of a class share a region, and nearly a density, a temperature and a flow. They share the
-//! ratios of their levels, and those of their ions times n_e, so that a line that recombination feeds
-//! still follows each cell's own ρ².
+//! The cells of a cluster lie in one region, and have nearly one density, temperature and velocity gradient.
+//! They have the same ratios of levels, and of ions times n_e, so a recombination line still follows each
+//! cell's own ρ². The constants change the result, by its resolution, except for those of the noise sample.
 
 use std::f64::consts::{GOLDEN_RATIO, SQRT_2};
 
@@ -18,16 +18,16 @@ use crate::plasma::populations::matter::{PlasmaInputs, dilution};
 use crate::plasma::rates::escape::{Gradients, mean_slope, tensor};
 use crate::units::constants::{ATOMIC_MASS, BOLTZMANN};
 
-/// In a model with at most this many cells, each is a class.
+/// In a model with at most this many cells, each is a cluster.
 const FEW_CELLS: usize = 512;
-const MOST_CLASSES: usize = 20_000;
-/// The widths of a class in ln ρ, in ln T, in the logarithm of a line's depth, and in the radial
-/// gradient over the mean one. They grow until there are few enough classes.
+const MOST_CLUSTERS: usize = 20_000;
+/// The widths of a cluster in ln ρ, in ln T, in the logarithm of a line's optical depth, and in the radial
+/// gradient over the mean one. They grow until there are few enough clusters.
 const DENSITY_WIDTH: f32 = 0.3;
 const TEMPERATURE_WIDTH: f32 = 0.04;
 const LINE_OPTICAL_DEPTH_WIDTH: f32 = 0.5;
 const GRADIENT_WIDTH: f32 = 0.7;
-/// The noise is measured in an eighth of the classes, within these limits.
+/// The noise is measured in an eighth of the clusters, within these limits.
 const SMALLEST_SAMPLE: usize = 64;
 const LARGEST_SAMPLE: usize = 512;
 /// A region is searched for the cells of other regions at this many points.
@@ -35,28 +35,28 @@ const PROBES: u32 = 64;
 
 pub struct Cluster {
     pub cell: usize,
-    /// `None` below the radius down to which packets fly.
+    /// `None` below the inner boundary.
     pub region: Option<usize>,
     /// In stellar radii.
     pub radius: f64,
     /// The mean density, and that of the clumps.
     pub density: f64,
     pub clump_density: f64,
-    /// The mass of the class, its volume in cm³, and its number of cells with gas.
+    /// The mass of the cluster, its volume in cm³, and its number of cells with gas.
     pub mass: f64,
     pub volume: f64,
     pub cells: usize,
     /// Over all directions, and over those from the star.
     pub gradients: Gradients,
     pub starward: Gradients,
-    /// The density over the mean gradient, which times a line's strength is its typical depth.
+    /// The density over the mean gradient, which times a line's strength is its typical optical depth.
     pub column: f64,
     pub divergence: f64,
-    /// The dilution of the star's light, and its mean squared cosine to the radius in the region.
+    /// The dilution of the star's radiation, and its mean squared cosine to the radius in the region.
     pub dilution: f64,
     pub beaming: f64,
     /// The dilution over its mean in the region.
-    pub brightness: f64,
+    pub relative_dilution: f64,
 }
 
 impl Cluster {
@@ -71,19 +71,19 @@ impl Cluster {
     }
 }
 
-fn classes(setup: &PlasmaInputs, regions: &Regions) -> CellClusters {
+fn cluster_cells(setup: &PlasmaInputs, regions: &Regions) -> CellClusters {
     let (wind, cells) = (&setup.wind, setup.wind.cells() as u32);
     if wind.cells() <= FEW_CELLS {
-        return CellClusters { of_cell: (0..cells).collect(), leaders: (0..cells).collect() };
+        return CellClusters { of_cell: (0..cells).collect(), representatives: (0..cells).collect() };
     }
     let describe = |cell: usize| {
         let (position, flow) = (wind.centre(cell) / wind.star_radius(), tensor(wind, cell));
         let (density, slope) = (wind.density(cell).max(1e-100), mean_slope(flow).max(1e-30));
-        let is_buried = regions.radii[0] > 1.0 && position.length() < regions.radii[0];
-        let temperature = if setup.thermal_balance && !is_buried { 1.0 } else { wind.temperature(cell) };
+        let is_interior = regions.radii[0] > 1.0 && position.length() < regions.radii[0];
+        let temperature = if setup.thermal_balance && !is_interior { 1.0 } else { wind.temperature(cell) };
         let logarithms = [density * clumping_factor(wind, cell), temperature, density / slope].map(f64::ln);
         let values = [logarithms[0], logarithms[1], logarithms[2], flow.z_axis.z.abs() / slope];
-        (if is_buried { u32::MAX } else { regions.at(position) as u32 }, values.map(|value| value as f32))
+        (if is_interior { u32::MAX } else { regions.at(position) as u32 }, values.map(|value| value as f32))
     };
     let points: Vec<(u32, [f32; 4])> = (0..wind.cells()).into_par_iter().map(describe).collect();
     let widths = [DENSITY_WIDTH, TEMPERATURE_WIDTH, LINE_OPTICAL_DEPTH_WIDTH, GRADIENT_WIDTH];
@@ -96,12 +96,12 @@ fn classes(setup: &PlasmaInputs, regions: &Regions) -> CellClusters {
         };
         let mut keyed: Vec<_> = (0..cells).into_par_iter().map(key).collect();
         keyed.par_sort_unstable();
-        if keyed.chunk_by(|a, b| a.0 == b.0).count() > MOST_CLASSES.max(16 * regions.count()) {
+        if keyed.chunk_by(|a, b| a.0 == b.0).count() > MOST_CLUSTERS.max(16 * regions.count()) {
             widening *= 1.4;
             continue;
         }
-        let mut classes = CellClusters { of_cell: vec![0; wind.cells()], leaders: Vec::new() };
-        for (class, members) in (0..).zip(keyed.chunk_by(|a, b| a.0 == b.0)) {
+        let mut membership = CellClusters { of_cell: vec![0; wind.cells()], representatives: Vec::new() };
+        for (index, members) in (0..).zip(keyed.chunk_by(|a, b| a.0 == b.0)) {
             let scaled = |cell: u32, axis: usize| f64::from(points[cell as usize].1[axis] / widths[axis]);
             let mean = [0, 1, 2, 3].map(|axis| {
                 members.iter().map(|member| scaled(member.1, axis)).sum::<f64>() / members.len() as f64
@@ -110,24 +110,25 @@ fn classes(setup: &PlasmaInputs, regions: &Regions) -> CellClusters {
                 |cell: u32| (0..4).map(|axis| (scaled(cell, axis) - mean[axis]).powi(2)).sum::<f64>();
             let distances = members.iter().map(|member| (distance(member.1), member.1));
             let nearest = distances.min_by(|a, b| a.0.total_cmp(&b.0));
-            classes.leaders.push(nearest.map_or(0, |nearest| nearest.1));
-            members.iter().for_each(|member| classes.of_cell[member.1 as usize] = class);
+            membership.representatives.push(nearest.map_or(0, |nearest| nearest.1));
+            members.iter().for_each(|member| membership.of_cell[member.1 as usize] = index);
         }
-        return classes;
+        return membership;
     }
 }
 
-pub fn sites(setup: &PlasmaInputs, regions: &Regions) -> (CellClusters, Vec<Cluster>) {
-    let (wind, classes, floor) = (&setup.wind, classes(setup, regions), regions.radii[0]);
+pub fn find_clusters(setup: &PlasmaInputs, regions: &Regions) -> (CellClusters, Vec<Cluster>) {
+    let (wind, membership, floor) = (&setup.wind, cluster_cells(setup, regions), regions.radii[0]);
     let least_density = least_density(wind);
-    let site = |&cell: &u32| {
+    let cluster = |&cell: &u32| {
         let (cell, position) = (cell as usize, wind.centre(cell as usize) / wind.star_radius());
         let (flow, radius, region) = (tensor(wind, cell), position.length(), regions.at(position));
-        let (density, share) = (wind.density(cell).max(least_density), dilution(radius / floor));
-        // Even in gas at rest, thermal motion lets a line's light out as if there were this gradient.
-        let still = (2.0 * BOLTZMANN * wind.temperature(cell).max(10.0) / ATOMIC_MASS).sqrt()
+        let (density, dilution_factor) = (wind.density(cell).max(least_density), dilution(radius / floor));
+        // Even in gas at rest, thermal motion lets a line's radiation out as if there were this gradient.
+        let thermal_gradient = (2.0 * BOLTZMANN * wind.temperature(cell).max(10.0) / ATOMIC_MASS).sqrt()
             / (radius * wind.star_radius());
-        let stirred = |gradients: Gradients| Gradients(gradients.0.map(|gradient| gradient.max(still)));
+        let at_least_thermal =
+            |gradients: Gradients| Gradients(gradients.0.map(|gradient| gradient.max(thermal_gradient)));
         let [mean_dilution, beaming] = regions.starlight(region);
         Cluster {
             cell,
@@ -138,64 +139,65 @@ pub fn sites(setup: &PlasmaInputs, regions: &Regions) -> (CellClusters, Vec<Clus
             mass: 0.0,
             volume: 0.0,
             cells: 0,
-            gradients: stirred(Gradients::of_tensor(flow)),
-            starward: stirred(Gradients::of_cone(flow, 1.0 - 2.0 * share)),
-            column: density / mean_slope(flow).max(still),
+            gradients: at_least_thermal(Gradients::of_tensor(flow)),
+            starward: at_least_thermal(Gradients::of_cone(flow, 1.0 - 2.0 * dilution_factor)),
+            column: density / mean_slope(flow).max(thermal_gradient),
             divergence: flow.x_axis.x + flow.y_axis.y + flow.z_axis.z,
-            dilution: share,
+            dilution: dilution_factor,
             beaming,
-            brightness: share / mean_dilution,
+            relative_dilution: dilution_factor / mean_dilution,
         }
     };
-    let mut sites: Vec<Cluster> = classes.leaders.par_iter().map(site).collect();
-    for (cell, (&class, volume)) in classes.of_cell.iter().zip(wind.volumes()).enumerate() {
-        let (site, mass) = (&mut sites[class as usize], wind.density(cell) * volume);
-        site.mass += mass;
-        site.volume += volume;
-        site.cells += usize::from(mass > 0.0);
+    let mut clusters: Vec<Cluster> = membership.representatives.par_iter().map(cluster).collect();
+    for (cell, (&index, volume)) in membership.of_cell.iter().zip(wind.volumes()).enumerate() {
+        let (cluster, mass) = (&mut clusters[index as usize], wind.density(cell) * volume);
+        cluster.mass += mass;
+        cluster.volume += volume;
+        cluster.cells += usize::from(mass > 0.0);
     }
-    (classes, sites)
+    (membership, clusters)
 }
 
-/// The classes with gas in a region, and the share of its volume that each fills.
+/// The clusters with gas in a region, and the fraction of its volume that each fills.
 pub type Members = Vec<(usize, f64)>;
 
 /// A cell belongs to the region that holds its centre, but a large one reaches into others.
-pub fn members(wind: &Wind, regions: &Regions, classes: &CellClusters, sites: &[Cluster]) -> Vec<Members> {
+pub fn members(wind: &Wind, regions: &Regions, cells: &CellClusters, clusters: &[Cluster]) -> Vec<Members> {
     let mut all = vec![Members::new(); regions.count()];
-    for (class, site) in sites.iter().enumerate() {
-        site.region.iter().for_each(|&region| all[region].push((class, site.volume)));
+    for (index, cluster) in clusters.iter().enumerate() {
+        cluster.region.iter().for_each(|&region| all[region].push((index, cluster.volume)));
     }
     all.par_iter_mut().enumerate().for_each(|(region, members)| {
         let (each, own) = (f64::from(PROBES).recip(), members.iter().map(|member| member.1).sum::<f64>());
         let probe = |step: u32| {
-            let shares =
+            let fractions =
                 [each, SQRT_2, GOLDEN_RATIO].map(|stride| ((f64::from(step) + 0.5) * stride).fract());
-            Some(classes.of_cell[wind.locate(regions.point(region, shares) * wind.star_radius())?] as usize)
+            let cell = wind.locate(regions.point(region, fractions) * wind.star_radius())?;
+            Some(cells.of(cell))
         };
-        let (hits, mut guests): (Vec<usize>, Vec<usize>) =
-            (0..PROBES).filter_map(probe).partition(|&class| sites[class].region == Some(region));
+        let (hits, mut overlapping): (Vec<usize>, Vec<usize>) =
+            (0..PROBES).filter_map(probe).partition(|&index| clusters[index].region == Some(region));
         let room = regions.volume(region) * wind.star_radius().powi(3);
         let filled = (each * hits.len() as f64).max((own / room).min(each));
         members.iter_mut().for_each(|member| member.1 *= filled / own);
-        guests.sort_unstable();
-        members.extend(guests.chunk_by(usize::eq).map(|same| (same[0], each * same.len() as f64)));
-        members.retain(|member| sites[member.0].cells > 0);
+        overlapping.sort_unstable();
+        members.extend(overlapping.chunk_by(usize::eq).map(|same| (same[0], each * same.len() as f64)));
+        members.retain(|member| clusters[member.0].cells > 0);
     });
     all
 }
 
-/// Classes in every region whose number is a multiple of `stride`, drawn evenly by their cells.
-pub fn noise_sample(sites: &[Cluster], stride: usize) -> Vec<(usize, usize)> {
-    let is_seen = |site: &Cluster| site.region.is_some_and(|region| region % stride == 0);
-    let seen = || sites.iter().enumerate().filter(|site| is_seen(site.1));
-    let cells: usize = seen().map(|site| site.1.cells).sum();
-    let (each, mut passed) =
-        (cells.div_ceil((sites.len() / 8).clamp(SMALLEST_SAMPLE, LARGEST_SAMPLE)).max(1), 0usize);
-    let drawn = seen().map(|(class, site)| {
+/// Clusters in every region whose number is a multiple of `stride`, drawn evenly by their cells.
+pub fn noise_sample(clusters: &[Cluster], stride: usize) -> Vec<(usize, usize)> {
+    let is_seen = |cluster: &Cluster| cluster.region.is_some_and(|region| region % stride == 0);
+    let seen = || clusters.iter().enumerate().filter(|cluster| is_seen(cluster.1));
+    let cells: usize = seen().map(|cluster| cluster.1.cells).sum();
+    let each = cells.div_ceil((clusters.len() / 8).clamp(SMALLEST_SAMPLE, LARGEST_SAMPLE)).max(1);
+    let mut passed = 0usize;
+    let drawn = seen().map(|(index, cluster)| {
         let before = passed;
-        passed += site.cells;
-        (class, passed.div_ceil(each) - before.div_ceil(each))
+        passed += cluster.cells;
+        (index, passed.div_ceil(each) - before.div_ceil(each))
     });
-    drawn.filter(|witness| witness.1 > 0).collect()
+    drawn.filter(|entry| entry.1 > 0).collect()
 }

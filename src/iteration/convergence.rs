@@ -97,7 +97,8 @@ impl Convergence {
         if self.phase == Phase::Slow { MOMENTUM } else { 0.0 }
     }
 
-    /// Records an iteration. The next gets more packets if only noise is left, and fewer if that is of no account.
+    /// Records an iteration. The next gets more packets if only noise is left, and fewer if that is of no
+    /// account.
     pub fn judge(&mut self, found: IterationStep) {
         use Phase::{Converged, Slow, Stationary};
         self.steps.push(found.step);

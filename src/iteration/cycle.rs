@@ -1,4 +1,5 @@
-//! From one state of the gas to the next, until it changes by no more than its noise.
+//! One step of the Λ-iteration: from the moments that packets have measured to new populations, with their
+//! change and their noise.
 
 use std::collections::VecDeque;
 use std::f64::consts::PI;
@@ -9,7 +10,7 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::band_smoothing::BandSmoothing;
 use super::bands::{Bands, NODES_PER_BAND};
-use super::clusters::{Cluster, Members, members, noise_sample, sites};
+use super::clusters::{Cluster, Members, find_clusters, members, noise_sample};
 use super::convergence::{Convergence, IterationStep, SPAN};
 use super::diagnostics::{self, SolvedWind};
 use super::external_field::{ExternalField, RegionGas};
@@ -32,14 +33,15 @@ use crate::plasma::state::Plasma;
 use crate::transport::Medium;
 use crate::units::constants::{ANGSTROM, LIGHT_SPEED};
 
-/// The bands reach these many kT of the star, of the gas and of the shocks.
+/// The bands reach these many kT of the star, of the gas and of the shocks. They change the result only
+/// by the Wien tail that is cut off.
 const STAR_REACH: f64 = 50.0;
 const GAS_REACH: f64 = 30.0;
 const SHOCK_REACH: f64 = 12.0;
 /// They end at 20 keV at most.
 const HIGHEST_FREQUENCY: f64 = 2e4 * HERTZ_PER_EV;
 
-/// All that shines in an iteration, and the continuum of each class.
+/// The luminosities of all sources, and the continuum opacities of each cluster.
 type Sources = (SourceLuminosities, Vec<Vec<BandOpacity>>);
 
 pub(crate) struct Iteration {
@@ -49,10 +51,10 @@ pub(crate) struct Iteration {
     equations: Equations,
     bands: Bands,
     regions: Regions,
-    classes: Arc<CellClusters>,
-    sites: Vec<Cluster>,
+    membership: Arc<CellClusters>,
+    clusters: Vec<Cluster>,
     members: Vec<Members>,
-    /// The classes in which the noise is measured, with the cells that each stands for.
+    /// The clusters in which the noise is measured, with the cells that each stands for.
     noise_sample: Vec<(usize, usize)>,
     /// The luminosities in each band of the star and, by region, of the shocks.
     star: Vec<f64>,
@@ -114,26 +116,27 @@ impl Iteration {
         let with_rates = setup.macro_atoms && physics.populations == Populations::Nlte;
         let equations = Equations::new(solved, bands.grid.clone(), with_rates, physics.adiabatic_cooling);
         let regions = Regions::new(wind, star.floor);
-        let (classes, sites) = sites(&setup, &regions);
-        let members = members(wind, &regions, &classes, &sites);
+        let (membership, clusters) = find_clusters(&setup, &regions);
+        let members = members(wind, &regions, &membership, &clusters);
         let each = 12 * equations.layout.width() + 24 * equations.terms() + 32 * bands.count();
-        let bytes = (sites.len() * each) as f64;
+        let bytes = (clusters.len() * each) as f64;
         check_memory(bytes, "the populations of the levels", "use fewer elements or levels")?;
         let shocks = physics.xrays.map(|xrays| {
             let onset = xrays.onset_radius.beside_star(wind.star_radius()) / wind.star_radius();
             let source = [xrays.luminosity_ratio * star.luminosity, onset];
             let outreaches = SHOCK_REACH / h_over_kt(xrays.temperature.cgs()) > HIGHEST_FREQUENCY;
-            source_luminosities::shocks(&regions, &bands, &sites, &members, &xrays, source, outreaches).ok_or_else(|| {
+            source_luminosities::shocks(&regions, &bands, &clusters, &members, &xrays, source, outreaches).ok_or_else(|| {
                 Error::input(format!("[physics]: xrays.onset_radius is {onset:.3} Rstar, and there is no gas beyond it; give a smaller one"))
             })
         });
         let in_band =
             |ends: &[f64]| (star.between)([ends[1], ends[0]].map(|edge| LIGHT_SPEED / (ANGSTROM * edge)));
         let is_resumed = resumed.is_some();
-        let first_guess = |site: &Cluster| ClusterSolution::new(equations.first_guess(&site.local_gas()));
+        let first_guess =
+            |cluster: &Cluster| ClusterSolution::new(equations.first_guess(&cluster.local_gas()));
         let state = resumed.unwrap_or_else(|| {
             Arc::new(IterationState {
-                solutions: sites.iter().map(first_guess).collect(),
+                solutions: clusters.iter().map(first_guess).collect(),
                 recent: VecDeque::new(),
                 unreached: 0,
                 hash: setup.fingerprint,
@@ -145,23 +148,23 @@ impl Iteration {
             star: bands.edges.windows(2).map(in_band).collect(),
             shocks: shocks.transpose()?.unwrap_or_default(),
             warnings: diagnostics::of_inputs(&equations, physics),
-            noise_sample: noise_sample(&sites, regions.noise_sample_step()),
+            noise_sample: noise_sample(&clusters, regions.noise_sample_step()),
             physics: physics.clone(),
-            classes: Arc::new(classes),
+            membership: Arc::new(membership),
             state,
             bands,
             setup,
             equations,
             regions,
-            sites,
+            clusters,
             members,
         };
         if !is_resumed {
             let area = 4.0 * PI * (star.floor * wind.star_radius()).powi(2);
             let scale = |(luminosity, unit): (&f64, &f64)| luminosity / (PI * area * unit);
             let surface: Vec<f64> = cycle.star.iter().zip(&cycle.bands.intensities).map(scale).collect();
-            cycle.solve_in_given(|site, bands| {
-                let diluted = surface.iter().map(|scale| BandIntensity::given(scale * site.dilution, 1.0));
+            cycle.solve_in_given(|cluster, bands| {
+                let diluted = surface.iter().map(|scale| BandIntensity::given(scale * cluster.dilution, 1.0));
                 MeanIntensity::new(diluted.collect(), bands)
             });
         }
@@ -179,43 +182,43 @@ impl Iteration {
         work(&mut Solver { equations: &self.equations, gas: &cluster.local_gas(), radiation, buffers })
     }
 
-    /// For each class that has `light`: its solution after damping and momentum, and how far it has moved without.
-    /// Below the floor, the light is a black body at the temperature of the gas.
+    /// For each cluster that has a `field`: its solution after damping and momentum, and its change
+    /// without them. Below the inner boundary, J_ν is the Planck function at the temperature of the gas.
     fn solved_in(
         &self,
-        light: impl Fn(usize, &Cluster) -> Option<MeanIntensity> + Sync,
+        field: impl Fn(usize, &Cluster) -> Option<MeanIntensity> + Sync,
         relaxation: [f64; 2],
     ) -> Vec<Option<(ClusterSolution, f64)>> {
-        let solve = |buffers: &mut SolverBuffers, (class, site): (usize, &Cluster)| {
-            let (old, bands) = (&self.state.solutions[class].unknowns, &self.bands);
+        let solve = |buffers: &mut SolverBuffers, (index, cluster): (usize, &Cluster)| {
+            let (old, bands) = (&self.state.solutions[index].unknowns, &self.bands);
             let planck = |frequency: f64| (frequency * h_over_kt(old.temperature)).exp_m1().recip();
-            let light = match site.region {
-                Some(_) => light(class, site)?,
+            let field = match cluster.region {
+                Some(_) => field(index, cluster)?,
                 None => MeanIntensity::of_spectrum(bands, planck),
             };
-            self.with_solver((site, &light), buffers, |solver| {
+            self.with_solver((cluster, &field), buffers, |solver| {
                 let (mut unknowns, mut line_emission) = (solver.solve(old), vec![0.0; bands.count()]);
                 let distance = self.equations.distance(solver.gas, old, &unknowns);
                 let is_inverted = solver.line_emission(&unknowns, |node, power| {
                     line_emission[node / NODES_PER_BAND] += power as f32
                 });
-                let (row, colour) = (solver.finish(&mut unknowns, old, relaxation), light.colour(bands));
+                let (row, colour) = (solver.finish(&mut unknowns, old, relaxation), field.colour(bands));
                 Some((ClusterSolution { unknowns, colour, row, line_emission, is_inverted }, distance))
             })
         };
-        self.sites.par_iter().enumerate().map_init(SolverBuffers::default, solve).collect()
+        self.clusters.par_iter().enumerate().map_init(SolverBuffers::default, solve).collect()
     }
 
     fn solve_in_given(&mut self, field: impl Fn(&Cluster, &Bands) -> MeanIntensity + Sync) {
-        let solved = self.solved_in(|_, site| Some(field(site, &self.bands)), [0.0; 2]);
+        let solved = self.solved_in(|_, cluster| Some(field(cluster, &self.bands)), [0.0; 2]);
         Arc::make_mut(&mut self.state).solutions =
             solved.into_iter().flatten().map(|solved| solved.0).collect();
     }
 
     /// Solves the gas in isotropic radiation with this occupation number, by cell and frequency.
     #[cfg(test)]
-    pub fn irradiate(&mut self, photons: impl Fn(usize, f64) -> f64 + Sync) {
-        self.solve_in_given(|site, bands| MeanIntensity::of_spectrum(bands, |at| photons(site.cell, at)));
+    pub fn irradiate(&mut self, occupation: impl Fn(usize, f64) -> f64 + Sync) {
+        self.solve_in_given(|it, bands| MeanIntensity::of_spectrum(bands, |at| occupation(it.cell, at)));
         Arc::make_mut(&mut self.state).hash += 1;
     }
 
@@ -224,11 +227,11 @@ impl Iteration {
         let (solutions, Equations { setup, layout, .. }) = (|| self.state.solutions.iter(), &self.equations);
         let levels = with_levels.then(|| {
             let rows = solutions().map(|solution| solution.row.clone()).collect();
-            let levels = Levels { classes: self.classes.clone(), layout: layout.clone(), rows };
+            let levels = Levels { clusters: self.membership.clone(), layout: layout.clone(), rows };
             (Arc::new(levels), level_energies(&setup.species))
         });
         SolvedPopulations {
-            clusters: self.classes.clone(),
+            clusters: self.membership.clone(),
             temperatures: solutions().map(|it| [it.unknowns.temperature, it.colour.0, it.colour.1]).collect(),
             ratios: solutions().map(|solution| solution.unknowns.ratios()).collect(),
             levels,
@@ -243,93 +246,96 @@ impl Iteration {
     /// The sources of the next iteration in its `continuum`.
     pub fn luminosities(&self, continuum: &Matter) -> Sources {
         let bands = &self.bands;
-        let glows: Vec<Vec<BandOpacity>> =
-            self.sites.par_iter().map(|site| BandOpacity::of_bands(continuum, site.cell, bands)).collect();
+        let of_cluster = |cluster: &Cluster| BandOpacity::of_bands(continuum, cluster.cell, bands);
+        let opacities: Vec<Vec<BandOpacity>> = self.clusters.par_iter().map(of_cluster).collect();
         let mut luminosities = SourceLuminosities::new(&self.regions, bands, &self.star, &self.shocks);
         for (region, members) in self.members.iter().enumerate() {
-            for &(class, share) in members {
-                let (site, lines) = (&self.sites[class], &self.state.solutions[class].line_emission);
-                let gas = (continuum.electron_opacity(site.cell), &glows[class][..], &lines[..]);
-                let density = share * site.mass / site.volume;
+            for &(index, fraction) in members {
+                let (cluster, lines) = (&self.clusters[index], &self.state.solutions[index].line_emission);
+                let gas = (continuum.electron_opacity(cluster.cell), &opacities[index][..], &lines[..]);
+                let density = fraction * cluster.mass / cluster.volume;
                 luminosities.add((region, density), gas, bands, self.setup.wind.star_radius());
             }
         }
         luminosities.uses_reciprocity = self.physics.uses(Approximation::Reciprocity);
-        (luminosities, glows)
+        (luminosities, opacities)
     }
 
-    /// The light in all regions by all packets, and in the witnesses by half of them.
-    fn ambient(
+    /// The external field of every region from all packets, and of those in the noise sample from half of
+    /// them.
+    fn external_fields(
         &self,
-        (luminosities, glows): &Sources,
-        readings: &MeasuredMoments,
+        (luminosities, opacities): &Sources,
+        moments: &MeasuredMoments,
     ) -> Result<[Vec<Option<Vec<ExternalField>>>; 2]> {
-        let Self { regions, members, sites, bands, .. } = self;
+        let Self { regions, members, clusters, bands, .. } = self;
         let (width, stride) = (bands.count() * Moment::COUNT, regions.noise_sample_step());
-        let halves = [(&readings.all, 1), (&readings.half, stride)];
-        if halves.iter().any(|(values, step)| {
-            values.len() != regions.count().div_ceil(*step) * width
-                || values.iter().any(|sum| !sum.is_finite())
-        }) {
+        let halves = [(&moments.all, 1), (&moments.half, stride)];
+        let fits =
+            |(values, step): &(&Vec<f64>, usize)| values.len() == regions.count().div_ceil(*step) * width;
+        if !halves.iter().all(|half| fits(half) && half.0.iter().all(|sum| sum.is_finite())) {
             return Err(Error::internal("the measured light does not fit the model"));
         }
-        let (star_radius, is_uniform) =
-            (self.setup.wind.star_radius(), !self.physics.uses(Approximation::SubgridField));
-        let contents = RegionGas { regions, members, sites, glows, bands, star_radius, is_uniform };
-        let pool =
-            BandSmoothing::new(luminosities, &readings.all, self.physics.uses(Approximation::BandSmoothing));
-        let ambient = |region: usize, sums: &[f64]| contents.ambient(region, &pool.pooled(region, sums));
+        let star_radius = self.setup.wind.star_radius();
+        let is_uniform = !self.physics.uses(Approximation::SubgridField);
+        let contents = RegionGas { regions, members, clusters, opacities, bands, star_radius, is_uniform };
+        let smoothing =
+            BandSmoothing::new(luminosities, &moments.all, self.physics.uses(Approximation::BandSmoothing));
+        let external =
+            |region: usize, sums: &[f64]| contents.external_field(region, &smoothing.smoothed(region, sums));
         Ok(halves.map(|(values, step)| {
-            values.par_chunks(width).enumerate().map(|(row, sums)| ambient(row * step, sums)).collect()
+            values.par_chunks(width).enumerate().map(|(row, sums)| external(row * step, sums)).collect()
         }))
     }
 
-    /// Solves the gas in the light that packets have measured in its `continuum`.
-    pub fn step(&mut self, continuum: &Matter, sources: &Sources, readings: &MeasuredMoments) -> Result<()> {
-        let ([all, half], equations) = (self.ambient(sources, readings)?, &self.equations);
-        let light = |class: usize, ambient: &[Option<Vec<ExternalField>>], step: usize| {
-            let site = &self.sites[class];
-            let around = ambient[site.region? / step].as_ref()?.iter().zip(&sources.1[class]);
-            let levels = around.map(|(ambient, glow)| ambient.light(site, glow)).collect();
-            let field = MeanIntensity::new(levels, &self.bands);
+    /// Solves the gas in the radiation that packets have measured in its `continuum`.
+    pub fn step(&mut self, continuum: &Matter, sources: &Sources, moments: &MeasuredMoments) -> Result<()> {
+        let ([all, half], equations) = (self.external_fields(sources, moments)?, &self.equations);
+        let field = |index: usize, external: &[Option<Vec<ExternalField>>], step: usize| {
+            let cluster = &self.clusters[index];
+            let around = external[cluster.region? / step].as_ref()?.iter().zip(&sources.1[index]);
+            let in_bands = around.map(|(external, opacity)| external.intensity(cluster, opacity)).collect();
+            let intensity = MeanIntensity::new(in_bands, &self.bands);
             let is_shielded = self.physics.uses(Approximation::SelfShielding);
-            Some(if is_shielded { field.shaded_by(continuum, site.cell, &self.bands) } else { field })
+            if !is_shielded {
+                return Some(intensity);
+            }
+            Some(intensity.with_self_shielding(continuum, cluster.cell, &self.bands))
         };
         let (old, momentum) = (&*self.state, self.state.convergence.momentum());
         let damping = if old.convergence.changes.is_empty() { 0.0 } else { self.physics.damping };
-        let solved = self.solved_in(|class, _| light(class, &all, 1), [damping, momentum]);
+        let solved = self.solved_in(|index, _| field(index, &all, 1), [damping, momentum]);
 
         let mut recent: VecDeque<_> = old.recent.iter().take(SPAN - 1).cloned().collect();
-        recent.push_front(
-            self.noise_sample.iter().map(|seen| old.solutions[seen.0].unknowns.clone()).collect(),
-        );
+        let sampled = self.noise_sample.iter().map(|entry| old.solutions[entry.0].unknowns.clone());
+        recent.push_front(sampled.collect());
         // Half of the packets give populations that differ from those of all by the error of the latter.
-        let testimony =
-            |buffers: &mut SolverBuffers, (&(class, weight), earlier): (&(usize, usize), &CellSolution)| {
-                let (site, (ClusterSolution { unknowns: damped, .. }, step)) =
-                    (&self.sites[class], solved[class].as_ref()?);
-                let mut solve = |light: MeanIntensity, start: &CellSolution| {
-                    self.with_solver((site, &light), buffers, |solver| solver.solve(start))
+        let noise_of =
+            |buffers: &mut SolverBuffers, (&(index, weight), earlier): (&(usize, usize), &CellSolution)| {
+                let (cluster, (ClusterSolution { unknowns: damped, .. }, step)) =
+                    (&self.clusters[index], solved[index].as_ref()?);
+                let mut solve = |field: MeanIntensity, start: &CellSolution| {
+                    self.with_solver((cluster, &field), buffers, |solver| solver.solve(start))
                 };
                 let state = if damping * step + momentum > 1e-3 {
-                    solve(light(class, &all, 1)?, damped)
+                    solve(field(index, &all, 1)?, damped)
                 } else {
                     damped.clone()
                 };
                 let other =
-                    light(class, &half, self.regions.noise_sample_step()).map(|light| solve(light, &state));
-                let noise = other.map_or(1.0, |other| equations.distance(&site.local_gas(), &state, &other));
-                Some((weight, [noise, *step, equations.distance(&site.local_gas(), earlier, &state)]))
+                    field(index, &half, self.regions.noise_sample_step()).map(|field| solve(field, &state));
+                let noise =
+                    other.map_or(1.0, |other| equations.distance(&cluster.local_gas(), &state, &other));
+                Some((weight, [noise, *step, equations.distance(&cluster.local_gas(), earlier, &state)]))
             };
         let sample = self.noise_sample.par_iter().zip(&recent[recent.len() - 1]);
-        let sample: Vec<_> = sample.map_init(SolverBuffers::default, testimony).flatten().collect();
+        let sample: Vec<_> = sample.map_init(SolverBuffers::default, noise_of).flatten().collect();
         let [noise, step, travelled] =
             [0, 1, 2].map(|at| root_mean_square(sample.iter().map(|(weight, found)| (*weight, found[at]))));
 
-        let moves =
-            || self.sites.iter().zip(&solved).filter_map(|(site, new)| Some((site.cells, new.as_ref()?.1)));
-        let unreached =
-            self.sites.iter().zip(&solved).filter(|pair| pair.1.is_none()).map(|pair| pair.0.cells).sum();
+        let by_cells = || self.clusters.iter().map(|cluster| cluster.cells).zip(&solved);
+        let moves = || by_cells().filter_map(|(cells, new)| Some((cells, new.as_ref()?.1)));
+        let unreached = by_cells().filter(|pair| pair.1.is_none()).map(|pair| pair.0).sum();
         let [mean, max] = match moves().filter(|moved| moved.0 > 0).map(|moved| moved.1).reduce(f64::max) {
             Some(max) => [root_mean_square(moves()), max],
             // If no gas was reached at all, nothing is known to have settled.
@@ -337,25 +343,22 @@ impl Iteration {
         };
         let state = Arc::make_mut(&mut self.state);
         state.convergence.judge(IterationStep { mean, max, noise, step, travelled });
-        for (solution, new) in state.solutions.iter_mut().zip(solved) {
-            if let Some((new, _)) = new {
-                *solution = new;
-            }
-        }
+        let reached = solved.into_iter().enumerate().filter_map(|(index, new)| Some((index, new?.0)));
+        reached.for_each(|(index, new)| state.solutions[index] = new);
         let mut hash = Xxh3::with_seed(state.hash);
-        readings.all.iter().for_each(|value| hash.update(&value.to_le_bytes()));
+        moments.all.iter().for_each(|value| hash.update(&value.to_le_bytes()));
         (state.hash, state.recent, state.unreached) = (hash.digest(), recent, unreached);
-        state.escaping_xrays = if self.physics.xrays.is_some() { readings.escaping_xrays } else { 0.0 };
+        state.escaping_xrays = if self.physics.xrays.is_some() { moments.escaping_xrays } else { 0.0 };
         Ok(())
     }
 
     /// What the run needs of the present state, and its plasma.
     pub fn finish(&self) -> Result<(Iterated, Plasma)> {
-        let (state, populations) =
-            (&self.state, self.populations(self.physics.populations == Populations::Nlte));
+        let state = &self.state;
+        let populations = self.populations(self.physics.populations == Populations::Nlte);
         let plasma = Plasma::of(populations.matter(&self.setup)?, state.hash);
-        let (regions, sites, solutions) = (&self.regions, &self.sites, &state.solutions);
-        let found = SolvedWind { matter: &plasma, regions, sites, solutions, dark: state.unreached }
+        let (regions, clusters, solutions) = (&self.regions, &self.clusters, &state.solutions);
+        let found = SolvedWind { matter: &plasma, regions, clusters, solutions, unreached: state.unreached }
             .warnings(&self.physics);
         let iterated = Iterated {
             populations,

@@ -1,4 +1,6 @@
-//! Where the solved populations cannot be right.
+//! Warnings about iterated populations: physics that is left out, and cells that are not resolved.
+//!
+//! The constants change only the warnings.
 
 use super::clusters::Cluster;
 use super::regions::Regions;
@@ -14,9 +16,9 @@ use crate::units::frames::ComovingFrequency;
 const EDGES: [f64; 2] = [227.8, 911.8];
 /// Below this many electrons per cm³, the lines within ground terms cool the gas.
 const NEBULAR_DENSITY: f64 = 1e5;
-/// Beyond this share of neutral hydrogen, charge exchange outruns radiative recombination.
+/// Beyond this fraction of neutral hydrogen, charge exchange outruns radiative recombination.
 const NEUTRAL_HYDROGEN: f64 = 0.01;
-/// Beyond this radial electron depth, the wind makes the star's spectrum.
+/// Beyond this radial electron-scattering optical depth, the wind makes the star's spectrum.
 pub const THICK_WIND: f64 = 2.0;
 
 /// What the atoms lack.
@@ -59,40 +61,40 @@ pub fn of_inputs(equations: &Equations, physics: &Physics) -> Vec<String> {
 pub struct SolvedWind<'a> {
     pub matter: &'a Matter,
     pub regions: &'a Regions,
-    pub sites: &'a [Cluster],
+    pub clusters: &'a [Cluster],
     pub solutions: &'a [ClusterSolution],
     /// The cells with gas that no packet reached.
-    pub dark: usize,
+    pub unreached: usize,
 }
 
 impl SolvedWind<'_> {
     fn cells_where(&self, holds: impl Fn(&Cluster, &ClusterSolution) -> bool) -> usize {
-        let chosen = self.sites.iter().zip(self.solutions).filter(|pair| holds(pair.0, pair.1));
+        let chosen = self.clusters.iter().zip(self.solutions).filter(|pair| holds(pair.0, pair.1));
         chosen.map(|pair| pair.0.cells).sum()
     }
 
     /// The cells in regions that hold both opaque and clear gas at the edge of H I or He II.
     fn shadowed_cells(&self) -> usize {
         let mut ranges = vec![[[f64::INFINITY, 0.0]; 2]; self.regions.count()];
-        for site in self.sites.iter().filter(|site| site.cells > 0) {
-            let Some(region) = site.region else { continue };
+        for cluster in self.clusters.iter().filter(|cluster| cluster.cells > 0) {
+            let Some(region) = cluster.region else { continue };
             let [inner, outer] = self.regions.span(region);
             for (range, edge) in ranges[region].iter_mut().zip(EDGES) {
                 let frequency = ComovingFrequency::from_wavenumber(1.01 / edge);
-                let opacity = self.matter.continuum(site.cell, frequency).bound_free;
-                let depth = opacity * site.density * (outer - inner) * self.matter.setup.wind.star_radius();
-                *range = [range[0].min(depth), range[1].max(depth)];
+                let opacity = self.matter.continuum(cluster.cell, frequency).bound_free;
+                let tau = opacity * cluster.density * (outer - inner) * self.matter.setup.wind.star_radius();
+                *range = [range[0].min(tau), range[1].max(tau)];
             }
         }
         let is_mixed = |region: usize| ranges[region].iter().any(|range| range[0] < 0.3 && range[1] > 3.0);
-        self.cells_where(|site, _| site.region.is_some_and(is_mixed))
+        self.cells_where(|cluster, _| cluster.region.is_some_and(is_mixed))
     }
 
-    /// The radial electron depth, averaged over directions.
-    fn electron_depth(&self) -> f64 {
-        let lit = self.sites.iter().filter(|site| site.region.is_some());
-        let sum: f64 =
-            lit.map(|site| self.matter.electron_opacity(site.cell) * site.mass / site.radius.powi(2)).sum();
+    /// The radial electron-scattering optical depth, averaged over directions.
+    fn electron_optical_depth(&self) -> f64 {
+        let exterior = self.clusters.iter().filter(|cluster| cluster.region.is_some());
+        let part = |it: &Cluster| self.matter.electron_opacity(it.cell) * it.mass / it.radius.powi(2);
+        let sum: f64 = exterior.map(part).sum();
         sum / (4.0 * std::f64::consts::PI * self.matter.setup.wind.star_radius().powi(2))
     }
 
@@ -104,7 +106,7 @@ impl SolvedWind<'_> {
             }
         };
         warn(
-            self.dark,
+            self.unreached,
             0,
             "no packet reached {} in the last iteration, so they kept their earlier ionisation; raise physics.iteration_packets",
         );
@@ -118,7 +120,7 @@ impl SolvedWind<'_> {
         let (has_hydrogen, has_metals) = (ions[0].element == 1, ions.iter().any(|ion| ion.element > 2));
         let is_neutral = |cell: usize| self.matter.ion_fraction(cell, 0) > NEUTRAL_HYDROGEN;
         warn(
-            self.cells_where(|site, _| has_hydrogen && has_metals && is_neutral(site.cell)),
+            self.cells_where(|cluster, _| has_hydrogen && has_metals && is_neutral(cluster.cell)),
             all / 20,
             "{} hold neutral hydrogen, whose charge exchange with the metals is left out; their ions there may be too high",
         );
@@ -134,24 +136,22 @@ impl SolvedWind<'_> {
             let [low, high] = BALANCED_TEMPERATURES;
             let is_pinned = |temperature: f64| !(1.02 * low..0.98 * high).contains(&temperature);
             warn(
-                self.cells_where(|site, solution| {
-                    site.region.is_some() && is_pinned(solution.unknowns.temperature)
-                }),
+                self.cells_where(|it, solved| it.region.is_some() && is_pinned(solved.unknowns.temperature)),
                 0,
                 &format!(
                     "in {{}} heating and cooling do not meet between {low} K and {high:e} K, and the gas is held at that limit"
                 ),
             );
             warn(
-                self.cells_where(|site, _| has_metals && is_nebular(site.cell)),
+                self.cells_where(|cluster, _| has_metals && is_nebular(cluster.cell)),
                 all / 20,
                 "{} are as thin as a nebula, and too hot: thermal_balance lacks the infrared lines within ground terms",
             );
         }
-        let depth = self.electron_depth();
-        if depth > THICK_WIND {
+        let tau = self.electron_optical_depth();
+        if tau > THICK_WIND {
             warnings.push(format!(
-                "the wind has an electron depth of {depth:.1}, so it shapes the light that ionises it; lines, those of iron \
+                "the wind has an electron depth of {tau:.1}, so it shapes the light that ionises it; lines, those of iron \
                  above all, do not block that light here, and the ions and temperatures are only a guide"
             ));
         }

@@ -1,4 +1,4 @@
-//! Where the light of an iteration comes from.
+//! The luminosities of the star, the wind and its shocks, by region and band, from which packets start.
 
 use std::f64::consts::PI;
 
@@ -13,23 +13,23 @@ pub(crate) struct StarSource<'a> {
     /// Its luminosity between two wavelengths in Å, and in all, erg/s.
     pub between: &'a dyn Fn([f64; 2]) -> f64,
     pub luminosity: f64,
-    /// The wavelengths between which it shines.
+    /// The range of wavelengths in which it emits.
     pub extent: [f64; 2],
     pub temperature: f64,
     /// The radius from which packets start, in stellar radii.
     pub floor: f64,
 }
 
-/// The luminosities in erg/s of all that shines. Those of the wind go by region and then by band.
+/// In erg/s. Those of the wind go by region and then by band.
 pub(crate) struct SourceLuminosities {
     pub regions: Regions,
     /// Of the bands, Hz.
     pub edges: Vec<f64>,
     pub star: Vec<f64>,
-    /// About that of the continuum, and the radial depth of the region's absorption.
+    /// About that of the continuum, and the radial optical depth of the region's absorption.
     pub continuum: Vec<f64>,
     pub depths: Vec<f64>,
-    /// By region, the radial depth of its electrons.
+    /// By region, the radial optical depth of its electrons.
     pub electrons: Vec<f64>,
     /// That of lines and shocks.
     pub lines: Vec<f64>,
@@ -38,7 +38,7 @@ pub(crate) struct SourceLuminosities {
 }
 
 impl SourceLuminosities {
-    /// The star and the shocks, in a wind that does not shine.
+    /// The star and the shocks, in a wind that neither emits nor absorbs.
     pub fn new(regions: &Regions, bands: &Bands, star: &[f64], shocks: &[f64]) -> Self {
         let none = vec![0.0; regions.count() * bands.count()];
         let lines = if shocks.is_empty() { none.clone() } else { shocks.into() };
@@ -59,26 +59,24 @@ impl SourceLuminosities {
     pub fn add(
         &mut self,
         (region, density): (usize, f64),
-        (electrons, glows, lines): (f64, &[BandOpacity], &[f32]),
+        (electrons, opacities, lines): (f64, &[BandOpacity], &[f32]),
         bands: &Bands,
         star_radius: f64,
     ) {
         let [inner, outer] = self.regions.span(region);
-        let (mass, column) = (
-            density * self.regions.volume(region) * star_radius.powi(3),
-            density * (outer - inner) * star_radius,
-        );
+        let mass = density * self.regions.volume(region) * star_radius.powi(3);
+        let column = density * (outer - inner) * star_radius;
         self.electrons[region] += electrons * column;
-        for (band, (glow, &lines)) in glows.iter().zip(lines).enumerate() {
+        for (band, (opacity, &lines)) in opacities.iter().zip(lines).enumerate() {
             let at = region * bands.count() + band;
-            self.continuum[at] += 4.0 * PI * mass * glow.emission * bands.intensities[band];
-            self.depths[at] += glow.absorption * column;
+            self.continuum[at] += 4.0 * PI * mass * opacity.emission * bands.intensities[band];
+            self.depths[at] += opacity.absorption * column;
             self.lines[at] += mass * f64::from(lines);
         }
     }
 }
 
-/// By region and band, the light of hot gas with this `luminosity` in X-rays. It emits as ρ² beyond the
+/// By region and band, the radiation of hot gas with this `luminosity` in X-rays. It emits as ρ² beyond the
 /// radius `onset`. `None` if there is no gas there.
 ///
 /// If the spectrum `outreaches` the bands, the last one takes all that lies beyond it. A wind is
@@ -86,20 +84,21 @@ impl SourceLuminosities {
 pub fn shocks(
     regions: &Regions,
     bands: &Bands,
-    sites: &[Cluster],
+    clusters: &[Cluster],
     members: &[Members],
     xrays: &XRays,
     [luminosity, onset]: [f64; 2],
     outreaches: bool,
 ) -> Option<Vec<f64>> {
     let measure = |(region, members): (usize, &Members)| {
-        let hot = members.iter().filter(|member| sites[member.0].radius >= onset);
-        regions.volume(region) * hot.map(|&(class, share)| share * sites[class].density.powi(2)).sum::<f64>()
+        let hot = members.iter().filter(|member| clusters[member.0].radius >= onset);
+        regions.volume(region)
+            * hot.map(|&(index, fraction)| fraction * clusters[index].density.powi(2)).sum::<f64>()
     };
     let measures: Vec<f64> = members.iter().enumerate().map(measure).collect();
     let total = Some(measures.iter().sum::<f64>()).filter(|total| *total > 0.0)?;
     let last = bands.edges[bands.count()];
-    let beyond = |edge: f64| if outreaches && edge == last { 0.0 } else { xrays.share_above(edge) };
+    let beyond = |edge: f64| if outreaches && edge == last { 0.0 } else { xrays.fraction_above(edge) };
     let spectrum: Vec<f64> =
         bands.edges.windows(2).map(|ends| luminosity * (beyond(ends[0]) - beyond(ends[1]))).collect();
     let of_region = |measure: f64| spectrum.iter().map(move |in_band| in_band * measure / total);

@@ -56,11 +56,11 @@ impl TryFrom<BTreeMap<String, f64>> for Composition {
             fractions.extract_if(.., |key, _| key.eq_ignore_ascii_case("metallicity")).collect();
         match given[..] {
             [] => Ok(Self { fractions }),
-            [(_, share)] if (0.0..=10.0).contains(&share) => {
-                let mut mixture = Self::metallicity(share);
-                mixture
-                    .fractions
-                    .retain(|symbol, _| !fractions.keys().any(|key| key.trim().eq_ignore_ascii_case(symbol)));
+            [(_, fraction)] if (0.0..=10.0).contains(&fraction) => {
+                let mut mixture = Self::metallicity(fraction);
+                let is_given =
+                    |symbol: &str| fractions.keys().any(|key| key.trim().eq_ignore_ascii_case(symbol));
+                mixture.fractions.retain(|symbol, _| !is_given(symbol));
                 mixture.fractions.extend(fractions);
                 Ok(mixture)
             }
@@ -122,10 +122,8 @@ impl Composition {
     }
 
     fn entries(&self, symbol: &str) -> impl Iterator<Item = f64> {
-        self.fractions
-            .iter()
-            .filter(move |entry| entry.0.trim().eq_ignore_ascii_case(symbol))
-            .map(|entry| *entry.1)
+        let is_named = move |entry: &(&String, &f64)| entry.0.trim().eq_ignore_ascii_case(symbol);
+        self.fractions.iter().filter(is_named).map(|entry| *entry.1)
     }
 
     /// Those of `elements` that are present, each with its atoms per gram. `data` names the elements' source.

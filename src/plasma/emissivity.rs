@@ -1,4 +1,4 @@
-//! What the gas emits by its own populations and temperature, in its own frame.
+//! Line source functions and continuum emissivities, in the comoving frame.
 
 use super::atoms::lines::Diluted;
 use super::opacity::continuum::{may_absorb, negligible_opacity};
@@ -16,7 +16,7 @@ const NEGLIGIBLE_IONS: f64 = 1e-9;
 /// Σ n* σ ν³ e^(−hν/kT) per gram, where n* is a level's population in LTE with the next stage.
 fn recombination(setup: &PlasmaInputs, gas: &CellStates, cell: usize, frequency: f64) -> f64 {
     let (state, grounds, ln_frequency) = (&gas.cells[cell], gas.grounds(cell), frequency.ln());
-    let (sums, thermal, cold) = (gas.sums.at(state.node), gas.thermal_sums(state), state.h_over_kt());
+    let (sums, thermal, h_over_kt) = (gas.sums.at(state.node), gas.thermal_sums(state), state.h_over_kt());
     let (negligible, mut total) = (negligible_opacity(setup, state), 0.0);
     for &number in &setup.species.channels {
         let ion = &setup.species.ions[number];
@@ -27,7 +27,7 @@ fn recombination(setup: &PlasmaInputs, gas: &CellStates, cell: usize, frequency:
             continue;
         }
         // Only the electron's own energy is in the exponent, so cold gas cannot overflow.
-        let electrons = |edge: f64| ((edge - frequency) * cold).exp();
+        let electrons = |edge: f64| ((edge - frequency) * h_over_kt).exp();
         let mut sum = 0.0;
         for &level in ion.shaped.iter().rev().take_while(|&&level| ion.edges[level].frequency <= frequency) {
             let edge = &ion.edges[level];
@@ -39,7 +39,7 @@ fn recombination(setup: &PlasmaInputs, gas: &CellStates, cell: usize, frequency:
         }
         total += parents * sum;
     }
-    total * state.electron_density() * saha_volume(cold)
+    total * state.electron_density() * saha_volume(h_over_kt)
 }
 
 impl Matter {
@@ -50,8 +50,8 @@ impl Matter {
         let Some(gas) = self.gas.as_ref().filter(|_| record.ion.is_some()) else { return 0.0 };
         if let Some(solved) = record.ion.and_then(|ion| gas.solved(cell, ion.into())) {
             let [lower, upper] = [record.lower, record.upper].map(|level| solved.excitation(level as usize));
-            let photons = if lower > 0.0 { upper / (lower * unstimulated(lower, upper)) } else { 0.0 };
-            return RADIANCE * record.gap.powi(4) * photons;
+            let occupation = if lower > 0.0 { upper / (lower * unstimulated(lower, upper)) } else { 0.0 };
+            return RADIANCE * record.gap.powi(4) * occupation;
         }
         let state = &gas.cells[cell];
         let upper = record.diluted.factors(state.dilution()).1;
@@ -79,12 +79,12 @@ impl Matter {
         let record = &self.setup.lines[line];
         let (Some(ion), Some(gas)) = (record.ion, &self.gas) else { return 0.0 };
         let (ion, state) = (&self.setup.species.ions[usize::from(ion)], &gas.cells[cell]);
-        let (link, cold) = (&ion.transitions.between_levels[record.link as usize], state.h_over_kt());
-        let strength =
-            link.collisions.map_or(0.0, |it| it.at(link.gap * cold, Strengths::place(temperature(cold))));
+        let transition = &ion.transitions.between_levels[record.transition as usize];
+        let h_over_kt = state.h_over_kt();
+        let strength = transition.collision_strength(h_over_kt, Strengths::place(temperature(h_over_kt)));
         let rate = COLLISION * state.electron_density() * strength
-            / (temperature(cold).sqrt() * ion.data.levels[link.upper as usize].weight);
-        -rate * (-link.gap * cold).exp_m1() / link.decay.max(f64::MIN_POSITIVE)
+            / (temperature(h_over_kt).sqrt() * ion.data.levels[transition.upper as usize].weight);
+        -rate * (-transition.gap * h_over_kt).exp_m1() / transition.decay.max(f64::MIN_POSITIVE)
     }
 
     /// Whether a line is prescribed, or starts from a ground or metastable level.

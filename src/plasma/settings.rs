@@ -24,7 +24,7 @@ pub enum Populations {
     /// Saha and Boltzmann at the temperature of the gas.
     #[default]
     Lte,
-    /// The modified nebular approximation (Mazzali & Lucy 1993), in the star's diluted light.
+    /// The modified nebular approximation (Mazzali & Lucy 1993), in the star's diluted radiation.
     Nebular,
     /// Ionisation balance in the radiation field that packets measure, iterated.
     #[serde(alias = "photoionized")]
@@ -34,13 +34,13 @@ pub enum Populations {
 }
 
 impl Populations {
-    /// Whether they follow from the light that packets measure.
+    /// Whether they follow from the radiation that packets measure.
     pub(crate) fn are_iterated(self) -> bool {
         matches!(self, Self::Photoionised | Self::Nlte)
     }
 }
 
-/// Hot gas behind shocks, whose light ionises the wind.
+/// Hot gas behind shocks, whose radiation ionises the wind.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(deny_unknown_fields)]
 pub(crate) struct XRays {
@@ -51,18 +51,19 @@ pub(crate) struct XRays {
 }
 
 impl XRays {
-    /// The light above this frequency, 0.1 keV, counts as X-rays.
+    /// The radiation above this frequency, 0.1 keV, counts as X-rays.
     pub(crate) const SOFTEST: f64 = 100.0 * HERTZ_PER_EV;
 
-    /// What the shocks emit above a frequency, over their X-rays. They emit as e^(−hν/kT) from the Lyman edge on.
-    pub(crate) fn share_above(&self, frequency: f64) -> f64 {
+    /// What the shocks emit above a frequency, over their X-rays. They emit as e^(−hν/kT) from the Lyman
+    /// edge on.
+    pub(crate) fn fraction_above(&self, frequency: f64) -> f64 {
         ((Self::SOFTEST - frequency.max(RYDBERG)) * (PLANCK / (BOLTZMANN * self.temperature.cgs()))).exp()
     }
 
     /// The same between two wavelengths in Å.
     pub(crate) fn share_between(&self, wavelengths: [f64; 2]) -> f64 {
         let [blue, red] =
-            wavelengths.map(|wavelength| self.share_above(LIGHT_SPEED / (ANGSTROM * wavelength)));
+            wavelengths.map(|wavelength| self.fraction_above(LIGHT_SPEED / (ANGSTROM * wavelength)));
         red - blue
     }
 
@@ -184,7 +185,7 @@ pub(crate) struct Physics {
     pub(crate) iterations: Option<usize>,
     #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) iteration_packets: Option<u64>,
-    /// The share of the old state that an iteration keeps.
+    /// The fraction of the old state that an iteration keeps.
     pub(crate) damping: f64,
     /// The goal for the change of the populations in an iteration, and for their noise.
     pub(crate) tolerance: f64,

@@ -18,7 +18,7 @@ use crate::units::frames::ComovingFrequency;
 /// The gas of a model: its populations, its opacities, and what it does with absorbed energy.
 pub(crate) struct Plasma {
     matter: Matter,
-    tiers: Vec<DensityClass>,
+    density_classes: Vec<DensityClass>,
     zones: Zones,
     atoms: MacroAtoms,
 }
@@ -52,7 +52,7 @@ impl Plasma {
         Self {
             zones: Zones::new(setup, gas),
             atoms: MacroAtoms::new(setup, gas, state),
-            tiers: majorants::tiers(setup, gas),
+            density_classes: majorants::density_classes(setup, gas),
             matter,
         }
     }
@@ -61,22 +61,25 @@ impl Plasma {
         &self.setup.warnings
     }
 
-    /// The lowest tier whose bounds hold in every model cell with a density of at most `max_density`.
+    /// The lowest density class whose bounds hold in every model cell with a density of at most
+    /// `max_density`.
     #[inline]
     pub fn tier(&self, max_density: f64) -> usize {
-        self.tiers[..self.tiers.len() - 1].iter().filter(|tier| tier.ceiling < max_density).count()
+        let bounded = &self.density_classes[..self.density_classes.len() - 1];
+        bounded.iter().filter(|class| class.max_density < max_density).count()
     }
 
-    /// Prefix sums, from 0, of an upper bound on each line's strength in the cells of a tier.
+    /// Prefix sums, from 0, of an upper bound on each line's strength in the cells of a density class.
     #[inline]
-    pub fn line_majorants(&self, tier: usize) -> &[f64] {
-        &self.tiers[tier].lines
+    pub fn line_majorants(&self, class: usize) -> &[f64] {
+        &self.density_classes[class].lines
     }
 
-    /// An upper bound on the whole continuum opacity in the cells of a tier, between two frequencies.
+    /// An upper bound on the whole continuum opacity in the cells of a density class, between two
+    /// frequencies.
     #[inline]
-    pub fn continuum_majorant(&self, tier: usize, lo: ComovingFrequency, hi: ComovingFrequency) -> f64 {
-        let bound = &self.tiers[tier].continuum;
+    pub fn continuum_majorant(&self, class: usize, lo: ComovingFrequency, hi: ComovingFrequency) -> f64 {
+        let bound = &self.density_classes[class].continuum;
         if self.has_absorption() { bound.between(lo, hi) } else { bound.electron }
     }
 
@@ -108,30 +111,30 @@ impl Plasma {
         self.atoms.reemit(self, space, cell, absorbed, rng)
     }
 
-    /// See [`MacroAtoms::worth`].
+    /// See [`MacroAtoms::mean_importance`].
     pub fn worth(
         &self,
         space: &mut Workspace,
-        aim: &WindowImportance,
+        window: &WindowImportance,
         cell: usize,
         absorbed: Absorption,
     ) -> f64 {
-        self.atoms.worth(self, space, aim, cell, absorbed)
+        self.atoms.mean_importance(self, space, window, cell, absorbed)
     }
 
-    /// See [`MacroAtoms::emit_aimed`].
+    /// See [`MacroAtoms::fluoresce`].
     #[inline]
     #[allow(clippy::too_many_arguments)]
     pub fn fluoresce(
         &self,
         space: &mut Workspace,
-        aim: &WindowImportance,
+        window: &WindowImportance,
         cell: usize,
         absorbed: Absorption,
         splitting: f64,
         rng: &mut Pcg64Mcg,
         emit: &mut dyn FnMut(Emission, f64),
     ) {
-        self.atoms.fluoresce(self, space, aim, cell, absorbed, splitting, rng, emit);
+        self.atoms.fluoresce(self, space, window, cell, absorbed, splitting, rng, emit);
     }
 }

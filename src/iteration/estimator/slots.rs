@@ -1,14 +1,15 @@
-//! Where the readings lie among the tallies, and in which units.
+//! The places of the radiation field's moments among the tallies, and their units.
 
 use crate::iteration::regions::{MeasuredMoments, Moment};
 use crate::iteration::source_luminosities::SourceLuminosities;
 use crate::plasma::XRays;
 use crate::transport::Totals;
 
-/// A band's scores are in a unit of at least this share of that of its neighbours, whose light may shift into it.
+/// A band's scores are in a unit of at least this fraction of that of its neighbours, whose radiation may
+/// shift into it.
 const LEAST_UNIT: f64 = 1e-6;
 
-/// The readings come by region and band. Those of half of the packets in the witnesses follow, then the
+/// The moments come by region and band. Those of half of the packets in the noise sample follow, then the
 /// number of those packets, and last the X-rays that escape.
 pub struct MomentSlots {
     regions: usize,
@@ -36,10 +37,10 @@ impl MomentSlots {
     }
 
     #[inline]
-    pub fn slot(&self, region: usize, band: usize, reading: Moment, is_apart: bool) -> usize {
+    pub fn slot(&self, region: usize, band: usize, moment: Moment, is_apart: bool) -> usize {
         let is_apart = is_apart && region.is_multiple_of(self.noise_sample_step);
         let row = if is_apart { self.regions + region / self.noise_sample_step } else { region };
-        row * self.width() + band * Moment::COUNT + reading as usize
+        row * self.width() + band * Moment::COUNT + moment as usize
     }
 
     pub fn slot_of_packets_apart(&self) -> usize {
@@ -50,7 +51,7 @@ impl MomentSlots {
         self.slot_of_packets_apart() + 1
     }
 
-    /// The readings of all packets and of half of them, and then the luminosity of the X-rays that escape.
+    /// The moments of all packets and of half of them, and then the luminosity of the X-rays that escape.
     pub fn readings(&self, totals: &Totals, first: usize) -> MeasuredMoments {
         let (width, apart) = (self.width(), totals.mean(first + self.slot_of_packets_apart()));
         let read = |slot: usize| totals.mean(first + slot) * self.units[slot % width / Moment::COUNT];

@@ -1,18 +1,18 @@
-//! How the packets of an iteration are shared among the lamps.
+//! Source biasing: the probability with which a packet of an iteration starts from each source and band.
 //!
-//! A lamp of luminosity L adds about L² P/(n F²) to the relative variance in a shell that holds the
-//! light F, if each of its n packets gets there with the probability P. The sum over the shells is
-//! least for n ∝ L √(Σ P/F²). So the layers from which light escapes get the packets, and not the
-//! brighter ones below them.
+//! A source of luminosity L adds about L² P/(n F²) to the relative variance in a shell through which the
+//! luminosity F passes, if each of its n packets gets there with the probability P. The sum over the shells
+//! is least for n ∝ L √(Σ P/F²). So packets start in the layers from which radiation escapes, and not in
+//! the brighter ones below. The constants change only the noise.
 
 use crate::atomic::RYDBERG;
 use crate::iteration::source_luminosities::SourceLuminosities;
 use crate::transport::effective_opacity;
 
-/// Neither a band nor a lamp needs more than this many times the packets of the star in a clear wind.
-const MOST_NEED: f64 = 2.0;
+/// The most packets of a band or a source, over those of the star in an optically thin wind.
+const LARGEST_ALLOCATION: f64 = 2.0;
 /// Just beyond a thick edge, the ion follows from the small difference between what is emitted and what
-/// is absorbed. The band gets this many times its packets on top, in full from this radial depth on.
+/// is absorbed. The band gets this many times its packets on top, in full from this radial optical depth on.
 const EDGE_BOOST: f64 = 8.0;
 const THICK_EDGE: f64 = 0.3;
 /// A band ionises hydrogen if it reaches above this frequency.
@@ -37,51 +37,52 @@ pub struct SourceBias {
     per_band: usize,
 }
 
-/// The packets that each lamp of a band needs, over those of the star in a clear wind.
-fn needs(luminosities: &SourceLuminosities, band: usize) -> Vec<f64> {
+/// The packets that each source of a band needs, over those of the star in an optically thin wind.
+fn allocations(luminosities: &SourceLuminosities, band: usize) -> Vec<f64> {
     let (regions, width) = (&luminosities.regions, luminosities.regions.per_shell());
     let (shells, mut escaping) = (regions.count() / width, Vec::new());
-    let mut clear = vec![0.0; shells];
+    let mut transmission = vec![0.0; shells];
     for region in 0..regions.count() {
         let at = region * luminosities.star.len() + band;
-        let depth = effective_opacity(luminosities.depths[at], luminosities.electrons[region]);
-        escaping
-            .extend([luminosities.continuum[at], luminosities.lines[at]].map(|light| light / (1.0 + depth)));
-        clear[region / width] += (-depth).exp() / width as f64;
+        let tau = effective_opacity(luminosities.depths[at], luminosities.electrons[region]);
+        let emitted = [luminosities.continuum[at], luminosities.lines[at]];
+        escaping.extend(emitted.map(|luminosity| luminosity / (1.0 + tau)));
+        transmission[region / width] += (-tau).exp() / width as f64;
     }
-    let own: Vec<f64> = escaping.chunks(2 * width).map(|lights| lights.iter().sum()).collect();
-    let (mut held, mut passing) = (Vec::new(), luminosities.star[band]);
-    for (own, clear) in own.iter().zip(&clear) {
-        held.push(passing + own);
-        passing = passing * clear + own;
+    let own: Vec<f64> = escaping.chunks(2 * width).map(|sources| sources.iter().sum()).collect();
+    let (mut incident, mut passing) = (Vec::new(), luminosities.star[band]);
+    for (own, transmission) in own.iter().zip(&transmission) {
+        incident.push(passing + own);
+        passing = passing * transmission + own;
     }
-    // From the outside in: the light that comes inward, and Σ P/F² from each shell on.
-    let (mut reach, mut passing, mut needs) = (0.0, 0.0, vec![0.0; escaping.len() + 1]);
-    let need = |light: f64, reach: f64| (light * (reach / shells as f64).sqrt()).min(MOST_NEED);
+    // From the outside in: the radiation that comes inward, and Σ P/F² from each shell on.
+    let (mut sensitivity, mut passing, mut allocations) = (0.0, 0.0, vec![0.0; escaping.len() + 1]);
+    let allocation = |source: f64, sum: f64| (source * (sum / shells as f64).sqrt()).min(LARGEST_ALLOCATION);
     for shell in (0..shells).rev() {
-        let (here, slots) =
-            ((held[shell] + passing).max(1e-100).powi(-2), 2 * width * shell..2 * width * (shell + 1));
-        let roots: f64 = escaping[slots.clone()].iter().map(|light| light.sqrt()).sum();
+        let here = (incident[shell] + passing).max(1e-100).powi(-2);
+        let slots = 2 * width * shell..2 * width * (shell + 1);
+        let roots: f64 = escaping[slots.clone()].iter().map(|luminosity| luminosity.sqrt()).sum();
         for slot in slots.filter(|&slot| escaping[slot] > 0.0) {
-            needs[slot + 1] = need(own[shell], here + reach) * escaping[slot].sqrt() / roots;
+            allocations[slot + 1] =
+                allocation(own[shell], here + sensitivity) * escaping[slot].sqrt() / roots;
         }
-        reach = here + clear[shell] * reach;
-        passing =
-            (passing * clear[shell] + own[shell]) * (regions.radii[shell] / regions.radii[shell + 1]).powi(2);
+        sensitivity = here + transmission[shell] * sensitivity;
+        passing = (passing * transmission[shell] + own[shell])
+            * (regions.radii[shell] / regions.radii[shell + 1]).powi(2);
     }
-    needs[0] = need(luminosities.star[band], reach);
-    needs
+    allocations[0] = allocation(luminosities.star[band], sensitivity);
+    allocations
 }
 
 /// For each band, what it gains by lying beyond a thick edge, which shows as a peak of the wind's emission.
 fn boosts(luminosities: &SourceLuminosities) -> Vec<f64> {
     let (bands, mut last, mut peak) = (luminosities.star.len(), 0.0, 0.0);
     let boost = |band: usize| {
-        let [emitted, depth] = [&luminosities.continuum, &luminosities.depths]
+        let [emitted, tau] = [&luminosities.continuum, &luminosities.depths]
             .map(|values| values[band..].iter().step_by(bands).sum::<f64>());
         let emitted = emitted / (luminosities.edges[band + 1] - luminosities.edges[band]);
         (last, peak) = (emitted, if emitted > last { emitted } else { peak });
-        let thick = (depth / (luminosities.regions.per_shell() as f64 * THICK_EDGE)).min(1.0);
+        let thick = (tau / (luminosities.regions.per_shell() as f64 * THICK_EDGE)).min(1.0);
         let is_ionising = luminosities.edges[band + 1] > IONISING && peak > 0.0;
         1.0 + if is_ionising { EDGE_BOOST * thick * (emitted / peak).sqrt() } else { 0.0 }
     };
@@ -92,28 +93,29 @@ impl SourceBias {
     pub fn new(luminosities: &SourceLuminosities) -> Self {
         let mut below = vec![0.0];
         for (band, (ends, boost)) in luminosities.edges.windows(2).zip(boosts(luminosities)).enumerate() {
-            let needs = needs(luminosities, band);
+            let allocations = allocations(luminosities, band);
             let by_width =
                 (IMPORTANCE_PER_WIDTH * (ends[1] / ends[0]).ln()).clamp(NARROW_BAND_IMPORTANCE, 1.0);
             let importance = by_width * (LOW_FREQUENCY_IMPORTANCE + ends[0] / RYDBERG).min(1.0);
-            let scale = boost * importance / (needs.iter().sum::<f64>() / MOST_NEED).max(1.0);
-            needs.iter().for_each(|need| below.push(below[below.len() - 1] + scale * need));
+            let scale = boost * importance / (allocations.iter().sum::<f64>() / LARGEST_ALLOCATION).max(1.0);
+            allocations.iter().for_each(|allocation| below.push(below[below.len() - 1] + scale * allocation));
         }
         let total = below[below.len() - 1].max(f64::MIN_POSITIVE);
         below.iter_mut().for_each(|sum| *sum /= total);
         Self { below, per_band: 1 + 2 * luminosities.regions.count() }
     }
 
-    /// The band and the lamp of a `draw`, their probability, and what is left of the draw.
+    /// The band and the source of a `draw`, their probability, and what is left of the draw.
     pub fn pick(&self, draw: f64) -> Option<(usize, SourceKind, f64, f64)> {
         let source = self.below[1..self.below.len() - 1].partition_point(|&sum| sum <= draw);
-        let chance = Some(self.below[source + 1] - self.below[source]).filter(|chance| *chance > 0.0)?;
-        let lamp = match source % self.per_band {
+        let probability =
+            Some(self.below[source + 1] - self.below[source]).filter(|probability| *probability > 0.0)?;
+        let kind = match source % self.per_band {
             0 => SourceKind::Star,
             odd if odd % 2 == 1 => SourceKind::Continuum(odd / 2),
             even => SourceKind::Lines(even / 2 - 1),
         };
-        Some((source / self.per_band, lamp, chance, (draw - self.below[source]) / chance))
+        Some((source / self.per_band, kind, probability, (draw - self.below[source]) / probability))
     }
 
     /// The probability of the continuum of a region.

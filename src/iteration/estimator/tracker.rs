@@ -1,9 +1,8 @@
-//! What one packet adds to the readings.
+//! What one packet adds to the moments of the radiation field (Lucy 1999a).
 //!
-//! Between thick regions, what goes one way nearly cancels what goes the other, and few packets get
-//! across. So a packet that does also stands for the light that takes its path backwards, which is
-//! known from the source function where it ends (Tessé et al. 2002). The noise of the exchange then
-//! follows the difference of the two source functions, and not their size.
+//! Between optically thick regions, the two directions of the energy exchange nearly cancel, and few packets
+//! get across. So each that does also scores the reverse path, by reciprocity with the source function where
+//! it ends (Tessé et al. 2002). The noise then scales with S₁ − S₂, and not with S.
 
 use glam::DVec3;
 use rand_pcg::Pcg64Mcg;
@@ -49,7 +48,7 @@ pub struct Birthplace {
 pub struct MomentTracker<'a> {
     pub scene: &'a EstimatorInputs<'a>,
     pub scores: &'a mut Scores,
-    /// The first slot of the readings, and whether the packet is of the half that is kept apart.
+    /// The first slot of the moments, and whether the packet is of the half that is kept apart.
     pub first: usize,
     pub is_apart: bool,
     /// The band that it was last in.
@@ -76,19 +75,19 @@ impl<'a> EstimatorInputs<'a> {
         }
     }
 
-    /// The share of the exchange between two regions that the packets of the first stand for: the balance
+    /// The fraction of the exchange between two regions that the packets of the first stand for: the balance
     /// heuristic of Veach & Guibas (1995).
-    fn share(&self, regions: [usize; 2], band: usize) -> f64 {
+    fn fraction(&self, regions: [usize; 2], band: usize) -> f64 {
         let [own, other] = regions.map(|region| {
             let [inner, outer] = self.luminosities.regions.span(region);
-            let depth = self.luminosities.depths[region * self.luminosities.star.len() + band];
-            let absorbing = depth * self.luminosities.regions.volume(region) / (outer - inner);
+            let tau = self.luminosities.depths[region * self.luminosities.star.len() + band];
+            let absorbing = tau * self.luminosities.regions.volume(region) / (outer - inner);
             self.chances.of_continuum(region, band) / absorbing.max(1e-200)
         });
         own / (own + other)
     }
 
-    /// The light that a packet's path carries from its `end` to its birthplace.
+    /// The radiation that a packet's path carries from its `end` to its birthplace.
     fn returning(&self, birth: Birthplace, end: DVec3) -> f64 {
         let plasma = &self.medium.plasma;
         let Some((cell, _)) = self.medium.grid.matter(end) else { return 0.0 };
@@ -103,8 +102,8 @@ impl<'a> EstimatorInputs<'a> {
 
 impl MomentTracker<'_> {
     #[inline]
-    fn add(&mut self, region: usize, band: usize, reading: Moment, score: f64) {
-        let slot = self.first + self.scene.ledger.slot(region, band, reading, self.is_apart);
+    fn add(&mut self, region: usize, band: usize, moment: Moment, score: f64) {
+        let slot = self.first + self.scene.ledger.slot(region, band, moment, self.is_apart);
         self.scores.plain.add(slot, score / self.scene.ledger.units[band]);
     }
 
@@ -129,17 +128,16 @@ impl MomentTracker<'_> {
 impl Tracker for MomentTracker<'_> {
     #[inline]
     fn flight(&mut self, packet: &Packet, length: f64) {
-        let (scene, ray, share) = (self.scene, &packet.ray, uniform(&mut self.rng));
+        let (scene, ray, fraction) = (self.scene, &packet.ray, uniform(&mut self.rng));
         let [low, high] =
             [-1.0, 1.0].map(|side| packet.frequency.0 * (1.0 + side * scene.medium.grid.max_speed));
         for_each_shell(&scene.squared_radii, ray, length, |shell, from, path| {
-            let (position, edges) = (ray.at(from + share * path), &scene.luminosities.edges);
+            let (position, edges) = (ray.at(from + fraction * path), &scene.luminosities.edges);
             let shell = shell.clamp(1, scene.squared_radii.len() - 1) - 1;
-            let (region, mu) = (
-                scene.luminosities.regions.in_shell(shell, position),
-                position.dot(ray.direction) / position.length(),
-            );
-            // A velocity is costly to look up, and only light near the edge of a band needs the exact one.
+            let region = scene.luminosities.regions.in_shell(shell, position);
+            let mu = position.dot(ray.direction) / position.length();
+            // A velocity is costly to look up, and only radiation near the edge of a band needs the exact
+            // one.
             let found = if edges[self.band] < low && high < edges[self.band + 1] {
                 Some((self.band, 1.0 - scene.speeds[region] * mu))
             } else {
@@ -154,7 +152,7 @@ impl Tracker for MomentTracker<'_> {
                 }
                 _ => {
                     self.add(region, band, Moment::Path, score);
-                    self.add(region, band, Moment::Beam, score * (mu * mu - 1.0 / 3.0));
+                    self.add(region, band, Moment::Anisotropy, score * (mu * mu - 1.0 / 3.0));
                 }
             }
         });
@@ -170,15 +168,15 @@ impl Tracker for MomentTracker<'_> {
             return;
         }
         let absorbed = (fate == Fate::AbsorbedInWind).then(|| self.band_at(packet, position)).flatten();
-        let absorbed =
-            absorbed.map(|(band, doppler)| (scene.luminosities.regions.at(position), band, doppler));
+        let regions = &scene.luminosities.regions;
+        let absorbed = absorbed.map(|(band, doppler)| (regions.at(position), band, doppler));
         if let PacketSource::Continuum(birth) = self.source {
             match absorbed {
                 Some((region, band, _)) if (region, band) == (birth.region, birth.band) => return,
                 Some((region, band, _)) if band == birth.band && scene.luminosities.uses_reciprocity => {
-                    let share = scene.share([birth.region, region], band);
-                    self.exchange([birth.region, region], band, share * self.luminosity);
-                    self.exchange([region, birth.region], band, share * scene.returning(birth, position));
+                    let fraction = scene.fraction([birth.region, region], band);
+                    self.exchange([birth.region, region], band, fraction * self.luminosity);
+                    self.exchange([region, birth.region], band, fraction * scene.returning(birth, position));
                     return;
                 }
                 _ => self.add(birth.region, birth.band, Moment::Lost, self.luminosity),

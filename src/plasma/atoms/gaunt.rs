@@ -1,6 +1,8 @@
 //! Free-free Gaunt factors: Sommerfeld's exact result for a Coulomb field, averaged over a Maxwellian.
 //!
 //! The average depends on γ² = z² Ry/kT and u = hν/kT. It is not relativistic.
+//!
+//! The constants set the accuracy of the table, except for the envelope, which changes only the cost.
 
 use std::f64::consts::{LN_10, PI};
 use std::sync::LazyLock;
@@ -154,8 +156,8 @@ impl Gaunt {
     #[inline]
     pub fn at(self, u: f64) -> f64 {
         let (table, [first, second]) = (&AVERAGES.rows, self.rows.map(split));
-        let value = |(row, share): (usize, f32), column: usize| {
-            table[row][column] + (table[row + 1][column] - table[row][column]) * share
+        let value = |(row, fraction): (usize, f32), column: usize| {
+            table[row][column] + (table[row + 1][column] - table[row][column]) * fraction
         };
         along(u, |column| 0.5 * (value(first, column) + value(second, column)))
     }
@@ -163,8 +165,9 @@ impl Gaunt {
     /// The mean over the emitted spectrum, ∫ g e^−u du.
     pub fn total(self) -> f64 {
         let totals = &AVERAGES.totals;
-        let value =
-            |(row, share): (usize, f32)| totals[row] + (totals[row + 1] - totals[row]) * f64::from(share);
+        let value = |(row, fraction): (usize, f32)| {
+            totals[row] + (totals[row + 1] - totals[row]) * f64::from(fraction)
+        };
         0.5 * (value(split(self.rows[0])) + value(split(self.rows[1])))
     }
 
@@ -189,23 +192,23 @@ impl Gaunt {
     }
 
     /// A bound on every mixture that lies within the span of this one.
-    pub fn ceiling(self) -> GauntCeiling {
+    pub fn majorant(self) -> GauntMajorant {
         let [low, high] = self.rows;
         let rows = (low as usize..=high as usize + 1).map(|row| split((row as f32).clamp(low, high)));
         let (table, mut most) = (&AVERAGES.rows, [0.0f32; COLUMNS]);
-        for (row, share) in rows {
+        for (row, fraction) in rows {
             for (most, (below, above)) in most.iter_mut().zip(table[row].iter().zip(&table[row + 1])) {
-                *most = most.max(below + (above - below) * share);
+                *most = most.max(below + (above - below) * fraction);
             }
         }
         (1..COLUMNS).rev().for_each(|column| most[column - 1] = most[column - 1].max(most[column]));
-        GauntCeiling(most)
+        GauntMajorant(most)
     }
 }
 
-pub struct GauntCeiling(GauntRow);
+pub struct GauntMajorant(GauntRow);
 
-impl GauntCeiling {
+impl GauntMajorant {
     /// At least the Gaunt factor at `u` and above.
     #[inline]
     pub fn beyond(&self, u: f64) -> f64 {

@@ -20,7 +20,7 @@ const TOTALS: usize = 3;
 pub const CUBE_UNIT: f64 = RYDBERG * RYDBERG * RYDBERG;
 
 pub struct LevelSums {
-    least_coldness: f64,
+    least_h_over_kt: f64,
     /// In ln T. It is 0 if all cells have one temperature.
     pub step: f64,
     /// Where the sums of each ion start in a row.
@@ -34,17 +34,17 @@ pub struct LevelSums {
 pub struct SumsAt<'a> {
     starts: &'a [usize],
     rows: [&'a [f32]; 2],
-    share: f64,
+    fraction: f64,
 }
 
 /// The two parts of the partition function, the sum of g σ at the edges of the dilute levels, and then
 /// for each ν⁻³ edge the sum of g σν³ over it and the higher levels of its kind, with Boltzmann
 /// factors relative to its own.
-fn fill(ion: &ModelIon, cold: f64, sums: &mut [f32]) {
+fn fill(ion: &ModelIon, h_over_kt: f64, sums: &mut [f32]) {
     let levels = &ion.data.levels;
     let mut totals = [0.0; TOTALS];
     for (index, (level, edge)) in levels.iter().zip(&ion.edges).enumerate() {
-        let population = level.weight * (-level.energy * cold).exp();
+        let population = level.weight * (-level.energy * h_over_kt).exp();
         if index < ion.data.metastable {
             totals[0] += population;
         } else {
@@ -56,14 +56,14 @@ fn fill(ion: &ModelIon, cold: f64, sums: &mut [f32]) {
     let (mut tail, mut above) = (0.0, 0.0);
     for (index, &(level, edge)) in ion.cubic.iter().enumerate().rev() {
         let carried =
-            if index + 1 == ion.cubic_metastable { 0.0 } else { tail * ((above - edge) * cold).exp() };
+            if index + 1 == ion.cubic_metastable { 0.0 } else { tail * ((above - edge) * h_over_kt).exp() };
         (tail, above) = (carried + levels[level].weight * ion.edges[level].scale() / CUBE_UNIT, edge);
         sums[TOTALS + index] = tail as f32;
     }
 }
 
 impl LevelSums {
-    /// For cells whose coldness lies between `least` and `most`.
+    /// For cells whose h/kT lies between `least` and `most`.
     pub fn new(species: &Species, least: f64, most: f64) -> Result<Self> {
         let starts = offsets(species.ions.iter().map(|ion| TOTALS + ion.cubic.len()));
         let width = starts[species.ions.len()];
@@ -73,23 +73,24 @@ impl LevelSums {
         check_memory(4.0 * count as f64, "the sums over atomic levels", "use fewer levels or elements")?;
         let mut values = vec![0.0; count];
         values.par_chunks_mut(width).enumerate().for_each(|(node, row)| {
-            let cold = least * (step * node as f64).exp();
-            species.ions.iter().zip(&starts).for_each(|(ion, &start)| fill(ion, cold, &mut row[start..]));
+            let h_over_kt = least * (step * node as f64).exp();
+            let ions = species.ions.iter().zip(&starts);
+            ions.for_each(|(ion, &start)| fill(ion, h_over_kt, &mut row[start..]));
         });
-        Ok(Self { least_coldness: least, step, starts, width, values })
+        Ok(Self { least_h_over_kt: least, step, starts, width, values })
     }
 
     /// The fractional row of a temperature.
-    pub fn node(&self, cold: f64) -> f32 {
-        if self.step > 0.0 { ((cold / self.least_coldness).ln() / self.step) as f32 } else { 0.0 }
+    pub fn node(&self, h_over_kt: f64) -> f32 {
+        if self.step > 0.0 { ((h_over_kt / self.least_h_over_kt).ln() / self.step) as f32 } else { 0.0 }
     }
 
     #[inline]
     pub fn at(&self, node: f32) -> SumsAt<'_> {
         let row = (node as usize).min(self.values.len() / self.width - 2);
         let (first, second) = self.values[row * self.width..].split_at(self.width);
-        let share = (f64::from(node) - row as f64).clamp(0.0, 1.0);
-        SumsAt { starts: &self.starts, rows: [first, second], share }
+        let fraction = (f64::from(node) - row as f64).clamp(0.0, 1.0);
+        SumsAt { starts: &self.starts, rows: [first, second], fraction }
     }
 }
 
@@ -97,7 +98,7 @@ impl SumsAt<'_> {
     #[inline]
     fn get(&self, ion: usize, index: usize) -> f64 {
         let [first, second] = self.rows.map(|row| f64::from(row[self.starts[ion] + index]));
-        first + (second - first) * self.share
+        first + (second - first) * self.fraction
     }
 
     #[inline]

@@ -24,8 +24,8 @@ pub struct LineRecord {
     pub gap: f64,
     /// `None` for a prescribed line.
     pub ion: Option<u16>,
-    /// The index among the ion's links.
-    pub link: u32,
+    /// The index among the ion's transitions.
+    pub transition: u32,
     pub lower: u32,
     pub upper: u32,
     pub diluted: Diluted,
@@ -51,20 +51,20 @@ impl Diluted {
     }
 }
 
-/// The wavelengths in ascending order and their records. Tells each link of `species` its line.
+/// The wavelengths in ascending order and their records. Tells each transition of `species` its line.
 pub fn sorted(species: &mut Species, prescribed: &[Line]) -> (Vec<f64>, Vec<LineRecord>) {
     let mut all = Vec::new();
     for (number, ion) in (0..).zip(&species.ions) {
-        for (line, link) in ion.data.lines.iter().zip(&ion.transitions.between_levels) {
+        for (line, transition) in ion.data.lines.iter().zip(&ion.transitions.between_levels) {
             let record = LineRecord {
-                coefficient: link.strength * ion.atoms_per_gram,
+                coefficient: transition.strength * ion.atoms_per_gram,
                 lower_energy: ion.data.ends(line).0.energy,
-                gap: link.gap,
+                gap: transition.gap,
                 ion: Some(number),
-                link: link.index,
-                lower: link.lower,
-                upper: link.upper,
-                diluted: Diluted::new(link.lower, link.upper, ion.data.metastable),
+                transition: transition.index,
+                lower: transition.lower,
+                upper: transition.upper,
+                diluted: Diluted::new(transition.lower, transition.upper, ion.data.metastable),
             };
             all.push((line.wavelength, record));
         }
@@ -78,7 +78,7 @@ pub fn sorted(species: &mut Species, prescribed: &[Line]) -> (Vec<f64>, Vec<Line
     all.par_sort_by(|a, b| a.0.total_cmp(&b.0));
     for (index, (_, record)) in (0..).zip(&all) {
         if let Some(ion) = record.ion {
-            species.ions[usize::from(ion)].transitions.between_levels[record.link as usize].line =
+            species.ions[usize::from(ion)].transitions.between_levels[record.transition as usize].line =
                 Some(index);
         }
     }

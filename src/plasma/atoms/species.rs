@@ -88,9 +88,9 @@ impl ModelIon {
         let metastable = ion.levels.iter().zip(&edges).take(ion.metastable);
         let transitions = Transitions::new(ion);
         let mut touching = vec![Vec::new(); edges.len()];
-        for (index, link) in (0..).zip(&transitions.between_levels) {
-            touching[link.lower as usize].push(index);
-            touching[link.upper as usize].push(index);
+        for (index, transition) in (0..).zip(&transitions.between_levels) {
+            touching[transition.lower as usize].push(index);
+            touching[transition.upper as usize].push(index);
         }
         Self {
             data: ion.clone(),
@@ -144,15 +144,15 @@ impl ModelIon {
         (first < dilute).then_some(first).into_iter().chain((dilute < self.cubic.len()).then_some(dilute))
     }
 
-    /// Σ g G over the excited levels and the missing shells. See [`Edge::capture`].
-    pub fn excited_capture(&self, cold: f64) -> f64 {
+    /// Σ g G over the excited levels and the missing shells. See [`Edge::recombination_integral`].
+    pub fn excited_recombination(&self, h_over_kt: f64) -> f64 {
         let excited = self.data.levels.iter().zip(&self.edges).skip(1);
-        let listed = excited.map(|(level, edge)| level.weight * edge.capture(cold));
-        listed.sum::<f64>() + self.missing_capture(cold)
+        let listed = excited.map(|(level, edge)| level.weight * edge.recombination_integral(h_over_kt));
+        listed.sum::<f64>() + self.missing_recombination(h_over_kt)
     }
 
-    pub fn missing_capture(&self, cold: f64) -> f64 {
-        self.missing_shells.iter().map(|(weight, edge)| weight * edge.capture(cold)).sum()
+    pub fn missing_recombination(&self, h_over_kt: f64) -> f64 {
+        self.missing_shells.iter().map(|(weight, edge)| weight * edge.recombination_integral(h_over_kt)).sum()
     }
 }
 

@@ -13,12 +13,13 @@ use crate::plasma::populations::{balance, levels::RowLayout, matter::PlasmaInput
 use crate::plasma::rates::edge::{TEMPERATURES, h_over_kt};
 
 // These change the path of the iteration, and the result only within its tolerance.
-/// A term's change counts in full where it holds this share of its element, or has a line of depth 1.
+/// A term's change counts in full where it holds this fraction of its element, or has a line of optical
+/// depth 1.
 const TRACE: f64 = 1e-3;
 /// A relative change of the temperature counts this many times.
-const STEEPNESS: f64 = 3.0;
+const TEMPERATURE_WEIGHT: f64 = 3.0;
 /// The momentum term moves the logarithm of an unknown by at most this much.
-const LONGEST_MOMENTUM_STEP: f64 = 0.5;
+const LONGEST_PUSH: f64 = 0.5;
 
 /// The unknowns of one cell. Checkpoints store them, in this order, while a run iterates.
 #[derive(Clone, Serialize, Deserialize)]
@@ -26,7 +27,7 @@ pub struct CellSolution {
     pub temperature: f64,
     pub(super) electrons: f64,
     /// For each ion: n_e times the ground level of the next stage over its own, state for state; its
-    /// partition function; and its share of the element.
+    /// partition function; and its fraction of the element.
     pub(super) steps: Vec<f64>,
     pub(super) partitions: Vec<f64>,
     pub(super) fractions: Vec<f64>,
@@ -37,9 +38,9 @@ pub struct CellSolution {
 }
 
 impl CellSolution {
-    /// Moves back by a `share` of the way from an `old` state, and on by a share of that one's own
+    /// Moves back by a `fraction` of the way from an `old` state, and on by a fraction of that one's own
     /// motion, both in logarithms.
-    pub(super) fn relax(&mut self, old: &CellSolution, share: f64, momentum: f64) {
+    pub(super) fn relax(&mut self, old: &CellSolution, fraction: f64, momentum: f64) {
         let olds = old.steps.iter().chain(&old.terms).chain([&old.temperature]);
         let before = old.motion.iter().map(|&motion| f64::from(motion)).chain(std::iter::repeat(0.0));
         let unknowns = self.steps.iter_mut().chain(&mut self.terms).chain([&mut self.temperature]);
@@ -48,7 +49,7 @@ impl CellSolution {
                 return 0.0;
             }
             let way = new.ln() - old.ln();
-            let push = (momentum * before).clamp(-LONGEST_MOMENTUM_STEP, LONGEST_MOMENTUM_STEP) - share * way;
+            let push = (momentum * before).clamp(-LONGEST_PUSH, LONGEST_PUSH) - fraction * way;
             *new *= push.exp();
             (way + push) as f32
         });
@@ -114,7 +115,7 @@ impl Equations {
 
     /// The greatest relative change of a population that matters, or of the temperature.
     pub fn distance(&self, gas: &LocalGas, old: &CellSolution, new: &CellSolution) -> f64 {
-        let mut most = STEEPNESS * (new.temperature / old.temperature).ln().abs();
+        let mut most = TEMPERATURE_WEIGHT * (new.temperature / old.temperature).ln().abs();
         for (ion, atom) in self.atoms.iter().enumerate() {
             let grounds = [old.ground(ion), new.ground(ion)];
             for (term, at) in atom.terms.iter().zip(self.span(ion)) {
@@ -127,13 +128,14 @@ impl Equations {
     }
 
     /// Sets the ions and the electrons from the ratios of a state.
-    pub(super) fn share_out(&self, gas: &LocalGas, state: &mut CellSolution) {
+    pub(super) fn distribute(&self, gas: &LocalGas, state: &mut CellSolution) {
         let (setup, density) = (&self.setup, gas.density);
         let ratios = state.ratios();
         let given = setup.prescribed.fill(&setup.wind, gas.cell, density, &mut state.fractions);
         let ratio = |ion: usize, electrons: f64| ratios[ion] / electrons;
         balance::solve(&setup.species, ratio, &self.fixed, density, given, &mut state.fractions);
-        let charge = |(ion, share): (&ModelIon, &f64)| ion.atoms_per_gram * ion.data.charge as f64 * share;
+        let charge =
+            |(ion, fraction): (&ModelIon, &f64)| ion.atoms_per_gram * ion.data.charge as f64 * fraction;
         let released = || density * setup.species.ions.iter().zip(&state.fractions).map(charge).sum::<f64>();
         state.electrons = given.unwrap_or_else(released).max(1e-6 * density);
     }
@@ -146,21 +148,21 @@ impl Equations {
         radiation: &dyn LocalRadiation,
         state: &mut CellSolution,
     ) -> Vec<Vec<f64>> {
-        let (ions, cold) = (&self.setup.species.ions, h_over_kt(state.temperature));
+        let (ions, h_over_kt) = (&self.setup.species.ions, h_over_kt(state.temperature));
         let levels = |(number, ion): (usize, &ModelIon)| {
             let (atom, terms): (&TermAtom, _) = (&self.atoms[number], &state.terms[self.span(number)]);
             let level = |(term, factor): (&Result<usize, _>, f64)| match *term {
                 Ok(term) => terms[term] * factor,
                 Err(frequency) => radiation.boltzmann(frequency),
             };
-            atom.of_level.iter().zip(within_terms(atom, ion, cold)).map(level).collect()
+            atom.of_level.iter().zip(within_terms(atom, ion, h_over_kt)).map(level).collect()
         };
         let levels: Vec<Vec<f64>> = ions.iter().enumerate().map(levels).collect();
         for ((partition, ion), levels) in state.partitions.iter_mut().zip(ions).zip(&levels) {
             *partition =
                 ion.data.levels.iter().zip(levels).map(|(level, population)| level.weight * population).sum();
         }
-        self.share_out(gas, state);
+        self.distribute(gas, state);
         levels
     }
 }

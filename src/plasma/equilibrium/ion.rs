@@ -8,21 +8,21 @@ use super::rates::{BoundFreeRates, IonRates};
 use super::terms::{Radiative, TermAtom};
 use crate::plasma::populations::levels::unstimulated;
 
-/// One ion in one class, with the populations that set the depths of its lines and of its continuum.
+/// One ion in one cell, with the populations that set the optical depths of its lines and its continuum.
 pub struct LocalAtom<'a> {
     pub atom: &'a TermAtom,
     pub rates: &'a IonRates,
     pub radiation: &'a dyn LocalRadiation,
-    /// The share of the element in one state of the ground level, and that over its value when the
-    /// light was measured.
+    /// The fraction of the element in one state of the ground level, and that over its value when the
+    /// radiation was measured.
     pub ground: f64,
-    pub denser: f64,
+    pub ground_ratio: f64,
     /// For each term, the population of a state over that of a state of the ground level.
     pub terms: &'a [f64],
     pub electrons: f64,
 }
 
-/// The solution of an ion's equations, per share of the element in one state of its ground level.
+/// The solution of an ion's equations, per fraction of the element in one state of its ground level.
 #[derive(Default)]
 pub struct Reduced {
     /// The rates to the next ion, and from one state of its ground level, through all terms.
@@ -71,7 +71,7 @@ impl LocalAtom<'_> {
         for ((terms, _), rates) in self.atom.pairs.iter().zip(&self.rates.pairs) {
             add(terms.map(|term| term + 1), rates.map(|rate| rate * electrons));
         }
-        let [up, down] = self.rates.ground(self.denser);
+        let [up, down] = self.rates.ground(self.ground_ratio);
         let ground = BoundFreeRates { up, down, ..self.rates.continua[0] };
         continua.clear();
         continua.push(ground);
@@ -88,8 +88,8 @@ impl LocalAtom<'_> {
         for (term, BoundFreeRates { up, down, missing_up, missing_down, collisions, .. }) in
             continua.iter().enumerate()
         {
-            let caught = electrons * (down[0] + missing_down[0] + electrons * collisions[1]);
-            add([term + 1, 0], [up[0] + missing_up[0] + electrons * collisions[0], caught]);
+            let captured = electrons * (down[0] + missing_down[0] + electrons * collisions[1]);
+            add([term + 1, 0], [up[0] + missing_up[0] + electrons * collisions[0], captured]);
         }
 
         for state in (2..states).rev() {
@@ -128,16 +128,16 @@ impl Reduced {
         net
     }
 
-    /// What light gives the electrons, what it takes from them, and what collisions give them on
-    /// balance, in Hz/s. `terms` and `next` are the solved populations.
+    /// The electrons' radiative heating, their radiative cooling, and their net heating by collisions, in
+    /// Hz/s. `terms` and `next` are the solved populations.
     pub fn heat(&self, local: (&TermAtom, &IonRates), terms: &[f64], next: f64, electrons: f64) -> [f64; 3] {
         let (atom, rates) = local;
-        let ([mut gain, mut loss, mut collisional], caught) = ([0.0; 3], next * electrons);
+        let ([mut gain, mut loss, mut collisional], captured) = ([0.0; 3], next * electrons);
         for (continuum, population) in self.continua.iter().zip(terms) {
             let [ionising, recombining] = continuum.collisions;
             gain += population * (continuum.up[1] + continuum.missing_up[1]);
-            loss += caught * (continuum.down[1] + continuum.missing_down[1]);
-            collisional += (caught * recombining - population * ionising) * continuum.binding;
+            loss += captured * (continuum.down[1] + continuum.missing_down[1]);
+            collisional += (captured * recombining - population * ionising) * continuum.binding;
         }
         for (&([lower, upper], _), [up, down]) in atom.pairs.iter().zip(&rates.pairs) {
             collisional += (terms[upper] * down - terms[lower] * up)

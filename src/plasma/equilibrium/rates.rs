@@ -1,6 +1,6 @@
-//! The rates that depend on the temperature and the light, but not on the populations.
+//! The rates that depend on the temperature and the mean intensity, but not on the populations.
 //!
-//! Each has its inverse, so light that is a black body at the temperature of the gas gives LTE.
+//! Each has its inverse, so J_ν = B_ν(T) gives LTE. The constants change the result.
 
 use super::frequencies::FrequencyGrid;
 use super::inputs::{LocalRadiation, SelfShielding};
@@ -12,16 +12,17 @@ use crate::plasma::rates::edge::{PHOTON_FLUX, h_over_kt, saha_volume};
 
 /// To meet the fit of the total, recombination to the excited terms is scaled down to no less than this.
 const LEAST_SCALE: f64 = 0.1;
-/// The mean energy in kT of an electron that is caught in a high shell.
+/// The mean energy in kT of an electron that recombines in a high shell.
 const SLOW_ELECTRON: f64 = 0.4;
 
-/// Gas of one temperature in some light.
+/// The electron temperature and the radiation field of a cell.
 pub struct LocalConditions<'a> {
     pub radiation: &'a dyn LocalRadiation,
     pub temperature: f64,
-    pub cold: f64,
-    /// On the nodes: e^(−hν/kT), and the photons net of the recombinations that they stimulate.
+    pub h_over_kt: f64,
+    /// e^(−hν/kT) on the nodes.
     pub boltzmann: Vec<f64>,
+    /// n_ν (1 − e^(−hν/kT)), the occupation number net of stimulated recombination.
     pub net: Vec<f64>,
     /// From each node on, ∫ net dν and ∫ net dν/ν.
     tails: Vec<[f64; 2]>,
@@ -29,10 +30,10 @@ pub struct LocalConditions<'a> {
 
 impl<'a> LocalConditions<'a> {
     pub fn new(grid: &FrequencyGrid, radiation: &'a dyn LocalRadiation, temperature: f64) -> Self {
-        let cold = h_over_kt(temperature);
-        let boltzmann: Vec<f64> = grid.middles.iter().map(|at| (-at * cold).exp()).collect();
+        let h_over_kt = h_over_kt(temperature);
+        let boltzmann: Vec<f64> = grid.middles.iter().map(|at| (-at * h_over_kt).exp()).collect();
         let nodes = radiation.occupations().iter().zip(&boltzmann);
-        let net: Vec<f64> = nodes.map(|(photons, factor)| photons * (1.0 - factor)).collect();
+        let net: Vec<f64> = nodes.map(|(occupation, factor)| occupation * (1.0 - factor)).collect();
         let mut tails = vec![[0.0; 2]; net.len() + 1];
         for node in (0..net.len()).rev() {
             let (part, [linear, logarithmic]) = (net[node] * grid.width(node), tails[node + 1]);
@@ -41,17 +42,20 @@ impl<'a> LocalConditions<'a> {
             tails[node] =
                 [linear + part, logarithmic + part / grid.middles[node] * (1.0 + relative * relative / 12.0)];
         }
-        Self { radiation, temperature, cold, boltzmann, net, tails }
+        Self { radiation, temperature, h_over_kt, boltzmann, net, tails }
     }
 }
 
 /// A process that frees an electron or binds one: its rate, and that times the electron's energy.
 pub type Exchange = [f64; 2];
 
-/// Between a term and the ground level of the next ion, per share of the element in one state of either.
+/// Between a term and the ground level of the next ion, per fraction of the element in one state of either.
+///
+/// Photoionisation is (8π/c²) ∫ σ ν² n_ν (1 − e^(−hν/kT)) dν, for the cross-section σ and the occupation
+/// number n_ν. Recombination follows from Milne's relation.
 #[derive(Clone, Copy, Default)]
 pub struct BoundFreeRates {
-    /// By light, and to light per n_e.
+    /// Photoionisation, and radiative recombination per n_e.
     pub up: Exchange,
     pub down: Exchange,
     /// The same through the levels that the data lack.
@@ -64,7 +68,8 @@ pub struct BoundFreeRates {
     pub borrowed: Option<[f64; 2]>,
 }
 
-/// What one shielded range of frequencies gives the ground term, and its shares of the recombinations to it and of their cooling.
+/// What one shielded range of frequencies gives the ground term, and its fractions of the recombinations
+/// to it and of their cooling.
 pub struct ShieldedRates {
     pub absorbed: f64,
     pub foreign: f64,
@@ -91,18 +96,18 @@ pub struct IonRates {
 }
 
 /// For each level, its population over that of the lowest level of its term.
-pub fn within_terms<'a>(atom: &'a TermAtom, ion: &'a ModelIon, cold: f64) -> impl Iterator<Item = f64> + 'a {
+pub fn within_terms(atom: &TermAtom, ion: &ModelIon, h_over_kt: f64) -> impl Iterator<Item = f64> {
     atom.of_level.iter().zip(&ion.data.levels).map(move |(term, level)| match term {
         Ok(term) if level.energy > atom.terms[*term].energy => {
-            ((atom.terms[*term].energy - level.energy) * cold).exp()
+            ((atom.terms[*term].energy - level.energy) * h_over_kt).exp()
         }
         _ => 1.0,
     })
 }
 
-fn dot(weights: &[[f64; 2]], light: &[f64]) -> Exchange {
-    weights.iter().zip(light).fold([0.0; 2], |sums, ([weight, energy], light)| {
-        [sums[0] + weight * light, sums[1] + weight * light * energy]
+fn dot(weights: &[[f64; 2]], occupation: &[f64]) -> Exchange {
+    weights.iter().zip(occupation).fold([0.0; 2], |sums, ([weight, energy], occupation)| {
+        [sums[0] + weight * occupation, sums[1] + weight * occupation * energy]
     })
 }
 
@@ -131,10 +136,10 @@ impl IonRates {
         parents: f64,
         conditions: &LocalConditions,
     ) {
-        let cold = conditions.cold;
+        let h_over_kt = conditions.h_over_kt;
         self.temperature = conditions.temperature;
         self.within.clear();
-        self.within.extend(within_terms(atom, ion, cold));
+        self.within.extend(within_terms(atom, ion, h_over_kt));
         self.weights = vec![0.0; atom.terms.len()];
         for ((term, level), factor) in atom.of_level.iter().zip(&ion.data.levels).zip(&self.within) {
             term.iter().for_each(|&term| self.weights[term] += level.weight * factor);
@@ -145,22 +150,22 @@ impl IonRates {
         self.prepare_shielding(atom, number, conditions);
         self.auger.clear();
         for (first, weights, beyond) in &atom.inner_shells {
-            let rate: f64 =
-                weights.iter().zip(&conditions.net[*first..]).map(|(weight, light)| weight * light).sum();
+            let nodes = weights.iter().zip(&conditions.net[*first..]);
+            let rate: f64 = nodes.map(|(weight, occupation)| weight * occupation).sum();
             self.auger.resize(self.auger.len().max(beyond.len()), 0.0);
             let rate = self.weights[0] * rate;
-            self.auger.iter_mut().zip(beyond).for_each(|(sum, chance)| *sum += rate * chance);
+            self.auger.iter_mut().zip(beyond).for_each(|(sum, probability)| *sum += rate * probability);
         }
     }
 
     fn prepare_pairs(&mut self, atom: &TermAtom, conditions: &LocalConditions) {
-        let cold = conditions.cold;
-        let boltzmann: Vec<f64> = atom.terms.iter().map(|term| (-term.energy * cold).exp()).collect();
-        let (scale, place) =
-            (COLLISION / conditions.temperature.sqrt(), Strengths::place(conditions.temperature));
+        let h_over_kt = conditions.h_over_kt;
+        let boltzmann: Vec<f64> = atom.terms.iter().map(|term| (-term.energy * h_over_kt).exp()).collect();
+        let scale = COLLISION / conditions.temperature.sqrt();
+        let place = Strengths::place(conditions.temperature);
         self.pairs.clear();
         self.pairs.extend(atom.pairs.iter().map(|&([lower, upper], strength)| {
-            let gap = (atom.terms[upper].energy - atom.terms[lower].energy) * cold;
+            let gap = (atom.terms[upper].energy - atom.terms[lower].energy) * h_over_kt;
             let strength = strength.at(gap, place);
             let factor =
                 if boltzmann[upper] > 1e-250 { boltzmann[upper] / boltzmann[lower] } else { (-gap).exp() };
@@ -169,22 +174,24 @@ impl IonRates {
     }
 
     fn prepare_continua(&mut self, atom: &TermAtom, ion: &ModelIon, conditions: &LocalConditions) {
-        let (cold, volume) = (conditions.cold, saha_volume(conditions.cold));
+        let (h_over_kt, volume) = (conditions.h_over_kt, saha_volume(conditions.h_over_kt));
         self.continua.clear();
         for (index, (term, &weight)) in atom.terms.iter().zip(&self.weights).enumerate() {
             let edge = &ion.edges[term.level];
             if !edge.exists() {
                 let ratio = weight / self.weights[0];
-                let borrowed = (index > 0).then_some([ratio, ratio * (-term.energy * cold).exp()]);
+                let borrowed = (index > 0).then_some([ratio, ratio * (-term.energy * h_over_kt).exp()]);
                 self.continua.push(BoundFreeRates { borrowed, ..BoundFreeRates::default() });
                 continue;
             }
-            let (depth, seen) = (edge.frequency * cold, weight * conditions.radiation.porosity(term.node));
-            let collisions = weight * ion.collisional_ionisation(term.level, cold);
+            let binding = edge.frequency * h_over_kt;
+            let effective_weight = weight * conditions.radiation.porosity(term.node);
+            let collisions = weight * ion.collisional_ionisation(term.level, h_over_kt);
             self.continua.push(BoundFreeRates {
-                up: photoionisation(term, ion, conditions).map(|rate| rate * seen),
-                down: [edge.capture(cold), edge.cooling(cold)].map(|rate| rate * seen * volume),
-                collisions: [collisions * (-depth).exp(), collisions * volume],
+                up: photoionisation(term, ion, conditions).map(|rate| rate * effective_weight),
+                down: [edge.recombination_integral(h_over_kt), edge.cooling(h_over_kt)]
+                    .map(|rate| rate * effective_weight * volume),
+                collisions: [collisions * (-binding).exp(), collisions * volume],
                 binding: edge.frequency,
                 ..BoundFreeRates::default()
             });
@@ -193,11 +200,11 @@ impl IonRates {
 
     /// Makes radiative recombination add up to the fit of its total, and adds the dielectronic.
     fn top_up(&mut self, atom: &TermAtom, ion: &ModelIon, parents: f64, conditions: &LocalConditions) {
-        let (temperature, volume) = (conditions.temperature, saha_volume(conditions.cold));
+        let (temperature, volume) = (conditions.temperature, saha_volume(conditions.h_over_kt));
         let thin =
             |term: usize| self.continua[term].down[0] / conditions.radiation.porosity(atom.terms[term].node);
         let (ground, excited) = (thin(0), (1..atom.terms.len()).map(thin).sum::<f64>());
-        let hydrogenic = || ground + volume * ion.excited_capture(conditions.cold);
+        let hydrogenic = || ground + volume * ion.excited_recombination(conditions.h_over_kt);
         let total = ion.fits.radiative(temperature).map_or_else(hydrogenic, |rate| rate * parents);
         let scale =
             if ground + excited > total { ((total - ground) / excited).max(LEAST_SCALE) } else { 1.0 };
@@ -205,15 +212,16 @@ impl IonRates {
             up.iter_mut().chain(down).for_each(|rate| *rate *= scale);
         }
         self.excited_scale = scale;
-        let (radiative, dielectronic) =
-            ((total - ground - excited).max(0.0), ion.fits.dielectronic(temperature));
-        let energy = (SLOW_ELECTRON * radiative + parents * dielectronic[1] / temperature) / conditions.cold;
+        let radiative = (total - ground - excited).max(0.0);
+        let dielectronic = ion.fits.dielectronic(temperature);
+        let energy =
+            (SLOW_ELECTRON * radiative + parents * dielectronic[1] / temperature) / conditions.h_over_kt;
         let missing = [radiative + parents * dielectronic[0], energy];
         for (term, continuum) in atom.terms.iter().zip(&mut self.continua) {
-            let Some((share, photons)) = term.top_up else { continue };
-            let light: f64 = photons.iter().map(|&photon| conditions.radiation.boltzmann(photon)).product();
-            continuum.missing_down = missing.map(|rate| rate * share);
-            continuum.missing_up = continuum.missing_down.map(|rate| rate * light / volume);
+            let Some((fraction, photons)) = term.top_up else { continue };
+            let inverse: f64 = photons.iter().map(|&photon| conditions.radiation.boltzmann(photon)).product();
+            continuum.missing_down = missing.map(|rate| rate * fraction);
+            continuum.missing_up = continuum.missing_down.map(|rate| rate * inverse / volume);
         }
     }
 
@@ -229,10 +237,10 @@ impl IonRates {
             return;
         }
         let emitted: Vec<f64> =
-            weights.iter().map(|weight| ((weights[0][1] - weight[1]) * conditions.cold).exp()).collect();
-        let (all, seen) =
-            (dot(weights, &emitted), self.weights[0] * conditions.radiation.porosity(atom.terms[0].node));
-        let mut light = conditions.net[*first..].to_vec();
+            weights.iter().map(|weight| ((weights[0][1] - weight[1]) * conditions.h_over_kt).exp()).collect();
+        let all = dot(weights, &emitted);
+        let effective_weight = self.weights[0] * conditions.radiation.porosity(atom.terms[0].node);
+        let mut occupation = conditions.net[*first..].to_vec();
         for range in ranges {
             let nodes = range.nodes.start - first..range.nodes.end - first;
             let (weights, here) =
@@ -240,25 +248,26 @@ impl IonRates {
             self.shielded.push(ShieldedRates {
                 absorbed: range.absorbed,
                 foreign: range.foreign,
-                up: dot(weights, &light[nodes.clone()]).map(|rate| rate * seen),
+                up: dot(weights, &occupation[nodes.clone()]).map(|rate| rate * effective_weight),
                 down: [here[0] / all[0], here[1] / all[1]],
             });
-            light[nodes].fill(0.0);
+            occupation[nodes].fill(0.0);
         }
-        self.continua[0].up = dot(weights, &light).map(|rate| rate * seen);
+        self.continua[0].up = dot(weights, &occupation).map(|rate| rate * effective_weight);
     }
 
-    /// The ground term's radiative rates up and down, once it is `denser` than when the light was measured.
+    /// The ground term's radiative rates up and down, at `ground_ratio` times the population for which the
+    /// field holds.
     ///
-    /// The light that it emits and absorbs again is in neither. Thicker gas keeps more of that, and lets
-    /// in less from outside.
-    pub fn ground(&self, denser: f64) -> [Exchange; 2] {
+    /// Photons that it absorbs on the spot are in neither. A greater optical depth retains more of those, and
+    /// admits less of the external field.
+    pub fn ground(&self, ground_ratio: f64) -> [Exchange; 2] {
         let (BoundFreeRates { mut up, down, .. }, mut kept) = (self.continua[0], [0.0; 2]);
         for range in &self.shielded {
-            let dimming = (1.0 + range.absorbed * (denser - 1.0)).recip();
+            let dimming = (1.0 + range.absorbed * (ground_ratio - 1.0)).recip();
             for at in 0..2 {
                 up[at] += range.up[at] * range.foreign * dimming;
-                kept[at] += range.down[at] * range.absorbed * denser * dimming;
+                kept[at] += range.down[at] * range.absorbed * ground_ratio * dimming;
             }
         }
         [up, [0, 1].map(|at| down[at] * (1.0 - kept[at]).max(0.0))]

@@ -1,4 +1,9 @@
-//! Solves one cell in its radiation field: levels, ions, electrons and temperature together.
+//! Solves statistical equilibrium and thermal balance for one cell in its radiation field.
+//!
+//! The range of temperatures changes the result. The other constants change the cost, and the result only
+//! within their precision.
+
+use std::iter::zip;
 
 use super::equations::{CellSolution, Equations};
 use super::inputs::{LocalGas, LocalRadiation};
@@ -14,14 +19,16 @@ use crate::units::constants::{ELECTRON_MASS, LIGHT_SPEED, PLANCK, THOMSON};
 
 /// Thermal balance is sought between these temperatures, K.
 pub const BALANCED_TEMPERATURES: [f64; 2] = [3e3, 1e7];
-/// The depths of lines are iterated until populations change by less than this, for at most this many passes.
+/// The optical depths of lines are iterated until populations change by less than this, for at most this
+/// many passes.
 const PRECISION: f64 = 1e-3;
 const MOST_PASSES: usize = 40;
-/// The temperature is sought to this share, in at most this many steps of at most this much in ln T.
+/// The temperature is sought to this fraction, in at most this many steps of at most this much in ln T.
 const THERMAL_PRECISION: f64 = 1e-3;
 const MOST_STEPS: usize = 16;
 const LONGEST_STEP: f64 = 0.5;
-/// An ion is solved only first and last if it and the next stage hold less than this share of their element.
+/// An ion is solved only first and last if it and the next stage hold less than this fraction of their
+/// element.
 const MINOR: f64 = 1e-6;
 /// So many nodes share a free-free Gaunt factor, which hardly changes between them.
 const GAUNT_STRIDE: usize = 3;
@@ -35,6 +42,9 @@ pub struct SolverBuffers {
     heats: Vec<[f64; 3]>,
 }
 
+/// Finds the populations n_i with Σ_j (n_j P_ji − n_i P_ij) = 0, where P_ij is the sum of the radiative
+/// and collisional rates from i to j, under the conservation of each element and of charge. With thermal
+/// balance, the temperature is that at which the heating of the electrons equals their cooling.
 pub struct Solver<'a> {
     pub equations: &'a Equations,
     pub gas: &'a LocalGas,
@@ -51,13 +61,13 @@ impl Solver<'_> {
             rates: &self.buffers.rates[number],
             radiation: self.radiation,
             ground,
-            denser: if measured > 0.0 { ground / measured } else { 1.0 },
+            ground_ratio: if measured > 0.0 { ground / measured } else { 1.0 },
             terms: &state.terms[equations.span(number)],
             electrons: state.electrons,
         }
     }
 
-    /// Solves the rate equations once, with the depths and the electrons of a state.
+    /// Solves the rate equations once, with the optical depths and the electrons of a state.
     fn pass(&mut self, conditions: &LocalConditions, state: &mut CellSolution, with_minor: bool) {
         let (equations, electrons) = (self.equations, state.electrons);
         let species = &equations.setup.species;
@@ -81,7 +91,7 @@ impl Solver<'_> {
                 let auger = if passing.is_empty() { 0.0 } else { passing.remove(0) };
                 let next = match ion.edges[0].exists() {
                     true => ((reduced.up + auger) / reduced.down).min(1e100),
-                    false => Balance::saha(ion, conditions.cold, 1.0).ratio(electrons).min(1e100),
+                    false => Balance::saha(ion, conditions.h_over_kt, 1.0).ratio(electrons).min(1e100),
                 };
                 passing.resize(passing.len().max(rates.auger.len()), 0.0);
                 passing.iter_mut().zip(&rates.auger).for_each(|(flow, rate)| *flow += rate);
@@ -103,10 +113,10 @@ impl Solver<'_> {
                 }
             }
         }
-        equations.share_out(self.gas, state);
+        equations.distribute(self.gas, state);
     }
 
-    /// Repeats passes at the temperature of a state until the depths of its lines have settled.
+    /// Repeats passes at the temperature of a state until the optical depths of its lines have settled.
     fn settle(&mut self, conditions: &LocalConditions, state: &mut CellSolution, mut with_minor: bool) {
         let mut last = f64::INFINITY;
         for _ in 0..MOST_PASSES {
@@ -145,7 +155,7 @@ impl Solver<'_> {
         }
         let [mut gain, mut loss, collisional] = sums;
         if setup.free_free {
-            let gaunt = Gaunt::new(charges, conditions.cold);
+            let gaunt = Gaunt::new(charges, conditions.h_over_kt);
             let scale =
                 PHOTON_FLUX * FREE_FREE * state.electrons * charges[0] / conditions.temperature.sqrt();
             for first in (0..grid.middles.len()).step_by(GAUNT_STRIDE) {
@@ -153,7 +163,7 @@ impl Solver<'_> {
                 let middle = nodes.start.midpoint(nodes.end);
                 let factor = scale
                     * self.radiation.porosity(middle)
-                    * gaunt.at(grid.middles[middle] * conditions.cold);
+                    * gaunt.at(grid.middles[middle] * conditions.h_over_kt);
                 for node in nodes {
                     gain += factor * grid.width(node) * conditions.net[node];
                     loss += factor * grid.width(node) * conditions.boltzmann[node];
@@ -161,16 +171,16 @@ impl Solver<'_> {
             }
         }
         if setup.electron_scattering {
-            // An electron takes the share (hν(1 + n) − 4kT)/mc² of a photon that it scatters.
+            // An electron takes the fraction (hν(1 + n) − 4kT)/mc² of a photon that it scatters.
             let recoil = PLANCK / (ELECTRON_MASS * LIGHT_SPEED * LIGHT_SPEED);
             let scale = PHOTON_FLUX * THOMSON * recoil * state.electrons / gas.density;
-            for (node, (at, photons)) in grid.middles.iter().zip(self.radiation.occupations()).enumerate() {
-                let scattered = scale * at.powi(3) * photons * grid.width(node);
-                gain += scattered * at * (1.0 + photons);
-                loss += scattered * 4.0 / conditions.cold;
+            for (node, (at, occupation)) in zip(&grid.middles, self.radiation.occupations()).enumerate() {
+                let scattered = scale * at.powi(3) * occupation * grid.width(node);
+                gain += scattered * at * (1.0 + occupation);
+                loss += scattered * 4.0 / conditions.h_over_kt;
             }
         }
-        let work = if *is_adiabatic { particles / conditions.cold * gas.divergence } else { 0.0 };
+        let work = if *is_adiabatic { particles / conditions.h_over_kt * gas.divergence } else { 0.0 };
         for net in [collisional, -work] {
             (gain, loss) = (gain + net.max(0.0), loss - net.min(0.0));
         }
@@ -198,7 +208,7 @@ impl Solver<'_> {
         }
     }
 
-    /// The state in this light, from a first guess.
+    /// The state in this radiation, from a first guess.
     pub fn solve(&mut self, start: &CellSolution) -> CellSolution {
         let (equations, mut state) = (self.equations, start.clone());
         let SolverBuffers { rates, reduced, heats } = &mut *self.buffers;
@@ -260,8 +270,8 @@ impl Solver<'_> {
         let of_ion = |(number, (ion, atom)): (usize, (&ModelIon, &TermAtom))| {
             let (own, reduced) = (&self.buffers.rates[number], &self.buffers.reduced[number]);
             let next = (state.steps[number] / state.electrons).max(1e-100);
-            let (mut rates, populations) =
-                (vec![own.excited_scale, 0.0], &state.terms[self.equations.span(number)]);
+            let mut rates = vec![own.excited_scale, 0.0];
+            let populations = &state.terms[self.equations.span(number)];
             for (level, term) in atom.of_level.iter().enumerate() {
                 let (&Ok(term), Some(within)) = (term, own.within.get(level)) else {
                     rates.extend([0.0; 2]);
@@ -275,14 +285,14 @@ impl Solver<'_> {
             }
             rates[1] = rates[1].max(0.0);
             let mut solved = atom.lines.iter().peekable();
-            rates.extend(ion.transitions.between_levels[..ion.transitions.radiative].iter().map(|link| {
-                let line = solved.next_if(|line| line.levels == [link.lower as usize, link.upper as usize]);
-                let [escape, pumping] = match line {
+            for transition in &ion.transitions.between_levels[..ion.transitions.radiative] {
+                let levels = [transition.lower as usize, transition.upper as usize];
+                let [escape, pumping] = match solved.next_if(|line| line.levels == levels) {
                     Some(line) => self.local(number, state).escape(line),
-                    None => self.radiation.line_transfer(grid.index(link.gap), 0.0),
+                    None => self.radiation.line_transfer(grid.index(transition.gap), 0.0),
                 };
-                pumping / escape
-            }));
+                rates.push(pumping / escape);
+            }
             rates
         };
         setup.species.ions.iter().zip(atoms).enumerate().map(of_ion).collect()

@@ -8,10 +8,10 @@ use crate::plasma::rates::edge::{Edge, PHOTON_FLUX};
 use crate::plasma::rates::transitions::MOST_TERMS;
 
 /// Recombination through the levels that the data lack enters the terms that are bound by at most this
-/// many times the least binding energy.
+/// many times the least binding energy. It changes the result.
 const TOP_TERMS: f64 = 1.4;
 
-/// How the light on the nodes ionises a term.
+/// How the radiation on the nodes ionises a term.
 pub enum PhotoionisationWeights {
     /// It has no edge to the ground term of the next ion, and loses an electron as the ground term does.
     Borrowed,
@@ -29,9 +29,9 @@ pub struct Term {
     pub photoionisation: PhotoionisationWeights,
     /// The node that holds the photons of most recombinations to it.
     pub node: usize,
-    /// Its share of the recombination through missing levels, and the two photons that undo that.
+    /// Its fraction of the recombination through missing levels, and the two photons that undo that.
     pub top_up: Option<(f64, [FrequencyIndex; 2])>,
-    /// The greatest strength of a line from it, per share of the element in one of its states.
+    /// The greatest strength of a line from it, per fraction of the element in one of its states.
     pub strongest: f64,
 }
 
@@ -44,7 +44,7 @@ pub struct Radiative {
     /// As in [`Term::strongest`].
     pub strength: f64,
     pub frequency: FrequencyIndex,
-    /// Whether its light is in the spectrum.
+    /// Whether the line is in the spectrum.
     pub is_in_spectrum: bool,
 }
 
@@ -54,12 +54,13 @@ pub struct TermAtom {
     pub of_level: Vec<Result<usize, FrequencyIndex>>,
     pub lines: Vec<Radiative>,
     pub pairs: Vec<([usize; 2], CollisionStrength)>,
-    /// For each inner shell: its first node, its weights from there on, and the chances that it ejects
+    /// For each inner shell: its first node, its weights from there on, and the probabilities that it ejects
     /// more than one electron, more than two, and so on.
     pub inner_shells: Vec<(usize, Vec<f64>, Vec<f64>)>,
 }
 
-/// The first node above a `threshold`, and the weights of [`PhotoionisationWeights::Shaped`] for a cross-section.
+/// The first node above a `threshold`, and the weights of [`PhotoionisationWeights::Shaped`] for a
+/// cross-section.
 fn weights(grid: &FrequencyGrid, threshold: f64, section: impl Fn(f64) -> f64) -> (usize, Vec<[f64; 2]>) {
     let first = grid.bounds[1..].partition_point(|&bound| bound <= threshold);
     let weight = |ends: &[f64]| {
@@ -124,12 +125,13 @@ impl TermAtom {
     }
 
     fn add_transitions(&mut self, ion: &ModelIon, grid: &FrequencyGrid) {
-        for link in &ion.transitions.between_levels[..ion.transitions.radiative] {
-            let (levels, gap) = ([link.lower as usize, link.upper as usize], link.gap);
+        for transition in &ion.transitions.between_levels[..ion.transitions.radiative] {
+            let (levels, gap) = ([transition.lower as usize, transition.upper as usize], transition.gap);
             let Some(terms) = self.between(levels) else { continue };
-            let (strength, decay) =
-                (link.strength * ion.atoms_per_gram, ion.data.levels[levels[1]].weight * link.decay);
-            let (frequency, is_in_spectrum) = (grid.index(gap), (link.index as usize) < ion.data.lines.len());
+            let strength = transition.strength * ion.atoms_per_gram;
+            let decay = ion.data.levels[levels[1]].weight * transition.decay;
+            let frequency = grid.index(gap);
+            let is_in_spectrum = (transition.index as usize) < ion.data.lines.len();
             self.lines.push(Radiative { terms, levels, gap, decay, strength, frequency, is_in_spectrum });
             self.terms[terms[0]].strongest = self.terms[terms[0]].strongest.max(strength);
         }
@@ -138,7 +140,7 @@ impl TermAtom {
             pairs.filter_map(|(&levels, &strength)| Some((self.between(levels)?, strength))).collect();
     }
 
-    /// An electron that is caught in a high shell emits one photon there, and another on its way down.
+    /// An electron that recombines in a high shell emits one photon there, and another on its way down.
     fn add_top_up(&mut self, ion: &ModelIon, grid: &FrequencyGrid) {
         let binding = |term: &Term| {
             Some(&ion.edges[term.level]).filter(|edge| edge.exists()).map(|edge| edge.frequency)
@@ -147,9 +149,9 @@ impl TermAtom {
         let is_top = |term: &Term| binding(term).is_some_and(|binding| binding <= TOP_TERMS * least);
         let total: f64 = self.terms.iter().filter(|term| is_top(term)).map(|term| term.weight).sum();
         let shell = effective_shell(ion.data.charge, least);
-        let caught = least * (shell / (shell + 1.0)).powi(2);
+        let captured = least * (shell / (shell + 1.0)).powi(2);
         for term in self.terms.iter_mut().filter(|term| is_top(term)) {
-            let photons = [caught, ion.edges[term.level].frequency - caught];
+            let photons = [captured, ion.edges[term.level].frequency - captured];
             term.top_up = Some((term.weight / total, photons.map(|photon| grid.index(photon))));
         }
     }

@@ -1,4 +1,4 @@
-//! Follows absorbed energy to its emission, with the odds that nature gives it.
+//! Analog sampling of the macro-atom: follows absorbed energy to its emission, without biasing.
 
 use rand::RngExt;
 use rand_pcg::Pcg64Mcg;
@@ -11,7 +11,8 @@ use crate::plasma::populations::gas::excitation;
 use crate::plasma::populations::matter::Matter;
 use crate::units::frames::ComovingFrequency;
 
-/// Energy that has not been emitted after this many jumps counts as thermalised.
+/// Energy that has not been emitted after this many jumps counts as thermalised. It bounds the cost,
+/// and changes the result only for such energy.
 const MAX_JUMPS: usize = 20_000;
 
 /// How a packet was absorbed.
@@ -45,8 +46,8 @@ impl LocalMacroAtoms<'_> {
     }
 
     /// Draws the level that absorbs, in an ion of this `opacity` among the [`Self::absorbers`].
-    /// Returns the share ν₀/ν of the energy that ionises it; the rest is heat.
-    pub fn ionising_share(
+    /// Returns the fraction ν₀/ν of the energy that ionises it; the rest is heat.
+    pub fn ionising_fraction(
         &self,
         cell: usize,
         number: usize,
@@ -76,8 +77,8 @@ impl LocalMacroAtoms<'_> {
     ) -> Option<(usize, Move)> {
         self.absorbers(cell, frequency, weights);
         let number = draw(weights.iter().copied(), rng)?;
-        let share = self.ionising_share(cell, number, frequency, weights[number], rng);
-        (rng.random::<f64>() < share)
+        let fraction = self.ionising_fraction(cell, number, frequency, weights[number], rng);
+        (rng.random::<f64>() < fraction)
             .then_some((number, Move::Jump(self.setup.species.ions[number].edges.len())))
     }
 
@@ -86,7 +87,7 @@ impl LocalMacroAtoms<'_> {
     pub fn follow(
         &self,
         (mut number, mut next): (usize, Move),
-        Workspace { spare, moves, .. }: &mut Workspace,
+        Workspace { cache, moves, .. }: &mut Workspace,
         rng: &mut Pcg64Mcg,
     ) -> Result<Emission, Emission> {
         let (ions, mut jumps) = (&self.setup.species.ions, 0);
@@ -107,19 +108,19 @@ impl LocalMacroAtoms<'_> {
                     let frequency = state.gaunt.emit(rng).max(f64::EPSILON) / state.h_over_kt();
                     return Ok(Emission::FreeFree(ComovingFrequency(frequency)));
                 }
-                Move::Cool => self.with_chain(number, spare, |chain| chain.cool(rng)),
+                Move::Cool => self.with_chain(number, cache, |chain| chain.cool(rng)),
                 _ if jumps > MAX_JUMPS => {
-                    let ways = self.emitters(spare);
+                    let ways = self.emitters(cache);
                     let way = draw(ways.iter().map(|way| way.0), rng).map(|index| ways[index]);
                     (_, number, next) = way.unwrap_or((0.0, self.free_free(), Move::Cool));
                     next
                 }
                 Move::Jump(state) if ions[number].is_summed() => {
-                    self.with_chain(number, spare, |chain| chain.finish(state, rng))
+                    self.with_chain(number, cache, |chain| chain.finish(state, rng))
                 }
-                Move::Jump(state) => self.local(number, spare).step(state, moves, rng),
+                Move::Jump(state) => self.ion(number, cache).step(state, moves, rng),
                 Move::Heat => {
-                    number = draw(self.cooling(spare).iter().copied(), rng).unwrap_or(self.free_free());
+                    number = draw(self.cooling(cache).iter().copied(), rng).unwrap_or(self.free_free());
                     Move::Cool
                 }
             };
@@ -142,12 +143,12 @@ impl MacroAtoms {
         {
             return Emission::Line(line);
         }
-        let Some(site) = self.site(matter, space, cell) else { return Emission::Trapped };
+        let Some(local) = self.in_cell(matter, space, cell) else { return Emission::Trapped };
         let activated = match absorbed {
-            Absorption::Line(line) => site.excited_by(line).map(|(ion, level)| (ion, Move::Jump(level))),
-            Absorption::BoundFree(frequency) => site.photoionise(cell, frequency.0, &mut space.weights, rng),
+            Absorption::Line(line) => local.excited_by(line).map(|(ion, level)| (ion, Move::Jump(level))),
+            Absorption::BoundFree(frequency) => local.photoionise(cell, frequency.0, &mut space.weights, rng),
             Absorption::FreeFree => None,
         };
-        site.follow(activated.unwrap_or((0, Move::Heat)), space, rng).unwrap_or_else(|unseen| unseen)
+        local.follow(activated.unwrap_or((0, Move::Heat)), space, rng).unwrap_or_else(|unseen| unseen)
     }
 }

@@ -45,17 +45,18 @@ pub(super) fn select<T>(weighted: impl Iterator<Item = (T, f64)>, target: f64) -
     chosen
 }
 
-/// The flows of energy between two states, by Lucy's (2002) rules.
+/// The flows of energy between two states (Lucy 2002). With the rates R and C, and the energies ε_l and ε_u,
+/// jumps carry (R + C) ε_l, emission R_ul (ε_u − ε_l), and heat C_ul (ε_u − ε_l).
 struct Flows {
     up: f64,
     down: f64,
-    light: f64,
+    emission: f64,
     unseen: f64,
     heat: f64,
 }
 
-fn emission_in(link: &BoundBound) -> Move {
-    link.line.map_or(Move::Unseen, |line| Move::Line(line as usize))
+fn emission_in(transition: &BoundBound) -> Move {
+    transition.line.map_or(Move::Unseen, |line| Move::Line(line as usize))
 }
 
 impl LocalIon<'_> {
@@ -64,13 +65,13 @@ impl LocalIon<'_> {
         Flows {
             up: (rates.radiative_up + rates.collisional_up) * carried,
             down: (rates.radiative_down + rates.unseen_down + rates.collisional_down) * carried,
-            light: rates.radiative_down * gap,
+            emission: rates.radiative_down * gap,
             unseen: rates.unseen_down * gap,
             heat: rates.collisional_down * gap,
         }
     }
 
-    fn links(&self) -> &[BoundBound] {
+    fn transitions(&self) -> &[BoundBound] {
         &self.ion.transitions.between_levels
     }
 
@@ -78,22 +79,22 @@ impl LocalIon<'_> {
     pub fn step(&self, state: usize, moves: &mut Vec<(f64, Move)>, rng: &mut Pcg64Mcg) -> Move {
         let top = self.continuum();
         moves.clear();
-        let mut add = |[lower, upper]: [usize; 2], rates: Rates, emission: Move| {
-            let Flows { up, down, light, unseen, heat } = self.flows(lower, upper, rates);
+        let mut add = |[lower, upper]: [usize; 2], rates: Rates, exit: Move| {
+            let Flows { up, down, emission, unseen, heat } = self.flows(lower, upper, rates);
             match state == lower {
                 true => moves.push((up, Move::Jump(upper))),
                 false => moves.extend([
                     (down, Move::Jump(lower)),
-                    (light, emission),
+                    (emission, exit),
                     (unseen, Move::Unseen),
                     (heat, Move::Heat),
                 ]),
             }
         };
         for &index in self.ion.touching.get(state).into_iter().flatten() {
-            let link = &self.links()[index as usize];
-            let rates = self.bound_bound(link, self.excitation(link.lower as usize));
-            add([link.lower as usize, link.upper as usize], rates, emission_in(link));
+            let transition = &self.transitions()[index as usize];
+            let rates = self.bound_bound(transition, self.excitation(transition.lower as usize));
+            add([transition.lower as usize, transition.upper as usize], rates, emission_in(transition));
         }
         for level in if state == top { 0..top } else { state..state + 1 } {
             add([level, top], self.bound_continuum(level), Move::Recombine(level));
@@ -102,17 +103,17 @@ impl LocalIon<'_> {
     }
 
     /// Each line and recombination, with the power that the cell's populations give it per gram, in Hz/s.
-    pub fn light(&self) -> impl Iterator<Item = (f64, Move)> {
+    pub fn emission(&self) -> impl Iterator<Item = (f64, Move)> {
         let (top, excited) = (self.continuum(), |level| self.excitation(level));
-        let lines = self.links()[..self.ion.data.lines.len()].iter().map(move |link| {
-            let (lower, upper) = (link.lower as usize, link.upper as usize);
+        let lines = self.transitions()[..self.ion.data.lines.len()].iter().map(move |transition| {
+            let (lower, upper) = (transition.lower as usize, transition.upper as usize);
             let population = self.ground * self.ion.data.levels[upper].weight * excited(upper);
-            let light = self.flows(lower, upper, self.bound_bound(link, excited(lower))).light;
-            (population * light, emission_in(link))
+            let emission = self.flows(lower, upper, self.bound_bound(transition, excited(lower))).emission;
+            (population * emission, emission_in(transition))
         });
         lines.chain((0..top).map(move |level| {
-            let light = self.flows(level, top, self.bound_continuum(level)).light;
-            let power = self.next_ground * self.next_weight * light + self.free_bound_cooling(level);
+            let emission = self.flows(level, top, self.bound_continuum(level)).emission;
+            let power = self.next_ground * self.next_weight * emission + self.free_bound_cooling(level);
             (power, Move::Recombine(level))
         }))
     }
@@ -124,9 +125,9 @@ impl LocalIon<'_> {
         // Working space follows the table, and is given back at the end.
         let mut store = vec![0.0; length + 2 * (top + 1)];
         let mut rest = &mut store[..];
-        let [cooling, free_bound, decays, captures, exits] =
+        let [cooling, free_bound, decays, recombinations, exits] =
             layout.map(|size| rest.split_off_mut(..size).unwrap_or_default());
-        let (light, excited) = rest.split_at_mut(top + 1);
+        let (emission, excited) = rest.split_at_mut(top + 1);
         (0..top).for_each(|level| excited[level] = self.excitation(level));
 
         let (summed, width) = (self.ion.is_summed(), top + 2);
@@ -138,31 +139,36 @@ impl LocalIon<'_> {
                 exits[lower * width + upper] += flows.up;
                 exits[upper * width + lower] += flows.down;
                 exits[upper * width + top + 1] += flows.heat;
-                light[upper] += flows.light + flows.unseen;
+                emission[upper] += flows.emission + flows.unseen;
             }
             flows
         };
-        for (index, link) in self.links().iter().enumerate() {
-            let (lower, upper) = (link.lower as usize, link.upper as usize);
-            let rates = if summed { self.bound_bound(link, excited[lower]) } else { self.collisions(link) };
+        for (index, transition) in self.transitions().iter().enumerate() {
+            let (lower, upper) = (transition.lower as usize, transition.upper as usize);
+            let rates = if summed {
+                self.bound_bound(transition, excited[lower])
+            } else {
+                self.collisions(transition)
+            };
             let flows = add(lower, upper, rates);
-            decays.get_mut(index).into_iter().for_each(|decay| *decay = flows.light + flows.unseen);
+            decays.get_mut(index).into_iter().for_each(|decay| *decay = flows.emission + flows.unseen);
         }
         for level in 0..top {
             let flows = add(level, top, self.bound_continuum(level));
             if summed {
-                (captures[level], captures[top]) = (flows.light, captures[top] + flows.unseen);
+                (recombinations[level], recombinations[top]) =
+                    (flows.emission, recombinations[top] + flows.unseen);
             }
             free_bound[level] = self.free_bound_cooling(level);
         }
         free_bound[top] = self.cascade_cooling();
         if summed {
-            eliminate(exits, light);
-            // Only the energy that leaves as light cools; the rest would come back as a k-packet.
-            light.copy_from_slice(cooling);
+            eliminate(exits, emission);
+            // Only the energy that leaves as radiation cools; the rest would come back as a k-packet.
+            emission.copy_from_slice(cooling);
             for (state, cooling) in cooling.iter_mut().enumerate() {
                 *cooling =
-                    light.iter().zip(exits.chunks(width)).map(|(heated, row)| heated * row[state]).sum();
+                    emission.iter().zip(exits.chunks(width)).map(|(heated, row)| heated * row[state]).sum();
             }
         }
         store.truncate(length);
@@ -179,16 +185,16 @@ fn layout(ion: &ModelIon) -> [usize; 5] {
 
 /// Sums a chain over any number of jumps, by Gauss-Jordan elimination without subtraction.
 ///
-/// A row of `matrix` enters with the weights of a state's jumps and, last, of heat. `light` is the
+/// A row of `matrix` enters with the weights of a state's jumps and, last, of heat. `emission` is the
 /// weight of emission from each state. The row leaves with the probabilities that the atom at last
 /// emits from each state, or gives heat.
-fn eliminate(matrix: &mut [f64], light: &[f64]) {
-    let width = light.len() + 1;
-    for (state, &light) in light.iter().enumerate() {
+fn eliminate(matrix: &mut [f64], emission: &[f64]) {
+    let width = emission.len() + 1;
+    for (state, &emission) in emission.iter().enumerate() {
         let (before, rest) = matrix.split_at_mut(state * width);
         let (row, after) = rest.split_at_mut(width);
         // A jump back to the same state changes nothing, so its place now holds the emission.
-        row[state] = light;
+        row[state] = emission;
         let total: f64 = row.iter().sum();
         if total > 0.0 {
             row.iter_mut().for_each(|weight| *weight /= total);
@@ -198,7 +204,7 @@ fn eliminate(matrix: &mut [f64], light: &[f64]) {
         for other in before.chunks_exact_mut(width).chain(after.chunks_exact_mut(width)) {
             let through = std::mem::take(&mut other[state]);
             if through > 0.0 {
-                other.iter_mut().zip(&*row).for_each(|(weight, share)| *weight += through * share);
+                other.iter_mut().zip(&*row).for_each(|(weight, fraction)| *weight += through * fraction);
             }
         }
     }
@@ -213,7 +219,7 @@ pub(super) struct Chain<'a> {
     pub free_bound: &'a [f64],
     /// The emission through each radiative transition, and by recombination as above.
     pub decays: &'a [f64],
-    pub captures: &'a [f64],
+    pub recombinations: &'a [f64],
     /// See [`eliminate`].
     exits: &'a [f64],
 }
@@ -222,9 +228,9 @@ impl<'a> Chain<'a> {
     /// From the table of [`LocalIon::tabulate`].
     #[inline]
     pub fn new(ion: &'a ModelIon, mut table: &'a [f64]) -> Self {
-        let [cooling, free_bound, decays, captures, exits] =
+        let [cooling, free_bound, decays, recombinations, exits] =
             layout(ion).map(|size| table.split_off(..size).unwrap_or_default());
-        Self { ion, cooling, free_bound, decays, captures, exits }
+        Self { ion, cooling, free_bound, decays, recombinations, exits }
     }
 
     /// From `state`, the probabilities that each state emits in the end and, last, of heat.
@@ -234,13 +240,13 @@ impl<'a> Chain<'a> {
         &self.exits[state * width..][..width]
     }
 
-    /// The sum of `decays` or `captures` from each state.
-    pub fn light(&self) -> Vec<f64> {
-        let mut light = vec![0.0; self.ion.edges.len()];
-        let links = self.ion.transitions.between_levels.iter().zip(self.decays);
-        links.for_each(|(link, flow)| light[link.upper as usize] += flow);
-        light.push(self.captures.iter().sum());
-        light
+    /// The sum of `decays` or `recombinations` from each state.
+    pub fn emission(&self) -> Vec<f64> {
+        let mut emission = vec![0.0; self.ion.edges.len()];
+        let transitions = self.ion.transitions.between_levels.iter().zip(self.decays);
+        transitions.for_each(|(transition, flow)| emission[transition.upper as usize] += flow);
+        emission.push(self.recombinations.iter().sum());
+        emission
     }
 
     /// The end of all the jumps from `state`.
@@ -250,16 +256,15 @@ impl<'a> Chain<'a> {
     }
 
     fn emit(&self, state: usize, rng: &mut Pcg64Mcg) -> Move {
-        let links = &self.ion.transitions.between_levels;
+        let transitions = &self.ion.transitions.between_levels;
         let Some(touching) = self.ion.touching.get(state) else {
-            return draw(self.captures.iter().copied(), rng)
-                .map_or(Move::Heat, |level| self.recombination(level));
+            let level = draw(self.recombinations.iter().copied(), rng);
+            return level.map_or(Move::Heat, |level| self.recombination(level));
         };
-        let radiative =
-            touching.iter().map(|&link| link as usize).take_while(|&link| link < self.decays.len());
-        let downwards =
-            radiative.map(|link| if links[link].upper as usize == state { self.decays[link] } else { 0.0 });
-        draw(downwards, rng).map_or(Move::Heat, |index| emission_in(&links[touching[index] as usize]))
+        let radiative = touching.iter().map(|&at| at as usize).take_while(|&at| at < self.decays.len());
+        let is_downwards = |at: usize| transitions[at].upper as usize == state;
+        let downwards = radiative.map(|at| if is_downwards(at) { self.decays[at] } else { 0.0 });
+        draw(downwards, rng).map_or(Move::Heat, |index| emission_in(&transitions[touching[index] as usize]))
     }
 
     fn recombination(&self, level: usize) -> Move {

@@ -1,8 +1,8 @@
-//! Emission that is aimed at a band: an unbiased estimate of what the macro-atom emits there.
+//! Forced fluorescence: an unbiased estimate of what a macro-atom emits into a band of frequencies.
 //!
-//! Every way into the band is laid on a line, with a length of its probability times its importance
-//! times the caller's eagerness. A comb with a random offset picks those that are emitted. The
-//! whole length is tabulated, so an offset that lies beyond it ends the matter at once.
+//! Each emission channel has the length probability × importance × splitting factor. Systematic resampling
+//! (a comb with a random offset) picks those that emit. The total length is tabulated, so an offset beyond
+//! it needs no further work. The constants change only the cost and the noise.
 
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -20,38 +20,39 @@ use crate::units::frames::ComovingFrequency;
 
 /// The most emissions from one absorption.
 const MOST_EMISSIONS: f64 = 64.0;
-/// A bound-free absorption is looked into at least this often, since a rare ion may be the absorber.
-const LEAST_ATTENTION: f64 = 1e-3;
+/// The least probability that a bound-free absorption survives Russian roulette, since a rare ion may be
+/// the absorber.
+const LEAST_SURVIVAL: f64 = 1e-3;
 /// Covers the rounding of a difference.
 const ROUNDING: f64 = 1e-13;
 
-/// A band of comoving frequencies, and how much the light in each of its steps is wanted.
+/// A band of comoving frequencies, and the importance of emission in each of its steps.
 pub(crate) struct WindowImportance {
     band: TargetBand,
     /// For the plasma that it was last used with.
-    prospects: Mutex<Option<Arc<Importance>>>,
+    tables: Mutex<Option<Arc<Importance>>>,
 }
 
 impl WindowImportance {
     /// `edges` are in Hz and ascending, and each step between them has a positive `importance`.
     pub fn new(edges: Vec<f64>, importance: Vec<f64>) -> Self {
-        Self { band: TargetBand::new(edges, importance), prospects: Mutex::new(None) }
+        Self { band: TargetBand::new(edges, importance), tables: Mutex::new(None) }
     }
 
     #[cold]
-    fn prospects(&self, setup: &PlasmaInputs, atoms: &MacroAtoms) -> Arc<Importance> {
-        let mut last = self.prospects.lock().unwrap_or_else(PoisonError::into_inner);
+    fn tables(&self, setup: &PlasmaInputs, atoms: &MacroAtoms) -> Arc<Importance> {
+        let mut last = self.tables.lock().unwrap_or_else(PoisonError::into_inner);
         last.take_if(|last| last.identity != atoms.identity);
         last.get_or_insert_with(|| Arc::new(Importance::new(&self.band, setup, atoms))).clone()
     }
 }
 
-/// Where absorbed energy enters the macro-atom. The two shares may carry a weight.
+/// Where absorbed energy enters the macro-atom. The two fractions may carry a weight.
 #[derive(Clone, Copy, Default)]
 struct Activation {
     ion: usize,
     state: usize,
-    /// The share that activates this state, and the share that is heat at once.
+    /// The fraction that activates this state, and the fraction that is heat at once.
     active: f64,
     heat: f64,
     /// The line that absorbed it.
@@ -60,156 +61,156 @@ struct Activation {
 
 /// One absorption, on its way into the band.
 struct Fluorescence<'a> {
-    site: LocalMacroAtoms<'a>,
-    prospects: &'a Importance,
+    local: LocalMacroAtoms<'a>,
+    tables: &'a Importance,
     splitting: f64,
     space: &'a mut Workspace,
     rng: &'a mut Pcg64Mcg,
     emit: &'a mut dyn FnMut(Emission, f64),
 }
 
-/// Evenly spaced teeth, and the distance to the next.
+/// The evenly spaced points of systematic resampling, and the distance to the next.
 struct Comb {
     next: f64,
     spacing: f64,
 }
 
 impl Comb {
-    /// Moves on by `length`, and counts the teeth on the way.
+    /// Moves on by `length`, and counts the points on the way.
     #[inline]
     fn pass(&mut self, length: f64) -> usize {
-        let mut teeth = 0;
+        let mut points = 0;
         self.next -= length;
-        while self.next < 0.0 && teeth < MOST_EMISSIONS as usize {
-            (self.next, teeth) = (self.next + self.spacing, teeth + 1);
+        while self.next < 0.0 && points < MOST_EMISSIONS as usize {
+            (self.next, points) = (self.next + self.spacing, points + 1);
         }
-        teeth
+        points
     }
 }
 
 impl Fluorescence<'_> {
     #[inline]
     fn absorb(&mut self, cell: usize, absorbed: Absorption) -> Option<()> {
-        let (site, prospects) = (self.site, self.prospects);
-        let table = prospects.of_heat(&site, &mut self.space.spare);
+        let (local, tables) = (self.local, self.tables);
+        let table = tables.of_heat(&local, &mut self.space.cache);
         let (heat, offset) = (HeatImportance::new(&table), self.rng.random::<f64>());
-        let (entry, worth) = match absorbed {
+        let (entry, importance) = match absorbed {
             Absorption::Line(line) => self.excite(line, &heat)?,
             Absorption::BoundFree(ComovingFrequency(frequency)) => {
-                let attention = (self.splitting * (heat.worth + heat.ionised)).clamp(LEAST_ATTENTION, 1.0);
-                if offset < attention {
-                    let entry = self.photoionise(cell, frequency, &heat, attention, offset / attention)?;
-                    self.comb(entry, &heat, offset / attention);
+                let survival = (self.splitting * (heat.total + heat.ionised)).clamp(LEAST_SURVIVAL, 1.0);
+                if offset < survival {
+                    let entry = self.photoionise(cell, frequency, &heat, survival, offset / survival)?;
+                    self.comb(entry, &heat, offset / survival);
                 }
                 return None;
             }
-            Absorption::FreeFree => (Activation { heat: 1.0, ..Activation::default() }, heat.worth),
+            Absorption::FreeFree => (Activation { heat: 1.0, ..Activation::default() }, heat.total),
         };
-        (offset < self.splitting * worth).then(|| self.comb(entry, &heat, offset))
+        (offset < self.splitting * importance).then(|| self.comb(entry, &heat, offset))
     }
 
-    /// Where a line's absorption enters, and its worth.
+    /// Where a line's absorption enters, and its importance.
     #[inline]
     fn excite(&mut self, line: usize, heat: &HeatImportance) -> Option<(Activation, f64)> {
-        let (site, prospects) = (&self.site, self.prospects);
-        let (ion, state) = site.excited_by(line)?;
-        let table = prospects.of_ion(site, ion, &mut self.space.spare);
-        let own = IonImportance::new(&site.setup.species.ions[ion], &table);
-        let [light, heated, stays] = own.states[state];
-        let scattered = prospects.outlet_of(ion, line).map_or(0.0, |outlet| stays * own.outlets[outlet][1]);
+        let (local, tables) = (&self.local, self.tables);
+        let (ion, state) = local.excited_by(line)?;
+        let table = tables.of_ion(local, ion, &mut self.space.cache);
+        let own = IonImportance::new(&local.setup.species.ions[ion], &table);
+        let [emitted, heated, stays] = own.states[state];
+        let scattered = tables.channel_of(ion, line).map_or(0.0, |channel| stays * own.channels[channel][1]);
         let entry = Activation { ion, state, active: 1.0, heat: 0.0, line: Some(line) };
-        Some((entry, light * (1.0 + ROUNDING) - scattered + heated * heat.worth))
+        Some((entry, emitted * (1.0 + ROUNDING) - scattered + heated * heat.total))
     }
 
-    /// The worth of a photoionisation of an ion, as if all its energy went both to the ion and to heat.
-    fn ionised_worth(&mut self, number: usize, heat: &HeatImportance) -> f64 {
-        let (ion, table) = (
-            &self.site.setup.species.ions[number],
-            self.prospects.of_ion(&self.site, number, &mut self.space.spare),
-        );
-        IonImportance::new(ion, &table).states[ion.edges.len()][0] + heat.worth
+    /// The importance of a photoionisation of an ion, as if all its energy went both to the ion and to heat.
+    fn ionisation_importance(&mut self, number: usize, heat: &HeatImportance) -> f64 {
+        let ion = &self.local.setup.species.ions[number];
+        let table = self.tables.of_ion(&self.local, number, &mut self.space.cache);
+        IonImportance::new(ion, &table).states[ion.edges.len()][0] + heat.total
     }
 
-    /// Sets the workspace's weights to each ion's share of the bound-free opacity times its worth.
+    /// Sets the workspace's weights to each ion's fraction of the bound-free opacity times its importance.
     /// Returns that opacity.
     fn weigh_absorbers(&mut self, cell: usize, frequency: f64, heat: &HeatImportance) -> f64 {
-        self.site.absorbers(cell, frequency, &mut self.space.weights);
+        self.local.absorbers(cell, frequency, &mut self.space.weights);
         let opacity: f64 = self.space.weights.iter().sum();
         for number in 0..self.space.weights.len() {
             if self.space.weights[number] > 0.0 {
                 self.space.weights[number] =
-                    self.space.weights[number] / opacity * self.ionised_worth(number, heat);
+                    self.space.weights[number] / opacity * self.ionisation_importance(number, heat);
             }
         }
         opacity
     }
 
-    /// Draws the absorber by its opacity times its worth, for an absorption that is looked into with
-    /// the probability `attention`. `None` if the `offset` lies beyond all that any could emit.
+    /// Draws the absorber by its opacity times its importance, for an absorption that has survived
+    /// roulette with the probability `survival`. `None` if the `offset` lies beyond all that any could
+    /// emit.
     fn photoionise(
         &mut self,
         cell: usize,
         frequency: f64,
         heat: &HeatImportance,
-        attention: f64,
+        survival: f64,
         offset: f64,
     ) -> Option<Activation> {
         let opacity = self.weigh_absorbers(cell, frequency, heat);
         if opacity == 0.0 {
-            return Some(Activation { heat: attention.recip(), ..Activation::default() });
+            return Some(Activation { heat: survival.recip(), ..Activation::default() });
         }
-        let mean = self.space.weights.iter().sum::<f64>() / attention;
+        let mean = self.space.weights.iter().sum::<f64>() / survival;
         if offset >= self.splitting * mean {
             return None;
         }
         let ion = draw(self.space.weights.iter().copied(), self.rng)?;
-        let worth = self.ionised_worth(ion, heat);
-        let (weight, own_opacity) = (mean / worth, self.space.weights[ion] / worth * opacity);
-        let share = self.site.ionising_share(cell, ion, frequency, own_opacity, self.rng);
-        let state = self.site.setup.species.ions[ion].edges.len();
-        Some(Activation { ion, state, active: weight * share, heat: weight * (1.0 - share), line: None })
+        let importance = self.ionisation_importance(ion, heat);
+        let (weight, own_opacity) = (mean / importance, self.space.weights[ion] / importance * opacity);
+        let part = self.local.ionising_fraction(cell, ion, frequency, own_opacity, self.rng);
+        let state = self.local.setup.species.ions[ion].edges.len();
+        Some(Activation { ion, state, active: weight * part, heat: weight * (1.0 - part), line: None })
     }
 
     /// Lays out all the ways from an entry into the band, and emits those under the comb.
     fn comb(&mut self, entry: Activation, heat: &HeatImportance, offset: f64) {
-        let (site, prospects, splitting) = (self.site, self.prospects, self.splitting);
-        let ions = &site.setup.species.ions;
+        let (local, tables, splitting) = (self.local, self.tables, self.splitting);
+        let ions = &local.setup.species.ions;
         let (mut lengths, mut heated, mut direct) =
             (std::mem::take(&mut self.space.weights), entry.heat, 0.0);
         lengths.clear();
-        // The ion that was activated has one length for each outlet, through heat or not.
+        // The ion that was activated has one length for each channel, through heat or not.
         let summed = (entry.active > 0.0 && ions[entry.ion].is_summed()).then_some(entry.ion);
         if let Some(number) = summed {
-            let table = prospects.of_ion(&site, number, &mut self.space.spare);
+            let table = tables.of_ion(&local, number, &mut self.space.cache);
             let own = IonImportance::new(&ions[number], &table);
             heated += entry.active * own.states[entry.state][1];
-            site.with_chain(number, &mut self.space.spare, |chain| {
+            local.with_chain(number, &mut self.space.cache, |chain| {
                 let ends = chain.ends(entry.state);
-                lengths.extend(prospects.outlets[number].iter().zip(own.outlets).map(|(outlet, worth)| {
-                    splitting * (entry.active * ends[outlet.state] * worth[1] + heated * worth[2])
-                }));
+                for (channel, parts) in tables.channels[number].iter().zip(own.channels) {
+                    let direct = entry.active * ends[channel.state] * parts[1];
+                    lengths.push(splitting * (direct + heated * parts[2]));
+                }
             });
-            if let Some(outlet) = entry.line.and_then(|line| prospects.outlet_of(number, line)) {
-                lengths[outlet] = 0.0;
+            if let Some(channel) = entry.line.and_then(|line| tables.channel_of(number, line)) {
+                lengths[channel] = 0.0;
             }
         } else {
             direct = entry.active;
         }
-        // A walk of single jumps is costly, so there are no more of them than nature would make.
-        let walks = (splitting * prospects.band.most_important).min(1.0);
+        // A walk of single jumps is costly, so there are no more of them than in analog sampling.
+        let walks = (splitting * tables.band.most_important).min(1.0);
         let length = |number: usize| match ions.get(number) {
             _ if Some(number) == summed => 0.0,
             Some(ion) if !ion.is_summed() => {
-                heated * heat.coolants[number] / prospects.band.most_important * walks
+                heated * heat.coolants[number] / tables.band.most_important * walks
             }
             _ => heated * heat.coolants[number] * splitting,
         };
         let total = lengths.iter().sum::<f64>() + direct * walks + (0..=ions.len()).map(length).sum::<f64>();
         let spacing = (total / MOST_EMISSIONS).max(1.0);
-        let (mut comb, share) = (Comb { next: offset * spacing, spacing }, spacing / splitting);
+        let (mut comb, weight) = (Comb { next: offset * spacing, spacing }, spacing / splitting);
 
-        for (outlet, &length) in lengths.iter().enumerate() {
-            (0..comb.pass(length)).for_each(|_| self.release(entry.ion, outlet, share));
+        for (channel, &length) in lengths.iter().enumerate() {
+            (0..comb.pass(length)).for_each(|_| self.release(entry.ion, channel, weight));
         }
         self.space.weights = lengths;
         for _ in 0..comb.pass(direct * walks) {
@@ -219,117 +220,118 @@ impl Fluorescence<'_> {
             match ions.get(number) {
                 _ if length(number) <= comb.next => comb.next -= length(number),
                 Some(ion) if ion.is_summed() => {
-                    let table = prospects.of_ion(&site, number, &mut self.space.spare);
-                    for (outlet, worth) in IonImportance::new(ion, &table).outlets.iter().enumerate() {
-                        (0..comb.pass(heated * worth[2] * splitting))
-                            .for_each(|_| self.release(number, outlet, share));
+                    let table = tables.of_ion(&local, number, &mut self.space.cache);
+                    for (channel, importance) in IonImportance::new(ion, &table).channels.iter().enumerate() {
+                        (0..comb.pass(heated * importance[2] * splitting))
+                            .for_each(|_| self.release(number, channel, weight));
                     }
                 }
                 Some(_) => (0..comb.pass(length(number)))
                     .for_each(|_| self.walk((number, Move::Cool), entry.line, spacing / walks)),
                 None => {
-                    let continuum = ContinuumEmission::Free(site.state().gaunt);
+                    let continuum = ContinuumEmission::FreeFree(local.state().gaunt);
                     for _ in 0..comb.pass(length(number)) {
-                        self.spread(continuum, heat.free_free, share, &Emission::FreeFree);
+                        self.spread(continuum, heat.free_free, weight, &Emission::FreeFree);
                     }
                 }
             }
         }
     }
 
-    /// Emits through an outlet. `share` is for an importance of 1.
-    fn release(&mut self, number: usize, index: usize, share: f64) {
-        let (ion, outlet) = (&self.site.setup.species.ions[number], &self.prospects.outlets[number][index]);
-        if let Move::Line(line) = outlet.exit {
-            (self.emit)(Emission::Line(line), share / outlet.importance);
-        } else if let Move::Recombine(level) = outlet.exit {
-            let table = self.prospects.of_ion(&self.site, number, &mut self.space.spare);
-            let worth = IonImportance::new(ion, &table).outlets[index][0];
+    /// Emits through a channel. `weight` is for an importance of 1.
+    fn release(&mut self, number: usize, index: usize, weight: f64) {
+        let (ion, channel) = (&self.local.setup.species.ions[number], &self.tables.channels[number][index]);
+        if let Move::Line(line) = channel.exit {
+            (self.emit)(Emission::Line(line), weight / channel.importance);
+        } else if let Move::Recombine(level) = channel.exit {
+            let table = self.tables.of_ion(&self.local, number, &mut self.space.cache);
+            let importance = IonImportance::new(ion, &table).channels[index][0];
             let emission = |frequency| Emission::BoundFree { frequency, ion: number };
-            self.spread(ContinuumEmission::Capture(&ion.edges[level]), worth, share, &emission);
+            self.spread(ContinuumEmission::FreeBound(&ion.edges[level]), importance, weight, &emission);
         }
     }
 
     fn spread(
         &mut self,
         spread: ContinuumEmission,
-        worth: f64,
-        share: f64,
+        importance: f64,
+        weight: f64,
         emission: &dyn Fn(ComovingFrequency) -> Emission,
     ) {
-        let drawn = self
-            .prospects
-            .with_band(&self.site, &mut self.space.spare, |band| band.draw(spread, worth, self.rng));
+        let Self { tables, local, space, rng, .. } = self;
+        let drawn = tables.with_band(local, &mut space.cache, |band| band.draw(spread, importance, rng));
         if let Some((frequency, factor)) = drawn {
-            (self.emit)(emission(ComovingFrequency(frequency)), share * factor);
+            (self.emit)(emission(ComovingFrequency(frequency)), weight * factor);
         }
     }
 
-    /// Follows a `share` of the energy by single jumps, and thins what it emits by its importance.
-    fn walk(&mut self, start: (usize, Move), absorber: Option<usize>, share: f64) {
-        let Ok(emission) = self.site.follow(start, self.space, self.rng) else { return };
+    /// Follows a `weight` of the energy by single jumps, and thins what it emits by its importance.
+    fn walk(&mut self, start: (usize, Move), absorber: Option<usize>, weight: f64) {
+        let Ok(emission) = self.local.follow(start, self.space, self.rng) else { return };
         let frequency = match emission {
-            Emission::Line(line) if Some(line) != absorber => line_frequency(self.site.setup, line),
+            Emission::Line(line) if Some(line) != absorber => line_frequency(self.local.setup, line),
             Emission::BoundFree { frequency, .. } | Emission::FreeFree(frequency) => frequency.0,
             _ => return,
         };
-        let chance = (share * self.splitting * self.prospects.band.importance(frequency)).min(1.0);
-        if self.rng.random::<f64>() < chance {
-            (self.emit)(emission, share / chance);
+        let probability = (weight * self.splitting * self.tables.band.importance(frequency)).min(1.0);
+        if self.rng.random::<f64>() < probability {
+            (self.emit)(emission, weight / probability);
         }
     }
 }
 
 impl MacroAtoms {
-    /// Calls `emit` with emissions inside the aim's band and their shares of the absorbed energy,
+    /// Calls `emit` with emissions inside the window's band and their fractions of the absorbed energy,
     /// which add up on average to what [`Self::reemit`] gives there. Emission in the line that
     /// absorbed is scattering, and is left out.
     ///
-    /// An outcome is emitted `splitting` × its importance times as often as in nature, up to 64 in all.
+    /// An outcome is emitted `splitting` × its importance times as often as in analog sampling, up to 64
+    /// in all.
     #[allow(clippy::too_many_arguments)]
     pub fn fluoresce(
         &self,
         matter: &Matter,
         space: &mut Workspace,
-        aim: &WindowImportance,
+        window: &WindowImportance,
         cell: usize,
         absorbed: Absorption,
         splitting: f64,
         rng: &mut Pcg64Mcg,
         emit: &mut dyn FnMut(Emission, f64),
     ) {
-        let Some(site) = self.site(matter, space, cell).filter(|_| splitting * aim.band.most_important > 0.0)
+        let Some(local) =
+            self.in_cell(matter, space, cell).filter(|_| splitting * window.band.most_important > 0.0)
         else {
             return;
         };
-        let prospects = space.prospects.take().unwrap_or_else(|| aim.prospects(&matter.setup, self));
-        Fluorescence { site, prospects: &prospects, splitting, space, rng, emit }.absorb(cell, absorbed);
-        space.prospects = Some(prospects);
+        let tables = space.tables.take().unwrap_or_else(|| window.tables(&matter.setup, self));
+        Fluorescence { local, tables: &tables, splitting, space, rng, emit }.absorb(cell, absorbed);
+        space.tables = Some(tables);
     }
 
-    /// About the mean number of emissions that [`Self::emit_aimed`] makes at an eagerness of 1.
-    pub fn worth(
+    /// About the mean number of emissions that [`Self::fluoresce`] makes at a splitting factor of 1.
+    pub fn mean_importance(
         &self,
         matter: &Matter,
         space: &mut Workspace,
-        aim: &WindowImportance,
+        window: &WindowImportance,
         cell: usize,
         absorbed: Absorption,
     ) -> f64 {
-        let Some(site) = self.site(matter, space, cell) else { return 0.0 };
-        let prospects = space.prospects.take().unwrap_or_else(|| aim.prospects(&matter.setup, self));
-        let table = prospects.of_heat(&site, &mut space.spare);
+        let Some(local) = self.in_cell(matter, space, cell) else { return 0.0 };
+        let tables = space.tables.take().unwrap_or_else(|| window.tables(&matter.setup, self));
+        let table = tables.of_heat(&local, &mut space.cache);
         let (heat, rng, emit) = (HeatImportance::new(&table), &mut Pcg64Mcg::new(0), &mut |_, _| {});
-        let mut shot = Fluorescence { site, prospects: &prospects, splitting: 1.0, space, rng, emit };
-        let worth = match absorbed {
-            Absorption::Line(line) => shot.excite(line, &heat).map_or(0.0, |entry| entry.1),
+        let mut fluorescence = Fluorescence { local, tables: &tables, splitting: 1.0, space, rng, emit };
+        let importance = match absorbed {
+            Absorption::Line(line) => fluorescence.excite(line, &heat).map_or(0.0, |entry| entry.1),
             Absorption::BoundFree(frequency) => {
-                shot.weigh_absorbers(cell, frequency.0, &heat);
-                shot.space.weights.iter().sum()
+                fluorescence.weigh_absorbers(cell, frequency.0, &heat);
+                fluorescence.space.weights.iter().sum()
             }
-            Absorption::FreeFree => heat.worth,
+            Absorption::FreeFree => heat.total,
         };
-        space.prospects = Some(prospects.clone());
-        worth
+        space.tables = Some(tables.clone());
+        importance
     }
 }

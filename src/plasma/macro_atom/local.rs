@@ -1,7 +1,7 @@
-//! The tables of the macro-atoms in one group of cells.
+//! The tables of the macro-atoms in one cluster of cells.
 
-use super::cell_groups::{MANY_CELLS, cluster_cells};
 use super::chain::{Chain, Move};
+use super::clustering::{MANY_CELLS, cluster_cells};
 use super::rates::LocalIon;
 use super::table_cache::{CachedTable, TableCache, ThreadCache};
 use crate::atomic::Strengths;
@@ -13,28 +13,29 @@ use crate::plasma::rates::collisions::COLLISION;
 use crate::plasma::rates::edge::{PHOTON_FLUX, temperature};
 use crate::plasma::rates::escape::Gradients;
 
-/// The most that the tables of all groups may take, in bytes.
+/// The most that the tables of all clusters may take, in bytes. It changes only the cost.
 const CAPACITY: usize = 768 << 20;
-/// An ion does not cool if it and the next stage hold less than this share of their element.
-const NEGLIGIBLE_SHARE: f32 = 1e-14;
+/// The next two change the result only in the limits that they name.
+/// An ion does not cool if it and the next stage hold less than this fraction of their element.
+const NEGLIGIBLE_FRACTION: f32 = 1e-14;
 /// Per cm³. Recombination and cooling all go as n_e, so their ratios have a limit in neutral gas,
 /// which this many electrons keep from being 0/0.
 const FEWEST_ELECTRONS: f64 = 1e-10;
 
 /// The macro-atoms of a plasma. A row has the chain of each ion, the cooling, and the gradients.
 pub(crate) struct MacroAtoms {
-    groups: CellClusters,
-    pub(super) shelf: TableCache,
+    clusters: CellClusters,
+    pub(super) shared: TableCache,
     /// Differs between plasmas whose tables do.
     pub(super) identity: (u64, Option<usize>),
 }
 
 impl MacroAtoms {
     pub fn new(setup: &PlasmaInputs, gas: Option<&CellStates>, state: u64) -> Self {
-        let groups = gas.map(|gas| cluster_cells(setup, gas)).unwrap_or_default();
-        let rows = groups.count().unwrap_or(setup.wind.cells().min(MANY_CELLS));
-        let shelf = TableCache::new(rows, 0..Self::slots(setup), CAPACITY);
-        Self { identity: (state, groups.count()), groups, shelf }
+        let clusters = gas.map(|gas| cluster_cells(setup, gas)).unwrap_or_default();
+        let rows = clusters.count().unwrap_or(setup.wind.cells().min(MANY_CELLS));
+        let shared = TableCache::new(rows, 0..Self::slots(setup), CAPACITY);
+        Self { identity: (state, clusters.count()), clusters, shared }
     }
 
     pub(super) fn slots(setup: &PlasmaInputs) -> usize {
@@ -48,22 +49,22 @@ pub(super) struct LocalMacroAtoms<'a> {
     pub setup: &'a PlasmaInputs,
     pub gas: &'a CellStates,
     atoms: &'a MacroAtoms,
-    pub group: usize,
+    pub cluster: usize,
 }
 
 impl<'a> LocalMacroAtoms<'a> {
     #[inline]
     pub fn new(matter: &'a Matter, atoms: &'a MacroAtoms, cell: usize) -> Option<Self> {
         let (setup, gas) = (&*matter.setup, matter.gas.as_ref()?);
-        Some(Self { matter, setup, gas, atoms, group: atoms.groups.of(cell) })
+        Some(Self { matter, setup, gas, atoms, cluster: atoms.clusters.of(cell) })
     }
 
-    fn leader(&self) -> usize {
-        self.atoms.groups.leader(self.group)
+    fn representative(&self) -> usize {
+        self.atoms.clusters.representative(self.cluster)
     }
 
     pub fn state(&self) -> &'a Cell {
-        &self.gas.cells[self.leader()]
+        &self.gas.cells[self.representative()]
     }
 
     /// The number of ions, which stands for free-free emission among the coolants.
@@ -80,11 +81,12 @@ impl<'a> LocalMacroAtoms<'a> {
     }
 
     /// `number` must not be that of a bare nucleus.
-    pub fn local(&self, number: usize, spare: &mut ThreadCache) -> LocalIon<'a> {
-        let (ions, grounds) = (&self.setup.species.ions, self.gas.grounds(self.leader()));
+    pub fn ion(&self, number: usize, cache: &mut ThreadCache) -> LocalIon<'a> {
+        let (ions, grounds) = (&self.setup.species.ions, self.gas.grounds(self.representative()));
         let (atoms, cell) = (ions[number].atoms_per_gram, self.state());
-        let measure = |_: &mut ThreadCache| Gradients::new(&self.setup.wind, self.leader()).0.to_vec();
-        let gradients = self.atoms.shelf.get(self.group, ions.len() + 1, spare, &measure);
+        let measure =
+            |_: &mut ThreadCache| Gradients::new(&self.setup.wind, self.representative()).0.to_vec();
+        let gradients = self.atoms.shared.get(self.cluster, ions.len() + 1, cache, &measure);
         let electrons = cell.electron_density().max(FEWEST_ELECTRONS);
         LocalIon {
             ion: &ions[number],
@@ -96,42 +98,42 @@ impl<'a> LocalMacroAtoms<'a> {
             ground: atoms * f64::from(grounds[number]),
             next_ground: atoms * f64::from(grounds[number + 1]),
             next_weight: ions[number + 1].data.levels[0].weight,
-            density: self.setup.wind.density(self.leader()),
+            density: self.setup.wind.density(self.representative()),
             bound_free: self.setup.bound_free,
             matter: self.matter,
-            solved: self.gas.solved(self.leader(), number),
-            index: self.leader(),
+            solved: self.gas.solved(self.representative(), number),
+            index: self.representative(),
         }
     }
 
     #[inline]
-    pub fn with_chain<T>(&self, number: usize, spare: &mut ThreadCache, read: impl FnOnce(Chain) -> T) -> T {
+    pub fn with_chain<T>(&self, number: usize, cache: &mut ThreadCache, read: impl FnOnce(Chain) -> T) -> T {
         let table =
-            self.atoms.shelf.get(self.group, number, spare, &|spare| self.local(number, spare).tabulate());
+            self.atoms.shared.get(self.cluster, number, cache, &|cache| self.ion(number, cache).tabulate());
         read(Chain::new(&self.setup.species.ions[number], &table))
     }
 
     /// The ions that are abundant enough to cool, or whose next stage is.
     pub fn coolants(&self) -> impl Iterator<Item = usize> {
-        let (ions, grounds) = (&self.setup.species.ions, self.gas.grounds(self.leader()));
+        let (ions, grounds) = (&self.setup.species.ions, self.gas.grounds(self.representative()));
         let bound = (0..ions.len()).filter(|&number| ions[number].data.ionisation.is_finite());
-        bound.filter(|&number| grounds[number].max(grounds[number + 1]) > NEGLIGIBLE_SHARE)
+        bound.filter(|&number| grounds[number].max(grounds[number + 1]) > NEGLIGIBLE_FRACTION)
     }
 
     /// The cooling by each ion and then by free-free emission, per gram and second, in Hz.
     ///
     /// Gas that has no way to cool would warm up until it had. It gives a thermal continuum.
     #[inline]
-    pub fn cooling(&self, spare: &mut ThreadCache) -> CachedTable<'a> {
-        self.atoms.shelf.get(self.group, self.free_free(), spare, &|spare| {
+    pub fn cooling(&self, cache: &mut ThreadCache) -> CachedTable<'a> {
+        self.atoms.shared.get(self.cluster, self.free_free(), cache, &|cache| {
             let (cell, mut cooling) = (self.state(), vec![0.0; self.free_free() + 1]);
             for number in self.coolants() {
-                cooling[number] = self.with_chain(number, spare, |chain| chain.total_cooling());
+                cooling[number] = self.with_chain(number, cache, |chain| chain.total_cooling());
             }
             if self.setup.free_free {
                 let opacity = cell.free_free_with(cell.electron_density().max(FEWEST_ELECTRONS));
                 cooling[self.free_free()] = PHOTON_FLUX * opacity * cell.gaunt.total() / cell.h_over_kt()
-                    * self.matter.continuum_porosity(self.leader(), 0.5 / cell.h_over_kt());
+                    * self.matter.continuum_porosity(self.representative(), 0.5 / cell.h_over_kt());
             }
             if !cooling.iter().sum::<f64>().is_normal() {
                 cooling.fill(0.0);
@@ -143,13 +145,13 @@ impl<'a> LocalMacroAtoms<'a> {
 
     /// Every way in which the gas emits, and its power. Energy that has been passed around for long
     /// has forgotten where it came in, and leaves in these proportions.
-    pub fn emitters(&self, spare: &mut ThreadCache) -> Vec<(f64, usize, Move)> {
-        let (cooling, mut ways) = (self.cooling(spare), Vec::new());
+    pub fn emitters(&self, cache: &mut ThreadCache) -> Vec<(f64, usize, Move)> {
+        let (cooling, mut ways) = (self.cooling(cache), Vec::new());
         for (number, &power) in cooling.iter().enumerate().filter(|entry| *entry.1 > 0.0) {
             if self.setup.species.ions.get(number).is_none_or(|ion| ion.is_summed()) {
                 ways.push((power, number, Move::Cool));
             } else {
-                ways.extend(self.local(number, spare).light().map(|(power, exit)| (power, number, exit)));
+                ways.extend(self.ion(number, cache).emission().map(|(power, exit)| (power, number, exit)));
             }
         }
         ways

@@ -1,8 +1,8 @@
 //! Lucy's (2002, 2003) macro-atom and k-packets: where absorbed energy comes out again.
 
 mod analog;
-mod cell_groups;
 mod chain;
+mod clustering;
 mod fluorescence;
 mod importance;
 mod local;

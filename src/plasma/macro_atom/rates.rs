@@ -46,7 +46,7 @@ pub(super) struct LocalIon<'a> {
     /// The same for the next stage, and the weight of its ground level.
     pub next_ground: f64,
     pub next_weight: f64,
-    /// The mean density, which is what a Sobolev depth sees of a clumped wind.
+    /// The mean density, which is what a Sobolev optical depth sees of a clumped wind.
     pub density: f64,
     pub bound_free: bool,
     /// Per cm³.
@@ -72,46 +72,49 @@ impl LocalIon<'_> {
         excitation(self.ion, level, self.cell, self.solved)
     }
 
-    pub fn collisions(&self, link: &BoundBound) -> Rates {
-        let (levels, cold) = (&self.ion.data.levels, self.cell.h_over_kt());
-        let rate = self.collisions
-            * link.collisions.map_or(0.0, |strength| strength.at(link.gap * cold, self.place));
+    pub fn collisions(&self, transition: &BoundBound) -> Rates {
+        let (levels, h_over_kt) = (&self.ion.data.levels, self.cell.h_over_kt());
+        let rate = self.collisions * transition.collision_strength(h_over_kt, self.place);
         Rates {
-            collisional_up: rate / levels[link.lower as usize].weight * (-link.gap * cold).exp(),
-            collisional_down: rate / levels[link.upper as usize].weight,
+            collisional_up: rate / levels[transition.lower as usize].weight
+                * (-transition.gap * h_over_kt).exp(),
+            collisional_down: rate / levels[transition.upper as usize].weight,
             ..Rates::default()
         }
     }
 
     /// Stimulated emission counts as negative absorption, and both directions carry the escape
     /// probability (Lucy 2002). `lower_excitation` is [`excitation`] of the lower level.
-    pub fn bound_bound(&self, link: &BoundBound, lower_excitation: f64) -> Rates {
-        if link.decay == 0.0 {
-            return self.collisions(link);
+    pub fn bound_bound(&self, transition: &BoundBound, lower_excitation: f64) -> Rates {
+        if transition.decay == 0.0 {
+            return self.collisions(transition);
         }
-        let (levels, (unstimulated, photons)) = (&self.ion.data.levels, self.pumping(link, lower_excitation));
-        let strength = link.strength * self.ground * lower_excitation * unstimulated;
+        let (levels, (unstimulated, occupation)) =
+            (&self.ion.data.levels, self.pumping(transition, lower_excitation));
+        let strength = transition.strength * self.ground * lower_excitation * unstimulated;
         let porosity = self.matter.setup.clumps.line_factor(self.index, strength);
         let radiative_down =
-            link.decay * porosity * self.gradients.escape(strength * porosity * self.density);
-        let weights = levels[link.upper as usize].weight / levels[link.lower as usize].weight;
-        let (radiative_up, collisions) = (radiative_down * weights * photons, self.collisions(link));
-        if link.line.is_some() {
+            transition.decay * porosity * self.gradients.escape(strength * porosity * self.density);
+        let weights = levels[transition.upper as usize].weight / levels[transition.lower as usize].weight;
+        let (radiative_up, collisions) = (radiative_down * weights * occupation, self.collisions(transition));
+        if transition.line.is_some() {
             return Rates { radiative_up, radiative_down, ..collisions };
         }
-        let populations = lower_excitation / (weights * self.excitation(link.upper as usize)).max(1e-100);
+        let populations =
+            lower_excitation / (weights * self.excitation(transition.upper as usize)).max(1e-100);
         collisions.with_net(radiative_down - radiative_up * populations, populations)
     }
 
-    /// The share of a line's absorptions that stimulated emission does not undo, and that times the
-    /// photons per state that excite it.
-    fn pumping(&self, link: &BoundBound, lower_excitation: f64) -> (f64, f64) {
+    /// The fraction of a line's absorptions that stimulated emission does not undo, and that times the
+    /// occupation number that excite it.
+    fn pumping(&self, transition: &BoundBound, lower_excitation: f64) -> (f64, f64) {
         if let Some(solved) = self.solved {
-            let net = unstimulated(lower_excitation, solved.excitation(link.upper as usize));
-            return (net, net * solved.pumping(self.ion, link));
+            let net = unstimulated(lower_excitation, solved.excitation(transition.upper as usize));
+            return (net, net * solved.pumping(self.ion, transition));
         }
-        let (dilution, boltzmann) = (self.cell.dilution(), (-link.gap * self.cell.excitation()).exp());
-        let relative = Diluted::new(link.lower, link.upper, self.ion.data.metastable).factors(dilution).1;
+        let (dilution, boltzmann) = (self.cell.dilution(), (-transition.gap * self.cell.excitation()).exp());
+        let relative =
+            Diluted::new(transition.lower, transition.upper, self.ion.data.metastable).factors(dilution).1;
         let net = 1.0 - relative * boltzmann;
         (net, dilution * boltzmann * if relative == 1.0 { 1.0 } else { net / (1.0 - boltzmann) })
     }
@@ -144,12 +147,12 @@ impl LocalIon<'_> {
             let diluted = || {
                 cell.dilution()
                     * (-edge.frequency * cell.excitation()).exp()
-                    * edge.capture(cell.excitation())
+                    * edge.recombination_integral(cell.excitation())
             };
             let porosity = self.porosity(level);
             rates.radiative_up =
                 porosity * self.solved.map_or_else(diluted, |solved| solved.photoionisation(self.ion, level));
-            rates.radiative_down = porosity * inverse * edge.capture(cell.h_over_kt());
+            rates.radiative_down = porosity * inverse * edge.recombination_integral(cell.h_over_kt());
         }
         rates
     }

@@ -1,6 +1,8 @@
 //! Tables that are built on demand and shared between threads.
 //!
 //! A table is a function of its place alone, so no result depends on which are at hand.
+//!
+//! The constants change only the cost.
 
 use std::collections::HashMap;
 use std::ops::{Deref, Range};
@@ -8,17 +10,18 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use std::sync::{Arc, OnceLock};
 
 /// A thread's own tables are dropped when they take this many bytes.
-const SPARE_BYTES: usize = 64 << 20;
+const THREAD_BYTES: usize = 64 << 20;
 /// What a table costs beside its numbers.
 const OVERHEAD_BYTES: usize = 64;
 
 type Build<'a> = &'a dyn Fn(&mut ThreadCache) -> Vec<f64>;
 type CacheRow = Box<[OnceLock<Box<[f64]>>]>;
 
-/// A row of slots for each group of cells. Once it is full, further tables go to a thread's [`ThreadCache`].
+/// A row of slots for each cluster of cells. Once it is full, further tables go to a thread's
+/// [`ThreadCache`].
 pub(super) struct TableCache {
     rows: Vec<OnceLock<CacheRow>>,
-    /// Shelves that share a [`ThreadCache`] have different slots.
+    /// Caches that share a [`ThreadCache`] have different slots.
     slots: Range<usize>,
     capacity: usize,
     bytes: AtomicUsize,
@@ -57,24 +60,25 @@ impl TableCache {
         self.rows.len()
     }
 
-    /// The table in a `slot`, which counts from 0, of a group's row.
+    /// The table in a `slot`, which counts from 0, of a cluster's row.
     #[inline]
-    pub fn get(&self, group: usize, slot: usize, spare: &mut ThreadCache, build: Build) -> CachedTable<'_> {
-        match self.rows.get(group).and_then(|row| row.get()?[slot].get()) {
+    pub fn get(&self, cluster: usize, slot: usize, cache: &mut ThreadCache, build: Build) -> CachedTable<'_> {
+        match self.rows.get(cluster).and_then(|row| row.get()?[slot].get()) {
             Some(table) => CachedTable::Shared(table),
-            None => self.fetch(group, slot, spare, build),
+            None => self.fetch(cluster, slot, cache, build),
         }
     }
 
     #[cold]
-    fn fetch(&self, group: usize, slot: usize, spare: &mut ThreadCache, build: Build) -> CachedTable<'_> {
-        let key = (group, self.slots.start + slot);
-        if let Some(table) = spare.tables.get(&key) {
+    fn fetch(&self, cluster: usize, slot: usize, cache: &mut ThreadCache, build: Build) -> CachedTable<'_> {
+        let key = (cluster, self.slots.start + slot);
+        if let Some(table) = cache.tables.get(&key) {
             return CachedTable::Own(table.clone());
         }
-        let table = build(spare);
+        let table = build(cache);
         let bytes = size_of_val(&table[..]) + OVERHEAD_BYTES;
-        if let Some(row) = self.rows.get(group).filter(|_| self.bytes.load(Ordering::Relaxed) < self.capacity)
+        if let Some(row) =
+            self.rows.get(cluster).filter(|_| self.bytes.load(Ordering::Relaxed) < self.capacity)
         {
             let row = row.get_or_init(|| {
                 let row: CacheRow = vec![OnceLock::new(); self.slots.len()].into();
@@ -86,11 +90,11 @@ impl TableCache {
                 table.as_slice().into()
             }));
         }
-        if spare.bytes > SPARE_BYTES {
-            *spare = ThreadCache::default();
+        if cache.bytes > THREAD_BYTES {
+            *cache = ThreadCache::default();
         }
-        spare.bytes += bytes;
-        CachedTable::Own(spare.tables.entry(key).or_insert(table.into()).clone())
+        cache.bytes += bytes;
+        CachedTable::Own(cache.tables.entry(key).or_insert(table.into()).clone())
     }
 }
 
@@ -99,8 +103,8 @@ mod tests {
     use super::*;
 
     #[test]
-    fn full_shelves_that_share_a_spare_keep_their_tables_apart_and_build_each_once() {
-        let (shelves, mut spare) =
+    fn full_caches_that_overflow_into_one_thread_keep_their_tables_apart_and_build_each_once() {
+        let (caches, mut cache) =
             ([0..3, 3..6].map(|slots| TableCache::new(2, slots, 200)), ThreadCache::default());
         let built = std::cell::Cell::new(0);
         for place in (0..18).chain(0..18) {
@@ -108,8 +112,8 @@ mod tests {
                 built.set(built.get() + 1);
                 vec![place as f64]
             };
-            assert_eq!(shelves[place / 9].get(place / 3 % 3, place % 3, &mut spare, &build)[0], place as f64);
+            assert_eq!(caches[place / 9].get(place / 3 % 3, place % 3, &mut cache, &build)[0], place as f64);
         }
-        assert_eq!((built.get(), spare.tables.len()), (18, 14));
+        assert_eq!((built.get(), cache.tables.len()), (18, 14));
     }
 }

@@ -14,46 +14,45 @@ pub(super) struct TargetBand {
     pub most_important: f64,
 }
 
-/// The continuum of an electron that is captured or stays free. Its energy is spread as
-/// profile(ν) × e^−y dy, where y = h(ν − threshold)/kT.
+/// Free-bound or free-free emission, whose spectrum is profile(ν) × e^−y dy with y = h(ν − threshold)/kT.
 #[derive(Clone, Copy)]
 pub(super) enum ContinuumEmission<'a> {
-    Capture(&'a Edge),
-    Free(Gaunt),
+    FreeBound(&'a Edge),
+    FreeFree(Gaunt),
 }
 
 /// A band in gas of one temperature.
 pub(super) struct ThermalBand<'a> {
     pub band: &'a TargetBand,
-    pub cold: f64,
+    pub h_over_kt: f64,
     /// The [`part`] of each step.
     pub parts: &'a [[f64; 3]],
 }
 
-/// From `low` to `high`: the share of e^−y that lies beyond, the share within, and a typical ln ν.
-fn part(low: f64, high: f64, cold: f64) -> [f64; 3] {
-    let width = (high - low) * cold;
-    [(-width).exp(), -(-width).exp_m1(), (low + (0.5 * width).min(1.0) / cold).ln()]
+/// From `low` to `high`: the fraction of e^−y that lies beyond, the fraction within, and a typical ln ν.
+fn part(low: f64, high: f64, h_over_kt: f64) -> [f64; 3] {
+    let width = (high - low) * h_over_kt;
+    [(-width).exp(), -(-width).exp_m1(), (low + (0.5 * width).min(1.0) / h_over_kt).ln()]
 }
 
 impl ContinuumEmission<'_> {
     #[inline]
-    fn profile(self, ln_frequency: f64, cold: f64) -> f64 {
+    fn profile(self, ln_frequency: f64, h_over_kt: f64) -> f64 {
         match self {
-            Self::Capture(edge) => edge.shape(ln_frequency),
-            Self::Free(gaunt) => gaunt.at(ln_frequency.exp() * cold),
+            Self::FreeBound(edge) => edge.shape(ln_frequency),
+            Self::FreeFree(gaunt) => gaunt.at(ln_frequency.exp() * h_over_kt),
         }
     }
 
     fn threshold(self) -> f64 {
-        if let Self::Capture(edge) = self { edge.frequency } else { 0.0 }
+        if let Self::FreeBound(edge) = self { edge.frequency } else { 0.0 }
     }
 
     /// The mean of the profile.
-    fn norm(self, cold: f64) -> f64 {
+    fn norm(self, h_over_kt: f64) -> f64 {
         match self {
-            Self::Capture(edge) => edge.mean_shape(cold),
-            Self::Free(gaunt) => gaunt.total(),
+            Self::FreeBound(edge) => edge.mean_shape(h_over_kt),
+            Self::FreeFree(gaunt) => gaunt.total(),
         }
     }
 }
@@ -75,8 +74,8 @@ impl TargetBand {
         self.edges.last().is_some_and(|&top| frequency < top)
     }
 
-    pub fn parts(&self, cold: f64) -> Vec<f64> {
-        self.edges.windows(2).flat_map(|step| part(step[0], step[1], cold)).collect()
+    pub fn parts(&self, h_over_kt: f64) -> Vec<f64> {
+        self.edges.windows(2).flat_map(|step| part(step[0], step[1], h_over_kt)).collect()
     }
 }
 
@@ -84,35 +83,36 @@ impl ThermalBand<'_> {
     /// For each step that a continuum reaches: its index, the typical profile in it, and the
     /// importance times the energy that this profile would put there.
     fn steps(&self, spread: ContinuumEmission) -> impl Iterator<Item = (usize, f64, f64)> {
-        let (TargetBand { edges, importance, .. }, cold) = (self.band, self.cold);
+        let (TargetBand { edges, importance, .. }, h_over_kt) = (self.band, self.h_over_kt);
         let threshold = spread.threshold();
         let first = edges.partition_point(|&edge| edge <= threshold).saturating_sub(1);
-        let mut left = edges.first().map_or(0.0, |bottom| ((threshold - bottom).min(0.0) * cold).exp());
+        let mut left = edges.first().map_or(0.0, |bottom| ((threshold - bottom).min(0.0) * h_over_kt).exp());
         (first..importance.len()).map(move |step| {
             let [beyond, within, typical] = if edges[step] < threshold {
-                part(threshold, edges[step + 1], cold)
+                part(threshold, edges[step + 1], h_over_kt)
             } else {
                 self.parts[step]
             };
-            let (energy, profile) = (left * within, spread.profile(typical, cold));
+            let (energy, profile) = (left * within, spread.profile(typical, h_over_kt));
             left *= beyond;
             (step, profile, importance[step] * energy * profile)
         })
     }
 
     /// About the mean importance of a continuum. [`Self::draw`] makes up for the difference.
-    pub fn worth(&self, spread: ContinuumEmission) -> f64 {
-        self.steps(spread).map(|step| step.2).sum::<f64>() / spread.norm(self.cold)
+    pub fn mean_importance(&self, spread: ContinuumEmission) -> f64 {
+        self.steps(spread).map(|step| step.2).sum::<f64>() / spread.norm(self.h_over_kt)
     }
 
-    /// Draws a frequency from a continuum of this `worth`, with the factor that undoes its bias.
-    pub fn draw(&self, spread: ContinuumEmission, worth: f64, rng: &mut Pcg64Mcg) -> Option<(f64, f64)> {
-        let target = worth * spread.norm(self.cold) * rng.random::<f64>();
+    /// Draws a frequency from a continuum of this `importance`, with the factor that undoes its bias.
+    pub fn draw(&self, spread: ContinuumEmission, importance: f64, rng: &mut Pcg64Mcg) -> Option<(f64, f64)> {
+        let target = importance * spread.norm(self.h_over_kt) * rng.random::<f64>();
         let steps = self.steps(spread).filter(|step| step.2 > 0.0);
         let (step, typical) = select(steps.map(|(step, profile, weight)| ((step, profile), weight)), target)?;
         let (low, high) = (self.band.edges[step].max(spread.threshold()), self.band.edges[step + 1]);
-        let excess = -(((low - high) * self.cold).exp_m1() * rng.random::<f64>()).ln_1p();
-        let frequency = (low + excess / self.cold).min(high.next_down());
-        Some((frequency, spread.profile(frequency.ln(), self.cold) / (typical * self.band.importance[step])))
+        let excess = -(((low - high) * self.h_over_kt).exp_m1() * rng.random::<f64>()).ln_1p();
+        let frequency = (low + excess / self.h_over_kt).min(high.next_down());
+        let profile = spread.profile(frequency.ln(), self.h_over_kt);
+        Some((frequency, profile / (typical * self.band.importance[step])))
     }
 }

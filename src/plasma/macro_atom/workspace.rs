@@ -1,4 +1,4 @@
-//! What one thread needs to work the macro-atoms.
+//! The buffers and cached tables of one thread's macro-atoms.
 
 use std::sync::Arc;
 
@@ -13,8 +13,8 @@ use crate::plasma::populations::matter::Matter;
 pub(crate) struct Workspace {
     /// Of the macro-atoms that the tables are for.
     identity: (u64, Option<usize>),
-    pub(super) spare: ThreadCache,
-    pub(super) prospects: Option<Arc<Importance>>,
+    pub(super) cache: ThreadCache,
+    pub(super) tables: Option<Arc<Importance>>,
     pub(super) moves: Vec<(f64, Move)>,
     pub(super) weights: Vec<f64>,
 }
@@ -22,7 +22,7 @@ pub(crate) struct Workspace {
 impl MacroAtoms {
     /// Readies `space` for the macro-atoms of a cell, if there are atoms.
     #[inline]
-    pub(super) fn site<'a>(
+    pub(super) fn in_cell<'a>(
         &'a self,
         matter: &'a Matter,
         space: &mut Workspace,

@@ -1,4 +1,6 @@
 //! Electron scattering, bound-free and free-free opacity.
+//!
+//! The constants change the result only by the small amounts that they name.
 
 use crate::plasma::atoms::species::ModelIon;
 use crate::plasma::populations::cell::Cell;
@@ -9,14 +11,18 @@ use crate::units::constants::THOMSON;
 use crate::units::frames::ComovingFrequency;
 
 /// An ion is skipped where all its open edges together could not reach this opacity, in cm²/g, plus
-/// this share of the Thomson opacity.
+/// this fraction of the Thomson opacity.
 const NEGLIGIBLE_OPACITY: f64 = 1e-12;
-const NEGLIGIBLE_SHARE: f64 = 1e-7;
+const NEGLIGIBLE_FRACTION: f64 = 1e-7;
 /// Covers the interpolation of the level sums and the Gaunt factors.
 const MARGIN: f64 = 1.01;
 const ROSSELAND_POINTS: u32 = 64;
 
-/// The opacities of the continuum in cm²/g, net of stimulated emission.
+/// The opacities of the continuum in cm²/g, net of stimulated emission:
+///
+/// κρ = σ_T n_e + (Σ n_i σ_i(ν) + 3.692×10⁸ g n_e Σ z² n_z/(√T ν³)) (1 − e^(−hν/kT)),
+///
+/// for levels i with the cross-sections σ_i, ions of the charge z, and the Gaunt factor g.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) struct ContinuumOpacity {
     pub electron: f64,
@@ -33,7 +39,7 @@ impl ContinuumOpacity {
 #[inline]
 pub fn negligible_opacity(setup: &PlasmaInputs, state: &Cell) -> f64 {
     let thomson = if setup.electron_scattering { THOMSON * state.electrons_per_gram() } else { 0.0 };
-    NEGLIGIBLE_OPACITY + NEGLIGIBLE_SHARE * thomson
+    NEGLIGIBLE_OPACITY + NEGLIGIBLE_FRACTION * thomson
 }
 
 /// Whether an ion, with `atoms` per gram in one state of its ground level, can exceed a `negligible`
@@ -145,15 +151,15 @@ impl Matter {
         let Some(gas) = self.gas.as_ref().filter(|_| self.has_absorption()) else {
             return self.electron_opacity(cell);
         };
-        let (mut total, mut clearness) = (0.0, 0.0);
+        let (mut total, mut transparency) = (0.0, 0.0);
         for point in 0..ROSSELAND_POINTS {
             let u = 16.0 * (f64::from(point) + 0.5) / f64::from(ROSSELAND_POINTS);
             let weight = (u * u / (0.5 * u).sinh()).powi(2);
             total += weight;
-            clearness +=
+            transparency +=
                 weight / self.continuum(cell, ComovingFrequency(u / gas.cells[cell].h_over_kt())).total();
         }
-        total / clearness
+        total / transparency
     }
 
     /// The Thomson opacity at frequencies where the gas does not absorb, cm²/g.
@@ -188,8 +194,8 @@ impl Matter {
 
     /// The same at a typical frequency of the recombinations to an edge.
     #[inline]
-    pub fn edge_porosity(&self, cell: usize, edge: f64, cold: f64) -> f64 {
-        self.continuum_porosity(cell, edge + (0.7 / cold).min(0.25 * edge.abs()))
+    pub fn edge_porosity(&self, cell: usize, edge: f64, h_over_kt: f64) -> f64 {
+        self.continuum_porosity(cell, edge + (0.7 / h_over_kt).min(0.25 * edge.abs()))
     }
 
     #[inline]
@@ -201,11 +207,9 @@ impl Matter {
     pub fn continuum(&self, cell: usize, frequency: ComovingFrequency) -> ContinuumOpacity {
         let mean = self.mean_continuum(cell, frequency.0);
         let factor = self.setup.clumps.continuum_factor(cell, mean.total());
-        ContinuumOpacity {
-            electron: mean.electron * factor,
-            bound_free: mean.bound_free * factor,
-            free_free: mean.free_free * factor,
-        }
+        let [electron, bound_free, free_free] =
+            [mean.electron, mean.bound_free, mean.free_free].map(|part| part * factor);
+        ContinuumOpacity { electron, bound_free, free_free }
     }
 
     /// The continuum if the clumps were thin.

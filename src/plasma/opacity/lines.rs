@@ -1,4 +1,4 @@
-//! The strengths of lines.
+//! The Sobolev strengths of lines, and the data that set their widths.
 
 use crate::plasma::populations::levels::unstimulated;
 use crate::plasma::populations::matter::Matter;
@@ -52,13 +52,16 @@ impl Matter {
         for ion in &self.setup.species.ions {
             let (lines, mut decays) =
                 (&ion.transitions.between_levels[..ion.data.lines.len()], vec![0.0; ion.data.levels.len()]);
-            lines.iter().for_each(|link| decays[link.upper as usize] += link.decay);
-            for (link, line) in lines.iter().zip(&ion.data.lines) {
-                // A line reaches at most three states from each. In a shell of hydrogen, those decay faster than the mean.
+            lines.iter().for_each(|transition| decays[transition.upper as usize] += transition.decay);
+            for (transition, line) in lines.iter().zip(&ion.data.lines) {
+                // A line reaches at most three states from each. In a shell of hydrogen, those decay
+                // faster than the mean.
                 let (lower, upper) = ion.data.ends(line);
-                let unresolved = (upper.weight / (3.0 * lower.weight) - 1.0).max(0.0) * link.decay;
-                let decay = decays[link.lower as usize] + decays[link.upper as usize] + unresolved;
-                link.line.iter().for_each(|&line| atoms[line as usize] = LineAtom { mass: ion.mass, decay });
+                let unresolved = (upper.weight / (3.0 * lower.weight) - 1.0).max(0.0) * transition.decay;
+                let decay =
+                    decays[transition.lower as usize] + decays[transition.upper as usize] + unresolved;
+                let atom = LineAtom { mass: ion.mass, decay };
+                transition.line.iter().for_each(|&line| atoms[line as usize] = atom);
             }
         }
         atoms

@@ -1,8 +1,11 @@
-//! Upper bounds on line strengths and continuum opacities, for thinning and delta tracking.
+//! Majorants: upper bounds on line strengths and continuum opacities, by density class, for delta tracking
+//! (Woodcock et al. 1965).
+//!
+//! The constants change only the cost.
 
 use rayon::prelude::*;
 
-use crate::plasma::atoms::gaunt::{Gaunt, GauntCeiling};
+use crate::plasma::atoms::gaunt::{Gaunt, GauntMajorant};
 use crate::plasma::atoms::lines::Diluted;
 use crate::plasma::atoms::species::ModelIon;
 use crate::plasma::populations::gas::{CellStates, least_density};
@@ -10,8 +13,8 @@ use crate::plasma::populations::matter::PlasmaInputs;
 use crate::units::constants::THOMSON;
 use crate::units::frames::ComovingFrequency;
 
-const MAX_TIERS: usize = 8;
-/// Neighbouring tiers differ in density by a factor between these two.
+const MOST_CLASSES: usize = 8;
+/// Neighbouring density classes differ in density by a factor between these two.
 const LEAST_RATIO: f64 = 2.5;
 const GREATEST_RATIO: f64 = 30.0;
 /// Cells are grouped into this many bins of excitation temperature.
@@ -23,9 +26,9 @@ const FREQUENCIES: (f64, f64) = (1e11, 1e22);
 /// The leading bits of a float are a logarithmic index: this leaves 64 bins for each octave.
 const BIN_SHIFT: u32 = 46;
 
-/// Bounds over all cells whose density is at most `ceiling`.
+/// Bounds over all cells whose density is at most `max_density`.
 pub struct DensityClass {
-    pub ceiling: f64,
+    pub max_density: f64,
     /// Prefix sums.
     pub lines: Vec<f64>,
     pub continuum: ContinuumBound,
@@ -43,17 +46,17 @@ struct FreeFreeBound {
     /// κν³ before the Gaunt factor and stimulated emission, and that times h/kT.
     scales: (f64, f64),
     hottest_gas: f64,
-    gaunt: GauntCeiling,
+    gaunt: GauntMajorant,
 }
 
 /// The extremes of the state over a set of cells.
 #[derive(Clone, Default)]
 struct Extremes {
-    /// For each bin of temperature, the least coldness in it.
+    /// For each bin of temperature, the least h/kT in it.
     hottest: Vec<f64>,
     /// For each bin and ion, the greatest ground population, as it is and times the dilution.
     grounds: Vec<[f64; 2]>,
-    /// With solved levels: for each ion and level, the greatest share of the element in one state.
+    /// With solved levels: for each ion and level, the greatest fraction of the element in one state.
     solved: Vec<Vec<f32>>,
     coldest_gas: f64,
     hottest_gas: f64,
@@ -87,9 +90,9 @@ impl Extremes {
         }
     }
 
-    fn include(&mut self, gas: &CellStates, index: usize, warmest: f32) {
+    fn include(&mut self, gas: &CellStates, index: usize, last_node: f32) {
         let (cell, grounds) = (&gas.cells[index], gas.grounds(index));
-        let bin = ((cell.node / warmest * TEMPERATURE_BINS as f32) as usize).min(TEMPERATURE_BINS - 1);
+        let bin = ((cell.node / last_node * TEMPERATURE_BINS as f32) as usize).min(TEMPERATURE_BINS - 1);
         self.hottest[bin] = self.hottest[bin].min(cell.excitation());
         for (most, &ground) in self.grounds[bin * grounds.len()..].iter_mut().zip(grounds) {
             *most = [most[0].max(ground.into()), most[1].max(f64::from(ground) * cell.dilution())];
@@ -113,7 +116,7 @@ impl Extremes {
             (self.free_free.0.max(free_free), self.free_free.1.max(free_free * cell.h_over_kt()));
     }
 
-    /// For each level, the greatest share of the element in one of its states, were every cell
+    /// For each level, the greatest fraction of the element in one of its states, were every cell
     /// hotter by the factor `warming`.
     fn levels(&self, number: usize, ion: &ModelIon, warming: f64) -> Vec<f64> {
         if let Some(solved) = self.solved.get(number) {
@@ -122,12 +125,12 @@ impl Extremes {
         let ions = self.grounds.len() / TEMPERATURE_BINS;
         let bound = |(index, level): (usize, &crate::atomic::Level)| {
             let (kind, mut most, mut hotter) = (usize::from(index >= ion.data.metastable), 0.0f64, 0.0);
-            for (bin, cold) in self.hottest.iter().enumerate() {
+            for (bin, h_over_kt) in self.hottest.iter().enumerate() {
                 // A colder bin can win only with a larger ground population.
                 let ground = self.grounds[bin * ions + number][kind];
                 if ground > hotter {
                     hotter = ground;
-                    most = most.max(ground * (-level.energy * cold / warming).exp());
+                    most = most.max(ground * (-level.energy * h_over_kt / warming).exp());
                 }
             }
             most * MARGIN
@@ -158,16 +161,15 @@ impl Extremes {
     }
 
     fn continuum(&self, setup: &PlasmaInputs, gas: Option<&CellStates>) -> ContinuumBound {
+        let absorbing = gas.filter(|_| setup.bound_free);
         let electrons = setup.prescribed.electrons_per_gram.unwrap_or(self.electrons_per_gram);
         ContinuumBound {
             electron: if setup.electron_scattering { THOMSON * electrons } else { 0.0 },
-            bound_free: gas
-                .filter(|_| setup.bound_free)
-                .map_or(Vec::new(), |gas| self.bound_free(setup, gas)),
+            bound_free: absorbing.map_or(Vec::new(), |gas| self.bound_free(setup, gas)),
             free_free: self.gaunt.filter(|_| setup.free_free).map(|gaunt| FreeFreeBound {
                 scales: self.free_free,
                 hottest_gas: self.hottest_gas,
-                gaunt: gaunt.ceiling(),
+                gaunt: gaunt.majorant(),
             }),
         }
     }
@@ -200,14 +202,14 @@ impl Extremes {
     }
 }
 
-pub fn warmest_node(gas: &CellStates) -> f32 {
+pub fn last_node(gas: &CellStates) -> f32 {
     gas.cells.iter().map(|cell| cell.node).fold(1.0, f32::max)
 }
 
 impl ContinuumBound {
-    pub fn of_cells(setup: &PlasmaInputs, gas: &CellStates, cells: &[u32], warmest: f32) -> Self {
+    pub fn of_cells(setup: &PlasmaInputs, gas: &CellStates, cells: &[u32], last_node: f32) -> Self {
         let mut extremes = Extremes::new(setup, Some(gas));
-        cells.iter().for_each(|&cell| extremes.include(gas, cell as usize, warmest));
+        cells.iter().for_each(|&cell| extremes.include(gas, cell as usize, last_node));
         extremes.continuum(setup, Some(gas))
     }
 
@@ -224,35 +226,35 @@ impl ContinuumBound {
     }
 }
 
-/// The ceilings of the tiers, ascending to the greatest density of the model.
-fn ceilings(setup: &PlasmaInputs) -> Vec<f64> {
+/// The greatest density of each class, ascending to that of the model.
+fn class_limits(setup: &PlasmaInputs) -> Vec<f64> {
     let wind = &setup.wind;
     let (least, most) =
         (least_density(wind), (0..wind.cells()).map(|cell| wind.density(cell)).fold(0.0, f64::max));
-    let ratio = (most / least).powf(1.0 / MAX_TIERS as f64).clamp(LEAST_RATIO, GREATEST_RATIO);
-    let descending = (0..MAX_TIERS).map(|tier| most / ratio.powi(tier as i32));
-    let occupied = descending.enumerate().filter(|&(tier, ceiling)| tier == 0 || ceiling >= least);
-    occupied.map(|tier| tier.1).rev().collect()
+    let ratio = (most / least).powf(1.0 / MOST_CLASSES as f64).clamp(LEAST_RATIO, GREATEST_RATIO);
+    let descending = (0..MOST_CLASSES).map(|class| most / ratio.powi(class as i32));
+    let occupied = descending.enumerate().filter(|&(class, max_density)| class == 0 || max_density >= least);
+    occupied.map(|class| class.1).rev().collect()
 }
 
-pub fn tiers(setup: &PlasmaInputs, gas: Option<&CellStates>) -> Vec<DensityClass> {
+pub fn density_classes(setup: &PlasmaInputs, gas: Option<&CellStates>) -> Vec<DensityClass> {
     let mut extremes = Extremes::new(setup, gas);
-    let tier = |ceiling: f64, extremes: &Extremes| DensityClass {
-        ceiling,
+    let class = |max_density: f64, extremes: &Extremes| DensityClass {
+        max_density,
         lines: extremes.line_sums(setup),
         continuum: extremes.continuum(setup, gas),
     };
-    let Some(gas) = gas else { return vec![tier(f64::INFINITY, &extremes)] };
+    let Some(gas) = gas else { return vec![class(f64::INFINITY, &extremes)] };
 
-    let ceilings = ceilings(setup);
-    let tier_of = |cell| ceilings.partition_point(|&ceiling| ceiling < setup.wind.density(cell)) as u8;
-    let tiers: Vec<u8> = (0..gas.cells.len()).into_par_iter().map(tier_of).collect();
-    let (warmest, mut cumulative) = (warmest_node(gas), Vec::new());
-    for (number, &ceiling) in (0..).zip(&ceilings) {
-        (0..tiers.len())
-            .filter(|&cell| tiers[cell] == number)
-            .for_each(|cell| extremes.include(gas, cell, warmest));
-        cumulative.push((ceiling, extremes.clone()));
+    let class_limits = class_limits(setup);
+    let class_of =
+        |cell| class_limits.partition_point(|&max_density| max_density < setup.wind.density(cell)) as u8;
+    let classes: Vec<u8> = (0..gas.cells.len()).into_par_iter().map(class_of).collect();
+    let (last_node, mut cumulative) = (last_node(gas), Vec::new());
+    for (number, &max_density) in (0..).zip(&class_limits) {
+        let members = (0..classes.len()).filter(|&cell| classes[cell] == number);
+        members.for_each(|cell| extremes.include(gas, cell, last_node));
+        cumulative.push((max_density, extremes.clone()));
     }
-    cumulative.par_iter().map(|(ceiling, extremes)| tier(*ceiling, extremes)).collect()
+    cumulative.par_iter().map(|(max_density, extremes)| class(*max_density, extremes)).collect()
 }

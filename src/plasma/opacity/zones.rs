@@ -1,15 +1,16 @@
 //! Bounds on the continuum opacity in radial zones.
 //!
-//! A density tier cannot tell the two sides of an ionisation front apart, where the opacity differs
+//! A density class cannot tell the two sides of an ionisation front apart, where the opacity differs
 //! by many orders of magnitude at one density. Zones can, in a model that is made of shells.
 
 use std::sync::OnceLock;
 
-use super::majorants::{ContinuumBound, warmest_node};
+use super::majorants::{ContinuumBound, last_node};
 use crate::plasma::populations::gas::CellStates;
 use crate::plasma::populations::matter::{Matter, PlasmaInputs};
 use crate::units::frames::ComovingFrequency;
 
+/// It changes only the cost.
 const MAX_ZONES: usize = 256;
 
 #[derive(Default)]
@@ -18,7 +19,7 @@ pub struct Zones {
     borders: Vec<f64>,
     /// The cells of each zone, and their bound once a packet has needed it.
     zones: Vec<(Vec<u32>, OnceLock<ContinuumBound>)>,
-    warmest: f32,
+    last_node: f32,
 }
 
 impl Zones {
@@ -33,7 +34,7 @@ impl Zones {
             let squared = (wind.centre(cell) / wind.star_radius()).length_squared();
             zones[borders.partition_point(|&border| border <= squared)].0.push(cell as u32);
         }
-        Self { borders, zones, warmest: warmest_node(gas) }
+        Self { borders, zones, last_node: last_node(gas) }
     }
 
     /// A bound on the continuum opacity between two squared radii, in stellar radii, if they span at
@@ -46,10 +47,10 @@ impl Zones {
         lo: ComovingFrequency,
         hi: ComovingFrequency,
     ) -> Option<f64> {
-        let (Zones { borders, zones, warmest }, gas) = (self, matter.gas.as_ref()?);
+        let (Zones { borders, zones, last_node }, gas) = (self, matter.gas.as_ref()?);
         let [first, last] = squared.map(|squared| borders.partition_point(|&border| border <= squared));
         let spanned = zones.get(first..=last).filter(|zones| zones.len() <= most_zones)?;
-        let of_cells = |cells: &[u32]| ContinuumBound::of_cells(&matter.setup, gas, cells, *warmest);
+        let of_cells = |cells: &[u32]| ContinuumBound::of_cells(&matter.setup, gas, cells, *last_node);
         let bounds = spanned.iter().map(|(cells, bound)| bound.get_or_init(|| of_cells(cells)));
         bounds.map(|bound| bound.between(lo, hi)).reduce(f64::max)
     }

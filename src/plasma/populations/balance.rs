@@ -11,8 +11,8 @@ use crate::plasma::rates::edge::{LEAST_H_OVER_KT, TEMPERATURES, interpolate, sah
 
 /// Levels below this fraction of the ionisation energy see the radiation that the ground state sees.
 pub const GROUND_TERM: f64 = 0.02;
-/// The spacing in ln T of the share of recombinations that go to the ground state.
-const SHARE_STEP: f64 = 0.25;
+/// The spacing in ln T of the fraction of recombinations that go to the ground state.
+const FRACTION_STEP: f64 = 0.25;
 
 /// The upper stage over the lower is `photo`/(n_e `radiative`).
 #[derive(Clone, Copy, Default)]
@@ -22,10 +22,10 @@ pub struct Balance {
 }
 
 impl Balance {
-    /// Saha's equation at this coldness, with the upper stage raised by `factor`.
-    pub fn saha(ion: &ModelIon, cold: f64, factor: f64) -> Self {
-        let photo = factor * (-ion.data.ionisation * cold).exp();
-        Self { photo, radiative: saha_volume(cold) }
+    /// Saha's equation, n₊ n_e/n = `factor` × 2 (2π m_e kT/h²)^(3/2) e^(−χ/kT) for the ionisation energy χ.
+    pub fn saha(ion: &ModelIon, h_over_kt: f64, factor: f64) -> Self {
+        let photo = factor * (-ion.data.ionisation * h_over_kt).exp();
+        Self { photo, radiative: saha_volume(h_over_kt) }
     }
 
     /// With n_e times the upper stage over the lower.
@@ -33,10 +33,12 @@ impl Balance {
         Self { photo: ratio, radiative: 1.0 }
     }
 
-    /// Mazzali & Lucy (1993). `ground_share` is ζ, the share of recombinations to the ground state.
-    pub fn nebular(ion: &ModelIon, cell: &Cell, ground_share: f64) -> Self {
+    /// The modified nebular approximation (Mazzali & Lucy 1993): Saha's ratio at the radiation
+    /// temperature T_R, times W (ζ + W (1 − ζ)) √(T_e/T_R). W is the dilution factor, and ζ the
+    /// `ground_fraction` of recombinations.
+    pub fn nebular(ion: &ModelIon, cell: &Cell, ground_fraction: f64) -> Self {
         let (dilution, radiation) = (cell.dilution(), cell.excitation());
-        let factor = dilution * (ground_share + dilution * (1.0 - ground_share));
+        let factor = dilution * (ground_fraction + dilution * (1.0 - ground_fraction));
         Self::saha(ion, radiation, factor * (radiation / cell.h_over_kt()).sqrt())
     }
 
@@ -50,35 +52,37 @@ impl Balance {
     }
 }
 
-/// For each ion, the share of radiative recombinations that go straight to the ground state.
-pub struct GroundShares(Vec<Vec<f32>>);
+/// For each ion, the fraction of radiative recombinations that go straight to the ground state.
+pub struct GroundFractions(Vec<Vec<f32>>);
 
-impl GroundShares {
+impl GroundFractions {
     pub fn new(species: &Species) -> Self {
-        let nodes = ((TEMPERATURES.1 / TEMPERATURES.0).ln() / SHARE_STEP) as usize + 2;
+        let nodes = ((TEMPERATURES.1 / TEMPERATURES.0).ln() / FRACTION_STEP) as usize + 2;
         let table = |ion: &ModelIon| {
-            let share = |node: usize| {
-                let cold = LEAST_H_OVER_KT * (SHARE_STEP * node as f64).exp();
+            let fraction = |node: usize| {
+                let h_over_kt = LEAST_H_OVER_KT * (FRACTION_STEP * node as f64).exp();
                 let levels = ion.data.levels.iter().zip(&ion.edges);
                 let term = levels.take_while(|(level, _)| level.energy < GROUND_TERM * ion.data.ionisation);
-                let ground: f64 = term.map(|(level, edge)| level.weight * edge.capture(cold)).sum();
-                let all = ion.data.levels[0].weight * ion.edges[0].capture(cold) + ion.excited_capture(cold);
+                let ground: f64 =
+                    term.map(|(level, edge)| level.weight * edge.recombination_integral(h_over_kt)).sum();
+                let all = ion.data.levels[0].weight * ion.edges[0].recombination_integral(h_over_kt)
+                    + ion.excited_recombination(h_over_kt);
                 if all > 0.0 { (ground / all) as f32 } else { 1.0 }
             };
-            (0..nodes).map(share).collect()
+            (0..nodes).map(fraction).collect()
         };
         Self(species.ions.par_iter().map(table).collect())
     }
 
-    /// The share as a function of the ion.
-    pub fn at(&self, cold: f64) -> impl Fn(usize) -> f64 {
-        let position = (cold / LEAST_H_OVER_KT).ln() / SHARE_STEP;
+    /// The fraction as a function of the ion.
+    pub fn at(&self, h_over_kt: f64) -> impl Fn(usize) -> f64 {
+        let position = (h_over_kt / LEAST_H_OVER_KT).ln() / FRACTION_STEP;
         move |ion| interpolate(&self.0[ion], position)
     }
 }
 
 /// Sets the fractions of one element from the `ratio` of the next stage to each.
-fn share_out(ratio: impl Fn(usize) -> f64, fractions: &mut [f64]) {
+fn distribute(ratio: impl Fn(usize) -> f64, fractions: &mut [f64]) {
     fractions[0] = 1.0;
     for stage in 1..fractions.len() {
         fractions[stage] = fractions[stage - 1] * ratio(stage - 1).min(1e150);
@@ -110,7 +114,7 @@ pub fn solve(
         for (ions, &fixed) in species.elements.iter().zip(fixed) {
             let fractions = &mut fractions[ions.clone()];
             if !fixed {
-                share_out(|stage| ratio(ions.start + stage, electrons), fractions);
+                distribute(|stage| ratio(ions.start + stage, electrons), fractions);
             }
             let term = |charge: i32, power: i32| f64::from(charge).powi(power) * fractions[charge as usize];
             let moment = |power| (0..ions.len() as i32).map(|charge| term(charge, power)).sum::<f64>();

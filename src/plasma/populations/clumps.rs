@@ -1,18 +1,18 @@
 //! Clumps that are thick in lines or in the continuum (Sundqvist & Puls 2018, A&A 619, A59).
 //!
-//! A clump of depth τ hides its own gas, so an opacity or emissivity is (1 + f_ic τ)/(1 + τ) times its
-//! mean. That factor is at most 1, and bounds on the mean opacity still hold.
+//! A clump of optical depth τ hides its own gas, so an opacity or emissivity is (1 + f_ic τ)/(1 + τ)
+//! times its mean. That factor is at most 1, and bounds on the mean opacity still hold.
 
 use rayon::prelude::*;
 
 use crate::model::Wind;
 use crate::plasma::rates::escape::{mean_gradient, radial_gradient};
 
-/// A flow whose radial gradient is below this share of its mean one is not an accelerating wind.
-const LEAST_RADIAL_SHARE: f64 = 0.01;
+/// A flow whose radial gradient is below this fraction of its mean one is not an accelerating wind.
+const LEAST_RADIAL_FRACTION: f64 = 0.01;
 
-/// The share of the mass that lies in clumps.
-fn clumped_share(wind: &Wind, cell: usize) -> f64 {
+/// The fraction of the mass that lies in clumps.
+fn clumped_fraction(wind: &Wind, cell: usize) -> f64 {
     1.0 - (1.0 - wind.filling_factor(cell)) * wind.interclump_density(cell)
 }
 
@@ -20,13 +20,14 @@ fn clumped_share(wind: &Wind, cell: usize) -> f64 {
 #[inline]
 pub fn clumping_factor(wind: &Wind, cell: usize) -> f64 {
     let filling = wind.filling_factor(cell);
-    clumped_share(wind, cell).powi(2) / filling + (1.0 - filling) * wind.interclump_density(cell).powi(2)
+    clumped_fraction(wind, cell).powi(2) / filling + (1.0 - filling) * wind.interclump_density(cell).powi(2)
 }
 
-/// How the clumps of one cell hide their gas from one kind of light.
+/// κ_eff/κ = (1 + f_ic τ)/(1 + τ) in one cell, for lines or for the continuum. τ is the optical depth of a
+/// clump, and f_ic the density between the clumps over the mean (Sundqvist & Puls 2018).
 #[derive(Clone, Copy, Default)]
 pub struct Porosity {
-    /// A clump's depth over the mean opacity per gram, or over the strength of a line.
+    /// A clump's optical depth over the mean opacity per gram, or over the strength of a line.
     column: f32,
     interclump: f32,
 }
@@ -35,8 +36,8 @@ impl Porosity {
     /// The effective opacity over the mean one.
     #[inline]
     pub fn factor(self, opacity: f64) -> f64 {
-        let depth = opacity * f64::from(self.column);
-        (1.0 + f64::from(self.interclump) * depth) / (1.0 + depth)
+        let tau = opacity * f64::from(self.column);
+        (1.0 + f64::from(self.interclump) * tau) / (1.0 + tau)
     }
 }
 
@@ -51,7 +52,7 @@ impl Clumps {
         let of_cells = |is_porous: &dyn Fn(usize) -> bool, length: &(dyn Fn(usize) -> f64 + Sync)| {
             let count = if (0..wind.cells()).any(is_porous) { wind.cells() } else { 0 };
             let porosity = |cell| Porosity {
-                column: (wind.density(cell) * clumped_share(wind, cell) * length(cell)).min(1e30) as f32,
+                column: (wind.density(cell) * clumped_fraction(wind, cell) * length(cell)).min(1e30) as f32,
                 interclump: wind.interclump_density(cell) as f32,
             };
             (0..count).into_par_iter().map(porosity).collect()
@@ -62,7 +63,7 @@ impl Clumps {
         });
         let sample = || (0..wind.cells()).step_by(wind.cells() / 1000 + 1).filter(|&cell| has_gaps(cell));
         let is_flat =
-            |&cell: &usize| radial_gradient(wind, cell) < LEAST_RADIAL_SHARE * mean_gradient(wind, cell);
+            |&cell: &usize| radial_gradient(wind, cell) < LEAST_RADIAL_FRACTION * mean_gradient(wind, cell);
         if 2 * sample().filter(is_flat).count() > sample().count() {
             warnings.push(
                 "velocity_filling_factor is below 1, but the radial speed hardly changes with radius in most cells; the \

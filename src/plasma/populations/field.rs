@@ -11,8 +11,8 @@ const MEAN_PLANCK_ENERGY: f64 = 3.832_229_496;
 /// Both are 0 if there is no radiation.
 pub fn temperature_and_dilution(mean_intensity: f64, mean_frequency: f64) -> (f64, f64) {
     let temperature = PLANCK * mean_frequency / (MEAN_PLANCK_ENERGY * BOLTZMANN);
-    let is_lit = mean_intensity > 0.0 && mean_frequency > 0.0;
-    (temperature, if is_lit { PI * mean_intensity / (STEFAN_BOLTZMANN * temperature.powi(4)) } else { 0.0 })
+    let dilution = PI * mean_intensity / (STEFAN_BOLTZMANN * temperature.powi(4));
+    (temperature, if mean_intensity > 0.0 && mean_frequency > 0.0 { dilution } else { 0.0 })
 }
 
 /// The same for populating levels. A field that is more intense than its colour allows is taken as

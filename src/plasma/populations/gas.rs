@@ -1,10 +1,10 @@
-//! The state of the gas in every model cell.
+//! Solves and holds the ion fractions and the electron density of every model cell.
 
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::balance::{self, Balance, GroundShares};
+use super::balance::{self, Balance, GroundFractions};
 use super::cell::Cell;
 use super::clumps::clumping_factor;
 use super::levels::{CellClusters, IonLevels, Levels};
@@ -34,10 +34,10 @@ pub fn excitation(ion: &ModelIon, level: usize, cell: &Cell, solved: Option<IonL
 /// What sets the ratio of neighbouring stages.
 pub enum Ionisation<'a> {
     Saha,
-    Nebular(GroundShares),
-    /// For each class and ion, n_e times the next stage over this one. Levels may be solved as well.
+    Nebular(GroundFractions),
+    /// For each cluster and ion, n_e times the next stage over this one. Levels may be solved as well.
     Solved {
-        classes: &'a CellClusters,
+        clusters: &'a CellClusters,
         ratios: &'a [Vec<f64>],
         levels: Option<Arc<Levels>>,
     },
@@ -100,20 +100,21 @@ pub fn least_density(wind: &Wind) -> f64 {
 }
 
 impl CellStates {
-    /// Solves every cell. `lit` gives a cell's temperatures and dilution.
+    /// Solves every cell. `conditions` gives a cell's temperatures and dilution.
     pub fn new(
         species: &Species,
         wind: &Wind,
         prescribed: &Prescribed,
         ionisation: &Ionisation,
-        lit: impl Fn(usize) -> Cell + Sync,
+        conditions: impl Fn(usize) -> Cell + Sync,
     ) -> Result<Self> {
         let ions = species.ions.len();
         let bytes = wind.cells() as f64 * (4 * ions + size_of::<Cell>()) as f64;
         check_memory(bytes, "the ion fractions", "use fewer model cells or elements")?;
-        let mut cells: Vec<Cell> = (0..wind.cells()).into_par_iter().map(&lit).collect();
+        let mut cells: Vec<Cell> = (0..wind.cells()).into_par_iter().map(&conditions).collect();
         let sums_over = |h_over_kt: fn(&Cell) -> f64| {
-            let range = |(least, most): (f64, f64), cold: f64| (least.min(cold), most.max(cold));
+            let range =
+                |(least, most): (f64, f64), h_over_kt: f64| (least.min(h_over_kt), most.max(h_over_kt));
             let (least, most) = cells.iter().map(h_over_kt).fold((f64::INFINITY, 0.0), range);
             LevelSums::new(species, least, most)
         };
@@ -138,7 +139,7 @@ impl CellStates {
         Ok(Self { cells, grounds, ions, sums, thermal, levels })
     }
 
-    /// For each ion, the share of the element's atoms in one state of its ground level.
+    /// For each ion, the fraction of the element's atoms in one state of its ground level.
     #[inline]
     pub fn grounds(&self, cell: usize) -> &[f32] {
         &self.grounds[cell * self.ions..][..self.ions]
@@ -170,14 +171,12 @@ impl IonSolver<'_> {
             Ionisation::Saha => {
                 ions.for_each(|(_, (balance, ion))| *balance = Balance::saha(ion, cell.h_over_kt(), 1.0))
             }
-            Ionisation::Nebular(shares) => {
-                let share = shares.at(cell.h_over_kt());
-                ions.for_each(|(number, (balance, ion))| {
-                    *balance = Balance::nebular(ion, cell, share(number))
-                });
+            Ionisation::Nebular(ground_fractions) => {
+                let fraction = ground_fractions.at(cell.h_over_kt());
+                ions.for_each(|(at, (balance, ion))| *balance = Balance::nebular(ion, cell, fraction(at)));
             }
-            Ionisation::Solved { classes, ratios, .. } => {
-                let ratios = &ratios[classes.of_cell[index] as usize];
+            Ionisation::Solved { clusters, ratios, .. } => {
+                let ratios = &ratios[clusters.of_cell[index] as usize];
                 ions.for_each(|(number, (balance, _))| *balance = Balance::of_ratio(ratios[number]));
             }
         }

@@ -1,4 +1,4 @@
-//! Populations that rate equations have given, for classes of cells that are alike.
+//! Level populations and radiative rates from the rate equations, for each cluster of cells.
 
 use std::sync::Arc;
 
@@ -8,7 +8,7 @@ use crate::plasma::atoms::level_sums::CUBE_UNIT;
 use crate::plasma::atoms::species::{ModelIon, Species, offsets};
 use crate::plasma::rates::transitions::BoundBound;
 
-/// No line's stimulated emission undoes more than all but this share of its absorption. An inverted
+/// No line's stimulated emission undoes more than all but this fraction of its absorption. An inverted
 /// line so stays thin, and emits what its upper level gives without amplification.
 const LEAST_UNSTIMULATED: f64 = 1e-3;
 /// The partition function, and Σ g σ at the edges.
@@ -20,31 +20,31 @@ pub fn unstimulated(lower: f64, upper: f64) -> f64 {
     (1.0 - upper / lower).max(LEAST_UNSTIMULATED)
 }
 
-/// Sets of cells for each of which one cell, its leader, is solved.
+/// Sets of cells for each of which one cell, its representative, is solved.
 #[derive(Clone, Default, Serialize, Deserialize)]
 pub struct CellClusters {
     pub of_cell: Vec<u32>,
-    pub leaders: Vec<u32>,
+    pub representatives: Vec<u32>,
 }
 
 impl CellClusters {
     /// `None` if every cell stands for itself.
     pub fn count(&self) -> Option<usize> {
-        Some(self.leaders.len()).filter(|&count| count > 0)
+        Some(self.representatives.len()).filter(|&count| count > 0)
     }
 
     #[inline]
     pub fn of(&self, cell: usize) -> usize {
-        self.of_cell.get(cell).map_or(cell, |&group| group as usize)
+        self.of_cell.get(cell).map_or(cell, |&cluster| cluster as usize)
     }
 
     #[inline]
-    pub fn leader(&self, group: usize) -> usize {
-        self.leaders.get(group).map_or(group, |&cell| cell as usize)
+    pub fn representative(&self, cluster: usize) -> usize {
+        self.representatives.get(cluster).map_or(cluster, |&cell| cell as usize)
     }
 }
 
-/// Where the numbers of each ion lie in the row of a class.
+/// Where the numbers of each ion lie in the row of a cluster.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct RowLayout {
     starts: Vec<usize>,
@@ -88,24 +88,24 @@ impl RowLayout {
 
 #[derive(Serialize, Deserialize)]
 pub struct Levels {
-    pub classes: Arc<CellClusters>,
+    pub clusters: Arc<CellClusters>,
     pub layout: RowLayout,
     pub rows: Vec<Vec<f32>>,
 }
 
 impl Levels {
     #[inline]
-    pub fn of_class(&self, class: usize, ion: usize) -> IonLevels<'_> {
-        IonLevels(&self.rows[class][self.layout.starts[ion]..])
+    pub fn of_cluster(&self, cluster: usize, ion: usize) -> IonLevels<'_> {
+        IonLevels(&self.rows[cluster][self.layout.starts[ion]..])
     }
 
     #[inline]
     pub fn of(&self, cell: usize, ion: usize) -> IonLevels<'_> {
-        self.of_class(self.classes.of(cell), ion)
+        self.of_cluster(self.clusters.of(cell), ion)
     }
 }
 
-/// The levels of one ion in one class, per atom in one state of its ground level.
+/// The levels of one ion in one cluster, per atom in one state of its ground level.
 #[derive(Clone, Copy)]
 pub struct IonLevels<'a>(&'a [f32]);
 
@@ -137,7 +137,8 @@ impl IonLevels<'_> {
         self.0[TOTALS + ion.edges.len() + ion.cubic.len() + index].into()
     }
 
-    /// The factor that keeps recombination to the excited levels within the known total, and so their ionisation.
+    /// The factor that keeps recombination to the excited levels within the known total, and so their
+    /// ionisation.
     pub fn excited_scale(self, ion: &ModelIon) -> f64 {
         self.rate(ion, 0)
     }
@@ -159,7 +160,7 @@ impl IonLevels<'_> {
     }
 
     /// The occupation number that a line meets, averaged over directions by their escape probability.
-    pub fn pumping(self, ion: &ModelIon, link: &BoundBound) -> f64 {
-        self.rate(ion, 2 + 2 * ion.edges.len() + link.index as usize)
+    pub fn pumping(self, ion: &ModelIon, transition: &BoundBound) -> f64 {
+        self.rate(ion, 2 + 2 * ion.edges.len() + transition.index as usize)
     }
 }

@@ -1,10 +1,10 @@
-//! The atoms of a run, and their state in its cells.
+//! The fixed inputs of a run's plasma, and the populations that they give in its cells.
 
 use std::sync::Arc;
 
 use xxhash_rust::xxh3::Xxh3;
 
-use super::balance::GroundShares;
+use super::balance::GroundFractions;
 use super::cell::Cell;
 use super::clumps::{Clumps, clumping_factor};
 use super::gas::{CellStates, Ionisation, Prescribed, excitation};
@@ -106,7 +106,7 @@ fn mismatches(data: &AtomicData, composition: &Composition) -> Vec<String> {
     absent.into_iter().chain(dark).collect()
 }
 
-/// The share of the sky that a star fills, seen from this many of its radii.
+/// The dilution factor W: the fraction of the sky that a star fills, seen from this many of its radii.
 pub fn dilution(radius: f64) -> f64 {
     // W = (1 − √(1 − x))/2, in a form that keeps its digits far from the star.
     let x = radius.powi(-2).min(1.0);
@@ -175,7 +175,7 @@ impl PlasmaInputs {
         let wind = &self.wind;
         let is_lte = populations == Populations::Lte;
         let ionisation =
-            if is_lte { Ionisation::Saha } else { Ionisation::Nebular(GroundShares::new(&self.species)) };
+            if is_lte { Ionisation::Saha } else { Ionisation::Nebular(GroundFractions::new(&self.species)) };
         let radiation = |cell| {
             let (gas, radius) = (wind.temperature(cell), wind.centre(cell).length() / wind.star_radius());
             if is_lte { Cell::new(gas, gas, 1.0) } else { Cell::new(gas, star_temperature, dilution(radius)) }
@@ -294,15 +294,15 @@ impl Matter {
         let Some(gas) = &self.gas else { return (0.0, f64::NAN) };
         let (wind, ion, state) = (&self.setup.wind, &self.setup.species.ions[number], &gas.cells[cell]);
         let [ground, parent] = [number, number + 1].map(|at| f64::from(gas.grounds(cell)[at]));
-        let share = ground * excitation(ion, level, state, gas.solved(cell, number));
+        let fraction = ground * excitation(ion, level, state, gas.solved(cell, number));
         let atoms = ion.atoms_per_gram * wind.density(cell) * clumping_factor(wind, cell);
         let saha = parent * state.electron_density() * saha_volume(state.h_over_kt());
-        let departure = (share.ln() - saha.ln() - ion.edges[level].frequency * state.h_over_kt()).exp();
+        let departure = (fraction.ln() - saha.ln() - ion.edges[level].frequency * state.h_over_kt()).exp();
         let departure = if ground * saha > 0.0 { departure } else { f64::NAN };
-        (atoms * ion.data.levels[level].weight * share, departure)
+        (atoms * ion.data.levels[level].weight * fraction, departure)
     }
 
-    /// The share of its element that an ion holds.
+    /// The fraction of its element that an ion holds.
     pub fn ion_fraction(&self, cell: usize, ion: usize) -> f64 {
         self.gas.as_ref().map_or(0.0, |gas| gas.fraction(cell, ion))
     }

@@ -48,14 +48,14 @@ fn carried_over(old: &Levels, energies: &[Vec<f64>], species: &Species) -> Level
     let row = |cluster: usize| {
         let mut row = Vec::new();
         for (number, (ion, old_levels)) in species.ions.iter().zip(&old_levels).enumerate() {
-            let solved = old.of_class(cluster, number);
+            let solved = old.of_cluster(cluster, number);
             let excitation = old_levels.iter().map(|at| at.map_or(0.0, |at| solved.excitation(at)));
             let rates = vec![0.0; rate_count(ion)];
             layout.append(&mut row, ion, &excitation.collect::<Vec<f64>>(), rates);
         }
         row
     };
-    Levels { rows: (0..old.rows.len()).map(row).collect(), classes: old.classes.clone(), layout }
+    Levels { rows: (0..old.rows.len()).map(row).collect(), clusters: old.clusters.clone(), layout }
 }
 
 impl SolvedPopulations {
@@ -74,7 +74,7 @@ impl SolvedPopulations {
             let own = if inputs.thermal_balance { gas } else { wind.temperature(cell) };
             if self.levels.is_some() { Cell::new(gas, gas, 1.0) } else { Cell::new(own, radiation, dilution) }
         };
-        let ionisation = Ionisation::Solved { classes: &self.clusters, ratios: &self.ratios, levels };
+        let ionisation = Ionisation::Solved { clusters: &self.clusters, ratios: &self.ratios, levels };
         let gas = CellStates::new(species, wind, &inputs.prescribed, &ionisation, state)?;
         Ok(Matter { setup: inputs.clone(), gas: Some(gas) })
     }

@@ -57,10 +57,8 @@ fn order(table: &NumberTable, wind: &Wind) -> Result<(Vec<usize>, Option<Vec<f64
     if cell.is_some() {
         if sorted.len() != wind.cells() || sorted.iter().enumerate().any(|(index, &key)| key != index as f64)
         {
-            return Err(Error::input(format!(
-                "the column cell must hold each of 0 to {} once",
-                wind.cells() - 1
-            )));
+            let last = wind.cells() - 1;
+            return Err(Error::input(format!("the column cell must hold each of 0 to {last} once")));
         }
         return Ok((rows, None));
     }
@@ -108,11 +106,8 @@ impl PopulationTable {
         let read = |column: usize, units: &[&str], most: f64| {
             let values = table.values_in(column, units)?;
             if let Some(row) = values.iter().position(|value| !(0.0..=most).contains(value)) {
-                let (place, name) = (table.place(row), &table.names[column]);
-                return Err(Error::input(format!(
-                    "{place}: {name} is {:e}; give 0 to {most:e}",
-                    values[row]
-                )));
+                let (place, name, value) = (table.place(row), &table.names[column], values[row]);
+                return Err(Error::input(format!("{place}: {name} is {value:e}; give 0 to {most:e}")));
             }
             Ok(rows.iter().map(|&row| values[row]).collect::<Vec<f64>>())
         };
@@ -174,16 +169,16 @@ impl PopulationTable {
     /// Sets the `fractions` of a cell, and returns its electron density if the table has that.
     /// Between rows, values follow a power law of the radius, or a line if one is 0.
     pub fn fill(&self, wind: &Wind, cell: usize, fractions: &mut [f64]) -> Option<f64> {
-        let (inner, outer, share) = self.radii.as_ref().map_or((cell, cell, 0.0), |radii| {
+        let (inner, outer, fraction) = self.radii.as_ref().map_or((cell, cell, 0.0), |radii| {
             let radius = wind.centre(cell).length();
             let above = radii.partition_point(|&listed| listed <= radius);
             let (inner, outer) = (above.saturating_sub(1), above.min(radii.len() - 1));
-            let share = (radius / radii[inner]).ln() / (radii[outer] / radii[inner]).ln();
-            (inner, outer, if inner == outer { 0.0 } else { share })
+            let fraction = (radius / radii[inner]).ln() / (radii[outer] / radii[inner]).ln();
+            (inner, outer, if inner == outer { 0.0 } else { fraction })
         });
         let value = |column: &Vec<f64>| match (column[inner], column[outer]) {
-            (a, b) if a > 0.0 && b > 0.0 => a.powf(1.0 - share) * b.powf(share),
-            (a, b) => a + (b - a) * share,
+            (a, b) if a > 0.0 && b > 0.0 => a.powf(1.0 - fraction) * b.powf(fraction),
+            (a, b) => a + (b - a) * fraction,
         };
         for (fraction, column) in fractions.iter_mut().zip(&self.fractions) {
             *fraction = column.as_ref().map_or(0.0, value);

@@ -1,7 +1,9 @@
 //! The photoionisation edge of one level, and its integrals over a thermal distribution.
 //!
 //! Here and in the rest of this module, energies are frequencies E/h, and a temperature is held as
-//! its coldness h/kT, so that their product is E/kT.
+//! h/kT, so that their product is E/kT.
+//!
+//! The steps and ranges set the accuracy of the integrals. The size of the cache changes only the cost.
 
 use std::collections::BTreeMap;
 use std::f64::consts::PI;
@@ -62,19 +64,20 @@ pub fn scaled_exponential_integral(x: f64) -> f64 {
 #[inline]
 pub fn interpolate(table: &[f32], position: f64) -> f64 {
     let index = (position as usize).min(table.len() - 2);
-    let share = (position - index as f64).clamp(0.0, 1.0);
-    f64::from(table[index]) * (1.0 - share) + f64::from(table[index + 1]) * share
+    let fraction = (position - index as f64).clamp(0.0, 1.0);
+    f64::from(table[index]) * (1.0 - fraction) + f64::from(table[index + 1]) * fraction
 }
 
 /// How a cross-section departs from ν⁻³: σν³ relative to its value at the edge.
 struct CrossSectionShape {
     values: Vec<f32>,
     /// The greatest value up to each point.
-    ceilings: Vec<f32>,
-    /// Against ln T: the logarithms of the integrals for capture, cooling, and ionisation by B_ν.
+    majorants: Vec<f32>,
+    /// Against ln T: the logarithms of the integrals for recombination, cooling, and ionisation by B_ν.
     integrals: [Vec<f32>; 3],
 }
 
+/// The photoionisation cross-section of a level, σ(ν) = σ₀ (ν₀/ν)³ s(ν) above the edge ν₀, with s(ν₀) = 1.
 pub struct Edge {
     pub frequency: f64,
     ln_frequency: f64,
@@ -104,8 +107,8 @@ impl CrossSectionShape {
             (section.at(edge * ratio, edge, charge) / section.at(edge, edge, charge) * ratio.powi(3)) as f32
         };
         let values: Vec<f32> = (0..SHAPE_POINTS).map(value).collect();
-        let mut ceilings = values.clone();
-        (1..SHAPE_POINTS).for_each(|point| ceilings[point] = ceilings[point].max(ceilings[point - 1]));
+        let mut majorants = values.clone();
+        (1..SHAPE_POINTS).for_each(|point| majorants[point] = majorants[point].max(majorants[point - 1]));
 
         let mut integrals = [Vec::new(), Vec::new(), Vec::new()];
         let nodes = ((TEMPERATURES.1 / TEMPERATURES.0).ln() / INTEGRAL_STEP) as usize + 2;
@@ -121,11 +124,11 @@ impl CrossSectionShape {
             }
             integrals.iter_mut().zip(sums).for_each(|(table, sum)| table.push(sum.ln() as f32));
         }
-        Self { values, ceilings, integrals }
+        Self { values, majorants, integrals }
     }
 
-    fn integral(&self, which: usize, cold: f64) -> f64 {
-        interpolate(&self.integrals[which], (cold / LEAST_H_OVER_KT).ln() / INTEGRAL_STEP).exp()
+    fn integral(&self, which: usize, h_over_kt: f64) -> f64 {
+        interpolate(&self.integrals[which], (h_over_kt / LEAST_H_OVER_KT).ln() / INTEGRAL_STEP).exp()
     }
 }
 
@@ -181,48 +184,48 @@ impl Edge {
     ///
     /// By Milne's relation, α = G × `saha_volume` × g/g₊. Net of stimulated recombination, a black
     /// body ionises the level at the rate G exp(−hν₀/kT).
-    pub fn capture(&self, cold: f64) -> f64 {
+    pub fn recombination_integral(&self, h_over_kt: f64) -> f64 {
         let integral = match &self.shape {
             _ if !self.exists() => return 0.0,
-            Some(shape) => shape.integral(0, cold),
-            None => scaled_exponential_integral(self.frequency * cold),
+            Some(shape) => shape.integral(0, h_over_kt),
+            None => scaled_exponential_integral(self.frequency * h_over_kt),
         };
         PHOTON_FLUX * self.scale() * integral
     }
 
-    /// As [`Self::capture`], with each capture weighted by the electron's energy ν − ν₀.
-    pub fn cooling(&self, cold: f64) -> f64 {
-        let x = self.frequency * cold;
+    /// As [`Self::recombination_integral`], with each recombination weighted by the electron's energy ν − ν₀.
+    pub fn cooling(&self, h_over_kt: f64) -> f64 {
+        let x = self.frequency * h_over_kt;
         let integral = match &self.shape {
             _ if !self.exists() => return 0.0,
-            Some(shape) => shape.integral(1, cold),
+            Some(shape) => shape.integral(1, h_over_kt),
             None => (1.0 / x - scaled_exponential_integral(x)).max(0.0),
         };
         PHOTON_FLUX * self.scale() * self.frequency * integral
     }
 
     /// The mean of [`Self::shape`] over the spectrum e^(−hν/kT).
-    pub fn mean_shape(&self, cold: f64) -> f64 {
+    pub fn mean_shape(&self, h_over_kt: f64) -> f64 {
         let mean = |shape: &CrossSectionShape| {
-            self.frequency * cold * (shape.integral(0, cold) + shape.integral(1, cold))
+            self.frequency * h_over_kt * (shape.integral(0, h_over_kt) + shape.integral(1, h_over_kt))
         };
         self.shape.as_deref().map_or(1.0, mean)
     }
 
-    /// The share of a black body's ionisations that stimulated recombination does not undo.
-    pub fn net_share(&self, cold: f64) -> f64 {
-        self.shape.as_ref().map_or(1.0, |shape| shape.integral(0, cold) / shape.integral(2, cold))
+    /// The fraction of a black body's ionisations that stimulated recombination does not undo.
+    pub fn unstimulated_fraction(&self, h_over_kt: f64) -> f64 {
+        self.shape.as_ref().map_or(1.0, |shape| shape.integral(0, h_over_kt) / shape.integral(2, h_over_kt))
     }
 
     /// Draws a frequency from the emissivity of recombination, σ ν³ exp(−hν/kT).
-    pub fn emit(&self, cold: f64, rng: &mut Pcg64Mcg) -> f64 {
+    pub fn emit(&self, h_over_kt: f64, rng: &mut Pcg64Mcg) -> f64 {
         loop {
             let excess = -(1.0 - rng.random::<f64>()).ln();
-            let frequency = self.frequency + excess / cold;
+            let frequency = self.frequency + excess / h_over_kt;
             let Some(shape) = &self.shape else { return frequency };
-            let reach = (THERMAL_TAIL / (self.frequency * cold)).ln_1p() / SHAPE_STEP;
-            let ceiling = f64::from(shape.ceilings[(reach as usize + 1).min(SHAPE_POINTS - 1)]);
-            if rng.random::<f64>() * ceiling <= self.shape(frequency.ln()) {
+            let reach = (THERMAL_TAIL / (self.frequency * h_over_kt)).ln_1p() / SHAPE_STEP;
+            let majorant = f64::from(shape.majorants[(reach as usize + 1).min(SHAPE_POINTS - 1)]);
+            if rng.random::<f64>() * majorant <= self.shape(frequency.ln()) {
                 return frequency;
             }
         }

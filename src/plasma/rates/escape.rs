@@ -1,4 +1,7 @@
 //! The Sobolev escape probability of a cell, averaged over directions.
+//!
+//! β = ⟨(1 − e^−τ)/τ⟩ with τ = κρ/|dv/ds|, for a line of strength κ (Castor 1970). The constants set the
+//! accuracy of that mean.
 
 use std::sync::LazyLock;
 
@@ -14,7 +17,7 @@ const RANKS: [usize; GROUPS + 1] = [0, 3, 9, 19, 35, 56, 80, 104, DIRECTIONS];
 const GROUPS: usize = 8;
 /// The step of the finite differences, as a fraction of the radius or of the wind's thickness.
 const STEP: f64 = 1e-4;
-/// Even a static cell lets this share escape, so that a line alone is never a trap.
+/// Even a static cell lets this fraction escape, so that a line alone is never a trap.
 const LEAST_ESCAPE: f64 = 1e-30;
 
 /// A Fibonacci lattice on a hemisphere.
@@ -96,8 +99,8 @@ impl Gradients {
                 return slope;
             }
             match opacity / slope {
-                depth if depth < 1e-2 => opacity * (1.0 - depth * (0.5 - depth / 6.0)),
-                depth => slope * (1.0 - (-depth).exp()),
+                tau if tau < 1e-2 => opacity * (1.0 - tau * (0.5 - tau / 6.0)),
+                tau => slope * (1.0 - (-tau).exp()),
             }
         };
         let group = |index: usize| leak(self.0[index]) * (RANKS[index + 1] - RANKS[index]) as f64;

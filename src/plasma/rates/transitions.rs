@@ -1,4 +1,6 @@
 //! The bound-bound transitions of an ion, between its terms and between its levels.
+//!
+//! The constants change the result.
 
 use std::collections::BTreeMap;
 
@@ -27,6 +29,13 @@ pub struct BoundBound {
     pub strength: f64,
     /// Its part of the collision strength of its two terms.
     pub collisions: Option<CollisionStrength>,
+}
+
+impl BoundBound {
+    /// The effective collision strength Ω at h/kT, whose `place` in the tables is given.
+    pub fn collision_strength(&self, h_over_kt: f64, place: f64) -> f64 {
+        self.collisions.map_or(0.0, |strength| strength.at(self.gap * h_over_kt, place))
+    }
 }
 
 pub struct Transitions {
@@ -75,16 +84,16 @@ impl Transitions {
 
         let mut between_levels = Vec::new();
         let mut add = |[lower, upper]: [usize; 2], [decay, strength]: [f64; 2], collisions| {
-            let (index, gap) =
-                (between_levels.len() as u32, ion.levels[upper].energy - ion.levels[lower].energy);
+            let index = between_levels.len() as u32;
+            let gap = ion.levels[upper].energy - ion.levels[lower].energy;
             let [lower, upper] = [lower as u32, upper as u32];
             let added = BoundBound { index, lower, upper, line: None, gap, decay, strength, collisions };
             between_levels.push(added);
         };
         let mut decays = vec![false; ion.levels.len()];
         for line in lines() {
-            let (levels, terms) =
-                ([line.lower as usize, line.upper as usize], terms_of(line.lower, line.upper));
+            let levels = [line.lower as usize, line.upper as usize];
+            let terms = terms_of(line.lower, line.upper);
             let weights = levels.map(|at| ion.levels[at].weight);
             let collisions = match between_terms.get(&terms) {
                 Some(whole) => allowed(&terms).map(|sum| whole.times(gf(line) / sum)),

@@ -55,8 +55,8 @@ fn in_lte_the_gas_obeys_kirchhoffs_law() {
             if PLANCK * at > 40.0 * BOLTZMANN * temperature {
                 break;
             }
-            let (opacity, source) =
-                (plasma.continuum(cell, ComovingFrequency(at)), at * planck(at, temperature));
+            let opacity = plasma.continuum(cell, ComovingFrequency(at));
+            let source = at * planck(at, temperature);
             let [bound_free, free_free] = plasma.emissivity(cell, ComovingFrequency(at));
             assert_near(free_free, opacity.free_free * source, 1e-5);
             let skipped = 1e-10 + 1e-6 * opacity.electron;
@@ -78,8 +78,8 @@ fn in_cold_lit_gas_recombination_gives_the_photons_of_its_coefficient() {
     for temperature in [20.0, 500.0] {
         let plasma =
             build(&uniform(1e-16, temperature, 1e-5), &hydrogen(), &with(Populations::Nebular)).unwrap();
-        let (edge, width) =
-            (0.25 * plasma.setup.species.ions[0].data.ionisation, BOLTZMANN * temperature / PLANCK);
+        let edge = 0.25 * plasma.setup.species.ions[0].data.ionisation;
+        let width = BOLTZMANN * temperature / PLANCK;
         let photons = |step: i32| {
             let at = edge + width * 0.01 * (f64::from(step) + 0.5);
             4.0 * PI * plasma.emissivity(0, ComovingFrequency(at))[0] / (PLANCK * at * at) * 0.01 * width

@@ -40,15 +40,15 @@ fn assert_unbiased(plasma: &Plasma, absorbed: Absorption, splitting: f64, events
     }
     let shots = (events as f64 / splitting.clamp(1.0, 30.0)) as usize;
     for _ in 0..shots {
-        let (mut shares, mut calls) = ([0.0; 6 * STEPS], 0);
-        plasma.fluoresce(&mut space, &aim, 1, absorbed, splitting, &mut rng, &mut |emission, share| {
+        let (mut fractions, mut calls) = ([0.0; 6 * STEPS], 0);
+        plasma.fluoresce(&mut space, &aim, 1, absorbed, splitting, &mut rng, &mut |emission, fraction| {
             assert_ne!(emission, scattered);
-            shares[bin(plasma, &edges, emission).unwrap()] += share;
+            fractions[bin(plasma, &edges, emission).unwrap()] += fraction;
             calls += 1;
         });
         assert!(calls <= 64);
-        for (sum, share) in sums.iter_mut().zip(shares) {
-            *sum = [sum[0] + share / shots as f64, sum[1] + share * share / shots as f64];
+        for (sum, fraction) in sums.iter_mut().zip(fractions) {
+            *sum = [sum[0] + fraction / shots as f64, sum[1] + fraction * fraction / shots as f64];
         }
     }
     let (mut squares, mut bins) = (0.0, 0.0f64);
@@ -117,8 +117,8 @@ fn a_k_packet_reaches_the_radio_as_the_emissivity_says() {
             Absorption::FreeFree,
             10.0 / expected,
             &mut rng,
-            &mut |_, share| {
-                (total, calls) = (total + share, calls + 1.0);
+            &mut |_, fraction| {
+                (total, calls) = (total + fraction, calls + 1.0);
             },
         );
     }
@@ -138,8 +138,8 @@ fn aimed_emission_does_not_depend_on_what_is_cached() {
                 [event % 3];
         let shoot = |plasma: &Plasma, space: &mut Workspace, aim: &WindowImportance| {
             let (mut rng, mut all) = (Pcg64Mcg::seed_from_u64(event as u64), Vec::new());
-            plasma.fluoresce(space, aim, event % 20, absorbed, 1e-7, &mut rng, &mut |way, share| {
-                all.push((way, share))
+            plasma.fluoresce(space, aim, event % 20, absorbed, 1e-7, &mut rng, &mut |way, fraction| {
+                all.push((way, fraction))
             });
             all
         };

@@ -44,9 +44,9 @@ fn hydrogen_recombines_at_the_rates_of_cases_a_and_b() {
     for (temperature, case_a, case_b) in
         [(5e3, 6.82e-13, 4.54e-13), (1e4, 4.18e-13, 2.59e-13), (2e4, 2.51e-13, 1.43e-13)]
     {
-        let cold = h_over_kt(temperature);
-        let excited = saha_volume(cold) * ion.excited_capture(cold);
-        let all = excited + saha_volume(cold) * 2.0 * ion.edges[0].capture(cold);
+        let h_over_kt = h_over_kt(temperature);
+        let excited = saha_volume(h_over_kt) * ion.excited_recombination(h_over_kt);
+        let all = excited + saha_volume(h_over_kt) * 2.0 * ion.edges[0].recombination_integral(h_over_kt);
         println!("{temperature} K: case A {all:.3e}, case B {excited:.3e}");
         assert_near(all, case_a, 0.02);
         assert_near(excited, case_b, 0.02);

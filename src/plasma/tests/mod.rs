@@ -90,17 +90,17 @@ fn frequencies(plasma: &Plasma, step: f64) -> Vec<(f64, f64)> {
     bounds.windows(2).map(|pair| (0.5 * (pair[0] + pair[1]), pair[1] - pair[0])).collect()
 }
 
-/// The photons per state of a black body.
-fn photons(frequency: f64, temperature: f64) -> f64 {
+/// The occupation number of a black body.
+fn occupation(frequency: f64, temperature: f64) -> f64 {
     (PLANCK * frequency / (BOLTZMANN * temperature)).exp_m1().recip()
 }
 
-/// The gas in isotropic light with this many `photons` per state, by cell and frequency.
+/// The gas in isotropic radiation with this `occupation` number, by cell and frequency.
 fn irradiated(
     model: &Model,
     composition: &Composition,
     physics: &Physics,
-    photons: impl Fn(usize, f64) -> f64 + Sync,
+    occupation: impl Fn(usize, f64) -> f64 + Sync,
 ) -> Plasma {
     let between = |[blue, red]: [f64; 2]| {
         let [high, low] = [blue, red].map(|wavelength| 1e8 * LIGHT_SPEED / wavelength);
@@ -116,7 +116,7 @@ fn irradiated(
     let mut cycle =
         Iteration::new(&build(model, composition, physics).unwrap(), (composition, physics), &star, None)
             .unwrap();
-    cycle.irradiate(photons);
+    cycle.irradiate(occupation);
     cycle.finish().unwrap().1
 }
 

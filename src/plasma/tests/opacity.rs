@@ -39,7 +39,7 @@ fn cold_hydrogen_has_the_lyman_edge_and_lyman_alpha_of_its_ground_state() {
 #[test]
 fn tabulated_bound_free_opacity_is_the_sum_over_levels() {
     let model = ragged(40);
-    let light = |cell: usize, at| 0.1 * photons(at, 2e4 + 1e3 * cell as f64);
+    let light = |cell: usize, at| 0.1 * occupation(at, 2e4 + 1e3 * cell as f64);
     let dimmed = |populations| irradiated(&model, &Composition::solar(), &with(populations), light);
     let mut rng = Pcg64Mcg::seed_from_u64(2);
     for plasma in [lte(&model), dimmed(Populations::Photoionised), dimmed(Populations::Nlte)] {
@@ -110,7 +110,7 @@ fn majorants_bound_every_cell_of_their_tier() {
     let (wind, mut rng) = (model.wind().unwrap(), Pcg64Mcg::seed_from_u64(3));
     let start = build(&model, &Composition::solar(), &with(Populations::Photoionised)).unwrap();
     let light = |cell: usize, at: f64| {
-        photons(at, 10f64.powf(4.5 + 0.5 * (cell as f64).sin()))
+        occupation(at, 10f64.powf(4.5 + 0.5 * (cell as f64).sin()))
             * 10f64.powf(3.0 * (at.ln() * cell as f64).sin() - 3.0)
     };
     let lit = |populations| irradiated(&model, &Composition::solar(), &with(populations), light);
@@ -138,7 +138,8 @@ fn majorants_are_tight_and_dense_cells_do_not_spoil_thin_ones() {
     let plasma = lte(&shells(100, 1e-5, |r| (1e-10 / r.powi(6), 40_000.0)));
     let (tier, line) = (plasma.tier(plasma.setup.wind.density(99)), line_near(&plasma, 1548.204));
     let sums = plasma.line_majorants(tier);
-    // C IV is a trace of C V, so its strength follows the density, which spans a factor of 6 in a tier.
+    // C IV is a trace of C V, so its strength follows the density, which spans a factor of 6 in a density
+    // class.
     assert!(sums[line + 1] - sums[line] < 6.0 * plasma.line_strength(line, 99));
     let [lo, hi] = [4e15, 4.04e15].map(ComovingFrequency);
     assert!(plasma.continuum_majorant(plasma.tier(1.0), lo, hi) < 1.1 * plasma.continuum(0, lo).total());

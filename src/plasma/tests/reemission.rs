@@ -24,7 +24,7 @@ fn the_escape_probability_is_the_mean_over_directions() {
 }
 
 /// Absorbs B_ν in cell 0 and returns χ² per bin between what is absorbed and what is emitted, over
-/// lines and over bands of each continuum, and the share of packets that change their bin.
+/// lines and over bands of each continuum, and the fraction of packets that change their bin.
 fn imbalance(plasma: &Plasma, gradient: f64, events: usize) -> (f64, f64) {
     let (wind, lines) = (&plasma.setup.wind, plasma.line_wavelengths().len());
     let band = |frequency: f64| ((frequency / 1e11).ln() * 5.0).clamp(0.0, 99.0) as usize;
@@ -39,8 +39,8 @@ fn imbalance(plasma: &Plasma, gradient: f64, events: usize) -> (f64, f64) {
         ));
     }
     for (at, width) in frequencies(plasma, 0.01) {
-        let (opacity, light) =
-            (plasma.continuum(0, ComovingFrequency(at)), planck(at, wind.temperature(0)) * width);
+        let opacity = plasma.continuum(0, ComovingFrequency(at));
+        let light = planck(at, wind.temperature(0)) * width;
         ways.push((
             Absorption::BoundFree(ComovingFrequency(at)),
             lines + band(at),
@@ -57,8 +57,8 @@ fn imbalance(plasma: &Plasma, gradient: f64, events: usize) -> (f64, f64) {
 
     let (mut space, mut rng, mut moved) = (plasma.workspace(), Pcg64Mcg::seed_from_u64(4), 0.0);
     for _ in 0..events {
-        let chance = rng.random::<f64>();
-        let (absorption, from, _) = ways[cumulative.partition_point(|&sum| sum < chance)];
+        let probability = rng.random::<f64>();
+        let (absorption, from, _) = ways[cumulative.partition_point(|&sum| sum < probability)];
         let to = match plasma.reemit(&mut space, 0, absorption, &mut rng) {
             Emission::Line(line) => line,
             Emission::BoundFree { frequency, .. } => lines + band(frequency.0),
@@ -121,8 +121,8 @@ fn cold_neutral_gas_traps_nothing_whatever_is_switched_off() {
         for (bound_free, free_free) in [(true, true), (true, false), (false, true), (false, false)] {
             let physics = Physics { bound_free, free_free, ..Physics::default() };
             let plasma = build(&uniform(1e-13, temperature, 1e-4), &composition, &physics).unwrap();
-            let (mut space, at_edge) =
-                (plasma.workspace(), Absorption::BoundFree(ComovingFrequency(3.29e15)));
+            let mut space = plasma.workspace();
+            let at_edge = Absorption::BoundFree(ComovingFrequency(3.29e15));
             for absorbed in
                 (0..plasma.line_wavelengths().len()).map(Absorption::Line).chain([Absorption::FreeFree])
             {
@@ -180,15 +180,17 @@ fn cells_that_share_tables_emit_as_they_would_with_their_own() {
     let [shared, own] = [physics, Physics::default()]
         .map(|physics| build(&model, &Composition::default(), &physics).unwrap());
     let aim = || WindowImportance::new(vec![LIGHT_SPEED / 6570e-8, LIGHT_SPEED / 6560e-8], vec![1.0]);
-    // With so much eagerness, the shares of one call add up to the probability of Hα.
+    // With so much eagerness, the fractions of one call add up to the probability of Hα.
     let [shared, own] = [shared, own].map(|plasma| {
         let (aim, mut space, mut rng) = (aim(), plasma.workspace(), Pcg64Mcg::seed_from_u64(13));
-        let chance = |cell| {
+        let probability = |cell| {
             let (mut sum, absorbed) = (0.0, Absorption::Line(line_near(&plasma, 1025.7)));
-            plasma.fluoresce(&mut space, &aim, cell, absorbed, 1e20, &mut rng, &mut |_, share| sum += share);
+            plasma.fluoresce(&mut space, &aim, cell, absorbed, 1e20, &mut rng, &mut |_, fraction| {
+                sum += fraction
+            });
             sum
         };
-        (0..30_000).step_by(23).map(chance).collect::<Vec<f64>>()
+        (0..30_000).step_by(23).map(probability).collect::<Vec<f64>>()
     });
     let errors: Vec<f64> = shared.iter().zip(&own).map(|(shared, own)| shared / own - 1.0).collect();
     let rms = (errors.iter().map(|error| error * error).sum::<f64>() / errors.len() as f64).sqrt();
@@ -210,7 +212,7 @@ fn a_resonance_line_in_thin_gas_only_scatters() {
 fn recombination_with_thick_lyman_lines_gives_the_balmer_decrement_of_case_b() {
     let (atoms, gradient) = (1e4, 1e-12);
     let (model, physics) = (uniform(atoms * HYDROGEN_MASS, 1e4, gradient), with(Populations::Photoionised));
-    let plasma = irradiated(&model, &hydrogen(), &physics, |_, at| 1e-13 * photons(at, 40_000.0));
+    let plasma = irradiated(&model, &hydrogen(), &physics, |_, at| 1e-13 * occupation(at, 40_000.0));
     let [lyman, alpha, beta] = [914.0, 6564.6, 4862.7].map(|wavelength| line_near(&plasma, wavelength));
     let depth = |line| plasma.line_strength(line, 0) * atoms * HYDROGEN_MASS / gradient;
     assert!(depth(lyman) > 10.0 && depth(alpha) < 1e-3);
@@ -229,16 +231,16 @@ fn emission_does_not_depend_on_what_is_cached_and_dense_static_gas_traps_nothing
     let (other, plasma) = (lte(&ragged(30)), lte(&shells(30, 0.0, |r| (1e-7 / r.powi(4), 9e4 / r))));
     let (mut shared, mut choices) = (other.workspace(), Pcg64Mcg::seed_from_u64(8));
     for event in 0..150 {
-        let (cell, line) =
-            (choices.random_range(0..30), choices.random_range(0..plasma.line_wavelengths().len()));
+        let cell = choices.random_range(0..30);
+        let line = choices.random_range(0..plasma.line_wavelengths().len());
         let absorbed =
             [Absorption::Line(line), Absorption::BoundFree(ComovingFrequency(4e15)), Absorption::FreeFree]
                 [event % 3];
         if event % 50 == 0 {
             other.reemit(&mut shared, cell, absorbed, &mut choices);
         }
-        let [warm, cold] = [&mut shared, &mut plasma.workspace()]
+        let [warm, h_over_kt] = [&mut shared, &mut plasma.workspace()]
             .map(|space| plasma.reemit(space, cell, absorbed, &mut choices.clone()));
-        assert!(warm == cold && warm != Emission::Trapped);
+        assert!(warm == h_over_kt && warm != Emission::Trapped);
     }
 }

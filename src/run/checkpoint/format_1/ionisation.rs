@@ -33,9 +33,10 @@ fn rates(ion: &ModelIon, cell: &Cell, estimator: f64) -> [f64; 4] {
         return [(-ion.data.ionisation * gas).exp(), 0.0, saha_volume(gas), 0.0];
     }
     let ground_rate = 4.0 * PI * ground.cross_section / (PLANCK * ground.frequency) * estimator;
-    let measured = ground_rate * ground.net_share(gas) / ground.capture(radiation);
+    let measured = ground_rate * ground.unstimulated_fraction(gas) / ground.recombination_integral(radiation);
     let diluted = dilution * (-ion.data.ionisation * radiation).exp();
-    let mut sums = [dilution * diluted * ion.missing_capture(radiation), 0.0, ion.missing_capture(gas), 0.0];
+    let mut sums =
+        [dilution * diluted * ion.missing_recombination(radiation), 0.0, ion.missing_recombination(gas), 0.0];
     for (index, (level, edge)) in
         ion.data.levels.iter().zip(&ion.edges).enumerate().filter(|pair| pair.1.1.exists())
     {
@@ -44,9 +45,9 @@ fn rates(ion: &ModelIon, cell: &Cell, estimator: f64) -> [f64; 4] {
         // An electron bound by less than kT is soon freed again, so such levels do not count.
         let bound = if index == 0 { 1.0 } else { 1.0 / (1.0 + binding.powi(-4)) };
         let collisions = bound * collisions::ionisation(edge, ion.data.charge, None, gas);
-        sums[0] += populated * field * edge.capture(radiation);
+        sums[0] += populated * field * edge.recombination_integral(radiation);
         sums[1] += populated * collisions * (-level.energy * radiation - binding).exp();
-        sums[2] += level.weight * edge.capture(gas);
+        sums[2] += level.weight * edge.recombination_integral(gas);
         sums[3] += level.weight * collisions;
     }
     [sums[0], sums[1], sums[2] * saha_volume(gas), sums[3] * saha_volume(gas)]
@@ -131,7 +132,7 @@ pub(super) fn iterate(fields: &[[Vec<f64>; 3]], first: &Matter, physics: &Physic
     let changes = (0..fields.len()).map(change).collect();
     let (temperatures, ratios) = solved.into_iter().map(|cell| (cell.0, cell.1)).unzip();
     let each = || (0..cells as u32).collect();
-    let clusters = Arc::new(CellClusters { of_cell: each(), leaders: each() });
+    let clusters = Arc::new(CellClusters { of_cell: each(), representatives: each() });
     let populations = SolvedPopulations { clusters, temperatures, ratios, levels: None };
     Ok(Iterated { populations, hash: 1, changes, escaping_xrays: 0.0, warnings: Vec::new() })
 }

@@ -1,8 +1,8 @@
-//! Groups of cells whose gas is so alike that one cell's macro-atom stands for them all.
+//! Clusters of similar cells, which use the macro-atom of one representative cell.
 //!
-//! Each cell is a point whose coordinates are the logarithms of what the rates depend on. The
-//! widest box of points is halved until all are narrow, and the cell nearest to a box's mean leads it.
-//! So errors of first order cancel within a group.
+//! Each cell is a point whose coordinates are the logarithms of what the rates depend on. The widest box of
+//! points is halved until all are narrow, and the cell nearest to a box's mean represents it, so errors of
+//! first order cancel. The constants change the result, by that resolution.
 
 use std::collections::BinaryHeap;
 use std::ops::Range;
@@ -15,17 +15,17 @@ use crate::plasma::populations::levels::CellClusters;
 use crate::plasma::populations::matter::PlasmaInputs;
 use crate::plasma::rates::escape::mean_gradient;
 
-/// A model with at most this many cells has no groups. A larger one gets at least as many groups,
+/// A model with at most this many cells has no clusters. A larger one gets at least as many clusters,
 /// unless fewer are all narrower than `NARROWEST`.
 pub(super) const MANY_CELLS: usize = 4096;
 /// Coordinates are counted in these parts of an e-fold.
 const UNIT: f64 = 128.0;
-/// The range of a coordinate within a group: at most 0.5, and not split below 0.02.
+/// The range of a coordinate within a cluster: at most 0.5, and not split below 0.02.
 const WIDEST: u16 = 64;
 const NARROWEST: u16 = 2;
 /// A typical E/kT, by which a rate is more sensitive to temperature than to density.
 const STEEPNESS: f64 = 8.0;
-/// An ion matters from this share of its element on, or once it has a thick line.
+/// An ion matters from this fraction of its element on, or once it has a thick line.
 const TRACE: f64 = 1e-3;
 /// An opacity behind an edge, cm²/g.
 const OPAQUE: f64 = 1e6;
@@ -56,8 +56,8 @@ impl CellProperties {
                 strongest[ion] = strongest[ion].max(line.coefficient);
             }
         }
-        let (width, strongest_of_all) =
-            (COMMON + strongest.len(), strongest.iter().copied().fold(0.0, f64::max));
+        let width = COMMON + strongest.len();
+        let strongest_of_all = strongest.iter().copied().fold(0.0, f64::max);
         let mut coordinates = vec![0; width * wind.cells()];
         coordinates.par_chunks_mut(width).enumerate().for_each(|(cell, point)| {
             let column = wind.density(cell) / mean_gradient(wind, cell).max(1e-30);
@@ -84,7 +84,7 @@ impl CellProperties {
         self.coordinates[run.start * self.width..run.end * self.width].chunks_exact(self.width)
     }
 
-    fn cluster(&self, run: Range<usize>) -> PointRange {
+    fn bounds(&self, run: Range<usize>) -> PointRange {
         let (mut least, mut most) = (vec![i16::MAX; self.width], vec![i16::MIN; self.width]);
         for point in self.of(run.clone()) {
             for ((least, most), &value) in least.iter_mut().zip(&mut most).zip(point) {
@@ -113,7 +113,7 @@ impl CellProperties {
         start
     }
 
-    fn leader(&self, run: Range<usize>) -> u32 {
+    fn representative(&self, run: Range<usize>) -> u32 {
         let mut mean = vec![0.0; self.width];
         for point in self.of(run.clone()) {
             mean.iter_mut().zip(point).for_each(|(sum, &value)| *sum += f64::from(value));
@@ -131,25 +131,25 @@ impl CellProperties {
 pub(super) fn cluster_cells(setup: &PlasmaInputs, gas: &CellStates) -> CellClusters {
     let cells = gas.cells.len();
     if let Some(levels) = gas.levels.as_ref().filter(|_| setup.macro_atoms) {
-        return (*levels.classes).clone();
+        return (*levels.clusters).clone();
     }
     if cells <= MANY_CELLS || !setup.macro_atoms {
         return CellClusters::default();
     }
     let mut points = CellProperties::new(setup, gas);
-    let mut clusters = BinaryHeap::from([points.cluster(0..cells)]);
-    while let Some(widest) = clusters.pop() {
-        if widest.range <= if clusters.len() + 1 < MANY_CELLS { NARROWEST } else { WIDEST } {
-            clusters.push(widest);
+    let mut boxes = BinaryHeap::from([points.bounds(0..cells)]);
+    while let Some(widest) = boxes.pop() {
+        if widest.range <= if boxes.len() + 1 < MANY_CELLS { NARROWEST } else { WIDEST } {
+            boxes.push(widest);
             break;
         }
         let cut = points.halve(&widest);
-        clusters.extend([widest.start..cut, cut..widest.end].map(|run| points.cluster(run)));
+        boxes.extend([widest.start..cut, cut..widest.end].map(|run| points.bounds(run)));
     }
-    let mut groups = CellClusters { of_cell: vec![0; cells], leaders: Vec::new() };
-    for (group, PointRange { start, end, .. }) in (0..).zip(clusters) {
-        points.cells[start..end].iter().for_each(|&cell| groups.of_cell[cell as usize] = group);
-        groups.leaders.push(points.leader(start..end));
+    let mut clusters = CellClusters { of_cell: vec![0; cells], representatives: Vec::new() };
+    for (cluster, PointRange { start, end, .. }) in (0..).zip(boxes) {
+        points.cells[start..end].iter().for_each(|&cell| clusters.of_cell[cell as usize] = cluster);
+        clusters.representatives.push(points.representative(start..end));
     }
-    groups
+    clusters
 }
