@@ -136,11 +136,11 @@ fn every_format_gives_the_same_line() {
         assert!((carbon.ionisation / HERTZ_PER_EV - 64.5).abs() < 0.01);
     }
     // The Kurucz row is a hyperfine component with half of the strength.
-    for (text, share) in [(KURUCZ, 0.5), (VALD_LONG, 1.0), (VALD_SHORT, 1.0)] {
+    for (text, fraction) in [(KURUCZ, 0.5), (VALD_LONG, 1.0), (VALD_SHORT, 1.0)] {
         let data = parse(text).unwrap();
         let (carbon, line) = (ion(&data, "C IV"), line_near(ion(&data, "C IV"), 5800.0));
         assert!((line.wavelength - 5802.939).abs() < 2e-3, "{text}");
-        assert!((gf(carbon, line) / share - 0.64).abs() < 1e-3, "{text}");
+        assert!((gf(carbon, line) / fraction - 0.64).abs() < 1e-3, "{text}");
     }
     assert_eq!(ion(&parse(KURUCZ).unwrap(), "C IV").levels.len(), 5);
 }
@@ -291,4 +291,34 @@ fn the_two_built_in_atoms_of_c_i_and_c_ii_agree_within_35_per_cent() {
         }
     }
     assert!(ratios.len() > 40 && ratios.iter().all(|ratio| (ratio - 1.0).abs() < 0.35), "{ratios:.2?}");
+}
+
+#[test]
+fn the_detailed_atoms_have_the_gf_of_chianti() {
+    let data = AtomicData::detailed();
+    for (name, wavelength, expected, tolerance) in [
+        ("C IV", 1168.85, 4.07, 0.05),
+        ("C IV", 1168.99, 5.81, 0.05),
+        ("Si II", 4128.05, 2.23, 0.05),
+        ("Si II", 6347.11, 1.46, 0.04),
+        ("C III", 1247.38, 0.486, 0.05),
+        ("C III", 5695.92, 1.04, 0.05),
+        ("C III", 1175.71, 1.02, 0.05),
+    ] {
+        // Two components of a multiplet may coincide, and the stronger is meant.
+        let (ion, vacuum) = (ion(&data, name), in_vacuum(wavelength));
+        let near = ion.lines.iter().filter(|line| (line.wavelength - vacuum).abs() < 0.03);
+        let found = near.map(|line| gf(ion, line)).fold(0.0, f64::max);
+        assert!((found / expected - 1.0).abs() < tolerance, "{name} {wavelength}: {found}");
+    }
+}
+
+#[test]
+fn the_cross_section_of_o_ii_2p_has_no_step_above_its_edge() {
+    let data = AtomicData::detailed();
+    let oxygen = ion(&data, "O II");
+    let level = oxygen.levels.iter().find(|level| level.label == "2s2 2p3 2P").unwrap();
+    let edge = oxygen.ionisation - level.energy;
+    let [at, above] = [0.0, 0.8].map(|ev| level.cross_section.at(edge + ev * HERTZ_PER_EV, edge, 1));
+    assert!((0.5..2.0).contains(&(above / at)), "{at:e} {above:e}");
 }
