@@ -83,15 +83,8 @@ impl Convergence {
         let range = [(FIRST_PER_REGION, FIRST_PACKETS), (MOST_PER_REGION, MOST_PACKETS)]
             .map(|(each, least)| physics.iteration_packets.unwrap_or((each * regions as u64).max(least)));
         let (changes, steps, tolerance) = (Vec::new(), Vec::new(), physics.tolerance);
-        Self {
-            changes,
-            phase: Phase::Moving,
-            has_been_slow: false,
-            tolerance,
-            packets: range[0],
-            range,
-            steps,
-        }
+        let (phase, packets) = (Phase::Moving, range[0]);
+        Self { changes, phase, has_been_slow: false, tolerance, packets, range, steps }
     }
 
     /// The packets of the next iteration, or `None` if the populations have converged.
@@ -104,7 +97,8 @@ impl Convergence {
         if self.phase == Phase::Slow { MOMENTUM } else { 0.0 }
     }
 
-    /// Records an iteration. The next gets more packets if only noise is left, and fewer if that is of no account.
+    /// Records an iteration. The next gets more packets if only noise is left, and fewer if that is of no
+    /// account.
     pub fn judge(&mut self, found: IterationStep) {
         use Phase::{Converged, Slow, Stationary};
         self.steps.push(found.step);
@@ -128,13 +122,8 @@ impl Convergence {
         };
         self.has_been_slow |= self.phase == Slow;
         let converged = self.phase == Converged;
-        self.changes.push(Change {
-            mean: *mean,
-            max: *max,
-            noise: Some(*noise),
-            packets: Some(packets),
-            converged,
-        });
+        let (noise, packets) = (Some(*noise), Some(packets));
+        self.changes.push(Change { mean: *mean, max: *max, noise, packets, converged });
     }
 
     /// The phase that one iteration shows by itself, under this `noise`.

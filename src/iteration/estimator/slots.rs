@@ -1,14 +1,15 @@
-//! Where the readings lie among the tallies, and in which units.
+//! The places of the radiation field's moments among the tallies, and their units.
 
-use crate::iteration::regions::MeasuredMoments;
-use crate::iteration::regions::Moment;
+use crate::iteration::regions::{MeasuredMoments, Moment};
 use crate::iteration::source_luminosities::SourceLuminosities;
+use crate::plasma::XRays;
 use crate::transport::Totals;
 
-/// A band's scores are in a unit of at least this share of that of its neighbours, whose light may shift into it.
+/// A band's scores are in a unit of at least this fraction of that of its neighbours, whose radiation may
+/// shift into it.
 const LEAST_UNIT: f64 = 1e-6;
 
-/// The readings come by region and band. Those of half of the packets in the witnesses follow, then the
+/// The moments come by region and band. Those of half of the packets in the noise sample follow, then the
 /// number of those packets, and last the X-rays that escape.
 pub struct MomentSlots {
     regions: usize,
@@ -26,14 +27,9 @@ impl MomentSlots {
         }
         (1..bands).for_each(|band| units[band] = units[band].max(LEAST_UNIT * units[band - 1]).max(1e-100));
         (1..bands).rev().for_each(|band| units[band - 1] = units[band - 1].max(LEAST_UNIT * units[band]));
-        let xray_unit = units
-            [luminosities.edges[1..bands].partition_point(|&edge| edge < SourceLuminosities::SOFTEST_XRAYS)];
-        Self {
-            regions: luminosities.regions.count(),
-            noise_sample_step: luminosities.regions.noise_sample_step(),
-            units,
-            xray_unit,
-        }
+        let xray_unit = units[luminosities.edges[1..bands].partition_point(|&edge| edge < XRays::SOFTEST)];
+        let regions = &luminosities.regions;
+        Self { regions: regions.count(), noise_sample_step: regions.noise_sample_step(), units, xray_unit }
     }
 
     fn width(&self) -> usize {
@@ -41,10 +37,10 @@ impl MomentSlots {
     }
 
     #[inline]
-    pub fn slot(&self, region: usize, band: usize, reading: Moment, is_apart: bool) -> usize {
+    pub fn slot(&self, region: usize, band: usize, moment: Moment, is_apart: bool) -> usize {
         let is_apart = is_apart && region.is_multiple_of(self.noise_sample_step);
         let row = if is_apart { self.regions + region / self.noise_sample_step } else { region };
-        row * self.width() + band * Moment::COUNT + reading as usize
+        row * self.width() + band * Moment::COUNT + moment as usize
     }
 
     pub fn slot_of_packets_apart(&self) -> usize {
@@ -55,7 +51,7 @@ impl MomentSlots {
         self.slot_of_packets_apart() + 1
     }
 
-    /// The readings of all packets and of half of them, and then the luminosity of the X-rays that escape.
+    /// The moments of all packets and of half of them, and then the luminosity of the X-rays that escape.
     pub fn readings(&self, totals: &Totals, first: usize) -> MeasuredMoments {
         let (width, apart) = (self.width(), totals.mean(first + self.slot_of_packets_apart()));
         let read = |slot: usize| totals.mean(first + slot) * self.units[slot % width / Moment::COUNT];
@@ -65,10 +61,7 @@ impl MomentSlots {
             all[slot / width * self.noise_sample_step * width + slot % width] += *value;
             *value /= if apart > 0.0 { apart } else { 1.0 };
         }
-        MeasuredMoments {
-            all,
-            half,
-            escaping_xrays: totals.mean(first + self.slot_of_xrays()) * self.xray_unit,
-        }
+        let escaping_xrays = totals.mean(first + self.slot_of_xrays()) * self.xray_unit;
+        MeasuredMoments { all, half, escaping_xrays }
     }
 }
