@@ -66,7 +66,8 @@ impl LocalIon<'_> {
             up: (rates.radiative_up + rates.collisional_up) * carried,
             down: (rates.radiative_down + rates.unseen_down + rates.collisional_down) * carried,
             emission: rates.radiative_down * gap,
-            unseen: rates.unseen_down * gap,
+            // A level may lie above the ionisation limit.
+            unseen: rates.unseen_down * gap.max(0.0),
             heat: rates.collisional_down * gap,
         }
     }
