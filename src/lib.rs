@@ -14,6 +14,8 @@ mod error;
 
 mod machine;
 
+mod numerics;
+
 mod units;
 
 mod tables;

@@ -42,7 +42,7 @@ impl Method {
         let rays_gain = |RayWavelengths { teeth, .. }: RayWavelengths| {
             let samples_every_line = lines == 0 || teeth.resolution(teeth.min) * medium.spread() > 1.0;
             // Only packets fill these tables, and rays would take time from them.
-            let counts_packets = instruments.directions[0] > 0 || instruments.meter.is_some();
+            let counts_packets = instruments.directions[0] > 0 || instruments.has_cell_table;
             samples_every_line
                 && teeth.count <= MOST_TEETH.max(window.count)
                 && (medium.interaction != LineInteraction::Scatter

@@ -32,4 +32,4 @@ mod wavelengths;
 
 pub use method::Method;
 pub(crate) use plan::Integral;
-pub(crate) use solver::FormalSolver;
+pub(crate) use solver::IntegralPass;

@@ -124,7 +124,7 @@ impl Integral {
             let coarse = medium.widths.is_some().then(|| resolution(true));
             vec![Refinement { fine: resolution(false), coarse, line_weights: None }]
         };
-        let is_fed = transport.feeds() && medium.thermal_share(window.max) == 0.0;
+        let is_fed = medium.has_fluorescence() && medium.thermal_share(window.max) == 0.0;
         let packets_per_ray = if is_fed { FEEDERS_PER_RAY } else { PACKETS_PER_RAY }
             * (comb.teeth.count as f64 / FEW_TEETH).max(1.0).sqrt();
         let band = |line: usize| {

@@ -13,7 +13,10 @@ use super::ray::{LineOfSight, Tracer};
 use super::sky::SkyPoint;
 use super::sources::{SourceEstimator, SourceFunctions};
 use crate::model::Symmetry;
-use crate::transport::{Instruments, Origin, Scores, Sequence, Transport, View, Worker, uniform};
+use crate::transport::{
+    BatchScorer, Batching, Estimators, HistoryBuffers, Instruments, Origin, PacketPass, Pass,
+};
+use crate::transport::{Scores, Sequence, SlotLayout, Transport, View, uniform};
 
 /// Beside observers of a wind without spherical symmetry, the average gets this share of their rays.
 const AVERAGE_SHARE: f64 = 0.5;
@@ -31,11 +34,29 @@ struct LevelSources<'a> {
     coarse: Option<SourceFunctions<'a>>,
 }
 
+/// The batches of the formal integral: each has its packets, and then its rays.
+pub(crate) struct IntegralPass<'a>(pub &'a Integral, pub PacketPass<'a>);
+
+impl Pass for IntegralPass<'_> {
+    fn batching(&self) -> Batching {
+        self.1.batching()
+    }
+
+    fn layout(&self) -> &SlotLayout {
+        self.1.layout()
+    }
+
+    fn scorer(&self) -> BatchScorer<'_> {
+        let mut solver = FormalSolver::new(self.0, self.1);
+        Box::new(move |ids, scores| solver.follow_batch(ids, scores))
+    }
+}
+
 /// What one thread needs to work through batches of the integral.
-pub(crate) struct FormalSolver<'a> {
+struct FormalSolver<'a> {
     integral: &'a Integral,
-    transport: &'a Transport,
-    instruments: &'a Instruments,
+    pass: PacketPass<'a>,
+    buffers: HistoryBuffers,
     tracer: Tracer<'a>,
     /// For the level of the last batch.
     sources: Option<LevelSources<'a>>,
@@ -47,6 +68,7 @@ struct RayBatch<'a, 'b> {
     tracer: &'a mut Tracer<'b>,
     sources: &'a LevelSources<'a>,
     instruments: &'a Instruments,
+    estimators: &'a Estimators,
     frame: Option<&'a ImageFrame>,
     scores: &'a mut Scores,
     rng: Pcg64Mcg,
@@ -62,35 +84,31 @@ fn intensity_scale(transport: &Transport) -> f64 {
 }
 
 impl<'a> FormalSolver<'a> {
-    pub fn new(integral: &'a Integral, transport: &'a Transport, instruments: &'a Instruments) -> Self {
+    fn new(integral: &'a Integral, pass @ PacketPass { transport, .. }: PacketPass<'a>) -> Self {
         let gas = GasTables::new(&transport.medium, integral.levels[0].fine.comb, intensity_scale(transport));
         let tracer = Tracer::new(&integral.lines, gas, integral.lanes, transport.launch.unit);
-        Self { integral, transport, instruments, tracer, sources: None }
+        Self { integral, pass, buffers: transport.buffers(), tracer, sources: None }
     }
 
     fn level_sources(&self, number: usize) -> LevelSources<'a> {
-        let (level, scale) = (&self.integral.levels[number], intensity_scale(self.transport));
+        let (level, scale) = (&self.integral.levels[number], intensity_scale(self.pass.transport));
         let weights = level.line_weights.as_ref();
-        let sources = |resolution| SourceFunctions::new(&self.transport.medium, resolution, weights, scale);
-        let emission = weights.map(LineEmission::new);
-        LevelSources {
-            number,
-            emission,
-            fine: sources(&level.fine),
-            coarse: level.coarse.as_ref().map(sources),
-        }
+        let sources =
+            |resolution| SourceFunctions::new(&self.pass.transport.medium, resolution, weights, scale);
+        let (fine, coarse) = (sources(&level.fine), level.coarse.as_ref().map(sources));
+        LevelSources { number, emission: weights.map(LineEmission::new), fine, coarse }
     }
 
-    /// Follows the packets of a batch and then its rays, into the worker's scores.
-    pub fn follow_batch(&mut self, ids: Range<u64>, worker: &mut Worker) {
-        let Self { integral, transport, instruments, .. } = *self;
+    /// Follows the packets of a batch and then its rays.
+    fn follow_batch(&mut self, ids: Range<u64>, scores: &mut Scores) {
+        let (integral, PacketPass { transport, instruments, estimators }) = (self.integral, self.pass);
         let (medium, number) = (&transport.medium, integral.level_of(ids.start));
         let kept = self.sources.take().filter(|kept| kept.number == number);
         let mut sources = kept.unwrap_or_else(|| self.level_sources(number));
         let (mut rng, packets) = (transport.batch_seed(ids.start).child(0).stream(), ids.end - ids.start);
         let LevelSources { emission, fine, coarse, .. } = &mut sources;
         let mut estimator = SourceEstimator::new(fine, emission.as_mut(), packets, &mut rng);
-        transport.follow_batch(ids.clone(), instruments, worker, Some(&mut estimator));
+        self.pass.follow(&ids, &mut self.buffers, scores, Some(&mut estimator));
         if let (Some(emission), Some(coarse)) = (emission, coarse) {
             emission.source_functions(medium, 1, &mut fine.scattered);
             emission.source_functions(medium, 2, &mut coarse.scattered);
@@ -105,7 +123,8 @@ impl<'a> FormalSolver<'a> {
             sources: &sources,
             instruments,
             frame: frame.as_ref(),
-            scores: &mut worker.scores,
+            estimators,
+            scores,
             rng,
             packets: packets as f64,
             intensities: Vec::new(),
@@ -114,6 +133,7 @@ impl<'a> FormalSolver<'a> {
         if let Some(frame) = &frame {
             exposure.images(frame, frame.turn(transport.batching.of_packet(ids.start), &ids), is_spherical);
         }
+        self.pass.close(ids, scores);
         self.sources = Some(sources);
     }
 }
@@ -133,12 +153,13 @@ impl RayBatch<'_, '_> {
 
     fn trace(&mut self, sight: &LineOfSight) {
         self.tracer.trace(&self.sources.fine, sight, &mut self.rng);
-        self.scores.plain.add(self.instruments.rays_slot(), 1.0);
+        self.scores.plain.add(self.estimators.integral.rays_slot(), 1.0);
     }
 
     /// The spectrum along `view`, or else the average over directions. The `observers` get it too.
     fn spectrum(&mut self, view: Option<View>, observers: Range<usize>, rays: u64) {
         let (instruments, comb) = (self.instruments, self.sources.fine.resolution.comb);
+        let Estimators { spectrum, peel_off, integral: checks, .. } = self.estimators;
         let (sequence, pattern) =
             (Sequence::new(&mut self.rng), self.integral.sky.pattern(rays, uniform(&mut self.rng)));
         let checked = (uniform(&mut self.rng) * RAYS_PER_COARSE_RAY as f64) as u64;
@@ -179,30 +200,23 @@ impl RayBatch<'_, '_> {
             for ((sums, stokes), width) in polarised.iter_mut().zip(&light.polarised).zip(&widths) {
                 *sums = [0, 1].map(|component| sums[component] + stokes[component] * width);
             }
-            direct
-                .iter_mut()
-                .zip(&light.direct)
-                .zip(&widths)
-                .for_each(|((sum, direct), width)| *sum += direct * width);
+            for ((sum, direct), width) in direct.iter_mut().zip(&light.direct).zip(&widths) {
+                *sum += direct * width;
+            }
             let [recombined, braked] = &light.beam.thermal;
             for (sums, part) in
                 [(&mut *scattered, &light.beam.scattered), (bound_free, recombined), (free_free, braked)]
             {
-                sums.iter_mut()
-                    .zip(part)
-                    .zip(&widths)
-                    .for_each(|((sum, part), width)| *sum += f64::from(*part) * width);
+                for ((sum, part), width) in sums.iter_mut().zip(part).zip(&widths) {
+                    *sum += f64::from(*part) * width;
+                }
             }
             for line in light.lines.iter().filter(|line| line.intensity != 0.0) {
                 let energy = line.intensity * widths[line.tooth];
                 lines[line.tooth] += energy;
                 if view.is_none() {
-                    instruments.score(
-                        self.scores,
-                        Origin::Line(line.line),
-                        line.tooth / comb.per_bin,
-                        energy,
-                    );
+                    let bin = line.tooth / comb.per_bin;
+                    spectrum.score(self.scores, Origin::Line(line.line), bin, energy * instruments.gain(bin));
                 }
             }
             if let Some(frame) = self.frame.filter(|_| !observers.is_empty()) {
@@ -214,13 +228,13 @@ impl RayBatch<'_, '_> {
             let (gain, total) = (instruments.gain(bin), (0..=PARTS.len()).map(sum).sum::<f64>());
             if view.is_none() {
                 for (part, origin) in PARTS.into_iter().enumerate().filter(|part| sum(part.0) != 0.0) {
-                    instruments.score(self.scores, origin, bin, sum(part));
+                    spectrum.score(self.scores, origin, bin, sum(part) * gain);
                 }
-                self.scores.measured.add(instruments.check_slot(bin), -total * gain);
-                self.scores.measured.add(instruments.coarse_slot(None, bin), sum(PARTS.len() + 1) * gain);
+                self.scores.measured.add(checks.check_slot(bin), -total * gain);
+                self.scores.measured.add(checks.coarse_slot(None, bin), sum(PARTS.len() + 1) * gain);
             }
             for observer in observers.clone() {
-                let slot = instruments.view_slot(observer, bin);
+                let slot = peel_off.stokes_slot(observer, bin);
                 self.scores.measured.add(slot, total * gain);
                 for [q, u] in polarised.iter().skip(bin * comb.per_bin).take(comb.per_bin) {
                     self.scores.measured.add(slot + 1, q * gain);
@@ -228,7 +242,7 @@ impl RayBatch<'_, '_> {
                 }
                 self.scores
                     .measured
-                    .add(instruments.coarse_slot(Some(observer), bin), sum(PARTS.len() + 1) * gain);
+                    .add(checks.coarse_slot(Some(observer), bin), sum(PARTS.len() + 1) * gain);
             }
         }
     }
@@ -253,8 +267,8 @@ impl RayBatch<'_, '_> {
         for (channel, score) in self.channels(frame).into_iter().enumerate() {
             for observer in observers.clone() {
                 let slot = match sky[0].hypot(sky[1]) < frame.filled {
-                    true => self.instruments.image_slot(observer, channel * side * side + pixel),
-                    false => self.instruments.frame_slot(observer, channel),
+                    true => self.estimators.peel_off.image_slot(observer, channel * side * side + pixel),
+                    false => self.estimators.integral.frame_slot(observer, channel),
                 };
                 self.scores.measured.add(slot, score * area * self.packets);
             }
@@ -267,8 +281,8 @@ impl RayBatch<'_, '_> {
         (pixels, rays): (impl Iterator<Item = usize> + Clone, u64),
         is_spherical: bool,
     ) {
-        let instruments = self.instruments;
-        pixels.clone().for_each(|pixel| self.scores.plain.add(instruments.samples_slot(pixel), 1.0));
+        let (instruments, checks) = (self.instruments, &self.estimators.integral);
+        pixels.clone().for_each(|pixel| self.scores.plain.add(checks.samples_slot(pixel), 1.0));
         if is_spherical {
             return self.image(frame, 0..instruments.views.len(), (pixels, rays), true);
         }
@@ -304,21 +318,16 @@ impl RayBatch<'_, '_> {
                 }
                 rings.resize(rings.len().max(ring + 1), Vec::new());
                 if !is_spherical || rings[ring].is_empty() {
-                    let sight = LineOfSight {
-                        view,
-                        sky,
-                        shifts: [strata.wavelength, strata.depths[0]],
-                        coverage: None,
-                    };
+                    let shifts = [strata.wavelength, strata.depths[0]];
+                    let sight = LineOfSight { view, sky, shifts, coverage: None };
                     self.trace(&sight);
                     self.tracer.add_scattered_light(&self.sources.fine, &sight, &mut self.rng);
                     rings[ring] = self.channels(frame);
                 }
                 for observer in observers.clone() {
                     for (channel, score) in rings[ring].iter().enumerate() {
-                        self.scores
-                            .measured
-                            .add(instruments.sampled_slot(observer, channel * plane + pixel), score * area);
+                        let slot = self.estimators.integral.sampled_slot(observer, channel * plane + pixel);
+                        self.scores.measured.add(slot, score * area);
                     }
                 }
             }

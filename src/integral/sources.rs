@@ -9,7 +9,7 @@ use super::lines::{EmissionWeights, LineEmission};
 use super::plan::Resolution;
 use super::scattering::MOST_SCATTERINGS;
 use crate::plasma::{LineInteraction, Reemission};
-use crate::transport::{Emitter, Event, Medium, Origin, Packet, RaySources, Resonance, Tracker};
+use crate::transport::{Emitter, Event, Medium, Origin, Packet, RaySources, Resonance, Role, Tracker};
 
 /// The source functions of one batch, at one resolution.
 pub(super) struct SourceFunctions<'a> {
@@ -103,8 +103,8 @@ impl<'a, 'b> SourceEstimator<'a, 'b> {
 
     #[inline]
     fn emitted(&mut self, packet: &Packet, emitter: &Emitter) {
-        let (Origin::Line(line), false, Some(lines)) =
-            (packet.origin, packet.converted || packet.thermal, &mut self.lines)
+        let (Origin::Line(line), Role::Analog | Role::Forced, Some(lines)) =
+            (packet.origin, packet.role, &mut self.lines)
         else {
             return;
         };
@@ -127,7 +127,7 @@ impl RaySources for SourceEstimator<'_, '_> {
         let is_closed =
             |line| resolution.shells.iter().flat_map(|shells| &shells.closed).any(|it| it.line == line);
         match packet.origin {
-            _ if packet.thermal => true,
+            _ if packet.role.is_thermal() => true,
             Origin::Direct => true,
             Origin::Electron if resolution.scattered_lines.is_some() => {
                 self.scatterings.is_some_and(|count| count <= MOST_SCATTERINGS)
@@ -143,7 +143,7 @@ impl RaySources for SourceEstimator<'_, '_> {
 
 impl Tracker for SourceEstimator<'_, '_> {
     fn launch(&mut self, packet: &Packet, emitter: Option<&Emitter>) {
-        self.scatterings = (packet.thermal || packet.origin == Origin::Direct).then_some(0);
+        self.scatterings = (packet.role.is_thermal() || packet.origin == Origin::Direct).then_some(0);
         if let Some(emitter) = emitter {
             self.emitted(packet, emitter);
         }
@@ -151,7 +151,8 @@ impl Tracker for SourceEstimator<'_, '_> {
 
     fn flight(&mut self, packet: &Packet, length: f64) {
         let (medium, band) = (self.sources.medium, self.band[0]..=self.band[1]);
-        if let (Some(electrons), false) = (&mut self.sources.electrons, packet.converted)
+        if let Some(electrons) = &mut self.sources.electrons
+            && packet.role != Role::Reprocessed
             && (medium.has_thermal_electrons || band.contains(&packet.frequency.angstroms()))
         {
             electrons.measure(medium, packet, length, self.weight);

@@ -2,7 +2,7 @@
 
 use crate::run::Outcome;
 use crate::tables::Table;
-use crate::transport::{Camera, Estimate};
+use crate::transport::{Camera, Estimate, Estimators};
 
 use super::tabulate::{SPECTRAL, WAVELENGTH};
 
@@ -18,10 +18,11 @@ struct ImagePixel {
 }
 
 impl Outcome {
-    pub(super) fn images(&self) -> Option<Table> {
+    pub(super) fn images(&self, continuum: &[f64]) -> Option<Table> {
         let (instruments, camera) = (&self.instruments, self.instruments.camera.as_ref()?);
         let (side, channels, views) = (camera.pixels, &camera.channels, 0..instruments.views.len());
-        let of_steps: Vec<_> = views.clone().map(|view| self.discretisation_errors(Some(view))).collect();
+        let of_steps: Vec<_> =
+            views.clone().map(|view| self.discretisation_errors(continuum, Some(view))).collect();
         let plane = |view: usize, channel: usize| {
             let unit =
                 self.transport.launch.unit / channels.width(channel) / instruments.channel_gain(channel);
@@ -49,17 +50,15 @@ impl Outcome {
     /// The pixels of one channel, for an observer whose spectrum has these errors of discretisation.
     fn channel(&self, camera: &Camera, (view, channel): (usize, usize), of_steps: &[f64]) -> Vec<ImagePixel> {
         let (instruments, totals, count) = (&self.instruments, &self.totals, camera.pixels.pow(2));
-        let slots = (0..count).map(|pixel| instruments.image_slot(view, channel * count + pixel));
-        let independent = |light: Estimate| ImagePixel { light, shared_error: 0.0 };
-        if !instruments.tracing {
-            return slots.map(|slot| independent(totals.estimate(slot))).collect();
-        }
-        let imaging_batches = instruments.rays_slot() + 1;
-        if totals.sum(imaging_batches) > 0.0 {
-            return slots.map(|slot| independent(totals.estimate_among(slot, imaging_batches))).collect();
+        let Estimators { peel_off, integral, .. } = &self.estimators;
+        let slots = (0..count).map(|pixel| peel_off.image_slot(view, channel * count + pixel));
+        if !instruments.has_rays || totals.sum(integral.samples_slot(0)) == 0.0 {
+            return slots
+                .map(|slot| ImagePixel { light: totals.estimate(slot), shared_error: 0.0 })
+                .collect();
         }
         let bin = instruments.window.index(camera.channels.centre(channel)).unwrap_or(0);
-        let spectrum = totals.estimate(instruments.view_slot(view, bin)).value;
+        let spectrum = totals.estimate(peel_off.stokes_slot(view, bin)).value;
         let relative_error = if spectrum > 0.0 { (of_steps[bin] / spectrum).abs().min(1.0) } else { 0.0 };
         let pixel = |(slot, sampled): (usize, Estimate)| {
             let scored = totals.estimate(slot);
@@ -72,10 +71,9 @@ impl Outcome {
 
     /// What rays have sampled of each pixel, scaled to the sum that the rays of the spectrum give.
     fn sampled(&self, camera: &Camera, view: usize, channel: usize) -> Vec<Estimate> {
-        let (instruments, totals, side) = (&self.instruments, &self.totals, camera.pixels);
-        let counts: Vec<f64> =
-            (0..side * side).map(|pixel| totals.sum(instruments.samples_slot(pixel))).collect();
-        let slot = |pixel: usize| instruments.sampled_slot(view, channel * side * side + pixel);
+        let (slots, totals, side) = (&self.estimators.integral, &self.totals, camera.pixels);
+        let counts: Vec<f64> = (0..side * side).map(|pixel| totals.sum(slots.samples_slot(pixel))).collect();
+        let slot = |pixel: usize| slots.sampled_slot(view, channel * side * side + pixel);
         let samples: Vec<[f64; 2]> =
             (0..side * side).map(|pixel| totals.samples(slot(pixel), counts[pixel])).collect();
         let variance_of_mean = |pixel: usize| {
@@ -94,7 +92,7 @@ impl Outcome {
         if sum <= 0.0 {
             return vec![Estimate::default(); side * side];
         }
-        let whole = totals.estimate(instruments.frame_slot(view, channel));
+        let whole = totals.estimate(slots.frame_slot(view, channel));
         let scaled = |([mean, _], variance): ([f64; 2], f64)| {
             let share = mean / sum;
             let of_share =

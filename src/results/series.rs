@@ -12,7 +12,7 @@ use crate::units::Units;
 
 /// What is kept of the run of one snapshot.
 #[derive(Clone)]
-struct Moment {
+struct Epoch {
     name: String,
     time: Option<f64>,
     spectrum: Spectrum,
@@ -22,7 +22,7 @@ struct Moment {
 /// The spectra of several snapshots of one wind, from [`Simulation::series`].
 #[derive(Clone)]
 pub struct Series {
-    moments: Vec<Moment>,
+    epochs: Vec<Epoch>,
     warnings: Vec<String>,
     run_file: String,
 }
@@ -63,14 +63,14 @@ impl Series {
         for path in snapshots.iter().map(AsRef::as_ref) {
             path.metadata().map_err(|cause| Error::io("read", path, cause))?;
         }
-        let mut series = Self { moments: Vec::new(), warnings: Vec::new(), run_file: String::new() };
+        let mut series = Self { epochs: Vec::new(), warnings: Vec::new(), run_file: String::new() };
         let mut doubts: Vec<(String, Vec<usize>)> = Vec::new();
         for (index, path) in snapshots.iter().map(AsRef::as_ref).enumerate() {
             let mut simulation = prepare(path)?.log_packets(0);
             simulation.storage = Default::default();
             simulation.settings.run.seed = simulation.settings.run.seed.wrapping_add(index as u64);
             // The default window may follow the wind's speed, so the first snapshot sets it for all.
-            if let Some(first) = series.moments.first().filter(|_| simulation.settings.spectrum.min.is_none())
+            if let Some(first) = series.epochs.first().filter(|_| simulation.settings.spectrum.min.is_none())
             {
                 let edges = first.spectrum.edges()?;
                 simulation = simulation.window(
@@ -97,7 +97,7 @@ impl Series {
             if index == 0 {
                 series.run_file = run.run_file().into();
             }
-            series.moments.push(Moment {
+            series.epochs.push(Epoch {
                 name: path.display().to_string(),
                 time: simulation.grid.wind.time(),
                 spectrum: run.spectrum(),
@@ -107,9 +107,9 @@ impl Series {
         for (warning, indices) in doubts {
             let others =
                 if indices.len() > 1 { format!(" and {} more", indices.len() - 1) } else { String::new() };
-            series.warnings.push(format!("{}{others}: {warning}", series.moments[indices[0]].name));
+            series.warnings.push(format!("{}{others}: {warning}", series.epochs[indices[0]].name));
         }
-        if !series.moments.iter().filter_map(|moment| moment.time).is_sorted() {
+        if !series.epochs.iter().filter_map(|epoch| epoch.time).is_sorted() {
             series.warnings.push("the snapshots are not in the order of their times".into());
         }
         Ok(series)
@@ -117,16 +117,16 @@ impl Series {
 
     /// The same series as one observer sees it, counted from 0. Otherwise it is averaged over directions.
     pub fn observer(&self, observer: usize) -> Result<Series> {
-        let seen = |moment: &Moment| {
-            let count = moment.observers.len();
-            let spectrum = moment.observers.get(observer).cloned().ok_or_else(|| {
+        let seen = |epoch: &Epoch| {
+            let count = epoch.observers.len();
+            let spectrum = epoch.observers.get(observer).cloned().ok_or_else(|| {
                 Error::input(format!(
                     "there is no observer {observer}; the series has {count}, counted from 0"
                 ))
             })?;
-            Ok(Moment { spectrum, ..moment.clone() })
+            Ok(Epoch { spectrum, ..epoch.clone() })
         };
-        Ok(Self { moments: self.moments.iter().map(seen).collect::<Result<_>>()?, ..self.clone() })
+        Ok(Self { epochs: self.epochs.iter().map(seen).collect::<Result<_>>()?, ..self.clone() })
     }
 
     /// What is doubtful about the snapshots and their runs.
@@ -136,9 +136,9 @@ impl Series {
 
     /// For each bin, the sum over the snapshots of a `term` of the bin and its value in a column.
     fn sums(&self, column: &str, term: impl Fn(usize, f64) -> f64) -> Result<Vec<f64>> {
-        let mut sums = vec![0.0; self.moments[0].spectrum.rows()];
-        for moment in &self.moments {
-            for (bin, (sum, value)) in sums.iter_mut().zip(moment.spectrum.floats(column)?).enumerate() {
+        let mut sums = vec![0.0; self.epochs[0].spectrum.rows()];
+        for epoch in &self.epochs {
+            for (bin, (sum, value)) in sums.iter_mut().zip(epoch.spectrum.floats(column)?).enumerate() {
                 *sum += term(bin, value);
             }
         }
@@ -147,7 +147,7 @@ impl Series {
 
     /// A table of this name that has these columns of the first spectrum.
     fn with_columns(&self, name: &str, columns: &[&str]) -> Result<Table> {
-        let (first, table) = (&self.moments[0].spectrum, Table::new(name));
+        let (first, table) = (&self.epochs[0].spectrum, Table::new(name));
         let table = table
             .meta(super::run::RUN_FILE, &self.run_file)
             .meta("windlight.warnings", self.warnings.join("\n"));
@@ -158,7 +158,7 @@ impl Series {
 
     /// The mean spectrum, in which each snapshot counts the same. Its error is that of the noise alone.
     pub fn mean(&self) -> Result<Spectrum> {
-        let (first, count) = (&self.moments[0].spectrum, self.moments.len() as f64);
+        let (first, count) = (&self.epochs[0].spectrum, self.epochs.len() as f64);
         let mut table = self.with_columns("mean", &["wavelength", "wavelength_min", "wavelength_max"])?;
         for column in ["luminosity", "photosphere", "direct"].into_iter().filter(|column| first.has(column)) {
             let (unit, error) = (first.unit(column)?, format!("{column}_error"));
@@ -168,7 +168,7 @@ impl Series {
                 table = table.float(&error, unit, squares.into_iter().map(f64::sqrt).collect());
             }
         }
-        Ok(Spectrum::correlated_as_sum(table, self.moments.iter().map(|moment| &moment.spectrum)))
+        Ok(Spectrum::correlated_as_sum(table, self.epochs.iter().map(|epoch| &epoch.spectrum)))
     }
 
     /// The variance of the luminosity between the snapshots, less that of the `noise`.
@@ -176,7 +176,7 @@ impl Series {
     /// It scatters about 0 by `variance_error` where the wind does not vary. That error is the noise's
     /// alone, and not that of having few snapshots.
     pub fn variance(&self) -> Result<Table> {
-        let (mean, count) = (self.mean()?.floats("luminosity")?, self.moments.len() as f64);
+        let (mean, count) = (self.mean()?.floats("luminosity")?, self.epochs.len() as f64);
         let scatter = self.sums("luminosity", |bin, value| (value - mean[bin]).powi(2) / (count - 1.0))?;
         let noise = self.sums("luminosity_error", |_, error| error * error / count)?;
         let variance: Vec<f64> = scatter.iter().zip(&noise).map(|(scatter, noise)| scatter - noise).collect();
@@ -196,12 +196,12 @@ impl Series {
     /// One row for each snapshot and bin, with its luminosity and its `residual` from the mean.
     pub fn dynamic(&self) -> Result<Table> {
         let mean = self.mean()?.floats("luminosity")?;
-        let rows = |(index, moment): (u64, &Moment)| {
-            let (spectrum, bins) = (&moment.spectrum, mean.len());
+        let rows = |(index, epoch): (u64, &Epoch)| {
+            let (spectrum, bins) = (&epoch.spectrum, mean.len());
             let mut table = (self.with_columns("dynamic", &[])?)
                 .count("snapshot", vec![index; bins])
-                .text("file", vec![&moment.name; bins])
-                .optional_float("time", "", vec![moment.time; bins]);
+                .text("file", vec![&epoch.name; bins])
+                .optional_float("time", "", vec![epoch.time; bins]);
             for column in ["wavelength", "luminosity", "luminosity_error", "photosphere"] {
                 table = table.float(column, spectrum.unit(column)?, spectrum.floats(column)?);
             }
@@ -209,7 +209,7 @@ impl Series {
                 spectrum.floats("luminosity")?.into_iter().zip(&mean).map(|(own, mean)| own - mean);
             Ok(table.float("residual", spectrum.unit("luminosity")?, residuals.collect()))
         };
-        Table::concat(&(0..).zip(&self.moments).map(rows).collect::<Result<Vec<_>>>()?)
+        Table::concat(&(0..).zip(&self.epochs).map(rows).collect::<Result<Vec<_>>>()?)
     }
 
     /// This series and that of each observer, with what their files' names end in.
@@ -217,13 +217,13 @@ impl Series {
         let seen = |observer| Ok((format!("_{observer}"), self.observer(observer)?));
         [Ok((String::new(), self.clone()))]
             .into_iter()
-            .chain((0..self.moments[0].observers.len()).map(seen))
+            .chain((0..self.epochs[0].observers.len()).map(seen))
             .collect()
     }
 }
 
 impl fmt::Debug for Series {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Series({} snapshots of {} bins)", self.moments.len(), self.moments[0].spectrum.rows())
+        write!(f, "Series({} snapshots of {} bins)", self.epochs.len(), self.epochs[0].spectrum.rows())
     }
 }

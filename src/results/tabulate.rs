@@ -6,7 +6,7 @@ use super::correlations::{self, with_factors};
 use crate::plasma::populations::field::temperature_and_dilution;
 use crate::run::Outcome;
 use crate::tables::Table;
-use crate::transport::{Bins, EnergyBudget, Estimate, Fate, Instruments, Origin, StarSpectrum};
+use crate::transport::{Bins, EmergentSpectrum, EnergyBudget, Estimate, Fate, Origin, StarSpectrum};
 
 pub(super) const SPECTRAL: &str = "erg / (s Angstrom)";
 pub(super) const WAVELENGTH: &str = "Angstrom";
@@ -15,6 +15,9 @@ const RAY_PRECISION: f64 = 2e-5;
 /// The columns of the star's ionising photons, and their edges in Å.
 const IONISING: [(&str, f64); 3] =
     [("photons_h_i", 911.753), ("photons_he_i", 504.259), ("photons_he_ii", 227.838)];
+
+/// For each bin: its L_λ, and the part of its error that is not noise, with the sign of the discretisation's.
+type SeenSpectrum = Vec<(Estimate, f64)>;
 
 impl Table {
     pub(super) fn estimates(
@@ -46,17 +49,22 @@ fn rows(groups: usize, bins: &Bins) -> impl Iterator<Item = (usize, usize)> + Cl
 impl Outcome {
     pub(super) fn tables(&self) -> Vec<Table> {
         let (instruments, simulation) = (&self.instruments, &self.simulation);
+        // The average over directions, and then each observer.
+        let (views, continuum) = ((0..instruments.views.len()).map(Some), self.continuum());
+        let spectra: Vec<_> =
+            [None].into_iter().chain(views).map(|view| self.seen(&continuum, view)).collect();
         let optional = [
-            (!instruments.views.is_empty()).then(|| self.observers()),
+            (!instruments.views.is_empty()).then(|| self.observers(&spectra[1..])),
             (instruments.directions[0] > 0).then(|| self.directions()),
-            self.correlations(),
-            self.images(),
-            self.cells(),
+            self.correlations(&spectra),
+            self.images(&continuum),
+            instruments.has_cell_table.then(|| self.cells()),
             simulation.settings.run.level_table.then(|| self.levels()),
             (!self.changes.is_empty()).then(|| self.convergence()),
             simulation.settings.run.chi_table.then(|| simulation.chi()),
         ];
-        let always = [self.spectrum(), self.contributions(), self.summary(), simulation.grid_table()];
+        let always =
+            [self.spectrum(&spectra[0]), self.contributions(), self.summary(), simulation.grid_table()];
         always.into_iter().chain(optional.into_iter().flatten()).collect()
     }
 
@@ -81,19 +89,18 @@ impl Outcome {
         Estimate { value, error }
     }
 
-    /// The light of each bin for an observer or on average, and the part of its error that is not
-    /// noise, with the sign of the discretisation's.
-    fn seen(&self, view: Option<usize>) -> Vec<(Estimate, f64)> {
+    /// The spectrum of an observer, or the average over directions.
+    fn seen(&self, continuum: &[f64], view: Option<usize>) -> SeenSpectrum {
         let (instruments, totals) = (&self.instruments, &self.totals);
         let rounding = totals.rounding(self.transport.batching.of_packet(totals.packets) + 1);
-        let precision = if instruments.tracing { RAY_PRECISION } else { 0.0 };
+        let precision = if instruments.has_rays { RAY_PRECISION } else { 0.0 };
         let of_bin = |(bin, of_steps): (usize, f64)| {
             let Estimate { value, error } =
-                self.whole_luminosity(instruments.intensity_slot(view, bin), bin, 1.0);
+                self.whole_luminosity(self.estimators.luminosity_slot(view, bin), bin, 1.0);
             let systematic = (of_steps.hypot(rounding) * self.unit(bin)).hypot(precision * value);
             (Estimate { value, error: error.hypot(systematic) }, systematic.copysign(of_steps))
         };
-        self.discretisation_errors(view).into_iter().enumerate().map(of_bin).collect()
+        self.discretisation_errors(continuum, view).into_iter().enumerate().map(of_bin).collect()
     }
 
     fn photosphere(&self, star: &StarSpectrum) -> Vec<f64> {
@@ -109,28 +116,24 @@ impl Outcome {
         Some(self.photosphere(self.transport.medium.surface.continuum.as_ref()?).repeat(count))
     }
 
-    fn spectrum(&self) -> Table {
-        let (instruments, window) = (&self.instruments, &self.instruments.window);
+    fn spectrum(&self, seen: &SeenSpectrum) -> Table {
+        let (slots, window) = (&self.estimators.spectrum, &self.instruments.window);
         let bins = || 0..window.count;
         Table::new("spectrum")
             .float("wavelength", WAVELENGTH, bins().map(|bin| window.centre(bin)).collect())
-            .estimates("luminosity", SPECTRAL, self.seen(None).into_iter().map(|bin| bin.0))
+            .estimates("luminosity", SPECTRAL, seen.iter().map(|bin| bin.0))
             .float("photosphere", SPECTRAL, self.photosphere(&self.transport.medium.surface.spectrum))
-            .estimates(
-                "direct",
-                SPECTRAL,
-                bins().map(|bin| self.luminosity(instruments.direct_slot(bin), bin)),
-            )
+            .estimates("direct", SPECTRAL, bins().map(|bin| self.luminosity(slots.direct_slot(bin), bin)))
             .bin_edges(window, bins())
             .continuum(self.continuum_in(1))
     }
 
-    fn observers(&self) -> Table {
+    fn observers(&self, spectra: &[SeenSpectrum]) -> Table {
         let (instruments, window, seats) =
             (&self.instruments, &self.instruments.window, &self.simulation.settings.observers);
         let rows = || rows(seats.len(), window);
         let stokes = |(view, bin), component: usize| {
-            self.luminosity(instruments.view_slot(view, bin) + component, bin)
+            self.luminosity(self.estimators.peel_off.stokes_slot(view, bin) + component, bin)
         };
         let fraction = |row, component| {
             let intensity = stokes(row, 0).value;
@@ -144,11 +147,7 @@ impl Outcome {
             .float("inclination", "deg", rows().map(|row| seats[row.0].inclination.degrees()).collect())
             .float("azimuth", "deg", rows().map(|row| seats[row.0].azimuth.degrees()).collect())
             .float("wavelength", WAVELENGTH, rows().map(|row| window.centre(row.1)).collect())
-            .estimates(
-                "luminosity",
-                SPECTRAL,
-                (0..seats.len()).flat_map(|view| self.seen(Some(view))).map(|bin| bin.0),
-            )
+            .estimates("luminosity", SPECTRAL, spectra.iter().flatten().map(|bin| bin.0))
             .float("photosphere", SPECTRAL, stars.collect())
             .estimates("stokes_q", "", rows().map(|row| fraction(row, 1)))
             .estimates("stokes_u", "", rows().map(|row| fraction(row, 2)))
@@ -166,13 +165,9 @@ impl Outcome {
         let azimuth = |side: usize| {
             rows().map(|row| 360.0 * (row.0 % sectors + side) as f64 / sectors as f64).collect()
         };
-        let luminosity = |(patch, bin)| {
-            self.whole_luminosity(
-                instruments.direction_slot(patch, bin),
-                bin,
-                ((bands * sectors) as f64).recip(),
-            )
-        };
+        let (slots, sky) = (&self.estimators.directions, ((bands * sectors) as f64).recip());
+        let luminosity = |(patch, bin)| self.whole_luminosity(slots.slot(patch, bin), bin, sky);
+        let star = self.photosphere(&self.transport.medium.surface.spectrum);
         Table::new("directions")
             .float("cos_inclination_min", "", cosine(0))
             .float("cos_inclination_max", "", cosine(1))
@@ -180,16 +175,12 @@ impl Outcome {
             .float("azimuth_max", "deg", azimuth(1))
             .float("wavelength", WAVELENGTH, rows().map(|row| window.centre(row.1)).collect())
             .estimates("luminosity", SPECTRAL, rows().map(luminosity))
-            .float(
-                "photosphere",
-                SPECTRAL,
-                self.photosphere(&self.transport.medium.surface.spectrum).repeat(bands * sectors),
-            )
+            .float("photosphere", SPECTRAL, star.repeat(bands * sectors))
     }
 
     /// The factors of a bin in a slot: one for the error that is not noise, and one for each replicate.
     fn factors(&self, slot: usize, error: f64, systematic: f64) -> Vec<f64> {
-        let scatter = self.totals.scatter(slot, &self.instruments.replicates());
+        let scatter = self.estimators.replicates.scatter(&self.totals, slot);
         let deviations = scatter.map_or(Vec::new(), |scatter| scatter.deviations);
         let length = deviations.iter().map(|deviation| deviation * deviation).sum::<f64>().sqrt();
         let share = |part: f64, whole: f64| if whole > 0.0 { part / whole } else { 0.0 };
@@ -198,22 +189,19 @@ impl Outcome {
         [share(systematic, error)].into_iter().chain(of_noise).collect()
     }
 
-    fn correlations(&self) -> Option<Table> {
-        let (instruments, window) = (&self.instruments, &self.instruments.window);
-        self.totals.scatter(instruments.spectrum_slot(0), &instruments.replicates())?;
-        let rows = || rows(2 + instruments.views.len(), window);
-        let of_view = |view: Option<usize>| {
-            self.seen(view).into_iter().enumerate().map(move |(bin, (light, systematic))| {
-                let [error, systematic] = [light.error, systematic].map(|it| it / self.unit(bin));
-                self.factors(instruments.intensity_slot(view, bin), error, systematic)
-            })
+    fn correlations(&self, spectra: &[SeenSpectrum]) -> Option<Table> {
+        let (estimators, window) = (&self.estimators, &self.instruments.window);
+        estimators.replicates.scatter(&self.totals, estimators.spectrum.slot(0))?;
+        let of_bin = |(spectrum, bin): (usize, usize)| {
+            let (luminosity, systematic) = spectra[spectrum][bin];
+            let [error, systematic] = [luminosity.error, systematic].map(|it| it / self.unit(bin));
+            self.factors(estimators.luminosity_slot(spectrum.checked_sub(1), bin), error, systematic)
         };
-        let direct = (0..window.count).map(|bin| instruments.direct_slot(bin));
+        let mut factors: Vec<_> = rows(spectra.len(), window).map(of_bin).collect();
+        let direct = (0..window.count).map(|bin| estimators.spectrum.direct_slot(bin));
         let direct = direct.map(|slot| self.factors(slot, self.totals.estimate(slot).error, 0.0));
-        let factors: Vec<_> = of_view(None)
-            .chain(direct)
-            .chain((0..instruments.views.len()).map(Some).flat_map(of_view))
-            .collect();
+        factors.splice(window.count..window.count, direct);
+        let rows = || rows(1 + spectra.len(), window);
         let table = Table::new(correlations::TABLE)
             .optional_count("observer", rows().map(|row| (row.0 as u64).checked_sub(2)).collect())
             .text("quantity", rows().map(|row| if row.0 == 1 { "direct" } else { "luminosity" }).collect())
@@ -222,12 +210,11 @@ impl Outcome {
     }
 
     fn contributions(&self) -> Table {
-        let (instruments, window, plasma) =
-            (&self.instruments, &self.instruments.window, &self.transport.medium.plasma);
-        let direct = (0..window.count)
-            .map(|bin| ((Origin::Direct, bin), self.totals.estimate(instruments.direct_slot(bin))));
-        let scattered =
-            self.totals.keyed().into_iter().map(|(key, estimate)| (Instruments::origin_of(key), estimate));
+        let (window, plasma) = (&self.instruments.window, &self.transport.medium.plasma);
+        let direct =
+            |bin| ((Origin::Direct, bin), self.totals.estimate(self.estimators.spectrum.direct_slot(bin)));
+        let part = |(key, estimate)| (EmergentSpectrum::origin_of(key), estimate);
+        let (direct, scattered) = ((0..window.count).map(direct), self.totals.keyed().into_iter().map(part));
         let (keys, estimates): (Vec<(Origin, usize)>, Vec<Estimate>) = direct.chain(scattered).unzip();
         let names = plasma.ion_names();
         let describe = |origin: Origin| match origin {
@@ -253,10 +240,10 @@ impl Outcome {
             .estimates("luminosity", SPECTRAL, keys.iter().zip(estimates).map(per_angstrom))
     }
 
-    fn cells(&self) -> Option<Table> {
+    fn cells(&self) -> Table {
         let (wind, plasma) = (&self.simulation.grid.wind, &self.transport.medium.plasma);
-        let (meter, slots) = (self.instruments.meter.as_ref()?, self.instruments.meter_slots());
-        let (field, errors) = meter.field(wind, &self.totals, slots, self.transport.launch.unit);
+        let (field, errors) =
+            self.estimators.mean_intensity.field(wind, &self.totals, self.transport.launch.unit);
         let cells: Vec<usize> = (0..wind.cells()).filter(|&cell| wind.volumes()[cell] > 0.0).collect();
         let column = |of: &dyn Fn(usize) -> f64| cells.iter().map(|&cell| of(cell)).collect::<Vec<f64>>();
         let centre = |cell: usize| wind.centre(cell) / wind.star_radius();
@@ -275,9 +262,9 @@ impl Outcome {
             .estimates("mean_intensity", "erg / (s cm2 sr)", cells.iter().map(intensity))
             .float("radiation_temperature", "K", column(&|cell| colour(cell).0))
             .float("dilution", "", column(&|cell| colour(cell).1));
-        Some(plasma.ion_names().iter().enumerate().fold(table, |table, (ion, name)| {
+        plasma.ion_names().iter().enumerate().fold(table, |table, (ion, name)| {
             table.float(&name.replace(' ', "_"), "", column(&|cell| plasma.ion_fraction(cell, ion)))
-        }))
+        })
     }
 
     fn levels(&self) -> Table {
@@ -328,26 +315,25 @@ impl Outcome {
             .count("threads", vec![self.threads as u64])
             .float("setup_seconds", "s", vec![self.setup_seconds])
             .float("transport_seconds", "s", vec![self.transport_seconds()]);
-        let ledger = [
+        let budget = [
             ("emitted", EnergyBudget::Emitted),
             ("escaped", EnergyBudget::Escaped),
             ("absorbed_by_star", EnergyBudget::AbsorbedByStar),
             ("absorbed_in_wind", EnergyBudget::AbsorbedInWind),
             ("work_on_wind", EnergyBudget::Work),
         ];
-        let table = ledger.into_iter().fold(table, |table, (name, term)| {
-            table.estimates(
-                name,
-                "erg / s",
-                [self.totals.estimate(term as usize).times(self.transport.launch.unit)].into_iter(),
-            )
+        let (slots, unit) = (&self.estimators.energy_budget, self.transport.launch.unit);
+        let table = budget.into_iter().fold(table, |table, (name, term)| {
+            table.estimates(name, "erg / s", [self.totals.estimate(slots.slot(term)).times(unit)].into_iter())
         });
+        let rays =
+            if self.instruments.has_rays { self.count(self.estimators.integral.rays_slot()) } else { 0 };
         let counts = [
-            ("packets_escaped", Fate::Escaped as usize),
-            ("packets_absorbed_by_star", Fate::AbsorbedByStar as usize),
-            ("packets_absorbed_in_wind", Fate::AbsorbedInWind as usize),
-            ("packets_stalled", Fate::Stalled as usize),
-            ("interactions", Instruments::INTERACTIONS_SLOT),
+            ("packets_escaped", slots.fate_slot(Fate::Escaped)),
+            ("packets_absorbed_by_star", slots.fate_slot(Fate::AbsorbedByStar)),
+            ("packets_absorbed_in_wind", slots.fate_slot(Fate::AbsorbedInWind)),
+            ("packets_stalled", slots.fate_slot(Fate::Stalled)),
+            ("interactions", slots.interactions_slot()),
         ];
         let [low, high] = self.transport.launch.band();
         let table =
@@ -359,11 +345,8 @@ impl Outcome {
             .float("iteration_seconds", "s", vec![self.iteration_seconds])
             .flag("converged", vec![self.converged()])
             .count("ranks", vec![self.ranks as u64])
-            .text("method", vec![if self.instruments.tracing { "integral" } else { "packets" }])
-            .count(
-                "rays",
-                vec![if self.instruments.tracing { self.count(self.instruments.rays_slot()) } else { 0 }],
-            )
+            .text("method", vec![if self.instruments.has_rays { "integral" } else { "packets" }])
+            .count("rays", vec![rays])
             .float(
                 "population_noise",
                 "",

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::Instant;
 
 use super::checkpoint::Checkpoint;
@@ -10,9 +10,7 @@ use super::progress::Progress;
 use super::ranks::Ranks;
 use super::simulation::Simulation;
 use crate::error::{Error, Result};
-use crate::integral::{FormalSolver, Integral};
-use crate::iteration::MeanIntensityEstimator;
-use crate::transport::{Instruments, Totals, Transport, Worker};
+use crate::transport::{BatchScorer, Pass, Scores, Totals};
 
 const CHECKPOINT_SECONDS: f64 = 10.0;
 /// By default, checkpoints take no more than this share of the time.
@@ -25,11 +23,8 @@ const BATCHES_PER_ROUND: u64 = 32;
 /// One stage of a run: an iteration of the populations, or the spectrum.
 pub(super) struct Stage<'a> {
     pub name: &'a str,
-    pub transport: &'a Transport,
-    pub instruments: &'a Instruments,
-    pub integral: Option<&'a Integral>,
-    /// What follows the packets of an iteration, in place of the experiment.
-    pub census: Option<&'a MeanIntensityEstimator<'a>>,
+    pub pass: &'a dyn Pass,
+    pub is_iteration: bool,
     pub packets: u64,
     /// The time since the start of the run at which the stage ends, s.
     pub deadline: Option<f64>,
@@ -44,35 +39,29 @@ pub(super) struct Driver<'a> {
     next_checkpoint: f64,
 }
 
-/// What one thread works with.
-struct ThreadState<'a> {
-    worker: Worker,
-    telescope: Option<FormalSolver<'a>>,
-    census: Option<&'a MeanIntensityEstimator<'a>>,
+/// What one thread owns, on cache lines of its own.
+#[repr(align(128))]
+struct Worker<'a> {
+    scorer: BatchScorer<'a>,
+    scores: Scores,
+    totals: Totals,
 }
 
-impl<'a> ThreadState<'a> {
-    fn new(
-        transport: &'a Transport,
-        instruments: &'a Instruments,
-        integral: Option<&'a Integral>,
-        census: Option<&'a MeanIntensityEstimator<'a>>,
-    ) -> Self {
-        let telescope = integral.map(|integral| FormalSolver::new(integral, transport, instruments));
-        Self { worker: transport.worker(instruments), telescope, census }
+impl<'a> Worker<'a> {
+    fn new(pass: &'a dyn Pass) -> Self {
+        let totals = Totals::new(pass.layout());
+        Self { scorer: pass.scorer(), scores: Scores::like(&totals), totals }
     }
 
     /// Follows a batch, or the start of one, and adds it to the totals as one sample.
-    fn follow(&mut self, transport: &Transport, instruments: &Instruments, ids: Range<u64>) {
-        match (self.census, &mut self.telescope) {
-            (Some(census), _) => {
-                census.follow_batch(ids.clone(), &mut self.worker.scores, instruments.meter_slots()[1])
-            }
-            (None, Some(telescope)) => telescope.follow_batch(ids.clone(), &mut self.worker),
-            (None, None) => transport.follow_batch(ids.clone(), instruments, &mut self.worker, None),
-        }
-        self.worker.close_batch(ids.end - ids.start);
+    fn follow(&mut self, ids: Range<u64>) {
+        (self.scorer)(ids.clone(), &mut self.scores);
+        self.totals.absorb(&mut self.scores, ids.end - ids.start);
     }
+}
+
+fn lock<'a, 'b>(worker: &'a Mutex<Worker<'b>>) -> MutexGuard<'a, Worker<'b>> {
+    worker.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl<'a> Driver<'a> {
@@ -106,10 +95,8 @@ impl<'a> Driver<'a> {
     pub fn follow(&mut self, stage: &Stage, state: &mut Checkpoint) -> Result<Totals> {
         state.totals = self.checked_start(stage, std::mem::take(&mut state.totals))?;
         // Each thread allocates its own tallies, so that no two of them share a cache line.
-        let Stage { transport, instruments, integral, census, .. } = *stage;
-        let workers =
-            rayon::broadcast(|_| Mutex::new(ThreadState::new(transport, instruments, integral, census)));
-        let batching = transport.batching;
+        let (pass, batching) = (stage.pass, stage.pass.batching());
+        let workers = rayon::broadcast(|_| Mutex::new(Worker::new(pass)));
         let (last, mut done) = (batching.of_packet(stage.packets), batching.of_packet(state.totals.packets));
         let (mut rate, mut needed) = (0.0, stage.packets as f64);
         let stopped_early = loop {
@@ -140,14 +127,14 @@ impl<'a> Driver<'a> {
             let seconds = started.elapsed().as_secs_f64();
             state.seconds += seconds;
             // The first round also fills the memory of the tallies, which in an iteration takes most of its time.
-            let is_timed = rate > 0.0 || census.is_none();
+            let is_timed = rate > 0.0 || !stage.is_iteration;
             (rate, done) = ((packets.end - packets.start) as f64 / seconds.max(1e-6), end);
             let time_left =
                 stage.deadline.map_or(f64::INFINITY, |deadline| deadline - self.progress.seconds());
             if is_timed {
                 let left = ((needed - packets.end as f64) / rate).min(time_left).max(0.0);
                 // Nothing tells how many iterations are to come.
-                self.progress.report(stage.name, packets.end, census.is_none().then_some(left));
+                self.progress.report(stage.name, packets.end, (!stage.is_iteration).then_some(left));
             }
             if self.checkpoint_is_due() {
                 let since = Instant::now();
@@ -158,34 +145,29 @@ impl<'a> Driver<'a> {
         self.collect(&workers, &mut state.totals)?;
         let mut totals = state.totals.clone();
         if !stopped_early && totals.packets < stage.packets {
-            let (started, mut desk) =
-                (Instant::now(), workers[0].lock().unwrap_or_else(PoisonError::into_inner));
-            desk.follow(transport, instruments, totals.packets..stage.packets);
-            totals.take_from(&mut desk.worker.totals);
+            let (started, mut worker) = (Instant::now(), lock(&workers[0]));
+            worker.follow(totals.packets..stage.packets);
+            totals.take_from(&mut worker.totals);
             state.seconds += started.elapsed().as_secs_f64();
         }
         Ok(totals)
     }
 
     fn checked_start(&self, stage: &Stage, stored: Totals) -> Result<Totals> {
-        let empty = stage.instruments.empty_totals();
         match stored.packets {
-            0 => Ok(empty),
-            _ if !stored.fits(&empty) => {
-                Err(Error::input("the checkpoint holds other tallies than this run; remove it"))
-            }
+            0 => Ok(Totals::new(stage.pass.layout())),
             packets if packets > stage.packets => Err(Error::input(format!(
                 "the checkpoint already holds {packets} packets, more than the {} asked for; ask for more, or remove it",
                 stage.packets
             ))),
-            _ => Ok(stored),
+            _ => Checkpoint::totals_in(stored, stage.pass.layout()),
         }
     }
 
     /// The batch before which the next round ends, at `rate` packets per second.
     fn round_end(&self, stage: &Stage, done: u64, rate: f64) -> u64 {
         let workers = (rayon::current_num_threads() * self.ranks.count) as u64;
-        let batching = stage.transport.batching;
+        let batching = stage.pass.batching();
         let next = batching.packets(done);
         let balanced = (BATCHES_PER_ROUND * workers * (next.end - next.start)) as f64 / rate;
         let mut seconds = balanced.clamp(ROUND_SECONDS[0], ROUND_SECONDS[1]);
@@ -200,24 +182,24 @@ impl<'a> Driver<'a> {
     }
 
     /// Follows this rank's share of `batches`. Threads take the next one as they come free.
-    fn round(&self, stage: &Stage, workers: &[Mutex<ThreadState>], batches: Range<u64>) {
+    fn round(&self, stage: &Stage, workers: &[Mutex<Worker>], batches: Range<u64>) {
         let (next, stride) =
             (AtomicU64::new(batches.start + self.ranks.rank as u64), self.ranks.count as u64);
-        let (transport, instruments) = (stage.transport, stage.instruments);
+        let batching = stage.pass.batching();
         rayon::broadcast(|thread| {
-            let mut desk = workers[thread.index()].lock().unwrap_or_else(PoisonError::into_inner);
+            let mut worker = lock(&workers[thread.index()]);
             let own = std::iter::repeat_with(|| next.fetch_add(stride, Ordering::Relaxed));
             for batch in own.take_while(|batch| *batch < batches.end) {
-                desk.follow(transport, instruments, transport.batching.packets(batch));
+                worker.follow(batching.packets(batch));
             }
         });
     }
 
     /// Moves what all threads of all ranks have tallied into `totals`.
-    fn collect(&self, workers: &[Mutex<ThreadState>], totals: &mut Totals) -> Result<()> {
-        let mut workers = workers.iter().map(|worker| worker.lock().unwrap_or_else(PoisonError::into_inner));
+    fn collect(&self, workers: &[Mutex<Worker>], totals: &mut Totals) -> Result<()> {
+        let mut workers = workers.iter().map(lock);
         let Some(mut first) = workers.next() else { return Ok(()) };
-        workers.for_each(|mut desk| first.worker.totals.take_from(&mut desk.worker.totals));
-        self.ranks.gather(&mut first.worker.totals, totals)
+        workers.for_each(|mut worker| first.totals.take_from(&mut worker.totals));
+        self.ranks.gather(&mut first.totals, totals)
     }
 }

@@ -10,9 +10,9 @@ use super::ranks::Ranks;
 use super::settings::{check_level_table, check_tally_memory};
 use super::simulation::Simulation;
 use crate::error::{Error, Result};
-use crate::integral::{Integral, Method};
+use crate::integral::{Integral, IntegralPass, Method};
 use crate::iteration::Change;
-use crate::transport::{Instruments, RadiationMeter, Seed, Totals, Transport};
+use crate::transport::{Estimators, Instruments, PacketPass, Pass, Seed, Totals, Transport};
 
 /// A finished run, with all that it takes to tabulate it or to go on.
 #[derive(Clone)]
@@ -20,6 +20,7 @@ pub(crate) struct Outcome {
     pub simulation: Simulation,
     pub transport: Transport,
     pub instruments: Instruments,
+    pub estimators: Estimators,
     integral: Option<Arc<Integral>>,
     /// The warnings of the set-up.
     pub(super) notes: Vec<String>,
@@ -40,10 +41,7 @@ impl Outcome {
         let (settings, grid, mut driver) =
             (&simulation.settings, &simulation.grid, Driver::new(simulation, ranks));
         settings.check()?;
-        let mut instruments =
-            settings.instruments(simulation.spread(), grid.wind.star_radius(), grid.wind.outer_radius())?;
-        instruments.meter = settings.run.cell_table.then(|| RadiationMeter::new(&grid.wind));
-        check_tally_memory(&instruments)?;
+        let mut instruments = settings.instruments(simulation.spread(), &grid.wind)?;
         let mut medium = simulation.medium()?;
         if settings.run.level_table {
             check_level_table(grid.wind.cells(), medium.plasma.level_counts().sum())?;
@@ -61,17 +59,18 @@ impl Outcome {
             )?));
         }
         let method = Method::chosen(settings.spectrum.method, &medium, &instruments)?;
-        instruments.tracing = method == Method::Integral;
-        check_tally_memory(&instruments)?;
+        instruments.has_rays = method == Method::Integral;
+        check_tally_memory(&Estimators::new(&instruments, &grid.wind).layout)?;
         let inputs = RunInputs { simulation, medium: &medium, unlined: &unlined, instruments: &instruments };
         let mut state = starting_point(&inputs, method, &mut driver)?;
+        instruments.has_rays = state.method == Method::Integral;
+        let estimators = Estimators::new(&instruments, &grid.wind);
         let (before_iterations, mut changes, mut escaping_xrays) =
             (driver.progress.seconds(), Vec::new(), 0.0);
         if is_iterated {
             // The star has its lines only near the window, and populations must not depend on that.
             let iterated;
-            (iterated, medium.plasma) =
-                iterate(simulation, &unlined, instruments.window, &mut state, &mut driver)?;
+            (iterated, medium.plasma) = iterate(simulation, &unlined, &mut state, &mut driver)?;
             (changes, escaping_xrays) = (iterated.changes.clone(), iterated.escaping_xrays);
             notes.splice(..0, iterated.warnings.iter().cloned());
             state.populations = StoredPopulations::Final(iterated);
@@ -88,16 +87,13 @@ impl Outcome {
                     (Some(transport.launch.unit), 0.0, Totals::default())
             }
         }
-        instruments.tracing = state.method == Method::Integral;
-        let integral = (instruments.tracing && state.outdated_by.is_empty())
+        let integral = (instruments.has_rays && state.outdated_by.is_empty())
             .then(|| Integral::new(&mut transport, &instruments, settings.spectrum.starts_fine))
             .transpose()?
             .map(Arc::new);
-        instruments.feeding = transport.feeds();
         if state.has_gains {
             instruments.set_gains(&transport.medium.surface, transport.launch.unit);
         }
-        state.totals.pad(instruments.slot_counts());
         if !state.outdated_by.is_empty() {
             notes.push(format!(
                 "these are the {} packets of a checkpoint from an earlier release, whose physics has been corrected \
@@ -110,6 +106,7 @@ impl Outcome {
             simulation: simulation.clone(),
             transport,
             instruments,
+            estimators,
             integral,
             notes,
             changes,
@@ -137,19 +134,23 @@ impl Outcome {
         self.threads = rayon::current_num_threads();
         if !state.outdated_by.is_empty() {
             state.check_outdated(run.packet_limit())?;
-            return Ok(Self { totals: state.totals, ..self });
+            return Ok(Self {
+                totals: Checkpoint::totals_in(state.totals, &self.estimators.layout)?,
+                ..self
+            });
         }
         let continuum = run.signal_to_noise.map(|_| self.continuum());
         let excess_noise = |totals: &Totals| {
             self.settled_noise(totals, continuum.as_deref().unwrap_or_default())
                 * run.signal_to_noise.unwrap_or(0.0)
         };
+        let Self { transport, instruments, estimators, .. } = &self;
+        let packets = PacketPass { transport, instruments, estimators };
+        let integral = self.integral.as_deref().map(|integral| IntegralPass(integral, packets));
         let stage = Stage {
             name: "spectrum",
-            transport: &self.transport,
-            instruments: &self.instruments,
-            integral: self.integral.as_deref(),
-            census: None,
+            pass: integral.as_ref().map_or(&packets as &dyn Pass, |integral| integral),
+            is_iteration: false,
             packets: run.packet_limit(),
             deadline: run.time_budget_seconds,
             excess_noise: run.signal_to_noise.is_some().then_some(&excess_noise),
@@ -182,10 +183,10 @@ impl Simulation {
     pub(crate) fn expected_rows(&self) -> Result<u64> {
         let (run, wind) = (&self.settings.run, &self.grid.wind);
         let instruments =
-            self.settings.instruments(self.spread(), wind.star_radius(), wind.outer_radius())?;
+            Instruments { has_cell_table: false, ..self.settings.instruments(self.spread(), wind)? };
         let cells = if run.cell_table || run.chi_table { wind.cells() } else { 0 };
         let logged = run.log_packets.unwrap_or(0).min(run.packet_limit());
-        Ok((instruments.slot_counts()[0] + cells) as u64 + logged + 10_000)
+        Ok((Estimators::new(&instruments, wind).layout.counts()[0] + cells) as u64 + logged + 10_000)
     }
 
     /// This simulation with a number of packets as its only goal.

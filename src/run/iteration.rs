@@ -10,7 +10,7 @@ use super::solved::Inputs;
 use crate::error::Result;
 use crate::iteration::{Iterated, Iteration, MeanIntensityEstimator};
 use crate::plasma::Plasma;
-use crate::transport::{Bins, Instruments, Medium, Seed, Totals, Transport};
+use crate::transport::{Medium, Pass, Seed, Totals};
 
 /// The populations of `medium` in its own radiation field, and its plasma with them.
 ///
@@ -18,7 +18,6 @@ use crate::transport::{Bins, Instruments, Medium, Seed, Totals, Transport};
 pub(super) fn iterate(
     simulation: &Simulation,
     medium: &Medium,
-    window: Bins,
     state: &mut Checkpoint,
     driver: &mut Driver,
 ) -> Result<(Arc<Iterated>, Arc<Plasma>)> {
@@ -56,25 +55,14 @@ pub(super) fn iterate(
         );
         let continuum = Arc::new(iteration.continuum()?);
         let sources = iteration.luminosities(&continuum);
-        let census =
-            MeanIntensityEstimator::new(medium, continuum.clone(), &sources.0, Seed::new(run.seed).child(1));
-        let mut instruments = Instruments::of_window(window);
-        instruments.census = census.slots();
-        check_tally_memory(&instruments)?;
-        let stage = Stage {
-            name: &name,
-            transport: &Transport::of_census(census.medium().clone())?,
-            instruments: &instruments,
-            integral: None,
-            census: Some(&census),
-            packets,
-            deadline,
-            excess_noise: None,
-        };
+        let pass =
+            &MeanIntensityEstimator::new(medium, continuum.clone(), &sources.0, Seed::new(run.seed).child(1));
+        check_tally_memory(pass.layout())?;
+        let stage = Stage { name: &name, pass, is_iteration: true, packets, deadline, excess_noise: None };
         if done > 0 {
             state.populations = StoredPopulations::Iterating(iteration.state.clone());
         }
-        let moments = census.readings(&driver.follow(&stage, state)?, instruments.meter_slots()[1]);
+        let moments = pass.readings(&driver.follow(&stage, state)?);
         (state.populations, state.totals) = (StoredPopulations::Initial, Totals::default());
         driver.progress.during(&name, || iteration.step(&continuum, &sources, &moments))?;
     }

@@ -6,7 +6,7 @@ use glam::DVec3;
 
 use crate::error::Result;
 use crate::tables::{StreamedTable, Table, TableWriter};
-use crate::transport::{Emitter, Event, Fate, Interaction, Origin, Packet, Tracker, Transport};
+use crate::transport::{Emitter, Event, Fate, Interaction, Packet, Resonance, Tracker, Transport};
 
 /// Unless a number of packets is given, the log ends after this many packets or rows.
 const DEFAULT_EXTENT: [u64; 2] = [1000, 100_000];
@@ -14,14 +14,32 @@ const ROWS_IN_MEMORY: usize = 1 << 15;
 
 struct LogRow {
     packet: u64,
-    event: &'static str,
-    /// `None` at the launch.
-    before: Option<Packet>,
+    /// What the packet met, and how it arrived. `None` at the launch.
+    arrival: Option<(Interaction, Packet)>,
     after: Packet,
-    ended: bool,
-    cell: Option<usize>,
-    line: Option<usize>,
-    depth: Option<f64>,
+    fate: Option<Fate>,
+}
+
+impl LogRow {
+    /// The name of the event, its cell, and its resonance.
+    fn event(&self) -> (&'static str, Option<usize>, Option<Resonance>) {
+        let (name, cell, resonance) = match self.arrival.map(|arrival| arrival.0) {
+            None => ("emission", None, None),
+            Some(Interaction::Line(found)) => ("line", Some(found.cell), Some(found)),
+            Some(Interaction::Electron { cell }) => ("electron", Some(cell), None),
+            Some(Interaction::BoundFree { cell }) => ("bound_free", Some(cell), None),
+            Some(Interaction::FreeFree { cell }) => ("free_free", Some(cell), None),
+            Some(Interaction::Star) => ("star", None, None),
+            Some(Interaction::Diffusion) => ("diffusion", None, None),
+            Some(Interaction::Edge) => ("escape", None, None),
+        };
+        (if self.fate == Some(Fate::Stalled) { "stalled" } else { name }, cell, resonance)
+    }
+
+    /// The packet as it goes on, unless it is absorbed.
+    fn leaving(&self) -> Option<Packet> {
+        self.fate.is_none_or(|fate| fate == Fate::Escaped).then_some(self.after)
+    }
 }
 
 struct Log<'a> {
@@ -59,51 +77,37 @@ impl<'a> Log<'a> {
 
     fn table(&self) -> Table {
         let (rows, wind) = (|| self.rows.iter(), &self.transport.medium.grid.wind);
+        let floats = |of: &dyn Fn(&LogRow) -> Option<f64>| rows().map(of).collect();
         let vector = |table: Table, prefix: &str, unit: &str, of: &dyn Fn(&LogRow) -> Option<DVec3>| {
             ["x", "y", "z"].iter().enumerate().fold(table, |table, (axis, name)| {
-                table.optional_float(
-                    &format!("{prefix}{name}"),
-                    unit,
-                    rows().map(|row| Some(of(row)?[axis])).collect(),
-                )
+                table.optional_float(&format!("{prefix}{name}"), unit, floats(&|row| Some(of(row)?[axis])))
             })
         };
         let index =
             |of: fn(&LogRow) -> Option<usize>| rows().map(|row| of(row).map(|index| index as u64)).collect();
-        let leaving = |row: &LogRow| (!row.ended).then_some(row.after);
         let table = Table::new("interactions")
             .count("packet", rows().map(|row| row.packet).collect())
             .count("step", rows().map(|row| row.after.steps).collect())
-            .text("event", rows().map(|row| row.event).collect());
+            .text("event", rows().map(|row| row.event().0).collect());
         let table = vector(table, "", "cm", &|row| Some(row.after.ray.origin * wind.star_radius()));
-        let table = vector(table, "direction_in_", "", &|row| Some(row.before?.ray.direction));
-        let table = vector(table, "direction_out_", "", &|row| Some(leaving(row)?.ray.direction));
+        let table = vector(table, "direction_in_", "", &|row| Some(row.arrival?.1.ray.direction));
+        let table = vector(table, "direction_out_", "", &|row| Some(row.leaving()?.ray.direction));
         let wavelengths = self.transport.medium.plasma.line_wavelengths();
         let unit = self.transport.launch.unit / self.packets as f64;
-        let emitted_in = |row: &LogRow| {
-            if let (Origin::Line(line), false) = (row.after.origin, row.ended) { Some(line) } else { None }
-        };
+        let wavelength = |packet: Packet| packet.frequency.angstroms();
         table
-            .optional_float(
-                "wavelength_in",
-                "Angstrom",
-                rows().map(|row| Some(row.before?.frequency.angstroms())).collect(),
-            )
-            .optional_float(
-                "wavelength_out",
-                "Angstrom",
-                rows().map(|row| Some(leaving(row)?.frequency.angstroms())).collect(),
-            )
+            .optional_float("wavelength_in", "Angstrom", floats(&|row| Some(wavelength(row.arrival?.1))))
+            .optional_float("wavelength_out", "Angstrom", floats(&|row| row.leaving().map(wavelength)))
             .float("energy", "erg / s", rows().map(|row| row.after.energy * unit).collect())
-            .optional_count("cell", index(|row| row.cell))
-            .optional_count("line", index(|row| row.line))
+            .optional_count("cell", index(|row| row.event().1))
+            .optional_count("line", index(|row| Some(row.event().2?.line)))
             .optional_float(
                 "line_wavelength",
                 "Angstrom",
-                rows().map(|row| Some(wavelengths[row.line?])).collect(),
+                floats(&|row| Some(wavelengths[row.event().2?.line])),
             )
-            .optional_count("line_out", index(emitted_in))
-            .optional_float("tau", "", rows().map(|row| row.depth).collect())
+            .optional_count("line_out", index(|row| row.leaving()?.departed()))
+            .optional_float("tau", "", floats(&|row| Some(row.event().2?.depth)))
             .meta("windlight.star_radius", wind.star_radius())
             .meta("windlight.outer_radius", wind.outer_radius())
     }
@@ -111,40 +115,12 @@ impl<'a> Log<'a> {
 
 impl Tracker for Log<'_> {
     fn launch(&mut self, packet: &Packet, _: Option<&Emitter>) {
-        let (cell, line, depth) = (None, None, None);
-        self.push(LogRow {
-            packet: self.packet,
-            event: "emission",
-            before: None,
-            after: *packet,
-            ended: false,
-            cell,
-            line,
-            depth,
-        });
+        self.push(LogRow { packet: self.packet, arrival: None, after: *packet, fate: None });
     }
 
     fn event(&mut self, event: &Event) {
-        let (name, cell, line, depth) = match event.interaction {
-            Interaction::Line(found) => ("line", Some(found.cell), Some(found.line), Some(found.depth)),
-            Interaction::Electron { cell } => ("electron", Some(cell), None, None),
-            Interaction::BoundFree { cell } => ("bound_free", Some(cell), None, None),
-            Interaction::FreeFree { cell } => ("free_free", Some(cell), None, None),
-            Interaction::Star => ("star", None, None, None),
-            Interaction::Diffusion => ("diffusion", None, None, None),
-            Interaction::Edge => ("escape", None, None, None),
-        };
-        let fate = event.outcome.err();
-        self.push(LogRow {
-            packet: self.packet,
-            event: if fate == Some(Fate::Stalled) { "stalled" } else { name },
-            before: Some(*event.before),
-            after: *event.after,
-            ended: fate.is_some_and(|fate| fate != Fate::Escaped),
-            cell,
-            line,
-            depth,
-        });
+        let (arrival, fate) = (Some((event.interaction, *event.before)), event.outcome.err());
+        self.push(LogRow { packet: self.packet, arrival, after: *event.after, fate });
     }
 }
 

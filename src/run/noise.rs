@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::execution::Outcome;
 use crate::tables::brief_number;
-use crate::transport::{Batching, Estimate, Scatter, Totals};
+use crate::transport::{Batching, Estimate, Estimators, Scatter, Totals};
 
 /// With fewer packets than this, rare ways into the window may not have shown at all.
 const LEAST_FEEDERS: u64 = 10_000;
@@ -54,7 +54,7 @@ fn disagreement(bins: &[(f64, Estimate)], batches: f64) -> Option<f64> {
 
 impl Outcome {
     /// The star's own light in each bin, in the unit of its tallies.
-    pub(super) fn continuum(&self) -> Vec<f64> {
+    pub fn continuum(&self) -> Vec<f64> {
         let (instruments, transport) = (&self.instruments, &self.transport);
         let star = |bin: usize| transport.medium.surface.spectrum.between(instruments.window.edges(bin));
         (0..instruments.window.count)
@@ -65,7 +65,7 @@ impl Outcome {
     /// The light of each bin, and the scale of its noise: that light, or the star's if that is greater.
     fn bins(&self, totals: &Totals, continuum: &[f64], view: Option<usize>) -> Vec<(Estimate, f64)> {
         let of_bin = |(bin, star): (usize, &f64)| {
-            let light = totals.estimate(self.instruments.intensity_slot(view, bin));
+            let light = totals.estimate(self.estimators.luminosity_slot(view, bin));
             (light, light.value.max(*star).max(f64::MIN_POSITIVE))
         };
         continuum.iter().enumerate().map(of_bin).collect()
@@ -74,8 +74,11 @@ impl Outcome {
     /// The greatest noise in the spectrum of an observer, or in the average over directions.
     fn worst_noise(&self, totals: &Totals, continuum: &[f64], view: Option<usize>) -> f64 {
         // An empty bin has no error, but says nothing until a few packets were due in it.
-        let least =
-            (10 * continuum.len() as u64).max(if self.instruments.feeding { LEAST_FEEDERS } else { 0 });
+        let least = (10 * continuum.len() as u64).max(if self.transport.medium.has_fluorescence() {
+            LEAST_FEEDERS
+        } else {
+            0
+        });
         if totals.packets < least {
             return f64::INFINITY;
         }
@@ -103,12 +106,12 @@ impl Outcome {
     ///
     /// It follows from the part of the difference from rays of half the resolution that noise does not
     /// explain, over a few bins.
-    pub fn discretisation_errors(&self, view: Option<usize>) -> Vec<f64> {
+    pub fn discretisation_errors(&self, continuum: &[f64], view: Option<usize>) -> Vec<f64> {
         let (instruments, count) = (&self.instruments, self.instruments.window.count);
-        if !instruments.tracing {
+        if !instruments.has_rays {
             return vec![0.0; count];
         }
-        let bins = self.bins(&self.totals, &self.continuum(), view);
+        let bins = self.bins(&self.totals, continuum, view);
         let of_bin = |bin: usize| {
             let (mut sum, mut excess) = (0.0, 0.0);
             for other in near(bin, count) {
@@ -116,7 +119,7 @@ impl Outcome {
                 let share =
                     (instruments.gain(bin) / instruments.gain(other)).min(bins[bin].1 / bins[other].1);
                 let Estimate { value, error } =
-                    self.totals.estimate(instruments.coarse_slot(view, other)).times(share);
+                    self.totals.estimate(self.estimators.integral.coarse_slot(view, other)).times(share);
                 (sum, excess) = (sum + value, excess + value * value - NOISE_ALLOWANCE * error * error);
             }
             ERROR_PER_DIFFERENCE * (excess / near(bin, count).len() as f64).max(0.0).sqrt().copysign(sum)
@@ -126,15 +129,15 @@ impl Outcome {
 
     /// The bins around which a few samples make the error, of the average or of any observer.
     fn heavy_tails(&self, totals: &Totals, continuum: &[f64]) -> Vec<usize> {
-        let (replicates, mut bins) = (self.instruments.replicates(), Vec::new());
+        let (replicates, mut bins) = (&self.estimators.replicates, Vec::new());
         let goal = self.simulation.settings.run.signal_to_noise.map_or(0.0, f64::recip);
         for view in self.views() {
             let (lights, slot) =
-                (self.bins(totals, continuum, view), |bin| self.instruments.intensity_slot(view, bin));
+                (self.bins(totals, continuum, view), |bin| self.estimators.luminosity_slot(view, bin));
             let noise: Vec<f64> = lights.iter().map(|(light, scale)| light.error / scale).collect();
             let least = NOISE_THAT_MATTERS * noise.iter().copied().fold(goal, f64::max);
             let scatter = |(bin, light): (usize, &(Estimate, f64))| {
-                Some((totals.scatter(slot(bin), &replicates)?, light.1))
+                Some((replicates.scatter(totals, slot(bin))?, light.1))
             };
             let Some(scatters) = lights.iter().enumerate().map(scatter).collect::<Option<Vec<_>>>() else {
                 break;
@@ -156,14 +159,12 @@ impl Outcome {
 
     /// The rms share of the light by which the rays and their own packets disagree, if they do.
     fn disagreement(&self, totals: &Totals) -> Option<f64> {
-        let instruments = Some(&self.instruments).filter(|instruments| instruments.tracing)?;
-        let compared = |bin: usize| {
-            (
-                totals.estimate(instruments.spectrum_slot(bin)).value,
-                totals.estimate(instruments.check_slot(bin)),
-            )
-        };
-        let bins: Vec<_> = (0..instruments.window.count).map(compared).collect();
+        let (Estimators { spectrum, integral, .. }, bins) =
+            (&self.estimators, 0..self.instruments.window.count);
+        self.instruments.has_rays.then_some(())?;
+        let compared =
+            |bin| (totals.estimate(spectrum.slot(bin)).value, totals.estimate(integral.check_slot(bin)));
+        let bins: Vec<_> = bins.map(compared).collect();
         disagreement(&bins, self.ray_batching().of_packet(totals.packets) as f64)
     }
 
@@ -182,13 +183,13 @@ impl Outcome {
             warn(true, text);
         }
         warn(
-            self.instruments.feeding && self.totals.packets < LEAST_FEEDERS,
+            self.transport.medium.has_fluorescence() && self.totals.packets < LEAST_FEEDERS,
             format!(
                 "light may be missing: what other wavelengths feed to the window has come in few packets, so its error \
                  bars may be too small; raise run.packets to {LEAST_FEEDERS} or more"
             ),
         );
-        if self.instruments.tracing {
+        if self.instruments.has_rays {
             let enough = self.ray_batching().packets(LEAST_BATCHES).start;
             warn(
                 self.totals.packets < enough,
@@ -200,7 +201,11 @@ impl Outcome {
                 if error.abs() > 3.0 * light.error { error.abs() / scale } else { 0.0 }
             };
             let bins = |view| {
-                self.discretisation_errors(view).into_iter().zip(self.bins(&self.totals, &continuum, view))
+                self.discretisation_errors(&continuum, view).into_iter().zip(self.bins(
+                    &self.totals,
+                    &continuum,
+                    view,
+                ))
             };
             let worst = self.views().flat_map(bins).map(limited).fold(0.0, f64::max);
             warn(

@@ -10,7 +10,7 @@ use crate::machine::check_memory;
 use crate::model::Wind;
 use crate::photosphere::StellarLines;
 use crate::plasma::{AtomicSource, Composition, Line, Physics, level_count};
-use crate::transport::{Bins, Camera, Instruments, Sampling, Spacing, Totals, View, Walk};
+use crate::transport::{Bins, Camera, Instruments, Sampling, SlotLayout, Spacing, Totals, View, Walk};
 use crate::units::{Angle, Length, Units};
 
 pub(super) const MAX_PACKETS: u64 = 10_000_000_000_000;
@@ -222,15 +222,12 @@ impl Settings {
         Ok(Bins::new(ends[0], ends[1], count, spacing))
     }
 
-    /// What the run measures, but for the radiation field. Radii are in cm.
-    pub(super) fn instruments(
-        &self,
-        max_speed: f64,
-        star_radius: f64,
-        outer_radius: f64,
-    ) -> Result<Instruments> {
+    /// What the run measures.
+    pub(super) fn instruments(&self, max_speed: f64, wind: &Wind) -> Result<Instruments> {
+        let (star_radius, outer_radius) = (wind.star_radius(), wind.outer_radius());
         let window = self.window(max_speed)?;
         let (mut instruments, observers) = (Instruments::of_window(window), self.observers.len() as f64);
+        instruments.has_cell_table = self.run.cell_table;
         instruments.views =
             self.observers.iter().map(|seat| View::new(seat.inclination.cgs(), seat.azimuth.cgs())).collect();
         let mut rows = vec![("observers × spectrum.bins", observers.max(1.0) * window.count as f64)];
@@ -262,8 +259,8 @@ impl Settings {
 }
 
 /// Refuses tallies that the threads of the current pool could not hold.
-pub(super) fn check_tally_memory(instruments: &Instruments) -> Result<()> {
-    let (slots, copies) = (instruments.slot_counts(), (rayon::current_num_threads() + 2) as f64);
+pub(super) fn check_tally_memory(layout: &SlotLayout) -> Result<()> {
+    let (slots, copies) = (layout.counts(), (rayon::current_num_threads() + 2) as f64);
     let per_copy: f64 =
         slots.iter().zip(Totals::SLOT_BYTES).map(|(&count, bytes)| count as f64 * bytes as f64).sum();
     check_memory(

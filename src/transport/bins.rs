@@ -1,5 +1,8 @@
-//! Wavelength bins.
+//! Bins in wavelength, and in direction.
 
+use std::f64::consts::TAU;
+
+use glam::DVec3;
 use serde::{Deserialize, Serialize};
 
 /// How the bins of a spectrum are spaced.
@@ -12,6 +15,13 @@ pub enum Spacing {
     Linear,
     /// Equal steps in the logarithm of wavelength, and so in velocity.
     Log,
+}
+
+/// The patch of a direction, among `bands` in cos θ from −1 upward and `sectors` in φ, which run fastest.
+pub fn direction_patch(direction: DVec3, [bands, sectors]: [usize; 2]) -> usize {
+    let band = (0.5 * (direction.z + 1.0) * bands as f64) as usize;
+    let sector = ((direction.y.atan2(direction.x) / TAU).rem_euclid(1.0) * sectors as f64) as usize;
+    band.min(bands - 1) * sectors + sector.min(sectors - 1)
 }
 
 /// Adjacent bins between two vacuum wavelengths in Å.

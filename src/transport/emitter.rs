@@ -4,7 +4,7 @@ use glam::{DMat3, DVec3};
 use rand_pcg::Pcg64Mcg;
 
 use super::boundary::surface::LimbLaw;
-use super::random::{isotropic, on_cone, uniform};
+use super::random::{isotropic, on_cone, perpendicular, uniform};
 use super::search::skipped_core::SkippedCore;
 use crate::units::frames::{ComovingFrequency, Doppler, aberrated};
 
@@ -153,12 +153,7 @@ impl Emitter {
             AngularPattern::Broad(clearing) => (clearing.direction, None),
             AngularPattern::Dipole { incoming, polarisation } => {
                 // Unpolarised light is a mixture of all electric vectors across its direction.
-                let electric = polarisation.unwrap_or_else(|| {
-                    incoming
-                        .cross(isotropic(rng))
-                        .try_normalize()
-                        .unwrap_or_else(|| incoming.any_orthonormal_vector())
-                });
+                let electric = polarisation.unwrap_or_else(|| perpendicular(*incoming, rng));
                 loop {
                     let outgoing = isotropic(rng);
                     let across = electric - outgoing * electric.dot(outgoing);

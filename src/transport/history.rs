@@ -42,7 +42,7 @@ impl Medium {
                 }
             };
             let before = *packet;
-            packet.converted |= self.converts(interaction, origin);
+            packet.role = packet.role.after_interaction(self.converts(interaction, origin));
             if self.widths.is_some() {
                 let particle =
                     SourceParticle { position: packet.ray.origin, emitter, origin, thermal: false };
@@ -55,7 +55,7 @@ impl Medium {
             packet.frequency = emitter.frequency.observed(doppler);
             packet.energy = emitter.energy / doppler.0;
             packet.work += before.energy - packet.energy;
-            (packet.origin, packet.thermal) = (origin, false);
+            packet.origin = origin;
             tracker.event(&Event { interaction, before: &before, after: packet, outcome: Ok(&emitter) });
             draws = [uniform(rng), uniform(rng)];
         }

@@ -77,12 +77,12 @@ impl Medium {
                     }
                     _ => Emission::Line(line),
                 };
-                if packet.aimed && emission != Emission::Line(line) {
+                if packet.role.is_forced() && emission != Emission::Line(line) {
                     return Err(Fate::AbsorbedInWind);
                 }
                 (cell, Some(density), emission)
             }
-            _ if !self.continuum_reemits || packet.aimed => return Err(Fate::AbsorbedInWind),
+            _ if !self.continuum_reemits || packet.role.is_forced() => return Err(Fate::AbsorbedInWind),
             Interaction::BoundFree { cell } => {
                 let frequency = packet.frequency.comoving(Doppler::new(direction, velocity));
                 (cell, None, self.plasma.reemit(atoms, cell, Absorption::BoundFree(frequency), rng))
@@ -189,7 +189,7 @@ impl Medium {
         match self.surface.on_impact {
             Impact::Absorb => return Err(Fate::AbsorbedByStar),
             Impact::Reemit => {}
-            Impact::Thermalise if packet.aimed => return Err(Fate::AbsorbedByStar),
+            Impact::Thermalise if packet.role.is_forced() => return Err(Fate::AbsorbedByStar),
             Impact::Thermalise => {
                 emitter.frequency =
                     ComovingFrequency::from_wavenumber(self.surface.draw_wavelength(normal, rng).recip());

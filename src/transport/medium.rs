@@ -14,7 +14,7 @@ use super::profiles::widths::Widths;
 use super::radial_structure::{RadialSample, RadialStructure};
 use super::sorted_lines::SortedLines;
 use crate::grid::{PropagationGrid, Ray};
-use crate::model::Passage;
+use crate::model::{Impact, Passage};
 use crate::photosphere::Residual;
 use crate::plasma::{LineInteraction, LineProfile, Physics, Plasma, Reemission};
 
@@ -146,6 +146,11 @@ impl Medium {
         lines.notes
     }
 
+    /// Whether macro-atoms or a thermalising star move energy into the window from other wavelengths.
+    pub fn has_fluorescence(&self) -> bool {
+        self.interaction == LineInteraction::MacroAtom || self.surface.on_impact == Impact::Thermalise
+    }
+
     /// Whether any cell can scatter on electrons.
     pub fn has_electrons(&self) -> bool {
         (0..self.grid.wind.cells()).any(|cell| self.plasma.electron_opacity(cell) > 0.0)
@@ -162,6 +167,13 @@ impl Medium {
             depths.fold(if coarse.spokes.len() > 1 { 1e-6 } else { 1e-9 }, f64::max)
         };
         lines.map(|line| (line, depth(line))).collect()
+    }
+
+    /// The `count` of `lines` that have the greatest optical depths.
+    pub fn thickest_lines(&self, lines: impl Iterator<Item = usize>, count: usize) -> Vec<usize> {
+        let mut lines = self.typical_depths(lines);
+        lines.sort_by(|a, b| b.1.total_cmp(&a.1));
+        lines.into_iter().take(count).map(|line| line.0).collect()
     }
 
     /// Whether rays see the surface, and not a core above it.

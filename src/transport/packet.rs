@@ -24,6 +24,53 @@ impl Origin {
     pub const ANY_ION: usize = u32::MAX as usize;
 }
 
+/// What a packet stands for, which decides the estimators that score it.
+///
+/// | Role | Energy budget, mean intensity | Spectrum, directions, peel-off, electron source function | Line source functions |
+/// |---|---|---|---|
+/// | `Analog` | yes | yes | yes |
+/// | `AnalogThermal` | yes | yes | no |
+/// | `Reprocessed` | yes | no | no |
+/// | `Forced` | no | yes | yes |
+/// | `ForcedThermal` | no | yes | no |
+///
+/// Where rays of the formal integral account for a packet, as they do for every thermal one, it scores in
+/// the integral's check in place of the spectrum and the peel-off.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Role {
+    /// It follows the flow of energy, and has at most been scattered.
+    Analog,
+    /// The same, on its first flight from an emission by the gas's own populations and temperature.
+    AnalogThermal,
+    /// It has been absorbed and emitted anew. Forced packets stand for it in the window.
+    Reprocessed,
+    /// It samples emission near the window, and ends where it would be reprocessed.
+    Forced,
+    /// The same, on its first flight from a thermal emission.
+    ForcedThermal,
+}
+
+impl Role {
+    #[inline]
+    pub fn is_forced(self) -> bool {
+        matches!(self, Self::Forced | Self::ForcedThermal)
+    }
+
+    #[inline]
+    pub fn is_thermal(self) -> bool {
+        matches!(self, Self::AnalogThermal | Self::ForcedThermal)
+    }
+
+    #[inline]
+    pub fn after_interaction(self, is_reprocessed: bool) -> Self {
+        match self {
+            Self::Forced | Self::ForcedThermal => Self::Forced,
+            Self::Analog | Self::AnalogThermal if !is_reprocessed => Self::Analog,
+            _ => Self::Reprocessed,
+        }
+    }
+}
+
 /// An indivisible bundle of energy (Lucy 2002). Its values are in the observer's frame.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Packet {
@@ -36,12 +83,7 @@ pub(crate) struct Packet {
     pub steps: u64,
     /// The energy that it has given to the motion of the wind.
     pub work: f64,
-    /// Whether it was last emitted by the state of the gas, and not by energy that a packet brought.
-    pub thermal: bool,
-    /// Whether it has been emitted anew, other than by scattering. Aimed packets then stand for its light.
-    pub converted: bool,
-    /// Whether it only brings light to the window: it is in no ledger, and ends at its first conversion.
-    pub aimed: bool,
+    pub role: Role,
 }
 
 /// A packet about to start in the wind or on the star.
@@ -58,11 +100,8 @@ impl SourceParticle {
         let Self { position, emitter, origin, thermal } = *self;
         let ray = Ray { origin: position, direction: emitter.draw(rng).0 };
         let doppler = Doppler::new(ray.direction, emitter.velocity);
-        Packet {
-            origin,
-            thermal,
-            ..Packet::new(ray, emitter.frequency.observed(doppler), emitter.energy / doppler.0)
-        }
+        let packet = Packet::new(ray, emitter.frequency.observed(doppler), emitter.energy / doppler.0);
+        Packet { origin, role: if thermal { Role::AnalogThermal } else { Role::Analog }, ..packet }
     }
 }
 
@@ -122,8 +161,8 @@ impl Tracker for () {}
 impl Packet {
     #[inline]
     pub fn new(ray: Ray, frequency: ObserverFrequency, energy: f64) -> Self {
-        let (polarisation, origin, [thermal, converted, aimed]) = (None, Origin::Direct, [false; 3]);
-        Self { ray, frequency, energy, polarisation, origin, steps: 0, work: 0.0, thermal, converted, aimed }
+        let (origin, role) = (Origin::Direct, Role::Analog);
+        Self { ray, frequency, energy, polarisation: None, origin, steps: 0, work: 0.0, role }
     }
 
     /// The line whose resonance the packet is leaving.

@@ -9,16 +9,15 @@ use rayon::prelude::*;
 use super::bins::Bins;
 use super::emitter::Emitter;
 use super::medium::Medium;
-use super::packet::{Fate, Packet, Tracker};
+use super::packet::{Fate, Packet, Role, Tracker};
 use super::problem::Transport;
-use super::random::{Sampling, Seed};
+use super::random::{Batching, Sampling, Seed};
 use super::sources::fluorescence::ForcedFluorescence;
 use super::sources::launch_directions::LaunchDirections;
 use super::sources::launch_margin::LaunchMargin;
 use super::sources::starlight::Launch;
 use super::sources::thermal::Thermal;
 use crate::error::Result;
-use crate::model::Impact;
 use crate::plasma::LineInteraction;
 
 const PACKETS: u64 = 2048;
@@ -52,18 +51,21 @@ struct PilotHistory {
 
 impl Tracker for PilotHistory {
     fn launch(&mut self, packet: &Packet, _: Option<&Emitter>) {
-        (self.first, self.is_fed) = (packet.frequency.0, packet.aimed && !packet.thermal);
+        (self.first, self.is_fed) = (packet.frequency.0, packet.role == Role::Forced);
     }
 
     fn end(&mut self, packet: &Packet, fate: Fate) {
-        if packet.aimed {
+        if packet.role.is_forced() {
             self.aimed += u64::from(self.is_fed);
             self.fed.extend((fate == Fate::Escaped).then(|| [packet.frequency.angstroms(), packet.energy]));
         } else {
             self.steps += packet.steps;
         }
         let launched = packet.frequency.angstroms() * packet.frequency.0 / self.first;
-        if fate == Fate::Escaped && !packet.converted && (self.band[0]..=self.band[1]).contains(&launched) {
+        if fate == Fate::Escaped
+            && packet.role != Role::Reprocessed
+            && (self.band[0]..=self.band[1]).contains(&launched)
+        {
             self.shifts.push((self.first / packet.frequency.0).ln());
         }
     }
@@ -84,8 +86,7 @@ impl Transport {
             // The floor and the populations may have changed.
             medium.broaden_lines();
         }
-        let feeds = medium.interaction == LineInteraction::MacroAtom
-            || medium.surface.on_impact == Impact::Thermalise;
+        let feeds = medium.has_fluorescence();
         let (classes, has_macro_atoms) = (OnceLock::new(), medium.interaction == LineInteraction::MacroAtom);
         let directions =
             has_macro_atoms.then(|| LaunchDirections::new(&medium.grid.wind)).flatten().map(Arc::new);
@@ -118,7 +119,11 @@ impl Transport {
                 thermal: thermal.map(Arc::new),
                 feeding,
                 directions: directions.clone(),
-                ..Self::new(medium.clone(), launch, seed, sampling)
+                medium: medium.clone(),
+                batching: Batching::PACKETS,
+                launch,
+                seed,
+                sampling,
             })
         };
         let (mut reach, mut feeding, mut direct) =
@@ -135,13 +140,13 @@ impl Transport {
             let band = [0, 1].map(|side| reach.band(window)[side] * [0.999, 1.001][side]);
             let history = |space: &mut _, id| {
                 let mut findings = PilotHistory { band, ..PilotHistory::default() };
-                pilot.history(id, space, &mut findings);
+                pilot.replay_history(id, space, &mut findings);
                 findings
             };
             // A workspace is costly to fill, so a thread takes many histories at a time.
             let ids = (0..packets as usize).into_par_iter().with_min_len(packets as usize / 4);
             let found: Vec<PilotHistory> =
-                ids.map_init(|| pilot.space(), |space, id| history(space, id as u64)).collect();
+                ids.map_init(|| pilot.buffers(), |space, id| history(space, id as u64)).collect();
             let covered = reach.widen(found.iter().flat_map(|found| &found.shifts).copied().collect());
             let mean =
                 |of: fn(&PilotHistory) -> u64| found.iter().map(of).sum::<u64>() as f64 / packets as f64;

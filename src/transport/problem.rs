@@ -1,22 +1,17 @@
 //! A medium, a launch and a seed: all that decides the life of every packet.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use glam::DVec3;
 use rand_pcg::Pcg64Mcg;
 
-use super::estimators::recorder::{Instruments, RaySources, Recorder};
-use super::estimators::replicates::Replicates;
-use super::estimators::tally::{Scores, Totals};
 use super::medium::Medium;
-use super::packet::{Fate, Packet, Tracker};
+use super::packet::{Fate, Packet, Role, Tracker};
 use super::random::{Batching, Birth, Sampling, Seed, Sequence, Strata, on_cone, uniform};
 use super::sources::fluorescence::{FluorescenceTracker, ForcedFluorescence, ParticleBank};
 use super::sources::launch_directions::LaunchDirections;
 use super::sources::starlight::Launch;
 use super::sources::thermal::Thermal;
-use crate::error::Result;
 use crate::grid::Ray;
 use crate::plasma::{LineInteraction, Workspace};
 use crate::units::frames::ObserverFrequency;
@@ -39,74 +34,10 @@ pub struct HistoryBuffers {
     bank: ParticleBank,
 }
 
-/// What one thread owns, on cache lines of its own.
-#[repr(align(128))]
-pub(crate) struct Worker {
-    space: HistoryBuffers,
-    /// Those of the batch in hand.
-    pub scores: Scores,
-    /// The packets of a batch: a rough wavelength in the high half, and the place in the batch in the low.
-    order: Vec<u32>,
-    pub totals: Totals,
-    replicates: Replicates,
-    /// The number of the batch in hand.
-    batch: u64,
-}
-
-impl Worker {
-    /// Adds the batch in hand to the totals, as one sample.
-    pub fn close_batch(&mut self, packets: u64) {
-        self.totals.absorb(&mut self.scores, packets, (&self.replicates, self.batch));
-    }
-}
-
 impl Transport {
-    /// An experiment with the star's packets alone. [`Self::for_window`] adds the wind's.
-    pub fn new(medium: Medium, launch: Launch, seed: Seed, sampling: Sampling) -> Self {
-        Self {
-            medium,
-            launch,
-            batching: Batching::PACKETS,
-            thermal: None,
-            feeding: None,
-            directions: None,
-            sampling,
-            seed,
-        }
-    }
-
-    /// What gives a census its batches and its workers. It follows no packets itself.
-    pub fn of_census(medium: Medium) -> Result<Self> {
-        let launch = Launch::of_star(&medium.surface.spectrum)?;
-        Ok(Self {
-            batching: Batching::CENSUS,
-            ..Self::new(medium, launch, Seed::new(0), Sampling::default())
-        })
-    }
-
-    pub fn space(&self) -> HistoryBuffers {
-        let workspace = || self.medium.plasma.workspace();
-        HistoryBuffers {
-            atoms: workspace(),
-            bank: ParticleBank { atoms: workspace(), particles: Vec::new() },
-        }
-    }
-
-    pub fn worker(&self, instruments: &Instruments) -> Worker {
-        let (totals, replicates) = (instruments.empty_totals(), instruments.replicates());
-        Worker {
-            space: self.space(),
-            scores: Scores::like(&totals),
-            order: Vec::new(),
-            totals,
-            replicates,
-            batch: 0,
-        }
-    }
-
-    /// Whether packets feed the window from other wavelengths.
-    pub fn feeds(&self) -> bool {
-        self.feeding.is_some()
+    pub fn buffers(&self) -> HistoryBuffers {
+        let [atoms, forced_atoms] = [(); 2].map(|()| self.medium.plasma.workspace());
+        HistoryBuffers { atoms, bank: ParticleBank { atoms: forced_atoms, particles: Vec::new() } }
     }
 
     /// Up to `count` places that follow the wind's emergent light, and about its share of the window's.
@@ -124,7 +55,7 @@ impl Transport {
         let (middle, width) = (edges[0].midpoint(edges[1]), edges[1] - edges[0]);
         let wind = self.thermal.as_ref().map_or(0.0, |thermal| thermal.level(middle));
         let mut level = wind.max(self.medium.surface.spectrum.between(edges) / width);
-        if self.feeds() {
+        if self.feeding.is_some() {
             level = level.max(self.medium.surface.scale_between(edges) / width);
         }
         level / (self.launch.density(middle) * width * packets as f64).max(1.0)
@@ -135,12 +66,12 @@ impl Transport {
         self.seed.child(1).child(self.batching.of_packet(first_packet))
     }
 
-    fn sequence(&self, id: u64) -> Sequence {
+    pub(super) fn sequence(&self, id: u64) -> Sequence {
         Sequence::new(&mut self.batch_seed(id).stream())
     }
 
     #[inline]
-    fn strata(&self, id: u64, sequence: &Sequence) -> (Strata, Seed, Pcg64Mcg) {
+    pub(super) fn strata(&self, id: u64, sequence: &Sequence) -> (Strata, Seed, Pcg64Mcg) {
         let seed = self.seed.child(0).child(id);
         let mut rng = seed.stream();
         let strata =
@@ -155,7 +86,7 @@ impl Transport {
     }
 
     #[inline]
-    fn birth(&self, id: u64, sequence: &Sequence) -> (Birth, Pcg64Mcg) {
+    pub(super) fn birth(&self, id: u64, sequence: &Sequence) -> (Birth, Pcg64Mcg) {
         let (mut strata, seed, rng) = self.strata(id, sequence);
         let in_wind = self.shared_thermal().map_or(0.0, |thermal| thermal.share);
         if strata.wavelength < in_wind {
@@ -210,18 +141,29 @@ impl Transport {
     }
 
     /// The life of a packet, and of all the aimed packets that it feeds.
-    fn live_and_feed(
+    #[inline]
+    pub(super) fn follow_history(
         &self,
         birth: &Birth,
         rng: &mut Pcg64Mcg,
-        space: &mut HistoryBuffers,
+        buffers: &mut HistoryBuffers,
+        tracker: &mut impl Tracker,
+    ) {
+        match &self.feeding {
+            Some(feeding) => self.follow_with_fluorescence(feeding, birth, rng, buffers, tracker),
+            None => _ = self.live(birth, rng, &mut buffers.atoms, tracker),
+        }
+    }
+
+    fn follow_with_fluorescence(
+        &self,
+        feeding: &ForcedFluorescence,
+        birth: &Birth,
+        rng: &mut Pcg64Mcg,
+        HistoryBuffers { atoms, bank }: &mut HistoryBuffers,
         tracker: &mut dyn Tracker,
     ) {
-        let (HistoryBuffers { atoms, bank }, medium) = (space, &self.medium);
-        let Some(feeding) = self.feeding.as_deref() else {
-            self.live(birth, rng, atoms, tracker);
-            return;
-        };
+        let medium = &self.medium;
         let own = birth.seed.child(u64::MAX - 2).stream();
         let feeder: &mut dyn Tracker = &mut FluorescenceTracker { feeding, medium, bank, rng: own, tracker };
         self.live(birth, rng, atoms, feeder);
@@ -230,16 +172,11 @@ impl Transport {
         }
         for particle in bank.particles.drain(..) {
             let particle = medium.broadened(particle, rng);
-            let mut packet = Packet { aimed: true, ..particle.released(rng) };
+            let role = if particle.thermal { Role::ForcedThermal } else { Role::Forced };
+            let mut packet = Packet { role, ..particle.released(rng) };
             tracker.launch(&packet, Some(&particle.emitter));
-            medium.follow(
-                &mut packet,
-                particle.emitter.clearing().copied(),
-                [uniform(rng), uniform(rng)],
-                rng,
-                atoms,
-                tracker,
-            );
+            let draws = [uniform(rng), uniform(rng)];
+            medium.follow(&mut packet, particle.emitter.clearing().copied(), draws, rng, atoms, tracker);
         }
     }
 
@@ -249,39 +186,9 @@ impl Transport {
         self.live(&birth, &mut rng, atoms, tracker)
     }
 
-    pub fn history(&self, id: u64, space: &mut HistoryBuffers, tracker: &mut dyn Tracker) {
+    /// The same, and the forced packets too.
+    pub fn replay_history(&self, id: u64, buffers: &mut HistoryBuffers, tracker: &mut impl Tracker) {
         let (birth, mut rng) = self.birth(id, &self.sequence(id));
-        self.live_and_feed(&birth, &mut rng, space, tracker);
-    }
-
-    /// Follows a batch, or the start of one, into the worker's scores. `sources` watches it too.
-    pub fn follow_batch(
-        &self,
-        ids: Range<u64>,
-        instruments: &Instruments,
-        worker: &mut Worker,
-        mut sources: Option<&mut (dyn RaySources + '_)>,
-    ) {
-        let sequence = self.sequence(ids.start);
-        // In order of wavelength, packets meet the lines that the last one left in the cache.
-        let place = |id: u64| {
-            ((self.strata(id, &sequence).0.wavelength * f64::from(u16::MAX)) as u32) << 16
-                | (id - ids.start) as u32
-        };
-        worker.batch = self.batching.of_packet(ids.start);
-        worker.order.clear();
-        worker.order.extend(ids.clone().map(place));
-        worker.order.sort_unstable();
-        for id in worker.order.iter().map(|place| ids.start + u64::from(*place as u16)) {
-            let (birth, mut rng) = self.birth(id, &sequence);
-            let (medium, scores) = (&self.medium, &mut worker.scores);
-            let mut recorder =
-                Recorder { medium, instruments, scores, birth: &birth, sources: sources.as_deref_mut() };
-            if self.feeds() {
-                self.live_and_feed(&birth, &mut rng, &mut worker.space, &mut recorder);
-            } else {
-                self.live(&birth, &mut rng, &mut worker.space.atoms, &mut recorder);
-            }
-        }
+        self.follow_history(&birth, &mut rng, buffers, tracker);
     }
 }

@@ -157,10 +157,7 @@ impl RadialStructure {
     }
 
     pub fn effective_depths(&self, plasma: &Plasma, wavelength: f64) -> Vec<f64> {
-        self.depths(&|cell| {
-            let opacity = plasma.continuum(cell, ComovingFrequency::from_wavenumber(wavelength.recip()));
-            effective_opacity(opacity.bound_free + opacity.free_free, opacity.electron)
-        })
+        self.depths(&|cell| effective_continuum(plasma, cell, wavelength))
     }
 
     /// The edges of `count` shells from `inner` outward, across each of which the wind changes alike.
@@ -201,6 +198,12 @@ impl RadialStructure {
 /// The opacity that light meets in effect on its random walk, before it is absorbed.
 pub fn effective_opacity(absorption: f64, scattering: f64) -> f64 {
     (absorption * (absorption + 3.0 * scattering)).sqrt()
+}
+
+/// The [`effective_opacity`] of a cell's continuum at a comoving wavelength in Å, cm²/g.
+pub fn effective_continuum(plasma: &Plasma, cell: usize, wavelength: f64) -> f64 {
+    let opacity = plasma.continuum(cell, ComovingFrequency::from_wavenumber(wavelength.recip()));
+    effective_opacity(opacity.bound_free + opacity.free_free, opacity.electron)
 }
 
 /// About the share of a zone's light that gets out, if its edges lie at these effective depths.

@@ -182,6 +182,12 @@ pub(crate) fn isotropic(rng: &mut Pcg64Mcg) -> DVec3 {
     }
 }
 
+/// A unit vector at a random angle around the unit vector `axis`, and perpendicular to it.
+#[inline]
+pub(crate) fn perpendicular(axis: DVec3, rng: &mut Pcg64Mcg) -> DVec3 {
+    axis.cross(isotropic(rng)).try_normalize().unwrap_or_else(|| axis.any_orthonormal_vector())
+}
+
 /// The unit vector with the cosine `mu` to the unit vector `axis`, a share `turn` of the way round.
 #[inline]
 pub(crate) fn on_cone(axis: DVec3, mu: f64, turn: f64) -> DVec3 {

@@ -15,10 +15,8 @@ use crate::iteration::regions::MeasuredMoments;
 use crate::iteration::source_luminosities::SourceLuminosities;
 use crate::model::Impact;
 use crate::plasma::{Emission, LineInteraction, Physics, Plasma, Reemission};
-use crate::transport::Medium;
-use crate::transport::Packet;
-use crate::transport::{Batching, Seed, Sequence, Strata, on_cone, uniform};
-use crate::transport::{Scores, Totals};
+use crate::transport::{BatchScorer, Batching, Medium, Packet, Pass, Scores, SlotLayout, Totals};
+use crate::transport::{Seed, Sequence, Strata, on_cone, uniform};
 use crate::units::frames::{ComovingFrequency, ObserverFrequency};
 
 /// A region of more than this radial depth starts half of its packets within about a depth of its faces.
@@ -27,6 +25,22 @@ const THICK: f64 = 2.0;
 pub(crate) struct MeanIntensityEstimator<'a> {
     scene: EstimatorInputs<'a>,
     seed: Seed,
+    layout: SlotLayout,
+    first: usize,
+}
+
+impl Pass for MeanIntensityEstimator<'_> {
+    fn batching(&self) -> Batching {
+        Batching::CENSUS
+    }
+
+    fn layout(&self) -> &SlotLayout {
+        &self.layout
+    }
+
+    fn scorer(&self) -> BatchScorer<'_> {
+        Box::new(|ids, scores| self.follow_batch(ids, scores))
+    }
 }
 
 /// A share of a region's volume from its inner face, and its weight, for a region of this radial depth.
@@ -62,15 +76,9 @@ impl<'a> MeanIntensityEstimator<'a> {
         let absorbing = Physics { line_interaction: LineInteraction::Scatter, ..Physics::default() };
         let mut own = Medium::new(medium.grid.clone(), continuum, Arc::new(surface), &absorbing, medium.walk);
         own.floor = medium.floor;
-        Self { scene: EstimatorInputs::new(own, luminosities), seed }
-    }
-
-    pub fn medium(&self) -> &Medium {
-        &self.scene.medium
-    }
-
-    pub fn slots(&self) -> usize {
-        self.scene.ledger.slot_of_xrays() + 1
+        let (scene, mut layout) = (EstimatorInputs::new(own, luminosities), SlotLayout::default());
+        let first = layout.allocate("moments", [0, scene.ledger.slot_of_xrays() + 1]).plain.start;
+        Self { scene, seed, layout, first }
     }
 
     /// A packet of unit energy, its band and source, and its luminosity. On average that is the one of
@@ -89,12 +97,8 @@ impl<'a> MeanIntensityEstimator<'a> {
                 direction: on_cone(normal, surface.limb.mu(strata.mu), strata.azimuth),
             };
             let packet = Packet::new(ray, ObserverFrequency::from_angstroms(wavelength), 1.0);
-            return Some((
-                packet,
-                band,
-                PacketSource::Star,
-                surface.luminosity(wavelength, normal) * wavelength * weight,
-            ));
+            let luminosity = surface.luminosity(wavelength, normal) * wavelength * weight;
+            return Some((packet, band, PacketSource::Star, luminosity));
         };
         let (at, frequency) = (region * luminosities.star.len() + band, ComovingFrequency(frequency));
         let is_of_lines = matches!(lamp, SourceKind::Lines(_));
@@ -114,9 +118,9 @@ impl<'a> MeanIntensityEstimator<'a> {
         Some((particle.released(rng), band, source, luminosity))
     }
 
-    /// Follows a batch, or the start of one, into the plain slots from `first` on.
-    pub fn follow_batch(&self, ids: Range<u64>, scores: &mut Scores, first: usize) {
-        let (scene, batch) = (&self.scene, Batching::CENSUS.of_packet(ids.start));
+    /// Follows a batch, or the start of one.
+    fn follow_batch(&self, ids: Range<u64>, scores: &mut Scores) {
+        let (scene, first, batch) = (&self.scene, self.first, Batching::CENSUS.of_packet(ids.start));
         let (sequence, is_apart) =
             (Sequence::new(&mut self.seed.child(1).child(batch).stream()), batch % 2 == 1);
         let mut atoms = scene.medium.plasma.workspace();
@@ -125,28 +129,20 @@ impl<'a> MeanIntensityEstimator<'a> {
         }
         for id in ids {
             let (mut strata, seed) = (sequence.at(id), self.seed.child(0).child(id));
-            let mut rng = seed.stream();
+            let mut own = seed.stream();
             // The sequence would put the places of a batch on a few spirals, which regions in φ would see.
-            (strata.place[1], strata.azimuth) = (uniform(&mut rng), uniform(&mut rng));
-            let Some((mut packet, band, source, luminosity)) = self.launch(&strata, &mut rng) else {
+            (strata.place[1], strata.azimuth) = (uniform(&mut own), uniform(&mut own));
+            let Some((mut packet, band, source, luminosity)) = self.launch(&strata, &mut own) else {
                 continue;
             };
-            let mut counter = MomentTracker {
-                scene,
-                scores,
-                first,
-                is_apart,
-                band,
-                source,
-                luminosity,
-                rng: seed.child(0).stream(),
-            };
-            scene.medium.follow(&mut packet, None, strata.depths, &mut rng, &mut atoms, &mut counter);
+            let rng = seed.child(0).stream();
+            let mut tracker = MomentTracker { scene, scores, first, is_apart, band, source, luminosity, rng };
+            scene.medium.follow(&mut packet, None, strata.depths, &mut own, &mut atoms, &mut tracker);
         }
     }
 
     /// The readings of all packets and of half of them, and then the luminosity of the X-rays that escape.
-    pub fn readings(&self, totals: &Totals, first: usize) -> MeasuredMoments {
-        self.scene.ledger.readings(totals, first)
+    pub fn readings(&self, totals: &Totals) -> MeasuredMoments {
+        self.scene.ledger.readings(totals, self.first)
     }
 }

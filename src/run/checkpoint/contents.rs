@@ -10,7 +10,7 @@ use super::corrections::CORRECTIONS;
 use crate::error::{Error, Result};
 use crate::integral::Method;
 use crate::iteration::{Iterated, IterationState};
-use crate::transport::Totals;
+use crate::transport::{SlotLayout, Totals};
 
 pub(super) const SIGNATURE: &[u8] = b"windlight checkpoint\n";
 pub(super) const FORMAT_VERSION: u64 = 2;
@@ -37,7 +37,7 @@ pub(crate) struct Checkpoint {
     pub unit: Option<f64>,
     /// Whether the scores of faint bins are amplified.
     pub has_gains: bool,
-    /// Whole batches only.
+    /// Whole batches only, by the names of their estimators.
     pub totals: Totals,
     /// The later corrections that bear on it. With any, it cannot be extended.
     #[serde(skip)]
@@ -57,6 +57,12 @@ impl Checkpoint {
             totals: Totals::default(),
             outdated_by: Vec::new(),
         }
+    }
+
+    /// The `stored` tallies in the slots of this run.
+    pub fn totals_in(stored: Totals, layout: &SlotLayout) -> Result<Totals> {
+        let other = || Error::input("the checkpoint holds other tallies than this run; remove it");
+        stored.rearranged(layout).ok_or_else(other)
     }
 
     pub fn save(&self, path: &Path) -> Result<()> {

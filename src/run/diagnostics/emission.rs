@@ -155,7 +155,7 @@ impl Assessment<'_> {
             };
             warnings.push(format!("the wind's own light is missing: {finding}; {}", advice()));
         }
-        let share = |term: EnergyBudget| run.totals.estimate(term as usize).value;
+        let share = |term: EnergyBudget| run.totals.estimate(run.estimators.energy_budget.slot(term)).value;
         if medium.interaction == LineInteraction::Scatter
             && share(EnergyBudget::AbsorbedInWind) > 0.5 * share(EnergyBudget::Emitted)
         {

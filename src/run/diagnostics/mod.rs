@@ -33,7 +33,7 @@ fn of_window(run: &Outcome) -> Vec<String> {
     if let Some(light) = &medium.surface.starlight {
         // A scattering shifts light by up to twice the speed of the wind.
         let reach = 1.0 + 2.0 * medium.grid.max_speed;
-        let uses_all = run.instruments.feeding || !run.changes.is_empty();
+        let uses_all = medium.has_fluorescence() || !run.changes.is_empty();
         warnings.extend(light.warnings([window.min / reach, window.max * reach], uses_all));
     }
     if medium.plasma.has_built_in_atoms() {
@@ -43,7 +43,7 @@ fn of_window(run: &Outcome) -> Vec<String> {
 }
 
 fn of_stalled_packets(run: &Outcome) -> Vec<String> {
-    let stalled = run.count(Fate::Stalled as usize);
+    let stalled = run.count(run.estimators.energy_budget.fate_slot(Fate::Stalled));
     Vec::from_iter((stalled > 0).then(|| {
         format!("{stalled} packets stalled at the limit on interactions, and count as absorbed in the wind")
     }))

@@ -9,6 +9,7 @@ use rand_pcg::Pcg64Mcg;
 
 use crate::error::Result;
 use crate::model::{Impact, Photosphere, Star, TabulatedStar, Wind};
+use crate::numerics::Cdf;
 use crate::photosphere::Residual;
 use crate::transport::random::{on_cone, uniform};
 use crate::units::constants::{ANGSTROM, BOLTZMANN, LIGHT_SPEED, PLANCK, STEFAN_BOLTZMANN};
@@ -58,7 +59,7 @@ pub(crate) enum StarSpectrum {
     /// Black bodies, each with its temperature and its area in cm².
     Thermal(Vec<(f64, f64)>),
     /// Linear between (Å, L_λ) rows and dark beyond them, with the luminosity up to each row.
-    Tabulated(Arc<[(f64, f64)]>, Arc<[f64]>),
+    Tabulated(Arc<[(f64, f64)]>, Arc<Cdf>),
 }
 
 /// The flux πB_λ in erg/s/cm²/Å.
@@ -92,12 +93,10 @@ fn look_up(rows: &[(f64, f64)], wavelength: f64) -> Option<(usize, f64)> {
 }
 
 impl StarSpectrum {
-    fn of_rows(rows: Vec<(f64, f64)>) -> Self {
-        let mut sums = vec![0.0];
-        for pair in rows.windows(2) {
-            sums.push(sums[sums.len() - 1] + pair[0].1.midpoint(pair[1].1) * (pair[1].0 - pair[0].0));
-        }
-        Self::Tabulated(rows.into(), sums.into())
+    pub fn of_rows(rows: Vec<(f64, f64)>) -> Self {
+        let steps = rows.windows(2).map(|pair| pair[0].1.midpoint(pair[1].1) * (pair[1].0 - pair[0].0));
+        let cdf = Arc::new(steps.collect());
+        Self::Tabulated(rows.into(), cdf)
     }
 
     /// The luminosity between two wavelengths, erg/s.
@@ -135,7 +134,7 @@ impl StarSpectrum {
             Self::Thermal(parts) => {
                 parts.iter().map(|(temperature, area)| area * STEFAN_BOLTZMANN * temperature.powi(4)).sum()
             }
-            Self::Tabulated(_, sums) => sums[sums.len() - 1],
+            Self::Tabulated(_, cdf) => cdf.total(),
         }
     }
 
@@ -148,8 +147,8 @@ impl StarSpectrum {
                     [low.min(short), f64::max(high, long)]
                 })
             }
-            Self::Tabulated(rows, sums) => {
-                let up_to = |share: f64| sums.partition_point(|&sum| sum <= share * self.total());
+            Self::Tabulated(rows, cdf) => {
+                let up_to = |share: f64| cdf.sums().partition_point(|&sum| sum <= share * self.total());
                 [rows[up_to(1e-10).max(1) - 1].0, rows[up_to(1.0 - 1e-9).min(rows.len() - 1)].0]
             }
         }
@@ -212,8 +211,9 @@ impl Surface {
             |pairs: &[(f64, f64)]| pairs.iter().map(|pair| (pair.0, pair.1 * factor)).collect::<Vec<_>>();
         let spectrum = match &self.spectrum {
             StarSpectrum::Thermal(parts) => StarSpectrum::Thermal(scaled(parts)),
-            StarSpectrum::Tabulated(rows, sums) => {
-                StarSpectrum::Tabulated(scaled(rows).into(), sums.iter().map(|sum| sum * factor).collect())
+            StarSpectrum::Tabulated(rows, cdf) => {
+                let cdf = Cdf::from_sums(cdf.sums().iter().map(|sum| sum * factor).collect());
+                StarSpectrum::Tabulated(scaled(rows).into(), Arc::new(cdf))
             }
         };
         Self { spectrum, area: self.area * factor, ..self }
@@ -277,13 +277,8 @@ impl Surface {
             let group = groups.entry((500.0 * temperature.ln()) as i64).or_default();
             *group = (group.0 + temperature * area, group.1 + area);
         }
-        StarSpectrum::Thermal(
-            groups
-                .into_values()
-                .filter(|group| group.1 > 0.0)
-                .map(|(sum, area)| (sum / area, area))
-                .collect(),
-        )
+        let groups = groups.into_values().filter(|group| group.1 > 0.0);
+        StarSpectrum::Thermal(groups.map(|(sum, area)| (sum / area, area)).collect())
     }
 
     /// The isotropic equivalent of the bare star as seen from `direction`.
@@ -305,9 +300,8 @@ impl Surface {
 
     /// A wavelength drawn by energy from the spectrum of one point.
     pub fn draw_wavelength(&self, normal: DVec3, rng: &mut Pcg64Mcg) -> f64 {
-        if let StarSpectrum::Tabulated(rows, sums) = &self.spectrum {
-            let goal = uniform(rng) * sums[sums.len() - 1];
-            let row = sums[1..sums.len() - 1].partition_point(|&sum| sum <= goal);
+        if let StarSpectrum::Tabulated(rows, cdf) = &self.spectrum {
+            let row = cdf.entry_at(uniform(rng) * cdf.total());
             let (low, high, ramp) = (rows[row], rows[row + 1], uniform(rng).sqrt());
             return low.0
                 + (high.0 - low.0)

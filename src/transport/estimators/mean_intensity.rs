@@ -11,12 +11,14 @@ use std::f64::consts::PI;
 
 use glam::DVec3;
 
-use super::tally::{Estimate, Scores, Totals};
-use crate::grid::Ray;
+use super::estimator::{Estimator, History};
+use super::instruments::Instruments;
+use super::path_samples::for_each_shell;
+use super::slots::{SlotLayout, SlotRanges};
+use super::tally::{Estimate, Totals};
 use crate::model::{Symmetry, Wind};
-use crate::transport::medium::Medium;
 use crate::transport::packet::Packet;
-use crate::transport::random::{Seed, uniform};
+use crate::transport::random::uniform;
 use crate::units::frames::Doppler;
 
 /// Frequencies are tallied in this unit, Hz, to keep them near 1.
@@ -25,27 +27,6 @@ const FREQUENCY_UNIT: f64 = 1e15;
 const FEW_SHELLS: usize = 1000;
 /// The most that ln ρ, ln T, ln W and v/v_max may change, in sum, over shells that are not measured.
 const SMOOTH: f64 = 0.03;
-
-/// Cuts a flight at some spheres. For each part, `visit` gets the number of spheres below it, its start
-/// and its length.
-#[inline]
-pub fn for_each_shell(squared_radii: &[f64], ray: &Ray, length: f64, mut visit: impl FnMut(usize, f64, f64)) {
-    let mut from = 0.0;
-    let mut reach = |shell: usize, to: f64| {
-        if to > from {
-            visit(shell, from, to - from);
-            from = to;
-        }
-    };
-    let closest = -ray.origin.dot(ray.direction);
-    let impact_squared = ray.at(closest).length_squared();
-    let [start, nearest, end] = [0.0, closest.clamp(0.0, length), length]
-        .map(|distance| squared_radii.partition_point(|&edge| edge <= ray.at(distance).length_squared()));
-    let half_chord = |edge: usize| (squared_radii[edge] - impact_squared).max(0.0).sqrt();
-    (nearest..start).rev().for_each(|edge| reach(edge + 1, (closest - half_chord(edge)).min(length)));
-    (nearest..end).for_each(|edge| reach(edge, (closest + half_chord(edge)).min(length)));
-    reach(end, length);
-}
 
 /// For each shell between the `edges` of a spherical wind, whether J is measured in it.
 fn measured_shells(wind: &Wind, edges: &[f64]) -> Vec<bool> {
@@ -78,18 +59,35 @@ pub(crate) struct RadiationField {
     pub mean_frequency: Vec<f64>,
 }
 
-#[derive(Clone)]
-pub(crate) struct RadiationMeter {
+#[derive(Clone, Default)]
+pub(crate) struct CellMeanIntensity {
     squared_edges: Vec<f64>,
     /// By the number of those edges below it, whether a part of a flight is in shells that are not measured.
     skipped: Vec<bool>,
     /// The cells that are measured, outward, unless all are.
     sampled: Vec<usize>,
-    cells: usize,
+    /// For each cell: J with an error bar, and νJ without.
+    slots: SlotRanges,
 }
 
-impl RadiationMeter {
-    pub fn new(wind: &Wind) -> Self {
+impl Estimator for CellMeanIntensity {
+    fn new(instruments: &Instruments, wind: &Wind, layout: &mut SlotLayout) -> Self {
+        if !instruments.has_cell_table {
+            return Self::default();
+        }
+        Self { slots: layout.allocate("mean intensity", [wind.cells(); 2]), ..Self::in_wind(wind) }
+    }
+
+    #[inline]
+    fn flight(&self, history: &mut History, packet: &Packet, length: f64) {
+        if history.instruments.has_cell_table && !packet.role.is_forced() {
+            self.measure(history, packet, length);
+        }
+    }
+}
+
+impl CellMeanIntensity {
+    fn in_wind(wind: &Wind) -> Self {
         let edges = wind.radial_edges();
         let is_sampled = wind.symmetry() == Symmetry::Spherical && edges.len() - 1 > FEW_SHELLS;
         let measured = if is_sampled { measured_shells(wind, &edges) } else { vec![true; edges.len() - 1] };
@@ -105,24 +103,14 @@ impl RadiationMeter {
             let shells = edges.windows(2).zip(measured).filter(|shell| shell.1);
             sampled.extend(shells.filter_map(|(pair, _)| wind.locate(DVec3::X * pair[0].midpoint(pair[1]))));
         }
-        Self { squared_edges, skipped, sampled, cells: wind.cells() }
+        Self { squared_edges, skipped, sampled, slots: SlotRanges::default() }
     }
 
-    /// Each cell has J with an error bar, and νJ without.
-    pub fn slot_counts(&self) -> [usize; 2] {
-        [self.cells; 2]
-    }
-
-    pub fn measure(
-        &self,
-        medium: &Medium,
-        packet: &Packet,
-        length: f64,
-        seed: Seed,
-        first: [usize; 2],
-        scores: &mut Scores,
-    ) {
-        let (ray, wind, share) = (&packet.ray, &medium.grid.wind, uniform(&mut seed.stream()));
+    #[inline(never)]
+    fn measure(&self, History { medium, scores, birth, .. }: &mut History, packet: &Packet, length: f64) {
+        // Observers take the children of the packet's seed from 0 upward.
+        let mut rng = birth.seed.child(u64::MAX - 1).child(packet.steps).stream();
+        let (ray, wind, share) = (&packet.ray, &medium.grid.wind, uniform(&mut rng));
         for_each_shell(&self.squared_edges, ray, length, |shell, from, path| {
             if self.skipped[shell] {
                 return;
@@ -132,31 +120,22 @@ impl RadiationMeter {
             let doppler = Doppler::new(ray.direction, medium.grid.velocity(position));
             let (score, frequency) =
                 (packet.energy * doppler.0 * doppler.0 * path, packet.frequency.comoving(doppler));
-            scores.measured.add(first[0] + cell, score);
-            scores.plain.add(first[1] + cell, score * frequency.0 / FREQUENCY_UNIT);
+            scores.measured.add(self.slots.measured.start + cell, score);
+            scores.plain.add(self.slots.plain.start + cell, score * frequency.0 / FREQUENCY_UNIT);
         });
     }
 
     /// The field and the error of each mean intensity, for packets whose energy unit is `unit` erg/s.
-    pub fn field(
-        &self,
-        wind: &Wind,
-        totals: &Totals,
-        first: [usize; 2],
-        unit: f64,
-    ) -> (RadiationField, Vec<f64>) {
+    pub fn field(&self, wind: &Wind, totals: &Totals, unit: f64) -> (RadiationField, Vec<f64>) {
         let mut field = RadiationField { mean_intensity: Vec::new(), mean_frequency: Vec::new() };
         let mut errors = Vec::new();
         for (cell, &volume) in wind.volumes().iter().enumerate() {
             let scale = if volume > 0.0 { unit * wind.star_radius() / (4.0 * PI * volume) } else { 0.0 };
-            let (Estimate { value, error }, slot) = (totals.estimate(first[0] + cell), first[1] + cell);
+            let Estimate { value, error } = totals.estimate(self.slots.measured.start + cell);
+            let moment = FREQUENCY_UNIT * totals.mean(self.slots.plain.start + cell);
             field.mean_intensity.push(value * scale);
             errors.push(error * scale);
-            field.mean_frequency.push(if value > 0.0 {
-                FREQUENCY_UNIT * totals.mean(slot) / value
-            } else {
-                0.0
-            });
+            field.mean_frequency.push(if value > 0.0 { moment / value } else { 0.0 });
         }
         self.interpolate(wind, &mut field, &mut errors);
         (field, errors)
@@ -223,7 +202,7 @@ mod tests {
         let is_in_sheet = |radius: f64| (2.0..2.001).contains(&radius);
         let gas = move |x: DVec3| (x * 500.0, if is_in_sheet(x.length()) { 1.5 } else { 1.0 });
         let grid = built(&wind_of(Symmetry::Spherical, gas).resolution([SHELLS]), &Grid::auto());
-        let (wind, meter) = (&grid.wind, RadiationMeter::new(&grid.wind));
+        let (wind, meter) = (&grid.wind, CellMeanIntensity::in_wind(&grid.wind));
         let radius = |cell: usize| wind.centre(cell).length() / wind.star_radius();
         let is_measured = |cell: usize| meter.sampled.binary_search(&cell).is_ok();
         let faces = (1..SHELLS).filter(|&cell| is_in_sheet(radius(cell)) != is_in_sheet(radius(cell - 1)));

@@ -1,9 +1,17 @@
-//! What a run measures from its packets, and the tallies that sum it.
+//! What a run estimates from its packets, and the tallies that sum it.
+//!
+//! To add an estimator, implement [`estimator::Estimator`] in a new module and give it a line in `list.rs`.
 
+pub mod directions;
+pub mod energy_budget;
+pub mod estimator;
+pub mod instruments;
+pub mod integral_checks;
+pub mod list;
 pub mod mean_intensity;
 pub mod path_samples;
 pub mod peel_off;
-pub mod recorder;
 pub mod replicates;
+pub mod slots;
+pub mod spectrum;
 pub mod tally;
-pub mod views;

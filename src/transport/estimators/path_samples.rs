@@ -30,6 +30,27 @@ pub(crate) fn probes(
     })
 }
 
+/// Cuts a flight at some spheres. For each part, `visit` gets the number of spheres below it, its start
+/// and its length.
+#[inline]
+pub fn for_each_shell(squared_radii: &[f64], ray: &Ray, length: f64, mut visit: impl FnMut(usize, f64, f64)) {
+    let mut from = 0.0;
+    let mut reach = |shell: usize, to: f64| {
+        if to > from {
+            visit(shell, from, to - from);
+            from = to;
+        }
+    };
+    let closest = -ray.origin.dot(ray.direction);
+    let impact_squared = ray.at(closest).length_squared();
+    let [start, nearest, end] = [0.0, closest.clamp(0.0, length), length]
+        .map(|distance| squared_radii.partition_point(|&edge| edge <= ray.at(distance).length_squared()));
+    let half_chord = |edge: usize| (squared_radii[edge] - impact_squared).max(0.0).sqrt();
+    (nearest..start).rev().for_each(|edge| reach(edge + 1, (closest - half_chord(edge)).min(length)));
+    (nearest..end).for_each(|edge| reach(edge, (closest + half_chord(edge)).min(length)));
+    reach(end, length);
+}
+
 #[cfg(test)]
 mod tests {
     use glam::DVec3;

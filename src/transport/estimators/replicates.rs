@@ -3,6 +3,14 @@
 
 use std::ops::Range;
 
+use super::estimator::Estimator;
+use super::instruments::Instruments;
+use super::peel_off::PeelOff;
+use super::slots::SlotLayout;
+use super::spectrum::EmergentSpectrum;
+use super::tally::{Scores, Totals};
+use crate::model::Wind;
+
 /// The groups, if their tallies stay within the limit. Without the fewest there are none.
 const MOST_GROUPS: usize = 64;
 const FEWEST_GROUPS: usize = 16;
@@ -12,7 +20,7 @@ const MOST_SLOTS: usize = 1 << 20;
 /// packets, and then a row for each measured slot that it repeats.
 #[derive(Clone, Default)]
 pub(crate) struct Replicates {
-    pub groups: usize,
+    groups: usize,
     first: usize,
     /// The measured slots of the spectrum, which are all repeated, and those of the observers, of
     /// which the first in every three is.
@@ -47,25 +55,51 @@ impl Scatter {
     }
 }
 
+impl Estimator for Replicates {
+    fn new(_: &Instruments, _: &Wind, layout: &mut SlotLayout) -> Self {
+        let [spectrum, observers] =
+            [EmergentSpectrum::NAME, PeelOff::NAME].map(|it| layout.slots_of(it).measured);
+        let rows = spectrum.len() + observers.len() / 3;
+        let groups = (MOST_SLOTS / rows).min(MOST_GROUPS);
+        let groups = if groups < FEWEST_GROUPS { 0 } else { groups };
+        let first = layout.allocate("replicates", [0, groups * (1 + rows)]).plain.start;
+        Self { groups, first, spectrum, observers }
+    }
+}
+
 impl Replicates {
-    pub fn new(first: usize, spectrum: Range<usize>, observers: Range<usize>) -> Self {
-        let groups = (MOST_SLOTS / (spectrum.len() + observers.len() / 3)).min(MOST_GROUPS);
-        Self { groups: if groups < FEWEST_GROUPS { 0 } else { groups }, first, spectrum, observers }
+    /// Repeats the finished scores of a batch of `packets` in the slots of its group.
+    pub fn repeat(&self, scores: &mut Scores, batch: u64, packets: u64) {
+        let Some(group) = (batch as usize).checked_rem(self.groups) else { return };
+        scores.plain.add(self.count_slot(group), packets as f64);
+        for (slot, score) in scores.measured.scored() {
+            self.row(slot).into_iter().for_each(|row| scores.plain.set(self.count_slot(group) + row, score));
+        }
     }
 
-    pub fn slots(&self) -> usize {
-        self.count_slot(self.groups) - self.first
+    /// How the replicates of a slot scatter, if it has any.
+    pub fn scatter(&self, totals: &Totals, slot: usize) -> Option<Scatter> {
+        let row = self.row(slot)?;
+        let groups = (0..self.groups).map(|group| self.count_slot(group));
+        let groups = groups.map(|first| [first, first + row].map(|slot| totals.sum(slot)));
+        let groups: Vec<[f64; 2]> = groups.filter(|group| group[0] > 0.0).collect();
+        let sum = |term: fn(&[f64; 2]) -> f64| groups.iter().map(term).sum::<f64>();
+        let (packets, total) = (sum(|group| group[0]), sum(|group| group[1]));
+        (groups.len() > 1).then(|| Scatter {
+            deviations: groups.iter().map(|[count, score]| score - total * (count / packets)).collect(),
+            groups: packets * packets / sum(|group| group[0] * group[0]),
+        })
     }
 
     /// The slot of a group's number of packets.
     #[inline]
-    pub fn count_slot(&self, group: usize) -> usize {
+    fn count_slot(&self, group: usize) -> usize {
         self.first + group * (1 + self.spectrum.len() + self.observers.len() / 3)
     }
 
     /// How far past that slot a group repeats a measured one, if it does.
     #[inline]
-    pub fn row(&self, slot: usize) -> Option<usize> {
+    fn row(&self, slot: usize) -> Option<usize> {
         let past = slot.wrapping_sub(self.observers.start);
         match slot {
             _ if self.spectrum.contains(&slot) => Some(1 + slot - self.spectrum.start),

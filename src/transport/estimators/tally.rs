@@ -4,10 +4,11 @@
 //! numbers, so the totals are the same to the bit however the batches were shared out.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
-use super::replicates::{Replicates, Scatter};
+use super::slots::SlotLayout;
 use crate::transport::random::Batching;
 
 const TWO_64: f64 = 18_446_744_073_709_551_616.0;
@@ -69,6 +70,17 @@ impl Slots {
         *value += score;
     }
 
+    /// Gives a slot its whole score, which may be set again.
+    pub fn set(&mut self, slot: usize, score: f64) {
+        self.touched.push(slot);
+        self.values[slot] = score;
+    }
+
+    /// The slots that have been scored, some of them more than once.
+    pub fn scored(&self) -> impl Iterator<Item = (usize, f64)> {
+        self.touched.iter().map(|&slot| (slot, self.values[slot]))
+    }
+
     fn drain(&mut self) -> impl Iterator<Item = (usize, f64)> {
         self.touched.drain(..).map(|slot| (slot, std::mem::take(&mut self.values[slot])))
     }
@@ -116,30 +128,43 @@ pub(crate) struct Totals {
     measured: Vec<Moments>,
     plain: Vec<i128>,
     keyed: HashMap<u64, Moments>,
+    layout: SlotLayout,
+    /// Slots in which only some of the batches have scored, with Σn and Σn² of those.
+    #[serde(skip)]
+    pub partial: Option<(Range<usize>, [f64; 2])>,
 }
 
 impl Totals {
     /// The memory that one thread needs for a slot with an error bar, and for one without.
     pub const SLOT_BYTES: [usize; 2] = [size_of::<Moments>() + 16, size_of::<i128>() + 16];
 
-    pub fn new(measured: usize, plain: usize) -> Self {
-        Self { measured: vec![Moments::default(); measured], plain: vec![0; plain], ..Self::default() }
+    pub fn new(layout: &SlotLayout) -> Self {
+        let [measured, plain] = layout.counts();
+        let (measured, plain) = (vec![Moments::default(); measured], vec![0; plain]);
+        Self { measured, plain, layout: layout.clone(), ..Self::default() }
     }
 
-    /// Adds a batch as one sample, also to the replicate that its number gives it, and clears its scores.
-    pub fn absorb(&mut self, scores: &mut Scores, packets: u64, (replicates, batch): (&Replicates, u64)) {
-        let group = (batch as usize).checked_rem(replicates.groups).map(|group| replicates.count_slot(group));
-        if let Some(first) = group {
-            scores.plain.add(first, packets as f64);
+    /// The same sums in another `layout`, matched by name. A name that is new has empty slots.
+    /// `None` if a name has other numbers of slots there.
+    pub fn rearranged(self, layout: &SlotLayout) -> Option<Self> {
+        let Self { mut measured, mut plain, layout, .. } = Self::new(layout);
+        for (name, to) in &layout.0 {
+            let from = self.layout.slots_of(name);
+            if from.counts() != [0, 0] {
+                (from.counts() == to.counts()).then_some(())?;
+                measured[to.measured.clone()].copy_from_slice(self.measured.get(from.measured)?);
+                plain[to.plain.clone()].copy_from_slice(self.plain.get(from.plain)?);
+            }
         }
+        Some(Self { measured, plain, layout, ..self })
+    }
+
+    /// Adds a batch as one sample, and clears its scores.
+    pub fn absorb(&mut self, scores: &mut Scores, packets: u64) {
         self.packets += packets;
         self.squared_sizes += packets * packets;
         for (slot, score) in scores.measured.drain() {
-            let moments = Moments::of_batch(score, packets);
-            self.measured[slot].add(&moments);
-            if let Some((first, row)) = group.zip(replicates.row(slot)) {
-                self.plain[first + row] = self.plain[first + row].wrapping_add(moments.0[0]);
-            }
+            self.measured[slot].add(&Moments::of_batch(score, packets));
         }
         for (slot, score) in scores.plain.drain() {
             self.plain[slot] = self.plain[slot].wrapping_add(fixed(score));
@@ -177,7 +202,8 @@ impl Totals {
     }
 
     pub fn estimate(&self, slot: usize) -> Estimate {
-        Self::estimate_of(&self.measured[slot], self.sizes())
+        let partial = self.partial.as_ref().filter(|partial| partial.0.contains(&slot));
+        Self::estimate_of(&self.measured[slot], partial.map_or(self.sizes(), |partial| partial.1))
     }
 
     /// The most that the whole numbers of the tallies take off a mean, if there were so many batches.
@@ -190,30 +216,11 @@ impl Totals {
         [self.packets.max(1) as f64, self.squared_sizes as f64]
     }
 
-    /// The estimate in a slot that only some batches score in, if two plain slots hold their Σn and Σn².
-    pub fn estimate_among(&self, slot: usize, sizes: usize) -> Estimate {
-        Self::estimate_of(&self.measured[slot], [0, 1].map(|power| self.sum(sizes + power)))
-    }
-
     /// The mean of the scores in a slot, and their variance, if `count` batches have each given it one sample.
     pub fn samples(&self, slot: usize, count: f64) -> [f64; 2] {
         let [sum, _, squares, rest] = self.measured[slot].0.map(|number| number as f64 / TWO_64);
         let (mean, scatter) = (sum / count, (squares + rest / TWO_96 - sum * sum / count).max(0.0));
         [mean, if count > 1.0 { scatter / (count - 1.0) } else { mean * mean }]
-    }
-
-    /// How the replicates of a slot scatter, if it has any.
-    pub fn scatter(&self, slot: usize, replicates: &Replicates) -> Option<Scatter> {
-        let row = replicates.row(slot)?;
-        let groups = (0..replicates.groups).map(|group| replicates.count_slot(group));
-        let groups = groups.map(|first| [first, first + row].map(|slot| self.sum(slot)));
-        let groups: Vec<[f64; 2]> = groups.filter(|group| group[0] > 0.0).collect();
-        let sum = |term: fn(&[f64; 2]) -> f64| groups.iter().map(term).sum::<f64>();
-        let (packets, total) = (sum(|group| group[0]), sum(|group| group[1]));
-        (groups.len() > 1).then(|| Scatter {
-            deviations: groups.iter().map(|[count, score]| score - total * (count / packets)).collect(),
-            groups: packets * packets / sum(|group| group[0] * group[0]),
-        })
     }
 
     /// The sum in a slot without an error bar.
@@ -233,17 +240,6 @@ impl Totals {
         estimates.sort_unstable_by_key(|entry| entry.0);
         estimates
     }
-
-    /// Appends empty slots up to these counts, which an earlier release did not have.
-    pub fn pad(&mut self, [measured, plain]: [usize; 2]) {
-        self.measured.resize(measured.max(self.measured.len()), Moments::default());
-        self.plain.resize(plain.max(self.plain.len()), 0);
-    }
-
-    /// Whether `other` has the same slots.
-    pub fn fits(&self, other: &Self) -> bool {
-        (self.measured.len(), self.plain.len()) == (other.measured.len(), other.plain.len())
-    }
 }
 
 #[cfg(test)]
@@ -251,13 +247,15 @@ mod tests {
     use super::*;
 
     fn totals_of(scores: &[f64]) -> Totals {
-        let mut totals = Totals::new(1, 1);
+        let mut layout = SlotLayout::default();
+        layout.allocate("first", [1, 1]);
+        let mut totals = Totals::new(&layout);
         let mut batch = Scores::like(&totals);
         for &score in scores {
             batch.measured.add(0, score);
             batch.plain.add(0, -score);
             batch.add_keyed(7, score);
-            totals.absorb(&mut batch, 1, (&Replicates::default(), 0));
+            totals.absorb(&mut batch, 1);
         }
         totals
     }
@@ -270,6 +268,14 @@ mod tests {
             assert!((estimate.value - 3.0).abs() < 1e-4);
             assert!((estimate.error - (14.0f64 / 3.0 / 4.0).sqrt()).abs() < 1e-4, "{scale}: {estimate:?}");
         }
+    }
+
+    #[test]
+    fn stored_sums_keep_their_name_when_an_estimator_is_added_before_them() {
+        let mut layout = SlotLayout::default();
+        let [added, first] = ["added", "first"].map(|name| layout.allocate(name, [1, 1]).measured.start);
+        let totals = totals_of(&[1.0, 3.0]).rearranged(&layout).unwrap();
+        assert_eq!([added, first].map(|slot| totals.estimate(slot).value), [0.0, 2.0]);
     }
 
     #[test]

@@ -25,12 +25,10 @@ impl BoundaryLayers {
     pub fn new(medium: &Medium, lines: Range<usize>) -> Self {
         let widths = medium.widths.as_ref().filter(|widths| widths.widest() > NARROW * medium.grid.max_speed);
         let Some(widths) = widths else { return Self::default() };
-        let (mut lines, profile) = (medium.typical_depths(lines), &medium.profile);
-        lines.sort_by(|a, b| b.1.total_cmp(&a.1));
-        lines.truncate(MOST_LINES);
+        let (lines, profile) = (medium.thickest_lines(lines, MOST_LINES), &medium.profile);
         let opacity = |zone: usize| {
             let samples = profile.spokes.iter().map(|spoke| spoke[zone]).filter(|at| at.density > 0.0);
-            let pairs = samples.flat_map(|at| lines.iter().map(move |line| (line.0, at)));
+            let pairs = samples.flat_map(|at| lines.iter().map(move |line| (*line, at)));
             let central = pairs.map(|(line, at)| {
                 medium.line_depth(line, at.cell, at.density) * widths.shape(line, at.cell).at(0.0)
             });

@@ -8,3 +8,4 @@ pub mod continuum;
 pub mod core_skipping;
 pub mod skipped_core;
 pub mod sobolev;
+pub mod transmission;

@@ -7,7 +7,7 @@ use glam::DVec3;
 use rand_pcg::Pcg64Mcg;
 
 use crate::transport::profiles::profile_function::ProfileFunction;
-use crate::transport::random::isotropic;
+use crate::transport::random::perpendicular;
 
 /// The most lines whose cores count as one.
 pub const MOST_MEMBERS: usize = 4;
@@ -100,8 +100,7 @@ impl SkippedCore {
             return 1.0;
         }
         let own = self.direction;
-        let across =
-            own.cross(isotropic(rng)).try_normalize().unwrap_or_else(|| own.any_orthonormal_vector());
+        let across = perpendicular(own, rng);
         let passing = |direction: DVec3| (-self.depth(direction)).exp();
         3.0 * passing(direction) / (passing(own) + passing(across) + passing(own.cross(across)))
     }

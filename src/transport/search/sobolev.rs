@@ -107,18 +107,8 @@ impl Medium {
         rng: &mut Pcg64Mcg,
         meet: &mut dyn FnMut(&Resonance, Chance) -> Traversal,
     ) {
-        let (wavelength, reach) = (flight.frequency.angstroms(), self.grid.max_speed);
-        let mut search = SobolevSearch {
-            medium: self,
-            flight,
-            wavelength,
-            lines: &self.lines,
-            owners: None,
-            left: 0.0,
-            rng,
-            carried: (f64::NAN, 0.0),
-            meet,
-        };
+        let (mut search, reach) =
+            (SobolevSearch::new(self, flight, &self.lines, rng, meet), self.grid.max_speed);
         let lines = search.within(0..self.lines.wavenumbers.len(), -reach, reach);
         if lines.is_empty() && self.walk == Walk::Fast {
             return;
@@ -145,22 +135,24 @@ impl Medium {
             GO_ON
         };
         let (lines, owners, rng) = (&SortedLines::new(ratios), Some(owners), &mut Pcg64Mcg::new(0));
-        let mut search = SobolevSearch {
-            medium: self,
-            flight,
-            wavelength: 1.0,
-            lines,
-            owners,
-            left: 0.0,
-            rng,
-            carried: (f64::NAN, 0.0),
-            meet,
-        };
-        search.along(0.0, 0..ratios.len());
+        let search = SobolevSearch::new(self, flight, lines, rng, meet);
+        SobolevSearch { wavelength: 1.0, owners, ..search }.along(0.0, 0..ratios.len());
     }
 }
 
 impl<'a> SobolevSearch<'a> {
+    #[inline]
+    fn new(
+        medium: &'a Medium,
+        flight: &'a Flight,
+        lines: &'a SortedLines,
+        rng: &'a mut Pcg64Mcg,
+        meet: &'a mut dyn FnMut(&Resonance, Chance) -> Traversal,
+    ) -> Self {
+        let (wavelength, carried) = (flight.frequency.angstroms(), (f64::NAN, 0.0));
+        Self { medium, flight, wavelength, lines, owners: None, left: 0.0, rng, carried, meet }
+    }
+
     #[inline]
     fn along(&mut self, start: f64, lines: Range<usize>) {
         let (medium, flight) = (self.medium, self.flight);

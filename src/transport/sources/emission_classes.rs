@@ -9,10 +9,10 @@ use rayon::prelude::*;
 
 use super::escape_paths::{EscapePath, exits};
 use crate::model::Faces;
+use crate::numerics::Cdf;
 use crate::transport::bins::{Bins, Spacing};
 use crate::transport::medium::Medium;
-use crate::transport::radial_structure::effective_opacity;
-use crate::units::frames::ComovingFrequency;
+use crate::transport::radial_structure::effective_continuum;
 
 const MOST_CLASSES: usize = 200;
 /// A class spans at first this step in ln ρ. It grows by the factor until the classes are few enough.
@@ -47,8 +47,7 @@ pub struct ClassSample {
 
 pub struct EmissionClass {
     pub cells: Vec<u32>,
-    /// The running sum of their weights.
-    pub below: Vec<f64>,
+    pub cdf: Cdf,
 }
 
 pub struct EmissionClasses {
@@ -67,9 +66,7 @@ fn extinctions(medium: &Medium, faces: &Faces, [blue, red]: [f64; 2]) -> Vec<[f6
     let count = (((red / blue).ln() / WAVELENGTH_FACTOR.ln()) as usize + 1).min(MOST_WAVELENGTHS);
     let steps = Bins::new(blue, red, count, Spacing::Log);
     let [first, last] = [blue, red].map(|end| plasma.line_wavelengths().partition_point(|line| *line < end));
-    let mut lines = medium.typical_depths((first..last).filter(|_| medium.widths.is_some()));
-    lines.sort_by(|a, b| b.1.total_cmp(&a.1));
-    lines.truncate(MOST_LINES);
+    let lines = medium.thickest_lines((first..last).filter(|_| medium.widths.is_some()), MOST_LINES);
     let of_cell = |cell: usize| {
         let mut density = wind.density(cell);
         if density == 0.0 || wind.volumes()[cell] == 0.0 {
@@ -79,12 +76,10 @@ fn extinctions(medium: &Medium, faces: &Faces, [blue, red]: [f64; 2]) -> Vec<[f6
             density = density.max(NEIGHBOUR_SHARE * face.beyond.map_or(0.0, |it| wind.density(it)))
         });
         let [least, mut most] = (0..=count).fold([f64::INFINITY, 0.0], |[least, most], step| {
-            let opacity =
-                plasma.continuum(cell, ComovingFrequency::from_wavenumber(steps.at(step as f64).recip()));
-            let opacity = effective_opacity(opacity.bound_free + opacity.free_free, opacity.electron);
+            let opacity = effective_continuum(plasma, cell, steps.at(step as f64));
             [least.min(opacity), f64::max(most, opacity)]
         });
-        for (&(line, _), widths) in lines.iter().zip(medium.widths.iter().cycle()) {
+        for (&line, widths) in lines.iter().zip(medium.widths.iter().cycle()) {
             most +=
                 medium.line_depth(line, cell, 1.0) * widths.shape(line, cell).at(0.0) / wind.star_radius();
         }
@@ -138,17 +133,14 @@ impl EmissionClasses {
         let logarithms: Vec<[f32; 5]> = cells.par_iter().map(|&cell| logarithms(cell as usize)).collect();
         // Thin gas emits as ρ or as ρ², and opaque gas whatever its density.
         let weight = |cell: usize| volumes[cell] * gas[cell][0].max(1e-100).powf(1.5);
-        let class = |cells: Vec<u32>| {
-            let below = cells.iter().scan(0.0, |sum, &cell| {
-                *sum += weight(cell as usize);
-                Some(*sum)
-            });
-            EmissionClass { below: below.collect(), cells }
+        let class = |cells: Vec<u32>| EmissionClass {
+            cdf: cells.iter().map(|&cell| weight(cell as usize)).collect(),
+            cells,
         };
         let classes: Vec<EmissionClass> = grouped(&cells, &logarithms).into_iter().map(class).collect();
         let mut samples = Vec::new();
-        for (number, EmissionClass { cells, below }) in classes.iter().enumerate() {
-            let total = below[below.len() - 1];
+        for (class, EmissionClass { cells, cdf }) in classes.iter().enumerate() {
+            let (total, below) = (cdf.total(), &cdf.sums()[1..]);
             for index in 0..SAMPLES.min(cells.len()) {
                 let drawn = below.partition_point(|sum| *sum < total * (index as f64 + 0.5) / SAMPLES as f64);
                 let cell = cells[if cells.len() <= SAMPLES { index } else { drawn }] as usize;
@@ -157,26 +149,14 @@ impl EmissionClasses {
                 let (density, volume) =
                     (gas[cell][0], volumes[cell] * stands_for / wind.star_radius().powi(3));
                 let own_column = 2.0 * density * f64::from(opaque[cell].distances[0]);
-                samples.push(ClassSample {
-                    class: number,
-                    cell,
-                    density,
-                    volume,
-                    own_column,
-                    columns: Vec::new(),
-                });
+                samples.push(ClassSample { class, cell, density, volume, own_column, columns: Vec::new() });
             }
         }
-        let mut found = Self {
-            classes,
-            samples,
-            depths: opaque.iter().map(|exit| exit.depth).collect(),
-            densities: gas.iter().map(|gas| gas[0]).collect(),
-            widths: opaque
-                .iter()
-                .map(|exit| 2.0 * f64::from(exit.distances[0]) / wind.star_radius())
-                .collect(),
-        };
+        let depths = opaque.iter().map(|exit| exit.depth).collect();
+        let widths =
+            opaque.iter().map(|exit| 2.0 * f64::from(exit.distances[0]) / wind.star_radius()).collect();
+        let mut found =
+            Self { classes, samples, depths, densities: gas.iter().map(|gas| gas[0]).collect(), widths };
         found.follow_ways_out(&opaque);
         found
     }

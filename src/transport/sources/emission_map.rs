@@ -6,7 +6,7 @@ use super::emission_classes::{ClassSample, EmissionClasses};
 use crate::transport::emitter::escape_probability;
 use crate::transport::medium::Medium;
 use crate::transport::profiles::profile_function::ProfileFunction;
-use crate::transport::radial_structure::{effective_opacity, escaping_share, typical_slope};
+use crate::transport::radial_structure::{effective_continuum, escaping_share, typical_slope};
 use crate::units::frames::ComovingFrequency;
 
 #[derive(Clone, Copy)]
@@ -64,10 +64,7 @@ pub fn survey(
     // For each sample: νj per gram, and the share of that which the continuum lets out.
     let continuum_at = |wavelength: &f64| {
         let frequency = ComovingFrequency::from_wavenumber(wavelength.recip());
-        let depths = classes.depths_of(&each(&|at| {
-            let opacity = plasma.continuum(at.cell, frequency);
-            effective_opacity(opacity.bound_free + opacity.free_free, opacity.electron)
-        }));
+        let depths = classes.depths_of(&each(&|at| effective_continuum(plasma, at.cell, *wavelength)));
         let escapes: Vec<f64> =
             depths.into_iter().map(|[outer, inner]| escaping_share(inner, outer)).collect();
         (each(&|at| plasma.emissivity(at.cell, frequency).iter().sum()), escapes)

@@ -10,6 +10,7 @@ use rand_pcg::Pcg64Mcg;
 use super::launch_margin::LaunchMargin;
 use crate::grid::Ray;
 use crate::model::Impact;
+use crate::numerics::Cdf;
 use crate::plasma::{Absorption, Emission, LineInteraction, WindowImportance, Workspace};
 use crate::transport::bins::{Bins, Spacing};
 use crate::transport::emitter::{AngularPattern, Emitter, escape_probability};
@@ -38,7 +39,7 @@ const MOST_FROM_STAR: f64 = 64.0;
 pub struct ForcedFluorescence {
     steps: Bins,
     /// The running share of the packets that each step should get.
-    below: Vec<f64>,
+    cdf: Cdf,
     aim: WindowImportance,
     profile: RadialStructure,
     escapes: Vec<f64>,
@@ -86,10 +87,7 @@ impl ForcedFluorescence {
             star[step] * near[near.len() / 2].max(1.0)
         };
         let importance: Vec<f64> = (0..STEPS).map(|step| wanted(step) / total * unit / level(step)).collect();
-        let below = (0..STEPS).scan(0.0, |sum, step| {
-            *sum += wanted(step) / total;
-            Some(*sum)
-        });
+        let cdf = (0..STEPS).map(|step| wanted(step) / total).collect();
         let frequency = |edge: usize| ComovingFrequency::from_wavenumber(steps.edges(edge)[0].recip()).0;
         let aim = WindowImportance::new(
             (0..=STEPS).rev().map(frequency).collect(),
@@ -104,7 +102,7 @@ impl ForcedFluorescence {
                 *escape = escape.max(escaping_share(ends[0], ends[1]));
             }
         }
-        Self { steps, below: below.collect(), aim, profile, escapes, unit, splitting }
+        Self { steps, cdf, aim, profile, escapes, unit, splitting }
     }
 
     /// The bands of starlight that feed the window on their first flight, each weighted by about the
@@ -123,10 +121,8 @@ impl ForcedFluorescence {
             let escape = self.escape(DVec3::Z * inner.midpoint(outer));
             let mut weigh = |band: [f64; 2], absorbed: f64, absorption: Absorption| {
                 if absorbed > 0.0 {
-                    bands.push((
-                        band,
-                        escape * absorbed * plasma.worth(&mut atoms, &self.aim, at.cell, absorption),
-                    ));
+                    let worth = plasma.worth(&mut atoms, &self.aim, at.cell, absorption);
+                    bands.push((band, escape * absorbed * worth));
                 }
             };
             for (line, &wavelength) in
@@ -143,11 +139,8 @@ impl ForcedFluorescence {
                 let width = ends[1] - ends[0];
                 let probability = (depth * escape_probability(depth / shift.max(1e-100)) / width).min(1.0);
                 let starlight = medium.surface.luminosity(wavelength, DVec3::Z) * wavelength * width;
-                weigh(
-                    ends.map(|end| end * wavelength),
-                    starlight * probability.sqrt(),
-                    Absorption::Line(line),
-                );
+                let band = ends.map(|end| end * wavelength);
+                weigh(band, starlight * probability.sqrt(), Absorption::Line(line));
             }
             for step in 0..steps.count {
                 let frequency = ComovingFrequency::from_wavenumber(steps.centre(step).recip());
@@ -157,11 +150,8 @@ impl ForcedFluorescence {
                     * medium.grid.wind.star_radius();
                 let starlight = medium.surface.luminosity(steps.centre(step), DVec3::Z) * steps.width(step);
                 // Once a zone is thick, those outside it get no starlight.
-                weigh(
-                    steps.edges(step),
-                    starlight * depth / (1.0 + FEEDING_ZONES as f64 * depth),
-                    Absorption::BoundFree(frequency),
-                );
+                let absorbed = starlight * depth / (1.0 + FEEDING_ZONES as f64 * depth);
+                weigh(steps.edges(step), absorbed, Absorption::BoundFree(frequency));
             }
         }
         let least = FAINTEST_FEEDER * bands.iter().map(|band| band.1).sum::<f64>();
@@ -201,51 +191,33 @@ impl FluorescenceTracker<'_> {
                     _ => 1.0,
                 };
                 if kept > 0.0 {
-                    particles.push(medium.particle(
-                        position,
-                        cell,
-                        emission,
-                        energy * share * kept,
-                        medium.reemission,
-                    ));
+                    let energy = energy * share * kept;
+                    particles.push(medium.particle(position, cell, emission, energy, medium.reemission));
                 }
             };
-            medium.plasma.fluoresce(
-                atoms,
-                &self.feeding.aim,
-                cell,
-                absorption,
-                splitting,
-                &mut self.rng,
-                &mut start,
-            );
+            let (aim, rng) = (&self.feeding.aim, &mut self.rng);
+            medium.plasma.fluoresce(atoms, aim, cell, absorption, splitting, rng, &mut start);
         }
     }
 
     fn thermalise(&mut self, position: DVec3, energy: f64) {
-        let (ForcedFluorescence { steps, below, splitting, unit, .. }, surface) =
+        let (ForcedFluorescence { steps, cdf, splitting, unit, .. }, surface) =
             (self.feeding, &self.medium.surface);
         let (normal, escape) = (position.normalize(), self.feeding.escape(position));
         let spectrum = |wavelength: f64| surface.luminosity(wavelength, normal) / surface.bolometric(normal);
         let wanted = energy * splitting * escape * unit / surface.bolometric(normal);
         let wanted = wanted.min(MOST_FROM_STAR);
         for _ in 0..(wanted + uniform(&mut self.rng)) as u32 {
-            let draw = uniform(&mut self.rng);
-            let step = below[..STEPS - 1].partition_point(|sum| *sum <= draw);
-            let chance = below[step] - if step > 0 { below[step - 1] } else { 0.0 };
+            let step = cdf.entry_at(uniform(&mut self.rng));
             let wavelength = steps.edges(step)[0] + steps.width(step) * uniform(&mut self.rng);
             let emitter = Emitter {
                 velocity: DVec3::ZERO,
                 frequency: ComovingFrequency::from_wavenumber(wavelength.recip()),
-                energy: energy * spectrum(wavelength) * steps.width(step) / (chance * wanted),
+                energy: energy * spectrum(wavelength) * steps.width(step) / (cdf.weight(step) * wanted),
                 pattern: AngularPattern::Surface { normal, limb: surface.limb },
             };
-            self.bank.particles.push(SourceParticle {
-                position,
-                emitter,
-                origin: Origin::Star,
-                thermal: false,
-            });
+            let particle = SourceParticle { position, emitter, origin: Origin::Star, thermal: false };
+            self.bank.particles.push(particle);
         }
     }
 

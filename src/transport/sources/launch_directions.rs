@@ -8,6 +8,8 @@ use std::f64::consts::TAU;
 use glam::DVec3;
 
 use crate::model::{Symmetry, Wind};
+use crate::numerics::Cdf;
+use crate::transport::bins::direction_patch;
 use crate::transport::random::{Seed, isotropic, uniform};
 
 /// The patches of equal solid angle, in cos θ and in φ.
@@ -20,18 +22,7 @@ const ISOTROPIC: f64 = 0.3;
 
 /// The density of directions is proportional to the root of the fraction of the gas that lies that way
 /// from the star. That minimises the variance of absorption that takes all of a packet or none of it.
-pub struct LaunchDirections {
-    /// The probability of the patches before each.
-    below: Vec<f64>,
-}
-
-fn running_sums(terms: impl Iterator<Item = f64>) -> Vec<f64> {
-    let sums = terms.scan(0.0, |sum, term| {
-        *sum += term;
-        Some(*sum)
-    });
-    [0.0].into_iter().chain(sums).collect()
-}
+pub struct LaunchDirections(Cdf);
 
 impl LaunchDirections {
     /// `None` if no direction is special.
@@ -45,32 +36,28 @@ impl LaunchDirections {
                 wind.density(cell).powi(power) * wind.volumes()[cell]
                     / wind.centre(cell).length().max(wind.star_radius()).powi(2)
             };
-            let sums = running_sums((0..wind.cells()).map(weight));
+            let cdf: Cdf = (0..wind.cells()).map(weight).collect();
             for ray in 0..RAYS {
-                let goal = sums[wind.cells()] * (ray as f64 + 0.5) / RAYS as f64;
-                let cell = sums[1..wind.cells()].partition_point(|sum| *sum <= goal);
+                let cell = cdf.entry_at(cdf.total() * (ray as f64 + 0.5) / RAYS as f64);
                 let Some((position, _)) = wind.place(&places, cell, [(); 3].map(|()| uniform(rng))) else {
                     continue;
                 };
                 let direction = (position - isotropic(rng) * wind.star_radius()).normalize_or(DVec3::Z);
-                let band = (0.5 * (direction.z + 1.0) * BANDS as f64) as usize;
-                let sector =
-                    ((direction.y.atan2(direction.x) / TAU).rem_euclid(1.0) * SECTORS as f64) as usize;
-                counts[band.min(BANDS - 1) * SECTORS + sector.min(SECTORS - 1)] += 1.0;
+                counts[direction_patch(direction, [BANDS, SECTORS])] += 1.0;
             }
         }
         let total =
             Some(counts.iter().map(|count| count.sqrt()).sum::<f64>()).filter(|total| *total > 0.0)?;
         let probability =
             |count: &f64| ISOTROPIC / counts.len() as f64 + (1.0 - ISOTROPIC) * count.sqrt() / total;
-        Some(Self { below: running_sums(counts.iter().map(probability)) })
+        Some(Self(counts.iter().map(probability).collect()))
     }
 
     /// The direction for two numbers in (0, 1), and the weight of its packet.
     pub fn draw(&self, [first, second]: [f64; 2]) -> (DVec3, f64) {
-        let patch = self.below[1..BANDS * SECTORS].partition_point(|sum| *sum <= first);
-        let probability = self.below[patch + 1] - self.below[patch];
-        let within = ((first - self.below[patch]) / probability).min(1.0);
+        let patch = self.0.entry_at(first);
+        let probability = self.0.weight(patch);
+        let within = ((first - self.0.sums()[patch]) / probability).min(1.0);
         let height = 2.0 * ((patch / SECTORS) as f64 + second) / BANDS as f64 - 1.0;
         let (sin, cos) = (TAU * ((patch % SECTORS) as f64 + within) / SECTORS as f64).sin_cos();
         let direction = (DVec3::new(cos, sin, 0.0) * (1.0 - height * height).sqrt()).with_z(height);

@@ -50,10 +50,10 @@ impl Medium {
         let classes = EmissionClasses::new(self, [window.min, window.max]);
         let mut outer_shares = vec![0.0; classes.classes.len()];
         for (share, class) in outer_shares.iter_mut().zip(&classes.classes) {
-            let weights = class.below.iter().scan(0.0, |last, sum| Some(sum - std::mem::replace(last, *sum)));
             let is_outer = |cell: u32| wind.centre(cell as usize).length() > 0.5 * wind.outer_radius();
-            let outer = class.cells.iter().zip(weights).filter(|it| !is_scattering && is_outer(*it.0));
-            *share = outer.map(|it| it.1).sum::<f64>() / class.below[class.below.len() - 1];
+            let outer =
+                (0..class.cells.len()).filter(|&entry| !is_scattering && is_outer(class.cells[entry]));
+            *share = outer.map(|entry| class.cdf.weight(entry)).sum::<f64>() / class.cdf.total();
         }
         let mut greatest_excess = 1.0;
         for light in survey(self, &classes, &edges, &|_| 1.0, &lines) {
@@ -62,11 +62,8 @@ impl Medium {
                 Channel::Wings(_) => continue,
                 Channel::Line(line) => {
                     let speed = self.spread().max(1e-4);
-                    (
-                        Some(line),
-                        [1.0 - speed, 1.0 + speed].map(|shift| shift * wavelengths[line]),
-                        NOTICEABLE_LINE,
-                    )
+                    let ends = [1.0 - speed, 1.0 + speed].map(|shift| shift * wavelengths[line]);
+                    (Some(line), ends, NOTICEABLE_LINE)
                 }
             };
             let (own, starlight) = (light.total(), star.between(ends));

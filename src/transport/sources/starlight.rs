@@ -5,6 +5,7 @@
 
 use super::launch_margin::LaunchMargin;
 use crate::error::{Error, Result};
+use crate::numerics::Cdf;
 use crate::transport::bins::{Bins, Spacing};
 use crate::transport::boundary::surface::StarSpectrum;
 
@@ -20,7 +21,7 @@ const FAINTEST: f64 = 1e-15;
 pub(crate) struct Launch {
     edges: Vec<f64>,
     /// The probability of starting below each edge.
-    below: Vec<f64>,
+    cdf: Cdf,
     guide: Vec<u32>,
     /// The luminosity in erg/s of a run whose packets all have the energy 1.
     pub unit: f64,
@@ -65,15 +66,14 @@ impl Launch {
         for (wanted, light) in wanted.iter().zip(&light) {
             below.push(below[below.len() - 1] + focus * wanted / total + (1.0 - focus) * light / unit);
         }
-        Ok(Self::of_sums(edges, below, unit))
+        Ok(Self::of_sums(edges, &Cdf::from_sums(below), unit))
     }
 
-    fn of_sums(edges: Vec<f64>, mut below: Vec<f64>, unit: f64) -> Self {
-        let all = below[below.len() - 1];
-        below.iter_mut().for_each(|sum| *sum /= all);
-        let guide = (0..GUIDE_SIZE)
-            .map(|slot| below[1..].partition_point(|&sum| sum <= slot as f64 / GUIDE_SIZE as f64) as u32);
-        Self { guide: guide.collect(), edges, below, unit }
+    fn of_sums(edges: Vec<f64>, weights: &Cdf, unit: f64) -> Self {
+        let cdf = Cdf::from_sums(weights.sums().iter().map(|sum| sum / weights.total()).collect());
+        let guide =
+            (0..GUIDE_SIZE).map(|slot| cdf.entry_at(slot as f64 / GUIDE_SIZE as f64) as u32).collect();
+        Self { guide, edges, cdf, unit }
     }
 
     /// Moves a `share` of the packets to some bands of wavelength, in proportion to their weights.
@@ -97,11 +97,9 @@ impl Launch {
                 .iter_mut()
                 .for_each(|density| *density += share * weight / total / (high - low));
         }
-        let mut below = vec![0.0];
-        for (ends, density) in edges.windows(2).zip(densities) {
-            below.push(below[below.len() - 1] + density * (ends[1] - ends[0]));
-        }
-        *self = Self::of_sums(edges, below, self.unit);
+        let cdf =
+            edges.windows(2).zip(densities).map(|(ends, density)| density * (ends[1] - ends[0])).collect();
+        *self = Self::of_sums(edges, &cdf, self.unit);
     }
 
     fn window_edges(window: &Bins, reach: &LaunchMargin) -> Vec<f64> {
@@ -120,7 +118,7 @@ impl Launch {
     /// The same wavelengths, whatever the star emits there.
     pub fn aimed(window: &Bins, reach: &LaunchMargin) -> Result<Self> {
         let [blue, red] = reach.band(window);
-        let flat = StarSpectrum::Tabulated([(0.5 * blue, 1.0), (2.0 * red, 1.0)].into(), [0.0, 1.0].into());
+        let flat = StarSpectrum::of_rows(vec![(0.5 * blue, 1.0), (2.0 * red, 1.0)]);
         Self::near_window(&flat, window, reach)
     }
 
@@ -128,11 +126,6 @@ impl Launch {
     pub fn everywhere(star: &StarSpectrum, window: &Bins, reach: &LaunchMargin) -> Result<Self> {
         let edges = steps(star.extent(), 2 * STEPS).chain(Self::window_edges(window, reach)).collect();
         Self::new(star, edges, WINDOW_SHARE, |wavelength| reach.interest(window, wavelength))
-    }
-
-    /// As the star itself emits.
-    pub fn of_star(star: &StarSpectrum) -> Result<Self> {
-        Self::new(star, steps(star.extent(), STEPS / 8).collect(), 0.0, |_| 0.0)
     }
 
     /// The least and the greatest wavelength at which packets start.
@@ -148,17 +141,17 @@ impl Launch {
     /// The probability per Å of starting at a wavelength.
     pub fn density(&self, wavelength: f64) -> f64 {
         let step = self.edges[1..self.edges.len() - 1].partition_point(|edge| *edge <= wavelength);
-        (self.below[step + 1] - self.below[step]) / (self.edges[step + 1] - self.edges[step])
+        self.cdf.weight(step) / (self.edges[step + 1] - self.edges[step])
     }
 
     /// The wavelength for a number in (0, 1), and the energy of its packet per unit of L_λ.
     #[inline]
     pub fn draw(&self, draw: f64) -> (f64, f64) {
         let mut step = self.guide[(draw * GUIDE_SIZE as f64) as usize] as usize;
-        while self.below[step + 1] <= draw {
+        while self.cdf.sums()[step + 1] <= draw {
             step += 1;
         }
-        let spread = (self.edges[step + 1] - self.edges[step]) / (self.below[step + 1] - self.below[step]);
-        (self.edges[step] + (draw - self.below[step]) * spread, spread / self.unit)
+        let spread = (self.edges[step + 1] - self.edges[step]) / self.cdf.weight(step);
+        (self.edges[step] + (draw - self.cdf.sums()[step]) * spread, spread / self.unit)
     }
 }

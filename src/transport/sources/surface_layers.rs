@@ -13,7 +13,7 @@ use rand_pcg::Pcg64Mcg;
 
 use crate::grid::Ray;
 use crate::transport::medium::Medium;
-use crate::transport::random::{isotropic, uniform};
+use crate::transport::random::{isotropic, perpendicular, uniform};
 
 /// However deep the gas beyond a face lies, that end of a chord gets this share of the places.
 const LEAST_END_SHARE: f64 = 0.03;
@@ -55,7 +55,11 @@ fn way_out(medium: &Medium, cell: usize, ray: &Ray) -> (f64, Option<usize>) {
 
 /// The layer under the faces of a cell from which its light gets out.
 #[derive(Clone, Copy)]
-pub struct SurfaceLayer {
+pub struct SurfaceLayer<'a> {
+    pub medium: &'a Medium,
+    pub cell: usize,
+    /// The optical depths of the middles of all cells.
+    pub depths: &'a [f32],
     /// About the mean free path in stellar radii, in gas of this density.
     pub thickness: f64,
     pub density: f64,
@@ -73,21 +77,18 @@ struct CellChord {
 }
 
 impl CellChord {
+    fn draw_end(&self, rng: &mut Pcg64Mcg) -> usize {
+        usize::from(uniform(rng) >= self.shares[0])
+    }
+
     fn length(&self) -> f64 {
         self.distances[0] + self.distances[1]
     }
 }
 
-impl SurfaceLayer {
-    /// `depths` are the optical depths of the middles of all cells.
-    fn chord(
-        &self,
-        medium: &Medium,
-        depths: &[f32],
-        cell: usize,
-        position: DVec3,
-        direction: DVec3,
-    ) -> CellChord {
+impl SurfaceLayer<'_> {
+    fn chord(&self, position: DVec3, direction: DVec3) -> CellChord {
+        let Self { medium, depths, cell, .. } = *self;
         let ends = [-direction, direction].map(|direction| {
             let ray = Ray { origin: position, direction };
             let (distance, beyond) = way_out(medium, cell, &ray);
@@ -95,18 +96,12 @@ impl SurfaceLayer {
             let at_face = medium.grid.matter(ray.at(distance - BESIDE_FACE)).map_or(0.0, |gas| gas.1);
             let thickness =
                 (self.thickness * (self.density / at_face).max(1.0)).min(medium.grid.outer_radius);
-            (
-                distance,
-                (1.0 + beyond.map_or(0.0, |cell| f64::from(depths[cell]))).powi(-2),
-                thickness.max(THINNEST),
-            )
+            let importance = (1.0 + beyond.map_or(0.0, |cell| f64::from(depths[cell]))).powi(-2);
+            (distance, importance, thickness.max(THINNEST))
         });
         let back = (ends[0].1 / (ends[0].1 + ends[1].1)).clamp(LEAST_END_SHARE, 1.0 - LEAST_END_SHARE);
-        CellChord {
-            distances: ends.map(|end| end.0),
-            shares: [back, 1.0 - back],
-            thicknesses: ends.map(|end| end.2),
-        }
+        let (distances, thicknesses) = (ends.map(|end| end.0), ends.map(|end| end.2));
+        CellChord { distances, shares: [back, 1.0 - back], thicknesses }
     }
 
     fn even_share(&self) -> f64 {
@@ -116,12 +111,11 @@ impl SurfaceLayer {
     /// The distance from an end of a chord, for a number in (0, 1).
     fn distance(&self, chord: &CellChord, end: usize, draw: f64) -> f64 {
         let depth = chord.length() / chord.thicknesses[end];
-        chord.thicknesses[end]
-            * if self.is_of_line {
-                (draw * depth.ln_1p()).exp_m1()
-            } else {
-                draw * depth / (1.0 + (1.0 - draw) * depth)
-            }
+        let free_paths = match self.is_of_line {
+            true => (draw * depth.ln_1p()).exp_m1(),
+            false => draw * depth / (1.0 + (1.0 - draw) * depth),
+        };
+        chord.thicknesses[end] * free_paths
     }
 
     /// The density of places on a chord, over that of even ones.
@@ -129,28 +123,20 @@ impl SurfaceLayer {
         let from_end = |end: usize| {
             let depth = (chord.length() / chord.thicknesses[end]).max(1e-100);
             let below = 1.0 + chord.distances[end] / chord.thicknesses[end];
-            chord.shares[end]
-                * if self.is_of_line {
-                    depth / (below * depth.ln_1p())
-                } else {
-                    (1.0 + depth) / (below * below)
-                }
+            match self.is_of_line {
+                true => chord.shares[end] * (depth / (below * depth.ln_1p())),
+                false => chord.shares[end] * ((1.0 + depth) / (below * below)),
+            }
         };
         self.even_share() + (1.0 - self.even_share()) * (from_end(0) + from_end(1))
     }
 
     /// A place just outside a face for one that is even in its cell, unless the star hides that face.
-    pub fn outlet(
-        &self,
-        medium: &Medium,
-        depths: &[f32],
-        cell: usize,
-        position: DVec3,
-        rng: &mut Pcg64Mcg,
-    ) -> Option<(DVec3, VisibleFace)> {
+    pub fn outlet(&self, position: DVec3, rng: &mut Pcg64Mcg) -> Option<(DVec3, VisibleFace)> {
+        let Self { medium, cell, .. } = *self;
         let along = isotropic(rng);
-        let chord = self.chord(medium, depths, cell, position, along);
-        let end = usize::from(uniform(rng) >= chord.shares[0]);
+        let chord = self.chord(position, along);
+        let end = chord.draw_end(rng);
         let direction = [-along, along][end];
         let on_face = position + direction * chord.distances[end];
         let origin = on_face - direction * (BELOW_FACE * position.length()).min(0.5 * chord.length());
@@ -166,21 +152,13 @@ impl SurfaceLayer {
     }
 
     /// A new place for one that is even in its cell, and the factor on its weight.
-    pub fn moved(
-        &self,
-        medium: &Medium,
-        depths: &[f32],
-        cell: usize,
-        position: DVec3,
-        rng: &mut Pcg64Mcg,
-    ) -> (DVec3, f64) {
+    pub fn moved(&self, position: DVec3, rng: &mut Pcg64Mcg) -> (DVec3, f64) {
         let along = isotropic(rng);
-        let across =
-            along.cross(isotropic(rng)).try_normalize().unwrap_or_else(|| along.any_orthonormal_vector());
-        let mut chord = self.chord(medium, depths, cell, position, along);
+        let across = perpendicular(along, rng);
+        let mut chord = self.chord(position, along);
         let (length, mut shift) = (chord.length(), 0.0);
         if uniform(rng) >= self.even_share() {
-            let end = usize::from(uniform(rng) >= chord.shares[0]);
+            let end = chord.draw_end(rng);
             let distance = self.distance(&chord, end, uniform(rng));
             shift = [distance, length - distance][end] - chord.distances[0];
         } else if length > 0.0 {
@@ -188,8 +166,7 @@ impl SurfaceLayer {
         }
         chord.distances = [(chord.distances[0] + shift).max(0.0), (chord.distances[1] - shift).max(0.0)];
         let position = position + along * shift;
-        let others = [across, along.cross(across)]
-            .map(|direction| self.chord(medium, depths, cell, position, direction));
+        let others = [across, along.cross(across)].map(|direction| self.chord(position, direction));
         (position, 3.0 / (self.density(&chord) + self.density(&others[0]) + self.density(&others[1])))
     }
 }

@@ -17,12 +17,13 @@ use super::surface_layers::{SurfaceLayer, VisibleFace};
 use crate::error::Result;
 use crate::machine::check_memory;
 use crate::model::Places;
+use crate::numerics::Cdf;
 use crate::plasma::{Emission, LineInteraction, Reemission};
 use crate::transport::boundary::surface::LimbLaw;
 use crate::transport::emitter::{AngularPattern, mean_escape};
 use crate::transport::medium::Medium;
 use crate::transport::packet::{Origin, SourceParticle};
-use crate::transport::radial_structure::effective_opacity;
+use crate::transport::radial_structure::effective_continuum;
 use crate::transport::random::{Strata, uniform};
 use crate::transport::search::core_skipping::EmittedPart;
 use crate::units::frames::ComovingFrequency;
@@ -43,10 +44,9 @@ const MOST_ALBEDO: f64 = 1e-2;
 pub struct Thermal {
     classes: Arc<EmissionClasses>,
     places: Places,
-    /// Their `emergent` luminosities are turned into running probabilities.
-    lights: Vec<ChannelEmission>,
-    /// The running probabilities of the lights.
-    below: Vec<f64>,
+    /// Each channel, with the probabilities of the classes in it.
+    channels: Vec<(Channel, Cdf)>,
+    channel_cdf: Cdf,
     /// The share of the packets that should start in the wind.
     pub share: f64,
     /// About the luminosity of all its packets, erg/s.
@@ -66,23 +66,11 @@ pub struct Start {
     outlet: Option<VisibleFace>,
 }
 
-/// Turns weights into running probabilities, with a share spread evenly.
-fn accumulate(weights: &mut [f64]) {
-    let (total, count, mut sum) = (weights.iter().sum::<f64>(), weights.len() as f64, 0.0);
-    for weight in weights {
-        let share = if total > 0.0 { *weight / total } else { count.recip() };
-        sum += (1.0 - EVEN_SHARE) * share + EVEN_SHARE / count;
-        *weight = sum;
-    }
-}
-
-/// The entry of running sums that `draw` falls in, its probability, and where in it the draw lies.
-fn pick(below: &[f64], draw: f64) -> (usize, f64, f64) {
-    let total = below[below.len() - 1];
-    let index = below[..below.len() - 1].partition_point(|sum| *sum <= draw * total);
-    let start = if index > 0 { below[index - 1] } else { 0.0 };
-    let within = (draw * total - start) / (below[index] - start);
-    (index, (below[index] - start) / total, within.clamp(f64::EPSILON, 1.0 - f64::EPSILON))
+/// Probabilities in proportion to some weights, but for a fraction that is spread evenly.
+fn defensive_cdf(weights: &[f64]) -> Cdf {
+    let (total, count) = (weights.iter().sum::<f64>(), weights.len() as f64);
+    let share = |weight: &f64| if total > 0.0 { weight / total } else { count.recip() };
+    weights.iter().map(|weight| (1.0 - EVEN_SHARE) * share(weight) + EVEN_SHARE / count).collect()
 }
 
 /// The lines between two wavelengths, and those beyond whose profiles reach there.
@@ -128,7 +116,7 @@ impl Thermal {
         let classes = classes.get_or_init(|| Arc::new(EmissionClasses::new(medium, band))).clone();
         let bytes = lines.len() * classes.classes.len() * size_of::<f64>();
         check_memory(bytes as f64, "the emission of the lines", "use a narrower window, or fewer lines")?;
-        let mut lights = survey(medium, &classes, &edges, &|red| medium.thermal_share(red), &lines);
+        let lights = survey(medium, &classes, &edges, &|red| medium.thermal_share(red), &lines);
         let emitted = lights.iter().map(|light| light.emitted).sum();
 
         let level = |(ends, own): (&[f64], &ChannelEmission)| {
@@ -137,30 +125,24 @@ impl Thermal {
         let levels: Vec<(f64, f64)> = edges.windows(2).zip(&lights).map(level).collect();
         // Each wavelength gets the packets that the launch would give it, shared among its sources.
         let mut below = Vec::new();
-        for light in &mut lights {
+        for light in &lights {
             let (own, continuum) = (light.total(), levels[light.step].1);
             let (wavelength, level) = match light.channel {
                 Channel::Continuum([blue, red]) => (blue.midpoint(red), continuum),
                 Channel::Line(line) | Channel::Wings(line) => {
                     let centre = plasma.line_wavelengths()[line];
-                    let reach = if matches!(light.channel, Channel::Wings(_)) {
-                        WINGS_SPAN * medium.spread()
-                    } else {
-                        0.0
-                    };
-                    (
-                        centre.clamp(band[0], band[1]),
-                        continuum + own / (2.0 * medium.spread().max(reach).max(1e-5) * centre),
-                    )
+                    let span = if matches!(light.channel, Channel::Wings(_)) { WINGS_SPAN } else { 1.0 };
+                    let width = 2.0 * (span * medium.spread()).max(1e-5) * centre;
+                    (centre.clamp(band[0], band[1]), continuum + own / width)
                 }
             };
             below.push(if own > 0.0 { own / level * launch.density(wavelength) } else { 0.0 });
-            accumulate(&mut light.emergent);
         }
         let own = below.iter().sum::<f64>().min(1.0);
         let share = (own.sqrt() / (own.sqrt() + (1.0 - own).sqrt())).clamp(0.01, 0.95);
-        accumulate(&mut below);
-        Ok(Some(Self { places: medium.grid.wind.places(), classes, lights, below, share, emitted, levels }))
+        let channels = lights.into_iter().map(|it| (it.channel, defensive_cdf(&it.emergent))).collect();
+        let (places, channel_cdf) = (medium.grid.wind.places(), defensive_cdf(&below));
+        Ok(Some(Self { places, classes, channels, channel_cdf, share, emitted, levels }))
     }
 
     /// About the L_λ of the continuum that gets out, erg/s/Å.
@@ -169,18 +151,18 @@ impl Thermal {
     }
 
     /// The layer of a cell from which a channel's light gets out, if that is a small part of it.
-    fn surface_layer(&self, medium: &Medium, cell: usize, start: &Start) -> Option<SurfaceLayer> {
+    fn surface_layer<'a>(
+        &'a self,
+        medium: &'a Medium,
+        cell: usize,
+        start: &Start,
+    ) -> Option<SurfaceLayer<'a>> {
         // The depth of a cell's middle is at least that from its nearest face, at any wavelength.
         if f64::from(self.classes.depths[cell]) < 0.5 * OPAQUE_CELL {
             return None;
         }
-        let (wind, frequency) =
-            (&medium.grid.wind, ComovingFrequency::from_wavenumber(start.wavelength.recip()));
-        let opacity = medium.plasma.continuum(cell, frequency);
-        let density = self.classes.densities[cell];
-        let continuum = effective_opacity(opacity.bound_free + opacity.free_free, opacity.electron)
-            * density
-            * wind.star_radius();
+        let (density, star_radius) = (self.classes.densities[cell], medium.grid.wind.star_radius());
+        let continuum = effective_continuum(&medium.plasma, cell, start.wavelength) * density * star_radius;
         let core = match (start.channel, &medium.widths) {
             (Channel::Line(line), Some(widths)) => {
                 medium.line_depth(line, cell, density) * widths.shape(line, cell).at(0.0)
@@ -188,24 +170,22 @@ impl Thermal {
             _ => 0.0,
         };
         let is_opaque = continuum.max(core) * self.classes.widths[cell] > OPAQUE_CELL;
-        is_opaque.then(|| SurfaceLayer {
-            thickness: 2.0 / continuum.max(core),
-            density,
-            is_of_line: core > continuum,
-        })
+        let (thickness, depths, is_of_line) =
+            (2.0 / continuum.max(core), &self.classes.depths, core > continuum);
+        is_opaque.then_some(SurfaceLayer { medium, cell, depths, thickness, density, is_of_line })
     }
 
     pub fn start(&self, medium: &Medium, strata: &Strata, rng: &mut Pcg64Mcg) -> Start {
         let (wind, star_radius) = (&medium.grid.wind, medium.grid.wind.star_radius());
-        let (index, channel_chance, within) = pick(&self.below, strata.wavelength);
-        let ChannelEmission { channel, emergent, .. } = &self.lights[index];
+        let (index, channel_chance, within) = self.channel_cdf.sample(strata.wavelength);
+        let (channel, class_cdf) = &self.channels[index];
         let wavelength = match *channel {
             Channel::Continuum([blue, red]) => blue * (red / blue).powf(within),
             Channel::Line(line) | Channel::Wings(line) => medium.plasma.line_wavelengths()[line],
         };
-        let (class, class_chance, within) = pick(emergent, strata.mu);
+        let (class, class_chance, within) = class_cdf.sample(strata.mu);
         let class = &self.classes.classes[class];
-        let (cell, cell_chance, within) = pick(&class.below, within);
+        let (cell, cell_chance, within) = class.cdf.sample(within);
         let cell = class.cells[cell] as usize;
         let place = wind.place(&self.places, cell, [within, strata.place[0], strata.azimuth]);
         let Some((position, volume)) = place.filter(|place| place.0.length() > medium.floor * star_radius)
@@ -218,12 +198,12 @@ impl Thermal {
             Start { channel: *channel, wavelength, position: position / star_radius, volume, outlet: None };
         let Some(layer) = self.surface_layer(medium, cell, &start) else { return start };
         if is_wholly_opaque(medium, cell, &start) {
-            match layer.outlet(medium, &self.classes.depths, cell, start.position, rng) {
+            match layer.outlet(start.position, rng) {
                 Some((position, outlet)) => (start.position, start.outlet) = (position, Some(outlet)),
                 None => start.volume = 0.0,
             }
         } else {
-            let (position, weight) = layer.moved(medium, &self.classes.depths, cell, start.position, rng);
+            let (position, weight) = layer.moved(start.position, rng);
             (start.position, start.volume) = (position, start.volume * weight);
         }
         start

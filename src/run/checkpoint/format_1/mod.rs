@@ -16,13 +16,35 @@ use super::identity::RunInputs;
 use crate::error::Result;
 use crate::integral::Method;
 use crate::iteration::{Iteration, MeasuredMoments};
-use crate::transport::Totals;
+use crate::transport::{Estimators, Instruments, SlotLayout, Totals};
 
 type MeasuredField = [Vec<f64>; 3];
 
+/// The integral took images in only some batches. These two slots hold Σn and Σn² of their packets.
+const IMAGE_BATCHES: &str = "image batches";
+/// An iteration's moments follow this many counts of the energy budget.
+const BUDGET_COUNTS: usize = 5;
+
+/// The slots of a run in the order of format 1. The first release ended before some of them. The
+/// second layout is the present one.
+fn layout(run: &RunInputs, method: Method) -> (SlotLayout, SlotLayout) {
+    let instruments = Instruments { has_rays: method == Method::Integral, ..run.instruments.clone() };
+    let (own, mut layout) = (Estimators::new(&instruments, &run.medium.grid.wind), SlotLayout::default());
+    let first = ["energy budget", "spectrum", "observers", "directions", "images", "mean intensity", "spare"];
+    for name in first.into_iter().chain(["integral checks", IMAGE_BATCHES, "sampled images", "replicates"]) {
+        let counts = match name {
+            "spare" if run.medium.has_fluorescence() => [instruments.window.count, 0],
+            IMAGE_BATCHES if instruments.has_rays => [0, 2],
+            _ => own.layout.slots_of(name).counts(),
+        };
+        layout.allocate(name, counts);
+    }
+    (layout, own.layout)
+}
+
 /// Five counts, then the slots with errors, the others, and each key with its moments. Every number is
 /// a byte that gives its length, then that many low bytes of its zigzag code.
-fn tallies(mut bytes: &[u8]) -> Option<Totals> {
+fn tallies(mut bytes: &[u8], checkpoint: &Checkpoint, run: &RunInputs) -> Option<Totals> {
     let mut next = || {
         let (length, mut code) = (usize::from(*bytes.split_off_first()?), [0; 16]);
         code.get_mut(..length)?.copy_from_slice(bytes.split_off(..length)?);
@@ -31,15 +53,28 @@ fn tallies(mut bytes: &[u8]) -> Option<Totals> {
     };
     let [packets, squared_sizes, measured, plain, keyed] = [(); 5].map(|()| u64::try_from(next()?).ok());
     let moments = |next: &mut dyn FnMut() -> Option<i128>| Some([next()?, next()?, next()?, next()?]);
-    let measured: Vec<_> = (0..measured?).map(|_| moments(&mut next)).collect::<Option<_>>()?;
-    let plain: Vec<_> = (0..plain?).map(|_| next()).collect::<Option<_>>()?;
+    let mut measured: Vec<_> = (0..measured?).map(|_| moments(&mut next)).collect::<Option<_>>()?;
+    let mut plain: Vec<_> = (0..plain?).map(|_| next()).collect::<Option<_>>()?;
     let keyed = (0..keyed?).map(|_| Some((u64::try_from(next()?).ok()?, moments(&mut next)?)));
-    let fields = (packets?, squared_sizes?, measured, plain, keyed.collect::<Option<Vec<_>>>()?);
-    postcard::from_bytes(&postcard::to_allocvec(&fields).ok()?).ok()
+    let (mut layout, own) = layout(run, checkpoint.method);
+    if checkpoint.unit.is_none() {
+        layout = SlotLayout::default();
+        layout.allocate("spare", [0, BUDGET_COUNTS]);
+        layout.allocate("moments", [0, plain.len().saturating_sub(BUDGET_COUNTS)]);
+    }
+    measured.resize(layout.counts()[0], [0; 4]);
+    plain.resize(layout.counts()[1], 0);
+    let fields = (packets?, squared_sizes?, measured, plain, keyed.collect::<Option<Vec<_>>>()?, &layout);
+    let mut totals: Totals = postcard::from_bytes(&postcard::to_allocvec(&fields).ok()?).ok()?;
+    let sizes: Vec<f64> = layout.slots_of(IMAGE_BATCHES).plain.map(|slot| totals.sum(slot)).collect();
+    let sizes = <[f64; 2]>::try_from(sizes).ok().filter(|sizes| sizes[0] > 0.0);
+    totals.partial = sizes.map(|sizes| (own.slots_of("images").measured, sizes));
+    Some(totals)
 }
 
-/// A checkpoint that has the hashes of format 1 and no populations, and its fields.
-fn parse(mut bytes: &[u8]) -> Option<(Checkpoint, Vec<MeasuredField>)> {
+/// A checkpoint that has the hashes of format 1 and neither populations nor tallies, its fields, and
+/// the bytes of its tallies.
+fn parse(mut bytes: &[u8]) -> Option<(Checkpoint, Vec<MeasuredField>, &[u8])> {
     let mut word = || Some(u64::from_le_bytes(bytes.split_off(..8)?.try_into().ok()?));
     let mut checkpoint =
         Checkpoint::new([word()?, word()?, word()?, word()?, word()?, word()?], Method::Packets);
@@ -50,8 +85,7 @@ fn parse(mut bytes: &[u8]) -> Option<(Checkpoint, Vec<MeasuredField>)> {
         let mut array = || (0..word()?).map(|_| word().map(f64::from_bits)).collect::<Option<Vec<_>>>();
         fields.push([array()?, array()?, array()?]);
     }
-    checkpoint.totals = tallies(bytes)?;
-    Some((checkpoint, fields))
+    Some((checkpoint, fields, bytes))
 }
 
 /// The second release measured what the iterations still measure.
@@ -75,9 +109,11 @@ fn iterate(fields: Vec<MeasuredField>, run: &RunInputs, is_final: bool) -> Resul
 
 /// `None` if the `contents` are damaged.
 pub(super) fn convert(contents: &[u8], run: &RunInputs) -> Result<Option<Checkpoint>> {
-    let Some((mut checkpoint, fields)) = parse(contents) else { return Ok(None) };
+    let Some((mut checkpoint, fields, rest)) = parse(contents) else { return Ok(None) };
     (checkpoint.corrections, checkpoint.method) = identify(checkpoint.hashes, run)?;
     (checkpoint.hashes, checkpoint.has_gains) = (run.hashes()?, checkpoint.corrections != FIRST_RELEASE);
+    let Some(totals) = tallies(rest, &checkpoint, run) else { return Ok(None) };
+    checkpoint.totals = totals;
     checkpoint.populations = match checkpoint.corrections {
         _ if fields.is_empty() => StoredPopulations::Initial,
         FIRST_RELEASE => {
