@@ -1,18 +1,19 @@
 //! Takes a ray through lines of finite width, at all its wavelengths.
 //!
-//! The ray is cut where the velocity bends or the density changes. Over each segment q is linear, so
-//! that a line's depth is a difference of error functions, however narrow the line is. Unless the wind
-//! is a smooth sphere, no segment leaves its model cell, so no clump or edge is stepped over.
+//! The ray is cut where the velocity bends or the density changes. Over each segment q is linear, so that a
+//! line's optical depth is a difference of error functions, however narrow the line is. Unless the wind is
+//! a smooth sphere, no segment leaves its model cell, so no clump or edge is stepped over. The constants
+//! change the result, within its error bars.
 
 use std::ops::Range;
 
 use super::crossings::LineIntensity;
 use super::sources::SourceFunctions;
 use crate::grid::Ray;
-use crate::transport::{Medium, ProfileFunction, Widths, escape_probability};
+use crate::transport::{ProfileFunction, Widths, escape_probability};
 use crate::units::constants::LIGHT_SPEED;
 
-/// A segment is halved if q bends by these shares of a line's width and of its own change, or if
+/// A segment is halved if q bends by these fractions of a line's width and of its own change, or if
 /// ln ρ changes by this much, unless the lines are thinner than this in it. A coarse ray allows what
 /// a segment of twice the length would have, and so measures the error that is left.
 const BEND_PER_WIDTH: f64 = 0.05;
@@ -22,7 +23,7 @@ const THIN: f64 = 3e-3;
 const MOST_HALVINGS: u32 = 8;
 /// The ends of a ray or of a cell are sampled this far inside, so that rounding cannot put them beyond it.
 const INSIDE: f64 = 1e-10;
-/// A line is followed to where its depth in a segment falls below this.
+/// A line is followed to where its optical depth in a segment falls below this.
 const FAINTEST: f64 = 1e-6;
 /// Lines within this many widths of each other are met together.
 const BLENDED: f64 = 2.0;
@@ -35,26 +36,17 @@ struct RayNode {
     cell: usize,
     density: f64,
     /// 1/r³, which scattering sources follow.
-    falling: f64,
-}
-
-impl RayNode {
-    fn new(medium: &Medium, ray: &Ray, distance: f64) -> Self {
-        let (grid, position) = (&medium.grid, ray.at(distance));
-        let (cell, density) = grid.matter(position).unwrap_or_default();
-        let (q, falling) = (grid.velocity(position).dot(ray.direction), position.length().powi(-3));
-        Self { distance, q, cell, density, falling }
-    }
+    inverse_cube: f64,
 }
 
 /// A line that is on this ray.
 struct Active {
     line: usize,
-    /// One over the chance of that.
-    boost: f64,
+    /// One over the probability of that.
+    weight: f64,
     reach: f64,
-    teeth: Range<usize>,
-    /// The place of its first tooth in the light of the ray.
+    points: Range<usize>,
+    /// The place of its first wavelength point among the line intensities of the ray.
     first: usize,
 }
 
@@ -63,10 +55,11 @@ pub(super) struct Marcher {
     active: Vec<Active>,
     /// How far inward the ray has come.
     front: RayNode,
-    /// The lines in hand: a place in the light of the ray, its depth, and its source function.
+    /// The lines of the current blend: a place among the line intensities of the ray, its optical depth,
+    /// and its source function.
     blend: Vec<(usize, f64, f64)>,
-    /// For each tooth: their depth, and the share of their light that gets out.
-    depths: Vec<[f64; 2]>,
+    /// For each wavelength point: their optical depth, and the fraction of their emission that escapes.
+    taus: Vec<[f64; 2]>,
 }
 
 /// One ray on its way inward.
@@ -75,10 +68,12 @@ pub(super) struct March<'a> {
     pub sources: &'a SourceFunctions<'a>,
     pub widths: &'a Widths,
     pub ray: &'a Ray,
+    /// Its lines, each with the probability that it is on the ray.
+    pub lines: &'a [(usize, f32)],
     pub wavelengths: &'a [f64],
     pub transmission: &'a mut [f32],
-    /// One for each line and tooth that can meet.
-    pub light: &'a mut Vec<LineIntensity>,
+    /// One for each line and wavelength point that can meet.
+    pub received: &'a mut Vec<LineIntensity>,
 }
 
 /// The mean of a parabola through three even values, about a place `t` from the middle and a mean t².
@@ -87,35 +82,35 @@ fn parabola([front, middle, back]: [f64; 3], t: f64, squared: f64) -> f64 {
     (middle + (back - front) * t + 2.0 * (front + back - 2.0 * middle) * squared).max(0.0)
 }
 
-impl Marcher {
-    /// Starts at the outer end of a ray. `lines` are its own, each with its chance of that.
-    pub fn begin(
-        &mut self,
-        medium: &Medium,
-        widths: &Widths,
-        (ray, length): (&Ray, f64),
-        wavelengths: &[f64],
-        lines: &[(usize, f32)],
-        light: &mut Vec<LineIntensity>,
-    ) {
-        self.active.clear();
-        self.depths.resize(wavelengths.len(), [0.0; 2]);
-        self.front = RayNode::new(medium, ray, length - INSIDE);
-        for &(line, chance) in lines {
-            let (centre, speed) = (medium.plasma.line_wavelengths()[line], medium.grid.max_speed);
-            let reach = widths.reach(line);
-            let [start, end] = [(1.0 - speed) / (1.0 + reach), (1.0 + speed) / (1.0 - reach).max(0.01)]
-                .map(|factor| wavelengths.partition_point(|at| *at < centre * factor));
-            let (boost, first) = (f64::from(chance).recip(), light.len());
-            self.active.push(Active { line, boost, reach, teeth: start..end, first });
-            light.extend((start..end).map(|tooth| LineIntensity { tooth, line, intensity: 0.0 }));
-        }
-    }
+/// The first and the end of those `wavelengths` that come within `reach` of a line, between two values of q.
+#[inline]
+fn reached_points(wavelengths: &[f64], centre: f64, [a, b]: [f64; 2], reach: f64) -> [usize; 2] {
+    let factors = [(1.0 - a.max(b)) / (1.0 + reach), (1.0 - a.min(b)) / (1.0 - reach).max(0.01)];
+    factors.map(|factor| wavelengths.partition_point(|at| *at < centre * factor))
 }
 
 impl March<'_> {
+    /// Starts at the outer end of a ray of this length.
+    pub fn begin(&mut self, length: f64) {
+        let Self { sources: SourceFunctions { medium, .. }, widths, wavelengths, .. } = *self;
+        self.marcher.active.clear();
+        self.marcher.taus.resize(wavelengths.len(), [0.0; 2]);
+        self.marcher.front = self.node(length - INSIDE);
+        for &(line, probability) in self.lines {
+            let (centre, speed) = (medium.plasma.line_wavelengths()[line], medium.grid.max_speed);
+            let (reach, weight, first) =
+                (widths.reach(line), f64::from(probability).recip(), self.received.len());
+            let [start, end] = reached_points(wavelengths, centre, [-speed, speed], reach);
+            self.marcher.active.push(Active { line, weight, reach, points: start..end, first });
+            self.received.extend((start..end).map(|point| LineIntensity { point, line, intensity: 0.0 }));
+        }
+    }
+
     fn node(&self, distance: f64) -> RayNode {
-        RayNode::new(self.sources.medium, self.ray, distance)
+        let (grid, position) = (&self.sources.medium.grid, self.ray.at(distance));
+        let (cell, density) = grid.matter(position).unwrap_or_default();
+        let (q, inverse_cube) = (grid.velocity(position).dot(self.ray.direction), position.length().powi(-3));
+        RayNode { distance, q, cell, density, inverse_cube }
     }
 
     /// Takes the ray inward to a distance.
@@ -136,7 +131,7 @@ impl March<'_> {
 
     fn through_cells(&mut self, mut outer: f64, inner: f64) {
         let (grid, inward) = (&self.sources.medium.grid, Ray { direction: -self.ray.direction, ..*self.ray });
-        while outer > inner && self.transmission.iter().any(|passing| *passing != 0.0) {
+        while outer > inner && self.transmission.iter().any(|transmitted| *transmitted != 0.0) {
             let passage = self.sources.medium.passage(&inward, -outer, outer - inner);
             let end = inner.max(outer - passage.length);
             let inside = INSIDE * self.ray.at(end).length();
@@ -151,10 +146,8 @@ impl March<'_> {
 
     fn refine(&mut self, front: &RayNode, back: &RayNode, halvings: u32, must_halve: bool) {
         let (medium, active) = (self.sources.medium, &self.marcher.active);
-        let (middle, laxity) = (
-            self.node(front.distance.midpoint(back.distance)),
-            if self.sources.resolution.is_coarse { 2.0 } else { 1.0 },
-        );
+        let middle = self.node(front.distance.midpoint(back.distance));
+        let tolerance = if self.sources.resolution.is_coarse { 2.0 } else { 1.0 };
         let densities = [front, &middle, back].map(|node| node.density);
         let (least, most) =
             (densities.into_iter().fold(f64::INFINITY, f64::min), densities.into_iter().fold(0.0, f64::max));
@@ -162,10 +155,10 @@ impl March<'_> {
             return;
         }
         let (change, width) =
-            ((front.q - back.q).abs(), self.widths.shape(active[0].line, middle.cell).width);
+            ((front.q - back.q).abs(), self.widths.profile(active[0].line, middle.cell).width);
         let is_bent = (middle.q - front.q.midpoint(back.q)).abs()
-            > laxity * (laxity * BEND_PER_WIDTH * width + BEND_PER_CHANGE * change);
-        let is_steep = most > (laxity * DENSITY_CHANGE).exp() * least;
+            > tolerance * (tolerance * BEND_PER_WIDTH * width + BEND_PER_CHANGE * change);
+        let is_steep = most > (tolerance * DENSITY_CHANGE).exp() * least;
         let is_thick = || {
             let sums = medium.plasma.line_majorants(medium.plasma.tier(most));
             let strength = sums[active[active.len() - 1].line + 1] - sums[active[0].line];
@@ -187,79 +180,72 @@ impl March<'_> {
         // Where q falls inward, every wavelength meets the redder lines first.
         for index in (0..count).map(|step| if change > 0.0 { count - 1 - step } else { step }) {
             let line = self.marcher.active[index].line;
-            let shape = self.widths.shape(line, middle.cell);
-            if f64::min(change.abs(), (leader / wavelengths[line] - 1.0).abs()) > BLENDED * shape.width {
+            let profile = self.widths.profile(line, middle.cell);
+            if f64::min(change.abs(), (leader / wavelengths[line] - 1.0).abs()) > BLENDED * profile.width {
                 self.settle();
                 leader = wavelengths[line];
             }
-            self.gather(index, &shape, nodes);
+            self.gather(index, &profile, nodes);
         }
         self.settle();
     }
 
-    /// Adds a line's depths in a segment to the blend.
-    fn gather(&mut self, index: usize, shape: &ProfileFunction, nodes: [&RayNode; 3]) {
-        let (Marcher { active, blend, depths, .. }, medium) = (&mut *self.marcher, self.sources.medium);
-        let (&Active { line, boost, reach, ref teeth, first }, [front, middle, back]) =
+    /// Adds a line's optical depths in a segment to the blend.
+    fn gather(&mut self, index: usize, profile: &ProfileFunction, nodes: [&RayNode; 3]) {
+        let (Marcher { active, blend, taus, .. }, medium) = (&mut *self.marcher, self.sources.medium);
+        let (&Active { line, weight, reach, ref points, first }, [front, middle, back]) =
             (&active[index], nodes);
-        let column = medium.line_depth(line, middle.cell, boost) * (front.distance - back.distance);
+        let column = medium.line_depth(line, middle.cell, weight) * (front.distance - back.distance);
         let (centre, change) = (medium.plasma.line_wavelengths()[line], front.q - back.q);
-        let spread = change.abs().max(shape.width);
+        let spread = change.abs().max(profile.width);
         let strength = column * middle.density / FAINTEST;
         if strength < spread {
             return;
         }
-        let reach = reach.min(f64::max(
-            shape.width * (strength / spread).ln().sqrt(),
-            (strength * shape.far_wings()).sqrt(),
-        ));
-        let [start, end] = [
-            (1.0 - front.q.max(back.q)) / (1.0 + reach),
-            (1.0 - front.q.min(back.q)) / (1.0 - reach).max(0.01),
-        ]
-        .map(|factor| {
-            teeth.start + self.wavelengths[teeth.clone()].partition_point(|at| *at < centre * factor)
-        });
-        if self.transmission[start..end].iter().all(|passing| *passing == 0.0) {
+        let gaussian = profile.width * (strength / spread).ln().sqrt();
+        let reach = reach.min(gaussian.max((strength * profile.far_wings()).sqrt()));
+        let reached = reached_points(&self.wavelengths[points.clone()], centre, [front.q, back.q], reach);
+        let [start, end] = reached.map(|point| points.start + point);
+        if self.transmission[start..end].iter().all(|transmitted| *transmitted == 0.0) {
             return;
         }
         let scattered = self.sources.scattering_source(line, self.ray.at(middle.distance).length());
         let thermal = self.sources.thermal_source(line, middle.cell);
         // How closely a wavelength picks a place in the segment, and not the whole of it.
-        let sharpness = change * change / (change * change + 6.0 * shape.width * shape.width);
-        let (densities, falling) = (nodes.map(|node| node.density), nodes.map(|node| node.falling));
+        let sharpness = change * change / (change * change + 6.0 * profile.width * profile.width);
+        let (densities, inverse_cube) = (nodes.map(|node| node.density), nodes.map(|node| node.inverse_cube));
         let (to_place, mean_q) =
             (if change == 0.0 { 0.0 } else { sharpness / change }, front.q.midpoint(back.q));
-        for tooth in (start..end).filter(|&tooth| self.transmission[tooth] > 0.0) {
-            let ratio = centre / self.wavelengths[tooth];
+        for point in (start..end).filter(|&point| self.transmission[point] > 0.0) {
+            let ratio = centre / self.wavelengths[point];
             let [near, far] = [front, back].map(|node| ratio * (1.0 - node.q) - 1.0);
             let t = (-0.5 * (near + far) * to_place).clamp(-0.5, 0.5);
             let (doppler, blur) = (1.0 - mean_q + t * change, (1.0 - sharpness) / 12.0);
-            let depth = column * parabola(densities, t, t * t + blur) * doppler * shape.mean(near, far);
-            if depth > 0.0 {
+            let tau = column * parabola(densities, t, t * t + blur) * doppler * profile.mean(near, far);
+            if tau > 0.0 {
                 // A thick segment shows its front.
-                let t = (t - (1.0 - sharpness) * 0.5 * depth / (6.0 + depth)).max(-0.5);
-                let (falling, beaming) =
-                    (parabola(falling, t, (t * t + blur).min(0.25)), ratio / (doppler * doppler * doppler));
-                blend.push((first + tooth - teeth.start, depth, (scattered * falling + thermal) * beaming));
-                depths[tooth][0] += depth;
+                let t = (t - (1.0 - sharpness) * 0.5 * tau / (6.0 + tau)).max(-0.5);
+                let source = scattered * parabola(inverse_cube, t, (t * t + blur).min(0.25)) + thermal;
+                let beaming = ratio / (doppler * doppler * doppler);
+                blend.push((first + point - points.start, tau, source * beaming));
+                taus[point][0] += tau;
             }
         }
     }
 
     /// Takes the ray through the blend.
     fn settle(&mut self) {
-        let Marcher { blend, depths, .. } = &mut *self.marcher;
-        for (place, depth, source) in blend.drain(..) {
-            let light = &mut self.light[place];
-            let ([total, seen], passing) = (&mut depths[light.tooth], &mut self.transmission[light.tooth]);
+        let Marcher { blend, taus, .. } = &mut *self.marcher;
+        for (place, tau, source) in blend.drain(..) {
+            let line = &mut self.received[place];
+            let ([total, seen], transmitted) = (&mut taus[line.point], &mut self.transmission[line.point]);
             if *total > 0.0 {
                 let escaping = escape_probability(*total);
-                let after = f64::from(*passing) * (1.0 - *total * escaping);
-                (*seen, *total) = (f64::from(*passing) * escaping, 0.0);
-                *passing = if after > 1e-12 { after as f32 } else { 0.0 };
+                let after = f64::from(*transmitted) * (1.0 - *total * escaping);
+                (*seen, *total) = (f64::from(*transmitted) * escaping, 0.0);
+                *transmitted = if after > 1e-12 { after as f32 } else { 0.0 };
             }
-            light.intensity += *seen * depth * source;
+            line.intensity += *seen * tau * source;
         }
     }
 }

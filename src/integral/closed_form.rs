@@ -1,7 +1,8 @@
 //! The source function of a lone scattering line in closed form (Castor 1970).
 //!
-//! In a β law or a homologous wind without a continuum, such a line meets only the
-//! star's light. Its source function is the mean of that, weighted by the escape probability.
+//! In a β law or a homologous wind without a continuum, such a line meets only the star's intensity I*.
+//! Then S = ∮ β I* dΩ / ∮ β dΩ, with the escape probability β in each direction. The numbers of nodes
+//! change the result, within its error bars.
 
 use std::f64::consts::PI;
 use std::ops::Range;
@@ -26,11 +27,12 @@ pub(super) struct ClosedLine {
     nodes: Vec<[f64; 2]>,
 }
 
-/// With isotropic re-emission a line's light does not follow its depth along a ray. A source function
-/// then stands for the light that it would give with this escape probability, of a typical gradient.
+/// With isotropic re-emission a line's intensity does not follow its optical depth along a ray. A source
+/// function then stands for the emission that it would give with this escape probability, of a typical
+/// gradient.
 #[inline]
-pub(super) fn isotropic_escape(medium: &Medium, depth: f64, radius: f64) -> f64 {
-    escape_probability(depth * radius / (0.5 * medium.spread()).max(1e-100))
+pub(super) fn isotropic_escape(medium: &Medium, line_opacity: f64, radius: f64) -> f64 {
+    escape_probability(line_opacity * radius / (0.5 * medium.spread()).max(1e-100))
 }
 
 impl ClosedLine {
@@ -53,15 +55,7 @@ impl ClosedLine {
             let node = |radius: f64| {
                 [radius, radius.powi(3) * source_function(medium, line, radius, directions) / unit]
             };
-            Self {
-                line,
-                nodes: medium
-                    .profile
-                    .cuts(&medium.plasma, medium.floor, nodes)
-                    .into_iter()
-                    .map(node)
-                    .collect(),
-            }
+            Self { line, nodes: medium.shell_radii(nodes).into_iter().map(node).collect() }
         };
         lines.filter(|line| holds && is_lone(line)).map(close).collect()
     }
@@ -77,7 +71,7 @@ impl ClosedLine {
 fn source_function(medium: &Medium, line: usize, radius: f64, directions: u32) -> f64 {
     let (position, surface) = (DVec3::Z * radius, &medium.surface);
     let (velocity, gradient) = medium.grid.motion(position);
-    let depth =
+    let line_opacity =
         medium.grid.matter(position).map_or(0.0, |(cell, density)| medium.line_depth(line, cell, density));
     let limb = (1.0 - radius.powi(-2)).max(0.0).sqrt();
     let (mut absorbed, mut escaping) = (0.0, 0.0);
@@ -88,8 +82,8 @@ fn source_function(medium: &Medium, line: usize, radius: f64, directions: u32) -
             let Doppler(doppler) = Doppler::new(direction, velocity);
             let slope = direction.dot(gradient * direction).abs().max(1e-100);
             // The comoving solid angle is larger by 1/D², and the comoving νI_ν by D⁴.
-            let weight =
-                0.5 * step * escape_probability(depth * doppler * doppler / slope) / (doppler * doppler);
+            let weight = 0.5 * step * escape_probability(line_opacity * doppler * doppler / slope)
+                / (doppler * doppler);
             escaping += weight;
             if mu > limb {
                 let on_star = (1.0 - radius * radius * (1.0 - mu * mu)).max(1e-12).sqrt();
@@ -101,10 +95,6 @@ fn source_function(medium: &Medium, line: usize, radius: f64, directions: u32) -
             }
         }
     }
-    absorbed
-        / if medium.reemission == Reemission::Isotropic {
-            isotropic_escape(medium, depth, radius)
-        } else {
-            escaping
-        }
+    let is_isotropic = medium.reemission == Reemission::Isotropic;
+    absorbed / if is_isotropic { isotropic_escape(medium, line_opacity, radius) } else { escaping }
 }

@@ -25,41 +25,41 @@ pub(super) struct ImageFrame {
     pub width: f64,
     /// The radius on the sky out to which the rays of the spectrum make the image.
     pub filled: f64,
-    floor: f64,
-    samples_per_packet: f64,
+    inner_radius: f64,
+    pub is_spherical: bool,
 }
 
 impl ImageFrame {
-    pub fn new(camera: Camera, floor: f64, is_spherical: bool) -> Self {
+    pub fn new(camera: Camera, inner_radius: f64, is_spherical: bool) -> Self {
         let width = 2.0 * camera.half_width / camera.pixels as f64;
-        let filled = if width > COARSE_PIXEL * floor { floor + 2.0 * width } else { 0.0 };
-        let samples_per_packet = SAMPLES_PER_PACKET * if is_spherical { SPHERICAL_GAIN } else { 1.0 };
-        Self { camera, width, filled, floor, samples_per_packet }
+        let filled = if width > COARSE_PIXEL * inner_radius { inner_radius + 2.0 * width } else { 0.0 };
+        Self { camera, width, filled, inner_radius, is_spherical }
     }
 
     /// The pixels that a batch samples, each once, and the rays of which one sample is the mean.
-    pub fn turn(&self, batch: u64, ids: &Range<u64>) -> (impl Iterator<Item = usize> + Clone + use<>, u64) {
+    pub fn turn(&self, batch: u64, ids: &Range<u64>) -> (Vec<usize>, u64) {
         let pixels = (self.camera.pixels * self.camera.pixels) as u64;
-        let [first, last] = [ids.start, ids.end].map(|id| (id as f64 * self.samples_per_packet) as u64);
+        let per_packet = SAMPLES_PER_PACKET * if self.is_spherical { SPHERICAL_GAIN } else { 1.0 };
+        let [first, last] = [ids.start, ids.end].map(|id| (id as f64 * per_packet) as u64);
         let rays = ((last - first) / pixels).max(1);
         let [first, last] = match batch < WHOLE_BATCHES {
             true => [0, pixels],
             false => [first, last].map(|sample| sample.max(WHOLE_BATCHES * pixels)),
         };
-        ((first..last.min(first + pixels)).map(move |sample| (sample % pixels) as usize), rays)
+        ((first..last.min(first + pixels)).map(|sample| (sample % pixels) as usize).collect(), rays)
     }
 
-    /// The point that lies these `shares` across a pixel.
-    pub fn point(&self, pixel: usize, shares: [f64; 2]) -> [f64; 2] {
+    /// The point that lies these `fractions` across a pixel.
+    pub fn point(&self, pixel: usize, fractions: [f64; 2]) -> [f64; 2] {
         let indices = [pixel % self.camera.pixels, pixel / self.camera.pixels];
-        [0, 1].map(|axis| self.camera.pixel_centre(indices[axis]) + self.width * (shares[axis] - 0.5))
+        [0, 1].map(|axis| self.camera.pixel_centre(indices[axis]) + self.width * (fractions[axis] - 0.5))
     }
 
     /// The narrow ring that holds an impact parameter, and its edges. No ring straddles the star's limb.
     pub fn ring(&self, impact: f64) -> (usize, [f64; 2]) {
         let mut width = self.width / RINGS_PER_PIXEL;
         if self.filled == 0.0 {
-            width = self.floor / (self.floor / width).ceil();
+            width = self.inner_radius / (self.inner_radius / width).ceil();
         }
         let ring = ((impact - self.filled) / width).floor();
         (ring as usize, [ring, ring + 1.0].map(|edge| self.filled + edge * width))
@@ -78,7 +78,7 @@ mod tests {
         let (frame, mut counts) = (ImageFrame::new(camera, 1.0, false), vec![0; 2500]);
         for batch in 0..100 {
             let ids = Batching::RAYS.packets(batch);
-            frame.turn(batch, &ids).0.for_each(|pixel| counts[pixel] += 1);
+            frame.turn(batch, &ids).0.into_iter().for_each(|pixel| counts[pixel] += 1);
             let due = (SAMPLES_PER_PACKET * ids.end as f64 / 2500.0).max(2.0).min(batch as f64 + 1.0);
             assert!(counts.iter().all(|count| (f64::from(*count) - due).abs() < 1.0), "{batch}");
         }

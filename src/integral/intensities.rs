@@ -1,4 +1,5 @@
-//! The light of one ray at all its wavelengths, and the inner loop that takes it through a step.
+//! The continuum intensities of one ray at all its wavelengths, and the inner loop that takes them through
+//! a step.
 //!
 //! The loop is written once for any number of lanes. It uses no fused or approximate instructions,
 //! so the vector path and the scalar one give the same bits.
@@ -37,9 +38,9 @@ pub(super) struct Step<'a> {
     pub entries: usize,
     /// The tables of the absorbing opacity and of the two emissivities, or nothing.
     pub gas: &'a [f32],
-    /// For each phase the tables of the radiation field, or nothing, and the weight of each.
+    /// For each sub-bin the tables of the radiation field, or nothing, and the weight of each.
     pub field: &'a [f32],
-    pub phases: usize,
+    pub sub_bins: usize,
     pub weights: [f32; 2],
 }
 
@@ -62,28 +63,29 @@ impl Lanes {
 
 /// e^−τ and (1 − e^−τ)/τ, to single precision.
 #[inline(always)]
-fn attenuation(depth: f32) -> (f32, f32) {
+fn attenuation(tau: f32) -> (f32, f32) {
     // Adding this leaves the nearest whole number in the low bits.
     const ROUNDER: f32 = 12_582_912.0;
-    let held = if depth < 50.0 { depth } else { 50.0 };
+    let held = if tau < 50.0 { tau } else { 50.0 };
     let shifted = ROUNDER - held * std::f32::consts::LOG2_E;
     let rest = -held - (shifted - ROUNDER) * std::f32::consts::LN_2;
     // (eˣ − 1)/x for |x| ≤ ½ ln 2.
     let ratio = 1.0
         + rest
             * (0.5 + rest * (1.0 / 6.0 + rest * (1.0 / 24.0 + rest * (1.0 / 120.0 + rest * (1.0 / 720.0)))));
-    let passing = f32::from_bits((1.0 + rest * ratio).to_bits().wrapping_add(shifted.to_bits() << 23));
-    let thick = (1.0 - passing) / depth;
-    (passing, if shifted == ROUNDER { ratio } else { thick })
+    let transmitted = f32::from_bits((1.0 + rest * ratio).to_bits().wrapping_add(shifted.to_bits() << 23));
+    let thick = (1.0 - transmitted) / tau;
+    (transmitted, if shifted == ROUNDER { ratio } else { thick })
 }
 
-/// The share of the light that a step transmits, and the share of its own emission that leaves it.
+/// The fraction of the intensity that a step transmits, and the fraction of its own emission that leaves
+/// it.
 #[inline(always)]
-fn passage<const IS_POINT: bool>(depth: f32) -> (f32, f32) {
+fn passage<const IS_POINT: bool>(tau: f32) -> (f32, f32) {
     match IS_POINT {
-        true if depth < 1.0 => (1.0 - depth, 1.0),
-        true => (0.0, depth.recip()),
-        false => attenuation(depth),
+        true if tau < 1.0 => (1.0 - tau, 1.0),
+        true => (0.0, tau.recip()),
+        false => attenuation(tau),
     }
 }
 
@@ -102,13 +104,13 @@ fn add<const N: usize>(sums: &mut [f32], first: usize, weights: [f32; N], values
 }
 
 impl Intensities {
-    pub fn reset(&mut self, teeth: usize) {
-        let length = teeth.next_multiple_of(BLOCK);
+    pub fn reset(&mut self, points: usize) {
+        let length = points.next_multiple_of(BLOCK);
         for values in self.thermal.iter_mut().chain([&mut self.scattered, &mut self.transmission]) {
             values.clear();
             values.resize(length, 0.0);
         }
-        self.transmission[..teeth].fill(1.0);
+        self.transmission[..points].fill(1.0);
     }
 
     pub fn mean_transmission(&self) -> f32 {
@@ -118,7 +120,7 @@ impl Intensities {
     }
 
     pub fn is_opaque(&self) -> bool {
-        self.transmission.iter().all(|passing| *passing == 0.0)
+        self.transmission.iter().all(|transmitted| *transmitted == 0.0)
     }
 
     #[inline]
@@ -152,37 +154,37 @@ impl Intensities {
         let emitting = column * step.beaming;
         let grey = passage::<IS_POINT>(column * electron_opacity);
         for block in (0..self.transmission.len()).step_by(BLOCK) {
-            let (start, phase) = step.shift.entry(block, step.phases);
+            let (start, sub_bin) = step.shift.entry(block, step.sub_bins);
             for lane in (0..BLOCK).step_by(N) {
-                let (tooth, entry) = (block + lane, start.min(entries - BLOCK) + lane);
-                let (mut passing, mut escaping) = ([grey.0; N], [grey.1; N]);
+                let (point, entry) = (block + lane, start.min(entries - BLOCK) + lane);
+                let (mut transmitted, mut escaping) = ([grey.0; N], [grey.1; N]);
                 if !gas.is_empty() {
                     let opacity: [f32; N] = load(gas, entry);
                     for lane in 0..N {
-                        (passing[lane], escaping[lane]) =
+                        (transmitted[lane], escaping[lane]) =
                             passage::<IS_POINT>(column * (electron_opacity + opacity[lane]));
                     }
                 }
-                let before: [f32; N] = load(&self.transmission, tooth);
+                let before: [f32; N] = load(&self.transmission, point);
                 let mut seen: [f32; N] = from_fn(|lane| before[lane] * (escaping[lane] * emitting));
                 if gas.len() > entries {
-                    add(&mut self.thermal[0], tooth, seen, load(gas, entries + entry));
-                    add(&mut self.thermal[1], tooth, seen, load(gas, 2 * entries + entry));
+                    add(&mut self.thermal[0], point, seen, load(gas, entries + entry));
+                    add(&mut self.thermal[1], point, seen, load(gas, 2 * entries + entry));
                 }
                 if gas.len() > 3 * entries {
-                    let unshaded: [f32; N] = load(gas, 3 * entries + entry);
-                    seen = from_fn(|lane| seen[lane] * unshaded[lane]);
+                    let visible: [f32; N] = load(gas, 3 * entries + entry);
+                    seen = from_fn(|lane| seen[lane] * visible[lane]);
                 }
                 if !field.is_empty() {
                     let [along, across]: [[f32; N]; 2] =
-                        [0, 1].map(|part| load(field, (2 * phase + part) * entries + entry));
+                        [0, 1].map(|part| load(field, (2 * sub_bin + part) * entries + entry));
                     let source = from_fn(|lane| weights[0] * along[lane] + weights[1] * across[lane]);
-                    add(&mut self.scattered, tooth, seen, source);
+                    add(&mut self.scattered, point, seen, source);
                 }
-                let after: [f32; N] = from_fn(|lane| before[lane] * passing[lane]);
+                let after: [f32; N] = from_fn(|lane| before[lane] * transmitted[lane]);
                 let after: [f32; N] =
                     from_fn(|lane| if after[lane].abs() > OPAQUE { after[lane] } else { 0.0 });
-                self.transmission[tooth..tooth + N].copy_from_slice(&after);
+                self.transmission[point..point + N].copy_from_slice(&after);
             }
         }
     }
@@ -193,12 +195,12 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_attenuation_is_the_exponential_at_every_depth() {
-        for depth in (-300..40).map(|power| 1.1f32.powi(power)).chain([0.0]) {
-            let ((passing, escaping), exact) = (attenuation(depth), f64::from(depth));
-            let expected = if depth > 0.0 { -(-exact).exp_m1() / exact } else { 1.0 };
-            assert!((f64::from(passing) / (-exact).exp() - 1.0).abs() < 4e-7 * (1.0 + exact), "{depth}");
-            assert!((f64::from(escaping) / expected - 1.0).abs() < 1e-6, "{depth}");
+    fn the_attenuation_is_the_exponential_at_every_optical_depth() {
+        for tau in (-300..40).map(|power| 1.1f32.powi(power)).chain([0.0]) {
+            let ((transmitted, escaping), exact) = (attenuation(tau), f64::from(tau));
+            let expected = if tau > 0.0 { -(-exact).exp_m1() / exact } else { 1.0 };
+            assert!((f64::from(transmitted) / (-exact).exp() - 1.0).abs() < 4e-7 * (1.0 + exact), "{tau}");
+            assert!((f64::from(escaping) / expected - 1.0).abs() < 1e-6, "{tau}");
         }
     }
 
@@ -208,8 +210,8 @@ mod tests {
             |count: usize| (0..count).map(|at| (1.0 + (at as f32).sin()).powi(4)).collect::<Vec<f32>>();
         let (gas, field) = (values(3 * 64), values(4 * 64));
         let [scalar, vector] = [Lanes { vector: false }, Lanes::best()].map(|lanes| {
-            let mut beam = Intensities::default();
-            beam.reset(37);
+            let mut continuum = Intensities::default();
+            continuum.reset(37);
             for (start, is_point) in [(3.3, false), (11.9, true), (7.0, false)] {
                 let (shift, weights) = (Shift { start, stretch: 1.07 }, [0.3, 0.2]);
                 let step = Step {
@@ -220,13 +222,13 @@ mod tests {
                     entries: 64,
                     gas: &gas,
                     field: &field,
-                    phases: 2,
+                    sub_bins: 2,
                     weights,
                     is_point,
                 };
-                beam.advance(&step, lanes);
+                continuum.advance(&step, lanes);
             }
-            (beam.transmission, beam.scattered, beam.thermal)
+            (continuum.transmission, continuum.scattered, continuum.thermal)
         });
         assert!(scalar == vector && scalar.1[36] > 0.0 && scalar.2[1][0] > 0.0);
     }

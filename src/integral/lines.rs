@@ -1,8 +1,8 @@
-//! The source functions of lines that scatter, or that macro-atoms feed, in a smooth spherical wind.
+//! The source functions of lines that scatter, or that macro-atoms emit, in a smooth spherical wind.
 //!
-//! In each shell S = s/r³, and s is such that the line emits just the energy E that packets emitted
-//! there: s = E / ∫ χ_L β r⁻³ dV, with the line's opacity χ_L and its escape probability β. So the
-//! shells neither make nor lose light.
+//! In each shell S = s/r³, and s is such that the line emits just the energy E that packets emitted there:
+//! s = E / ∫ χ_L β r⁻³ dV, with the line's opacity χ_L and its escape probability β. So the shells neither
+//! make nor lose energy.
 
 use std::f64::consts::PI;
 use std::sync::OnceLock;
@@ -31,7 +31,7 @@ const MOST_PIECES: usize = 32;
 /// The gas at a node of the integral over a shell.
 struct WeightNode {
     shell: usize,
-    /// Its share of ∫ r⁻³ dV.
+    /// Its fraction of ∫ r⁻³ dV.
     weight: f64,
     radius: f64,
     cell: usize,
@@ -69,8 +69,8 @@ impl EmissionWeights {
             let inside = faces[first..last].iter().step_by((last - first) / MOST_PIECES + 1);
             let mut low = ends[0];
             for &high in inside.chain([&ends[1]]) {
-                for [share, weight] in RADIAL_NODES {
-                    let radius = low + share * (high - low);
+                for [fraction, weight] in RADIAL_NODES {
+                    let radius = low + fraction * (high - low);
                     let (cell, density) = grid.matter(DVec3::Z * radius).unwrap_or_default();
                     let gradient = grid.motion(DVec3::Z * radius).1;
                     let (weight, slopes) =
@@ -87,16 +87,16 @@ impl EmissionWeights {
         self.weights[place].get_or_init(|| {
             let mut weights = vec![0.0; self.mesh.shells()];
             for node in self.nodes.get_or_init(|| self.nodes(medium)) {
-                let depth = medium.line_depth(self.lines[place], node.cell, node.density);
+                let line_opacity = medium.line_depth(self.lines[place], node.cell, node.density);
                 let along = |[mu, weight]: &[f64; 2]| {
                     let slope = node.slopes[0] + mu * mu * (node.slopes[1] - node.slopes[0]);
-                    weight * escape_probability(depth / slope.abs().max(1e-300))
+                    weight * escape_probability(line_opacity / slope.abs().max(1e-300))
                 };
                 let escape = match medium.reemission {
-                    Reemission::Isotropic => isotropic_escape(medium, depth, node.radius),
+                    Reemission::Isotropic => isotropic_escape(medium, line_opacity, node.radius),
                     _ => ANGULAR_NODES.iter().map(along).sum(),
                 };
-                weights[node.shell] += node.weight * depth * escape;
+                weights[node.shell] += node.weight * line_opacity * escape;
             }
             weights
         })

@@ -1,14 +1,14 @@
-//! Radial shells, on which packets leave their sources and rays take their steps.
+//! Radial shells for source functions and for the steps of rays, and the test of whether they suit a wind.
 
 use std::f64::consts::PI;
 
 use crate::transport::Medium;
 use crate::units::frames::ComovingFrequency;
 
-/// The limits of a smooth wind. They choose between two estimators of the same light, so they change
+/// The limits of a smooth wind. They choose between two estimators of the same intensity, so they change
 /// only the noise and the cost.
 ///
-/// The most that the speed may fall outward in all, as a share of the greatest speed.
+/// The most that the speed may fall outward in all, as a fraction of the greatest speed.
 const MOST_DECELERATION: f64 = 1e-3;
 /// The most that ln ρ may rise outward in all.
 const MOST_DENSITY_RISE: f64 = 0.5;
@@ -48,7 +48,7 @@ impl RadialMesh {
     }
 }
 
-/// Whether a few dozen shells can resolve the scattered light of a wind between two wavelengths.
+/// Whether a few dozen shells can resolve the scattered radiation of a wind between two wavelengths.
 ///
 /// The wind must be spherical, and flow outward without slowing, so that a ray meets each line once.
 /// Its density must fall, and nothing may change abruptly from one model cell to the next.

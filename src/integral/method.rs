@@ -1,4 +1,5 @@
-//! The two ways to a spectrum, and which of them a run takes by default.
+//! The two methods for a spectrum, and which of them a run takes by default. The constants change only the
+//! cost.
 
 use serde::{Deserialize, Serialize};
 
@@ -12,10 +13,11 @@ use crate::transport::{Instruments, Medium};
 /// and spans more than so many times the wind's v/c.
 const MOST_SCATTERING_LINES: usize = 300;
 const WIDEST_SCATTERING_WINDOW: f64 = 20.0;
-/// Nor beyond this electron depth, where the noise is that of the few packets that diffuse out.
-const MOST_SCATTERING_DEPTH: f64 = 3.0;
+/// Nor beyond this electron-scattering optical depth, where the noise is that of the few packets that
+/// diffuse out.
+const MOST_SCATTERING_TAU: f64 = 3.0;
 /// Rays are too slow if their wavelengths outnumber both this and the bins, as for wide linear bins.
-const MOST_TEETH: usize = 8192;
+const MOST_POINTS: usize = 8192;
 
 /// How the spectrum is worked out. It changes the noise and the cost, and never the physics.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -24,7 +26,7 @@ const MOST_TEETH: usize = 8192;
 pub enum Method {
     /// Counts the packets that escape, and peels them off towards observers.
     Packets,
-    /// Integrates the transfer equation along rays, and takes the scattered light from packets.
+    /// Integrates the transfer equation along rays, and takes the scattered radiation from packets.
     Integral,
 }
 
@@ -32,28 +34,28 @@ impl Method {
     /// The method that is `asked` for, unless rays cannot carry the window. Without one, the method
     /// that reaches a given error sooner.
     ///
-    /// Rays gain wherever they carry the light that is noisy with packets: the wind's own emission
-    /// in any wind, and scattered light in a smooth sphere. The rule depends on neither the number
-    /// of packets nor the observers, so a run keeps its method when it is extended.
+    /// Rays gain wherever they carry the radiation that is noisy with packets: the wind's own emission in
+    /// any wind, and scattered radiation in a smooth sphere. The rule depends on neither the number of
+    /// packets nor the observers, so a run keeps its method when it is extended.
     pub(crate) fn chosen(asked: Option<Self>, medium: &Medium, instruments: &Instruments) -> Result<Self> {
-        let (window, comb) = (&instruments.window, RayWavelengths::for_window(medium, instruments));
+        let (window, sampling) = (&instruments.window, RayWavelengths::for_window(medium, instruments));
         let lines = medium.lines_near(window).len();
         let is_narrow = (window.max / window.min).ln() <= WIDEST_SCATTERING_WINDOW * medium.spread();
-        let rays_gain = |RayWavelengths { teeth, .. }: RayWavelengths| {
-            let samples_every_line = lines == 0 || teeth.resolution(teeth.min) * medium.spread() > 1.0;
+        let rays_gain = |RayWavelengths { points, .. }: RayWavelengths| {
+            let samples_every_line = lines == 0 || points.resolution(points.min) * medium.spread() > 1.0;
             // Only packets fill these tables, and rays would take time from them.
-            let counts_packets = instruments.directions[0] > 0 || instruments.has_cell_table;
+            let counts_packets = instruments.directions[0] > 0 || instruments.cell_table.is_some();
             samples_every_line
-                && teeth.count <= MOST_TEETH.max(window.count)
+                && points.count <= MOST_POINTS.max(window.count)
                 && (medium.interaction != LineInteraction::Scatter
                     || !counts_packets
                         && (lines == 0 || lines <= MOST_SCATTERING_LINES && is_narrow)
-                        && medium.profile.electron_depths(&medium.plasma)[0] <= MOST_SCATTERING_DEPTH
+                        && medium.profile.electron_optical_depths(&medium.plasma)[0] <= MOST_SCATTERING_TAU
                         && is_smooth_sphere(medium, [window.min, window.max]))
         };
         match asked {
-            Some(Self::Integral) => comb.map(|_| Self::Integral),
-            None if comb.is_ok_and(rays_gain) => Ok(Self::Integral),
+            Some(Self::Integral) => sampling.map(|_| Self::Integral),
+            None if sampling.is_ok_and(rays_gain) => Ok(Self::Integral),
             _ => Ok(Self::Packets),
         }
     }

@@ -1,7 +1,9 @@
-//! How finely each batch of the integral is resolved.
+//! The resolution of the formal integral in each batch: its shells, wavelength points and number of rays.
 //!
-//! Shells smooth the wind. They get finer whenever the packets have quadrupled, so that this error
-//! falls along with the noise. Each resolution has a twin of half its fineness, which measures it.
+//! Shells smooth the wind. They get finer whenever the packets have quadrupled, so that this error falls
+//! along with the noise. Each resolution has a coarse copy of half its fineness, which measures it. The
+//! constants of shells, steps and sub-bins change the result within its error bars, and the others only the
+//! noise and the cost.
 
 use super::closed_form::ClosedLine;
 use super::electrons::PARTS;
@@ -27,44 +29,46 @@ const ELECTRON_SHELLS: f64 = 32.0;
 const STEP_SHELLS: f64 = 28.0;
 /// The longest step over its radius.
 const LONGEST_STEP: f64 = 0.4;
-/// Steps are this much finer where the continuum has an effective depth above 1, since its opacity falls as ρ².
+/// Steps are this much finer where the continuum has an effective optical depth above 1, since its opacity
+/// falls as ρ².
 const OPAQUE_FINENESS: f64 = 2.5;
 /// The shells of the sources grow by this factor with each level.
 const GROWTH: f64 = 1.34;
 /// Towards a surface that is thick in a broad line, shells of the first level shrink by this factor.
-const SKIN_FACTOR: f64 = 1.7;
-/// Beside a thick line, the radiation field is first resolved to this share of the greatest v/c.
-/// Light that slips to the wrong side of the line there is absorbed in error.
-const WIDEST_PHASE: f64 = 0.012;
-const MOST_PHASES: usize = 16;
+const BOUNDARY_LAYER_FACTOR: f64 = 1.7;
+/// Beside a thick line, the radiation field is first resolved to this fraction of the greatest v/c.
+/// Radiation that is binned on the wrong side of the line there is absorbed in error.
+const WIDEST_SUB_BIN: f64 = 0.012;
+const MOST_SUB_BINS: usize = 16;
 /// The most entries in all the tables of the radiation field.
 const MOST_FIELD_ENTRIES: usize = 16 << 20;
-/// A batch has one ray for this many packets, and for this many where most of them feed from other wavelengths.
+/// A batch has one ray for this many packets, and for this many where most of them pump fluorescence from
+/// other wavelengths.
 const PACKETS_PER_RAY: f64 = 16.0;
-const FEEDERS_PER_RAY: f64 = 64.0;
+const PUMPING_PACKETS_PER_RAY: f64 = 64.0;
 const FEWEST_RAYS: u64 = 16;
 /// A smaller batch has as many rays as one of this size, since few rays cover the sky poorly.
 const SMALLEST_BATCH: u64 = 1024;
-/// With more teeth than this, a batch has fewer rays.
-const FEW_TEETH: f64 = 256.0;
-/// The share of the packets that start where thick lines will scatter them.
-const SCATTERED_SHARE: f64 = 0.3;
+/// With more wavelength points than this, a batch has fewer rays.
+const FEW_POINTS: f64 = 256.0;
+/// The fraction of the packets that start where thick lines will scatter them.
+const SCATTERED_FRACTION: f64 = 0.3;
 
 /// The discretisation of a smooth spherical wind.
 pub(super) struct ShellMeshes {
     pub lines: RadialMesh,
     pub closed: Vec<ClosedLine>,
     pub electrons: Option<RadialMesh>,
-    /// A step ends on each face of these shells, and is at most this share of its radius long.
+    /// A step ends on each face of these shells, and is at most this fraction of its radius long.
     pub steps: RadialMesh,
     pub longest_step: f64,
 }
 
 pub(super) struct Resolution {
-    pub comb: RayWavelengths,
+    pub sampling: RayWavelengths,
     /// `None` unless the wind is a smooth sphere.
     pub shells: Option<ShellMeshes>,
-    /// Whether this is the twin of half the fineness.
+    /// Whether this is the copy of half the fineness.
     pub is_coarse: bool,
     /// The lines of rays that trace back what electrons scatter, if they do.
     pub scattered_lines: Option<LineChoice>,
@@ -87,14 +91,14 @@ pub(crate) struct Integral {
 }
 
 impl Integral {
-    /// Plans the rays, and suits the experiment's packets to them.
+    /// Plans the rays, and suits the transport's packets to them.
     pub fn new(transport: &mut Transport, instruments: &Instruments, starts_fine: bool) -> Result<Self> {
         let (medium, window) = (&transport.medium, &instruments.window);
         let (plasma, speed, near) = (&medium.plasma, medium.spread(), medium.lines_near(window));
-        let (comb, lines) =
+        let (sampling, lines) =
             (RayWavelengths::for_window(medium, instruments)?, LineChoice::new(medium, window));
-        let depths = medium.typical_depths(lines.strong.iter().copied());
-        let thick = || depths.iter().filter(|pair| pair.1 > 1.0).map(|pair| pair.0);
+        let taus = medium.typical_optical_depths(lines.strong.iter().copied());
+        let thick = || taus.iter().filter(|pair| pair.1 > 1.0).map(|pair| pair.0);
         let is_sphere = is_smooth_sphere(medium, [window.min, window.max]);
         let levels = if is_sphere {
             let closed = [false, true]
@@ -106,17 +110,17 @@ impl Integral {
             };
             let sphere = SmoothSphere {
                 medium,
-                comb,
+                sampling,
                 measured: lines.strong.iter().copied().filter(is_measured).collect(),
                 closed,
-                skins: BoundaryLayers::new(medium, near),
+                boundary_layers: BoundaryLayers::new(medium, near),
                 has_thick_lines: thick().next().is_some(),
             };
             (0..LEVELS).map(|level| sphere.level(level)).collect()
         } else {
-            let shiftable = comb.for_scattering(medium.grid.max_speed).filter(|_| medium.has_electrons());
+            let shiftable = sampling.for_scattering(medium.grid.max_speed).filter(|_| medium.has_electrons());
             let resolution = |is_coarse: bool| Resolution {
-                comb: shiftable.unwrap_or(comb),
+                sampling: shiftable.unwrap_or(sampling),
                 shells: None,
                 is_coarse,
                 scattered_lines: shiftable.map(|_| LineChoice::new(medium, &scattering_band(medium, window))),
@@ -124,9 +128,9 @@ impl Integral {
             let coarse = medium.widths.is_some().then(|| resolution(true));
             vec![Refinement { fine: resolution(false), coarse, line_weights: None }]
         };
-        let is_fed = medium.has_fluorescence() && medium.thermal_share(window.max) == 0.0;
-        let packets_per_ray = if is_fed { FEEDERS_PER_RAY } else { PACKETS_PER_RAY }
-            * (comb.teeth.count as f64 / FEW_TEETH).max(1.0).sqrt();
+        let is_pumped = medium.has_fluorescence() && medium.thermal_fraction(window.max) == 0.0;
+        let packets_per_ray = if is_pumped { PUMPING_PACKETS_PER_RAY } else { PACKETS_PER_RAY }
+            * (sampling.points.count as f64 / FEW_POINTS).max(1.0).sqrt();
         let band = |line: usize| {
             ([1.0 - speed, 1.0 + 0.1 * speed].map(|shift| shift * plasma.line_wavelengths()[line]), 1.0)
         };
@@ -134,17 +138,11 @@ impl Integral {
         if medium.interaction == LineInteraction::Scatter
             && bands.len() as f64 * speed < (window.max / window.min).ln()
         {
-            transport.launch.favour(&bands, SCATTERED_SHARE);
+            transport.launch.bias_towards(&bands, SCATTERED_FRACTION);
         }
         transport.batching = if is_sphere { Batching::RAYS_IN_SPHERES } else { Batching::RAYS };
-        Ok(Self {
-            levels,
-            lines,
-            sky: Sky::new(transport),
-            lanes: Lanes::best(),
-            packets_per_ray,
-            starts_fine,
-        })
+        let (sky, lanes) = (Sky::new(transport), Lanes::best());
+        Ok(Self { levels, lines, sky, lanes, packets_per_ray, starts_fine })
     }
 
     pub(super) fn level_of(&self, first_packet: u64) -> usize {
@@ -161,40 +159,40 @@ impl Integral {
 /// What the levels of a smooth sphere are made from.
 struct SmoothSphere<'a> {
     medium: &'a Medium,
-    comb: RayWavelengths,
+    sampling: RayWavelengths,
     /// The lines whose source functions packets measure, and those in closed form at both resolutions.
     measured: Vec<usize>,
     closed: [Vec<ClosedLine>; 2],
-    skins: BoundaryLayers,
+    boundary_layers: BoundaryLayers,
     has_thick_lines: bool,
 }
 
 impl SmoothSphere<'_> {
     fn level(&self, level: u32) -> Refinement {
-        let Self { medium, comb, .. } = *self;
+        let Self { medium, sampling, .. } = *self;
         let (growth, doubling) = (GROWTH.powi(level as i32), f64::from(level).exp2().sqrt());
-        let cuts = |count: f64| medium.profile.cuts(&medium.plasma, medium.floor, count.round() as usize);
+        let cuts = |count: f64| medium.shell_radii(count.round() as usize);
         let fineness = doubling.min(2.0);
-        let skinned = |count: f64| RadialMesh {
-            radii: self.skins.resolved(cuts(count), SKIN_FACTOR.powf(fineness.recip())),
+        let refined = |count: f64| RadialMesh {
+            radii: self.boundary_layers.resolved(cuts(count), BOUNDARY_LAYER_FACTOR.powf(fineness.recip())),
         };
         let electrons = medium.has_electrons().then(|| RadialMesh { radii: cuts(ELECTRON_SHELLS * growth) });
-        let tooth = comb.teeth.resolution(comb.teeth.min).recip() / medium.spread();
-        let wanted = doubling * if self.has_thick_lines { tooth / WIDEST_PHASE } else { 1.0 };
-        let mut phases = (wanted.min(MOST_PHASES as f64) as usize).next_power_of_two();
-        let fits = |mesh: &RadialMesh, phases: usize| {
-            mesh.shells() * phases * PARTS * comb.entries <= MOST_FIELD_ENTRIES
+        let point_width = sampling.points.resolution(sampling.points.min).recip() / medium.spread();
+        let wanted = doubling * if self.has_thick_lines { point_width / WIDEST_SUB_BIN } else { 1.0 };
+        let mut sub_bins = (wanted.min(MOST_SUB_BINS as f64) as usize).next_power_of_two();
+        let fits = |mesh: &RadialMesh, sub_bins: usize| {
+            mesh.shells() * sub_bins * PARTS * sampling.entries <= MOST_FIELD_ENTRIES
         };
-        while phases > 1 && electrons.as_ref().is_none_or(|mesh| !fits(mesh, phases)) {
-            phases /= 2;
+        while sub_bins > 1 && electrons.as_ref().is_none_or(|mesh| !fits(mesh, sub_bins)) {
+            sub_bins /= 2;
         }
-        let is_opaque = medium.profile.effective_depths(&medium.plasma, comb.teeth.max)[0] > 1.0;
+        let is_opaque = medium.profile.effective_optical_depths(&medium.plasma, sampling.points.max)[0] > 1.0;
         let step_fineness = fineness * if is_opaque { OPAQUE_FINENESS } else { 1.0 };
         let fine = ShellMeshes {
-            lines: skinned(LINE_SHELLS * growth),
+            lines: refined(LINE_SHELLS * growth),
             closed: self.closed[0].clone(),
             electrons,
-            steps: skinned(STEP_SHELLS * step_fineness),
+            steps: refined(STEP_SHELLS * step_fineness),
             longest_step: LONGEST_STEP / step_fineness,
         };
         let coarse = ShellMeshes {
@@ -204,20 +202,14 @@ impl SmoothSphere<'_> {
             steps: fine.steps.halved(),
             longest_step: 2.0 * fine.longest_step,
         };
+        let resolution = |shells: ShellMeshes, sub_bins: usize, is_coarse: bool| {
+            let (sampling, shells) = (sampling.with_sub_bins(sub_bins), Some(shells));
+            Resolution { sampling, shells, is_coarse, scattered_lines: None }
+        };
         Refinement {
             line_weights: Some(EmissionWeights::new(fine.lines.clone(), &self.measured)),
-            fine: Resolution {
-                comb: comb.with_phases(phases),
-                shells: Some(fine),
-                is_coarse: false,
-                scattered_lines: None,
-            },
-            coarse: Some(Resolution {
-                comb: comb.with_phases(phases.div_ceil(2)),
-                shells: Some(coarse),
-                is_coarse: true,
-                scattered_lines: None,
-            }),
+            fine: resolution(fine, sub_bins, false),
+            coarse: Some(resolution(coarse, sub_bins.div_ceil(2), true)),
         }
     }
 }

@@ -1,4 +1,5 @@
-//! Works through a batch of the integral: its packets, then its rays, whose light it scores.
+//! One batch of the formal integral: its packets estimate the source functions, and then its rays are
+//! scored.
 
 use std::f64::consts::{PI, TAU};
 use std::ops::Range;
@@ -18,8 +19,9 @@ use crate::transport::{
 };
 use crate::transport::{Scores, Sequence, SlotLayout, Transport, View, uniform};
 
-/// Beside observers of a wind without spherical symmetry, the average gets this share of their rays.
-const AVERAGE_SHARE: f64 = 0.5;
+/// Beside observers of a wind without spherical symmetry, the average gets this fraction of their rays.
+/// Like the next, it changes only the noise and the cost.
+const AVERAGE_FRACTION: f64 = 0.5;
 /// One ray in this many is traced again at half the resolution. It is odd, since neighbouring rays mirror each other.
 const RAYS_PER_COARSE_RAY: u64 = 7;
 /// The parts of a spectrum that come as arrays.
@@ -74,7 +76,7 @@ struct RayBatch<'a, 'b> {
     rng: Pcg64Mcg,
     /// The packets of the batch, for which its rays stand.
     packets: f64,
-    /// The whole intensity of the last ray at each tooth, once it has been summed.
+    /// The whole intensity of the last ray at each wavelength point, once it has been summed.
     intensities: Vec<f64>,
 }
 
@@ -85,7 +87,8 @@ fn intensity_scale(transport: &Transport) -> f64 {
 
 impl<'a> FormalSolver<'a> {
     fn new(integral: &'a Integral, pass @ PacketPass { transport, .. }: PacketPass<'a>) -> Self {
-        let gas = GasTables::new(&transport.medium, integral.levels[0].fine.comb, intensity_scale(transport));
+        let gas =
+            GasTables::new(&transport.medium, integral.levels[0].fine.sampling, intensity_scale(transport));
         let tracer = Tracer::new(&integral.lines, gas, integral.lanes, transport.launch.unit);
         Self { integral, pass, buffers: transport.buffers(), tracer, sources: None }
     }
@@ -117,7 +120,7 @@ impl<'a> FormalSolver<'a> {
 
         let is_spherical = medium.grid.wind.symmetry() == Symmetry::Spherical;
         let frame = instruments.camera.map(|camera| ImageFrame::new(camera, medium.floor, is_spherical));
-        let mut exposure = RayBatch {
+        let mut batch = RayBatch {
             integral,
             tracer: &mut self.tracer,
             sources: &sources,
@@ -129,9 +132,9 @@ impl<'a> FormalSolver<'a> {
             packets: packets as f64,
             intensities: Vec::new(),
         };
-        exposure.spectra(integral.rays(packets), is_spherical);
+        batch.spectra(integral.rays(packets), is_spherical);
         if let Some(frame) = &frame {
-            exposure.images(frame, frame.turn(transport.batching.of_packet(ids.start), &ids), is_spherical);
+            batch.images(frame, frame.turn(transport.batching.of_packet(ids.start), &ids));
         }
         self.pass.close(ids, scores);
         self.sources = Some(sources);
@@ -145,7 +148,7 @@ impl RayBatch<'_, '_> {
             // One set of rays serves all directions.
             return self.spectrum(None, 0..views.len(), rays);
         }
-        self.spectrum(None, 0..0, (rays as f64 * AVERAGE_SHARE) as u64);
+        self.spectrum(None, 0..0, (rays as f64 * AVERAGE_FRACTION) as u64);
         for (number, view) in views.iter().enumerate() {
             self.spectrum(Some(*view), number..number + 1, rays);
         }
@@ -158,15 +161,15 @@ impl RayBatch<'_, '_> {
 
     /// The spectrum along `view`, or else the average over directions. The `observers` get it too.
     fn spectrum(&mut self, view: Option<View>, observers: Range<usize>, rays: u64) {
-        let (instruments, comb) = (self.instruments, self.sources.fine.resolution.comb);
+        let (instruments, sampling) = (self.instruments, self.sources.fine.resolution.sampling);
         let Estimators { spectrum, peel_off, integral: checks, .. } = self.estimators;
         let (sequence, pattern) =
             (Sequence::new(&mut self.rng), self.integral.sky.pattern(rays, uniform(&mut self.rng)));
         let checked = (uniform(&mut self.rng) * RAYS_PER_COARSE_RAY as f64) as u64;
-        // For each tooth: the parts, the lines, and what a coarse ray lacks.
-        let mut sums: [Vec<f64>; PARTS.len() + 2] = std::array::from_fn(|_| vec![0.0; comb.teeth.count]);
+        // For each wavelength point: the parts, the lines, and what a coarse ray lacks.
+        let mut sums: [Vec<f64>; PARTS.len() + 2] = std::array::from_fn(|_| vec![0.0; sampling.points.count]);
         let [direct, scattered, bound_free, free_free, lines, differences] = &mut sums;
-        let mut polarised = vec![[0.0; 2]; if view.is_some() { comb.teeth.count } else { 0 }];
+        let mut polarised = vec![[0.0; 2]; if view.is_some() { sampling.points.count } else { 0 }];
         let (mut widths, mut coarse_intensities) = (Vec::new(), Vec::new());
         for index in 0..pattern.rays() {
             let strata = sequence.at(index);
@@ -177,45 +180,47 @@ impl RayBatch<'_, '_> {
             };
             let coverage = Some(area * pattern.rays() as f64 / (PI * self.sources.fine.medium.floor.powi(2)));
             let sight =
-                LineOfSight { view: along, sky, shifts: [strata.wavelength, strata.depths[0]], coverage };
+                LineOfSight { view: along, sky, shifts: [strata.wavelength, strata.taus[0]], coverage };
             let coarse = self.sources.coarse.as_ref().filter(|_| index % RAYS_PER_COARSE_RAY == checked);
             if let Some(coarse) = coarse {
                 self.tracer.trace(coarse, &sight, &mut self.rng.clone());
-                self.tracer.light.sum(&mut coarse_intensities);
+                self.tracer.received.sum(&mut coarse_intensities);
             }
             self.trace(&sight);
-            let wavelengths = self.tracer.light.wavelengths.iter();
+            let wavelengths = self.tracer.received.wavelengths.iter();
             widths.clear();
-            widths.extend(wavelengths.map(|at| area * self.packets / comb.teeth.resolution(*at)));
+            widths.extend(wavelengths.map(|at| area * self.packets / sampling.points.resolution(*at)));
             if coarse.is_some() {
-                self.tracer.light.sum(&mut self.intensities);
-                for (tooth, difference) in differences.iter_mut().enumerate() {
-                    let lacking = self.intensities[tooth] - coarse_intensities[tooth];
-                    *difference += lacking * widths[tooth] * RAYS_PER_COARSE_RAY as f64;
+                self.tracer.received.sum(&mut self.intensities);
+                for (point, difference) in differences.iter_mut().enumerate() {
+                    let lacking = self.intensities[point] - coarse_intensities[point];
+                    *difference += lacking * widths[point] * RAYS_PER_COARSE_RAY as f64;
                 }
             }
-            self.tracer.light.direct.iter_mut().for_each(|direct| *direct *= starlight);
-            self.tracer.add_scattered_light(&self.sources.fine, &sight, &mut self.rng);
-            let light = &self.tracer.light;
-            for ((sums, stokes), width) in polarised.iter_mut().zip(&light.polarised).zip(&widths) {
+            self.tracer.received.direct.iter_mut().for_each(|direct| *direct *= starlight);
+            self.tracer.add_scatterings(&self.sources.fine, &sight, &mut self.rng);
+            let received = &self.tracer.received;
+            for ((sums, stokes), width) in polarised.iter_mut().zip(&received.polarised).zip(&widths) {
                 *sums = [0, 1].map(|component| sums[component] + stokes[component] * width);
             }
-            for ((sum, direct), width) in direct.iter_mut().zip(&light.direct).zip(&widths) {
+            for ((sum, direct), width) in direct.iter_mut().zip(&received.direct).zip(&widths) {
                 *sum += direct * width;
             }
-            let [recombined, braked] = &light.beam.thermal;
-            for (sums, part) in
-                [(&mut *scattered, &light.beam.scattered), (bound_free, recombined), (free_free, braked)]
-            {
+            let [bound_free_part, free_free_part] = &received.continuum.thermal;
+            for (sums, part) in [
+                (&mut *scattered, &received.continuum.scattered),
+                (bound_free, bound_free_part),
+                (free_free, free_free_part),
+            ] {
                 for ((sum, part), width) in sums.iter_mut().zip(part).zip(&widths) {
                     *sum += f64::from(*part) * width;
                 }
             }
-            for line in light.lines.iter().filter(|line| line.intensity != 0.0) {
-                let energy = line.intensity * widths[line.tooth];
-                lines[line.tooth] += energy;
+            for line in received.lines.iter().filter(|line| line.intensity != 0.0) {
+                let energy = line.intensity * widths[line.point];
+                lines[line.point] += energy;
                 if view.is_none() {
-                    let bin = line.tooth / comb.per_bin;
+                    let bin = line.point / sampling.per_bin;
                     spectrum.score(self.scores, Origin::Line(line.line), bin, energy * instruments.gain(bin));
                 }
             }
@@ -224,38 +229,38 @@ impl RayBatch<'_, '_> {
             }
         }
         for bin in 0..instruments.window.count {
-            let sum = |part: usize| sums[part][bin * comb.per_bin..][..comb.per_bin].iter().sum::<f64>();
+            let sum =
+                |part: usize| sums[part][bin * sampling.per_bin..][..sampling.per_bin].iter().sum::<f64>();
             let (gain, total) = (instruments.gain(bin), (0..=PARTS.len()).map(sum).sum::<f64>());
+            let difference = sum(PARTS.len() + 1) * gain;
             if view.is_none() {
                 for (part, origin) in PARTS.into_iter().enumerate().filter(|part| sum(part.0) != 0.0) {
                     spectrum.score(self.scores, origin, bin, sum(part) * gain);
                 }
                 self.scores.measured.add(checks.check_slot(bin), -total * gain);
-                self.scores.measured.add(checks.coarse_slot(None, bin), sum(PARTS.len() + 1) * gain);
+                self.scores.measured.add(checks.coarse_slot(None, bin), difference);
             }
             for observer in observers.clone() {
                 let slot = peel_off.stokes_slot(observer, bin);
                 self.scores.measured.add(slot, total * gain);
-                for [q, u] in polarised.iter().skip(bin * comb.per_bin).take(comb.per_bin) {
+                for [q, u] in polarised.iter().skip(bin * sampling.per_bin).take(sampling.per_bin) {
                     self.scores.measured.add(slot + 1, q * gain);
                     self.scores.measured.add(slot + 2, u * gain);
                 }
-                self.scores
-                    .measured
-                    .add(checks.coarse_slot(Some(observer), bin), sum(PARTS.len() + 1) * gain);
+                self.scores.measured.add(checks.coarse_slot(Some(observer), bin), difference);
             }
         }
     }
 
     /// The score per unit of area and per packet that the last ray brings to each channel.
     fn channels(&mut self, frame: &ImageFrame) -> Vec<f64> {
-        let (light, teeth) = (&self.tracer.light, &self.sources.fine.resolution.comb.teeth);
-        light.sum(&mut self.intensities);
+        let (received, points) = (&self.tracer.received, &self.sources.fine.resolution.sampling.points);
+        received.sum(&mut self.intensities);
         let mut channels = vec![0.0; frame.camera.channels.count];
-        for (&wavelength, intensity) in light.wavelengths.iter().zip(&self.intensities) {
+        for (&wavelength, intensity) in received.wavelengths.iter().zip(&self.intensities) {
             if let Some(channel) = frame.camera.channels.index(wavelength) {
                 channels[channel] +=
-                    intensity * self.instruments.channel_gain(channel) / teeth.resolution(wavelength);
+                    intensity * self.instruments.channel_gain(channel) / points.resolution(wavelength);
             }
         }
         channels
@@ -275,53 +280,39 @@ impl RayBatch<'_, '_> {
         }
     }
 
-    fn images(
-        &mut self,
-        frame: &ImageFrame,
-        (pixels, rays): (impl Iterator<Item = usize> + Clone, u64),
-        is_spherical: bool,
-    ) {
-        let (instruments, checks) = (self.instruments, &self.estimators.integral);
-        pixels.clone().for_each(|pixel| self.scores.plain.add(checks.samples_slot(pixel), 1.0));
-        if is_spherical {
-            return self.image(frame, 0..instruments.views.len(), (pixels, rays), true);
-        }
-        for number in 0..instruments.views.len() {
-            self.image(frame, number..number + 1, (pixels.clone(), rays), false);
-        }
+    /// One sample of each of the pixels whose turn it is, for every observer.
+    fn images(&mut self, frame: &ImageFrame, (pixels, rays): (Vec<usize>, u64)) {
+        let (views, checks) = (self.instruments.views.len(), &self.estimators.integral);
+        pixels.iter().for_each(|&pixel| self.scores.plain.add(checks.samples_slot(pixel), 1.0));
+        let alike = if frame.is_spherical { views } else { 1 };
+        (0..views).step_by(alike).for_each(|first| self.image(frame, first..first + alike, &pixels, rays));
     }
 
     /// One sample of each of `pixels`, for observers who all see the same.
-    fn image(
-        &mut self,
-        frame: &ImageFrame,
-        observers: Range<usize>,
-        (pixels, rays): (impl Iterator<Item = usize>, u64),
-        is_spherical: bool,
-    ) {
+    fn image(&mut self, frame: &ImageFrame, observers: Range<usize>, pixels: &[usize], rays: u64) {
         let (instruments, outer_radius) = (self.instruments, self.sources.fine.medium.grid.outer_radius);
         let (view, plane) = (instruments.views[observers.start], frame.camera.pixels.pow(2));
         let (mut rings, area) = (Vec::<Vec<f64>>::new(), frame.width * frame.width / rays as f64);
-        for pixel in pixels {
+        for &pixel in pixels {
             let sequence = Sequence::new(&mut self.rng);
             for strata in (0..rays).map(|ray| sequence.at(ray)) {
-                let mut sky = frame.point(pixel, [strata.mu, strata.depths[1]]);
+                let mut sky = frame.point(pixel, [strata.mu, strata.taus[1]]);
                 let (impact, mut ring) = (sky[0].hypot(sky[1]), 0);
                 if impact < frame.filled || impact >= outer_radius {
                     continue;
                 }
-                if is_spherical {
+                if frame.is_spherical {
                     let [inner, outer];
                     (ring, [inner, outer]) = frame.ring(impact);
                     let squares = [inner, outer.min(outer_radius)].map(|edge| edge * edge);
                     sky = [(squares[0] + strata.azimuth * (squares[1] - squares[0])).sqrt(), 0.0];
                 }
                 rings.resize(rings.len().max(ring + 1), Vec::new());
-                if !is_spherical || rings[ring].is_empty() {
-                    let shifts = [strata.wavelength, strata.depths[0]];
+                if !frame.is_spherical || rings[ring].is_empty() {
+                    let shifts = [strata.wavelength, strata.taus[0]];
                     let sight = LineOfSight { view, sky, shifts, coverage: None };
                     self.trace(&sight);
-                    self.tracer.add_scattered_light(&self.sources.fine, &sight, &mut self.rng);
+                    self.tracer.add_scatterings(&self.sources.fine, &sight, &mut self.rng);
                     rings[ring] = self.channels(frame);
                 }
                 for observer in observers.clone() {

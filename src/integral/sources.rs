@@ -1,4 +1,4 @@
-//! The source functions that rays meet, and the watch on a batch of packets that measures them.
+//! The source functions that rays meet, and their estimator, which tracks a batch of packets.
 
 use glam::DVec3;
 use rand_pcg::Pcg64Mcg;
@@ -19,7 +19,7 @@ pub(super) struct SourceFunctions<'a> {
     scale: f64,
     /// `None` unless rays carry what electrons scatter.
     pub electrons: Option<ElectronField<'a>>,
-    /// The lines whose scattered light rays carry, and r³ times their source functions in each shell.
+    /// The lines whose scattered radiation rays carry, and r³ times their source functions in each shell.
     lines: Option<&'a EmissionWeights>,
     pub scattered: Vec<f64>,
 }
@@ -32,11 +32,11 @@ impl<'a> SourceFunctions<'a> {
         scale: f64,
     ) -> Self {
         let mesh = resolution.shells.as_ref().and_then(|shells| shells.electrons.as_ref());
-        let electrons = mesh.map(|mesh| ElectronField::new(mesh, resolution.comb));
+        let electrons = mesh.map(|mesh| ElectronField::new(mesh, resolution.sampling));
         Self { medium, resolution, scale, electrons, lines, scattered: Vec::new() }
     }
 
-    /// r³ times the source function of the light that a line scatters.
+    /// r³ times the source function of the radiation that a line scatters.
     #[inline]
     pub fn scattering_source(&self, line: usize, radius: f64) -> f64 {
         let Some(shells) = &self.resolution.shells else { return 0.0 };
@@ -54,14 +54,14 @@ impl<'a> SourceFunctions<'a> {
         if is_thermal { self.medium.plasma.line_source(line, cell) * self.scale } else { 0.0 }
     }
 
-    /// The comoving intensity that a resonance adds to a ray, of which it absorbs this share.
+    /// The comoving intensity that a resonance adds to a ray, of which it absorbs this fraction.
     #[inline]
     pub fn line_intensity(&self, resonance: &Resonance, position: DVec3, absorbed: f64) -> f64 {
         let (medium, radius) = (self.medium, position.length());
         let source = self.scattering_source(resonance.line, radius);
         let emitted = if medium.reemission == Reemission::Isotropic && source != 0.0 {
-            let depth = medium.line_depth(resonance.line, resonance.cell, resonance.density);
-            isotropic_escape(medium, depth, radius) * resonance.depth
+            let line_opacity = medium.line_depth(resonance.line, resonance.cell, resonance.density);
+            isotropic_escape(medium, line_opacity, radius) * resonance.tau
         } else {
             absorbed
         };
@@ -73,11 +73,13 @@ impl<'a> SourceFunctions<'a> {
 pub(super) struct SourceEstimator<'a, 'b> {
     sources: &'b mut SourceFunctions<'a>,
     lines: Option<&'b mut LineEmission<'a>>,
-    /// The wavelengths between which electrons can scatter light into the window without a thermal shift.
+    /// The wavelengths between which electrons can scatter radiation into the window without a thermal
+    /// shift.
     band: [f64; 2],
     /// One over the packets of the batch.
     weight: f64,
-    /// How often the packet in hand has scattered since the star or the gas emitted it, if only on electrons.
+    /// How often the current packet has scattered since the star or the gas emitted it, if only on
+    /// electrons.
     scatterings: Option<u32>,
 }
 
@@ -90,15 +92,10 @@ impl<'a, 'b> SourceEstimator<'a, 'b> {
     ) -> Self {
         sources.electrons.iter_mut().for_each(|field| field.restart(rng));
         lines.iter_mut().for_each(|lines| lines.restart());
-        let (window, speed) = (&sources.resolution.comb.teeth, sources.medium.grid.max_speed);
+        let (window, speed) = (&sources.resolution.sampling.points, sources.medium.grid.max_speed);
         let factor = (1.0 + speed) / (1.0 - speed);
-        Self {
-            band: [window.min / factor, window.max * factor],
-            sources,
-            lines,
-            weight: (packets as f64).recip(),
-            scatterings: None,
-        }
+        let band = [window.min / factor, window.max * factor];
+        Self { band, sources, lines, weight: (packets as f64).recip(), scatterings: None }
     }
 
     #[inline]
@@ -109,14 +106,11 @@ impl<'a, 'b> SourceEstimator<'a, 'b> {
             return;
         };
         let (radius, energy) = (packet.ray.origin.length(), emitter.energy * self.weight);
-        let Some(clearing) = emitter.clearing() else { return lines.add(line, radius, energy) };
+        let Some(skipped) = emitter.skipped() else { return lines.add(line, radius, energy) };
         // A shell's source function is a mean, with the weights of its emission.
-        for (line, opacity, dwell) in clearing.sources() {
-            lines.add(
-                line,
-                radius,
-                energy * dwell * opacity * isotropic_escape(self.sources.medium, opacity, radius),
-            );
+        for member in skipped.members() {
+            let escape = isotropic_escape(self.sources.medium, member.opacity, radius);
+            lines.add(member.line, radius, energy * skipped.scatterings * member.opacity * escape);
         }
     }
 }

@@ -1,10 +1,10 @@
 //! Takes a ray through the continuum of any wind without a bias, by ratio tracking (Novák, Selle &
 //! Jarosz 2014).
 //!
-//! Points lie along the ray at random, with a rate μ per length that is above the extinction χ of every
-//! wavelength that still gets through. At each, the gas adds η/μ times the transmission to the
-//! intensity, and then takes the share χ/μ off the transmission. On average that is the formal
-//! solution, whatever the gas does between the points. An opaque isothermal body gives exactly η/χ.
+//! Samples lie along the ray at random, with a rate μ per length that is above the extinction χ of every
+//! wavelength that is still transmitted. At each, gas of emissivity η adds η/μ times the transmission to
+//! the intensity, and then takes the fraction χ/μ off the transmission. On average that is the formal
+//! solution, whatever the gas does between the samples. An opaque isothermal body gives exactly η/χ.
 //!
 //! The rate comes from the grid's bounds on the density, so no clump or edge can be stepped over.
 //! Every constant here changes only the noise and the cost.
@@ -15,15 +15,15 @@ use crate::grid::{Block, GO_ON, Partition, Ray, Traversal, with_partition};
 use crate::transport::{BASE_HEIGHT, Medium, exponential, uniform};
 use crate::units::frames::ComovingFrequency;
 
-/// The points for each unit of optical depth.
-const POINTS_PER_DEPTH: f64 = 6.0;
-/// However thin the gas is, it gets this many points along a length equal to its height above the star.
-const POINTS_PER_HEIGHT: f64 = 5.0;
-/// A block or a cell is cut further if its bounds ask for more points than this.
-const MOST_POINTS: f64 = 6.0;
-/// A wavelength whose transmission is below this plays Russian roulette, after every so many points.
-const FADED: f32 = 1e-4;
-const POINTS_PER_ROULETTE: u32 = 8;
+/// The samples for each unit of optical depth.
+const SAMPLES_PER_TAU: f64 = 6.0;
+/// However thin the gas is, it gets this many samples along a length equal to its height above the star.
+const SAMPLES_PER_HEIGHT: f64 = 5.0;
+/// A block or a cell is cut further if its bounds ask for more samples than this.
+const MOST_SAMPLES: f64 = 6.0;
+/// A wavelength whose transmission is below this plays Russian roulette, after every so many samples.
+const ROULETTE_TRANSMISSION: f32 = 1e-4;
+const SAMPLES_PER_ROULETTE: u32 = 8;
 /// Covers the change of the opacity with the Doppler shift, between two places where it is evaluated.
 const OPACITY_MARGIN: f64 = 1.05;
 /// No part of a cell is shorter than this many stellar radii.
@@ -44,7 +44,7 @@ pub(super) trait TrackedRay {
 
 struct RatioTracking<'a, T> {
     medium: &'a Medium,
-    traveller: &'a mut T,
+    tracked: &'a mut T,
     /// From the outer end of the ray.
     inward: Ray,
     length: f64,
@@ -53,35 +53,35 @@ struct RatioTracking<'a, T> {
     scale: f64,
     /// The comoving frequencies between which the ray still transmits.
     band: [ComovingFrequency; 2],
-    /// The last density tier, and the bound on its opacity per gram.
-    known: (usize, f64),
-    /// The expected number of points that is left before the next.
+    /// The last density class, and the bound on its opacity per gram.
+    cached: (usize, f64),
+    /// The expected number of samples that is left before the next.
     left: f64,
-    points: u32,
+    samples: u32,
     rng: &'a mut Pcg64Mcg,
 }
 
-/// Takes `traveller` along a ray from its outer end, until it ends or nothing gets through.
-/// It gets `fineness` times the usual points.
+/// Takes `tracked` along a ray from its outer end, until it ends or nothing gets through. It gets
+/// `fineness` times the usual samples.
 pub(super) fn track(
     medium: &Medium,
     (ray, length): (&Ray, f64),
     fineness: f64,
-    traveller: &mut impl TrackedRay,
+    tracked: &mut impl TrackedRay,
     rng: &mut Pcg64Mcg,
 ) {
     let inward = Ray { origin: ray.at(length), direction: -ray.direction };
     let mut tracking = RatioTracking {
         medium,
-        traveller,
+        tracked,
         inward,
         length,
         fineness,
         scale: medium.grid.wind.star_radius() * (1.0 + medium.grid.max_speed),
         band: [ComovingFrequency(0.0); 2],
-        known: (usize::MAX, 0.0),
+        cached: (usize::MAX, 0.0),
         left: exponential(rng),
-        points: 0,
+        samples: 0,
         rng,
     };
     if tracking.narrow_band().is_continue() {
@@ -92,22 +92,26 @@ pub(super) fn track(
 }
 
 impl<T: TrackedRay> RatioTracking<'_, T> {
-    /// Ends the wavelengths that have faded, and the ray if none is left.
+    /// Ends the wavelengths that lose the roulette, and the ray if none is left.
     fn narrow_band(&mut self) -> Traversal {
-        let (luck, transmission) = (uniform(self.rng) as f32 * FADED, self.traveller.transmission());
-        for passing in transmission.iter_mut().filter(|passing| passing.abs() < FADED) {
-            *passing = if passing.abs() > luck { FADED.copysign(*passing) } else { 0.0 };
+        let (draw, transmission) =
+            (uniform(self.rng) as f32 * ROULETTE_TRANSMISSION, self.tracked.transmission());
+        for transmitted in
+            transmission.iter_mut().filter(|transmitted| transmitted.abs() < ROULETTE_TRANSMISSION)
+        {
+            *transmitted =
+                if transmitted.abs() > draw { ROULETTE_TRANSMISSION.copysign(*transmitted) } else { 0.0 };
         }
-        let passes = |passing: &f32| *passing != 0.0;
+        let passes = |transmitted: &f32| *transmitted != 0.0;
         let (Some(blue), Some(red)) =
             (transmission.iter().position(passes), transmission.iter().rposition(passes))
         else {
             return Traversal::Break(());
         };
-        let (wavelengths, speed) = (self.traveller.wavelengths(), self.medium.grid.max_speed);
+        let (wavelengths, speed) = (self.tracked.wavelengths(), self.medium.grid.max_speed);
         self.band = [(1.0 - speed) / wavelengths[red], (1.0 + speed) / wavelengths[blue]]
             .map(ComovingFrequency::from_wavenumber);
-        self.known.0 = usize::MAX;
+        self.cached.0 = usize::MAX;
         GO_ON
     }
 
@@ -117,18 +121,19 @@ impl<T: TrackedRay> RatioTracking<'_, T> {
         if max_density == 0.0 {
             return GO_ON;
         }
-        let tier = plasma.tier(max_density);
-        if tier != self.known.0 {
-            self.known = (tier, plasma.continuum_majorant(tier, self.band[0], self.band[1]));
+        let density_class = plasma.tier(max_density);
+        if density_class != self.cached.0 {
+            self.cached =
+                (density_class, plasma.continuum_majorant(density_class, self.band[0], self.band[1]));
         }
         let height = (self.inward.squared_radii(block)[0].sqrt() - 1.0).max(0.0) + BASE_HEIGHT;
-        let (least_rate, length) = (POINTS_PER_HEIGHT / height, block.end - block.start);
-        let rate = least_rate.max(POINTS_PER_DEPTH * self.known.1 * max_density * self.scale);
-        if rate * length <= MOST_POINTS {
+        let (least_rate, length) = (SAMPLES_PER_HEIGHT / height, block.end - block.start);
+        let rate = least_rate.max(SAMPLES_PER_TAU * self.cached.1 * max_density * self.scale);
+        if rate * length <= MOST_SAMPLES {
             self.advance([block.start, block.end], rate)
         } else if !cells.is_leaf(block) {
             cells.children(leg, block, |child| self.block(cells, leg, child))
-        } else if least_rate * length > MOST_POINTS {
+        } else if least_rate * length > MOST_SAMPLES {
             let middle = block.start.midpoint(block.end);
             self.block(cells, leg, &Block { end: middle, ..*block })?;
             self.block(cells, leg, &Block { start: middle, ..*block })
@@ -146,8 +151,8 @@ impl<T: TrackedRay> RatioTracking<'_, T> {
             if let Some(cell) = passage.cell.filter(|cell| grid.wind.density(*cell) > 0.0) {
                 let max_density = passage.max_density.min(max_density);
                 let bound = plasma.cell_majorant(cell, self.band[0], self.band[1]) * max_density * self.scale;
-                let rate = least_rate.max(POINTS_PER_DEPTH * bound);
-                if rate * (end - start) <= MOST_POINTS {
+                let rate = least_rate.max(SAMPLES_PER_TAU * bound);
+                if rate * (end - start) <= MOST_SAMPLES {
                     self.advance([start, end], rate)?;
                 } else {
                     self.thick_cell(cell, [start, end], max_density, least_rate)?;
@@ -168,16 +173,16 @@ impl<T: TrackedRay> RatioTracking<'_, T> {
     ) -> Traversal {
         let rate_at = |tracking: &mut Self, distance: f64| {
             let density = tracking.medium.grid.matter(tracking.inward.at(distance)).map_or(0.0, |gas| gas.1);
-            let opacity = tracking.traveller.greatest_opacity(cell, tracking.length - distance);
-            let bound = max_density.max(POINTS_PER_DEPTH * density.min(max_density));
+            let opacity = tracking.tracked.greatest_opacity(cell, tracking.length - distance);
+            let bound = max_density.max(SAMPLES_PER_TAU * density.min(max_density));
             least_rate.max(OPACITY_MARGIN * opacity * bound * tracking.scale)
         };
         while start < end {
             let first = rate_at(self, start);
-            let mut length = (2.0 * MOST_POINTS / first).max(SHORTEST * (1.0 + start)).min(end - start);
+            let mut length = (2.0 * MOST_SAMPLES / first).max(SHORTEST * (1.0 + start)).min(end - start);
             let mut last = rate_at(self, start + length);
             // The Doppler shift may take a wavelength across an edge.
-            while last * length > 8.0 * MOST_POINTS && length > 2.0 * SHORTEST * (1.0 + start) {
+            while last * length > 8.0 * MOST_SAMPLES && length > 2.0 * SHORTEST * (1.0 + start) {
                 length *= 0.5;
                 last = rate_at(self, start + length);
             }
@@ -187,14 +192,14 @@ impl<T: TrackedRay> RatioTracking<'_, T> {
         GO_ON
     }
 
-    /// Meets the points between two distances from the outer end.
+    /// Meets the samples between two distances from the outer end.
     #[inline]
     fn advance(&mut self, [start, end]: [f64; 2], rate: f64) -> Traversal {
         let (expected, path) = (self.fineness * rate * (end - start), (self.fineness * rate).recip());
         while self.left < expected {
-            self.traveller.meet(self.length - (start + self.left * path), path);
-            (self.left, self.points) = (self.left + exponential(self.rng), self.points + 1);
-            if self.points.is_multiple_of(POINTS_PER_ROULETTE) {
+            self.tracked.meet(self.length - (start + self.left * path), path);
+            (self.left, self.samples) = (self.left + exponential(self.rng), self.samples + 1);
+            if self.samples.is_multiple_of(SAMPLES_PER_ROULETTE) {
                 self.narrow_band()?;
             }
         }

@@ -47,10 +47,8 @@ impl Observers {
         let spectrum = |rows: &[f64]| {
             start += rows.len();
             let (first, count) = (start - rows.len(), rows.len());
-            Spectrum::correlated(
-                self.slice(first, count),
-                [self.correlations.slice(first, count), Correlations::default()],
-            )
+            let correlations = [self.correlations.slice(first, count), Correlations::default()];
+            Spectrum::correlated(self.slice(first, count), correlations)
         };
         self.floats("observer").unwrap_or_default().chunk_by(|a, b| a == b).map(spectrum).collect()
     }
@@ -66,10 +64,8 @@ impl Observers {
         for spectrum in self.spectra() {
             let (own, azimuth) = spectrum.viewing_angles().unwrap_or((f64::NAN, f64::NAN));
             if (own - inclination.degrees()).abs() < 1e-6 {
-                ring.push((
-                    (360.0 - azimuth).rem_euclid(360.0) / 360.0,
-                    spectrum.normalise()?.velocity(line)?,
-                ));
+                let phase = (360.0 - azimuth).rem_euclid(360.0) / 360.0;
+                ring.push((phase, spectrum.normalise()?.velocity(line)?));
             } else if !inclinations.contains(&brief_number(own)) {
                 inclinations.push(brief_number(own));
             }
@@ -92,13 +88,10 @@ impl Observers {
         let mean: Vec<_> =
             (0..bins).map(|bin| flux[bin..].iter().step_by(bins).sum::<f64>() / ring.len() as f64).collect();
         let residual = flux.iter().zip(mean.iter().cycle()).map(|(flux, mean)| flux - mean).collect();
+        let phases = ring.iter().flat_map(|(phase, spectrum)| vec![*phase; spectrum.rows()]).collect();
         Ok(Table::new("dynamic_spectrum")
             .count("observer", joined.floats("observer")?.into_iter().map(|index| index as u64).collect())
-            .float(
-                "phase",
-                "",
-                ring.iter().flat_map(|(phase, spectrum)| vec![*phase; spectrum.rows()]).collect(),
-            )
+            .float("phase", "", phases)
             .float("velocity", "km/s", joined.floats("velocity")?)
             .float("wavelength", self.unit("wavelength")?, joined.floats("wavelength")?)
             .float("flux", "", flux)

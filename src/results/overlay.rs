@@ -70,10 +70,8 @@ impl Observed {
     pub(crate) fn scale_for(&self, spectrum: &Spectrum) -> Option<f64> {
         let (edges, light) = (spectrum.edges().ok()?, spectrum.floats("luminosity").ok()?);
         let pairs = self.good().filter_map(|pixel| {
-            Some([
-                pixel.flux,
-                *light.get(edges.partition_point(|edge| *edge <= pixel.wavelength).checked_sub(1)?)?,
-            ])
+            let bin = edges.partition_point(|edge| *edge <= pixel.wavelength).checked_sub(1)?;
+            Some([pixel.flux, *light.get(bin)?])
         });
         let [observed, computed] = [0, 1].map(|side| quantile(pairs.clone().map(|pair| pair[side]), 0.5));
         let is_at_level = spectrum.is_normalised() && (0.1..10.0).contains(&observed);

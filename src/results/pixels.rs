@@ -11,11 +11,7 @@ use super::tabulate::{SPECTRAL, WAVELENGTH};
 const POOLED_SAMPLES: f64 = 4.0;
 
 /// The score of a pixel in one channel, and the part of its error that the rays bring to all channels alike.
-#[derive(Clone, Copy)]
-struct ImagePixel {
-    light: Estimate,
-    shared_error: f64,
-}
+type ImagePixel = (Estimate, f64);
 
 impl Outcome {
     pub(super) fn images(&self, continuum: &[f64]) -> Option<Table> {
@@ -26,10 +22,7 @@ impl Outcome {
         let plane = |view: usize, channel: usize| {
             let unit =
                 self.transport.launch.unit / channels.width(channel) / instruments.channel_gain(channel);
-            let scaled = move |it: ImagePixel| ImagePixel {
-                light: it.light.times(unit),
-                shared_error: it.shared_error * unit,
-            };
+            let scaled = move |(score, shared_error): ImagePixel| (score.times(unit), shared_error * unit);
             self.channel(camera, (view, channel), &of_steps[view]).into_iter().map(scaled)
         };
         let planes = views.clone().flat_map(|view| (0..channels.count).map(move |channel| (view, channel)));
@@ -42,8 +35,8 @@ impl Outcome {
             .bin_edges(channels, rows().map(|row| channel(row.1)))
             .float("x", "", rows().map(|row| camera.pixel_centre(row.1 % side)).collect())
             .float("y", "", rows().map(|row| camera.pixel_centre(row.1 / side % side)).collect())
-            .estimates("luminosity", SPECTRAL, pixels.iter().map(|pixel| pixel.light))
-            .float("error_from_rays", SPECTRAL, pixels.iter().map(|pixel| pixel.shared_error).collect());
+            .estimates("luminosity", SPECTRAL, pixels.iter().map(|pixel| pixel.0))
+            .float("error_from_rays", SPECTRAL, pixels.iter().map(|pixel| pixel.1).collect());
         Some(table.meta("windlight.star_radius", self.simulation.grid.wind.star_radius()))
     }
 
@@ -53,9 +46,7 @@ impl Outcome {
         let Estimators { peel_off, integral, .. } = &self.estimators;
         let slots = (0..count).map(|pixel| peel_off.image_slot(view, channel * count + pixel));
         if !instruments.has_rays || totals.sum(integral.samples_slot(0)) == 0.0 {
-            return slots
-                .map(|slot| ImagePixel { light: totals.estimate(slot), shared_error: 0.0 })
-                .collect();
+            return slots.map(|slot| (totals.estimate(slot), 0.0)).collect();
         }
         let bin = instruments.window.index(camera.channels.centre(channel)).unwrap_or(0);
         let spectrum = totals.estimate(peel_off.stokes_slot(view, bin)).value;
@@ -64,7 +55,7 @@ impl Outcome {
             let scored = totals.estimate(slot);
             let value = scored.value + sampled.value;
             let shared_error = sampled.error.hypot(relative_error * value);
-            ImagePixel { light: Estimate { value, error: scored.error.hypot(shared_error) }, shared_error }
+            (Estimate { value, error: scored.error.hypot(shared_error) }, shared_error)
         };
         slots.zip(self.sampled(camera, view, channel)).map(pixel).collect()
     }
@@ -94,13 +85,13 @@ impl Outcome {
         }
         let whole = totals.estimate(slots.frame_slot(view, channel));
         let scaled = |([mean, _], variance): ([f64; 2], f64)| {
-            let share = mean / sum;
-            let of_share =
-                ((1.0 - share).powi(2) * variance + share * share * (sum_variance - variance)).sqrt() / sum;
-            Estimate {
-                value: share * whole.value,
-                error: (of_share * whole.value).hypot(share * whole.error),
-            }
+            let fraction = mean / sum;
+            let of_fraction = ((1.0 - fraction).powi(2) * variance
+                + fraction * fraction * (sum_variance - variance))
+                .sqrt()
+                / sum;
+            let Estimate { value, error } = whole.times(fraction);
+            Estimate { value, error: (of_fraction * whole.value).hypot(error) }
         };
         samples.into_iter().zip(variances).map(scaled).collect()
     }

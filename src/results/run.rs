@@ -88,10 +88,8 @@ impl Run {
 
     /// The image of one observer, in all its wavelength channels.
     pub fn image(&self, observer: usize) -> Result<Image> {
-        Image::of_observer(
-            &self.requested("images", "run with an observer, and `.images(pixels, channels)` or [images]")?,
-            observer,
-        )
+        let fix = "run with an observer, and `.images(pixels, channels)` or [images]";
+        Image::of_observer(&self.requested("images", fix)?, observer)
     }
 
     /// The image of every observer that has one.

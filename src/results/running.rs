@@ -33,10 +33,8 @@ impl Run {
         match &self.live {
             Some(live) => in_parallel(live.simulation.settings.run.threads, || work(live, packets)),
             None => in_parallel(None, || {
-                work(
-                    &Outcome::new(&Simulation::from_toml(self.run_file())?.exactly(1), Ranks::ALONE)?,
-                    packets,
-                )
+                let simulation = Simulation::from_toml(self.run_file())?.exactly(1);
+                work(&Outcome::new(&simulation, Ranks::ALONE)?, packets)
             }),
         }
     }

@@ -73,19 +73,12 @@ impl Series {
             if let Some(first) = series.epochs.first().filter(|_| simulation.settings.spectrum.min.is_none())
             {
                 let edges = first.spectrum.edges()?;
-                simulation = simulation.window(
-                    edges[0].angstrom(),
-                    edges[edges.len() - 1].angstrom(),
-                    edges.len() - 1,
-                );
+                let bins = edges.len() - 1;
+                simulation = simulation.window(edges[0].angstrom(), edges[bins].angstrom(), bins);
             }
             if !simulation.quiet {
-                crate::machine::say(&format!(
-                    "snapshot {} of {}: {}",
-                    index + 1,
-                    snapshots.len(),
-                    path.display()
-                ));
+                let count = snapshots.len();
+                crate::machine::say(&format!("snapshot {} of {count}: {}", index + 1, path.display()));
             }
             let run = simulation.run().map_err(|error| error.at(path.display()))?;
             for warning in run.warnings() {

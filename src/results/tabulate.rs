@@ -58,7 +58,7 @@ impl Outcome {
             (instruments.directions[0] > 0).then(|| self.directions()),
             self.correlations(&spectra),
             self.images(&continuum),
-            instruments.has_cell_table.then(|| self.cells()),
+            instruments.cell_table.is_some().then(|| self.cells()),
             simulation.settings.run.level_table.then(|| self.levels()),
             (!self.changes.is_empty()).then(|| self.convergence()),
             simulation.settings.run.chi_table.then(|| simulation.chi()),
@@ -73,18 +73,18 @@ impl Outcome {
         self.transport.launch.unit / self.instruments.window.width(bin) / self.instruments.gain(bin)
     }
 
-    /// L_λ in a slot that counts the light of a bin.
+    /// L_λ in a slot that counts the luminosity of a bin.
     fn luminosity(&self, slot: usize, bin: usize) -> Estimate {
         self.totals.estimate(slot).times(self.unit(bin))
     }
 
-    /// The same for all the light of a bin, in the `share` of the sky that the slot sees. If none came,
+    /// The same for all the luminosity of a bin, in the `fraction` of the sky that the slot sees. If none came,
     /// the error is what one packet would have brought.
-    fn whole_luminosity(&self, slot: usize, bin: usize, share: f64) -> Estimate {
-        let Estimate { value, mut error } = self.luminosity(slot, bin).times(share.recip());
+    fn whole_luminosity(&self, slot: usize, bin: usize, fraction: f64) -> Estimate {
+        let Estimate { value, mut error } = self.luminosity(slot, bin).times(fraction.recip());
         if value == 0.0 {
             error =
-                self.transport.one_packet(self.instruments.window.edges(bin), self.totals.packets) / share;
+                self.transport.one_packet(self.instruments.window.edges(bin), self.totals.packets) / fraction;
         }
         Estimate { value, error }
     }
@@ -183,10 +183,10 @@ impl Outcome {
         let scatter = self.estimators.replicates.scatter(&self.totals, slot);
         let deviations = scatter.map_or(Vec::new(), |scatter| scatter.deviations);
         let length = deviations.iter().map(|deviation| deviation * deviation).sum::<f64>().sqrt();
-        let share = |part: f64, whole: f64| if whole > 0.0 { part / whole } else { 0.0 };
-        let noise = share(self.totals.estimate(slot).error, error);
-        let of_noise = deviations.into_iter().map(|deviation| noise * share(deviation, length));
-        [share(systematic, error)].into_iter().chain(of_noise).collect()
+        let fraction = |part: f64, whole: f64| if whole > 0.0 { part / whole } else { 0.0 };
+        let noise = fraction(self.totals.estimate(slot).error, error);
+        let of_noise = deviations.into_iter().map(|deviation| noise * fraction(deviation, length));
+        [fraction(systematic, error)].into_iter().chain(of_noise).collect()
     }
 
     fn correlations(&self, spectra: &[SeenSpectrum]) -> Option<Table> {
@@ -227,16 +227,13 @@ impl Outcome {
         };
         let rows = || keys.iter().map(|key| describe(key.0));
         let per_angstrom = |(key, estimate): (&(Origin, usize), Estimate)| estimate.times(self.unit(key.1));
+        let wavelengths = rows().map(|row| Some(plasma.line_wavelengths()[row.2?])).collect();
         Table::new("contributions")
             .float("wavelength", WAVELENGTH, keys.iter().map(|key| window.centre(key.1)).collect())
             .text("interaction", rows().map(|row| row.0).collect())
             .text("ion", rows().map(|row| row.1.map_or("", |ion| names[ion].as_str())).collect())
             .optional_count("line", rows().map(|row| row.2.map(|line| line as u64)).collect())
-            .optional_float(
-                "line_wavelength",
-                WAVELENGTH,
-                rows().map(|row| Some(plasma.line_wavelengths()[row.2?])).collect(),
-            )
+            .optional_float("line_wavelength", WAVELENGTH, wavelengths)
             .estimates("luminosity", SPECTRAL, keys.iter().zip(estimates).map(per_angstrom))
     }
 
@@ -270,25 +267,19 @@ impl Outcome {
     fn levels(&self) -> Table {
         let (wind, plasma) = (&self.simulation.grid.wind, &self.transport.medium.plasma);
         let names: Vec<String> = plasma.ion_names().iter().map(|name| name.replace(' ', "_")).collect();
-        let levels = || {
-            plasma
-                .level_counts()
-                .enumerate()
-                .flat_map(|(ion, count)| (0..count).map(move |level| (ion, level)))
-        };
+        let ions = plasma.level_counts().enumerate();
+        let levels: Vec<_> =
+            ions.flat_map(|(ion, count)| (0..count).map(move |level| (ion, level))).collect();
         let cells = (0..wind.cells()).filter(|&cell| wind.volumes()[cell] > 0.0);
         let rows: Vec<_> =
-            cells.flat_map(|cell| levels().map(move |(ion, level)| (cell, ion, level))).collect();
+            cells.flat_map(|cell| levels.iter().map(move |&(ion, level)| (cell, ion, level))).collect();
         let solved = rows.iter().map(|&(cell, ion, level)| plasma.level(cell, ion, level));
         let (populations, departures) =
             solved.map(|(atoms, departure)| (atoms, departure.is_finite().then_some(departure))).unzip();
+        let radii = rows.iter().map(|row| wind.centre(row.0).length() / wind.star_radius()).collect();
         Table::new("levels")
             .count("cell", rows.iter().map(|row| row.0 as u64).collect())
-            .float(
-                "radius",
-                "",
-                rows.iter().map(|row| wind.centre(row.0).length() / wind.star_radius()).collect(),
-            )
+            .float("radius", "", radii)
             .text("ion", rows.iter().map(|row| &names[row.1]).collect())
             .count("level", rows.iter().map(|row| row.2 as u64).collect())
             .text("label", rows.iter().map(|row| plasma.level_label(row.1, row.2)).collect())

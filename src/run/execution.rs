@@ -52,19 +52,16 @@ impl Outcome {
         let unlined = medium.clone();
         if let Some(lines) = &settings.photosphere {
             let window = [instruments.window.min, instruments.window.max];
-            notes.extend(medium.add_stellar_lines(lines.residual(
-                simulation.model.star(),
-                window,
-                simulation.spread(),
-            )?));
+            let residual = lines.residual(simulation.model.star(), window, simulation.spread())?;
+            notes.extend(medium.add_stellar_lines(residual));
         }
         let method = Method::chosen(settings.spectrum.method, &medium, &instruments)?;
         instruments.has_rays = method == Method::Integral;
-        check_tally_memory(&Estimators::new(&instruments, &grid.wind).layout)?;
+        check_tally_memory(&Estimators::new(&instruments).layout)?;
         let inputs = RunInputs { simulation, medium: &medium, unlined: &unlined, instruments: &instruments };
         let mut state = starting_point(&inputs, method, &mut driver)?;
         instruments.has_rays = state.method == Method::Integral;
-        let estimators = Estimators::new(&instruments, &grid.wind);
+        let estimators = Estimators::new(&instruments);
         let (before_iterations, mut changes, mut escaping_xrays) =
             (driver.progress.seconds(), Vec::new(), 0.0);
         if is_iterated {
@@ -134,10 +131,8 @@ impl Outcome {
         self.threads = rayon::current_num_threads();
         if !state.outdated_by.is_empty() {
             state.check_outdated(run.packet_limit())?;
-            return Ok(Self {
-                totals: Checkpoint::totals_in(state.totals, &self.estimators.layout)?,
-                ..self
-            });
+            let totals = Checkpoint::totals_in(state.totals, &self.estimators.layout)?;
+            return Ok(Self { totals, ..self });
         }
         let continuum = run.signal_to_noise.map(|_| self.continuum());
         let excess_noise = |totals: &Totals| {
@@ -182,11 +177,10 @@ impl Simulation {
     /// About how many rows and logged packets the results will have.
     pub(crate) fn expected_rows(&self) -> Result<u64> {
         let (run, wind) = (&self.settings.run, &self.grid.wind);
-        let instruments =
-            Instruments { has_cell_table: false, ..self.settings.instruments(self.spread(), wind)? };
+        let instruments = Instruments { cell_table: None, ..self.settings.instruments(self.spread(), wind)? };
         let cells = if run.cell_table || run.chi_table { wind.cells() } else { 0 };
         let logged = run.log_packets.unwrap_or(0).min(run.packet_limit());
-        Ok((Estimators::new(&instruments, wind).layout.counts()[0] + cells) as u64 + logged + 10_000)
+        Ok((Estimators::new(&instruments).layout.counts()[0] + cells) as u64 + logged + 10_000)
     }
 
     /// This simulation with a number of packets as its only goal.

@@ -107,7 +107,7 @@ impl<'a> Log<'a> {
                 floats(&|row| Some(wavelengths[row.event().2?.line])),
             )
             .optional_count("line_out", index(|row| row.leaving()?.departed()))
-            .optional_float("tau", "", floats(&|row| Some(row.event().2?.depth)))
+            .optional_float("tau", "", floats(&|row| Some(row.event().2?.tau)))
             .meta("windlight.star_radius", wind.star_radius())
             .meta("windlight.outer_radius", wind.outer_radius())
     }

@@ -7,17 +7,19 @@ use crate::tables::brief_number;
 use crate::transport::{Batching, Estimate, Estimators, Scatter, Totals};
 
 /// With fewer packets than this, rare ways into the window may not have shown at all.
-const LEAST_FEEDERS: u64 = 10_000;
-/// A tally has a heavy tail if the relative variance of its variance is above the first number plus
-/// the second over its replicates. The first is MCNP's limit, and normal noise stays below the second.
-const HEAVY_TAIL: [f64; 2] = [0.1, 6.0];
-/// A heavy tail matters in bins whose noise is at least this share of the worst, or of the goal.
+const LEAST_PUMPING_PACKETS: u64 = 10_000;
+/// A tally has a heavy tail if the relative variance of its variance is above MCNP's limit plus the second
+/// number over its replicates, which normal noise stays below.
+const MCNP_LIMIT: f64 = 0.1;
+const NORMAL_SCATTER: f64 = 6.0;
+/// A heavy tail matters in bins whose noise is at least this fraction of the worst, or of the goal.
 const NOISE_THAT_MATTERS: f64 = 0.25;
 /// With fewer batches than this, error bars are themselves uncertain by over a fifth.
 const LEAST_BATCHES: u64 = 12;
 /// Rays and packets disagree if they are this many errors apart, in χ² or in their sum, and also by
-/// this share of the light.
-const DISAGREEMENT: [f64; 2] = [6.0, 2e-3];
+/// this fraction of the luminosity.
+const DISAGREEMENT_SIGMAS: f64 = 6.0;
+const LEAST_DISAGREEMENT: f64 = 2e-3;
 /// A bin's error is judged together with those of so many bins on each side.
 const BESIDE: usize = 2;
 /// The error of a discretisation over its difference from one of half the resolution. It is 1 for
@@ -25,23 +27,23 @@ const BESIDE: usize = 2;
 const ERROR_PER_DIFFERENCE: f64 = 0.5;
 /// So many times its variance is taken off the square of that difference, so that noise alone seldom leaves any.
 const NOISE_ALLOWANCE: f64 = 2.0;
-/// Above this share of a bin, an error of the mesh that outweighs the noise gets a warning.
+/// Above this fraction of a bin, an error of the mesh that outweighs the noise gets a warning.
 const MESH_LIMIT: f64 = 0.02;
 
 fn near(bin: usize, count: usize) -> Range<usize> {
     bin.saturating_sub(BESIDE)..count.min(bin + BESIDE + 1)
 }
 
-/// The rms share of the light by which two spectra differ, if noise does not explain it. A bin has its
-/// light, and the difference.
+/// The rms fraction of the luminosity by which two spectra differ, if noise does not explain it. A bin has its
+/// luminosity, and the difference.
 fn disagreement(bins: &[(f64, Estimate)], batches: f64) -> Option<f64> {
-    let compared = |(bin, &(light, Estimate { value, error })): (usize, &(f64, Estimate))| {
+    let compared = |(bin, &(luminosity, Estimate { value, error })): (usize, &(f64, Estimate))| {
         // The error of a bin with few packets often comes out far too small. Its neighbours tell that.
         let near = &bins[near(bin, bins.len())];
         let variance = near.iter().map(|other| other.1.error.powi(2)).sum::<f64>() / near.len() as f64;
         let error = error.max(variance.sqrt());
-        (error > 0.0 && error < 0.1 * light && value + light > 0.1 * light)
-            .then(|| [value / error, value / light, error / light])
+        (error > 0.0 && error < 0.1 * luminosity && value + luminosity > 0.1 * luminosity)
+            .then(|| [value / error, value / luminosity, error / luminosity])
     };
     let bins: Vec<[f64; 3]> = bins.iter().enumerate().filter_map(compared).collect();
     let count = bins.len() as f64;
@@ -49,11 +51,12 @@ fn disagreement(bins: &[(f64, Estimate)], batches: f64) -> Option<f64> {
     // Errors from few batches make χ² larger, as in Student's distribution.
     let excess = mean(|bin| bin[0] * bin[0]) * (batches - 3.0) / (batches - 1.0) - 1.0;
     let size = (mean(|bin| bin[1] * bin[1]) - mean(|bin| bin[2] * bin[2])).max(0.0).sqrt();
-    (excess > DISAGREEMENT[0] * (2.0 / count).sqrt().max(0.15) && size > DISAGREEMENT[1]).then_some(size)
+    (excess > DISAGREEMENT_SIGMAS * (2.0 / count).sqrt().max(0.15) && size > LEAST_DISAGREEMENT)
+        .then_some(size)
 }
 
 impl Outcome {
-    /// The star's own light in each bin, in the unit of its tallies.
+    /// The star's own luminosity in each bin, in the unit of its tallies.
     pub fn continuum(&self) -> Vec<f64> {
         let (instruments, transport) = (&self.instruments, &self.transport);
         let star = |bin: usize| transport.medium.surface.spectrum.between(instruments.window.edges(bin));
@@ -62,11 +65,11 @@ impl Outcome {
             .collect()
     }
 
-    /// The light of each bin, and the scale of its noise: that light, or the star's if that is greater.
+    /// The luminosity of each bin, and the scale of its noise: that luminosity, or the star's if that is greater.
     fn bins(&self, totals: &Totals, continuum: &[f64], view: Option<usize>) -> Vec<(Estimate, f64)> {
         let of_bin = |(bin, star): (usize, &f64)| {
-            let light = totals.estimate(self.estimators.luminosity_slot(view, bin));
-            (light, light.value.max(*star).max(f64::MIN_POSITIVE))
+            let luminosity = totals.estimate(self.estimators.luminosity_slot(view, bin));
+            (luminosity, luminosity.value.max(*star).max(f64::MIN_POSITIVE))
         };
         continuum.iter().enumerate().map(of_bin).collect()
     }
@@ -75,17 +78,15 @@ impl Outcome {
     fn worst_noise(&self, totals: &Totals, continuum: &[f64], view: Option<usize>) -> f64 {
         // An empty bin has no error, but says nothing until a few packets were due in it.
         let least = (10 * continuum.len() as u64).max(if self.transport.medium.has_fluorescence() {
-            LEAST_FEEDERS
+            LEAST_PUMPING_PACKETS
         } else {
             0
         });
         if totals.packets < least {
             return f64::INFINITY;
         }
-        self.bins(totals, continuum, view)
-            .iter()
-            .map(|(light, scale)| light.error / scale)
-            .fold(0.0, f64::max)
+        let bins = self.bins(totals, continuum, view);
+        bins.iter().map(|(luminosity, scale)| luminosity.error / scale).fold(0.0, f64::max)
     }
 
     /// The same, but infinite while a tally has a heavy tail, and no less than rays and packets disagree.
@@ -116,10 +117,10 @@ impl Outcome {
             let (mut sum, mut excess) = (0.0, 0.0);
             for other in near(bin, count) {
                 // A brighter neighbour tells the relative error.
-                let share =
+                let fraction =
                     (instruments.gain(bin) / instruments.gain(other)).min(bins[bin].1 / bins[other].1);
                 let Estimate { value, error } =
-                    self.totals.estimate(self.estimators.integral.coarse_slot(view, other)).times(share);
+                    self.totals.estimate(self.estimators.integral.coarse_slot(view, other)).times(fraction);
                 (sum, excess) = (sum + value, excess + value * value - NOISE_ALLOWANCE * error * error);
             }
             ERROR_PER_DIFFERENCE * (excess / near(bin, count).len() as f64).max(0.0).sqrt().copysign(sum)
@@ -132,17 +133,19 @@ impl Outcome {
         let (replicates, mut bins) = (&self.estimators.replicates, Vec::new());
         let goal = self.simulation.settings.run.signal_to_noise.map_or(0.0, f64::recip);
         for view in self.views() {
-            let (lights, slot) =
+            let (luminosities, slot) =
                 (self.bins(totals, continuum, view), |bin| self.estimators.luminosity_slot(view, bin));
-            let noise: Vec<f64> = lights.iter().map(|(light, scale)| light.error / scale).collect();
+            let noise: Vec<f64> =
+                luminosities.iter().map(|(luminosity, scale)| luminosity.error / scale).collect();
             let least = NOISE_THAT_MATTERS * noise.iter().copied().fold(goal, f64::max);
-            let scatter = |(bin, light): (usize, &(Estimate, f64))| {
-                Some((replicates.scatter(totals, slot(bin))?, light.1))
+            let scatter = |(bin, luminosity): (usize, &(Estimate, f64))| {
+                Some((replicates.scatter(totals, slot(bin))?, luminosity.1))
             };
-            let Some(scatters) = lights.iter().enumerate().map(scatter).collect::<Option<Vec<_>>>() else {
+            let Some(scatters) = luminosities.iter().enumerate().map(scatter).collect::<Option<Vec<_>>>()
+            else {
                 break;
             };
-            let limit = HEAVY_TAIL[0] + HEAVY_TAIL[1] / scatters[0].0.groups;
+            let limit = MCNP_LIMIT + NORMAL_SCATTER / scatters[0].0.groups;
             let is_heavy =
                 |bin: &usize| Scatter::variance_of_variance(&scatters[near(*bin, noise.len())]) > limit;
             bins.extend((0..noise.len()).filter(|bin| noise[*bin] > least).filter(is_heavy));
@@ -157,7 +160,7 @@ impl Outcome {
         Some(self.transport.batching).filter(|own| *own != Batching::PACKETS).unwrap_or(Batching::RAYS)
     }
 
-    /// The rms share of the light by which the rays and their own packets disagree, if they do.
+    /// The rms fraction of the luminosity by which the rays and their own packets disagree, if they do.
     fn disagreement(&self, totals: &Totals) -> Option<f64> {
         let (Estimators { spectrum, integral, .. }, bins) =
             (&self.estimators, 0..self.instruments.window.count);
@@ -183,10 +186,10 @@ impl Outcome {
             warn(true, text);
         }
         warn(
-            self.transport.medium.has_fluorescence() && self.totals.packets < LEAST_FEEDERS,
+            self.transport.medium.has_fluorescence() && self.totals.packets < LEAST_PUMPING_PACKETS,
             format!(
                 "light may be missing: what other wavelengths feed to the window has come in few packets, so its error \
-                 bars may be too small; raise run.packets to {LEAST_FEEDERS} or more"
+                 bars may be too small; raise run.packets to {LEAST_PUMPING_PACKETS} or more"
             ),
         );
         if self.instruments.has_rays {
@@ -197,8 +200,8 @@ impl Outcome {
                     "the integral has too few batches for sound error bars; raise run.packets to {enough} or more"
                 ),
             );
-            let limited = |(error, (light, scale)): (f64, (Estimate, f64))| {
-                if error.abs() > 3.0 * light.error { error.abs() / scale } else { 0.0 }
+            let limited = |(error, (luminosity, scale)): (f64, (Estimate, f64))| {
+                if error.abs() > 3.0 * luminosity.error { error.abs() / scale } else { 0.0 }
             };
             let bins = |view| {
                 self.discretisation_errors(&continuum, view).into_iter().zip(self.bins(

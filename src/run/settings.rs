@@ -1,5 +1,7 @@
 //! The `[run]`, `[spectrum]`, `[[observers]]` and `[images]` sections, and their limits.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use super::ion_laws::IonLaws;
@@ -223,11 +225,11 @@ impl Settings {
     }
 
     /// What the run measures.
-    pub(super) fn instruments(&self, max_speed: f64, wind: &Wind) -> Result<Instruments> {
+    pub(super) fn instruments(&self, max_speed: f64, wind: &Arc<Wind>) -> Result<Instruments> {
         let (star_radius, outer_radius) = (wind.star_radius(), wind.outer_radius());
         let window = self.window(max_speed)?;
         let (mut instruments, observers) = (Instruments::of_window(window), self.observers.len() as f64);
-        instruments.has_cell_table = self.run.cell_table;
+        instruments.cell_table = self.run.cell_table.then(|| wind.clone());
         instruments.views =
             self.observers.iter().map(|seat| View::new(seat.inclination.cgs(), seat.azimuth.cgs())).collect();
         let mut rows = vec![("observers × spectrum.bins", observers.max(1.0) * window.count as f64)];

@@ -1,4 +1,4 @@
-//! Where light goes after an interaction: the angular patterns, drawn or evaluated for an observer.
+//! The angular distributions of emission and scattering, sampled for a packet or evaluated for an observer.
 
 use glam::{DMat3, DVec3};
 use rand_pcg::Pcg64Mcg;
@@ -13,24 +13,24 @@ const NORMALISING_DRAWS: u32 = 3;
 
 /// The Sobolev escape probability (1 − e^−τ)/τ.
 #[inline]
-pub(crate) fn escape_probability(depth: f64) -> f64 {
-    match depth {
-        ..1e-4 => 1.0 - depth * (0.5 - depth / 6.0),
-        ..36.0 => (1.0 - (-depth).exp()) / depth,
-        _ => 1.0 / depth,
+pub(crate) fn escape_probability(tau: f64) -> f64 {
+    match tau {
+        ..1e-4 => 1.0 - tau * (0.5 - tau / 6.0),
+        ..36.0 => (1.0 - (-tau).exp()) / tau,
+        _ => 1.0 / tau,
     }
 }
 
 /// An unbiased estimate of the escape probability averaged over directions, for a line with
-/// τ(n) = `depth`/|n·G·n|. `shifts` are uniform in (0, 1), and `axis` is best the radial one.
-pub(crate) fn mean_escape(gradient: DMat3, depth: f64, axis: DVec3, shifts: [f64; 2]) -> f64 {
+/// τ(n) = `line_opacity`/|n·G·n|. `shifts` are uniform in (0, 1), and `axis` is best the radial one.
+pub(crate) fn mean_escape(gradient: DMat3, line_opacity: f64, axis: DVec3, shifts: [f64; 2]) -> f64 {
     const DIRECTIONS: u32 = 8;
     let escape = |index: u32| {
         // Every other shift is mirrored, which cancels the error of first order.
         let shift = if index.is_multiple_of(2) { shifts[0] } else { 1.0 - shifts[0] };
         let mu = (f64::from(index) + shift) / f64::from(DIRECTIONS);
         let direction = on_cone(axis, mu, shifts[1] + 0.375 * f64::from(index));
-        escape_probability(depth / direction.dot(gradient * direction).abs().max(1e-300))
+        escape_probability(line_opacity / direction.dot(gradient * direction).abs().max(1e-300))
     };
     (0..DIRECTIONS).map(escape).sum::<f64>() / f64::from(DIRECTIONS)
 }
@@ -45,43 +45,43 @@ pub fn steepest_slope(gradient: DMat3) -> f64 {
     by_rows.min(columns.iter().map(|column| column.length_squared()).sum::<f64>().sqrt())
 }
 
-/// A line's resonance zone, which lets light out most easily where the gradient is steepest.
+/// The Sobolev escape probability β(n) = (1 − e^−τ)/τ along a direction n (Castor 1970).
+///
+/// τ = χ_L D²/|n·G·n|, with the line's opacity χ_L summed over its profile, the Doppler factor D and the
+/// velocity gradient G.
 #[derive(Clone, Copy)]
 pub struct ResonanceZone {
     gradient: DMat3,
-    depth: f64,
+    line_opacity: f64,
     /// An upper bound of the escape probability over directions.
-    ceiling: f64,
+    majorant: f64,
 }
 
-/// The angular distribution of emitted light, in the frame of the gas.
+/// The angular distribution of emitted radiation, in the frame of the gas.
 #[derive(Clone, Copy)]
 #[expect(clippy::large_enum_variant, reason = "a box would cost an allocation at every scattering")]
 pub enum AngularPattern {
+    /// The same in all directions.
     Isotropic,
-    Surface {
-        normal: DVec3,
-        limb: LimbLaw,
-    },
+    /// From the star or the face of an opaque cell, with limb darkening.
+    Surface { normal: DVec3, limb: LimbLaw },
+    /// From a Sobolev resonance, in proportion to the escape probability.
     Escape(ResonanceZone),
     /// From a line of finite width, which has drawn the direction together with the frequency.
     Broad(SkippedCore),
-    /// Thomson scattering of light that has the electric vector `polarisation`, or is unpolarised.
-    Dipole {
-        incoming: DVec3,
-        polarisation: Option<DVec3>,
-    },
+    /// Thomson scattering of radiation that has the electric vector `polarisation`, or is unpolarised.
+    Dipole { incoming: DVec3, polarisation: Option<DVec3> },
 }
 
 impl AngularPattern {
-    /// For a line with τ(n) = `depth`·D²/|n·G·n|. Without any gradient no direction is favoured.
+    /// For a line with τ(n) = `line_opacity`·D²/|n·G·n|. Without any gradient it is isotropic.
     #[inline]
-    pub fn escape(gradient: DMat3, depth: f64, velocity: DVec3) -> Self {
+    pub fn escape(gradient: DMat3, line_opacity: f64, velocity: DVec3) -> Self {
         let strain = (gradient + gradient.transpose()) * 0.5;
         let steepest = steepest_slope(gradient);
-        let ceiling = escape_probability(depth * (1.0 - velocity.length()).powi(2) / steepest);
-        if ceiling > 1e-200 {
-            Self::Escape(ResonanceZone { gradient: strain, depth, ceiling })
+        let majorant = escape_probability(line_opacity * (1.0 - velocity.length()).powi(2) / steepest);
+        if majorant > 1e-200 {
+            Self::Escape(ResonanceZone { gradient: strain, line_opacity, majorant })
         } else {
             Self::Isotropic
         }
@@ -90,20 +90,18 @@ impl AngularPattern {
     #[inline]
     pub fn dipole(direction: DVec3, polarisation: Option<DVec3>, velocity: DVec3) -> Self {
         let incoming = aberrated(direction, velocity);
-        Self::Dipole {
-            incoming,
-            polarisation: polarisation.map(|electric| carried(electric, direction, incoming)),
-        }
+        let polarisation = polarisation.map(|electric| parallel_transported(electric, direction, incoming));
+        Self::Dipole { incoming, polarisation }
     }
 }
 
 impl ResonanceZone {
-    /// The escape probability along a direction in the observer's frame, over its ceiling.
+    /// The escape probability along a direction in the observer's frame, over its majorant.
     #[inline]
     fn acceptance(&self, direction: DVec3, velocity: DVec3) -> f64 {
         let (slope, doppler) =
             (direction.dot(self.gradient * direction), Doppler::new(direction, velocity).0);
-        escape_probability(self.depth * doppler * doppler / slope.abs().max(1e-300)) / self.ceiling
+        escape_probability(self.line_opacity * doppler * doppler / slope.abs().max(1e-300)) / self.majorant
     }
 
     /// A direction drawn by rejection, and the number of trials that it took.
@@ -122,11 +120,11 @@ impl ResonanceZone {
 
 /// A vector across the direction `from`, turned with it to `to`. A boost acts so on polarisation.
 #[inline]
-fn carried(across: DVec3, from: DVec3, to: DVec3) -> DVec3 {
+fn parallel_transported(across: DVec3, from: DVec3, to: DVec3) -> DVec3 {
     across - (from + to) * (across.dot(to) / (1.0 + from.dot(to)))
 }
 
-/// Light about to leave a point, with its frequency and energy in the frame of the gas.
+/// An emission at a point, with its frequency and energy in the frame of the gas.
 #[derive(Clone, Copy)]
 pub(crate) struct Emitter {
     pub velocity: DVec3,
@@ -137,8 +135,8 @@ pub(crate) struct Emitter {
 
 impl Emitter {
     #[inline]
-    pub fn clearing(&self) -> Option<&SkippedCore> {
-        if let AngularPattern::Broad(clearing) = &self.pattern { Some(clearing) } else { None }
+    pub fn skipped(&self) -> Option<&SkippedCore> {
+        if let AngularPattern::Broad(skipped) = &self.pattern { Some(skipped) } else { None }
     }
 
     /// A direction and a polarisation, in the observer's frame.
@@ -150,16 +148,19 @@ impl Emitter {
                 (on_cone(*normal, limb.mu(uniform(rng)), uniform(rng)), None)
             }
             AngularPattern::Escape(zone) => (zone.draw(self.velocity, rng).0, None),
-            AngularPattern::Broad(clearing) => (clearing.direction, None),
+            AngularPattern::Broad(skipped) => (skipped.direction, None),
             AngularPattern::Dipole { incoming, polarisation } => {
-                // Unpolarised light is a mixture of all electric vectors across its direction.
+                // Unpolarised radiation is a mixture of all electric vectors across its direction.
                 let electric = polarisation.unwrap_or_else(|| perpendicular(*incoming, rng));
                 loop {
                     let outgoing = isotropic(rng);
                     let across = electric - outgoing * electric.dot(outgoing);
                     if uniform(rng) < across.length_squared() {
                         let direction = aberrated(outgoing, -self.velocity);
-                        return (direction, Some(carried(across.normalize(), outgoing, direction)));
+                        return (
+                            direction,
+                            Some(parallel_transported(across.normalize(), outgoing, direction)),
+                        );
                     }
                 }
             }
@@ -186,7 +187,7 @@ impl Emitter {
             AngularPattern::Escape(zone) => DVec3::X * zone.acceptance(direction, self.velocity),
             AngularPattern::Dipole { incoming, polarisation } => {
                 let outgoing = aberrated(direction, self.velocity);
-                let north = carried(north, direction, outgoing);
+                let north = parallel_transported(north, direction, outgoing);
                 let east = outgoing.cross(north);
                 let coherence = |a: DVec3, b: DVec3| match polarisation {
                     Some(electric) => electric.dot(a) * electric.dot(b),

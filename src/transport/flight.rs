@@ -14,18 +14,20 @@ use crate::grid::{GO_ON, Traversal};
 use crate::plasma::LineInteraction;
 use crate::units::frames::ObserverFrequency;
 
-/// Paths on the spot reach trackers as a flight of this length, with more energy in proportion.
+/// The path of skipped scatterings reaches trackers as a flight of this length, with more energy in
+/// proportion.
 const SHORT_FLIGHT: f64 = 1e-7;
-/// Light is still in a resonance if it has kept within this many widths of it.
+/// A packet is still in a resonance if it has kept within this many Doppler widths of it. This changes the
+/// result.
 const RESONANCE_WIDTHS: f64 = 5.0;
 
 /// The distance to the next interaction, its kind, and for the continuum the gas velocity there.
-type Ending = (f64, Interaction, DVec3);
+type FlightEnd = (f64, Interaction, DVec3);
 
 impl Medium {
     /// A packet's flight if it met nothing.
     #[inline]
-    fn free_flight(&self, packet: &Packet) -> (Flight, Ending) {
+    fn free_flight(&self, packet: &Packet) -> (Flight, FlightEnd) {
         let (length, on_star) = self.distance_to_edge(&packet.ray);
         let flight =
             Flight { ray: packet.ray, frequency: packet.frequency, length, departed: packet.departed() };
@@ -34,17 +36,17 @@ impl Medium {
 
     /// Replaces `next` if the continuum stops a flight.
     #[inline]
-    fn collide(&self, flight: &Flight, next: &mut Ending, draw: f64, rng: &mut Pcg64Mcg) {
+    fn collide(&self, flight: &Flight, next: &mut FlightEnd, draw: f64, rng: &mut Pcg64Mcg) {
         self.candidates(flight, draw, rng, &mut |candidate, rng| {
             let draw = uniform(rng);
-            if draw >= candidate.ceiling {
+            if draw >= candidate.most_probability {
                 return GO_ON;
             }
             let collision = self.collision(flight, candidate);
-            let Collision { distance, cell, velocity, scattering, ceiling, .. } = collision;
+            let Collision { distance, cell, velocity, scattering, most_probability, .. } = collision;
             let interaction = match draw {
                 _ if draw < scattering => Interaction::Electron { cell },
-                _ if draw >= ceiling => return GO_ON,
+                _ if draw >= most_probability => return GO_ON,
                 _ => match collision.absorption(&self.plasma) {
                     [bound_free, _] if draw < scattering + bound_free => Interaction::BoundFree { cell },
                     [bound_free, free_free] if draw < scattering + bound_free + free_free => {
@@ -66,13 +68,13 @@ impl Medium {
         draws: [f64; 2],
         rng: &mut Pcg64Mcg,
         tracker: &mut T,
-    ) -> Ending {
+    ) -> FlightEnd {
         let (mut flight, mut next) = self.free_flight(packet);
         self.collide(&flight, &mut next, draws[1], rng);
         flight.length = next.0;
-        self.resonances(&flight, draws[0], rng, &mut |resonance, chance| {
-            tracker.resonance(packet, resonance, chance.majorant);
-            if resonance.depth <= chance.left {
+        self.resonances(&flight, draws[0], rng, &mut |resonance, trial| {
+            tracker.resonance(packet, resonance, trial.majorant);
+            if resonance.tau <= trial.left {
                 return GO_ON;
             }
             next = (resonance.distance, Interaction::Line(*resonance), DVec3::ZERO);
@@ -82,51 +84,42 @@ impl Medium {
     }
 
     /// The same for lines of finite width. Most flights end soon in one of those, so they come first.
-    pub fn fly_broadly<T: Tracker + ?Sized>(
+    pub fn fly_in_broad_lines<T: Tracker + ?Sized>(
         &self,
         widths: &Widths,
         packet: &Packet,
-        clearing: Option<&SkippedCore>,
+        skipped: Option<&SkippedCore>,
         draws: [f64; 2],
         rng: &mut Pcg64Mcg,
         tracker: &mut T,
-    ) -> Ending {
+    ) -> FlightEnd {
         let ((mut flight, mut next), ray) = (self.free_flight(packet), &packet.ray);
-        if let Some(&SkippedCore { lingering: [wavenumber, path], wavenumber: own, .. }) = clearing
+        if let Some(&SkippedCore { skipped_path: [wavenumber, path], wavenumber: own, .. }) = skipped
             && path > 0.0
         {
             let frequency = ObserverFrequency(packet.frequency.0 * wavenumber / own);
-            tracker.flight(
-                &Packet { frequency, energy: packet.energy * path / SHORT_FLIGHT, ..*packet },
-                SHORT_FLIGHT,
-            );
+            let energy = packet.energy * path / SHORT_FLIGHT;
+            tracker.flight(&Packet { frequency, energy, ..*packet }, SHORT_FLIGHT);
         }
-        if let Some(catch) = clearing.and_then(|clearing| clearing.catch)
+        if let Some(absorber) = skipped.and_then(|skipped| skipped.absorber)
             && let Some((cell, density)) = self.grid.matter(ray.origin)
         {
             let (velocity, gradient) = self.grid.motion(ray.origin);
-            let interaction = match catch {
+            let interaction = match absorber {
                 CoreAbsorber::Electron => Interaction::Electron { cell },
                 CoreAbsorber::BoundFree => Interaction::BoundFree { cell },
                 CoreAbsorber::FreeFree => Interaction::FreeFree { cell },
                 CoreAbsorber::Line(line) => {
                     let slope = ray.direction.dot(gradient * ray.direction).abs().max(1e-100);
-                    let depth = self.line_depth(line, cell, density) / slope;
-                    Interaction::Line(Resonance {
-                        line,
-                        cell,
-                        distance: 0.0,
-                        density,
-                        depth,
-                        is_repeat: false,
-                    })
+                    let tau = self.line_depth(line, cell, density) / slope;
+                    let (distance, is_repeat) = (0.0, false);
+                    Interaction::Line(Resonance { line, cell, distance, density, tau, is_repeat })
                 }
             };
             next = (0.0, interaction, velocity);
         } else {
-            let cleared = clearing.map(|clearing| clearing.along(ray.direction));
-            self.absorptions(widths, &flight, cleared, draws[0], rng, &mut |resonance, chance, rng| {
-                if uniform(rng) >= chance {
+            self.absorptions(widths, &flight, skipped, draws[0], rng, &mut |resonance, probability, rng| {
+                if uniform(rng) >= probability {
                     return GO_ON;
                 }
                 next = (resonance.distance, Interaction::Line(*resonance), DVec3::ZERO);
@@ -138,7 +131,7 @@ impl Medium {
         if let (Interaction::Line(resonance), LineInteraction::MacroAtom) = (&mut next.1, self.interaction) {
             resonance.is_repeat = self.is_repeat(widths, packet, resonance);
             if !resonance.is_repeat {
-                tracker.resonance(packet, &Resonance { depth: f64::INFINITY, ..*resonance }, f64::INFINITY);
+                tracker.resonance(packet, &Resonance { tau: f64::INFINITY, ..*resonance }, f64::INFINITY);
             }
         }
         next
@@ -148,11 +141,11 @@ impl Medium {
     fn is_repeat(&self, widths: &Widths, packet: &Packet, resonance: &Resonance) -> bool {
         packet.departed().is_some_and(|line| {
             let (ray, target) = (&packet.ray, self.lines.target(line, packet.frequency.angstroms()));
-            let is_near = |share: f64| {
-                let q = self.grid.velocity(ray.at(share * resonance.distance)).dot(ray.direction);
-                (q - target).abs() < RESONANCE_WIDTHS * widths.shape(line, resonance.cell).width
+            let is_near = |fraction: f64| {
+                let q = self.grid.velocity(ray.at(fraction * resonance.distance)).dot(ray.direction);
+                (q - target).abs() < RESONANCE_WIDTHS * widths.profile(line, resonance.cell).width
             };
-            (line == resonance.line || resonance.depth > 1.0) && is_near(0.5) && is_near(1.0)
+            (line == resonance.line || resonance.tau > 1.0) && is_near(0.5) && is_near(1.0)
         })
     }
 }

@@ -1,4 +1,4 @@
-//! The life of one packet, from the photosphere to its fate.
+//! The transport loop, which takes one packet from its emission to its fate.
 
 use rand_pcg::Pcg64Mcg;
 
@@ -10,13 +10,13 @@ use crate::plasma::Workspace;
 use crate::units::frames::Doppler;
 
 impl Medium {
-    /// Follows a packet to its fate, from its `clearing` if a line of finite width has emitted it.
-    /// `draws` in (0, 1) set the depths of its first flight.
+    /// Follows a packet to its fate, from its `skipped` if a line of finite width has emitted it. `draws`
+    /// in (0, 1) set the optical depths of its first flight.
     #[inline]
     pub(crate) fn follow<T: Tracker + ?Sized>(
         &self,
         packet: &mut Packet,
-        mut clearing: Option<SkippedCore>,
+        mut skipped: Option<SkippedCore>,
         mut draws: [f64; 2],
         rng: &mut Pcg64Mcg,
         atoms: &mut Workspace,
@@ -24,14 +24,16 @@ impl Medium {
     ) -> Fate {
         loop {
             let (length, mut interaction, mut velocity) = match &self.widths {
-                Some(widths) => self.fly_broadly(widths, packet, clearing.as_ref(), draws, rng, tracker),
+                Some(widths) => {
+                    self.fly_in_broad_lines(widths, packet, skipped.as_ref(), draws, rng, tracker)
+                }
                 None => self.fly(packet, draws, rng, tracker),
             };
             tracker.flight(packet, length);
             packet.ray.origin = packet.ray.at(length);
             packet.steps += 1;
-            if let (Interaction::Star, Some(core)) = (interaction, &self.core) {
-                (interaction, velocity) = self.diffuse(core, packet, rng);
+            if let (Interaction::Star, Some(diffusion)) = (interaction, &self.diffusion) {
+                (interaction, velocity) = self.diffuse(diffusion, packet, rng);
             }
             let (mut emitter, mut origin) = match self.interact(packet, interaction, velocity, rng, atoms) {
                 Ok(emitted) => emitted,
@@ -42,13 +44,13 @@ impl Medium {
                 }
             };
             let before = *packet;
-            packet.role = packet.role.after_interaction(self.converts(interaction, origin));
+            packet.role = packet.role.after_interaction(self.reprocesses(interaction, origin));
             if self.widths.is_some() {
                 let particle =
                     SourceParticle { position: packet.ray.origin, emitter, origin, thermal: false };
                 SourceParticle { position: packet.ray.origin, emitter, origin, .. } =
                     self.broadened(particle, rng);
-                clearing = emitter.clearing().copied();
+                skipped = emitter.skipped().copied();
             }
             (packet.ray.direction, packet.polarisation) = emitter.draw(rng);
             let doppler = Doppler::new(packet.ray.direction, emitter.velocity);

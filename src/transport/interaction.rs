@@ -1,4 +1,4 @@
-//! What the gas and the star do with a packet that they have stopped.
+//! Scattering, absorption and re-emission of a packet, by the gas or by the star.
 
 use glam::DVec3;
 use rand_pcg::Pcg64Mcg;
@@ -20,22 +20,22 @@ use crate::units::frames::{ComovingFrequency, Doppler};
 const MAX_STEPS: u64 = 10_000_000;
 
 impl Medium {
-    /// A seedling with its frequency and direction drawn, if a line of finite width scatters it.
+    /// A source particle with its frequency and direction drawn, if a line of finite width scatters it.
     pub fn broadened(&self, particle: SourceParticle, rng: &mut Pcg64Mcg) -> SourceParticle {
         match (&self.widths, particle.origin) {
             (Some(widths), Origin::Line(line)) if !particle.thermal => self.released(
-                &self.release(widths, particle.position, line, EmittedPart::Scattered, rng),
+                &self.emit_in_line(widths, particle.position, line, EmittedPart::Scattered, rng),
                 particle.emitter.energy,
             ),
             _ => particle,
         }
     }
 
-    pub fn released(&self, release: &LineEmissionDraw, energy: f64) -> SourceParticle {
-        let LineEmissionDraw { position, line, clearing, .. } = *release;
+    pub fn released(&self, drawn: &LineEmissionDraw, energy: f64) -> SourceParticle {
+        let LineEmissionDraw { position, line, skipped, .. } = *drawn;
         let (velocity, frequency) =
-            (self.grid.velocity(position), ComovingFrequency::from_wavenumber(clearing.wavenumber));
-        let emitter = Emitter { velocity, frequency, energy, pattern: AngularPattern::Broad(clearing) };
+            (self.grid.velocity(position), ComovingFrequency::from_wavenumber(skipped.wavenumber));
+        let emitter = Emitter { velocity, frequency, energy, pattern: AngularPattern::Broad(skipped) };
         SourceParticle { position, emitter, origin: Origin::Line(line), thermal: false }
     }
 
@@ -141,7 +141,7 @@ impl Medium {
 
     /// Whether an interaction that emitted from `origin` has done more than scatter.
     #[inline]
-    pub fn converts(&self, interaction: Interaction, origin: Origin) -> bool {
+    pub fn reprocesses(&self, interaction: Interaction, origin: Origin) -> bool {
         match interaction {
             Interaction::Line(resonance) => origin != Origin::Line(resonance.line),
             Interaction::BoundFree { .. } | Interaction::FreeFree { .. } => true,
@@ -150,28 +150,28 @@ impl Medium {
         }
     }
 
-    /// Takes a packet on a face of the core to where it comes out, with what it meets there.
+    /// Takes a packet on a face of the diffusion layers to where it comes out, with what it meets there.
     pub fn diffuse(
         &self,
-        core: &DiffusionLayers,
+        layers: &DiffusionLayers,
         packet: &mut Packet,
         rng: &mut Pcg64Mcg,
     ) -> (Interaction, DVec3) {
         let (normal, direction) = (packet.ray.origin.normalize(), packet.ray.direction);
         let (from_above, mu) =
-            (packet.ray.origin.length() > core.radius.midpoint(1.0), normal.dot(direction));
-        let entering = Doppler(1.0 - mu * core.speeds[usize::from(from_above)]);
+            (packet.ray.origin.length() > layers.radius.midpoint(1.0), normal.dot(direction));
+        let entering = Doppler(1.0 - mu * layers.speeds[usize::from(from_above)]);
         let (exit, cooling) =
-            core.cross(&self.plasma, from_above, mu.abs(), packet.frequency.comoving(entering), rng);
+            layers.cross(&self.plasma, from_above, mu.abs(), packet.frequency.comoving(entering), rng);
         let (interaction, radius, velocity) = match exit {
             DiffusionExit::Star => (Interaction::Star, 1.0, DVec3::ZERO),
-            DiffusionExit::Top => (Interaction::Diffusion, core.radius, normal * core.speeds[1]),
-            DiffusionExit::BoundFree(cell) => (Interaction::BoundFree { cell }, core.radius, DVec3::ZERO),
-            DiffusionExit::FreeFree(cell) => (Interaction::FreeFree { cell }, core.radius, DVec3::ZERO),
+            DiffusionExit::Top => (Interaction::Diffusion, layers.radius, normal * layers.speeds[1]),
+            DiffusionExit::BoundFree(cell) => (Interaction::BoundFree { cell }, layers.radius, DVec3::ZERO),
+            DiffusionExit::FreeFree(cell) => (Interaction::FreeFree { cell }, layers.radius, DVec3::ZERO),
         };
-        // Light reaches the star at a mean cosine of 2/3.
+        // Diffusing radiation reaches the star at a mean cosine of 2/3.
         let leaving = if radius == 1.0 {
-            1.0 + core.speeds[0] * 2.0 / 3.0
+            1.0 + layers.speeds[0] * 2.0 / 3.0
         } else {
             Doppler::new(direction, velocity).0
         };

@@ -11,7 +11,7 @@ use super::boundary::diffusion::DiffusionLayers;
 use super::boundary::surface::Surface;
 use super::profiles::profile_function::ProfileFunction;
 use super::profiles::widths::Widths;
-use super::radial_structure::{RadialSample, RadialStructure};
+use super::radial_structure::RadialStructure;
 use super::sorted_lines::SortedLines;
 use crate::grid::{PropagationGrid, Ray};
 use crate::model::{Impact, Passage};
@@ -30,9 +30,10 @@ pub enum Walk {
     Plain,
 }
 
-/// Beside macro-atoms, the continuum turns thermal between these wavelengths in Å, and for a star
-/// cooler than this many K at wavelengths longer in proportion.
-const HANDOVER: ([f64; 2], f64) = ([1e4, 3e4], 40_000.0);
+/// With macro-atoms, the continuum turns thermal between these wavelengths in Å, which grow as 1/T for a star
+/// below this temperature in K. They change the result.
+const THERMAL_TRANSITION: [f64; 2] = [1e4, 3e4];
+const HOT_STAR: f64 = 40_000.0;
 
 #[derive(Clone)]
 pub(crate) struct Medium {
@@ -48,9 +49,9 @@ pub(crate) struct Medium {
     pub has_thermal_electrons: bool,
     /// Whether energy that the continuum absorbs is emitted again, and not lost to the wind.
     pub continuum_reemits: bool,
-    /// The radius at which flights end: that of the surface, or of the core.
+    /// The radius of the inner boundary: that of the surface, or the top of the diffusion layers.
     pub floor: f64,
-    pub core: Option<Arc<DiffusionLayers>>,
+    pub diffusion: Option<Arc<DiffusionLayers>>,
     pub lines: Arc<SortedLines>,
 }
 
@@ -73,7 +74,7 @@ impl Medium {
             interaction: physics.line_interaction,
             continuum_reemits: physics.line_interaction == LineInteraction::MacroAtom,
             floor: 1.0,
-            core: None,
+            diffusion: None,
             grid,
             plasma,
             surface,
@@ -84,10 +85,19 @@ impl Medium {
         medium
     }
 
+    /// The wind above the inner boundary in `count` zones, across each of which it changes alike.
+    pub fn coarse_structure(&self, count: usize) -> RadialStructure {
+        RadialStructure::on(&self.grid, self.shell_radii(count))
+    }
+
+    /// The edges of those zones.
+    pub fn shell_radii(&self, count: usize) -> Vec<f64> {
+        self.profile.cuts(&self.plasma, self.floor, count)
+    }
+
     /// Gives the lines their widths, with the wings that matter in the present gas.
     pub fn broaden_lines(&mut self) {
-        let column = RadialStructure::on(&self.grid, self.profile.cuts(&self.plasma, self.floor, 32));
-        self.widths = Some(Arc::new(Widths::new(&self.grid, &self.plasma, &column)));
+        self.widths = Some(Arc::new(Widths::new(&self.grid, &self.plasma, &self.coarse_structure(32))));
     }
 
     /// About how far to each side the flow and its own width spread a line, in c.
@@ -114,13 +124,6 @@ impl Medium {
         self.lines_within([window.min, window.max], self.line_reach())
     }
 
-    /// A typical |dq/ds| at a sample. Where the flow has none, light still escapes by a line's width.
-    fn escape_slope(&self, sample: &RadialSample) -> f64 {
-        sample
-            .slope
-            .max(self.widths.as_ref().map_or(1e-100, |widths| widths.widest() / self.grid.outer_radius))
-    }
-
     /// How far a ray keeps the gas of one model cell from `start` on, for about `limit` at most.
     pub fn passage(&self, ray: &Ray, start: f64, limit: f64) -> Passage {
         self.grid.passage(ray, start, limit).unwrap_or_else(|| {
@@ -134,7 +137,7 @@ impl Medium {
         })
     }
 
-    /// Puts lines on the spectrum of the star, and returns what is doubtful about them.
+    /// Puts lines on the spectrum of the star, and returns their warnings.
     pub fn add_stellar_lines(&mut self, lines: Residual) -> Vec<String> {
         let Some(surface) = self.surface.with_lines(&lines) else {
             return vec![
@@ -156,51 +159,53 @@ impl Medium {
         (0..self.grid.wind.cells()).any(|cell| self.plasma.electron_opacity(cell) > 0.0)
     }
 
-    /// Each of `lines` with about the greatest depth that it has anywhere, but at a vanishing gradient.
-    pub fn typical_depths(&self, lines: impl Iterator<Item = usize>) -> Vec<(usize, f64)> {
-        let coarse = RadialStructure::on(&self.grid, self.profile.cuts(&self.plasma, self.floor, 32));
-        let samples = || coarse.spokes.iter().flatten().filter(|at| at.density > 0.0);
-        let depth = |line: usize| {
-            let depths =
-                samples().map(|at| self.line_depth(line, at.cell, at.density) / self.escape_slope(at));
-            // Spokes can miss the gas of a wind that is not spherical.
-            depths.fold(if coarse.spokes.len() > 1 { 1e-6 } else { 1e-9 }, f64::max)
+    /// Each of `lines` with about the greatest optical depth that it has anywhere, but at a vanishing
+    /// gradient.
+    pub fn typical_optical_depths(&self, lines: impl Iterator<Item = usize>) -> Vec<(usize, f64)> {
+        let coarse = self.coarse_structure(32);
+        let samples = || coarse.samples.iter().flatten().filter(|at| at.density > 0.0);
+        // Where the flow has no gradient, photons still escape by a line's width.
+        let least = self.widths.as_ref().map_or(1e-100, |widths| widths.widest() / self.grid.outer_radius);
+        let tau = |line: usize| {
+            let taus = samples().map(|at| self.line_depth(line, at.cell, at.density) / at.slope.max(least));
+            // Radial samples can miss the gas of a wind that is not spherical.
+            taus.fold(if coarse.samples.len() > 1 { 1e-6 } else { 1e-9 }, f64::max)
         };
-        lines.map(|line| (line, depth(line))).collect()
+        lines.map(|line| (line, tau(line))).collect()
     }
 
     /// The `count` of `lines` that have the greatest optical depths.
     pub fn thickest_lines(&self, lines: impl Iterator<Item = usize>, count: usize) -> Vec<usize> {
-        let mut lines = self.typical_depths(lines);
+        let mut lines = self.typical_optical_depths(lines);
         lines.sort_by(|a, b| b.1.total_cmp(&a.1));
         lines.into_iter().take(count).map(|line| line.0).collect()
     }
 
-    /// Whether rays see the surface, and not a core above it.
-    pub fn shows_surface(&self) -> bool {
-        self.core.is_none()
+    /// Whether rays see the surface, and not diffusion layers above it.
+    pub fn has_visible_surface(&self) -> bool {
+        self.diffusion.is_none()
     }
 
-    /// The length of a flight that meets nothing, and whether it ends on the floor.
+    /// The length of a flight that meets nothing, and whether it ends on the inner boundary.
     #[inline]
     pub fn distance_to_edge(&self, ray: &Ray) -> (f64, bool) {
-        if self.core.is_some() && ray.origin.length_squared() < self.floor * self.floor * (1.0 - 1e-12) {
+        if self.diffusion.is_some() && ray.origin.length_squared() < self.floor * self.floor * (1.0 - 1e-12) {
             return (0.0, true);
         }
         ray.distance_to_edge([self.floor, self.grid.outer_radius])
     }
 
-    /// The share of the wind's continuum at a wavelength that is emitted by the temperature of the gas.
+    /// The fraction of the wind's continuum at a wavelength that is emitted by the temperature of the gas.
     ///
     /// Macro-atoms emit what they absorb, which is right only in thermal balance. The infrared and the
     /// radio hold almost none of the luminosity, so there the temperature can decide.
-    pub fn thermal_share(&self, wavelength: f64) -> f64 {
+    pub fn thermal_fraction(&self, wavelength: f64) -> f64 {
         match self.interaction {
             LineInteraction::Scatter => 0.0,
             LineInteraction::SourceFunction => 1.0,
             LineInteraction::MacroAtom => {
-                let ([start, end], hot) = HANDOVER;
-                let start_here = start * (hot / self.surface.temperature).max(1.0);
+                let [start, end] = THERMAL_TRANSITION;
+                let start_here = start * (HOT_STAR / self.surface.temperature).max(1.0);
                 ((wavelength / start_here).ln() / (end / start).ln()).clamp(0.0, 1.0)
             }
         }

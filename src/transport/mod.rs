@@ -1,4 +1,5 @@
-//! Packets, their flights and interactions, and the tallies that count them.
+//! Monte Carlo transport: packets, their sources, flights and interactions, and the estimators that score
+//! them.
 //!
 //! One loop, [`Medium::follow`], serves every grid, physics option and observer. Lengths are in
 //! stellar radii and velocities in units of c, as in the grid.

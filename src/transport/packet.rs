@@ -1,4 +1,4 @@
-//! A packet, what can happen to it, and the trait of those that watch it.
+//! A packet, the interactions and fates that it can have, and the trait that tracks them.
 
 use glam::DVec3;
 use rand_pcg::Pcg64Mcg;
@@ -71,7 +71,10 @@ impl Role {
     }
 }
 
-/// An indivisible bundle of energy (Lucy 2002). Its values are in the observer's frame.
+/// An indivisible packet of radiant energy (Lucy 2002). Its values are in the observer's frame.
+///
+/// In gas of velocity v it has the comoving frequency Dν and energy DE, where D = 1 − n·v/c for its
+/// direction n.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Packet {
     pub ray: Ray,
@@ -116,33 +119,33 @@ pub(crate) enum Fate {
 /// What a flight ends on.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Interaction {
+    /// Absorption in a line.
     Line(Resonance),
-    Electron {
-        cell: usize,
-    },
-    BoundFree {
-        cell: usize,
-    },
-    FreeFree {
-        cell: usize,
-    },
+    /// Thomson scattering.
+    Electron { cell: usize },
+    /// Photoionisation.
+    BoundFree { cell: usize },
+    /// Free-free absorption.
+    FreeFree { cell: usize },
+    /// The inner boundary.
     Star,
-    /// The packet has been through the core, and comes out on top.
+    /// The top of the diffusion layers, where the packet comes out of them.
     Diffusion,
+    /// The outer boundary.
     Edge,
 }
 
 pub(crate) struct Event<'a> {
     pub interaction: Interaction,
-    /// The packet as it arrives, and as it leaves; the same if its life ends here.
+    /// The packet as it arrives, and as it leaves; the same if its history ends here.
     pub before: &'a Packet,
     pub after: &'a Packet,
     pub outcome: Result<&'a Emitter, Fate>,
 }
 
-/// Watches packets. It has no say in their lives, and what it does not watch costs nothing.
+/// Observes packets without changing their histories. A method that is not implemented costs nothing.
 pub(crate) trait Tracker {
-    /// A packet starts from an emitter, or as the star's own light.
+    /// A packet starts from an emitter, or from the photosphere.
     fn launch(&mut self, _packet: &Packet, _emitter: Option<&Emitter>) {}
 
     /// A straight flight of `length` from the packet's position.
@@ -175,11 +178,7 @@ impl Packet {
     #[inline]
     pub fn absorbed(&self, velocity: DVec3, pattern: AngularPattern) -> Emitter {
         let doppler = Doppler::new(self.ray.direction, velocity);
-        Emitter {
-            velocity,
-            frequency: self.frequency.comoving(doppler),
-            energy: self.energy * doppler.0,
-            pattern,
-        }
+        let (frequency, energy) = (self.frequency.comoving(doppler), self.energy * doppler.0);
+        Emitter { velocity, frequency, energy, pattern }
     }
 }

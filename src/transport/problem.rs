@@ -1,4 +1,5 @@
-//! A medium, a launch and a seed: all that decides the life of every packet.
+//! The transport problem: the medium, the sources and the seed, which together decide every packet's
+//! history.
 
 use std::sync::Arc;
 
@@ -10,8 +11,8 @@ use super::packet::{Fate, Packet, Role, Tracker};
 use super::random::{Batching, Birth, Sampling, Seed, Sequence, Strata, on_cone, uniform};
 use super::sources::fluorescence::{FluorescenceTracker, ForcedFluorescence, ParticleBank};
 use super::sources::launch_directions::LaunchDirections;
-use super::sources::starlight::Launch;
-use super::sources::thermal::Thermal;
+use super::sources::starlight::WavelengthSampler;
+use super::sources::thermal::ThermalEmission;
 use crate::grid::Ray;
 use crate::plasma::{LineInteraction, Workspace};
 use crate::units::frames::ObserverFrequency;
@@ -19,10 +20,10 @@ use crate::units::frames::ObserverFrequency;
 #[derive(Clone)]
 pub(crate) struct Transport {
     pub medium: Medium,
-    pub launch: Launch,
+    pub launch: WavelengthSampler,
     pub batching: Batching,
-    pub thermal: Option<Arc<Thermal>>,
-    pub feeding: Option<Arc<ForcedFluorescence>>,
+    pub thermal: Option<Arc<ThermalEmission>>,
+    pub fluorescence: Option<Arc<ForcedFluorescence>>,
     pub directions: Option<Arc<LaunchDirections>>,
     pub sampling: Sampling,
     pub seed: Seed,
@@ -40,25 +41,26 @@ impl Transport {
         HistoryBuffers { atoms, bank: ParticleBank { atoms: forced_atoms, particles: Vec::new() } }
     }
 
-    /// Up to `count` places that follow the wind's emergent light, and about its share of the window's.
-    pub fn shining_places(&self, count: usize) -> (Vec<DVec3>, f64) {
+    /// Up to `count` positions drawn by the wind's emergent luminosity, and about its fraction of the
+    /// window's.
+    pub fn emitting_positions(&self, count: usize) -> (Vec<DVec3>, f64) {
         let Some(thermal) = &self.thermal else { return (Vec::new(), 0.0) };
         let mut rng = self.seed.child(2).stream();
         let sequence = Sequence::new(&mut rng);
         let starts =
             (0..count as u64).map(|index| thermal.start(&self.medium, &sequence.at(index), &mut rng));
-        (starts.filter(|start| start.volume > 0.0).map(|start| start.position).collect(), thermal.share)
+        (starts.filter(|start| start.volume > 0.0).map(|start| start.position).collect(), thermal.fraction)
     }
 
     /// About the L_λ, in erg/s/Å, that a bin would show if one of `packets` ended in it.
     pub fn one_packet(&self, edges: [f64; 2], packets: u64) -> f64 {
         let (middle, width) = (edges[0].midpoint(edges[1]), edges[1] - edges[0]);
-        let wind = self.thermal.as_ref().map_or(0.0, |thermal| thermal.level(middle));
-        let mut level = wind.max(self.medium.surface.spectrum.between(edges) / width);
-        if self.feeding.is_some() {
-            level = level.max(self.medium.surface.scale_between(edges) / width);
+        let wind = self.thermal.as_ref().map_or(0.0, |thermal| thermal.emergent_at(middle));
+        let mut luminosity = wind.max(self.medium.surface.spectrum.between(edges) / width);
+        if self.fluorescence.is_some() {
+            luminosity = luminosity.max(self.medium.surface.scale_between(edges) / width);
         }
-        level / (self.launch.density(middle) * width * packets as f64).max(1.0)
+        luminosity / (self.launch.density(middle) * width * packets as f64).max(1.0)
     }
 
     /// The seed of all that a batch draws beside its packets.
@@ -79,16 +81,17 @@ impl Transport {
         (strata, seed, rng)
     }
 
-    /// The emission that takes a share of the packets. Beside macro-atoms it has packets of its own.
+    /// The thermal emission that takes a fraction of the analog packets. With macro-atoms it has forced
+    /// ones instead.
     #[inline]
-    fn shared_thermal(&self) -> Option<&Thermal> {
+    fn analog_thermal(&self) -> Option<&ThermalEmission> {
         self.thermal.as_deref().filter(|_| self.medium.interaction == LineInteraction::SourceFunction)
     }
 
     #[inline]
     pub(super) fn birth(&self, id: u64, sequence: &Sequence) -> (Birth, Pcg64Mcg) {
         let (mut strata, seed, rng) = self.strata(id, sequence);
-        let in_wind = self.shared_thermal().map_or(0.0, |thermal| thermal.share);
+        let in_wind = self.analog_thermal().map_or(0.0, |thermal| thermal.fraction);
         if strata.wavelength < in_wind {
             strata.wavelength /= in_wind;
             return (Birth { seed, strata, starlight: None }, rng);
@@ -98,16 +101,16 @@ impl Transport {
         (Birth { seed, strata, starlight: Some((wavelength, weight / (1.0 - in_wind))) }, rng)
     }
 
-    /// Starlight that can reach the window only by fluorescence is aimed at the gas.
+    /// Starlight that can reach the window only by fluorescence is biased towards the gas.
     #[inline]
     fn directions_at(&self, wavelength: f64) -> Option<&LaunchDirections> {
         let directions = self.directions.as_deref()?;
-        (!self.feeding.as_ref()?.is_near_window(wavelength)).then_some(directions)
+        (!self.fluorescence.as_ref()?.is_near_window(wavelength)).then_some(directions)
     }
 
-    /// The life of the one packet that a history counts and logs.
+    /// Follows the analog packet of a history, which is the one that is counted and logged.
     #[inline]
-    fn live<T: Tracker + ?Sized>(
+    fn follow_analog<T: Tracker + ?Sized>(
         &self,
         Birth { strata, starlight, .. }: &Birth,
         rng: &mut Pcg64Mcg,
@@ -115,10 +118,10 @@ impl Transport {
         tracker: &mut T,
     ) -> (Packet, Fate) {
         let (medium, surface) = (&self.medium, &self.medium.surface);
-        let (mut packet, clearing);
-        if let (None, Some(thermal)) = (starlight, self.shared_thermal()) {
-            let particle = thermal.draw(medium, strata, self.launch.unit * thermal.share, rng);
-            (packet, clearing) = (particle.released(rng), particle.emitter.clearing().copied());
+        let (mut packet, skipped);
+        if let (None, Some(thermal)) = (starlight, self.analog_thermal()) {
+            let particle = thermal.draw(medium, strata, self.launch.unit * thermal.fraction, rng);
+            (packet, skipped) = (particle.released(rng), particle.emitter.skipped().copied());
             tracker.launch(&packet, Some(&particle.emitter));
         } else {
             let (wavelength, weight) = starlight.unwrap_or_default();
@@ -132,42 +135,33 @@ impl Transport {
             };
             let ray = Ray { origin: normal * surface.radius, direction };
             let energy = weight * surface.luminosity(wavelength, normal) * bias;
-            (packet, clearing) =
+            (packet, skipped) =
                 (Packet::new(ray, ObserverFrequency::from_angstroms(wavelength), energy), None);
             tracker.launch(&packet, None);
         }
-        let fate = medium.follow(&mut packet, clearing, strata.depths, rng, atoms, tracker);
+        let fate = medium.follow(&mut packet, skipped, strata.taus, rng, atoms, tracker);
         (packet, fate)
     }
 
-    /// The life of a packet, and of all the aimed packets that it feeds.
-    #[inline]
+    /// Follows the analog packet of a history, and all the forced packets that it starts.
     pub(super) fn follow_history(
         &self,
         birth: &Birth,
         rng: &mut Pcg64Mcg,
-        buffers: &mut HistoryBuffers,
+        HistoryBuffers { atoms, bank }: &mut HistoryBuffers,
         tracker: &mut impl Tracker,
     ) {
-        match &self.feeding {
-            Some(feeding) => self.follow_with_fluorescence(feeding, birth, rng, buffers, tracker),
-            None => _ = self.live(birth, rng, &mut buffers.atoms, tracker),
-        }
-    }
-
-    fn follow_with_fluorescence(
-        &self,
-        feeding: &ForcedFluorescence,
-        birth: &Birth,
-        rng: &mut Pcg64Mcg,
-        HistoryBuffers { atoms, bank }: &mut HistoryBuffers,
-        tracker: &mut dyn Tracker,
-    ) {
-        let medium = &self.medium;
+        let Some(fluorescence) = self.fluorescence.as_deref() else {
+            self.follow_analog(birth, rng, atoms, tracker);
+            return;
+        };
+        // Dynamic dispatch spares another copy of the transport loop.
+        let (medium, tracker): (_, &mut dyn Tracker) = (&self.medium, tracker);
         let own = birth.seed.child(u64::MAX - 2).stream();
-        let feeder: &mut dyn Tracker = &mut FluorescenceTracker { feeding, medium, bank, rng: own, tracker };
-        self.live(birth, rng, atoms, feeder);
-        if let (Some(thermal), None) = (&self.thermal, self.shared_thermal()) {
+        let forcing: &mut dyn Tracker =
+            &mut FluorescenceTracker { fluorescence, medium, bank, rng: own, tracker };
+        self.follow_analog(birth, rng, atoms, forcing);
+        if let (Some(thermal), None) = (&self.thermal, self.analog_thermal()) {
             bank.particles.push(thermal.draw(medium, &birth.strata, self.launch.unit, rng));
         }
         for particle in bank.particles.drain(..) {
@@ -176,14 +170,14 @@ impl Transport {
             let mut packet = Packet { role, ..particle.released(rng) };
             tracker.launch(&packet, Some(&particle.emitter));
             let draws = [uniform(rng), uniform(rng)];
-            medium.follow(&mut packet, particle.emitter.clearing().copied(), draws, rng, atoms, tracker);
+            medium.follow(&mut packet, particle.emitter.skipped().copied(), draws, rng, atoms, tracker);
         }
     }
 
-    /// Follows the packet with this id, just as a run does, but not the packets that it feeds.
+    /// Follows the packet with this id, just as a run does, but not the forced packets that it starts.
     pub fn replay(&self, id: u64, atoms: &mut Workspace, tracker: &mut dyn Tracker) -> (Packet, Fate) {
         let (birth, mut rng) = self.birth(id, &self.sequence(id));
-        self.live(&birth, &mut rng, atoms, tracker)
+        self.follow_analog(&birth, &mut rng, atoms, tracker)
     }
 
     /// The same, and the forced packets too.

@@ -77,7 +77,7 @@ impl Batching {
     /// In a smooth sphere, the noise of a batch falls faster than the root of its size.
     pub const RAYS_IN_SPHERES: Self = Self { first_size: 512, per_size: 8 };
     /// For the iterations, where a batch has to fill every band.
-    pub const CENSUS: Self = Self { first_size: 512, per_size: 4 };
+    pub const ITERATIONS: Self = Self { first_size: 512, per_size: 4 };
 
     fn doublings(self) -> u64 {
         (Self::MAX_SIZE / self.first_size).ilog2().into()
@@ -118,7 +118,7 @@ pub struct Birth {
 pub(crate) struct Strata {
     pub wavelength: f64,
     pub mu: f64,
-    pub depths: [f64; 2],
+    pub taus: [f64; 2],
     pub place: [f64; 2],
     pub azimuth: f64,
 }
@@ -139,7 +139,7 @@ impl Sequence {
         Strata {
             wavelength: draw(0),
             mu: draw(1),
-            depths: [draw(2), draw(3)],
+            taus: [draw(2), draw(3)],
             place: [draw(4), draw(5)],
             azimuth: draw(6),
         }
@@ -188,7 +188,7 @@ pub(crate) fn perpendicular(axis: DVec3, rng: &mut Pcg64Mcg) -> DVec3 {
     axis.cross(isotropic(rng)).try_normalize().unwrap_or_else(|| axis.any_orthonormal_vector())
 }
 
-/// The unit vector with the cosine `mu` to the unit vector `axis`, a share `turn` of the way round.
+/// The unit vector with the cosine `mu` to the unit vector `axis`, a fraction `turn` of the way round.
 #[inline]
 pub(crate) fn on_cone(axis: DVec3, mu: f64, turn: f64) -> DVec3 {
     // Single precision is far quicker and ample for an angle. One Newton step restores the length.

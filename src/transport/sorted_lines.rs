@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-/// A range this short is searched without the guide.
+/// A range this short is searched without the guide table. Both constants change only the cost.
 const SHORT: usize = 16;
 const LINES_PER_SLOT: usize = 2;
 
@@ -31,7 +31,7 @@ impl SortedLines {
         Self { wavenumbers, guide, top, shift }
     }
 
-    /// The q = n·v/c at which a line resonates with light of `wavelength`. It rises with the index.
+    /// The q = n·v/c at which a line resonates with radiation of `wavelength`. It rises with the index.
     #[inline]
     pub fn target(&self, line: usize, wavelength: f64) -> f64 {
         1.0 - wavelength * self.wavenumbers[line]

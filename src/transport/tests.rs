@@ -77,7 +77,7 @@ fn both_walks_meet_the_resonances_that_marching_in_small_steps_finds() {
                 assert!(
                     a.line == b.line
                         && (a.distance - b.distance).abs() < 1e-9
-                        && (a.depth / b.depth - 1.0).abs() < 1e-6
+                        && (a.tau / b.tau - 1.0).abs() < 1e-6
                 );
             }
             assert!(plain.is_sorted_by(|a, b| a.distance <= b.distance));
@@ -151,22 +151,22 @@ fn in_a_shocked_wind_the_fast_walk_meets_and_thins_the_resonances_of_the_plain_o
             assert_eq!(fast.len(), plain.len(), "{} {ray:?}", grid.kind);
             for (a, b) in fast.iter().zip(&plain) {
                 assert!(a.line == b.line && (a.distance - b.distance).abs() < 1e-9);
-                assert!((a.depth / b.depth - 1.0).abs() < 1e-6);
+                assert!((a.tau / b.tau - 1.0).abs() < 1e-6);
             }
             count += plain.len();
         }
         assert!(count > 5000, "{count}");
         let (thin, mut rng) = (forest(&model, &grid, 9, 5e15, 0.0), Seed::new(2).stream());
-        let (mut pulls, mut depths) = (Vec::new(), 0.0);
+        let (mut pulls, mut taus) = (Vec::new(), 0.0);
         for ray in rays(8).into_iter().rev().take(8) {
-            let depth: f64 = met(&thin, Walk::Plain, ray).iter().map(|found| found.depth).sum();
+            let tau: f64 = met(&thin, Walk::Plain, ray).iter().map(|found| found.tau).sum();
             let (mean, error) = mean_and_error(3000, || {
                 thin.transmission(&flight(ray), None, [uniform(&mut rng), uniform(&mut rng)], &mut rng)
             });
-            pulls.push((mean - (-depth).exp()) / error.max(1e-12));
-            depths += depth;
+            pulls.push((mean - (-tau).exp()) / error.max(1e-12));
+            taus += tau;
         }
-        assert!((1.0..30.0).contains(&depths), "the lines must matter, and let light through: {depths}");
+        assert!((1.0..30.0).contains(&taus), "the lines must matter, and let light through: {taus}");
         assert!(pulls.iter().all(|pull| pull.abs() < 4.0), "{} {pulls:?}", grid.kind);
     }
 }
@@ -179,11 +179,11 @@ fn mean_and_error(count: u32, mut draw: impl FnMut() -> f64) -> (f64, f64) {
 }
 
 #[test]
-fn thinning_and_delta_tracking_transmit_the_exponential_of_the_summed_depth() {
+fn thinning_and_delta_tracking_transmit_the_exponential_of_the_summed_optical_depth() {
     let electrons = 3e25;
     for (model, grid) in every_grid(tangled).into_iter().take(6) {
         let (medium, mut rng) = (forest(&model, &grid, 3000, 1e13, electrons), Seed::new(2).stream());
-        let (mut pulls, mut depths) = (Vec::new(), 0.0);
+        let (mut pulls, mut taus) = (Vec::new(), 0.0);
         for ray in rays(8).into_iter().rev().take(8) {
             let (flight, steps) = (flight(ray), 2000);
             let extinction = |step: i32| {
@@ -191,14 +191,14 @@ fn thinning_and_delta_tracking_transmit_the_exponential_of_the_summed_depth() {
                 grid.matter(position).unwrap().1 * (1.0 - grid.velocity(position).dot(ray.direction))
             };
             let column = (0..steps).map(extinction).sum::<f64>() * flight.length * 1e12 / f64::from(steps);
-            let in_lines: f64 = met(&medium, Walk::Plain, ray).iter().map(|found| found.depth).sum();
+            let in_lines: f64 = met(&medium, Walk::Plain, ray).iter().map(|found| found.tau).sum();
             let (mean, error) = mean_and_error(3000, || {
                 medium.transmission(&flight, None, [uniform(&mut rng), uniform(&mut rng)], &mut rng)
             });
             pulls.push((mean - (-in_lines - column * electrons * THOMSON).exp()) / error);
-            depths += in_lines;
+            taus += in_lines;
         }
-        assert!(depths > 1.0, "the lines must matter");
+        assert!(taus > 1.0, "the lines must matter");
         assert!(
             pulls.iter().all(|pull| pull.abs() < 4.0) && pulls.iter().sum::<f64>().abs() < 4.0 * 8f64.sqrt(),
             "{} {pulls:?}",

@@ -57,20 +57,15 @@ fn projected(wind: &Wind, position: DVec3, direction: DVec3) -> (f64, f64) {
 
 impl Tracker for DepthSampler<'_> {
     fn resonance(&mut self, Packet { ray, .. }: &Packet, resonance: &Resonance, _: f64) {
-        if resonance.depth > 0.0 && self.samples.len() < MOST_PER_PACKET {
+        if resonance.tau > 0.0 && self.samples.len() < MOST_PER_PACKET {
             let position = ray.at(resonance.distance);
             let (q, slope) = projected(self.reference, position, ray.direction);
             let (radius, doppler) = (position.length(), 1.0 - q);
             let exact =
                 self.medium.line_depth(resonance.line, resonance.cell, resonance.density) * doppler * doppler
                     / slope.abs();
-            self.samples.push(DepthSample {
-                radius,
-                mu: position.dot(ray.direction) / radius,
-                doppler,
-                exact,
-                numerical: resonance.depth,
-            });
+            let mu = position.dot(ray.direction) / radius;
+            self.samples.push(DepthSample { radius, mu, doppler, exact, numerical: resonance.tau });
         }
     }
 }

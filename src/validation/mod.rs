@@ -39,6 +39,11 @@ struct Case {
 }
 
 impl Case {
+    /// The resonances of its packets, against its own wind.
+    fn samples(&self) -> Result<Vec<depths::DepthSample>> {
+        depths::samples(&self.simulation, &self.simulation.grid.wind)
+    }
+
     /// A table that begins with the columns that say which case its `rows` are of.
     fn table(&self, name: &str, rows: usize) -> Table {
         let settings = &self.simulation.grid_settings;
@@ -72,7 +77,7 @@ impl Validation {
     pub fn of(simulation: &Simulation) -> Result<Self> {
         let case = Case { model: "own", simulation: simulation.clone() };
         in_parallel(simulation.settings.run.threads, || {
-            let samples = depths::samples(simulation, &simulation.grid.wind)?;
+            let samples = case.samples()?;
             let tables = vec![
                 depths::summary(&case, &samples, None),
                 depths::list(&case, &samples),

@@ -47,6 +47,10 @@ fn simulation(model: &Model, grid: Grid, seed: u64) -> Result<Simulation> {
         .log_packets(0))
 }
 
+fn case(name: &'static str, grid: Grid, seed: u64) -> Result<Case> {
+    Ok(Case { model: name, simulation: simulation(&model(name), grid, seed)? })
+}
+
 pub(super) fn tables(packets: u64, seed: u64) -> Result<Vec<Table>> {
     let mut parts: [Vec<Table>; 6] = Default::default();
     let [summaries, lists, speeds, spectra, convergence, candidates] = &mut parts;
@@ -54,20 +58,14 @@ pub(super) fn tables(packets: u64, seed: u64) -> Result<Vec<Table>> {
         // Each spectrum has a seed of its own, or χ² would not count independent noise.
         let exact =
             simulation(&model(name), Grid::auto().scheme(Scheme::Analytic), seed)?.packets(packets).run()?;
-        let automatic = simulation(&model(name), Grid::auto(), seed)?;
-        let [mean, _, rms] = depths::statistics(
-            depths::samples(&automatic, &automatic.grid.wind)?.iter().map(DepthSample::ratio),
-        );
+        let automatic = case(name, Grid::auto(), seed)?.samples()?;
+        let [mean, _, rms] = depths::statistics(automatic.iter().map(DepthSample::ratio));
         for (offset, scheme) in [(1, Scheme::Paper), (2, Scheme::Default)] {
-            let case =
-                Case { model: name, simulation: simulation(&model(name), cubes(cells, scheme), seed)? };
-            let samples = depths::samples(&case.simulation, &case.simulation.grid.wind)?;
+            let case = case(name, cubes(cells, scheme), seed)?;
+            let samples = case.samples()?;
             let summary = depths::summary(&case, &samples, Some(published));
-            summaries.push(summary.float("auto_grid_mean", "", vec![mean]).float(
-                "auto_grid_rms",
-                "",
-                vec![rms],
-            ));
+            let summary = summary.float("auto_grid_mean", "", vec![mean]);
+            summaries.push(summary.float("auto_grid_rms", "", vec![rms]));
             lists.push(depths::list(&case, &samples));
             speeds.push(velocities::by_radius(&case));
             let run = case.simulation.seed(seed.wrapping_add(offset)).packets(packets).run()?;
@@ -121,22 +119,17 @@ fn order(errors: [f64; RESOLUTIONS.len()]) -> f64 {
 fn against_resolution(scheme: Scheme, seed: u64) -> Result<Table> {
     let (mut rows, mut errors) = (Vec::new(), [[0.0; RESOLUTIONS.len()]; 2]);
     for (index, cells) in RESOLUTIONS.into_iter().enumerate() {
-        let case =
-            Case { model: "beta", simulation: simulation(&model("beta"), cubes(cells, scheme), seed)? };
+        let case = case("beta", cubes(cells, scheme), seed)?;
         let mut bins = velocities::errors(&case.simulation.grid);
         bins.retain(|bin| bin[0] > LAYER);
         errors[0][index] = bins.iter().map(|bin| bin[1]).sum::<f64>() / bins.len() as f64;
-        errors[1][index] =
-            depths::of_zone(&depths::samples(&case.simulation, &case.simulation.grid.wind)?, true)[2];
+        errors[1][index] = depths::of_zone(&case.samples()?, true)[2];
         rows.push(case.table("grid_convergence", 1));
     }
     let columns = ["velocity", "tau"].into_iter().zip(errors);
     Ok(columns.fold(Table::concat(&rows)?, |table, (name, errors)| {
-        table.float(&format!("{name}_error"), "", errors.into()).float(
-            &format!("{name}_order"),
-            "",
-            vec![order(errors); errors.len()],
-        )
+        let orders = vec![order(errors); errors.len()];
+        table.float(&format!("{name}_error"), "", errors.into()).float(&format!("{name}_order"), "", orders)
     }))
 }
 
@@ -145,16 +138,12 @@ fn causes_of_the_published_ratio(seed: u64) -> Result<Table> {
     let ((name, cells, published), mut rows) = (MODELS[0], Vec::new());
     let reference = model(name).wind()?;
     let samples = |model: &Model, outside: Outside| {
-        depths::samples(
-            &simulation(model, Grid { outside, ..cubes(cells, Scheme::Paper) }, seed)?,
-            &reference,
-        )
+        let grid = Grid { outside, ..cubes(cells, Scheme::Paper) };
+        depths::samples(&simulation(model, grid, seed)?, &reference)
     };
     let mut add = |label: &'static str, samples: &[DepthSample], dopplers: i32| {
-        rows.push((
-            label,
-            depths::statistics(samples.iter().map(|sample| sample.ratio() * sample.doppler.powi(dopplers))),
-        ));
+        let ratios = samples.iter().map(|sample| sample.ratio() * sample.doppler.powi(dopplers));
+        rows.push((label, depths::statistics(ratios)));
     };
     let sound = samples(&model(name), Outside::Extrapolated)?;
     add("no fault", &sound, 0);

@@ -150,15 +150,12 @@ pub(super) fn spectra(table: &Table) -> Result<Plot> {
 pub(super) fn convergence(table: &Table) -> Result<Plot> {
     let mut panels = Vec::new();
     for (column, title) in [("velocity", "Mean |Δv| / |v|"), ("tau", "rms error of τ")] {
-        panels.extend(by_model(
-            table,
-            &Panel::new("Cells per axis", title).log_x().log_y(),
-            |panel, name, rows, ink| {
-                let (cells, errors) = (rows.floats("cells")?, rows.floats(&format!("{column}_error"))?);
-                let name = format!("{name}, order {:.2}", rows.floats(&format!("{column}_order"))?[0]);
-                Ok(panel.line(&name, &cells, &errors, ink).markers("", &cells, &errors, ink).title(""))
-            },
-        )?);
+        let axes = Panel::new("Cells per axis", title).log_x().log_y();
+        panels.extend(by_model(table, &axes, |panel, name, rows, ink| {
+            let (cells, errors) = (rows.floats("cells")?, rows.floats(&format!("{column}_error"))?);
+            let name = format!("{name}, order {:.2}", rows.floats(&format!("{column}_order"))?[0]);
+            Ok(panel.line(&name, &cells, &errors, ink).markers("", &cells, &errors, ink).title(""))
+        })?);
     }
     Ok(Plot::new("Convergence of the β law beyond 1.5 R*", panels).columns(2))
 }
@@ -166,19 +163,11 @@ pub(super) fn convergence(table: &Table) -> Result<Plot> {
 pub(super) fn candidates(table: &Table) -> Result<Plot> {
     let (means, published) = (table.floats("mean")?, table.floats("published")?[0]);
     let ends = [0.5, means.len() as f64 + 0.5];
-    let mut panel = Panel::new("Candidate", "Mean R_τ").whole_x().y_range(0.85, 1.05).line(
-        "published",
-        &ends,
-        &[published; 2],
-        Ink::GREY,
-    );
+    let axes = Panel::new("Candidate", "Mean R_τ").whole_x().y_range(0.85, 1.05);
+    let mut panel = axes.line("published", &ends, &[published; 2], Ink::GREY);
     for (index, (name, mean)) in table.texts("candidate")?.iter().zip(means).enumerate() {
-        panel = panel.markers(
-            &format!("{}: {name}, {mean:.3}", index + 1),
-            &[index as f64 + 1.0],
-            &[mean],
-            Ink::nth(index),
-        );
+        let label = format!("{}: {name}, {mean:.3}", index + 1);
+        panel = panel.markers(&label, &[index as f64 + 1.0], &[mean], Ink::nth(index));
     }
     Ok(Plot::new("Possible causes of the published R_τ of homologous flow", vec![panel]))
 }

@@ -31,7 +31,7 @@ pub(crate) struct MeanIntensityEstimator<'a> {
 
 impl Pass for MeanIntensityEstimator<'_> {
     fn batching(&self) -> Batching {
-        Batching::CENSUS
+        Batching::ITERATIONS
     }
 
     fn layout(&self) -> &SlotLayout {
@@ -92,10 +92,8 @@ impl<'a> MeanIntensityEstimator<'a> {
         let (SourceKind::Continuum(region) | SourceKind::Lines(region)) = lamp else {
             let (surface, wavelength) = (&medium.surface, ANGSTROM_HERTZ / frequency);
             let normal = on_cone(DVec3::Z, 1.0 - 2.0 * strata.place[0], strata.place[1]);
-            let ray = Ray {
-                origin: normal * surface.radius,
-                direction: on_cone(normal, surface.limb.mu(strata.mu), strata.azimuth),
-            };
+            let direction = on_cone(normal, surface.limb.mu(strata.mu), strata.azimuth);
+            let ray = Ray { origin: normal * surface.radius, direction };
             let packet = Packet::new(ray, ObserverFrequency::from_angstroms(wavelength), 1.0);
             let luminosity = surface.luminosity(wavelength, normal) * wavelength * weight;
             return Some((packet, band, PacketSource::Star, luminosity));
@@ -120,7 +118,7 @@ impl<'a> MeanIntensityEstimator<'a> {
 
     /// Follows a batch, or the start of one.
     fn follow_batch(&self, ids: Range<u64>, scores: &mut Scores) {
-        let (scene, first, batch) = (&self.scene, self.first, Batching::CENSUS.of_packet(ids.start));
+        let (scene, first, batch) = (&self.scene, self.first, Batching::ITERATIONS.of_packet(ids.start));
         let (sequence, is_apart) =
             (Sequence::new(&mut self.seed.child(1).child(batch).stream()), batch % 2 == 1);
         let mut atoms = scene.medium.plasma.workspace();
@@ -137,7 +135,7 @@ impl<'a> MeanIntensityEstimator<'a> {
             };
             let rng = seed.child(0).stream();
             let mut tracker = MomentTracker { scene, scores, first, is_apart, band, source, luminosity, rng };
-            scene.medium.follow(&mut packet, None, strata.depths, &mut own, &mut atoms, &mut tracker);
+            scene.medium.follow(&mut packet, None, strata.taus, &mut own, &mut atoms, &mut tracker);
         }
     }
 

@@ -1,8 +1,9 @@
-//! The scattering core of a spherical wind, through which packets hop from layer to layer.
+//! Discrete diffusion Monte Carlo in the optically thick, scattering base of a spherical wind.
 //!
-//! The hops are the finite-volume form of the diffusion equation (discrete diffusion Monte Carlo),
-//! with the drift of the gas in Scharfetter–Gummel weights and Milne's condition on both faces.
-//! While a packet waits in a layer, the expansion lowers its comoving frequency at the rate ∇·v/3.
+//! Packets jump between layers at the rates of the finite-volume form of the diffusion equation, with the
+//! advection of the gas in Scharfetter–Gummel weights and Milne's condition on both faces. While a packet
+//! is in a layer, the expansion lowers its comoving frequency at the rate ∇·v/3. The constants change the
+//! result.
 
 use rand_pcg::Pcg64Mcg;
 
@@ -11,21 +12,22 @@ use crate::transport::radial_structure::RadialStructure;
 use crate::transport::random::{exponential, uniform};
 use crate::units::frames::ComovingFrequency;
 
-/// Packets fly as usual above this electron depth.
-const SKIN: f64 = 6.0;
-/// A thinner core is not worth it.
-const LEAST_DEPTH: f64 = 14.0;
+/// Packets fly as usual above this electron-scattering optical depth.
+const TOP_TAU: f64 = 6.0;
+/// Layers of less optical depth in all are not worth it.
+const LEAST_TAU: f64 = 14.0;
 /// Diffusion holds where the radius is at least this many mean free paths.
 const LEAST_PATHS: f64 = 4.0;
-/// The depth of a layer on a face, which keeps the chance of entering below 1, and its growth inward.
-const THINNEST: f64 = 2.2;
+/// The optical depth of a layer on a face, which keeps the probability of entering below 1, and its growth
+/// inward.
+const THINNEST_TAU: f64 = 2.2;
 const GROWTH: f64 = 0.3;
 /// Milne's extrapolation length, in mean free paths.
 const MILNE: f64 = 0.7104;
 
 #[derive(Clone, Copy, Default)]
 struct Layer {
-    /// Hops downward and upward per stellar radius of path.
+    /// Jumps downward and upward per stellar radius of path.
     rates: [f64; 2],
     /// ∇·v/3c.
     expansion: f64,
@@ -39,7 +41,7 @@ pub struct DiffusionLayers {
     /// The radial v/c on the star and on the top.
     pub speeds: [f64; 2],
     layers: Vec<Layer>,
-    /// The chance that isotropic light enters from the star, and from above.
+    /// The probability that isotropic radiation enters from the star, and from above.
     entries: [f64; 2],
 }
 
@@ -51,28 +53,34 @@ pub enum DiffusionExit {
 }
 
 /// The Bernoulli function x/(eˣ − 1).
-fn against(drift: f64) -> f64 {
+fn bernoulli(drift: f64) -> f64 {
     if drift.abs() < 1e-8 { 1.0 } else { drift / drift.exp_m1() }
 }
 
 impl DiffusionLayers {
-    /// The core of a profile with one spoke, if it has one. A star that `reflects` takes no part.
-    pub fn new(profile: &RadialStructure, plasma: &Plasma, star_radius: f64, reflects: bool) -> Option<Self> {
-        let (depths, radii, samples) = (profile.electron_depths(plasma), &profile.radii, &profile.spokes[0]);
+    /// The layers of a spherical wind, if it is thick enough. No packet passes to a star that `reflects`.
+    pub fn new(
+        structure: &RadialStructure,
+        plasma: &Plasma,
+        star_radius: f64,
+        reflects: bool,
+    ) -> Option<Self> {
+        let (taus, radii, samples) =
+            (structure.electron_optical_depths(plasma), &structure.radii, &structure.samples[0]);
         let width = |zone: usize| radii[zone + 1] - radii[zone];
-        let thickness = |zone: usize| depths[zone] - depths[zone + 1];
+        let thickness = |zone: usize| taus[zone] - taus[zone + 1];
         let diffusive = |zone: &usize| {
-            depths[zone + 1] >= SKIN && thickness(*zone) * radii[*zone] > LEAST_PATHS * width(*zone)
+            taus[zone + 1] >= TOP_TAU && thickness(*zone) * radii[*zone] > LEAST_PATHS * width(*zone)
         };
-        let top = (0..profile.zones()).take_while(diffusive).count();
-        if depths[0] - depths[top] < LEAST_DEPTH {
+        let top = (0..structure.zones()).take_while(diffusive).count();
+        if taus[0] - taus[top] < LEAST_TAU {
             return None;
         }
         let mut faces = vec![0];
         for edge in 1..top {
-            let (start, left) = (depths[faces[faces.len() - 1]], depths[edge] - depths[top]);
-            if left >= THINNEST
-                && start - depths[edge] >= THINNEST.max(GROWTH * (depths[0] - start).min(left))
+            let (start, left) = (taus[faces[faces.len() - 1]], taus[edge] - taus[top]);
+            if left >= THINNEST_TAU
+                && start - taus[edge] >= THINNEST_TAU.max(GROWTH * (taus[0] - start).min(left))
             {
                 faces.push(edge);
             }
@@ -94,7 +102,8 @@ impl DiffusionLayers {
         let halves: Vec<[f64; 2]> = [outside(0)].into_iter().chain(halves).chain([outside(top)]).collect();
         let mut conductances: Vec<[f64; 2]> = (halves.windows(2))
             .map(|pair| {
-                [1.0, -1.0].map(|way| against(way * (pair[0][1] + pair[1][1])) / (pair[0][0] + pair[1][0]))
+                [1.0, -1.0]
+                    .map(|sign| bernoulli(sign * (pair[0][1] + pair[1][1])) / (pair[0][0] + pair[1][0]))
             })
             .collect();
         let mut entries =
@@ -106,7 +115,7 @@ impl DiffusionLayers {
         let outflow =
             |edge: usize| if edge == 0 && reflects { 0.0 } else { radii[edge].powi(2) * speed(edge) };
         let layer = |(index, ends): (usize, &[usize])| {
-            let per_steradian = |zone: usize| profile.volume(zone) / (4.0 * std::f64::consts::PI);
+            let per_steradian = |zone: usize| structure.volume(zone) / (4.0 * std::f64::consts::PI);
             let volume: f64 = (ends[0]..ends[1]).map(per_steradian).sum();
             let mass: f64 = (ends[0]..ends[1]).map(|zone| samples[zone].density * per_steradian(zone)).sum();
             Layer {
@@ -120,7 +129,7 @@ impl DiffusionLayers {
         Some(Self { radius: radii[top], speeds: [speed(0), speed(top)], layers, entries })
     }
 
-    /// Where light that meets a face at the cosine `mu` comes out, and the factor on its frequency.
+    /// Where a packet that meets a face at the cosine `mu` comes out, and the factor on its frequency.
     pub fn cross(
         &self,
         plasma: &Plasma,

@@ -1,4 +1,4 @@
-//! Chooses how deep packets are followed, and what the layers below that do.
+//! Places the inner boundary: on the star, or at the top of layers that are in the diffusion limit.
 
 use std::sync::Arc;
 
@@ -10,22 +10,24 @@ use crate::transport::medium::{Medium, Walk};
 use crate::transport::radial_structure::effective_opacity;
 use crate::units::constants::SOLAR_LUMINOSITY;
 
-/// The surface is raised to the first depth if the star lies below the second. For macro-atoms these
-/// are Rosseland's depths, and otherwise those of the electrons.
-const FLOOR_DEPTHS: [f64; 2] = [10.0, 15.0];
-/// Light takes the colour of the gas at this effective depth.
-const THERMALISING_DEPTH: f64 = 1.0;
-/// The electron depths from which a boundary without a stated luminosity gets a warning: for a
-/// surface at the temperature of the gas, and for any other.
-const DOUBTFUL_DEPTHS: [f64; 2] = [1.0, 5.0];
+/// The inner boundary is raised to the first optical depth if the star lies below the second. These are
+/// Rosseland optical depths with macro-atoms, and otherwise those of electron scattering. They change the result.
+const RAISED_BOUNDARY_TAU: f64 = 10.0;
+const THICK_WIND_TAU: f64 = 15.0;
+/// The radiation takes the colour temperature of the gas at this effective optical depth. It changes the result.
+const THERMALISATION_TAU: f64 = 1.0;
+/// The electron-scattering optical depths from which a boundary without a stated luminosity gets a warning: for
+/// a surface at the temperature of the gas, and for any other.
+const LOCAL_WARNING_TAU: f64 = 1.0;
+const WARNING_TAU: f64 = 5.0;
 
 impl Medium {
     /// Applies the star's luminosity and the diffusion limit. Returns what the user should know.
     ///
-    /// A `metered` run measures the radiation in its cells, which hops through a core would not do.
+    /// A `metered` run measures the radiation in its cells, which discrete diffusion would not do.
     pub(crate) fn settle_base(&mut self, star: &Star, window: &Bins, metered: bool) -> Vec<String> {
-        let (profile, plasma) = (self.profile.clone(), self.plasma.clone());
-        let (depths, required) = (profile.electron_depths(&plasma), star.required_luminosity());
+        let (structure, plasma) = (self.profile.clone(), self.plasma.clone());
+        let (taus, required) = (structure.electron_optical_depths(&plasma), star.required_luminosity());
         let (mut surface, mut warnings) = ((*self.surface).clone(), Vec::new());
         let is_macro_atom = self.interaction == LineInteraction::MacroAtom;
         if required.is_some() && surface.on_impact == Impact::Absorb {
@@ -33,7 +35,7 @@ impl Medium {
         }
         let luminosity = required.unwrap_or(surface.spectrum.total());
         if required.is_none() {
-            warnings.extend(self.boundary_warning(star, depths[0]));
+            warnings.extend(self.boundary_warning(star, taus[0]));
         } else if star.spectrum.is_some() && (luminosity / surface.spectrum.total()).ln().abs() > 0.7 {
             warnings.push(format!(
                 "star.luminosity scales star.spectrum by {:.3}; the table must cover nearly all of the star's light, \
@@ -41,25 +43,27 @@ impl Medium {
                 luminosity / surface.spectrum.total()
             ));
         }
-        // Where all that the star emits must get out, the layers below the floor only pass it on.
+        // Where all that the star emits must get out, the layers below the inner boundary only pass it on.
         let conserves = match self.interaction {
             LineInteraction::Scatter => required.is_some(),
             LineInteraction::MacroAtom => surface.on_impact != Impact::Absorb,
             LineInteraction::SourceFunction => false,
         };
         let means = if is_macro_atom && conserves {
-            profile.depths(&|cell| plasma.rosseland_opacity(cell))
+            structure.taus(&|cell| plasma.rosseland_opacity(cell))
         } else {
-            depths.clone()
+            taus.clone()
         };
-        let may_skip = self.walk == Walk::Fast && means[0] > FLOOR_DEPTHS[1];
-        let floor = means.partition_point(|depth| *depth >= FLOOR_DEPTHS[0]).saturating_sub(1);
+        let may_skip = self.walk == Walk::Fast && means[0] > THICK_WIND_TAU;
+        let boundary = means.partition_point(|tau| *tau >= RAISED_BOUNDARY_TAU).saturating_sub(1);
         if conserves && may_skip {
-            self.floor = profile.radii[floor];
+            self.floor = structure.radii[boundary];
             let colour = is_macro_atom.then(|| self.thermalisation_zone()).flatten();
-            if let Some(zone) = colour.map(|zone| zone.min(floor)) {
-                surface = surface
-                    .with_colour_of(&self.grid.wind, profile.radii[zone].midpoint(profile.radii[zone + 1]));
+            if let Some(zone) = colour.map(|zone| zone.min(boundary)) {
+                surface = surface.with_colour_of(
+                    &self.grid.wind,
+                    structure.radii[zone].midpoint(structure.radii[zone + 1]),
+                );
                 surface.on_impact = Impact::Thermalise;
             }
             surface.radius = self.floor;
@@ -73,14 +77,14 @@ impl Medium {
         } else if may_skip
             && !metered
             && self.interaction == LineInteraction::Scatter
-            && profile.spokes.len() == 1
+            && structure.samples.len() == 1
         {
             // Layers are coarse, so they must not absorb much. If they do, packets are short-lived anyway.
-            let is_white = |wavelength: f64| profile.effective_depths(&plasma, wavelength)[0] < 2.0;
+            let is_white = |wavelength: f64| structure.effective_optical_depths(&plasma, wavelength)[0] < 2.0;
             let reflects = surface.on_impact == Impact::Reemit;
-            let core = DiffusionLayers::new(&profile, &plasma, self.grid.wind.star_radius(), reflects);
-            if let Some(core) = core.filter(|_| is_white(window.min) && is_white(window.max)) {
-                (self.floor, self.core) = (core.radius, Some(Arc::new(core)));
+            let layers = DiffusionLayers::new(&structure, &plasma, self.grid.wind.star_radius(), reflects);
+            if let Some(layers) = layers.filter(|_| is_white(window.min) && is_white(window.max)) {
+                (self.floor, self.diffusion) = (layers.radius, Some(Arc::new(layers)));
             }
         }
         if required.is_some() || surface.radius > 1.0 {
@@ -88,7 +92,7 @@ impl Medium {
         }
         if required.is_some()
             && self.interaction == LineInteraction::SourceFunction
-            && depths[0] > DOUBTFUL_DEPTHS[0]
+            && taus[0] > LOCAL_WARNING_TAU
         {
             warnings.push(
                 "star.luminosity sets only the star's light: with \"source_function\" the gas shines by its own \
@@ -103,18 +107,20 @@ impl Medium {
 
     /// The outermost zone in which the gas imposes its own black body, if there is one.
     fn thermalisation_zone(&self) -> Option<usize> {
-        let depths = self.profile.depths(&|cell| {
+        let taus = self.profile.taus(&|cell| {
             let electron = self.plasma.electron_opacity(cell);
             effective_opacity((self.plasma.rosseland_opacity(cell) - electron).max(0.0), electron)
         });
-        depths.partition_point(|depth| *depth >= THERMALISING_DEPTH).checked_sub(1)
+        taus.partition_point(|tau| *tau >= THERMALISATION_TAU).checked_sub(1)
     }
 
-    fn boundary_warning(&self, star: &Star, depth: f64) -> Option<String> {
-        let doubtful = DOUBTFUL_DEPTHS[usize::from(star.photosphere != Photosphere::Local)];
-        let (suns, passing) = (self.surface.spectrum.total() / SOLAR_LUMINOSITY, 1.0 / (1.0 + 0.75 * depth));
+    fn boundary_warning(&self, star: &Star, tau: f64) -> Option<String> {
+        let warning_tau =
+            if star.photosphere == Photosphere::Local { LOCAL_WARNING_TAU } else { WARNING_TAU };
+        let (suns, transmitted) =
+            (self.surface.spectrum.total() / SOLAR_LUMINOSITY, 1.0 / (1.0 + 0.75 * tau));
         let finding = match (star.on_impact, self.interaction) {
-            _ if depth < doubtful => return None,
+            _ if tau < warning_tau => return None,
             (Impact::Absorb, LineInteraction::SourceFunction) => return None,
             (Impact::Absorb, _) => format!(
                 "most of the {suns:.2e} Lsun that its surface emits falls back on it and is lost, so the star may \
@@ -123,9 +129,9 @@ impl Medium {
             _ => format!(
                 "all of the {suns:.2e} Lsun that its surface emits must get out, so the star may be far too bright: \
                  a black body there would let out about {:.1e} Lsun, or less if more than electrons hold the light back",
-                suns * passing
+                suns * transmitted
             ),
         };
-        Some(format!("the star lies at an electron depth of {depth:.1}, and {finding}; give star.luminosity"))
+        Some(format!("the star lies at an electron depth of {tau:.1}, and {finding}; give star.luminosity"))
     }
 }

@@ -1,4 +1,4 @@
-//! The light of the star itself: its spectrum and its limb darkening.
+//! The radiation of the star itself: its spectrum and its limb darkening.
 
 use std::collections::BTreeMap;
 use std::f64::consts::PI;
@@ -18,18 +18,18 @@ use crate::units::constants::{ANGSTROM, BOLTZMANN, LIGHT_SPEED, PLANCK, STEFAN_B
 const SECOND_RADIATION: f64 = PLANCK * LIGHT_SPEED / (BOLTZMANN * ANGSTROM);
 /// Points on the star at which a local temperature is averaged.
 const SURFACE_POINTS: u32 = 200_000;
-/// The range of hc/λkT that holds all but 10⁻⁹ of a black body's light.
+/// The range of hc/λkT that holds all but 10⁻⁹ of a black body's flux.
 const THERMAL_RANGE: [f64; 2] = [2e-3, 32.0];
 
 /// The rows of a black body as a table, which is then right to 10⁻⁴.
 const THERMAL_ROWS: u32 = 4000;
 
-/// I(μ) ∝ 1 − u(1 − μ).
+/// Linear limb darkening, I(μ) ∝ 1 − u(1 − μ), where μ is the cosine to the normal.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct LimbLaw(f64);
 
 impl LimbLaw {
-    /// Eddington's law, for light that has diffused.
+    /// Eddington's law, for radiation that has diffused.
     pub const DIFFUSE: Self = Self(0.6);
     pub const UNIFORM: Self = Self(0.0);
 
@@ -138,7 +138,7 @@ impl StarSpectrum {
         }
     }
 
-    /// The wavelengths between which nearly all the light lies.
+    /// The wavelengths between which nearly all the luminosity lies.
     pub fn extent(&self) -> [f64; 2] {
         match self {
             Self::Thermal(parts) => {
@@ -148,14 +148,15 @@ impl StarSpectrum {
                 })
             }
             Self::Tabulated(rows, cdf) => {
-                let up_to = |share: f64| cdf.sums().partition_point(|&sum| sum <= share * self.total());
+                let up_to = |fraction: f64| cdf.sums().partition_point(|&sum| sum <= fraction * self.total());
                 [rows[up_to(1e-10).max(1) - 1].0, rows[up_to(1.0 - 1e-9).min(rows.len() - 1)].0]
             }
         }
     }
 }
 
-/// The lower boundary.
+/// The inner boundary as a source. A point of it emits I_λ(μ) = B_λ(T) times the limb darkening, unless a
+/// table gives L_λ.
 #[derive(Clone)]
 pub(crate) struct Surface {
     pub limb: LimbLaw,
@@ -190,7 +191,7 @@ impl Surface {
             starlight: star.starlight()?.map(Arc::new),
             continuum: None,
         };
-        if let Some(rows) = surface.starlight.as_ref().map(|light| light.continued()) {
+        if let Some(rows) = surface.starlight.as_ref().map(|table| table.continued()) {
             (surface.spectrum, surface.local) = (StarSpectrum::of_rows(rows), None);
         } else if surface.local.is_some() {
             surface.spectrum = surface.patches(|_| 1.0);

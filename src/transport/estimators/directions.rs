@@ -3,7 +3,6 @@
 use super::estimator::{Estimator, History};
 use super::instruments::Instruments;
 use super::slots::SlotLayout;
-use crate::model::Wind;
 use crate::transport::bins::direction_patch;
 use crate::transport::packet::{Fate, Packet};
 
@@ -21,7 +20,7 @@ impl DirectionalSpectra {
 }
 
 impl Estimator for DirectionalSpectra {
-    fn new(instruments: &Instruments, _: &Wind, layout: &mut SlotLayout) -> Self {
+    fn new(instruments: &Instruments, layout: &mut SlotLayout) -> Self {
         let ([bands, sectors], bins) = (instruments.directions, instruments.window.count);
         Self { first: layout.allocate("directions", [bands * sectors * bins, 0]).measured.start, bins }
     }

@@ -3,7 +3,6 @@
 use super::estimator::{Estimator, History};
 use super::instruments::Instruments;
 use super::slots::{SlotLayout, SlotRanges};
-use crate::model::Wind;
 use crate::transport::emitter::Emitter;
 use crate::transport::packet::{Fate, Packet};
 
@@ -39,7 +38,7 @@ impl EnergyBudgetEstimator {
 }
 
 impl Estimator for EnergyBudgetEstimator {
-    fn new(_: &Instruments, _: &Wind, layout: &mut SlotLayout) -> Self {
+    fn new(_: &Instruments, layout: &mut SlotLayout) -> Self {
         Self(layout.allocate("energy budget", [EnergyBudget::Work as usize + 1, Fate::Stalled as usize + 2]))
     }
 

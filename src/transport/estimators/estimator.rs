@@ -3,7 +3,6 @@
 use super::instruments::Instruments;
 use super::slots::SlotLayout;
 use super::tally::Scores;
-use crate::model::Wind;
 use crate::transport::emitter::Emitter;
 use crate::transport::medium::Medium;
 use crate::transport::packet::{Event, Fate, Packet, Role, Tracker};
@@ -44,7 +43,7 @@ impl History<'_, '_> {
 /// Scores histories in slots of its own. But for `new`, the methods are those of [`Tracker`].
 pub(crate) trait Estimator {
     /// An estimator that the `instruments` do not ask for allocates no slots, and scores nothing.
-    fn new(instruments: &Instruments, wind: &Wind, layout: &mut SlotLayout) -> Self;
+    fn new(instruments: &Instruments, layout: &mut SlotLayout) -> Self;
     fn launch(&self, _: &mut History, _: &Packet, _: Option<&Emitter>) {}
     fn flight(&self, _: &mut History, _: &Packet, _length: f64) {}
     fn resonance(&self, _: &mut History, _: &Packet, _: &Resonance, _majorant: f64) {}

@@ -1,7 +1,10 @@
 //! What a run is asked to measure: the wavelength bins, the observers and the pixels of their images.
 
+use std::sync::Arc;
+
 use glam::DVec3;
 
+use crate::model::Wind;
 use crate::transport::bins::Bins;
 use crate::transport::boundary::surface::Surface;
 
@@ -48,8 +51,10 @@ impl Camera {
     #[inline]
     pub fn pixel(&self, [west, north]: [f64; 2]) -> Option<usize> {
         let pixel = |offset: f64| {
-            let share = 0.5 * (offset / self.half_width + 1.0);
-            (0.0..=1.0).contains(&share).then(|| ((share * self.pixels as f64) as usize).min(self.pixels - 1))
+            let fraction = 0.5 * (offset / self.half_width + 1.0);
+            (0.0..=1.0)
+                .contains(&fraction)
+                .then(|| ((fraction * self.pixels as f64) as usize).min(self.pixels - 1))
         };
         Some(pixel(north)? * self.pixels + pixel(west)?)
     }
@@ -63,8 +68,8 @@ pub(crate) struct Instruments {
     pub camera: Option<Camera>,
     /// The numbers of bins in cos i and in azimuth for escaping packets; 0 for none.
     pub directions: [usize; 2],
-    /// Whether the mean intensity is estimated in each model cell.
-    pub has_cell_table: bool,
+    /// The wind, if the mean intensity is estimated in each of its cells.
+    pub cell_table: Option<Arc<Wind>>,
     /// Whether rays of the formal integral score in the tallies too.
     pub has_rays: bool,
     /// The factors on the scores of each bin, and of each channel of the images. Empty if all are 1.
@@ -74,7 +79,7 @@ pub(crate) struct Instruments {
 impl Instruments {
     pub fn of_window(window: Bins) -> Self {
         let (views, camera, directions, gains) = Default::default();
-        Self { window, views, camera, directions, has_cell_table: false, has_rays: false, gains }
+        Self { window, views, camera, directions, cell_table: None, has_rays: false, gains }
     }
 
     /// Amplifies bins that hold too little of `unit` erg/s for the fixed point of the tallies.

@@ -6,7 +6,6 @@
 use super::estimator::{Estimator, History};
 use super::instruments::Instruments;
 use super::slots::{SlotLayout, SlotRanges};
-use crate::model::Wind;
 use crate::transport::packet::{Fate, Packet};
 
 #[derive(Clone)]
@@ -53,7 +52,7 @@ impl IntegralChecks {
 }
 
 impl Estimator for IntegralChecks {
-    fn new(instruments: &Instruments, _: &Wind, layout: &mut SlotLayout) -> Self {
+    fn new(instruments: &Instruments, layout: &mut SlotLayout) -> Self {
         let (bins, views) = (instruments.window.count, instruments.views.len());
         let [pixels, channels] =
             instruments.camera.map_or([0, 0], |it| [it.pixels.pow(2), it.channels.count]);

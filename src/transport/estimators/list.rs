@@ -3,7 +3,6 @@
 use super::estimator::{Estimator, History};
 use super::instruments::Instruments;
 use super::slots::SlotLayout;
-use crate::model::Wind;
 use crate::transport::emitter::Emitter;
 use crate::transport::packet::{Event, Fate, Packet, Tracker};
 use crate::transport::search::sobolev::Resonance;
@@ -20,9 +19,9 @@ macro_rules! estimators {
         }
 
         impl Estimators {
-            pub fn new(instruments: &Instruments, wind: &Wind) -> Self {
+            pub fn new(instruments: &Instruments) -> Self {
                 let mut layout = SlotLayout::default();
-                Self { $($field: Estimator::new(instruments, wind, &mut layout),)* layout }
+                Self { $($field: Estimator::new(instruments, &mut layout),)* layout }
             }
         }
 

@@ -1,11 +1,12 @@
-//! The radiation field in each model cell, from the path lengths of packets (Lucy 1999).
+//! The mean intensity in each model cell, from the path lengths of packets (Lucy 1999a).
 //!
-//! J = Σ E·D²·l / 4πV in the comoving frame. A flight is cut at the model's radial edges, and each
-//! part is given to the cell at a random point on it. That is exact for shells, and unbiased for
-//! any other mesh.
+//! J = Σ E·D²·l / 4πV in the comoving frame, for paths of length l in a cell of volume V, by packets of
+//! luminosity E with the Doppler factor D. A flight is cut at the model's radial edges, and each part is
+//! given to the cell at a random point on it. That is exact for shells, and unbiased for any other mesh.
 //!
-//! A spherical wind may have far more shells than its structure needs. J is then measured in those
-//! that follow the structure, and interpolated between them with an estimate of that error.
+//! A spherical wind may have far more shells than its structure needs. J is then measured in those that
+//! follow the structure, and interpolated between them with an estimate of that error. The two limits on
+//! this change the result, in the table of cells alone.
 
 use std::f64::consts::PI;
 
@@ -26,7 +27,7 @@ const FREQUENCY_UNIT: f64 = 1e15;
 /// A spherical wind of up to this many shells is measured in all of them.
 const FEW_SHELLS: usize = 1000;
 /// The most that ln ρ, ln T, ln W and v/v_max may change, in sum, over shells that are not measured.
-const SMOOTH: f64 = 0.03;
+const MOST_CHANGE: f64 = 0.03;
 
 /// For each shell between the `edges` of a spherical wind, whether J is measured in it.
 fn measured_shells(wind: &Wind, edges: &[f64]) -> Vec<bool> {
@@ -42,7 +43,7 @@ fn measured_shells(wind: &Wind, edges: &[f64]) -> Vec<bool> {
     for (is_measured, three) in measured[1..].iter_mut().zip(states.windows(3)) {
         let step = |to: usize| (0..4).map(|k| (three[to][k] - three[to - 1][k]).abs()).sum::<f64>();
         change += step(1);
-        if change + step(2) < SMOOTH {
+        if change + step(2) < MOST_CHANGE {
             *is_measured = false;
         } else {
             change = 0.0;
@@ -71,16 +72,14 @@ pub(crate) struct CellMeanIntensity {
 }
 
 impl Estimator for CellMeanIntensity {
-    fn new(instruments: &Instruments, wind: &Wind, layout: &mut SlotLayout) -> Self {
-        if !instruments.has_cell_table {
-            return Self::default();
-        }
+    fn new(instruments: &Instruments, layout: &mut SlotLayout) -> Self {
+        let Some(wind) = &instruments.cell_table else { return Self::default() };
         Self { slots: layout.allocate("mean intensity", [wind.cells(); 2]), ..Self::in_wind(wind) }
     }
 
     #[inline]
     fn flight(&self, history: &mut History, packet: &Packet, length: f64) {
-        if history.instruments.has_cell_table && !packet.role.is_forced() {
+        if history.instruments.cell_table.is_some() && !packet.role.is_forced() {
             self.measure(history, packet, length);
         }
     }
@@ -110,12 +109,12 @@ impl CellMeanIntensity {
     fn measure(&self, History { medium, scores, birth, .. }: &mut History, packet: &Packet, length: f64) {
         // Observers take the children of the packet's seed from 0 upward.
         let mut rng = birth.seed.child(u64::MAX - 1).child(packet.steps).stream();
-        let (ray, wind, share) = (&packet.ray, &medium.grid.wind, uniform(&mut rng));
+        let (ray, wind, fraction) = (&packet.ray, &medium.grid.wind, uniform(&mut rng));
         for_each_shell(&self.squared_edges, ray, length, |shell, from, path| {
             if self.skipped[shell] {
                 return;
             }
-            let position = ray.at(from + share * path);
+            let position = ray.at(from + fraction * path);
             let Some(cell) = wind.locate(position * wind.star_radius()) else { return };
             let doppler = Doppler::new(ray.direction, medium.grid.velocity(position));
             let (score, frequency) =
@@ -147,24 +146,24 @@ impl CellMeanIntensity {
     /// taken from how far each neighbour is off the line between its own two.
     fn interpolate(&self, wind: &Wind, field: &mut RadiationField, errors: &mut [f64]) {
         let RadiationField { mean_intensity: intensity, mean_frequency: frequency } = field;
-        let share = |cell: usize, ends: [usize; 2]| {
+        let fraction = |cell: usize, ends: [usize; 2]| {
             let [at, inner, outer] = [cell, ends[0], ends[1]].map(|cell| wind.centre(cell).length());
             (at - inner) / (outer - inner)
         };
-        let blend = |[inner, outer]: [f64; 2], share: f64| inner + (outer - inner) * share;
+        let blend = |[inner, outer]: [f64; 2], fraction: f64| inner + (outer - inner) * fraction;
         let mut bends = vec![0.0; self.sampled.len()];
         for (bend, three) in bends.iter_mut().skip(1).zip(self.sampled.windows(3)) {
             let (cell, ends) = (three[1], [three[0], three[2]]);
-            *bend = (intensity[cell] - blend(ends.map(|end| intensity[end]), share(cell, ends))).abs();
+            *bend = (intensity[cell] - blend(ends.map(|end| intensity[end]), fraction(cell, ends))).abs();
         }
         for (pair, bends) in self.sampled.windows(2).zip(bends.windows(2)) {
             let ends = [pair[0], pair[1]];
             for cell in ends[0] + 1..ends[1] {
-                let share = share(cell, ends);
-                intensity[cell] = blend(ends.map(|end| intensity[end]), share);
-                let moment = blend(ends.map(|end| intensity[end] * frequency[end]), share);
+                let fraction = fraction(cell, ends);
+                intensity[cell] = blend(ends.map(|end| intensity[end]), fraction);
+                let moment = blend(ends.map(|end| intensity[end] * frequency[end]), fraction);
                 frequency[cell] = if intensity[cell] > 0.0 { moment / intensity[cell] } else { 0.0 };
-                errors[cell] = blend(ends.map(|end| errors[end]), share).hypot(bends[0].max(bends[1]));
+                errors[cell] = blend(ends.map(|end| errors[end]), fraction).hypot(bends[0].max(bends[1]));
             }
         }
     }
@@ -202,19 +201,19 @@ mod tests {
         let is_in_sheet = |radius: f64| (2.0..2.001).contains(&radius);
         let gas = move |x: DVec3| (x * 500.0, if is_in_sheet(x.length()) { 1.5 } else { 1.0 });
         let grid = built(&wind_of(Symmetry::Spherical, gas).resolution([SHELLS]), &Grid::auto());
-        let (wind, meter) = (&grid.wind, CellMeanIntensity::in_wind(&grid.wind));
+        let (wind, estimator) = (&grid.wind, CellMeanIntensity::in_wind(&grid.wind));
         let radius = |cell: usize| wind.centre(cell).length() / wind.star_radius();
-        let is_measured = |cell: usize| meter.sampled.binary_search(&cell).is_ok();
+        let is_measured = |cell: usize| estimator.sampled.binary_search(&cell).is_ok();
         let faces = (1..SHELLS).filter(|&cell| is_in_sheet(radius(cell)) != is_in_sheet(radius(cell - 1)));
         assert_eq!(faces.filter(|&cell| is_measured(cell) && is_measured(cell - 1)).count(), 2);
-        assert!(meter.sampled.len() < SHELLS / 50);
+        assert!(estimator.sampled.len() < SHELLS / 50);
 
         let front = |cell: usize| if radius(cell) < 3.0 { 2.0 } else { 1.0 };
         let mean_intensity =
             (0..SHELLS).map(|cell| if is_measured(cell) { front(cell) } else { 0.0 }).collect();
         let mut field = RadiationField { mean_intensity, mean_frequency: vec![1.0; SHELLS] };
         let mut errors = vec![0.0; SHELLS];
-        meter.interpolate(wind, &mut field, &mut errors);
+        estimator.interpolate(wind, &mut field, &mut errors);
         assert!(
             (0..SHELLS).all(|cell| (field.mean_intensity[cell] - front(cell)).abs() <= 2.5 * errors[cell])
         );

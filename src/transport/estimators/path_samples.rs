@@ -1,4 +1,4 @@
-//! A few points that stand for a whole flight, for estimators by path length (Lucy 1999).
+//! Samples and segments of a flight, for path-length estimators (Lucy 1999a).
 
 use crate::grid::Ray;
 use crate::transport::radial_structure::BASE_HEIGHT;

@@ -6,7 +6,6 @@ use super::estimator::{Estimator, History};
 use super::instruments::{Camera, Instruments, View};
 use super::slots::SlotLayout;
 use crate::grid::Ray;
-use crate::model::Wind;
 use crate::transport::emitter::Emitter;
 use crate::transport::packet::{Event, Packet, Role};
 use crate::transport::random::{on_cone, uniform};
@@ -26,7 +25,7 @@ pub(crate) struct PeelOff {
 }
 
 impl Estimator for PeelOff {
-    fn new(instruments: &Instruments, _: &Wind, layout: &mut SlotLayout) -> Self {
+    fn new(instruments: &Instruments, layout: &mut SlotLayout) -> Self {
         let (views, bins) = (instruments.views.len(), instruments.window.count);
         let voxels = instruments.camera.as_ref().map_or(0, Camera::voxels);
         let first_stokes = layout.allocate(Self::NAME, [3 * views * bins, 0]).measured.start;
@@ -70,10 +69,11 @@ impl PeelOff {
         self.first_image + view * self.voxels + voxel
     }
 
-    /// The packet's light as it would come from a point on each observer's side of the star.
+    /// Scores starlight as it would come from a point on each observer's side of the star.
     fn peel_photosphere(&self, history: &mut History) {
         let (birth, surface) = (history.birth, &history.medium.surface);
-        let Some((wavelength, weight)) = birth.starlight.filter(|_| history.medium.shows_surface()) else {
+        let Some((wavelength, weight)) = birth.starlight.filter(|_| history.medium.has_visible_surface())
+        else {
             return;
         };
         let (mu, frequency) =
@@ -85,16 +85,16 @@ impl PeelOff {
             let flight =
                 Flight { ray, frequency, length: history.medium.distance_to_edge(&ray).0, departed: None };
             let mut rng = birth.seed.child(0).child(number as u64 + 1).stream();
-            let passed = history.medium.transmission(&flight, None, birth.strata.depths, &mut rng);
-            let energy = weight * surface.luminosity(wavelength, normal) * passed;
+            let transmission = history.medium.transmission(&flight, None, birth.strata.taus, &mut rng);
+            let energy = weight * surface.luminosity(wavelength, normal) * transmission;
             self.receive(history, number, bin, &flight, DVec3::X * energy);
         }
     }
 
-    /// The light of the interaction that has just emitted `packet`.
+    /// Scores the interaction that has just emitted `packet`.
     fn peel(&self, history: &mut History, emitter: &Emitter, packet: &Packet) {
-        let clearing = emitter.clearing();
-        if clearing.is_some_and(|clearing| clearing.catch.is_some()) {
+        let skipped = emitter.skipped();
+        if skipped.is_some_and(|skipped| skipped.absorber.is_some()) {
             return;
         }
         let (seed, mut normalisation) = (history.birth.seed.child(packet.steps), None);
@@ -109,23 +109,15 @@ impl PeelOff {
             };
             let flight = Flight { ray, frequency, length, departed: packet.departed() };
             let mut rng = seed.child(number as u64 + 1).stream();
-            let (cleared, draws) = (
-                clearing.map(|clearing| clearing.along(view.direction)),
-                [uniform(&mut rng), uniform(&mut rng)],
-            );
-            let passed = history.medium.transmission(&flight, cleared, draws, &mut rng)
-                * clearing.map_or(1.0, |clearing| clearing.favour(view.direction, &mut rng));
-            if passed > 0.0 {
+            let draws = [uniform(&mut rng), uniform(&mut rng)];
+            let transmission = history.medium.transmission(&flight, skipped, draws, &mut rng)
+                * skipped.map_or(1.0, |skipped| skipped.anisotropy(view.direction, &mut rng));
+            if transmission > 0.0 {
                 let scale =
                     *normalisation.get_or_insert_with(|| emitter.normalisation(&mut seed.child(0).stream()));
-                let energy = emitter.energy / doppler.0 * scale * passed;
-                self.receive(
-                    history,
-                    number,
-                    bin,
-                    &flight,
-                    emitter.towards(view.direction, view.north) * energy,
-                );
+                let energy = emitter.energy / doppler.0 * scale * transmission;
+                let stokes = emitter.towards(view.direction, view.north) * energy;
+                self.receive(history, number, bin, &flight, stokes);
             }
         }
     }

@@ -9,9 +9,9 @@ use super::peel_off::PeelOff;
 use super::slots::SlotLayout;
 use super::spectrum::EmergentSpectrum;
 use super::tally::{Scores, Totals};
-use crate::model::Wind;
 
-/// The groups, if their tallies stay within the limit. Without the fewest there are none.
+/// The groups, if their tallies stay within the limit. Without the fewest there are none. These change only
+/// the errors of sums over bins, and the test for heavy tails.
 const MOST_GROUPS: usize = 64;
 const FEWEST_GROUPS: usize = 16;
 const MOST_SLOTS: usize = 1 << 20;
@@ -30,7 +30,7 @@ pub(crate) struct Replicates {
 
 /// How the groups of one slot stray from its mean.
 pub(crate) struct Scatter {
-    /// For each group, its score less its share of the total.
+    /// For each group, its score less its fraction of the total.
     pub deviations: Vec<f64>,
     /// The number of groups of equal size that would tell as much.
     pub groups: f64,
@@ -56,7 +56,7 @@ impl Scatter {
 }
 
 impl Estimator for Replicates {
-    fn new(_: &Instruments, _: &Wind, layout: &mut SlotLayout) -> Self {
+    fn new(_: &Instruments, layout: &mut SlotLayout) -> Self {
         let [spectrum, observers] =
             [EmergentSpectrum::NAME, PeelOff::NAME].map(|it| layout.slots_of(it).measured);
         let rows = spectrum.len() + observers.len() / 3;

@@ -4,7 +4,6 @@ use super::estimator::{Estimator, History};
 use super::instruments::Instruments;
 use super::slots::SlotLayout;
 use super::tally::Scores;
-use crate::model::Wind;
 use crate::transport::packet::{Fate, Origin, Packet};
 
 /// L_λ Δλ = Σ E over the packets that escape in a bin of width Δλ, where E is a packet's luminosity.
@@ -58,7 +57,7 @@ impl EmergentSpectrum {
 }
 
 impl Estimator for EmergentSpectrum {
-    fn new(instruments: &Instruments, _: &Wind, layout: &mut SlotLayout) -> Self {
+    fn new(instruments: &Instruments, layout: &mut SlotLayout) -> Self {
         Self { first: layout.allocate(Self::NAME, [2 * instruments.window.count, 0]).measured.start }
     }
 

@@ -179,14 +179,12 @@ impl Totals {
     pub fn take_from(&mut self, other: &mut Self) {
         self.packets += std::mem::take(&mut other.packets);
         self.squared_sizes += std::mem::take(&mut other.squared_sizes);
-        self.measured
-            .iter_mut()
-            .zip(&mut other.measured)
-            .for_each(|(sum, term)| sum.add(&std::mem::take(term)));
-        self.plain
-            .iter_mut()
-            .zip(&mut other.plain)
-            .for_each(|(sum, term)| *sum = sum.wrapping_add(std::mem::take(term)));
+        for (sum, term) in self.measured.iter_mut().zip(&mut other.measured) {
+            sum.add(&std::mem::take(term));
+        }
+        for (sum, term) in self.plain.iter_mut().zip(&mut other.plain) {
+            *sum = sum.wrapping_add(std::mem::take(term));
+        }
         other.keyed.drain().for_each(|(key, term)| self.keyed.entry(key).or_default().add(&term));
     }
 

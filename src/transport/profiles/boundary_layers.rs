@@ -1,7 +1,7 @@
-//! The sharp surfaces of gas that is thick in a line.
+//! Boundary layers at the sharp surfaces of gas that is optically thick in a line.
 //!
-//! The light of a line's core comes from a skin there, in which its source function falls as the root
-//! of the depth. Shells that are to hold that light must crowd towards each.
+//! A line's core forms in a thin layer there, in which its source function goes as √τ. The shells of the
+//! integral's source functions must be refined towards each. The constants change the discretisation error.
 
 use std::ops::Range;
 
@@ -9,12 +9,13 @@ use crate::transport::medium::Medium;
 
 /// So many of the thickest lines are looked at, and so many of their sharpest surfaces kept.
 const MOST_LINES: usize = 16;
-const MOST_SKINS: usize = 4;
+const MOST_LAYERS: usize = 4;
 /// At a surface, the opacity changes by this factor from one zone of the model to the next.
 const ABRUPT: f64 = 10.0;
-/// The first shell has this depth, but at least this share of the width of the shell that it cuts.
-const THINNEST: [f64; 2] = [0.3, 1e-4];
-/// Lines narrower than this share of the wind's speed have no skin that matters.
+/// The first shell has this optical depth, but at least this fraction of the width of the shell that it cuts.
+const FIRST_SHELL_TAU: f64 = 0.3;
+const THINNEST_FRACTION: f64 = 1e-4;
+/// Lines narrower than this fraction of the wind's speed have no boundary layer that matters.
 const NARROW: f64 = 2e-3;
 
 /// Each surface has a radius, and the mean free path in it, which is negative if the gas is inside.
@@ -25,28 +26,28 @@ impl BoundaryLayers {
     pub fn new(medium: &Medium, lines: Range<usize>) -> Self {
         let widths = medium.widths.as_ref().filter(|widths| widths.widest() > NARROW * medium.grid.max_speed);
         let Some(widths) = widths else { return Self::default() };
-        let (lines, profile) = (medium.thickest_lines(lines, MOST_LINES), &medium.profile);
+        let (lines, structure) = (medium.thickest_lines(lines, MOST_LINES), &medium.profile);
         let opacity = |zone: usize| {
-            let samples = profile.spokes.iter().map(|spoke| spoke[zone]).filter(|at| at.density > 0.0);
+            let samples = structure.samples.iter().map(|radial| radial[zone]).filter(|at| at.density > 0.0);
             let pairs = samples.flat_map(|at| lines.iter().map(move |line| (*line, at)));
             let central = pairs.map(|(line, at)| {
-                medium.line_depth(line, at.cell, at.density) * widths.shape(line, at.cell).at(0.0)
+                medium.line_depth(line, at.cell, at.density) * widths.profile(line, at.cell).at(0.0)
             });
             central.fold(0.0, f64::max)
         };
-        let first = profile.zone_at(medium.floor);
+        let first = structure.zone_at(medium.floor);
         let opacities: Vec<f64> =
-            [0.0].into_iter().chain((first..profile.zones()).map(opacity)).chain([0.0]).collect();
-        let skin = |(sides, radius): (&[f64], &f64)| match *sides {
+            [0.0].into_iter().chain((first..structure.zones()).map(opacity)).chain([0.0]).collect();
+        let layer = |(sides, radius): (&[f64], &f64)| match *sides {
             [inner, outer] if inner > ABRUPT * outer => Some([*radius, -inner.recip()]),
             [inner, outer] if outer > ABRUPT * inner => Some([radius.max(medium.floor), outer.recip()]),
             _ => None,
         };
-        let mut skins: Vec<[f64; 2]> =
-            opacities.windows(2).zip(&profile.radii[first..]).filter_map(skin).collect();
-        skins.sort_by(|a, b| a[1].abs().total_cmp(&b[1].abs()));
-        skins.truncate(MOST_SKINS);
-        Self(skins)
+        let mut layers: Vec<[f64; 2]> =
+            opacities.windows(2).zip(&structure.radii[first..]).filter_map(layer).collect();
+        layers.sort_by(|a, b| a[1].abs().total_cmp(&b[1].abs()));
+        layers.truncate(MOST_LAYERS);
+        Self(layers)
     }
 
     /// Ascending `radii`, with more whose distances from each surface grow by a `factor`.
@@ -55,7 +56,7 @@ impl BoundaryLayers {
         for &[radius, path] in &self.0 {
             let shell = radii[1..radii.len() - 1].partition_point(|edge| *edge < radius);
             let width = radii[shell + 1] - radii[shell];
-            let first = f64::max(THINNEST[0] * path.abs(), THINNEST[1] * width);
+            let first = f64::max(FIRST_SHELL_TAU * path.abs(), THINNEST_FRACTION * width);
             let distances = std::iter::successors(Some(first), |last| Some(last * factor));
             let near = distances.take_while(|distance| distance * (factor - 1.0) < width);
             more.extend(near.map(|distance| radius + distance.copysign(path)).chain([radius]));

@@ -1,8 +1,9 @@
 //! The profile of a line, and the thermal shifts of electron scattering.
 //!
-//! To first order in the damping, a Voigt profile is a mixture of two fixed shapes: the Gaussian, and
-//! wings whose mass beyond x exceeds the Gaussian's by Dawson's integral over √π. Values, masses and
-//! draws all come from one table of those masses, so they agree to rounding.
+//! To first order in the damping, a Voigt profile is a mixture of two fixed functions: the Gaussian, and
+//! wings whose integral beyond x exceeds the Gaussian's by Dawson's integral over √π. Values, integrals and
+//! draws all come from one table of those integrals, so they agree to rounding. The constants change the
+//! result.
 
 use std::sync::LazyLock;
 
@@ -14,16 +15,16 @@ use crate::units::constants::{BOLTZMANN, ELECTRON_MASS, LIGHT_SPEED};
 const ROOT_PI: f64 = 1.772_453_850_905_516;
 const STEPS_PER_WIDTH: usize = 128;
 const STEPS: usize = ProfileFunction::CORE as usize * STEPS_PER_WIDTH;
-/// Beyond this share of wings, the first order fails, and a profile is given no more.
+/// Beyond this fraction of wings, the first order fails, and a profile is given no more.
 const MOST_DAMPED: f64 = 0.4;
 /// Nothing is emitted further from a line than this.
 pub const FARTHEST: f64 = 0.05;
 
-/// The masses of the Gaussian and of the wings beyond each step.
+/// The probabilities of the Gaussian and of the wings beyond each step.
 static TAILS: LazyLock<Vec<[f64; 2]>> = LazyLock::new(|| {
     let step = (STEPS_PER_WIDTH as f64).recip();
     let simpson = |index: usize, sign: f64| {
-        let value = |share: f64| (sign * ((index as f64 + share) * step).powi(2)).exp();
+        let value = |fraction: f64| (sign * ((index as f64 + fraction) * step).powi(2)).exp();
         (value(0.0) + 4.0 * value(0.5) + value(1.0)) * step / 6.0
     };
     let mut tails = vec![[0.0; 2]; STEPS + 1];
@@ -39,7 +40,7 @@ static TAILS: LazyLock<Vec<[f64; 2]>> = LazyLock::new(|| {
     tails
 });
 
-/// Beyond the table, the wings' mass is this over x less an offset that joins the two.
+/// Beyond the table, the wings' probability is this over x less an offset that joins the two.
 const FAR_WINGS: f64 = 0.5 / ROOT_PI;
 
 #[inline]
@@ -47,7 +48,7 @@ fn far_offset(tails: &[[f64; 2]]) -> f64 {
     ProfileFunction::CORE - FAR_WINGS / tails[STEPS][1]
 }
 
-/// The masses beyond x ≥ 0 and the densities there, of the Gaussian and of the wings.
+/// The probabilities beyond x ≥ 0 and the densities there, of the Gaussian and of the wings.
 #[inline]
 fn look_up(x: f64) -> ([f64; 2], [f64; 2]) {
     let (tails, steps) = (&**TAILS, x * STEPS_PER_WIDTH as f64);
@@ -56,17 +57,15 @@ fn look_up(x: f64) -> ([f64; 2], [f64; 2]) {
         let (near, far) = (tails[index as usize], tails[index as usize + 1]);
         let falls = [near[0] - far[0], near[1] - far[1]];
         let left = f64::from(index + 1) - steps;
-        (
-            [far[0] + falls[0] * left, far[1] + falls[1] * left],
-            falls.map(|fall| fall * STEPS_PER_WIDTH as f64),
-        )
+        let densities = falls.map(|fall| fall * STEPS_PER_WIDTH as f64);
+        ([far[0] + falls[0] * left, far[1] + falls[1] * left], densities)
     } else {
         let inverse = (x - far_offset(tails)).recip();
         ([0.0, FAR_WINGS * inverse], [0.0, FAR_WINGS * inverse * inverse])
     }
 }
 
-/// The x beyond which the Gaussian, or else the `wings`, have this mass.
+/// The x beyond which the Gaussian, or else the `wings`, have this probability.
 #[inline]
 fn inverse(wings: bool, mass: f64) -> f64 {
     let (tails, part) = (&**TAILS, usize::from(wings));
@@ -78,12 +77,14 @@ fn inverse(wings: bool, mass: f64) -> f64 {
     (index as f64 + (near - mass) / (near - far)) / STEPS_PER_WIDTH as f64
 }
 
+/// φ(Δ) = [(1 − w) e^(−x²)/√π + w W(x)]/b at the offset Δ = bx, for the Doppler parameter b. The wings W
+/// fall as 1/(2√π x²), and have the weight w = 2γ/(√π b) for a Lorentzian of half-width γ.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct ProfileFunction {
     /// The Doppler parameter b.
     pub width: f64,
     per_width: f64,
-    /// The share of the wings.
+    /// The fraction of the wings.
     damped: f64,
 }
 
@@ -121,7 +122,7 @@ impl ProfileFunction {
         gaussian + wings
     }
 
-    /// The masses of the two on one side, beyond an offset.
+    /// The integrals of the two on one side, beyond an offset.
     #[inline]
     pub(crate) fn tails(&self, offset: f64) -> [f64; 2] {
         self.weighted(look_up(offset.abs() * self.per_width).0)
@@ -138,11 +139,11 @@ impl ProfileFunction {
         (if from * to > 0.0 { (first - second).abs() } else { (1.0 - first - second).max(0.0) }) / span
     }
 
-    /// The offset beyond which the Gaussian, or else the `wings`, add this mass to one side.
+    /// The offset beyond which the Gaussian, or else the `wings`, add this probability to one side.
     #[inline]
     pub fn offset_of(&self, wings: bool, mass: f64) -> f64 {
-        let share = if wings { self.damped } else { 1.0 - self.damped };
-        (self.width * inverse(wings, mass / share)).min(FARTHEST)
+        let fraction = if wings { self.damped } else { 1.0 - self.damped };
+        (self.width * inverse(wings, mass / fraction)).min(FARTHEST)
     }
 
     /// A positive offset from the part of the profile that has these `tails`.
@@ -160,18 +161,18 @@ impl ProfileFunction {
         self.draw_within(self.weighted([0.5; 2]), draw.abs()).copysign(draw)
     }
 
-    /// An offset and its weight, for a line of this Sobolev depth. Those that let light out are favoured.
-    pub fn draw_escaping(&self, depth: f64, rng: &mut Pcg64Mcg) -> (f64, f64) {
-        let (draw, span) = (2.0 * uniform(rng) - 1.0, depth.max(1e-6).ln_1p());
-        // The mass m beyond the offset has a density that falls as 1/(1 + τm).
+    /// An offset and its weight, for a line of this Sobolev optical depth. Those that escape are sampled
+    /// more often.
+    pub fn draw_escaping(&self, tau: f64, rng: &mut Pcg64Mcg) -> (f64, f64) {
+        let (draw, span) = (2.0 * uniform(rng) - 1.0, tau.max(1e-6).ln_1p());
+        // The probability m beyond the offset has a density that falls as 1/(1 + τm).
         let (growth, whole) = ((draw.abs() * span).exp_m1(), span.exp_m1());
-        (
-            self.draw_within(self.weighted([0.5; 2]), growth / whole).copysign(draw),
-            span * (1.0 + growth) / whole,
-        )
+        let offset = self.draw_within(self.weighted([0.5; 2]), growth / whole);
+        (offset.copysign(draw), span * (1.0 + growth) / whole)
     }
 
-    /// An offset beyond `least`, and the mass of the profile that it stands for. Far ones are favoured.
+    /// An offset beyond `least`, and the probability of the profile that it stands for. Far ones are
+    /// sampled more often.
     pub fn draw_beyond(&self, least: f64, rng: &mut Pcg64Mcg) -> (f64, f64) {
         let (tails, draw) = (self.tails(least), 2.0 * uniform(rng) - 1.0);
         let mass = if least < FARTHEST { 4.0 * (tails[0] + tails[1]) * draw.abs() } else { 0.0 };
@@ -212,7 +213,7 @@ impl WidthRange {
     }
 }
 
-/// The factor on the frequency of light that an electron scatters in gas of this temperature.
+/// The factor on the frequency of a photon that an electron scatters in gas of this temperature.
 ///
 /// It is the average over the dipole's angles (Hummer & Mihalas 1967), so that packets and rays share it.
 #[inline]
@@ -254,12 +255,12 @@ mod tests {
     #[test]
     fn masses_invert_and_bounds_hold_at_every_offset() {
         for (width, step) in [1e-5, 1.3e-5, 3e-5].into_iter().flat_map(|b| (1..2000).map(move |at| (b, at))) {
-            let (shape, offset) = (ProfileFunction::new(width, 1e-7), f64::from(step) * 1.03e-7);
-            let ([gaussian, wings], tails) = (shape.parts(offset), shape.tails(offset));
+            let (profile, offset) = (ProfileFunction::new(width, 1e-7), f64::from(step) * 1.03e-7);
+            let ([gaussian, wings], tails) = (profile.parts(offset), profile.tails(offset));
             assert!(gaussian <= WidthRange::new([1e-5, 3e-5]).gaussian_bound(offset), "{width} {offset}");
             assert!(wings <= WidthRange::new([1e-5, 3e-5]).wing_bound(1e-7, offset), "{width} {offset}");
             for part in (0..2).filter(|&part| tails[part] > 0.0) {
-                assert!((shape.offset_of(part == 1, tails[part]) / offset - 1.0).abs() < 1e-5);
+                assert!((profile.offset_of(part == 1, tails[part]) / offset - 1.0).abs() < 1e-5);
             }
         }
     }

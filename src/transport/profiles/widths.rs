@@ -1,4 +1,6 @@
-//! How wide each line is in each cell, and whose damping wings matter.
+//! The Doppler parameter of each line in each cell, and the lines whose damping wings matter.
+//!
+//! b² = 2kT/m + v_turb² for an atom of weight m. The constants change the result.
 
 use std::f64::consts::PI;
 use std::ops::Range;
@@ -13,7 +15,7 @@ use crate::units::constants::{ANGSTROM, BOLTZMANN, LIGHT_SPEED};
 
 /// No line is narrower than 10 m/s.
 const LEAST_WIDTH: f64 = 1e3 / LIGHT_SPEED;
-/// Wings are followed to where the whole wind's column of a line has this depth in them.
+/// Wings are followed to where the whole wind's column of a line has this optical depth in them.
 const FAINTEST_WING: f64 = 1e-3;
 /// They count if that is beyond this many widths.
 const NEAREST_WING: f64 = 4.0;
@@ -32,7 +34,7 @@ pub(crate) struct Widths {
     turbulence: [f64; 2],
     thermal: [f64; 2],
     /// The range of the widths of each line, and of all.
-    brackets: Vec<WidthRange>,
+    width_ranges: Vec<WidthRange>,
     all: WidthRange,
 }
 
@@ -47,12 +49,12 @@ fn width(turbulence: f64, thermal: f64) -> f64 {
 }
 
 #[inline]
-fn bracket(turbulence: [f64; 2], thermal: [f64; 2], temperatures: [f64; 2]) -> WidthRange {
+fn width_range(turbulence: [f64; 2], thermal: [f64; 2], temperatures: [f64; 2]) -> WidthRange {
     WidthRange::new([0, 1].map(|end| width(turbulence[end], thermal[end] * temperatures[end])))
 }
 
 impl Widths {
-    /// `column` samples the wind from the floor outward.
+    /// `column` samples the wind from the inner boundary outward.
     pub fn new(grid: &PropagationGrid, plasma: &Arc<Plasma>, column: &RadialStructure) -> Self {
         let (wind, atoms) = (grid.wind.clone(), plasma.line_atoms());
         let filled = || (0..wind.cells()).filter(|&cell| wind.density(cell) > 0.0);
@@ -64,23 +66,22 @@ impl Widths {
             temperatures: range(filled().map(|cell| plasma.temperature(cell))),
             turbulence: range(filled().map(|cell| (wind.turbulence(cell) / LIGHT_SPEED).powi(2))),
             thermal: range(atoms.iter().map(|atom| thermal(atom.mass))),
-            brackets: Vec::new(),
+            width_ranges: Vec::new(),
             all: WidthRange::default(),
             wind: wind.clone(),
             plasma: plasma.clone(),
         };
-        let anywhere = |thermal: [f64; 2]| bracket(widths.turbulence, thermal, widths.temperatures);
-        (widths.all, widths.brackets) =
+        let anywhere = |thermal: [f64; 2]| width_range(widths.turbulence, thermal, widths.temperatures);
+        (widths.all, widths.width_ranges) =
             (anywhere(widths.thermal), widths.lines.iter().map(|line| anywhere([line[0]; 2])).collect());
         let (sums, mass) =
-            (plasma.line_majorants(plasma.tier(f64::INFINITY)), column.greatest_depth(&|_| 1.0));
+            (plasma.line_majorants(plasma.tier(f64::INFINITY)), column.greatest_optical_depth(&|_| 1.0));
         for (line, atom) in atoms.iter().enumerate() {
             let damping = atom.decay * plasma.line_wavelengths()[line] * ANGSTROM / (4.0 * PI * LIGHT_SPEED);
-            let reach =
-                |depth: f64| (depth / LIGHT_SPEED * damping / (PI * FAINTEST_WING)).sqrt().min(FARTHEST);
-            let nearest = NEAREST_WING * widths.brackets[line].narrowest;
+            let reach = |tau: f64| (tau / LIGHT_SPEED * damping / (PI * FAINTEST_WING)).sqrt().min(FARTHEST);
+            let nearest = NEAREST_WING * widths.width_ranges[line].narrowest;
             if reach((sums[line + 1] - sums[line]) * mass) > nearest {
-                let reach = reach(column.greatest_depth(&|cell| plasma.line_strength(line, cell)));
+                let reach = reach(column.greatest_optical_depth(&|cell| plasma.line_strength(line, cell)));
                 if reach > nearest {
                     widths.lines[line][1] = damping;
                     widths.damped.push((line, reach));
@@ -92,7 +93,7 @@ impl Widths {
     }
 
     #[inline]
-    pub fn shape(&self, line: usize, cell: usize) -> ProfileFunction {
+    pub fn profile(&self, line: usize, cell: usize) -> ProfileFunction {
         let ([thermal, damping], turbulence) = (self.lines[line], self.wind.turbulence(cell) / LIGHT_SPEED);
         ProfileFunction::new(width(turbulence * turbulence, thermal * self.plasma.temperature(cell)), damping)
     }
@@ -106,7 +107,7 @@ impl Widths {
     pub fn reach(&self, line: usize) -> f64 {
         let wings =
             self.damped.binary_search_by_key(&line, |damped| damped.0).map_or(0.0, |at| self.damped[at].1);
-        wings.max(ProfileFunction::CORE * self.brackets[line].widest)
+        wings.max(ProfileFunction::CORE * self.width_ranges[line].widest)
     }
 
     #[inline]
@@ -121,15 +122,12 @@ impl Widths {
 
     /// The range of the widths of one line, or else of all, in one cell or anywhere.
     #[inline(always)]
-    pub fn bracket(&self, lines: &Range<usize>, cell: Option<usize>) -> WidthRange {
+    pub fn width_range(&self, lines: &Range<usize>, cell: Option<usize>) -> WidthRange {
         let Some(cell) = cell else {
-            return if lines.len() == 1 { self.brackets[lines.start] } else { self.all };
+            return if lines.len() == 1 { self.width_ranges[lines.start] } else { self.all };
         };
         let thermal = if lines.len() == 1 { [self.lines[lines.start][0]; 2] } else { self.thermal };
-        bracket(
-            [(self.wind.turbulence(cell) / LIGHT_SPEED).powi(2); 2],
-            thermal,
-            [self.plasma.temperature(cell); 2],
-        )
+        let turbulence = (self.wind.turbulence(cell) / LIGHT_SPEED).powi(2);
+        width_range([turbulence; 2], thermal, [self.plasma.temperature(cell); 2])
     }
 }

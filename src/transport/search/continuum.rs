@@ -1,10 +1,12 @@
 //! Finds continuum interactions by delta tracking (Woodcock et al. 1965).
 //!
-//! A packet flies through each block as if it had the block's greatest opacity. Every collision in
-//! that medium is a candidate, and it is real with the ratio of the true opacity to the majorant.
-//! So no depth is ever summed cell by cell, and the density may vary freely inside a cell.
-//! Where the bounds of a block prove far too high, as beside an ionisation front, the flight goes
-//! on from one model cell to the next with the bounds of each.
+//! A packet flies through each block as if it had the block's greatest opacity, the majorant. Every
+//! collision in that medium is a candidate. It is real with the ratio of the true opacity to the majorant,
+//! and otherwise null. So no optical depth is summed cell by cell, and the density may vary freely inside a
+//! cell. Where the majorant of a block proves far too high, as beside an ionisation front, the flight goes
+//! on with those of single model cells. The constants change only the cost.
+
+use std::ops::ControlFlow;
 
 use glam::DVec3;
 use rand_pcg::Pcg64Mcg;
@@ -16,21 +18,21 @@ use crate::transport::medium::{Medium, Walk};
 use crate::transport::random::exponential;
 use crate::units::frames::{ComovingFrequency, Doppler};
 
-/// A block is not cut further once its majorant depth is below this.
-const THIN: f64 = 0.4;
+/// A block is not cut further once its majorant optical depth is below this.
+const THIN_TAU: f64 = 0.4;
 /// Above this opacity in cm²/g, electrons cannot be the cause, and a more local bound may be far lower.
 const ABSORBING: f64 = 1.0;
 /// So it may in a leaf that could have this optical depth, whatever the opacity.
-const OPAQUE: f64 = 100.0;
-/// A bound is given up for a more local one after this many candidates that did not end the flight.
-const PATIENCE: usize = 3;
+const OPAQUE_TAU: f64 = 100.0;
+/// A bound is given up for a more local one after this many null collisions.
+const MOST_NULL_COLLISIONS: usize = 3;
 /// Covers the difference in v/c between a velocity law and its shells.
 const SPEED_MARGIN: f64 = 1e-6;
 
 /// A candidate collision, before the velocity is looked up. In a clumpy wind most need none.
 pub struct Candidate {
     /// A bound on the probability that it is real.
-    pub ceiling: f64,
+    pub most_probability: f64,
     distance: f64,
     cell: usize,
     density: f64,
@@ -47,7 +49,7 @@ pub struct Collision {
     /// The probability that it is an electron scattering.
     pub scattering: f64,
     /// A bound on the probability that it is real. Absorption is costly, and few draws need it.
-    pub ceiling: f64,
+    pub most_probability: f64,
     frequency: ComovingFrequency,
     /// Turns an opacity per gram into a probability.
     scale: f64,
@@ -67,10 +69,10 @@ struct DeltaTracking<'a> {
     left: f64,
     /// The stellar radius times the greatest Doppler factor.
     scale: f64,
-    /// The last density tier, and the bound on its opacity per gram.
-    known: (usize, f64),
-    /// How many more candidates the bounds of blocks may offer in absorbing gas.
-    patience: usize,
+    /// The last density class, and the bound on its opacity per gram.
+    cached: (usize, f64),
+    /// How many more null collisions the majorants of blocks may have in absorbing gas.
+    null_budget: usize,
     rng: &'a mut Pcg64Mcg,
     meet: &'a mut dyn FnMut(&Candidate, &mut Pcg64Mcg) -> Traversal,
 }
@@ -85,25 +87,11 @@ impl Medium {
         let (scale, frequency) =
             (density * doppler.0 * grid.wind.star_radius() / majorant, flight.frequency.comoving(doppler));
         let scattering = plasma.scattering_opacity(cell, frequency) * scale;
-        let ceiling = if plasma.has_absorption() { opacity * scale } else { scattering };
-        Collision { distance, cell, velocity, scattering, ceiling, frequency, scale }
+        let most_probability = if plasma.has_absorption() { opacity * scale } else { scattering };
+        Collision { distance, cell, velocity, scattering, most_probability, frequency, scale }
     }
 
-    /// [`Self::candidates`], each in the comoving frame.
-    #[inline]
-    pub fn collisions(
-        &self,
-        flight: &Flight,
-        draw: f64,
-        rng: &mut Pcg64Mcg,
-        meet: &mut impl FnMut(&Collision, &mut Pcg64Mcg) -> Traversal,
-    ) {
-        self.candidates(flight, draw, rng, &mut |candidate, rng| {
-            meet(&self.collision(flight, candidate), rng)
-        });
-    }
-
-    /// Offers candidate collisions to `meet` in order. `draw` in (0, 1) sets the first depth.
+    /// Offers candidate collisions to `meet` in order. `draw` in (0, 1) sets the first optical depth.
     #[inline]
     pub fn candidates(
         &self,
@@ -116,16 +104,9 @@ impl Medium {
             return;
         }
         let scale = self.grid.wind.star_radius() * (1.0 + self.grid.max_speed);
-        let mut tracking = DeltaTracking {
-            medium: self,
-            flight,
-            left: -draw.ln(),
-            scale,
-            known: (usize::MAX, 0.0),
-            patience: PATIENCE,
-            rng,
-            meet,
-        };
+        let (left, cached, null_budget) = (-draw.ln(), (usize::MAX, 0.0), MOST_NULL_COLLISIONS);
+        let mut tracking =
+            DeltaTracking { medium: self, flight, left, scale, cached, null_budget, rng, meet };
         let _ = with_partition!(self.grid, cells => {
             cells.roots(&flight.ray, 0.0, flight.length, |leg, root| tracking.block(cells, leg, root))
         });
@@ -144,34 +125,34 @@ impl DeltaTracking<'_> {
     #[inline]
     fn opacity(&mut self, block: &Block, max_density: f64, column: f64, is_leaf: bool) -> f64 {
         let plasma = &self.medium.plasma;
-        let tier = plasma.tier(max_density);
-        if tier != self.known.0 {
+        let density_class = plasma.tier(max_density);
+        if density_class != self.cached.0 {
             let [low, high] = self.band();
-            self.known = (tier, plasma.continuum_majorant(tier, low, high));
+            self.cached = (density_class, plasma.continuum_majorant(density_class, low, high));
         }
-        if self.known.1 * column <= THIN || self.known.1 <= ABSORBING || !plasma.has_absorption() {
-            return self.known.1;
+        if self.cached.1 * column <= THIN_TAU || self.cached.1 <= ABSORBING || !plasma.has_absorption() {
+            return self.cached.1;
         }
         // Most flights in absorbing gas end in their first leaf.
         if block.start == 0.0 && !is_leaf {
-            return self.known.1;
+            return self.cached.1;
         }
         let (radii, [low, high]) = (self.flight.ray.squared_radii(block), self.band());
         let local = plasma.zone_majorant(radii, if is_leaf { usize::MAX } else { 2 }, low, high);
-        self.known.1.min(local.unwrap_or(f64::INFINITY))
+        self.cached.1.min(local.unwrap_or(f64::INFINITY))
     }
 
     fn block<P: Partition>(&mut self, cells: &P, leg: &P::Leg, block: &Block) -> Traversal {
-        let (ceiling, ray) = (&self.medium.grid.ceiling, &self.flight.ray);
-        let max_density = ceiling.lowered(cells.max_density(block), ray, block);
+        let (density_bound, ray) = (&self.medium.grid.ceiling, &self.flight.ray);
+        let max_density = density_bound.lowered(cells.max_density(block), ray, block);
         let (is_leaf, length) = (cells.is_leaf(block), block.end - block.start);
         let opacity = self.opacity(block, max_density, max_density * self.scale * length, is_leaf);
         // A bound on the extinction per stellar radius, in the observer's frame.
         let majorant = opacity * max_density * self.scale;
-        if !is_leaf && (majorant * length > THIN || self.medium.walk == Walk::Plain) {
+        if !is_leaf && (majorant * length > THIN_TAU || self.medium.walk == Walk::Plain) {
             return cells.children(leg, block, |child| self.block(cells, leg, child));
         }
-        if majorant * length > THIN && ceiling.at(ray.squared_radii(block)[1]) < 0.5 * max_density {
+        if majorant * length > THIN_TAU && density_bound.at(ray.squared_radii(block)[1]) < 0.5 * max_density {
             let middle = block.start.midpoint(block.end);
             if middle > block.start && middle < block.end {
                 self.block(cells, leg, &Block { end: middle, ..*block })?;
@@ -179,14 +160,14 @@ impl DeltaTracking<'_> {
             }
         }
         let is_absorbing = opacity > ABSORBING && self.medium.plasma.has_absorption();
-        if majorant * length > if is_absorbing { THIN } else { OPAQUE } {
+        if majorant * length > if is_absorbing { THIN_TAU } else { OPAQUE_TAU } {
             return self.absorbing(cells, leg, *block, opacity, max_density);
         }
-        let (mut distance, mut patience) = (block.start, usize::MAX);
-        self.offer(&mut distance, block.end, opacity, majorant, &mut patience)
+        self.offer(&mut { block.start }, block.end, opacity, majorant, usize::MAX).map_continue(drop)
     }
 
-    /// Offers the candidates from `distance` on, up to `end` or until `patience` runs out.
+    /// Offers the candidates from `distance` on, up to `end` or until `budget` of them were null. Returns what
+    /// is left of that.
     #[inline]
     fn offer(
         &mut self,
@@ -194,22 +175,22 @@ impl DeltaTracking<'_> {
         end: f64,
         opacity: f64,
         majorant: f64,
-        patience: &mut usize,
-    ) -> Traversal {
+        mut budget: usize,
+    ) -> ControlFlow<(), usize> {
         while majorant * (end - *distance) > self.left {
-            if *patience == 0 {
-                return GO_ON;
+            if budget == 0 {
+                return ControlFlow::Continue(0);
             }
             *distance += self.left / majorant;
             self.test(*distance, opacity, majorant)?;
-            (self.left, *patience) = (exponential(self.rng), *patience - 1);
+            (self.left, budget) = (exponential(self.rng), budget - 1);
         }
         self.left -= majorant * (end - *distance);
         *distance = end;
-        GO_ON
+        ControlFlow::Continue(budget)
     }
 
-    /// A leaf whose bounds may be loose. The depth that is left has no memory, so a change of bound
+    /// A leaf whose bounds may be loose. The optical depth that is left has no memory, so a change of bound
     /// on the way changes nothing but the cost.
     fn absorbing<P: Partition>(
         &mut self,
@@ -220,18 +201,15 @@ impl DeltaTracking<'_> {
         max_density: f64,
     ) -> Traversal {
         let (Medium { grid, plasma, walk, .. }, majorant) = (self.medium, opacity * max_density * self.scale);
-        let mut patience = self.patience;
-        self.offer(&mut rest.start, rest.end, opacity, majorant, &mut patience)?;
-        self.patience = patience;
+        self.null_budget = self.offer(&mut rest.start, rest.end, opacity, majorant, self.null_budget)?;
         let mut limit = rest.end - rest.start;
         while *walk == Walk::Fast
-            && majorant * (rest.end - rest.start) > PATIENCE as f64
+            && majorant * (rest.end - rest.start) > MOST_NULL_COLLISIONS as f64
             && let Some(passage) = grid.passage(&self.flight.ray, rest.start, limit)
         {
             // Cells that are thinner than the way between candidates cost more than those.
             if passage.length < limit && majorant * passage.length < 1.0 {
-                let mut patience = PATIENCE;
-                self.offer(&mut rest.start, rest.end, opacity, majorant, &mut patience)?;
+                self.offer(&mut rest.start, rest.end, opacity, majorant, MOST_NULL_COLLISIONS)?;
                 continue;
             }
             let part = Block { end: rest.end.min(rest.start + passage.length), ..rest };
@@ -241,22 +219,20 @@ impl DeltaTracking<'_> {
             });
             let filled = passage.cell.filter(|cell| grid.wind.density(*cell) > 0.0);
             let local = filled.map_or(0.0, |cell| plasma.cell_majorant(cell, low, high).min(opacity));
-            let (majorant, mut patience) =
-                (local * passage.max_density.min(max_density) * self.scale, PATIENCE);
-            self.offer(&mut rest.start, part.end, local, majorant, &mut patience)?;
+            let majorant = local * passage.max_density.min(max_density) * self.scale;
+            self.offer(&mut rest.start, part.end, local, majorant, MOST_NULL_COLLISIONS)?;
             // A shorter step spans fewer frequencies, and may leave an edge out.
             limit = if rest.start < part.end { 0.25 * (part.end - rest.start) } else { 2.0 * limit };
         }
-        let mut patience = usize::MAX;
-        self.offer(&mut rest.start, rest.end, opacity, majorant, &mut patience)
+        self.offer(&mut rest.start, rest.end, opacity, majorant, usize::MAX).map_continue(drop)
     }
 
     fn test(&mut self, distance: f64, opacity: f64, majorant: f64) -> Traversal {
         let Some((cell, density)) = self.medium.grid.matter(self.flight.ray.at(distance)) else {
             return GO_ON;
         };
-        let ceiling = opacity * density * self.scale / majorant;
-        (self.meet)(&Candidate { ceiling, distance, cell, density, opacity, majorant }, self.rng)
+        let most_probability = opacity * density * self.scale / majorant;
+        (self.meet)(&Candidate { most_probability, distance, cell, density, opacity, majorant }, self.rng)
     }
 }
 
@@ -300,24 +276,25 @@ mod tests {
                 let doppler = Doppler::new(ray.direction, grid.velocity(position));
                 medium.plasma.continuum(cell, frequency.comoving(doppler)).total() * density * doppler.0
             };
-            let depth = (0..4000).map(extinction).sum::<f64>() * length * 1e12 / 4000.0;
-            if depth > 10.0 {
+            let tau = (0..4000).map(extinction).sum::<f64>() * length * 1e12 / 4000.0;
+            if tau > 10.0 {
                 continue;
             }
             let (flight, mut sum) = (Flight { ray, frequency, length, departed: None }, 0.0);
             for _ in 0..500 {
                 medium.candidates(&flight, uniform(&mut rng), &mut rng, &mut |candidate, _| {
                     let collision = medium.collision(&flight, candidate);
-                    assert!(collision.ceiling <= candidate.ceiling);
-                    let chance =
+                    assert!(collision.most_probability <= candidate.most_probability);
+                    let probability =
                         collision.scattering + collision.absorption(&medium.plasma).iter().sum::<f64>();
-                    assert!(chance <= collision.ceiling && collision.ceiling <= 1.0);
-                    (sum, offered) = (sum + chance, offered + 1);
+                    assert!(probability <= collision.most_probability && collision.most_probability <= 1.0);
+                    (sum, offered) = (sum + probability, offered + 1);
                     GO_ON
                 });
             }
-            // No chance exceeds 1, so the variance is at most that of a count, even if no candidate came.
-            pulls.push((sum - 500.0 * depth) / (500.0 * depth).sqrt());
+            // No probability exceeds 1, so the variance is at most that of a count, even if no candidate
+            // came.
+            pulls.push((sum - 500.0 * tau) / (500.0 * tau).sqrt());
         }
         let count = pulls.len() as f64;
         assert!(count > 25.0 && f64::from(offered) < 30.0 * 500.0 * count, "{offered} in {count}");

@@ -1,9 +1,9 @@
 //! Finds the line resonances along a flight, in order, for any velocity field.
 //!
-//! Line i resonates where q = n·v/c equals 1 − λ/λ_i. A block whose range of q holds no line is
-//! skipped. Where q is monotonic, every line's depth has a majorant that is a prefix sum times a
-//! constant, so a binary search leaps to the next line that might stop the packet.
-//! A shocked wind has no long monotonic blocks, so a few lines are looked for by the radial speed.
+//! Line i resonates where q = n·v/c equals 1 − λ/λ_i. A block whose range of q holds no line is skipped.
+//! Where q is monotonic, every line's optical depth has a majorant that is a prefix sum times a constant,
+//! so a binary search jumps to the next line that might stop the packet. A shocked wind has no long
+//! monotonic blocks, so a few lines are looked for by the radial speed. The constants change only the cost.
 
 use std::ops::Range;
 
@@ -20,20 +20,22 @@ use crate::units::frames::ObserverFrequency;
 /// hide a second line at the same wavelength.
 const OVERLAP: f64 = 1e-8;
 /// A span is not cut further once it is expected to offer no more lines than this for testing.
-const FEW: usize = 2;
+const FEW_LINES: usize = 2;
 /// The scale height on the star itself, in stellar radii. It affects only the speed.
 const BASE_HEIGHT: f64 = 0.03;
 /// A vanishing gradient counts as this one, which keeps τ finite.
 const LEAST_SLOPE: f64 = 1e-100;
 
+/// A point at which a flight is in resonance with a line, whose opacity summed over its profile is χ_L
+/// (Castor 1970). D is the Doppler factor there, and s the distance along the flight.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Resonance {
     pub line: usize,
     pub cell: usize,
     pub distance: f64,
     pub density: f64,
-    /// The Sobolev depth.
-    pub depth: f64,
+    /// The Sobolev optical depth χ_L D²/|dq/ds|.
+    pub tau: f64,
     /// Whether it is one more scattering inside a resonance of finite width, which a macro-atom has
     /// already counted in its escape probability.
     pub is_repeat: bool,
@@ -41,7 +43,7 @@ pub(crate) struct Resonance {
 
 /// How a resonance came to be tested.
 #[derive(Clone, Copy)]
-pub struct Chance {
+pub struct LineTrial {
     /// The optical depth that the packet had left, which is less than `majorant`.
     pub left: f64,
     pub majorant: f64,
@@ -58,7 +60,7 @@ pub struct Flight {
     pub departed: Option<usize>,
 }
 
-/// Upper bounds on the depths of the lines in a span: differences of `sums`, times `scale`.
+/// Upper bounds on the optical depths of the lines in a span: differences of `sums`, times `scale`.
 #[derive(Clone, Copy)]
 struct Majorants<'a> {
     sums: &'a [f64],
@@ -85,11 +87,12 @@ struct SobolevSearch<'a> {
     /// The end of the last piece and q there. The next piece starts from the same q, so that a
     /// resonance on a cell face is met exactly once.
     carried: (f64, f64),
-    meet: &'a mut dyn FnMut(&Resonance, Chance) -> Traversal,
+    meet: &'a mut dyn FnMut(&Resonance, LineTrial) -> Traversal,
 }
 
 impl Medium {
-    /// τ·|dq/ds| of a line, before the Doppler factors.
+    /// The line's opacity χ_L = τ·|dq/ds| per stellar radius, summed over its profile and before the
+    /// Doppler factors.
     #[inline]
     pub(crate) fn line_depth(&self, line: usize, cell: usize, density: f64) -> f64 {
         self.plasma.line_strength(line, cell) * density * (self.grid.wind.star_radius() / LIGHT_SPEED)
@@ -97,15 +100,15 @@ impl Medium {
 
     /// Offers resonances to `meet` in their order along the flight.
     ///
-    /// A resonance is offered with the probability 1 − exp(−majorant), and it stops the packet if
-    /// its depth exceeds what is left. `draw` in (0, 1) sets the first optical depth.
+    /// A resonance is offered with the probability 1 − exp(−majorant), and it stops the packet if its
+    /// optical depth exceeds what is left. `draw` in (0, 1) sets the first optical depth.
     #[inline]
     pub fn resonances(
         &self,
         flight: &Flight,
         draw: f64,
         rng: &mut Pcg64Mcg,
-        meet: &mut dyn FnMut(&Resonance, Chance) -> Traversal,
+        meet: &mut dyn FnMut(&Resonance, LineTrial) -> Traversal,
     ) {
         let (mut search, reach) =
             (SobolevSearch::new(self, flight, &self.lines, rng, meet), self.grid.max_speed);
@@ -130,8 +133,8 @@ impl Medium {
     ) {
         let flight =
             &Flight { ray: *ray, frequency: ObserverFrequency::from_angstroms(1.0), length, departed: None };
-        let meet = &mut |resonance: &Resonance, chance: Chance| {
-            meet(resonance, chance.index);
+        let meet = &mut |resonance: &Resonance, trial: LineTrial| {
+            meet(resonance, trial.index);
             GO_ON
         };
         let (lines, owners, rng) = (&SortedLines::new(ratios), Some(owners), &mut Pcg64Mcg::new(0));
@@ -147,7 +150,7 @@ impl<'a> SobolevSearch<'a> {
         flight: &'a Flight,
         lines: &'a SortedLines,
         rng: &'a mut Pcg64Mcg,
-        meet: &'a mut dyn FnMut(&Resonance, Chance) -> Traversal,
+        meet: &'a mut dyn FnMut(&Resonance, LineTrial) -> Traversal,
     ) -> Self {
         let (wavelength, carried) = (flight.frequency.angstroms(), (f64::NAN, 0.0));
         Self { medium, flight, wavelength, lines, owners: None, left: 0.0, rng, carried, meet }
@@ -204,14 +207,15 @@ impl<'a> SobolevSearch<'a> {
         let doppler = 1.0 + grid.max_speed;
         let scale =
             max_density * doppler * doppler * grid.wind.star_radius() / (LIGHT_SPEED * least_slope.abs());
-        // Past this size, the rounding of the sums would hide depths that matter.
+        // Past this size, the rounding of the sums would hide optical depths that matter.
         let precise = sums[lines.end] * scale < 1e11;
         (precise && *walk == Walk::Fast && grid.has_own_gradient()).then_some(Majorants { sums, scale })
     }
 
     #[inline]
     fn offers_few(lines: &Range<usize>, majorants: Option<Majorants>) -> bool {
-        lines.len() <= FEW || majorants.is_some_and(|majorants| majorants.total(lines) <= FEW as f64)
+        lines.len() <= FEW_LINES
+            || majorants.is_some_and(|majorants| majorants.total(lines) <= FEW_LINES as f64)
     }
 
     /// Whether a block is shorter than its height above the star, the scale on which winds change.
@@ -243,11 +247,12 @@ impl<'a> SobolevSearch<'a> {
             if monotonic {
                 let majorants = self.majorants(&lines, max_density, bounds.least_slope);
                 let few = Self::offers_few(&lines, majorants);
-                // One strong line makes a span look crowded, however short. So a span over which
-                // the wind changes little is tried as it is, and cut only if that wastes tests.
+                // One strong line makes a span look crowded, however short. So a span over which the wind
+                // changes little is tried as it is, and cut only if that gives many null collisions.
                 if few || (majorants.is_some() && self.is_compact(&block)) {
                     let crossing = |target| cells.crossing(leg, &block, &bounds, target);
-                    self.thin(&mut lines, rising, majorants, if few { usize::MAX } else { FEW }, crossing)?;
+                    let most_tests = if few { usize::MAX } else { FEW_LINES };
+                    self.thin(&mut lines, rising, majorants, most_tests, crossing)?;
                     if lines.is_empty() {
                         return GO_ON;
                     }
@@ -288,7 +293,7 @@ impl<'a> SobolevSearch<'a> {
         let majorants = self.majorants(&lines, max_density, piece.least_slope);
         let (rising, short) = (piece.values[1] > piece.values[0], piece.ends[1] - piece.ends[0] < OVERLAP);
         // Halving pays only next to a turning point, where the slope has no bound above zero.
-        if piece.least_slope > 0.0 || lines.len() <= 4 * FEW || short {
+        if piece.least_slope > 0.0 || lines.len() <= 4 * FEW_LINES || short {
             return self.thin(&mut lines, rising, majorants, usize::MAX, |target| {
                 Some(stretch.solve(piece, target))
             });
@@ -352,11 +357,9 @@ impl<'a> SobolevSearch<'a> {
         let Some((cell, density)) = grid.matter(ray.at(distance)) else { return GO_ON };
         // One Doppler factor is the opacity's, and one comes from dν/ds in the comoving frame.
         let doppler = 1.0 - target;
-        let depth =
+        let tau =
             self.medium.line_depth(line, cell, density) * doppler * doppler / slope.abs().max(LEAST_SLOPE);
-        (self.meet)(
-            &Resonance { line, cell, distance, density, depth, is_repeat: false },
-            Chance { left: self.left, majorant, index },
-        )
+        let resonance = Resonance { line, cell, distance, density, tau, is_repeat: false };
+        (self.meet)(&resonance, LineTrial { left: self.left, majorant, index })
     }
 }

@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use rayon::prelude::*;
 
-use super::escape_paths::{EscapePath, exits};
+use super::escape_paths::{EscapePath, escape_paths};
 use crate::model::Faces;
 use crate::numerics::Cdf;
 use crate::transport::bins::{Bins, Spacing};
@@ -28,10 +28,11 @@ const WAVELENGTH_FACTOR: f64 = 1.5;
 const MOST_WAVELENGTHS: usize = 8;
 /// The cores of so many lines of finite width count in it.
 const MOST_LINES: usize = 4;
-/// Gas emits nothing if its least effective depth, at any wavelength and by any way out, is above this.
+/// Gas emits nothing if its least effective optical depth, at any wavelength and by any escape path, is
+/// above this.
 const INVISIBLE: f32 = 1000.0;
-/// The interpolated density gives a cell about this share of a neighbour's.
-const NEIGHBOUR_SHARE: f64 = 0.125;
+/// The interpolated density gives a cell about this fraction of a neighbour's.
+const NEIGHBOUR_FRACTION: f64 = 0.125;
 
 /// A cell that stands for a part of its class.
 pub struct ClassSample {
@@ -40,7 +41,7 @@ pub struct ClassSample {
     pub density: f64,
     /// The volume that it stands for, in cubic stellar radii.
     pub volume: f64,
-    /// The columns of gas through it, and through each class on its way out, g/cm².
+    /// The columns of gas through it, and through each class on its escape path, g/cm².
     pub own_column: f64,
     pub columns: Vec<(usize, f64)>,
 }
@@ -54,8 +55,8 @@ pub struct EmissionClasses {
     pub classes: Vec<EmissionClass>,
     pub samples: Vec<ClassSample>,
     /// The optical depth of the middle of each cell, at the most opaque wavelengths.
-    pub depths: Vec<f32>,
-    /// The mean density of each, and its width along its way out in stellar radii.
+    pub taus: Vec<f32>,
+    /// The mean density of each, and its width along its escape path in stellar radii.
     pub densities: Vec<f64>,
     pub widths: Vec<f64>,
 }
@@ -65,15 +66,15 @@ fn extinctions(medium: &Medium, faces: &Faces, [blue, red]: [f64; 2]) -> Vec<[f6
     let (plasma, wind) = (&medium.plasma, &medium.grid.wind);
     let count = (((red / blue).ln() / WAVELENGTH_FACTOR.ln()) as usize + 1).min(MOST_WAVELENGTHS);
     let steps = Bins::new(blue, red, count, Spacing::Log);
-    let [first, last] = [blue, red].map(|end| plasma.line_wavelengths().partition_point(|line| *line < end));
-    let lines = medium.thickest_lines((first..last).filter(|_| medium.widths.is_some()), MOST_LINES);
+    let lines = medium.lines_within([blue, red], 0.0).filter(|_| medium.widths.is_some());
+    let lines = medium.thickest_lines(lines, MOST_LINES);
     let of_cell = |cell: usize| {
         let mut density = wind.density(cell);
         if density == 0.0 || wind.volumes()[cell] == 0.0 {
             return [0.0; 3];
         }
         faces.of(cell, |face| {
-            density = density.max(NEIGHBOUR_SHARE * face.beyond.map_or(0.0, |it| wind.density(it)))
+            density = density.max(NEIGHBOUR_FRACTION * face.beyond.map_or(0.0, |it| wind.density(it)))
         });
         let [least, mut most] = (0..=count).fold([f64::INFINITY, 0.0], |[least, most], step| {
             let opacity = effective_continuum(plasma, cell, steps.at(step as f64));
@@ -81,7 +82,7 @@ fn extinctions(medium: &Medium, faces: &Faces, [blue, red]: [f64; 2]) -> Vec<[f6
         });
         for (&line, widths) in lines.iter().zip(medium.widths.iter().cycle()) {
             most +=
-                medium.line_depth(line, cell, 1.0) * widths.shape(line, cell).at(0.0) / wind.star_radius();
+                medium.line_depth(line, cell, 1.0) * widths.profile(line, cell).at(0.0) / wind.star_radius();
         }
         [density, least * wind.density(cell), most * density]
     };
@@ -112,20 +113,20 @@ impl EmissionClasses {
         let wind = &medium.grid.wind;
         let (faces, volumes) = (wind.faces(), wind.volumes());
         let gas = extinctions(medium, &faces, band);
-        let ways_out = |column: usize| exits(&faces, &gas.iter().map(|gas| gas[column]).collect::<Vec<_>>());
-        let opaque = ways_out(2);
-        let clear = opaque.iter().any(|exit| exit.face_depth > INVISIBLE).then(|| ways_out(1));
+        let paths_for =
+            |column: usize| escape_paths(&faces, &gas.iter().map(|gas| gas[column]).collect::<Vec<_>>());
+        let opaque = paths_for(2);
+        let clear = opaque.iter().any(|path| path.face_tau > INVISIBLE).then(|| paths_for(1));
         let can_be_seen = |cell: &u32| {
             // Scattered points may have faces that were not found.
-            let is_hidden = |clear: &Vec<EscapePath>| {
-                clear[*cell as usize].face_depth > INVISIBLE && !wind.is_scattered()
-            };
+            let is_hidden =
+                |clear: &Vec<EscapePath>| clear[*cell as usize].face_tau > INVISIBLE && !wind.is_scattered();
             volumes[*cell as usize] > 0.0 && !clear.as_ref().is_some_and(is_hidden)
         };
         let cells: Vec<u32> = (0..wind.cells() as u32).filter(can_be_seen).collect();
         let logarithms = |cell: usize| {
-            let (exit, radius) = (&opaque[cell], wind.centre(cell).length() / wind.star_radius());
-            let [face, middle] = [exit.face_depth, exit.depth].map(|depth| f64::from(depth).ln_1p());
+            let (path, radius) = (&opaque[cell], wind.centre(cell).length() / wind.star_radius());
+            let [face, middle] = [path.face_tau, path.tau].map(|tau| f64::from(tau).ln_1p());
             let temperature = medium.plasma.temperature(cell).ln() / TEMPERATURE_STEP;
             let filled = [gas[cell][0].ln(), temperature, radius.ln() / RADIUS_STEP, face, middle];
             filled.map(|it| if gas[cell][0] > 0.0 { it as f32 } else { f32::MIN })
@@ -152,29 +153,30 @@ impl EmissionClasses {
                 samples.push(ClassSample { class, cell, density, volume, own_column, columns: Vec::new() });
             }
         }
-        let depths = opaque.iter().map(|exit| exit.depth).collect();
+        let taus = opaque.iter().map(|path| path.tau).collect();
         let widths =
-            opaque.iter().map(|exit| 2.0 * f64::from(exit.distances[0]) / wind.star_radius()).collect();
+            opaque.iter().map(|path| 2.0 * f64::from(path.distances[0]) / wind.star_radius()).collect();
         let mut found =
-            Self { classes, samples, depths, densities: gas.iter().map(|gas| gas[0]).collect(), widths };
-        found.follow_ways_out(&opaque);
+            Self { classes, samples, taus, densities: gas.iter().map(|gas| gas[0]).collect(), widths };
+        found.follow_escape_paths(&opaque);
         found
     }
 
-    /// Sums the columns on each sample's way out. Where that meets another sample, it takes over the rest.
-    fn follow_ways_out(&mut self, exits: &[EscapePath]) {
-        let mut class_of = vec![u16::MAX; exits.len()];
+    /// Sums the columns on each sample's escape path. Where that meets another sample, it takes over the
+    /// rest.
+    fn follow_escape_paths(&mut self, escape_paths: &[EscapePath]) {
+        let mut class_of = vec![u16::MAX; escape_paths.len()];
         for (number, class) in self.classes.iter().enumerate() {
             class.cells.iter().for_each(|&cell| class_of[cell as usize] = number as u16);
         }
-        self.samples.sort_by(|a, b| exits[a.cell].depth.total_cmp(&exits[b.cell].depth));
+        self.samples.sort_by(|a, b| escape_paths[a.cell].tau.total_cmp(&escape_paths[b.cell].tau));
         let mut followed = HashMap::<usize, usize>::new();
         for index in 0..self.samples.len() {
             let (mut cell, mut columns) = (self.samples[index].cell, vec![0.0; self.classes.len()]);
-            while let Some(next) = exits[cell].next() {
+            while let Some(next) = escape_paths[cell].next() {
                 if let Some(column) = columns.get_mut(usize::from(class_of[next])) {
-                    *column +=
-                        self.densities[next] * f64::from(exits[cell].distances[1] + exits[next].distances[0]);
+                    *column += self.densities[next]
+                        * f64::from(escape_paths[cell].distances[1] + escape_paths[next].distances[0]);
                 }
                 if let Some(&known) = followed.get(&next) {
                     self.samples[known].columns.iter().for_each(|&(class, column)| columns[class] += column);
@@ -188,16 +190,16 @@ impl EmissionClasses {
     }
 
     /// For each sample, the optical depths of its outer and its inner face, from its opacity per gram.
-    pub fn depths_of(&self, opacities: &[f64]) -> Vec<[f64; 2]> {
+    pub fn optical_depths_of(&self, opacities: &[f64]) -> Vec<[f64; 2]> {
         let mut sums = vec![[0.0; 2]; self.classes.len()];
         for (sample, opacity) in self.samples.iter().zip(opacities) {
             sums[sample.class] = [sums[sample.class][0] + opacity, sums[sample.class][1] + 1.0];
         }
         let means: Vec<f64> = sums.into_iter().map(|[sum, count]| sum / count).collect();
-        let depths = |(sample, opacity): (&ClassSample, &f64)| {
+        let taus = |(sample, opacity): (&ClassSample, &f64)| {
             let outer: f64 = sample.columns.iter().map(|&(class, column)| means[class] * column).sum();
             [outer, outer + opacity * sample.own_column]
         };
-        self.samples.iter().zip(opacities).map(depths).collect()
+        self.samples.iter().zip(opacities).map(taus).collect()
     }
 }

@@ -1,8 +1,10 @@
-//! Light that macro-atoms or a thermalising star bring into the window from other wavelengths.
+//! Forced fluorescence: the emission in the window that macro-atoms or a thermalising star make of other
+//! wavelengths.
 //!
-//! A packet lives its ordinary life, but once it has been converted, its light no longer counts.
-//! Every chance of a conversion starts packets near the window instead, with the energy that is
-//! expected there. So that light comes in many equal packets, and within the history that feeds it.
+//! The analog packet goes on, but no longer counts in the spectrum once it is reprocessed. Instead, every
+//! possible absorption starts forced packets near the window, with the energy that is expected there (Lucy
+//! 2002 gives the macro-atom). They are many and of like energy, and are scored in the history that starts
+//! them. The constants change only the noise and the cost.
 
 use glam::DVec3;
 use rand_pcg::Pcg64Mcg;
@@ -17,118 +19,117 @@ use crate::transport::emitter::{AngularPattern, Emitter, escape_probability};
 use crate::transport::estimators::path_samples::probes;
 use crate::transport::medium::Medium;
 use crate::transport::packet::{Event, Fate, Interaction, Origin, Packet, SourceParticle, Tracker};
-use crate::transport::radial_structure::{BASE_HEIGHT, RadialStructure, escaping_share};
+use crate::transport::radial_structure::{BASE_HEIGHT, RadialStructure, escaping_fraction};
 use crate::transport::random::uniform;
 use crate::transport::search::sobolev::Resonance;
 use crate::units::frames::{ComovingFrequency, Doppler};
 
 const STEPS: usize = 64;
 const ZONES: usize = 64;
-/// Feeders are sought in this many zones, and left out below this share of the weight of all.
-const FEEDING_ZONES: usize = 16;
-const FAINTEST_FEEDER: f64 = 1e-6;
+/// Pumping bands are sought in this many zones, and left out below this fraction of the weight of all.
+const PUMPING_ZONES: usize = 16;
+const FAINTEST_BAND: f64 = 1e-6;
 const PROBE_SPACING: f64 = 2.5;
-/// Absorption in the continuum is scored along flights where the gas is thin over this share of its
+/// Absorption in the continuum is scored along flights where the gas is thin over this fraction of its
 /// height above the star, and where it happens if the gas is thick. It changes only the noise.
 const PROBED_HEIGHT: f64 = 1.0;
-/// However deep a zone is, it gets this share of the attention that the surface gets.
+/// However deep a zone is, it gets this fraction of the importance of the surface.
 const LEAST_ESCAPE: f64 = 1e-4;
 /// The most packets that the star starts for one that strikes it.
 const MOST_FROM_STAR: f64 = 64.0;
 
 pub struct ForcedFluorescence {
     steps: Bins,
-    /// The running share of the packets that each step should get.
+    /// The probabilities of the steps.
     cdf: Cdf,
-    aim: WindowImportance,
-    profile: RadialStructure,
-    escapes: Vec<f64>,
+    importance: WindowImportance,
+    structure: RadialStructure,
+    escape_fractions: Vec<f64>,
     /// The luminosity of an energy of 1, erg/s.
     unit: f64,
     splitting: f64,
 }
 
-/// What one thread needs to start aimed packets.
+/// What one thread needs to start forced packets.
 pub struct ParticleBank {
     pub atoms: Workspace,
     pub particles: Vec<SourceParticle>,
 }
 
 impl ForcedFluorescence {
-    /// With an `splitting` of 1, the star's own light near the window would make one packet per history.
+    /// With a `splitting` of 1, the star's own luminosity near the window would make one forced packet per
+    /// history.
     ///
-    /// `fed` holds the wavelengths and luminosities of aimed packets that got out in a pilot run. Where
-    /// they outshine the star, fewer packets are needed for the same energy.
+    /// `escaped` holds the wavelengths and luminosities of forced packets that got out in a pilot run. Where
+    /// they exceed the star's, fewer packets are needed for the same energy.
     pub fn new(
         medium: &Medium,
         window: &Bins,
-        reach: &LaunchMargin,
+        margin: &LaunchMargin,
         unit: f64,
         splitting: f64,
-        fed: &[[f64; 2]],
+        escaped: &[[f64; 2]],
     ) -> Self {
-        let [blue, red] = reach.band(window);
+        let [blue, red] = margin.band(window);
         let (steps, plasma) = (Bins::new(blue, red, STEPS, Spacing::Log), &medium.plasma);
         let wanted = |step: usize| {
             let [low, high] = steps.edges(step);
-            reach.interest(window, window.min.midpoint(window.max).clamp(low, high)).max(1e-300)
+            margin.importance(window, window.min.midpoint(window.max).clamp(low, high)).max(1e-300)
                 * (high - low)
         };
         let total: f64 = (0..STEPS).map(wanted).sum();
         let star: Vec<f64> = (0..STEPS).map(|step| medium.surface.scale_between(steps.edges(step))).collect();
         let mut excess = [0.0; STEPS];
-        for &[wavelength, luminosity] in fed {
+        for &[wavelength, luminosity] in escaped {
             steps.index(wavelength).into_iter().for_each(|step| excess[step] += luminosity / star[step]);
         }
-        // A median, since a strong line must not starve the continuum beside it.
-        let level = |step: usize| {
+        // A median, since a strong line must not take the packets of the continuum beside it.
+        let luminosity = |step: usize| {
             let mut near = excess[step.saturating_sub(3)..STEPS.min(step + 4)].to_vec();
             near.sort_by(f64::total_cmp);
             star[step] * near[near.len() / 2].max(1.0)
         };
-        let importance: Vec<f64> = (0..STEPS).map(|step| wanted(step) / total * unit / level(step)).collect();
+        let importance: Vec<f64> =
+            (0..STEPS).map(|step| wanted(step) / total * unit / luminosity(step)).collect();
         let cdf = (0..STEPS).map(|step| wanted(step) / total).collect();
         let frequency = |edge: usize| ComovingFrequency::from_wavenumber(steps.edges(edge)[0].recip()).0;
-        let aim = WindowImportance::new(
-            (0..=STEPS).rev().map(frequency).collect(),
-            importance.iter().rev().copied().collect(),
-        );
+        let edges = (0..=STEPS).rev().map(frequency).collect();
+        let importance = WindowImportance::new(edges, importance.into_iter().rev().collect());
 
-        let profile = RadialStructure::on(&medium.grid, medium.profile.cuts(plasma, medium.floor, ZONES));
-        let mut escapes = vec![LEAST_ESCAPE; ZONES];
+        let structure = medium.coarse_structure(ZONES);
+        let mut escape_fractions = vec![LEAST_ESCAPE; ZONES];
         for step in (0..=STEPS).step_by(8) {
-            let depths = profile.effective_depths(plasma, steps.edges(step)[0]);
-            for (escape, ends) in escapes.iter_mut().zip(depths.windows(2)) {
-                *escape = escape.max(escaping_share(ends[0], ends[1]));
+            let taus = structure.effective_optical_depths(plasma, steps.edges(step)[0]);
+            for (escape, ends) in escape_fractions.iter_mut().zip(taus.windows(2)) {
+                *escape = escape.max(escaping_fraction(ends[0], ends[1]));
             }
         }
-        Self { steps, cdf, aim, profile, escapes, unit, splitting }
+        Self { steps, cdf, importance, structure, escape_fractions, unit, splitting }
     }
 
-    /// The bands of starlight that feed the window on their first flight, each weighted by about the
-    /// root mean square of what its packets feed, which minimises the variance.
+    /// The bands of starlight that pump the window on their first flight, each weighted by about the root
+    /// mean square of what its packets yield there, which minimises the variance.
     ///
-    /// A few narrow bands often feed most of a line, such as Lyβ from the wind's base for Hα.
-    pub fn feeders(&self, medium: &Medium) -> Vec<([f64; 2], f64)> {
+    /// A few narrow bands often pump most of a line, such as Lyβ from the wind's base for Hα.
+    pub fn pumping_bands(&self, medium: &Medium) -> Vec<([f64; 2], f64)> {
         let (plasma, star) = (&medium.plasma, &medium.surface.spectrum);
-        let profile =
-            RadialStructure::on(&medium.grid, medium.profile.cuts(plasma, medium.floor, FEEDING_ZONES));
+        let structure = medium.coarse_structure(PUMPING_ZONES);
         let (mut atoms, mut bands) = (plasma.workspace(), Vec::new());
         let [blue, red] = star.extent();
         let steps = Bins::new(blue, red, 2 * STEPS, Spacing::Log);
-        for (zone, at) in profile.densest_gas(&medium.grid) {
-            let (inner, outer) = (profile.radii[zone], profile.radii[zone + 1]);
+        for (zone, at) in structure.densest_gas(&medium.grid) {
+            let (inner, outer) = (structure.radii[zone], structure.radii[zone + 1]);
             let escape = self.escape(DVec3::Z * inner.midpoint(outer));
             let mut weigh = |band: [f64; 2], absorbed: f64, absorption: Absorption| {
                 if absorbed > 0.0 {
-                    let worth = plasma.worth(&mut atoms, &self.aim, at.cell, absorption);
-                    bands.push((band, escape * absorbed * worth));
+                    let yielded = plasma.worth(&mut atoms, &self.importance, at.cell, absorption);
+                    bands.push((band, escape * absorbed * yielded));
                 }
             };
             for (line, &wavelength) in
                 plasma.line_wavelengths().iter().enumerate().filter(|line| plasma.line_ion(line.0).is_some())
             {
-                let depth = medium.line_depth(line, at.cell, at.density) * (outer - inner);
+                let column = medium.line_depth(line, at.cell, at.density) * (outer - inner);
                 let shift = at.slope * (outer - inner);
                 let margin = at.lateral_shift + medium.spread() - medium.grid.max_speed;
                 let ends = [
@@ -137,24 +138,24 @@ impl ForcedFluorescence {
                 ];
                 // A line takes all of a packet with this probability, or none of it.
                 let width = ends[1] - ends[0];
-                let probability = (depth * escape_probability(depth / shift.max(1e-100)) / width).min(1.0);
+                let probability = (column * escape_probability(column / shift.max(1e-100)) / width).min(1.0);
                 let starlight = medium.surface.luminosity(wavelength, DVec3::Z) * wavelength * width;
                 let band = ends.map(|end| end * wavelength);
                 weigh(band, starlight * probability.sqrt(), Absorption::Line(line));
             }
             for step in 0..steps.count {
                 let frequency = ComovingFrequency::from_wavenumber(steps.centre(step).recip());
-                let depth = plasma.continuum(at.cell, frequency).bound_free
+                let tau = plasma.continuum(at.cell, frequency).bound_free
                     * at.density
                     * (outer - inner)
                     * medium.grid.wind.star_radius();
                 let starlight = medium.surface.luminosity(steps.centre(step), DVec3::Z) * steps.width(step);
                 // Once a zone is thick, those outside it get no starlight.
-                let absorbed = starlight * depth / (1.0 + FEEDING_ZONES as f64 * depth);
+                let absorbed = starlight * tau / (1.0 + PUMPING_ZONES as f64 * tau);
                 weigh(steps.edges(step), absorbed, Absorption::BoundFree(frequency));
             }
         }
-        let least = FAINTEST_FEEDER * bands.iter().map(|band| band.1).sum::<f64>();
+        let least = FAINTEST_BAND * bands.iter().map(|band| band.1).sum::<f64>();
         bands.retain(|band| band.1 > least);
         bands
     }
@@ -164,13 +165,13 @@ impl ForcedFluorescence {
     }
 
     fn escape(&self, position: DVec3) -> f64 {
-        self.escapes[self.profile.zone_at(position.length())]
+        self.escape_fractions[self.structure.zone_at(position.length())]
     }
 }
 
-/// Watches a packet on behalf of another tracker, and starts the light that it feeds.
+/// Passes a packet's events on to another tracker, and banks the forced packets of its absorptions.
 pub struct FluorescenceTracker<'a> {
-    pub feeding: &'a ForcedFluorescence,
+    pub fluorescence: &'a ForcedFluorescence,
     pub medium: &'a Medium,
     pub bank: &'a mut ParticleBank,
     pub rng: Pcg64Mcg,
@@ -181,29 +182,29 @@ impl FluorescenceTracker<'_> {
     /// The gas absorbs this comoving `energy`, on average.
     fn absorb(&mut self, position: DVec3, cell: usize, absorption: Absorption, energy: f64) {
         let (medium, ParticleBank { atoms, particles }) = (self.medium, &mut *self.bank);
-        let splitting = self.feeding.splitting * self.feeding.escape(position) * energy;
+        let splitting = self.fluorescence.splitting * self.fluorescence.escape(position) * energy;
         if splitting > 0.0 {
-            let mut start = |emission: Emission, share: f64| {
+            let mut start = |emission: Emission, fraction: f64| {
                 let kept = match emission {
                     Emission::BoundFree { frequency, .. } | Emission::FreeFree(frequency) => {
-                        1.0 - medium.thermal_share(frequency.angstroms())
+                        1.0 - medium.thermal_fraction(frequency.angstroms())
                     }
                     _ => 1.0,
                 };
                 if kept > 0.0 {
-                    let energy = energy * share * kept;
+                    let energy = energy * fraction * kept;
                     particles.push(medium.particle(position, cell, emission, energy, medium.reemission));
                 }
             };
-            let (aim, rng) = (&self.feeding.aim, &mut self.rng);
-            medium.plasma.fluoresce(atoms, aim, cell, absorption, splitting, rng, &mut start);
+            let (importance, rng) = (&self.fluorescence.importance, &mut self.rng);
+            medium.plasma.fluoresce(atoms, importance, cell, absorption, splitting, rng, &mut start);
         }
     }
 
     fn thermalise(&mut self, position: DVec3, energy: f64) {
         let (ForcedFluorescence { steps, cdf, splitting, unit, .. }, surface) =
-            (self.feeding, &self.medium.surface);
-        let (normal, escape) = (position.normalize(), self.feeding.escape(position));
+            (self.fluorescence, &self.medium.surface);
+        let (normal, escape) = (position.normalize(), self.fluorescence.escape(position));
         let spectrum = |wavelength: f64| surface.luminosity(wavelength, normal) / surface.bolometric(normal);
         let wanted = energy * splitting * escape * unit / surface.bolometric(normal);
         let wanted = wanted.min(MOST_FROM_STAR);
@@ -223,8 +224,8 @@ impl FluorescenceTracker<'_> {
 
     /// Scores absorption in the continuum, from a `path` of a flight or else from a collision.
     ///
-    /// Either estimator alone is unbiased. Paths would miss the surface of opaque gas, and collisions
-    /// thin gas, so each counts with the share in which the optical depth suits it.
+    /// Either estimator alone is unbiased. Paths would miss the surface of opaque gas, and collisions thin
+    /// gas, so each counts with the fraction in which the optical depth suits it.
     fn absorb_continuum(&mut self, packet: &Packet, position: DVec3, path: Option<f64>) {
         let Medium { grid, plasma, .. } = self.medium;
         let Some((cell, density)) = grid.matter(position) else { return };
@@ -267,7 +268,7 @@ impl Tracker for FluorescenceTracker<'_> {
         if self.has_macro_atoms() && self.medium.plasma.line_ion(resonance.line).is_some() {
             let Ray { origin, direction } = packet.ray;
             let doppler = packet.frequency.angstroms() * self.medium.lines.wavenumbers[resonance.line];
-            let absorbed = packet.energy * doppler * (-resonance.depth).exp_m1() / (-majorant).exp_m1();
+            let absorbed = packet.energy * doppler * (-resonance.tau).exp_m1() / (-majorant).exp_m1();
             let position = origin + direction * resonance.distance;
             self.absorb(position, resonance.cell, Absorption::Line(resonance.line), absorbed);
         }

@@ -5,11 +5,13 @@
 
 use crate::transport::bins::{Bins, Spacing};
 
-/// The band reaches this many times the greatest shift of the pilot run.
+/// The band reaches this many times the greatest shift of the pilot run. Larger shifts are lost from the
+/// result.
 const SAFETY: f64 = 1.5;
-/// The least density of packets outside the window, relative to that inside: within the reach of
-/// one scattering, and beyond it.
-const FLOORS: [f64; 2] = [0.2, 0.05];
+/// The least density of packets outside the window relative to that inside, within the shift of one
+/// scattering and beyond it. They change only the noise.
+const LEAST_NEAR: f64 = 0.2;
+const LEAST_FAR: f64 = 0.05;
 
 pub struct LaunchMargin {
     one_scattering: f64,
@@ -29,9 +31,9 @@ impl LaunchMargin {
         [window.min * (-self.margins[0]).exp(), window.max * self.margins[1].exp()]
     }
 
-    /// The wanted density of packets per Å. It is even over the bins, and outside them follows the
-    /// square root of the chance of reaching them, which minimises the variance.
-    pub fn interest(&self, window: &Bins, wavelength: f64) -> f64 {
+    /// The wanted density of packets per Å. It is even over the bins, and outside them follows the square
+    /// root of the probability of reaching them, which minimises the variance.
+    pub fn importance(&self, window: &Bins, wavelength: f64) -> f64 {
         let nearest = wavelength.clamp(window.min, window.max);
         let inside = if window.spacing == Spacing::Log { nearest.recip() } else { 1.0 };
         let needed = (nearest / wavelength).ln();
@@ -43,8 +45,9 @@ impl LaunchMargin {
         }
         let less = self.shifts.partition_point(|&shift| shift < needed);
         let enough = if needed > 0.0 { self.shifts.len() - less } else { less };
-        let chance = enough as f64 / self.shifts.len().max(1) as f64;
-        inside * chance.sqrt().max(FLOORS[usize::from(needed.abs() > self.one_scattering)])
+        let probability = enough as f64 / self.shifts.len().max(1) as f64;
+        inside
+            * probability.sqrt().max(if needed.abs() > self.one_scattering { LEAST_FAR } else { LEAST_NEAR })
     }
 
     /// Takes in the shifts of a pilot run, and says whether the band already covered them.

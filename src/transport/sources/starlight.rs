@@ -1,7 +1,7 @@
-//! At which wavelengths packets start, and with what energy.
+//! Importance sampling of the wavelengths at which packets leave the star.
 //!
-//! Wavelengths follow a piecewise flat density that favours the requested window. A packet's energy
-//! is the star's L_λ over that density, so the choice changes the noise and nothing else.
+//! Wavelengths follow a piecewise flat density p(λ) that is highest in the window. A packet's energy is the
+//! star's L_λ/p, so p and the constants here change only the noise.
 
 use super::launch_margin::LaunchMargin;
 use crate::error::{Error, Result};
@@ -11,14 +11,14 @@ use crate::transport::boundary::surface::StarSpectrum;
 
 const STEPS: usize = 512;
 const GUIDE_SIZE: usize = 4096;
-/// The share of the packets that go to the window when the whole spectrum has to be followed.
-const WINDOW_SHARE: f64 = 0.4;
+/// The fraction of the packets that go to the window when the whole spectrum has to be followed.
+const WINDOW_FRACTION: f64 = 0.4;
 /// Fainter steps on the Wien side get fewer packets, not lighter ones, which keeps them in the range
 /// of the tallies. On the other side the tallies have a gain.
 const FAINTEST: f64 = 1e-15;
 
 #[derive(Clone)]
-pub(crate) struct Launch {
+pub(crate) struct WavelengthSampler {
     edges: Vec<f64>,
     /// The probability of starting below each edge.
     cdf: Cdf,
@@ -33,18 +33,18 @@ fn steps([low, high]: [f64; 2], count: usize) -> impl Iterator<Item = f64> {
     (0..=count).map(move |step| bins.edges(step)[0])
 }
 
-impl Launch {
-    /// Mixes a share `focus` of the density `interest` per Å with the star's own spectrum.
+impl WavelengthSampler {
+    /// Mixes a of the density `importance` per Å with the star's own spectrum.
     fn new(
         star: &StarSpectrum,
         mut edges: Vec<f64>,
-        focus: f64,
-        interest: impl Fn(f64) -> f64,
+        biased_fraction: f64,
+        importance: impl Fn(f64) -> f64,
     ) -> Result<Self> {
         edges.sort_by(f64::total_cmp);
         edges.dedup();
-        let light: Vec<f64> = edges.windows(2).map(|pair| star.between([pair[0], pair[1]])).collect();
-        let unit: f64 = light.iter().sum();
+        let luminosity: Vec<f64> = edges.windows(2).map(|pair| star.between([pair[0], pair[1]])).collect();
+        let unit: f64 = luminosity.iter().sum();
         if !unit.is_normal() {
             return Err(Error::input(format!(
                 "the star emits nothing between {:.6} A and {:.6} A; move spectrum.min and spectrum.max, or check \
@@ -53,18 +53,19 @@ impl Launch {
                 edges[edges.len() - 1]
             )));
         }
-        let wanted = edges.windows(2).map(|pair| interest(pair[0].midpoint(pair[1])) * (pair[1] - pair[0]));
-        let brightest =
-            (0..light.len()).fold(0, |best, step| if light[step] > light[best] { step } else { best });
-        let worth = |step: usize| match light[step] {
-            light if light > 0.0 && step > brightest => 1.0,
-            light => (light / (FAINTEST * unit)).min(1.0),
+        let wanted = edges.windows(2).map(|pair| importance(pair[0].midpoint(pair[1])) * (pair[1] - pair[0]));
+        let brightest = (0..luminosity.len())
+            .fold(0, |best, step| if luminosity[step] > luminosity[best] { step } else { best });
+        let attenuation = |step: usize| match luminosity[step] {
+            luminosity if luminosity > 0.0 && step > brightest => 1.0,
+            luminosity => (luminosity / (FAINTEST * unit)).min(1.0),
         };
-        let wanted: Vec<f64> = wanted.enumerate().map(|(step, wanted)| wanted * worth(step)).collect();
+        let wanted: Vec<f64> = wanted.enumerate().map(|(step, wanted)| wanted * attenuation(step)).collect();
         let total = wanted.iter().sum::<f64>().max(f64::MIN_POSITIVE);
         let mut below = vec![0.0];
-        for (wanted, light) in wanted.iter().zip(&light) {
-            below.push(below[below.len() - 1] + focus * wanted / total + (1.0 - focus) * light / unit);
+        for (wanted, luminosity) in wanted.iter().zip(&luminosity) {
+            let biased = below[below.len() - 1] + biased_fraction * wanted / total;
+            below.push(biased + (1.0 - biased_fraction) * luminosity / unit);
         }
         Ok(Self::of_sums(edges, &Cdf::from_sums(below), unit))
     }
@@ -76,8 +77,8 @@ impl Launch {
         Self { guide, edges, cdf, unit }
     }
 
-    /// Moves a `share` of the packets to some bands of wavelength, in proportion to their weights.
-    pub fn favour(&mut self, bands: &[([f64; 2], f64)], share: f64) {
+    /// Moves a `fraction` of the packets to some bands of wavelength, in proportion to their weights.
+    pub fn bias_towards(&mut self, bands: &[([f64; 2], f64)], fraction: f64) {
         let [blue, red] = self.band();
         let clipped = bands.iter().map(|(band, weight)| (band.map(|end| end.clamp(blue, red)), *weight));
         let bands: Vec<_> = clipped.filter(|([low, high], weight)| high > low && *weight > 0.0).collect();
@@ -90,42 +91,42 @@ impl Launch {
         edges.dedup();
         let total: f64 = bands.iter().map(|band| band.1).sum();
         let mut densities: Vec<f64> =
-            edges.windows(2).map(|ends| (1.0 - share) * self.density(ends[0])).collect();
+            edges.windows(2).map(|ends| (1.0 - fraction) * self.density(ends[0])).collect();
         for ([low, high], weight) in bands {
             let [first, last] = [low, high].map(|end| edges.partition_point(|edge| *edge < end));
             densities[first..last]
                 .iter_mut()
-                .for_each(|density| *density += share * weight / total / (high - low));
+                .for_each(|density| *density += fraction * weight / total / (high - low));
         }
         let cdf =
             edges.windows(2).zip(densities).map(|(ends, density)| density * (ends[1] - ends[0])).collect();
         *self = Self::of_sums(edges, &cdf, self.unit);
     }
 
-    fn window_edges(window: &Bins, reach: &LaunchMargin) -> Vec<f64> {
-        let [low, high] = reach.band(window);
+    fn window_edges(window: &Bins, margin: &LaunchMargin) -> Vec<f64> {
+        let [low, high] = margin.band(window);
         let margins = steps([low, window.min], STEPS / 8).chain(steps([window.max, high], STEPS / 8));
         margins.chain(steps([window.min, window.max], STEPS)).collect()
     }
 
     /// For scattering, which only shifts wavelengths: the window and what can reach it.
-    pub fn near_window(star: &StarSpectrum, window: &Bins, reach: &LaunchMargin) -> Result<Self> {
-        Self::new(star, Self::window_edges(window, reach), 1.0, |wavelength| {
-            reach.interest(window, wavelength)
+    pub fn near_window(star: &StarSpectrum, window: &Bins, margin: &LaunchMargin) -> Result<Self> {
+        Self::new(star, Self::window_edges(window, margin), 1.0, |wavelength| {
+            margin.importance(window, wavelength)
         })
     }
 
     /// The same wavelengths, whatever the star emits there.
-    pub fn aimed(window: &Bins, reach: &LaunchMargin) -> Result<Self> {
-        let [blue, red] = reach.band(window);
+    pub fn flat_near_window(window: &Bins, margin: &LaunchMargin) -> Result<Self> {
+        let [blue, red] = margin.band(window);
         let flat = StarSpectrum::of_rows(vec![(0.5 * blue, 1.0), (2.0 * red, 1.0)]);
-        Self::near_window(&flat, window, reach)
+        Self::near_window(&flat, window, margin)
     }
 
     /// For physics that can move energy into the window from any wavelength.
-    pub fn everywhere(star: &StarSpectrum, window: &Bins, reach: &LaunchMargin) -> Result<Self> {
-        let edges = steps(star.extent(), 2 * STEPS).chain(Self::window_edges(window, reach)).collect();
-        Self::new(star, edges, WINDOW_SHARE, |wavelength| reach.interest(window, wavelength))
+    pub fn everywhere(star: &StarSpectrum, window: &Bins, margin: &LaunchMargin) -> Result<Self> {
+        let edges = steps(star.extent(), 2 * STEPS).chain(Self::window_edges(window, margin)).collect();
+        Self::new(star, edges, WINDOW_FRACTION, |wavelength| margin.importance(window, wavelength))
     }
 
     /// The least and the greatest wavelength at which packets start.

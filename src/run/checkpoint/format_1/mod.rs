@@ -29,7 +29,7 @@ const BUDGET_COUNTS: usize = 5;
 /// second layout is the present one.
 fn layout(run: &RunInputs, method: Method) -> (SlotLayout, SlotLayout) {
     let instruments = Instruments { has_rays: method == Method::Integral, ..run.instruments.clone() };
-    let (own, mut layout) = (Estimators::new(&instruments, &run.medium.grid.wind), SlotLayout::default());
+    let (own, mut layout) = (Estimators::new(&instruments), SlotLayout::default());
     let first = ["energy budget", "spectrum", "observers", "directions", "images", "mean intensity", "spare"];
     for name in first.into_iter().chain(["integral checks", IMAGE_BATCHES, "sampled images", "replicates"]) {
         let counts = match name {
