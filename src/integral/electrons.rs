@@ -1,5 +1,4 @@
-//! The source function of electron scattering in a smooth spherical wind, from the comoving radiation
-//! field.
+//! The source function of electron scattering in a smooth spherical wind.
 //!
 //! A shell holds r² times the energy density of the electric field along the radius, and that along one
 //! direction across it. That is all that a dipole needs to give the intensity in any direction. It is

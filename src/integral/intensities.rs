@@ -1,5 +1,4 @@
-//! The continuum intensities of one ray at all its wavelengths, and the inner loop that takes them through
-//! a step.
+//! The continuum intensities of a ray at all its wavelengths, and the inner loop of one step.
 //!
 //! The loop is written once for any number of lanes. It uses no fused or approximate instructions,
 //! so the vector path and the scalar one give the same bits.

@@ -1,5 +1,4 @@
-//! The two methods for a spectrum, and which of them a run takes by default. The constants change only the
-//! cost.
+//! The two methods for a spectrum, and the choice between them, whose constants change only the cost.
 
 use serde::{Deserialize, Serialize};
 

@@ -1,5 +1,4 @@
-//! One batch of the formal integral: its packets estimate the source functions, and then its rays are
-//! scored.
+//! One batch of the formal integral: its packets estimate source functions, and its rays are scored.
 
 use std::f64::consts::{PI, TAU};
 use std::ops::Range;

@@ -39,14 +39,14 @@ impl Medium {
     fn collide(&self, flight: &Flight, next: &mut FlightEnd, draw: f64, rng: &mut Pcg64Mcg) {
         self.candidates(flight, draw, rng, &mut |candidate, rng| {
             let draw = uniform(rng);
-            if draw >= candidate.most_probability {
+            if draw >= candidate.max_probability {
                 return GO_ON;
             }
             let collision = self.collision(flight, candidate);
-            let Collision { distance, cell, velocity, scattering, most_probability, .. } = collision;
+            let Collision { distance, cell, velocity, scattering, max_probability, .. } = collision;
             let interaction = match draw {
                 _ if draw < scattering => Interaction::Electron { cell },
-                _ if draw >= most_probability => return GO_ON,
+                _ if draw >= max_probability => return GO_ON,
                 _ => match collision.absorption(&self.plasma) {
                     [bound_free, _] if draw < scattering + bound_free => Interaction::BoundFree { cell },
                     [bound_free, free_free] if draw < scattering + bound_free + free_free => {

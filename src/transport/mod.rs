@@ -1,5 +1,4 @@
-//! Monte Carlo transport: packets, their sources, flights and interactions, and the estimators that score
-//! them.
+//! Monte Carlo transport: the sources, flights and interactions of packets, and their estimators.
 //!
 //! One loop, [`Medium::follow`], serves every grid, physics option and observer. Lengths are in
 //! stellar radii and velocities in units of c, as in the grid.

@@ -24,7 +24,7 @@ use crate::plasma::LineInteraction;
 const PACKETS: u64 = 2048;
 const FEWEST_PACKETS: u64 = 32;
 const ROUNDS: u64 = 4;
-/// With fluorescence, the first round has this many, and a later one at most this many steps.
+/// With fluorescence, the first round has this many packets, and a later one at most this many steps.
 const FIRST_PACKETS: u64 = 256;
 const MOST_STEPS: f64 = 3e5;
 /// A history should start this many forced packets, and this many more for each of its steps.
@@ -125,17 +125,17 @@ impl Transport {
         for round in 0..if is_settled { 0 } else { ROUNDS } {
             let seed = Seed::new(round).child(u64::MAX - 1);
             let pilot: Self = build(&margin, splitting, &escaped, direct, seed, Sampling::Random)?;
-            // Shifts count for packets that starts near the window, with room for rounding.
+            // Shifts count for packets that start near the window, with room for rounding.
             let band = [0, 1].map(|side| margin.band(window)[side] * [0.999, 1.001][side]);
-            let history = |space: &mut _, id| {
+            let follow = |buffers: &mut _, id| {
                 let mut history = PilotHistory { band, ..PilotHistory::default() };
-                pilot.replay_history(id, space, &mut history);
+                pilot.replay_history(id, buffers, &mut history);
                 history
             };
             // A workspace is costly to fill, so a thread takes many histories at a time.
             let ids = (0..packets as usize).into_par_iter().with_min_len(packets as usize / 4);
             let found: Vec<PilotHistory> =
-                ids.map_init(|| pilot.buffers(), |space, id| history(space, id as u64)).collect();
+                ids.map_init(|| pilot.buffers(), |buffers, id| follow(buffers, id as u64)).collect();
             let covered = margin.widen(found.iter().flat_map(|found| &found.shifts).copied().collect());
             let mean =
                 |of: fn(&PilotHistory) -> u64| found.iter().map(of).sum::<u64>() as f64 / packets as f64;

@@ -1,5 +1,4 @@
-//! The transport problem: the medium, the sources and the seed, which together decide every packet's
-//! history.
+//! The transport problem: a medium, its sources and a seed, which decide the history of every packet.
 
 use std::sync::Arc;
 

@@ -19,7 +19,7 @@ use crate::transport::{BatchScorer, Batching, Medium, Packet, Pass, Scores, Slot
 use crate::transport::{Seed, Sequence, Strata, on_cone, uniform};
 use crate::units::frames::{ComovingFrequency, ObserverFrequency};
 
-/// A region of more than this radial depth starts half of its packets within about a depth of its faces.
+/// A region of more than this radial optical depth starts half of its packets within a mean free path of its faces.
 const THICK: f64 = 2.0;
 
 pub(crate) struct MeanIntensityEstimator<'a> {
@@ -43,7 +43,7 @@ impl Pass for MeanIntensityEstimator<'_> {
     }
 }
 
-/// A share of a region's volume from its inner face, and its weight, for a region of this radial depth.
+/// A fraction of a region's volume from its inner face, and its weight, for a region of this radial optical depth.
 fn height(draw: f64, depth: f64) -> (f64, f64) {
     if depth < THICK {
         return (draw, 1.0);
@@ -82,7 +82,7 @@ impl<'a> MeanIntensityEstimator<'a> {
     }
 
     /// A packet of unit energy, its band and source, and its luminosity. On average that is the one of
-    /// all the lamps.
+    /// all the sources.
     fn launch(&self, strata: &Strata, rng: &mut Pcg64Mcg) -> Option<(Packet, usize, PacketSource, f64)> {
         let EstimatorInputs { medium, luminosities, chances, .. } = &self.scene;
         let (band, lamp, chance, within) = chances.pick(strata.wavelength)?;

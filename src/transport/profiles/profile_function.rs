@@ -67,14 +67,14 @@ fn look_up(x: f64) -> ([f64; 2], [f64; 2]) {
 
 /// The x beyond which the Gaussian, or else the `wings`, have this probability.
 #[inline]
-fn inverse(wings: bool, mass: f64) -> f64 {
+fn inverse(wings: bool, tail: f64) -> f64 {
     let (tails, part) = (&**TAILS, usize::from(wings));
-    if mass < tails[STEPS][part] {
-        return far_offset(tails) + FAR_WINGS / mass;
+    if tail < tails[STEPS][part] {
+        return far_offset(tails) + FAR_WINGS / tail;
     }
-    let index = tails[1..STEPS].partition_point(|tail| tail[part] > mass);
+    let index = tails[1..STEPS].partition_point(|row| row[part] > tail);
     let (near, far) = (tails[index][part], tails[index + 1][part]);
-    (index as f64 + (near - mass) / (near - far)) / STEPS_PER_WIDTH as f64
+    (index as f64 + (near - tail) / (near - far)) / STEPS_PER_WIDTH as f64
 }
 
 /// φ(Δ) = [(1 − w) e^(−x²)/√π + w W(x)]/b at the offset Δ = bx, for the Doppler parameter b. The wings W
@@ -141,17 +141,17 @@ impl ProfileFunction {
 
     /// The offset beyond which the Gaussian, or else the `wings`, add this probability to one side.
     #[inline]
-    pub fn offset_of(&self, wings: bool, mass: f64) -> f64 {
+    pub fn offset_of(&self, wings: bool, tail: f64) -> f64 {
         let fraction = if wings { self.damped } else { 1.0 - self.damped };
-        (self.width * inverse(wings, mass / fraction)).min(FARTHEST)
+        (self.width * inverse(wings, tail / fraction)).min(FARTHEST)
     }
 
     /// A positive offset from the part of the profile that has these `tails`.
     #[inline]
     pub fn draw_within(&self, [gaussian, wings]: [f64; 2], draw: f64) -> f64 {
         match draw * (gaussian + wings) {
-            mass if mass <= gaussian => self.offset_of(false, mass),
-            mass => self.offset_of(true, mass - gaussian),
+            tail if tail <= gaussian => self.offset_of(false, tail),
+            tail => self.offset_of(true, tail - gaussian),
         }
     }
 
@@ -175,8 +175,8 @@ impl ProfileFunction {
     /// sampled more often.
     pub fn draw_beyond(&self, least: f64, rng: &mut Pcg64Mcg) -> (f64, f64) {
         let (tails, draw) = (self.tails(least), 2.0 * uniform(rng) - 1.0);
-        let mass = if least < FARTHEST { 4.0 * (tails[0] + tails[1]) * draw.abs() } else { 0.0 };
-        (if mass > 0.0 { self.draw_within(tails, draw * draw).copysign(draw) } else { 0.0 }, mass)
+        let tail = if least < FARTHEST { 4.0 * (tails[0] + tails[1]) * draw.abs() } else { 0.0 };
+        (if tail > 0.0 { self.draw_within(tails, draw * draw).copysign(draw) } else { 0.0 }, tail)
     }
 }
 

@@ -32,7 +32,7 @@ const SPEED_MARGIN: f64 = 1e-6;
 /// A candidate collision, before the velocity is looked up. In a clumpy wind most need none.
 pub struct Candidate {
     /// A bound on the probability that it is real.
-    pub most_probability: f64,
+    pub max_probability: f64,
     distance: f64,
     cell: usize,
     density: f64,
@@ -49,7 +49,7 @@ pub struct Collision {
     /// The probability that it is an electron scattering.
     pub scattering: f64,
     /// A bound on the probability that it is real. Absorption is costly, and few draws need it.
-    pub most_probability: f64,
+    pub max_probability: f64,
     frequency: ComovingFrequency,
     /// Turns an opacity per gram into a probability.
     scale: f64,
@@ -87,8 +87,8 @@ impl Medium {
         let (scale, frequency) =
             (density * doppler.0 * grid.wind.star_radius() / majorant, flight.frequency.comoving(doppler));
         let scattering = plasma.scattering_opacity(cell, frequency) * scale;
-        let most_probability = if plasma.has_absorption() { opacity * scale } else { scattering };
-        Collision { distance, cell, velocity, scattering, most_probability, frequency, scale }
+        let max_probability = if plasma.has_absorption() { opacity * scale } else { scattering };
+        Collision { distance, cell, velocity, scattering, max_probability, frequency, scale }
     }
 
     /// Offers candidate collisions to `meet` in order. `draw` in (0, 1) sets the first optical depth.
@@ -231,8 +231,8 @@ impl DeltaTracking<'_> {
         let Some((cell, density)) = self.medium.grid.matter(self.flight.ray.at(distance)) else {
             return GO_ON;
         };
-        let most_probability = opacity * density * self.scale / majorant;
-        (self.meet)(&Candidate { most_probability, distance, cell, density, opacity, majorant }, self.rng)
+        let max_probability = opacity * density * self.scale / majorant;
+        (self.meet)(&Candidate { max_probability, distance, cell, density, opacity, majorant }, self.rng)
     }
 }
 
@@ -284,10 +284,10 @@ mod tests {
             for _ in 0..500 {
                 medium.candidates(&flight, uniform(&mut rng), &mut rng, &mut |candidate, _| {
                     let collision = medium.collision(&flight, candidate);
-                    assert!(collision.most_probability <= candidate.most_probability);
+                    assert!(collision.max_probability <= candidate.max_probability);
                     let probability =
                         collision.scattering + collision.absorption(&medium.plasma).iter().sum::<f64>();
-                    assert!(probability <= collision.most_probability && collision.most_probability <= 1.0);
+                    assert!(probability <= collision.max_probability && collision.max_probability <= 1.0);
                     (sum, offered) = (sum + probability, offered + 1);
                     GO_ON
                 });

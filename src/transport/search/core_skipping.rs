@@ -45,7 +45,7 @@ const CORE_EDGE_TAU: f64 = 0.1;
 const OPAQUE_TAU: f64 = 7.0;
 /// Lines that overlap at this optical depth exchange photons so often that they have one source function.
 const COUPLING_TAU: f64 = 20.0;
-/// So does a line in the profile of another that has this many times its optical depth, out to so many widths.
+/// So does a line where another has this many times its optical depth, out to so many widths.
 const DOMINANT_RATIO: f64 = 5.0;
 const DOMINATED_WIDTHS: f64 = 1.5;
 /// Other lines are sought to this many Doppler widths beyond the core. They are left to the flight if they
@@ -68,10 +68,10 @@ const MOST_DISPLACEMENT: f64 = 2.0;
 /// A way for a photon to leave the core. Rates are in the unit of a member's opacity.
 #[derive(Clone, Copy)]
 enum CoreExit {
-    /// Through the tails of a member's Gaussian that hold this probability, across which τ grows by at least `tau`.
-    Gaussian { member: usize, mass: f64, tau: f64 },
+    /// Through the `tail` of a member's Gaussian, across which τ grows by at least `tau`.
+    Gaussian { member: usize, tail: f64, tau: f64 },
     /// Through its damping wings.
-    Wings { member: usize, mass: f64 },
+    Wings { member: usize, tail: f64 },
     /// By an interaction with the continuum.
     Continuum,
     /// Into another line, by the part of its profile that has these tails, on one side or on both.
@@ -237,14 +237,13 @@ impl EmittingGas<'_> {
         let mut exits = Vec::with_capacity(4);
         for (member, line) in skipped.members().iter().enumerate() {
             let edge = (line.half_width(length * skipped.fraction, OPAQUE_TAU) - 0.5 * shift).max(0.0);
-            let ([mass, wings], span) = (line.profile.tails(edge), shift.max(1e-6 * line.profile.width));
-            // The optical depth over the probability only grows outward, so its value at this edge is a
-            // bound.
+            let ([tail, wings], span) = (line.profile.tails(edge), shift.max(1e-6 * line.profile.width));
+            // τ over the tail probability only grows outward, so its value at this edge is a bound.
             let tau =
-                line.opacity * skipped.fraction * length * (mass - line.profile.tails(edge + span)[0]) / span;
-            let transmitted = mass * escape_probability(tau);
-            exits.push((2.0 * line.opacity * transmitted, CoreExit::Gaussian { member, mass, tau }));
-            exits.push((2.0 * line.opacity * wings, CoreExit::Wings { member, mass: wings }));
+                line.opacity * skipped.fraction * length * (tail - line.profile.tails(edge + span)[0]) / span;
+            let transmitted = tail * escape_probability(tau);
+            exits.push((2.0 * line.opacity * transmitted, CoreExit::Gaussian { member, tail, tau }));
+            exits.push((2.0 * line.opacity * wings, CoreExit::Wings { member, tail: wings }));
         }
         let mut continuum = [0.0; 3];
         if medium.plasma.has_continuum() {
@@ -258,8 +257,8 @@ impl EmittingGas<'_> {
             let [low, high] = core.map(|end| end / line.wavenumber - 1.0);
             let side = (low * high > 0.0).then_some(low.signum());
             let tails = line.profile.tails(side.map_or(0.0, |_| low.abs().min(high.abs())));
-            let mass = (tails[0] + tails[1]) * if side.is_some() { 1.0 } else { 2.0 };
-            exits.push((line.opacity * mass, CoreExit::Other { line, tails, side }));
+            let tail = (tails[0] + tails[1]) * if side.is_some() { 1.0 } else { 2.0 };
+            exits.push((line.opacity * tail, CoreExit::Other { line, tails, side }));
         }
         exits.retain(|exit| exit.0 > 0.0);
         let (rate, velocity) = (exits.iter().map(|exit| exit.0).sum(), self.velocity);
@@ -293,13 +292,13 @@ impl CoreSkipping {
         let exit = self.exits.iter().find(reached).unwrap_or(&self.exits[0]).1;
         let (draw, own) = (2.0 * uniform(rng) - 1.0, self.skipped.members[0].line);
         self.skipped.direction = aberrated(isotropic(rng), -self.velocity);
-        let (member, wings, mass, expected) = match exit {
-            CoreExit::Gaussian { member, mass, tau } if tau > 1e-9 => {
+        let (member, wings, tail, expected) = match exit {
+            CoreExit::Gaussian { member, tail, tau } if tau > 1e-9 => {
                 let reached = -(draw.abs() * (-tau).exp_m1()).ln_1p();
-                (member, false, mass * reached / tau, reached)
+                (member, false, tail * reached / tau, reached)
             }
-            CoreExit::Gaussian { member, mass, .. } => (member, false, mass * draw.abs(), 0.0),
-            CoreExit::Wings { member, mass } => (member, true, mass * draw.abs(), 0.0),
+            CoreExit::Gaussian { member, tail, .. } => (member, false, tail * draw.abs(), 0.0),
+            CoreExit::Wings { member, tail } => (member, true, tail * draw.abs(), 0.0),
             CoreExit::Continuum => {
                 let kind = self.continuum[..2].partition_point(|sum| *sum <= draw.abs() * self.continuum[2]);
                 self.skipped.absorber =
@@ -317,7 +316,7 @@ impl CoreSkipping {
         };
         let member = self.skipped.members[member];
         self.skipped.absorber = None;
-        let offset = member.profile.offset_of(wings, mass);
+        let offset = member.profile.offset_of(wings, tail);
         self.skipped.wavenumber = member.wavenumber * (1.0 + offset.copysign(draw));
         let transmitted = (expected - self.skipped.optical_depth(self.skipped.direction)).exp();
         (if offset > self.farthest { 0.0 } else { transmitted }, member.line)
@@ -342,9 +341,9 @@ impl CoreSkipping {
 
     /// The variance of the sum of the skipped flights.
     ///
-    /// A flight with the optical depth a across the sphere's radius has a mean square of (2/a²)(1 − e⁻ᵃ(1 +
-    /// a + a²/2)) in units of that radius. The two terms are the integrals of that over a Gaussian, to a
-    /// tenth, and over wings.
+    /// A flight with the optical depth a over the sphere's radius L has the mean square
+    /// (2L²/a²)(1 − e⁻ᵃ(1 + a + a²/2)). The two terms are the integrals of that over a Gaussian, to a tenth,
+    /// and over wings.
     fn variance(&self) -> f64 {
         let SkippedCore { length, fraction, scatterings, .. } = self.skipped;
         let integral = |member: &CoreLine| {
@@ -359,7 +358,7 @@ impl CoreSkipping {
     }
 }
 
-/// Which of a line's emission is emitted.
+/// The part of a line's emission that is sampled.
 #[derive(Clone, Copy, PartialEq)]
 pub enum EmittedPart {
     /// What it has absorbed.

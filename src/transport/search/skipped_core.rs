@@ -31,6 +31,7 @@ pub enum CoreAbsorber {
     Line(usize),
 }
 
+/// The sphere around an emission within which scatterings were skipped, and the photon that leaves it.
 #[derive(Clone, Copy, Default)]
 pub(crate) struct SkippedCore {
     pub members: [CoreLine; MOST_MEMBERS],

@@ -48,13 +48,13 @@ impl Medium {
             self.candidates(flight, draws[1], rng, &mut |candidate, rng| {
                 let collision = self.collision(flight, candidate);
                 // Absorption is evaluated only as often as its bound allows it, and then counts for more.
-                let (unscattered, most_absorption) =
-                    (1.0 - collision.scattering, collision.most_probability - collision.scattering);
-                if uniform(rng) * unscattered >= most_absorption {
+                let (unscattered, max_absorption) =
+                    (1.0 - collision.scattering, collision.max_probability - collision.scattering);
+                if uniform(rng) * unscattered >= max_absorption {
                     return attenuate(unscattered);
                 }
                 let absorption: f64 = collision.absorption(&self.plasma).iter().sum();
-                attenuate(unscattered * (1.0 - absorption / most_absorption))
+                attenuate(unscattered * (1.0 - absorption / max_absorption))
             });
         }
         if survival < roulette { 0.0 } else { weight / survival }

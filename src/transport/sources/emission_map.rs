@@ -1,5 +1,6 @@
-//! The importance map of thermal emission: about what each class of cells emits, and how much of that
-//! escapes.
+//! The importance map of thermal emission: about what each class of cells emits, and what escapes.
+//!
+//! Its approximations change only the noise.
 
 use std::f64::consts::PI;
 

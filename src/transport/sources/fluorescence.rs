@@ -1,5 +1,4 @@
-//! Forced fluorescence: the emission in the window that macro-atoms or a thermalising star make of other
-//! wavelengths.
+//! Forced fluorescence: what macro-atoms or a thermalising star move into the window from elsewhere.
 //!
 //! The analog packet goes on, but no longer counts in the spectrum once it is reprocessed. Instead, every
 //! possible absorption starts forced packets near the window, with the energy that is expected there (Lucy

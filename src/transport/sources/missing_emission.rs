@@ -1,5 +1,4 @@
-//! Estimates the wind's own emission that a spectrum leaves out, for the warnings. The constants change
-//! only those.
+//! Estimates the wind's own emission that a spectrum leaves out. It serves only the warnings.
 
 use super::emission_classes::EmissionClasses;
 use super::emission_map::{Channel, map_emission};

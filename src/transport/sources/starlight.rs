@@ -20,7 +20,7 @@ const FAINTEST: f64 = 1e-15;
 #[derive(Clone)]
 pub(crate) struct WavelengthSampler {
     edges: Vec<f64>,
-    /// The probability of starting below each edge.
+    /// The probabilities of the steps between the edges.
     cdf: Cdf,
     guide: Vec<u32>,
     /// The luminosity in erg/s of a run whose packets all have the energy 1.
@@ -34,7 +34,7 @@ fn steps([low, high]: [f64; 2], count: usize) -> impl Iterator<Item = f64> {
 }
 
 impl WavelengthSampler {
-    /// Mixes a of the density `importance` per Å with the star's own spectrum.
+    /// Mixes a `biased_fraction` of the density `importance` per Å with the star's own spectrum.
     fn new(
         star: &StarSpectrum,
         mut edges: Vec<f64>,
@@ -56,11 +56,11 @@ impl WavelengthSampler {
         let wanted = edges.windows(2).map(|pair| importance(pair[0].midpoint(pair[1])) * (pair[1] - pair[0]));
         let brightest = (0..luminosity.len())
             .fold(0, |best, step| if luminosity[step] > luminosity[best] { step } else { best });
-        let attenuation = |step: usize| match luminosity[step] {
+        let weight_of = |step: usize| match luminosity[step] {
             luminosity if luminosity > 0.0 && step > brightest => 1.0,
             luminosity => (luminosity / (FAINTEST * unit)).min(1.0),
         };
-        let wanted: Vec<f64> = wanted.enumerate().map(|(step, wanted)| wanted * attenuation(step)).collect();
+        let wanted: Vec<f64> = wanted.enumerate().map(|(step, wanted)| wanted * weight_of(step)).collect();
         let total = wanted.iter().sum::<f64>().max(f64::MIN_POSITIVE);
         let mut below = vec![0.0];
         for (wanted, luminosity) in wanted.iter().zip(&luminosity) {

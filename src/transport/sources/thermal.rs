@@ -203,9 +203,7 @@ impl ThermalEmission {
         let Some(layer) = self.surface_layer(medium, cell, &start) else { return start };
         if is_wholly_opaque(medium, cell, &start) {
             match layer.visible_face(start.position, rng) {
-                Some((position, visible_face)) => {
-                    (start.position, start.visible_face) = (position, Some(visible_face))
-                }
+                Some((position, face)) => (start.position, start.visible_face) = (position, Some(face)),
                 None => start.volume = 0.0,
             }
         } else {
@@ -222,7 +220,7 @@ impl ThermalEmission {
             self.start(medium, strata, rng);
         let ((cell, density), star_radius) =
             (grid.matter(position).unwrap_or_default(), grid.wind.star_radius());
-        let cell = visible_face.map_or(cell, |visible_face| visible_face.cell);
+        let cell = visible_face.map_or(cell, |face| face.cell);
         let energy = |intensity: f64| 4.0 * PI * star_radius * star_radius * volume * intensity / unit;
         if let (Channel::Line(line) | Channel::Wings(line), Some(widths)) = (channel, &medium.widths) {
             let offset = start_of_wings(medium, line).unwrap_or(f64::INFINITY);
@@ -241,9 +239,9 @@ impl ThermalEmission {
                 } else {
                     Emission::FreeFree(frequency)
                 };
-                let column = visible_face.map_or(density * star_radius, |visible_face| {
+                let column = visible_face.map_or(density * star_radius, |face| {
                     let opacity = plasma.continuum(cell, frequency);
-                    visible_face.per_length / (opacity.bound_free + opacity.free_free)
+                    face.per_length / (opacity.bound_free + opacity.free_free)
                 });
                 let scale = column * (red / blue).ln() * medium.thermal_fraction(wavelength);
                 (emission, (bound_free + free_free) * scale)
