@@ -61,7 +61,7 @@ impl SpectrumCache {
         (outdated > 0).then(|| {
             format!(
                 "the checkpoint's {outdated} spectra from an earlier release were computed again, because the formal \
-                 integral and the thermal packets have been corrected since"
+                 integral, the thermal packets and the atomic rates have been corrected since"
             )
         })
     }

@@ -69,7 +69,7 @@ pub(crate) struct PropagationGrid {
     /// A bound on the speed in the wind.
     pub max_speed: f64,
     /// The radial majorant of the density.
-    pub ceiling: DensityMajorant,
+    pub majorant: DensityMajorant,
     speeds: Option<Speeds>,
     method: VelocityScheme,
     pub kind: &'static str,
@@ -203,7 +203,7 @@ impl PropagationGrid {
             (GridCells::Rings(_) | GridCells::Cubes(_), VelocityScheme::Interpolant)
         );
         Ok(Self {
-            ceiling: if follows_radius { DensityMajorant::new(&wind) } else { DensityMajorant::default() },
+            majorant: if follows_radius { DensityMajorant::new(&wind) } else { DensityMajorant::default() },
             wind,
             cells,
             outer_radius,

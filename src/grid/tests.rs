@@ -230,7 +230,7 @@ fn the_bounds_of_every_block_enclose_its_cells() {
                             "{kind} {ray:?}"
                         );
                         assert!(
-                            density <= grid.ceiling.lowered(*max_density, &ray, block) * (1.0 + 1e-9),
+                            density <= grid.majorant.lowered(*max_density, &ray, block) * (1.0 + 1e-9),
                             "{kind} {ray:?}"
                         );
                     }

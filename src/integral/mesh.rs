@@ -1,14 +1,14 @@
-//! Radial shells, on which packets leave their sources and rays take their steps.
+//! Radial shells for source functions and for the steps of rays, and the test of whether they suit a wind.
 
 use std::f64::consts::PI;
 
 use crate::transport::Medium;
 use crate::units::frames::ComovingFrequency;
 
-/// The limits of a smooth wind. They choose between two estimators of the same light, so they change
+/// The limits of a smooth wind. They choose between two estimators of the same intensity, so they change
 /// only the noise and the cost.
 ///
-/// The most that the speed may fall outward in all, as a share of the greatest speed.
+/// The most that the speed may fall outward in all, as a fraction of the greatest speed.
 const MOST_DECELERATION: f64 = 1e-3;
 /// The most that ln ρ may rise outward in all.
 const MOST_DENSITY_RISE: f64 = 0.5;
@@ -48,17 +48,17 @@ impl RadialMesh {
     }
 }
 
-/// Whether a few dozen shells can resolve the scattered light of a wind between two wavelengths.
+/// Whether a few dozen shells can resolve the scattered radiation of a wind between two wavelengths.
 ///
 /// The wind must be spherical, and flow outward without slowing, so that a ray meets each line once.
 /// Its density must fall, and nothing may change abruptly from one model cell to the next.
 pub(super) fn is_smooth_sphere(medium: &Medium, wavelengths: [f64; 2]) -> bool {
     let (Medium { grid, plasma, .. }, wind) = (medium, &medium.grid.wind);
-    if grid.kind != "shells" || medium.profile.has_abrupt_surface(plasma, medium.floor) {
+    if grid.kind != "shells" || medium.radial_structure.has_abrupt_surface(plasma, medium.inner_radius) {
         return false;
     }
     let is_followed = |cell: &usize| {
-        wind.volumes()[*cell] > 0.0 && wind.centre(*cell).length() > medium.floor * wind.star_radius()
+        wind.volumes()[*cell] > 0.0 && wind.centre(*cell).length() > medium.inner_radius * wind.star_radius()
     };
     let cells: Vec<usize> = (0..wind.cells()).filter(is_followed).collect();
     let steps = |stride: usize, value: &dyn Fn(usize) -> f64| {

@@ -1,4 +1,4 @@
-//! The source functions that rays meet, and the watch on a batch of packets that measures them.
+//! The source functions that rays meet, and their estimator, which tracks a batch of packets.
 
 use glam::DVec3;
 use rand_pcg::Pcg64Mcg;
@@ -9,7 +9,7 @@ use super::lines::{EmissionWeights, LineEmission};
 use super::plan::Resolution;
 use super::scattering::MOST_SCATTERINGS;
 use crate::plasma::{LineInteraction, Reemission};
-use crate::transport::{Emitter, Event, Medium, Origin, Packet, RaySources, Resonance, Tracker};
+use crate::transport::{Emitter, Event, Medium, Origin, Packet, RaySources, Resonance, Role, Tracker};
 
 /// The source functions of one batch, at one resolution.
 pub(super) struct SourceFunctions<'a> {
@@ -19,7 +19,7 @@ pub(super) struct SourceFunctions<'a> {
     scale: f64,
     /// `None` unless rays carry what electrons scatter.
     pub electrons: Option<ElectronField<'a>>,
-    /// The lines whose scattered light rays carry, and r³ times their source functions in each shell.
+    /// The lines whose scattered radiation rays carry, and r³ times their source functions in each shell.
     lines: Option<&'a EmissionWeights>,
     pub scattered: Vec<f64>,
 }
@@ -32,11 +32,11 @@ impl<'a> SourceFunctions<'a> {
         scale: f64,
     ) -> Self {
         let mesh = resolution.shells.as_ref().and_then(|shells| shells.electrons.as_ref());
-        let electrons = mesh.map(|mesh| ElectronField::new(mesh, resolution.comb));
+        let electrons = mesh.map(|mesh| ElectronField::new(mesh, resolution.sampling));
         Self { medium, resolution, scale, electrons, lines, scattered: Vec::new() }
     }
 
-    /// r³ times the source function of the light that a line scatters.
+    /// r³ times the source function of the radiation that a line scatters.
     #[inline]
     pub fn scattering_source(&self, line: usize, radius: f64) -> f64 {
         let Some(shells) = &self.resolution.shells else { return 0.0 };
@@ -54,14 +54,14 @@ impl<'a> SourceFunctions<'a> {
         if is_thermal { self.medium.plasma.line_source(line, cell) * self.scale } else { 0.0 }
     }
 
-    /// The comoving intensity that a resonance adds to a ray, of which it absorbs this share.
+    /// The comoving intensity that a resonance adds to a ray, of which it absorbs this fraction.
     #[inline]
     pub fn line_intensity(&self, resonance: &Resonance, position: DVec3, absorbed: f64) -> f64 {
         let (medium, radius) = (self.medium, position.length());
         let source = self.scattering_source(resonance.line, radius);
         let emitted = if medium.reemission == Reemission::Isotropic && source != 0.0 {
-            let depth = medium.line_depth(resonance.line, resonance.cell, resonance.density);
-            isotropic_escape(medium, depth, radius) * resonance.depth
+            let line_opacity = medium.line_opacity(resonance.line, resonance.cell, resonance.density);
+            isotropic_escape(medium, line_opacity, radius) * resonance.tau
         } else {
             absorbed
         };
@@ -73,11 +73,13 @@ impl<'a> SourceFunctions<'a> {
 pub(super) struct SourceEstimator<'a, 'b> {
     sources: &'b mut SourceFunctions<'a>,
     lines: Option<&'b mut LineEmission<'a>>,
-    /// The wavelengths between which electrons can scatter light into the window without a thermal shift.
+    /// The wavelengths between which electrons can scatter radiation into the window without a thermal
+    /// shift.
     band: [f64; 2],
     /// One over the packets of the batch.
     weight: f64,
-    /// How often the packet in hand has scattered since the star or the gas emitted it, if only on electrons.
+    /// How often the current packet has scattered since the star or the gas emitted it, if only on
+    /// electrons.
     scatterings: Option<u32>,
 }
 
@@ -90,33 +92,25 @@ impl<'a, 'b> SourceEstimator<'a, 'b> {
     ) -> Self {
         sources.electrons.iter_mut().for_each(|field| field.restart(rng));
         lines.iter_mut().for_each(|lines| lines.restart());
-        let (window, speed) = (&sources.resolution.comb.teeth, sources.medium.grid.max_speed);
+        let (window, speed) = (&sources.resolution.sampling.points, sources.medium.grid.max_speed);
         let factor = (1.0 + speed) / (1.0 - speed);
-        Self {
-            band: [window.min / factor, window.max * factor],
-            sources,
-            lines,
-            weight: (packets as f64).recip(),
-            scatterings: None,
-        }
+        let band = [window.min / factor, window.max * factor];
+        Self { band, sources, lines, weight: (packets as f64).recip(), scatterings: None }
     }
 
     #[inline]
     fn emitted(&mut self, packet: &Packet, emitter: &Emitter) {
-        let (Origin::Line(line), false, Some(lines)) =
-            (packet.origin, packet.converted || packet.thermal, &mut self.lines)
+        let (Origin::Line(line), Role::Analog | Role::Forced, Some(lines)) =
+            (packet.origin, packet.role, &mut self.lines)
         else {
             return;
         };
         let (radius, energy) = (packet.ray.origin.length(), emitter.energy * self.weight);
-        let Some(clearing) = emitter.clearing() else { return lines.add(line, radius, energy) };
+        let Some(skipped) = emitter.skipped() else { return lines.add(line, radius, energy) };
         // A shell's source function is a mean, with the weights of its emission.
-        for (line, opacity, dwell) in clearing.sources() {
-            lines.add(
-                line,
-                radius,
-                energy * dwell * opacity * isotropic_escape(self.sources.medium, opacity, radius),
-            );
+        for member in skipped.members() {
+            let escape = isotropic_escape(self.sources.medium, member.opacity, radius);
+            lines.add(member.line, radius, energy * skipped.scatterings * member.opacity * escape);
         }
     }
 }
@@ -127,7 +121,7 @@ impl RaySources for SourceEstimator<'_, '_> {
         let is_closed =
             |line| resolution.shells.iter().flat_map(|shells| &shells.closed).any(|it| it.line == line);
         match packet.origin {
-            _ if packet.thermal => true,
+            _ if packet.role.is_thermal() => true,
             Origin::Direct => true,
             Origin::Electron if resolution.scattered_lines.is_some() => {
                 self.scatterings.is_some_and(|count| count <= MOST_SCATTERINGS)
@@ -143,7 +137,7 @@ impl RaySources for SourceEstimator<'_, '_> {
 
 impl Tracker for SourceEstimator<'_, '_> {
     fn launch(&mut self, packet: &Packet, emitter: Option<&Emitter>) {
-        self.scatterings = (packet.thermal || packet.origin == Origin::Direct).then_some(0);
+        self.scatterings = (packet.role.is_thermal() || packet.origin == Origin::Direct).then_some(0);
         if let Some(emitter) = emitter {
             self.emitted(packet, emitter);
         }
@@ -151,7 +145,8 @@ impl Tracker for SourceEstimator<'_, '_> {
 
     fn flight(&mut self, packet: &Packet, length: f64) {
         let (medium, band) = (self.sources.medium, self.band[0]..=self.band[1]);
-        if let (Some(electrons), false) = (&mut self.sources.electrons, packet.converted)
+        if let Some(electrons) = &mut self.sources.electrons
+            && packet.role != Role::Reprocessed
             && (medium.has_thermal_electrons || band.contains(&packet.frequency.angstroms()))
         {
             electrons.measure(medium, packet, length, self.weight);

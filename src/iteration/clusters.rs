@@ -118,12 +118,13 @@ fn cluster_cells(setup: &PlasmaInputs, regions: &Regions) -> CellClusters {
 }
 
 pub fn find_clusters(setup: &PlasmaInputs, regions: &Regions) -> (CellClusters, Vec<Cluster>) {
-    let (wind, membership, floor) = (&setup.wind, cluster_cells(setup, regions), regions.radii[0]);
+    let (wind, membership, inner_radius) = (&setup.wind, cluster_cells(setup, regions), regions.radii[0]);
     let least_density = least_density(wind);
     let cluster = |&cell: &u32| {
         let (cell, position) = (cell as usize, wind.centre(cell as usize) / wind.star_radius());
         let (flow, radius, region) = (tensor(wind, cell), position.length(), regions.at(position));
-        let (density, dilution_factor) = (wind.density(cell).max(least_density), dilution(radius / floor));
+        let (density, dilution_factor) =
+            (wind.density(cell).max(least_density), dilution(radius / inner_radius));
         // Even in gas at rest, thermal motion lets a line's radiation out as if there were this gradient.
         let thermal_gradient = (2.0 * BOLTZMANN * wind.temperature(cell).max(10.0) / ATOMIC_MASS).sqrt()
             / (radius * wind.star_radius());
@@ -132,7 +133,7 @@ pub fn find_clusters(setup: &PlasmaInputs, regions: &Regions) -> (CellClusters, 
         let [mean_dilution, beaming] = regions.starlight(region);
         Cluster {
             cell,
-            region: (floor == 1.0 || radius >= floor).then_some(region),
+            region: (inner_radius == 1.0 || radius >= inner_radius).then_some(region),
             radius,
             density,
             clump_density: density * clumping_factor(wind, cell),

@@ -99,7 +99,7 @@ impl Iteration {
             luminosity: spectrum.total(),
             extent: spectrum.extent(),
             temperature: star_temperature,
-            floor: medium.floor,
+            inner_radius: medium.inner_radius,
         };
         Self::new(&medium.plasma, (composition, physics), &star, resumed)
     }
@@ -115,7 +115,7 @@ impl Iteration {
         let bands = Bands::new(&solved.species, star.temperature, highest_frequency(&setup, physics, star));
         let with_rates = setup.macro_atoms && physics.populations == Populations::Nlte;
         let equations = Equations::new(solved, bands.grid.clone(), with_rates, physics.adiabatic_cooling);
-        let regions = Regions::new(wind, star.floor);
+        let regions = Regions::new(wind, star.inner_radius);
         let (membership, clusters) = find_clusters(&setup, &regions);
         let members = members(wind, &regions, &membership, &clusters);
         let each = 12 * equations.layout.width() + 24 * equations.terms() + 32 * bands.count();
@@ -160,7 +160,7 @@ impl Iteration {
             members,
         };
         if !is_resumed {
-            let area = 4.0 * PI * (star.floor * wind.star_radius()).powi(2);
+            let area = 4.0 * PI * (star.inner_radius * wind.star_radius()).powi(2);
             let scale = |(luminosity, unit): (&f64, &f64)| luminosity / (PI * area * unit);
             let surface: Vec<f64> = cycle.star.iter().zip(&cycle.bands.intensities).map(scale).collect();
             cycle.solve_in_given(|cluster, bands| {

@@ -74,18 +74,18 @@ fn strips(most: usize, MirrorImages { wedges, mirrored, .. }: MirrorImages) -> (
 }
 
 impl Regions {
-    /// From the radius `floor` outward, on some or all of the model's own radial edges.
-    pub fn new(wind: &Wind, floor: f64) -> Self {
+    /// From the radius `inner_radius` outward, on some or all of the model's own radial edges.
+    pub fn new(wind: &Wind, inner_radius: f64) -> Self {
         let [most, zones, sectors] = match wind.symmetry() {
             Symmetry::Spherical => SPHERICAL_DIVISIONS,
             Symmetry::Axial => AXIAL_DIVISIONS,
             _ => GENERAL_DIVISIONS,
         };
         let edges = wind.radial_edges().into_iter().map(|edge| edge / wind.star_radius());
-        let above: Vec<f64> = edges.filter(|edge| *edge > floor * (1.0 + 1e-9)).collect();
+        let above: Vec<f64> = edges.filter(|edge| *edge > inner_radius * (1.0 + 1e-9)).collect();
         let mut radii: Vec<f64> =
             above.iter().rev().step_by(above.len().div_ceil(most).max(1)).copied().collect();
-        radii.push(floor);
+        radii.push(inner_radius);
         radii.reverse();
         let (turns, (heights, zone_of)) = (wind.images().turns, strips(zones, wind.images()));
         let mut zones = vec![0.0; zone_of.iter().max().map_or(1, |last| last + 1)];

@@ -17,7 +17,7 @@ pub(crate) struct StarSource<'a> {
     pub extent: [f64; 2],
     pub temperature: f64,
     /// The radius from which packets start, in stellar radii.
-    pub floor: f64,
+    pub inner_radius: f64,
 }
 
 /// In erg/s. Those of the wind go by region and then by band.

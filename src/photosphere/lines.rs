@@ -67,7 +67,7 @@ pub(crate) struct StellarLines {
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub lines: Vec<GaussianLine>,
     #[serde(skip)]
-    pub shelf: SharedAtmospheres,
+    pub cache: SharedAtmospheres,
 }
 
 /// Variations of a simulation share one, and so read each file once.
@@ -145,7 +145,7 @@ impl StellarLines {
             Some(folder) if folder.is_dir() => mixture(folder, star.temperature.cgs(), self.log_g, notes)?,
             file => file.iter().map(|path| (path.clone(), 1.0)).collect(),
         };
-        let cache = || self.shelf.0.lock().map_err(Error::internal);
+        let cache = || self.cache.0.lock().map_err(Error::internal);
         let fetch = |(path, weight): (PathBuf, f64)| {
             let key = (path, self.air);
             let held = cache()?.get(&key).cloned();

@@ -61,7 +61,7 @@ impl XRays {
     }
 
     /// The same between two wavelengths in Å.
-    pub(crate) fn share_between(&self, wavelengths: [f64; 2]) -> f64 {
+    pub(crate) fn fraction_between(&self, wavelengths: [f64; 2]) -> f64 {
         let [blue, red] =
             wavelengths.map(|wavelength| self.fraction_above(LIGHT_SPEED / (ANGSTROM * wavelength)));
         red - blue

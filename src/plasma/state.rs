@@ -64,7 +64,7 @@ impl Plasma {
     /// The lowest density class whose bounds hold in every model cell with a density of at most
     /// `max_density`.
     #[inline]
-    pub fn tier(&self, max_density: f64) -> usize {
+    pub fn density_class(&self, max_density: f64) -> usize {
         let bounded = &self.density_classes[..self.density_classes.len() - 1];
         bounded.iter().filter(|class| class.max_density < max_density).count()
     }
@@ -112,7 +112,7 @@ impl Plasma {
     }
 
     /// See [`MacroAtoms::mean_importance`].
-    pub fn worth(
+    pub fn mean_importance(
         &self,
         space: &mut Workspace,
         window: &WindowImportance,

@@ -2,7 +2,7 @@
 
 use crate::run::Outcome;
 use crate::tables::Table;
-use crate::transport::{Camera, Estimate};
+use crate::transport::{Camera, Estimate, Estimators};
 
 use super::tabulate::{SPECTRAL, WAVELENGTH};
 
@@ -11,24 +11,18 @@ use super::tabulate::{SPECTRAL, WAVELENGTH};
 const POOLED_SAMPLES: f64 = 4.0;
 
 /// The score of a pixel in one channel, and the part of its error that the rays bring to all channels alike.
-#[derive(Clone, Copy)]
-struct ImagePixel {
-    light: Estimate,
-    shared_error: f64,
-}
+type ImagePixel = (Estimate, f64);
 
 impl Outcome {
-    pub(super) fn images(&self) -> Option<Table> {
+    pub(super) fn images(&self, continuum: &[f64]) -> Option<Table> {
         let (instruments, camera) = (&self.instruments, self.instruments.camera.as_ref()?);
         let (side, channels, views) = (camera.pixels, &camera.channels, 0..instruments.views.len());
-        let of_steps: Vec<_> = views.clone().map(|view| self.discretisation_errors(Some(view))).collect();
+        let of_steps: Vec<_> =
+            views.clone().map(|view| self.discretisation_errors(continuum, Some(view))).collect();
         let plane = |view: usize, channel: usize| {
             let unit =
                 self.transport.launch.unit / channels.width(channel) / instruments.channel_gain(channel);
-            let scaled = move |it: ImagePixel| ImagePixel {
-                light: it.light.times(unit),
-                shared_error: it.shared_error * unit,
-            };
+            let scaled = move |(score, shared_error): ImagePixel| (score.times(unit), shared_error * unit);
             self.channel(camera, (view, channel), &of_steps[view]).into_iter().map(scaled)
         };
         let planes = views.clone().flat_map(|view| (0..channels.count).map(move |channel| (view, channel)));
@@ -41,41 +35,36 @@ impl Outcome {
             .bin_edges(channels, rows().map(|row| channel(row.1)))
             .float("x", "", rows().map(|row| camera.pixel_centre(row.1 % side)).collect())
             .float("y", "", rows().map(|row| camera.pixel_centre(row.1 / side % side)).collect())
-            .estimates("luminosity", SPECTRAL, pixels.iter().map(|pixel| pixel.light))
-            .float("error_from_rays", SPECTRAL, pixels.iter().map(|pixel| pixel.shared_error).collect());
+            .estimates("luminosity", SPECTRAL, pixels.iter().map(|pixel| pixel.0))
+            .float("error_from_rays", SPECTRAL, pixels.iter().map(|pixel| pixel.1).collect());
         Some(table.meta("windlight.star_radius", self.simulation.grid.wind.star_radius()))
     }
 
     /// The pixels of one channel, for an observer whose spectrum has these errors of discretisation.
     fn channel(&self, camera: &Camera, (view, channel): (usize, usize), of_steps: &[f64]) -> Vec<ImagePixel> {
         let (instruments, totals, count) = (&self.instruments, &self.totals, camera.pixels.pow(2));
-        let slots = (0..count).map(|pixel| instruments.image_slot(view, channel * count + pixel));
-        let independent = |light: Estimate| ImagePixel { light, shared_error: 0.0 };
-        if !instruments.tracing {
-            return slots.map(|slot| independent(totals.estimate(slot))).collect();
-        }
-        let imaging_batches = instruments.rays_slot() + 1;
-        if totals.sum(imaging_batches) > 0.0 {
-            return slots.map(|slot| independent(totals.estimate_among(slot, imaging_batches))).collect();
+        let Estimators { peel_off, integral, .. } = &self.estimators;
+        let slots = (0..count).map(|pixel| peel_off.image_slot(view, channel * count + pixel));
+        if !instruments.has_rays || totals.sum(integral.samples_slot(0)) == 0.0 {
+            return slots.map(|slot| (totals.estimate(slot), 0.0)).collect();
         }
         let bin = instruments.window.index(camera.channels.centre(channel)).unwrap_or(0);
-        let spectrum = totals.estimate(instruments.view_slot(view, bin)).value;
+        let spectrum = totals.estimate(peel_off.stokes_slot(view, bin)).value;
         let relative_error = if spectrum > 0.0 { (of_steps[bin] / spectrum).abs().min(1.0) } else { 0.0 };
         let pixel = |(slot, sampled): (usize, Estimate)| {
             let scored = totals.estimate(slot);
             let value = scored.value + sampled.value;
             let shared_error = sampled.error.hypot(relative_error * value);
-            ImagePixel { light: Estimate { value, error: scored.error.hypot(shared_error) }, shared_error }
+            (Estimate { value, error: scored.error.hypot(shared_error) }, shared_error)
         };
         slots.zip(self.sampled(camera, view, channel)).map(pixel).collect()
     }
 
     /// What rays have sampled of each pixel, scaled to the sum that the rays of the spectrum give.
     fn sampled(&self, camera: &Camera, view: usize, channel: usize) -> Vec<Estimate> {
-        let (instruments, totals, side) = (&self.instruments, &self.totals, camera.pixels);
-        let counts: Vec<f64> =
-            (0..side * side).map(|pixel| totals.sum(instruments.samples_slot(pixel))).collect();
-        let slot = |pixel: usize| instruments.sampled_slot(view, channel * side * side + pixel);
+        let (slots, totals, side) = (&self.estimators.integral, &self.totals, camera.pixels);
+        let counts: Vec<f64> = (0..side * side).map(|pixel| totals.sum(slots.samples_slot(pixel))).collect();
+        let slot = |pixel: usize| slots.sampled_slot(view, channel * side * side + pixel);
         let samples: Vec<[f64; 2]> =
             (0..side * side).map(|pixel| totals.samples(slot(pixel), counts[pixel])).collect();
         let variance_of_mean = |pixel: usize| {
@@ -94,15 +83,15 @@ impl Outcome {
         if sum <= 0.0 {
             return vec![Estimate::default(); side * side];
         }
-        let whole = totals.estimate(instruments.frame_slot(view, channel));
+        let whole = totals.estimate(slots.frame_slot(view, channel));
         let scaled = |([mean, _], variance): ([f64; 2], f64)| {
-            let share = mean / sum;
-            let of_share =
-                ((1.0 - share).powi(2) * variance + share * share * (sum_variance - variance)).sqrt() / sum;
-            Estimate {
-                value: share * whole.value,
-                error: (of_share * whole.value).hypot(share * whole.error),
-            }
+            let fraction = mean / sum;
+            let of_fraction = ((1.0 - fraction).powi(2) * variance
+                + fraction * fraction * (sum_variance - variance))
+                .sqrt()
+                / sum;
+            let Estimate { value, error } = whole.times(fraction);
+            Estimate { value, error: (of_fraction * whole.value).hypot(error) }
         };
         samples.into_iter().zip(variances).map(scaled).collect()
     }

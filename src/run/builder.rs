@@ -36,7 +36,7 @@ impl Simulation {
     /// A folder of them is interpolated in the star's temperature and in [`log_g`](Self::log_g).
     pub fn photosphere(&self, path: impl AsRef<Path>) -> Self {
         self.with_photosphere(|lines| {
-            (lines.spectrum, lines.shelf) = (Some(path.as_ref().into()), Default::default())
+            (lines.spectrum, lines.cache) = (Some(path.as_ref().into()), Default::default())
         })
     }
 

@@ -40,7 +40,7 @@ impl Simulation {
         settings.physics.atomic_data = own.physics.atomic_data.clone();
         settings.physics.population_table = own.physics.population_table.clone();
         if let (Some(lines), Some(own)) = (&mut settings.photosphere, &own.photosphere) {
-            lines.shelf = own.shelf.clone();
+            lines.cache = own.cache.clone();
         }
         settings.check()?;
         let keeps_model = star == *self.model.star() && spec == *self.model.spec();

@@ -1,4 +1,4 @@
-//! Packets, their flights and interactions, and the tallies that count them.
+//! Monte Carlo transport: the sources, flights and interactions of packets, and their estimators.
 //!
 //! One loop, [`Medium::follow`], serves every grid, physics option and observer. Lengths are in
 //! stellar radii and velocities in units of c, as in the grid.
@@ -12,6 +12,7 @@ mod history;
 mod interaction;
 mod medium;
 mod packet;
+mod pass;
 mod pilot;
 mod problem;
 mod profiles;
@@ -28,16 +29,20 @@ pub(crate) use bins::Bins;
 pub use bins::Spacing;
 pub(crate) use boundary::surface::{StarSpectrum, Surface, thermal_flux};
 pub(crate) use emitter::{Emitter, escape_probability};
-pub(crate) use estimators::mean_intensity::{RadiationMeter, for_each_shell};
-pub(crate) use estimators::path_samples::probes;
-pub(crate) use estimators::recorder::{EnergyBudget, Instruments, RaySources};
+pub(crate) use estimators::energy_budget::EnergyBudget;
+pub(crate) use estimators::estimator::RaySources;
+pub(crate) use estimators::instruments::{Camera, Instruments, View};
+pub(crate) use estimators::list::Estimators;
+pub(crate) use estimators::path_samples::{for_each_shell, probes};
 pub(crate) use estimators::replicates::Scatter;
+pub(crate) use estimators::slots::SlotLayout;
+pub(crate) use estimators::spectrum::EmergentSpectrum;
 pub(crate) use estimators::tally::{Estimate, Scores, Totals};
-pub(crate) use estimators::views::{Camera, View};
 pub(crate) use medium::Medium;
 pub use medium::Walk;
-pub(crate) use packet::{Event, Fate, Interaction, Origin, Packet, Tracker};
-pub(crate) use problem::{Transport, Worker};
+pub(crate) use packet::{Event, Fate, Interaction, Origin, Packet, Role, Tracker};
+pub(crate) use pass::{BatchScorer, PacketPass, Pass};
+pub(crate) use problem::{HistoryBuffers, Transport};
 pub(crate) use profiles::boundary_layers::BoundaryLayers;
 pub(crate) use profiles::profile_function::{ProfileFunction, thermal_shift};
 pub(crate) use profiles::widths::Widths;

@@ -1,22 +1,17 @@
-//! A medium, a launch and a seed: all that decides the life of every packet.
+//! The transport problem: a medium, its sources and a seed, which decide the history of every packet.
 
-use std::ops::Range;
 use std::sync::Arc;
 
 use glam::DVec3;
 use rand_pcg::Pcg64Mcg;
 
-use super::estimators::recorder::{Instruments, RaySources, Recorder};
-use super::estimators::replicates::Replicates;
-use super::estimators::tally::{Scores, Totals};
 use super::medium::Medium;
-use super::packet::{Fate, Packet, Tracker};
+use super::packet::{Fate, Packet, Role, Tracker};
 use super::random::{Batching, Birth, Sampling, Seed, Sequence, Strata, on_cone, uniform};
 use super::sources::fluorescence::{FluorescenceTracker, ForcedFluorescence, ParticleBank};
 use super::sources::launch_directions::LaunchDirections;
-use super::sources::starlight::Launch;
-use super::sources::thermal::Thermal;
-use crate::error::Result;
+use super::sources::starlight::WavelengthSampler;
+use super::sources::thermal::ThermalEmission;
 use crate::grid::Ray;
 use crate::plasma::{LineInteraction, Workspace};
 use crate::units::frames::ObserverFrequency;
@@ -24,10 +19,10 @@ use crate::units::frames::ObserverFrequency;
 #[derive(Clone)]
 pub(crate) struct Transport {
     pub medium: Medium,
-    pub launch: Launch,
+    pub launch: WavelengthSampler,
     pub batching: Batching,
-    pub thermal: Option<Arc<Thermal>>,
-    pub feeding: Option<Arc<ForcedFluorescence>>,
+    pub thermal: Option<Arc<ThermalEmission>>,
+    pub fluorescence: Option<Arc<ForcedFluorescence>>,
     pub directions: Option<Arc<LaunchDirections>>,
     pub sampling: Sampling,
     pub seed: Seed,
@@ -39,95 +34,32 @@ pub struct HistoryBuffers {
     bank: ParticleBank,
 }
 
-/// What one thread owns, on cache lines of its own.
-#[repr(align(128))]
-pub(crate) struct Worker {
-    space: HistoryBuffers,
-    /// Those of the batch in hand.
-    pub scores: Scores,
-    /// The packets of a batch: a rough wavelength in the high half, and the place in the batch in the low.
-    order: Vec<u32>,
-    pub totals: Totals,
-    replicates: Replicates,
-    /// The number of the batch in hand.
-    batch: u64,
-}
-
-impl Worker {
-    /// Adds the batch in hand to the totals, as one sample.
-    pub fn close_batch(&mut self, packets: u64) {
-        self.totals.absorb(&mut self.scores, packets, (&self.replicates, self.batch));
-    }
-}
-
 impl Transport {
-    /// An experiment with the star's packets alone. [`Self::for_window`] adds the wind's.
-    pub fn new(medium: Medium, launch: Launch, seed: Seed, sampling: Sampling) -> Self {
-        Self {
-            medium,
-            launch,
-            batching: Batching::PACKETS,
-            thermal: None,
-            feeding: None,
-            directions: None,
-            sampling,
-            seed,
-        }
+    pub fn buffers(&self) -> HistoryBuffers {
+        let [atoms, forced_atoms] = [(); 2].map(|()| self.medium.plasma.workspace());
+        HistoryBuffers { atoms, bank: ParticleBank { atoms: forced_atoms, particles: Vec::new() } }
     }
 
-    /// What gives a census its batches and its workers. It follows no packets itself.
-    pub fn of_census(medium: Medium) -> Result<Self> {
-        let launch = Launch::of_star(&medium.surface.spectrum)?;
-        Ok(Self {
-            batching: Batching::CENSUS,
-            ..Self::new(medium, launch, Seed::new(0), Sampling::default())
-        })
-    }
-
-    pub fn space(&self) -> HistoryBuffers {
-        let workspace = || self.medium.plasma.workspace();
-        HistoryBuffers {
-            atoms: workspace(),
-            bank: ParticleBank { atoms: workspace(), particles: Vec::new() },
-        }
-    }
-
-    pub fn worker(&self, instruments: &Instruments) -> Worker {
-        let (totals, replicates) = (instruments.empty_totals(), instruments.replicates());
-        Worker {
-            space: self.space(),
-            scores: Scores::like(&totals),
-            order: Vec::new(),
-            totals,
-            replicates,
-            batch: 0,
-        }
-    }
-
-    /// Whether packets feed the window from other wavelengths.
-    pub fn feeds(&self) -> bool {
-        self.feeding.is_some()
-    }
-
-    /// Up to `count` places that follow the wind's emergent light, and about its share of the window's.
-    pub fn shining_places(&self, count: usize) -> (Vec<DVec3>, f64) {
+    /// Up to `count` positions drawn by the wind's emergent luminosity, and about its fraction of the
+    /// window's.
+    pub fn emitting_positions(&self, count: usize) -> (Vec<DVec3>, f64) {
         let Some(thermal) = &self.thermal else { return (Vec::new(), 0.0) };
         let mut rng = self.seed.child(2).stream();
         let sequence = Sequence::new(&mut rng);
         let starts =
             (0..count as u64).map(|index| thermal.start(&self.medium, &sequence.at(index), &mut rng));
-        (starts.filter(|start| start.volume > 0.0).map(|start| start.position).collect(), thermal.share)
+        (starts.filter(|start| start.volume > 0.0).map(|start| start.position).collect(), thermal.fraction)
     }
 
     /// About the L_λ, in erg/s/Å, that a bin would show if one of `packets` ended in it.
     pub fn one_packet(&self, edges: [f64; 2], packets: u64) -> f64 {
         let (middle, width) = (edges[0].midpoint(edges[1]), edges[1] - edges[0]);
-        let wind = self.thermal.as_ref().map_or(0.0, |thermal| thermal.level(middle));
-        let mut level = wind.max(self.medium.surface.spectrum.between(edges) / width);
-        if self.feeds() {
-            level = level.max(self.medium.surface.scale_between(edges) / width);
+        let wind = self.thermal.as_ref().map_or(0.0, |thermal| thermal.emergent_at(middle));
+        let mut luminosity = wind.max(self.medium.surface.spectrum.between(edges) / width);
+        if self.fluorescence.is_some() {
+            luminosity = luminosity.max(self.medium.surface.scale_between(edges) / width);
         }
-        level / (self.launch.density(middle) * width * packets as f64).max(1.0)
+        luminosity / (self.launch.density(middle) * width * packets as f64).max(1.0)
     }
 
     /// The seed of all that a batch draws beside its packets.
@@ -135,12 +67,12 @@ impl Transport {
         self.seed.child(1).child(self.batching.of_packet(first_packet))
     }
 
-    fn sequence(&self, id: u64) -> Sequence {
+    pub(super) fn sequence(&self, id: u64) -> Sequence {
         Sequence::new(&mut self.batch_seed(id).stream())
     }
 
     #[inline]
-    fn strata(&self, id: u64, sequence: &Sequence) -> (Strata, Seed, Pcg64Mcg) {
+    pub(super) fn strata(&self, id: u64, sequence: &Sequence) -> (Strata, Seed, Pcg64Mcg) {
         let seed = self.seed.child(0).child(id);
         let mut rng = seed.stream();
         let strata =
@@ -148,16 +80,17 @@ impl Transport {
         (strata, seed, rng)
     }
 
-    /// The emission that takes a share of the packets. Beside macro-atoms it has packets of its own.
+    /// The thermal emission that takes a fraction of the analog packets. With macro-atoms it has forced
+    /// ones instead.
     #[inline]
-    fn shared_thermal(&self) -> Option<&Thermal> {
+    fn analog_thermal(&self) -> Option<&ThermalEmission> {
         self.thermal.as_deref().filter(|_| self.medium.interaction == LineInteraction::SourceFunction)
     }
 
     #[inline]
-    fn birth(&self, id: u64, sequence: &Sequence) -> (Birth, Pcg64Mcg) {
+    pub(super) fn birth(&self, id: u64, sequence: &Sequence) -> (Birth, Pcg64Mcg) {
         let (mut strata, seed, rng) = self.strata(id, sequence);
-        let in_wind = self.shared_thermal().map_or(0.0, |thermal| thermal.share);
+        let in_wind = self.analog_thermal().map_or(0.0, |thermal| thermal.fraction);
         if strata.wavelength < in_wind {
             strata.wavelength /= in_wind;
             return (Birth { seed, strata, starlight: None }, rng);
@@ -167,16 +100,16 @@ impl Transport {
         (Birth { seed, strata, starlight: Some((wavelength, weight / (1.0 - in_wind))) }, rng)
     }
 
-    /// Starlight that can reach the window only by fluorescence is aimed at the gas.
+    /// Starlight that can reach the window only by fluorescence is biased towards the gas.
     #[inline]
     fn directions_at(&self, wavelength: f64) -> Option<&LaunchDirections> {
         let directions = self.directions.as_deref()?;
-        (!self.feeding.as_ref()?.is_near_window(wavelength)).then_some(directions)
+        (!self.fluorescence.as_ref()?.is_near_window(wavelength)).then_some(directions)
     }
 
-    /// The life of the one packet that a history counts and logs.
+    /// Follows the analog packet of a history, which is the one that is counted and logged.
     #[inline]
-    fn live<T: Tracker + ?Sized>(
+    fn follow_analog<T: Tracker + ?Sized>(
         &self,
         Birth { strata, starlight, .. }: &Birth,
         rng: &mut Pcg64Mcg,
@@ -184,10 +117,10 @@ impl Transport {
         tracker: &mut T,
     ) -> (Packet, Fate) {
         let (medium, surface) = (&self.medium, &self.medium.surface);
-        let (mut packet, clearing);
-        if let (None, Some(thermal)) = (starlight, self.shared_thermal()) {
-            let particle = thermal.draw(medium, strata, self.launch.unit * thermal.share, rng);
-            (packet, clearing) = (particle.released(rng), particle.emitter.clearing().copied());
+        let (mut packet, skipped);
+        if let (None, Some(thermal)) = (starlight, self.analog_thermal()) {
+            let particle = thermal.draw(medium, strata, self.launch.unit * thermal.fraction, rng);
+            (packet, skipped) = (particle.released(rng), particle.emitter.skipped().copied());
             tracker.launch(&packet, Some(&particle.emitter));
         } else {
             let (wavelength, weight) = starlight.unwrap_or_default();
@@ -201,87 +134,54 @@ impl Transport {
             };
             let ray = Ray { origin: normal * surface.radius, direction };
             let energy = weight * surface.luminosity(wavelength, normal) * bias;
-            (packet, clearing) =
+            (packet, skipped) =
                 (Packet::new(ray, ObserverFrequency::from_angstroms(wavelength), energy), None);
             tracker.launch(&packet, None);
         }
-        let fate = medium.follow(&mut packet, clearing, strata.depths, rng, atoms, tracker);
+        let fate = medium.follow(&mut packet, skipped, strata.taus, rng, atoms, tracker);
         (packet, fate)
     }
 
-    /// The life of a packet, and of all the aimed packets that it feeds.
-    fn live_and_feed(
+    /// Follows the analog packet of a history, and all the forced packets that it starts.
+    pub(super) fn follow_history(
         &self,
         birth: &Birth,
         rng: &mut Pcg64Mcg,
-        space: &mut HistoryBuffers,
-        tracker: &mut dyn Tracker,
+        HistoryBuffers { atoms, bank }: &mut HistoryBuffers,
+        tracker: &mut impl Tracker,
     ) {
-        let (HistoryBuffers { atoms, bank }, medium) = (space, &self.medium);
-        let Some(feeding) = self.feeding.as_deref() else {
-            self.live(birth, rng, atoms, tracker);
+        let Some(fluorescence) = self.fluorescence.as_deref() else {
+            self.follow_analog(birth, rng, atoms, tracker);
             return;
         };
+        // Dynamic dispatch spares another copy of the transport loop.
+        let (medium, tracker): (_, &mut dyn Tracker) = (&self.medium, tracker);
         let own = birth.seed.child(u64::MAX - 2).stream();
-        let feeder: &mut dyn Tracker = &mut FluorescenceTracker { feeding, medium, bank, rng: own, tracker };
-        self.live(birth, rng, atoms, feeder);
-        if let (Some(thermal), None) = (&self.thermal, self.shared_thermal()) {
+        let forcing: &mut dyn Tracker =
+            &mut FluorescenceTracker { fluorescence, medium, bank, rng: own, tracker };
+        self.follow_analog(birth, rng, atoms, forcing);
+        if let (Some(thermal), None) = (&self.thermal, self.analog_thermal()) {
             bank.particles.push(thermal.draw(medium, &birth.strata, self.launch.unit, rng));
         }
         for particle in bank.particles.drain(..) {
             let particle = medium.broadened(particle, rng);
-            let mut packet = Packet { aimed: true, ..particle.released(rng) };
+            let role = if particle.thermal { Role::ForcedThermal } else { Role::Forced };
+            let mut packet = Packet { role, ..particle.released(rng) };
             tracker.launch(&packet, Some(&particle.emitter));
-            medium.follow(
-                &mut packet,
-                particle.emitter.clearing().copied(),
-                [uniform(rng), uniform(rng)],
-                rng,
-                atoms,
-                tracker,
-            );
+            let draws = [uniform(rng), uniform(rng)];
+            medium.follow(&mut packet, particle.emitter.skipped().copied(), draws, rng, atoms, tracker);
         }
     }
 
-    /// Follows the packet with this id, just as a run does, but not the packets that it feeds.
+    /// Follows the packet with this id, just as a run does, but not the forced packets that it starts.
     pub fn replay(&self, id: u64, atoms: &mut Workspace, tracker: &mut dyn Tracker) -> (Packet, Fate) {
         let (birth, mut rng) = self.birth(id, &self.sequence(id));
-        self.live(&birth, &mut rng, atoms, tracker)
+        self.follow_analog(&birth, &mut rng, atoms, tracker)
     }
 
-    pub fn history(&self, id: u64, space: &mut HistoryBuffers, tracker: &mut dyn Tracker) {
+    /// The same, and the forced packets too.
+    pub fn replay_history(&self, id: u64, buffers: &mut HistoryBuffers, tracker: &mut impl Tracker) {
         let (birth, mut rng) = self.birth(id, &self.sequence(id));
-        self.live_and_feed(&birth, &mut rng, space, tracker);
-    }
-
-    /// Follows a batch, or the start of one, into the worker's scores. `sources` watches it too.
-    pub fn follow_batch(
-        &self,
-        ids: Range<u64>,
-        instruments: &Instruments,
-        worker: &mut Worker,
-        mut sources: Option<&mut (dyn RaySources + '_)>,
-    ) {
-        let sequence = self.sequence(ids.start);
-        // In order of wavelength, packets meet the lines that the last one left in the cache.
-        let place = |id: u64| {
-            ((self.strata(id, &sequence).0.wavelength * f64::from(u16::MAX)) as u32) << 16
-                | (id - ids.start) as u32
-        };
-        worker.batch = self.batching.of_packet(ids.start);
-        worker.order.clear();
-        worker.order.extend(ids.clone().map(place));
-        worker.order.sort_unstable();
-        for id in worker.order.iter().map(|place| ids.start + u64::from(*place as u16)) {
-            let (birth, mut rng) = self.birth(id, &sequence);
-            let (medium, scores) = (&self.medium, &mut worker.scores);
-            let mut recorder =
-                Recorder { medium, instruments, scores, birth: &birth, sources: sources.as_deref_mut() };
-            if self.feeds() {
-                self.live_and_feed(&birth, &mut rng, &mut worker.space, &mut recorder);
-            } else {
-                self.live(&birth, &mut rng, &mut worker.space.atoms, &mut recorder);
-            }
-        }
+        self.follow_history(&birth, &mut rng, buffers, tracker);
     }
 }

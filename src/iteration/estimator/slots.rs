@@ -37,9 +37,9 @@ impl MomentSlots {
     }
 
     #[inline]
-    pub fn slot(&self, region: usize, band: usize, moment: Moment, is_apart: bool) -> usize {
-        let is_apart = is_apart && region.is_multiple_of(self.noise_sample_step);
-        let row = if is_apart { self.regions + region / self.noise_sample_step } else { region };
+    pub fn slot(&self, region: usize, band: usize, moment: Moment, in_half_sample: bool) -> usize {
+        let in_half_sample = in_half_sample && region.is_multiple_of(self.noise_sample_step);
+        let row = if in_half_sample { self.regions + region / self.noise_sample_step } else { region };
         row * self.width() + band * Moment::COUNT + moment as usize
     }
 

@@ -19,8 +19,8 @@ use crate::units::frames::{ComovingFrequency, Doppler};
 pub struct EstimatorInputs<'a> {
     pub medium: Medium,
     pub luminosities: &'a SourceLuminosities,
-    pub chances: SourceBias,
-    pub ledger: MomentSlots,
+    pub bias: SourceBias,
+    pub slots: MomentSlots,
     squared_radii: Vec<f64>,
     /// The radial speed in the middle of each region.
     speeds: Vec<f64>,
@@ -46,11 +46,11 @@ pub struct Birthplace {
 
 /// Scores one packet.
 pub struct MomentTracker<'a> {
-    pub scene: &'a EstimatorInputs<'a>,
+    pub inputs: &'a EstimatorInputs<'a>,
     pub scores: &'a mut Scores,
     /// The first slot of the moments, and whether the packet is of the half that is kept apart.
     pub first: usize,
-    pub is_apart: bool,
+    pub in_half_sample: bool,
     /// The band that it was last in.
     pub band: usize,
     pub source: PacketSource,
@@ -68,8 +68,8 @@ impl<'a> EstimatorInputs<'a> {
         Self {
             speeds: (0..luminosities.regions.count()).map(speed).collect(),
             squared_radii: luminosities.regions.radii.iter().map(|radius| radius * radius).collect(),
-            chances: SourceBias::new(luminosities),
-            ledger: MomentSlots::new(luminosities),
+            bias: SourceBias::new(luminosities),
+            slots: MomentSlots::new(luminosities),
             medium,
             luminosities,
         }
@@ -82,7 +82,7 @@ impl<'a> EstimatorInputs<'a> {
             let [inner, outer] = self.luminosities.regions.span(region);
             let tau = self.luminosities.depths[region * self.luminosities.star.len() + band];
             let absorbing = tau * self.luminosities.regions.volume(region) / (outer - inner);
-            self.chances.of_continuum(region, band) / absorbing.max(1e-200)
+            self.bias.of_continuum(region, band) / absorbing.max(1e-200)
         });
         own / (own + other)
     }
@@ -103,15 +103,15 @@ impl<'a> EstimatorInputs<'a> {
 impl MomentTracker<'_> {
     #[inline]
     fn add(&mut self, region: usize, band: usize, moment: Moment, score: f64) {
-        let slot = self.first + self.scene.ledger.slot(region, band, moment, self.is_apart);
-        self.scores.plain.add(slot, score / self.scene.ledger.units[band]);
+        let slot = self.first + self.inputs.slots.slot(region, band, moment, self.in_half_sample);
+        self.scores.plain.add(slot, score / self.inputs.slots.units[band]);
     }
 
     /// The band of a packet's comoving frequency at a position, and its Doppler factor.
     #[inline]
     fn band_at(&mut self, packet: &Packet, position: DVec3) -> Option<(usize, f64)> {
-        let doppler = Doppler::new(packet.ray.direction, self.scene.medium.grid.velocity(position));
-        let (edges, frequency) = (&self.scene.luminosities.edges, packet.frequency.comoving(doppler).0);
+        let doppler = Doppler::new(packet.ray.direction, self.inputs.medium.grid.velocity(position));
+        let (edges, frequency) = (&self.inputs.luminosities.edges, packet.frequency.comoving(doppler).0);
         if !(edges[self.band]..edges[self.band + 1]).contains(&frequency) {
             let above = edges.partition_point(|&edge| edge <= frequency);
             self.band = above.checked_sub(1).filter(|band| band + 1 < edges.len())?;
@@ -128,18 +128,18 @@ impl MomentTracker<'_> {
 impl Tracker for MomentTracker<'_> {
     #[inline]
     fn flight(&mut self, packet: &Packet, length: f64) {
-        let (scene, ray, fraction) = (self.scene, &packet.ray, uniform(&mut self.rng));
+        let (inputs, ray, fraction) = (self.inputs, &packet.ray, uniform(&mut self.rng));
         let [low, high] =
-            [-1.0, 1.0].map(|side| packet.frequency.0 * (1.0 + side * scene.medium.grid.max_speed));
-        for_each_shell(&scene.squared_radii, ray, length, |shell, from, path| {
-            let (position, edges) = (ray.at(from + fraction * path), &scene.luminosities.edges);
-            let shell = shell.clamp(1, scene.squared_radii.len() - 1) - 1;
-            let region = scene.luminosities.regions.in_shell(shell, position);
+            [-1.0, 1.0].map(|side| packet.frequency.0 * (1.0 + side * inputs.medium.grid.max_speed));
+        for_each_shell(&inputs.squared_radii, ray, length, |shell, from, path| {
+            let (position, edges) = (ray.at(from + fraction * path), &inputs.luminosities.edges);
+            let shell = shell.clamp(1, inputs.squared_radii.len() - 1) - 1;
+            let region = inputs.luminosities.regions.in_shell(shell, position);
             let mu = position.dot(ray.direction) / position.length();
             // A velocity is costly to look up, and only radiation near the edge of a band needs the exact
             // one.
             let found = if edges[self.band] < low && high < edges[self.band + 1] {
-                Some((self.band, 1.0 - scene.speeds[region] * mu))
+                Some((self.band, 1.0 - inputs.speeds[region] * mu))
             } else {
                 self.band_at(packet, position)
             };
@@ -159,24 +159,24 @@ impl Tracker for MomentTracker<'_> {
     }
 
     fn end(&mut self, packet: &Packet, fate: Fate) {
-        let (scene, position, energy) = (self.scene, packet.ray.origin, self.luminosity * packet.energy);
+        let (inputs, position, energy) = (self.inputs, packet.ray.origin, self.luminosity * packet.energy);
         if let PacketSource::Lines = self.source {
             if fate == Fate::Escaped && packet.frequency.0 > XRays::SOFTEST {
-                let slot = self.first + scene.ledger.slot_of_xrays();
-                self.scores.plain.add(slot, energy / scene.ledger.xray_unit);
+                let slot = self.first + inputs.slots.slot_of_xrays();
+                self.scores.plain.add(slot, energy / inputs.slots.xray_unit);
             }
             return;
         }
         let absorbed = (fate == Fate::AbsorbedInWind).then(|| self.band_at(packet, position)).flatten();
-        let regions = &scene.luminosities.regions;
+        let regions = &inputs.luminosities.regions;
         let absorbed = absorbed.map(|(band, doppler)| (regions.at(position), band, doppler));
         if let PacketSource::Continuum(birth) = self.source {
             match absorbed {
                 Some((region, band, _)) if (region, band) == (birth.region, birth.band) => return,
-                Some((region, band, _)) if band == birth.band && scene.luminosities.uses_reciprocity => {
-                    let fraction = scene.fraction([birth.region, region], band);
+                Some((region, band, _)) if band == birth.band && inputs.luminosities.uses_reciprocity => {
+                    let fraction = inputs.fraction([birth.region, region], band);
                     self.exchange([birth.region, region], band, fraction * self.luminosity);
-                    self.exchange([region, birth.region], band, fraction * scene.returning(birth, position));
+                    self.exchange([region, birth.region], band, fraction * inputs.returning(birth, position));
                     return;
                 }
                 _ => self.add(birth.region, birth.band, Moment::Lost, self.luminosity),

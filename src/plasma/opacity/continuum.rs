@@ -171,14 +171,14 @@ impl Matter {
 
     /// Whether absorption in thick clumps hides their electrons, so that scattering is not grey.
     #[inline]
-    pub fn shades_electrons(&self) -> bool {
+    pub fn has_porous_scattering(&self) -> bool {
         !self.setup.clumps.continuum.is_empty() && self.has_absorption()
     }
 
     /// The Thomson opacity at one frequency, cm²/g.
     #[inline]
     pub fn scattering_opacity(&self, cell: usize, frequency: ComovingFrequency) -> f64 {
-        if self.shades_electrons() {
+        if self.has_porous_scattering() {
             self.continuum(cell, frequency).electron
         } else {
             self.electron_opacity(cell)

@@ -111,7 +111,7 @@ fn irradiated(
         luminosity: 1e39,
         extent: [20.0, 1e6],
         temperature: 40_000.0,
-        floor: 1.0,
+        inner_radius: 1.0,
     };
     let mut cycle =
         Iteration::new(&build(model, composition, physics).unwrap(), (composition, physics), &star, None)

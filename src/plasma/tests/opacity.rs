@@ -14,7 +14,7 @@ fn without_atomic_data_lines_and_electrons_are_as_prescribed() {
     assert_near(plasma.line_wavelengths()[0], 1200.0, 1e-15);
     assert_near(plasma.line_strength(1, 0), 0.02654 * 0.1 * 1550e-8 * 1e16, 1e-4);
     assert_near(
-        plasma.line_majorants(plasma.tier(1.0))[2],
+        plasma.line_majorants(plasma.density_class(1.0))[2],
         plasma.line_strength(0, 0) + plasma.line_strength(1, 0),
         1e-12,
     );
@@ -116,14 +116,16 @@ fn majorants_bound_every_cell_of_their_tier() {
     let lit = |populations| irradiated(&model, &Composition::solar(), &with(populations), light);
     for plasma in [lte(&model), lit(Populations::Photoionised), lit(Populations::Nlte), start] {
         for cell in 0..120 {
-            let tier = rng.random_range(plasma.tier(wind.density(cell))..=plasma.tier(f64::INFINITY));
-            for (line, sums) in plasma.line_majorants(tier).windows(2).enumerate() {
+            let density_class = rng
+                .random_range(plasma.density_class(wind.density(cell))..=plasma.density_class(f64::INFINITY));
+            for (line, sums) in plasma.line_majorants(density_class).windows(2).enumerate() {
                 assert!((0.0..=sums[1] - sums[0]).contains(&plasma.line_strength(line, cell)), "line {line}");
             }
             for _ in 0..40 {
                 let at = 10f64.powf(rng.random_range(9.0..23.0));
                 let [lo, hi] = [at / (1.0 + 0.03 * rng.random::<f64>().powi(4)), at].map(ComovingFrequency);
-                let bound = plasma.continuum_majorant(tier, lo, hi).min(plasma.cell_majorant(cell, lo, hi));
+                let bound =
+                    plasma.continuum_majorant(density_class, lo, hi).min(plasma.cell_majorant(cell, lo, hi));
                 assert!(
                     plasma.continuum(cell, lo).total().max(plasma.continuum(cell, hi).total()) <= bound,
                     "{at:e}"
@@ -136,11 +138,14 @@ fn majorants_bound_every_cell_of_their_tier() {
 #[test]
 fn majorants_are_tight_and_dense_cells_do_not_spoil_thin_ones() {
     let plasma = lte(&shells(100, 1e-5, |r| (1e-10 / r.powi(6), 40_000.0)));
-    let (tier, line) = (plasma.tier(plasma.setup.wind.density(99)), line_near(&plasma, 1548.204));
-    let sums = plasma.line_majorants(tier);
+    let (density_class, line) =
+        (plasma.density_class(plasma.setup.wind.density(99)), line_near(&plasma, 1548.204));
+    let sums = plasma.line_majorants(density_class);
     // C IV is a trace of C V, so its strength follows the density, which spans a factor of 6 in a density
     // class.
     assert!(sums[line + 1] - sums[line] < 6.0 * plasma.line_strength(line, 99));
     let [lo, hi] = [4e15, 4.04e15].map(ComovingFrequency);
-    assert!(plasma.continuum_majorant(plasma.tier(1.0), lo, hi) < 1.1 * plasma.continuum(0, lo).total());
+    assert!(
+        plasma.continuum_majorant(plasma.density_class(1.0), lo, hi) < 1.1 * plasma.continuum(0, lo).total()
+    );
 }

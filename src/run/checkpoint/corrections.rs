@@ -29,7 +29,7 @@ pub(super) const CORRECTIONS: &[Correction] = &[
         run.medium.interaction == LineInteraction::MacroAtom
             || run.medium.surface.on_impact == Impact::Thermalise
     }),
-    ("the thick base of the wind is now in the diffusion limit", |run, _| run.medium.floor > 1.0),
+    ("the thick base of the wind is now in the diffusion limit", |run, _| run.medium.inner_radius > 1.0),
     ("faint bins at long wavelengths now get their packets", |run, _| {
         Instruments::needs_gains(
             &run.instruments.window,

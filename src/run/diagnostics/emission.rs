@@ -141,7 +141,7 @@ impl Assessment<'_> {
     /// What the spectrum lacks of the wind's emission.
     fn missing_emission(&self) -> Vec<String> {
         let (run, medium) = (self.run, &self.run.transport.medium);
-        let (found, mut warnings) = (medium.missing_light(&run.instruments.window), Vec::new());
+        let (found, mut warnings) = (medium.missing_emission(&run.instruments.window), Vec::new());
         let advice = || self.advice().unwrap_or_default();
         if let Some(Omitted { line, wavelength, ratio }) = found.brightest {
             let size = format!("it would be about {:.0}% of the star's", 100.0 * ratio.min(1e12));
@@ -155,7 +155,7 @@ impl Assessment<'_> {
             };
             warnings.push(format!("the wind's own light is missing: {finding}; {}", advice()));
         }
-        let energy = |term: EnergyBudget| run.totals.estimate(term as usize).value;
+        let energy = |term: EnergyBudget| run.totals.estimate(run.estimators.energy_budget.slot(term)).value;
         if medium.interaction == LineInteraction::Scatter
             && energy(EnergyBudget::AbsorbedInWind) > 0.5 * energy(EnergyBudget::Emitted)
         {
@@ -165,11 +165,11 @@ impl Assessment<'_> {
                 advice()
             ));
         }
-        if found.outer_share > OUTER_FRACTION && medium.grid.outer_radius > 2.0 {
+        if found.outer_fraction > OUTER_FRACTION && medium.grid.outer_radius > 2.0 {
             warnings.push(format!(
                 "light may be missing: up to {:.0}% of it comes from the outer half of the wind's radius, and a \
                  wind that went on would add as much or more; raise model.outer_radius",
-                100.0 * found.outer_share
+                100.0 * found.outer_fraction
             ));
         }
         warnings

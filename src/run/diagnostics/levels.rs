@@ -56,7 +56,7 @@ impl<'a> WindContinuum<'a> {
         let (star_radius, surface) = (medium.grid.wind.star_radius(), &medium.surface);
         let band = [-0.5, 0.5].map(|side: f64| wavelength * (side * CONTINUUM_STEP).exp());
         let star = surface.continuum.as_ref().unwrap_or(&surface.spectrum).between(band) / CONTINUUM_STEP;
-        let intensity = star / (2.0 * PI * medium.floor * star_radius).powi(2);
+        let intensity = star / (2.0 * PI * medium.inner_radius * star_radius).powi(2);
         let (mut zones, mut luminosity) = (Vec::new(), 0.0);
         for sample in &survey.0 {
             let taus: Vec<f64> = sample.iter().map(|zone| zone.effective_tau(medium, wavelength)).collect();
@@ -66,7 +66,7 @@ impl<'a> WindContinuum<'a> {
             luminosity += star * (-whole).exp() / survey.0.len() as f64;
             for (zone, tau) in sample.iter().zip(taus) {
                 let (above, dilution_factor) =
-                    ((whole - below - tau).max(0.0), dilution(zone.radius / medium.floor));
+                    ((whole - below - tau).max(0.0), dilution(zone.radius / medium.inner_radius));
                 let [inward, outward] = [below, above].map(|beyond| (-beyond - 0.5 * tau).exp());
                 // A slanted path is on average twice as long as the radial one.
                 let escaping = (1.0 - dilution_factor) * (-2.0 * above).exp() * escape_probability(2.0 * tau);
@@ -90,7 +90,7 @@ impl<'a> WindContinuum<'a> {
         let (plasma, wavelength) = (&medium.plasma, medium.plasma.line_wavelengths()[line]);
         let of_zone = |local: &LocalContinuum| {
             let RadialZone { cell, density, radius, gradient, gradient_from_star, .. } = *local.zone;
-            let strength = medium.line_depth(line, cell, density);
+            let strength = medium.line_opacity(line, cell, density);
             // Where the flow has no gradient, photons still escape by the width of the line.
             let least = medium.widths.as_ref().map_or(1e-100, |widths| widths.widest() / radius);
             let [escape, from_star] =

@@ -62,7 +62,7 @@ impl StaticLayers {
         let fastest = self.zones.iter().map(|zone| zone.radial_speed).fold(0.0, f64::max);
         let mut fast = self.zones.iter().filter(|zone| zone.radial_speed > FAST_WIND * fastest);
         fastest > HIDING_SPEED
-            && fast.any(|zone| medium.line_depth(line, zone.cell, zone.density) > zone.gradient)
+            && fast.any(|zone| medium.line_opacity(line, zone.cell, zone.density) > zone.gradient)
     }
 
     /// The thickest line of the window that forms in these layers, and that its profile does not suit.
@@ -78,7 +78,7 @@ impl StaticLayers {
         let with_tau = |line: usize| {
             let zones = self.visible(medium, plasma.line_wavelengths()[line]).iter();
             let sum: f64 =
-                zones.map(|zone| medium.line_depth(line, zone.cell, zone.density) * zone.width).sum();
+                zones.map(|zone| medium.line_opacity(line, zone.cell, zone.density) * zone.width).sum();
             (line, sum * LIGHT_SPEED / STATIC_SPEED)
         };
         let taus = lines_in(medium, window).filter(is_misformed).map(with_tau);

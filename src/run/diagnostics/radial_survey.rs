@@ -102,9 +102,9 @@ impl RadialSurvey {
         Self(even_directions(count).map(sample).collect())
     }
 
-    /// On this many shells above the floor, across each of which the wind changes alike.
+    /// On this many shells above the inner boundary, across each of which the wind changes alike.
     pub fn new(medium: &Medium, shells: usize) -> Self {
-        Self::on(medium, &medium.profile.cuts(&medium.plasma, medium.floor, shells))
+        Self::on(medium, &medium.radial_structure.cuts(&medium.plasma, medium.inner_radius, shells))
     }
 
     /// The sum of a quantity along a radial sample, averaged over the radial samples.

@@ -35,7 +35,7 @@ fn of_shock_emission(run: &Outcome) -> Option<String> {
     let (xrays, window) = (run.simulation.settings.physics.xrays?, &run.instruments.window);
     let star = &run.transport.medium.surface.spectrum;
     let mut bins = (0..window.count).step_by(window.count.div_ceil(1000)).map(|bin| window.edges(bin));
-    let shocks = |ends: [f64; 2]| xrays.luminosity_ratio * star.total() * xrays.share_between(ends);
+    let shocks = |ends: [f64; 2]| xrays.luminosity_ratio * star.total() * xrays.fraction_between(ends);
     let reddest = bins.rfind(|ends| shocks(*ends) > NOTICEABLE_LUMINOSITY * star.between(*ends))?[1];
     Some(format!(
         "the spectrum leaves out the light of the shocks, which is {:.1e} erg/s in the window before the wind absorbs \
