@@ -1,7 +1,8 @@
 //! Messages in the words of the builder.
 //!
 //! Every check is written once, and names the run file's key. Someone in a notebook has called a
-//! method and has seen no run file, so the keys are exchanged for the methods here.
+//! method and has seen no run file, so the keys are exchanged for the methods here. Errors and warnings
+//! that are only text are searched for keys. Typed advice looks its keys and values up in the same tables.
 
 /// Wordings that need more than the exchange of one key.
 const PHRASES: &[(&str, &str)] = &[
@@ -19,20 +20,11 @@ const PHRASES: &[(&str, &str)] = &[
     ("grid.scheme \"paper\"", "`Scheme::Paper`"),
     ("grid.scheme \"analytic\"", "`Scheme::Analytic`"),
     ("line_interaction \"scatter\"", "`LineInteraction::Scatter`"),
-    ("\"nlte\"", "`Populations::Nlte`"),
-    ("\"photoionised\"", "`Populations::Photoionised`"),
-    ("\"absorb\"", "`Impact::Absorb`"),
-    ("\"reemit\"", "`Impact::Reemit`"),
-    ("\"thermalise\"", "`Impact::Thermalise`"),
     ("xrays.onset_radius", "the onset radius in `.xrays(…)`"),
     ("like \"1.5 Rstar\"", "like `1.5.rstar()`"),
-    ("leave star.photosphere out", "leave `.local_temperature()` out"),
     ("photosphere.spectrum", "`.photosphere(…)`"),
     ("fit.resolving_power is", "`.resolving_power(…)` is"),
     ("give it `metallicity = 1`", "give it `Composition::solar()`"),
-    ("\"macro_atom\"", "`LineInteraction::MacroAtom`"),
-    ("\"source_function\"", "`LineInteraction::SourceFunction`"),
-    ("physics.line_profile to \"doppler\"", "`.line_profile(LineProfile::Doppler)`"),
     ("line_profile \"doppler\"", "`LineProfile::Doppler`"),
     ("spectrum.method \"integral\"", "`Method::Integral`"),
     ("the method \"packets\"", "`Method::Packets`"),
@@ -61,6 +53,18 @@ const PHRASES: &[(&str, &str)] = &[
     ("needs mass_per_particle", "needs `.mass_per_particle(…)`"),
 ];
 
+/// Values of the run file, and the variants that the builder takes for them.
+const VARIANTS: &[(&str, &str)] = &[
+    ("\"nlte\"", "`Populations::Nlte`"),
+    ("\"photoionised\"", "`Populations::Photoionised`"),
+    ("\"absorb\"", "`Impact::Absorb`"),
+    ("\"reemit\"", "`Impact::Reemit`"),
+    ("\"thermalise\"", "`Impact::Thermalise`"),
+    ("\"macro_atom\"", "`LineInteraction::MacroAtom`"),
+    ("\"source_function\"", "`LineInteraction::SourceFunction`"),
+    ("\"doppler\"", "`LineProfile::Doppler`"),
+];
+
 /// The kinds of model, which a message about a misplaced key lists, with their constructors.
 const KINDS: &[(&str, &str)] = &[
     ("beta", "beta_law"),
@@ -75,6 +79,7 @@ const KINDS: &[(&str, &str)] = &[
 const RENAMED: &[(&str, &str)] = &[
     ("run.time_budget_seconds", "`.time_budget(…)`"),
     ("run.checkpoint_seconds", "`.checkpoint_interval(…)`"),
+    ("star.photosphere", "`.local_temperature()`"),
     ("star.radius", "the radius in `Star::new(…)`"),
     ("spectrum.bins", "the number of bins in `.window(…)`"),
     ("spectrum.min", "the start of `.window(…)`"),
@@ -110,7 +115,7 @@ pub(crate) fn in_builder_words(message: &str) -> String {
             text = text.replace(&format!("\"{kind}\""), &format!("`Model::{constructor}`"));
         }
     }
-    for (phrase, replacement) in PHRASES {
+    for (phrase, replacement) in PHRASES.iter().chain(VARIANTS) {
         text = text.replace(phrase, replacement);
     }
     with_leading_setter(&text).split_inclusive(' ').map(with_setter).collect()
@@ -141,8 +146,8 @@ fn with_leading_setter(text: &str) -> String {
     }
 }
 
-/// The key like `run.packets` that `text` starts with, whole and without its section.
-fn key_at_start(text: &str) -> Option<(&str, &str)> {
+/// The key like `run.packets` that `text` starts with, if any.
+fn key_at_start(text: &str) -> Option<&str> {
     let (section, rest) = text.split_once('.')?;
     let name = leading_name(rest);
     let after = rest[name.len()..].trim_start_matches(['²', ',', ';']);
@@ -150,15 +155,24 @@ fn key_at_start(text: &str) -> Option<(&str, &str)> {
         && !name.is_empty()
         && !EXTENSIONS.contains(&name)
         && (after.is_empty() || after.starts_with(' '));
-    is_key.then(|| (&text[..=section.len() + name.len()], name))
+    is_key.then(|| &text[..=section.len() + name.len()])
 }
 
 fn with_setter(word: &str) -> String {
-    let Some((key, name)) = key_at_start(word) else { return word.into() };
+    key_at_start(word).map_or_else(|| word.into(), |key| setter_of(key) + &word[key.len()..])
+}
+
+/// What the builder has for a key like `run.packets`.
+pub(crate) fn setter_of(key: &str) -> String {
     match RENAMED.iter().find(|renamed| renamed.0 == key) {
-        Some((_, setter)) => format!("{setter}{}", &word[key.len()..]),
-        None => format!("`.{name}(…)`{}", &word[key.len()..]),
+        Some(&(_, setter)) => setter.into(),
+        None => format!("`.{}(…)`", key.split_once('.').map_or(key, |parts| parts.1)),
     }
+}
+
+/// What the builder has for a value like `"nlte"`. A quantity stays as it is.
+pub(crate) fn variant_of(value: &str) -> String {
+    VARIANTS.iter().find(|variant| variant.0 == value).map_or(value, |variant| variant.1).into()
 }
 
 #[cfg(test)]

@@ -37,7 +37,7 @@ impl Run {
     }
 
     pub(crate) fn card(&self) -> Card {
-        let card = Card::new("").warnings(self.warnings()).plot(&self.plot()).summary(&self.summary());
+        let card = Card::new("").warnings(&self.diagnostics).plot(&self.plot()).summary(&self.summary());
         card.footnote(&format!("Tables (rows): {}", self.inventory()))
     }
 }

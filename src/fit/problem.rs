@@ -15,7 +15,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::model::Symmetry;
 use crate::observed::{Observed, ObservedPixel, check_column, quantile};
 use crate::plasma::{LineInteraction, Populations};
-use crate::run::{FitSettings, Simulation, Variation, cause_of};
+use crate::run::{FitSettings, Simulation, Variation, Warning, cause_of};
 use crate::tables::brief_number;
 use crate::transport::{Bins, Spacing};
 use crate::units::Units;
@@ -307,7 +307,7 @@ impl Problem {
     }
 
     /// The flux by the transport, and its warnings.
-    pub fn transport(&self, (point, packets, seed): Trial) -> Result<(ModelFlux, Vec<String>)> {
+    pub fn transport(&self, (point, packets, seed): Trial) -> Result<(ModelFlux, Vec<Warning>)> {
         let (document, mut built) = (self.at(point)?.0, None);
         let (mut flux, mut warnings) = (Vec::new(), Vec::new());
         for band in &self.bands {
@@ -327,7 +327,7 @@ impl Problem {
                 let spectrum = run.observer(0).unwrap_or_else(|_| run.spectrum());
                 Ok(CachedSpectrum {
                     flux: spectrum.normalise()?.floats("luminosity")?,
-                    warnings: run.warnings().join("\n"),
+                    warnings: run.diagnostics,
                 })
             };
             let entry = self.cache.entry(format!("{:032x}", xxh3_128(inputs.as_bytes())), compute);
@@ -335,7 +335,7 @@ impl Problem {
                 if error.kind() == ErrorKind::Io { error } else { self.located(error, point) }
             })?;
             flux.extend(entry.flux);
-            warnings.extend(entry.warnings.lines().map(String::from));
+            warnings.extend(entry.warnings);
         }
         Ok((flux, warnings))
     }

@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::model::{RadialLaw, Symmetry, Wind};
 use crate::observed::ObservedPixel;
 use crate::plasma::Populations;
-use crate::run::ion_name;
+use crate::run::{Audience, ion_name};
 use crate::tables::{Table, brief_number};
 use crate::transport::{Bins, Spacing};
 use crate::units::constants::{SOLAR_MASS, YEAR};
@@ -68,16 +68,6 @@ fn status_warning(parameter: &Parameter, status: Status) -> Option<String> {
             format!("{key} is unconstrained: the data allow both {} and {} at 2σ", bound(0), bound(1))
         }
     })
-}
-
-/// The warning of one run, with any number of packets that it asks for turned into that of the whole fit.
-fn for_all_seeds(warning: &str, seeds: usize) -> String {
-    let scaled = || {
-        let (before, rest) = warning.split_once("run.packets to ")?;
-        let (packets, after) = rest.split_once(' ')?;
-        Some(format!("{before}run.packets to {} {after}", packets.parse::<usize>().ok()? * seeds))
-    };
-    scaled().unwrap_or_else(|| warning.into())
 }
 
 impl Solution<'_> {
@@ -238,9 +228,10 @@ impl Solution<'_> {
         let statuses = problem.parameters.iter().zip(&uncertainty.statuses);
         warnings.extend(statuses.filter_map(|(own, status)| status_warning(own, *status)));
         for warning in problem.transport((&self.surrogate.centre, self.packets, 0))?.1 {
-            let warning = for_all_seeds(&warning, self.seeds.len());
-            if !warnings.contains(&warning) {
-                warnings.push(warning);
+            for line in warning.for_seeds(self.seeds.len() as u64).render(Audience::Command).lines() {
+                if !warnings.iter().any(|known| known == line) {
+                    warnings.push(line.into());
+                }
             }
         }
         warnings.extend(problem.cache.warning());

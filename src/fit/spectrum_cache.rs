@@ -6,6 +6,7 @@ use std::sync::Mutex;
 use std::time::Instant;
 
 use crate::error::{Error, Result};
+use crate::run::{Audience, Warning};
 use crate::tables::Table;
 
 /// The name of the command's checkpoint.
@@ -21,8 +22,8 @@ const REVISION: &str = "2-";
 pub(super) struct CachedSpectrum {
     /// The flux over the continuum, in the bins of a band.
     pub flux: Vec<f64>,
-    /// One on each line.
-    pub warnings: String,
+    /// The file has their text, one on each line.
+    pub warnings: Vec<Warning>,
 }
 
 pub(super) struct SpectrumCache {
@@ -48,6 +49,7 @@ impl SpectrumCache {
             };
             let (runs, fluxes, warnings) = columns().map_err(foreign)?;
             for ((run, flux), warnings) in runs.into_iter().zip(fluxes).zip(warnings) {
+                let warnings = warnings.lines().map(Warning::restored).collect();
                 entries.entry(run).or_insert(CachedSpectrum { flux: Vec::new(), warnings }).flux.push(flux);
             }
         }
@@ -93,13 +95,14 @@ impl SpectrumCache {
         let rows = || {
             entries.iter().flat_map(|(key, entry)| (0..entry.flux.len()).map(move |bin| (key, entry, bin)))
         };
+        let warnings = rows().map(|(_, entry, bin)| {
+            let own = if bin == 0 { &entry.warnings[..] } else { &[] };
+            own.iter().map(|warning| warning.render(Audience::Command)).collect::<Vec<_>>().join("\n")
+        });
         Table::new("fit_checkpoint")
             .text("run", rows().map(|row| row.0).collect())
             .float("light", "", rows().map(|(_, entry, bin)| entry.flux[bin]).collect())
-            .text(
-                "warnings",
-                rows().map(|(_, entry, bin)| if bin == 0 { entry.warnings.as_str() } else { "" }).collect(),
-            )
+            .text("warnings", warnings.collect())
             .save(path)
     }
 }

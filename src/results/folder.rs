@@ -116,7 +116,8 @@ impl Run {
         let names = manifest.files.iter().filter(|name| name.ends_with(".parquet") && *name != LOG);
         let tables = names.map(|name| open(name)?.read()).collect::<Result<_>>()?;
         let run_file = summary.metadata(RUN_FILE).unwrap_or_default().into();
-        Ok(Run { run_file, tables, log: open(LOG)?, warnings: manifest.warnings, live: None })
+        let diagnostics = manifest.warnings.iter().cloned().map(Into::into).collect();
+        Ok(Run { run_file, tables, log: open(LOG)?, diagnostics, warnings: manifest.warnings, live: None })
     }
 
     /// Saves the tables, the FITS images and `figures` (file names and contents) in `folder`.

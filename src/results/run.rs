@@ -8,7 +8,7 @@ use xxhash_rust::xxh3::Xxh3;
 use super::correlations::{self, Correlations};
 use super::{Image, Interactions, Observers, Spectrum};
 use crate::error::{Error, Result};
-use crate::run::Outcome;
+use crate::run::{Audience, Outcome, Warning};
 use crate::tables::{StreamedTable, Table};
 
 /// The metadata key of the run file.
@@ -24,6 +24,8 @@ pub struct Run {
     pub(super) run_file: String,
     pub(super) tables: Vec<Table>,
     pub(super) log: StreamedTable,
+    pub(crate) diagnostics: Vec<Warning>,
+    /// The `diagnostics` as the command prints them.
     pub(super) warnings: Vec<String>,
     /// What it takes to go on with the run. One that was loaded from a folder has none.
     pub(crate) live: Option<Arc<Outcome>>,
@@ -35,7 +37,7 @@ impl Run {
         run_file: String,
         tables: Vec<Table>,
         log: StreamedTable,
-        warnings: Vec<String>,
+        diagnostics: Vec<Warning>,
     ) -> Run {
         // The identity leaves out times, so that equal runs write equal files.
         let mut hash = Xxh3::new();
@@ -49,7 +51,8 @@ impl Run {
         let tables =
             tables.into_iter().map(|table| table.meta(RUN_FILE, &run_file).meta(RUN_ID, &id)).collect();
         let log = log.meta(RUN_FILE, &run_file).meta(RUN_ID, &id);
-        Run { run_file, tables, log, warnings, live: None }
+        let warnings = diagnostics.iter().map(|warning| warning.render(Audience::Command)).collect();
+        Run { run_file, tables, log, diagnostics, warnings, live: None }
     }
 
     /// The escaping spectrum, averaged over all directions.

@@ -82,6 +82,6 @@ pub(crate) fn run(run_file: &str, with_observers: bool) -> Run {
     writer
         .append(&log(&[(0, "line", [2.0, 0.0, 0.0], 1550.0), (0, "escape", [10.0, 0.0, 0.0], 1550.0)]))
         .unwrap();
-    let warnings = vec!["a \"quoted\"\nwarning about <script>alert(1)</script>".into()];
+    let warnings = vec!["a \"quoted\"\nwarning about <script>alert(1)</script>".to_string().into()];
     Run::new(run_file.into(), tables, writer.finish().unwrap(), warnings)
 }

@@ -3,19 +3,16 @@
 use std::ops::Range;
 
 use super::execution::Outcome;
-use crate::tables::brief_number;
 use crate::transport::{Batching, Estimate, Estimators, Scatter, Totals};
 
 /// With fewer packets than this, rare ways into the window may not have shown at all.
-const LEAST_PUMPING_PACKETS: u64 = 10_000;
+pub(super) const LEAST_PUMPING_PACKETS: u64 = 10_000;
 /// A tally has a heavy tail if the relative variance of its variance is above MCNP's limit plus the second
 /// number over its replicates, which normal noise stays below.
 const MCNP_LIMIT: f64 = 0.1;
 const NORMAL_SCATTER: f64 = 6.0;
 /// A heavy tail matters in bins whose noise is at least this fraction of the worst, or of the goal.
 const NOISE_THAT_MATTERS: f64 = 0.25;
-/// With fewer batches than this, error bars are themselves uncertain by over a fifth.
-const LEAST_BATCHES: u64 = 12;
 /// Rays and packets disagree if they are this many errors apart, in χ² or in their sum, and also by
 /// this fraction of the luminosity.
 const DISAGREEMENT_SIGMAS: f64 = 6.0;
@@ -27,8 +24,6 @@ const BESIDE: usize = 2;
 const ERROR_PER_DIFFERENCE: f64 = 0.5;
 /// So many times its variance is taken off the square of that difference, so that noise alone seldom leaves any.
 const NOISE_ALLOWANCE: f64 = 2.0;
-/// Above this fraction of a bin, an error of the mesh that outweighs the noise gets a warning.
-const MESH_LIMIT: f64 = 0.02;
 
 fn near(bin: usize, count: usize) -> Range<usize> {
     bin.saturating_sub(BESIDE)..count.min(bin + BESIDE + 1)
@@ -66,7 +61,12 @@ impl Outcome {
     }
 
     /// The luminosity of each bin, and the scale of its noise: that luminosity, or the star's if that is greater.
-    fn bins(&self, totals: &Totals, continuum: &[f64], view: Option<usize>) -> Vec<(Estimate, f64)> {
+    pub(super) fn bins(
+        &self,
+        totals: &Totals,
+        continuum: &[f64],
+        view: Option<usize>,
+    ) -> Vec<(Estimate, f64)> {
         let of_bin = |(bin, star): (usize, &f64)| {
             let luminosity = totals.estimate(self.estimators.luminosity_slot(view, bin));
             (luminosity, luminosity.value.max(*star).max(f64::MIN_POSITIVE))
@@ -75,7 +75,7 @@ impl Outcome {
     }
 
     /// The greatest noise in the spectrum of an observer, or in the average over directions.
-    fn worst_noise(&self, totals: &Totals, continuum: &[f64], view: Option<usize>) -> f64 {
+    pub(super) fn worst_noise(&self, totals: &Totals, continuum: &[f64], view: Option<usize>) -> f64 {
         // An empty bin has no error, but says nothing until a few packets were due in it.
         let least = (10 * continuum.len() as u64).max(if self.transport.medium.has_fluorescence() {
             LEAST_PUMPING_PACKETS
@@ -99,7 +99,7 @@ impl Outcome {
     }
 
     /// Each observer, and then the average over directions.
-    fn views(&self) -> impl Iterator<Item = Option<usize>> {
+    pub(super) fn views(&self) -> impl Iterator<Item = Option<usize>> {
         (0..self.instruments.views.len()).map(Some).chain([None])
     }
 
@@ -129,7 +129,7 @@ impl Outcome {
     }
 
     /// The bins around which a few samples make the error, of the average or of any observer.
-    fn heavy_tails(&self, totals: &Totals, continuum: &[f64]) -> Vec<usize> {
+    pub(super) fn heavy_tails(&self, totals: &Totals, continuum: &[f64]) -> Vec<usize> {
         let (replicates, mut bins) = (&self.estimators.replicates, Vec::new());
         let goal = self.simulation.settings.run.signal_to_noise.map_or(0.0, f64::recip);
         for view in self.views() {
@@ -156,12 +156,12 @@ impl Outcome {
     }
 
     /// The batches of the integral. That of an outdated checkpoint is not planned again.
-    fn ray_batching(&self) -> Batching {
+    pub(super) fn ray_batching(&self) -> Batching {
         Some(self.transport.batching).filter(|own| *own != Batching::PACKETS).unwrap_or(Batching::RAYS)
     }
 
     /// The rms fraction of the luminosity by which the rays and their own packets disagree, if they do.
-    fn disagreement(&self, totals: &Totals) -> Option<f64> {
+    pub(super) fn disagreement(&self, totals: &Totals) -> Option<f64> {
         let (Estimators { spectrum, integral, .. }, bins) =
             (&self.estimators, 0..self.instruments.window.count);
         self.instruments.has_rays.then_some(())?;
@@ -169,82 +169,6 @@ impl Outcome {
             |bin| (totals.estimate(spectrum.slot(bin)).value, totals.estimate(integral.check_slot(bin)));
         let bins: Vec<_> = bins.map(compared).collect();
         disagreement(&bins, self.ray_batching().of_packet(totals.packets) as f64)
-    }
-
-    pub(super) fn noise_warnings(&self) -> Vec<String> {
-        let (settings, mut warnings) = (&self.simulation.settings, Vec::new());
-        let mut warn = |when: bool, text: String| warnings.extend(when.then_some(text));
-        let continuum = self.continuum();
-        let heavy = self.heavy_tails(&self.totals, &continuum);
-        if let Some(&first) = heavy.first() {
-            let text = format!(
-                "a few packets or rays make the error in {} of the bins, the first at {} A, so light may be missing \
-                 and error bars too small; raise run.packets, or set run.signal_to_noise, which waits until they have settled",
-                heavy.len(),
-                brief_number(self.instruments.window.centre(first))
-            );
-            warn(true, text);
-        }
-        warn(
-            self.transport.medium.has_fluorescence() && self.totals.packets < LEAST_PUMPING_PACKETS,
-            format!(
-                "light may be missing: what other wavelengths feed to the window has come in few packets, so its error \
-                 bars may be too small; raise run.packets to {LEAST_PUMPING_PACKETS} or more"
-            ),
-        );
-        if self.instruments.has_rays {
-            let enough = self.ray_batching().packets(LEAST_BATCHES).start;
-            warn(
-                self.totals.packets < enough,
-                format!(
-                    "the integral has too few batches for sound error bars; raise run.packets to {enough} or more"
-                ),
-            );
-            let limited = |(error, (luminosity, scale)): (f64, (Estimate, f64))| {
-                if error.abs() > 3.0 * luminosity.error { error.abs() / scale } else { 0.0 }
-            };
-            let bins = |view| {
-                self.discretisation_errors(&continuum, view).into_iter().zip(self.bins(
-                    &self.totals,
-                    &continuum,
-                    view,
-                ))
-            };
-            let worst = self.views().flat_map(bins).map(limited).fold(0.0, f64::max);
-            warn(
-                worst > MESH_LIMIT,
-                format!(
-                    "in some bins the error is that of the integral's steps, up to {:.0}% of their light, and more packets \
-                     lower it only slowly; spectrum.method \"packets\" has no such error",
-                    100.0 * worst
-                ),
-            );
-            if let Some(size) = self.disagreement(&self.totals) {
-                let text = format!(
-                    "the integral differs from its own packets by {:.1}% rms, more than the noise: one of them has \
-                     not yet found all the light of this wind; raise run.packets, or set spectrum.method to \"packets\"",
-                    100.0 * size
-                );
-                warn(true, text);
-            }
-        }
-        if let Some(goal) = settings.run.signal_to_noise {
-            let reached = self.worst_noise(&self.totals, &continuum, None).recip();
-            warn(
-                reached < goal,
-                format!("the run stopped at a signal-to-noise of {reached:.1}, short of {goal}"),
-            );
-            let noise = self.views().map(|view| self.worst_noise(&self.totals, &continuum, view));
-            let seen = noise.fold(0.0, f64::max).recip();
-            warn(
-                reached >= goal && seen < 0.5 * goal,
-                format!(
-                    "the goal of the signal-to-noise is for the average over directions, and an observer has only \
-                     {seen:.1}; raise run.signal_to_noise for more"
-                ),
-            );
-        }
-        warnings
     }
 }
 

@@ -6,7 +6,7 @@ use base64::engine::general_purpose::STANDARD as BASE64;
 use super::rows::ShownRows;
 use crate::display::drawing::Plot;
 use crate::error::Error;
-use crate::wording::in_builder_words;
+use crate::run::{Audience, Warning};
 
 /// A title, then facts, warnings, plots and rows in the order that they are added.
 ///
@@ -106,10 +106,9 @@ impl Card {
         self.add(&(html + "</table>"), lines)
     }
 
-    pub(crate) fn warnings(self, warnings: &[String]) -> Self {
-        warnings
-            .iter()
-            .fold(self, |card, warning| card.notice("Warning", "#e69f00", &in_builder_words(warning)))
+    pub(crate) fn warnings(self, warnings: &[impl Clone + Into<Warning>]) -> Self {
+        let texts = warnings.iter().map(|warning| warning.clone().into().render(Audience::Notebook));
+        texts.fold(self, |card, text| card.notice("Warning", "#e69f00", &text))
     }
 
     /// Why there is no more to show.

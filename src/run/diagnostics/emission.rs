@@ -3,6 +3,7 @@
 use super::flow::is_slower_than_lines;
 use super::levels::{UnreliableLine, unreliable_line};
 use super::radial_survey::{RadialSurvey, line_name, lines_in};
+use super::warning::{Advice, Warnings, set, words};
 use crate::iteration::THICK_WIND;
 use crate::model::Impact;
 use crate::plasma::{AtomicSource, LineInteraction, Populations, is_unmixed};
@@ -25,6 +26,9 @@ const BACKSCATTERING_TAU: f64 = 1.0;
 const HE_II_4686: f64 = 4687.0;
 /// Lyman α of H I and He II, Å.
 const LYMAN_ALPHA: [(&str, f64); 2] = [("H", 1215.67), ("He", 303.78)];
+
+const MACRO_ATOM: &str = "\"macro_atom\"";
+const SOURCE_FUNCTION: &str = "\"source_function\"";
 
 /// The physics that suits a run, where it differs from the run's own.
 struct Remedy {
@@ -114,16 +118,14 @@ impl Assessment<'_> {
         Remedy { solves_levels, interaction }
     }
 
-    /// The settings of the remedy in words, or none if the run has them all.
-    fn advice(&self) -> Option<String> {
+    /// The settings of the remedy, or none if the run has them all.
+    fn advice(&self) -> Option<[Advice; 2]> {
         let (Remedy { solves_levels, interaction }, mut changes) = (self.remedy(), Vec::new());
         let is_macro_atom = interaction == LineInteraction::MacroAtom;
-        changes.extend(solves_levels.then_some("physics.populations to \"nlte\""));
+        changes.extend(solves_levels.then(|| ("physics.populations", "\"nlte\"".into())));
         if interaction != self.run.transport.medium.interaction {
-            changes.push(match is_macro_atom {
-                true => "physics.line_interaction to \"macro_atom\"",
-                false => "physics.line_interaction to \"source_function\"",
-            });
+            let name = if is_macro_atom { MACRO_ATOM } else { SOURCE_FUNCTION };
+            changes.push(("physics.line_interaction", name.into()));
         }
         let lacks_luminosity = is_macro_atom
             && self.run.simulation.model.star().required_luminosity().is_none()
@@ -135,14 +137,14 @@ impl Assessment<'_> {
         } else {
             ""
         };
-        (!changes.is_empty()).then(|| format!("set {}{besides}", changes.join(" and ")))
+        (!changes.is_empty()).then(|| [Advice::Set(changes), words(besides)])
     }
 
     /// What the spectrum lacks of the wind's emission.
-    fn missing_emission(&self) -> Vec<String> {
+    fn check_missing_emission(&self, warnings: &mut Warnings) {
         let (run, medium) = (self.run, &self.run.transport.medium);
-        let (found, mut warnings) = (medium.missing_emission(&run.instruments.window), Vec::new());
-        let advice = || self.advice().unwrap_or_default();
+        let found = medium.missing_emission(&run.instruments.window);
+        let advice = || self.advice().into_iter().flatten();
         if let Some(Omitted { line, wavelength, ratio }) = found.brightest {
             let size = format!("it would be about {:.0}% of the star's", 100.0 * ratio.min(1e12));
             let finding = match line {
@@ -153,30 +155,28 @@ impl Assessment<'_> {
                 }
                 Some(line) => format!("in {} {size}", line_name(medium, line)),
             };
-            warnings.push(format!("the wind's own light is missing: {finding}; {}", advice()));
+            warnings.add(format!("the wind's own light is missing: {finding}"), advice());
         }
         let energy = |term: EnergyBudget| run.totals.estimate(run.estimators.energy_budget.slot(term)).value;
         if medium.interaction == LineInteraction::Scatter
             && energy(EnergyBudget::AbsorbedInWind) > 0.5 * energy(EnergyBudget::Emitted)
         {
-            warnings.push(format!(
-                "the continuum absorbs over half of the light, and with line_interaction \"scatter\" the wind emits none \
-                 of it again; {}",
-                advice()
-            ));
+            let finding = "the continuum absorbs over half of the light, and with line_interaction \"scatter\" the \
+                           wind emits none of it again";
+            warnings.add(finding, advice());
         }
         if found.outer_fraction > OUTER_FRACTION && medium.grid.outer_radius > 2.0 {
-            warnings.push(format!(
+            let finding = format!(
                 "light may be missing: up to {:.0}% of it comes from the outer half of the wind's radius, and a \
-                 wind that went on would add as much or more; raise model.outer_radius",
+                 wind that went on would add as much or more",
                 100.0 * found.outer_fraction
-            ));
+            );
+            warnings.add(finding, [Advice::Raise("model.outer_radius")]);
         }
-        warnings
     }
 
-    /// A warning if lines in the window depend on assumed level populations, and are not in LTE.
-    fn assumed_levels(&self) -> Option<String> {
+    /// The finding and the advice if lines in the window depend on assumed level populations, and are not in LTE.
+    fn assumed_levels(&self) -> Option<(String, [Advice; 2])> {
         let medium = &self.run.transport.medium;
         let UnreliableLine { line, is_recombination, excess } = self.unreliable_line(medium.interaction)?;
         let (law, error) = match (self.run.simulation.settings.physics.populations, medium.interaction) {
@@ -189,54 +189,52 @@ impl Assessment<'_> {
             ..2.0 => format!("{:.0}% of", 100.0 * excess),
             _ => format!("{:.0} times", excess.min(1e12)),
         };
-        Some(match is_recombination {
+        let finding = match is_recombination {
             true => format!(
                 "the recombination line {name} takes its levels from {law}, but radiation sets them here, so its \
-                 emission may be wrong by {error} or more; {advice}"
+                 emission may be wrong by {error} or more"
             ),
             false => format!(
                 "{name} scatters light, but takes its source function from {law}, which makes it wrong by about \
-                 {size} the continuum; {advice}"
+                 {size} the continuum"
             ),
-        })
+        };
+        Some((finding, advice))
     }
 
     /// What solved levels lack for the lines of the window.
-    fn solved_levels(&self) -> Vec<String> {
-        let (medium, mut warnings) = (&self.run.transport.medium, Vec::new());
+    fn check_solved_levels(&self, warnings: &mut Warnings) {
+        let medium = &self.run.transport.medium;
         if medium.interaction == LineInteraction::SourceFunction
             && !is_slower_than_lines(medium)
             && let Some([blue, red]) = self.overlapping_lines()
         {
-            warnings.push(format!(
+            let finding = format!(
                 "thick lines overlap, such as those at {blue:.1} A and {red:.1} A, and their source functions lack each \
-                 other's light, so they are too faint by about a tenth; set physics.line_interaction to \"macro_atom\""
-            ));
+                 other's light, so they are too faint by about a tenth"
+            );
+            warnings.add(finding, [set("physics.line_interaction", MACRO_ATOM)]);
         }
         if medium.interaction == LineInteraction::MacroAtom && self.has_two_photon_decays() {
-            warnings.push(
-                "in gas this thin, up to a third of the Lyman alpha of macro-atoms belongs to the two-photon continuum; \
-                 for that line, set physics.line_interaction to \"source_function\""
-                    .into(),
-            );
+            let finding = "in gas this thin, up to a third of the Lyman alpha of macro-atoms belongs to the \
+                           two-photon continuum";
+            warnings
+                .add(finding, [words("for that line, "), set("physics.line_interaction", SOURCE_FUNCTION)]);
         }
         if self.lacks_pumping_continuum() {
-            warnings.push(
-                "He II 4686 is pumped by the star's continuum, and a black body makes it up to four times too weak; give \
-                 star.spectrum, unless the model holds the photosphere"
-                    .into(),
-            );
+            let finding = "He II 4686 is pumped by the star's continuum, and a black body makes it up to four \
+                           times too weak";
+            warnings.add(finding, [words("give star.spectrum, unless the model holds the photosphere")]);
         }
-        warnings
     }
 }
 
-pub(super) fn warnings(run: &Outcome) -> Vec<String> {
+pub(super) fn check(run: &Outcome, warnings: &mut Warnings) {
     let assessment = Assessment { run, survey: RadialSurvey::new(&run.transport.medium, SHELLS) };
-    let mut warnings = assessment.missing_emission();
-    match assessment.is_solved() {
-        true => warnings.extend(assessment.solved_levels()),
-        false => warnings.extend(assessment.assumed_levels()),
+    assessment.check_missing_emission(warnings);
+    if assessment.is_solved() {
+        assessment.check_solved_levels(warnings);
+    } else if let Some((finding, advice)) = assessment.assumed_levels() {
+        warnings.add(finding, advice);
     }
-    warnings
 }

@@ -2,6 +2,7 @@
 
 use std::f64::consts::GOLDEN_RATIO;
 
+use super::warning::{Warnings, set, words};
 use crate::model::{STATIC_SPEED, Symmetry, Wind};
 use crate::plasma::LineInteraction;
 use crate::run::execution::Outcome;
@@ -38,35 +39,30 @@ pub(super) fn is_slower_than_lines(medium: &Medium) -> bool {
     medium.widths.as_ref().is_some_and(|widths| medium.grid.max_speed < SLOW_FLOW * widths.narrowest())
 }
 
-pub(super) fn warnings(run: &Outcome) -> Vec<String> {
-    let (medium, mut warnings) = (&run.transport.medium, Vec::new());
+pub(super) fn check(run: &Outcome, warnings: &mut Warnings) {
+    let medium = &run.transport.medium;
     let wind = &medium.grid.wind;
     if medium.widths.is_none() && !medium.plasma.line_wavelengths().is_empty() {
         // A prescribed line has no thermal width.
         let width = if run.simulation.settings.lines.is_empty() { "" } else { ", and give model.turbulence" };
-        let advice = format!("set physics.line_profile to \"doppler\"{width}");
+        let advice = [set("physics.line_profile", "\"doppler\""), words(width)];
         if wind.max_speed() < STATIC_SPEED {
-            warnings.push(format!(
-                "the wind is static, or slower than 10 km/s; Sobolev theory does not hold there, so its lines are \
-                 wrong; {advice}"
-            ));
+            let finding = "the wind is static, or slower than 10 km/s; Sobolev theory does not hold there, so its \
+                           lines are wrong";
+            warnings.add(finding, advice);
         } else if is_a_disc(wind) {
-            warnings.push(format!(
-                "most of the gas circles the star and hardly flows out; Sobolev theory fails where its speed along a \
-                 ray stands still, as in front of the star; {advice}"
-            ));
+            let finding = "most of the gas circles the star and hardly flows out; Sobolev theory fails where its \
+                           speed along a ray stands still, as in front of the star";
+            warnings.add(finding, advice);
         }
     }
     if medium.interaction == LineInteraction::MacroAtom && is_slower_than_lines(medium) {
-        warnings.push(
-            "the wind is hardly faster than its lines are wide, and macro-atoms choose between thick lines by Sobolev's \
-             escape probabilities, which are too small there; set physics.line_interaction to \"source_function\""
-                .into(),
-        );
+        let finding = "the wind is hardly faster than its lines are wide, and macro-atoms choose between thick \
+                       lines by Sobolev's escape probabilities, which are too small there";
+        warnings.add(finding, [set("physics.line_interaction", "\"source_function\"")]);
     }
     let speed = wind.max_speed() / LIGHT_SPEED;
     if speed > RELATIVISTIC_SPEED {
-        warnings.push(format!("the wind reaches {speed:.2} c, and the method is of first order in v/c"));
+        warnings.add(format!("the wind reaches {speed:.2} c, and the method is of first order in v/c"), []);
     }
-    warnings
 }

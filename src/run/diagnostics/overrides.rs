@@ -1,5 +1,6 @@
 //! Settings that were given, and that the run has replaced or has no use for.
 
+use super::warning::{Advice, Warnings, set};
 use crate::model::Impact;
 use crate::plasma::{LineInteraction, Reemission};
 use crate::run::execution::Outcome;
@@ -12,22 +13,21 @@ fn impact_name(impact: Impact) -> &'static str {
     }
 }
 
-fn of_impact(run: &Outcome) -> Option<String> {
+pub(super) fn check_impact(run: &Outcome, warnings: &mut Warnings) {
     let (star, used) = (run.simulation.model.star(), run.transport.medium.surface.on_impact);
-    let given = star.given_impact.filter(|given| *given != used)?;
+    let Some(given) = star.given_impact.filter(|given| *given != used) else { return };
     let cause = match given {
         Impact::Absorb => "all of star.luminosity must get out",
         _ => "the surface is raised to the diffusion limit, where the gas thermalises light",
     };
     let (given, used) = (impact_name(given), impact_name(used));
-    Some(format!(
-        "star.on_impact is {given}, but {cause}, so the run uses {used}; set star.on_impact to {used}"
-    ))
+    let finding = format!("star.on_impact is {given}, but {cause}, so the run uses {used}");
+    warnings.add(finding, [set("star.on_impact", used)]);
 }
 
-fn of_reemission(run: &Outcome) -> Option<String> {
+pub(super) fn check_reemission(run: &Outcome, warnings: &mut Warnings) {
     let (medium, settings) = (&run.transport.medium, &run.simulation.settings);
-    let given = settings.physics.given_reemission?;
+    let Some(given) = settings.physics.given_reemission else { return };
     let cause = if given != medium.reemission {
         "lines of finite width emit isotropically, and are trapped by their own depth"
     } else if given == Reemission::Isotropic
@@ -37,11 +37,8 @@ fn of_reemission(run: &Outcome) -> Option<String> {
     {
         "with \"source_function\" the lines of atoms absorb, and emit by their escape probabilities"
     } else {
-        return None;
+        return;
     };
-    Some(format!("physics.reemission has no effect, because {cause}; leave physics.reemission out"))
-}
-
-pub(super) fn warnings(run: &Outcome) -> Vec<String> {
-    of_impact(run).into_iter().chain(of_reemission(run)).collect()
+    let finding = format!("physics.reemission has no effect, because {cause}");
+    warnings.add(finding, [Advice::LeaveOut("physics.reemission")]);
 }

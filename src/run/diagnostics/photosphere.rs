@@ -1,6 +1,7 @@
 //! A model that holds the static layers of its star's photosphere, whose lines are not solved here.
 
 use super::radial_survey::{RadialSurvey, RadialZone, WIDEST_BIN, bin_width, line_name, lines_in};
+use super::warning::{Advice, Warnings, set, words};
 use crate::model::{Photosphere, STATIC_SPEED};
 use crate::run::execution::Outcome;
 use crate::transport::{Bins, Medium};
@@ -97,48 +98,45 @@ fn in_solar_radii(radius: f64) -> String {
     format!("{:.*} Rsun", digits as usize, (solar * scale).ceil() / scale)
 }
 
-pub(super) fn warnings(run: &Outcome) -> Vec<String> {
-    let (medium, window, mut warnings) = (&run.transport.medium, &run.instruments.window, Vec::new());
-    let Some(layers) = StaticLayers::new(medium) else { return warnings };
+pub(super) fn check(run: &Outcome, warnings: &mut Warnings) {
+    let (medium, window) = (&run.transport.medium, &run.instruments.window);
+    let Some(layers) = StaticLayers::new(medium) else { return };
     let wind = &medium.grid.wind;
-    let to_wind = match wind.law() {
-        Some(_) => "set model.base_velocity to 10 km/s or more".into(),
-        None => format!(
-            "set star.radius to {}, where the wind begins",
-            in_solar_radii(layers.sonic_radius * wind.star_radius())
-        ),
+    let sonic_radius = in_solar_radii(layers.sonic_radius * wind.star_radius());
+    let mut advice = match wind.law() {
+        Some(_) => vec![set("model.base_velocity", "10 km/s"), words(" or more")],
+        None => vec![set("star.radius", &sonic_radius), words(", where the wind begins")],
     };
     let has_given_lines = medium.surface.continuum.is_some();
     if has_given_lines {
-        warnings.push(format!(
-            "the model holds the photosphere and makes its own lines there, so those that are given for the \
-             photosphere are filled in or counted twice; {to_wind}"
-        ));
+        let finding = "the model holds the photosphere and makes its own lines there, so those that are given for \
+                       the photosphere are filled in or counted twice";
+        warnings.add(finding, advice);
     } else if let Some(line) = layers.misformed_line(medium, window) {
         let fault = match medium.widths {
             None => "where Sobolev theory fails",
             Some(_) => "whose pressure broadening is left out",
         };
+        advice.insert(0, words("for lines, "));
         // A surface at the temperature of the gas takes no lines.
-        let surface = match run.simulation.model.star().photosphere {
-            Photosphere::Local => ", leave star.photosphere out",
-            _ => "",
-        };
-        warnings.push(format!(
-            "{} forms in the static layers of the photosphere, {fault}, so its profile is wrong; for lines, \
-             {to_wind}{surface}, and give the star's own as photosphere.spectrum",
-            line_name(medium, line)
-        ));
+        if run.simulation.model.star().photosphere == Photosphere::Local {
+            advice.extend([words(", "), Advice::LeaveOut("star.photosphere")]);
+        }
+        advice.push(words(", and give the star's own as photosphere.spectrum"));
+        let place = "forms in the static layers of the photosphere";
+        warnings
+            .add(format!("{} {place}, {fault}, so its profile is wrong", line_name(medium, line)), advice);
     }
     let shows_surface =
         [window.min, window.max].iter().any(|end| layers.visible(medium, *end).len() == layers.count);
     if !has_given_lines && shows_surface && wind.innermost_radius() < 0.99 * wind.star_radius() {
-        warnings.push(format!(
-            "the star's surface cuts through the model's photosphere, so the continuum may be off by a third; for the \
-             model's own continuum, set star.radius to {}, its innermost point, and physics.line_interaction to \
-             \"source_function\", and leave star.luminosity out",
-            in_solar_radii(wind.innermost_radius())
-        ));
+        let finding =
+            "the star's surface cuts through the model's photosphere, so the continuum may be off by a third";
+        let radius = format!("{}, its innermost point,", in_solar_radii(wind.innermost_radius()));
+        let settings =
+            vec![("star.radius", radius), ("physics.line_interaction", "\"source_function\"".into())];
+        let (purpose, luminosity) =
+            (words("for the model's own continuum, "), Advice::LeaveOut("star.luminosity"));
+        warnings.add(finding, [purpose, Advice::Set(settings), words(", and "), luminosity]);
     }
-    warnings
 }

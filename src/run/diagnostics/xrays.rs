@@ -1,6 +1,7 @@
 //! What a window in X-rays lacks: the opacity of inner shells, and the emission of the shocks.
 
 use super::radial_survey::RadialSurvey;
+use super::warning::{Warnings, set, words};
 use crate::run::execution::Outcome;
 
 /// The K edge of carbon, Å. Below it, inner shells hold most of the opacity of a wind.
@@ -14,49 +15,53 @@ const NOTICEABLE_LUMINOSITY: f64 = 0.05;
 /// The shells on which that optical depth is summed.
 const SHELLS: usize = 32;
 
-fn of_inner_shells(run: &Outcome) -> Option<String> {
+pub(super) fn check_inner_shells(run: &Outcome, warnings: &mut Warnings) {
     let (medium, window) = (&run.transport.medium, &run.instruments.window);
     if window.min >= CARBON_K_EDGE || !medium.plasma.lacks_inner_shells() {
-        return None;
+        return;
     }
     let opacity = K_SHELL_OPACITY * (window.max.min(CARBON_K_EDGE) / CARBON_K_EDGE).powi(3);
     let column = RadialSurvey::new(medium, SHELLS).mean_sum(|zone| zone.column(medium));
     let tau = opacity * run.simulation.settings.composition.metals() * column;
     let atoms = if medium.plasma.has_built_in_atoms() { "" } else { ", with the built-in atomic data" };
-    (tau > NOTICEABLE_TAU).then(|| {
-        format!(
-            "these atoms have no inner shells, so below {CARBON_K_EDGE:.0} A the wind's opacity is several times too \
-             low; set physics.populations to \"nlte\"{atoms}"
-        )
-    })
+    if tau > NOTICEABLE_TAU {
+        let finding = format!(
+            "these atoms have no inner shells, so below {CARBON_K_EDGE:.0} A the wind's opacity is several times too low"
+        );
+        warnings.add(finding, [set("physics.populations", "\"nlte\""), words(atoms)]);
+    }
 }
 
-fn of_shock_emission(run: &Outcome) -> Option<String> {
-    let (xrays, window) = (run.simulation.settings.physics.xrays?, &run.instruments.window);
+pub(super) fn check_shock_emission(run: &Outcome, warnings: &mut Warnings) {
+    let (Some(xrays), window) = (run.simulation.settings.physics.xrays, &run.instruments.window) else {
+        return;
+    };
     let star = &run.transport.medium.surface.spectrum;
     let mut bins = (0..window.count).step_by(window.count.div_ceil(1000)).map(|bin| window.edges(bin));
     let shocks = |ends: [f64; 2]| xrays.luminosity_ratio * star.total() * xrays.fraction_between(ends);
-    let reddest = bins.rfind(|ends| shocks(*ends) > NOTICEABLE_LUMINOSITY * star.between(*ends))?[1];
-    Some(format!(
-        "the spectrum leaves out the light of the shocks, which is {:.1e} erg/s in the window before the wind absorbs \
-         it, and matters up to {reddest:.1} A; escaped_xrays in the summary is what gets out; for the light of star and \
-         wind, move the window to longer wavelengths",
-        shocks([window.min, window.max])
-    ))
+    if let Some([_, reddest]) = bins.rfind(|ends| shocks(*ends) > NOTICEABLE_LUMINOSITY * star.between(*ends))
+    {
+        let finding = format!(
+            "the spectrum leaves out the light of the shocks, which is {:.1e} erg/s in the window before the wind absorbs \
+             it, and matters up to {reddest:.1} A; escaped_xrays in the summary is what gets out",
+            shocks([window.min, window.max])
+        );
+        warnings
+            .add(finding, [words("for the light of star and wind, move the window to longer wavelengths")]);
+    }
 }
 
-fn of_onset(run: &Outcome) -> Option<String> {
+pub(super) fn check_onset(run: &Outcome, warnings: &mut Warnings) {
+    let Some(xrays) = run.simulation.settings.physics.xrays else { return };
     let star_radius = run.transport.medium.grid.wind.star_radius();
-    let onset = run.simulation.settings.physics.xrays?.onset_radius.beside_star(star_radius) / star_radius;
-    (onset < 1.0 - 1e-9).then(|| {
-        format!(
+    let onset = xrays.onset_radius.beside_star(star_radius) / star_radius;
+    if onset < 1.0 - 1e-9 {
+        let finding = format!(
             "xrays.onset_radius is {} Rstar, inside the star, so the shocks start at its surface, where the wind \
-             absorbs most of their light; it is measured from the star's centre, so give one like \"1.5 Rstar\"",
+             absorbs most of their light",
             crate::tables::brief_number(onset)
-        )
-    })
-}
-
-pub(super) fn warnings(run: &Outcome) -> Vec<String> {
-    [of_inner_shells(run), of_shock_emission(run), of_onset(run)].into_iter().flatten().collect()
+        );
+        warnings
+            .add(finding, [words("it is measured from the star's centre, so give one like \"1.5 Rstar\"")]);
+    }
 }
