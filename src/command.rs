@@ -56,7 +56,7 @@ pub fn main() -> ExitCode {
 }
 
 fn misuse(problem: impl std::fmt::Display) -> Error {
-    Error::input(format!("{problem}; see `windlight --help`"))
+    input_error!("{problem}; see `windlight --help`")
 }
 
 /// Prints on stdout. A closed pipe is no failure.
@@ -70,9 +70,7 @@ fn whole_number(parser: &mut lexopt::Parser, option: &str) -> Result<u64> {
     let written_as_real =
         || digits.parse().ok().filter(|real: &f64| real.fract() == 0.0 && (0.0..9e15).contains(real));
     let number = digits.parse().ok().or_else(|| written_as_real().map(|real| real as u64));
-    number.ok_or_else(|| {
-        Error::input(format!("{option} is \"{text}\"; give a whole number that is not negative"))
-    })
+    number.ok_or_else(|| input_error!("{option} is \"{text}\"; give a whole number that is not negative"))
 }
 
 /// `None` if the arguments only asked for help or the version.
@@ -94,7 +92,7 @@ fn parse() -> Result<Option<Arguments>> {
             Value(word) => arguments.words.push(word.into()),
             Long(name) => {
                 let near = nearest(&format!("--{name}"), OPTIONS).unwrap_or_default();
-                return Err(Error::input(format!("unknown option --{name}; did you mean {near}?")));
+                bail!("unknown option --{name}; did you mean {near}?");
             }
             Short(_) => return Err(misuse(argument.unexpected())),
         }
@@ -105,7 +103,7 @@ fn parse() -> Result<Option<Arguments>> {
 impl Arguments {
     fn carry_out(&self, ranks: Ranks) -> Result<()> {
         let Some((command, files)) = self.words.split_first() else {
-            return Err(Error::input(format!("no command is given\n\n{USAGE}")));
+            bail!("no command is given\n\n{USAGE}");
         };
         let out = || {
             self.out
@@ -137,7 +135,7 @@ impl Arguments {
             (name, _) => {
                 let near = nearest(name, ["run", "fit", "series", "inspect", "example", "validate"])
                     .unwrap_or_default();
-                Err(Error::input(format!("unknown command `{name}`; did you mean `{near}`?")))
+                Err(input_error!("unknown command `{name}`; did you mean `{near}`?"))
             }
         }
     }

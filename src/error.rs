@@ -5,6 +5,40 @@ use std::path::Path;
 
 use crate::wording::{in_builder_words, in_notebook};
 
+/// An error of the kind `Input`, from the arguments of `format!`.
+macro_rules! input_error {
+    ($($message:tt)+) => { $crate::error::Error::input(format!($($message)+)) };
+}
+
+/// The same of the kind `Limit`.
+macro_rules! limit_error {
+    ($($message:tt)+) => { $crate::error::Error::limit(format!($($message)+)) };
+}
+
+/// Returns an error of the kind `Input`.
+macro_rules! bail {
+    ($($message:tt)+) => { return Err(input_error!($($message)+)) };
+}
+
+/// Returns such an error unless a condition holds. A comparison with NaN does not hold.
+macro_rules! ensure {
+    ($condition:expr, $($message:tt)+) => {
+        let holds: bool = $condition;
+        if !holds { bail!($($message)+) }
+    };
+}
+
+/// Makes a type's debug form, which is what a notebook prints, the same as its `Display`.
+macro_rules! debug_as_display {
+    ($shown:ty) => {
+        impl std::fmt::Debug for $shown {
+            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                std::fmt::Display::fmt(self, f)
+            }
+        }
+    };
+}
+
 /// The result of anything in windlight that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -94,11 +128,7 @@ impl fmt::Display for Error {
 }
 
 // `?` in a notebook or in `main` prints the debug form, so that is the message too.
-impl fmt::Debug for Error {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(self, f)
-    }
-}
+debug_as_display!(Error);
 
 impl std::error::Error for Error {}
 

@@ -10,6 +10,7 @@
 // In the order that data flows: a module uses only those above it.
 mod wording;
 
+#[macro_use]
 mod error;
 
 mod machine;
@@ -42,6 +43,7 @@ mod iteration;
 
 mod integral;
 
+#[macro_use]
 mod run;
 
 mod results;

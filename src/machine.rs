@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
-use crate::error::{Error, Result, guarded};
+use crate::error::{Result, guarded};
 
 /// The most threads that a run may ask for.
 const MAX_THREADS: usize = 4096;
@@ -23,12 +23,10 @@ pub(crate) fn in_parallel<T: Send>(
         return guarded(work);
     }
     if let Some(count) = threads.filter(|count| !(1..=MAX_THREADS).contains(count)) {
-        return Err(Error::input(format!(
-            "threads is {count}; give 1 to {MAX_THREADS}, or leave it out to use all cores"
-        )));
+        bail!("threads is {count}; give 1 to {MAX_THREADS}, or leave it out to use all cores");
     }
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build();
-    let pool = pool.map_err(|cause| Error::limit(format!("cannot start the threads: {cause}")))?;
+    let pool = pool.map_err(|cause| limit_error!("cannot start the threads: {cause}"))?;
     guarded(|| pool.install(work))
 }
 
@@ -38,13 +36,13 @@ pub(crate) fn check_memory(bytes: f64, what: &str, fix: &str) -> Result<()> {
     if bytes <= USABLE_MEMORY * memory {
         return Ok(());
     }
-    Err(Error::limit(format!(
+    Err(limit_error!(
         "{what} would take {}, which is over the limit of {} ({:.0}% of {whose} {}); {fix}",
         describe_bytes(bytes),
         describe_bytes(USABLE_MEMORY * memory),
         100.0 * USABLE_MEMORY,
         describe_bytes(memory)
-    )))
+    ))
 }
 
 /// The memory that this process may use, and what sets it. Where the system does not say, it is 32 GB.

@@ -1,8 +1,8 @@
 //! The tables of `data/`, embedded in the library.
 
 use super::cross_section::{CrossSection, MEGABARN};
-use super::energy::{ANGSTROM_HERTZ, HERTZ_PER_EV};
-use super::ion::{Element, Ion, Level, Transition, ion_name};
+use super::energy::HERTZ_PER_EV;
+use super::ion::{Element, Ion, Level, ion_name};
 use crate::units::constants::{ATOMIC_MASS, LIGHT_SPEED};
 
 pub(super) fn rows(table: &str) -> impl Iterator<Item = Vec<&str>> {
@@ -65,9 +65,7 @@ pub(super) fn model_atoms() -> Vec<Element> {
     for row in rows(include_str!("../../data/lines.csv")) {
         let ion = ion_of(&mut elements, &row);
         let (lower, upper) = (number(row[2]) as u32, number(row[3]) as u32);
-        let wavelength =
-            ANGSTROM_HERTZ / (ion.levels[upper as usize].energy - ion.levels[lower as usize].energy);
-        ion.lines.push(Transition { lower, upper, wavelength, oscillator_strength: number(row[4]) });
+        ion.lines.push(ion.transition(lower, upper, number(row[4])));
     }
     elements.iter_mut().flat_map(|element| &mut element.ions).for_each(Ion::find_metastable);
     elements

@@ -2,8 +2,8 @@
 
 use super::builtin::{self, ion_of, number, rows};
 use super::cross_section::{CrossSection, Shell};
-use super::energy::{ANGSTROM_HERTZ, HERTZ_PER_EV};
-use super::ion::{Collisions, Element, Ion, Level, Strengths, Transition};
+use super::energy::HERTZ_PER_EV;
+use super::ion::{Collisions, Element, Ion, Level, Strengths};
 use super::rates::numbers;
 use crate::units::constants::LIGHT_SPEED;
 
@@ -21,14 +21,9 @@ fn same_ion(first: &[&str], second: &[&str]) -> bool {
     first[..2] == second[..2]
 }
 
-fn transition(ion: &Ion, lower: u32, upper: u32, oscillator_strength: f64) -> Transition {
-    let gap = ion.levels[upper as usize].energy - ion.levels[lower as usize].energy;
-    Transition { lower, upper, wavelength: ANGSTROM_HERTZ / gap, oscillator_strength }
-}
-
 fn add_slow_decay(ion: &mut Ion, upper: u32, rate: f64) {
-    let strength = rate / ion.decay_rate(&transition(ion, 0, upper, 1.0));
-    ion.hidden.push(transition(ion, 0, upper, strength));
+    let strength = rate / ion.decay_rate(&ion.transition(0, upper, 1.0));
+    ion.hidden.push(ion.transition(0, upper, strength));
 }
 
 fn add_shells(ion: &mut Ion, rows: &[Vec<&str>]) {
@@ -120,7 +115,7 @@ pub(crate) fn atoms_of_tables(levels: &str, lines: &str) -> Vec<Element> {
     }
     for row in rows(lines) {
         let ion = ion_of(&mut elements, &row);
-        let line = transition(ion, number(row[2]) as u32, number(row[3]) as u32, number(row[4]));
+        let line = ion.transition(number(row[2]) as u32, number(row[3]) as u32, number(row[4]));
         // A line between levels of computed energy would show at the wrong wavelength.
         if row[5] == "1" { &mut ion.lines } else { &mut ion.hidden }.push(line);
     }

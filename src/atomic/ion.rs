@@ -3,6 +3,7 @@
 //! Energies are held as frequencies, E/h in Hz.
 
 use super::cross_section::CrossSection;
+use super::energy::ANGSTROM_HERTZ;
 use super::energy::HERTZ_PER_EV;
 use crate::units::constants::{ANGSTROM, OSCILLATOR};
 
@@ -81,6 +82,12 @@ impl Level {
 }
 
 impl Ion {
+    /// A line between two levels, at the wavelength that their energies give.
+    pub(super) fn transition(&self, lower: u32, upper: u32, oscillator_strength: f64) -> Transition {
+        let gap = self.levels[upper as usize].energy - self.levels[lower as usize].energy;
+        Transition { lower, upper, wavelength: ANGSTROM_HERTZ / gap, oscillator_strength }
+    }
+
     /// The lower and the upper level of a line.
     #[inline]
     pub fn ends(&self, line: &Transition) -> (&Level, &Level) {

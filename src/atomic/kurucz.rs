@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::energy::ANGSTROM_HERTZ;
 use super::ion::Element;
 use super::line_list::{LineList, ListedLevel, ListedLine, field};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::units::constants::LIGHT_SPEED;
 use crate::units::in_vacuum;
 
@@ -109,7 +109,7 @@ pub(super) fn parse(text: &str) -> Result<(Vec<Element>, Vec<String>)> {
         started |= row.trim_start().starts_with(|first: char| first.is_ascii_digit());
         if started {
             add_row(&mut list, number, KuruczRow::new(row), &mut in_air).map_err(|error| {
-                Error::input(format!("line {number}: {error}; a Kurucz list needs its fixed columns"))
+                input_error!("line {number}: {error}; a Kurucz list needs its fixed columns")
             })?;
         } else {
             list.unused.add("of text above the list".into(), || format!("line {number}"));

@@ -123,9 +123,9 @@ impl<'a> LineList<'a> {
         }
         self.count += 1;
         if self.count > MAX_LINES {
-            return Err(Error::limit(format!(
+            return Err(limit_error!(
                 "the list has more than {MAX_LINES} lines; cut it by wavelength or element"
-            )));
+            ));
         }
         self.lines.entry((z, charge)).or_default().push(line);
         Ok(())
@@ -136,7 +136,7 @@ impl<'a> LineList<'a> {
         let report = self.unused.report();
         if self.count == 0 {
             let cause = report.unwrap_or_else(|| "it has no rows".into());
-            return Err(Error::input(format!("the list holds no line of an atom from H to Zn: {cause}")));
+            bail!("the list holds no line of an atom from H to Zn: {cause}");
         }
         for element in &mut self.elements {
             for ion in &mut element.ions {

@@ -27,7 +27,7 @@ pub(crate) use energy::{ANGSTROM_HERTZ, HERTZ_PER_EV, RYDBERG};
 pub(crate) use ion::{Element, Ion, Level, Strengths, Transition};
 pub(crate) use rates::RateFits;
 
-use crate::error::{Error, Result, guarded};
+use crate::error::{Result, guarded};
 use crate::tables::Table;
 use crate::tables::text::read_text;
 use crate::units::constants::ATOMIC_MASS;
@@ -79,7 +79,7 @@ impl AtomicData {
     }
 
     /// These data after a `change` to each ion, which is told its atomic number.
-    pub(crate) fn with_each_ion(&self, change: impl Fn(usize, &mut Ion)) -> Self {
+    pub(crate) fn with_each_ion(&self, mut change: impl FnMut(usize, &mut Ion)) -> Self {
         let mut elements = self.elements.to_vec();
         for Element { number, ions, .. } in &mut elements {
             ions.iter_mut().for_each(|ion| change(*number, ion));
@@ -111,10 +111,10 @@ impl AtomicData {
         } else if sirocco::is_data(text) {
             sirocco::parse(path, text)?
         } else {
-            return Err(Error::input(
+            bail!(
                 "this is no known form of atomic data; give a Kurucz list in its fixed columns, a VALD list \
-                 with its line of column titles, or a SIROCCO master file",
-            ));
+                 with its line of column titles, or a SIROCCO master file"
+            );
         };
         let file = path.display().to_string();
         let warnings = warnings.iter().map(|warning| format!("{file}: {warning}")).collect();
@@ -204,20 +204,18 @@ impl AtomicData {
                 wavelengths.as_ref().is_none_or(|given| (given[row] / line.wavelength - 1.0).abs() < 1e-6)
             };
             if line.filter(agrees).is_none() {
-                return Err(Error::input(format!(
+                bail!(
                     "row {}: these atomic data have no line with id {id} at that wavelength; filter the frame of \
                      their own lines()",
                     row + 1
-                )));
+                );
             }
             kept[id as usize] = true;
         }
         let mut kept = kept.into_iter();
-        let mut elements = self.elements.to_vec();
-        for ion in elements.iter_mut().flat_map(|element| &mut element.ions) {
-            ion.hidden.extend(ion.lines.extract_if(.., |_| kept.next() != Some(true)));
-        }
-        Ok(Self { elements: elements.into(), ..self.clone() })
+        Ok(self.with_each_ion(|_, ion| {
+            ion.hidden.extend(ion.lines.extract_if(.., |_| kept.next() != Some(true)))
+        }))
     }
 
     pub(crate) fn elements(&self) -> &[Element] {

@@ -72,9 +72,7 @@ fn locate(master: &Path, name: &str) -> Result<PathBuf> {
         .into_iter()
         .find(|path| path.is_file())
         .ok_or_else(|| {
-            Error::input(format!(
-                "the file {name} is neither beside the master file nor in the folder above it"
-            ))
+            input_error!("the file {name} is neither beside the master file nor in the folder above it")
         })
 }
 
@@ -84,7 +82,7 @@ impl Records {
         let value = |index: usize, what: &str| field(words.get(index).copied(), what);
         let positive = |index: usize, what: &str| match value(index, what)? {
             found if found > 0.0 && found < 1e30 => Ok(found),
-            found => Err(Error::input(format!("the {what} is {found}; it must be positive and below 1e30"))),
+            found => Err(input_error!("the {what} is {found}; it must be positive and below 1e30")),
         };
         let ion = |at: usize| -> Result<(usize, usize)> {
             Ok((
@@ -108,9 +106,7 @@ impl Records {
                 let index = value(3, "level number")? as usize;
                 let energy = value(5, "energy")?;
                 if !(0.0..1e6).contains(&energy) {
-                    return Err(Error::input(format!(
-                        "the energy is {energy} eV; give 0 to 1e6 above the ground state"
-                    )));
+                    bail!("the energy is {energy} eV; give 0 to 1e6 above the ground state");
                 }
                 let level = Level::new(energy * HERTZ_PER_EV, positive(4, "weight")?, "");
                 if self.ions.entry(ion(1)?).or_default().levels.insert(index, level).is_some() {
@@ -152,7 +148,7 @@ impl Records {
                 let point =
                     (positive(1, "energy")? * HERTZ_PER_EV, value(2, "cross-section")?.clamp(1e-40, 1e-10));
                 if points.last().is_some_and(|last| last.0 > point.0) {
-                    return Err(Error::input("the energies of a cross-section must ascend"));
+                    bail!("the energies of a cross-section must ascend");
                 }
                 points.push(point);
             }
@@ -173,9 +169,7 @@ impl Records {
     fn finish(self) -> Result<(Vec<Element>, Vec<String>)> {
         let mut elements = builtin::ground_states();
         elements.retain(|element| self.masses.contains_key(&element.number));
-        if elements.is_empty() {
-            return Err(Error::input("no Element record names an element from H to Zn"));
-        }
+        ensure!(!elements.is_empty(), "no Element record names an element from H to Zn");
         elements.iter_mut().for_each(|element| element.mass = self.masses[&element.number]);
         let mut left_out = BTreeMap::new();
         for ((z, charge), records) in self.ions {
@@ -218,7 +212,7 @@ pub(super) fn parse(path: &Path, text: &str) -> Result<(Vec<Element>, Vec<String
     if is_records(text) {
         records.add_file("", text)?;
     } else if rows(text).count() > MAX_FILES {
-        return Err(Error::limit(format!("a master file may list at most {MAX_FILES} files")));
+        return Err(limit_error!("a master file may list at most {MAX_FILES} files"));
     } else {
         for (number, name) in rows(text) {
             let file = locate(path, name).map_err(|error| error.at(format!("line {number}")))?;

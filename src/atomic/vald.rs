@@ -62,12 +62,12 @@ impl ValdLayout {
             Some("a" | "å") => Some(1.0),
             Some("nm") => Some(10.0),
             Some("cm^-1" | "cm-1" | "1/cm") => None,
-            _ => return Err(Error::input("the wavelength column needs the unit (A), (nm) or (cm^-1)")),
+            _ => bail!("the wavelength column needs the unit (A), (nm) or (cm^-1)"),
         };
         let hertz_per_unit = match unit_after("e_low").or_else(|| unit_after("excit")) {
             Some("ev") => HERTZ_PER_EV,
             Some("cm" | "cm^-1" | "cm-1" | "1/cm") => LIGHT_SPEED,
-            _ => return Err(Error::input("the column E_low or Excit needs the unit (eV) or (cm^-1)")),
+            _ => bail!("the column E_low or Excit needs the unit (eV) or (cm^-1)"),
         };
         let (long, microturbulence) = (header.contains("e_up"), header.contains("vmic"));
         Ok(Self {
@@ -83,7 +83,7 @@ impl ValdLayout {
         let fields: Vec<&str> = numbers.split(',').collect();
         // The damping constants follow, so a row that ends sooner has been cut.
         if fields.len() < if self.long { 8 } else { 5 } {
-            return Err(Error::input("the row is cut short, or its fields are not separated by commas"));
+            bail!("the row is cut short, or its fields are not separated by commas");
         }
         let value = |index: usize, what| field(fields.get(index).copied(), what);
         let listed = value(0, "wavelength")?;

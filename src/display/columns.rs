@@ -6,7 +6,7 @@ use polars::prelude::DataFrame;
 
 use super::notation::{figure, readable_unit};
 use super::{Ink, Panel, Plot, label};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::tables::Table;
 
 /// The most groups that one plot may hold.
@@ -80,9 +80,9 @@ fn groups(table: &Table, column: Option<&str>) -> Result<Vec<(String, Vec<usize>
     for (row, key) in keys.iter().enumerate() {
         let index = *found.entry(key).or_insert(groups.len());
         if index == MAX_GROUPS {
-            return Err(Error::limit(format!(
+            return Err(limit_error!(
                 "column \"{column}\" has more than {MAX_GROUPS} values, which is the most groups in a plot; filter the rows first"
-            )));
+            ));
         } else if index == groups.len() {
             groups.push((legend_entry(&table.slice(row, 1), column), Vec::new()));
         }

@@ -178,10 +178,7 @@ impl Fit {
     }
 
     pub(crate) fn card(&self) -> Card {
-        let facts = self.facts();
-        let facts: Vec<(&str, String)> =
-            facts.iter().map(|(name, value)| (name.as_str(), value.clone())).collect();
-        Card::new("").warnings(self.warnings()).plot(&self.plot()).facts("", &facts)
+        Card::new("").warnings(self.warnings()).plot(&self.plot()).facts("", &self.facts())
     }
 }
 

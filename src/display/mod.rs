@@ -5,6 +5,15 @@
 
 /// Makes a value show its `card()` when it is the last line of a notebook cell.
 macro_rules! shown_as_card {
+    // For a type whose card is its plot alone.
+    (plot: $($shown:ty),+) => {$(
+        impl $shown {
+            /// Shows the value in a notebook. The kernel calls this for the last line of a cell.
+            pub fn evcxr_display(&self) {
+                self.plot().card().show();
+            }
+        }
+    )+};
     ($($shown:ty),+) => {$(
         impl $shown {
             /// Shows the value in a notebook. The kernel calls this for the last line of a cell.

@@ -216,13 +216,10 @@ impl Slice {
     pub fn plot(&self) -> Plot {
         Plot::or_reason(maps(&[self]))
     }
-
-    pub(crate) fn card(&self) -> Card {
-        self.plot().card()
-    }
 }
 
-shown_as_card!(Star, Model, Slice);
+shown_as_card!(Star, Model);
+shown_as_card!(plot: Slice);
 
 #[cfg(test)]
 mod tests {

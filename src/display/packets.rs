@@ -34,9 +34,7 @@ impl Interactions {
         let (packets, kinds) = (events.floats("packet")?, events.texts("event")?);
         match packets[..] {
             [] => {
-                return Err(Error::input(
-                    "the log is empty; run with `.log_packets(1000)` or run.log_packets",
-                ));
+                bail!("the log is empty; run with `.log_packets(1000)` or run.log_packets");
             }
             [first, ..] if packets.iter().all(|&packet| packet == first) => {
                 return Ok(path(&position, &kinds, &events.floats("wavelength_out")?, outer)
@@ -108,9 +106,7 @@ fn by_radius(radii: &[f64], kinds: &[String], outer: f64) -> Result<Panel> {
         (events.iter().sum::<f64>(), events)
     });
     let most = histograms.iter().map(|histogram| histogram.0).fold(0.0, f64::max);
-    if most == 0.0 {
-        return Err(Error::input("no logged packet interacted with the wind"));
-    }
+    ensure!(most != 0.0, "no logged packet interacted with the wind");
     let (mut panel, mut rare) = (Panel::new("Radius (R*)", "Events per bin").log_x().log_y(), Vec::new());
     for (index, (kind, (total, events))) in IN_WIND.into_iter().zip(histograms).enumerate() {
         let name = format!("{} {}", count(total as u64), kind.replace('_', "-"));
@@ -202,7 +198,7 @@ pub(super) fn line_map(table: &Table) -> Result<Plot> {
         .line("", &radii, &shares, Ink::nth(0))
         .y_range(0.0, 1.02);
     let [min, max] = ["windlight.wavelength_min", "windlight.wavelength_max"]
-        .map(|key| table.metadata(key).and_then(|text| text.parse().ok()).map_or("?".into(), brief_number));
+        .map(|key| table.metadata_number(key).map_or("?".into(), brief_number));
     let title = format!("Where the line light from {min} to {max} Å forms");
     Ok(Plot::new(&title, vec![rings(table, "energy", "Energy per ring (erg/s)")?, growth])
         .columns(2)

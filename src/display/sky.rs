@@ -1,7 +1,7 @@
 //! How images and dynamic spectra are drawn.
 
 use super::axes::spectral_title;
-use super::{Card, Ink, Map, Panel, Plot, Ramp, edges_around, label};
+use super::{Ink, Map, Panel, Plot, Ramp, edges_around, label};
 use crate::error::Result;
 use crate::results::{Image, doppler_velocity};
 use crate::tables::{Table, brief_number};
@@ -100,13 +100,9 @@ impl Image {
         let decimals = (1.0 - (ends[1] - ends[0]).log10().floor()).clamp(0.0, 6.0) as usize;
         format!("{:.decimals$} to {:.decimals$} {unit}", ends[0], ends[1]).replace('-', "−")
     }
-
-    pub(crate) fn card(&self) -> Card {
-        self.plot().card()
-    }
 }
 
-shown_as_card!(Image);
+shown_as_card!(plot: Image);
 
 /// The light of a pixel that is twice its own error. Fainter ones hold a packet or two, and would
 /// show as speckles. With packets of light w, a pixel's variance is w times its light.
@@ -125,7 +121,7 @@ pub(super) fn dynamic_spectrum(table: &Table) -> Result<Plot> {
     let (phases, flux, residual) = (table.floats("phase")?, table.floats("flux")?, table.floats("residual")?);
     let bins = table.floats("observer")?.chunk_by(|a, b| a == b).next().map_or(1, <[f64]>::len);
     let edges = edges_around(&table.slice(0, bins).floats("velocity")?);
-    let number = |key| table.metadata(key).and_then(|text| text.parse::<f64>().ok());
+    let number = |key| table.metadata_number(key);
 
     // Phase is periodic, so the last row is repeated below the first, and the first above the last.
     let rows: Vec<_> = phases.iter().copied().step_by(bins).zip(residual.chunks(bins)).collect();

@@ -4,7 +4,7 @@ use super::axes::{fitted_to, spectral_title};
 use super::columns::legend_entry;
 use super::observed::trace;
 use super::polarisation::{Polarisation, measured};
-use super::{Card, Ink, Panel, Plot, label};
+use super::{Ink, Panel, Plot, label};
 use crate::error::{Error, Result};
 use crate::results::{Measurement, Observers, Spectrum, doppler_velocity};
 use crate::tables::Table;
@@ -25,10 +25,6 @@ impl Spectrum {
     /// The spectrum with its 1σ band, the photosphere, the unscattered light and any observed spectrum.
     pub fn plot(&self) -> Plot {
         Plot::or_reason(self.draw())
-    }
-
-    pub(crate) fn card(&self) -> Card {
-        self.plot().card()
     }
 
     fn draw(&self) -> Result<Plot> {
@@ -55,7 +51,7 @@ impl Spectrum {
     fn quantity(&self) -> &'static str {
         match self.metadata("windlight.distance") {
             _ if self.is_normalised() => "Normalised flux",
-            Some(_) if self.unit("luminosity").is_ok_and(|unit| unit == "Jy") => "Flux density",
+            Some(_) if self.is_in_janskys() => "Flux density",
             Some(_) => "Flux",
             None => "Luminosity",
         }
@@ -191,17 +187,17 @@ impl Plot {
 
     fn overlaid(spectra: &[(&str, &Spectrum)]) -> Result<Plot> {
         let Some((_, first)) = spectra.first() else {
-            return Err(Error::input("there is no spectrum to plot; give at least one"));
+            bail!("there is no spectrum to plot; give at least one");
         };
         let mut panel = first.axes()?;
         for (name, spectrum) in spectra {
             if spectrum.quantity() != first.quantity()
                 || spectrum.rest_wavelength().is_some() != first.rest_wavelength().is_some()
             {
-                return Err(Error::input(format!(
+                bail!(
                     "spectrum \"{name}\" has other axes than the first; call `normalise`, `at_parsecs`, \
                      `in_janskys` and `velocity` on all or on none"
-                )));
+                );
             } else if spectrum.rest_wavelength() != first.rest_wavelength() {
                 panel = panel.x_title("Velocity (km/s)");
             }
@@ -230,10 +226,6 @@ impl Observers {
         let spectra: Vec<_> = self.spectra().into_iter().enumerate().map(labelled).collect();
         Plot::or_reason(Plot::of_spectra(&spectra).map(|plot| plot.title("Spectra by observer")))
     }
-
-    pub(crate) fn card(&self) -> Card {
-        self.plot().card()
-    }
 }
 
-shown_as_card!(Spectrum, Observers);
+shown_as_card!(plot: Spectrum, Observers);

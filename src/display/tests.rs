@@ -60,14 +60,14 @@ fn any_numbers_give_a_valid_picture() {
 fn an_empty_result_says_that_there_is_nothing_to_draw() {
     let plots = ["spectrum", "observers", "images", "contributions", "cells", "other"]
         .map(|name| Table::new(name).plot());
-    for plot in plots.into_iter().chain([Interactions::from_table(synthetic::log(&[])).plot()]) {
+    for plot in plots.into_iter().chain([Interactions::new(synthetic::log(&[])).plot()]) {
         assert!(texts(&plot.svg().unwrap())[0].starts_with("Nothing to draw"));
     }
 }
 
 #[test]
 fn a_long_spectrum_gives_a_small_picture() {
-    let html = synthetic::spectrum(50_000, |at| 1.0 + 0.1 * (1e4 * at).sin()).card().html();
+    let html = synthetic::spectrum(50_000, |at| 1.0 + 0.1 * (1e4 * at).sin()).plot().card().html();
     assert!(html.len() < 120_000, "{}", html.len());
     let encoded = html.split("base64,").nth(1).unwrap().split('"').next().unwrap();
     let svg = base64::engine::general_purpose::STANDARD.decode(encoded).unwrap();
@@ -110,7 +110,7 @@ fn a_log_is_mapped_only_if_it_depends_on_latitude() {
             let z = flattening * (f64::from(index) / 500.0 - 0.999);
             (u64::from(index), "line", [2.0 * (1.0 - z * z).sqrt(), 0.0, 2.0 * z], 1550.0)
         };
-        Interactions::from_table(synthetic::log(&Vec::from_iter((0..1000).map(event)))).plot().panels.len()
+        Interactions::new(synthetic::log(&Vec::from_iter((0..1000).map(event)))).plot().panels.len()
     };
     assert_eq!((panels(1.0), panels(0.5)), (1, 2));
 }

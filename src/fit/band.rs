@@ -1,7 +1,7 @@
 //! A contiguous range of observed pixels, and the model as the spectrograph would record it there.
 
 use super::algebra::{combined, gram, inverse, times};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::observed::{ObservedPixel, doppler_factor, lyman_alpha, quantile};
 use crate::run::FitSettings;
 use crate::transport::{Bins, Spacing};
@@ -38,15 +38,9 @@ impl Instrument {
     /// `redshift` counts unless the settings have a radial velocity.
     pub fn new(settings: &FitSettings, redshift: f64) -> Result<Self> {
         let power = settings.resolving_power.unwrap_or(f64::INFINITY);
-        if power.is_nan() || power < 10.0 {
-            return Err(Error::input(format!("fit.resolving_power is {power}; give λ/Δλ, of at least 10")));
-        }
+        ensure!(power >= 10.0, "fit.resolving_power is {power}; give λ/Δλ, of at least 10");
         let column = settings.hydrogen_column.unwrap_or(0.0);
-        if column.is_nan() || column < 0.0 {
-            return Err(Error::input(format!(
-                "fit.hydrogen_column is {column:e}; give atoms per cm², such as 1e21"
-            )));
-        }
+        ensure!(column >= 0.0, "fit.hydrogen_column is {column:e}; give atoms per cm², such as 1e21");
         let factor =
             |speed: Option<_>, key, default| speed.map_or(Ok(default), |speed| doppler_factor(speed, key));
         Ok(Self {

@@ -94,36 +94,26 @@ impl Fitter {
         self.with(|settings| settings.ranges.get_or_insert_default().push([min, max]))
     }
 
-    /// Smooths the model by a Gaussian whose FWHM is λ/R. By default only the pixels smooth it.
-    pub fn resolving_power(&self, resolving_power: f64) -> Self {
-        self.with(|settings| settings.resolving_power = Some(resolving_power))
-    }
+    key_setters! {
+        /// Smooths the model by a Gaussian whose FWHM is λ/R. By default only the pixels smooth it.
+        fn resolving_power(resolving_power: f64) => resolving_power = Some(resolving_power);
 
-    /// The speed at which the star recedes, in place of that of the observed spectrum.
-    pub fn radial_velocity(&self, speed: Speed) -> Self {
-        self.with(|settings| settings.radial_velocity = Some(speed))
-    }
+        /// The speed at which the star recedes, in place of that of the observed spectrum.
+        fn radial_velocity(speed: Speed) => radial_velocity = Some(speed);
 
-    /// Adds interstellar Lyα to the model, for a column of hydrogen in 1/cm².
-    pub fn hydrogen_column(&self, column: f64) -> Self {
-        self.with(|settings| settings.hydrogen_column = Some(column))
-    }
+        /// Adds interstellar Lyα to the model, for a column of hydrogen in 1/cm².
+        fn hydrogen_column(column: f64) => hydrogen_column = Some(column);
 
-    /// The speed at which that hydrogen recedes, in the frame of the file. The default is 0.
-    pub fn hydrogen_velocity(&self, speed: Speed) -> Self {
-        self.with(|settings| settings.hydrogen_velocity = Some(speed))
-    }
+        /// The speed at which that hydrogen recedes, in the frame of the file. The default is 0.
+        fn hydrogen_velocity(speed: Speed) => hydrogen_velocity = Some(speed);
 
-    /// The terms of a polynomial that is fitted as a factor on the model: 1 is a constant, and 2 adds a slope.
-    ///
-    /// The default is 2 for a flux. For a normalised spectrum it is 1 if the wind has a continuum, and otherwise 0.
-    pub fn continuum_terms(&self, terms: usize) -> Self {
-        self.with(|settings| settings.continuum_terms = Some(terms))
-    }
+        /// The terms of a polynomial that is fitted as a factor on the model: 1 is a constant, and 2 adds a slope.
+        ///
+        /// The default is 2 for a flux. For a normalised spectrum it is 1 if the wind has a continuum, and otherwise 0.
+        fn continuum_terms(terms: usize) => continuum_terms = Some(terms);
 
-    /// Also draws this many samples of the posterior.
-    pub fn samples(&self, count: usize) -> Self {
-        self.with(|settings| settings.samples = count)
+        /// Also draws this many samples of the posterior.
+        fn samples(count: usize) => samples = count;
     }
 
     /// Keeps the spectra of the fit in a file, and takes those that are there instead of computing them.
@@ -136,9 +126,9 @@ impl Fitter {
         let fit = in_parallel(self.simulation.settings.run.threads, || {
             let (progress, count) = (FitProgress::new(self.simulation.quiet), self.settings.samples);
             if count > MAX_SAMPLES {
-                return Err(Error::limit(format!(
+                return Err(limit_error!(
                     "fit.samples is {count}, and the limit is {MAX_SAMPLES}; ask for fewer"
-                )));
+                ));
             }
             let mut problem = Problem::new(&self.simulation, &self.observed, &self.settings)?;
             if let Some((path, resume)) = &self.checkpoint {

@@ -60,7 +60,7 @@ impl Fit {
         let (table, keys) = (&self.tables[0], self.tables[0].texts("parameter")?);
         let row = keys.iter().position(|own| own == key).ok_or_else(|| {
             let near = nearest(key, keys.iter().map(String::as_str)).unwrap_or_default();
-            Error::input(format!("the key \"{key}\" was not free; did you mean \"{near}\"?"))
+            input_error!("the key \"{key}\" was not free; did you mean \"{near}\"?")
         })?;
         Ok((table.floats("value")?[row], table.floats("error")?[row]))
     }
@@ -222,8 +222,4 @@ impl fmt::Display for Fit {
     }
 }
 
-impl fmt::Debug for Fit {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(self, f)
-    }
-}
+debug_as_display!(Fit);

@@ -6,7 +6,7 @@ use std::str::FromStr;
 
 use toml::{Table, Value};
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::tables::text::{parse_number, plain_name};
 use crate::units::{Angle, Density, Length, Luminosity, MassLossRate, Speed, Temperature};
 
@@ -70,8 +70,7 @@ fn visit_values(node: &mut Value, path: &[String], visit: &mut dyn FnMut(&mut Va
     match (node, name.parse::<usize>()) {
         (Value::Array(list), Ok(index)) => {
             let count = list.len();
-            let missing =
-                || Error::input(format!("there is no entry {index}; the list has {count}, counted from 0"));
+            let missing = || input_error!("there is no entry {index}; the list has {count}, counted from 0");
             visit_values(list.get_mut(index).ok_or_else(missing)?, rest, visit)
         }
         (Value::Array(list), Err(_)) if !list.is_empty() => {
@@ -80,11 +79,11 @@ fn visit_values(node: &mut Value, path: &[String], visit: &mut dyn FnMut(&mut Va
         (Value::Table(table), _) => {
             let own = table.keys().find(|key| plain_name(key) == plain_name(name)).cloned();
             if own.is_none() && !rest.is_empty() && ["lines", "observers"].contains(&name.as_str()) {
-                return Err(Error::input(format!("there are no {name}; add one first")));
+                bail!("there are no {name}; add one first");
             }
             visit_values(table.entry(own.unwrap_or(name.clone())).or_insert(Table::new().into()), rest, visit)
         }
-        _ => Err(Error::input(format!("the run file has no `{name}` there"))),
+        _ => Err(input_error!("the run file has no `{name}` there")),
     }
 }
 
@@ -113,15 +112,12 @@ impl Parameter {
             }
             [section, name] if section == "fit" && INSTRUMENT_KEYS.contains(&name.as_str()) => {}
             [section, ..] if section == "fit" => {
-                return Err(Error::input(format!(
-                    "of that section, only {} can be free",
-                    INSTRUMENT_KEYS.join(", ")
-                )));
+                bail!("of that section, only {} can be free", INSTRUMENT_KEYS.join(", "));
             }
             [section, ..] if FIXED_SECTIONS.contains(&section.as_str()) => {
-                return Err(Error::input("it sets how the model is computed, and cannot be fitted"));
+                bail!("it sets how the model is computed, and cannot be fitted");
             }
-            [] | [_] => return Err(Error::input("name its section too, as in \"model.beta\"")),
+            [] | [_] => bail!("name its section too, as in \"model.beta\""),
             _ => {}
         }
         let ends = match bounds.as_array().map(Vec::as_slice) {
@@ -129,15 +125,13 @@ impl Parameter {
             _ => None,
         };
         let Some(((low, unit), (high, _))) = ends else {
-            return Err(Error::input(format!(
+            bail!(
                 "the bounds are {bounds}; give two finite ones of a kind, like [0.5, 3] or [\"1500 km/s\", \"4000 km/s\"]"
-            )));
+            );
         };
         if low >= high {
             let fault = if low > high { "reversed" } else { "equal" };
-            return Err(Error::input(format!(
-                "the bounds {bounds} are {fault}; give the lower one first, and a higher one"
-            )));
+            bail!("the bounds {bounds} are {fault}; give the lower one first, and a higher one");
         }
         Ok(Self { key: key.into(), path, unit, bounds: [low, high] })
     }
@@ -188,11 +182,11 @@ impl Parameter {
             // The points of a law are pairs of a place and a value.
             let value = if list.last().is_some_and(Value::is_array) { ".1" } else { "" };
             let last = list.len().saturating_sub(1);
-            return Err(Error::input(format!(
+            bail!(
                 "it holds a list, which one number would replace; free one of its values, such as \"{}.{last}{value}\" for \
                  the last, or give it one value",
                 self.key
-            )));
+            );
         }
         let Some((value, _)) = own.and_then(|own| in_unit_of(&own, &self.written(0.0))) else {
             return Ok(0.5);

@@ -90,9 +90,7 @@ fn chosen(observed: &Observed, settings: &FitSettings) -> Result<Vec<ObservedPix
             parts.collect::<Result<Vec<_>>>().map_err(|error| error.at("fit.ranges"))?.concat()
         }
     };
-    if pixels.is_empty() {
-        return Err(Error::input("fit.ranges is empty, or every pixel is masked; there is nothing to fit"));
-    }
+    ensure!(!pixels.is_empty(), "fit.ranges is empty, or every pixel is masked; there is nothing to fit");
     pixels.sort_by(|a, b| a.wavelength.total_cmp(&b.wavelength));
     pixels.dedup_by_key(|pixel| pixel.wavelength);
     if !observed.has_errors() {
@@ -112,22 +110,19 @@ fn chosen(observed: &Observed, settings: &FitSettings) -> Result<Vec<ObservedPix
 impl Problem {
     pub fn new(simulation: &Simulation, observed: &Observed, settings: &FitSettings) -> Result<Self> {
         let parameters = Parameter::all(&settings.free, "")?;
-        if !(1..=MAX_PARAMETERS).contains(&parameters.len()) {
-            return Err(Error::input(format!(
-                "{} keys are free; give 1 to {MAX_PARAMETERS} with their bounds, under [fit.free]",
-                parameters.len()
-            )));
-        }
+        ensure!(
+            (1..=MAX_PARAMETERS).contains(&parameters.len()),
+            "{} keys are free; give 1 to {MAX_PARAMETERS} with their bounds, under [fit.free]",
+            parameters.len()
+        );
         let twice = |(index, own): &(usize, &Parameter)| {
             parameters[..*index].iter().any(|other| other.is_same_as(own))
         };
         if let Some((_, own)) = parameters.iter().enumerate().find(twice) {
-            return Err(Error::input(format!("the key \"{}\" is free twice; remove one", own.key)));
+            bail!("the key \"{}\" is free twice; remove one", own.key);
         }
         if simulation.settings.observers.len() > 1 {
-            return Err(Error::input(
-                "a fit takes one observer, or none for the mean over directions; remove the others",
-            ));
+            bail!("a fit takes one observer, or none for the mean over directions; remove the others");
         }
         let columns = parameters.iter().filter(|own| own.sets("hydrogen_column")).map(|own| own.bounds[1]);
         columns.chain(settings.hydrogen_column).try_for_each(check_column)?;
@@ -150,9 +145,7 @@ impl Problem {
         } else {
             2
         });
-        if terms > MAX_TERMS {
-            return Err(Error::input(format!("fit.continuum_terms is {terms}; give 0 to {MAX_TERMS}")));
-        }
+        ensure!(terms <= MAX_TERMS, "fit.continuum_terms is {terms}; give 0 to {MAX_TERMS}");
         let pixels = chosen(&observed, settings)?;
         let window = [pixels[0], pixels[pixels.len() - 1]].map(|pixel| pixel.wavelength);
         let lines = base.settings.photosphere.as_ref();
@@ -185,7 +178,7 @@ impl Problem {
         if problem.freedom() < 1.0 {
             let counts =
                 format!("{} pixels for {} free keys", problem.pixels.len(), problem.parameters.len());
-            return Err(Error::input(format!("there are only {counts} and the continuum; widen fit.ranges")));
+            bail!("there are only {counts} and the continuum; widen fit.ranges");
         }
         Ok(problem)
     }

@@ -9,7 +9,7 @@ use super::uncertainty::{Status, Uncertainty};
 use crate::error::Result;
 use crate::model::{RadialLaw, Symmetry, Wind};
 use crate::observed::ObservedPixel;
-use crate::plasma::Populations;
+
 use crate::run::{Audience, ion_name};
 use crate::tables::{Table, brief_number};
 use crate::transport::{Bins, Spacing};
@@ -166,65 +166,57 @@ impl Solution<'_> {
         let mut observed = problem.observed.clone();
         observed.pixels = problem.bands.iter().flat_map(|band| band.pixels.clone()).collect();
         let mut warnings = observed.warnings();
-        let mut warn = |when: bool, text: String| warnings.extend(when.then_some(text));
-        warn(
-            uncertainty.is_misfit,
-            format!(
-                "the model does not fit: χ² is {:.0} for {} degrees of freedom; the errors of the keys are widened \
-                 {widening:.1} times for the size and the correlation of the residuals, but cannot cover a wrong model",
-                uncertainty.chi_squared,
-                problem.freedom()
-            ),
-        );
-        warn(
-            !problem.observed.has_errors(),
-            "the spectrum has no errors, so they are taken from the residuals, and χ² cannot test the model"
-                .into(),
-        );
-        warn(
-            !self.converged,
-            "the fit had not settled when its steps ran out; start it again from these values".into(),
-        );
-        warn(
-            uncertainty.noise.variance_ratio > MAX_NOISE_RATIO,
-            format!(
-                "the noise of the model's {} packets outweighs that of the data in the errors; raise run.packets{}",
-                self.packets * self.seeds.len() as u64,
-                match problem.base.settings.physics.populations {
-                    Populations::Nlte | Populations::Photoionised => ", or lower physics.tolerance",
-                    _ => "",
-                }
-            ),
-        );
-        warn(
-            problem.base.grid.wind.symmetry() != Symmetry::Spherical
-                && problem.base.settings.observers.is_empty(),
-            "the wind is not spherical, and its mean over all directions is fitted; add an observer".into(),
-        );
-        warn(
-            problem.base.model.star().starlight()?.is_some() && problem.base.settings.photosphere.is_none(),
-            "the model is divided by star.spectrum, and so lacks any lines that this has; to fit with them, give the \
-             file as photosphere.spectrum instead"
-                .into(),
-        );
-        let wind = problem.variation(&self.point)?.model.wind()?;
-        if let Some(RadialLaw::Beta { terminal, .. }) = wind.law() {
-            let (fraction, model) = (wind.max_speed() / terminal, &problem.base.document()?["model"]);
+        let mut warn = |text: &str| warnings.push(text.into());
+        let settings = &problem.base.settings;
+        if uncertainty.is_misfit {
+            let (chi_squared, freedom) = (uncertainty.chi_squared, problem.freedom());
+            warn(&format!(
+                "the model does not fit: χ² is {chi_squared:.0} for {freedom} degrees of freedom; the errors of the keys are \
+                 widened {widening:.1} times for the size and the correlation of the residuals, but cannot cover a wrong model"
+            ));
+        }
+        if !problem.observed.has_errors() {
             warn(
-                fraction < MIN_FINAL_SPEED
-                    && model.get("outer_radius").is_none()
-                    && problem.parameters.iter().any(|own| own.sets("terminal_velocity")),
-                format!(
-                    "the wind ends at {:.0}% of its terminal velocity, which a fit to a real star makes up for with \
-                     too high a value; set model.outer_radius to 100 Rstar",
-                    100.0 * fraction
-                ),
+                "the spectrum has no errors, so they are taken from the residuals, and χ² cannot test the model",
             );
         }
+        if !self.converged {
+            warn("the fit had not settled when its steps ran out; start it again from these values");
+        }
+        if uncertainty.noise.variance_ratio > MAX_NOISE_RATIO {
+            warn(&format!(
+                "the noise of the model's {} packets outweighs that of the data in the errors; raise run.packets{}",
+                self.packets * self.seeds.len() as u64,
+                if settings.physics.populations.are_iterated() { ", or lower physics.tolerance" } else { "" }
+            ));
+        }
+        if problem.base.grid.wind.symmetry() != Symmetry::Spherical && settings.observers.is_empty() {
+            warn("the wind is not spherical, and its mean over all directions is fitted; add an observer");
+        }
+        if problem.base.model.star().starlight()?.is_some() && settings.photosphere.is_none() {
+            warn(
+                "the model is divided by star.spectrum, and so lacks any lines that this has; to fit with them, give the \
+                 file as photosphere.spectrum instead",
+            );
+        }
+        let wind = problem.variation(&self.point)?.model.wind()?;
+        if let Some(RadialLaw::Beta { terminal, .. }) = wind.law()
+            && wind.max_speed() / terminal < MIN_FINAL_SPEED
+            && problem.base.document()?["model"].get("outer_radius").is_none()
+            && problem.parameters.iter().any(|own| own.sets("terminal_velocity"))
+        {
+            warn(&format!(
+                "the wind ends at {:.0}% of its terminal velocity, which a fit to a real star makes up for with \
+                 too high a value; set model.outer_radius to 100 Rstar",
+                100.0 * (wind.max_speed() / terminal)
+            ));
+        }
         let flux = &self.seeds[0];
-        warn(flux.iter().all(|value| (value / flux[0] - 1.0).abs() < MIN_CONTRAST),
-            "the model has no lines at these wavelengths; check the composition, the lines and the unit of the wavelengths".into(),
-        );
+        if flux.iter().all(|value| (value / flux[0] - 1.0).abs() < MIN_CONTRAST) {
+            warn(
+                "the model has no lines at these wavelengths; check the composition, the lines and the unit of the wavelengths",
+            );
+        }
         let statuses = problem.parameters.iter().zip(&uncertainty.statuses);
         warnings.extend(statuses.filter_map(|(own, status)| status_warning(own, *status)));
         for warning in problem.transport((&self.surrogate.centre, self.packets, 0))?.1 {

@@ -16,7 +16,7 @@ pub(crate) use plain::{TEXT_FORMAT, TEXT_HEADING};
 use source::Source;
 pub(crate) use source::{Contents, Hints, RecordedStar, count_distinct};
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::tables::is_parquet;
 use crate::tables::text::{NumberTable, read_bytes, read_text};
 
@@ -51,7 +51,7 @@ pub(crate) fn read(path: &Path, hints: &Hints) -> Result<Contents> {
     let unknown = || {
         let cause = source.text().err().map(|error| format!("{error}; ")).unwrap_or_default();
         let names: Vec<&str> = FORMATS.iter().map(|format| format.0).collect();
-        Err(Error::input(format!("{cause}the formats of a model are: {}; Parquet", names.join("; "))))
+        Err(input_error!("{cause}the formats of a model are: {}; Parquet", names.join("; ")))
     };
     found.unwrap_or_else(unknown).map_err(|error| error.at(path.display()))
 }

@@ -1,7 +1,7 @@
 //! Text tables whose columns are named, such as those that windlight saves.
 
 use super::source::{Contents, Hints, Source};
-use crate::error::{Error, Result};
+use crate::error::Result;
 
 /// The first line of a saved text table, before the number of its format.
 pub(crate) const TEXT_HEADING: &str = "# windlight model, format ";
@@ -12,7 +12,7 @@ fn check_version(source: &Source) -> Result<()> {
     let heading = source.text().ok().and_then(|text| text.lines().next()?.strip_prefix(TEXT_HEADING));
     match heading.and_then(|format| format.trim().parse::<u32>().ok()) {
         Some(format) if format > TEXT_FORMAT => {
-            Err(Error::input(format!("the model is in format {format}, which needs a newer windlight")))
+            Err(input_error!("the model is in format {format}, which needs a newer windlight"))
         }
         _ => Ok(()),
     }

@@ -88,7 +88,7 @@ fn cells(table: &NumberTable) -> Result<NumberTable> {
     let (Some(first_i), Some(last_i), Some(last_j)) =
         (filled().next(), filled().next_back(), filled().map(|it| it.1).max())
     else {
-        return Err(Error::input("the model is empty: every row of the SIROCCO table is a guard cell"));
+        bail!("the model is empty: every row of the SIROCCO table is a guard cell");
     };
     if let Some((i, j)) =
         filled().find(|&(i, j)| i + 1 == rows.len() / width || dimensions == 2 && j + 1 == width)

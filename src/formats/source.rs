@@ -88,7 +88,7 @@ pub(super) fn push_axis(table: &mut NumberTable, name: &str, [lower, upper]: [Ve
 }
 
 pub(super) fn inconsistent(problem: &str) -> Error {
-    Error::input(format!("the VTK file is inconsistent: {problem}"))
+    input_error!("the VTK file is inconsistent: {problem}")
 }
 
 /// Numbers of 4 or 8 bytes each.

@@ -89,12 +89,11 @@ fn plan(settings: &Grid, sampler: &Sampler) -> Result<(Plan, u64)> {
     let half_width = settings
         .half_width
         .map_or(1.02 * outer_radius, |half| half.beside_star(wind.star_radius()) / wind.star_radius());
-    if !(outer_radius * (1.0 - 1e-9)..=1e3 * outer_radius).contains(&half_width) {
-        return Err(Error::input(format!(
-            "grid.half_width is {half_width:.4} Rstar, and the wind ends at {outer_radius:.4} Rstar; give a \
+    ensure!(
+        (outer_radius * (1.0 - 1e-9)..=1e3 * outer_radius).contains(&half_width),
+        "grid.half_width is {half_width:.4} Rstar, and the wind ends at {outer_radius:.4} Rstar; give a \
              half_width just above that, or lower model.outer_radius"
-        )));
-    }
+    );
     let cells = settings.cells.unwrap_or(if rings { 128 } else { 32 });
     let mut cell = 2.0 * half_width / cells as f64;
     let deepest = (outer_radius.log2() as u32 + if rings { 8 } else { 4 }).min(if rings { 12 } else { 14 });
@@ -184,10 +183,10 @@ impl PropagationGrid {
             };
         }
         if max_speed.is_nan() || max_speed >= 0.99 {
-            return Err(Error::input(format!(
+            bail!(
                 "the velocity on the grid reaches {max_speed:.3} c; the method is of first order in v/c, so check \
                  the model's velocity unit, or use a finer grid"
-            )));
+            );
         }
         warnings.extend((settings.scheme != Scheme::Paper).then(|| wind.sharp_edge_warning()).flatten());
         warnings.extend(coverage_warning(&wind, &coverage, settings, kind == "rings", is_full));
@@ -343,9 +342,9 @@ fn check_size(plan: &Plan, settings: &Grid, cells: u64) -> Result<()> {
         check_memory(plan.budget, "a grid within grid.memory_gb", "lower it")?;
         if bytes > plan.budget {
             let (needed, allowed) = (describe_bytes(bytes), describe_bytes(plan.budget));
-            return Err(Error::limit(format!(
+            return Err(limit_error!(
                 "{what} would take {needed}, and grid.memory_gb allows {allowed}; raise it, or lower grid.cells"
-            )));
+            ));
         }
     }
     Ok(())

@@ -103,18 +103,18 @@ impl Grid {
     pub(super) fn check(&self) -> Result<()> {
         let levels = self.max_level.unwrap_or(0);
         if self.cells.is_some_and(|cells| cells < 2) {
-            return Err(Error::input("grid.cells is below 2; give the number of cells along each axis"));
+            bail!("grid.cells is below 2; give the number of cells along each axis");
         }
         let finest = self.cells.unwrap_or(32) as f64 * 2f64.powf(levels.into());
         if finest > MAX_FINEST_CELLS as f64 {
-            return Err(Error::limit(format!(
+            return Err(limit_error!(
                 "grid.cells and grid.max_level ask for {finest:.3e} cells along an axis, and the limit is \
                  {MAX_FINEST_CELLS}; lower one of them"
-            )));
+            ));
         }
         for (key, value) in [("tolerance", self.tolerance), ("memory_gb", self.memory_gb)] {
             if let Some(value) = value.filter(|value| !(value.is_finite() && *value > 0.0)) {
-                return Err(Error::input(format!("grid.{key} is {value}; give a number above 0")));
+                bail!("grid.{key} is {value}; give a number above 0");
             }
         }
         match self.scheme {

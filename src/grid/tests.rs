@@ -86,10 +86,7 @@ pub(crate) fn every_grid(model: impl Fn(Symmetry) -> Model) -> Vec<(Model, Arc<P
         (Symmetry::None, octree),
         (Symmetry::None, Grid::regular(20).scheme(Scheme::Paper)),
     ];
-    cases
-        .into_iter()
-        .map(|(symmetry, settings)| (model(symmetry), built(&model(symmetry), &settings)))
-        .collect()
+    cases.map(|(symmetry, settings)| (model(symmetry), built(&model(symmetry), &settings))).into()
 }
 
 /// Random rays, and those along faces, edges, diagonals and the axis, and tangent to the star.
@@ -149,25 +146,22 @@ fn walk(
     }));
 }
 
+/// Each grid with each of so many random rays and the special ones, and their name for a failed assertion.
+fn on_rays(grids: &[(Model, Arc<PropagationGrid>)], count: usize) -> Vec<(&PropagationGrid, Ray, String)> {
+    let pairs = grids.iter().flat_map(|(_, grid)| rays(count).into_iter().map(move |ray| (&**grid, ray)));
+    pairs.map(|(grid, ray)| (grid, ray, format!("{} {ray:?}", grid.kind))).collect()
+}
+
 #[test]
 fn path_lengths_along_any_ray_add_up_to_its_chord() {
-    for (_, grid) in every_grid(tangled) {
-        let kind = grid.kind;
-        for ray in rays(200) {
-            let mut reached = 0.0;
-            walk(&grid, &ray, |stretch, _| {
-                assert!(
-                    (stretch.start - reached).abs() < 1e-12 && stretch.end > stretch.start,
-                    "{kind} {ray:?}"
-                );
-                reached = stretch.end;
-            });
-            let radius = ray.at(reached).length();
-            assert!(
-                (radius - 1.0).abs().min((radius - OUTER).abs()) < 1e-11,
-                "{kind} {ray:?} ends at {radius}"
-            );
-        }
+    for (grid, ray, case) in on_rays(&every_grid(tangled), 200) {
+        let mut reached = 0.0;
+        walk(grid, &ray, |stretch, _| {
+            assert!((stretch.start - reached).abs() < 1e-12 && stretch.end > stretch.start, "{case}");
+            reached = stretch.end;
+        });
+        let radius = ray.at(reached).length();
+        assert!((radius - 1.0).abs().min((radius - OUTER).abs()) < 1e-11, "{case} ends at {radius}");
     }
 }
 
@@ -179,64 +173,48 @@ fn the_gradient_and_the_resonances_come_from_one_continuous_velocity_field() {
         3,
         "the adaptive grids must have seams"
     );
-    for (_, grid) in grids {
-        let kind = grid.kind;
-        for ray in rays(200) {
-            let mut last = None;
-            walk(&grid, &ray, |stretch, _| {
-                let length = stretch.end - stretch.start;
-                let (velocity, gradient) = grid.motion(ray.at(stretch.start + 0.4 * length));
-                // Nodes are stored in single precision.
-                let rounding = 3e-7 * grid.max_speed;
-                assert!(
-                    (stretch.value(0.4 * length) - velocity.dot(ray.direction)).abs() < rounding,
-                    "{kind} {ray:?}"
-                );
-                let slope = (gradient * ray.direction).dot(ray.direction);
-                assert!(
-                    length < 1e-6 || (stretch.slope(0.4 * length) - slope).abs() < 100.0 * rounding,
-                    "{kind} {ray:?}"
-                );
-                assert!(
-                    last.is_none_or(|last: f64| (last - stretch.value(0.0)).abs() < rounding),
-                    "{kind} {ray:?}"
-                );
-                last = Some(stretch.value(length));
-            });
-        }
+    for (grid, ray, case) in on_rays(&grids, 200) {
+        let mut last = None;
+        walk(grid, &ray, |stretch, _| {
+            let length = stretch.end - stretch.start;
+            let (velocity, gradient) = grid.motion(ray.at(stretch.start + 0.4 * length));
+            // Nodes are stored in single precision.
+            let rounding = 3e-7 * grid.max_speed;
+            assert!((stretch.value(0.4 * length) - velocity.dot(ray.direction)).abs() < rounding, "{case}");
+            let slope = (gradient * ray.direction).dot(ray.direction);
+            assert!(
+                length < 1e-6 || (stretch.slope(0.4 * length) - slope).abs() < 100.0 * rounding,
+                "{case}"
+            );
+            assert!(last.is_none_or(|last: f64| (last - stretch.value(0.0)).abs() < rounding), "{case}");
+            last = Some(stretch.value(length));
+        });
     }
 }
 
 #[test]
 fn the_bounds_of_every_block_enclose_its_cells() {
-    for (_, grid) in every_grid(tangled) {
-        let kind = grid.kind;
-        for ray in rays(100) {
-            walk(&grid, &ray, |stretch, above| {
-                for t in [0.01, 0.5, 0.99].map(|fraction| fraction * (stretch.end - stretch.start)) {
-                    let (q, slope, position) =
-                        (stretch.value(t), stretch.slope(t), ray.at(stretch.start + t));
-                    assert!(grid.velocity(position).length() <= grid.max_speed * (1.0 + 1e-6));
-                    let density = grid.matter(position).map_or(0.0, |matter| matter.1);
-                    for (block, bounds, max_density) in above {
-                        let near = bounds.narrowed(block, q, q);
-                        assert!((bounds.low..=bounds.high).contains(&q), "{kind} {ray:?}");
-                        assert!(
-                            (near.start - 1e-12..=near.end + 1e-12).contains(&(stretch.start + t)),
-                            "{kind} {ray:?}"
-                        );
-                        assert!(
-                            slope * bounds.least_slope >= bounds.least_slope.powi(2) * (1.0 - 1e-9),
-                            "{kind} {ray:?}"
-                        );
-                        assert!(
-                            density <= grid.majorant.lowered(*max_density, &ray, block) * (1.0 + 1e-9),
-                            "{kind} {ray:?}"
-                        );
-                    }
+    for (grid, ray, case) in on_rays(&every_grid(tangled), 100) {
+        walk(grid, &ray, |stretch, above| {
+            for t in [0.01, 0.5, 0.99].map(|fraction| fraction * (stretch.end - stretch.start)) {
+                let (q, slope, position) = (stretch.value(t), stretch.slope(t), ray.at(stretch.start + t));
+                assert!(grid.velocity(position).length() <= grid.max_speed * (1.0 + 1e-6));
+                let density = grid.matter(position).map_or(0.0, |matter| matter.1);
+                for (block, bounds, max_density) in above {
+                    let near = bounds.narrowed(block, q, q);
+                    assert!((bounds.low..=bounds.high).contains(&q), "{case}");
+                    assert!((near.start - 1e-12..=near.end + 1e-12).contains(&(stretch.start + t)), "{case}");
+                    assert!(
+                        slope * bounds.least_slope >= bounds.least_slope.powi(2) * (1.0 - 1e-9),
+                        "{case}"
+                    );
+                    assert!(
+                        density <= grid.majorant.lowered(*max_density, &ray, block) * (1.0 + 1e-9),
+                        "{case}"
+                    );
                 }
-            });
-        }
+            }
+        });
     }
 }
 
@@ -308,17 +286,14 @@ pub(crate) fn homologous(symmetry: Symmetry) -> Model {
 #[test]
 fn homologous_flow_is_exact_up_to_both_edges() {
     let rate = 500e5 / LIGHT_SPEED;
-    for (_, grid) in every_grid(homologous) {
-        let kind = grid.kind;
-        for ray in rays(300) {
-            for position in [ray.origin, ray.at(ray.distance_to_edge([1.0, OUTER]).0)] {
-                let (velocity, gradient) = grid.motion(position);
-                assert!(velocity.distance(position * rate) < 1e-6 * rate * OUTER, "{kind} {position}");
-                assert!(
-                    (gradient * ray.direction).distance(ray.direction * rate) < 1e-5 * rate,
-                    "{kind} {position}"
-                );
-            }
+    for (grid, ray, case) in on_rays(&every_grid(homologous), 300) {
+        for position in [ray.origin, ray.at(ray.distance_to_edge([1.0, OUTER]).0)] {
+            let (velocity, gradient) = grid.motion(position);
+            assert!(velocity.distance(position * rate) < 1e-6 * rate * OUTER, "{case} {position}");
+            assert!(
+                (gradient * ray.direction).distance(ray.direction * rate) < 1e-5 * rate,
+                "{case} {position}"
+            );
         }
     }
 }

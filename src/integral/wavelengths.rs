@@ -1,6 +1,6 @@
 //! The wavelength points of a ray, and their places in the tables of comoving quantities.
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::transport::{Bins, Instruments, Medium, Spacing};
 
 /// The wavelength points are handled in blocks of this many.
@@ -80,11 +80,11 @@ impl RayWavelengths {
                 (Spacing::Linear, 2..) => "set spectrum.spacing to \"log\"",
                 _ => "use fewer or wider bins",
             };
-            return Err(Error::limit(format!(
+            return Err(limit_error!(
                 "spectrum.method \"integral\" would carry {} wavelengths along each ray, and the limit is \
                  {MOST_ENTRIES}; {fix}, or use the method \"packets\"",
                 sampling.entries
-            )));
+            ));
         }
         Ok(sampling)
     }

@@ -126,7 +126,7 @@ impl Iteration {
             let source = [xrays.luminosity_ratio * star.luminosity, onset];
             let outreaches = SHOCK_REACH / h_over_kt(xrays.temperature.cgs()) > HIGHEST_FREQUENCY;
             source_luminosities::shocks(&regions, &bands, &clusters, &members, &xrays, source, outreaches).ok_or_else(|| {
-                Error::input(format!("[physics]: xrays.onset_radius is {onset:.3} Rstar, and there is no gas beyond it; give a smaller one"))
+                input_error!("[physics]: xrays.onset_radius is {onset:.3} Rstar, and there is no gas beyond it; give a smaller one")
             })
         });
         let in_band =

@@ -15,9 +15,7 @@ const BYTES_PER_CELL: f64 = 120.0;
 /// Refuses a model of `cells` cells if that is too many. `fix` says how to ask for fewer.
 pub(crate) fn check_count(cells: f64, fix: &str) -> Result<()> {
     if cells > MAX_CELLS {
-        return Err(Error::limit(format!(
-            "the model has {cells:.3e} cells, and the limit is {MAX_CELLS:e}; {fix}"
-        )));
+        return Err(limit_error!("the model has {cells:.3e} cells, and the limit is {MAX_CELLS:e}; {fix}"));
     }
     check_memory(cells * BYTES_PER_CELL, "the model", fix)
 }

@@ -8,7 +8,7 @@ use kiddo::{ImmutableKdTree, SquaredEuclidean};
 use super::cells::Cells;
 use super::coordinates::{Coordinates, Patch};
 use super::vacuum::speed_limit;
-use crate::error::{Error, Result};
+use crate::error::Result;
 
 // These change the interpolated velocity, and so the result.
 
@@ -34,9 +34,7 @@ impl Points {
     pub fn new(positions: Vec<DVec3>, cells: Cells) -> Result<Self> {
         if positions.len() < MIN_POINTS {
             let count = positions.len();
-            return Err(Error::input(format!(
-                "{count} scattered points are too few; give {MIN_POINTS} or more"
-            )));
+            bail!("{count} scattered points are too few; give {MIN_POINTS} or more");
         }
         let mut points = Self::without_fits(positions, cells)?;
         points.fit();
@@ -45,9 +43,8 @@ impl Points {
 
     fn without_fits(positions: Vec<DVec3>, cells: Cells) -> Result<Self> {
         let arrays: Vec<[f64; 3]> = positions.iter().map(|point| point.to_array()).collect();
-        let tree = ImmutableKdTree::new_from_slice(&arrays).map_err(|cause| {
-            Error::input(format!("the points cannot be sorted into a k-d tree: {cause:?}"))
-        })?;
+        let tree = ImmutableKdTree::new_from_slice(&arrays)
+            .map_err(|cause| input_error!("the points cannot be sorted into a k-d tree: {cause:?}"))?;
         let order = tree.iter().map(|entry| entry.0).collect();
         Ok(Self { positions, cells, gradients: Vec::new(), order, tree })
     }

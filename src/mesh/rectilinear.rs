@@ -7,7 +7,7 @@ use glam::DVec3;
 use super::axis::{Axis, Ticks};
 use super::coordinates::{Coordinates, Symmetry, near_and_far};
 use super::overlap::{box_in_ball, ring_in_ball};
-use crate::error::{Error, Result};
+use crate::error::Result;
 
 /// The most cells along a tiled axis, with all its images.
 const MAX_TILED_CELLS: f64 = 1e7;
@@ -68,10 +68,10 @@ impl Rectilinear {
         if ticks.len() >= 2 && ticks.is_sound() {
             return Ok(());
         }
-        Err(Error::input(format!(
+        Err(input_error!(
             "the cells along {name} do not form an axis; there must be two or more, each with a width, \
              holding its centre, and within the range of {name}"
-        )))
+        ))
     }
 
     /// The axis, with its image in the plane at `plane` if it starts or ends there.
@@ -96,10 +96,10 @@ impl Rectilinear {
         let mut axis = if let Some(wedges) = self.wedges {
             if !fit_period(ticks, PI / f64::from(wedges)) {
                 let span = ticks.span()[1] - ticks.span()[0];
-                return Err(Error::input(format!(
+                bail!(
                     "wedges = {wedges} needs a table that covers π/{wedges} in theta, but it covers π/{:.3}",
                     PI / span
-                )));
+                );
             }
             tiled(Axis::new(ticks), [0.0, PI], 0)?
         } else {
@@ -143,7 +143,7 @@ impl Rectilinear {
                 axis.leave_gap(start + TAU);
                 self.has_gap = true;
             }
-            None => return Err(Error::input(format!("phi covers {degrees:.1}°; give at most one turn"))),
+            None => bail!("phi covers {degrees:.1}°; give at most one turn"),
         }
         tiled(axis, [-PI, PI], 1)
     }
@@ -298,10 +298,10 @@ fn tiled(mut axis: Axis, range: [f64; 2], spare: usize) -> Result<Axis> {
     let [start, end] = axis.span();
     let cells = (range[1] - range[0]) / (end - start) * axis.nodes.len() as f64;
     if cells > MAX_TILED_CELLS || start.abs() > 2.0 * TAU {
-        return Err(Error::limit(format!(
+        return Err(limit_error!(
             "tiling the angles {start} to {end} rad would take {cells:.1e} cells; the limits are \
              {MAX_TILED_CELLS:e} cells and angles within ±4π"
-        )));
+        ));
     }
     axis.tile(range, spare);
     Ok(axis)

@@ -23,9 +23,7 @@ impl RadialLaw {
     /// The law of `spec` for a wind that fills `shell` and tends to the speed `terminal`.
     pub(super) fn of(spec: &ModelSpec, shell: [f64; 2], terminal: f64) -> Result<Self> {
         if terminal >= LIGHT_SPEED {
-            return Err(bad_key(format!(
-                "terminal_velocity is {terminal:e} cm/s, not below the speed of light"
-            )));
+            bail!("[model] terminal_velocity is {terminal:e} cm/s, not below the speed of light");
         }
         if spec.kind == Kind::Homologous {
             return Ok(Self::Homologous { gradient: terminal / shell[1] });
@@ -33,14 +31,9 @@ impl RadialLaw {
         let base = spec.base_velocity.map_or(DEFAULT_BASE_VELOCITY * terminal, |base| base.cgs());
         let beta = spec.beta.unwrap_or(1.0);
         if !(0.0..=terminal).contains(&base) {
-            return Err(bad_key(format!(
-                "base_velocity is {} km/s; give 0 to the terminal velocity",
-                base / 1e5
-            )));
+            bail!("[model] base_velocity is {} km/s; give 0 to the terminal velocity", base / 1e5);
         }
-        if !(0.0..=MAX_BETA).contains(&beta) {
-            return Err(bad_key(format!("beta is {beta}; give 0 to {MAX_BETA}")));
-        }
+        ensure!((0.0..=MAX_BETA).contains(&beta), "[model] beta is {beta}; give 0 to {MAX_BETA}");
         Ok(Self::Beta { star_radius: shell[0], base, terminal, beta })
     }
 

@@ -9,7 +9,7 @@ use polars::prelude::DataFrame;
 
 use super::field::{Field, Gas};
 use super::slice::{Plane, Slice};
-use super::spec::{Energy, Kind, ModelSpec, bad_key};
+use super::spec::{Energy, Kind, ModelSpec};
 use super::star::Star;
 use super::subgrid::Law;
 use super::wind::Wind;
@@ -93,37 +93,58 @@ macro_rules! setters {
     };
 }
 
-setters! {
+/// Defines the `setters!` that store their argument in the key of the same name.
+macro_rules! plain_setters {
+    ($($(#[$doc:meta])* fn $name:ident($argument:ident: $kind:ty);)+) => {
+        setters! { $($(#[$doc])* fn $name(spec, $argument: $kind) { spec.$name = Some($argument); })+ }
+    };
+}
+
+plain_setters! {
     /// Sets where the wind ends. The default is 10 R* for a velocity law, and the edge of a table.
-    fn outer_radius(spec, radius: Length) {
-        spec.outer_radius = Some(radius);
-    }
+    fn outer_radius(radius: Length);
 
     /// Sets v∞ of a velocity law.
-    fn terminal_velocity(spec, speed: Speed) {
-        spec.terminal_velocity = Some(speed);
-    }
+    fn terminal_velocity(speed: Speed);
 
     /// Sets v₀ of a β law, which may be 0. The default is 1% of v∞.
-    fn base_velocity(spec, speed: Speed) {
-        spec.base_velocity = Some(speed);
-    }
+    fn base_velocity(speed: Speed);
 
     /// Sets the exponent of a β law.
-    fn beta(spec, beta: f64) {
-        spec.beta = Some(beta);
-    }
+    fn beta(beta: f64);
 
     /// Sets Ṁ, from which a velocity law gets its density: Ṁ = 4π r² ρ v.
-    fn mass_loss_rate(spec, rate: MassLossRate) {
-        spec.mass_loss_rate = Some(rate);
-    }
+    fn mass_loss_rate(rate: MassLossRate);
 
     /// Sets the temperature of the gas: for a file that holds none, or in place of the star's for a law.
-    fn temperature(spec, temperature: Temperature) {
-        spec.temperature = Some(temperature);
-    }
+    fn temperature(temperature: Temperature);
 
+    /// Promises that a function of position has a symmetry, which saves memory and time.
+    fn symmetry(symmetry: Symmetry);
+
+    /// Sets the growth of the radial cell width in an MPI-AMRVAC `.dat` file, with 1 for none.
+    fn stretch(factor: f64);
+
+    /// Tiles a table that covers π/`wedges` in θ, or bends a Cartesian box into such a wedge first.
+    fn wedges(wedges: u32);
+
+    /// Says what the axes of a file are, where they are only called x, y and z.
+    fn coordinates(coordinates: Coordinates);
+
+    /// Sets the mass in atomic mass units that goes with each particle of a number density `n`.
+    fn mass_per_particle(mass: f64);
+
+    /// Says that the velocities are those in a frame that turns about +z at this rate.
+    fn frame_rotation(rate: AngularSpeed);
+
+    /// Says what the variable `e` holds, for a snapshot whose temperature comes from it.
+    fn energy(energy: Energy);
+
+    /// Sets γ in p = (γ − 1) e, for a snapshot that holds an energy and does not record it.
+    fn adiabatic_index(index: f64);
+}
+
+setters! {
     /// Gathers the gas into optically thin clumps that fill this fraction of the volume.
     fn filling_factor(spec, factor: f64) {
         spec.filling_factor = Some(Law::Constant(factor));
@@ -184,49 +205,9 @@ setters! {
         spec.resolution = Some(cells.into_iter().collect());
     }
 
-    /// Promises that a function of position has a symmetry, which saves memory and time.
-    fn symmetry(spec, symmetry: Symmetry) {
-        spec.symmetry = Some(symmetry);
-    }
-
-    /// Sets the growth of the radial cell width in an MPI-AMRVAC `.dat` file, with 1 for none.
-    fn stretch(spec, factor: f64) {
-        spec.stretch = Some(factor);
-    }
-
-    /// Tiles a table that covers π/`wedges` in θ, or bends a Cartesian box into such a wedge first.
-    fn wedges(spec, wedges: u32) {
-        spec.wedges = Some(wedges);
-    }
-
-    /// Says what the axes of a file are, where they are only called x, y and z.
-    fn coordinates(spec, coordinates: Coordinates) {
-        spec.coordinates = Some(coordinates);
-    }
-
     /// Takes the rows of a 3D table as scattered points, even if they are close to a mesh.
     fn scattered(spec) {
         spec.scattered = Some(true);
-    }
-
-    /// Sets the mass in atomic mass units that goes with each particle of a number density `n`.
-    fn mass_per_particle(spec, mass: f64) {
-        spec.mass_per_particle = Some(mass);
-    }
-
-    /// Says that the velocities are those in a frame that turns about +z at this rate.
-    fn frame_rotation(spec, rate: AngularSpeed) {
-        spec.frame_rotation = Some(rate);
-    }
-
-    /// Says what the variable `e` holds, for a snapshot whose temperature comes from it.
-    fn energy(spec, energy: Energy) {
-        spec.energy = Some(energy);
-    }
-
-    /// Sets γ in p = (γ − 1) e, for a snapshot that holds an energy and does not record it.
-    fn adiabatic_index(spec, index: f64) {
-        spec.adiabatic_index = Some(index);
     }
 
     /// Sets what one code unit is, for columns that state no unit. The default is cgs.
@@ -343,10 +324,10 @@ impl Model {
             (_, Kind::Clumpy) => clumpy::draft(star, spec)?,
             (_, Kind::File) => read::from_file(star, spec)?,
             (_, Kind::Closure | Kind::Frame) => {
-                return Err(bad_key(
-                    "this model was a function or a table in a program, which a run file cannot hold; write \
-                     it with Model::save, and give kind = \"file\" with its path",
-                ));
+                bail!(
+                    "[model] this model was a function or a table in a program, which a run file cannot hold; write \
+                     it with Model::save, and give kind = \"file\" with its path"
+                );
             }
         };
         Wind::new(draft, &laws)

@@ -64,16 +64,13 @@ pub(super) fn draft(star: &Star, spec: &ModelSpec, field: &Field) -> Result<Draf
         format!("the model's function at {position:.4}")
     })?;
 
-    let mut warnings = Vec::new();
-    if !field.has(symmetry, shell) {
-        warnings.push(format!(
-            "the function lacks the symmetry that was promised ({symmetry:?}), so results will be wrong"
-        ));
-    }
     if symmetry == Symmetry::Spherical {
         cells.velocity.iter_mut().for_each(|v| *v = DVec3::X * v.x);
     }
     let mut draft = Draft::spherical(ticks, None, cells, shell)?;
-    draft.warnings.splice(..0, warnings);
+    if !field.has(symmetry, shell) {
+        let lack = format!("the function lacks the symmetry that was promised ({symmetry:?})");
+        draft.warnings.insert(0, lack + ", so results will be wrong");
+    }
     Ok(Draft { flow: Flow::Closure(field.clone()), origin: "function of position".into(), ..draft })
 }

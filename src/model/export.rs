@@ -130,7 +130,7 @@ pub(super) fn save_text(table: &Table, path: &Path) -> Result<()> {
         columns.push(table.floats(&name)?);
         titles.push(if unit.is_empty() { name } else { format!("{name} [{unit}]") });
     }
-    fill_atomically(path, |file| {
+    fill_atomically(path, &|file| {
         let mut text = BufWriter::new(file);
         let mut write = || {
             write!(text, "{TEXT_HEADING}{TEXT_FORMAT}\n{}", titles.join(","))?;

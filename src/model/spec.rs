@@ -88,7 +88,7 @@ pub(crate) struct ModelSpec {
 
 /// An error about a key of the section.
 pub(super) fn bad_key(problem: impl fmt::Display) -> Error {
-    Error::input(format!("[model] {problem}"))
+    input_error!("[model] {problem}")
 }
 
 impl ModelSpec {
@@ -131,9 +131,7 @@ impl ModelSpec {
             let name = |kind: &Kind| format!("\"{kind:?}\"").to_lowercase();
             let owners = kinds.iter().map(name).collect::<Vec<_>>().join(" or ");
             let kind = name(&self.kind);
-            return Err(bad_key(format!(
-                "{key} does not apply to kind = {kind}, only to {owners}; remove it"
-            )));
+            bail!("[model] {key} does not apply to kind = {kind}, only to {owners}; remove it");
         }
 
         let units = self.units.clone().unwrap_or_default();
@@ -150,13 +148,13 @@ impl ModelSpec {
         ];
         if let Some((key, _)) = positive.iter().find(|key| key.1.is_some_and(|x| !(x > 0.0 && x.is_finite())))
         {
-            return Err(bad_key(format!("{key} must be finite and more than 0")));
+            bail!("[model] {key} must be finite and more than 0");
         }
         if let Some(index) = self.adiabatic_index.filter(|index| !(*index > 1.0 && index.is_finite())) {
-            return Err(bad_key(format!("adiabatic_index is {index}; give more than 1")));
+            bail!("[model] adiabatic_index is {index}; give more than 1");
         }
         if let Some(wedges) = self.wedges.filter(|wedges| !(1..=MAX_WEDGES).contains(wedges)) {
-            return Err(bad_key(format!("wedges is {wedges}; give 1 to {MAX_WEDGES}")));
+            bail!("[model] wedges is {wedges}; give 1 to {MAX_WEDGES}");
         }
         Ok(())
     }
@@ -194,9 +192,9 @@ impl ModelSpec {
         let counts = self.resolution.as_deref().unwrap_or(default);
         if counts.len() != default.len() || counts.iter().any(|&count| count < 2) {
             let axes = ["r", "θ", "φ"][..default.len()].join(", ");
-            return Err(bad_key(format!(
-                "resolution is {counts:?}; give the cells along {axes}, at least 2 each, like {default:?}"
-            )));
+            bail!(
+                "[model] resolution is {counts:?}; give the cells along {axes}, at least 2 each, like {default:?}"
+            );
         }
         crate::mesh::check_count(counts.iter().map(|&count| count as f64).product(), "lower the resolution")?;
         Ok(counts.into())

@@ -58,9 +58,7 @@ pub struct Star {
     #[serde(rename = "on_impact", skip_serializing_if = "Option::is_none")]
     pub(crate) given_impact: Option<Impact>,
     pub(crate) photosphere: Photosphere,
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) spectrum: Option<PathBuf>,
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) luminosity: Option<Luminosity>,
 }
 
@@ -72,13 +70,10 @@ struct StarKeys {
     temperature: Temperature,
     #[serde(default)]
     limb_darkening: f64,
-    #[serde(default)]
     on_impact: Option<Impact>,
     #[serde(default)]
     photosphere: Photosphere,
-    #[serde(default)]
     spectrum: Option<PathBuf>,
-    #[serde(default)]
     luminosity: Option<Luminosity>,
 }
 
@@ -152,11 +147,6 @@ impl Star {
         self.luminosity.map(Luminosity::cgs)
     }
 
-    /// Takes a relative path to start at the folder `base`.
-    pub(crate) fn resolve_paths(&mut self, base: &Path) {
-        self.spectrum = self.spectrum.take().map(|path| base.join(path));
-    }
-
     pub(crate) fn validate(&self) -> Result<()> {
         let problem = if !RADII.contains(&self.radius.cgs()) {
             format!("radius is {}; give 1 cm to 1e20 cm, in any unit but Rstar", self.radius)
@@ -171,7 +161,7 @@ impl Star {
         } else {
             return Ok(());
         };
-        Err(Error::input(format!("[star] {problem}")))
+        Err(input_error!("[star] {problem}"))
     }
 
     /// The table of `spectrum`, if there is one.

@@ -96,10 +96,7 @@ fn wavelengths(table: &NumberTable) -> Result<(Vec<f64>, bool)> {
     match (convert(unit, "A"), hertz) {
         (Some(size), _) => Ok((values.iter().map(|value| value * size).collect(), false)),
         (_, Some(size)) => Ok((values.iter().map(|value| LIGHT / (value * size)).collect(), true)),
-        _ => Err(Error::input(format!(
-            "{} is in {unit}; give it in a unit like A, nm or Hz",
-            table.names[column]
-        ))),
+        _ => Err(input_error!("{} is in {unit}; give it in a unit like A, nm or Hz", table.names[column])),
     }
 }
 
@@ -118,9 +115,9 @@ fn ascending(table: &NumberTable, wavelengths: &[f64]) -> Result<Vec<usize>> {
         return Ok(rows);
     };
     let [first, second] = [pair[1], pair[0]].map(|row| table.place(row));
-    Err(Error::input(format!(
+    Err(input_error!(
         "{first} and {second} have the same wavelength; remove one, or sort the rows if they are the sides of an edge"
-    )))
+    ))
 }
 
 /// The flux column, and each kind that it may be.
@@ -138,7 +135,7 @@ fn readings(table: &NumberTable, by_frequency: bool) -> Result<(usize, Vec<FluxC
         [] => return Err(table.lacks("flux, F_nu, H_lambda, H_nu or luminosity")),
         [first, second, ..] if first.2.is_none() && second.2.is_none() && table.names[second.0].len() > 1 => {
             let [first, second] = [first.0, second.0].map(|column| &table.names[column]);
-            return Err(Error::input(format!("there is both a {first} and a {second} column; keep one")));
+            bail!("there is both a {first} and a {second} column; keep one");
         }
         [first, ..] => first.clone(),
     };
@@ -156,7 +153,7 @@ fn readings(table: &NumberTable, by_frequency: bool) -> Result<(usize, Vec<FluxC
         kinds.iter().flat_map(|&kind| bases.iter().filter_map(move |&base| sized(kind, base))).collect();
     if readings.is_empty() {
         let (name, unit, wanted) = (&table.names[column], unit.unwrap_or_default(), kinds[0].unit(bases[0]));
-        return Err(Error::input(format!("{name} is in {unit}; give it in a unit like {wanted}")));
+        bail!("{name} is in {unit}; give it in a unit like {wanted}");
     }
     Ok((column, readings))
 }
@@ -199,7 +196,7 @@ impl TabulatedStar {
         };
         let candidates: Vec<Self> = readings.iter().map(read_as).collect();
         if integral(&candidates[0].rows, [0.0, f64::INFINITY], 0) == 0.0 {
-            return Err(Error::input("the spectrum holds no light; give two rows or more, not all zero"));
+            bail!("the spectrum holds no light; give two rows or more, not all zero");
         }
         let misfit = |it: &Self| it.over_black_body(it.span(), 0).ln().abs();
         let best = candidates.into_iter().zip(&readings).min_by(|a, b| misfit(&a.0).total_cmp(&misfit(&b.0)));
@@ -208,11 +205,11 @@ impl TabulatedStar {
         let (meaning, unit, times) = (kind.meaning(), kind.unit(per_frequency), format!("{ratio:.2e} times"));
         let doubt = match (readings.len() > 1, misfit(&best) > RECOGNISED.ln()) {
             (true, true) => {
-                return Err(Error::input(format!(
+                bail!(
                     "the table does not say what its light is, and as no kind is it within a factor of {RECOGNISED} \
                      of the star's black body; give it a header like \"wavelength [A]  H_lambda\", with one of \
                      F_lambda, F_nu, H_lambda, H_nu and luminosity"
-                )));
+                );
             }
             (true, false) => Some(format!(
                 "the star's spectrum does not say what its light is, and is read as {meaning} in {unit}, which makes \

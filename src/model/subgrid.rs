@@ -106,7 +106,7 @@ impl<V: Copy> Law<V> {
         } else {
             return Ok(SubgridLaw { subgrid, by_speed: speeds > 0, points });
         };
-        Err(Error::input(format!("[model] {fault}")))
+        Err(input_error!("[model] {fault}"))
     }
 }
 

@@ -8,7 +8,7 @@ use xxhash_rust::xxh3::Xxh3;
 use super::field::Field;
 use super::law::RadialLaw;
 use super::subgrid::SubgridLaw;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::mesh::{
     CellLayout, Cells, Coordinates, Faces, Mesh, MirrorImages, Passage, Patch, Places, ROUNDING, Subgrid,
     Symmetry, Ticks, even_directions, is_void,
@@ -89,12 +89,12 @@ impl Wind {
         for x in even_directions(512).flat_map(|direction| shell.map(|radius| direction * radius)) {
             let speed = wind.velocity(x).length();
             if speed.is_nan() || speed >= LIGHT_SPEED {
-                return Err(Error::input(format!(
+                bail!(
                     "{}: at the edge of the wind, at {:.4} Rstar, the speed is {speed:.4e} cm/s; it must be \
                      below the speed of light",
                     wind.origin,
                     x / shell[0]
-                )));
+                );
             }
             wind.max_speed = wind.max_speed.max(speed);
         }

@@ -22,7 +22,7 @@ const BLOCK: usize = 2880;
 const IN_SPACE: [&str; 4] = ["HST", "IUE", "FUSE", "JWST"];
 
 fn damaged(cause: impl std::fmt::Display) -> Error {
-    Error::input(format!("the FITS file is damaged or cut short ({cause}); fetch it again"))
+    input_error!("the FITS file is damaged or cut short ({cause}); fetch it again")
 }
 
 /// A header and its data, with the primary header for the keywords that it inherits.
@@ -100,9 +100,7 @@ impl<'a> BinaryTable<'a> {
         let values = read_binary_column_physical(self.unit.bytes, self.unit.own, column).ok();
         values.filter(|values| values.len() == self.rows * self.columns[column].repeat).ok_or_else(|| {
             let name = &self.names[column];
-            Error::input(format!(
-                "the column {name} does not hold numbers in arrays of fixed length; save it so"
-            ))
+            input_error!("the column {name} does not hold numbers in arrays of fixed length; save it so")
         })
     }
 
@@ -128,7 +126,7 @@ impl<'a> BinaryTable<'a> {
                     |row: usize, pixel: usize| given[row] + steps[row] * (pixel as f64 + 1.0 - firsts[row]);
                 Ok((0..count).map(|index| size * at(index / length, index % length)).collect())
             }
-            _ => Err(Error::input(format!("there are {} wavelengths for {count} fluxes", given.len()))),
+            _ => Err(input_error!("there are {} wavelengths for {count} fluxes", given.len())),
         }
     }
 
@@ -198,10 +196,10 @@ fn axis(image: FitsUnit, count: usize) -> Result<Vec<f64>> {
     let (Some(start), Some(step), false) =
         (image.number("CRVAL1"), image.number("CD1_1").or(image.number("CDELT1")), is_other)
     else {
-        return Err(Error::input(format!(
+        bail!(
             "the image has no linear or logarithmic axis of wavelengths (CTYPE1 is \"{kind}\"); it needs CRVAL1, and \
              CDELT1 or CD1_1"
-        )));
+        );
     };
     let step = step * image.number("PC1_1").filter(|_| image.number("CD1_1").is_none()).unwrap_or(1.0);
     let bracketed = kind.split(['[', ']']).nth(1);
@@ -221,15 +219,15 @@ fn axis(image: FitsUnit, count: usize) -> Result<Vec<f64>> {
 
 fn of_image(image: FitsUnit, all: &[FitsUnit]) -> Result<ObservedColumns> {
     if image.text("CTYPE1").starts_with("MULTISPE") {
-        return Err(Error::input(
+        bail!(
             "it is in IRAF's multispec format, which is not read; merge its orders into one linear spectrum, or \
-             write them as a text table",
-        ));
+             write them as a text table"
+        );
     }
     let read = |image: &FitsUnit| read_image_physical(image.bytes, image.own).map_err(damaged);
     let fluxes = read(&image)?;
     if image.number("NAXIS1") != Some(fluxes.len() as f64) {
-        return Err(Error::input("the image has more than one row; extract one spectrum from it"));
+        bail!("the image has more than one row; extract one spectrum from it");
     }
     let named = |names: &[&str]| {
         let is_named =
@@ -299,9 +297,9 @@ pub(super) fn contents(bytes: &[u8]) -> Result<ObservedColumns> {
         (None, None) if names.is_empty() => {
             Err(Error::input("the FITS file holds no image and no binary table"))
         }
-        (None, None) => Err(Error::input(format!(
+        (None, None) => Err(input_error!(
             "no table has both a column WAVELENGTH and a column FLUX: the columns are {}",
             names[..names.len().min(40)].join(", ")
-        ))),
+        )),
     }
 }

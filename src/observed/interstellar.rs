@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::units::constants::{ANGSTROM, LIGHT_SPEED, OSCILLATOR};
 
 const LYMAN_ALPHA: f64 = 1215.67;
@@ -38,9 +38,7 @@ pub(crate) fn check_column(column: f64) -> Result<()> {
     if column == 0.0 || (1e12..=1e25).contains(&column) {
         return Ok(());
     }
-    Err(Error::input(format!(
-        "hydrogen_column is {column}; give atoms per cm², such as 1e21, and not the logarithm"
-    )))
+    Err(input_error!("hydrogen_column is {column}; give atoms per cm², such as 1e21, and not the logarithm"))
 }
 
 /// The transmission exp(−N (πe²/m_e c) f φ) of a `column` N of hydrogen at rest.

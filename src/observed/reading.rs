@@ -31,7 +31,7 @@ pub(super) struct ObservedColumns {
 pub(crate) fn angstroms_in(unit: Option<&str>) -> Result<f64> {
     let Some(unit) = unit.map(str::trim).filter(|unit| !unit.is_empty()) else { return Ok(1.0) };
     convert(unit, "A")
-        .ok_or_else(|| Error::input(format!("the wavelengths are in \"{unit}\"; give them in A, nm or um")))
+        .ok_or_else(|| input_error!("the wavelengths are in \"{unit}\"; give them in A, nm or um"))
 }
 
 /// What a name such as `WAVE_AIR`, or a FITS keyword such as `AWAV`, says of air and vacuum.
@@ -137,7 +137,7 @@ impl ObservedColumns {
             pixel.masked |= has_errors && lacks_error && pixel.flux.is_finite();
         }
         if !self.orders.iter().flatten().any(ObservedPixel::is_good) {
-            return Err(Error::input("it has no positive flux that is not flagged, at a wavelength above 0"));
+            bail!("it has no positive flux that is not flagged, at a wavelength above 0");
         }
         Ok(self)
     }

@@ -3,7 +3,7 @@
 use super::interstellar::{LINES, check_column, lyman_alpha};
 use super::merging::Mean;
 use super::spectrum::{Observed, ObservedPixel, WavelengthScale};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::units::constants::LIGHT_SPEED;
 use crate::units::{Length, Speed, in_air, in_vacuum};
 
@@ -13,19 +13,17 @@ const MIN_TRANSMISSION: f64 = 0.2;
 /// The wavelength seen from a source that recedes at `speed`, over that at rest.
 pub(crate) fn doppler_factor(speed: Speed, key: &str) -> Result<f64> {
     let beta = speed.cgs() / LIGHT_SPEED;
-    if beta.abs() < 0.9 {
-        return Ok(1.0 + beta);
-    }
-    Err(Error::input(format!("{key} is {speed}; give one well below the speed of light")))
+    ensure!(beta.abs() < 0.9, "{key} is {speed}; give one well below the speed of light");
+    Ok(1.0 + beta)
 }
 
 /// The ends in Å of a range that a user gave.
 fn range_of(min: Length, max: Length) -> Result<[f64; 2]> {
     match [min.angstroms(), max.angstroms()] {
         [low, high] if low > 0.0 && high > low && high.is_finite() => Ok([low, high]),
-        _ => Err(Error::input(format!(
+        _ => Err(input_error!(
             "the range from {min} to {max} is empty; give two positive wavelengths, the shorter first"
-        ))),
+        )),
     }
 }
 
@@ -73,13 +71,12 @@ impl Observed {
         let [low, high] = range_of(min, max)?;
         let pixels: Vec<ObservedPixel> =
             self.good().filter(|pixel| (low..=high).contains(&pixel.wavelength)).copied().collect();
-        if pixels.is_empty() {
-            return Err(Error::input(format!(
-                "the range from {min} to {max} is empty: it holds no usable pixel of {}, which runs from {}",
-                self.name,
-                self.span()
-            )));
-        }
+        ensure!(
+            !pixels.is_empty(),
+            "the range from {min} to {max} is empty: it holds no usable pixel of {}, which runs from {}",
+            self.name,
+            self.span()
+        );
         Ok(pixels)
     }
 
@@ -103,9 +100,7 @@ impl Observed {
     pub fn mask_interstellar(&self, speed: Speed, half_width: Speed) -> Result<Self> {
         let shift = doppler_factor(speed, "the speed of an interstellar cloud")? / self.redshift;
         let width = half_width.cgs() / LIGHT_SPEED;
-        if !(width > 0.0 && width < 0.1) {
-            return Err(Error::input(format!("interstellar_width is {half_width}; give one like 40 km/s")));
-        }
+        ensure!(width > 0.0 && width < 0.1, "interstellar_width is {half_width}; give one like 40 km/s");
         let lines = LINES.concat();
         Ok(self.changed(|pixel| {
             let [low, high] = [pixel.edges[0] / (1.0 + width), pixel.edges[1] / (1.0 - width)];
@@ -138,16 +133,14 @@ impl Observed {
                 |of: fn(&ObservedPixel) -> f64| pixels.iter().map(of).sum::<f64>() / pixels.len() as f64;
             let node = [mean(|pixel| pixel.wavelength), mean(|pixel| pixel.flux)];
             if node[1] <= 0.0 {
-                return Err(Error::input(format!(
-                    "the mean flux from {min} to {max} is not positive; choose another window"
-                )));
+                bail!("the mean flux from {min} to {max} is not positive; choose another window");
             }
             nodes.push(node);
         }
         nodes.sort_by(|a, b| a[0].total_cmp(&b[0]));
         nodes.dedup_by_key(|node| node[0]);
         match nodes[..] {
-            [] => return Err(Error::input("there is no window to fit the continuum in; give at least one")),
+            [] => bail!("there is no window to fit the continuum in; give at least one"),
             [[at, continuum]] => nodes.push([at + 1.0, continuum]),
             _ => {}
         }
@@ -164,9 +157,7 @@ impl Observed {
     /// Averages whole pixels into bins about `width` wide. A bin ends at a gap or a mask.
     pub fn rebin(&self, width: Length) -> Result<Self> {
         let step = width.angstroms();
-        if !(step > 0.0 && step.is_finite()) {
-            return Err(Error::input(format!("bin_width is {width}; give a positive length in A or nm")));
-        }
+        ensure!(step > 0.0 && step.is_finite(), "bin_width is {width}; give a positive length in A or nm");
         let place =
             |pixel: &ObservedPixel| ((pixel.wavelength / step).floor(), pixel.masked, pixel.flux.is_finite());
         let together = |a: &ObservedPixel, b: &ObservedPixel| {

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::formats;
 use crate::observed::{angstroms_in, quantile};
 use crate::tables::text::NumberTable;
@@ -29,9 +29,7 @@ pub(super) struct Atmosphere {
 
 /// The first two columns. PoWR gives the logarithm of the flux.
 fn of_table(table: &NumberTable) -> Result<Vec<[f64; 2]>> {
-    if table.columns.len() < 2 {
-        return Err(Error::input("there is one column; give the wavelength, and then the flux"));
-    }
+    ensure!(table.columns.len() >= 2, "there is one column; give the wavelength, and then the flux");
     let (size, fluxes) = (angstroms_in(table.units[0].as_deref())?, table.values(1)?);
     let is_logarithm = quantile(fluxes.iter().copied(), 0.25) < 0.0;
     let row =
@@ -89,9 +87,7 @@ impl Atmosphere {
         rows.dedup_by_key(|row| row[0]);
         let flux_quantile = |fraction: f64| quantile(rows.iter().map(|row| row[1]), fraction);
         if rows.len() < 2 || flux_quantile(0.5) <= 0.0 {
-            return Err(Error::input(format!(
-                "it holds no spectrum above {MIN_WAVELENGTH} A; give wavelengths and fluxes"
-            )));
+            bail!("it holds no spectrum above {MIN_WAVELENGTH} A; give wavelengths and fluxes");
         }
         if [0.75, 0.9].iter().any(|fraction| (flux_quantile(*fraction) - 1.0).abs() > 0.15) {
             let continuum = envelope(&rows);

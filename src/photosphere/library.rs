@@ -85,7 +85,7 @@ pub(super) fn mixture(
     if !(coolest..=hottest).contains(&temperature) {
         let problem =
             format!("its atmospheres are of {coolest} to {hottest} K, and the star has {temperature} K");
-        return Err(Error::input(format!("{problem}; add one, or name a single file")).at(folder.display()));
+        return Err(input_error!("{problem}; add one, or name a single file").at(folder.display()));
     }
     let rows: Vec<&[LibraryEntry]> = entries.chunk_by(|a, b| a.temperature == b.temperature).collect();
     let mut files = Vec::new();

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::f64::consts::PI;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
 use serde::{Deserialize, Serialize};
@@ -121,10 +121,6 @@ impl Residual {
 }
 
 impl StellarLines {
-    pub fn resolve_paths(&mut self, base: &Path) {
-        self.spectrum = self.spectrum.take().map(|path| base.join(path));
-    }
-
     pub fn check(&self) -> Result<()> {
         let fault = if let Some(speed) = self.v_sin_i.filter(|speed| !is_slow(*speed)) {
             format!("photosphere.v_sin_i is {speed}; give 0 to 30,000 km/s")

@@ -156,12 +156,10 @@ pub(crate) enum PopulationSource {
 pub(crate) struct Physics {
     pub(crate) atomic_data: AtomicSource,
     pub(crate) electron_scattering: bool,
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) electrons_per_gram: Option<f64>,
     pub(crate) bound_free: bool,
     pub(crate) free_free: bool,
     pub(crate) populations: Populations,
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) population_table: Option<PopulationSource>,
     pub(crate) line_interaction: LineInteraction,
     pub(crate) line_profile: LineProfile,
@@ -172,18 +170,14 @@ pub(crate) struct Physics {
     #[serde(rename = "reemission", skip_serializing_if = "Option::is_none")]
     pub(crate) given_reemission: Option<Reemission>,
     /// Whether the thermal motion of electrons shifts what they scatter.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) electron_redistribution: Option<bool>,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub(crate) thermal_balance: bool,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub(crate) adiabatic_cooling: bool,
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) xrays: Option<XRays>,
     /// See [`Self::most_iterations`].
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) iterations: Option<usize>,
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub(crate) iteration_packets: Option<u64>,
     /// The fraction of the old state that an iteration keeps.
     pub(crate) damping: f64,
@@ -291,9 +285,7 @@ impl Physics {
 /// Refuses a path that only stands for data that a notebook held.
 pub(super) fn require_file(path: &Path, key: &str) -> Result<()> {
     if path.ends_with(IN_MEMORY) {
-        return Err(Error::input(format!(
-            "[physics]: {key} was held in memory and is not saved; give it again"
-        )));
+        bail!("[physics]: {key} was held in memory and is not saved; give it again");
     }
     Ok(())
 }

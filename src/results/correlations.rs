@@ -15,7 +15,7 @@ const FACTOR: &str = "factor_";
 
 /// The factors of the bins of one quantity. With none, the bins are independent.
 #[derive(Clone)]
-pub(super) struct Correlations(Table);
+pub(super) struct Correlations(pub Table);
 
 impl Default for Correlations {
     fn default() -> Self {
@@ -36,10 +36,6 @@ fn square(factors: &[f64]) -> f64 {
 }
 
 impl Correlations {
-    pub fn new(table: Table) -> Self {
-        Self(table)
-    }
-
     pub fn slice(&self, start: usize, count: usize) -> Self {
         if start + count <= self.0.rows() { Self(self.0.slice(start, count)) } else { Self::default() }
     }

@@ -101,7 +101,7 @@ impl Image {
     }
 
     fn describe(&self, header: &mut FitsHeader) -> Result<()> {
-        let radius = self.metadata("windlight.star_radius").and_then(|text| text.parse::<f64>().ok());
+        let radius = self.metadata_number("windlight.star_radius");
         let radius =
             radius.ok_or_else(|| Error::input("the images table has lost its key windlight.star_radius"))?;
         let [x, y] = [0, 1].map(|axis| 1.0 - self.axes[axis][0] / self.pixel_size());

@@ -107,11 +107,11 @@ impl Run {
             if file.header().metadata(RUN_ID) == summary.metadata(RUN_ID) {
                 return Ok(file);
             }
-            Err(Error::input(format!(
+            Err(input_error!(
                 "{}: {name} and {SUMMARY} are from different runs; save the run again, or read \
                  single tables with Table::load",
                 folder.display()
-            )))
+            ))
         };
         let names = manifest.files.iter().filter(|name| name.ends_with(".parquet") && *name != LOG);
         let tables = names.map(|name| open(name)?.read()).collect::<Result<_>>()?;

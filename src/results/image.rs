@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use super::spectrum::{REST_WAVELENGTH, angstroms, bins_between, doppler_velocity};
-use crate::error::{Error, Result};
+use super::spectrum::{angstroms, bins_between};
+use crate::error::Result;
 use crate::tables::Table;
 use crate::units::Length;
 
@@ -35,10 +35,7 @@ impl Image {
         if table.rows() == 0 {
             observers.dedup();
             let observers: Vec<_> = observers.iter().map(f64::to_string).collect();
-            return Err(Error::input(format!(
-                "observer {observer} has no image; these have one: {}",
-                observers.join(", ")
-            )));
+            bail!("observer {observer} has no image; these have one: {}", observers.join(", "));
         }
         let leading =
             |values: &[f64]| 1 + values[1..].iter().take_while(|&&value| value == values[0]).count();
@@ -47,7 +44,7 @@ impl Image {
         let (mut x, y) = (table.slice(0, pixels).floats("x")?, table.slice(0, pixels).floats("y")?);
         x.truncate(leading(&y));
         if !pixels.is_multiple_of(x.len()) || !table.rows().is_multiple_of(pixels) {
-            return Err(Error::input(format!("the image of observer {observer} lacks some of its pixels")));
+            bail!("the image of observer {observer} lacks some of its pixels");
         }
         table.floats("luminosity").and(table.floats("luminosity_error")).and(table.floats("wavelength"))?;
         let y = y.into_iter().step_by(x.len()).collect();
@@ -76,10 +73,6 @@ impl Image {
         self.axes.iter().find(|axis| axis.len() > 1).map_or(2.0, |axis| axis[1] - axis[0])
     }
 
-    pub(crate) fn rest_wavelength(&self) -> Option<f64> {
-        self.metadata(REST_WAVELENGTH)?.parse().ok()
-    }
-
     /// A column that [`Self::of_observer`] has checked.
     pub(crate) fn values(&self, column: &str) -> Vec<f64> {
         self.floats(column).unwrap_or_default()
@@ -87,12 +80,8 @@ impl Image {
 
     /// One channel, counted from 0 at the shortest wavelength.
     pub fn channel(&self, channel: usize) -> Result<Image> {
-        if channel >= self.channels() {
-            return Err(Error::input(format!(
-                "there is no channel {channel}; the image has {}, counted from 0",
-                self.channels()
-            )));
-        }
+        let count = self.channels();
+        ensure!(channel < count, "there is no channel {channel}; the image has {count}, counted from 0");
         Ok(self.part(channel..channel + 1))
     }
 
@@ -154,16 +143,12 @@ impl Image {
     }
 
     fn velocity_from(&self, rest: f64) -> Image {
-        let velocities = self.values("wavelength").into_iter().map(|at| doppler_velocity(at, rest)).collect();
-        let table = self.table.clone().float("velocity", "km/s", velocities).meta(REST_WAVELENGTH, rest);
-        Self { table, ..self.clone() }
+        Self { table: self.with_velocities(self.values("wavelength"), rest), ..self.clone() }
     }
 
     /// Puts the star `parsecs` away, so that its FITS file holds fluxes on the sky.
     pub fn at_parsecs(&self, parsecs: f64) -> Result<Image> {
-        if !(parsecs > 0.0 && parsecs.is_finite()) {
-            return Err(Error::input(format!("the distance is {parsecs} pc; give a positive number")));
-        }
+        ensure!(parsecs > 0.0 && parsecs.is_finite(), "the distance is {parsecs} pc; give a positive number");
         Ok(Self { distance: Some(parsecs), ..self.clone() })
     }
 }

@@ -8,7 +8,7 @@ use arrow::array::RecordBatch;
 use polars::prelude::DataFrame;
 
 use super::spectrum::band;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::tables::{HEAD_ROWS, StreamedTable, Table};
 use crate::units::Length;
 
@@ -24,12 +24,8 @@ pub struct Interactions {
 }
 
 impl Interactions {
-    pub(crate) fn from_table(table: Table) -> Self {
-        Self { log: table.into() }
-    }
-
-    pub(crate) fn from_stream(log: StreamedTable) -> Self {
-        Self { log }
+    pub(crate) fn new(log: impl Into<StreamedTable>) -> Self {
+        Self { log: log.into() }
     }
 
     /// The number of events.
@@ -65,7 +61,7 @@ impl Interactions {
     /// The events of one packet, which draw themselves as its path.
     pub fn packet(&self, packet: u64) -> Result<Interactions> {
         let mut parts = Vec::new();
-        self.log.for_each_part(|part| {
+        self.log.for_each_part(&mut |part| {
             let own =
                 part.filter(part.floats("packet")?.into_iter().map(|id| id == packet as f64).collect())?;
             if own.rows() > 0 {
@@ -75,12 +71,8 @@ impl Interactions {
             }
             Ok(ControlFlow::Continue(()))
         })?;
-        if parts.is_empty() {
-            return Err(Error::input(format!(
-                "packet {packet} is not in the log; log more packets, or replay it"
-            )));
-        }
-        Ok(Self::from_table(Table::concat(&parts)?))
+        ensure!(!parts.is_empty(), "packet {packet} is not in the log; log more packets, or replay it");
+        Ok(Self::new(Table::concat(&parts)?))
     }
 
     /// Where the line light that escapes between the wavelengths `min` and `max` was formed.
@@ -94,7 +86,7 @@ impl Interactions {
         let (star, outer) = self.radii()?;
         let mut map = RingMap::new(outer);
         let mut last_line: Option<(f64, [f64; 3])> = None;
-        self.log.for_each_part(|part| {
+        self.log.for_each_part(&mut |part| {
             let (packets, energies, wavelengths) =
                 (part.floats("packet")?, part.floats("energy")?, part.floats("wavelength_out")?);
             let position = [part.floats("x")?, part.floats("y")?, part.floats("z")?];
@@ -115,9 +107,9 @@ impl Interactions {
             Ok(ControlFlow::Continue(()))
         })?;
         if map.packets.iter().all(|&count| count == 0) {
-            return Err(Error::input(format!(
+            bail!(
                 "no logged packet escaped between {min} and {max} after a line interaction; log more packets or widen the range"
-            )));
+            );
         }
         let table = map.into_table().with_metadata_of(self.log.header());
         Ok(table.meta("windlight.wavelength_min", band.start).meta("windlight.wavelength_max", band.end))
@@ -126,8 +118,8 @@ impl Interactions {
     /// The radius of the star in cm, and that of the wind in stellar radii.
     pub(crate) fn radii(&self) -> Result<(f64, f64)> {
         let radius = |key: &str| {
-            let radius = self.log.header().metadata(key).and_then(|text| text.parse::<f64>().ok());
-            radius.ok_or_else(|| Error::input(format!("the interactions table has lost its key {key}")))
+            let radius = self.log.header().metadata_number(key);
+            radius.ok_or_else(|| input_error!("the interactions table has lost its key {key}"))
         };
         let star = radius("windlight.star_radius")?;
         Ok((star, radius("windlight.outer_radius")? / star))
@@ -176,11 +168,7 @@ impl fmt::Display for Interactions {
     }
 }
 
-impl fmt::Debug for Interactions {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(self, f)
-    }
-}
+debug_as_display!(Interactions);
 
 #[cfg(test)]
 mod tests {
@@ -191,7 +179,7 @@ mod tests {
     #[test]
     fn escaping_line_light_is_mapped_to_its_last_line_interaction() {
         let far = [0.0, 0.0, 10.0];
-        let log = Interactions::from_table(log(&[
+        let log = Interactions::new(log(&[
             (0, "line", [1.1, 0.0, 0.0], 1550.0),
             (0, "line", [0.0, -3.1, -2.1], 1550.0),
             (0, "electron", [5.0, 0.0, 0.0], 1550.0),

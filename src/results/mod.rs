@@ -17,11 +17,7 @@ macro_rules! view_of_table {
             }
         }
 
-        impl std::fmt::Debug for $view {
-            fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
-                std::fmt::Display::fmt(&self.table, f)
-            }
-        }
+        debug_as_display!($view);
     };
 }
 

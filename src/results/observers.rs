@@ -3,7 +3,7 @@
 use super::Spectrum;
 use super::correlations::Correlations;
 use super::spectrum::{REST_WAVELENGTH, angstroms};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::tables::{Table, brief_number};
 use crate::units::{Angle, Length};
 
@@ -32,13 +32,10 @@ impl Observers {
 
     /// The spectrum of one observer, counted from 0 in the order that they were added.
     pub fn spectrum(&self, observer: usize) -> Result<Spectrum> {
-        let spectra = self.spectra();
-        spectra.get(observer).cloned().ok_or_else(|| {
-            Error::input(format!(
-                "there is no observer {observer}; the run has {}, counted from 0",
-                spectra.len()
-            ))
-        })
+        let mut spectra = self.spectra();
+        let count = spectra.len();
+        ensure!(observer < count, "there is no observer {observer}; the run has {count}, counted from 0");
+        Ok(spectra.swap_remove(observer))
     }
 
     /// The spectrum of each observer, in order.
@@ -76,10 +73,10 @@ impl Observers {
             } else {
                 format!(" (others are at {} deg)", inclinations.join(", "))
             };
-            return Err(Error::input(format!(
+            bail!(
                 "a dynamic spectrum needs a ring of observers at inclination {inclination}, and the run has {} there{others}",
                 ring.len()
-            )));
+            );
         }
         ring.sort_by(|a, b| a.0.total_cmp(&b.0));
         let joined =

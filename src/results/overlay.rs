@@ -5,7 +5,7 @@ use std::path::Path;
 use polars::prelude::DataFrame;
 
 use super::Spectrum;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::observed::{Observed, quantile};
 use crate::tables::{Table, brief_number};
 use crate::transport::{Seed, gaussian};
@@ -34,11 +34,11 @@ impl Spectrum {
             let edges = self.edges()?;
             let [first, last] =
                 [edges.first(), edges.last()].map(|at| brief_number(*at.unwrap_or(&f64::NAN)));
-            return Err(Error::input(format!(
+            bail!(
                 "the observed spectrum ({}) has no positive flux within the computed one ({first} to {last} A); \
                  if its wavelengths are not in A, name the column like \"wavelength [nm]\"",
                 observed.span()
-            )));
+            );
         }
         let mut spectrum = self.clone();
         spectrum.observed = Some(observed.clone());
@@ -48,9 +48,7 @@ impl Spectrum {
     /// A mock observation: the normalised spectrum with Gaussian noise of 1/`signal_to_noise` in every bin.
     pub fn mock(&self, signal_to_noise: f64, seed: u64) -> Result<Observed> {
         if !(signal_to_noise > 0.0 && signal_to_noise.is_finite()) {
-            return Err(Error::input(format!(
-                "the signal-to-noise ratio is {signal_to_noise}; give one above 0"
-            )));
+            bail!("the signal-to-noise ratio is {signal_to_noise}; give one above 0");
         }
         let (mut rng, error) = (Seed::new(seed).stream(), signal_to_noise.recip());
         let fluxes =

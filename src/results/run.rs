@@ -7,7 +7,7 @@ use xxhash_rust::xxh3::Xxh3;
 
 use super::correlations::{self, Correlations};
 use super::{Image, Interactions, Observers, Spectrum};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::run::{Audience, Outcome, Warning};
 use crate::tables::{StreamedTable, Table};
 
@@ -63,7 +63,7 @@ impl Run {
     }
 
     fn correlations(&self) -> Correlations {
-        Correlations::new(self.always(correlations::TABLE))
+        Correlations(self.always(correlations::TABLE))
     }
 
     /// The spectra and polarisation that the observers see.
@@ -105,7 +105,7 @@ impl Run {
 
     /// The log of every event of the logged packets. It stays on disk until its rows are asked for.
     pub fn interactions(&self) -> Interactions {
-        Interactions::from_stream(self.log.clone())
+        Interactions::new(self.log.clone())
     }
 
     /// One row with the packets, the seed, the times and the energy ledger.
@@ -156,7 +156,7 @@ impl Run {
 
     fn requested(&self, name: &str, fix: &str) -> Result<Table> {
         let table = self.tables.iter().find(|table| table.name() == name).cloned();
-        table.ok_or_else(|| Error::input(format!("this run has no {name} table; {fix}")))
+        table.ok_or_else(|| input_error!("this run has no {name} table; {fix}"))
     }
 
     /// A table, or an empty one if the run has none.
@@ -186,8 +186,4 @@ impl fmt::Display for Run {
     }
 }
 
-impl fmt::Debug for Run {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(self, f)
-    }
-}
+debug_as_display!(Run);

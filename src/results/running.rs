@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{Interactions, Run};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::machine::in_parallel;
 use crate::run::{Outcome, Ranks, Simulation, log_of_packet, stream_log};
 
@@ -51,12 +51,8 @@ impl Run {
     /// Every event of one packet, whether or not it was logged.
     pub fn replay(&self, packet: u64) -> Result<Interactions> {
         self.resumed(|outcome, packets| {
-            if packet >= packets {
-                return Err(Error::input(format!(
-                    "there is no packet {packet}; the run has {packets}, counted from 0"
-                )));
-            }
-            Ok(Interactions::from_table(log_of_packet(&outcome.transport, packets, packet)))
+            ensure!(packet < packets, "there is no packet {packet}; the run has {packets}, counted from 0");
+            Ok(Interactions::new(log_of_packet(&outcome.transport, packets, packet)))
         })
     }
 }

@@ -54,12 +54,7 @@ impl Series {
         snapshots: &[impl AsRef<Path>],
         prepare: impl Fn(&Path) -> Result<Simulation>,
     ) -> Result<Self> {
-        if snapshots.len() < 2 {
-            return Err(Error::input(format!(
-                "a series needs two snapshots or more, and has {}",
-                snapshots.len()
-            )));
-        }
+        ensure!(snapshots.len() >= 2, "a series needs two snapshots or more, and has {}", snapshots.len());
         for path in snapshots.iter().map(AsRef::as_ref) {
             path.metadata().map_err(|cause| Error::io("read", path, cause))?;
         }
@@ -113,9 +108,7 @@ impl Series {
         let seen = |epoch: &Epoch| {
             let count = epoch.observers.len();
             let spectrum = epoch.observers.get(observer).cloned().ok_or_else(|| {
-                Error::input(format!(
-                    "there is no observer {observer}; the series has {count}, counted from 0"
-                ))
+                input_error!("there is no observer {observer}; the series has {count}, counted from 0")
             })?;
             Ok(Epoch { spectrum, ..epoch.clone() })
         };

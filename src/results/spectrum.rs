@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::Range;
 
 use super::correlations::Correlations;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::observed::Observed;
 use crate::tables::{Table, brief_number};
 use crate::units::Length;
@@ -72,11 +72,7 @@ impl fmt::Display for Measurement {
     }
 }
 
-impl fmt::Debug for Measurement {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(self, f)
-    }
-}
+debug_as_display!(Measurement);
 
 /// The velocity c (λ/λ₀ − 1) in km/s, which is negative for a blueshift.
 pub(crate) fn doppler_velocity(wavelength: f64, rest: f64) -> f64 {
@@ -89,17 +85,13 @@ pub(super) fn angstroms(wavelength: Length) -> Result<f64> {
     if value > 0.0 && value.is_finite() {
         return Ok(value);
     }
-    Err(Error::input(format!("{wavelength} is not a wavelength; give a positive length in A or nm")))
+    Err(input_error!("{wavelength} is not a wavelength; give a positive length in A or nm"))
 }
 
 /// A range of wavelengths that a user gave, in Å.
 pub(super) fn band(min: Length, max: Length) -> Result<Range<f64>> {
     let range = angstroms(min)?..angstroms(max)?;
-    if range.is_empty() {
-        return Err(Error::input(format!(
-            "the range from {min} to {max} is empty; give the shorter wavelength first"
-        )));
-    }
+    ensure!(!range.is_empty(), "the range from {min} to {max} is empty; give the shorter wavelength first");
     Ok(range)
 }
 
@@ -110,11 +102,22 @@ pub(super) fn bins_between(centres: &[f64], min: Length, max: Length) -> Result<
     if bins.is_empty() {
         let [first, last] =
             [centres.first(), centres.last()].map(|at| brief_number(*at.unwrap_or(&f64::NAN)));
-        return Err(Error::input(format!(
-            "no bin is centred between {min} and {max}; the bins run from {first} to {last} A"
-        )));
+        bail!("no bin is centred between {min} and {max}; the bins run from {first} to {last} A");
     }
     Ok(bins)
+}
+
+impl Table {
+    /// The wavelength in Å that velocities are measured from, if there is one.
+    pub(crate) fn rest_wavelength(&self) -> Option<f64> {
+        self.metadata_number(REST_WAVELENGTH)
+    }
+
+    /// This table with the Doppler velocities of its `wavelengths` from a line at `rest`.
+    pub(super) fn with_velocities(&self, wavelengths: Vec<f64>, rest: f64) -> Table {
+        let velocities = wavelengths.into_iter().map(|at| doppler_velocity(at, rest)).collect();
+        self.clone().float("velocity", "km/s", velocities).meta(REST_WAVELENGTH, rest)
+    }
 }
 
 impl Spectrum {
@@ -157,11 +160,6 @@ impl Spectrum {
         self.unit("luminosity").is_ok_and(str::is_empty)
     }
 
-    /// The wavelength in Å that velocities are measured from, if there is one.
-    pub(crate) fn rest_wavelength(&self) -> Option<f64> {
-        self.metadata(REST_WAVELENGTH)?.parse().ok()
-    }
-
     /// The star's own light, without the lines that `[photosphere]` gave it.
     fn continuum(&self) -> Result<Vec<f64>> {
         self.floats(if self.has("continuum") { "continuum" } else { "photosphere" })
@@ -179,9 +177,7 @@ impl Spectrum {
     /// photosphere. The continuum is the photosphere times a constant, or with several windows
     /// times a straight line, fitted by least squares. The error of the fit is not propagated.
     pub fn normalise_in(&self, windows: &[(Length, Length)]) -> Result<Spectrum> {
-        if windows.is_empty() {
-            return Err(Error::input("there is no window to fit the continuum in; give at least one"));
-        }
+        ensure!(!windows.is_empty(), "there is no window to fit the continuum in; give at least one");
         let (centres, light, star) =
             (self.floats("wavelength")?, self.floats("luminosity")?, self.continuum()?);
         let mut points = Vec::new();
@@ -202,10 +198,10 @@ impl Spectrum {
 
     fn divided_by(&self, continuum: &[f64]) -> Result<Spectrum> {
         if let Some(bin) = continuum.iter().position(|level| !(level.is_finite() && *level > 0.0)) {
-            return Err(Error::input(format!(
+            bail!(
                 "the continuum is not positive at {} A; cut the spectrum with `between` before normalising",
                 brief_number(self.floats("wavelength")?[bin])
-            )));
+            );
         }
         self.in_units_of("", continuum)
     }
@@ -222,11 +218,7 @@ impl Spectrum {
         Ok(self.with_table(table))
     }
 
-    fn distance(&self) -> Option<f64> {
-        self.metadata(DISTANCE)?.parse().ok()
-    }
-
-    fn is_in_janskys(&self) -> bool {
+    pub(crate) fn is_in_janskys(&self) -> bool {
         self.unit("luminosity").is_ok_and(|unit| unit == JANSKY)
     }
 
@@ -234,15 +226,11 @@ impl Spectrum {
     ///
     /// The columns keep their names. A spectrum that has a distance moves to the new one.
     pub fn at_parsecs(&self, parsecs: f64) -> Result<Spectrum> {
-        if !(parsecs > 0.0 && parsecs.is_finite()) {
-            return Err(Error::input(format!("the distance is {parsecs} pc; give a positive number")));
-        }
+        ensure!(parsecs > 0.0 && parsecs.is_finite(), "the distance is {parsecs} pc; give a positive number");
         if self.is_normalised() {
-            return Err(Error::input(
-                "a normalised spectrum has no flux; call `at_parsecs` without normalising",
-            ));
+            bail!("a normalised spectrum has no flux; call `at_parsecs` without normalising");
         }
-        let (unit, size) = match self.distance() {
+        let (unit, size) = match self.metadata_number(DISTANCE) {
             Some(before) => (self.unit("luminosity")?, (parsecs / before).powi(2)),
             None => (FLUX, 4.0 * std::f64::consts::PI * (parsecs * PARSEC).powi(2)),
         };
@@ -256,10 +244,10 @@ impl Spectrum {
         if self.is_in_janskys() {
             return Ok(self.clone());
         }
-        if self.is_normalised() || self.distance().is_none() {
-            return Err(Error::input(
-                "a flux in Jy needs a distance; call `at_parsecs` first, on a spectrum that is not normalised",
-            ));
+        if self.is_normalised() || self.metadata_number(DISTANCE).is_none() {
+            bail!(
+                "a flux in Jy needs a distance; call `at_parsecs` first, on a spectrum that is not normalised"
+            );
         }
         let size = |edge: &[f64]| LIGHT_SPEED / ANGSTROM / (edge[0] * edge[1] * JANSKYS);
         self.in_units_of(JANSKY, &self.edges()?.windows(2).map(size).collect::<Vec<_>>())
@@ -273,9 +261,7 @@ impl Spectrum {
 
     /// Merges every `factor` bins into one, conserving the luminosity. The last bin takes what is left.
     pub fn rebin(&self, factor: usize) -> Result<Spectrum> {
-        if factor == 0 {
-            return Err(Error::input("cannot rebin by 0; give the number of bins to merge into one"));
-        }
+        ensure!(factor != 0, "cannot rebin by 0; give the number of bins to merge into one");
         let (edges, bins) = (self.edges()?, self.rows());
         let groups: Vec<_> =
             (0..bins).step_by(factor).map(|first| first..first.saturating_add(factor).min(bins)).collect();
@@ -304,9 +290,7 @@ impl Spectrum {
     /// is right for its own bin, but neighbours are no longer independent.
     pub fn convolve(&self, resolving_power: f64) -> Result<Spectrum> {
         if !(resolving_power >= 1.0 && resolving_power.is_finite()) {
-            return Err(Error::input(format!(
-                "the resolving power is {resolving_power}; give λ/Δλ, of at least 1"
-            )));
+            bail!("the resolving power is {resolving_power}; give λ/Δλ, of at least 1");
         }
         let sigma = 1.0 / (resolving_power * (8.0 * std::f64::consts::LN_2).sqrt());
         let logarithms = |values: Vec<f64>| values.into_iter().map(f64::ln).collect::<Vec<_>>();
@@ -317,10 +301,10 @@ impl Spectrum {
         };
         let groups: Vec<_> = centres.iter().map(reach).collect();
         if groups.iter().map(|group| group.len() as f64).sum::<f64>() > MAX_CONVOLUTION_PAIRS {
-            return Err(Error::limit(format!(
+            return Err(limit_error!(
                 "at resolving power {resolving_power}, these {} bins make more than {MAX_CONVOLUTION_PAIRS:e} pairs to weigh; rebin first",
                 self.rows()
-            )));
+            ));
         }
         self.averaged(self.table.clone(), &groups, &|row, bin| {
             (-0.5 * ((centres[bin] - centres[row]) / sigma).powi(2)).exp() * (edges[bin + 1] - edges[bin])
@@ -379,10 +363,7 @@ impl Spectrum {
     }
 
     fn velocity_from(&self, rest: f64) -> Result<Spectrum> {
-        let velocities =
-            self.floats("wavelength")?.into_iter().map(|at| doppler_velocity(at, rest)).collect();
-        Ok(self
-            .with_table(self.table.clone().float("velocity", "km/s", velocities).meta(REST_WAVELENGTH, rest)))
+        Ok(self.with_table(self.with_velocities(self.floats("wavelength")?, rest)))
     }
 
     /// The equivalent width ∫ (1 − L/L_c) dλ from `min` to `max`, in Å: positive for absorption.
@@ -393,9 +374,7 @@ impl Spectrum {
         let [first, last] = [edges.first(), edges.last()].map(|edge| *edge.unwrap_or(&f64::NAN));
         if !(band.start >= first * (1.0 - 1e-12) && band.end <= last * (1.0 + 1e-12)) {
             let [first, last] = [first, last].map(brief_number);
-            return Err(Error::input(format!(
-                "{min} to {max} reaches outside the spectrum, which runs from {first} to {last} A"
-            )));
+            bail!("{min} to {max} reaches outside the spectrum, which runs from {first} to {last} A");
         }
         let start = edges.partition_point(|&edge| edge <= band.start).saturating_sub(1);
         let count = edges.partition_point(|&edge| edge < band.end).saturating_sub(start);
@@ -422,6 +401,10 @@ mod tests {
         move |at| 1.0 - depth * (-0.5 * ((at - 1550.0) / sigma).powi(2)).exp()
     }
 
+    fn values(spectrum: &Spectrum, column: &str) -> Vec<f64> {
+        spectrum.floats(column).unwrap()
+    }
+
     fn width_of(spectrum: &Spectrum) -> Measurement {
         spectrum.equivalent_width(1530.05.angstrom(), 1569.95.angstrom()).unwrap()
     }
@@ -440,21 +423,19 @@ mod tests {
         let smooth = spectrum(600, line(0.6, 1.0)).normalise().unwrap().convolve(500.0).unwrap();
         let instrument = 1550.0 / 500.0 / (8.0 * LN_2).sqrt();
         let expected = line(0.6 / instrument.hypot(1.0), instrument.hypot(1.0));
-        for (at, flux) in
-            smooth.floats("wavelength").unwrap().into_iter().zip(smooth.floats("luminosity").unwrap())
-        {
+        for (at, flux) in values(&smooth, "wavelength").into_iter().zip(values(&smooth, "luminosity")) {
             assert!((flux - expected(at)).abs() < 3e-4, "{at}");
         }
         // The squares of Gaussian weights sum to Δ/(2√π σ).
         let error = 0.02 * (0.1 / (2.0 * PI.sqrt() * instrument)).sqrt();
-        assert!((smooth.floats("luminosity_error").unwrap()[300] / error - 1.0).abs() < 1e-3);
+        assert!((values(&smooth, "luminosity_error")[300] / error - 1.0).abs() < 1e-3);
     }
 
     #[test]
     fn rebinning_conserves_light_and_shrinks_errors_by_the_root() {
         let fine = spectrum(600, line(0.6, 2.0));
         let total = |spectrum: &Spectrum| -> f64 {
-            let light = spectrum.floats("luminosity").unwrap();
+            let light = values(spectrum, "luminosity");
             spectrum
                 .edges()
                 .unwrap()
@@ -467,7 +448,7 @@ mod tests {
             assert!((total(&fine.rebin(factor).unwrap()) / total(&fine) - 1.0).abs() < 1e-12);
         }
         let coarse = fine.normalise().unwrap().rebin(4).unwrap();
-        assert!(coarse.floats("luminosity_error").unwrap().iter().all(|error| (error - 0.01).abs() < 1e-9));
+        assert!(values(&coarse, "luminosity_error").iter().all(|error| (error - 0.01).abs() < 1e-9));
     }
 
     #[test]
@@ -476,8 +457,8 @@ mod tests {
         let table =
             table.float("stokes_q", "", vec![0.0, 0.04]).float("stokes_q_error", "", vec![0.01, 0.04]);
         let merged = Spectrum::from_table(table).rebin(2).unwrap();
-        assert!((merged.floats("stokes_q").unwrap()[0] - 0.01).abs() < 1e-15);
-        assert!((merged.floats("stokes_q_error").unwrap()[0] - 0.05 / 4.0).abs() < 1e-15);
+        assert!((values(&merged, "stokes_q")[0] - 0.01).abs() < 1e-15);
+        assert!((values(&merged, "stokes_q_error")[0] - 0.05 / 4.0).abs() < 1e-15);
     }
 
     #[test]
@@ -490,7 +471,7 @@ mod tests {
     #[test]
     fn velocities_follow_their_bins() {
         let merged = spectrum(6, |_| 1.0).velocity(1550.0.angstrom()).unwrap().rebin(3).unwrap();
-        let velocities = merged.floats("velocity").unwrap();
+        let velocities = values(&merged, "velocity");
         assert!((velocities[0] + 299_792.458 * 15.0 / 1550.0).abs() < 1e-8);
     }
 
@@ -521,9 +502,7 @@ mod tests {
         let flat = Spectrum::from_table(table.meta(DISTANCE, 1.0)).in_janskys().unwrap();
         let far = flat.at_parsecs(2.0).unwrap().in_janskys().unwrap();
         for (spectrum, expected) in [(flat.rebin(2).unwrap(), 1.0), (flat, 1.0), (far, 0.25)] {
-            assert!(
-                spectrum.floats("luminosity").unwrap().iter().all(|flux| (flux - expected).abs() < 1e-12)
-            );
+            assert!(values(&spectrum, "luminosity").iter().all(|flux| (flux - expected).abs() < 1e-12));
         }
     }
 
@@ -532,13 +511,7 @@ mod tests {
         let flux = spectrum(600, line(0.6, 2.0)).at_parsecs(400.0).unwrap();
         let (first, last) = (flux.in_janskys().unwrap(), flux.rebin(150).unwrap().in_janskys().unwrap());
         for column in ["luminosity", "luminosity_error", "photosphere"] {
-            let pairs = first
-                .rebin(150)
-                .unwrap()
-                .floats(column)
-                .unwrap()
-                .into_iter()
-                .zip(last.floats(column).unwrap());
+            let pairs = values(&first.rebin(150).unwrap(), column).into_iter().zip(values(&last, column));
             assert!(pairs.into_iter().all(|(a, b)| (a / b - 1.0).abs() < 1e-12));
         }
         assert!((width_of(&first).value - 1.2 * TAU.sqrt()).abs() < 1e-9);

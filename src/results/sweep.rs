@@ -1,6 +1,6 @@
 //! Runs variations of a simulation, and gathers their spectra.
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::run::Simulation;
 use crate::tables::Table;
 
@@ -34,9 +34,7 @@ impl Simulation {
             warnings.extend(run.warnings().iter().map(|warning| format!("{place}: {warning}")));
             let spectrum = run.spectrum();
             if spectrum.has(name) {
-                return Err(Error::input(format!(
-                    "a spectrum already has a column \"{name}\"; give the sweep another name"
-                )));
+                bail!("a spectrum already has a column \"{name}\"; give the sweep another name");
             }
             let first = Table::new("sweep").float(name, "", vec![value; spectrum.rows()]);
             spectrum.columns().iter().try_fold(first, |table, column| {
@@ -44,9 +42,7 @@ impl Simulation {
             })
         });
         let parts = parts.collect::<Result<Vec<Table>>>()?;
-        if parts.is_empty() {
-            return Err(Error::input(format!("the sweep of {name} has no values; give at least one")));
-        }
+        ensure!(!parts.is_empty(), "the sweep of {name} has no values; give at least one");
         warnings.iter().for_each(|warning| crate::machine::say(&format!("warning: {warning}")));
         Ok(Table::concat(&parts)?.meta("windlight.warnings", warnings.join("\n")))
     }

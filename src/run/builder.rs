@@ -63,19 +63,62 @@ impl Simulation {
 
 /// # The gas
 impl Simulation {
-    /// The mass fractions of the elements. The default is solar H, He and C.
-    pub fn composition(&self, composition: Composition) -> Self {
-        self.with(|settings| settings.composition = composition)
-    }
+    key_setters! {
+        /// The mass fractions of the elements. The default is solar H, He and C.
+        fn composition(composition: Composition) => composition = composition;
 
-    /// Atomic data in place of the built-in set.
-    pub fn atomic_data(&self, data: AtomicData) -> Self {
-        self.with(|settings| settings.physics.atomic_data = AtomicSource::Data(data))
-    }
+        /// Atomic data in place of the built-in set.
+        fn atomic_data(data: AtomicData) => physics.atomic_data = AtomicSource::Data(data);
 
-    /// No atoms: only prescribed lines and electron scattering remain.
-    pub fn no_atomic_data(&self) -> Self {
-        self.with(|settings| settings.physics.atomic_data = AtomicSource::None)
+        /// No atoms: only prescribed lines and electron scattering remain.
+        fn no_atomic_data() => physics.atomic_data = AtomicSource::None;
+
+        /// Whether free electrons scatter. They do by default.
+        fn electron_scattering(on: bool) => physics.electron_scattering = on;
+
+        /// Free electrons per gram, in place of those from the ionisation balance.
+        fn electrons_per_gram(electrons: f64) => physics.electrons_per_gram = Some(electrons);
+
+        /// Whether the atoms have bound-free opacity. They do by default.
+        fn bound_free(on: bool) => physics.bound_free = on;
+
+        /// Whether the ions have free-free opacity. They do by default.
+        fn free_free(on: bool) => physics.free_free = on;
+
+        /// How ions and levels are populated. The default is LTE.
+        fn populations(populations: Populations) => physics.populations = populations;
+
+        /// Ion fractions from a table with columns such as `C_IV`, by `r` or by `cell`.
+        fn population_table(table: Table) => physics.population_table = Some(PopulationSource::Table(table));
+
+        /// What lines and continua do with the energy that they absorb.
+        fn line_interaction(interaction: LineInteraction) => physics.line_interaction = interaction;
+
+        /// Whether lines are infinitely narrow, or have their thermal width and the model's turbulence.
+        fn line_profile(profile: LineProfile) => physics.line_profile = profile;
+
+        /// Whether the thermal motion of electrons shifts what they scatter. By default it does with Doppler lines.
+        fn electron_redistribution(on: bool) => physics.electron_redistribution = Some(on);
+
+        /// Whether the temperature of the gas is that at which heating meets cooling, and not the model's.
+        ///
+        /// It needs [`Populations::Nlte`] or [`Populations::Photoionised`].
+        fn thermal_balance(on: bool) => physics.thermal_balance = on;
+
+        /// Whether the expansion of the wind cools it in the thermal balance. It does not by default.
+        fn adiabatic_cooling(on: bool) => physics.adiabatic_cooling = on;
+
+        /// The most iterations of photoionised or NLTE populations. The default is 60.
+        fn iterations(iterations: usize) => physics.iterations = Some(iterations);
+
+        /// The packets of each iteration. By default they grow, up to 2×10⁶, until the noise meets the tolerance.
+        fn iteration_packets(packets: u64) => physics.iteration_packets = Some(packets);
+
+        /// The share of the old state that an iteration keeps.
+        fn damping(damping: f64) => physics.damping = damping;
+
+        /// The goal for the relative change of the populations in an iteration, and for their noise.
+        fn tolerance(tolerance: f64) => physics.tolerance = tolerance;
     }
 
     /// Adds a prescribed pure-scattering line.
@@ -88,37 +131,7 @@ impl Simulation {
         self.with(|settings| settings.lines.extend(lines))
     }
 
-    /// Whether free electrons scatter. They do by default.
-    pub fn electron_scattering(&self, on: bool) -> Self {
-        self.with(|settings| settings.physics.electron_scattering = on)
-    }
-
-    /// Free electrons per gram, in place of those from the ionisation balance.
-    pub fn electrons_per_gram(&self, electrons: f64) -> Self {
-        self.with(|settings| settings.physics.electrons_per_gram = Some(electrons))
-    }
-
-    /// Whether the atoms have bound-free opacity. They do by default.
-    pub fn bound_free(&self, on: bool) -> Self {
-        self.with(|settings| settings.physics.bound_free = on)
-    }
-
-    /// Whether the ions have free-free opacity. They do by default.
-    pub fn free_free(&self, on: bool) -> Self {
-        self.with(|settings| settings.physics.free_free = on)
-    }
-
-    /// How ions and levels are populated. The default is LTE.
-    pub fn populations(&self, populations: Populations) -> Self {
-        self.with(|settings| settings.physics.populations = populations)
-    }
-
-    /// Ion fractions from a table with columns such as `C_IV`, by `r` or by `cell`.
-    pub fn population_table(&self, table: Table) -> Self {
-        self.with(|settings| settings.physics.population_table = Some(PopulationSource::Table(table)))
-    }
-
-    /// The same from a text or Parquet file.
+    /// As [`population_table`](Self::population_table), from a text or Parquet file.
     pub fn population_file(&self, path: impl AsRef<Path>) -> Self {
         self.with(|settings| {
             settings.physics.population_table = Some(PopulationSource::Path(path.as_ref().into()))
@@ -137,38 +150,11 @@ impl Simulation {
         })
     }
 
-    /// What lines and continua do with the energy that they absorb.
-    pub fn line_interaction(&self, interaction: LineInteraction) -> Self {
-        self.with(|settings| settings.physics.line_interaction = interaction)
-    }
-
-    /// Whether lines are infinitely narrow, or have their thermal width and the model's turbulence.
-    pub fn line_profile(&self, profile: LineProfile) -> Self {
-        self.with(|settings| settings.physics.line_profile = profile)
-    }
-
-    /// Whether the thermal motion of electrons shifts what they scatter. By default it does with Doppler lines.
-    pub fn electron_redistribution(&self, on: bool) -> Self {
-        self.with(|settings| settings.physics.electron_redistribution = Some(on))
-    }
-
     /// The directions in which Sobolev lines emit.
     pub fn reemission(&self, reemission: Reemission) -> Self {
         self.with(|Settings { physics, .. }| {
             (physics.reemission, physics.given_reemission) = (reemission, Some(reemission))
         })
-    }
-
-    /// Whether the temperature of the gas is that at which heating meets cooling, and not the model's.
-    ///
-    /// It needs [`Populations::Nlte`] or [`Populations::Photoionised`].
-    pub fn thermal_balance(&self, on: bool) -> Self {
-        self.with(|settings| settings.physics.thermal_balance = on)
-    }
-
-    /// Whether the expansion of the wind cools it in the thermal balance. It does not by default.
-    pub fn adiabatic_cooling(&self, on: bool) -> Self {
-        self.with(|settings| settings.physics.adiabatic_cooling = on)
     }
 
     /// Shocks beyond `onset_radius`, which emit `luminosity_ratio` times the star's luminosity above 0.1 keV.
@@ -180,29 +166,9 @@ impl Simulation {
         })
     }
 
-    /// The most iterations of photoionised or NLTE populations. The default is 60.
-    pub fn iterations(&self, iterations: usize) -> Self {
-        self.with(|settings| settings.physics.iterations = Some(iterations))
-    }
-
-    /// The packets of each iteration. By default they grow, up to 2×10⁶, until the noise meets the tolerance.
-    pub fn iteration_packets(&self, packets: u64) -> Self {
-        self.with(|settings| settings.physics.iteration_packets = Some(packets))
-    }
-
-    /// The share of the old state that an iteration keeps.
-    pub fn damping(&self, damping: f64) -> Self {
-        self.with(|settings| settings.physics.damping = damping)
-    }
-
     /// Turns off some steps between the packets of an iteration and the mean intensity, to measure their bias.
     pub fn approximations_off(&self, approximations: impl IntoIterator<Item = crate::Approximation>) -> Self {
         self.with(|settings| settings.physics.approximations_off = approximations.into_iter().collect())
-    }
-
-    /// The goal for the relative change of the populations in an iteration, and for their noise.
-    pub fn tolerance(&self, tolerance: f64) -> Self {
-        self.with(|settings| settings.physics.tolerance = tolerance)
     }
 }
 
@@ -217,16 +183,30 @@ impl Simulation {
         })
     }
 
-    /// Whether bins are equal in wavelength, as by default, or in its logarithm.
-    pub fn spacing(&self, spacing: Spacing) -> Self {
-        self.with(|settings| settings.spectrum.spacing = spacing)
-    }
+    key_setters! {
+        /// Whether bins are equal in wavelength, as by default, or in its logarithm.
+        fn spacing(spacing: Spacing) => spectrum.spacing = spacing;
 
-    /// Whether the spectrum comes from packets or from a formal integral along rays.
-    ///
-    /// The default is packets for [`LineInteraction::Scatter`], and the integral where the wind shines.
-    pub fn method(&self, method: Method) -> Self {
-        self.with(|settings| settings.spectrum.method = Some(method))
+        /// Whether the spectrum comes from packets or from a formal integral along rays.
+        ///
+        /// The default is packets for [`LineInteraction::Scatter`], and the integral where the wind shines.
+        fn method(method: Method) => spectrum.method = Some(method);
+
+        /// Logs every event of the first `packets` packets.
+        ///
+        /// By default the log ends after 1000 packets, or after the packet that brings it to 10⁵ rows.
+        fn log_packets(packets: u64) => run.log_packets = Some(packets);
+
+        /// Whether to tabulate the radiation field and the ion fractions in each model cell.
+        ///
+        /// The mean intensity is bolometric, so packets then start at all wavelengths.
+        fn cell_table(on: bool) => run.cell_table = on;
+
+        /// Whether to tabulate the population and the departure from LTE of each level in each model cell.
+        fn level_table(on: bool) => run.level_table = on;
+
+        /// Whether the results include [`chi`](Self::chi).
+        fn chi_table(on: bool) => run.chi_table = on;
     }
 
     /// Also bins the escaping packets by direction, in equal steps of cos i and of azimuth.
@@ -257,68 +237,35 @@ impl Simulation {
     pub fn image_half_width(&self, half_width: Length) -> Self {
         self.with(|settings| settings.images.get_or_insert_default().half_width = Some(half_width))
     }
-
-    /// Logs every event of the first `packets` packets.
-    ///
-    /// By default the log ends after 1000 packets, or after the packet that brings it to 10⁵ rows.
-    pub fn log_packets(&self, packets: u64) -> Self {
-        self.with(|settings| settings.run.log_packets = Some(packets))
-    }
-
-    /// Whether to tabulate the radiation field and the ion fractions in each model cell.
-    ///
-    /// The mean intensity is bolometric, so packets then start at all wavelengths.
-    pub fn cell_table(&self, on: bool) -> Self {
-        self.with(|settings| settings.run.cell_table = on)
-    }
-
-    /// Whether to tabulate the population and the departure from LTE of each level in each model cell.
-    pub fn level_table(&self, on: bool) -> Self {
-        self.with(|settings| settings.run.level_table = on)
-    }
-
-    /// Whether the results include [`chi`](Self::chi).
-    pub fn chi_table(&self, on: bool) -> Self {
-        self.with(|settings| settings.run.chi_table = on)
-    }
 }
 
 /// # Effort
 impl Simulation {
-    /// The number of packets, or the most if there is another goal. The default is 10⁶.
-    pub fn packets(&self, packets: u64) -> Self {
-        self.with(|settings| settings.run.packets = Some(packets))
-    }
+    key_setters! {
+        /// The number of packets, or the most if there is another goal. The default is 10⁶.
+        fn packets(packets: u64) => run.packets = Some(packets);
 
-    /// The seed, which alone decides every random number. The default is 1.
-    pub fn seed(&self, seed: u64) -> Self {
-        self.with(|settings| settings.run.seed = seed)
-    }
+        /// The seed, which alone decides every random number. The default is 1.
+        fn seed(seed: u64) => run.seed = seed;
 
-    /// The number of threads; all cores by default. It does not change the results.
-    pub fn threads(&self, threads: usize) -> Self {
-        self.with(|settings| settings.run.threads = Some(threads))
-    }
+        /// The number of threads; all cores by default. It does not change the results.
+        fn threads(threads: usize) => run.threads = Some(threads);
 
-    /// Stops once every bin's error is below 1/`ratio` of its luminosity or of the star's, in the
-    /// spectrum that is averaged over directions.
-    pub fn signal_to_noise(&self, ratio: f64) -> Self {
-        self.with(|settings| settings.run.signal_to_noise = Some(ratio))
-    }
+        /// Stops once every bin's error is below 1/`ratio` of its luminosity or of the star's, in the
+        /// spectrum that is averaged over directions.
+        fn signal_to_noise(ratio: f64) => run.signal_to_noise = Some(ratio);
 
-    /// Stops after about this long, with a complete result from the packets followed so far.
-    pub fn time_budget(&self, budget: Duration) -> Self {
-        self.with(|settings| settings.run.time_budget_seconds = Some(budget.as_secs_f64()))
-    }
+        /// Stops after about this long, with a complete result from the packets followed so far.
+        fn time_budget(budget: Duration) => run.time_budget_seconds = Some(budget.as_secs_f64());
 
-    /// How the launches of packets are spread.
-    pub fn sampling(&self, sampling: Sampling) -> Self {
-        self.with(|settings| settings.run.sampling = sampling)
-    }
+        /// How the launches of packets are spread.
+        fn sampling(sampling: Sampling) => run.sampling = sampling;
 
-    /// How flights are searched. The plain walk is a slow check on the fast one.
-    pub fn walk(&self, walk: Walk) -> Self {
-        self.with(|settings| settings.run.walk = walk)
+        /// How flights are searched. The plain walk is a slow check on the fast one.
+        fn walk(walk: Walk) => run.walk = walk;
+
+        /// The time between checkpoints. The default is 10 s, or longer if they would cost over 2%.
+        fn checkpoint_interval(interval: Duration) => run.checkpoint_seconds = Some(interval.as_secs_f64());
     }
 
     /// Keeps the run's progress in a file, and goes on from that file if it exists.
@@ -329,11 +276,6 @@ impl Simulation {
         let mut changed = self.clone();
         (changed.storage.checkpoint, changed.storage.resume) = (Some(path.as_ref().into()), true);
         changed
-    }
-
-    /// The time between checkpoints. The default is 10 s, or longer if they would cost over 2%.
-    pub fn checkpoint_interval(&self, interval: Duration) -> Self {
-        self.with(|settings| settings.run.checkpoint_seconds = Some(interval.as_secs_f64()))
     }
 
     /// Prints no progress. Otherwise a run that takes over two seconds prints a few lines.

@@ -9,7 +9,7 @@ use super::checkpoint::Checkpoint;
 use super::progress::Progress;
 use super::ranks::Ranks;
 use super::simulation::Simulation;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::transport::{BatchScorer, Pass, Scores, Totals};
 
 const CHECKPOINT_SECONDS: f64 = 10.0;
@@ -156,10 +156,10 @@ impl<'a> Driver<'a> {
     fn checked_start(&self, stage: &Stage, stored: Totals) -> Result<Totals> {
         match stored.packets {
             0 => Ok(Totals::new(stage.pass.layout())),
-            packets if packets > stage.packets => Err(Error::input(format!(
+            packets if packets > stage.packets => Err(input_error!(
                 "the checkpoint already holds {packets} packets, more than the {} asked for; ask for more, or remove it",
                 stage.packets
-            ))),
+            )),
             _ => Checkpoint::totals_in(stored, stage.pass.layout()),
         }
     }

@@ -2,7 +2,7 @@
 
 use super::ion_laws::{IonLaw, ion_name};
 use super::settings::Settings;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::model::{RadialLaw, Wind};
 use crate::plasma::{AtomicSource, Physics, PopulationSource};
 use crate::tables::Table;
@@ -32,7 +32,7 @@ impl Settings {
             }
             Some(_) => format!("give exponents from -{MAX_EXPONENT} to {MAX_EXPONENT}"),
         };
-        Err(Error::input(format!("the law of the ion {key}: {fault}")))
+        Err(input_error!("the law of the ion {key}: {fault}"))
     }
 
     /// The physics, with the laws as a table of populations.

@@ -1,5 +1,15 @@
 //! The builder, the run file, threads, ranks and checkpoints.
 
+/// Defines the setters that assign one key of the run file, for a type whose `with` changes a copy's settings.
+macro_rules! key_setters {
+    ($($(#[$doc:meta])* fn $name:ident($($argument:ident: $kind:ty),*) => $($key:ident).+ = $value:expr;)+) => {$(
+        $(#[$doc])*
+        pub fn $name(&self, $($argument: $kind),*) -> Self {
+            self.with(|settings| settings.$($key).+ = $value)
+        }
+    )+};
+}
+
 mod builder;
 mod checkpoint;
 mod diagnostics;

@@ -22,9 +22,9 @@ const MAX_BYTES: u64 = 200_000_000;
 
 fn check_size(bytes: u64) -> Result<()> {
     if bytes > MAX_BYTES {
-        return Err(Error::limit(format!(
+        return Err(limit_error!(
             "a run file may have {MAX_BYTES} bytes; give long line lists as atomic_data"
-        )));
+        ));
     }
     Ok(())
 }
@@ -98,11 +98,13 @@ impl RunFile {
         tidy += &recorded_star(&tidy, folder)?;
         let mut file: Self =
             guarded(|| toml::from_str(&tidy).map_err(|error| explained(&error, &tidy, text)))?;
-        file.star.resolve_paths(folder);
         file.model.resolve_paths(folder);
         file.physics.resolve_paths(folder);
-        file.photosphere.iter_mut().for_each(|lines| lines.resolve_paths(folder));
-        file.fit.iter_mut().flat_map(|fit| &mut fit.observed).for_each(|path| *path = folder.join(&path));
+        let lines = file.photosphere.iter_mut().flat_map(|lines| &mut lines.spectrum);
+        let observed = file.fit.iter_mut().flat_map(|fit| &mut fit.observed);
+        for path in file.star.spectrum.iter_mut().chain(lines).chain(observed) {
+            *path = folder.join(&path);
+        }
         Ok(file)
     }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 
 use super::ion_laws::IonLaws;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::grid::Grid;
 use crate::integral::Method;
 use crate::machine::check_memory;
@@ -130,11 +130,9 @@ pub(crate) struct Settings {
 }
 
 fn within_limit(key: &str, count: f64, limit: f64) -> Result<()> {
-    if count < 1.0 {
-        return Err(Error::input(format!("{key} is 0; give at least 1")));
-    }
+    ensure!(count >= 1.0, "{key} is 0; give at least 1");
     if count > limit {
-        return Err(Error::limit(format!("{key} is {count}, and the limit is {limit}; ask for fewer")));
+        return Err(limit_error!("{key} is {count}, and the limit is {limit}; ask for fewer"));
     }
     Ok(())
 }
@@ -158,26 +156,21 @@ impl Settings {
         ];
         for (key, value) in goals {
             if let Some(value) = value.filter(|value| !(*value > 0.0 && *value <= 1e9)) {
-                return Err(Error::input(format!("run.{key} is {value}; give a number above 0, up to 1e9")));
+                bail!("run.{key} is {value}; give a number above 0, up to 1e9");
             }
         }
         for (number, Observer { inclination, azimuth }) in self.observers.iter().enumerate() {
             // Whole turns written in radians to a few digits overshoot a little.
-            if !(0.0..=180.001).contains(&inclination.degrees()) {
-                return Err(Error::input(format!(
-                    "observer {number}: the inclination is {inclination}; it is measured from +z, so give 0 to 180 deg"
-                )));
-            }
+            ensure!(
+                (0.0..=180.001).contains(&inclination.degrees()),
+                "observer {number}: the inclination is {inclination}; it is measured from +z, so give 0 to 180 deg"
+            );
             if !(-360.001..=360.001).contains(&azimuth.degrees()) {
-                return Err(Error::input(format!(
-                    "observer {number}: the azimuth is {azimuth}; give -360 to 360 deg"
-                )));
+                bail!("observer {number}: the azimuth is {azimuth}; give -360 to 360 deg");
             }
         }
         if self.images.is_some() && self.observers.is_empty() {
-            return Err(Error::input(
-                "[images] is given, but there is no observer to see them; add [[observers]]",
-            ));
+            bail!("[images] is given, but there is no observer to see them; add [[observers]]");
         }
         self.photosphere.iter().try_for_each(StellarLines::check)?;
         self.window(1e-3).map(|_| ())
@@ -207,19 +200,18 @@ impl Settings {
                 ([lines().fold(f64::INFINITY, f64::min) / margin, lines().fold(0.0, f64::max) * margin], 200)
             }
             (None, None) => ([900.0, 2000.0], 550),
-            _ => return Err(Error::input("only one of spectrum.min and spectrum.max is given; give both")),
+            _ => bail!("only one of spectrum.min and spectrum.max is given; give both"),
         };
         if !ends.iter().all(|end| WAVELENGTHS.contains(end)) || ends[1] <= ends[0] {
-            return Err(Error::input(format!(
+            bail!(
                 "spectrum.min and spectrum.max are {} A and {} A; give ascending wavelengths from 0.01 A to 1e10 A",
-                ends[0], ends[1]
-            )));
+                ends[0],
+                ends[1]
+            );
         }
         let count = bins.unwrap_or(count);
         if (ends[1] - ends[0]) / ends[1] < 1e-11 * count as f64 {
-            return Err(Error::input(
-                "spectrum.bins are narrower than 1e-11 of their wavelength; ask for fewer",
-            ));
+            bail!("spectrum.bins are narrower than 1e-11 of their wavelength; ask for fewer");
         }
         Ok(Bins::new(ends[0], ends[1], count, spacing))
     }
@@ -248,9 +240,7 @@ impl Settings {
             let half_width =
                 half_width.map_or(outer_radius, |half| half.beside_star(star_radius)) / star_radius;
             if !(half_width > 0.0 && half_width.is_finite()) {
-                return Err(Error::input(format!(
-                    "images.half_width is {half_width} Rstar; give a length above 0"
-                )));
+                bail!("images.half_width is {half_width} Rstar; give a length above 0");
             }
             let channels = Bins::new(window.min, window.max, channels, window.spacing);
             instruments.camera = Some(Camera { pixels, half_width, channels });
@@ -286,9 +276,7 @@ pub(super) fn check_shell_memory(shells: usize, grid: &Grid) -> Result<()> {
 
 /// Refuses a table of levels that is empty, or too long.
 pub(super) fn check_level_table(cells: usize, levels: usize) -> Result<()> {
-    if levels == 0 {
-        return Err(Error::input("run.level_table needs atomic data, but physics.atomic_data is \"none\""));
-    }
+    ensure!(levels != 0, "run.level_table needs atomic data, but physics.atomic_data is \"none\"");
     let rows = cells as f64 * levels as f64;
     within_limit("the model's cells × the levels of run.level_table", rows, MAX_ROWS)?;
     check_memory(ROW_BYTES * rows, "run.level_table", "use fewer model cells or elements")

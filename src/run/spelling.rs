@@ -3,7 +3,7 @@
 //! Names may have any case and spaces or hyphens for underscores. Numbers may be written as Fortran
 //! or a spreadsheet does. Quantities need no quotes, and the first line may be a title.
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::tables::text::parse_number;
 
 /// Keys whose values are names of options.
@@ -96,10 +96,10 @@ fn tidied_value(key: &str, value: &str) -> Result<String> {
     let grouped =
         groups[1..].iter().all(|group| group.len() == 3 && group.bytes().all(|byte| byte.is_ascii_digit()));
     if groups.len() > 1 && grouped && groups[0].parse::<i64>().is_ok_and(|first| first != 0) {
-        return Err(Error::input(format!(
+        bail!(
             "a comma in {bare} may mark thousands or decimals; write {} or use a decimal point",
             groups.concat()
-        )));
+        );
     }
     Ok(match parse_number(&digits.replacen(',', ".", 1)) {
         // Counts are often written as 1e6, and a whole number also serves where a real is wanted.

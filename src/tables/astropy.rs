@@ -6,7 +6,7 @@ use arrow::array::{AsArray, RecordBatch};
 use yaml_rust2::parser::{Event, Parser};
 
 use super::table::Table;
-use crate::error::{Error, Result};
+use crate::error::Result;
 
 pub(super) const COLUMNS_KEY: &str = "table_meta_yaml";
 const WIDTH_KEY: &str = "table::len::";
@@ -67,9 +67,8 @@ pub(super) fn declared_columns(yaml: &str) -> Result<Vec<(String, Option<String>
     // For each open collection: whether it is a mapping, and the key whose value comes next.
     let mut open: Vec<(bool, Option<String>)> = Vec::new();
     loop {
-        let (event, _) = (parser.next_token()).map_err(|cause| {
-            Error::input(format!("the header that gives the units is not valid YAML: {cause}"))
-        })?;
+        let (event, _) = (parser.next_token())
+            .map_err(|cause| input_error!("the header that gives the units is not valid YAML: {cause}"))?;
         let in_columns = open.first().is_some_and(|top| top.1.as_deref() == Some("datatype"));
         let value = match event {
             Event::MappingStart(..) | Event::SequenceStart(..) => {

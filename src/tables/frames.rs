@@ -15,7 +15,7 @@ use polars_arrow::types::NativeType;
 use polars_buffer::Buffer;
 
 use super::Table;
-use crate::error::{Error, Result, guarded};
+use crate::error::{Result, guarded};
 
 type PolarsArray = Box<dyn polars_arrow::array::Array>;
 
@@ -56,11 +56,11 @@ impl Table {
         guarded(|| {
             frame.columns().iter().try_fold(Table::new("table"), |table, column| {
                 let array = arrow_array(column).map_err(|_| {
-                    Error::input(format!(
+                    input_error!(
                         "column \"{}\" holds {}; cast it to numbers or text, or drop it",
                         column.name(),
                         column.dtype()
-                    ))
+                    )
                 })?;
                 Ok(table.with_array(column.name(), "", array))
             })

@@ -27,7 +27,7 @@ impl Table {
     /// Writes the table as Parquet. An earlier file is replaced only by a complete new one.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
         let path = path.as_ref();
-        fill_atomically(path, |file| {
+        fill_atomically(path, &|file| {
             let written = start_file(file, self, &TextWidths::of(&self.batch)).and_then(|mut writer| {
                 writer.write(&self.batch)?;
                 writer.close()
@@ -83,11 +83,11 @@ pub(super) fn read_header(reader: &ParquetRecordBatchReaderBuilder<File>, path: 
     if let Some(version) = schema.metadata.get("windlight.format_version")
         && !version.parse().is_ok_and(|version: u32| version <= FORMAT_VERSION)
     {
-        return Err(Error::input(format!(
+        bail!(
             "it is in format version {version}, and windlight {} reads up to version {FORMAT_VERSION}; \
              update windlight",
             env!("CARGO_PKG_VERSION")
-        )));
+        );
     }
     let stem = path.file_stem().map(|stem| stem.to_string_lossy().into_owned());
     let name = schema.metadata.get("windlight.table").cloned().or(stem).unwrap_or_default();
@@ -101,11 +101,9 @@ pub(super) fn widen(name: &str, batch: RecordBatch) -> Result<Table> {
     let yaml = source.metadata(COLUMNS_KEY);
     let declared = yaml.map(declared_columns).transpose()?.unwrap_or_default();
     for (column, array) in source.columns().iter().zip(source.batch.columns()) {
-        if table.has(column) {
-            return Err(Error::input(format!("two columns are named \"{column}\"; rename one")));
-        }
+        ensure!(!table.has(column), "two columns are named \"{column}\"; rename one");
         let array: ArrayRef = cast(array, &wide_type(array.data_type()))
-            .map_err(|cause| Error::input(format!("column \"{column}\" cannot be read: {cause}")))?;
+            .map_err(|cause| input_error!("column \"{column}\" cannot be read: {cause}"))?;
         let own = Some(source.unit(column)?).filter(|unit| !unit.is_empty());
         let unit = own.or_else(|| declared.iter().find(|it| it.0 == *column)?.1.as_deref());
         table = table.with_array(column, unit.unwrap_or_default(), array);

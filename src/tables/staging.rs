@@ -9,17 +9,11 @@ use crate::error::{Error, Result};
 /// Replaces the file at `path` by `bytes`. On failure the earlier file is untouched.
 pub(crate) fn write_atomically(path: impl AsRef<Path>, bytes: &[u8]) -> Result<()> {
     let path = path.as_ref();
-    fill_atomically(path, |file| file.write_all(bytes).map_err(|cause| Error::io("write", path, cause)))
+    fill_atomically(path, &|file| file.write_all(bytes).map_err(|cause| Error::io("write", path, cause)))
 }
 
 /// Replaces the file at `path` by what `fill` writes, making its folder if need be.
-pub(crate) fn fill_atomically(path: &Path, fill: impl FnOnce(&mut File) -> Result<()>) -> Result<()> {
-    fill_and_rename(path, Box::new(fill))
-}
-
-type Fill<'a> = Box<dyn FnOnce(&mut File) -> Result<()> + 'a>;
-
-fn fill_and_rename(path: &Path, fill: Fill) -> Result<()> {
+pub(crate) fn fill_atomically(path: &Path, fill: &dyn Fn(&mut File) -> Result<()>) -> Result<()> {
     let failed = |cause: std::io::Error| Error::io("write", path, cause.kind());
     let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
     std::fs::create_dir_all(folder).map_err(|cause| Error::io("create", folder, cause))?;

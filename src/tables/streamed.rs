@@ -100,9 +100,7 @@ impl StreamedTable {
             for column in groups.iter().flat_map(|group| group.columns()) {
                 use Compression::{SNAPPY, UNCOMPRESSED, ZSTD};
                 if !matches!(column.compression(), UNCOMPRESSED | SNAPPY | ZSTD(_)) {
-                    return Err(Error::input(
-                        "its compression is not supported; save it with zstd or snappy",
-                    ));
+                    bail!("its compression is not supported; save it with zstd or snappy");
                 }
             }
             let rows = groups
@@ -141,12 +139,8 @@ impl StreamedTable {
     /// Hands the rows to `visit` in order, a part at a time, until it breaks.
     pub(crate) fn for_each_part(
         &self,
-        mut visit: impl FnMut(Table) -> Result<ControlFlow<()>>,
+        visit: &mut dyn FnMut(Table) -> Result<ControlFlow<()>>,
     ) -> Result<()> {
-        self.visit_parts(&mut visit)
-    }
-
-    fn visit_parts(&self, visit: &mut dyn FnMut(Table) -> Result<ControlFlow<()>>) -> Result<()> {
         let (file, path) = match &self.source {
             StreamSource::Memory(table) => {
                 return visit(table.clone().with_metadata_of(&self.header)).map(drop);
@@ -175,7 +169,7 @@ impl StreamedTable {
         let what = format!("{}: the {} rows of {}", path.display(), self.rows, self.header.name);
         let fix = "read the file in parts with DuckDB or a lazy Polars scan";
         if self.rows > MAX_ROWS {
-            return Err(Error::limit(format!("{what} exceed the limit of {MAX_ROWS}; {fix}")));
+            return Err(limit_error!("{what} exceed the limit of {MAX_ROWS}; {fix}"));
         }
         // The parts and their concatenation are in memory together.
         check_memory(16.0 * self.rows as f64 * self.header.batch.num_columns() as f64, &what, fix)?;
@@ -185,7 +179,7 @@ impl StreamedTable {
     /// The first `count` rows.
     pub(crate) fn head(&self, count: usize) -> Result<Table> {
         let (mut parts, mut missing) = (vec![self.header.clone()], count);
-        self.for_each_part(|part| {
+        self.for_each_part(&mut |part| {
             parts.push(part.slice(0, missing));
             missing = missing.saturating_sub(part.rows());
             Ok(if missing == 0 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) })
@@ -197,7 +191,7 @@ impl StreamedTable {
     pub(crate) fn save(&self, path: &Path) -> Result<()> {
         let StreamSource::File(file, origin) = &self.source else { return self.read()?.save(path) };
         let widths = with_reader(file, origin, |reader, _| self.text_widths(reader))?;
-        fill_atomically(path, |target| {
+        fill_atomically(path, &|target| {
             let copy = |reader, file: &File| Ok(self.copy_pages(&reader, file, target, &widths));
             let copied = with_reader(file, origin, copy)?;
             copied.map_err(|cause| Error::io("write", path, plain(cause)))
@@ -264,5 +258,5 @@ fn with_reader<T>(
 }
 
 fn damaged(cause: impl std::fmt::Display) -> Error {
-    Error::input(format!("it is damaged, cut short or not Parquet ({cause}); copy or write it again"))
+    input_error!("it is damaged, cut short or not Parquet ({cause}); copy or write it again")
 }

@@ -72,12 +72,8 @@ impl Table {
 
     /// Sets one key of the file metadata.
     pub(crate) fn meta(self, key: &str, value: impl ToString) -> Self {
-        self.with_meta(key, value.to_string())
-    }
-
-    fn with_meta(self, key: &str, value: String) -> Self {
         let mut schema = Schema::clone(self.batch.schema_ref());
-        schema.metadata.insert(key, value);
+        schema.metadata.insert(key, value.to_string());
         Self { batch: assemble(schema, self.batch.columns().to_vec()), ..self }
     }
 
@@ -170,7 +166,7 @@ impl Table {
         if !array.data_type().is_numeric() && array.data_type() != &DataType::Boolean {
             let (name, kind) = (&self.name, array.data_type());
             let kind = if kind == &DataType::Utf8 { "text".into() } else { kind.to_string() };
-            return Err(Error::input(format!("column \"{column}\" of {name} holds {kind}, not numbers")));
+            bail!("column \"{column}\" of {name} holds {kind}, not numbers");
         }
         let array = cast(array, &DataType::Float64).map_err(Error::internal)?;
         let array = array.as_primitive::<Float64Type>();
@@ -199,6 +195,10 @@ impl Table {
         self.batch.schema_ref().metadata.get(key).map(String::as_str)
     }
 
+    pub(crate) fn metadata_number(&self, key: &str) -> Option<f64> {
+        self.metadata(key)?.parse().ok()
+    }
+
     /// A column as people read it, with numbers rounded.
     pub(crate) fn brief_texts(&self, column: &str) -> Vec<String> {
         match self.array(column).map(|array| array.as_primitive_opt::<Float64Type>()) {
@@ -219,7 +219,7 @@ impl Table {
             let guess = nearest(column, names.iter().map(String::as_str));
             let guess = guess.map(|name| format!("; did you mean \"{name}\"?")).unwrap_or(".".into());
             let (table, names) = (&self.name, names.join(", "));
-            Error::input(format!("{table} has no column \"{column}\"{guess} Its columns are: {names}"))
+            input_error!("{table} has no column \"{column}\"{guess} Its columns are: {names}")
         })
     }
 }
@@ -267,8 +267,4 @@ impl fmt::Display for Table {
     }
 }
 
-impl fmt::Debug for Table {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{self}")
-    }
-}
+debug_as_display!(Table);

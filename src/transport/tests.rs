@@ -66,20 +66,23 @@ fn met(medium: &Medium, walk: Walk, ray: Ray) -> Vec<Resonance> {
     found
 }
 
+/// The resonances of the plain walk, after asserting that the fast one meets the same.
+fn met_by_both_walks(medium: &Medium, ray: Ray) -> Vec<Resonance> {
+    let (fast, plain) = (met(medium, Walk::Fast, ray), met(medium, Walk::Plain, ray));
+    assert_eq!(fast.len(), plain.len(), "{} {ray:?}", medium.grid.kind);
+    for (a, b) in fast.iter().zip(&plain) {
+        assert!(a.line == b.line && (a.distance - b.distance).abs() < 1e-9);
+        assert!((a.tau / b.tau - 1.0).abs() < 1e-6);
+    }
+    plain
+}
+
 #[test]
 fn both_walks_meet_the_resonances_that_marching_in_small_steps_finds() {
     for (model, grid) in every_grid(tangled) {
         let (medium, mut repeats) = (forest(&model, &grid, 9, 1e23, 0.0), 0);
         for ray in rays(60) {
-            let (fast, plain) = (met(&medium, Walk::Fast, ray), met(&medium, Walk::Plain, ray));
-            assert_eq!(fast.len(), plain.len(), "{} {ray:?}", grid.kind);
-            for (a, b) in fast.iter().zip(&plain) {
-                assert!(
-                    a.line == b.line
-                        && (a.distance - b.distance).abs() < 1e-9
-                        && (a.tau / b.tau - 1.0).abs() < 1e-6
-                );
-            }
+            let plain = met_by_both_walks(&medium, ray);
             assert!(plain.is_sorted_by(|a, b| a.distance <= b.distance));
             let lines_below = |distance: f64| {
                 let comoving = WAVELENGTH / (1.0 - grid.velocity(ray.at(distance)).dot(ray.direction));
@@ -147,22 +150,14 @@ fn in_a_shocked_wind_the_fast_walk_meets_and_thins_the_resonances_of_the_plain_o
         assert!(grid.is_shocked());
         let (thick, mut count) = (forest(&model, &grid, 9, 1e26, 0.0), 0);
         for ray in rays(200) {
-            let (fast, plain) = (met(&thick, Walk::Fast, ray), met(&thick, Walk::Plain, ray));
-            assert_eq!(fast.len(), plain.len(), "{} {ray:?}", grid.kind);
-            for (a, b) in fast.iter().zip(&plain) {
-                assert!(a.line == b.line && (a.distance - b.distance).abs() < 1e-9);
-                assert!((a.tau / b.tau - 1.0).abs() < 1e-6);
-            }
-            count += plain.len();
+            count += met_by_both_walks(&thick, ray).len();
         }
         assert!(count > 5000, "{count}");
         let (thin, mut rng) = (forest(&model, &grid, 9, 5e15, 0.0), Seed::new(2).stream());
         let (mut pulls, mut taus) = (Vec::new(), 0.0);
         for ray in rays(8).into_iter().rev().take(8) {
             let tau: f64 = met(&thin, Walk::Plain, ray).iter().map(|found| found.tau).sum();
-            let (mean, error) = mean_and_error(3000, || {
-                thin.transmission(&flight(ray), None, [uniform(&mut rng), uniform(&mut rng)], &mut rng)
-            });
+            let (mean, error) = transmitted(&thin, ray, &mut rng);
             pulls.push((mean - (-tau).exp()) / error.max(1e-12));
             taus += tau;
         }
@@ -176,6 +171,10 @@ fn mean_and_error(count: u32, mut draw: impl FnMut() -> f64) -> (f64, f64) {
         (0..count).map(|_| draw()).fold((0.0, 0.0), |sums, value| (sums.0 + value, sums.1 + value * value));
     let (count, mean) = (f64::from(count), sum / f64::from(count));
     (mean, ((squares / count - mean * mean).max(0.0) / count).sqrt())
+}
+
+fn transmitted(medium: &Medium, ray: Ray, rng: &mut rand_pcg::Pcg64Mcg) -> (f64, f64) {
+    mean_and_error(3000, || medium.transmission(&flight(ray), None, [uniform(rng), uniform(rng)], rng))
 }
 
 #[test]
@@ -192,9 +191,7 @@ fn thinning_and_delta_tracking_transmit_the_exponential_of_the_summed_optical_de
             };
             let column = (0..steps).map(extinction).sum::<f64>() * flight.length * 1e12 / f64::from(steps);
             let in_lines: f64 = met(&medium, Walk::Plain, ray).iter().map(|found| found.tau).sum();
-            let (mean, error) = mean_and_error(3000, || {
-                medium.transmission(&flight, None, [uniform(&mut rng), uniform(&mut rng)], &mut rng)
-            });
+            let (mean, error) = transmitted(&medium, ray, &mut rng);
             pulls.push((mean - (-in_lines - column * electrons * THOMSON).exp()) / error);
             taus += in_lines;
         }

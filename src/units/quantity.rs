@@ -34,9 +34,9 @@ fn number(digits: &str) -> Result<Option<f64>> {
         && tail.chars().all(is_digit)
         && !whole.trim_start_matches(['+', '-', '0']).is_empty()
     {
-        return Err(Error::input(format!(
+        bail!(
             "the comma in \"{digits}\" may mark thousands or decimals; write {whole}{tail} or {whole}.{tail}"
-        )));
+        );
     }
     let digits = digits.replace(',', ".").replace(['d', 'D'], "e").replace('_', "").replace('−', "-");
     Ok(digits.parse().ok().filter(|value: &f64| value.is_finite()))
@@ -275,11 +275,7 @@ macro_rules! quantities {
                 }
             }
 
-            impl fmt::Debug for $name {
-                fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                    fmt::Display::fmt(self, f)
-                }
-            }
+            debug_as_display!($name);
 
             impl Serialize for $name {
                 fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {

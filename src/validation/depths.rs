@@ -4,7 +4,7 @@ use glam::DVec3;
 use rayon::prelude::*;
 
 use super::Case;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::grid::law_motion;
 use crate::model::Wind;
 use crate::run::Simulation;
@@ -86,11 +86,10 @@ pub(super) fn samples(simulation: &Simulation, reference: &Wind) -> Result<Vec<D
     };
     let packets = (0..PACKETS).into_par_iter().map_init(|| transport.medium.plasma.workspace(), of_packet);
     let samples: Vec<DepthSample> = packets.flatten_iter().collect();
-    if samples.is_empty() {
-        return Err(Error::input(
-            "no packet met a line, so there is no depth to compare; add a line, or move the window onto one",
-        ));
-    }
+    ensure!(
+        !samples.is_empty(),
+        "no packet met a line, so there is no depth to compare; add a line, or move the window onto one"
+    );
     Ok(samples)
 }
 

@@ -11,8 +11,8 @@ use std::fmt;
 use std::path::Path;
 
 use crate::display::{Card, Plot};
-use crate::error::{Error, Result};
-use crate::grid::Scheme;
+use crate::error::Result;
+
 use crate::machine::in_parallel;
 use crate::run::Simulation;
 use crate::tables::{Table, write_atomically};
@@ -47,11 +47,7 @@ impl Case {
     /// A table that begins with the columns that say which case its `rows` are of.
     fn table(&self, name: &str, rows: usize) -> Table {
         let settings = &self.simulation.grid_settings;
-        let scheme = match settings.scheme {
-            Scheme::Default => "default",
-            Scheme::Paper => "paper",
-            Scheme::Analytic => "analytic",
-        };
+        let scheme = format!("{:?}", settings.scheme).to_lowercase();
         Table::new(name)
             .text("model", vec![self.model; rows])
             .text("scheme", vec![scheme; rows])
@@ -91,10 +87,7 @@ impl Validation {
     pub fn table(&self, name: &str) -> Result<Table> {
         self.tables.iter().find(|table| table.name() == name).cloned().ok_or_else(|| {
             let names: Vec<&str> = self.tables.iter().map(Table::name).collect();
-            Error::input(format!(
-                "this validation has no table \"{name}\"; its tables are {}",
-                names.join(", ")
-            ))
+            input_error!("this validation has no table \"{name}\"; its tables are {}", names.join(", "))
         })
     }
 
@@ -135,8 +128,4 @@ impl fmt::Display for Validation {
     }
 }
 
-impl fmt::Debug for Validation {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(self, f)
-    }
-}
+debug_as_display!(Validation);

@@ -81,8 +81,8 @@ impl Card {
     }
 
     /// Names and values under a caption. Groups that follow each other stand side by side.
-    pub(crate) fn facts(self, caption: &str, facts: &[(&str, String)]) -> Self {
-        let Some(widest) = facts.iter().map(|fact| width(fact.0)).max() else { return self };
+    pub(crate) fn facts(self, caption: &str, facts: &[(impl AsRef<str>, String)]) -> Self {
+        let Some(widest) = facts.iter().map(|fact| width(fact.0.as_ref())).max() else { return self };
         let cell = "text-align:left;padding:.15em .7em";
         let mut html = String::from(
             "<table style=\"display:inline-table;vertical-align:top;margin:.2em 1.5em .5em 0\">",
@@ -95,7 +95,7 @@ impl Card {
             );
             lines.push(caption.into());
         }
-        for (name, value) in facts {
+        for (name, value) in facts.iter().map(|fact| (fact.0.as_ref(), &fact.1)) {
             html += &format!(
                 "<tr><td style=\"{cell};opacity:.75\">{}</td><td style=\"{cell}\">{}</td></tr>",
                 escaped(name),

@@ -37,10 +37,10 @@ pub(in crate::formats) fn read(source: &mut Source, _: &Hints) -> Result<Option<
     let product = |counts: &[u64]| counts.iter().map(|&count| count as f64).product::<f64>();
     let rows = table.rows() as f64;
     if product(&counts) != rows && !(counts[0] as f64 == rows && product(&counts[1..]) == rows) {
-        return Err(Error::input(format!(
+        bail!(
             "the file is truncated or inconsistent: line {} gives the size {counts:?}, but there are {rows} rows",
             counts_line + 1
-        )));
+        );
     }
     if onegrid {
         add_edges(&mut table)?;

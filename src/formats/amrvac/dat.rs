@@ -30,9 +30,7 @@ impl<'a> DatCursor<'a> {
     fn take(&mut self, count: usize, what: &str) -> Result<&'a [u8]> {
         let taken = self.bytes.get(self.at..).and_then(|rest| rest.get(..count)).ok_or_else(|| {
             let size = self.bytes.len();
-            Error::input(format!(
-                "the snapshot is truncated: it has {size} bytes, and {what} would end beyond them"
-            ))
+            input_error!("the snapshot is truncated: it has {size} bytes, and {what} would end beyond them")
         })?;
         self.at += count;
         Ok(taken)
@@ -50,9 +48,7 @@ impl<'a> DatCursor<'a> {
     fn integer(&mut self, what: &str, least: usize, most: usize) -> Result<usize> {
         let value = i32::from_le_bytes(self.word(what)?);
         usize::try_from(value).ok().filter(|value| (least..=most).contains(value)).ok_or_else(|| {
-            Error::input(format!(
-                "the snapshot is damaged: {what} is {value}, and should be {least} to {most}"
-            ))
+            input_error!("the snapshot is damaged: {what} is {value}, and should be {least} to {most}")
         })
     }
 
@@ -105,9 +101,7 @@ impl DatHeader {
         if let Some((lower, upper)) =
             domain.iter().find(|(lower, upper)| !(lower < upper && (upper - lower).is_finite()))
         {
-            return Err(Error::input(format!(
-                "the snapshot is damaged: its domain runs from {lower:e} to {upper:e}"
-            )));
+            bail!("the snapshot is damaged: its domain runs from {lower:e} to {upper:e}");
         }
         let base_cells = file.several(axes, |file| file.integer("the number of cells", 1, most))?;
         let block_cells = file.several(axes, |file| file.integer("the size of a block", 1, most))?;
@@ -146,10 +140,7 @@ impl DatHeader {
             "polar" if self.domain.len() > 2 => ["R", "phi", "z"],
             "cartesian" | "default" | "" => ["x", "y", "z"],
             _ => {
-                return Err(Error::input(format!(
-                    "the geometry \"{}\" is unknown or does not fill space",
-                    self.geometry
-                )));
+                bail!("the geometry \"{}\" is unknown or does not fill space", self.geometry);
             }
         };
         let curved = names[0] != "x" || hints.coordinates.is_some_and(|it| it != Coordinates::Cartesian);
@@ -161,9 +152,7 @@ impl DatHeader {
         })?;
         if (stretch.ln() * self.base_cells[0] as f64).abs() > 1e12f64.ln() {
             let cells = self.base_cells[0];
-            return Err(Error::input(format!(
-                "stretch = {stretch} makes the {cells} radial cells differ by more than 1e12"
-            )));
+            bail!("stretch = {stretch} makes the {cells} radial cells differ by more than 1e12");
         }
         Ok((names, stretch))
     }
@@ -206,7 +195,7 @@ fn blocks(file: &mut DatCursor, header: &DatHeader) -> Result<Vec<MeshBlock>> {
     }
     let whole = header.base_cells.iter().zip(&header.block_cells).all(|(base, block)| base % block == 0);
     if !whole || (covered - 1.0).abs() > 1e-9 {
-        return Err(Error::input("the snapshot is inconsistent: its blocks do not fill its domain"));
+        bail!("the snapshot is inconsistent: its blocks do not fill its domain");
     }
     for block in &mut blocks {
         block.offset = usize::try_from(u64::from_le_bytes(file.word("the tree")?)).unwrap_or(usize::MAX);
@@ -222,12 +211,12 @@ pub(in crate::formats) fn read(source: &mut Source, hints: &Hints) -> Result<Opt
     let header = DatHeader::read(&mut file)?;
     let cells = header.block_cells.iter().map(|&count| count as f64).product::<f64>() * header.leaves as f64;
     if 8.0 * cells * header.variables.len() as f64 > bytes.len() as f64 {
-        return Err(Error::input(format!(
+        bail!(
             "the snapshot is truncated or damaged: its header claims {cells:e} cells of {} variables, which do not \
              fit in its {} bytes",
             header.variables.len(),
             bytes.len()
-        )));
+        );
     }
     check_count(cells, "use a coarser snapshot")?;
     let (names, stretch) = header.axes(hints)?;

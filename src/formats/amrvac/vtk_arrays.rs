@@ -7,7 +7,7 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use roxmltree::Node;
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::tables::text::parse_number;
 
 /// How the binary arrays of a file are stored.
@@ -45,9 +45,7 @@ impl<'a> ArrayStorage<'a> {
     pub fn new(root: Node, appended: &'a [u8]) -> Result<Self> {
         let compressor = root.attribute("compressor").unwrap_or_default();
         if !["", "vtkZLibDataCompressor"].contains(&compressor) {
-            return Err(Error::input(format!(
-                "the file is compressed with {compressor}; save it with zlib or none"
-            )));
+            bail!("the file is compressed with {compressor}; save it with zlib or none");
         }
         let start = appended.iter().position(|&byte| byte == b'_').map_or(appended.len(), |at| at + 1);
         let mut offsets: Vec<usize> =
@@ -135,12 +133,10 @@ impl<'a> ArrayStorage<'a> {
             self.binary(array, count)
         };
         values.filter(|values: &Vec<f64>| values.len() == count).ok_or_else(|| {
-            Error::input(format!(
-                "the file is truncated or inconsistent: the array \"{}\" on line {} does not hold the {count} numbers \
+            input_error!("the file is truncated or inconsistent: the array \"{}\" on line {} does not hold the {count} numbers \
                  that its piece claims",
                 array.attribute("Name").unwrap_or("Points"),
-                array.document().text_pos_at(array.range().start).row
-            ))
+                array.document().text_pos_at(array.range().start).row)
         })
     }
 }

@@ -58,17 +58,14 @@ impl VtuGrid {
                 .is_some_and(|(inside, _)| inside.ends_with('/') && inside.matches('"').count() % 2 == 0);
             depth = if tag.starts_with('/') { depth.saturating_sub(1) } else { depth + usize::from(!empty) };
             if depth > MAX_DEPTH {
-                return Err(Error::limit(format!("the XML is nested deeper than the limit of {MAX_DEPTH}")));
+                return Err(limit_error!("the XML is nested deeper than the limit of {MAX_DEPTH}"));
             }
         }
-        let document = Document::parse(xml.trim_start()).map_err(|cause| {
-            Error::input(format!("the VTK file is truncated or is not valid XML: {cause}"))
-        })?;
+        let document = Document::parse(xml.trim_start())
+            .map_err(|cause| input_error!("the VTK file is truncated or is not valid XML: {cause}"))?;
         let root = document.root_element();
         if root.attribute("type") != Some("UnstructuredGrid") {
-            return Err(Error::input(
-                "this VTK file is not an UnstructuredGrid; export the snapshot as one .vtu",
-            ));
+            bail!("this VTK file is not an UnstructuredGrid; export the snapshot as one .vtu");
         }
         let storage = ArrayStorage::new(root, &bytes[split..])?;
         let pieces = || root.descendants().filter(|node| node.has_tag_name("Piece"));
@@ -125,9 +122,9 @@ impl VtuGrid {
             for array in arrays(piece, section) {
                 let components = count_attribute(array, "NumberOfComponents").unwrap_or(1);
                 if !(1..=MAX_COMPONENTS).contains(&components) || index > MAX_FIELDS {
-                    return Err(Error::limit(format!(
+                    return Err(limit_error!(
                         "the limits are {MAX_FIELDS} variables of 1 to {MAX_COMPONENTS} components"
-                    )));
+                    ));
                 }
                 let values = storage.values(array, count * components)?;
                 let stem = array.attribute("Name").unwrap_or_default().trim();

@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use super::structure::Structure;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::formats::source::{Contents, Hints, RecordedStar, Source};
 use crate::tables::text::{NumberTable, parse_number};
 use crate::units::constants::{
@@ -25,10 +25,7 @@ fn whole_block(text: &str, title: &str, unit: f64, count: usize) -> Result<Vec<f
     let values = block(text, title, unit).unwrap_or_default();
     let found = values.len();
     if found != count {
-        let problem = format!(
-            "the file is truncated or damaged: \"{title}\" has {found} numbers, and should have {count}"
-        );
-        return Err(Error::input(problem));
+        bail!("the file is truncated or damaged: \"{title}\" has {found} numbers, and should have {count}");
     }
     Ok(values)
 }
@@ -40,8 +37,7 @@ pub(in crate::formats) fn read(source: &mut Source, _: &Hints) -> Result<Option<
         return Ok(None);
     }
     let number = |key: &str| {
-        let damaged =
-            || Error::input(format!("the file is truncated or damaged: its header has no number for {key}"));
+        let damaged = || input_error!("the file is truncated or damaged: its header has no number for {key}");
         entry(key).and_then(parse_number).filter(|&value| value > 0.0).ok_or_else(damaged)
     };
     let depths = (number("ND:")? as usize).max(2);

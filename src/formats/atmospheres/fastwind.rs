@@ -6,7 +6,7 @@
 use std::f64::consts::PI;
 
 use super::structure::Structure;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::formats::source::{Contents, Hints, RecordedStar, Source, reals};
 use crate::tables::text::{NumberTable, parse_number, read_text};
 use crate::units::constants::{SOLAR_MASS, STEFAN_BOLTZMANN, YEAR};
@@ -35,10 +35,10 @@ fn temperatures(text: &str, radii: &[f64]) -> Result<(Vec<f64>, f64)> {
     let depths = radii.len();
     let agree = |(a, b): (&f64, &f64)| (a / b - 1.0).abs() < 1e-5;
     if numbers.len() <= 3 * depths || !numbers.iter().zip(radii.iter().rev()).all(agree) {
-        return Err(Error::input(format!(
+        bail!(
             "the TEMP beside it is truncated or from another model: it should hold the same {depths} radii, \
              their temperatures and electron densities, and the star's radius"
-        )));
+        );
     }
     Ok((numbers[depths..2 * depths].iter().rev().copied().collect(), numbers[3 * depths]))
 }
@@ -48,14 +48,14 @@ pub(in crate::formats) fn read(source: &mut Source, hints: &Hints) -> Result<Opt
     let (bytes, depths) = (source.bytes, length.saturating_sub(RECORD.0) / RECORD.1);
     if bytes.get(4 + length..).and_then(|end| end.get(..4)) != Some(&bytes[..4]) {
         let size = bytes.len();
-        return Err(Error::input(format!(
+        bail!(
             "the FASTWIND model is truncated or damaged: it has {size} bytes, and claims a record of {length}"
-        )));
+        );
     }
     if depths < 2 || length != RECORD.0 + RECORD.1 * depths {
-        return Err(Error::input(format!(
+        bail!(
             "the FASTWIND model is of an unknown version: its record has {length} bytes, not 80 + 68 for each depth"
-        )));
+        );
     }
     let [temperature, innermost, helium, terminal, rate] = [0, 2, 3, 5, 6].map(|at| numbers[at]);
     let column = |index: usize| &numbers[8 + index * depths..][..depths];
@@ -101,11 +101,7 @@ pub(in crate::formats) fn spectrum(text: &str) -> Result<Option<NumberTable>> {
         return Ok(None);
     }
     if lines.next().flatten().is_none_or(|width| width.len() != 1) {
-        let problem = format!(
-            "the FASTWIND profile is truncated or damaged: no equivalent width follows row {}",
-            rows.len()
-        );
-        return Err(Error::input(problem));
+        bail!("the FASTWIND profile is truncated or damaged: no equivalent width follows row {}", rows.len());
     }
     let mut table = NumberTable::default();
     table.push("wavelength [A]", rows.iter().map(|row| in_vacuum(row[2])).collect());

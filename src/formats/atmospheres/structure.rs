@@ -2,7 +2,7 @@
 
 use std::f64::consts::PI;
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::tables::text::NumberTable;
 
 /// The values at the depth points, in cgs and in either order.
@@ -40,10 +40,10 @@ impl Structure {
             |flux: f64| rates.iter().map(|rate| (flux / rate).ln().abs()).fold(f64::INFINITY, f64::min);
         let (as_mean, in_clumps) = (misfit(flux), misfit(flux * self.filling_factor[outermost]));
         if as_mean.min(in_clumps) > 0.1 {
-            return Err(Error::input(format!(
+            bail!(
                 "the model is damaged or of an unknown version: its outermost point carries {flux:.3e} g/s, which \
                  is not the mass-loss rate in its header"
-            )));
+            );
         }
         if in_clumps < as_mean {
             self.density.iter_mut().zip(&self.filling_factor).for_each(|(density, share)| *density *= share);

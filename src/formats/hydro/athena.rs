@@ -12,7 +12,7 @@ const SIGNATURE: &[u8] = b"\x89HDF\r\n\x1a\n";
 const MAX_COMPRESSION: usize = 1032;
 
 fn damaged(cause: impl std::fmt::Display) -> Error {
-    Error::input(format!("the HDF5 file is truncated or damaged: {cause}"))
+    input_error!("the HDF5 file is truncated or damaged: {cause}")
 }
 
 /// The values of a dataset, which must have this `shape`.
@@ -39,10 +39,8 @@ fn snapshot(bytes: &[u8]) -> Result<Snapshot> {
     let attributes = file.root_group().and_then(|root| root.attributes()).map_err(damaged)?;
     let attribute = |name: &str| {
         attributes.iter().find(|it| it.name == name).ok_or_else(|| {
-            Error::input(format!(
-                "this HDF5 file has no attribute {name}, so it is damaged or not from Athena++; of PLUTO, give a \
-                 .dbl, .flt or .vtk file"
-            ))
+            input_error!("this HDF5 file has no attribute {name}, so it is damaged or not from Athena++; of PLUTO, give a \
+                 .dbl, .flt or .vtk file")
         })
     };
     let texts = |name| attribute(name)?.read_strings().map_err(damaged);
@@ -62,9 +60,7 @@ fn snapshot(bytes: &[u8]) -> Result<Snapshot> {
         "cylindrical" => Geometry::Polar,
         "spherical_polar" => Geometry::Spherical,
         other => {
-            let problem =
-                format!("the coordinates are {other:.30}; give cartesian, cylindrical or spherical_polar");
-            return Err(Error::input(problem));
+            bail!("the coordinates are {other:.30}; give cartesian, cylindrical or spherical_polar");
         }
     };
     let (names, sets, widths) = (texts("VariableNames")?, texts("DatasetNames")?, counts("NumVariables")?);

@@ -50,7 +50,7 @@ impl<'a> Output<'a> {
         let number = |text: &str| text.parse::<u64>().ok();
         let is_own = |line: &&str| line.split_whitespace().next().and_then(number) == number(self.digits);
         let line = (text.lines().rfind(is_own))
-            .ok_or_else(|| Error::input(format!("{list} does not list the output {}", self.digits)))?;
+            .ok_or_else(|| input_error!("{list} does not list the output {}", self.digits))?;
         match line.split_whitespace().collect::<Vec<_>>()[..] {
             [
                 _,
@@ -66,11 +66,11 @@ impl<'a> Output<'a> {
                 big_endian: order == "big",
                 variables: names.iter().map(|&name| name.into()).collect(),
             }),
-            _ => Err(Error::input(format!(
+            _ => Err(input_error!(
                 "the line of output {} in {list} is damaged: it should give the time, the step, the number of \
                  steps, single_file or multiple_files, little or big, and the variables",
                 self.digits
-            ))),
+            )),
         }
     }
 }
@@ -80,7 +80,7 @@ fn beside(path: &Path) -> Result<String> {
         return read_text(path);
     }
     let name = path.file_name().unwrap_or_default().display();
-    Err(Error::input(format!("a PLUTO file needs the {name} of its run beside it; copy that too")))
+    Err(input_error!("a PLUTO file needs the {name} of its run beside it; copy that too"))
 }
 
 /// The geometry and the axes in the `grid.out` beside a file.
@@ -92,15 +92,14 @@ pub(super) fn grid(path: &Path) -> Result<(Option<Geometry>, [Ticks; 3])> {
         Some("CYLINDRICAL") => Some(Geometry::Cylindrical),
         Some("POLAR") => Some(Geometry::Polar),
         Some("SPHERICAL") => Some(Geometry::Spherical),
-        Some(other) => return Err(Error::input(format!("grid.out has the unknown geometry {other:.20}"))),
+        Some(other) => bail!("grid.out has the unknown geometry {other:.20}"),
     };
     let mut lines =
         (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty() && !line.starts_with('#'));
     let mut numbers = |wanted: usize| {
         let (at, line): (usize, &str) = lines.next().ok_or_else(|| Error::input("grid.out is truncated"))?;
         let numbers: Option<Vec<f64>> = line.split_whitespace().map(parse_number).collect();
-        let damaged =
-            || Error::input(format!("line {at} of grid.out is damaged: it should hold {wanted} numbers"));
+        let damaged = || input_error!("line {at} of grid.out is damaged: it should hold {wanted} numbers");
         numbers
             .filter(|numbers| numbers.len() >= wanted && (wanted > 1 || numbers[0] >= 1.0))
             .ok_or_else(damaged)
@@ -138,10 +137,8 @@ fn binary(
     };
     let check = |found: usize, expected: usize| {
         (found == expected).then_some(()).ok_or_else(|| {
-            Error::input(format!(
-                "the file is truncated or from another run: it has {found} bytes, but grid.out and {}.out describe {expected}",
-                output.extension
-            ))
+            input_error!("the file is truncated or from another run: it has {found} bytes, but grid.out and {}.out describe {expected}",
+                output.extension)
         })
     };
     if listing.in_one_file {
@@ -174,12 +171,12 @@ fn tabulated(source: &mut Source, listing: &Listing, axes: &[Ticks; 3]) -> Resul
     let (table, [along, across, layers]) = (source.take_table()?, axes.each_ref().map(Ticks::len));
     let (rows, width) = (along * across * layers, 2 + listing.variables.len());
     if layers > 1 || (table.rows(), table.names.len()) != (rows, width) {
-        return Err(Error::input(format!(
+        bail!(
             "the file is truncated or from another run: it has {} rows of {} numbers, but grid.out and tab.out \
              describe {rows} of {width}",
             table.rows(),
             table.names.len()
-        )));
+        );
     }
     let first = table.values(0)?;
     let is_misplaced = |&row: &usize| {

@@ -1,6 +1,6 @@
 //! Blocks of cells in a code's own coordinates, and the columns that they become.
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::formats::source::{Contents, Hints};
 use crate::machine::check_memory;
 use crate::mesh::{Coordinates, Ticks, check_count};
@@ -64,9 +64,7 @@ pub(super) struct Snapshot {
 /// Refuses a snapshot whose columns would not fit in memory.
 pub(super) fn check_size(cells: f64, variables: usize) -> Result<()> {
     if variables > MAX_VARIABLES {
-        return Err(Error::limit(format!(
-            "there are {variables} variables, and the limit is {MAX_VARIABLES}"
-        )));
+        return Err(limit_error!("there are {variables} variables, and the limit is {MAX_VARIABLES}"));
     }
     check_count(cells, "use a coarser snapshot")?;
     check_memory(
@@ -94,9 +92,7 @@ impl Snapshot {
         let counts = blocks.first().map_or([0; 3], |block| block.each_ref().map(Ticks::len));
         let cells: usize = counts.iter().product();
         if names[0] == "R" && counts[1..] == [1, 1] {
-            return Err(Error::input(
-                "a line along the cylindrical radius does not fill space; a model needs z too",
-            ));
+            bail!("a line along the cylindrical radius does not fill space; a model needs z too");
         }
         let mut table = NumberTable::default();
         for axis in (0..3).filter(|&axis| counts[axis] > 1) {

@@ -34,7 +34,7 @@ struct VtkCursor<'a> {
 }
 
 fn damaged(problem: impl std::fmt::Display) -> Error {
-    Error::input(format!("the VTK file is truncated or damaged: {problem}"))
+    input_error!("the VTK file is truncated or damaged: {problem}")
 }
 
 impl VtkCursor<'_> {
@@ -68,9 +68,7 @@ impl VtkCursor<'_> {
             "double" => 8,
             "unsigned_char" => 1,
             _ => {
-                return Err(Error::input(format!(
-                    "{what} has the type {kind:.20}; save it as float or double"
-                )));
+                bail!("{what} has the type {kind:.20}; save it as float or double");
             }
         };
         let bytes =
@@ -174,9 +172,7 @@ impl VtkFile {
                 _ => drop(file.facts.insert(name.into(), values)),
             }
             if file.arrays.len() + file.facts.len() > MAX_VARIABLES {
-                return Err(Error::limit(format!(
-                    "there are more than the limit of {MAX_VARIABLES} variables"
-                )));
+                return Err(limit_error!("there are more than the limit of {MAX_VARIABLES} variables"));
             }
         }
         if file.arrays.is_empty() { Err(damaged("it holds no variable")) } else { Ok(file) }
@@ -187,7 +183,7 @@ fn check_dataset(kind: &str) -> Result<()> {
     if ["STRUCTURED_POINTS", "RECTILINEAR_GRID", "STRUCTURED_GRID"].contains(&&*kind.to_uppercase()) {
         return Ok(());
     }
-    Err(Error::input(format!(
+    Err(input_error!(
         "a legacy VTK file must hold a structured grid, and this is {kind:.30}; save it as .vtu"
-    )))
+    ))
 }

@@ -3,7 +3,7 @@
 use std::cell::RefCell;
 use std::f64::consts::{PI, TAU};
 
-use crate::error::{Error, Result, nearest};
+use crate::error::{Result, nearest};
 use crate::model::spec::{CodeUnits, ModelSpec};
 use crate::tables::text::{NumberTable, name_and_unit, plain_name};
 use crate::units::{Angle, Density, Speed, Temperature, convert, logarithm_of};
@@ -70,14 +70,14 @@ impl<'a> Columns<'a> {
                 QUANTITIES.iter().find(|names| names.iter().any(|name| plain_name(name) == plain_name(key)));
             let Some(&[quantity, ..]) = known.copied() else {
                 let names = || QUANTITIES.iter().map(|names| names[0]);
-                return Err(Error::input(format!(
+                bail!(
                     "[model.columns] {key} is not a quantity; did you mean {}? The quantities are {}",
                     nearest(key, names()).unwrap_or_default(),
                     names().collect::<Vec<_>>().join(", ")
-                )));
+                );
             };
             if mapped.iter().any(|other| other.0 == quantity) {
-                return Err(Error::input(format!("[model.columns] gives {quantity} twice; remove {key}")));
+                bail!("[model.columns] gives {quantity} twice; remove {key}");
             }
             let (name, unit) = name_and_unit(title);
             let numbered =
@@ -148,7 +148,7 @@ impl<'a> Columns<'a> {
         };
         let in_radii = convert(unit, "Rstar").filter(|_| dimension == Dimension::Length);
         let size = (in_radii.map(|radii| radii * self.star_radius).or_else(|| convert(unit, cgs)))
-            .ok_or_else(|| Error::input(format!("column {name} has the unit \"{unit}\"; give it {known}")))?;
+            .ok_or_else(|| input_error!("column {name} has the unit \"{unit}\"; give it {known}"))?;
         if code.is_some_and(|code| code != size) {
             self.warn(format!(
                 "column {name} states its unit, {unit}, so [model.units] does not apply to it"
@@ -173,10 +173,10 @@ impl<'a> Columns<'a> {
             ));
             Ok(PI / 180.0)
         } else {
-            Err(Error::input(format!(
+            Err(input_error!(
                 "{name} reaches {most}, which is too much for radians and little for degrees; write \
                  \"{name} [deg]\" in the header if it is degrees, or check that theta and phi are not swapped"
-            )))
+            ))
         }
     }
 
@@ -204,7 +204,7 @@ impl<'a> Columns<'a> {
         let Some(column) = self.find(name)? else { return Ok(None) };
         let values = self.cgs_quietly(&column, dimension)?;
         match values.iter().position(|value| *value != values[0]) {
-            Some(row) => Err(Error::input(format!("{name} is a setting, and must be the same in every row"))
+            Some(row) => Err(input_error!("{name} is a setting, and must be the same in every row")
                 .at(self.table.place(row))),
             None => Ok(values.first().copied()),
         }

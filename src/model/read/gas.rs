@@ -14,11 +14,9 @@ pub(super) fn density(columns: &Columns) -> Result<Vec<f64>> {
     let wanted = if counted { "n, the number density that mass_per_particle goes with" } else { "rho" };
     let column = columns.find("n")?.ok_or_else(|| columns.table.lacks(wanted))?;
     let mass = columns.spec.mass_per_particle.ok_or_else(|| {
-        Error::input(format!(
-            "there is no rho, and the number density {} needs mass_per_particle: the mass in atomic mass units \
+        input_error!("there is no rho, and the number density {} needs mass_per_particle: the mass in atomic mass units \
              that goes with each particle counted",
-            columns.name(&column)
-        ))
+            columns.name(&column))
     })?;
     columns.scaled(&column, columns.scale(&column, Dimension::NumberDensity)? * mass * ATOMIC_MASS)
 }

@@ -3,7 +3,7 @@
 use glam::DVec3;
 
 use super::rows::Rows;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::mesh::{Cells, Coordinates, Ticks};
 
 // These decide whether rows are read as a mesh or as scattered points, and so change the result.
@@ -74,12 +74,12 @@ impl RowLattice {
 fn exact_lattice(rows: &Rows) -> Result<RowLattice> {
     let lattice = RowLattice::new(rows, 0.0);
     let Some([first, second]) = lattice.duplicate() else { return Ok(lattice) };
-    Err(Error::input(format!(
+    Err(input_error!(
         "{} and {} are duplicate points, both at {}; remove one, or give the coordinates more digits",
         rows.table.place(first),
         rows.table.place(second),
         rows.describe(&[first; 3])
-    )))
+    ))
 }
 
 /// Refuses two rows at the same point.
@@ -116,19 +116,17 @@ pub(super) fn arrange(rows: &Rows, shell: [f64; 2]) -> Result<Option<(Vec<Ticks>
         }
         let Some(hole) = hole else { return Ok(None) };
         let otherwise = if rows.can_scatter() { "set scattered = true" } else { "give each cell's edges" };
-        return Err(Error::input(format!(
+        bail!(
             "the grid has holes: its {counts} points have only {count} rows, and none is at {}; add the missing \
              rows (with rho = 0 if they are empty), or {otherwise} if the rows are not a grid",
             rows.describe(&hole)
-        )));
+        );
     }
     let mut ticks = Vec::new();
     for ((column, values), samples) in rows.axes.iter().zip(&lattice.samples) {
         if samples.len() < 2 {
             let name = &rows.table.names[*column];
-            return Err(Error::input(format!(
-                "{name} has only one value; a model needs two or more to fill space"
-            )));
+            bail!("{name} has only one value; a model needs two or more to fill space");
         }
         ticks.push(Ticks::around(samples.iter().map(|&row| values[row]).collect()));
     }

@@ -12,7 +12,7 @@ use std::f64::consts::{PI, TAU};
 use super::spec::{ModelSpec, bad_key};
 use super::star::Star;
 use super::wind::{Draft, Flow, STATIC_SPEED};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::formats::{self, Contents, Hints};
 use crate::mesh::{CellLayout, Coordinates, Mesh, Points, Ticks};
 use crate::tables::Table;
@@ -141,20 +141,20 @@ fn check_extent(
     let in_radii = |r: f64| crate::tables::brief_number(r / shell[0]);
     let mesh = if let CellLayout::Mesh(mesh) = layout { Some(mesh) } else { None };
     if natural <= 0.0 && mesh.is_none_or(|mesh| mesh.coordinates == Coordinates::Cartesian) {
-        return Err(Error::input(
+        bail!(
             "the table does not surround the star, which is at the origin; if it is a box in the wind with the \
-             radius along x, set wedges, and if x, y and z stand for other axes, set coordinates",
-        ));
+             radius along x, set wedges, and if x, y and z stand for other axes, set coordinates"
+        );
     }
     if natural <= shell[0] * (1.0 + 1e-6) || shell[1] <= shell[0] * (1.0 + 1e-6) {
-        return Err(Error::input(format!(
+        bail!(
             "the wind ends at {} Rstar, inside the star; lengths are in cm unless the header or \
              [model.units] gives their unit",
             in_radii(natural.min(shell[1]))
-        )));
+        );
     }
     if natural.max(shell[1]) > 1e12 * shell[0] {
-        return Err(Error::input("the wind reaches beyond 1e12 Rstar; check the unit of length"));
+        bail!("the wind reaches beyond 1e12 Rstar; check the unit of length");
     }
     if shell[1] > natural * 1.02 {
         let beyond =
@@ -181,7 +181,7 @@ fn check_extent(
     match mesh.coordinates {
         Coordinates::Spherical if start >= shell[1] => {
             let start = in_radii(start);
-            return Err(Error::input(format!("the table starts at {start} Rstar, beyond outer_radius; check the unit of length")));
+            bail!("the table starts at {start} Rstar, beyond outer_radius; check the unit of length");
         }
         Coordinates::Spherical if start > shell[0] => warnings.push(format!(
             "the table starts at {} Rstar, and the space below is empty; check the star's radius and the unit of length",

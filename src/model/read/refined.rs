@@ -9,7 +9,7 @@ use std::ops::Range;
 use glam::{DMat3, DVec3};
 
 use super::rows::Rows;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::mesh::{Cells, Ticks, check_count, is_void};
 
 // These change the mesh, and so the result.
@@ -134,9 +134,7 @@ pub(super) fn arrange(rows: &Rows, star_radius: f64) -> Result<Option<(Vec<Ticks
             if other != UNOWNED {
                 let [first, second] = [other as usize, row].map(|row| rows.table.place(row));
                 let place = rows.describe(&[row; 3]);
-                return Err(Error::input(format!(
-                    "the cells of {first} and {second} overlap at {place}; remove the duplicate"
-                )));
+                bail!("the cells of {first} and {second} overlap at {place}; remove the duplicate");
             }
         }
     }
@@ -144,11 +142,11 @@ pub(super) fn arrange(rows: &Rows, star_radius: f64) -> Result<Option<(Vec<Ticks
         let owned = |owner: &&u32| **owner != UNOWNED;
         let beside = partition.owners[..hole].iter().rfind(owned).or(partition.owners.iter().find(owned));
         let beside = beside.map_or(0, |&row| row as usize);
-        return Err(Error::input(format!(
+        bail!(
             "the grid has a hole next to {}, at {}; its cells must fill their domain",
             rows.table.place(beside),
             rows.describe(&[beside; 3])
-        )));
+        );
     }
 
     let mut cells = rows.gas.pick(&partition.owners);

@@ -8,7 +8,7 @@ use super::columns::{Columns, Dimension, ModelColumn};
 use super::gas;
 use crate::error::{Error, Result};
 use crate::mesh::{Cells, Coordinates, check_count};
-use crate::model::spec::{MAX_WEDGES, ModelSpec, bad_key};
+use crate::model::spec::{MAX_WEDGES, ModelSpec};
 use crate::model::star::Star;
 use crate::tables::brief_number;
 use crate::tables::text::NumberTable;
@@ -46,10 +46,10 @@ fn geometry(columns: &Columns, is_wedge: bool) -> Result<(Coordinates, &'static 
     let found: (_, &[&str]) = if x && y && !(r && v_r && !v_x) {
         (unnamed, &["x", "y", "z"][..2 + usize::from(z)])
     } else if r && theta && z && v_z {
-        return Err(Error::input(
+        bail!(
             "with theta, z and v_z it is unclear whether r is the spherical radius or the cylindrical R; give \
-             r theta for a polar table, or R z phi for a cylindrical one",
-        ));
+             r theta for a polar table, or R z phi for a cylindrical one"
+        );
     } else if r && theta {
         (Spherical, with_phi(&["r", "theta", "phi"]))
     } else if r && y && is_wedge {
@@ -57,11 +57,9 @@ fn geometry(columns: &Columns, is_wedge: bool) -> Result<(Coordinates, &'static 
     } else if r && z {
         (Cylindrical, with_phi(&["R", "z", "phi"]))
     } else if r && phi {
-        return Err(Error::input("a plane in r and phi does not fill space; add a column theta or z"));
+        bail!("a plane in r and phi does not fill space; add a column theta or z");
     } else if r && columns.find("R")?.map(|it| it.index) != columns.find("r")?.map(|it| it.index) {
-        return Err(Error::input(
-            "either of the columns r and R could be the radius; rename one, or add theta or z",
-        ));
+        bail!("either of the columns r and R could be the radius; rename one, or add theta or z");
     } else if r {
         (Spherical, &["r"])
     } else if x && !z && !theta {
@@ -70,10 +68,7 @@ fn geometry(columns: &Columns, is_wedge: bool) -> Result<(Coordinates, &'static 
         return Err(columns.table.lacks("r, R or x y z (name yours in [model.columns])"));
     };
     if columns.spec.coordinates.is_some_and(|given| given != found.0) && found.1 != ["x"] {
-        return Err(Error::input(format!(
-            "the columns {} are not the given coordinates; remove that key",
-            found.1.join(" ")
-        )));
+        bail!("the columns {} are not the given coordinates; remove that key", found.1.join(" "));
     }
     match (found.0, found.1.len(), is_wedge) {
         (Cartesian, 2, false) => Err(Error::input(
@@ -94,19 +89,12 @@ impl<'a> Rows<'a> {
         spec: &ModelSpec,
         warnings: &mut Vec<String>,
     ) -> Result<Self> {
-        if table.rows() < 2 {
-            return Err(Error::input(format!(
-                "the model is empty: it has {} rows, and needs 2 or more",
-                table.rows()
-            )));
-        }
+        ensure!(table.rows() >= 2, "the model is empty: it has {} rows, and needs 2 or more", table.rows());
         check_count(table.rows() as f64, "use a coarser model")?;
         let columns = Columns::new(table, spec, star.radius.cgs())?;
         let stored_wedges = columns.setting("wedges", Dimension::None)?;
         if stored_wedges.is_some_and(|it| it.fract() != 0.0 || !(1.0..=f64::from(MAX_WEDGES)).contains(&it)) {
-            return Err(Error::input(format!(
-                "the column wedges must hold a whole number from 1 to {MAX_WEDGES}"
-            )));
+            bail!("the column wedges must hold a whole number from 1 to {MAX_WEDGES}");
         }
         let wedges = spec.wedges.or(stored_wedges.map(|wedges| wedges as u32));
         let (named, quantities) = geometry(&columns, wedges.is_some())?;
@@ -127,9 +115,7 @@ impl<'a> Rows<'a> {
             rows.read_axis(&columns, &column, named, axis)?;
         }
         if !rows.bounds.is_empty() && rows.bounds.len() < rows.axes.len() {
-            return Err(Error::input(
-                "only some coordinates have _min and _max columns; give them for all or none",
-            ));
+            bail!("only some coordinates have _min and _max columns; give them for all or none");
         }
         if named == Coordinates::Cylindrical && table.names[rows.axes[0].0] == "r" {
             columns.warn("beside z, the column r is read as the cylindrical radius R".into());
@@ -147,9 +133,7 @@ impl<'a> Rows<'a> {
         rows.gas.validate(star.temperature.cgs(), &|row| table.place(row))?;
         rows.drop_constant_angles(warnings);
         if rows.scattered && !rows.can_scatter() {
-            return Err(Error::input(
-                "scattered applies only to a table with three coordinates and no wedges",
-            ));
+            bail!("scattered applies only to a table with three coordinates and no wedges");
         }
         Ok(rows)
     }
@@ -179,7 +163,7 @@ impl<'a> Rows<'a> {
         };
         if let Some(row) = values.iter().position(|value| !allowed.contains(value)) {
             let found = self.table.columns[column.index][row];
-            return Err(Error::input(format!("{name} is {found:e}, but {meaning}")).at(self.table.place(row)));
+            return Err(input_error!("{name} is {found:e}, but {meaning}").at(self.table.place(row)));
         }
         if let (Some(lower), Some(upper)) =
             (columns.find(&format!("{name}_min"))?, columns.find(&format!("{name}_max"))?)
@@ -249,9 +233,9 @@ impl<'a> Rows<'a> {
     fn leave_frame(&mut self, rate: f64) -> Result<()> {
         let is_flat = self.axes.get(1).is_none_or(|(_, values)| values.iter().all(|&it| it == values[0]));
         if is_flat || self.wedges.is_some() {
-            return Err(bad_key(
-                "frame_rotation needs a model with an axis, and one in r alone or in wedges has none; remove it",
-            ));
+            bail!(
+                "[model] frame_rotation needs a model with an axis, and one in r alone or in wedges has none; remove it"
+            );
         }
         for row in 0..self.gas.len() {
             let q = self.position(row);

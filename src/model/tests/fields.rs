@@ -5,8 +5,7 @@ use super::*;
 #[test]
 fn a_passage_stays_in_its_cell_and_below_its_density_and_few_cross_the_wind() {
     let mut random = Pcg64::seed_from_u64(9);
-    for (name, model) in every_layout(rough) {
-        let wind = model.wind().unwrap();
+    for (name, wind) in every_wind(rough) {
         for mut x in points_in(&wind, 100) {
             let (direction, mut passages) = (in_cube(&mut random).normalize(), 0);
             while (RADIUS..3.0 * RADIUS).contains(&x.length()) {
@@ -25,8 +24,7 @@ fn a_passage_stays_in_its_cell_and_below_its_density_and_few_cross_the_wind() {
 
 #[test]
 fn the_volumes_of_the_cells_add_up_to_the_shell_and_match_random_points() {
-    for (name, model) in every_layout(rough) {
-        let wind = model.wind().unwrap();
+    for (name, wind) in every_wind(rough) {
         let shell = 4.0 / 3.0 * PI * 26.0 * RADIUS.powi(3);
         let total: f64 = wind.volumes().iter().sum();
         assert!((total / shell - 1.0).abs() < 1e-8, "{name}: {}", total / shell);
@@ -44,8 +42,7 @@ fn the_volumes_of_the_cells_add_up_to_the_shell_and_match_random_points() {
 
 #[test]
 fn the_centre_of_a_cell_in_the_wind_lies_in_that_cell() {
-    for (name, model) in every_layout(rough) {
-        let wind = model.wind().unwrap();
+    for (name, wind) in every_wind(rough) {
         for cell in (0..wind.cells()).filter(|&cell| wind.volumes()[cell] > 0.0) {
             assert_eq!(wind.locate(wind.centre(cell)), Some(cell), "{name}");
         }
@@ -60,8 +57,7 @@ fn the_centre_of_a_cell_in_the_wind_lies_in_that_cell() {
 #[test]
 fn the_density_in_a_patch_never_exceeds_its_bound() {
     let mut random = Pcg64::seed_from_u64(1);
-    for (name, model) in every_layout(rough) {
-        let wind = model.wind().unwrap();
+    for (name, wind) in every_wind(rough) {
         let highest = (0..wind.cells()).map(|cell| wind.density(cell)).fold(0.0, f64::max);
         let mut bounds = 0.0;
         for (trial, mut x) in points_in(&wind, 1500).into_iter().enumerate() {
@@ -132,8 +128,7 @@ fn the_velocity_is_continuous_across_cells_tiles_and_the_axis() {
 
 #[test]
 fn homologous_flow_is_exact_in_every_layout() {
-    for (name, model) in every_layout(|x| (1e-13, 1e7 * x)) {
-        let wind = model.wind().unwrap();
+    for (name, wind) in every_wind(|x| (1e-13, 1e7 * x)) {
         for x in points_in(&wind, 300).into_iter().chain([2.0 * RADIUS * DVec3::NEG_Z]) {
             assert!(wind.velocity(x).distance(1e7 * x / RADIUS) < 1e-3, "{name}: {x}");
             assert!((wind.matter(x).unwrap().1 / 1e-13 - 1.0).abs() < 1e-12, "{name}");

@@ -48,7 +48,7 @@ fn product([x, y, z]: [&[f64]; 3]) -> Vec<DVec3> {
     z.iter().flat_map(|&z| y.iter().flat_map(move |&y| x.iter().map(move |&x| DVec3::new(x, y, z)))).collect()
 }
 
-fn encoded(values: impl IntoIterator<Item = f64>, double: bool, big: bool) -> Vec<u8> {
+pub(super) fn encoded(values: impl IntoIterator<Item = f64>, double: bool, big: bool) -> Vec<u8> {
     let bytes = |value: f64| {
         let mut bytes =
             if double { value.to_le_bytes().to_vec() } else { (value as f32).to_le_bytes().to_vec() };

@@ -135,6 +135,10 @@ fn every_layout(gas: impl Fn(DVec3) -> (f64, DVec3) + Copy) -> Vec<(&'static str
     tables.map(build).into()
 }
 
+fn every_wind(gas: impl Fn(DVec3) -> (f64, DVec3) + Copy) -> Vec<(&'static str, Arc<Wind>)> {
+    every_layout(gas).into_iter().map(|(name, model)| (name, model.wind().unwrap())).collect()
+}
+
 /// Gas whose density jumps at random between neighbours, and is often zero.
 fn rough(x: DVec3) -> (f64, DVec3) {
     let mut random = Pcg64::seed_from_u64((x.dot(DVec3::new(1.1e3, 2.3e3, 3.7e3)) + 1e6).round() as u64);

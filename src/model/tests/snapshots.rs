@@ -91,8 +91,7 @@ impl Snapshot {
         let integers = |values: &[usize]| {
             values.iter().flat_map(|&value| (value as i32).to_le_bytes()).collect::<Vec<_>>()
         };
-        let reals =
-            |values: Vec<f64>| values.iter().flat_map(|value| value.to_le_bytes()).collect::<Vec<_>>();
+        let reals = |values: Vec<f64>| super::hydro::encoded(values, true, false);
         let names = |names: &[&str]| {
             names.iter().flat_map(|name| format!("{name:16}").into_bytes()).collect::<Vec<_>>()
         };

@@ -179,7 +179,7 @@ fn cells_whose_common_mesh_would_be_huge_become_scattered_points() {
         text.extend(spans.map(|[a, b]| format!("{} {a} {b} ", a.midpoint(b))));
         text += "1 2e4 0 0 1";
     }
-    let wind = read(text, |model| model.units(1.0.rstar(), 1e-13.g_per_cm3(), 100.0.km_per_s())).unwrap();
+    let wind = read(text, super::snapshots::in_code_units).unwrap();
     assert!(wind.cells() == 900 && wind.warnings()[0].contains("read as scattered points"));
     assert!(wind.velocity(1.5 * RADIUS * DVec3::ONE.normalize()).distance(1e7 * DVec3::Z) < 1e-3);
 }

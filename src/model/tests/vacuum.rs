@@ -9,7 +9,7 @@ fn holds_gas(x: DVec3) -> bool {
 #[test]
 fn the_velocity_where_there_is_no_gas_has_no_effect() {
     let shell = |junk: f64| {
-        every_layout(move |x| {
+        every_wind(move |x| {
             if holds_gas(x) {
                 (1e-13, 1e7 * x)
             } else if x.length() < 0.99 {
@@ -21,7 +21,6 @@ fn the_velocity_where_there_is_no_gas_has_no_effect() {
         })
     };
     for ((name, still), (_, wild)) in shell(0.0).into_iter().zip(shell(1e3)) {
-        let (still, wild) = (still.wind().unwrap(), wild.wind().unwrap());
         assert!(points_in(&still, 300).into_iter().all(|x| still.velocity(x) == wild.velocity(x)), "{name}");
         assert_eq!(still.max_speed(), wild.max_speed(), "{name}");
     }
@@ -29,10 +28,7 @@ fn the_velocity_where_there_is_no_gas_has_no_effect() {
 
 #[test]
 fn homologous_flow_stays_exact_up_to_the_edge_of_the_gas() {
-    for (name, model) in
-        every_layout(|x| if x.length() > 1.4 { (1e-13, 1e7 * x) } else { (0.0, DVec3::ZERO) })
-    {
-        let wind = model.wind().unwrap();
+    for (name, wind) in every_wind(|x| if x.length() > 1.4 { (1e-13, 1e7 * x) } else { (0.0, DVec3::ZERO) }) {
         for x in points_in(&wind, 3000).into_iter().filter(|&x| wind.matter(x).is_some_and(|it| it.1 > 0.0)) {
             assert!(wind.velocity(x).distance(1e-5 * x) < 1e-3, "{name} at {}", x / RADIUS);
         }

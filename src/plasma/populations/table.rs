@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::model::Wind;
 use crate::plasma::atoms::species::Species;
 use crate::plasma::settings::{PopulationSource, require_file};
@@ -51,14 +51,14 @@ fn order(table: &NumberTable, wind: &Wind) -> Result<(Vec<usize>, Option<Vec<f64
     rows.sort_by(|&a, &b| keys[a].total_cmp(&keys[b]));
     if let Some(pair) = rows.windows(2).find(|pair| keys[pair[0]] == keys[pair[1]]) {
         let (first, second) = (table.place(pair[0]), table.place(pair[1]));
-        return Err(Error::input(format!("{first} and {second} are for the same place; remove one")));
+        bail!("{first} and {second} are for the same place; remove one");
     }
     let sorted: Vec<f64> = rows.iter().map(|&row| keys[row]).collect();
     if cell.is_some() {
         if sorted.len() != wind.cells() || sorted.iter().enumerate().any(|(index, &key)| key != index as f64)
         {
             let last = wind.cells() - 1;
-            return Err(Error::input(format!("the column cell must hold each of 0 to {last} once")));
+            bail!("the column cell must hold each of 0 to {last} once");
         }
         return Ok((rows, None));
     }
@@ -66,10 +66,10 @@ fn order(table: &NumberTable, wind: &Wind) -> Result<(Vec<usize>, Option<Vec<f64
         (Some(&first), Some(&last)) if first > 0.0 && last >= 0.5 * wind.star_radius() => {
             Ok((rows, Some(sorted)))
         }
-        _ => Err(Error::input(format!(
+        _ => Err(input_error!(
             "the radii must be positive and in cm; the wind starts at {:.3e} cm",
             wind.star_radius()
-        ))),
+        )),
     }
 }
 
@@ -107,7 +107,7 @@ impl PopulationTable {
             let values = table.values_in(column, units)?;
             if let Some(row) = values.iter().position(|value| !(0.0..=most).contains(value)) {
                 let (place, name, value) = (table.place(row), &table.names[column], values[row]);
-                return Err(Error::input(format!("{place}: {name} is {value:e}; give 0 to {most:e}")));
+                bail!("{place}: {name} is {value:e}; give 0 to {most:e}");
             }
             Ok(rows.iter().map(|&row| values[row]).collect::<Vec<f64>>())
         };
@@ -120,7 +120,7 @@ impl PopulationTable {
             let describes_model = ["r", "radius", "cell", "rho", "t"].contains(&name.to_lowercase().as_str());
             match species.ions.iter().position(|ion| names_ion(name, &ion.data.name)) {
                 Some(ion) if fractions[ion].is_some() => {
-                    return Err(Error::input(format!("{name} has two columns; remove one")));
+                    bail!("{name} has two columns; remove one");
                 }
                 Some(ion) => fractions[ion] = Some(read(column, &[], MOST_IN_ALL)?),
                 None if describes_model || Some(column) == electron_column => {}
@@ -135,10 +135,10 @@ impl PopulationTable {
                 |row: usize| fractions[ions.clone()].iter().flatten().map(|column| column[row]).sum::<f64>();
             if let Some(row) = (0..rows.len()).find(|&row| total(row) > MOST_IN_ALL) {
                 let (place, first) = (table.place(rows[row]), &species.ions[ions.start].data.name);
-                return Err(Error::input(format!(
+                bail!(
                     "{place}: the fractions of {first} and its higher stages add up to {:.3}; the most is 1",
                     total(row)
-                )));
+                );
             }
         }
 

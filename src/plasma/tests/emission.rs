@@ -27,7 +27,7 @@ fn gaunt_factors_are_those_of_van_hoof() {
 fn in_the_radio_each_ion_absorbs_with_the_coulomb_logarithm_of_its_charge() {
     let (model, temperature) = (uniform(1e-18, 20_000.0, 1e-5), 20_000.0f64);
     let mixture = Composition::new([("H", 0.2), ("He", 0.4), ("C", 0.4)]);
-    let plasma = build(&model, &mixture, &Physics::default()).unwrap();
+    let plasma = plasma_of(&model, &mixture, &Physics::default());
     for frequency in [1e8, 5e9] {
         let part = |(number, ion): (usize, &species::ModelIon)| {
             let charge = ion.data.charge as f64;
@@ -48,7 +48,7 @@ fn in_the_radio_each_ion_absorbs_with_the_coulomb_logarithm_of_its_charge() {
 fn in_lte_the_gas_obeys_kirchhoffs_law() {
     let porous = ragged(40).filling_factor(0.1).interclump_density(0.02).porosity_length(1.0.rstar());
     let plasmas =
-        [ragged(40), porous].map(|model| build(&model, &Composition::solar(), &Physics::default()).unwrap());
+        [ragged(40), porous].map(|model| plasma_of(&model, &Composition::solar(), &Physics::default()));
     for (plasma, cell) in plasmas.iter().flat_map(|plasma| (0..40).map(move |cell| (plasma, cell))) {
         let temperature = plasma.setup.wind.temperature(cell);
         for (at, _) in frequencies(plasma, 0.5).into_iter().step_by(7) {
@@ -76,8 +76,7 @@ fn in_cold_lit_gas_recombination_gives_the_photons_of_its_coefficient() {
     // At the edge, Seaton's series for the Gaunt factor is 1 − 0.1728 n^(−2/3) − 0.0496 n^(−4/3).
     let gaunt = 1.0 - 0.1728 / 4f64.cbrt() - 0.0496 / 16f64.cbrt();
     for temperature in [20.0, 500.0] {
-        let plasma =
-            build(&uniform(1e-16, temperature, 1e-5), &hydrogen(), &with(Populations::Nebular)).unwrap();
+        let plasma = plasma_of(&uniform(1e-16, temperature, 1e-5), &hydrogen(), &with(Populations::Nebular));
         let edge = 0.25 * plasma.setup.species.ions[0].data.ionisation;
         let width = BOLTZMANN * temperature / PLANCK;
         let photons = |step: i32| {
@@ -97,7 +96,7 @@ fn in_cold_lit_gas_recombination_gives_the_photons_of_its_coefficient() {
 
 #[test]
 fn a_resonance_line_has_the_diluted_source_function_and_a_subordinate_one_the_full() {
-    let plasma = build(&shells(8, 1e-5, |_| (1e-14, 1e4)), &hydrogen(), &with(Populations::Nebular)).unwrap();
+    let plasma = plasma_of(&shells(8, 1e-5, |_| (1e-14, 1e4)), &hydrogen(), &with(Populations::Nebular));
     let radius = plasma.setup.wind.centre(7).length() / STAR_RADIUS;
     let dilution = 0.5 * (1.0 - (1.0 - radius.powi(-2)).sqrt());
     let [lyman, balmer] = [1215.67, 6564.6].map(|wavelength| line_near(&plasma, wavelength));

@@ -138,7 +138,7 @@ fn an_inner_shell_of_o_iv_gives_o_vi() {
 #[test]
 fn the_resonance_doublets_have_the_collision_strengths_of_chianti() {
     let plasmas = [nlte(), Physics::default()]
-        .map(|physics| build(&uniform(1e-15, 3e4, 1e-5), &Composition::solar(), &physics).unwrap());
+        .map(|physics| plasma_of(&uniform(1e-15, 3e4, 1e-5), &Composition::solar(), &physics));
     let doublets = [(1548.2, 5.92), (1238.8, 4.41), (1031.9, 3.36), (1393.8, 10.57), (933.4, 7.64)];
     for (plasma, (wavelength, expected)) in
         plasmas.iter().flat_map(|plasma| doublets.map(|line| (plasma, line)))
@@ -193,7 +193,7 @@ impl LocalRadiation for ThinPlanckField {
 /// Hydrogen at 30,000 K in that field, and the populations that the solver gives it.
 fn solved_in_a_planck_field() -> (Plasma, SolvedPopulations) {
     let (density, temperature) = (1e-12, 3e4);
-    let plasma = build(&uniform(density, temperature, 1e-4), &hydrogen(), &nlte()).unwrap();
+    let plasma = plasma_of(&uniform(density, temperature, 1e-4), &hydrogen(), &nlte());
     let bounds = (0..2600).map(|node| 1e11 * (0.005 * f64::from(node)).exp());
     let radiation = &ThinPlanckField(FrequencyGrid::new(bounds.collect(), temperature));
     let equations = &Equations::new(plasma.setup.clone(), radiation.0.clone(), false, false);
@@ -229,7 +229,7 @@ fn solved_levels_carry_over_by_energy_to_atomic_data_with_other_levels() {
         }
     });
     let physics = Physics { atomic_data: AtomicSource::Data(data), ..nlte() };
-    let other = build(&uniform(1e-12, 3e4, 1e-4), &hydrogen(), &physics).unwrap();
+    let other = plasma_of(&uniform(1e-12, 3e4, 1e-4), &hydrogen(), &physics);
     let [old, new] = [plasma, other].map(|plasma| populations.matter(&plasma.setup).unwrap());
     assert_eq!(new.level(0, 0, 1).0, 0.0);
     for level in 0..old.level_counts().next().unwrap() {

@@ -84,7 +84,7 @@ fn aimed_emission_is_on_average_what_the_macro_atom_emits() {
 fn so_it_is_with_an_ion_that_has_too_many_levels_to_sum() {
     let (physics, _file) = reemission::iron();
     let mixture = Composition::new([("H", 0.9), ("Fe", 0.1)]);
-    let plasma = build(&uniform(1e-13, 14_000.0, 1e-4), &mixture, &physics).unwrap();
+    let plasma = plasma_of(&uniform(1e-13, 14_000.0, 1e-4), &mixture, &physics);
     let line = Absorption::Line(line_near(&plasma, 1000.0));
     for absorbed in [line, Absorption::BoundFree(ComovingFrequency(8e15)), Absorption::FreeFree] {
         for splitting in [0.1, 3.0] {
@@ -97,7 +97,7 @@ fn so_it_is_with_an_ion_that_has_too_many_levels_to_sum() {
 fn a_k_packet_reaches_the_radio_as_the_emissivity_says() {
     // With no ion to cool it, a k-packet's spectrum is that of free-free emission.
     let physics = Physics { bound_free: false, ..Physics::default() };
-    let plasma = build(&uniform(1e-20, 1e7, 1e-4), &hydrogen(), &physics).unwrap();
+    let plasma = plasma_of(&uniform(1e-20, 1e7, 1e-4), &hydrogen(), &physics);
     let power = |from: f64, to: f64| -> f64 {
         let step = (to / from).ln() / 2000.0;
         let at = |index: i32| ComovingFrequency(from * (step * (f64::from(index) + 0.5)).exp());
@@ -110,17 +110,8 @@ fn a_k_packet_reaches_the_radio_as_the_emissivity_says() {
         (WindowImportance::new(edges, importance), plasma.workspace(), Pcg64Mcg::seed_from_u64(12));
     let (mut total, mut calls) = (0.0, 0.0);
     for _ in 0..2000 {
-        plasma.fluoresce(
-            &mut space,
-            &aim,
-            0,
-            Absorption::FreeFree,
-            10.0 / expected,
-            &mut rng,
-            &mut |_, fraction| {
-                (total, calls) = (total + fraction, calls + 1.0);
-            },
-        );
+        let mut add = |_, fraction| (total, calls) = (total + fraction, calls + 1.0);
+        plasma.fluoresce(&mut space, &aim, 0, Absorption::FreeFree, 10.0 / expected, &mut rng, &mut add);
     }
     assert_near(total / 2000.0, expected, 2e-3);
     assert_near(calls / 2000.0, 10.0, 0.01);
@@ -130,8 +121,8 @@ fn a_k_packet_reaches_the_radio_as_the_emissivity_says() {
 fn aimed_emission_does_not_depend_on_what_is_cached() {
     let (model, (edges, importance)) = (ragged(30), band(1e5, 100.0, 10.0));
     let (used, other) = (lte(&model), lte(&ragged(20)));
-    let (aim, mut space, mut emitted) =
-        (WindowImportance::new(edges.clone(), importance.clone()), used.workspace(), 0);
+    let new_aim = || WindowImportance::new(edges.clone(), importance.clone());
+    let (aim, mut space, mut emitted) = (new_aim(), used.workspace(), 0);
     for event in 0..60 {
         let absorbed =
             [Absorption::Line(event), Absorption::BoundFree(ComovingFrequency(4e15)), Absorption::FreeFree]
@@ -147,14 +138,7 @@ fn aimed_emission_does_not_depend_on_what_is_cached() {
             shoot(&other, &mut space, &aim);
         }
         let found = shoot(&used, &mut space, &aim);
-        assert_eq!(
-            found,
-            shoot(
-                &lte(&model),
-                &mut used.workspace(),
-                &WindowImportance::new(edges.clone(), importance.clone())
-            )
-        );
+        assert_eq!(found, shoot(&lte(&model), &mut used.workspace(), &new_aim()));
         emitted += found.len();
     }
     assert!(emitted > 60);

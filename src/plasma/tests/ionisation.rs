@@ -6,7 +6,7 @@ use crate::tables::text::NumberTable;
 #[test]
 fn hydrogen_follows_the_saha_equation() {
     for (density, temperature) in [(1e-8, 6000.0f64), (1e-9, 9000.0), (1e-14, 7000.0), (1e-10, 3000.0)] {
-        let plasma = build(&uniform(density, temperature, 0.0), &hydrogen(), &Physics::default()).unwrap();
+        let plasma = plasma_of(&uniform(density, temperature, 0.0), &hydrogen(), &Physics::default());
         let state = |n: f64| 2.0 * n * n * (-157_803.0 * (1.0 - 1.0 / (n * n)) / temperature).exp();
         let partition: f64 = (1..=20).map(|n| state(n.into())).sum();
         let saha = 4.8294e15 * temperature.powf(1.5) * (-157_803.0 / temperature).exp() / partition;
@@ -21,7 +21,7 @@ fn hydrogen_follows_the_saha_equation() {
 fn atoms_and_charge_are_conserved_from_cold_to_hot_gas() {
     let model = shells(60, 0.0, |r| (10f64.powf(-14.0 + 9.0 * (97.0 * r).sin()), 10f64.powf(0.9 * r)));
     for populations in [Populations::Lte, Populations::Nebular] {
-        let plasma = build(&model, &Composition::solar(), &with(populations)).unwrap();
+        let plasma = plasma_of(&model, &Composition::solar(), &with(populations));
         let species = &plasma.setup.species;
         for cell in 0..60 {
             for ions in &species.elements {
@@ -38,7 +38,7 @@ fn atoms_and_charge_are_conserved_from_cold_to_hot_gas() {
 
 #[test]
 fn hydrogen_recombines_at_the_rates_of_cases_a_and_b() {
-    let plasma = build(&uniform(1e-20, 1e4, 0.0), &hydrogen(), &Physics::default()).unwrap();
+    let plasma = plasma_of(&uniform(1e-20, 1e4, 0.0), &hydrogen(), &Physics::default());
     let ion = &plasma.setup.species.ions[0];
     // Osterbrock & Ferland (2006), table 2.1.
     for (temperature, case_a, case_b) in
@@ -62,8 +62,7 @@ fn a_table_prescribes_its_elements_and_leaves_the_others() {
         ..Physics::default()
     };
     let plasma =
-        build(&model, &Composition::default(), &physics(table.clone().float("N_V", "", vec![0.1; 2])))
-            .unwrap();
+        plasma_of(&model, &Composition::default(), &physics(table.clone().float("N_V", "", vec![0.1; 2])));
     let radius = plasma.setup.wind.centre(3).length();
     assert_near(plasma.ion_fraction(3, ion_named(&plasma, "C IV")), 1e-2 * (1e12 / radius).powi(2), 1e-6);
     assert_eq!(plasma.ion_fraction(3, ion_named(&plasma, "C V")), 0.0);
@@ -71,8 +70,7 @@ fn a_table_prescribes_its_elements_and_leaves_the_others() {
     assert!(plasma.warnings()[0].contains("N_V"));
 
     let listed =
-        build(&model, &Composition::default(), &physics(table.clone().float("n_e", "", vec![3e9; 2])))
-            .unwrap();
+        plasma_of(&model, &Composition::default(), &physics(table.clone().float("n_e", "", vec![3e9; 2])));
     assert_near(listed.electron_density(2), 3e9, 1e-6);
     let message = |table| build(&model, &Composition::default(), &physics(table)).err().unwrap().to_string();
     assert!(message(table.clone().float("C_V", "", vec![0.5, 2.0])).contains("row 2: C_V is 2e0"));
@@ -122,7 +120,7 @@ fn lte_fractions_are_those_of_sirocco_with_its_atomic_data() {
     let composition = Composition::new(masses.map(|(symbol, mass)| (symbol, mass / total)));
     let physics =
         Physics { atomic_data: AtomicSource::Path(folder.join("atomic/hhec.dat")), ..Physics::default() };
-    let plasma = build(&model, &composition, &physics).unwrap();
+    let plasma = plasma_of(&model, &composition, &physics);
     let range = |name: &str, ours: &dyn Fn(usize) -> f64, stages_below: i32| {
         let (theirs, density) = (column(name), column("rho"));
         // SIROCCO holds every ion at 1e-20 per cm³ or more.

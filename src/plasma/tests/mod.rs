@@ -54,8 +54,12 @@ fn build(model: &Model, composition: &Composition, physics: &Physics) -> Result<
     Plasma::new(&model.wind()?, model.star(), composition, physics, &[])
 }
 
+fn plasma_of(model: &Model, composition: &Composition, physics: &Physics) -> Plasma {
+    build(model, composition, physics).unwrap()
+}
+
 fn lte(model: &Model) -> Plasma {
-    build(model, &Composition::default(), &Physics::default()).unwrap()
+    plasma_of(model, &Composition::default(), &Physics::default())
 }
 
 fn with(populations: Populations) -> Physics {
@@ -114,8 +118,7 @@ fn irradiated(
         inner_radius: 1.0,
     };
     let mut cycle =
-        Iteration::new(&build(model, composition, physics).unwrap(), (composition, physics), &star, None)
-            .unwrap();
+        Iteration::new(&plasma_of(model, composition, physics), (composition, physics), &star, None).unwrap();
     cycle.irradiate(occupation);
     cycle.finish().unwrap().1
 }

@@ -27,7 +27,7 @@ fn without_atomic_data_lines_and_electrons_are_as_prescribed() {
 
 #[test]
 fn cold_hydrogen_has_the_lyman_edge_and_lyman_alpha_of_its_ground_state() {
-    let plasma = build(&uniform(1e-12, 3000.0, 0.0), &hydrogen(), &Physics::default()).unwrap();
+    let plasma = plasma_of(&uniform(1e-12, 3000.0, 0.0), &hydrogen(), &Physics::default());
     let opacity =
         |angstroms: f64| plasma.continuum(0, ComovingFrequency(LIGHT_SPEED * 1e8 / angstroms)).bound_free;
     assert_near(opacity(911.0), 6.30e-18 / HYDROGEN_MASS, 0.01);
@@ -84,8 +84,8 @@ fn tabulated_bound_free_opacity_is_the_sum_over_levels() {
 #[test]
 fn clumping_raises_recombination_opacity_by_one_over_f_and_leaves_electron_scattering() {
     let model = uniform(1e-14, 60_000.0, 1e-5);
-    let [smooth, clumped] = [1.0, 0.1]
-        .map(|f| build(&model.clone().filling_factor(f), &hydrogen(), &Physics::default()).unwrap());
+    let [smooth, clumped] =
+        [1.0, 0.1].map(|f| plasma_of(&model.clone().filling_factor(f), &hydrogen(), &Physics::default()));
     let [before, after] = [&smooth, &clumped].map(|plasma| plasma.continuum(0, ComovingFrequency(1e15)));
     assert_near(after.electron, before.electron, 1e-6);
     assert_near(after.bound_free, 10.0 * before.bound_free, 1e-5);
@@ -99,7 +99,7 @@ fn clumping_raises_recombination_opacity_by_one_over_f_and_leaves_electron_scatt
 fn the_rosseland_mean_of_free_free_opacity_is_kramers() {
     // For Kramers' law, the mean is κ ν³/(1 − e^−u) over 196.5 (kT/h)³, and most of it comes from u ≈ 7.
     let physics = Physics { electron_scattering: false, bound_free: false, ..Physics::default() };
-    let plasma = build(&uniform(1e-10, 20_000.0, 1e-5), &hydrogen(), &physics).unwrap();
+    let plasma = plasma_of(&uniform(1e-10, 20_000.0, 1e-5), &hydrogen(), &physics);
     let at = ComovingFrequency(7.0 * BOLTZMANN * 20_000.0 / PLANCK);
     assert_near(plasma.rosseland_opacity(0), plasma.continuum(0, at).free_free * 343.0 / 196.5, 0.01);
 }
@@ -108,7 +108,7 @@ fn the_rosseland_mean_of_free_free_opacity_is_kramers() {
 fn majorants_bound_every_cell_of_their_tier() {
     let model = ragged(120);
     let (wind, mut rng) = (model.wind().unwrap(), Pcg64Mcg::seed_from_u64(3));
-    let start = build(&model, &Composition::solar(), &with(Populations::Photoionised)).unwrap();
+    let start = plasma_of(&model, &Composition::solar(), &with(Populations::Photoionised));
     let light = |cell: usize, at: f64| {
         occupation(at, 10f64.powf(4.5 + 0.5 * (cell as f64).sin()))
             * 10f64.powf(3.0 * (at.ln() * cell as f64).sin() - 3.0)

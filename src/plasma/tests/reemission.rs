@@ -92,7 +92,7 @@ fn in_lte_every_line_and_continuum_emits_what_it_absorbs() {
     }
     let wolf_rayet = Composition::new([("He", 0.55), ("C", 0.4), ("O", 0.05)]);
     assert_balanced(
-        &build(&uniform(1e-11, 35_000.0, 1e-4), &wolf_rayet, &Physics::default()).unwrap(),
+        &plasma_of(&uniform(1e-11, 35_000.0, 1e-4), &wolf_rayet, &Physics::default()),
         1e-4,
         40_000,
     );
@@ -120,7 +120,7 @@ fn cold_neutral_gas_traps_nothing_whatever_is_switched_off() {
     {
         for (bound_free, free_free) in [(true, true), (true, false), (false, true), (false, false)] {
             let physics = Physics { bound_free, free_free, ..Physics::default() };
-            let plasma = build(&uniform(1e-13, temperature, 1e-4), &composition, &physics).unwrap();
+            let plasma = plasma_of(&uniform(1e-13, temperature, 1e-4), &composition, &physics);
             let mut space = plasma.workspace();
             let at_edge = Absorption::BoundFree(ComovingFrequency(3.29e15));
             for absorbed in
@@ -142,8 +142,7 @@ fn energy_that_collisions_pass_around_without_end_leaves_as_the_gas_emits() {
     // The lines are so thick that each emits B_ν times the gradient over its wavelength.
     let ((physics, _file), temperature) = (iron(), 14_000.0);
     let physics = Physics { bound_free: false, free_free: false, ..physics };
-    let plasma =
-        build(&uniform(1e-7, temperature, 1e-9), &Composition::new([("Fe", 1.0)]), &physics).unwrap();
+    let plasma = plasma_of(&uniform(1e-7, temperature, 1e-9), &Composition::new([("Fe", 1.0)]), &physics);
     let frequency = |line: usize| LIGHT_SPEED * 1e8 / plasma.line_wavelengths()[line];
     let moment = |power: i32| -> f64 {
         (0..plasma.line_wavelengths().len())
@@ -164,10 +163,10 @@ fn energy_that_collisions_pass_around_without_end_leaves_as_the_gas_emits() {
 #[test]
 fn an_ion_with_too_many_levels_to_sum_keeps_the_balance() {
     let (physics, _file) = iron();
-    let plasma = build(&uniform(1e-12, 14_000.0, 1e-4), &Composition::new([("Fe", 1.0)]), &physics).unwrap();
+    let plasma = plasma_of(&uniform(1e-12, 14_000.0, 1e-4), &Composition::new([("Fe", 1.0)]), &physics);
     assert_balanced(&plasma, 1e-4, 10_000);
 
-    let without_iron = build(&uniform(1e-12, 14_000.0, 1e-4), &hydrogen(), &physics).unwrap();
+    let without_iron = plasma_of(&uniform(1e-12, 14_000.0, 1e-4), &hydrogen(), &physics);
     assert!(without_iron.warnings()[0].contains("lines of Fe are not used"));
 }
 
@@ -177,8 +176,8 @@ fn cells_that_share_tables_emit_as_they_would_with_their_own() {
         (10f64.powf(-11.0 + (9700.0 * r).sin()), 25_000.0 + 5000.0 * (2110.0 * r).sin())
     });
     let physics = Physics { line_interaction: LineInteraction::MacroAtom, ..Physics::default() };
-    let [shared, own] = [physics, Physics::default()]
-        .map(|physics| build(&model, &Composition::default(), &physics).unwrap());
+    let [shared, own] =
+        [physics, Physics::default()].map(|physics| plasma_of(&model, &Composition::default(), &physics));
     let aim = || WindowImportance::new(vec![LIGHT_SPEED / 6570e-8, LIGHT_SPEED / 6560e-8], vec![1.0]);
     // With so much eagerness, the fractions of one call add up to the probability of Hα.
     let [shared, own] = [shared, own].map(|plasma| {
@@ -201,7 +200,7 @@ fn cells_that_share_tables_emit_as_they_would_with_their_own() {
 #[test]
 fn a_resonance_line_in_thin_gas_only_scatters() {
     let physics = with(Populations::Nebular);
-    let plasma = build(&shells(8, 1e-5, |_| (1e-18, 30_000.0)), &Composition::default(), &physics).unwrap();
+    let plasma = plasma_of(&shells(8, 1e-5, |_| (1e-18, 30_000.0)), &Composition::default(), &physics);
     let (line, mut space, mut rng) =
         (line_near(&plasma, 1548.204), plasma.workspace(), Pcg64Mcg::seed_from_u64(6));
     let emitted = (0..2000).map(|_| plasma.reemit(&mut space, 7, Absorption::Line(line), &mut rng));

@@ -28,7 +28,7 @@ fn hash(numbers: impl IntoIterator<Item = f64>) -> u64 {
 }
 
 pub(super) fn refusal(cause: &str) -> Error {
-    Error::input(format!("{cause}; remove it to start the run afresh"))
+    input_error!("{cause}; remove it to start the run afresh")
 }
 
 pub(super) fn check_same_run(stored: [u64; 6], own: [u64; 6]) -> Result<()> {

@@ -25,9 +25,9 @@ impl Checkpoint {
             1 => format_1::convert(contents, run)?.ok_or_else(damaged)?,
             FORMAT_VERSION => postcard::from_bytes(contents).map_err(|_| damaged())?,
             version => {
-                return Err(Error::input(format!(
+                bail!(
                     "the checkpoint has format {version}, and this windlight reads up to format {FORMAT_VERSION}; upgrade windlight"
-                )));
+                );
             }
         };
         check_same_run(checkpoint.hashes, run.hashes()?)?;
@@ -57,10 +57,10 @@ impl Checkpoint {
             true => format!("it already holds {held} packets: ask for as many to get their results, or "),
             false => String::new(),
         };
-        Err(Error::input(format!(
+        Err(input_error!(
             "the checkpoint is from an earlier release and cannot be extended, because {}; {results}remove it to start \
              the run afresh",
             self.outdated_by.join(", and ")
-        )))
+        ))
     }
 }

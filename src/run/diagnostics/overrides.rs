@@ -5,14 +5,6 @@ use crate::model::Impact;
 use crate::plasma::{LineInteraction, Reemission};
 use crate::run::execution::Outcome;
 
-fn impact_name(impact: Impact) -> &'static str {
-    match impact {
-        Impact::Absorb => "\"absorb\"",
-        Impact::Reemit => "\"reemit\"",
-        Impact::Thermalise => "\"thermalise\"",
-    }
-}
-
 pub(super) fn check_impact(run: &Outcome, warnings: &mut Warnings) {
     let (star, used) = (run.simulation.model.star(), run.transport.medium.surface.on_impact);
     let Some(given) = star.given_impact.filter(|given| *given != used) else { return };
@@ -20,9 +12,9 @@ pub(super) fn check_impact(run: &Outcome, warnings: &mut Warnings) {
         Impact::Absorb => "all of star.luminosity must get out",
         _ => "the surface is raised to the diffusion limit, where the gas thermalises light",
     };
-    let (given, used) = (impact_name(given), impact_name(used));
+    let [given, used] = [given, used].map(|impact| format!("\"{impact:?}\"").to_lowercase());
     let finding = format!("star.on_impact is {given}, but {cause}, so the run uses {used}");
-    warnings.add(finding, [set("star.on_impact", used)]);
+    warnings.add(finding, [set("star.on_impact", &used)]);
 }
 
 pub(super) fn check_reemission(run: &Outcome, warnings: &mut Warnings) {

@@ -25,7 +25,7 @@ pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>> {
     let size = file.metadata().map_err(failed)?.len();
     let too_large = || {
         let limit = describe_bytes(MAX_FILE_BYTES as f64);
-        Error::limit(format!("{}: the file is larger than the limit of {limit}", path.display()))
+        limit_error!("{}: the file is larger than the limit of {limit}", path.display())
     };
     if size > MAX_FILE_BYTES {
         return Err(too_large());
@@ -46,7 +46,7 @@ pub(crate) fn read_bytes(path: &Path) -> Result<Vec<u8>> {
 /// Refuses what starts like a gzip or zip file.
 fn refuse_archive(start: &[u8]) -> Result<()> {
     if start.starts_with(&[0x1f, 0x8b]) || start.starts_with(b"PK\x03\x04") {
-        return Err(Error::input("this is an archive or a spreadsheet; unpack it, or save it as CSV"));
+        bail!("this is an archive or a spreadsheet; unpack it, or save it as CSV");
     }
     Ok(())
 }
@@ -66,16 +66,12 @@ pub(crate) fn decode_in_place(bytes: &[u8]) -> Result<Cow<'_, str>> {
     refuse_archive(bytes)?;
     let (encoding, mark) = Encoding::for_bom(bytes).unwrap_or_else(|| (unmarked_encoding(bytes), 0));
     let (text, damaged) = encoding.decode_without_bom_handling(&bytes[mark..]);
-    if damaged && encoding != UTF_8 {
-        return Err(Error::input(format!("the {} text is cut short or damaged", encoding.name())));
-    }
+    ensure!(!damaged || encoding == UTF_8, "the {} text is cut short or damaged", encoding.name());
     let text = match text {
         Cow::Borrowed(text) => Cow::from(unpadded(text)),
         Cow::Owned(text) => unpadded(&text).to_owned().into(),
     };
-    if text.contains('\0') {
-        return Err(Error::input("this is binary data, not text in UTF-8, UTF-16 or Windows-1252"));
-    }
+    ensure!(!text.contains('\0'), "this is binary data, not text in UTF-8, UTF-16 or Windows-1252");
     if !text.contains('\r') {
         return Ok(text);
     }

@@ -31,7 +31,7 @@ fn ecsv(text: &str) -> Result<Option<TextLayout>> {
         names.iter().eq(columns.iter().map(|column| &column.0))
     };
     let separator = [',', ';', '\t', ' '].into_iter().find(is_separator).ok_or_else(|| {
-        Error::input(format!("line {} does not name the columns that the ECSV header declares", at + 1))
+        input_error!("line {} does not name the columns that the ECSV header declares", at + 1)
     })?;
     let titled = |(title, unit): (String, Option<String>)| match name_and_unit(&title) {
         (name, own) if unit.is_none() => (name, own),
@@ -64,10 +64,7 @@ fn ipac(text: &str) -> Result<Option<TextLayout>> {
     }
     if let Some(line) = (1..header.len()).find(|&line| entries(line).len() != names.len()) {
         let found = entries(line).len();
-        return Err(Error::input(format!(
-            "the IPAC header has {} names, but a line of {found} entries",
-            names.len()
-        )));
+        bail!("the IPAC header has {} names, but a line of {found} entries", names.len());
     }
     let column = |(index, title): (usize, &&str)| {
         let (name, own) = name_and_unit(title.trim_matches('-'));
@@ -104,19 +101,16 @@ fn cds(text: &str) -> Result<Option<TextLayout>> {
     let is_rule = |line: &str| line.trim().len() > 9 && line.trim().chars().all(|c| "-=".contains(c));
     let below = || text.lines().enumerate().skip(title + 1);
     if below().take(PREAMBLE).any(|(_, line)| is_title(line)) {
-        return Err(Error::input(
-            "this describes several tables; keep the description of one, with its rows below it",
-        ));
+        bail!("this describes several tables; keep the description of one, with its rows below it");
     }
     let described = below().map(|it| it.1).skip_while(|line| described_column(line).is_none());
     let (spans, columns): (Vec<_>, Vec<_>) =
         described.take_while(|line| !is_rule(line)).filter_map(described_column).unzip();
-    if columns.is_empty() {
-        return Err(Error::input(format!(
-            "line {} announces a byte-by-byte description, but no line like \" 1- 9 E9.3 cm r\" follows",
-            title + 1
-        )));
-    }
+    ensure!(
+        !columns.is_empty(),
+        "line {} announces a byte-by-byte description, but no line like \" 1- 9 E9.3 cm r\" follows",
+        title + 1
+    );
     let last_row = below().filter(|(_, line)| !is_blank(line)).last().map_or(0, |it| it.0);
     let rule = below().filter(|(at, line)| *at < last_row && is_rule(line)).last().map_or(title, |it| it.0);
     Ok(Some(TextLayout { spans, ..TextLayout::declared(' ', rule + 1, columns) }))

@@ -269,7 +269,7 @@ impl TextLayout {
         let first = fields_of(line, separator);
         let last = fields_of(text.lines().rev().find(|line| is_row(line)).unwrap_or(line), separator);
         if first.len() > MAX_COLUMNS {
-            return Err(Error::limit(format!("there are more than the limit of {MAX_COLUMNS} columns")));
+            return Err(limit_error!("there are more than the limit of {MAX_COLUMNS} columns"));
         }
         let fits =
             |width: usize| [&first, &last].iter().any(|row| (filled_width(row)..=row.len()).contains(&width));
@@ -325,21 +325,21 @@ impl TextLayout {
             units.is_none() && at > header_line && !unit_readings(line, separator).is_empty()
         };
         if let Some((at, _)) = above.iter().find(unmatched) {
-            return Err(Error::input(format!(
+            bail!(
                 "line {} gives units, but not one for each of the {} columns; put each in brackets, with [-] for none",
                 at + 1,
                 header.len()
-            )));
+            );
         }
         let stray = above.iter().find(|(at, line)| {
             at > header_line && comment(line).is_none() && units.is_none_or(|units| units.0 != *at)
         });
         if let Some((at, _)) = stray {
-            return Err(Error::input(format!(
+            bail!(
                 "line {} is neither the header nor a row of {} numbers; complete it, or start it with #",
                 at + 1,
                 header.len()
-            )));
+            );
         }
         let mut columns: Vec<_> = header.iter().map(|title| name_and_unit(title)).collect();
         for (column, unit) in columns.iter_mut().zip(units.iter().flat_map(|units| &units.1)) {

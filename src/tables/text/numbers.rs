@@ -103,7 +103,7 @@ impl NumberTable {
         let width = names.len();
         let most_rows = text.lines().count();
         if most_rows > MAX_ROWS {
-            return Err(Error::limit(format!("there are {most_rows} lines, and the limit is {MAX_ROWS}")));
+            return Err(limit_error!("there are {most_rows} lines, and the limit is {MAX_ROWS}"));
         }
         let most_values = (most_rows * width).min(text.len());
         check_memory(16.0 * most_values as f64, "this table", "leave out the columns that are not needed")?;
@@ -126,11 +126,11 @@ impl NumberTable {
                 continue;
             }
             if fields.len() < width || filled_width(&fields) > width {
-                return Err(Error::input(format!(
+                bail!(
                     "line {line} has {} values, but the table has {width} columns; complete the line, or \
                      start it with # if it is a note",
                     filled_width(&fields)
-                )));
+                );
             }
             for (column, &field) in fields[..width].iter().enumerate() {
                 let value = parse_number(field)
@@ -211,14 +211,14 @@ impl NumberTable {
         match (&found[..], &exact[..]) {
             ([], _) => Ok(None),
             ([only], _) | (_, [only]) => Ok(Some(*only)),
-            ([first, second, ..], _) => Err(Error::input(format!(
+            ([first, second, ..], _) => Err(input_error!(
                 "columns {} (\"{}\") and {} (\"{}\") could both be {}; rename or remove one",
                 first + 1,
                 self.names[*first],
                 second + 1,
                 self.names[*second],
                 spellings[0]
-            ))),
+            )),
         }
     }
 
@@ -230,10 +230,7 @@ impl NumberTable {
     /// The error for a column that is not there.
     pub fn lacks(&self, what: &str) -> Error {
         let listed = || format!("the columns are {}", self.names[..self.names.len().min(40)].join(", "));
-        Error::input(format!(
-            "there is no column {what}: {}",
-            self.missing_header.clone().unwrap_or_else(listed)
-        ))
+        input_error!("there is no column {what}: {}", self.missing_header.clone().unwrap_or_else(listed))
     }
 
     /// The values of a column, which must all be finite numbers. The caller sees to its unit.
@@ -247,11 +244,11 @@ impl NumberTable {
             convert(unit, known).map_or(plain_name(known) == plain_name(unit), |size| size == 1.0)
         };
         match &self.units[column] {
-            Some(unit) if !units.iter().any(|known| same(unit, known)) => Err(Error::input(format!(
+            Some(unit) if !units.iter().any(|known| same(unit, known)) => Err(input_error!(
                 "column {} is in {unit}; give it {}",
                 self.names[column],
                 units.first().map_or("without a unit".into(), |known| format!("in {known}"))
-            ))),
+            )),
             _ => self.values(column),
         }
     }

@@ -4,7 +4,7 @@
 //! star's L_λ/p, so p and the constants here change only the noise.
 
 use super::launch_margin::LaunchMargin;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::numerics::Cdf;
 use crate::transport::bins::{Bins, Spacing};
 use crate::transport::boundary::surface::StarSpectrum;
@@ -45,14 +45,13 @@ impl WavelengthSampler {
         edges.dedup();
         let luminosity: Vec<f64> = edges.windows(2).map(|pair| star.between([pair[0], pair[1]])).collect();
         let unit: f64 = luminosity.iter().sum();
-        if !unit.is_normal() {
-            return Err(Error::input(format!(
-                "the star emits nothing between {:.6} A and {:.6} A; move spectrum.min and spectrum.max, or check \
+        ensure!(
+            unit.is_normal(),
+            "the star emits nothing between {:.6} A and {:.6} A; move spectrum.min and spectrum.max, or check \
                  the star's temperature and spectrum",
-                edges[0],
-                edges[edges.len() - 1]
-            )));
-        }
+            edges[0],
+            edges[edges.len() - 1]
+        );
         let wanted = edges.windows(2).map(|pair| importance(pair[0].midpoint(pair[1])) * (pair[1] - pair[0]));
         let brightest = (0..luminosity.len())
             .fold(0, |best, step| if luminosity[step] > luminosity[best] { step } else { best });
