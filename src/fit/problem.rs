@@ -15,7 +15,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::model::Symmetry;
 use crate::observed::{Observed, ObservedPixel, check_column, quantile};
 use crate::plasma::{LineInteraction, Populations};
-use crate::run::{FitSettings, Simulation, Variation, cause_of};
+use crate::run::{FitSettings, Simulation, Variation, Warning, cause_of};
 use crate::tables::brief_number;
 use crate::transport::{Bins, Spacing};
 use crate::units::Units;
@@ -90,9 +90,7 @@ fn chosen(observed: &Observed, settings: &FitSettings) -> Result<Vec<ObservedPix
             parts.collect::<Result<Vec<_>>>().map_err(|error| error.at("fit.ranges"))?.concat()
         }
     };
-    if pixels.is_empty() {
-        return Err(Error::input("fit.ranges is empty, or every pixel is masked; there is nothing to fit"));
-    }
+    ensure!(!pixels.is_empty(), "fit.ranges is empty, or every pixel is masked; there is nothing to fit");
     pixels.sort_by(|a, b| a.wavelength.total_cmp(&b.wavelength));
     pixels.dedup_by_key(|pixel| pixel.wavelength);
     if !observed.has_errors() {
@@ -112,22 +110,19 @@ fn chosen(observed: &Observed, settings: &FitSettings) -> Result<Vec<ObservedPix
 impl Problem {
     pub fn new(simulation: &Simulation, observed: &Observed, settings: &FitSettings) -> Result<Self> {
         let parameters = Parameter::all(&settings.free, "")?;
-        if !(1..=MAX_PARAMETERS).contains(&parameters.len()) {
-            return Err(Error::input(format!(
-                "{} keys are free; give 1 to {MAX_PARAMETERS} with their bounds, under [fit.free]",
-                parameters.len()
-            )));
-        }
+        ensure!(
+            (1..=MAX_PARAMETERS).contains(&parameters.len()),
+            "{} keys are free; give 1 to {MAX_PARAMETERS} with their bounds, under [fit.free]",
+            parameters.len()
+        );
         let twice = |(index, own): &(usize, &Parameter)| {
             parameters[..*index].iter().any(|other| other.is_same_as(own))
         };
         if let Some((_, own)) = parameters.iter().enumerate().find(twice) {
-            return Err(Error::input(format!("the key \"{}\" is free twice; remove one", own.key)));
+            bail!("the key \"{}\" is free twice; remove one", own.key);
         }
         if simulation.settings.observers.len() > 1 {
-            return Err(Error::input(
-                "a fit takes one observer, or none for the mean over directions; remove the others",
-            ));
+            bail!("a fit takes one observer, or none for the mean over directions; remove the others");
         }
         let columns = parameters.iter().filter(|own| own.sets("hydrogen_column")).map(|own| own.bounds[1]);
         columns.chain(settings.hydrogen_column).try_for_each(check_column)?;
@@ -150,9 +145,7 @@ impl Problem {
         } else {
             2
         });
-        if terms > MAX_TERMS {
-            return Err(Error::input(format!("fit.continuum_terms is {terms}; give 0 to {MAX_TERMS}")));
-        }
+        ensure!(terms <= MAX_TERMS, "fit.continuum_terms is {terms}; give 0 to {MAX_TERMS}");
         let pixels = chosen(&observed, settings)?;
         let window = [pixels[0], pixels[pixels.len() - 1]].map(|pixel| pixel.wavelength);
         let lines = base.settings.photosphere.as_ref();
@@ -185,7 +178,7 @@ impl Problem {
         if problem.freedom() < 1.0 {
             let counts =
                 format!("{} pixels for {} free keys", problem.pixels.len(), problem.parameters.len());
-            return Err(Error::input(format!("there are only {counts} and the continuum; widen fit.ranges")));
+            bail!("there are only {counts} and the continuum; widen fit.ranges");
         }
         Ok(problem)
     }
@@ -307,7 +300,7 @@ impl Problem {
     }
 
     /// The flux by the transport, and its warnings.
-    pub fn transport(&self, (point, packets, seed): Trial) -> Result<(ModelFlux, Vec<String>)> {
+    pub fn transport(&self, (point, packets, seed): Trial) -> Result<(ModelFlux, Vec<Warning>)> {
         let (document, mut built) = (self.at(point)?.0, None);
         let (mut flux, mut warnings) = (Vec::new(), Vec::new());
         for band in &self.bands {
@@ -327,7 +320,7 @@ impl Problem {
                 let spectrum = run.observer(0).unwrap_or_else(|_| run.spectrum());
                 Ok(CachedSpectrum {
                     flux: spectrum.normalise()?.floats("luminosity")?,
-                    warnings: run.warnings().join("\n"),
+                    warnings: run.diagnostics,
                 })
             };
             let entry = self.cache.entry(format!("{:032x}", xxh3_128(inputs.as_bytes())), compute);
@@ -335,7 +328,7 @@ impl Problem {
                 if error.kind() == ErrorKind::Io { error } else { self.located(error, point) }
             })?;
             flux.extend(entry.flux);
-            warnings.extend(entry.warnings.lines().map(String::from));
+            warnings.extend(entry.warnings);
         }
         Ok((flux, warnings))
     }

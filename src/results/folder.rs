@@ -107,16 +107,17 @@ impl Run {
             if file.header().metadata(RUN_ID) == summary.metadata(RUN_ID) {
                 return Ok(file);
             }
-            Err(Error::input(format!(
+            Err(input_error!(
                 "{}: {name} and {SUMMARY} are from different runs; save the run again, or read \
                  single tables with Table::load",
                 folder.display()
-            )))
+            ))
         };
         let names = manifest.files.iter().filter(|name| name.ends_with(".parquet") && *name != LOG);
         let tables = names.map(|name| open(name)?.read()).collect::<Result<_>>()?;
         let run_file = summary.metadata(RUN_FILE).unwrap_or_default().into();
-        Ok(Run { run_file, tables, log: open(LOG)?, warnings: manifest.warnings, live: None })
+        let diagnostics = manifest.warnings.iter().cloned().map(Into::into).collect();
+        Ok(Run { run_file, tables, log: open(LOG)?, diagnostics, warnings: manifest.warnings, live: None })
     }
 
     /// Saves the tables, the FITS images and `figures` (file names and contents) in `folder`.

@@ -6,7 +6,7 @@ use base64::engine::general_purpose::STANDARD as BASE64;
 use super::rows::ShownRows;
 use crate::display::drawing::Plot;
 use crate::error::Error;
-use crate::wording::in_builder_words;
+use crate::run::{Audience, Warning};
 
 /// A title, then facts, warnings, plots and rows in the order that they are added.
 ///
@@ -81,8 +81,8 @@ impl Card {
     }
 
     /// Names and values under a caption. Groups that follow each other stand side by side.
-    pub(crate) fn facts(self, caption: &str, facts: &[(&str, String)]) -> Self {
-        let Some(widest) = facts.iter().map(|fact| width(fact.0)).max() else { return self };
+    pub(crate) fn facts(self, caption: &str, facts: &[(impl AsRef<str>, String)]) -> Self {
+        let Some(widest) = facts.iter().map(|fact| width(fact.0.as_ref())).max() else { return self };
         let cell = "text-align:left;padding:.15em .7em";
         let mut html = String::from(
             "<table style=\"display:inline-table;vertical-align:top;margin:.2em 1.5em .5em 0\">",
@@ -95,7 +95,7 @@ impl Card {
             );
             lines.push(caption.into());
         }
-        for (name, value) in facts {
+        for (name, value) in facts.iter().map(|fact| (fact.0.as_ref(), &fact.1)) {
             html += &format!(
                 "<tr><td style=\"{cell};opacity:.75\">{}</td><td style=\"{cell}\">{}</td></tr>",
                 escaped(name),
@@ -106,10 +106,9 @@ impl Card {
         self.add(&(html + "</table>"), lines)
     }
 
-    pub(crate) fn warnings(self, warnings: &[String]) -> Self {
-        warnings
-            .iter()
-            .fold(self, |card, warning| card.notice("Warning", "#e69f00", &in_builder_words(warning)))
+    pub(crate) fn warnings(self, warnings: &[impl Clone + Into<Warning>]) -> Self {
+        let texts = warnings.iter().map(|warning| warning.clone().into().render(Audience::Notebook));
+        texts.fold(self, |card, text| card.notice("Warning", "#e69f00", &text))
     }
 
     /// Why there is no more to show.
