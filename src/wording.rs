@@ -55,6 +55,7 @@ const PHRASES: &[(&str, &str)] = &[
 
 /// Values of the run file, and the variants that the builder takes for them.
 const VARIANTS: &[(&str, &str)] = &[
+    ("\"packets\"", "`Method::Packets`"),
     ("\"nlte\"", "`Populations::Nlte`"),
     ("\"photoionised\"", "`Populations::Photoionised`"),
     ("\"absorb\"", "`Impact::Absorb`"),

@@ -51,8 +51,10 @@ const FEWEST_RAYS: u64 = 16;
 const SMALLEST_BATCH: u64 = 1024;
 /// With more wavelength points than this, a batch has fewer rays.
 const FEW_POINTS: f64 = 256.0;
-/// The fraction of the packets that start where thick lines will scatter them.
-const SCATTERED_FRACTION: f64 = 0.3;
+/// The fraction of the packets that start where thick lines will scatter them: in a smooth sphere, where
+/// they only estimate the source functions, and elsewhere.
+const SCATTERED_IN_SPHERES: f64 = 0.3;
+const SCATTERED_ELSEWHERE: f64 = 0.55;
 
 /// The discretisation of a smooth spherical wind.
 pub(super) struct ShellMeshes {
@@ -138,7 +140,9 @@ impl Integral {
         if medium.interaction == LineInteraction::Scatter
             && bands.len() as f64 * speed < (window.max / window.min).ln()
         {
-            transport.launch.bias_towards(&bands, SCATTERED_FRACTION);
+            transport
+                .launch
+                .bias_towards(&bands, if is_sphere { SCATTERED_IN_SPHERES } else { SCATTERED_ELSEWHERE });
         }
         transport.batching = if is_sphere { Batching::RAYS_IN_SPHERES } else { Batching::RAYS };
         let (sky, lanes) = (Sky::new(transport), Lanes::best());

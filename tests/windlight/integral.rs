@@ -141,5 +141,7 @@ fn the_integral_repeats_on_any_threads_and_across_a_resume() {
     let kept = simulation.threads(3).checkpoint(folder.path().join("checkpoint.bin"));
     kept.packets(21_000).run().unwrap();
     assert_identical(&whole, &kept.run().unwrap());
-    assert!(kept.method(Method::Packets).run().unwrap_err().to_string().contains("different physics"));
+    assert!(
+        kept.method(Method::Packets).run().unwrap_err().to_string().contains("different spectrum.method")
+    );
 }

@@ -178,3 +178,10 @@ fn a_small_clump_shows_its_fluorescence_in_every_short_run() {
     assert!(expected.0 - 1.0 > 5.0 * expected.1, "{expected:?}");
     assert_consistent(&(0..8).map(|seed| flux(30_000, seed)).collect::<Vec<_>>(), &[expected; 8]);
 }
+
+#[test]
+fn an_observer_who_falls_short_of_the_signal_to_noise_is_led_to_a_higher_one() {
+    let binary = case("companion/run.toml").method(Method::Packets).packets(1_000_000);
+    let warns = |goal: f64| has_warning(&binary.signal_to_noise(goal).run().unwrap(), "an observer has only");
+    assert!(warns(30.0) && !warns(60.0));
+}
