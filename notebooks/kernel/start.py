@@ -48,8 +48,8 @@ def claim_folder(kernels: Path) -> Path:
 
 def refresh(target: Path) -> None:
     """Takes over the newest build of any kernel, and removes what this one cannot use."""
-    libraries = target.parent.parent.glob("*/target/*/debug/deps/libwindlight_notebook.*")
-    times = {library.parents[3]: library.stat().st_mtime for library in libraries}
+    libraries = target.parent.parent.glob("*/target/*/debug/libwindlight_notebook.*")
+    times = {library.parents[2]: library.stat().st_mtime for library in libraries}
     if times and times.get(target, 0) < max(times.values()):
         shutil.rmtree(target, ignore_errors=True)
         # If the other kernel is compiling, a file may go away. Cargo builds whatever is missing.
@@ -83,9 +83,11 @@ def prepare(cache: Path) -> Path:
     sysroot = Path(rustc_print("sysroot"))
     for crate in ["core", "alloc", "std"]:
         link(folder / "library" / crate, sysroot / "lib/rustlib/src/rust/library" / crate)
-    # A cell finds the standard library by a relative path, which holds only from a temporary folder.
+    # A cell finds these libraries by relative paths. That to the standard library holds only from a temporary
+    # folder, and that to windlight only in cargo's old layout, where a cell is linked in `debug/deps`.
+    libraries = [rustc_print("target-libdir"), str(folder / "target" / rustc_print("host-tuple") / "debug")]
     search = "DYLD_FALLBACK_LIBRARY_PATH" if sys.platform == "darwin" else "LD_LIBRARY_PATH"
-    os.environ[search] = os.pathsep.join(filter(None, [rustc_print("target-libdir"), os.environ.get(search)]))
+    os.environ[search] = os.pathsep.join(filter(None, [*libraries, os.environ.get(search)]))
     os.environ.update(
         WINDLIGHT_CLONE=str(CLONE),
         WINDLIGHT_PYTHON=sys.executable,
@@ -137,12 +139,12 @@ def register(cache: str, evcxr: str, jupyter_data: Path) -> None:
 
 
 if __name__ == "__main__":
-    match sys.argv[1:]:
-        case ["build", cache]:
-            sys.exit(build(Path(cache)))
-        case ["start", cache, evcxr, connection_file]:
-            start(Path(cache), evcxr, connection_file)
-        case ["register", cache, evcxr, jupyter_data]:
-            register(cache, evcxr, Path(jupyter_data))
-        case _:
-            sys.exit("run notebooks/open, which calls this file")
+    action, *words = sys.argv[1:] or [""]
+    if action == "build" and len(words) == 1:
+        sys.exit(build(Path(words[0])))
+    elif action == "start" and len(words) == 3:
+        start(Path(words[0]), words[1], words[2])
+    elif action == "register" and len(words) == 3:
+        register(words[0], words[1], Path(words[2]))
+    else:
+        sys.exit("run notebooks/open, which calls this file")
