@@ -6,12 +6,13 @@ use std::process::ExitCode;
 use lexopt::prelude::*;
 
 use crate::error::{Error, ErrorKind, Result, nearest};
-use crate::fit::{CHECKPOINT, Fitter};
-use crate::machine::{in_parallel, say};
+use crate::fit::{Fit, Fitter};
+use crate::machine::{in_parallel, say, survive_file_size_limit};
 use crate::model::Model;
-use crate::results::{Run, Series, check_destination};
+use crate::output::OutputFolder;
+use crate::results::{Run, Series, SeriesPlan};
 use crate::run::{Outcome, Ranks, RunFile};
-use crate::validation::Validation;
+use crate::validation::{self, Validation};
 
 const USAGE: &str = "\
 Monte Carlo radiative transfer through stellar winds
@@ -32,9 +33,12 @@ Options:
   --resume      go on from the checkpoint in DIR";
 
 const OPTIONS: [&str; 7] = ["--out", "--packets", "--seed", "--threads", "--resume", "--help", "--version"];
+const RUN_CHECKPOINT: &str = "checkpoint.bin";
 const VALIDATION_PACKETS: u64 = 2_000_000;
 /// A logged packet takes at least this much disk, and a row of any other table at most this much.
 const BYTES_PER_PACKET_OR_ROW: u64 = 100;
+/// The disk that must be free for a fit, a series or a validation.
+const LEAST_FREE_BYTES: u64 = 20_000_000;
 
 #[derive(Default)]
 struct Arguments {
@@ -52,6 +56,7 @@ pub fn main() -> ExitCode {
         say(&format!("error: {error}"));
         if error.kind() == ErrorKind::Internal { 1 } else { 2 }
     };
+    survive_file_size_limit();
     Ranks::join(|ranks| parse()?.map_or(Ok(()), |arguments| arguments.carry_out(ranks)), fail).into()
 }
 
@@ -119,8 +124,8 @@ impl Arguments {
             }
             ("fit", [file]) => self.fit(RunFile::read(file)?, out()?),
             ("fit", _) => Err(misuse("`fit` takes one run file")),
-            ("series", _) if self.resume || ranks.count > 1 => {
-                Err(misuse("`series` takes neither --resume nor MPI"))
+            ("series", _) if ranks.count > 1 => {
+                Err(misuse("`series` uses the cores of one machine, and not MPI"))
             }
             ("series", [file, snapshots @ ..]) => self.series(RunFile::read(file)?, snapshots, out()?),
             ("series", []) => Err(misuse("`series` takes a run file and its snapshots")),
@@ -148,21 +153,29 @@ impl Arguments {
     }
 
     fn fit(&self, file: RunFile, out: &Path) -> Result<()> {
-        check_destination(out, 20_000_000)?;
+        let mut folder = OutputFolder::for_command(out, &Fit::KIND)?;
         let mut fitter = Fitter::of(self.with_options(file))?;
-        fitter.checkpoint = Some((out.join(CHECKPOINT), self.resume));
+        folder.check(&Fit::TABLES, LEAST_FREE_BYTES)?;
+        fitter.checkpoint = Some(folder.checkpoint("fit_checkpoint.parquet", self.resume)?);
         let fit = fitter.run()?;
-        fit.save(out)?;
+        fit.save_in(&folder)?;
         say(&format!("{fit}\nthe results are in {}", out.display()));
         Ok(())
     }
 
     fn series(&self, file: RunFile, snapshots: &[PathBuf], out: &Path) -> Result<()> {
-        let file = self.with_options(file);
-        check_destination(out, 1_000_000)?;
-        let prepare = |path: &Path| file.with_snapshot(path).simulation();
-        let series = in_parallel(file.run.threads, || Series::of(snapshots, prepare))?;
-        series.save(out)?;
+        let (file, mut folder) = (self.with_options(file), OutputFolder::for_command(out, &Series::KIND)?);
+        folder.check(&Series::table_names(&file.table_names(), file.observers.len()), LEAST_FREE_BYTES)?;
+        let checkpoints = Some(folder.checkpoint("series_checkpoint", self.resume)?);
+        let plan = SeriesPlan {
+            file,
+            snapshots: snapshots.into(),
+            checkpoints,
+            scratch: Some(out.into()),
+            quiet: false,
+        };
+        let series = plan.run()?;
+        series.save_in(&folder)?;
         series.warnings().iter().for_each(|warning| say(&format!("warning: {warning}")));
         say(&format!("{} snapshots; the results are in {}", snapshots.len(), out.display()));
         Ok(())
@@ -170,32 +183,26 @@ impl Arguments {
 
     fn run(&self, file: RunFile, out: &Path, ranks: Ranks) -> Result<()> {
         let file = self.with_options(file);
-        let source = file.source.clone();
-        let tell = |line: &str| ranks.is_first().then(|| say(line));
-        in_parallel(file.run.threads, || {
+        let (source, tables, threads) = (file.source.clone(), file.table_names(), file.run.threads);
+        let in_file = |error: Error| error.in_run_file(source.as_deref());
+        // Only the first rank has the folder, and speaks.
+        let mut folder = ranks.is_first().then(|| OutputFolder::for_command(out, &Run::KIND)).transpose()?;
+        in_parallel(threads, || {
             let mut simulation = file.simulation()?;
-            tell(&simulation.to_string());
-            let checkpoint = out.join("checkpoint.bin");
-            if self.resume && !checkpoint.exists() {
-                tell(&format!(
-                    "{} does not exist, so the run starts from its beginning",
-                    checkpoint.display()
-                ));
+            if let Some(folder) = &mut folder {
+                say(&simulation.to_string());
+                Ranks::binding_warning(threads).inspect(|warning| say(&format!("warning: {warning}")));
+                let rows = simulation.expected_rows().map_err(in_file)?;
+                folder.check(&tables, BYTES_PER_PACKET_OR_ROW.saturating_mul(rows))?;
+                folder.checkpoint(RUN_CHECKPOINT, self.resume)?;
             }
-            (simulation.storage.checkpoint, simulation.storage.resume) = (Some(checkpoint), self.resume);
+            simulation = simulation.checkpoint(out.join(RUN_CHECKPOINT));
             simulation.storage.log_folder = Some(out.into());
-            let in_file = |error: Error| error.in_run_file(source.as_deref());
-            if ranks.is_first() {
-                check_destination(
-                    out,
-                    BYTES_PER_PACKET_OR_ROW.saturating_mul(simulation.expected_rows().map_err(in_file)?),
-                )?;
-            }
             let outcome = Outcome::new(&simulation, ranks).map_err(in_file)?;
-            if ranks.is_first() {
+            if let Some(folder) = &folder {
                 let (packets, seconds) = (outcome.totals.packets, outcome.transport_seconds());
                 let run = Run::of(outcome)?;
-                run.save(out)?;
+                run.save_in(folder)?;
                 run.warnings().iter().for_each(|warning| say(&format!("warning: {warning}")));
                 say(&format!("{packets} packets in {seconds:.2} s; the results are in {}", out.display()));
             }
@@ -204,13 +211,14 @@ impl Arguments {
     }
 
     fn validate(&self, out: &Path) -> Result<()> {
-        check_destination(out, 20_000_000)?;
+        let folder = OutputFolder::for_command(out, &Validation::KIND)?;
+        folder.check(&validation::TABLES, LEAST_FREE_BYTES)?;
         let (packets, seed) = (self.packets.unwrap_or(VALIDATION_PACKETS), self.seed.unwrap_or(1));
         say(&format!(
             "validating both models of the paper's Table 1, with {packets} packets for each spectrum"
         ));
         let validation = in_parallel(self.threads, || Validation::of_paper_with_seed(packets, seed))?;
-        validation.save(out)?;
+        validation.save_in(&folder)?;
         say(&format!("{validation}\nthe tables and plots are in {}", out.display()));
         Ok(())
     }

@@ -94,7 +94,11 @@ impl Error {
 
     /// A failure to `action` ("read", "write") the file or folder at `path`.
     pub(crate) fn io(action: &str, path: &Path, cause: impl fmt::Display) -> Self {
-        Self::new(ErrorKind::Io, format!("cannot {action} it: {cause}")).at(path.display())
+        let cause = cause.to_string();
+        let is_too_large = cause.to_lowercase().contains("file too large");
+        let fix =
+            if is_too_large { "; raise the limit on a file's size, which `ulimit -f` shows" } else { "" };
+        Self::new(ErrorKind::Io, format!("cannot {action} it: {cause}{fix}")).at(path.display())
     }
 
     /// Puts the name of the run file, if there is one, in front of a message about its content.

@@ -21,6 +21,8 @@ mod units;
 
 mod tables;
 
+mod output;
+
 mod atomic;
 
 mod mesh;

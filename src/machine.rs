@@ -45,14 +45,16 @@ pub(crate) fn check_memory(bytes: f64, what: &str, fix: &str) -> Result<()> {
     ))
 }
 
-/// The memory that this process may use, and what sets it. Where the system does not say, it is 32 GB.
+/// The memory that this process may use, and what sets it.
 fn memory_limit(read: impl Fn(&Path) -> Option<String>) -> (f64, &'static str) {
     let entry = |path: &str, key: &str| {
         let text = read(Path::new(path))?;
         text.lines().find_map(|line| line.strip_prefix(key))?.split_whitespace().next()?.parse::<f64>().ok()
     };
-    let mut limits =
-        vec![(entry("/proc/meminfo", "MemTotal:").map_or(32e9, |it| 1024.0 * it), "this machine's")];
+    let mut limits = vec![(
+        entry("/proc/meminfo", "MemTotal:").map_or_else(physical_memory, |it| 1024.0 * it),
+        "this machine's",
+    )];
     for (limit, used, whose) in [
         ("Max address space", "VmSize:", "what `ulimit -v` leaves,"),
         ("Max data size", "VmData:", "what `ulimit -d` leaves,"),
@@ -74,6 +76,41 @@ fn memory_limit(read: impl Fn(&Path) -> Option<String>) -> (f64, &'static str) {
         }
     }
     limits.into_iter().fold((f64::INFINITY, ""), |least, limit| if limit.0 < least.0 { limit } else { least })
+}
+
+/// The memory of a machine without `/proc`, such as a Mac. Where the system does not say, it is 32 GB.
+fn physical_memory() -> f64 {
+    #[cfg(unix)]
+    if let [Some(pages), Some(size)] = [libc::_SC_PHYS_PAGES, libc::_SC_PAGESIZE].map(system_value) {
+        return pages as f64 * size as f64;
+    }
+    32e9
+}
+
+/// The cores that this process may use and those of the machine, if it may not use them all.
+pub(crate) fn restricted_cores() -> Option<[usize; 2]> {
+    #[cfg(unix)]
+    if let (Ok(own), Some(all)) =
+        (std::thread::available_parallelism(), system_value(libc::_SC_NPROCESSORS_ONLN))
+    {
+        return (own.get() < all).then_some([own.get(), all]);
+    }
+    None
+}
+
+#[cfg(unix)]
+fn system_value(name: libc::c_int) -> Option<usize> {
+    // SAFETY: sysconf takes any number, and touches no memory of ours.
+    usize::try_from(unsafe { libc::sysconf(name) }).ok().filter(|value| *value > 0)
+}
+
+/// Makes a write past `ulimit -f` fail with an error. By default the signal SIGXFSZ ends the process.
+pub(crate) fn survive_file_size_limit() {
+    // SAFETY: an ignored signal runs no handler.
+    #[cfg(unix)]
+    unsafe {
+        libc::signal(libc::SIGXFSZ, libc::SIG_IGN);
+    }
 }
 
 /// A size for people, in powers of 1000.
@@ -121,6 +158,15 @@ pub(crate) fn reference_data(name: &str) -> std::path::PathBuf {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    #[cfg_attr(not(target_os = "linux"), ignore = "needs Linux")]
+    fn the_memory_is_known_without_proc() {
+        let (blind, _) = memory_limit(|_| None);
+        let (with_proc, _) =
+            memory_limit(|path| std::fs::read_to_string(path).ok().filter(|_| path == "/proc/meminfo"));
+        assert!((blind / with_proc - 1.0).abs() < 0.01, "{blind} {with_proc}");
+    }
 
     #[test]
     fn the_tightest_limit_on_memory_counts() {

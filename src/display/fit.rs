@@ -7,6 +7,7 @@ use super::{Card, Ink, Panel, Plot};
 use crate::error::Result;
 use crate::fit::Fit;
 use crate::observed::quantile;
+use crate::output::OutputFolder;
 
 /// The most windows and keys that a plot shows.
 const MOST_WINDOWS: usize = 8;
@@ -67,10 +68,12 @@ impl Scaled {
 impl Fit {
     /// Writes the tables into `folder` as Parquet, with both plots and the run file of the best model.
     pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
-        self.save_with(
-            folder.as_ref(),
-            &[("fit.png", self.plot().png()?), ("corner.png", self.corner().png()?)],
-        )
+        self.save_in(&OutputFolder::for_save(folder.as_ref(), &Self::KIND)?)
+    }
+
+    pub(crate) fn save_in(&self, folder: &OutputFolder) -> Result<()> {
+        let figures = [("fit.png".into(), self.plot().png()?), ("corner.png".into(), self.corner().png()?)];
+        self.save_with(folder, figures.into())
     }
 
     /// The data, the model and the residuals, for each window.

@@ -4,14 +4,19 @@ use std::path::Path;
 
 use super::{Card, Plot};
 use crate::error::Result;
+use crate::output::OutputFolder;
 use crate::results::Run;
 
 impl Run {
     /// Writes every table into `folder` as Parquet, with plots, FITS images and the run file.
     ///
     /// The results of an earlier run in the folder are replaced only when the new ones are
-    /// complete. Other files stay, and so does a `run.toml` that you wrote or edited.
+    /// complete. Other files stay, and so does any that you have edited.
     pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
+        self.save_in(&OutputFolder::for_save(folder.as_ref(), &Self::KIND)?)
+    }
+
+    pub(crate) fn save_in(&self, folder: &OutputFolder) -> Result<()> {
         let mut plots = vec![("spectrum".to_string(), self.plot())];
         for name in ["observers", "directions", "contributions", "cells", "levels", "chi", "convergence"] {
             if let Some(table) = self.table(name).ok().filter(|table| table.rows() > 0) {
@@ -28,7 +33,7 @@ impl Run {
         for (name, plot) in plots {
             figures.push((format!("{name}.png"), plot.png()?));
         }
-        self.save_with(folder.as_ref(), &figures)
+        self.save_with(folder, figures)
     }
 
     /// The plot of the spectrum.

@@ -5,10 +5,11 @@ use std::path::Path;
 use super::axes::spectral_title;
 use super::{Card, Ink, Map, Panel, Plot, Ramp};
 use crate::error::{Error, Result};
+use crate::output::OutputFolder;
 use crate::results::Series;
 
 impl Series {
-    /// The mean spectrum, the scatter about it, and each snapshot's residual, all over the photosphere.
+    /// The mean spectrum, the scatter about it, and each snapshot's residual, all over the star's continuum.
     pub fn plot(&self) -> Plot {
         Plot::or_reason(self.draw())
     }
@@ -19,7 +20,7 @@ impl Series {
 
     fn draw(&self) -> Result<Plot> {
         let (mean, variance) = (self.mean()?, self.variance()?);
-        let (edges, star) = (mean.edges()?, mean.floats("photosphere")?);
+        let (edges, star) = (mean.edges()?, mean.continuum()?);
         let over_star = |values: Vec<f64>| -> Vec<f64> {
             values.iter().zip(star.iter().cycle()).map(|(a, b)| a / b).collect()
         };
@@ -39,22 +40,19 @@ impl Series {
                 .steps("noise", &edges, &root("noise")?, Ink::GREY.thin()),
             Panel::new(&spectral_title(None), "Snapshot").map(map),
         ];
-        Ok(Plot::new("A series of snapshots, over the photosphere", panels).size(760, 220))
+        Ok(Plot::new("A series of snapshots, over the star's continuum", panels).size(760, 220))
     }
 
     /// Writes `mean.parquet`, `variance.parquet`, `dynamic.parquet` and `series.png` in a folder.
     ///
-    /// Those of each observer end in its number, as in `mean_0.parquet`.
+    /// Those of each observer end in its number, as in `mean_0.parquet`. Each [`table`](Self::table) is
+    /// written too, as in `series_cells.parquet`. An earlier series is replaced only by a complete one.
     pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
-        let folder = folder.as_ref();
-        std::fs::create_dir_all(folder).map_err(|cause| Error::io("create", folder, cause))?;
-        for (ending, series) in self.views()? {
-            for table in [Clone::clone(&*series.mean()?), series.variance()?, series.dynamic()?] {
-                table.save(folder.join(format!("{}{ending}.parquet", table.name())))?;
-            }
-            series.plot().save(folder.join(format!("series{ending}.png")))?;
-        }
-        Ok(())
+        self.save_in(&OutputFolder::for_save(folder.as_ref(), &Self::KIND)?)
+    }
+
+    pub(crate) fn save_in(&self, folder: &OutputFolder) -> Result<()> {
+        folder.save(&self.files(|series| series.plot().png())?)
     }
 }
 

@@ -38,8 +38,7 @@ pub struct Fitter {
     pub(crate) simulation: Simulation,
     pub(crate) observed: Observed,
     pub(crate) settings: FitSettings,
-    /// The file, and whether to go on from it.
-    pub(crate) checkpoint: Option<(PathBuf, bool)>,
+    pub(crate) checkpoint: Option<PathBuf>,
     /// The run file that it was read from, for messages.
     source: Option<PathBuf>,
 }
@@ -118,7 +117,7 @@ impl Fitter {
 
     /// Keeps the spectra of the fit in a file, and takes those that are there instead of computing them.
     pub fn checkpoint(&self, path: impl AsRef<Path>) -> Self {
-        Self { checkpoint: Some((path.as_ref().into(), true)), ..self.clone() }
+        Self { checkpoint: Some(path.as_ref().into()), ..self.clone() }
     }
 
     /// Finds the best fit, on all cores. The result depends on the seed alone.
@@ -131,8 +130,8 @@ impl Fitter {
                 ));
             }
             let mut problem = Problem::new(&self.simulation, &self.observed, &self.settings)?;
-            if let Some((path, resume)) = &self.checkpoint {
-                problem.cache = SpectrumCache::open(path, *resume)?;
+            if let Some(path) = &self.checkpoint {
+                problem.cache = SpectrumCache::open(path)?;
             }
             let spectra = problem.spectra.clone();
             progress.during(&spectra, || {

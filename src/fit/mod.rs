@@ -22,4 +22,3 @@ mod uncertainty;
 
 pub use fitter::Fitter;
 pub use outcome::Fit;
-pub(crate) use spectrum_cache::CHECKPOINT;

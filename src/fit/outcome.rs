@@ -6,9 +6,10 @@ use std::path::Path;
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result, nearest};
-use crate::results::{Measurement, check_destination};
+use crate::output::{OutputFolder, RUN_FILE, ResultFiles, ResultKind};
+use crate::results::Measurement;
 use crate::run::Simulation;
-use crate::tables::{Table, write_atomically};
+use crate::tables::Table;
 
 /// The metadata key that holds the summary, in every table of a fit.
 const SUMMARY: &str = "windlight.fit";
@@ -42,11 +43,22 @@ pub struct Fit {
 }
 
 impl Fit {
+    pub(crate) const TABLES: [&str; 5] = TABLES;
+    pub(crate) const KIND: ResultKind = ResultKind {
+        name: "fit",
+        main_table: TABLES[0],
+        metadata_key: SUMMARY,
+        had_file: |name| {
+            [BEST, "fit.png", "corner.png"].contains(&name)
+                || name.strip_suffix(".parquet").is_some_and(|stem| TABLES.contains(&stem))
+        },
+    };
+
     pub(super) fn new(tables: Vec<Table>, mut summary: Summary, best: Simulation) -> Result<Self> {
         (summary.run_file, summary.tables) =
             (best.to_toml()?, tables.iter().map(|table| table.name().into()).collect());
         let text = toml::to_string(&summary).map_err(Error::internal)?;
-        let stamp = |table: Table| table.meta(SUMMARY, &text).meta("windlight.run_file", &summary.run_file);
+        let stamp = |table: Table| table.meta(SUMMARY, &text).meta(RUN_FILE, &summary.run_file);
         Ok(Self { tables: tables.into_iter().map(stamp).collect(), summary, best: Some(best) })
     }
 
@@ -151,27 +163,11 @@ impl Fit {
     }
 
     /// Saves the tables, the run file and `figures` (file names and contents) in `folder`.
-    pub(crate) fn save_with(&self, folder: &Path, figures: &[(&str, Vec<u8>)]) -> Result<()> {
-        check_destination(folder, 100 * self.tables.iter().map(|table| table.rows() as u64).sum::<u64>())?;
-        let path = |name: &str| folder.join(format!("{name}.parquet"));
-        let is_foreign = |name: &&str| {
-            path(name).exists()
-                && !Table::load(path(name)).is_ok_and(|table| table.metadata(SUMMARY).is_some())
-        };
-        if let Some(name) = TABLES.into_iter().find(is_foreign) {
-            return Err(Error::io(
-                "replace",
-                &path(name),
-                "it is not part of a fit; move it, or save in another folder",
-            ));
-        }
-        figures.iter().try_for_each(|(name, bytes)| write_atomically(folder.join(name), bytes))?;
-        write_atomically(folder.join(BEST), self.run_file().as_bytes())?;
-        self.tables.iter().rev().try_for_each(|table| table.save(path(table.name())))?;
-        let stale = TABLES.into_iter().filter(|name| self.optional(name, "").is_err()).map(path);
-        stale.filter(|path| path.exists()).try_for_each(|path| {
-            std::fs::remove_file(&path).map_err(|cause| Error::io("remove", &path, cause))
-        })
+    pub(crate) fn save_with(&self, folder: &OutputFolder, figures: Vec<(String, Vec<u8>)>) -> Result<()> {
+        let mut files = ResultFiles::of_tables(&self.tables);
+        (files.others, files.warnings) = (figures, self.warnings().into());
+        files.others.push((BEST.into(), self.run_file().into()));
+        folder.save(&files)
     }
 
     /// Brings back the fit that [`save`](Self::save) wrote into `folder`.

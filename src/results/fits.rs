@@ -62,7 +62,7 @@ impl Image {
         write_atomically(path, &self.fits()?)
     }
 
-    fn fits(&self) -> Result<Vec<u8>> {
+    pub(super) fn fits(&self) -> Result<Vec<u8>> {
         let dilution = self.distance.map_or(1.0, |parsecs| 4.0 * PI * (parsecs * PARSEC).powi(2));
         let mut bytes = Vec::new();
         for (column, extension) in [("luminosity", None), ("luminosity_error", Some("ERROR"))] {

@@ -7,6 +7,9 @@ use crate::error::Result;
 use crate::tables::Table;
 use crate::units::Length;
 
+/// The metadata key of the side of a pixel, in stellar radii.
+pub(super) const PIXEL_SIZE: &str = "windlight.pixel_size";
+
 /// The image of one observer in one or more wavelength channels. It can be used as a [`Table`].
 ///
 /// North, the projected +z axis, is up and west is to the right. A pixel holds its share of the
@@ -69,8 +72,9 @@ impl Image {
 
     /// The side of a pixel in stellar radii.
     pub(crate) fn pixel_size(&self) -> f64 {
-        // The table does not say how wide a single pixel is; it at least covers the star.
-        self.axes.iter().find(|axis| axis.len() > 1).map_or(2.0, |axis| axis[1] - axis[0])
+        let step = self.axes.iter().find(|axis| axis.len() > 1).map(|axis| axis[1] - axis[0]);
+        // Earlier releases did not store the size of a single pixel. It at least covers the star.
+        step.or_else(|| self.metadata_number(PIXEL_SIZE)).unwrap_or(2.0)
     }
 
     /// A column that [`Self::of_observer`] has checked.

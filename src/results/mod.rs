@@ -32,18 +32,20 @@ mod pixels;
 mod run;
 mod running;
 mod series;
+mod series_run;
+mod snapshot_tables;
 mod spectrum;
 mod sweep;
 #[cfg(test)]
 pub(crate) mod synthetic;
 mod tabulate;
 
-pub(crate) use folder::check_destination;
 pub use image::Image;
 pub use interactions::Interactions;
 pub(crate) use interactions::RingMap;
 pub use observers::Observers;
 pub use run::Run;
 pub use series::Series;
+pub(crate) use series_run::SeriesPlan;
 pub(crate) use spectrum::doppler_velocity;
 pub use spectrum::{Measurement, Spectrum};

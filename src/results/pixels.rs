@@ -4,6 +4,7 @@ use crate::run::Outcome;
 use crate::tables::Table;
 use crate::transport::{Camera, Estimate, Estimators};
 
+use super::image::PIXEL_SIZE;
 use super::tabulate::{SPECTRAL, WAVELENGTH};
 
 /// A pixel's samples are few, so their variance is pooled with the mean of the 3 × 3 pixels around
@@ -37,6 +38,7 @@ impl Outcome {
             .float("y", "", rows().map(|row| camera.pixel_centre(row.1 / side % side)).collect())
             .estimates("luminosity", SPECTRAL, pixels.iter().map(|pixel| pixel.0))
             .float("error_from_rays", SPECTRAL, pixels.iter().map(|pixel| pixel.1).collect());
+        let table = table.meta(PIXEL_SIZE, 2.0 * camera.half_width / side as f64);
         Some(table.meta("windlight.star_radius", self.simulation.grid.wind.star_radius()))
     }
 

@@ -8,11 +8,10 @@ use xxhash_rust::xxh3::Xxh3;
 use super::correlations::{self, Correlations};
 use super::{Image, Interactions, Observers, Spectrum};
 use crate::error::Result;
+use crate::output::RUN_FILE;
 use crate::run::{Audience, Outcome, Warning};
 use crate::tables::{StreamedTable, Table};
 
-/// The metadata key of the run file.
-pub(super) const RUN_FILE: &str = "windlight.run_file";
 /// The metadata key that the tables of one run share.
 pub(super) const RUN_ID: &str = "windlight.run_id";
 

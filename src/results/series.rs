@@ -1,106 +1,66 @@
 //! The spectra of a series of snapshots: their mean, their variance and their run in time.
 
 use std::fmt;
-use std::path::Path;
 
+use super::snapshot_tables::name_in_series;
 use super::spectrum::Spectrum;
-use crate::error::{Error, Result};
-use crate::model::Model;
-use crate::run::Simulation;
-use crate::tables::Table;
-use crate::units::Units;
+use crate::error::Result;
+use crate::output::{RUN_FILE, ResultFiles, ResultKind, without_number};
+use crate::tables::{StreamedTable, Table};
 
-/// What is kept of the run of one snapshot.
+/// The metadata key of the warnings, one on each line.
+const WARNINGS: &str = "windlight.warnings";
+/// The tables that a series has for the average over directions, and for each observer.
+const STATISTICS: [&str; 3] = ["mean", "variance", "dynamic"];
+
+/// What is kept in memory of the run of one snapshot.
 #[derive(Clone)]
-struct Epoch {
-    name: String,
-    time: Option<f64>,
-    spectrum: Spectrum,
-    observers: Vec<Spectrum>,
+pub(super) struct Epoch {
+    pub name: String,
+    pub time: Option<f64>,
+    pub spectrum: Spectrum,
+    pub observers: Vec<Spectrum>,
 }
 
-/// The spectra of several snapshots of one wind, from [`Simulation::series`].
+/// The spectra of several snapshots of one wind, from [`Simulation::series`](crate::Simulation::series).
 #[derive(Clone)]
 pub struct Series {
-    epochs: Vec<Epoch>,
-    warnings: Vec<String>,
-    run_file: String,
-}
-
-impl Simulation {
-    /// Runs these settings on each of two or more snapshots in turn, in place of the model's own file.
-    ///
-    /// Each snapshot is let go before the next is read. They take successive seeds, so their noise is
-    /// independent.
-    ///
-    /// ```no_run
-    /// use windlight::prelude::*;
-    ///
-    /// let snapshots = (10..50).map(|number| format!("data.{number:04}.dbl"));
-    /// let series = Simulation::read("run.toml")?.series(snapshots)?;
-    /// series.mean()?.normalise()?.plot().save("mean.png")?;
-    /// # Ok::<(), windlight::Error>(())
-    /// ```
-    pub fn series(&self, snapshots: impl IntoIterator<Item = impl AsRef<Path>>) -> Result<Series> {
-        let snapshots: Vec<_> = snapshots.into_iter().collect();
-        let (star, spec) = (self.model.star(), self.model.spec());
-        Series::of(&snapshots, |path| self.with_model(Model::from_spec(star.clone(), spec.with_path(path))))
-    }
+    pub(super) epochs: Vec<Epoch>,
+    /// Those of the runs, joined over the snapshots.
+    pub(super) tables: Vec<StreamedTable>,
+    pub(super) warnings: Vec<String>,
+    pub(super) run_file: String,
 }
 
 impl Series {
-    /// Runs the simulation that `prepare` gives for each snapshot.
-    pub(crate) fn of(
-        snapshots: &[impl AsRef<Path>],
-        prepare: impl Fn(&Path) -> Result<Simulation>,
-    ) -> Result<Self> {
-        ensure!(snapshots.len() >= 2, "a series needs two snapshots or more, and has {}", snapshots.len());
-        for path in snapshots.iter().map(AsRef::as_ref) {
-            path.metadata().map_err(|cause| Error::io("read", path, cause))?;
-        }
-        let mut series = Self { epochs: Vec::new(), warnings: Vec::new(), run_file: String::new() };
-        let mut doubts: Vec<(String, Vec<usize>)> = Vec::new();
-        for (index, path) in snapshots.iter().map(AsRef::as_ref).enumerate() {
-            let mut simulation = prepare(path)?.log_packets(0);
-            simulation.storage = Default::default();
-            simulation.settings.run.seed = simulation.settings.run.seed.wrapping_add(index as u64);
-            // The default window may follow the wind's speed, so the first snapshot sets it for all.
-            if let Some(first) = series.epochs.first().filter(|_| simulation.settings.spectrum.min.is_none())
-            {
-                let edges = first.spectrum.edges()?;
-                let bins = edges.len() - 1;
-                simulation = simulation.window(edges[0].angstrom(), edges[bins].angstrom(), bins);
-            }
-            if !simulation.quiet {
-                let count = snapshots.len();
-                crate::machine::say(&format!("snapshot {} of {count}: {}", index + 1, path.display()));
-            }
-            let run = simulation.run().map_err(|error| error.at(path.display()))?;
-            for warning in run.warnings() {
-                match doubts.iter_mut().find(|doubt| doubt.0 == *warning) {
-                    Some(doubt) => doubt.1.push(index),
-                    None => doubts.push((warning.clone(), vec![index])),
-                }
-            }
-            if index == 0 {
-                series.run_file = run.run_file().into();
-            }
-            series.epochs.push(Epoch {
-                name: path.display().to_string(),
-                time: simulation.grid.wind.time(),
-                spectrum: run.spectrum(),
-                observers: run.observers().map(|observers| observers.spectra()).unwrap_or_default(),
-            });
-        }
-        for (warning, indices) in doubts {
-            let others =
-                if indices.len() > 1 { format!(" and {} more", indices.len() - 1) } else { String::new() };
-            series.warnings.push(format!("{}{others}: {warning}", series.epochs[indices[0]].name));
-        }
-        if !series.epochs.iter().filter_map(|epoch| epoch.time).is_sorted() {
-            series.warnings.push("the snapshots are not in the order of their times".into());
-        }
-        Ok(series)
+    pub(crate) const KIND: ResultKind = ResultKind {
+        name: "series",
+        main_table: "mean",
+        metadata_key: WARNINGS,
+        had_file: |name| match name.split_once('.') {
+            Some((stem, "parquet")) => STATISTICS.contains(&without_number(stem)),
+            Some((stem, "png")) => without_number(stem) == "series",
+            _ => false,
+        },
+    };
+
+    /// The stems of the files of a series with so many `observers`, whose runs have these tables.
+    pub(crate) fn table_names(of_runs: &[&str], observers: usize) -> Vec<String> {
+        let endings = [String::new()].into_iter().chain((0..observers).map(|index| format!("_{index}")));
+        let statistics = endings.flat_map(|ending| STATISTICS.map(|name| format!("{name}{ending}")));
+        statistics.chain(of_runs.iter().map(|name| name_in_series(name))).collect()
+    }
+
+    /// A table of the runs, such as `cells`, `images` or `summary`, with the rows of all snapshots.
+    ///
+    /// Its first column is the `snapshot`, counted from 0.
+    pub fn table(&self, name: &str) -> Result<Table> {
+        let wanted = [name_in_series(name), name.into()];
+        let table = self.tables.iter().find(|table| wanted.iter().any(|name| name == table.header().name()));
+        let names: Vec<&str> = self.tables.iter().map(|table| table.header().name()).collect();
+        table
+            .ok_or_else(|| input_error!("this series has no {name} table; it has {}", names.join(", ")))?
+            .read()
     }
 
     /// The same series as one observer sees it, counted from 0. Otherwise it is averaged over directions.
@@ -134,9 +94,7 @@ impl Series {
     /// A table of this name that has these columns of the first spectrum.
     fn with_columns(&self, name: &str, columns: &[&str]) -> Result<Table> {
         let (first, table) = (&self.epochs[0].spectrum, Table::new(name));
-        let table = table
-            .meta(super::run::RUN_FILE, &self.run_file)
-            .meta("windlight.warnings", self.warnings.join("\n"));
+        let table = table.meta(RUN_FILE, &self.run_file).meta(WARNINGS, self.warnings.join("\n"));
         columns.iter().try_fold(table, |table, column| {
             Ok(table.float(column, first.unit(column)?, first.floats(column)?))
         })
@@ -146,7 +104,10 @@ impl Series {
     pub fn mean(&self) -> Result<Spectrum> {
         let (first, count) = (&self.epochs[0].spectrum, self.epochs.len() as f64);
         let mut table = self.with_columns("mean", &["wavelength", "wavelength_min", "wavelength_max"])?;
-        for column in ["luminosity", "photosphere", "direct"].into_iter().filter(|column| first.has(column)) {
+        for column in ["luminosity", "photosphere", "direct", "continuum"]
+            .into_iter()
+            .filter(|column| first.has(column))
+        {
             let (unit, error) = (first.unit(column)?, format!("{column}_error"));
             table = table.float(column, unit, self.sums(column, |_, value| value / count)?);
             if first.has(&error) {
@@ -154,7 +115,27 @@ impl Series {
                 table = table.float(&error, unit, squares.into_iter().map(f64::sqrt).collect());
             }
         }
+        for column in ["stokes_q", "stokes_u"].into_iter().filter(|column| first.has(column)) {
+            let (fractions, errors) = self.mean_fraction(column)?;
+            table = table.float(column, "", fractions).float(&format!("{column}_error"), "", errors);
+        }
         Ok(Spectrum::correlated_as_sum(table, self.epochs.iter().map(|epoch| &epoch.spectrum)))
+    }
+
+    /// A column that is a fraction of the luminosity, for the summed light of the snapshots, and its error.
+    fn mean_fraction(&self, column: &str) -> Result<(Vec<f64>, Vec<f64>)> {
+        let totals = self.sums("luminosity", |_, value| value)?;
+        let (mut means, mut errors) = (vec![0.0; totals.len()], vec![0.0_f64; totals.len()]);
+        for Epoch { spectrum, .. } in &self.epochs {
+            let (luminosity, own) = (spectrum.floats("luminosity")?, spectrum.floats(column)?);
+            let own_errors = spectrum.floats(&format!("{column}_error"))?;
+            for bin in (0..totals.len()).filter(|&bin| totals[bin] > 0.0) {
+                let weight = luminosity[bin] / totals[bin];
+                means[bin] += weight * own[bin];
+                errors[bin] = errors[bin].hypot(weight * own_errors[bin]);
+            }
+        }
+        Ok((means, errors))
     }
 
     /// The variance of the luminosity between the snapshots, less that of the `noise`.
@@ -193,18 +174,32 @@ impl Series {
             }
             let residuals =
                 spectrum.floats("luminosity")?.into_iter().zip(&mean).map(|(own, mean)| own - mean);
-            Ok(table.float("residual", spectrum.unit("luminosity")?, residuals.collect()))
+            table = table.float("residual", spectrum.unit("luminosity")?, residuals.collect());
+            let continuum = spectrum.floats("continuum").into_iter();
+            let unit = spectrum.unit("photosphere")?;
+            Ok(continuum.fold(table, |table, values| table.float("continuum", unit, values)))
         };
         Table::concat(&(0..).zip(&self.epochs).map(rows).collect::<Result<Vec<_>>>()?)
     }
 
-    /// This series and that of each observer, with what their files' names end in.
-    pub(crate) fn views(&self) -> Result<Vec<(String, Series)>> {
-        let seen = |observer| Ok((format!("_{observer}"), self.observer(observer)?));
-        [Ok((String::new(), self.clone()))]
-            .into_iter()
-            .chain((0..self.epochs[0].observers.len()).map(seen))
-            .collect()
+    /// All tables, and what `picture` draws of this series and of that of each observer.
+    pub(crate) fn files(&self, picture: fn(&Series) -> Result<Vec<u8>>) -> Result<ResultFiles> {
+        let mut files = ResultFiles { warnings: self.warnings.clone(), ..ResultFiles::default() };
+        for observer in [None].into_iter().chain((0..self.epochs[0].observers.len()).map(Some)) {
+            let (series, ending) = match observer {
+                Some(index) => (&self.observer(index)?, format!("_{index}")),
+                None => (self, String::new()),
+            };
+            for table in [Table::clone(&*series.mean()?), series.variance()?, series.dynamic()?] {
+                files.tables.push((format!("{}{ending}", table.name()), table.into()));
+            }
+            files.others.push((format!("series{ending}.png"), picture(series)?));
+        }
+        for table in &self.tables {
+            let name = table.header().name().into();
+            files.tables.push((name, table.clone().meta(WARNINGS, self.warnings.join("\n"))));
+        }
+        Ok(files)
     }
 }
 

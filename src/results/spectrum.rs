@@ -161,7 +161,7 @@ impl Spectrum {
     }
 
     /// The star's own light, without the lines that `[photosphere]` gave it.
-    fn continuum(&self) -> Result<Vec<f64>> {
+    pub(crate) fn continuum(&self) -> Result<Vec<f64>> {
         self.floats(if self.has("continuum") { "continuum" } else { "photosphere" })
     }
 

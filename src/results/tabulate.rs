@@ -30,7 +30,7 @@ impl Table {
         self.float(column, unit, values).float(&format!("{column}_error"), unit, errors)
     }
 
-    fn continuum(self, values: Option<Vec<f64>>) -> Self {
+    fn with_continuum(self, values: Option<Vec<f64>>) -> Self {
         values.into_iter().fold(self, |table, values| table.float("continuum", SPECTRAL, values))
     }
 
@@ -125,7 +125,7 @@ impl Outcome {
             .float("photosphere", SPECTRAL, self.photosphere(&self.transport.medium.surface.spectrum))
             .estimates("direct", SPECTRAL, bins().map(|bin| self.luminosity(slots.direct_slot(bin), bin)))
             .bin_edges(window, bins())
-            .continuum(self.continuum_in(1))
+            .with_continuum(self.continuum_in(1))
     }
 
     fn observers(&self, spectra: &[SeenSpectrum]) -> Table {
@@ -152,7 +152,7 @@ impl Outcome {
             .estimates("stokes_q", "", rows().map(|row| fraction(row, 1)))
             .estimates("stokes_u", "", rows().map(|row| fraction(row, 2)))
             .bin_edges(window, rows().map(|row| row.1))
-            .continuum(self.continuum_in(seats.len()))
+            .with_continuum(self.continuum_in(seats.len()))
     }
 
     fn directions(&self) -> Table {

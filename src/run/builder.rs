@@ -274,7 +274,7 @@ impl Simulation {
     /// from other settings is refused, but the number of packets may grow.
     pub fn checkpoint(&self, path: impl AsRef<Path>) -> Self {
         let mut changed = self.clone();
-        (changed.storage.checkpoint, changed.storage.resume) = (Some(path.as_ref().into()), true);
+        changed.storage.checkpoint = Some(path.as_ref().into());
         changed
     }
 

@@ -197,7 +197,7 @@ impl Simulation {
 /// A run that names no method takes that of its checkpoint.
 fn starting_point(run: &RunInputs, method: Method, driver: &mut Driver) -> Result<Checkpoint> {
     let Some(path) = &run.simulation.storage.checkpoint else { return Ok(Checkpoint::new([0; 6], method)) };
-    if driver.ranks.agree((run.simulation.storage.resume && path.exists()).into()) == 1 {
+    if driver.ranks.agree(path.exists().into()) == 1 {
         let stored = if driver.ranks.is_first() { std::fs::read(path) } else { Ok(Vec::new()) };
         let stored = stored.map_err(|cause| Error::io("read", path, cause))?;
         let state = Checkpoint::open(&driver.ranks.share(|| stored), run)

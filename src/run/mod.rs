@@ -30,6 +30,7 @@ mod solved;
 mod spelling;
 mod variation;
 
+pub(crate) use checkpoint::correction_texts;
 pub(crate) use diagnostics::{Audience, Warning};
 pub(crate) use execution::Outcome;
 pub(crate) use fit_settings::FitSettings;

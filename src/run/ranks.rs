@@ -1,10 +1,18 @@
 //! The processes that share a run: one, or those that an MPI launcher started.
 
 use crate::error::{Error, Result};
+use crate::machine::restricted_cores;
 use crate::transport::Totals;
 
-/// Launchers put the number of processes in one of these.
-const SIZE_VARIABLES: [&str; 2] = ["OMPI_COMM_WORLD_SIZE", "PMI_SIZE"];
+/// How many processes an MPI launcher has started, if one has started this.
+///
+/// `srun --mpi=pmix` gives their number only in Slurm's own variable. Without PMIx that also counts
+/// tasks that are meant to work apart.
+fn launched_count() -> Option<usize> {
+    let number = |name: &str| std::env::var(name).ok()?.trim().parse::<usize>().ok();
+    let by_pmix = || number("PMIX_RANK").map(|rank| number("SLURM_STEP_NUM_TASKS").unwrap_or(rank + 1));
+    number("OMPI_COMM_WORLD_SIZE").or_else(|| number("PMI_SIZE")).or_else(by_pmix)
+}
 
 #[derive(Clone, Copy)]
 pub(crate) struct Ranks {
@@ -19,10 +27,15 @@ impl Ranks {
         self.rank == 0
     }
 
-    fn launched() -> bool {
-        let several = |name: &&str| std::env::var(name).is_ok_and(|size| size.trim() != "1");
-        SIZE_VARIABLES.iter().any(several)
-            || (cfg!(feature = "mpi") && std::env::var_os("PMIX_RANK").is_some())
+    /// Says so if the launcher keeps this rank from cores that its `threads`, or by default all, would use.
+    pub fn binding_warning(threads: Option<usize>) -> Option<String> {
+        let [own, all] = launched_count().and_then(|_| restricted_cores())?;
+        threads.is_none_or(|threads| threads > own).then(|| {
+            format!(
+                "this rank is bound to {own} of its node's {all} cores; to use them all, start one rank on each node \
+                 with `mpirun --map-by ppr:1:node --bind-to none`, or with `srun --cpus-per-task={all}`"
+            )
+        })
     }
 
     /// Sums `own` over the ranks, and moves the sum into every rank's `totals`.
@@ -61,7 +74,12 @@ impl Ranks {
     /// An error on one rank would leave the others waiting, so `fail` reports it and gives the exit
     /// status with which all of them end.
     pub fn join(work: impl FnOnce(Self) -> Result<()>, fail: impl Fn(&Error) -> u8) -> u8 {
-        let outcome = if Self::launched() { wire::join(work, &fail) } else { work(Self::ALONE) };
+        let outcome = match launched_count() {
+            Some(count) if count > 1 || cfg!(feature = "mpi") && std::env::var_os("PMIX_RANK").is_some() => {
+                wire::join(count, work, &fail)
+            }
+            _ => work(Self::ALONE),
+        };
         outcome.map_or_else(|error| fail(&error), |()| 0)
     }
 }
@@ -76,12 +94,30 @@ mod wire {
     /// MPI counts are 32-bit, so long messages go in parts.
     const PART: usize = 1 << 30;
 
-    pub fn join(work: impl FnOnce(Ranks) -> Result<()>, fail: &dyn Fn(&Error) -> u8) -> Result<()> {
-        let (universe, _) = mpi::initialize_with_threading(mpi::Threading::Serialized)
+    pub fn join(
+        launched: usize,
+        work: impl FnOnce(Ranks) -> Result<()>,
+        fail: &dyn Fn(&Error) -> u8,
+    ) -> Result<()> {
+        let (universe, granted) = mpi::initialize_with_threading(mpi::Threading::Serialized)
             .ok_or_else(|| Error::internal("MPI was started twice"))?;
         let world = universe.world();
         let ranks = Ranks { rank: world.rank() as usize, count: world.size() as usize };
-        work(ranks).or_else(|error| world.abort(fail(&error).into()))
+        let checked_work = || {
+            // Messages are sent by a thread of the pool, and not by the one that started MPI.
+            ensure!(
+                granted >= mpi::Threading::Serialized,
+                "this MPI library lacks MPI_THREAD_SERIALIZED; build windlight against one that supports threads"
+            );
+            ensure!(
+                ranks.count >= launched,
+                "the launcher started {launched} processes, but MPI has joined only {}; use the launcher of the MPI \
+                 library that windlight was built with",
+                ranks.count
+            );
+            work(ranks)
+        };
+        checked_work().or_else(|error| world.abort(fail(&error).into()))
     }
 
     pub fn send(rank: usize, bytes: &[u8]) {
@@ -116,10 +152,10 @@ mod wire {
 mod wire {
     use super::{Error, Ranks, Result};
 
-    pub fn join(_: impl FnOnce(Ranks) -> Result<()>, _: &dyn Fn(&Error) -> u8) -> Result<()> {
+    pub fn join(_: usize, _: impl FnOnce(Ranks) -> Result<()>, _: &dyn Fn(&Error) -> u8) -> Result<()> {
         Err(Error::input(
             "an MPI launcher started several copies, but this windlight was built without MPI; build it with \
-             `--features mpi`",
+             `--features mpi`, or start tasks that work apart with `srun --mpi=none`",
         ))
     }
 

@@ -50,7 +50,7 @@ pub(crate) struct RunFile {
     #[serde(default)]
     spectrum: Window,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    observers: Vec<Observer>,
+    pub observers: Vec<Observer>,
     images: Option<ImageSettings>,
     pub fit: Option<FitSettings>,
     /// Where it was read from, for messages.
@@ -121,14 +121,37 @@ impl RunFile {
         (self.star, self.model, self.grid, settings)
     }
 
-    pub fn simulation(self) -> Result<Simulation> {
-        let source = self.source.clone();
-        let (star, model, grid, settings) = self.into_parts();
-        let simulation = Simulation::new(Model::from_spec(star, model), grid, settings);
-        simulation.map_err(|error| error.in_run_file(source.as_deref()))
+    pub fn model(&self) -> Model {
+        Model::from_spec(self.star.clone(), self.model.clone())
     }
 
-    pub(super) fn of(simulation: &Simulation) -> Self {
+    /// The simulation, with errors in the words of a run file.
+    pub fn simulation(self) -> Result<Simulation> {
+        let source = self.source.clone();
+        self.built().map_err(|error| error.in_run_file(source.as_deref()))
+    }
+
+    pub fn built(self) -> Result<Simulation> {
+        let (star, model, grid, settings) = self.into_parts();
+        Simulation::new(Model::from_spec(star, model), grid, settings)
+    }
+
+    /// The names of the tables that a run of these settings gives.
+    pub fn table_names(&self) -> Vec<&'static str> {
+        let requested = [
+            ("observers", !self.observers.is_empty()),
+            ("directions", self.spectrum.directions.is_some()),
+            ("images", self.images.is_some()),
+            ("cells", self.run.cell_table),
+            ("levels", self.run.level_table),
+            ("chi", self.run.chi_table),
+            ("convergence", self.physics.populations.are_iterated()),
+        ];
+        let always = ["spectrum", "contributions", "correlations", "summary", "grid", "interactions"];
+        always.into_iter().chain(requested.into_iter().filter(|it| it.1).map(|it| it.0)).collect()
+    }
+
+    pub fn of(simulation: &Simulation) -> Self {
         let Settings { composition, physics, lines, ions, photosphere, run, spectrum, observers, images } =
             simulation.settings.clone();
         let (star, model) = (simulation.model.star().clone(), simulation.model.spec().clone());

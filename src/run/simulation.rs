@@ -24,8 +24,8 @@ type LastPlasma = Option<((Composition, Physics, Vec<Line>), Arc<Plasma>)>;
 /// Where a run keeps its progress.
 #[derive(Clone, Default)]
 pub(crate) struct Storage {
+    /// A run goes on from this file if it is there.
     pub checkpoint: Option<PathBuf>,
-    pub resume: bool,
     /// The folder for the packet log while it is written; the temporary one by default.
     pub log_folder: Option<PathBuf>,
 }

@@ -64,6 +64,16 @@ pub(super) fn tidied(text: &str) -> Result<String> {
     Ok(tidy)
 }
 
+/// Whether a quoted text has backslashes that separate folders, and are not TOML's escapes `\\` or `\u00e9`.
+fn is_windows_path(text: &str) -> bool {
+    let is_unicode = |rest: &str| {
+        let digits = if rest.starts_with('U') { 8 } else { 4 };
+        let code = rest.strip_prefix(['u', 'U']).and_then(|rest| rest.get(..digits));
+        code.is_some_and(|code| code.bytes().all(|digit| digit.is_ascii_hexdigit()))
+    };
+    !text.contains("\\\\") && !text.contains('\'') && !text.split('\\').skip(1).all(is_unicode)
+}
+
 fn tidied_value(key: &str, value: &str) -> Result<String> {
     let quoted = ['"', '\''].into_iter().find_map(|mark| value.strip_prefix(mark)?.split_once(mark));
     if let Some((inner, rest)) = quoted {
@@ -71,13 +81,7 @@ fn tidied_value(key: &str, value: &str) -> Result<String> {
         return Ok(match key {
             _ if !(rest.is_empty() || rest.starts_with('#')) => value.into(),
             _ if CHOICES.contains(&key) => format!("{:?}", canonical(inner)),
-            _ if PATHS.contains(&key)
-                && inner.contains('\\')
-                && !inner.contains("\\\\")
-                && !inner.contains('\'') =>
-            {
-                format!("'{inner}'")
-            }
+            _ if PATHS.contains(&key) && is_windows_path(inner) => format!("'{inner}'"),
             _ => value[..inner.len() + 2].into(),
         });
     }

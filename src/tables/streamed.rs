@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use arrow::datatypes::DataType;
-use parquet::arrow::arrow_reader::ParquetRecordBatchReaderBuilder;
+use parquet::arrow::arrow_reader::{ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
 use parquet::arrow::{ArrowWriter, ProjectionMask};
 use parquet::basic::Compression;
 use parquet::column::writer::ColumnCloseResult;
@@ -55,12 +55,12 @@ impl TableWriter {
         let file =
             self.writer.into_inner().map_err(|cause| Error::io("write in", &self.folder, plain(cause)))?;
         let source = StreamSource::File(Arc::new(Mutex::new(file)), self.folder);
-        Ok(StreamedTable { header: self.header, rows: self.rows, source })
+        Ok(StreamedTable { header: self.header, rows: self.rows, source, is_written_by_windlight: true })
     }
 }
 
 impl Table {
-    /// Reads a Parquet file from windlight or any other program: uncompressed, snappy or zstd.
+    /// Reads a Parquet file from windlight or any other program: uncompressed, snappy, gzip, lz4 or zstd.
     ///
     /// Numbers are widened to 64 bits. A file of more than 10⁹ rows, or one too large for the
     /// machine's memory, is refused before it is read.
@@ -76,6 +76,7 @@ pub(crate) struct StreamedTable {
     header: Table,
     rows: u64,
     source: StreamSource,
+    is_written_by_windlight: bool,
 }
 
 #[derive(Clone)]
@@ -87,7 +88,12 @@ enum StreamSource {
 
 impl From<Table> for StreamedTable {
     fn from(table: Table) -> Self {
-        Self { header: table.slice(0, 0), rows: table.rows() as u64, source: StreamSource::Memory(table) }
+        Self {
+            header: table.slice(0, 0),
+            rows: table.rows() as u64,
+            source: StreamSource::Memory(table),
+            is_written_by_windlight: true,
+        }
     }
 }
 
@@ -95,21 +101,36 @@ impl StreamedTable {
     /// Opens a Parquet file and reads only its footer.
     pub(crate) fn open(path: &Path) -> Result<Self> {
         let file = Mutex::new(File::open(path).map_err(|cause| Error::io("read", path, cause))?);
-        let (header, rows) = with_reader(&file, path, |reader, _| {
+        let (header, rows, is_from_rust) = with_reader(&file, path, |reader, _| {
             let groups = reader.metadata().row_groups();
             for column in groups.iter().flat_map(|group| group.columns()) {
-                use Compression::{SNAPPY, UNCOMPRESSED, ZSTD};
-                if !matches!(column.compression(), UNCOMPRESSED | SNAPPY | ZSTD(_)) {
-                    bail!("its compression is not supported; save it with zstd or snappy");
-                }
+                let codec = match column.compression() {
+                    Compression::BROTLI(_) => "brotli",
+                    Compression::LZO => "LZO",
+                    _ => continue,
+                };
+                bail!("its compression, {codec}, is not supported; save it with zstd, snappy, gzip or lz4");
             }
+            let writer = reader.metadata().file_metadata().created_by().unwrap_or_default();
             let rows = groups
                 .iter()
                 .try_fold(0_u64, |sum, group| sum.checked_add(group.num_rows().try_into().ok()?));
             let rows = rows.filter(|rows| rows.cast_signed() == reader.metadata().file_metadata().num_rows());
-            Ok((read_header(&reader, path)?, rows.ok_or_else(|| damaged("its row counts disagree"))?))
+            let rows = rows.ok_or_else(|| damaged("its row counts disagree"))?;
+            Ok((read_header(&reader, path)?, rows, writer.starts_with("parquet-rs")))
         })?;
-        Ok(Self { header, rows, source: StreamSource::File(Arc::new(file), path.into()) })
+        // pyarrow and others keep windlight's keys when they save a table again, but name themselves as its writer.
+        let is_written_by_windlight = is_from_rust && header.metadata("windlight.version").is_some();
+        Ok(Self {
+            header,
+            rows,
+            source: StreamSource::File(Arc::new(file), path.into()),
+            is_written_by_windlight,
+        })
+    }
+
+    pub(crate) fn is_written_by_windlight(&self) -> bool {
+        self.is_written_by_windlight
     }
 
     /// The name, columns and metadata, as a table with no rows.
@@ -189,7 +210,10 @@ impl StreamedTable {
 
     /// Writes the table as Parquet, copying its compressed pages as they are.
     pub(crate) fn save(&self, path: &Path) -> Result<()> {
-        let StreamSource::File(file, origin) = &self.source else { return self.read()?.save(path) };
+        let (file, origin) = match &self.source {
+            StreamSource::Memory(table) => return table.clone().with_metadata_of(&self.header).save(path),
+            StreamSource::File(file, origin) => (file, origin),
+        };
         let widths = with_reader(file, origin, |reader, _| self.text_widths(reader))?;
         fill_atomically(path, &|target| {
             let copy = |reader, file: &File| Ok(self.copy_pages(&reader, file, target, &widths));
@@ -247,14 +271,26 @@ fn with_reader<T>(
     work: impl FnOnce(StreamReader, &File) -> Result<T>,
 ) -> Result<T> {
     let file = file.lock().unwrap_or_else(PoisonError::into_inner);
-    let handle = file.try_clone().map_err(|cause| Error::io("read", path, cause))?;
-    let outcome =
-        guarded(|| work(StreamReader::try_new(handle).map_err(|cause| damaged(plain(cause)))?, &file));
+    let outcome = guarded(|| work(reader_of(&file, path)?, &file));
     outcome.map_err(|error| {
         let error =
             if error.kind() == ErrorKind::Internal { damaged("its pages are inconsistent") } else { error };
         error.at(path.display())
     })
+}
+
+/// Polars stores types that Arrow does not have, such as Int128, in a schema beside Parquet's own.
+/// Its files can be read without that schema.
+fn reader_of(file: &File, path: &Path) -> Result<StreamReader> {
+    let open = |skip_schema: bool| {
+        let handle = file.try_clone().map_err(|cause| Error::io("read", path, cause))?;
+        let options = ArrowReaderOptions::new().with_skip_arrow_metadata(skip_schema);
+        guarded(|| StreamReader::try_new_with_options(handle, options).map_err(|cause| damaged(plain(cause))))
+    };
+    let is_from_polars = |reader: &StreamReader| {
+        reader.metadata().file_metadata().created_by().is_some_and(|writer| writer.starts_with("Polars"))
+    };
+    open(false).or_else(|error| open(true).ok().filter(is_from_polars).ok_or(error))
 }
 
 fn damaged(cause: impl std::fmt::Display) -> Error {

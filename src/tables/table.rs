@@ -81,6 +81,15 @@ impl Table {
         Self { name: name.into(), ..self }
     }
 
+    /// Puts a column in front of the others, with the same count in every row.
+    pub(crate) fn with_first_count(&self, column: &str, value: u64) -> Self {
+        let mut table = Table::new(&self.name).count(column, vec![value; self.rows()]).with_metadata_of(self);
+        for (name, array) in self.columns().iter().zip(self.batch.columns()) {
+            table = table.with_array(name, self.unit(name).unwrap_or_default(), array.clone());
+        }
+        table
+    }
+
     /// Adds a column, or replaces the one of that name.
     pub(super) fn with_array(self, column: &str, unit: &str, array: ArrayRef) -> Self {
         let mut field = Field::new(column, array.data_type().clone(), true);

@@ -12,10 +12,13 @@ use std::path::Path;
 
 use crate::display::{Card, Plot};
 use crate::error::Result;
-
 use crate::machine::in_parallel;
+use crate::output::{OutputFolder, ResultFiles, ResultKind};
 use crate::run::Simulation;
-use crate::tables::{Table, write_atomically};
+use crate::tables::Table;
+
+pub(crate) const TABLES: [&str; 6] =
+    ["r_tau", "r_tau_samples", "velocity_error", "spectra", "grid_convergence", "candidates"];
 
 /// Tables that compare a propagation grid with the wind that it stands for.
 ///
@@ -56,6 +59,13 @@ impl Case {
 }
 
 impl Validation {
+    pub(crate) const KIND: ResultKind = ResultKind {
+        name: "validation",
+        main_table: TABLES[0],
+        metadata_key: "windlight.version",
+        had_file: |name| matches!(name.split_once('.'), Some((stem, "parquet" | "png")) if TABLES.contains(&stem)),
+    };
+
     /// All tables, for both models of the paper's Table 1. Each spectrum gets `packets` packets;
     /// the paper has 2×10⁷.
     pub fn of_paper(packets: u64) -> Result<Self> {
@@ -106,13 +116,15 @@ impl Validation {
 
     /// Writes each table into `folder` as Parquet, with its plot as PNG.
     pub fn save(&self, folder: impl AsRef<Path>) -> Result<()> {
-        let folder = folder.as_ref();
-        let pictures =
-            self.tables.iter().map(|table| self.plot(table.name())?.png()).collect::<Result<Vec<_>>>()?;
-        self.tables.iter().zip(pictures).try_for_each(|(table, picture)| {
-            table.save(folder.join(format!("{}.parquet", table.name())))?;
-            write_atomically(folder.join(format!("{}.png", table.name())), &picture)
-        })
+        self.save_in(&OutputFolder::for_save(folder.as_ref(), &Self::KIND)?)
+    }
+
+    pub(crate) fn save_in(&self, folder: &OutputFolder) -> Result<()> {
+        let mut files = ResultFiles::of_tables(&self.tables);
+        for name in self.tables.iter().map(Table::name) {
+            files.others.push((format!("{name}.png"), self.plot(name)?.png()?));
+        }
+        folder.save(&files)
     }
 
     /// Shows the value in a notebook. The kernel calls this for the last line of a cell.

@@ -178,3 +178,15 @@ def test_an_image_sums_to_the_spectrum_of_its_observer(out, observer):
     assert image.sum() == pytest.approx(spectrum.mean(), rel=1e-9)
     centre = (PIXELS - 1) / 2
     assert WCS(header).pixel_to_world_values(centre, centre) == pytest.approx((0, 0), abs=1e-9)
+
+
+def test_a_single_pixel_spans_the_frame_and_a_table_that_python_saved_is_kept(tmp_path):
+    (tmp_path / "run.toml").write_text(RUN_FILE.replace(f"pixels = {PIXELS}", "pixels = 1"))
+    command = [os.environ["WINDLIGHT"], "run", tmp_path / "run.toml", "--out", tmp_path]
+    subprocess.run(command, check=True)
+    assert fits.getheader(tmp_path / "image_0.fits")["CDELT1"] == pytest.approx(2 * 5 * 19)
+    path = tmp_path / "spectrum.parquet"
+    table = pq.read_table(path)
+    pq.write_table(table.append_column("mine", table["luminosity"]), path)
+    assert subprocess.run(command).returncode == 2
+    assert "mine" in pq.read_schema(path).names

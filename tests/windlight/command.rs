@@ -10,7 +10,7 @@ use windlight::prelude::*;
 use crate::bad_input::RUN_FILE;
 use crate::winds::*;
 
-const PROGRAM: &str = env!("CARGO_BIN_EXE_windlight");
+pub const PROGRAM: &str = env!("CARGO_BIN_EXE_windlight");
 
 pub fn windlight(folder: &Path, arguments: &str) -> Command {
     let mut command = Command::new(PROGRAM);
@@ -26,12 +26,13 @@ pub fn succeed(mut command: Command) -> String {
     messages
 }
 
-fn contents(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
-    fs::read_dir(folder)
-        .unwrap()
-        .map(|entry| entry.unwrap().path())
-        .map(|path| (path.clone(), fs::read(path).unwrap()))
-        .collect()
+/// The files in a folder and in those below it.
+pub fn contents(folder: &Path) -> BTreeMap<PathBuf, Vec<u8>> {
+    let paths = fs::read_dir(folder).unwrap().map(|entry| entry.unwrap().path());
+    let files = |path: PathBuf| {
+        if path.is_dir() { contents(&path) } else { [(path.clone(), fs::read(path).unwrap())].into() }
+    };
+    paths.flat_map(files).collect()
 }
 
 fn iterated() -> String {
@@ -161,6 +162,19 @@ fn two_and_three_ranks_give_the_tables_of_one_process() {
     let many = Run::load(folder.join("many")).unwrap();
     assert_eq!(only(&many.summary(), "ranks"), 3.0);
     assert_identical(&Run::load(folder.join("one")).unwrap(), &many);
+    let is_told = |binding: &str| {
+        let mut command = Command::new("mpirun");
+        command
+            .current_dir(folder)
+            .envs(launched("1", "").get_envs().map(|(key, value)| (key, value.unwrap())));
+        command.args(["--map-by", "ppr:1:node", "--bind-to", binding, PROGRAM]);
+        command.args("example --out bound --packets 1000".split(' '));
+        succeed(command).contains("this rank is bound to 1 of")
+    };
+    assert_eq!(
+        is_told("hwthread") && !is_told("none"),
+        std::thread::available_parallelism().unwrap().get() > 1
+    );
     assert_eq!(launched("2", "run run.toml --out run.toml/out").output().unwrap().status.code(), Some(2));
 }
 

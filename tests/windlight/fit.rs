@@ -208,31 +208,20 @@ fn the_command_repeats_on_any_threads_resumes_and_saves_a_fit_that_loads() {
     assert!((only(&first.spectrum(), "observed_error") * 30.0 - 1.0).abs() < 0.35);
     succeed(windlight(folder.path(), "run a/best.toml --out best"));
 
-    // Half a checkpoint gives the same bits. That it is used shows when its spectra are altered.
-    let kept = Table::load(path("b/fit_checkpoint.parquet")).unwrap();
-    let runs = kept.texts("run").unwrap();
-    let half = runs.partition_point(|run| *run < runs[runs.len() / 2]);
-    Table::from_frame(&kept.frame().head(Some(half)))
-        .unwrap()
-        .save(path("b/fit_checkpoint.parquet"))
-        .unwrap();
+    // A resumed fit adds no spectrum to a whole checkpoint.
+    let rows = || Table::load(path("b/fit_checkpoint.parquet")).unwrap().rows();
+    let kept = rows();
     succeed(windlight(folder.path(), "fit fit.toml --out b --resume"));
-    assert!(bytes("a") == bytes("b"));
-    let dimmed: Vec<f64> = column(&kept, "light").iter().map(|flux| 0.99 * flux).collect();
-    let altered = windlight::polars::df!("run" => runs, "light" => &dimmed, "warnings" => kept.texts("warnings").unwrap());
-    Table::from_frame(&altered.unwrap()).unwrap().save(path("b/fit_checkpoint.parquet")).unwrap();
-    succeed(windlight(folder.path(), "fit fit.toml --out b --resume"));
-    assert!(bytes("a") != bytes("b"));
-    // Keys without a revision are those of an earlier release, whose spectra are not used.
-    let earlier: Vec<String> = kept.texts("run").unwrap().iter().map(|run| run[2..].into()).collect();
-    let earlier = windlight::polars::df!("run" => earlier, "light" => dimmed, "warnings" => kept.texts("warnings").unwrap());
-    Table::from_frame(&earlier.unwrap()).unwrap().save(path("b/fit_checkpoint.parquet")).unwrap();
-    assert!(succeed(windlight(folder.path(), "fit fit.toml --out b --resume")).contains("earlier release"));
+    assert!(bytes("a") == bytes("b") && rows() == kept);
+    // The spectra of another fit are kept, and do not enter this one.
+    succeed(windlight(folder.path(), "fit fit.toml --out c --seed 2"));
+    fs::copy(path("c/fit_spectrum.parquet"), path("a/fit_spectrum.parquet")).unwrap();
+    succeed(windlight(folder.path(), "fit fit.toml --out c --resume"));
     assert_eq!(
-        column(&Fit::load(path("b")).unwrap().spectrum(), "model"),
+        column(&Fit::load(path("c")).unwrap().spectrum(), "model"),
         column(&first.spectrum(), "model")
     );
-    fs::copy(path("b/fit_spectrum.parquet"), path("a/fit_spectrum.parquet")).unwrap();
+    assert!(Table::load(path("c/fit_checkpoint.parquet")).unwrap().rows() > kept);
     assert!(Fit::load(path("a")).unwrap_err().to_string().contains("different fits"));
 }
 

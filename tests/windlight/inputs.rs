@@ -166,3 +166,25 @@ fn the_spectra_of_cmfgen_and_fastwind_can_be_overlaid() {
         assert!(overlaid.plot().svg().unwrap().len() > spectrum.plot().svg().unwrap().len(), "{name}");
     }
 }
+
+#[test]
+fn parquet_of_other_programs_is_read_or_its_codec_is_named() {
+    let load = |name: &str| Table::load(crate::stored::fixtures("parquet").join(format!("{name}.parquet")));
+    for name in ["gzip", "lz4", "int128"] {
+        assert_eq!(column(&load(name).unwrap(), "r"), [1.0, 2.0, 3.0], "{name}");
+    }
+    assert!(load("brotli").unwrap_err().to_string().contains("brotli, is not supported"));
+}
+
+#[test]
+fn a_path_may_have_the_escapes_of_toml_or_the_backslashes_of_windows() {
+    for (written, meant) in
+        [(r"\u00e9.csv", "é.csv"), (r"new\users\t.csv", r"new\users\t.csv"), (r"a\\b.csv", r"a\b.csv")]
+    {
+        let text = format!(
+            "[star]\nradius = 1 Rsun\ntemperature = 3e4 K\n[model]\nkind = file\npath = \"{written}\""
+        );
+        let error = Simulation::from_toml(&text).unwrap_err().to_string();
+        assert!(error.starts_with(&format!("{meant}: cannot read")), "{error}");
+    }
+}

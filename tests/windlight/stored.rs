@@ -7,7 +7,7 @@ use windlight::prelude::*;
 
 use crate::winds::*;
 
-fn fixtures(folder: &str) -> PathBuf {
+pub fn fixtures(folder: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures").join(folder)
 }
 

@@ -79,6 +79,11 @@ pub(super) const CORRECTIONS: &[Correction] = &[
     ),
 ];
 
+/// The texts of all corrections, the oldest first.
+pub(crate) fn correction_texts() -> Vec<&'static str> {
+    CORRECTIONS.iter().map(|correction| correction.0).collect()
+}
+
 /// The texts of those `among` the corrections that bear on a run.
 pub(super) fn bearing_on(among: &[Correction], run: &RunInputs, method: Method) -> Vec<&'static str> {
     among.iter().filter(|(_, bears)| bears(run, method)).map(|correction| correction.0).collect()

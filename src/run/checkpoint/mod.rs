@@ -10,4 +10,5 @@ mod identity;
 mod opening;
 
 pub(super) use contents::{Checkpoint, StoredPopulations};
+pub(crate) use corrections::correction_texts;
 pub(super) use identity::RunInputs;
