@@ -23,6 +23,7 @@ const PHRASES: &[(&str, &str)] = &[
     ("xrays.onset_radius", "the onset radius in `.xrays(…)`"),
     ("like \"1.5 Rstar\"", "like `1.5.rstar()`"),
     ("photosphere.spectrum", "`.photosphere(…)`"),
+    ("photosphere.air", "`.photosphere_in_air(…)`"),
     ("fit.resolving_power is", "`.resolving_power(…)` is"),
     ("give it `metallicity = 1`", "give it `Composition::solar()`"),
     ("line_profile \"doppler\"", "`LineProfile::Doppler`"),

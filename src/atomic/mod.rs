@@ -29,7 +29,7 @@ pub(crate) use rates::RateFits;
 
 use crate::error::{Result, guarded};
 use crate::tables::Table;
-use crate::tables::text::read_text;
+use crate::tables::unpacked_text;
 use crate::units::constants::ATOMIC_MASS;
 
 /// How many rows at the top of a file are searched for the marks of a format.
@@ -98,7 +98,7 @@ impl AtomicData {
     /// molecules, are counted in [`warnings`](Self::warnings).
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let text = read_text(path)?;
+        let text = unpacked_text(path)?;
         guarded(|| Self::parse(path, &text)).map_err(|error| error.at(path.display()))
     }
 

@@ -64,10 +64,10 @@ impl ValdLayout {
             Some("cm^-1" | "cm-1" | "1/cm") => None,
             _ => bail!("the wavelength column needs the unit (A), (nm) or (cm^-1)"),
         };
-        let hertz_per_unit = match unit_after("e_low").or_else(|| unit_after("excit")) {
+        let hertz_per_unit = match unit_after("e_low").or_else(|| unit_after("ex")) {
             Some("ev") => HERTZ_PER_EV,
             Some("cm" | "cm^-1" | "cm-1" | "1/cm") => LIGHT_SPEED,
-            _ => bail!("the column E_low or Excit needs the unit (eV) or (cm^-1)"),
+            _ => bail!("the column E_low, Excit or Ex needs the unit (eV) or (cm^-1)"),
         };
         let (long, microturbulence) = (header.contains("e_up"), header.contains("vmic"));
         Ok(Self {

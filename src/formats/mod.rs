@@ -2,6 +2,7 @@
 //!
 //! A new format is a file with a [`FormatReader`], and a line in [`FORMATS`].
 
+mod air;
 mod amrvac;
 mod atmospheres;
 mod hydro;
@@ -11,14 +12,15 @@ mod source;
 
 use std::path::Path;
 
+pub(crate) use air::{has_lines_in_air, is_named_air};
 use atmospheres::{antares, cmfgen, fastwind};
 pub(crate) use plain::{TEXT_FORMAT, TEXT_HEADING};
 use source::Source;
 pub(crate) use source::{Contents, Hints, RecordedStar, count_distinct};
 
 use crate::error::Result;
-use crate::tables::is_parquet;
-use crate::tables::text::{NumberTable, read_bytes, read_text};
+use crate::tables::text::NumberTable;
+use crate::tables::{is_parquet, unpacked_bytes, unpacked_text};
 
 /// Reads a file, or gives nothing if it is in another format.
 type FormatReader = fn(&mut Source, &Hints) -> Result<Option<Contents>>;
@@ -43,7 +45,7 @@ pub(crate) fn read(path: &Path, hints: &Hints) -> Result<Contents> {
     if is_parquet(path) {
         return NumberTable::read(path).map(|table| Contents { format: "Parquet table", ..table.into() });
     }
-    let bytes = read_bytes(path)?;
+    let bytes = unpacked_bytes(path)?;
     let mut source = Source::new(path, &bytes);
     let found = FORMATS.iter().find_map(|(format, read)| {
         Some(read(&mut source, hints).transpose()?.map(|contents| Contents { format, ..contents }))
@@ -58,7 +60,8 @@ pub(crate) fn read(path: &Path, hints: &Hints) -> Result<Contents> {
 
 /// The spectrum of CMFGEN or FASTWIND that `text` holds, if it does, at vacuum wavelengths.
 pub(crate) fn computed_spectrum(text: &str) -> Result<Option<NumberTable>> {
-    cmfgen::spectrum(text)?.map_or_else(|| fastwind::spectrum(text), |table| Ok(Some(table)))
+    let readers = [cmfgen::spectrum, fastwind::continuum, fastwind::profile];
+    readers.iter().find_map(|read| read(text).transpose()).transpose()
 }
 
 /// The table of a spectrum in any format. Errors name the file.
@@ -66,7 +69,11 @@ pub(crate) fn spectrum(path: &Path) -> Result<NumberTable> {
     if is_parquet(path) {
         return NumberTable::read(path);
     }
-    let text = read_text(path)?;
-    let table = computed_spectrum(&text).transpose().unwrap_or_else(|| NumberTable::parse(&text));
+    let text = unpacked_text(path)?;
+    let table = computed_spectrum(&text).and_then(|computed| {
+        let Some(mut table) = computed else { return NumberTable::parse(&text) };
+        table.names[0] = "wavelength_vacuum".into();
+        Ok(table)
+    });
     table.map_err(|error| error.at(path.display()))
 }

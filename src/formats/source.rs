@@ -46,12 +46,16 @@ pub(crate) struct Hints {
     pub maps_columns: bool,
     /// The user gives the temperature of the gas, so none need be made up.
     pub has_temperature: bool,
+    /// The user says how thick the clumps are, or what lies between them.
+    pub has_porosity: bool,
+    /// The user gives the code unit of length, of density and of speed.
+    pub has_units: [bool; 3],
 }
 
 /// The star of a model, in cgs.
 pub(crate) struct RecordedStar {
     pub radius: f64,
-    pub temperature: f64,
+    pub temperature: Option<f64>,
     /// What gets out, for a model that goes down to thick layers.
     pub luminosity: Option<f64>,
 }
@@ -69,6 +73,10 @@ pub(crate) struct Contents {
     /// In the code's own unit.
     pub time: Option<f64>,
     pub adiabatic_index: Option<f64>,
+    /// In atomic mass units, for a number density.
+    pub mass_per_particle: Option<f64>,
+    /// In cm, if the wind ends before the cells do.
+    pub outer_radius: Option<f64>,
     pub star: Option<RecordedStar>,
     /// The atoms of helium for each of hydrogen.
     pub helium: Option<f64>,

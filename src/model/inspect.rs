@@ -134,10 +134,12 @@ fn settings(path: &Path, contents: &Contents) -> Vec<String> {
     let optional = |line: &str, when: &str| format!("# {line}   # {MISSING}: {when}");
     let has = |names: &[&str]| column(table, names).is_some();
     let mut lines = vec![String::new(), "[star]".into()];
-    let star_lines = |radius: f64, temperature: f64, luminosity: Option<f64>| {
+    let unknown_temperature = needed("temperature", "like \"40000 K\"");
+    let star_lines = |radius: f64, temperature: Option<f64>, luminosity: Option<f64>| {
         let radius = format!("radius = \"{radius:e} cm\"   # {:.4} Rsun", radius / SOLAR_RADIUS);
         let luminosity = luminosity.map(|it| format!("luminosity = \"{:.5e} Lsun\"", it / SOLAR_LUMINOSITY));
-        [radius, format!("temperature = \"{temperature:.1} K\"")].into_iter().chain(luminosity)
+        let temperature = temperature.map(|kelvin| format!("temperature = \"{kelvin:.1} K\""));
+        [radius, temperature.unwrap_or(unknown_temperature.clone())].into_iter().chain(luminosity)
     };
     match (&contents.star, wind_base(contents)) {
         (Some(RecordedStar { radius, temperature, luminosity }), Some([innermost, base])) => {
@@ -147,16 +149,15 @@ fn settings(path: &Path, contents: &Contents) -> Vec<String> {
                 "# lines in [photosphere]. For the model's continuum instead, leave out luminosity and populations, and set".into(),
                 format!("# radius = \"{innermost:e} cm\" and line_interaction = \"source_function\"."),
             ]);
-            lines.extend(star_lines(base, temperature * (radius / base).sqrt(), *luminosity));
+            lines.extend(star_lines(base, temperature.map(|it| it * (radius / base).sqrt()), *luminosity));
         }
         (Some(star), None) => lines.extend(star_lines(star.radius, star.temperature, star.luminosity)),
-        (None, _) => {
-            lines.extend([needed("radius", "like \"19 Rsun\""), needed("temperature", "like \"40000 K\"")])
-        }
+        (None, _) => lines.extend([needed("radius", "like \"19 Rsun\""), unknown_temperature.clone()]),
     }
     let path = std::path::absolute(path).unwrap_or(path.into());
     let path = toml::Value::from(path.to_string_lossy().as_ref());
     lines.extend(["".into(), "[model]".into(), "kind = \"file\"".into(), format!("path = {path}")]);
+    lines.extend(contents.outer_radius.map(|radius| format!("outer_radius = \"{radius:e} cm\"")));
 
     let is_cartesian = axes.iter().any(|&axis| table.names[axis].eq_ignore_ascii_case("x"));
     if contents.uses_stretch {
@@ -178,7 +179,9 @@ fn settings(path: &Path, contents: &Contents) -> Vec<String> {
         lines.push(optional("frame_rotation = \"1e-5 rad/s\"", "if the velocities are in a rotating frame"));
     }
     let density = column(table, &["rho", "density", "ρ"]);
-    if density.is_none() && has(&["n", "number_density"]) {
+    if let Some(mass) = contents.mass_per_particle {
+        lines.push(format!("mass_per_particle = {mass}"));
+    } else if density.is_none() && has(&["n", "number_density"]) {
         lines.push(needed(
             "mass_per_particle",
             "for each particle counted in n, in atomic mass units, as a number",

@@ -105,8 +105,15 @@ impl Star {
         let star = formats::read(path, &formats::Hints::default())?.star.ok_or_else(|| {
             Error::input("the file records no star; give its radius and temperature").at(path.display())
         })?;
+        let temperature = star.temperature.ok_or_else(|| {
+            let radius = star.radius;
+            input_error!(
+                "the file records no temperature of its star; give that, and its radius of {radius:e} cm"
+            )
+            .at(path.display())
+        })?;
         let luminosity = star.luminosity.map(Units::erg_per_s);
-        Ok(Self { luminosity, ..Self::new(star.radius.cm(), star.temperature.kelvin()) })
+        Ok(Self { luminosity, ..Self::new(star.radius.cm(), temperature.kelvin()) })
     }
 
     /// Sets u, from 0 to 1, in the law I ∝ 1 − u(1 − μ).

@@ -4,11 +4,11 @@ use std::f64::consts::PI;
 use std::path::Path;
 
 use crate::error::{Error, Result};
-use crate::formats;
+use crate::formats::{self, has_lines_in_air, is_named_air};
 use crate::tables::brief_number;
 use crate::tables::text::NumberTable;
 use crate::units::constants::{ANGSTROM, BOLTZMANN, LIGHT_SPEED, PLANCK};
-use crate::units::{convert, logarithm_of};
+use crate::units::{convert, in_vacuum, logarithm_of};
 
 /// The speed of light in Å Hz.
 const LIGHT: f64 = LIGHT_SPEED / ANGSTROM;
@@ -82,9 +82,11 @@ pub(crate) struct TabulatedStar {
     doubt: Option<String>,
 }
 
-/// The wavelengths of a table in Å, and whether it gives frequencies or energies for them.
+/// The wavelengths of a table in Å in vacuum, and whether it gives frequencies or energies for them.
 fn wavelengths(table: &NumberTable) -> Result<(Vec<f64>, bool)> {
-    let named = table.find(&["wavelength", "lambda", "wave", "lam", "wl", "λ"])?;
+    let plain = table.find(&["wavelength", "lambda", "wave", "lam", "wl", "λ"])?;
+    let with_medium = ["wavelength_vacuum", "wavelength_vac", "wave_vac", "wavelength_air", "wave_air"];
+    let named = if plain.is_some() { plain } else { table.find(&with_medium)? };
     let (column, default) = match (named, table.find(&["frequency", "freq", "nu", "ν"])?) {
         (Some(column), _) => (column, "A"),
         (None, Some(column)) => (column, "Hz"),
@@ -94,6 +96,9 @@ fn wavelengths(table: &NumberTable) -> Result<(Vec<f64>, bool)> {
     let (unit, values) = (table.units[column].as_deref().unwrap_or(default), table.values(column)?);
     let hertz = convert(unit, "Hz").or_else(|| Some(convert(unit, "erg")? / PLANCK));
     match (convert(unit, "A"), hertz) {
+        (Some(size), _) if is_named_air(&table.names[column]) == Some(true) => {
+            Ok((values.iter().map(|value| in_vacuum(value * size)).collect(), false))
+        }
         (Some(size), _) => Ok((values.iter().map(|value| value * size).collect(), false)),
         (_, Some(size)) => Ok((values.iter().map(|value| LIGHT / (value * size)).collect(), true)),
         _ => Err(input_error!("{} is in {unit}; give it in a unit like A, nm or Hz", table.names[column])),
@@ -291,7 +296,14 @@ impl TabulatedStar {
                  and they set the high ions; check that the table is meant for that range"
             )
         });
-        [self.doubt.clone(), short, hard].into_iter().flatten().collect()
+        let is_in_air = in_vacuum(wavelengths[1]) > wavelengths[1]
+            && has_lines_in_air(&Vec::from_iter(self.rows.iter().map(|&row| row.into()))) == Some(true);
+        let air = is_in_air.then(|| {
+            "the star's spectrum is taken to be in vacuum, but its lines lie where they do in air, 83 km/s shorter; \
+             name its column wavelength_air to have it converted"
+                .into()
+        });
+        [self.doubt.clone(), short, hard, air].into_iter().flatten().collect()
     }
 }
 

@@ -7,11 +7,18 @@ use crate::error::{Error, Result};
 
 /// A warning is given where the nearest log g is further off than this.
 const GRAVITY_TOLERANCE: f64 = 0.26;
+/// How the spectra of TLUSTY's grids end. The other files of a star hold its continuum, its structure and the like.
+const TLUSTY_RANGES: [&str; 2] = [".uv.7", ".vis.7"];
+/// What stands for either in the name of a grid.
+const TLUSTY_SPECTRA: &str = ".*.7";
+/// How a continuum of Synspec ends.
+const CONTINUUM: &str = ".17";
 
 struct LibraryEntry {
     temperature: f64,
     gravity: f64,
-    path: PathBuf,
+    /// One file for each range of wavelengths.
+    paths: Vec<PathBuf>,
 }
 
 /// T_eff and log g from a name such as `nlt0400g40`, `G40000g400v10`, `fp00t40000g45k2` or
@@ -37,9 +44,24 @@ fn parameters(name: &str) -> Option<(f64, f64, String)> {
 fn entries(folder: &Path, notes: &mut Vec<String>) -> Result<Vec<LibraryEntry>> {
     let mut grids = BTreeMap::<String, Vec<LibraryEntry>>::new();
     for file in std::fs::read_dir(folder).map_err(|cause| Error::io("read", folder, cause))?.flatten() {
-        if let Some((temperature, gravity, grid)) = parameters(&file.file_name().to_string_lossy()) {
-            grids.entry(grid).or_default().push(LibraryEntry { temperature, gravity, path: file.path() });
+        let whole = file.file_name().to_string_lossy().into_owned();
+        let name = whole.strip_suffix(".gz").unwrap_or(&whole);
+        let is_unpacked_too = name != whole && folder.join(name).exists();
+        if is_unpacked_too || name.ends_with(CONTINUUM) || name.starts_with('.') {
+            continue;
         }
+        let star = TLUSTY_RANGES.iter().find_map(|range| name.strip_suffix(range));
+        let name = star.map_or(name.into(), |star| format!("{star}{TLUSTY_SPECTRA}"));
+        if let Some((temperature, gravity, grid)) = parameters(&name) {
+            grids.entry(grid).or_default().push(LibraryEntry {
+                temperature,
+                gravity,
+                paths: vec![file.path()],
+            });
+        }
+    }
+    if grids.keys().any(|grid| grid.ends_with(TLUSTY_SPECTRA)) {
+        grids.retain(|grid, _| grid.ends_with(TLUSTY_SPECTRA));
     }
     let count = grids.len();
     let Some((name, mut entries)) = grids.into_iter().max_by_key(|grid| grid.1.len()) else {
@@ -53,6 +75,13 @@ fn entries(folder: &Path, notes: &mut Vec<String>) -> Result<Vec<LibraryEntry>> 
         ));
     }
     entries.sort_by(|a, b| a.temperature.total_cmp(&b.temperature).then(a.gravity.total_cmp(&b.gravity)));
+    if name.ends_with(TLUSTY_SPECTRA) {
+        entries.dedup_by(|later, kept| {
+            let is_same_star = (later.temperature, later.gravity) == (kept.temperature, kept.gravity);
+            kept.paths.extend(later.paths.iter().filter(|_| is_same_star).cloned());
+            is_same_star
+        });
+    }
     Ok(entries)
 }
 
@@ -71,13 +100,13 @@ fn around<T>(items: &[T], key: impl Fn(&T) -> f64, value: f64) -> impl Iterator<
     [(&items[low], 1.0 - fraction), (&items[high], fraction)].into_iter().filter(|pair| pair.1 > 0.0)
 }
 
-/// The files to mix for a star, with their weights.
+/// The files of each atmosphere to mix for a star, with its weight.
 pub(super) fn mixture(
     folder: &Path,
     temperature: f64,
     gravity: Option<f64>,
     notes: &mut Vec<String>,
-) -> Result<Vec<(PathBuf, f64)>> {
+) -> Result<Vec<(Vec<PathBuf>, f64)>> {
     let entries = entries(folder, notes)?;
     let gravity = gravity
         .ok_or_else(|| Error::input("photosphere.log_g is missing; a folder of atmospheres needs it"))?;
@@ -96,7 +125,7 @@ pub(super) fn mixture(
             notes.push(format!("{}: at {at} K, log g = {nearest} stands in for {gravity}", folder.display()));
         }
         let pair = around(row, |entry| entry.gravity, gravity);
-        files.extend(pair.map(|(entry, fraction)| (entry.path.clone(), weight * fraction)));
+        files.extend(pair.map(|(entry, fraction)| (entry.paths.clone(), weight * fraction)));
     }
     Ok(files)
 }

@@ -54,7 +54,7 @@ impl GaussianLine {
 }
 
 /// The files that have been read, by path and by whether they are in air.
-type AtmosphereCache = BTreeMap<(PathBuf, Option<bool>), Arc<Atmosphere>>;
+type AtmosphereCache = BTreeMap<(Vec<PathBuf>, Option<bool>), Arc<Atmosphere>>;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -139,11 +139,11 @@ impl StellarLines {
     fn atmospheres(&self, star: &Star, notes: &mut Vec<String>) -> Result<Vec<(Arc<Atmosphere>, f64)>> {
         let files = match &self.spectrum {
             Some(folder) if folder.is_dir() => mixture(folder, star.temperature.cgs(), self.log_g, notes)?,
-            file => file.iter().map(|path| (path.clone(), 1.0)).collect(),
+            file => file.iter().map(|path| (vec![path.clone()], 1.0)).collect(),
         };
         let cache = || self.cache.0.lock().map_err(Error::internal);
-        let fetch = |(path, weight): (PathBuf, f64)| {
-            let key = (path, self.air);
+        let fetch = |(paths, weight): (Vec<PathBuf>, f64)| {
+            let key = (paths, self.air);
             let held = cache()?.get(&key).cloned();
             let atmosphere = held.map_or_else(|| Atmosphere::read(&key.0, self.air).map(Arc::new), Ok)?;
             cache()?.insert(key, atmosphere.clone());
@@ -157,10 +157,8 @@ impl StellarLines {
         self.check()?;
         let mut notes = Vec::new();
         let atmospheres = self.atmospheres(star, &mut notes)?;
-        let mut extents = atmospheres.iter().map(|part| part.0.extent());
-        if let Some([first, last]) = extents.find(|ends| ends[0] > window[0] || ends[1] < window[1]) {
-            notes.push(format!("photosphere.spectrum gives lines only from {first:.0} to {last:.0} A, and not in all of the window"));
-        }
+        let mut warnings = atmospheres.iter().map(|part| part.0.warnings(window));
+        notes.extend(warnings.find(|warnings| !warnings.is_empty()).unwrap_or_default());
         let rotation = self.v_sin_i.map_or(0.0, |speed| speed.cgs() / LIGHT_SPEED);
         let margin = 4.0 * speed + rotation + 1e-3;
         let (start, span) = (window[0].ln() - margin, (window[1] / window[0]).ln() + 2.0 * margin);

@@ -2,6 +2,7 @@
 
 mod astropy;
 mod frames;
+mod gzip;
 mod parquet;
 mod staging;
 mod streamed;
@@ -11,6 +12,7 @@ mod tests;
 pub(crate) mod text;
 
 pub(crate) use self::parquet::is_parquet;
+pub(crate) use gzip::{unpacked_bytes, unpacked_text};
 pub(crate) use staging::{fill_atomically, write_atomically};
 pub(crate) use streamed::{StreamedTable, TableWriter};
 pub use table::Table;

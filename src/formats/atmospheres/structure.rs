@@ -9,7 +9,7 @@ use crate::tables::text::NumberTable;
 pub(super) struct Structure {
     pub radius: Vec<f64>,
     pub speed: Vec<f64>,
-    /// Either the mean, or that in the clumps.
+    /// The mean over the clumps and the space between them.
     pub density: Vec<f64>,
     pub temperature: Option<Vec<f64>>,
     pub filling_factor: Vec<f64>,
@@ -31,22 +31,16 @@ pub(super) fn push_depths(table: &mut NumberTable, unit: &str, radius: &[f64]) {
 impl Structure {
     /// The table of a wind that loses one of the `rates` in g/s.
     ///
-    /// That rate tells a mean density from one in the clumps, and a sound file from a damaged one.
-    pub fn table(mut self, rates: &[f64]) -> Result<NumberTable> {
+    /// That rate tells a sound file from a damaged one.
+    pub fn table(self, rates: &[f64]) -> Result<NumberTable> {
         let outermost = usize::from(self.radius[0] < self.radius[1]) * (self.radius.len() - 1);
         let flux =
             4.0 * PI * self.radius[outermost].powi(2) * self.speed[outermost] * self.density[outermost];
-        let misfit =
-            |flux: f64| rates.iter().map(|rate| (flux / rate).ln().abs()).fold(f64::INFINITY, f64::min);
-        let (as_mean, in_clumps) = (misfit(flux), misfit(flux * self.filling_factor[outermost]));
-        if as_mean.min(in_clumps) > 0.1 {
+        if !rates.iter().any(|rate| (flux / rate).ln().abs() <= 0.1) {
             bail!(
                 "the model is damaged or of an unknown version: its outermost point carries {flux:.3e} g/s, which \
                  is not the mass-loss rate in its header"
             );
-        }
-        if in_clumps < as_mean {
-            self.density.iter_mut().zip(&self.filling_factor).for_each(|(density, share)| *density *= share);
         }
         let mut table = NumberTable::default();
         push_depths(&mut table, "cm", &self.radius);

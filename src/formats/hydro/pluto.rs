@@ -44,6 +44,16 @@ impl<'a> Output<'a> {
         ))
     }
 
+    /// The VTK file that holds one variable. A vector is listed by its first component, and has a name of its own.
+    pub fn vtk_part(&self, variable: &str) -> PathBuf {
+        match &*variable.to_lowercase() {
+            _ if self.part(variable).exists() => self.part(variable),
+            "vx1" if self.part("vfield").exists() || !self.part("vx2").exists() => self.part("vfield"),
+            "bx1" => self.part("bfield"),
+            _ => self.part(variable),
+        }
+    }
+
     /// After a restart an output may be listed twice, and the later line holds.
     pub fn listing(&self) -> Result<Listing> {
         let (text, list) = (beside(&self.list())?, format!("{}.out", self.extension));
@@ -73,6 +83,11 @@ impl<'a> Output<'a> {
             )),
         }
     }
+}
+
+/// Whether a model needs a variable that is listed, so that its file must be there.
+pub(super) fn is_needed(variable: &str) -> bool {
+    variable == "rho" || variable.starts_with("vx")
 }
 
 fn beside(path: &Path) -> Result<String> {
@@ -148,9 +163,8 @@ fn binary(
     for name in &listing.variables {
         let own = start..start + length(name);
         start = own.end;
-        let is_needed = name == "rho" || name.starts_with("vx");
         if staggered_along(name).is_some()
-            || !listing.in_one_file && !is_needed && !output.part(name).exists()
+            || !listing.in_one_file && !is_needed(name) && !output.part(name).exists()
         {
             continue;
         }
@@ -205,7 +219,14 @@ pub(in crate::formats) fn read(source: &mut Source, hints: &Hints) -> Result<Opt
         _ => binary(source.bytes, &output, &listing, counts)?,
     };
     let geometry = geometry.or(Geometry::hinted(hints, Geometry::Cylindrical));
-    Snapshot { geometry, blocks: vec![axes], variables, time: listing.time, warnings: Vec::new() }
-        .contents()
-        .map(Some)
+    Snapshot {
+        geometry,
+        blocks: vec![axes],
+        split_axes: [false; 3],
+        variables,
+        time: listing.time,
+        warnings: Vec::new(),
+    }
+    .contents()
+    .map(Some)
 }

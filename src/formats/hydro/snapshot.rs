@@ -50,11 +50,14 @@ impl Geometry {
     }
 }
 
-/// The cells of a block run fastest along its first axis. Nothing depends on an axis of one cell.
+/// The cells of a block run fastest along its first axis. Nothing depends on an axis of one cell, unless
+/// it is split.
 pub(super) struct Snapshot {
     /// `None` if the file does not say, and then the axes are called x, y and z.
     pub geometry: Option<Geometry>,
     pub blocks: Vec<[Ticks; 3]>,
+    /// The axes along which a block is one cell, but has other blocks beside it.
+    pub split_axes: [bool; 3],
     /// Each has the cells of all blocks in turn.
     pub variables: Vec<(String, Vec<f64>)>,
     pub time: Option<f64>,
@@ -87,15 +90,16 @@ fn usual_name(name: &str) -> Option<String> {
 impl Snapshot {
     /// One row per cell, with its centre and edges, and the variables.
     pub fn contents(self) -> Result<Contents> {
-        let Self { geometry, blocks, mut variables, time, warnings } = self;
+        let Self { geometry, blocks, split_axes, mut variables, time, warnings } = self;
         let names = geometry.unwrap_or(Geometry::Cartesian).names();
         let counts = blocks.first().map_or([0; 3], |block| block.each_ref().map(Ticks::len));
         let cells: usize = counts.iter().product();
-        if names[0] == "R" && counts[1..] == [1, 1] {
+        let varies = [0, 1, 2].map(|axis| counts[axis] > 1 || split_axes[axis]);
+        if names[0] == "R" && varies[1..] == [false; 2] {
             bail!("a line along the cylindrical radius does not fill space; a model needs z too");
         }
         let mut table = NumberTable::default();
-        for axis in (0..3).filter(|&axis| counts[axis] > 1) {
+        for axis in (0..3).filter(|&axis| varies[axis]) {
             let stride: usize = counts[..axis].iter().product();
             for (suffix, edge) in [("", None), ("_min", Some(0)), ("_max", Some(1))] {
                 let mut column = Vec::with_capacity(cells * blocks.len());

@@ -157,8 +157,12 @@ pub(in crate::formats) fn read(source: &mut Source, hints: &Hints) -> Result<Opt
     if let Some(output) = Output::of(source.path).filter(|output| is_pluto && output.list().exists()) {
         let listing = output.listing()?;
         time = listing.time;
-        let parts = listing.variables.iter().map(|name| output.part(name));
-        for part in parts.filter(|part| !listing.in_one_file && part != source.path && part.exists()) {
+        for name in listing.variables.iter().filter(|_| !listing.in_one_file) {
+            let part = output.vtk_part(name);
+            let is_held = || file.arrays.iter().any(|array| array.name == *name);
+            if part == source.path || is_held() || !part.exists() && !pluto::is_needed(name) {
+                continue;
+            }
             let other = VtkFile::parse(&read_bytes(&part)?).map_err(|error| error.at(part.display()))?;
             if other.dimensions != file.dimensions {
                 return Err(inconsistent("its mesh is not that of the other variables").at(part.display()));
@@ -199,6 +203,8 @@ pub(in crate::formats) fn read(source: &mut Source, hints: &Hints) -> Result<Opt
         file.arrays.iter().map(|it| it.components).sum(),
     )?;
 
+    let scalars: Vec<String> =
+        file.arrays.iter().filter(|array| array.components == 1).map(|it| it.name.to_lowercase()).collect();
     let mut variables = Vec::new();
     for mut array in file.arrays.into_iter().filter(|array| array.at_points == at_points) {
         if array.components == 1 {
@@ -213,10 +219,13 @@ pub(in crate::formats) fn read(source: &mut Source, hints: &Hints) -> Result<Opt
             }
         }
         let is_velocity = array.name.ends_with("Velocity_Field") || array.name.eq_ignore_ascii_case("v");
-        if array.name == "2D_Velocity_Field" && array.values.iter().skip(2).step_by(3).all(|&it| it == 0.0) {
-            warnings.push("PLUTO leaves the third component out of a 2D vector, so any rotation is lost; its .dbl and .flt files keep it".into());
+        // PLUTO fills a vector with zeros beyond the dimensions of its mesh, and writes those components as scalars.
+        let is_scalar = |component: usize| is_velocity && scalars.contains(&format!("vx{}", component + 1));
+        let is_flat = || array.values.iter().skip(2).step_by(3).all(|&it| it == 0.0);
+        if array.name == "2D_Velocity_Field" && !is_scalar(2) && is_flat() {
+            warnings.push("PLUTO leaves the third component out of a 2D vector, and there is no vx3, so any rotation is lost; its .dbl and .flt files keep it".into());
         }
-        for component in 0..array.components {
+        for component in (0..array.components).filter(|&component| !is_scalar(component)) {
             let values = array.values.iter().skip(component).step_by(array.components).copied().collect();
             variables.push((
                 format!("{}{}", if is_velocity { "vel" } else { &array.name }, component + 1),
@@ -224,5 +233,7 @@ pub(in crate::formats) fn read(source: &mut Source, hints: &Hints) -> Result<Opt
             ));
         }
     }
-    Snapshot { geometry, blocks: vec![axes], variables, time, warnings }.contents().map(Some)
+    Snapshot { geometry, blocks: vec![axes], split_axes: [false; 3], variables, time, warnings }
+        .contents()
+        .map(Some)
 }

@@ -17,6 +17,7 @@ use crate::formats::{self, Contents, Hints};
 use crate::mesh::{CellLayout, Coordinates, Mesh, Points, Ticks};
 use crate::tables::Table;
 use crate::tables::text::NumberTable;
+use crate::units::Units;
 use rows::Rows;
 
 const STARTS_IN_STAR: &str = "the table starts inside the star";
@@ -29,20 +30,30 @@ const WIND_SPEED: f64 = 10.0 * STATIC_SPEED;
 pub(super) fn from_file(star: &Star, spec: &ModelSpec) -> Result<Draft> {
     let path =
         spec.path.as_ref().ok_or_else(|| bad_key("path is missing; give the file that holds the model"))?;
+    let units = spec.units.clone().unwrap_or_default();
     let hints = Hints {
         coordinates: spec.coordinates,
         stretch: spec.stretch,
         is_wedge: spec.wedges.is_some(),
         maps_columns: spec.columns.is_some(),
         has_temperature: spec.temperature.is_some(),
+        has_porosity: spec.interclump_density.is_some()
+            || spec.velocity_filling_factor.is_some()
+            || spec.porosity_length.is_some(),
+        has_units: [units.length.is_some(), units.density.is_some(), units.velocity.is_some()],
     };
-    let Contents { table, mut warnings, uses_stretch, adiabatic_index, time, star: own, .. } =
-        formats::read(path, &hints)?;
+    let contents = formats::read(path, &hints)?;
+    let spec = ModelSpec {
+        adiabatic_index: spec.adiabatic_index.or(contents.adiabatic_index),
+        mass_per_particle: spec.mass_per_particle.or(contents.mass_per_particle),
+        outer_radius: spec.outer_radius.or(contents.outer_radius.map(Units::cm)),
+        ..spec.clone()
+    };
+    let Contents { table, mut warnings, uses_stretch, time, star: own, .. } = contents;
     if spec.stretch.is_some() && !uses_stretch {
         warnings.push("stretch is not used, because this file records where its cells are".into());
     }
     let name = path.file_name().unwrap_or_default().to_string_lossy();
-    let spec = ModelSpec { adiabatic_index: spec.adiabatic_index.or(adiabatic_index), ..spec.clone() };
     let mut draft = draft(star, &spec, &table, &name, warnings).map_err(|error| error.at(path.display()))?;
     // An atmosphere may go on below its own photosphere, even if its wind is slow.
     if own.is_some_and(|own| own.luminosity.is_some() && (own.radius / star.radius.cgs() - 1.0).abs() < 1e-3)

@@ -86,6 +86,7 @@ fn cmfgen_and_fastwind_give_the_mean_density_the_clumps_and_the_star() {
     let listed: String =
         columns.iter().flat_map(|it| RADII.map(it).into_iter().rev()).map(|it| format!("{it} ")).collect();
     std::fs::write(folder.path().join("TEMP"), listed + "1.0").unwrap();
+    std::fs::write(folder.path().join("CLUMPING_OUTPUT"), "1 2 0.5 1 10 1 1 0 1 0 0\n".repeat(5)).unwrap();
     std::fs::write(folder.path().join("RVTJ"), rvtj()).unwrap();
     for path in ["wind", "RVTJ"].map(|name| folder.path().join(name)) {
         let own = Star::read(&path).unwrap();
