@@ -76,28 +76,27 @@ fn remove_jump(rows: &mut Spectrum, edge: f64, next: f64) {
     let to = (edge * BEYOND_EDGE.exp()).min(edge.midpoint(most));
     let side = (2.0 * BLOCK_WIDTH).exp();
     let (first, last) = (row_at(from), row_at(to) + 1);
+    // Each side needs two rows, however far apart they are.
+    let end = row_at((to * side).min(most)).max(last + 1);
+    if first == 0 || rows.get(end).is_none_or(|row| row[0] > next) {
+        return;
+    }
     let (blue, red) =
-        (&rows[row_at(from / side)..=first], &rows[last..=row_at((to * side).min(most)).max(last)]);
-    if blue.len() < 2 || red.len() < 2 {
+        (envelope(&rows[row_at(from / side).min(first - 1)..=first]), envelope(&rows[last..=end]));
+    let levels = |at: f64| [&blue, &red].map(|side| interpolate(side, at.ln()).1);
+    let jumps = [first, last].map(|row| levels(rows[row][0])).map(|[blue, red]| red - blue);
+    let rises = jumps[0] > 0.0;
+    if jumps.iter().any(|jump| jump.abs() < LEAST_JUMP || (*jump > 0.0) != rises) {
         return;
-    }
-    let (blue, red) = (envelope(blue), envelope(red));
-    let gap = |at: f64| interpolate(&red, at.ln()).1 - interpolate(&blue, at.ln()).1;
-    let jump = gap(edge);
-    if jump.abs() < LEAST_JUMP {
-        return;
-    }
-    let (mut order, lower) = (Vec::from_iter(first + 1..last), if jump > 0.0 { &blue } else { &red });
-    if jump < 0.0 {
-        order.reverse();
     }
     let mut risen = 0.0f64;
-    for row in order {
-        let [at, flux] = rows[row];
-        risen = risen.max(log_flux(flux) - interpolate(lower, at.ln()).1).min(jump.abs());
-        rows[row][1] /= (jump.min(0.0) + risen).exp();
+    for step in 1..last - first {
+        let row = &mut rows[if rises { first + step } else { last - step }];
+        let [blue, red] = levels(row[0]);
+        risen = risen.max(log_flux(row[1]) - blue.min(red));
+        row[1] /= ((blue.min(red) + risen).min(blue.max(red)) - blue).exp();
     }
-    rows[last..].iter_mut().for_each(|row| row[1] /= jump.exp());
+    rows[last..].iter_mut().for_each(|row| row[1] /= jumps[1].exp());
 }
 
 /// What the scale of a flux is taken to be.

@@ -10,8 +10,8 @@ use windlight::prelude::*;
 
 use crate::winds::*;
 
-/// 10⁻⁶ M☉/yr in g/s.
-const RATE: f64 = 6.300_892e19;
+/// 10⁻⁶ M☉/yr in g/s, for a Sun of 1.989×10³³ g.
+const RATE: f64 = 1.989e27 / 3.155_76e7;
 const SOLAR_RADIUS: f64 = 6.957e10;
 
 fn fixture(name: &str) -> PathBuf {

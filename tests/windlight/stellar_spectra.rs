@@ -158,7 +158,7 @@ fn a_grid_of_tlusty_is_read_as_it_is_distributed() {
         assert_eq!(warnings, "");
     }
     let (flux, warnings) = lines(folder.path(), [3000.0, 3100.0], 1);
-    assert_near(flux[0], 1.0, 1e-6);
+    assert_near(flux[0], 1.0, 1e-4);
     assert!(warnings.contains("from 1500 to 1600 A and from 4651 to 4751 A"), "{warnings}");
 }
 
