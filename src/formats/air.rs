@@ -5,10 +5,10 @@ use crate::units::in_vacuum;
 
 // These decide whether wavelengths are converted, and so change the result.
 
-/// The strong lines of hot stars, in Å in air.
-const STRONG_LINES: [f64; 24] = [
+/// Strong lines of hot stars, in Å in air. He I 4388 and 6678 are left out, because their blends mislead.
+const STRONG_LINES: [f64; 22] = [
     3835.38, 3889.05, 3970.07, 4101.73, 4340.46, 4861.33, 6562.80, 12_818.08, 21_655.29, // H I
-    2945.10, 3187.74, 4026.19, 4387.93, 4471.48, 4921.93, 5875.62, 6678.15, // He I
+    2945.10, 3187.74, 4026.19, 4471.48, 4921.93, 5875.62, // He I
     2733.30, 3203.10, 4541.59, 4685.70, 5411.52, // He II
     2795.53, 2802.70, // Mg II
 ];

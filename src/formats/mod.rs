@@ -13,7 +13,7 @@ mod source;
 use std::path::Path;
 
 pub(crate) use air::{has_lines_in_air, is_named_air};
-use atmospheres::{antares, cmfgen, fastwind};
+use atmospheres::{antares, cmfgen, fastwind, fastwind_spectra};
 pub(crate) use plain::{TEXT_FORMAT, TEXT_HEADING};
 use source::Source;
 pub(crate) use source::{Contents, Hints, RecordedStar, count_distinct};
@@ -60,7 +60,7 @@ pub(crate) fn read(path: &Path, hints: &Hints) -> Result<Contents> {
 
 /// The spectrum of CMFGEN or FASTWIND that `text` holds, if it does, at vacuum wavelengths.
 pub(crate) fn computed_spectrum(text: &str) -> Result<Option<NumberTable>> {
-    let readers = [cmfgen::spectrum, fastwind::continuum, fastwind::profile];
+    let readers = [cmfgen::spectrum, fastwind_spectra::continuum, fastwind_spectra::profile];
     readers.iter().find_map(|read| read(text).transpose()).transpose()
 }
 

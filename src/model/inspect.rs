@@ -72,7 +72,8 @@ fn report(contents: &Contents) -> Vec<String> {
     lines.extend(
         helium.map(|ratio| format!("helium:   {ratio:.4} atoms for each of hydrogen; see [composition]")),
     );
-    lines.extend([String::new(), format!("{:<16} {:>13} {:>13}  unit", "variable", "least", "greatest")]);
+    let width = table.names.iter().map(|name| name.chars().count()).fold(16, usize::max).min(40);
+    lines.extend([String::new(), format!("{:<width$} {:>13} {:>13}  unit", "variable", "least", "greatest")]);
     let is_edge = |name: &str| {
         ["_min", "_max"].iter().any(|end| name.strip_suffix(end).is_some_and(|it| AXES.contains(&it)))
     };
@@ -82,7 +83,7 @@ fn report(contents: &Contents) -> Vec<String> {
             [f64::min, f64::max].map(|pick| values().reduce(pick).map_or("-".into(), brief_number));
         let fault = table.values(index).err().map(|fault| format!("  ({fault})")).unwrap_or_default();
         let unit = table.units[index].as_deref().unwrap_or("-");
-        lines.push(format!("{name:<16} {least:>13} {greatest:>13}  {unit}{fault}"));
+        lines.push(format!("{name:<width$} {least:>13} {greatest:>13}  {unit}{fault}"));
     }
     lines.extend(contents.warnings.iter().map(|warning| format!("warning: {warning}")));
     lines

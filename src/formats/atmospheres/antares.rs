@@ -99,7 +99,10 @@ impl AntaresLayout {
         Some(match (heading.numbers.len(), table.names.len()) {
             (2, 6..) if most(0) > SMALL && most(1) <= TAU && is_temperature(5) => Self::Kurfurst,
             (2..=4, 5..) if has_index && is_density(3) => Self::Generic,
-            (2, 7..) if most(0) < SMALL && is_density(5) => Self::Araya,
+            // Araya's whole table has 17 columns. A narrower one may be an averaged model with some to spare.
+            (2, width @ 7..) if most(0) < SMALL && is_density(5) && (width >= 17 || !is_temperature(4)) => {
+                Self::Araya
+            }
             (1, 7..) if has_index && is_density(2) => Self::Dwap,
             (1 | 2, 5..) if is_density(3) => Self::Averaged,
             (3, 8..) => Self::Moens,

@@ -1,5 +1,4 @@
-//! FASTWIND's structure (`MODEL`, with `TEMP` and `CLUMPING_OUTPUT` beside it), continuum (`FLUXCONT`) and line
-//! profiles (`OUT.*`).
+//! FASTWIND's structure (`MODEL`, with `TEMP` and `CLUMPING_OUTPUT` beside it).
 //!
 //! `MODEL` is one Fortran record: T_eff, g, the innermost radius, Y_He, μ, v∞, Ṁ and β; then N each of
 //! r, v, dv/dr, the mean ρ, n_e, n_H, the clumping factor, an index and the pressure; and 16 more bytes.
@@ -10,15 +9,12 @@ use std::path::Path;
 use super::structure::Structure;
 use crate::error::Result;
 use crate::formats::source::{Contents, Hints, RecordedStar, Source, reals};
-use crate::tables::text::{NumberTable, parse_number};
+use crate::tables::text::parse_number;
 use crate::tables::unpacked_text;
-use crate::units::constants::{ANGSTROM, LIGHT_SPEED, SOLAR_MASS, STEFAN_BOLTZMANN, YEAR};
-use crate::units::in_vacuum;
+use crate::units::constants::{SOLAR_MASS, STEFAN_BOLTZMANN, YEAR};
 
 /// The bytes of the record without its depth points, and those of each.
 const RECORD: (usize, usize) = (80, 68);
-/// The titles of the continuum's columns are within this many lines of its start.
-const MAX_TITLE_LINES: usize = 10;
 
 /// The numbers after the mark of the record's length, and that length, if they start like a model.
 fn record(bytes: &[u8]) -> Option<(Vec<f64>, usize)> {
@@ -133,7 +129,7 @@ pub(in crate::formats) fn read(source: &mut Source, hints: &Hints) -> Result<Opt
         (Some(vec![temperature; depths]), 1.0)
     };
     let (clumping, listed) = (column(6), beside(source.path, "CLUMPING_OUTPUT")?);
-    if listed.is_none() && !hints.has_porosity && clumping.iter().any(|&factor| factor > 1.0) {
+    if listed.is_none() && !hints.has_porosity && clumping.iter().any(|&factor| factor > 1.0 + 1e-6) {
         warnings.push(
             "there is no CLUMPING_OUTPUT beside the model, so its clumps are taken to be optically thin, with nothing \
              between them; copy that file too, or set model.interclump_density to 0"
@@ -163,66 +159,4 @@ pub(in crate::formats) fn read(source: &mut Source, hints: &Hints) -> Result<Opt
     let luminosity = Some(4.0 * PI * radius * radius * STEFAN_BOLTZMANN * temperature.powi(4));
     let star = Some(RecordedStar { radius, temperature: Some(temperature), luminosity });
     Ok(Some(Contents { warnings, star, helium: Some(helium), ..table.into() }))
-}
-
-/// The numbers of a line that holds nothing else.
-fn numbers_in(line: &str) -> Option<Vec<f64>> {
-    line.split_whitespace().map(parse_number).collect()
-}
-
-/// The continuum as the flux at the star's radius R*.
-///
-/// Below a title, its rows start with a count, the wavelength in vacuum, and log F_ν at the outermost radius. Then
-/// comes R*, and a table of the depth points whose first row has that outermost radius.
-pub(in crate::formats) fn continuum(text: &str) -> Result<Option<NumberTable>> {
-    let is_title = |line: &str| line.split_whitespace().skip(1).take(3).eq(["LAMBDA", "LOG", "F-NUE"]);
-    let Some(title) = text.lines().take(MAX_TITLE_LINES).position(is_title) else { return Ok(None) };
-    let lines = text.lines().skip(title + 1).filter(|line| !line.trim().is_empty());
-    // A radiation temperature may overflow its field, so only the start of a row counts.
-    let mut lines =
-        lines.map(|line| Vec::from_iter(line.split_whitespace().map_while(parse_number))).peekable();
-    let mut rows: Vec<Vec<f64>> = Vec::new();
-    while let Some(row) = lines.next_if(|row| row.len() >= 3) {
-        rows.push(row);
-    }
-    let (star, outermost) = (lines.next().unwrap_or_default(), lines.find(|row| !row.is_empty()));
-    let dilution = match (&star[..], outermost.as_deref()) {
-        (&[star], Some(&[1.0, outermost, _, ..])) if 0.0 < star && star < outermost => {
-            (star / outermost).powi(2)
-        }
-        _ => bail!(
-            "the FASTWIND continuum is truncated or damaged: the star's radius and the table of radii should follow \
-             row {}, and its flux cannot be scaled without them",
-            rows.len()
-        ),
-    };
-    let per_angstrom =
-        |row: &Vec<f64>| 10f64.powf(row[2]) / dilution * LIGHT_SPEED / ANGSTROM / row[1].powi(2);
-    let mut table = NumberTable::default();
-    table.push("wavelength [A]", rows.iter().map(|row| row[1]).collect());
-    table.push("flux [erg/s/cm2/A]", rows.iter().map(per_angstrom).collect());
-    Ok(Some(table))
-}
-
-/// A profile has rows of a count, the speed in v∞, the wavelength in air, the continuum, the normalised
-/// flux, and that flux with rotation. Its equivalent width follows.
-pub(in crate::formats) fn profile(text: &str) -> Result<Option<NumberTable>> {
-    let mut lines = text.lines().filter(|line| !line.trim().is_empty()).map(numbers_in).peekable();
-    let mut rows: Vec<Vec<f64>> = Vec::new();
-    while let Some(Some(row)) = lines
-        .next_if(|row| row.as_ref().is_some_and(|row| row.len() == 6 && row[0] == (rows.len() + 1) as f64))
-    {
-        rows.push(row);
-    }
-    let falls = rows.len() > 2 && rows[0][1] > 0.0 && rows.is_sorted_by(|a, b| a[1] > b[1] && a[2] <= b[2]);
-    if !falls {
-        return Ok(None);
-    }
-    if lines.next().flatten().is_none_or(|width| width.len() != 1) {
-        bail!("the FASTWIND profile is truncated or damaged: no equivalent width follows row {}", rows.len());
-    }
-    let mut table = NumberTable::default();
-    table.push("wavelength [A]", rows.iter().map(|row| in_vacuum(row[2])).collect());
-    table.push("normalised_flux", rows.iter().map(|row| row[4]).collect());
-    Ok(Some(table))
 }

@@ -3,4 +3,5 @@
 pub(super) mod antares;
 pub(super) mod cmfgen;
 pub(super) mod fastwind;
+pub(super) mod fastwind_spectra;
 mod structure;

@@ -36,8 +36,7 @@ impl BlockAxis {
         self.count == 1 && self.root_count > 1
     }
 
-    /// The cells of a sum cover the mesh. Those of a slice cover half of it at most, or a little more if the
-    /// mesh is stretched, but never reach both of its ends.
+    /// The cells of a sum reach both ends of the mesh, and those of a slice do not.
     fn is_summed(&self) -> bool {
         let Some([start, end]) = self.bounds.filter(|_| self.is_collapsed()) else { return false };
         let rounding = 1e-6 * start.abs().max(end.abs());
