@@ -69,7 +69,11 @@ impl Fitter {
             Error::input("fit.observed is missing; name the spectrum in a section [fit]")
                 .in_run_file(source.as_deref())
         };
-        let observed = Observed::read(settings.observed.as_ref().ok_or_else(missing)?)?;
+        let mut observed = Observed::read(settings.observed.as_ref().ok_or_else(missing)?)?;
+        if let Some(unit) = &settings.wavelength_unit {
+            let at_key = |error: Error| error.at("fit.wavelength_unit").in_run_file(source.as_deref());
+            observed = observed.wavelength_unit(unit).map_err(at_key)?;
+        }
         Ok(Self { settings, source, ..file.simulation()?.fit(&observed) })
     }
 

@@ -1,15 +1,23 @@
 //! Spectra of real stars: text and FITS as archives give them, and what prepares them for a fit.
+//!
+//! The readers, `fits` and `text`, only give `arrays` with names. `interpretation` makes pixels of them, by the
+//! same rules for every format.
 
-mod columns;
+mod arrays;
 mod fits;
+mod interpretation;
 mod interstellar;
 mod merging;
+mod names;
+mod quality;
 mod reading;
 mod spectrum;
+mod text;
 mod tools;
+mod wavelengths;
 
 pub(crate) use interstellar::{check_column, lyman_alpha};
-pub(crate) use reading::angstroms_in;
 pub use spectrum::Observed;
 pub(crate) use spectrum::{ObservedPixel, quantile};
 pub(crate) use tools::doppler_factor;
+pub(crate) use wavelengths::angstroms_in;

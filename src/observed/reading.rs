@@ -5,92 +5,17 @@ use std::path::Path;
 
 use polars::prelude::DataFrame;
 
-use super::columns::{ERROR, EXPOSURE, FLAGS, FLUX, INVERSE_VARIANCE, WAVELENGTH, find_column};
-use super::merging::{in_orders, match_flux, merged};
+use super::fits::of_fits;
+use super::interpretation::ObservedOrders;
+use super::merging::{match_flux, merged};
 use super::spectrum::{Observed, ObservedPixel, WavelengthScale, looks_normalised};
+use super::text::{of_numbers, of_text};
 use crate::error::{Error, Result, guarded};
-use crate::formats::computed_spectrum;
 use crate::tables::text::{NumberTable, decode};
 use crate::tables::{Table, is_parquet};
-use crate::units::convert;
 
 /// The largest file of a spectrum, also once it is unpacked.
 const MAX_BYTES: u64 = 1_000_000_000;
-
-/// What a file holds: its orders or exposures, each in ascending order of wavelength.
-pub(super) struct ObservedColumns {
-    pub orders: Vec<Vec<ObservedPixel>>,
-    /// The orders at which a later exposure starts.
-    pub exposures: Vec<usize>,
-    pub unit: String,
-    pub scale: WavelengthScale,
-    pub notes: Vec<String>,
-}
-
-/// The size in Å of a unit of wavelength. No unit means Å.
-pub(crate) fn angstroms_in(unit: Option<&str>) -> Result<f64> {
-    let Some(unit) = unit.map(str::trim).filter(|unit| !unit.is_empty()) else { return Ok(1.0) };
-    convert(unit, "A")
-        .ok_or_else(|| input_error!("the wavelengths are in \"{unit}\"; give them in A, nm or um"))
-}
-
-/// What a name such as `WAVE_AIR`, or a FITS keyword such as `AWAV`, says of air and vacuum.
-pub(super) fn scale_named(name: &str) -> WavelengthScale {
-    let name = name.to_lowercase();
-    match () {
-        () if ["air", "awav", "obs.atmos"].iter().any(|word| name.contains(word)) => WavelengthScale::Air,
-        () if name.contains("vac") => WavelengthScale::Vacuum,
-        () => WavelengthScale::Unstated,
-    }
-}
-
-fn of_numbers(table: &NumberTable) -> Result<ObservedColumns> {
-    let headless = table.is_headerless() && table.names.len() >= 2;
-    let first = |names: &[&str]| find_column(&table.names, names);
-    let (wavelength, flux, error) = match headless {
-        true => {
-            (0, 1, table.columns.get(2).filter(|third| !third.iter().any(|value| *value < 0.0)).map(|_| 2))
-        }
-        false => {
-            // A column of a more preferred name settles what would otherwise be ambiguous.
-            let required =
-                |names: &[&str]| table.require(&names[..8]).or_else(|fault| first(&names[8..]).ok_or(fault));
-            (required(WAVELENGTH)?, required(FLUX)?, first(ERROR))
-        }
-    };
-    let size = angstroms_in(table.units[wavelength].as_deref())?;
-    let fluxes = &table.columns[flux];
-    if !fluxes.iter().any(|flux| flux.is_finite()) {
-        table.values(flux)?;
-    }
-    let (inverse, flags, exposure) = (first(INVERSE_VARIANCE), first(FLAGS), first(EXPOSURE));
-    let mut pixels = Vec::with_capacity(fluxes.len());
-    for (row, at) in table.values(wavelength)?.iter().enumerate() {
-        let value = |column: Option<usize>| column.map(|column| table.columns[column][row]);
-        let error = value(error).or(value(inverse).map(|inverse| inverse.sqrt().recip()));
-        let flux = if value(exposure) == Some(0.0) { f64::NAN } else { fluxes[row] };
-        let masked = value(flags).is_some_and(|flag| flag.abs() > 0.0);
-        pixels.push(ObservedPixel::new(size * at, flux, error, masked));
-    }
-    let is_text = |column: &usize| table.columns[*column].iter().all(|value| value.is_nan());
-    let ignored =
-        |column: usize| format!("the column {} holds no numbers, and is ignored", table.names[column]);
-
-    Ok(ObservedColumns {
-        orders: in_orders(pixels),
-        exposures: Vec::new(),
-        unit: table.units[flux].clone().unwrap_or_default(),
-        scale: scale_named(&table.names[wavelength]),
-        notes: [error, flags].into_iter().flatten().filter(is_text).map(ignored).collect(),
-    })
-}
-
-fn of_text(text: &str) -> Result<ObservedColumns> {
-    match computed_spectrum(text)? {
-        Some(table) => Ok(ObservedColumns { scale: WavelengthScale::Vacuum, ..of_numbers(&table)? }),
-        None => of_numbers(&NumberTable::parse(text)?),
-    }
-}
 
 fn unpacked(path: &Path) -> Result<Vec<u8>> {
     let all = |source: &mut dyn Read| {
@@ -110,14 +35,14 @@ fn unpacked(path: &Path) -> Result<Vec<u8>> {
     }
 }
 
-impl ObservedColumns {
+impl ObservedOrders {
     fn read(path: &Path) -> Result<Self> {
         let contents = if is_parquet(path) {
             of_numbers(&NumberTable::of(&Table::load(path)?)?)
         } else {
             let bytes = unpacked(path)?;
             guarded(|| match bytes.starts_with(b"SIMPLE  =") {
-                true => super::fits::contents(&bytes),
+                true => of_fits(&bytes),
                 false => of_text(&decode(&bytes)?),
             })
         };
@@ -126,7 +51,6 @@ impl ObservedColumns {
 
     /// Finds the gaps, which archives fill with zeros, and the pixels whose error is unusable.
     fn checked(mut self) -> Result<Self> {
-        self.orders.iter_mut().for_each(|order| order.retain(|pixel| pixel.wavelength > 0.0));
         let has_errors = self.orders.iter().flatten().any(|pixel| pixel.error > 0.0);
         let is_normalised = self.is_normalised();
         for pixel in self.orders.iter_mut().flatten() {
@@ -166,6 +90,7 @@ impl ObservedColumns {
             is_normalised: self.is_normalised(),
             scale: if self.scale == WavelengthScale::Air { WavelengthScale::Unstated } else { self.scale },
             redshift: 1.0,
+            wavelength_unit: self.wavelength_unit,
             notes: self.notes.clone(),
         };
         if self.scale == WavelengthScale::Air { observed.in_air() } else { observed }
@@ -181,14 +106,14 @@ impl Observed {
     ///
     /// The format is recognised from the content, and FITS and text may be gzipped.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
-        let mut contents = ObservedColumns::read(path.as_ref())?;
+        let mut contents = ObservedOrders::read(path.as_ref())?;
         contents.match_flux();
         Ok(contents.spectrum(name_of(path.as_ref()), &contents.orders))
     }
 
     /// Each order and exposure of a file on its own, in the file's order.
     pub fn read_orders(path: impl AsRef<Path>) -> Result<Vec<Self>> {
-        let (contents, name) = (ObservedColumns::read(path.as_ref())?, name_of(path.as_ref()));
+        let (contents, name) = (ObservedOrders::read(path.as_ref())?, name_of(path.as_ref()));
         let orders = contents.orders.chunks(1).filter(|order| !order[0].is_empty()).enumerate();
         Ok(orders.map(|(index, order)| contents.spectrum(format!("{name}, part {index}"), order)).collect())
     }

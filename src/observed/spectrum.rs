@@ -8,6 +8,8 @@ use crate::tables::{Table, brief_number};
 const NORMALISED_RANGE: std::ops::Range<f64> = 0.5..3.0;
 /// Beyond this wavelength, Å, spectra are taken from the ground, and are usually given in air.
 const ATMOSPHERIC_CUTOFF: f64 = 3200.0;
+/// A spectrum whose unit is assumed gets a warning if its middle lies outside these wavelengths, in Å.
+const USUAL_WAVELENGTHS: std::ops::Range<f64> = 900.0..30_000.0;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct ObservedPixel {
@@ -42,13 +44,29 @@ impl ObservedPixel {
 }
 
 /// What is known of the wavelengths as they were given.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) enum WavelengthScale {
     /// They are taken to be in vacuum.
+    #[default]
     Unstated,
     Vacuum,
     /// They have been converted to vacuum.
     Air,
+}
+
+/// The unit in which the file's wavelengths have been read.
+#[derive(Clone, Copy)]
+pub(super) struct WavelengthUnit {
+    /// In Å.
+    pub size: f64,
+    pub origin: UnitOrigin,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum UnitOrigin {
+    File,
+    Assumed,
+    User,
 }
 
 /// The spectrum of a real star, to draw over a model or to fit.
@@ -77,6 +95,7 @@ pub struct Observed {
     pub(crate) scale: WavelengthScale,
     /// The wavelengths have been divided by this, to bring them to the star's frame.
     pub(crate) redshift: f64,
+    pub(super) wavelength_unit: WavelengthUnit,
     pub(super) notes: Vec<String>,
 }
 
@@ -127,9 +146,20 @@ impl Observed {
             .float("wavelength_max", "Angstrom", column(|pixel| pixel.edges[1]))
     }
 
+    /// A warning, if the unit of wavelength had to be assumed and gives unusual wavelengths.
+    pub(super) fn doubt_of_unit(&self) -> Option<&'static str> {
+        let middle = self.pixels.get(self.pixels.len() / 2)?.wavelength;
+        (self.wavelength_unit.origin == UnitOrigin::Assumed && !USUAL_WAVELENGTHS.contains(&middle))
+            .then_some(
+                "the file gives no unit of wavelength, and the one assumed may be wrong; name it with \
+             `.wavelength_unit(…)`, or with `wavelength_unit` under [fit]",
+            )
+    }
+
     /// What had to be assumed to read the spectrum.
     pub fn warnings(&self) -> Vec<String> {
         let mut warnings = self.notes.clone();
+        warnings.extend(self.doubt_of_unit().map(String::from));
         if self.scale == WavelengthScale::Unstated
             && self.good().any(|pixel| pixel.wavelength > ATMOSPHERIC_CUTOFF)
         {

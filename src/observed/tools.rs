@@ -2,7 +2,8 @@
 
 use super::interstellar::{LINES, check_column, lyman_alpha};
 use super::merging::Mean;
-use super::spectrum::{Observed, ObservedPixel, WavelengthScale};
+use super::spectrum::{Observed, ObservedPixel, UnitOrigin, WavelengthScale, WavelengthUnit};
+use super::wavelengths::angstroms_in;
 use crate::error::Result;
 use crate::units::constants::LIGHT_SPEED;
 use crate::units::{Length, Speed, in_air, in_vacuum};
@@ -44,6 +45,24 @@ impl Observed {
         self.stretched(|at| if is_needed { convert(at * self.redshift) / (at * self.redshift) } else { 1.0 })
     }
 
+    /// Says that the wavelengths were given in `unit`, such as `"nm"`. It replaces an earlier unit.
+    ///
+    /// A file that states its unit keeps that, with a warning if it is another.
+    pub fn wavelength_unit(&self, unit: &str) -> Result<Self> {
+        let size = angstroms_in(Some(unit))?;
+        let factor = size / self.wavelength_unit.size;
+        if self.wavelength_unit.origin == UnitOrigin::File {
+            let mut kept = self.clone();
+            let note = format!("the file states another unit of wavelength, so \"{unit}\" is not used");
+            kept.notes.extend((factor != 1.0).then_some(note));
+            return Ok(kept);
+        }
+        // The conversion from air depends on the wavelength, so it is undone and done again.
+        let is_air = self.scale == WavelengthScale::Air && factor != 1.0;
+        let scaled = self.converted(is_air, in_air).stretched(|_| factor).converted(is_air, in_vacuum);
+        Ok(Self { wavelength_unit: WavelengthUnit { size, origin: UnitOrigin::User }, ..scaled })
+    }
+
     /// Says that the wavelengths were given in air, and converts those above 2000 Å to vacuum.
     ///
     /// A file that says so itself has been converted already, and stays as it is.
@@ -73,9 +92,10 @@ impl Observed {
             self.good().filter(|pixel| (low..=high).contains(&pixel.wavelength)).copied().collect();
         ensure!(
             !pixels.is_empty(),
-            "the range from {min} to {max} is empty: it holds no usable pixel of {}, which runs from {}",
+            "the range from {min} to {max} is empty: it holds no usable pixel of {}, which runs from {}{}",
             self.name,
-            self.span()
+            self.span(),
+            self.doubt_of_unit().map(|doubt| format!("; {doubt}")).unwrap_or_default()
         );
         Ok(pixels)
     }

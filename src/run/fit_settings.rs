@@ -10,6 +10,7 @@ use crate::units::{Length, Speed};
 #[serde(default, deny_unknown_fields)]
 pub(crate) struct FitSettings {
     pub observed: Option<PathBuf>,
+    pub wavelength_unit: Option<String>,
     pub air: Option<bool>,
     pub radial_velocity: Option<Speed>,
     pub resolving_power: Option<f64>,

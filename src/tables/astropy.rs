@@ -1,12 +1,13 @@
-//! How astropy describes columns: their units in YAML, and the widths of text.
+//! How astropy describes columns: their units in YAML, their masks, and the widths of text.
 
 use std::collections::BTreeMap;
 
-use arrow::array::{AsArray, RecordBatch};
+use arrow::array::{ArrayRef, AsArray, RecordBatch};
+use arrow::compute::nullif;
 use yaml_rust2::parser::{Event, Parser};
 
 use super::table::Table;
-use crate::error::Result;
+use crate::error::{Error, Result};
 
 pub(super) const COLUMNS_KEY: &str = "table_meta_yaml";
 const WIDTH_KEY: &str = "table::len::";
@@ -35,6 +36,19 @@ impl TextWidths {
 /// Whether `key` is one of those that describe a file to astropy, and not the table in it.
 pub(super) fn is_astropy_key(key: &str) -> bool {
     key == COLUMNS_KEY || key.starts_with(WIDTH_KEY)
+}
+
+/// The name of the column that is true where the values of `column` are masked. astropy keeps those values.
+pub(super) fn mask_name(column: &str) -> String {
+    format!("{column}.mask")
+}
+
+/// The `values` of a `column` of `batch`, with nulls where they are masked.
+pub(super) fn without_masked(values: ArrayRef, column: &str, batch: &RecordBatch) -> Result<ArrayRef> {
+    match batch.column_by_name(&mask_name(column)).and_then(|mask| mask.as_boolean_opt()) {
+        Some(mask) => nullif(&values, mask).map_err(Error::internal),
+        None => Ok(values),
+    }
 }
 
 /// `table` with the keys that astropy reads.

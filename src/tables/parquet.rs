@@ -14,7 +14,9 @@ use parquet::errors::ParquetError;
 use parquet::file::metadata::KeyValue;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 
-use super::astropy::{COLUMNS_KEY, TextWidths, declared_columns, is_astropy_key, with_astropy_keys};
+use super::astropy::{
+    COLUMNS_KEY, TextWidths, declared_columns, is_astropy_key, with_astropy_keys, without_masked,
+};
 use super::{Table, fill_atomically};
 use crate::error::{Error, Result};
 
@@ -104,6 +106,7 @@ pub(super) fn widen(name: &str, batch: RecordBatch) -> Result<Table> {
         ensure!(!table.has(column), "two columns are named \"{column}\"; rename one");
         let array: ArrayRef = cast(array, &wide_type(array.data_type()))
             .map_err(|cause| input_error!("column \"{column}\" cannot be read: {cause}"))?;
+        let array = without_masked(array, column, &source.batch)?;
         let own = Some(source.unit(column)?).filter(|unit| !unit.is_empty());
         let unit = own.or_else(|| declared.iter().find(|it| it.0 == *column)?.1.as_deref());
         table = table.with_array(column, unit.unwrap_or_default(), array);

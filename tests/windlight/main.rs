@@ -15,6 +15,7 @@ mod nlte;
 mod noise;
 mod notebook;
 mod observed;
+mod observed_formats;
 mod observers;
 mod photosphere;
 mod porous;

@@ -8,7 +8,7 @@ use windlight::prelude::*;
 use crate::reference::folder;
 use crate::winds::*;
 
-fn of_text(text: &str) -> windlight::Result<Observed> {
+pub fn of_text(text: &str) -> windlight::Result<Observed> {
     let folder = tempfile::tempdir().unwrap();
     std::fs::write(folder.path().join("star.txt"), text).unwrap();
     Observed::read(folder.path().join("star.txt"))
@@ -20,12 +20,12 @@ fn sampled(start: f64, step: f64, count: u32, flux: impl Fn(f64) -> f64) -> Obse
     Observed::from_frame(&df!("wavelength" => at, "flux" => fluxes, "error" => errors).unwrap()).unwrap()
 }
 
-fn values(observed: &Observed, name: &str) -> Vec<f64> {
+pub fn values(observed: &Observed, name: &str) -> Vec<f64> {
     column(&observed.table(), name)
 }
 
 #[track_caller]
-fn assert_near(found: f64, expected: f64, share: f64) {
+pub fn assert_near(found: f64, expected: f64, share: f64) {
     assert!((found / expected - 1.0).abs() < share, "{found} is not {expected}");
 }
 
@@ -106,9 +106,9 @@ fn an_image_has_the_axis_that_its_header_gives() {
     let path = folder.path().join("star.fits");
     for (cards, expected) in [
         (&["CRVAL1  = 150.0", "CDELT1  = 0.1", "CRPIX1  = 2", "CUNIT1  = 'nm'"][..], 1501.0),
-        (&["CRVAL1  = 3.0", "CD1_1   = 0.05", "DC-FLAG = 1"], 1_258.925_4),
-        (&["CTYPE1  = 'WAVE-LOG'", "CRVAL1  = 1.0E-7", "CDELT1  = 1.0E-8"], 1_221.402_8),
-        (&["CTYPE1  = 'AWAV'", "CRVAL1  = 6560.801", "CDELT1  = 1.0"], 6_564.614),
+        (&["CRVAL1  = 3.0", "CD1_1   = 0.05", "CRPIX1  = 1", "DC-FLAG = 1"], 1_258.925_4),
+        (&["CTYPE1  = 'WAVE-LOG'", "CRVAL1  = 1.0E-7", "CDELT1  = 1.0E-8", "CRPIX1  = 1"], 1_221.402_8),
+        (&["CTYPE1  = 'AWAV'", "CRVAL1  = 6560.801", "CDELT1  = 1.0", "CRPIX1  = 1"], 6_564.614),
     ] {
         image(&path, cards, &[1.0, 0.5, 0.9]);
         let observed = Observed::read(&path).unwrap();

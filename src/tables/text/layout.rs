@@ -25,6 +25,8 @@ pub(super) struct TextLayout {
     pub columns: Vec<TextColumn>,
     /// Why there is no header.
     pub missing_header: Option<String>,
+    /// The line of the header, from 1, if it is a comment.
+    pub commented_header: Option<usize>,
     /// The bytes of each column, if they are fixed.
     pub spans: Vec<Range<usize>>,
     /// For each column, the text that stands for a missing value, if that is declared.
@@ -164,7 +166,15 @@ fn titles(line: &str, separator: char) -> Vec<String> {
 /// Whether a word is more like the name of a quantity than like prose.
 fn is_symbol(title: &str) -> bool {
     let title = title.to_lowercase();
-    title.contains(['_', '[']) || ["r", "x", "z", "t", "v", "rho", "wavelength"].contains(&title.as_str())
+    title.contains(['_', '['])
+        || ["r", "x", "z", "t", "v", "rho", "wavelength", "wave", "lambda", "flux"].contains(&title.as_str())
+}
+
+/// Whether a word belongs to a sentence or to a `key: value`, so that its line cannot be a header.
+fn is_prose(word: &str) -> bool {
+    const LINKS: [&str; 12] =
+        ["the", "of", "is", "are", "was", "with", "by", "from", "and", "for", "in", "on"];
+    word.ends_with([':', '=']) || LINKS.iter().any(|link| link.eq_ignore_ascii_case(word))
 }
 
 fn bare(unit: &str) -> &str {
@@ -214,7 +224,15 @@ fn unit_readings(line: &str, separator: char) -> Vec<Vec<String>> {
 
 impl TextLayout {
     pub fn declared(separator: char, first_row: usize, columns: Vec<TextColumn>) -> Self {
-        Self { separator, first_row, columns, missing_header: None, spans: Vec::new(), nulls: Vec::new() }
+        Self {
+            separator,
+            first_row,
+            columns,
+            missing_header: None,
+            commented_header: None,
+            spans: Vec::new(),
+            nulls: Vec::new(),
+        }
     }
 
     /// The fields of a row: those in the fixed bytes, unless an edit has moved the row out of them.
@@ -282,9 +300,8 @@ impl TextLayout {
         let titled = |line: &str| {
             let line = comment(line).unwrap_or(line);
             let splits = [separator, BLANKS, ','].map(|separator| titles(line, separator));
-            splits
-                .into_iter()
-                .find(|titles| fits(titles.len()) && titles.iter().all(|it| number(it).is_none()))
+            let is_name = |title: &String| number(title).is_none() && !is_prose(title);
+            splits.into_iter().find(|titles| fits(titles.len()) && titles.iter().all(is_name))
         };
         let in_units =
             |line: &str| unit_readings(line, separator).into_iter().find(|units| fits(units.len()));
@@ -302,7 +319,11 @@ impl TextLayout {
             let reason = above.first().map_or(
                 "there is no header line that names the columns".into(),
                 |(at, line)| {
-                    let names = titles(comment(line).unwrap_or(line), separator).len();
+                    let words = titles(comment(line).unwrap_or(line), separator);
+                    let names = words.len();
+                    if let Some(word) = words.iter().find(|word| names == width && is_prose(word)) {
+                        return format!("line {} is not a header, since \"{word}\" names no column", at + 1);
+                    }
                     format!(
                         "line {} has {names} names, but line {} has {width} values",
                         at + 1,
@@ -345,6 +366,8 @@ impl TextLayout {
         for (column, unit) in columns.iter_mut().zip(units.iter().flat_map(|units| &units.1)) {
             column.1 = column.1.take().or(stated_unit(bare(unit)));
         }
-        Ok(Self::declared(separator, first_row, columns))
+        let is_comment = above.iter().any(|(at, line)| at == header_line && comment(line).is_some());
+        let commented_header = is_comment.then_some(header_line + 1);
+        Ok(Self { commented_header, ..Self::declared(separator, first_row, columns) })
     }
 }

@@ -7,6 +7,7 @@ use super::dialects::declared_layout;
 use super::layout::{TextLayout, comment, filled_width, grouped_number, is_blank, name_and_unit, number};
 use crate::error::{Error, Result};
 use crate::machine::check_memory;
+use crate::tables::astropy::mask_name;
 use crate::tables::parquet::is_parquet;
 use crate::tables::table::Table;
 use crate::units::convert;
@@ -21,13 +22,15 @@ pub(crate) struct NumberTable {
     pub names: Vec<String>,
     /// The units that the header states. Whoever uses a column honours or refuses its unit.
     pub units: Vec<Option<String>>,
-    /// The values, with NaN for any that is not a number. [`Self::values`] checks for those.
+    /// The values, with 1 or 0 for true or false, and NaN for any other that is masked or not a number.
+    /// [`Self::values`] checks for those.
     pub columns: Vec<Vec<f64>>,
     /// For each column, what is wrong with its first bad field.
     faults: Vec<Option<String>>,
     /// The line of each row, from 1. Empty if the table did not come from text.
     lines: Vec<u32>,
     missing_header: Option<String>,
+    commented_header: Option<usize>,
 }
 
 /// A name without case, blanks, underscores and hyphens, for comparison.
@@ -39,6 +42,16 @@ fn not_a_number(place: &str, name: &str, field: &str) -> String {
     let shown: String = field.chars().take(40).collect();
     let found = if field.is_empty() { "empty".into() } else { format!("\"{shown}\"") };
     format!("{place}: {name} is {found}; give a finite number")
+}
+
+/// 1 or 0 for a word that says true or false, and otherwise NaN.
+fn truth_value(field: &str) -> f64 {
+    let is_among = |words: [&str; 3]| words.iter().any(|word| word.eq_ignore_ascii_case(field));
+    match () {
+        () if is_among(["true", "t", "yes"]) => 1.0,
+        () if is_among(["false", "f", "no"]) => 0.0,
+        () => f64::NAN,
+    }
 }
 
 /// Whether the `mark` in a field such as `30,000` could as well separate thousands.
@@ -93,7 +106,23 @@ impl NumberTable {
                 *own = Some(unit.into());
             }
         }
-        Ok(numbers)
+        Ok(numbers.without_masked())
+    }
+
+    /// The table with NaN for the values that one of astropy's masks marks.
+    fn without_masked(mut self) -> Self {
+        for column in 0..self.names.len() {
+            let name = mask_name(&self.names[column]);
+            let Some(mask) = self.names.iter().position(|other| *other == name) else { continue };
+            let rows: Vec<usize> = (0..self.rows()).filter(|&row| self.columns[mask][row] == 1.0).collect();
+            if let Some(&first) = rows.first() {
+                let (place, own) = (self.place(first), &self.names[column]);
+                self.faults[column] =
+                    Some(format!("{place}: {own} is masked; give a number, or remove the row"));
+            }
+            rows.into_iter().for_each(|row| self.columns[column][row] = f64::NAN);
+        }
+        self
     }
 
     /// Reads decoded text, whatever its separator, comments and title lines.
@@ -140,7 +169,7 @@ impl NumberTable {
                 if value.is_none() && faults[column].is_none() {
                     faults[column] = Some(not_a_number(&format!("line {line}"), &names[column], field));
                 }
-                columns[column].push(value.unwrap_or(f64::NAN));
+                columns[column].push(value.unwrap_or_else(|| truth_value(field)));
             }
             lines.push(line as u32);
         }
@@ -156,7 +185,8 @@ impl NumberTable {
                 field
             ));
         }
-        Ok(Self { names, units, columns, faults, lines, missing_header: layout.missing_header })
+        let TextLayout { missing_header, commented_header, .. } = layout;
+        Ok(Self { names, units, columns, faults, lines, missing_header, commented_header }.without_masked())
     }
 
     /// Adds a column that did not come from text. Its title may hold a unit in brackets.
@@ -173,9 +203,9 @@ impl NumberTable {
 
     /// Adds a column of text, which is of use if every entry spells a number.
     pub fn push_texts(&mut self, title: &str, texts: &[String]) {
-        let values: Vec<f64> = texts.iter().map(|text| parse_number(text).unwrap_or(f64::NAN)).collect();
-        let bad = values.iter().position(|value| value.is_nan());
-        self.push(title, values);
+        let value = |text: &String| parse_number(text).unwrap_or_else(|| truth_value(text));
+        self.push(title, texts.iter().map(value).collect());
+        let bad = texts.iter().position(|text| parse_number(text).is_none());
         let last = self.names.len() - 1;
         self.faults[last] = bad.map(|row| not_a_number(&self.place(row), &self.names[last], &texts[row]));
     }
@@ -188,6 +218,11 @@ impl NumberTable {
     /// Whether the columns have only their numbers for names.
     pub fn is_headerless(&self) -> bool {
         self.missing_header.is_some()
+    }
+
+    /// The line of the header, from 1, if it is a comment. It may then be a remark with a word for each column.
+    pub fn commented_header(&self) -> Option<usize> {
+        self.commented_header
     }
 
     /// The number of rows.
@@ -223,6 +258,7 @@ impl NumberTable {
     }
 
     /// As [`Self::find`], for a column that has to be there.
+    #[cfg(test)]
     pub fn require(&self, spellings: &[&str]) -> Result<usize> {
         self.find(spellings)?.ok_or_else(|| self.lacks(spellings[0]))
     }
