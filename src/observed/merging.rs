@@ -84,7 +84,8 @@ pub(super) fn match_flux(first: &[Vec<ObservedPixel>], later: &mut [Vec<Observed
 
 /// The pixels of the bluest order, continued by those of the next ones.
 ///
-/// Every good pixel goes whole into the nearest of them, so that errors stay independent.
+/// Every good pixel goes whole into the nearest of them, so that errors stay independent. That one then moves to
+/// the mean wavelength of what it holds, or else lines would shift by a fraction of a pixel.
 pub(super) fn merged(orders: &[Vec<ObservedPixel>]) -> Vec<ObservedPixel> {
     let mut orders = orders.to_vec();
     orders.iter_mut().for_each(|order| set_edges(order));
@@ -103,15 +104,21 @@ pub(super) fn merged(orders: &[Vec<ObservedPixel>]) -> Vec<ObservedPixel> {
         }
     }
     set_edges(&mut row);
-    let mut means = vec![Mean::default(); row.len()];
+    let (mut means, mut offsets) = (vec![Mean::default(); row.len()], vec![0.0; row.len()]);
     for piece in pieces {
         for (index, pixel) in piece.iter().enumerate().filter(|(_, pixel)| pixel.is_good()) {
             let near = &piece[index.saturating_sub(SMOOTHING)..piece.len().min(index + SMOOTHING + 1)];
             let near = near.iter().filter(|other| other.is_good());
             let weight = near.clone().count() as f64 / near.map(|other| other.error.powi(2)).sum::<f64>();
             let nearest = row[..row.len() - 1].partition_point(|other| other.edges[1] < pixel.wavelength);
-            means[nearest].add(pixel, if weight.is_finite() { weight } else { 1.0 });
+            let (weight, [low, high]) = (if weight.is_finite() { weight } else { 1.0 }, row[nearest].edges);
+            means[nearest].add(pixel, weight);
+            offsets[nearest] += weight * (pixel.wavelength.max(low).min(high) - row[nearest].wavelength);
         }
     }
-    row.into_iter().zip(means).map(|(pixel, mean)| mean.put_in(pixel)).collect()
+    for ((pixel, mean), offset) in row.iter_mut().zip(means).zip(offsets).filter(|it| it.0.1.weight > 0.0) {
+        *pixel = mean.put_in(*pixel);
+        pixel.stretch(1.0 + offset / mean.weight / pixel.wavelength);
+    }
+    row
 }

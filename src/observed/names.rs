@@ -11,7 +11,7 @@ const WAVELENGTH: [&str; 9] =
     ["wavelength", "wave", "lambda", "wl", "wvl", "λ", "awav", "wavelengths", "lam"];
 /// What may be joined to the name of a wavelength, besides its unit.
 const QUALIFIERS: [&str; 4] = ["vacuum", "vac", "air", "obs"];
-const FLUX: [&str; 19] = [
+const FLUX: [&str; 18] = [
     "flux",
     "luminosity",
     "normalisedflux",
@@ -29,7 +29,6 @@ const FLUX: [&str; 19] = [
     "sciflux",
     "fluxdensity",
     "fluxes",
-    "spectrum",
     "sci",
 ];
 /// A pixel is a gap where one of these is 0.
@@ -141,6 +140,11 @@ impl WavelengthName {
             (unit.is_empty() || convert(&unit, "A").is_some()).then_some(Self { logarithm, unit, rank })
         })
     }
+}
+
+/// Whether this is iSpec's name for its wavelengths, which are in nm. `wave_obs` is not.
+pub(super) fn is_of_ispec(name: &str) -> bool {
+    name.eq_ignore_ascii_case("waveobs")
 }
 
 pub(super) fn find_wavelength(names: &[&str]) -> Result<Option<usize>> {

@@ -2,7 +2,7 @@
 
 use super::arrays::{NamedArray, SpectrumArrays};
 use super::interpretation::ObservedOrders;
-use super::names::{WavelengthName, find_wavelength, is_flux, is_quality};
+use super::names::{WavelengthName, find_wavelength, is_flux, is_of_ispec, is_quality, letters};
 use super::spectrum::WavelengthScale;
 use crate::error::Result;
 use crate::formats::computed_spectrum;
@@ -23,7 +23,10 @@ fn arrays_of(table: &NumberTable) -> SpectrumArrays<'_> {
 
 fn spectrum_of(table: &NumberTable, arrays: &SpectrumArrays) -> Result<ObservedOrders> {
     let lacking = if find_wavelength(&arrays.names())?.is_none() { "wavelength" } else { "flux" };
-    arrays.interpret()?.ok_or_else(|| table.lacks(lacking))
+    arrays.interpret()?.ok_or_else(|| match table.commented_header() {
+        Some(line) => input_error!("{}; if line {line} is only a remark, remove it", table.lacks(lacking)),
+        None => table.lacks(lacking),
+    })
 }
 
 /// Calls the first two of `arrays` the wavelength and the flux, and the one at `error` the error.
@@ -61,11 +64,10 @@ pub(super) fn of_numbers(table: &NumberTable) -> Result<ObservedOrders> {
                 "{cause}, so the first {count} of {width} columns are read, as {read}; name them in a header line"
             ));
         }
-    } else if table.names.first().is_some_and(|name| name == "waveobs") {
-        // iSpec works in nm, and writes zeros for errors that it does not know.
-        arrays.facts.usual_unit = Some("nm");
+    } else if table.names.iter().any(|name| is_of_ispec(name)) {
+        // iSpec writes zeros for errors that it does not know.
         let is_zero = |array: &NamedArray| array.numbers().is_ok_and(|all| all.iter().all(|it| *it == 0.0));
-        arrays.arrays.retain(|array| array.name != "err" || !is_zero(array));
+        arrays.arrays.retain(|array| letters(&array.name) != "err" || !is_zero(array));
     }
     spectrum_of(table, &arrays)
 }

@@ -1,7 +1,7 @@
 //! The wavelengths of the pixels: their unit, their logarithm, and air or vacuum.
 
 use super::arrays::{NamedArray, SpectrumArrays};
-use super::names::{LogarithmBase, WavelengthName, letters, position};
+use super::names::{LogarithmBase, WavelengthName, is_of_ispec, letters, position};
 use super::spectrum::{UnitOrigin, WavelengthScale, WavelengthUnit, quantile};
 use crate::error::Result;
 use crate::units::{convert, logarithm_of};
@@ -42,7 +42,7 @@ pub(super) struct PixelWavelengths {
 
 /// The function that undoes the logarithm of `values`, which is that of a wavelength in units of `size` Å.
 fn exponential(base: LogarithmBase, name: &str, values: &[f64], size: f64) -> Result<fn(f64) -> f64> {
-    let (of_ten, natural): (fn(f64) -> f64, fn(f64) -> f64) = (|value| 10f64.powf(value), f64::exp);
+    let [of_ten, natural]: [fn(f64) -> f64; 2] = [|value| 10f64.powf(value), f64::exp];
     let median = quantile(values.iter().copied(), 0.5);
     let is_likely = [of_ten, natural].map(|undo| LIKELY_ANGSTROMS.contains(&(size * undo(median))));
     match (base, is_likely) {
@@ -77,8 +77,9 @@ impl SpectrumArrays<'_> {
         if let Some(inner) = logarithm_of(stated) {
             (logarithm, stated) = (logarithm.or(Some(LogarithmBase::Unstated)), inner);
         }
+        let usual = if is_of_ispec(&array.name) { Some("nm") } else { self.facts.usual_unit };
         let unit = match stated {
-            "" => WavelengthUnit { size: angstroms_in(self.facts.usual_unit)?, origin: UnitOrigin::Assumed },
+            "" => WavelengthUnit { size: angstroms_in(usual)?, origin: UnitOrigin::Assumed },
             _ => WavelengthUnit { size: angstroms_in(Some(stated))?, origin: UnitOrigin::File },
         };
 
@@ -94,11 +95,11 @@ impl SpectrumArrays<'_> {
         values.iter_mut().for_each(|value| *value = unit.size * undo.map_or(*value, |undo| undo(*value)));
 
         let of_sdss = if letters(&array.name) == "loglam" { "vacuum" } else { "" };
-        let [named, described, usual] = [&array.name, &array.description, of_sdss].map(scale_named);
+        let [named, described, of_sdss] = [&array.name, &array.description, of_sdss].map(scale_named);
         Ok(PixelWavelengths {
             values,
             unit,
-            scale: first_stated(&[named, described, self.facts.scale, usual]),
+            scale: first_stated(&[named, described, self.facts.scale, of_sdss]),
         })
     }
 }

@@ -12,6 +12,9 @@ const AXIS: &str = "CRVAL1 = 1500.0|CDELT1 = 1.0|CRPIX1 = 1";
 const WAVELENGTHS: [f64; 4] = [1500.0, 1501.0, 1502.0, 1503.0];
 const FLUXES: [f64; 4] = [1.0, 0.5, 0.75, 1.25];
 
+/// The name and the values of a column or an extension.
+type Named<'a> = (&'a str, [f64; 4]);
+
 fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/fixtures/observed").join(name)
 }
@@ -46,7 +49,7 @@ fn extension(cards: &str, values: &[f64]) -> Vec<u8> {
     unit(&format!("{start}|PCOUNT = 0|GCOUNT = 1|{cards}"), &doubles(values))
 }
 
-fn table(columns: &[(&str, [f64; 4])]) -> Vec<u8> {
+fn table(columns: &[Named]) -> Vec<u8> {
     let mut cards = format!(
         "XTENSION = 'BINTABLE'|BITPIX = 8|NAXIS = 2|NAXIS1 = {}|NAXIS2 = 4|PCOUNT = 0|GCOUNT = 1|TFIELDS = {}",
         8 * columns.len(),
@@ -66,10 +69,9 @@ fn of_fits(units: &[Vec<u8>]) -> windlight::Result<Observed> {
 }
 
 /// The same named arrays as text, a frame, a FITS table, and FITS images.
-fn in_every_format(columns: &[(&str, [f64; 4])]) -> [Observed; 4] {
-    let line = |field: &dyn Fn(&(&str, [f64; 4])) -> String| {
-        columns.iter().map(field).collect::<Vec<_>>().join(",") + "\n"
-    };
+fn in_every_format(columns: &[Named]) -> [Observed; 4] {
+    let line =
+        |field: &dyn Fn(&Named) -> String| columns.iter().map(field).collect::<Vec<_>>().join(",") + "\n";
     let rows = (0..4).map(|row| line(&|column| column.1[row].to_string()));
     let text = line(&|column| column.0.into()) + &rows.collect::<String>();
     let series =
@@ -86,7 +88,7 @@ fn in_every_format(columns: &[(&str, [f64; 4])]) -> [Observed; 4] {
     .map(|read| read.unwrap_or_else(|error| panic!("{columns:?}: {error}")))
 }
 
-fn with(more: &[(&str, [f64; 4])]) -> [Observed; 4] {
+fn with(more: &[Named]) -> [Observed; 4] {
     in_every_format(&[&[("wave", WAVELENGTHS), ("flux", FLUXES)], more].concat())
 }
 
@@ -240,12 +242,14 @@ fn an_error_or_a_mask_that_is_not_used_is_named() {
 fn a_name_gives_the_unit_and_the_logarithm_of_wavelengths_in_every_format() {
     for (name, undo) in [
         ("wavelength_nm", (|at| at / 10.0) as fn(f64) -> f64),
+        ("WAVEOBS", |at| at / 10.0),
+        ("wave_obs", |at| at),
         ("loglam", f64::log10),
         ("log_wave", f64::log10),
         ("log_wave", f64::ln),
         ("ln_lambda_nm", |at| (at / 10.0).ln()),
     ] {
-        for observed in in_every_format(&[(name, WAVELENGTHS.map(undo)), ("flux", FLUXES)]) {
+        for observed in in_every_format(&[("flux", FLUXES), (name, WAVELENGTHS.map(undo))]) {
             assert_near(values(&observed, "wavelength")[3], 1503.0, 1e-12);
         }
     }
@@ -296,7 +300,10 @@ fn prose_is_not_taken_for_a_header() {
         assert_warns(&observed, warnings);
     }
     let message = of_text(&format!("# velocity flux error\n{rows}")).unwrap_err().to_string();
-    assert!(message.contains("there is no column wavelength"), "{message}");
+    assert!(
+        message.contains("no column wavelength") && message.contains("if line 1 is only a remark"),
+        "{message}"
+    );
 }
 
 #[test]
@@ -315,10 +322,24 @@ fn libre_esprit_gives_nanometres_in_air_and_overlapping_orders() {
         assert_near(errors[0], 0.02, 1e-12);
         assert_near(errors[35], 0.02 / 2f64.sqrt(), 1e-12);
         assert_warns(&observed, &[]);
-        // Air was converted at 6563 Å, and has to be converted at 656 Å, where it is vacuum.
+        // Below 2000 Å nothing is converted from air.
         assert_near(values(&observed.wavelength_unit("A").unwrap(), "wavelength")[0], 656.2801, 1e-10);
     }
     assert!(file(90, "0.02").unwrap_err().to_string().contains("line 2 announces 90 rows, but there are 80"));
+}
+
+#[test]
+fn merging_orders_whose_pixels_are_offset_shifts_no_line() {
+    // A flux that is linear in the wavelength stays so under any mean that moves both alike.
+    let order = |start: f64, error: f64| {
+        (0..50)
+            .map(move |pixel| start + f64::from(pixel))
+            .map(move |at| format!("{at} {} {error}\n", at - 1400.0))
+    };
+    let observed = of_text(&order(1500.0, 2.0).chain(order(1530.25, 1.0)).collect::<String>()).unwrap();
+    let (wavelengths, fluxes) = (values(&observed, "wavelength"), values(&observed, "flux"));
+    assert_near(wavelengths[40], 1540.2, 1e-12);
+    wavelengths.iter().zip(fluxes).for_each(|(at, flux)| assert_near(flux, at - 1400.0, 1e-12));
 }
 
 #[test]
@@ -359,7 +380,10 @@ fn a_fit_takes_the_unit_of_wavelength_from_its_run_file() {
         physics = { atomic_data = 'none', electron_scattering = false }
         photosphere.lines = [{ wavelength = '1500 A', depth = 0.5, width = '100 km/s' }]
         run.packets = 20000
-        fit = { observed = 'star.txt', wavelength_unit = 'nm', free = { 'fit.radial_velocity' = ['-200 km/s', '200 km/s'] } }";
+        [fit]
+        observed = 'star.txt'
+        wavelength_unit = 'nm'
+        free = { 'fit.radial_velocity' = ['-200 km/s', '200 km/s'] }";
     let path = folder.path().join("fit.toml");
     std::fs::write(&path, run_file).unwrap();
     let (speed, error) = Fitter::read(&path).unwrap().run().unwrap().value("fit.radial_velocity").unwrap();
@@ -380,7 +404,8 @@ fn a_value_that_astropy_has_masked_is_missing_in_every_table() {
     );
     let table = Table::from_frame(&frame.unwrap()).unwrap().with_unit("rho", "g/cm3").unwrap();
     table.save(folder.path().join("wind.parquet")).unwrap();
-    let text = "r[Rstar] v_r[km/s] T[K] rho[g/cm3] rho.mask\n1 100 3e4 1e-13 False\n2 500 3e4 1e-3 True\n3 900 3e4 1e-15 False\n";
+    let text = "r[Rstar] v_r[km/s] T[K] rho[g/cm3] rho.mask\n\
+                1 100 3e4 1e-13 False\n2 500 3e4 1e-3 True\n3 900 3e4 1e-15 False\n";
     std::fs::write(folder.path().join("wind.txt"), text).unwrap();
     for (name, expected) in [("wind.parquet", "row 2: rho is masked"), ("wind.txt", "line 3: rho is masked")]
     {
@@ -394,6 +419,7 @@ fn a_row_without_a_wavelength_is_refused_unless_it_is_masked() {
     let rows = |mask: &str| format!("wave,wave.mask,flux\n1500,False,1\n,{mask},0.5\n1502,False,1\n");
     assert_eq!(values(&of_text(&rows("True")).unwrap(), "wavelength"), [1500.0, 1502.0]);
     assert!(of_text(&rows("False")).unwrap_err().to_string().contains("line 3: wave is empty"));
+    assert!(of_text("1500,1,1\n,1,1\n").unwrap_err().to_string().contains("line 2: column 1 is empty"));
 }
 
 #[test]

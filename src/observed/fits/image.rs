@@ -78,7 +78,7 @@ fn bands<'a>(image: FitsUnit<'a>, shape: &[usize]) -> Option<Vec<NamedArray<'a>>
     (0..count).map(band).collect()
 }
 
-/// The arrays of the spectrum in `image`, whose axes have this `shape`, and of the extensions of `all` that go with it.
+/// The arrays of the spectrum in `image`, which has this `shape`, and of the extensions that go with it.
 pub(super) fn arrays<'a>(
     image: FitsUnit<'a>,
     shape: &[usize],

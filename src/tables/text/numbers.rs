@@ -167,7 +167,9 @@ impl NumberTable {
                     .or_else(|| number(field).inspect(|_| comma.observe(field, column, line)))
                     .or_else(|| grouped_number(field).inspect(|it| comma.proven |= it.1).map(|it| it.0));
                 if value.is_none() && faults[column].is_none() {
-                    faults[column] = Some(not_a_number(&format!("line {line}"), &names[column], field));
+                    let label = if layout.missing_header.is_some() { "column " } else { "" };
+                    let name = format!("{label}{}", names[column]);
+                    faults[column] = Some(not_a_number(&format!("line {line}"), &name, field));
                 }
                 columns[column].push(value.unwrap_or_else(|| truth_value(field)));
             }
@@ -381,6 +383,7 @@ mod tests {
             ("# a b c\n# cm km/s\n1 2 3\n", "line 2 gives units, but not one for each"),
             ("b,b\n1,2\n", "could both be b"),
             ("1 2\n3 4\n", "no header"),
+            ("# b : c\n1 2 3\n", "line 1 is not a header, since \":\" names no column"),
             ("a,b\n", "no row of numbers"),
         ] {
             let values =
