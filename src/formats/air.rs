@@ -23,10 +23,12 @@ const LEAST_CONTRAST: f64 = 2.0;
 /// Their asymmetry there must be at least this fraction of the flux.
 const LEAST_ASYMMETRY: f64 = 1e-3;
 
-/// What the name of a column such as `wavelength_air` says, if anything.
-pub(crate) fn is_named_air(column: &str) -> Option<bool> {
-    let name = column.to_lowercase();
-    (name.contains("air") || name.contains("vac")).then(|| name.contains("air"))
+/// What a name such as `wavelength_air`, or a FITS keyword such as `AWAV`, says, if anything.
+pub(crate) fn is_named_air(name: &str) -> Option<bool> {
+    let name = name.to_lowercase();
+    let is_air = ["air", "awav", "obs.atmos"].iter().any(|word| name.contains(word));
+    // In ESO's standard, a wavelength is in vacuum unless its UCD adds the atmosphere.
+    (is_air || name.contains("vac") || name.starts_with("em.wl")).then_some(is_air)
 }
 
 /// Whether the strong lines among ascending rows of wavelength and flux are centred on their wavelengths in air,

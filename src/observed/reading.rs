@@ -1,6 +1,5 @@
 //! Spectra from files and tables.
 
-use std::io::Read;
 use std::path::Path;
 
 use polars::prelude::DataFrame;
@@ -10,37 +9,24 @@ use super::interpretation::ObservedOrders;
 use super::merging::{match_flux, merged};
 use super::spectrum::{Observed, ObservedPixel, WavelengthScale, looks_normalised};
 use super::text::{of_numbers, of_text};
-use crate::error::{Error, Result, guarded};
+use crate::error::{Result, guarded};
 use crate::tables::text::{NumberTable, decode};
-use crate::tables::{Table, is_parquet};
+use crate::tables::{Table, is_parquet, unpacked_bytes};
 
-/// The largest file of a spectrum, also once it is unpacked.
+/// The largest file of a spectrum.
 const MAX_BYTES: u64 = 1_000_000_000;
-
-fn unpacked(path: &Path) -> Result<Vec<u8>> {
-    let all = |source: &mut dyn Read| {
-        let mut bytes = Vec::new();
-        source.take(MAX_BYTES + 1).read_to_end(&mut bytes).map_err(|cause| Error::io("read", path, cause))?;
-        if bytes.len() as u64 > MAX_BYTES {
-            let limit = format!("a spectrum may have {MAX_BYTES} bytes; cut out the part that you need");
-            return Err(Error::limit(limit).at(path.display()));
-        }
-        Ok(bytes)
-    };
-    let bytes = all(&mut std::fs::File::open(path).map_err(|cause| Error::io("read", path, cause))?)?;
-    if bytes.starts_with(&[0x1f, 0x8b]) {
-        all(&mut flate2::read::MultiGzDecoder::new(&bytes[..]))
-    } else {
-        Ok(bytes)
-    }
-}
 
 impl ObservedOrders {
     fn read(path: &Path) -> Result<Self> {
         let contents = if is_parquet(path) {
             of_numbers(&NumberTable::of(&Table::load(path)?)?)
         } else {
-            let bytes = unpacked(path)?;
+            if path.metadata().is_ok_and(|file| file.len() > MAX_BYTES) {
+                let limit =
+                    limit_error!("a spectrum may have {MAX_BYTES} bytes; cut out the part that you need");
+                return Err(limit.at(path.display()));
+            }
+            let bytes = unpacked_bytes(path)?;
             guarded(|| match bytes.starts_with(b"SIMPLE  =") {
                 true => of_fits(&bytes),
                 false => of_text(&decode(&bytes)?),

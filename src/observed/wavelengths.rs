@@ -4,6 +4,7 @@ use super::arrays::{NamedArray, SpectrumArrays};
 use super::names::{LogarithmBase, WavelengthName, is_of_ispec, letters, position};
 use super::spectrum::{UnitOrigin, WavelengthScale, WavelengthUnit, quantile};
 use crate::error::Result;
+use crate::formats::is_named_air;
 use crate::units::{convert, logarithm_of};
 
 /// A logarithm without a base has the one that puts its median here, in Å. For Å and nm, only one can.
@@ -16,14 +17,11 @@ pub(crate) fn angstroms_in(unit: Option<&str>) -> Result<f64> {
         .ok_or_else(|| input_error!("the wavelengths are in \"{unit}\"; give them in A, nm or um"))
 }
 
-/// What a name such as `WAVE_AIR`, or a FITS keyword such as `AWAV`, says of air and vacuum.
 pub(super) fn scale_named(name: &str) -> WavelengthScale {
-    let name = name.to_lowercase();
-    match () {
-        () if ["air", "awav", "obs.atmos"].iter().any(|word| name.contains(word)) => WavelengthScale::Air,
-        // In ESO's standard, a wavelength is in vacuum unless its UCD adds the atmosphere.
-        () if name.contains("vac") || name.starts_with("em.wl") => WavelengthScale::Vacuum,
-        () => WavelengthScale::Unstated,
+    match is_named_air(name) {
+        Some(true) => WavelengthScale::Air,
+        Some(false) => WavelengthScale::Vacuum,
+        None => WavelengthScale::Unstated,
     }
 }
 

@@ -6,20 +6,19 @@ use std::path::Path;
 
 use flate2::read::MultiGzDecoder;
 
-use super::text::{decode, read_bytes};
+use super::text::{GZIP_SIGNATURE, decode, read_bytes};
 use crate::error::{Error, Result};
 use crate::machine::{check_memory, describe_bytes};
 
-const SIGNATURE: [u8; 3] = [0x1f, 0x8b, 0x08];
 /// The most that an archive may hold.
 const MAX_UNPACKED_BYTES: u64 = 1_000_000_000;
 
 fn is_gzip(path: &Path) -> bool {
-    let mut start = [0; SIGNATURE.len()];
+    let mut start = [0; GZIP_SIGNATURE.len()];
     // What is read from a pipe would be missing afterwards.
     path.is_file()
         && File::open(path).and_then(|mut file| file.read_exact(&mut start)).is_ok()
-        && start == SIGNATURE
+        && start == GZIP_SIGNATURE
 }
 
 /// The bytes of a file, or those that it holds if it is in gzip. Errors name the file.

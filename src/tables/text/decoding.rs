@@ -14,7 +14,7 @@ pub(crate) const MAX_FILE_BYTES: u64 = 8_000_000_000;
 /// An archive above this size is refused by its first bytes, before it is read.
 const LARGE_FILE_BYTES: u64 = 1_000_000;
 const SIGNATURE_BYTES: u64 = 4;
-const GZIP_SIGNATURE: [u8; 3] = [0x1f, 0x8b, 0x08];
+pub(crate) const GZIP_SIGNATURE: [u8; 3] = [0x1f, 0x8b, 0x08];
 /// How much of the start of a file is looked at to tell text from binary data.
 const SNIFFED_BYTES: usize = 4096;
 
