@@ -11,6 +11,9 @@
 mod wording;
 
 #[macro_use]
+mod warning;
+
+#[macro_use]
 mod error;
 
 mod machine;

@@ -1,8 +1,8 @@
 //! Messages in the words of the builder.
 //!
 //! Every check is written once, and names the run file's key. Someone in a notebook has called a
-//! method and has seen no run file, so the keys are exchanged for the methods here. Errors and warnings
-//! that are only text are searched for keys. Typed advice looks its keys and values up in the same tables.
+//! method and has seen no run file, so the keys are exchanged for the methods here. Errors, and warnings
+//! that are only text, are searched for keys. A typed warning looks its keys and values up in the same tables.
 
 /// Wordings that need more than the exchange of one key.
 const PHRASES: &[(&str, &str)] = &[
@@ -16,15 +16,11 @@ const PHRASES: &[(&str, &str)] = &[
     ("give grid.cells and leave grid.max_level out", "use `Grid::regular(…)`"),
     ("leave out grid.cells, max_level and half_width", "start from `Grid::auto()`"),
     ("leave [grid] out", "use `Grid::auto()`"),
-    ("Grid::auto(), which is a run file without [grid]", "`Grid::auto()`"),
     ("grid.scheme \"paper\"", "`Scheme::Paper`"),
     ("grid.scheme \"analytic\"", "`Scheme::Analytic`"),
-    ("line_interaction \"scatter\"", "`LineInteraction::Scatter`"),
     ("xrays.onset_radius", "the onset radius in `.xrays(…)`"),
-    ("like \"1.5 Rstar\"", "like `1.5.rstar()`"),
     ("photosphere.spectrum", "`.photosphere(…)`"),
     ("fit.resolving_power is", "`.resolving_power(…)` is"),
-    ("give it `metallicity = 1`", "give it `Composition::solar()`"),
     ("line_profile \"doppler\"", "`LineProfile::Doppler`"),
     ("spectrum.method \"integral\"", "`Method::Integral`"),
     ("the method \"packets\"", "`Method::Packets`"),
@@ -165,7 +161,7 @@ fn with_setter(word: &str) -> String {
 
 /// What the builder has for a key like `run.packets`.
 pub(crate) fn setter_of(key: &str) -> String {
-    match RENAMED.iter().find(|renamed| renamed.0 == key) {
+    match RENAMED.iter().chain(PHRASES).find(|renamed| renamed.0 == key) {
         Some(&(_, setter)) => setter.into(),
         None => format!("`.{}(…)`", key.split_once('.').map_or(key, |parts| parts.1)),
     }

@@ -88,6 +88,11 @@ impl Ion {
         Transition { lower, upper, wavelength: ANGSTROM_HERTZ / gap, oscillator_strength }
     }
 
+    /// Whether the cross-section of its ground level is a sum over shells, the inner ones included.
+    pub fn has_inner_shells(&self) -> bool {
+        !self.levels[0].cross_section.shells().is_empty()
+    }
+
     /// The lower and the upper level of a line.
     #[inline]
     pub fn ends(&self, line: &Transition) -> (&Level, &Level) {

@@ -32,7 +32,7 @@ impl Simulation {
             Ok(_) => Card::new("Simulation"),
             Err(error) => Card::new("Simulation").error(&error),
         };
-        card.warnings(&self.warnings())
+        card.warnings(&self.diagnostics())
             .facts("Measurement", &self.measurement())
             .facts("Gas", &self.gas())
             .grid(&self.grid_table())

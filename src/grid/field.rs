@@ -22,6 +22,8 @@ use crate::error::{Error, Result};
 use crate::machine::{check_memory, describe_bytes};
 use crate::model::{Passage, RadialLaw, Symmetry, Wind};
 use crate::units::constants::LIGHT_SPEED;
+use crate::warning::Advice::{Either, Key, Raise};
+use crate::warning::Warning;
 
 /// The step of the paper's central difference, in cells. It changes the result of that scheme.
 const DIFFERENCE_STEP: f64 = 0.01;
@@ -79,7 +81,7 @@ pub(crate) struct PropagationGrid {
     pub levels: u32,
     pub finest_cell: f64,
     pub coverage: Coverage,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 /// The plan of a tree, and the number of its base cells.
@@ -157,10 +159,10 @@ impl PropagationGrid {
             let grown = plan.grow(&sampler)?;
             is_full = grown.out_of_memory;
             if is_full {
-                warnings.push(format!(
-                    "the grid stopped refining at its budget of {}; raise grid.memory_gb to resolve the model further",
-                    describe_bytes(plan.budget)
-                ));
+                let finding =
+                    format!("the grid stopped refining at its budget of {}", describe_bytes(plan.budget));
+                warnings
+                    .push(warning!("{finding}; {} to resolve the model further", Raise("grid.memory_gb")));
             }
             if settings.scheme == Scheme::Paper {
                 method = VelocityScheme::Paper(plan.lattice);
@@ -356,24 +358,24 @@ fn coverage_warning(
     settings: &Grid,
     has_rings: bool,
     is_full: bool,
-) -> Option<String> {
+) -> Option<Warning> {
     let is_covered = coverage.covering >= 0.9;
+    let auto = Either("Grid::auto(), which is a run file without [grid]", "`Grid::auto()`");
     let fix = match settings.cells {
-        _ if is_full => "raise grid.memory_gb",
-        Some(_) => "use more cells or levels, or Grid::auto(), which is a run file without [grid]",
+        _ if is_full => warning!("{}", Raise("grid.memory_gb")),
+        Some(_) => warning!("use more cells or levels, or {}", auto),
         // At the sharp edge of a void, the mass ratio only tells where the centres of the grid's cells fell.
         None if is_covered && wind.has_voids() => return None,
-        None if is_covered => "lower grid.tolerance",
+        None if is_covered => warning!("lower {}", Key("grid.tolerance")),
         // Giving grid.max_level would turn rings into an octree.
-        None if has_rings => "the rings are at their finest, so merge the model's thinnest cells",
-        None => "raise grid.max_level",
+        None if has_rings => warning!("the rings are at their finest, so merge the model's thinnest cells"),
+        None => warning!("{}", Raise("grid.max_level")),
     };
-    (!is_covered || (coverage.mass_ratio - 1.0).abs() > 0.02).then(|| {
-        format!(
-            "the grid's covering is {:.1}% of the model cells and its mass ratio is {:.3}, so it smooths over part \
-             of the model's velocity structure; {fix}",
-            100.0 * coverage.covering,
-            coverage.mass_ratio
-        )
-    })
+    let finding = format!(
+        "the grid's covering is {:.1}% of the model cells and its mass ratio is {:.3}, so it smooths over part \
+         of the model's velocity structure",
+        100.0 * coverage.covering,
+        coverage.mass_ratio
+    );
+    (!is_covered || (coverage.mass_ratio - 1.0).abs() > 0.02).then(|| warning!("{finding}; {}", fix))
 }

@@ -317,12 +317,12 @@ fn the_cells_of_a_fine_grid_fill_the_volume_of_each_model_cell() {
         );
     }
     let coarse = built(&tangled(Symmetry::Axial), &Grid::regular(6));
-    assert!(coarse.coverage.covering < 0.05 && coarse.warnings[0].contains("covering"));
+    assert!(coarse.coverage.covering < 0.05 && String::from(coarse.warnings[0].clone()).contains("covering"));
 }
 
 #[test]
 fn refinement_stops_at_its_memory_budget_and_says_so() {
     let grid = built(&tangled(Symmetry::None), &Grid::octree(8, 6).tolerance(1e-6).memory_gb(0.001));
     assert!((800_000..1_200_000).contains(&grid.bytes), "{}", grid.bytes);
-    assert!(grid.warnings[0].contains("memory_gb"));
+    assert!(String::from(grid.warnings[0].clone()).contains("memory_gb"));
 }

@@ -123,8 +123,7 @@ impl<T: TrackedRay> RatioTracking<'_, T> {
         }
         let density_class = plasma.density_class(max_density);
         if density_class != self.cached.0 {
-            self.cached =
-                (density_class, plasma.continuum_majorant(density_class, self.band[0], self.band[1]));
+            self.cached = (density_class, plasma.continuum_majorant(density_class, self.band));
         }
         let height = (self.inward.squared_radii(block)[0].sqrt() - 1.0).max(0.0) + BASE_HEIGHT;
         let (least_rate, length) = (SAMPLES_PER_HEIGHT / height, block.end - block.start);
@@ -150,7 +149,7 @@ impl<T: TrackedRay> RatioTracking<'_, T> {
             let end = block.end.min(start + passage.length);
             if let Some(cell) = passage.cell.filter(|cell| grid.wind.density(*cell) > 0.0) {
                 let max_density = passage.max_density.min(max_density);
-                let bound = plasma.cell_majorant(cell, self.band[0], self.band[1]) * max_density * self.scale;
+                let bound = plasma.cell_majorant(cell, self.band) * max_density * self.scale;
                 let rate = least_rate.max(SAMPLES_PER_TAU * bound);
                 if rate * (end - start) <= MOST_SAMPLES {
                     self.advance([start, end], rate)?;

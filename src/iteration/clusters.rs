@@ -10,6 +10,7 @@ use rayon::prelude::*;
 
 use super::regions::Regions;
 use crate::model::Wind;
+use crate::numerics::kronecker_point;
 use crate::plasma::equilibrium::inputs::LocalGas;
 use crate::plasma::populations::clumps::clumping_factor;
 use crate::plasma::populations::gas::least_density;
@@ -31,7 +32,7 @@ const GRADIENT_WIDTH: f32 = 0.7;
 const SMALLEST_SAMPLE: usize = 64;
 const LARGEST_SAMPLE: usize = 512;
 /// A region is searched for the cells of other regions at this many points.
-const PROBES: u32 = 64;
+const PROBES: usize = 64;
 
 pub struct Cluster {
     pub cell: usize,
@@ -169,10 +170,9 @@ pub fn members(wind: &Wind, regions: &Regions, cells: &CellClusters, clusters: &
         cluster.region.iter().for_each(|&region| all[region].push((index, cluster.volume)));
     }
     all.par_iter_mut().enumerate().for_each(|(region, members)| {
-        let (each, own) = (f64::from(PROBES).recip(), members.iter().map(|member| member.1).sum::<f64>());
-        let probe = |step: u32| {
-            let fractions =
-                [each, SQRT_2, GOLDEN_RATIO].map(|stride| ((f64::from(step) + 0.5) * stride).fract());
+        let (each, own) = ((PROBES as f64).recip(), members.iter().map(|member| member.1).sum::<f64>());
+        let probe = |step: usize| {
+            let fractions = kronecker_point(step, [each, SQRT_2, GOLDEN_RATIO]);
             let cell = wind.locate(regions.point(region, fractions) * wind.star_radius())?;
             Some(cells.of(cell))
         };

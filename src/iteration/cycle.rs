@@ -32,6 +32,7 @@ use crate::plasma::settings::{Approximation, AtomicSource, Physics, Populations}
 use crate::plasma::state::Plasma;
 use crate::transport::Medium;
 use crate::units::constants::{ANGSTROM, LIGHT_SPEED};
+use crate::warning::Warning;
 
 /// The bands reach these many kT of the star, of the gas and of the shocks. They change the result only
 /// by the Wien tail that is cut off.
@@ -59,8 +60,8 @@ pub(crate) struct Iteration {
     /// The luminosities in each band of the star and, by region, of the shocks.
     star: Vec<f64>,
     shocks: Vec<f64>,
-    warnings: Vec<String>,
-    /// It is copied before a step only if someone else still holds it.
+    warnings: Vec<Warning>,
+    /// Each step makes a new one, so a checkpoint can share it.
     pub state: Arc<IterationState>,
 }
 
@@ -341,14 +342,17 @@ impl Iteration {
             // If no gas was reached at all, nothing is known to have settled.
             None => [f64::from(unreached > 0); 2],
         };
-        let state = Arc::make_mut(&mut self.state);
-        state.convergence.judge(IterationStep { mean, max, noise, step, travelled });
-        let reached = solved.into_iter().enumerate().filter_map(|(index, new)| Some((index, new?.0)));
-        reached.for_each(|(index, new)| state.solutions[index] = new);
-        let mut hash = Xxh3::with_seed(state.hash);
+        let mut convergence = old.convergence.clone();
+        convergence.judge(IterationStep { mean, max, noise, step, travelled });
+        let newest =
+            |(new, old): (Option<(_, f64)>, &ClusterSolution)| new.map_or_else(|| old.clone(), |new| new.0);
+        let solutions = solved.into_iter().zip(&old.solutions).map(newest).collect();
+        let mut hash = Xxh3::with_seed(old.hash);
         moments.all.iter().for_each(|value| hash.update(&value.to_le_bytes()));
-        (state.hash, state.recent, state.unreached) = (hash.digest(), recent, unreached);
-        state.escaping_xrays = if self.physics.xrays.is_some() { moments.escaping_xrays } else { 0.0 };
+        let (hash, escaping_xrays) =
+            (hash.digest(), self.physics.xrays.map_or(0.0, |_| moments.escaping_xrays));
+        self.state =
+            Arc::new(IterationState { solutions, recent, unreached, hash, escaping_xrays, convergence });
         Ok(())
     }
 

@@ -11,9 +11,16 @@ use crate::plasma::populations::matter::{Matter, is_unmixed};
 use crate::plasma::rates::transitions::MOST_TERMS;
 use crate::plasma::settings::{AtomicSource, Physics, Populations};
 use crate::units::frames::ComovingFrequency;
+use crate::warning::Advice::{Key, LeaveOut, Raise};
+use crate::warning::Warning;
 
 /// The edges of He II and H I, Å.
 const EDGES: [f64; 2] = [227.8, 911.8];
+/// Gas is transparent below the first optical depth across its region, and opaque above the second.
+const CLEAR_TAU: f64 = 0.3;
+const OPAQUE_TAU: f64 = 3.0;
+/// An approximation that fails in at most one of so many cells gets no warning.
+const ONE_IN: usize = 20;
 /// Below this many electrons per cm³, the lines within ground terms cool the gas.
 const NEBULAR_DENSITY: f64 = 1e5;
 /// Beyond this fraction of neutral hydrogen, charge exchange outruns radiative recombination.
@@ -22,37 +29,35 @@ const NEUTRAL_HYDROGEN: f64 = 0.01;
 pub const THICK_WIND: f64 = 2.0;
 
 /// What the atoms lack.
-pub fn of_inputs(equations: &Equations, physics: &Physics) -> Vec<String> {
+pub fn of_inputs(equations: &Equations, physics: &Physics) -> Vec<Warning> {
     let (setup, mut warnings) = (&equations.setup, Vec::new());
     let has = |element: usize| setup.species.ions.iter().any(|ion| ion.element == element);
     let is_nlte_with_given_atoms =
         physics.populations == Populations::Nlte && physics.atomic_data != AtomicSource::Builtin;
-    let is_plain = |ion: &ModelIon| !ion.has_shells() && ion.data.hidden.is_empty();
+    let is_plain = |ion: &ModelIon| !ion.data.has_inner_shells() && ion.data.hidden.is_empty();
     if is_nlte_with_given_atoms && setup.species.ions.iter().all(is_plain) {
         let cut = equations.atoms.iter().filter(|atom| atom.of_level.iter().any(Result::is_err)).count();
-        warnings.push(format!(
-            "these atomic data are not made for rate equations, which lack every line and collision strength that they lack{}; \
-             leave physics.atomic_data out, for the model atoms of AtomicData::detailed()",
-            if cut > 0 { format!("; only the lowest {MOST_TERMS} terms of {cut} ions are solved") } else { String::new() }
+        let terms = format!("; only the lowest {MOST_TERMS} terms of {cut} ions are solved");
+        let terms = if cut > 0 { &terms } else { "" };
+        warnings.push(warning!(
+            "these atomic data are not made for rate equations, which lack every line and collision \
+             strength that they lack{terms}; {}, for the model atoms of AtomicData::detailed()",
+            LeaveOut("physics.atomic_data")
         ));
     }
     if is_nlte_with_given_atoms && has(1) && is_unmixed(&setup.wind) {
-        warnings.push(
-            "most of the gas is too thin to mix the sublevels of hydrogen, which only the default atomic data split; \
-             with whole shells, H-alpha is 5% too faint beside H-beta, and higher Balmer lines up to a fifth too bright; \
-             leave physics.atomic_data out"
-                .into(),
-        );
+        let finding = "most of the gas is too thin to mix the sublevels of hydrogen, which only the default atomic \
+                       data split; with whole shells, H-alpha is 5% too faint beside H-beta, and higher Balmer \
+                       lines up to a fifth too bright";
+        warnings.push(warning!("{finding}; {}", LeaveOut("physics.atomic_data")));
     }
     if physics.thermal_balance && has(6) && !(has(7) && has(8)) {
         let absent = [(7, "nitrogen", "N"), (8, "oxygen", "O")].into_iter().filter(|coolant| !has(coolant.0));
         let (names, symbols): (Vec<_>, Vec<_>) = absent.map(|(_, name, symbol)| (name, symbol)).unzip();
-        warnings.push(format!(
-            "thermal_balance lacks the cooling by {}, so the gas is too hot if the wind has any; give {} a mass \
-             fraction above 0 in [composition]",
-            names.join(" and "),
-            symbols.join(" and ")
-        ));
+        let [names, symbols] = [names, symbols].map(|all| all.join(" and "));
+        let finding = format!("lacks the cooling by {names}, so the gas is too hot if the wind has any");
+        let advice = warning!("give {symbols} a mass fraction above 0 in {}", Key("[composition]"));
+        warnings.push(warning!("{} {finding}; {}", Key("thermal_balance"), advice));
     }
     warnings
 }
@@ -86,7 +91,8 @@ impl SolvedWind<'_> {
                 *range = [range[0].min(tau), range[1].max(tau)];
             }
         }
-        let is_mixed = |region: usize| ranges[region].iter().any(|range| range[0] < 0.3 && range[1] > 3.0);
+        let is_mixed =
+            |region: usize| ranges[region].iter().any(|range| range[0] < CLEAR_TAU && range[1] > OPAQUE_TAU);
         self.cells_where(|cluster, _| cluster.region.is_some_and(is_mixed))
     }
 
@@ -98,61 +104,53 @@ impl SolvedWind<'_> {
         sum / (4.0 * std::f64::consts::PI * self.matter.setup.wind.star_radius().powi(2))
     }
 
-    pub fn warnings(&self, physics: &Physics) -> Vec<String> {
+    pub fn warnings(&self, physics: &Physics) -> Vec<Warning> {
         let (all, mut warnings) = (self.cells_where(|_, _| true), Vec::new());
-        let mut warn = |count: usize, least: usize, text: &str| {
-            if count > least {
-                warnings.push(text.replace("{}", &format!("{count} of the {all} model cells with gas")));
-            }
-        };
-        warn(
-            self.unreached,
-            0,
-            "no packet reached {} in the last iteration, so they kept their earlier ionisation; raise physics.iteration_packets",
-        );
-        warn(
-            self.shadowed_cells(),
-            all / 20,
-            "{} share their measured light with gas that is far more or less opaque to the edge of H I or He II; such \
-             small shadows are only estimated, so the share of that ion in a cell may be off by a fifth or more",
-        );
+        let cells = |count: usize| format!("{count} of the {all} model cells with gas");
+        let any = |count: usize| (count > 0).then(|| cells(count));
+        let many = |count: usize| (count > all / ONE_IN).then(|| cells(count));
+        if let Some(cells) = any(self.unreached) {
+            let finding = format!("no packet reached {cells} in the last iteration");
+            let more = Raise("physics.iteration_packets");
+            warnings.push(warning!("{finding}, so they kept their earlier ionisation; {}", more));
+        }
+        let finding = "share their measured light with gas that is far more or less opaque to the edge of H I or \
+                       He II; such small shadows are only estimated, so the share of that ion in a cell may be off \
+                       by a fifth or more";
+        warnings.extend(many(self.shadowed_cells()).map(|cells| warning!("{cells} {finding}")));
         let ions = &self.matter.setup.species.ions;
         let (has_hydrogen, has_metals) = (ions[0].element == 1, ions.iter().any(|ion| ion.element > 2));
         let is_neutral = |cell: usize| self.matter.ion_fraction(cell, 0) > NEUTRAL_HYDROGEN;
-        warn(
-            self.cells_where(|cluster, _| has_hydrogen && has_metals && is_neutral(cluster.cell)),
-            all / 20,
-            "{} hold neutral hydrogen, whose charge exchange with the metals is left out; their ions there may be too high",
-        );
-        if physics.populations == Populations::Nlte {
-            warn(
-                self.cells_where(|_, solution| solution.is_inverted),
-                0,
-                "in {} a line is inverted and would amplify light by over e; such lines emit without amplification",
-            );
-        }
+        let neutral = self.cells_where(|cluster, _| has_hydrogen && has_metals && is_neutral(cluster.cell));
+        let finding = "hold neutral hydrogen, whose charge exchange with the metals is left out; their ions there \
+                       may be too high";
+        warnings.extend(many(neutral).map(|cells| warning!("{cells} {finding}")));
+        let inverted = self.cells_where(|_, it| physics.populations == Populations::Nlte && it.is_inverted);
+        let finding =
+            "a line is inverted and would amplify light by over e; such lines emit without amplification";
+        warnings.extend(any(inverted).map(|cells| warning!("in {cells} {finding}")));
         if physics.thermal_balance {
             let is_nebular = |cell: usize| self.matter.electron_density(cell) < NEBULAR_DENSITY;
             let [low, high] = BALANCED_TEMPERATURES;
             let is_pinned = |temperature: f64| !(1.02 * low..0.98 * high).contains(&temperature);
-            warn(
-                self.cells_where(|it, solved| it.region.is_some() && is_pinned(solved.unknowns.temperature)),
-                0,
-                &format!(
-                    "in {{}} heating and cooling do not meet between {low} K and {high:e} K, and the gas is held at that limit"
-                ),
+            let pinned =
+                self.cells_where(|it, solved| it.region.is_some() && is_pinned(solved.unknowns.temperature));
+            let finding = format!(
+                "heating and cooling do not meet between {low} K and {high:e} K, and the gas is held at that limit"
             );
-            warn(
-                self.cells_where(|cluster, _| has_metals && is_nebular(cluster.cell)),
-                all / 20,
-                "{} are as thin as a nebula, and too hot: thermal_balance lacks the infrared lines within ground terms",
-            );
+            warnings.extend(any(pinned).map(|cells| warning!("in {cells} {finding}")));
+            if let Some(cells) = many(self.cells_where(|it, _| has_metals && is_nebular(it.cell))) {
+                let cause =
+                    warning!("{} lacks the infrared lines within ground terms", Key("thermal_balance"));
+                warnings.push(warning!("{cells} are as thin as a nebula, and too hot: {}", cause));
+            }
         }
         let tau = self.electron_optical_depth();
         if tau > THICK_WIND {
-            warnings.push(format!(
-                "the wind has an electron depth of {tau:.1}, so it shapes the light that ionises it; lines, those of iron \
-                 above all, do not block that light here, and the ions and temperatures are only a guide"
+            warnings.push(warning!(
+                "the wind has an electron depth of {tau:.1}, so it shapes the light that ionises it; lines, \
+                 those of iron above all, do not block that light here, and the ions and temperatures are \
+                 only a guide"
             ));
         }
         warnings

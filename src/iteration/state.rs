@@ -11,6 +11,7 @@ use crate::error::Result;
 use crate::plasma::Plasma;
 use crate::plasma::equilibrium::equations::CellSolution;
 use crate::plasma::populations::solved::SolvedPopulations;
+use crate::warning::Warning;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct ClusterSolution {
@@ -53,7 +54,7 @@ pub(crate) struct Iterated {
     pub changes: Vec<Change>,
     /// The luminosity above 0.1 keV that gets out of the wind's shocks, erg/s.
     pub escaping_xrays: f64,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
 }
 
 impl Iterated {

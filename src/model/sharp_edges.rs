@@ -3,6 +3,8 @@
 use std::f64::consts::{GOLDEN_RATIO, SQRT_2};
 
 use super::wind::Wind;
+use crate::numerics::kronecker_point;
+use crate::warning::Warning;
 
 // These decide only when a warning is given.
 
@@ -30,8 +32,8 @@ impl Wind {
         let cells: Vec<usize> = (0..self.cells()).filter(is_at_edge).collect();
         let (each, mut change) = (POINTS.div_ceil(cells.len().max(1)).min(MAX_POINTS_PER_CELL), 0.0);
         for point in 0..cells.len() * each {
-            let (cell, step) = (cells[point / each], point as f64 + 0.5);
-            let uniforms = [GOLDEN_RATIO, SQRT_2, 3f64.sqrt()].map(|stride| (step * stride).fract());
+            let (cell, uniforms) =
+                (cells[point / each], kronecker_point(point, [GOLDEN_RATIO, SQRT_2, 3f64.sqrt()]));
             if let Some((position, volume)) = self.place(&places, cell, uniforms) {
                 change += (self.matter(position).map_or(0.0, |gas| gas.1) - self.density(cell)) * volume
                     / each as f64;
@@ -40,10 +42,11 @@ impl Wind {
         1.0 + change / (0..self.cells()).map(mass).sum::<f64>()
     }
 
-    pub(crate) fn sharp_edge_warning(&self) -> Option<String> {
-        let ratio = (self.law().is_none() && !self.is_scattered()).then(|| self.interpolated_mass_ratio())?;
+    pub(crate) fn sharp_edge_warning(&self) -> Option<Warning> {
+        let is_interpolated = self.law().is_none() && !self.is_scattered();
+        let ratio = is_interpolated.then(|| self.sampled.get_or_init(|| self.interpolated_mass_ratio()))?;
         ((ratio - 1.0).abs() > TOLERANCE).then(|| {
-            format!(
+            warning!(
                 "the density jumps from cell to cell, and interpolated between their centres it holds {ratio:.2} times the \
                  cells' mass; split the cells, so that each clump or shell is ten or more across"
             )

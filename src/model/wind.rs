@@ -64,15 +64,17 @@ pub(crate) struct Wind {
     given_velocity: Option<Vec<DVec3>>,
     max_speed: f64,
     volumes: OnceLock<Vec<f64>>,
+    /// The mass of the sampled density over that of the cells.
+    pub(super) sampled: OnceLock<f64>,
 }
 
 impl Wind {
     /// Finishes a draft. The sub-grid `laws` take the place of the columns of a table.
     pub(super) fn new(draft: Draft, laws: &[SubgridLaw]) -> Result<Self> {
         let Draft { layout, flow, shell, origin, time, warnings } = draft;
-        let (given_velocity, volumes) = (None, OnceLock::new());
+        let (given_velocity, max_speed, volumes, sampled) = Default::default();
         let mut wind =
-            Self { layout, flow, shell, origin, warnings, time, given_velocity, max_speed: 0.0, volumes };
+            Self { layout, flow, shell, origin, warnings, time, given_velocity, max_speed, volumes, sampled };
         wind.fill_voids()?;
         for law in laws {
             let value =

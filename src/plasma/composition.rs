@@ -6,6 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::atomic::Element;
 use crate::error::{Error, Result};
+use crate::warning::Advice::{Either, Key};
+use crate::warning::Warning;
 
 /// The mass fraction of all metals in the Sun (Asplund et al. 2009).
 const SOLAR_METALS: f64 = 0.0134;
@@ -158,18 +160,15 @@ impl Composition {
     }
 
     /// A warning if strong lines between two wavelengths in Å belong to elements that are not listed.
-    pub(crate) fn missing_lines(&self, [blue, red]: [f64; 2]) -> Option<String> {
+    pub(crate) fn missing_lines(&self, [blue, red]: [f64; 2]) -> Option<Warning> {
         let is_listed =
             |ion: &str| ion.split(' ').next().is_some_and(|symbol| self.entries(symbol).count() > 0);
         let missing = STRONG_LINES.iter().filter(|line| (blue..red).contains(&line.1) && !is_listed(line.0));
         let names: Vec<String> = missing.map(|(ion, wavelength)| format!("{ion} {wavelength:.0}")).collect();
-        (!names.is_empty()).then(|| {
-            format!(
-                "the window holds {} A, of elements that [composition] lacks; give it `metallicity = 1`, or list \
-                 them, with 0 if they are meant to be absent",
-                names.join(", ")
-            )
-        })
+        let (names, solar) = (names.join(", "), Either("`metallicity = 1`", "`Composition::solar()`"));
+        let finding = warning!("the window holds {names} A, of elements that {} lacks", Key("[composition]"));
+        let or_list = "or list them, with 0 if they are meant to be absent";
+        (!names.is_empty()).then(|| warning!("{}; give it {}, {or_list}", finding, solar))
     }
 
     /// The mass fraction of all elements beyond helium.

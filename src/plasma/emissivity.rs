@@ -1,7 +1,7 @@
 //! Line source functions and continuum emissivities, in the comoving frame.
 
 use super::atoms::lines::Diluted;
-use super::opacity::continuum::{may_absorb, negligible_opacity};
+use super::opacity::continuum::negligible_opacity;
 use super::populations::gas::CellStates;
 use super::populations::levels::unstimulated;
 use super::populations::matter::{Matter, PlasmaInputs};
@@ -22,7 +22,7 @@ fn recombination(setup: &PlasmaInputs, gas: &CellStates, cell: usize, frequency:
         let ion = &setup.species.ions[number];
         let [atoms, parents] = [number, number + 1].map(|at| ion.atoms_per_gram * f64::from(grounds[at]));
         if parents <= NEGLIGIBLE_IONS * state.electrons_per_gram()
-            && !may_absorb(ion, state, sums.edges(number), frequency, atoms, negligible)
+            && !state.may_absorb(ion, sums.edges(number), frequency, atoms, negligible)
         {
             continue;
         }

@@ -3,23 +3,20 @@
 use std::ops::Deref;
 use std::sync::Arc;
 
-use rand_pcg::Pcg64Mcg;
-
 use super::composition::Composition;
-use super::macro_atom::{Absorption, Emission, MacroAtoms, WindowImportance, Workspace};
-use super::opacity::majorants::{self, DensityClass};
+use super::macro_atom::{AbsorbingCell, MacroAtoms, Workspace};
+use super::opacity::majorants::{self, DensityClass, FrequencyRange};
 use super::opacity::zones::Zones;
 use super::populations::matter::Matter;
 use super::settings::{Line, Physics};
 use crate::error::Result;
 use crate::model::{Star, Wind};
-use crate::units::frames::ComovingFrequency;
 
 /// The gas of a model: its populations, its opacities, and what it does with absorbed energy.
 pub(crate) struct Plasma {
     matter: Matter,
     density_classes: Vec<DensityClass>,
-    zones: Zones,
+    pub zones: Zones,
     atoms: MacroAtoms,
 }
 
@@ -57,10 +54,6 @@ impl Plasma {
         }
     }
 
-    pub fn warnings(&self) -> &[String] {
-        &self.setup.warnings
-    }
-
     /// The lowest density class whose bounds hold in every model cell with a density of at most
     /// `max_density`.
     #[inline]
@@ -78,63 +71,19 @@ impl Plasma {
     /// An upper bound on the whole continuum opacity in the cells of a density class, between two
     /// frequencies.
     #[inline]
-    pub fn continuum_majorant(&self, class: usize, lo: ComovingFrequency, hi: ComovingFrequency) -> f64 {
+    pub fn continuum_majorant(&self, class: usize, band: FrequencyRange) -> f64 {
         let bound = &self.density_classes[class].continuum;
-        if self.has_absorption() { bound.between(lo, hi) } else { bound.electron }
+        if self.has_absorption() { bound.between(band) } else { bound.electron }
     }
 
-    /// See [`Zones::majorant`].
-    pub fn zone_majorant(
-        &self,
-        squared: [f64; 2],
-        most_zones: usize,
-        lo: ComovingFrequency,
-        hi: ComovingFrequency,
-    ) -> Option<f64> {
-        self.zones.majorant(self, squared, most_zones, lo, hi)
-    }
-
-    /// The buffers and tables that one thread needs for [`Self::reemit`].
+    /// The buffers and tables that one thread needs for [`Self::absorbing`].
     pub fn workspace(&self) -> Workspace {
         Workspace::default()
     }
 
-    /// See [`MacroAtoms::reemit`].
+    /// The macro-atoms of a cell, which emit what it has absorbed.
     #[inline]
-    pub fn reemit(
-        &self,
-        space: &mut Workspace,
-        cell: usize,
-        absorbed: Absorption,
-        rng: &mut Pcg64Mcg,
-    ) -> Emission {
-        self.atoms.reemit(self, space, cell, absorbed, rng)
-    }
-
-    /// See [`MacroAtoms::mean_importance`].
-    pub fn mean_importance(
-        &self,
-        space: &mut Workspace,
-        window: &WindowImportance,
-        cell: usize,
-        absorbed: Absorption,
-    ) -> f64 {
-        self.atoms.mean_importance(self, space, window, cell, absorbed)
-    }
-
-    /// See [`MacroAtoms::fluoresce`].
-    #[inline]
-    #[allow(clippy::too_many_arguments)]
-    pub fn fluoresce(
-        &self,
-        space: &mut Workspace,
-        window: &WindowImportance,
-        cell: usize,
-        absorbed: Absorption,
-        splitting: f64,
-        rng: &mut Pcg64Mcg,
-        emit: &mut dyn FnMut(Emission, f64),
-    ) {
-        self.atoms.fluoresce(self, space, window, cell, absorbed, splitting, rng, emit);
+    pub fn absorbing<'a>(&'a self, space: &'a mut Workspace, cell: usize) -> AbsorbingCell<'a> {
+        AbsorbingCell::new(self, &self.atoms, space, cell)
     }
 }

@@ -46,7 +46,7 @@ impl Outcome {
         let Estimators { peel_off, integral, .. } = &self.estimators;
         let slots = (0..count).map(|pixel| peel_off.image_slot(view, channel * count + pixel));
         if !instruments.has_rays || totals.sum(integral.samples_slot(0)) == 0.0 {
-            return slots.map(|slot| (totals.estimate(slot), 0.0)).collect();
+            return slots.map(|slot| (self.image_totals().estimate(slot), 0.0)).collect();
         }
         let bin = instruments.window.index(camera.channels.centre(channel)).unwrap_or(0);
         let spectrum = totals.estimate(peel_off.stokes_slot(view, bin)).value;

@@ -13,6 +13,7 @@ use crate::error::{Error, Result};
 use crate::integral::{Integral, IntegralPass, Method};
 use crate::iteration::Change;
 use crate::transport::{Estimators, Instruments, PacketPass, Pass, Seed, Totals, Transport};
+use crate::warning::Warning;
 
 /// A finished run, with all that it takes to tabulate it or to go on.
 #[derive(Clone)]
@@ -23,7 +24,7 @@ pub(crate) struct Outcome {
     pub estimators: Estimators,
     integral: Option<Arc<Integral>>,
     /// The warnings of the set-up.
-    pub(super) notes: Vec<String>,
+    pub(super) notes: Vec<Warning>,
     /// One for each iteration of the populations.
     pub changes: Vec<Change>,
     pub escaping_xrays: f64,
@@ -42,6 +43,7 @@ impl Outcome {
             (&simulation.settings, &simulation.grid, Driver::new(simulation, ranks));
         settings.check()?;
         let mut instruments = settings.instruments(simulation.spread(), &grid.wind)?;
+        let mut estimators = affordable_estimators(&instruments)?;
         let mut medium = simulation.medium()?;
         if settings.run.level_table {
             check_level_table(grid.wind.cells(), medium.plasma.level_counts().sum())?;
@@ -56,12 +58,12 @@ impl Outcome {
             notes.extend(medium.add_stellar_lines(residual));
         }
         let method = Method::chosen(settings.spectrum.method, &medium, &instruments)?;
-        instruments.has_rays = method == Method::Integral;
-        check_tally_memory(&Estimators::new(&instruments).layout)?;
         let inputs = RunInputs { simulation, medium: &medium, unlined: &unlined, instruments: &instruments };
         let mut state = starting_point(&inputs, method, &mut driver)?;
-        instruments.has_rays = state.method == Method::Integral;
-        let estimators = Estimators::new(&instruments);
+        if state.method == Method::Integral {
+            instruments.has_rays = true;
+            estimators = affordable_estimators(&instruments)?;
+        }
         let (before_iterations, mut changes, mut escaping_xrays) =
             (driver.progress.seconds(), Vec::new(), 0.0);
         if is_iterated {
@@ -92,11 +94,10 @@ impl Outcome {
             instruments.set_gains(&transport.medium.surface, transport.launch.unit);
         }
         if !state.outdated_by.is_empty() {
-            notes.push(format!(
-                "these are the {} packets of a checkpoint from an earlier release, whose physics has been corrected \
-                 since: {}; the packet log is made with the corrections",
-                state.totals.packets,
-                state.outdated_by.join(", and ")
+            let (packets, corrections) = (state.totals.packets, state.outdated_by.join(", and "));
+            notes.push(warning!(
+                "these are the {packets} packets of a checkpoint from an earlier release, whose physics has \
+                 been corrected since: {corrections}; the packet log is made with the corrections"
             ));
         }
         let outcome = Self {
@@ -160,6 +161,11 @@ impl Outcome {
         self.state.method
     }
 
+    /// The tallies that hold the images.
+    pub fn image_totals(&self) -> &Totals {
+        self.state.image_totals.as_deref().unwrap_or(&self.totals)
+    }
+
     pub fn transport_seconds(&self) -> f64 {
         self.state.seconds
     }
@@ -189,6 +195,12 @@ impl Simulation {
         (simulation.settings.run.signal_to_noise, simulation.settings.run.time_budget_seconds) = (None, None);
         simulation
     }
+}
+
+/// The estimators of a run, unless their tallies would not fit in memory.
+fn affordable_estimators(instruments: &Instruments) -> Result<Estimators> {
+    let estimators = Estimators::new(instruments);
+    check_tally_memory(&estimators.layout).map(|()| estimators)
 }
 
 /// The checkpoint to resume, or a new one. That is saved at once, so that an unwritable place is

@@ -23,11 +23,11 @@ pub(super) fn iterate(
 ) -> Result<(Arc<Iterated>, Arc<Plasma>)> {
     let Settings { composition, run, .. } = &simulation.settings;
     let physics = &simulation.settings.physics_in(&medium.grid.wind)?;
-    let resumed = match std::mem::replace(&mut state.populations, StoredPopulations::Initial) {
+    let resumed = match &state.populations {
         StoredPopulations::Final(iterated) => {
             return Ok((iterated.clone(), Arc::new(iterated.plasma(&medium.plasma)?)));
         }
-        StoredPopulations::Iterating(resumed) => Some(resumed),
+        StoredPopulations::Iterating(resumed) => Some(resumed.clone()),
         StoredPopulations::Initial => None,
     };
     // A time budget may cut iterations short, in this run or in one that it resumes.
@@ -59,12 +59,10 @@ pub(super) fn iterate(
             &MeanIntensityEstimator::new(medium, continuum.clone(), &sources.0, Seed::new(run.seed).child(1));
         check_tally_memory(pass.layout())?;
         let stage = Stage { name: &name, pass, is_iteration: true, packets, deadline, excess_noise: None };
-        if done > 0 {
-            state.populations = StoredPopulations::Iterating(iteration.state.clone());
-        }
         let moments = pass.readings(&driver.follow(&stage, state)?);
-        (state.populations, state.totals) = (StoredPopulations::Initial, Totals::default());
+        state.totals = Totals::default();
         driver.progress.during(&name, || iteration.step(&continuum, &sources, &moments))?;
+        state.populations = StoredPopulations::Iterating(iteration.state.clone());
     }
     let (iterated, plasma) = iteration.finish()?;
     if let Some(noise) = iterated.changes.last().and_then(|change| change.noise) {

@@ -30,7 +30,7 @@ mod solved;
 mod spelling;
 mod variation;
 
-pub(crate) use diagnostics::{Audience, Warning};
+pub(crate) use crate::warning::{Audience, Warning};
 pub(crate) use execution::Outcome;
 pub(crate) use fit_settings::FitSettings;
 pub(crate) use ion_laws::ion_name;

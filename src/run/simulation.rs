@@ -15,6 +15,7 @@ use crate::plasma::{Composition, Line, LineProfile, Physics, Plasma};
 use crate::tables::Table;
 use crate::transport::{Medium, Surface};
 use crate::units::constants::LIGHT_SPEED;
+use crate::warning::Warning;
 
 const SLICE_PIXELS: usize = 400;
 
@@ -157,9 +158,14 @@ impl Simulation {
         guarded(|| Ok(Slice::sample(plane, grid.outer_radius, SLICE_PIXELS, gas)))
     }
 
-    /// What is doubtful about the model and the grid.
+    /// The warnings of the model and the grid.
     pub fn warnings(&self) -> Vec<String> {
-        self.grid.wind.warnings().iter().chain(&self.grid.warnings).cloned().collect()
+        self.diagnostics().into_iter().map(String::from).collect()
+    }
+
+    pub(crate) fn diagnostics(&self) -> Vec<Warning> {
+        let of_model = self.grid.wind.warnings().iter().cloned().map(Warning::Text);
+        of_model.chain(self.grid.warnings.iter().cloned()).collect()
     }
 
     /// How far the flow and the turbulence spread a prescribed line, in c.

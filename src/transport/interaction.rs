@@ -50,6 +50,8 @@ impl Medium {
         atoms: &mut Workspace,
     ) -> Result<(Emitter, Origin), Fate> {
         let Ray { origin: position, direction } = packet.ray;
+        let mut reemit =
+            |cell, absorbed, rng: &mut _| self.plasma.absorbing(atoms, cell).reemit(absorbed, rng);
         let (cell, density, emission) = match interaction {
             Interaction::Edge => return Err(Fate::Escaped),
             _ if packet.steps >= MAX_STEPS => return Err(Fate::Stalled),
@@ -69,9 +71,7 @@ impl Medium {
             }
             Interaction::Line(Resonance { line, cell, density, is_repeat, .. }) => {
                 let emission = match self.interaction {
-                    LineInteraction::MacroAtom if !is_repeat => {
-                        self.plasma.reemit(atoms, cell, Absorption::Line(line), rng)
-                    }
+                    LineInteraction::MacroAtom if !is_repeat => reemit(cell, Absorption::Line(line), rng),
                     LineInteraction::SourceFunction if self.plasma.line_ion(line).is_some() => {
                         return Err(Fate::AbsorbedInWind);
                     }
@@ -85,11 +85,9 @@ impl Medium {
             _ if !self.continuum_reemits || packet.role.is_forced() => return Err(Fate::AbsorbedInWind),
             Interaction::BoundFree { cell } => {
                 let frequency = packet.frequency.comoving(Doppler::new(direction, velocity));
-                (cell, None, self.plasma.reemit(atoms, cell, Absorption::BoundFree(frequency), rng))
+                (cell, None, reemit(cell, Absorption::BoundFree(frequency), rng))
             }
-            Interaction::FreeFree { cell } => {
-                (cell, None, self.plasma.reemit(atoms, cell, Absorption::FreeFree, rng))
-            }
+            Interaction::FreeFree { cell } => (cell, None, reemit(cell, Absorption::FreeFree, rng)),
         };
         if emission == Emission::Trapped {
             return Err(Fate::Stalled);

@@ -17,6 +17,7 @@ use crate::grid::{PropagationGrid, Ray};
 use crate::model::{Impact, Passage};
 use crate::photosphere::Residual;
 use crate::plasma::{LineInteraction, LineProfile, Physics, Plasma, Reemission};
+use crate::warning::Warning;
 
 /// How a flight is searched for its first interaction.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -138,15 +139,13 @@ impl Medium {
     }
 
     /// Puts lines on the spectrum of the star, and returns their warnings.
-    pub fn add_stellar_lines(&mut self, lines: Residual) -> Vec<String> {
+    pub fn add_stellar_lines(&mut self, lines: Residual) -> Vec<Warning> {
         let Some(surface) = self.surface.with_lines(&lines) else {
-            return vec![
-                "the photospheric lines are left out, because the surface takes its temperature from the gas"
-                    .into(),
-            ];
+            let cause = "because the surface takes its temperature from the gas";
+            return vec![warning!("the photospheric lines are left out, {cause}")];
         };
         self.surface = Arc::new(surface);
-        lines.notes
+        lines.notes.into_iter().map(Warning::Text).collect()
     }
 
     /// Whether macro-atoms or a thermalising star move energy into the window from other wavelengths.

@@ -37,7 +37,7 @@ pub(crate) use estimators::path_samples::{for_each_shell, probes};
 pub(crate) use estimators::replicates::Scatter;
 pub(crate) use estimators::slots::SlotLayout;
 pub(crate) use estimators::spectrum::EmergentSpectrum;
-pub(crate) use estimators::tally::{Estimate, Scores, Totals};
+pub(crate) use estimators::tally::{Estimate, Moments, Scores, Totals};
 pub(crate) use medium::Medium;
 pub use medium::Walk;
 pub(crate) use packet::{Event, Fate, Interaction, Origin, Packet, Role, Tracker};

@@ -65,7 +65,8 @@ pub(crate) struct RadialStructure {
     /// The edges of the zones, ascending.
     pub radii: Vec<f64>,
     pub samples: Vec<Vec<RadialSample>>,
-    star_radius: f64,
+    /// In cm.
+    pub star_radius: f64,
 }
 
 impl RadialStructure {

@@ -154,3 +154,31 @@ fn a_legend_names_lines_by_their_wavelengths() {
     let svg = Plot::of_frame(&events.unwrap(), "tau", "tau", Some("line")).unwrap().svg().unwrap();
     assert_says(&svg, &["1548.2 Å", "1550.78 Å"], &["line = "]);
 }
+
+#[test]
+fn the_warnings_of_a_run_name_methods_and_leave_the_names_of_files_alone() {
+    let printed = printed_by(|| {
+        let folder = tempfile::tempdir().unwrap();
+        // This name holds a key of the run file.
+        let table = folder.path().join("ions for run.seed 1.csv");
+        std::fs::write(&table, "r,C_IV,Fe_V\n1e12,0.1,1\n1e15,0.1,1\n").unwrap();
+        let star = star().luminosity(1e6.lsun());
+        let model = Model::beta_law(star, 2250.0.km_per_s(), 1.0).mass_loss_rate(3e-5.msun_per_yr());
+        let simulation = model.resolution([8]).grid(Grid::auto()).unwrap().population_file(table);
+        let solved = simulation.populations(Populations::Nlte).thermal_balance(true).iterations(1);
+        let solved = solved.line_interaction(LineInteraction::SourceFunction).iteration_packets(500);
+        let run = solved.window(1230.0.angstrom(), 1250.0.angstrom(), 2).packets(100).quiet().run().unwrap();
+        println!("{}", run.warnings().join("\n"));
+        run.evcxr_display();
+    });
+    let keys = ["[composition] lacks", "thermal_balance lacks", "star.luminosity sets", "physics.iterations"];
+    assert_says(&printed, &keys, &[]);
+    let methods = [
+        "`.composition(…)` lacks; give it `Composition::solar()`",
+        "`.thermal_balance(…)` lacks the cooling",
+        "`.luminosity(…)` sets only the star's light: with `LineInteraction::SourceFunction`",
+        "raise `.iterations(…)` or `.iteration_packets(…)`",
+        "ions for run.seed 1.csv: these columns",
+    ];
+    assert_says(contents(&printed, "text/plain")[0], &methods, &keys);
+}

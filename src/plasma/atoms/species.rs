@@ -118,11 +118,6 @@ impl ModelIon {
         self.edges.len() <= MOST_SUMMED_LEVELS
     }
 
-    /// Whether the cross-section of its ground level is a sum over shells, the inner ones included.
-    pub fn has_shells(&self) -> bool {
-        !self.data.levels[0].cross_section.shells().is_empty()
-    }
-
     /// See [`collisions::ionisation`].
     pub fn collisional_ionisation(&self, level: usize, h_over_kt: f64) -> f64 {
         let fits = (self.transitions.term_of[level] == 0).then_some(&self.fits);

@@ -40,7 +40,7 @@ pub struct CellSolution {
 impl CellSolution {
     /// Moves back by a `fraction` of the way from an `old` state, and on by a fraction of that one's own
     /// motion, both in logarithms.
-    pub(super) fn relax(&mut self, old: &CellSolution, fraction: f64, momentum: f64) {
+    pub(super) fn relax(&mut self, old: &CellSolution, [fraction, momentum]: [f64; 2]) {
         let olds = old.steps.iter().chain(&old.terms).chain([&old.temperature]);
         let before = old.motion.iter().map(|&motion| f64::from(motion)).chain(std::iter::repeat(0.0));
         let unknowns = self.steps.iter_mut().chain(&mut self.terms).chain([&mut self.temperature]);

@@ -127,7 +127,7 @@ impl Solver<'_> {
                 return;
             }
             if distance > 0.9 * last && last < 0.9 {
-                state.relax(&old, 0.5, 0.0);
+                state.relax(&old, [0.5, 0.0]);
                 self.equations.levels(self.gas, self.radiation, state);
             }
             (last, with_minor) = (distance, false);
@@ -245,16 +245,11 @@ impl Solver<'_> {
     }
 
     /// Relaxes the state that [`Self::solve`] has just given, and returns the row of its levels.
-    pub fn finish(
-        &self,
-        state: &mut CellSolution,
-        old: &CellSolution,
-        [damping, momentum]: [f64; 2],
-    ) -> Vec<f32> {
+    pub fn finish(&self, state: &mut CellSolution, old: &CellSolution, relaxation: [f64; 2]) -> Vec<f32> {
         let (Equations { setup, layout, atoms, .. }, radiation) = (self.equations, self.radiation);
         let rates =
             if layout.with_rates { self.radiative_rates(state) } else { vec![Vec::new(); atoms.len()] };
-        state.relax(old, damping, momentum);
+        state.relax(old, relaxation);
         let levels = self.equations.levels(self.gas, radiation, state);
         let mut row = Vec::with_capacity(layout.width());
         for ((ion, levels), rates) in setup.species.ions.iter().zip(levels).zip(rates) {

@@ -4,11 +4,9 @@ use rand::RngExt;
 use rand_pcg::Pcg64Mcg;
 
 use super::chain::{Move, draw, select};
-use super::local::{LocalMacroAtoms, MacroAtoms};
-use super::workspace::Workspace;
-use crate::plasma::opacity::continuum::for_each_absorber;
+use super::local::LocalMacroAtoms;
+use super::workspace::{AbsorbingCell, Workspace};
 use crate::plasma::populations::gas::excitation;
-use crate::plasma::populations::matter::Matter;
 use crate::units::frames::ComovingFrequency;
 
 /// Energy that has not been emitted after this many jumps counts as thermalised. It bounds the cost,
@@ -42,7 +40,7 @@ impl LocalMacroAtoms<'_> {
     pub fn absorbers(&self, cell: usize, frequency: f64, weights: &mut Vec<f64>) {
         weights.clear();
         weights.resize(self.setup.species.ions.len(), 0.0);
-        for_each_absorber(self.setup, self.gas, cell, frequency, |ion, opacity| weights[ion] = opacity);
+        self.matter.for_each_absorber(cell, frequency, |ion, opacity| weights[ion] = opacity);
     }
 
     /// Draws the level that absorbs, in an ion of this `opacity` among the [`Self::absorbers`].
@@ -66,20 +64,6 @@ impl LocalMacroAtoms<'_> {
             (edge.frequency / frequency, population * edge.scale() * edge.shape(ln_frequency))
         });
         select(opacities, opacity / atoms * rng.random::<f64>()).unwrap_or(0.0)
-    }
-
-    fn photoionise(
-        &self,
-        cell: usize,
-        frequency: f64,
-        weights: &mut Vec<f64>,
-        rng: &mut Pcg64Mcg,
-    ) -> Option<(usize, Move)> {
-        self.absorbers(cell, frequency, weights);
-        let number = draw(weights.iter().copied(), rng)?;
-        let fraction = self.ionising_fraction(cell, number, frequency, weights[number], rng);
-        (rng.random::<f64>() < fraction)
-            .then_some((number, Move::Jump(self.setup.species.ions[number].edges.len())))
     }
 
     /// Follows the energy from the move `next` of the ion `number` until a photon takes it. One that is in
@@ -128,25 +112,26 @@ impl LocalMacroAtoms<'_> {
     }
 }
 
-impl MacroAtoms {
-    /// How the gas of `cell` emits the energy of a packet that it has absorbed.
-    pub fn reemit(
-        &self,
-        matter: &Matter,
-        space: &mut Workspace,
-        cell: usize,
-        absorbed: Absorption,
-        rng: &mut Pcg64Mcg,
-    ) -> Emission {
+impl AbsorbingCell<'_> {
+    /// How the gas emits the energy of a packet that it has absorbed.
+    pub fn reemit(self, absorbed: Absorption, rng: &mut Pcg64Mcg) -> Emission {
+        let Self { local, space, cell } = self;
         if let Absorption::Line(line) = absorbed
-            && matter.line_ion(line).is_none()
+            && local.and_then(|local| local.excited_by(line)).is_none()
         {
             return Emission::Line(line);
         }
-        let Some(local) = self.in_cell(matter, space, cell) else { return Emission::Trapped };
+        let Some(local) = local else { return Emission::Trapped };
         let activated = match absorbed {
             Absorption::Line(line) => local.excited_by(line).map(|(ion, level)| (ion, Move::Jump(level))),
-            Absorption::BoundFree(frequency) => local.photoionise(cell, frequency.0, &mut space.weights, rng),
+            Absorption::BoundFree(ComovingFrequency(frequency)) => {
+                local.absorbers(cell, frequency, &mut space.weights);
+                let ionised = draw(space.weights.iter().copied(), rng).filter(|&ion| {
+                    let fraction = local.ionising_fraction(cell, ion, frequency, space.weights[ion], rng);
+                    rng.random::<f64>() < fraction
+                });
+                ionised.map(|ion| (ion, Move::Jump(local.setup.species.ions[ion].edges.len())))
+            }
             Absorption::FreeFree => None,
         };
         local.follow(activated.unwrap_or((0, Move::Heat)), space, rng).unwrap_or_else(|unseen| unseen)

@@ -12,10 +12,9 @@ use rand_pcg::Pcg64Mcg;
 use super::analog::{Absorption, Emission};
 use super::chain::{Move, draw};
 use super::importance::{HeatImportance, Importance, IonImportance, line_frequency};
-use super::local::{LocalMacroAtoms, MacroAtoms};
+use super::local::LocalMacroAtoms;
 use super::target_band::{ContinuumEmission, TargetBand};
-use super::workspace::Workspace;
-use crate::plasma::populations::matter::{Matter, PlasmaInputs};
+use super::workspace::{AbsorbingCell, Workspace};
 use crate::units::frames::ComovingFrequency;
 
 /// The most emissions from one absorption.
@@ -40,7 +39,7 @@ impl WindowImportance {
     }
 
     #[cold]
-    fn tables(&self, setup: &PlasmaInputs, atoms: &MacroAtoms) -> Arc<Importance> {
+    fn tables(&self, &LocalMacroAtoms { setup, atoms, .. }: &LocalMacroAtoms) -> Arc<Importance> {
         let mut last = self.tables.lock().unwrap_or_else(PoisonError::into_inner);
         last.take_if(|last| last.identity != atoms.identity);
         last.get_or_insert_with(|| Arc::new(Importance::new(&self.band, setup, atoms))).clone()
@@ -88,6 +87,48 @@ impl Comb {
     }
 }
 
+/// The importance of the absorbers in one cluster of cells.
+struct AbsorberImportance<'a> {
+    local: LocalMacroAtoms<'a>,
+    tables: &'a Importance,
+}
+
+impl AbsorberImportance<'_> {
+    /// Where a line's absorption enters, and its importance, if a k-packet has the importance `heat`.
+    #[inline]
+    fn of_line(&self, line: usize, heat: f64, space: &mut Workspace) -> Option<(Activation, f64)> {
+        let Self { local, tables } = self;
+        let (ion, state) = local.excited_by(line)?;
+        let table = tables.of_ion(local, ion, &mut space.cache);
+        let own = IonImportance::new(&local.setup.species.ions[ion], &table);
+        let [emitted, heated, stays] = own.states[state];
+        let scattered = tables.channel_of(ion, line).map_or(0.0, |channel| stays * own.channels[channel][1]);
+        let entry = Activation { ion, state, active: 1.0, heat: 0.0, line: Some(line) };
+        Some((entry, emitted * (1.0 + ROUNDING) - scattered + heated * heat))
+    }
+
+    /// That of a photoionisation of an ion, as if all its energy went both to the ion and to heat.
+    fn of_ionisation(&self, number: usize, heat: &HeatImportance, space: &mut Workspace) -> f64 {
+        let ion = &self.local.setup.species.ions[number];
+        let table = self.tables.of_ion(&self.local, number, &mut space.cache);
+        IonImportance::new(ion, &table).states[ion.edges.len()][0] + heat.total
+    }
+
+    /// Sets the workspace's weights to each ion's fraction of the bound-free opacity times its importance.
+    /// Returns that opacity.
+    fn weigh(&self, cell: usize, frequency: f64, heat: &HeatImportance, space: &mut Workspace) -> f64 {
+        self.local.absorbers(cell, frequency, &mut space.weights);
+        let opacity: f64 = space.weights.iter().sum();
+        for number in 0..space.weights.len() {
+            if space.weights[number] > 0.0 {
+                space.weights[number] =
+                    space.weights[number] / opacity * self.of_ionisation(number, heat, space);
+            }
+        }
+        opacity
+    }
+}
+
 impl Fluorescence<'_> {
     #[inline]
     fn absorb(&mut self, cell: usize, absorbed: Absorption) -> Option<()> {
@@ -95,7 +136,9 @@ impl Fluorescence<'_> {
         let table = tables.of_heat(&local, &mut self.space.cache);
         let (heat, offset) = (HeatImportance::new(&table), self.rng.random::<f64>());
         let (entry, importance) = match absorbed {
-            Absorption::Line(line) => self.excite(line, &heat)?,
+            Absorption::Line(line) => {
+                AbsorberImportance { local, tables }.of_line(line, heat.total, self.space)?
+            }
             Absorption::BoundFree(ComovingFrequency(frequency)) => {
                 let survival = (self.splitting * (heat.total + heat.ionised)).clamp(LEAST_SURVIVAL, 1.0);
                 if offset < survival {
@@ -109,40 +152,6 @@ impl Fluorescence<'_> {
         (offset < self.splitting * importance).then(|| self.comb(entry, &heat, offset))
     }
 
-    /// Where a line's absorption enters, and its importance.
-    #[inline]
-    fn excite(&mut self, line: usize, heat: &HeatImportance) -> Option<(Activation, f64)> {
-        let (local, tables) = (&self.local, self.tables);
-        let (ion, state) = local.excited_by(line)?;
-        let table = tables.of_ion(local, ion, &mut self.space.cache);
-        let own = IonImportance::new(&local.setup.species.ions[ion], &table);
-        let [emitted, heated, stays] = own.states[state];
-        let scattered = tables.channel_of(ion, line).map_or(0.0, |channel| stays * own.channels[channel][1]);
-        let entry = Activation { ion, state, active: 1.0, heat: 0.0, line: Some(line) };
-        Some((entry, emitted * (1.0 + ROUNDING) - scattered + heated * heat.total))
-    }
-
-    /// The importance of a photoionisation of an ion, as if all its energy went both to the ion and to heat.
-    fn ionisation_importance(&mut self, number: usize, heat: &HeatImportance) -> f64 {
-        let ion = &self.local.setup.species.ions[number];
-        let table = self.tables.of_ion(&self.local, number, &mut self.space.cache);
-        IonImportance::new(ion, &table).states[ion.edges.len()][0] + heat.total
-    }
-
-    /// Sets the workspace's weights to each ion's fraction of the bound-free opacity times its importance.
-    /// Returns that opacity.
-    fn weigh_absorbers(&mut self, cell: usize, frequency: f64, heat: &HeatImportance) -> f64 {
-        self.local.absorbers(cell, frequency, &mut self.space.weights);
-        let opacity: f64 = self.space.weights.iter().sum();
-        for number in 0..self.space.weights.len() {
-            if self.space.weights[number] > 0.0 {
-                self.space.weights[number] =
-                    self.space.weights[number] / opacity * self.ionisation_importance(number, heat);
-            }
-        }
-        opacity
-    }
-
     /// Draws the absorber by its opacity times its importance, for an absorption that has survived
     /// roulette with the probability `survival`. `None` if the `offset` lies beyond all that any could
     /// emit.
@@ -154,7 +163,8 @@ impl Fluorescence<'_> {
         survival: f64,
         offset: f64,
     ) -> Option<Activation> {
-        let opacity = self.weigh_absorbers(cell, frequency, heat);
+        let absorbers = AbsorberImportance { local: self.local, tables: self.tables };
+        let opacity = absorbers.weigh(cell, frequency, heat, self.space);
         if opacity == 0.0 {
             return Some(Activation { heat: survival.recip(), ..Activation::default() });
         }
@@ -163,7 +173,7 @@ impl Fluorescence<'_> {
             return None;
         }
         let ion = draw(self.space.weights.iter().copied(), self.rng)?;
-        let importance = self.ionisation_importance(ion, heat);
+        let importance = absorbers.of_ionisation(ion, heat, self.space);
         let (weight, own_opacity) = (mean / importance, self.space.weights[ion] / importance * opacity);
         let part = self.local.ionising_fraction(cell, ion, frequency, own_opacity, self.rng);
         let state = self.local.setup.species.ions[ion].edges.len();
@@ -280,58 +290,43 @@ impl Fluorescence<'_> {
     }
 }
 
-impl MacroAtoms {
+impl AbsorbingCell<'_> {
     /// Calls `emit` with emissions inside the window's band and their fractions of the absorbed energy,
     /// which add up on average to what [`Self::reemit`] gives there. Emission in the line that
     /// absorbed is scattering, and is left out.
     ///
     /// An outcome is emitted `splitting` × its importance times as often as in analog sampling, up to 64
     /// in all.
-    #[allow(clippy::too_many_arguments)]
     pub fn fluoresce(
-        &self,
-        matter: &Matter,
-        space: &mut Workspace,
+        self,
         window: &WindowImportance,
-        cell: usize,
         absorbed: Absorption,
         splitting: f64,
         rng: &mut Pcg64Mcg,
         emit: &mut dyn FnMut(Emission, f64),
     ) {
-        let Some(local) =
-            self.in_cell(matter, space, cell).filter(|_| splitting * window.band.most_important > 0.0)
-        else {
-            return;
-        };
-        let tables = space.tables.take().unwrap_or_else(|| window.tables(&matter.setup, self));
+        let Self { local, space, cell } = self;
+        let Some(local) = local.filter(|_| splitting * window.band.most_important > 0.0) else { return };
+        let tables = space.tables.take().unwrap_or_else(|| window.tables(&local));
         Fluorescence { local, tables: &tables, splitting, space, rng, emit }.absorb(cell, absorbed);
         space.tables = Some(tables);
     }
 
     /// About the mean number of emissions that [`Self::fluoresce`] makes at a splitting factor of 1.
-    pub fn mean_importance(
-        &self,
-        matter: &Matter,
-        space: &mut Workspace,
-        window: &WindowImportance,
-        cell: usize,
-        absorbed: Absorption,
-    ) -> f64 {
-        let Some(local) = self.in_cell(matter, space, cell) else { return 0.0 };
-        let tables = space.tables.take().unwrap_or_else(|| window.tables(&matter.setup, self));
+    pub fn mean_importance(self, window: &WindowImportance, absorbed: Absorption) -> f64 {
+        let Self { local: Some(local), space, cell } = self else { return 0.0 };
+        let tables = space.tables.get_or_insert_with(|| window.tables(&local)).clone();
         let table = tables.of_heat(&local, &mut space.cache);
-        let (heat, rng, emit) = (HeatImportance::new(&table), &mut Pcg64Mcg::new(0), &mut |_, _| {});
-        let mut fluorescence = Fluorescence { local, tables: &tables, splitting: 1.0, space, rng, emit };
-        let importance = match absorbed {
-            Absorption::Line(line) => fluorescence.excite(line, &heat).map_or(0.0, |entry| entry.1),
+        let (heat, importance) = (HeatImportance::new(&table), AbsorberImportance { local, tables: &tables });
+        match absorbed {
+            Absorption::Line(line) => {
+                importance.of_line(line, heat.total, space).map_or(0.0, |entry| entry.1)
+            }
             Absorption::BoundFree(frequency) => {
-                fluorescence.weigh_absorbers(cell, frequency.0, &heat);
-                fluorescence.space.weights.iter().sum()
+                importance.weigh(cell, frequency.0, &heat, space);
+                space.weights.iter().sum()
             }
             Absorption::FreeFree => heat.total,
-        };
-        space.tables = Some(tables.clone());
-        importance
+        }
     }
 }

@@ -48,7 +48,7 @@ pub(super) struct LocalMacroAtoms<'a> {
     pub matter: &'a Matter,
     pub setup: &'a PlasmaInputs,
     pub gas: &'a CellStates,
-    atoms: &'a MacroAtoms,
+    pub atoms: &'a MacroAtoms,
     pub cluster: usize,
 }
 

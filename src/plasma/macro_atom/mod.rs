@@ -14,4 +14,4 @@ mod workspace;
 pub(crate) use analog::{Absorption, Emission};
 pub(crate) use fluorescence::WindowImportance;
 pub(crate) use local::MacroAtoms;
-pub(crate) use workspace::Workspace;
+pub(crate) use workspace::{AbsorbingCell, Workspace};

@@ -19,18 +19,20 @@ pub(crate) struct Workspace {
     pub(super) weights: Vec<f64>,
 }
 
-impl MacroAtoms {
-    /// Readies `space` for the macro-atoms of a cell, if there are atoms.
+/// The macro-atoms of a cell in which a packet is absorbed, with the workspace of the packet's thread.
+pub(crate) struct AbsorbingCell<'a> {
+    /// `None` without atomic data.
+    pub(super) local: Option<LocalMacroAtoms<'a>>,
+    pub(super) space: &'a mut Workspace,
+    pub(super) cell: usize,
+}
+
+impl<'a> AbsorbingCell<'a> {
     #[inline]
-    pub(super) fn in_cell<'a>(
-        &'a self,
-        matter: &'a Matter,
-        space: &mut Workspace,
-        cell: usize,
-    ) -> Option<LocalMacroAtoms<'a>> {
-        if space.identity != self.identity {
-            *space = Workspace { identity: self.identity, ..Workspace::default() };
+    pub fn new(matter: &'a Matter, atoms: &'a MacroAtoms, space: &'a mut Workspace, cell: usize) -> Self {
+        if space.identity != atoms.identity {
+            *space = Workspace { identity: atoms.identity, ..Workspace::default() };
         }
-        LocalMacroAtoms::new(matter, self, cell)
+        Self { local: LocalMacroAtoms::new(matter, atoms, cell), space, cell }
     }
 }

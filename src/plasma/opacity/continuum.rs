@@ -4,7 +4,7 @@
 
 use crate::plasma::atoms::species::ModelIon;
 use crate::plasma::populations::cell::Cell;
-use crate::plasma::populations::gas::{CellStates, excitation};
+use crate::plasma::populations::gas::excitation;
 use crate::plasma::populations::matter::{Matter, PlasmaInputs};
 use crate::plasma::rates::edge::Edge;
 use crate::units::constants::THOMSON;
@@ -42,77 +42,68 @@ pub fn negligible_opacity(setup: &PlasmaInputs, state: &Cell) -> f64 {
     NEGLIGIBLE_OPACITY + NEGLIGIBLE_FRACTION * thomson
 }
 
-/// Whether an ion, with `atoms` per gram in one state of its ground level, can exceed a `negligible`
-/// opacity. `edges` is the level sum of that name.
-#[inline]
-pub fn may_absorb(
-    ion: &ModelIon,
-    state: &Cell,
-    edges: f64,
-    frequency: f64,
-    atoms: f64,
-    negligible: f64,
-) -> bool {
-    let (lowest_edge, metastable) = ion.metastable_edges;
-    let metastable = if frequency >= lowest_edge { metastable } else { 0.0 };
-    atoms * (metastable + state.dilution() * edges) >= negligible
-}
-
-/// Calls `add` with each ion that matters and its Σ n σ ν³ per gram.
-#[inline]
-pub fn for_each_absorber(
-    setup: &PlasmaInputs,
-    gas: &CellStates,
-    cell: usize,
-    frequency: f64,
-    add: impl FnMut(usize, f64),
-) {
-    let ln_frequency = frequency.ln();
-    for_each_open(setup, gas, cell, frequency, |edge| edge.shape(ln_frequency), add);
-}
-
-/// The same for the edges that are open at `frequency`, with any `shape`.
-#[inline]
-fn for_each_open(
-    setup: &PlasmaInputs,
-    gas: &CellStates,
-    cell: usize,
-    frequency: f64,
-    shape: impl Fn(&Edge) -> f64,
-    mut add: impl FnMut(usize, f64),
-) {
-    let state = &gas.cells[cell];
-    let (sums, grounds) = (gas.sums.at(state.node), gas.grounds(cell));
-    let negligible = negligible_opacity(setup, state);
-    for &number in &setup.species.channels {
-        let ion = &setup.species.ions[number];
-        let atoms = ion.atoms_per_gram * f64::from(grounds[number]);
-        let solved = gas.solved(cell, number);
-        let absorbs = match solved {
-            Some(solved) => atoms * solved.edges() >= negligible,
-            None => may_absorb(ion, state, sums.edges(number), frequency, atoms, negligible),
-        };
-        if !absorbs {
-            continue;
-        }
-        let mut sum = 0.0;
-        for &level in ion.shaped.iter().rev().take_while(|&&level| ion.edges[level].frequency <= frequency) {
-            let edge = &ion.edges[level];
-            let population = ion.data.levels[level].weight * excitation(ion, level, state, solved);
-            sum += population * edge.scale() * shape(edge);
-        }
-        if let Some(solved) = solved {
-            sum += ion.open_cubic(frequency).next().map_or(0.0, |first| solved.cubic(ion, first));
-        } else {
-            for index in ion.open_cubic(frequency) {
-                sum += excitation(ion, ion.cubic[index].0, state, None) * sums.cubic(number, index);
-            }
-        }
-        add(number, atoms * sum);
+impl Cell {
+    /// Whether an ion, with `atoms` per gram in one state of its ground level, can exceed the `least`
+    /// opacity. `edges` is the level sum of that name.
+    #[inline]
+    pub fn may_absorb(&self, ion: &ModelIon, edges: f64, frequency: f64, atoms: f64, least: f64) -> bool {
+        let (lowest_edge, metastable) = ion.metastable_edges;
+        let metastable = if frequency >= lowest_edge { metastable } else { 0.0 };
+        atoms * (metastable + self.dilution() * edges) >= least
     }
 }
 
 impl Matter {
+    /// Calls `add` with each ion that matters and its Σ n σ ν³ per gram.
+    #[inline]
+    pub fn for_each_absorber(&self, cell: usize, frequency: f64, add: impl FnMut(usize, f64)) {
+        let ln_frequency = frequency.ln();
+        self.for_each_open(cell, frequency, |edge| edge.shape(ln_frequency), add);
+    }
+
+    /// The same for the edges that are open at `frequency`, with any `shape`.
+    #[inline]
+    fn for_each_open(
+        &self,
+        cell: usize,
+        frequency: f64,
+        shape: impl Fn(&Edge) -> f64,
+        mut add: impl FnMut(usize, f64),
+    ) {
+        let (setup, Some(gas)) = (&*self.setup, &self.gas) else { return };
+        let state = &gas.cells[cell];
+        let (sums, grounds) = (gas.sums.at(state.node), gas.grounds(cell));
+        let negligible = negligible_opacity(setup, state);
+        for &number in &setup.species.channels {
+            let ion = &setup.species.ions[number];
+            let atoms = ion.atoms_per_gram * f64::from(grounds[number]);
+            let solved = gas.solved(cell, number);
+            let absorbs = match solved {
+                Some(solved) => atoms * solved.edges() >= negligible,
+                None => state.may_absorb(ion, sums.edges(number), frequency, atoms, negligible),
+            };
+            if !absorbs {
+                continue;
+            }
+            let mut sum = 0.0;
+            for &level in
+                ion.shaped.iter().rev().take_while(|&&level| ion.edges[level].frequency <= frequency)
+            {
+                let edge = &ion.edges[level];
+                let population = ion.data.levels[level].weight * excitation(ion, level, state, solved);
+                sum += population * edge.scale() * shape(edge);
+            }
+            if let Some(solved) = solved {
+                sum += ion.open_cubic(frequency).next().map_or(0.0, |first| solved.cubic(ion, first));
+            } else {
+                for index in ion.open_cubic(frequency) {
+                    sum += excitation(ion, ion.cubic[index].0, state, None) * sums.cubic(number, index);
+                }
+            }
+            add(number, atoms * sum);
+        }
+    }
+
     /// Whether any cell can have a continuum opacity.
     #[inline]
     pub fn has_continuum(&self) -> bool {
@@ -127,16 +118,16 @@ impl Matter {
         self.setup.bound_free || self.setup.free_free
     }
 
-    /// An upper bound on the whole continuum opacity of one cell, from `low` up to `high`.
-    pub fn cell_majorant(&self, cell: usize, low: ComovingFrequency, high: ComovingFrequency) -> f64 {
-        let (low, high) = (low.0, high.0);
+    /// An upper bound on the whole continuum opacity of one cell, between two ascending frequencies.
+    pub fn cell_majorant(&self, cell: usize, band: [ComovingFrequency; 2]) -> f64 {
+        let [low, high] = band.map(|end| end.0);
         let (electron, mut sum) = (self.mean_electron_opacity(cell), 0.0);
         let Some(gas) = &self.gas else { return self.electron_opacity(cell) };
         let state = &gas.cells[cell];
         if self.setup.bound_free {
             let (ln_low, ln_high) = (low.ln(), high.ln());
             let shape = |edge: &Edge| edge.highest_shape(ln_low, ln_high);
-            for_each_open(&self.setup, gas, cell, high, shape, |_, part| sum += part);
+            self.for_each_open(cell, high, shape, |_, part| sum += part);
         }
         if self.setup.free_free {
             sum += state.free_free() * state.gaunt.at(low * state.h_over_kt());
@@ -221,7 +212,7 @@ impl Matter {
         let state = &gas.cells[cell];
         let net = -(-frequency * state.h_over_kt()).exp_m1() / frequency.powi(3);
         if self.setup.bound_free {
-            for_each_absorber(&self.setup, gas, cell, frequency, |_, part| opacity.bound_free += part * net);
+            self.for_each_absorber(cell, frequency, |_, part| opacity.bound_free += part * net);
         }
         if self.setup.free_free {
             opacity.free_free = state.free_free() * state.gaunt.at(frequency * state.h_over_kt()) * net;

@@ -26,6 +26,9 @@ const FREQUENCIES: (f64, f64) = (1e11, 1e22);
 /// The leading bits of a float are a logarithmic index: this leaves 64 bins for each octave.
 const BIN_SHIFT: u32 = 46;
 
+/// The lowest and the highest frequency that a packet or a ray may have in some gas.
+pub type FrequencyRange = [ComovingFrequency; 2];
+
 /// Bounds over all cells whose density is at most `max_density`.
 pub struct DensityClass {
     pub max_density: f64,
@@ -214,7 +217,7 @@ impl ContinuumBound {
     }
 
     #[inline]
-    pub fn between(&self, lo: ComovingFrequency, hi: ComovingFrequency) -> f64 {
+    pub fn between(&self, [lo, hi]: FrequencyRange) -> f64 {
         let (low, high) = (lo.0.min(hi.0), lo.0.max(hi.0));
         let bins = self.bound_free.get(frequency_bin(low)..=frequency_bin(high)).unwrap_or_default();
         // 1 − e^−x is below both 1 and x.

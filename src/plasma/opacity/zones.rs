@@ -5,10 +5,9 @@
 
 use std::sync::OnceLock;
 
-use super::majorants::{ContinuumBound, last_node};
+use super::majorants::{ContinuumBound, FrequencyRange, last_node};
 use crate::plasma::populations::gas::CellStates;
 use crate::plasma::populations::matter::{Matter, PlasmaInputs};
-use crate::units::frames::ComovingFrequency;
 
 /// It changes only the cost.
 const MAX_ZONES: usize = 256;
@@ -37,21 +36,20 @@ impl Zones {
         Self { borders, zones, last_node: last_node(gas) }
     }
 
-    /// A bound on the continuum opacity between two squared radii, in stellar radii, if they span at
-    /// most `most_zones` zones.
+    /// A bound on the continuum opacity between two squared radii, in stellar radii, if they span no
+    /// more than `most` zones.
     pub fn majorant(
         &self,
         matter: &Matter,
         squared: [f64; 2],
-        most_zones: usize,
-        lo: ComovingFrequency,
-        hi: ComovingFrequency,
+        most: usize,
+        band: FrequencyRange,
     ) -> Option<f64> {
         let (Zones { borders, zones, last_node }, gas) = (self, matter.gas.as_ref()?);
         let [first, last] = squared.map(|squared| borders.partition_point(|&border| border <= squared));
-        let spanned = zones.get(first..=last).filter(|zones| zones.len() <= most_zones)?;
+        let spanned = zones.get(first..=last).filter(|zones| zones.len() <= most)?;
         let of_cells = |cells: &[u32]| ContinuumBound::of_cells(&matter.setup, gas, cells, *last_node);
         let bounds = spanned.iter().map(|(cells, bound)| bound.get_or_init(|| of_cells(cells)));
-        bounds.map(|bound| bound.between(lo, hi)).reduce(f64::max)
+        bounds.map(|bound| bound.between(band)).reduce(f64::max)
     }
 }

@@ -7,6 +7,7 @@ use rayon::prelude::*;
 
 use crate::model::Wind;
 use crate::plasma::rates::escape::{mean_gradient, radial_gradient};
+use crate::warning::{Advice, Warning};
 
 /// A flow whose radial gradient is below this fraction of its mean one is not an accelerating wind.
 const LEAST_RADIAL_FRACTION: f64 = 0.01;
@@ -48,7 +49,7 @@ pub struct Clumps {
 }
 
 impl Clumps {
-    pub fn new(wind: &Wind, warnings: &mut Vec<String>) -> Self {
+    pub fn new(wind: &Wind, warnings: &mut Vec<Warning>) -> Self {
         let of_cells = |is_porous: &dyn Fn(usize) -> bool, length: &(dyn Fn(usize) -> f64 + Sync)| {
             let count = if (0..wind.cells()).any(is_porous) { wind.cells() } else { 0 };
             let porosity = |cell| Porosity {
@@ -65,11 +66,9 @@ impl Clumps {
         let is_flat =
             |&cell: &usize| radial_gradient(wind, cell) < LEAST_RADIAL_FRACTION * mean_gradient(wind, cell);
         if 2 * sample().filter(is_flat).count() > sample().count() {
-            warnings.push(
-                "velocity_filling_factor is below 1, but the radial speed hardly changes with radius in most cells; the \
-                 clumps then cover almost no range of speeds, and their lines all but vanish"
-                    .into(),
-            );
+            let finding = "is below 1, but the radial speed hardly changes with radius in most cells; the clumps \
+                           then cover almost no range of speeds, and their lines all but vanish";
+            warnings.push(warning!("{} {finding}", Advice::Key("velocity_filling_factor")));
         }
         let length = |cell| wind.porosity_length(cell);
         Self { lines, continuum: of_cells(&|cell| length(cell) > 0.0, &length) }

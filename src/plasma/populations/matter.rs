@@ -17,6 +17,8 @@ use crate::plasma::atoms::species::Species;
 use crate::plasma::composition::Composition;
 use crate::plasma::rates::edge::{saha_volume, temperature};
 use crate::plasma::settings::{self, AtomicSource, Line, LineInteraction, Physics, Populations};
+use crate::warning::Advice::{Either, Key};
+use crate::warning::Warning;
 
 /// A composition that adds up to less than this gets a warning.
 const LEAST_TOTAL_FRACTION: f64 = 0.9;
@@ -40,7 +42,7 @@ pub struct PlasmaInputs {
     /// Hashes of all that the state of the gas depends on, and of the same without built-in atomic data.
     pub fingerprint: u64,
     pub settings_hash: u64,
-    pub warnings: Vec<String>,
+    pub warnings: Vec<Warning>,
     pub clumps: Arc<Clumps>,
     /// Whether the atomic data came from a file.
     pub is_from_file: bool,
@@ -87,8 +89,8 @@ pub fn level_count(wind: &Wind, composition: &Composition, physics: &Physics) ->
     Ok(ions.filter(|ion| ion.ionisation.is_finite()).map(|ion| ion.levels.len()).sum())
 }
 
-/// What a file and the composition do not have in common.
-fn mismatches(data: &AtomicData, composition: &Composition) -> Vec<String> {
+/// What a file holds that is not used, and the elements of the composition that it has no lines of.
+fn file_warnings(data: &AtomicData, composition: &Composition) -> Vec<Warning> {
     let Some(file) = data.file() else { return Vec::new() };
     let symbols = |listed: bool| {
         let chosen = |element: &&Element| {
@@ -99,11 +101,11 @@ fn mismatches(data: &AtomicData, composition: &Composition) -> Vec<String> {
             data.elements().iter().filter(chosen).map(|element| element.symbol.as_str()).collect();
         (!symbols.is_empty()).then(|| symbols.join(", "))
     };
-    let absent = symbols(true)
-        .map(|names| format!("{file}: its lines of {names} are not used; add them to [composition]"));
-    let dark = symbols(false)
-        .map(|names| format!("{file}: it has no lines of {names}, which give only a continuum"));
-    absent.into_iter().chain(dark).collect()
+    let key = Key("[composition]");
+    let absent = |names| warning!("{file}: its lines of {names} are not used; add them to {}", key);
+    let dark = |names| warning!("{file}: it has no lines of {names}, which give only a continuum");
+    let of_reader = data.warnings().iter().map(|text| warning!("{text}"));
+    of_reader.chain(symbols(true).map(absent)).chain(symbols(false).map(dark)).collect()
 }
 
 /// The dilution factor W: the fraction of the sky that a star fills, seen from this many of its radii.
@@ -127,7 +129,7 @@ impl PlasmaInputs {
         let (mut warnings, mut electrons_per_gram) = (Vec::new(), physics.electrons_per_gram);
         let data = load(physics, wind)?;
         let mut species = if let Some(data) = &data {
-            warnings.extend(data.warnings().iter().cloned().chain(mismatches(data, composition)));
+            warnings.extend(file_warnings(data, composition));
             Species::new(&composition.select(data.elements(), data.file().unwrap_or(BUILT_IN))?)
         } else {
             let elements = ground_states();
@@ -137,18 +139,18 @@ impl PlasmaInputs {
             Species::new(&[])
         };
         if composition.total() < LEAST_TOTAL_FRACTION {
-            warnings.push(format!(
-                "[composition]: the mass fractions add up to {:.3}, and the rest gives no electrons or opacity",
-                composition.total()
-            ));
+            let (total, rest) = (composition.total(), "the rest gives no electrons or opacity");
+            let key = Key("[composition]");
+            warnings.push(warning!("{}: the mass fractions add up to {total:.3}, and {rest}", key));
         }
-        let read = |source| PopulationTable::new(source, &species, wind, &mut warnings);
+        let read = |source| PopulationTable::new(source, &species, wind);
         let table = physics.population_table.as_ref().map(read).transpose()?;
+        warnings.extend(table.iter().flat_map(|table| table.warnings.clone()));
         if physics.electrons_per_gram.is_some()
             && table.as_ref().is_some_and(|table| table.electrons.is_some())
         {
-            warnings
-                .push("[physics]: electrons_per_gram takes the place of the n_e in population_table".into());
+            let given = Either("[physics]: electrons_per_gram", "`.electrons_per_gram(…)`");
+            warnings.push(warning!("{} takes the place of the n_e in {}", given, Key("population_table")));
         }
         let (wavelengths, lines) = lines::sorted(&mut species, lines);
         Ok(Self {
@@ -236,8 +238,9 @@ impl Matter {
     ) -> Result<Self> {
         let mut setup = PlasmaInputs::new(wind, composition, physics, lines)?;
         let star_temperature = star.temperature.cgs();
-        [setup.fingerprint, setup.settings_hash] = [true, setup.is_from_file]
-            .map(|with_atoms| fingerprint(&setup, physics, star_temperature, with_atoms));
+        setup.fingerprint = fingerprint(&setup, physics, star_temperature, true);
+        let without_atoms = || fingerprint(&setup, physics, star_temperature, false);
+        setup.settings_hash = if setup.is_from_file { setup.fingerprint } else { without_atoms() };
         let has_atoms = !setup.species.ions.is_empty();
         let gas = has_atoms.then(|| setup.first_gas(physics.populations, star_temperature)).transpose()?;
         Ok(Self { setup: Arc::new(setup), gas })
@@ -250,7 +253,7 @@ impl Matter {
     /// Whether there are metals, and none of their ions absorbs by an inner shell.
     pub fn lacks_inner_shells(&self) -> bool {
         let metals = || self.setup.species.ions.iter().filter(|ion| ion.element > 2);
-        metals().next().is_some() && metals().all(|ion| !ion.has_shells())
+        metals().next().is_some() && metals().all(|ion| !ion.data.has_inner_shells())
     }
 
     /// The names of the ions, such as `C IV`. Ion indices refer to this list.

@@ -8,6 +8,7 @@ use crate::plasma::atoms::species::Species;
 use crate::plasma::settings::{PopulationSource, require_file};
 use crate::tables::text::NumberTable;
 use crate::tables::{Table, is_parquet};
+use crate::warning::{Advice, Warning};
 
 /// Rounded fractions may add up to this.
 const MOST_IN_ALL: f64 = 1.02;
@@ -20,6 +21,7 @@ pub struct PopulationTable {
     /// For each ion, its column if the table has one.
     pub fractions: Vec<Option<Vec<f64>>>,
     pub electrons: Option<Vec<f64>>,
+    pub warnings: Vec<Warning>,
 }
 
 fn numbers_of(table: &Table) -> Result<NumberTable> {
@@ -74,12 +76,7 @@ fn order(table: &NumberTable, wind: &Wind) -> Result<(Vec<usize>, Option<Vec<f64
 }
 
 impl PopulationTable {
-    pub fn new(
-        source: &PopulationSource,
-        species: &Species,
-        wind: &Wind,
-        warnings: &mut Vec<String>,
-    ) -> Result<Self> {
+    pub fn new(source: &PopulationSource, species: &Species, wind: &Wind) -> Result<Self> {
         let (name, numbers) = match source {
             PopulationSource::Table(table) => ("population_table".into(), numbers_of(table)?),
             PopulationSource::Path(path) => {
@@ -89,19 +86,13 @@ impl PopulationTable {
                 (path.display().to_string(), numbers?)
             }
         };
-        let mut notes = Vec::new();
-        let table =
-            Self::from_numbers(&numbers, species, wind, &mut notes).map_err(|error| error.at(&name))?;
-        warnings.extend(notes.iter().map(|note| format!("{name}: {note}")));
-        Ok(table)
+        let is_file = matches!(source, PopulationSource::Path(_));
+        let place = if is_file { Advice::Words(name.clone()) } else { Advice::Key("population_table") };
+        Self::from_numbers(&numbers, species, wind, &place).map_err(|error| error.at(name))
     }
 
-    fn from_numbers(
-        table: &NumberTable,
-        species: &Species,
-        wind: &Wind,
-        warnings: &mut Vec<String>,
-    ) -> Result<Self> {
+    /// Its warnings start with their `source`.
+    fn from_numbers(table: &NumberTable, species: &Species, wind: &Wind, source: &Advice) -> Result<Self> {
         let (rows, radii) = order(table, wind)?;
         let read = |column: usize, units: &[&str], most: f64| {
             let values = table.values_in(column, units)?;
@@ -142,23 +133,21 @@ impl PopulationTable {
             }
         }
 
+        let (unused, mut warnings) = (unused.join(", "), Vec::new());
         if !unused.is_empty() {
-            warnings.push(format!(
-                "these columns are no ions of the composition and are not used: {}",
-                unused.join(", ")
-            ));
+            let finding = "these columns are no ions of the composition and are not used";
+            warnings.push(warning!("{}: {finding}: {unused}", source));
         }
         if let Some(radii) = &radii {
             let covered = radii[0] * (1.0 - RADIUS_SLACK)..=radii[radii.len() - 1] * (1.0 + RADIUS_SLACK);
             let outside =
                 (0..wind.cells()).filter(|&cell| !covered.contains(&wind.centre(cell).length())).count();
             if outside > 0 {
-                warnings.push(format!(
-                    "{outside} cells lie outside its radii and take the values of the nearest row"
-                ));
+                let effect = "take the values of the nearest row";
+                warnings.push(warning!("{}: {outside} cells lie outside its radii and {effect}", source));
             }
         }
-        Ok(Self { radii, fractions, electrons })
+        Ok(Self { radii, fractions, electrons, warnings })
     }
 
     /// Whether the table prescribes the element with these ions. Stages without a column are then empty.

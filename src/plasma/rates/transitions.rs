@@ -49,70 +49,100 @@ pub struct Transitions {
     pub radiative: usize,
 }
 
+/// The terms of an ion, each of which goes by its lowest level, and the multiplets between them.
+struct Multiplets<'a> {
+    ion: &'a Ion,
+    term_of: Vec<usize>,
+    members: BTreeMap<usize, Vec<usize>>,
+    /// Σ gf, for every pair of terms that has a line or is solved.
+    sums: BTreeMap<[usize; 2], f64>,
+}
+
+impl<'a> Multiplets<'a> {
+    fn new(ion: &'a Ion) -> Self {
+        let (term_of, mut members) = (ion.terms(), BTreeMap::<usize, Vec<usize>>::new());
+        term_of.iter().enumerate().for_each(|(level, &term)| members.entry(term).or_default().push(level));
+        let solved: Vec<usize> = members.keys().copied().take(MOST_TERMS).collect();
+        let pairs = solved.iter().flat_map(|&upper| solved.iter().map(move |&lower| [lower, upper]));
+        let sums = pairs.filter(|[lower, upper]| lower < upper).map(|terms| (terms, 0.0)).collect();
+        let mut all = Self { ion, term_of, members, sums };
+        for line in ion.lines.iter().chain(&ion.hidden) {
+            *all.sums.entry(all.terms([line.lower, line.upper])).or_default() += gf(ion, line);
+        }
+        all
+    }
+
+    /// The terms of two levels, the lower first.
+    fn terms(&self, levels: [u32; 2]) -> [usize; 2] {
+        let [first, second] = levels.map(|level| self.term_of[level as usize]);
+        [first.min(second), first.max(second)]
+    }
+
+    fn weight(&self, term: usize) -> f64 {
+        self.members[&term].iter().map(|&level| self.ion.levels[level].weight).sum()
+    }
+
+    /// Σ gf of a multiplet, unless it is forbidden.
+    fn allowed(&self, terms: &[usize; 2]) -> Option<&f64> {
+        self.sums.get(terms).filter(|gf| !is_forbidden(**gf, self.weight(terms[0])))
+    }
+
+    /// Those of the data, and estimates for the rest.
+    fn collision_strengths(&self) -> BTreeMap<[usize; 2], CollisionStrength> {
+        let estimated = self.sums.iter().filter_map(|(&terms, &gf)| {
+            Some((terms, CollisionStrength::estimated(self.ion, terms, terms.map(|at| self.weight(at)), gf)?))
+        });
+        let known = self.ion.collisions.iter();
+        let known =
+            known.map(|it| (self.terms([it.lower, it.upper]), CollisionStrength::Tabulated(it.strengths)));
+        estimated.chain(known).filter(|(terms, _)| terms[0] != terms[1]).collect()
+    }
+}
+
+fn gf(ion: &Ion, line: &Transition) -> f64 {
+    ion.ends(line).0.weight * line.oscillator_strength
+}
+
 impl Transitions {
     /// The levels of two terms share their collision strength by gf if the multiplet is allowed, and
     /// otherwise by their weights.
     pub fn new(ion: &Ion) -> Self {
-        let (term_of, mut members) = (ion.terms(), BTreeMap::<usize, Vec<usize>>::new());
-        term_of.iter().enumerate().for_each(|(level, &term)| members.entry(term).or_default().push(level));
-        let weight = |term: usize| members[&term].iter().map(|&level| ion.levels[level].weight).sum::<f64>();
-        let terms_of = |lower: u32, upper: u32| {
-            let [first, second] = [lower, upper].map(|level| term_of[level as usize]);
-            [first.min(second), first.max(second)]
-        };
-        let (lines, gf) = (
-            || ion.lines.iter().chain(&ion.hidden),
-            |line: &Transition| ion.ends(line).0.weight * line.oscillator_strength,
-        );
-        let solved: Vec<usize> = members.keys().copied().take(MOST_TERMS).collect();
-        let pairs = solved.iter().flat_map(|&upper| solved.iter().map(move |&lower| [lower, upper]));
-        let pairs = pairs.filter(|[lower, upper]| lower < upper);
-        let mut multiplets: BTreeMap<[usize; 2], f64> = pairs.map(|terms| (terms, 0.0)).collect();
-        lines().for_each(|line| *multiplets.entry(terms_of(line.lower, line.upper)).or_default() += gf(line));
-        let estimated =
-            multiplets.iter().filter(|(terms, _)| terms[0] != terms[1]).filter_map(|(&terms, &gf)| {
-                Some((terms, CollisionStrength::estimated(ion, terms, terms.map(weight), gf)?))
-            });
-        let tabulated = ion
-            .collisions
-            .iter()
-            .map(|it| (terms_of(it.lower, it.upper), CollisionStrength::Tabulated(it.strengths)));
-        let between_terms: BTreeMap<_, _> =
-            estimated.chain(tabulated.filter(|(terms, _)| terms[0] != terms[1])).collect();
-        let allowed =
-            |terms: &[usize; 2]| multiplets.get(terms).filter(|gf| !is_forbidden(**gf, weight(terms[0])));
-
-        let mut between_levels = Vec::new();
+        let (multiplets, mut between_levels) = (Multiplets::new(ion), Vec::new());
+        let (between_terms, term_of) = (multiplets.collision_strengths(), multiplets.term_of.clone());
         let mut add = |[lower, upper]: [usize; 2], [decay, strength]: [f64; 2], collisions| {
-            let index = between_levels.len() as u32;
             let gap = ion.levels[upper].energy - ion.levels[lower].energy;
-            let [lower, upper] = [lower as u32, upper as u32];
-            let added = BoundBound { index, lower, upper, line: None, gap, decay, strength, collisions };
-            between_levels.push(added);
+            let [index, lower, upper] = [between_levels.len(), lower, upper].map(|at| at as u32);
+            between_levels.push(BoundBound {
+                index,
+                lower,
+                upper,
+                line: None,
+                gap,
+                decay,
+                strength,
+                collisions,
+            });
         };
         let mut decays = vec![false; ion.levels.len()];
-        for line in lines() {
-            let levels = [line.lower as usize, line.upper as usize];
-            let terms = terms_of(line.lower, line.upper);
-            let weights = levels.map(|at| ion.levels[at].weight);
+        for line in ion.lines.iter().chain(&ion.hidden) {
+            let (levels, gf) = ([line.lower as usize, line.upper as usize], gf(ion, line));
+            let terms = multiplets.terms([line.lower, line.upper]);
             let collisions = match between_terms.get(&terms) {
-                Some(whole) => allowed(&terms).map(|sum| whole.times(gf(line) / sum)),
-                None => CollisionStrength::estimated(ion, levels, weights, gf(line)),
+                Some(whole) => multiplets.allowed(&terms).map(|sum| whole.times(gf / sum)),
+                None => CollisionStrength::estimated(ion, levels, levels.map(|at| ion.levels[at].weight), gf),
             };
-            let strength = OSCILLATOR * gf(line) * line.wavelength * ANGSTROM;
-            add(levels, [ion.decay_rate(line), strength], collisions);
+            add(levels, [ion.decay_rate(line), OSCILLATOR * gf * line.wavelength * ANGSTROM], collisions);
             decays[terms[1]] |= terms[0] != terms[1];
         }
-        let undecayed = |level: &usize| term_of[*level] >= ion.metastable && !decays[term_of[*level]];
-        let unlisted = (1..ion.levels.len())
-            .filter(undecayed)
-            .inspect(|&level| add([0, level], [UNLISTED_DECAY, 0.0], None));
-        let radiative = lines().count() + unlisted.count();
-        for (terms, whole) in between_terms.iter().filter(|(terms, _)| allowed(terms).is_none()) {
-            let [lower, upper] = terms.map(|term| &members[&term]);
+        let lacks_decay = |level: &usize| term_of[*level] >= ion.metastable && !decays[term_of[*level]];
+        let unlisted: Vec<usize> = (1..ion.levels.len()).filter(lacks_decay).collect();
+        unlisted.iter().for_each(|&level| add([0, level], [UNLISTED_DECAY, 0.0], None));
+        let radiative = ion.lines.len() + ion.hidden.len() + unlisted.len();
+        for (terms, whole) in between_terms.iter().filter(|(terms, _)| multiplets.allowed(terms).is_none()) {
+            let [lower, upper] = terms.map(|term| &multiplets.members[&term]);
+            let weights = multiplets.weight(terms[0]) * multiplets.weight(terms[1]);
             for (&first, &second) in lower.iter().flat_map(|low| upper.iter().map(move |high| (low, high))) {
-                let fraction = ion.levels[first].weight * ion.levels[second].weight
-                    / (weight(terms[0]) * weight(terms[1]));
+                let fraction = ion.levels[first].weight * ion.levels[second].weight / weights;
                 add([first.min(second), first.max(second)], [0.0; 2], Some(whole.times(fraction)));
             }
         }

@@ -40,7 +40,7 @@ fn in_the_radio_each_ion_absorbs_with_the_coulomb_logarithm_of_its_charge() {
             0.01772 * plasma.electron_density(0) * ions / (temperature.powf(1.5) * frequency.powi(2));
         let at = ComovingFrequency(frequency);
         assert_near(plasma.continuum(0, at).free_free, expected, 0.005);
-        assert_near(plasma.continuum_majorant(0, at, at), plasma.continuum(0, at).total(), 0.1);
+        assert_near(plasma.continuum_majorant(0, [at; 2]), plasma.continuum(0, at).total(), 0.1);
     }
 }
 

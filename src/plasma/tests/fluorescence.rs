@@ -33,7 +33,7 @@ fn assert_unbiased(plasma: &Plasma, absorbed: Absorption, splitting: f64, events
     let scattered =
         if let Absorption::Line(line) = absorbed { Emission::Line(line) } else { Emission::Trapped };
     for _ in 0..events {
-        let emission = plasma.reemit(&mut space, 1, absorbed, &mut rng);
+        let emission = plasma.absorbing(&mut space, 1).reemit(absorbed, &mut rng);
         if let Some(bin) = bin(plasma, &edges, emission).filter(|_| emission != scattered) {
             counts[bin] += 1.0 / events as f64;
         }
@@ -41,11 +41,12 @@ fn assert_unbiased(plasma: &Plasma, absorbed: Absorption, splitting: f64, events
     let shots = (events as f64 / splitting.clamp(1.0, 30.0)) as usize;
     for _ in 0..shots {
         let (mut fractions, mut calls) = ([0.0; 6 * STEPS], 0);
-        plasma.fluoresce(&mut space, &aim, 1, absorbed, splitting, &mut rng, &mut |emission, fraction| {
+        let mut add = |emission, fraction| {
             assert_ne!(emission, scattered);
             fractions[bin(plasma, &edges, emission).unwrap()] += fraction;
             calls += 1;
-        });
+        };
+        plasma.absorbing(&mut space, 1).fluoresce(&aim, absorbed, splitting, &mut rng, &mut add);
         assert!(calls <= 64);
         for (sum, fraction) in sums.iter_mut().zip(fractions) {
             *sum = [sum[0] + fraction / shots as f64, sum[1] + fraction * fraction / shots as f64];
@@ -111,7 +112,8 @@ fn a_k_packet_reaches_the_radio_as_the_emissivity_says() {
     let (mut total, mut calls) = (0.0, 0.0);
     for _ in 0..2000 {
         let mut add = |_, fraction| (total, calls) = (total + fraction, calls + 1.0);
-        plasma.fluoresce(&mut space, &aim, 0, Absorption::FreeFree, 10.0 / expected, &mut rng, &mut add);
+        let cell = plasma.absorbing(&mut space, 0);
+        cell.fluoresce(&aim, Absorption::FreeFree, 10.0 / expected, &mut rng, &mut add);
     }
     assert_near(total / 2000.0, expected, 2e-3);
     assert_near(calls / 2000.0, 10.0, 0.01);
@@ -129,9 +131,8 @@ fn aimed_emission_does_not_depend_on_what_is_cached() {
                 [event % 3];
         let shoot = |plasma: &Plasma, space: &mut Workspace, aim: &WindowImportance| {
             let (mut rng, mut all) = (Pcg64Mcg::seed_from_u64(event as u64), Vec::new());
-            plasma.fluoresce(space, aim, event % 20, absorbed, 1e-7, &mut rng, &mut |way, fraction| {
-                all.push((way, fraction))
-            });
+            let mut add = |way, fraction| all.push((way, fraction));
+            plasma.absorbing(space, event % 20).fluoresce(aim, absorbed, 1e-7, &mut rng, &mut add);
             all
         };
         if event % 25 == 0 {

@@ -67,7 +67,7 @@ fn a_table_prescribes_its_elements_and_leaves_the_others() {
     assert_near(plasma.ion_fraction(3, ion_named(&plasma, "C IV")), 1e-2 * (1e12 / radius).powi(2), 1e-6);
     assert_eq!(plasma.ion_fraction(3, ion_named(&plasma, "C V")), 0.0);
     assert_near(plasma.ion_fraction(3, 0), lte(&model).ion_fraction(3, 0), 2e-3);
-    assert!(plasma.warnings()[0].contains("N_V"));
+    assert!(String::from(plasma.setup.warnings[0].clone()).contains("N_V"));
 
     let listed =
         plasma_of(&model, &Composition::default(), &physics(table.clone().float("n_e", "", vec![3e9; 2])));

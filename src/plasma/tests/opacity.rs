@@ -20,9 +20,10 @@ fn without_atomic_data_lines_and_electrons_are_as_prescribed() {
     );
     let anywhere = ComovingFrequency(1e15);
     assert_near(plasma.continuum(1, anywhere).total(), 0.3975, 1e-3);
-    assert_eq!(plasma.continuum_majorant(0, anywhere, anywhere), plasma.electron_opacity(0));
+    assert_eq!(plasma.continuum_majorant(0, [anywhere; 2]), plasma.electron_opacity(0));
     let mut rng = Pcg64Mcg::seed_from_u64(1);
-    assert_eq!(plasma.reemit(&mut plasma.workspace(), 0, Absorption::Line(1), &mut rng), Emission::Line(1));
+    let emitted = plasma.absorbing(&mut plasma.workspace(), 0).reemit(Absorption::Line(1), &mut rng);
+    assert_eq!(emitted, Emission::Line(1));
 }
 
 #[test]
@@ -124,8 +125,9 @@ fn majorants_bound_every_cell_of_their_tier() {
             for _ in 0..40 {
                 let at = 10f64.powf(rng.random_range(9.0..23.0));
                 let [lo, hi] = [at / (1.0 + 0.03 * rng.random::<f64>().powi(4)), at].map(ComovingFrequency);
-                let bound =
-                    plasma.continuum_majorant(density_class, lo, hi).min(plasma.cell_majorant(cell, lo, hi));
+                let bound = plasma
+                    .continuum_majorant(density_class, [lo, hi])
+                    .min(plasma.cell_majorant(cell, [lo, hi]));
                 assert!(
                     plasma.continuum(cell, lo).total().max(plasma.continuum(cell, hi).total()) <= bound,
                     "{at:e}"
@@ -146,6 +148,7 @@ fn majorants_are_tight_and_dense_cells_do_not_spoil_thin_ones() {
     assert!(sums[line + 1] - sums[line] < 6.0 * plasma.line_strength(line, 99));
     let [lo, hi] = [4e15, 4.04e15].map(ComovingFrequency);
     assert!(
-        plasma.continuum_majorant(plasma.density_class(1.0), lo, hi) < 1.1 * plasma.continuum(0, lo).total()
+        plasma.continuum_majorant(plasma.density_class(1.0), [lo, hi])
+            < 1.1 * plasma.continuum(0, lo).total()
     );
 }

@@ -59,7 +59,7 @@ fn imbalance(plasma: &Plasma, gradient: f64, events: usize) -> (f64, f64) {
     for _ in 0..events {
         let probability = rng.random::<f64>();
         let (absorption, from, _) = ways[cumulative.partition_point(|&sum| sum < probability)];
-        let to = match plasma.reemit(&mut space, 0, absorption, &mut rng) {
+        let to = match plasma.absorbing(&mut space, 0).reemit(absorption, &mut rng) {
             Emission::Line(line) => line,
             Emission::BoundFree { frequency, .. } => lines + band(frequency.0),
             Emission::FreeFree(frequency) => lines + 100 + band(frequency.0),
@@ -126,10 +126,10 @@ fn cold_neutral_gas_traps_nothing_whatever_is_switched_off() {
             for absorbed in
                 (0..plasma.line_wavelengths().len()).map(Absorption::Line).chain([Absorption::FreeFree])
             {
-                assert_ne!(plasma.reemit(&mut space, 0, absorbed, &mut rng), Emission::Trapped);
+                assert_ne!(plasma.absorbing(&mut space, 0).reemit(absorbed, &mut rng), Emission::Trapped);
             }
             // An atom that is ionised recombines, however few the electrons are.
-            let ends = (0..200).map(|_| plasma.reemit(&mut space, 0, at_edge, &mut rng));
+            let ends = (0..200).map(|_| plasma.absorbing(&mut space, 0).reemit(at_edge, &mut rng));
             let atomic =
                 ends.filter(|end| matches!(end, Emission::Line(_) | Emission::BoundFree { .. })).count();
             assert!(!bound_free || atomic > 195, "{atomic}");
@@ -151,10 +151,11 @@ fn energy_that_collisions_pass_around_without_end_leaves_as_the_gas_emits() {
             .sum()
     };
     let (mut space, mut rng) = (plasma.workspace(), Pcg64Mcg::seed_from_u64(10));
-    let emitted = (0..50).map(|_| match plasma.reemit(&mut space, 0, Absorption::Line(0), &mut rng) {
-        Emission::Line(line) => frequency(line) / 50.0,
-        other => panic!("{other:?}"),
-    });
+    let emitted =
+        (0..50).map(|_| match plasma.absorbing(&mut space, 0).reemit(Absorption::Line(0), &mut rng) {
+            Emission::Line(line) => frequency(line) / 50.0,
+            other => panic!("{other:?}"),
+        });
     let mean = moment(1) / moment(0);
     let error = ((moment(2) / moment(0) - mean * mean) / 50.0).sqrt();
     assert_near(emitted.sum(), mean, 3.5 * error / mean);
@@ -167,7 +168,7 @@ fn an_ion_with_too_many_levels_to_sum_keeps_the_balance() {
     assert_balanced(&plasma, 1e-4, 10_000);
 
     let without_iron = plasma_of(&uniform(1e-12, 14_000.0, 1e-4), &hydrogen(), &physics);
-    assert!(without_iron.warnings()[0].contains("lines of Fe are not used"));
+    assert!(String::from(without_iron.setup.warnings[0].clone()).contains("lines of Fe are not used"));
 }
 
 #[test]
@@ -184,9 +185,8 @@ fn cells_that_share_tables_emit_as_they_would_with_their_own() {
         let (aim, mut space, mut rng) = (aim(), plasma.workspace(), Pcg64Mcg::seed_from_u64(13));
         let probability = |cell| {
             let (mut sum, absorbed) = (0.0, Absorption::Line(line_near(&plasma, 1025.7)));
-            plasma.fluoresce(&mut space, &aim, cell, absorbed, 1e20, &mut rng, &mut |_, fraction| {
-                sum += fraction
-            });
+            let mut add = |_, fraction| sum += fraction;
+            plasma.absorbing(&mut space, cell).fluoresce(&aim, absorbed, 1e20, &mut rng, &mut add);
             sum
         };
         (0..30_000).step_by(23).map(probability).collect::<Vec<f64>>()
@@ -203,7 +203,7 @@ fn a_resonance_line_in_thin_gas_only_scatters() {
     let plasma = plasma_of(&shells(8, 1e-5, |_| (1e-18, 30_000.0)), &Composition::default(), &physics);
     let (line, mut space, mut rng) =
         (line_near(&plasma, 1548.204), plasma.workspace(), Pcg64Mcg::seed_from_u64(6));
-    let emitted = (0..2000).map(|_| plasma.reemit(&mut space, 7, Absorption::Line(line), &mut rng));
+    let emitted = (0..2000).map(|_| plasma.absorbing(&mut space, 7).reemit(Absorption::Line(line), &mut rng));
     assert!(emitted.filter(|&emission| emission != Emission::Line(line)).count() < 5);
 }
 
@@ -219,7 +219,7 @@ fn recombination_with_thick_lyman_lines_gives_the_balmer_decrement_of_case_b() {
     let (mut space, mut rng) = (plasma.workspace(), Pcg64Mcg::seed_from_u64(7));
     let at_edge = Absorption::BoundFree(ComovingFrequency(3.29e15));
     let emitted: Vec<Emission> =
-        (0..200_000).map(|_| plasma.reemit(&mut space, 0, at_edge, &mut rng)).collect();
+        (0..200_000).map(|_| plasma.absorbing(&mut space, 0).reemit(at_edge, &mut rng)).collect();
     let count = |line| emitted.iter().filter(|&&emission| emission == Emission::Line(line)).count() as f64;
     println!("Hα/Hβ = {:.3} from {} packets of Hβ", count(alpha) / count(beta), count(beta));
     assert_near(count(alpha) / count(beta), 2.85, 0.1);
@@ -236,10 +236,10 @@ fn emission_does_not_depend_on_what_is_cached_and_dense_static_gas_traps_nothing
             [Absorption::Line(line), Absorption::BoundFree(ComovingFrequency(4e15)), Absorption::FreeFree]
                 [event % 3];
         if event % 50 == 0 {
-            other.reemit(&mut shared, cell, absorbed, &mut choices);
+            other.absorbing(&mut shared, cell).reemit(absorbed, &mut choices);
         }
         let [warm, h_over_kt] = [&mut shared, &mut plasma.workspace()]
-            .map(|space| plasma.reemit(space, cell, absorbed, &mut choices.clone()));
+            .map(|space| plasma.absorbing(space, cell).reemit(absorbed, &mut choices.clone()));
         assert!(warm == h_over_kt && warm != Emission::Trapped);
     }
 }

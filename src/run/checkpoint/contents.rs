@@ -42,6 +42,9 @@ pub(crate) struct Checkpoint {
     /// The later corrections that bear on it. With any, it cannot be extended.
     #[serde(skip)]
     pub outdated_by: Vec<&'static str>,
+    /// The tallies of the batches that took images, if an outdated checkpoint has batches that took none.
+    #[serde(skip)]
+    pub image_totals: Option<Arc<Totals>>,
 }
 
 impl Checkpoint {
@@ -56,6 +59,7 @@ impl Checkpoint {
             has_gains: true,
             totals: Totals::default(),
             outdated_by: Vec::new(),
+            image_totals: None,
         }
     }
 

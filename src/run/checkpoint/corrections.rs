@@ -5,7 +5,6 @@ use super::identity::RunInputs;
 use crate::atomic::CORRECTED_LINES;
 use crate::integral::Method;
 use crate::model::Impact;
-use crate::plasma::atoms::species::ModelIon;
 use crate::plasma::populations::matter::PlasmaInputs;
 use crate::plasma::{AtomicSource, LineInteraction, Physics, Populations};
 use crate::transport::Instruments;
@@ -74,7 +73,8 @@ pub(super) const CORRECTIONS: &[Correction] = &[
             let (plasma, physics) = (&run.medium.plasma, physics(run));
             let uses_rates =
                 physics.line_interaction == LineInteraction::MacroAtom || physics.populations.are_iterated();
-            plasma.gas.is_some() && uses_rates || plasma.setup.species.ions.iter().any(ModelIon::has_shells)
+            let has_inner_shells = plasma.setup.species.ions.iter().any(|ion| ion.data.has_inner_shells());
+            plasma.gas.is_some() && uses_rates || has_inner_shells
         },
     ),
 ];

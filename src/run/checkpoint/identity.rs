@@ -10,7 +10,7 @@ use crate::transport::{Instruments, Medium, Sampling, Spacing, Walk};
 
 const PARTS: [&str; 6] =
     ["model", "star", "grid", "physics", "seed, sampling or walk", "spectrum, observers, images or tables"];
-/// The part that holds the physics.
+/// The part that holds the physics: a hash of the transport's keys, XOR that of the plasma's settings.
 pub(super) const PHYSICS: usize = 3;
 
 /// A run that is set up, before its iterations.
@@ -31,23 +31,19 @@ pub(super) fn refusal(cause: &str) -> Error {
     input_error!("{cause}; remove it to start the run afresh")
 }
 
+/// The refusal of a checkpoint that differs in one of [`PARTS`].
+pub(super) fn other_run(part: usize) -> Error {
+    refusal(&format!("the checkpoint is from another run, with a different {}", PARTS[part]))
+}
+
 pub(super) fn check_same_run(stored: [u64; 6], own: [u64; 6]) -> Result<()> {
-    match (0..PARTS.len()).find(|&part| stored[part] != own[part]) {
-        Some(part) => {
-            Err(refusal(&format!("the checkpoint is from another run, with a different {}", PARTS[part])))
-        }
-        None => Ok(()),
-    }
+    (0..PARTS.len()).find(|&part| stored[part] != own[part]).map_or(Ok(()), |part| Err(other_run(part)))
 }
 
 impl RunInputs<'_> {
     /// One for each of [`PARTS`]. They hash values, so a model may move to another folder. Built-in
     /// atomic data are left out, since changes to them are corrections.
     pub fn hashes(&self) -> Result<[u64; 6]> {
-        self.hashes_with(self.medium.plasma.setup.settings_hash)
-    }
-
-    pub(super) fn hashes_with(&self, plasma_hash: u64) -> Result<[u64; 6]> {
         let Self { simulation, medium, instruments, .. } = *self;
         let Settings { physics, run, observers, .. } = &simulation.settings;
         let (star, grid, window) = (simulation.model.star(), &simulation.grid, &instruments.window);
@@ -91,7 +87,7 @@ impl RunInputs<'_> {
             grid.wind.fingerprint(),
             hash(surface.into_iter().chain(rows).chain(star.required_luminosity())),
             hash(cells),
-            hash(transport) ^ plasma_hash,
+            hash(transport) ^ medium.plasma.setup.settings_hash,
             hash([(run.sampling == Sampling::Random).into(), (run.walk == Walk::Plain).into()]) ^ run.seed,
             hash(
                 measured

@@ -8,6 +8,7 @@ mod corrections;
 mod format_1;
 mod identity;
 mod opening;
+mod resumption;
 
 pub(super) use contents::{Checkpoint, StoredPopulations};
 pub(super) use identity::RunInputs;

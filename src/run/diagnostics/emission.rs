@@ -3,12 +3,13 @@
 use super::flow::is_slower_than_lines;
 use super::levels::{UnreliableLine, unreliable_line};
 use super::radial_survey::{RadialSurvey, line_name, lines_in};
-use super::warning::{Advice, Warnings, set, words};
 use crate::iteration::THICK_WIND;
 use crate::model::Impact;
 use crate::plasma::{AtomicSource, LineInteraction, Populations, is_unmixed};
 use crate::run::execution::Outcome;
 use crate::transport::{EnergyBudget, Omitted};
+use crate::warning::Advice::{Either, Key, Raise, Set};
+use crate::warning::{Warning, set};
 
 /// The shells on which the wind's emission is estimated.
 const SHELLS: usize = 32;
@@ -118,8 +119,8 @@ impl Assessment<'_> {
         Remedy { solves_levels, interaction }
     }
 
-    /// The settings of the remedy, or none if the run has them all.
-    fn advice(&self) -> Option<[Advice; 2]> {
+    /// A `finding` with the settings of the remedy, or `None` if the run has them all.
+    fn with_remedy(&self, finding: &Warning) -> Option<Warning> {
         let (Remedy { solves_levels, interaction }, mut changes) = (self.remedy(), Vec::new());
         let is_macro_atom = interaction == LineInteraction::MacroAtom;
         changes.extend(solves_levels.then(|| ("physics.populations", "\"nlte\"".into())));
@@ -131,20 +132,20 @@ impl Assessment<'_> {
             && self.run.simulation.model.star().required_luminosity().is_none()
             && self.wind_optical_depth() > THICK_WIND_TAU;
         let besides = if solves_levels && self.lacks_pumping_continuum() {
-            ", and give star.spectrum for He II 4686"
+            warning!(", and give {} for He II 4686", Key("star.spectrum"))
         } else if lacks_luminosity {
-            ", and give star.luminosity"
+            warning!(", and give {}", Key("star.luminosity"))
         } else {
-            ""
+            warning!("")
         };
-        (!changes.is_empty()).then(|| [Advice::Set(changes), words(besides)])
+        (!changes.is_empty()).then(|| warning!("{}; {}{}", finding, Set(changes.clone()), besides))
     }
 
     /// What the spectrum lacks of the wind's emission.
-    fn check_missing_emission(&self, warnings: &mut Warnings) {
+    fn check_missing_emission(&self, warnings: &mut Vec<Warning>) {
         let (run, medium) = (self.run, &self.run.transport.medium);
         let found = medium.missing_emission(&run.instruments.window);
-        let advice = || self.advice().into_iter().flatten();
+        let advised = |finding: Warning| self.with_remedy(&finding).unwrap_or(finding);
         if let Some(Omitted { line, wavelength, ratio }) = found.brightest {
             let size = format!("it would be about {:.0}% of the star's", 100.0 * ratio.min(1e12));
             let finding = match line {
@@ -155,15 +156,16 @@ impl Assessment<'_> {
                 }
                 Some(line) => format!("in {} {size}", line_name(medium, line)),
             };
-            warnings.add(format!("the wind's own light is missing: {finding}"), advice());
+            warnings.push(advised(warning!("the wind's own light is missing: {finding}")));
         }
         let energy = |term: EnergyBudget| run.totals.estimate(run.estimators.energy_budget.slot(term)).value;
         if medium.interaction == LineInteraction::Scatter
             && energy(EnergyBudget::AbsorbedInWind) > 0.5 * energy(EnergyBudget::Emitted)
         {
-            let finding = "the continuum absorbs over half of the light, and with line_interaction \"scatter\" the \
-                           wind emits none of it again";
-            warnings.add(finding, advice());
+            let scatter = Either("line_interaction \"scatter\"", "`LineInteraction::Scatter`");
+            let finding = "the continuum absorbs over half of the light";
+            warnings
+                .push(advised(warning!("{finding}, and with {} the wind emits none of it again", scatter)));
         }
         if found.outer_fraction > OUTER_FRACTION && medium.grid.outer_radius > 2.0 {
             let finding = format!(
@@ -171,12 +173,12 @@ impl Assessment<'_> {
                  wind that went on would add as much or more",
                 100.0 * found.outer_fraction
             );
-            warnings.add(finding, [Advice::Raise("model.outer_radius")]);
+            warnings.push(warning!("{finding}; {}", Raise("model.outer_radius")));
         }
     }
 
-    /// The finding and the advice if lines in the window depend on assumed level populations, and are not in LTE.
-    fn assumed_levels(&self) -> Option<(String, [Advice; 2])> {
+    /// A warning if lines in the window depend on assumed level populations, and are not in LTE.
+    fn assumed_levels(&self) -> Option<Warning> {
         let medium = &self.run.transport.medium;
         let UnreliableLine { line, is_recombination, excess } = self.unreliable_line(medium.interaction)?;
         let (law, error) = match (self.run.simulation.settings.physics.populations, medium.interaction) {
@@ -184,57 +186,57 @@ impl Assessment<'_> {
             (Populations::Lte, _) => ("LTE", "a factor of 2"),
             _ => ("the dilute Boltzmann law", "a factor of 2"),
         };
-        let (name, advice) = (line_name(medium, line), self.advice()?);
+        let name = line_name(medium, line);
         let size = match excess {
             ..2.0 => format!("{:.0}% of", 100.0 * excess),
             _ => format!("{:.0} times", excess.min(1e12)),
         };
         let finding = match is_recombination {
-            true => format!(
+            true => warning!(
                 "the recombination line {name} takes its levels from {law}, but radiation sets them here, so its \
                  emission may be wrong by {error} or more"
             ),
-            false => format!(
+            false => warning!(
                 "{name} scatters light, but takes its source function from {law}, which makes it wrong by about \
                  {size} the continuum"
             ),
         };
-        Some((finding, advice))
+        self.with_remedy(&finding)
     }
 
     /// What solved levels lack for the lines of the window.
-    fn check_solved_levels(&self, warnings: &mut Warnings) {
+    fn check_solved_levels(&self, warnings: &mut Vec<Warning>) {
         let medium = &self.run.transport.medium;
         if medium.interaction == LineInteraction::SourceFunction
             && !is_slower_than_lines(medium)
             && let Some([blue, red]) = self.overlapping_lines()
         {
-            let finding = format!(
-                "thick lines overlap, such as those at {blue:.1} A and {red:.1} A, and their source functions lack each \
-                 other's light, so they are too faint by about a tenth"
-            );
-            warnings.add(finding, [set("physics.line_interaction", MACRO_ATOM)]);
+            warnings.push(warning!(
+                "thick lines overlap, such as those at {blue:.1} A and {red:.1} A, and their source \
+                 functions lack each other's light, so they are too faint by about a tenth; {}",
+                set("physics.line_interaction", MACRO_ATOM)
+            ));
         }
         if medium.interaction == LineInteraction::MacroAtom && self.has_two_photon_decays() {
             let finding = "in gas this thin, up to a third of the Lyman alpha of macro-atoms belongs to the \
-                           two-photon continuum";
-            warnings
-                .add(finding, [words("for that line, "), set("physics.line_interaction", SOURCE_FUNCTION)]);
+                           two-photon continuum; for that line,";
+            warnings.push(warning!("{finding} {}", set("physics.line_interaction", SOURCE_FUNCTION)));
         }
         if self.lacks_pumping_continuum() {
             let finding = "He II 4686 is pumped by the star's continuum, and a black body makes it up to four \
                            times too weak";
-            warnings.add(finding, [words("give star.spectrum, unless the model holds the photosphere")]);
+            let spectrum = Key("star.spectrum");
+            warnings.push(warning!("{finding}; give {}, unless the model holds the photosphere", spectrum));
         }
     }
 }
 
-pub(super) fn check(run: &Outcome, warnings: &mut Warnings) {
+pub(super) fn check(run: &Outcome, warnings: &mut Vec<Warning>) {
     let assessment = Assessment { run, survey: RadialSurvey::new(&run.transport.medium, SHELLS) };
     assessment.check_missing_emission(warnings);
     if assessment.is_solved() {
         assessment.check_solved_levels(warnings);
-    } else if let Some((finding, advice)) = assessment.assumed_levels() {
-        warnings.add(finding, advice);
+    } else {
+        warnings.extend(assessment.assumed_levels());
     }
 }

@@ -2,12 +2,12 @@
 
 use std::f64::consts::GOLDEN_RATIO;
 
-use super::warning::{Warnings, set, words};
 use crate::model::{STATIC_SPEED, Symmetry, Wind};
 use crate::plasma::LineInteraction;
 use crate::run::execution::Outcome;
 use crate::transport::Medium;
 use crate::units::constants::LIGHT_SPEED;
+use crate::warning::{Advice, Warning, set};
 
 /// Above this v/c, the neglected second order moves lines by over 1% of their wavelength.
 const RELATIVISTIC_SPEED: f64 = 0.15;
@@ -39,30 +39,32 @@ pub(super) fn is_slower_than_lines(medium: &Medium) -> bool {
     medium.widths.as_ref().is_some_and(|widths| medium.grid.max_speed < SLOW_FLOW * widths.narrowest())
 }
 
-pub(super) fn check(run: &Outcome, warnings: &mut Warnings) {
+pub(super) fn check(run: &Outcome, warnings: &mut Vec<Warning>) {
     let medium = &run.transport.medium;
     let wind = &medium.grid.wind;
     if medium.widths.is_none() && !medium.plasma.line_wavelengths().is_empty() {
+        let mut advice = vec![set("physics.line_profile", "\"doppler\"")];
         // A prescribed line has no thermal width.
-        let width = if run.simulation.settings.lines.is_empty() { "" } else { ", and give model.turbulence" };
-        let advice = [set("physics.line_profile", "\"doppler\""), words(width)];
+        if !run.simulation.settings.lines.is_empty() {
+            advice.extend([Advice::Words(", and give ".into()), Advice::Key("model.turbulence")]);
+        }
         if wind.max_speed() < STATIC_SPEED {
             let finding = "the wind is static, or slower than 10 km/s; Sobolev theory does not hold there, so its \
                            lines are wrong";
-            warnings.add(finding, advice);
+            warnings.push(Warning::Diagnosed(finding.into(), advice));
         } else if is_a_disc(wind) {
             let finding = "most of the gas circles the star and hardly flows out; Sobolev theory fails where its \
                            speed along a ray stands still, as in front of the star";
-            warnings.add(finding, advice);
+            warnings.push(Warning::Diagnosed(finding.into(), advice));
         }
     }
     if medium.interaction == LineInteraction::MacroAtom && is_slower_than_lines(medium) {
         let finding = "the wind is hardly faster than its lines are wide, and macro-atoms choose between thick \
                        lines by Sobolev's escape probabilities, which are too small there";
-        warnings.add(finding, [set("physics.line_interaction", "\"source_function\"")]);
+        warnings.push(warning!("{finding}; {}", set("physics.line_interaction", "\"source_function\"")));
     }
     let speed = wind.max_speed() / LIGHT_SPEED;
     if speed > RELATIVISTIC_SPEED {
-        warnings.add(format!("the wind reaches {speed:.2} c, and the method is of first order in v/c"), []);
+        warnings.push(warning!("the wind reaches {speed:.2} c, and the method is of first order in v/c"));
     }
 }

@@ -1,11 +1,12 @@
 //! A model that holds the static layers of its star's photosphere, whose lines are not solved here.
 
 use super::radial_survey::{RadialSurvey, RadialZone, WIDEST_BIN, bin_width, line_name, lines_in};
-use super::warning::{Advice, Warnings, set, words};
 use crate::model::{Photosphere, STATIC_SPEED};
 use crate::run::execution::Outcome;
 use crate::transport::{Bins, Medium};
 use crate::units::constants::{LIGHT_SPEED, SOLAR_RADIUS};
+use crate::warning::Advice::{Key, LeaveOut, Set};
+use crate::warning::{Warning, set};
 
 /// Static layers with this electron optical depth in every direction are a photosphere.
 const PHOTOSPHERE_TAU: f64 = 0.2;
@@ -98,34 +99,33 @@ fn in_solar_radii(radius: f64) -> String {
     format!("{:.*} Rsun", digits as usize, (solar * scale).ceil() / scale)
 }
 
-pub(super) fn check(run: &Outcome, warnings: &mut Warnings) {
+pub(super) fn check(run: &Outcome, warnings: &mut Vec<Warning>) {
     let (medium, window) = (&run.transport.medium, &run.instruments.window);
     let Some(layers) = StaticLayers::new(medium) else { return };
     let wind = &medium.grid.wind;
     let sonic_radius = in_solar_radii(layers.sonic_radius * wind.star_radius());
     let mut advice = match wind.law() {
-        Some(_) => vec![set("model.base_velocity", "10 km/s"), words(" or more")],
-        None => vec![set("star.radius", &sonic_radius), words(", where the wind begins")],
+        Some(_) => warning!("{} or more", set("model.base_velocity", "10 km/s")),
+        None => warning!("{}, where the wind begins", set("star.radius", &sonic_radius)),
     };
     let has_given_lines = medium.surface.continuum.is_some();
     if has_given_lines {
         let finding = "the model holds the photosphere and makes its own lines there, so those that are given for \
                        the photosphere are filled in or counted twice";
-        warnings.add(finding, advice);
+        warnings.push(warning!("{finding}; {}", advice));
     } else if let Some(line) = layers.misformed_line(medium, window) {
         let fault = match medium.widths {
             None => "where Sobolev theory fails",
             Some(_) => "whose pressure broadening is left out",
         };
-        advice.insert(0, words("for lines, "));
         // A surface at the temperature of the gas takes no lines.
         if run.simulation.model.star().photosphere == Photosphere::Local {
-            advice.extend([words(", "), Advice::LeaveOut("star.photosphere")]);
+            advice = warning!("{}, {}", advice, LeaveOut("star.photosphere"));
         }
-        advice.push(words(", and give the star's own as photosphere.spectrum"));
-        let place = "forms in the static layers of the photosphere";
-        warnings
-            .add(format!("{} {place}, {fault}, so its profile is wrong", line_name(medium, line)), advice);
+        let advice =
+            warning!("for lines, {}, and give the star's own as {}", advice, Key("photosphere.spectrum"));
+        let (name, place) = (line_name(medium, line), "forms in the static layers of the photosphere");
+        warnings.push(warning!("{name} {place}, {fault}, so its profile is wrong; {}", advice));
     }
     let shows_surface =
         [window.min, window.max].iter().any(|end| layers.visible(medium, *end).len() == layers.count);
@@ -134,9 +134,8 @@ pub(super) fn check(run: &Outcome, warnings: &mut Warnings) {
             "the star's surface cuts through the model's photosphere, so the continuum may be off by a third";
         let radius = format!("{}, its innermost point,", in_solar_radii(wind.innermost_radius()));
         let settings =
-            vec![("star.radius", radius), ("physics.line_interaction", "\"source_function\"".into())];
-        let (purpose, luminosity) =
-            (words("for the model's own continuum, "), Advice::LeaveOut("star.luminosity"));
-        warnings.add(finding, [purpose, Advice::Set(settings), words(", and "), luminosity]);
+            Set(vec![("star.radius", radius), ("physics.line_interaction", "\"source_function\"".into())]);
+        let luminosity = LeaveOut("star.luminosity");
+        warnings.push(warning!("{finding}; for the model's own continuum, {}, and {}", settings, luminosity));
     }
 }

@@ -1,8 +1,9 @@
 //! What a window in X-rays lacks: the opacity of inner shells, and the emission of the shocks.
 
 use super::radial_survey::RadialSurvey;
-use super::warning::{Warnings, set, words};
 use crate::run::execution::Outcome;
+use crate::warning::Advice::{Either, Key};
+use crate::warning::{Warning, set};
 
 /// The K edge of carbon, Å. Below it, inner shells hold most of the opacity of a wind.
 const CARBON_K_EDGE: f64 = 43.6;
@@ -15,7 +16,7 @@ const NOTICEABLE_LUMINOSITY: f64 = 0.05;
 /// The shells on which that optical depth is summed.
 const SHELLS: usize = 32;
 
-pub(super) fn check_inner_shells(run: &Outcome, warnings: &mut Warnings) {
+pub(super) fn check_inner_shells(run: &Outcome, warnings: &mut Vec<Warning>) {
     let (medium, window) = (&run.transport.medium, &run.instruments.window);
     if window.min >= CARBON_K_EDGE || !medium.plasma.lacks_inner_shells() {
         return;
@@ -25,14 +26,15 @@ pub(super) fn check_inner_shells(run: &Outcome, warnings: &mut Warnings) {
     let tau = opacity * run.simulation.settings.composition.metals() * column;
     let atoms = if medium.plasma.has_built_in_atoms() { "" } else { ", with the built-in atomic data" };
     if tau > NOTICEABLE_TAU {
-        let finding = format!(
-            "these atoms have no inner shells, so below {CARBON_K_EDGE:.0} A the wind's opacity is several times too low"
-        );
-        warnings.add(finding, [set("physics.populations", "\"nlte\""), words(atoms)]);
+        warnings.push(warning!(
+            "these atoms have no inner shells, so below {CARBON_K_EDGE:.0} A the wind's opacity is several \
+             times too low; {}{atoms}",
+            set("physics.populations", "\"nlte\"")
+        ));
     }
 }
 
-pub(super) fn check_shock_emission(run: &Outcome, warnings: &mut Warnings) {
+pub(super) fn check_shock_emission(run: &Outcome, warnings: &mut Vec<Warning>) {
     let (Some(xrays), window) = (run.simulation.settings.physics.xrays, &run.instruments.window) else {
         return;
     };
@@ -41,27 +43,26 @@ pub(super) fn check_shock_emission(run: &Outcome, warnings: &mut Warnings) {
     let shocks = |ends: [f64; 2]| xrays.luminosity_ratio * star.total() * xrays.fraction_between(ends);
     if let Some([_, reddest]) = bins.rfind(|ends| shocks(*ends) > NOTICEABLE_LUMINOSITY * star.between(*ends))
     {
-        let finding = format!(
-            "the spectrum leaves out the light of the shocks, which is {:.1e} erg/s in the window before the wind absorbs \
-             it, and matters up to {reddest:.1} A; escaped_xrays in the summary is what gets out",
-            shocks([window.min, window.max])
-        );
-        warnings
-            .add(finding, [words("for the light of star and wind, move the window to longer wavelengths")]);
+        let luminosity = shocks([window.min, window.max]);
+        warnings.push(warning!(
+            "the spectrum leaves out the light of the shocks, which is {luminosity:.1e} erg/s in the window \
+             before the wind absorbs it, and matters up to {reddest:.1} A; escaped_xrays in the summary is \
+             what gets out; for the light of star and wind, move the window to longer wavelengths"
+        ));
     }
 }
 
-pub(super) fn check_onset(run: &Outcome, warnings: &mut Warnings) {
+pub(super) fn check_onset(run: &Outcome, warnings: &mut Vec<Warning>) {
     let Some(xrays) = run.simulation.settings.physics.xrays else { return };
     let star_radius = run.transport.medium.grid.wind.star_radius();
     let onset = xrays.onset_radius.beside_star(star_radius) / star_radius;
     if onset < 1.0 - 1e-9 {
-        let finding = format!(
-            "xrays.onset_radius is {} Rstar, inside the star, so the shocks start at its surface, where the wind \
-             absorbs most of their light",
-            crate::tables::brief_number(onset)
-        );
-        warnings
-            .add(finding, [words("it is measured from the star's centre, so give one like \"1.5 Rstar\"")]);
+        let onset = crate::tables::brief_number(onset);
+        warnings.push(warning!(
+            "{} is {onset} Rstar, inside the star, so the shocks start at its surface, where the wind \
+             absorbs most of their light; it is measured from the star's centre, so give one like {}",
+            Key("xrays.onset_radius"),
+            Either("\"1.5 Rstar\"", "`1.5.rstar()`")
+        ));
     }
 }

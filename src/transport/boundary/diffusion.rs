@@ -59,12 +59,7 @@ fn bernoulli(drift: f64) -> f64 {
 
 impl DiffusionLayers {
     /// The layers of a spherical wind, if it is thick enough. No packet passes to a star that `reflects`.
-    pub fn new(
-        structure: &RadialStructure,
-        plasma: &Plasma,
-        star_radius: f64,
-        reflects: bool,
-    ) -> Option<Self> {
+    pub fn new(structure: &RadialStructure, plasma: &Plasma, reflects: bool) -> Option<Self> {
         let (taus, radii, samples) =
             (structure.electron_optical_depths(plasma), &structure.radii, &structure.samples[0]);
         let width = |zone: usize| radii[zone + 1] - radii[zone];
@@ -122,7 +117,7 @@ impl DiffusionLayers {
                 rates: [conductances[index][0] / volume, conductances[index + 1][1] / volume],
                 expansion: (outflow(ends[1]) - outflow(ends[0])) / (3.0 * volume),
                 cell: samples[ends[0].midpoint(ends[1])].cell,
-                column: mass / volume * star_radius,
+                column: mass / volume * structure.star_radius,
             }
         };
         let layers = faces.windows(2).enumerate().map(layer).collect();

@@ -9,6 +9,8 @@ use crate::transport::bins::Bins;
 use crate::transport::medium::{Medium, Walk};
 use crate::transport::radial_structure::effective_opacity;
 use crate::units::constants::SOLAR_LUMINOSITY;
+use crate::warning::Advice::{Key, LeaveOut, Value};
+use crate::warning::{Warning, set};
 
 /// The inner boundary is raised to the first optical depth if the star lies below the second. These are
 /// Rosseland optical depths with macro-atoms, and otherwise those of electron scattering. They change the result.
@@ -20,12 +22,14 @@ const THERMALISATION_TAU: f64 = 1.0;
 /// a surface at the temperature of the gas, and for any other.
 const LOCAL_WARNING_TAU: f64 = 1.0;
 const WARNING_TAU: f64 = 5.0;
+/// So does a luminosity that scales the star's table by over this many e-folds.
+const MOST_LN_SCALING: f64 = 0.7;
 
 impl Medium {
     /// Applies the star's luminosity and the diffusion limit. Returns what the user should know.
     ///
     /// A `metered` run measures the radiation in its cells, which discrete diffusion would not do.
-    pub(crate) fn place_inner_boundary(&mut self, star: &Star, window: &Bins, metered: bool) -> Vec<String> {
+    pub(crate) fn place_inner_boundary(&mut self, star: &Star, window: &Bins, metered: bool) -> Vec<Warning> {
         let (structure, plasma) = (self.radial_structure.clone(), self.plasma.clone());
         let (taus, required) = (structure.electron_optical_depths(&plasma), star.required_luminosity());
         let (mut surface, mut warnings) = ((*self.surface).clone(), Vec::new());
@@ -36,12 +40,14 @@ impl Medium {
         let luminosity = required.unwrap_or(surface.spectrum.total());
         if required.is_none() {
             warnings.extend(self.boundary_warning(star, taus[0]));
-        } else if star.spectrum.is_some() && (luminosity / surface.spectrum.total()).ln().abs() > 0.7 {
-            warnings.push(format!(
-                "star.luminosity scales star.spectrum by {:.3}; the table must cover nearly all of the star's light, \
-                 so check its range and its unit, or leave star.luminosity out",
-                luminosity / surface.spectrum.total()
-            ));
+        } else if star.spectrum.is_some()
+            && (luminosity / surface.spectrum.total()).ln().abs() > MOST_LN_SCALING
+        {
+            let (key, scaling) = ("star.luminosity", luminosity / surface.spectrum.total());
+            let finding = warning!("{} scales {} by {scaling:.3}", Key(key), Key("star.spectrum"));
+            let advice =
+                "the table must cover nearly all of the star's light, so check its range and its unit";
+            warnings.push(warning!("{}; {advice}, or {}", finding, LeaveOut(key)));
         }
         // Where all that the star emits must get out, the layers below the inner boundary only pass it on.
         let conserves = match self.interaction {
@@ -68,10 +74,10 @@ impl Medium {
             }
             surface.radius = self.inner_radius;
             if metered {
-                warnings.push(format!(
-                    "no packet is followed below {:.4} Rstar, where the wind is in the diffusion limit, so the \
-                     cells there have no measured radiation",
-                    self.inner_radius
+                let radius = self.inner_radius;
+                warnings.push(warning!(
+                    "no packet is followed below {radius:.4} Rstar, where the wind is in the diffusion \
+                     limit, so the cells there have no measured radiation"
                 ));
             }
         } else if may_skip
@@ -82,7 +88,7 @@ impl Medium {
             // Layers are coarse, so they must not absorb much. If they do, packets are short-lived anyway.
             let is_white = |wavelength: f64| structure.effective_optical_depths(&plasma, wavelength)[0] < 2.0;
             let reflects = surface.on_impact == Impact::Reemit;
-            let layers = DiffusionLayers::new(&structure, &plasma, self.grid.wind.star_radius(), reflects);
+            let layers = DiffusionLayers::new(&structure, &plasma, reflects);
             if let Some(layers) = layers.filter(|_| is_white(window.min) && is_white(window.max)) {
                 (self.inner_radius, self.diffusion) = (layers.radius, Some(Arc::new(layers)));
             }
@@ -94,12 +100,14 @@ impl Medium {
             && self.interaction == LineInteraction::SourceFunction
             && taus[0] > LOCAL_WARNING_TAU
         {
-            warnings.push(
-                "star.luminosity sets only the star's light: with \"source_function\" the gas shines by its own \
-                 temperature, so the total is not conserved; leave it out if the model's temperatures are \
-                 those of an atmosphere, or else set physics.line_interaction to \"macro_atom\""
-                    .into(),
-            );
+            warnings.push(warning!(
+                "{} sets only the star's light: with {} the gas shines by its own temperature, so the total \
+                 is not conserved; leave it out if the model's temperatures are those of an atmosphere, or \
+                 else {}",
+                Key("star.luminosity"),
+                Value("\"source_function\""),
+                set("physics.line_interaction", "\"macro_atom\"")
+            ));
         }
         self.surface = Arc::new(surface);
         warnings
@@ -114,7 +122,7 @@ impl Medium {
         taus.partition_point(|tau| *tau >= THERMALISATION_TAU).checked_sub(1)
     }
 
-    fn boundary_warning(&self, star: &Star, tau: f64) -> Option<String> {
+    fn boundary_warning(&self, star: &Star, tau: f64) -> Option<Warning> {
         let warning_tau =
             if star.photosphere == Photosphere::Local { LOCAL_WARNING_TAU } else { WARNING_TAU };
         let (suns, transmitted) =
@@ -132,6 +140,7 @@ impl Medium {
                 suns * transmitted
             ),
         };
-        Some(format!("the star lies at an electron depth of {tau:.1}, and {finding}; give star.luminosity"))
+        let key = Key("star.luminosity");
+        Some(warning!("the star lies at an electron depth of {tau:.1}, and {finding}; give {}", key))
     }
 }

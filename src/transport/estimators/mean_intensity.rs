@@ -18,6 +18,7 @@ use super::path_samples::for_each_shell;
 use super::slots::{SlotLayout, SlotRanges};
 use super::tally::{Estimate, Totals};
 use crate::model::{Symmetry, Wind};
+use crate::plasma::dilution;
 use crate::transport::packet::Packet;
 use crate::transport::random::uniform;
 use crate::units::frames::Doppler;
@@ -34,7 +35,7 @@ fn measured_shells(wind: &Wind, edges: &[f64]) -> Vec<bool> {
     let state = |pair: &[f64]| {
         let position = DVec3::X * pair[0].midpoint(pair[1]);
         let Some(cell) = wind.locate(position) else { return [f64::NAN; 4] };
-        let dilution = 1.0 - (1.0 - (wind.star_radius() / position.x).powi(2)).sqrt();
+        let dilution = dilution(position.x / wind.star_radius());
         let speed = wind.velocity(position).x / wind.max_speed().max(f64::MIN_POSITIVE);
         [wind.density(cell).max(f64::MIN_POSITIVE).ln(), wind.temperature(cell).ln(), dilution.ln(), speed]
     };

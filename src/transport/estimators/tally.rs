@@ -4,7 +4,6 @@
 //! numbers, so the totals are the same to the bit however the batches were shared out.
 
 use std::collections::HashMap;
-use std::ops::Range;
 
 use serde::{Deserialize, Serialize};
 
@@ -23,7 +22,7 @@ fn fixed(value: f64) -> i128 {
 
 /// Σx, Σnx and Σx² over batches, where x is a batch's score and n its number of packets.
 #[derive(Clone, Copy, Default, PartialEq, Serialize, Deserialize)]
-struct Moments([i128; 4]);
+pub(crate) struct Moments(pub [i128; 4]);
 
 impl Moments {
     fn add(&mut self, other: &Self) {
@@ -119,6 +118,9 @@ impl Scores {
     }
 }
 
+/// The sums in the slots with an error bar, in those without, and under keys.
+type StoredSums = (Vec<Moments>, Vec<i128>, HashMap<u64, Moments>);
+
 /// Checkpoints store this, so its fields and their order are part of their format.
 #[derive(Clone, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Totals {
@@ -129,9 +131,6 @@ pub(crate) struct Totals {
     plain: Vec<i128>,
     keyed: HashMap<u64, Moments>,
     layout: SlotLayout,
-    /// Slots in which only some of the batches have scored, with Σn and Σn² of those.
-    #[serde(skip)]
-    pub partial: Option<(Range<usize>, [f64; 2])>,
 }
 
 impl Totals {
@@ -142,6 +141,14 @@ impl Totals {
         let [measured, plain] = layout.counts();
         let (measured, plain) = (vec![Moments::default(); measured], vec![0; plain]);
         Self { measured, plain, layout: layout.clone(), ..Self::default() }
+    }
+
+    /// From stored sums, over batches whose sizes have this Σn and Σn². Slots that they lack are empty.
+    pub fn of_sums([packets, squared_sizes]: [u64; 2], sums: StoredSums, layout: SlotLayout) -> Self {
+        let (mut measured, mut plain, keyed) = sums;
+        measured.resize(layout.counts()[0], Moments::default());
+        plain.resize(layout.counts()[1], 0);
+        Self { packets, squared_sizes, measured, plain, keyed, layout }
     }
 
     /// The same sums in another `layout`, matched by name. A name that is new has empty slots.
@@ -190,7 +197,8 @@ impl Totals {
 
     /// Batches are independent and each is unbiased, so their scatter about n times the mean gives
     /// the variance of the total, whatever the correlations inside a batch.
-    fn estimate_of(moments: &Moments, [packets, squared_sizes]: [f64; 2]) -> Estimate {
+    fn estimate_of(&self, moments: &Moments) -> Estimate {
+        let [packets, squared_sizes] = self.sizes();
         let [sum, weighted, squares, rest] = moments.0.map(|number| number as f64 / TWO_64);
         let mean = sum / packets;
         let scatter = squares + rest / TWO_96 - 2.0 * mean * weighted + mean * mean * squared_sizes;
@@ -200,8 +208,7 @@ impl Totals {
     }
 
     pub fn estimate(&self, slot: usize) -> Estimate {
-        let partial = self.partial.as_ref().filter(|partial| partial.0.contains(&slot));
-        Self::estimate_of(&self.measured[slot], partial.map_or(self.sizes(), |partial| partial.1))
+        self.estimate_of(&self.measured[slot])
     }
 
     /// The most that the whole numbers of the tallies take off a mean, if there were so many batches.
@@ -233,7 +240,7 @@ impl Totals {
 
     /// The estimates under keys, in the order of the keys.
     pub fn keyed(&self) -> Vec<(u64, Estimate)> {
-        let estimate = |(key, moments): (&u64, &Moments)| (*key, Self::estimate_of(moments, self.sizes()));
+        let estimate = |(key, moments): (&u64, &Moments)| (*key, self.estimate_of(moments));
         let mut estimates: Vec<_> = self.keyed.iter().map(estimate).collect();
         estimates.sort_unstable_by_key(|entry| entry.0);
         estimates

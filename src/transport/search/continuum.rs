@@ -127,8 +127,7 @@ impl DeltaTracking<'_> {
         let plasma = &self.medium.plasma;
         let density_class = plasma.density_class(max_density);
         if density_class != self.cached.0 {
-            let [low, high] = self.band();
-            self.cached = (density_class, plasma.continuum_majorant(density_class, low, high));
+            self.cached = (density_class, plasma.continuum_majorant(density_class, self.band()));
         }
         if self.cached.1 * column <= THIN_TAU || self.cached.1 <= ABSORBING || !plasma.has_absorption() {
             return self.cached.1;
@@ -137,8 +136,8 @@ impl DeltaTracking<'_> {
         if block.start == 0.0 && !is_leaf {
             return self.cached.1;
         }
-        let (radii, [low, high]) = (self.flight.ray.squared_radii(block), self.band());
-        let local = plasma.zone_majorant(radii, if is_leaf { usize::MAX } else { 2 }, low, high);
+        let radii = self.flight.ray.squared_radii(block);
+        let local = plasma.zones.majorant(plasma, radii, if is_leaf { usize::MAX } else { 2 }, self.band());
         self.cached.1.min(local.unwrap_or(f64::INFINITY))
     }
 
@@ -214,11 +213,11 @@ impl DeltaTracking<'_> {
             }
             let part = Block { end: rest.end.min(rest.start + passage.length), ..rest };
             let Bounds { low, high, .. } = cells.bounds(leg, &part);
-            let [low, high] = [high + SPEED_MARGIN, low - SPEED_MARGIN].map(|speed| {
+            let band = [high + SPEED_MARGIN, low - SPEED_MARGIN].map(|speed| {
                 self.flight.frequency.comoving(Doppler(1.0 - speed.max(-grid.max_speed).min(grid.max_speed)))
             });
             let filled = passage.cell.filter(|cell| grid.wind.density(*cell) > 0.0);
-            let local = filled.map_or(0.0, |cell| plasma.cell_majorant(cell, low, high).min(opacity));
+            let local = filled.map_or(0.0, |cell| plasma.cell_majorant(cell, band).min(opacity));
             let majorant = local * passage.max_density.min(max_density) * self.scale;
             self.offer(&mut rest.start, part.end, local, majorant, MOST_NULL_COLLISIONS)?;
             // A shorter step spans fewer frequencies, and may leave an edge out.

@@ -121,7 +121,8 @@ impl ForcedFluorescence {
             let escape = self.escape(DVec3::Z * inner.midpoint(outer));
             let mut weigh = |band: [f64; 2], absorbed: f64, absorption: Absorption| {
                 if absorbed > 0.0 {
-                    let yielded = plasma.mean_importance(&mut atoms, &self.importance, at.cell, absorption);
+                    let yielded =
+                        plasma.absorbing(&mut atoms, at.cell).mean_importance(&self.importance, absorption);
                     bands.push((band, escape * absorbed * yielded));
                 }
             };
@@ -195,8 +196,8 @@ impl FluorescenceTracker<'_> {
                     particles.push(medium.particle(position, cell, emission, energy, medium.reemission));
                 }
             };
-            let (importance, rng) = (&self.fluorescence.importance, &mut self.rng);
-            medium.plasma.fluoresce(atoms, importance, cell, absorption, splitting, rng, &mut start);
+            let gas = medium.plasma.absorbing(atoms, cell);
+            gas.fluoresce(&self.fluorescence.importance, absorption, splitting, &mut self.rng, &mut start);
         }
     }
 

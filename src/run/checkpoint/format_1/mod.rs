@@ -16,7 +16,7 @@ use super::identity::RunInputs;
 use crate::error::Result;
 use crate::integral::Method;
 use crate::iteration::{Iteration, MeasuredMoments};
-use crate::transport::{Estimators, Instruments, SlotLayout, Totals};
+use crate::transport::{Estimators, Instruments, Moments, SlotLayout, Totals};
 
 type MeasuredField = [Vec<f64>; 3];
 
@@ -42,9 +42,11 @@ fn layout(run: &RunInputs, method: Method) -> (SlotLayout, SlotLayout) {
     (layout, own.layout)
 }
 
-/// Five counts, then the slots with errors, the others, and each key with its moments. Every number is
+/// Gives a checkpoint its tallies, or `None` if they are damaged.
+///
+/// They are five counts, then the slots with errors, the others, and each key with its moments. Every number is
 /// a byte that gives its length, then that many low bytes of its zigzag code.
-fn tallies(mut bytes: &[u8], checkpoint: &Checkpoint, run: &RunInputs) -> Option<Totals> {
+fn read_tallies(mut bytes: &[u8], checkpoint: &mut Checkpoint, run: &RunInputs) -> Option<()> {
     let mut next = || {
         let (length, mut code) = (usize::from(*bytes.split_off_first()?), [0; 16]);
         code.get_mut(..length)?.copy_from_slice(bytes.split_off(..length)?);
@@ -52,9 +54,10 @@ fn tallies(mut bytes: &[u8], checkpoint: &Checkpoint, run: &RunInputs) -> Option
         Some((code >> 1) as i128 ^ -((code & 1) as i128))
     };
     let [packets, squared_sizes, measured, plain, keyed] = [(); 5].map(|()| u64::try_from(next()?).ok());
-    let moments = |next: &mut dyn FnMut() -> Option<i128>| Some([next()?, next()?, next()?, next()?]);
-    let mut measured: Vec<_> = (0..measured?).map(|_| moments(&mut next)).collect::<Option<_>>()?;
-    let mut plain: Vec<_> = (0..plain?).map(|_| next()).collect::<Option<_>>()?;
+    let moments =
+        |next: &mut dyn FnMut() -> Option<i128>| Some(Moments([next()?, next()?, next()?, next()?]));
+    let measured: Vec<_> = (0..measured?).map(|_| moments(&mut next)).collect::<Option<_>>()?;
+    let plain: Vec<_> = (0..plain?).map(|_| next()).collect::<Option<_>>()?;
     let keyed = (0..keyed?).map(|_| Some((u64::try_from(next()?).ok()?, moments(&mut next)?)));
     let (mut layout, own) = layout(run, checkpoint.method);
     if checkpoint.unit.is_none() {
@@ -62,14 +65,15 @@ fn tallies(mut bytes: &[u8], checkpoint: &Checkpoint, run: &RunInputs) -> Option
         layout.allocate("spare", [0, BUDGET_COUNTS]);
         layout.allocate("moments", [0, plain.len().saturating_sub(BUDGET_COUNTS)]);
     }
-    measured.resize(layout.counts()[0], [0; 4]);
-    plain.resize(layout.counts()[1], 0);
-    let fields = (packets?, squared_sizes?, measured, plain, keyed.collect::<Option<Vec<_>>>()?, &layout);
-    let mut totals: Totals = postcard::from_bytes(&postcard::to_allocvec(&fields).ok()?).ok()?;
-    let sizes: Vec<f64> = layout.slots_of(IMAGE_BATCHES).plain.map(|slot| totals.sum(slot)).collect();
-    let sizes = <[f64; 2]>::try_from(sizes).ok().filter(|sizes| sizes[0] > 0.0);
-    totals.partial = sizes.map(|sizes| (own.slots_of("images").measured, sizes));
-    Some(totals)
+    let sums = (measured, plain, keyed.collect::<Option<_>>()?);
+    checkpoint.totals = Totals::of_sums([packets?, squared_sizes?], sums.clone(), layout.clone());
+    let sizes = layout.slots_of(IMAGE_BATCHES).plain.map(|slot| checkpoint.totals.sum(slot) as u64);
+    if let Ok(sizes) = <[u64; 2]>::try_from(Vec::from_iter(sizes))
+        && sizes[0] > 0
+    {
+        checkpoint.image_totals = Some(Arc::new(Totals::of_sums(sizes, sums, layout).rearranged(&own)?));
+    }
+    Some(())
 }
 
 /// A checkpoint that has the hashes of format 1 and neither populations nor tallies, its fields, and
@@ -110,10 +114,13 @@ fn iterate(fields: Vec<MeasuredField>, run: &RunInputs, is_final: bool) -> Resul
 /// `None` if the `contents` are damaged.
 pub(super) fn convert(contents: &[u8], run: &RunInputs) -> Result<Option<Checkpoint>> {
     let Some((mut checkpoint, fields, rest)) = parse(contents) else { return Ok(None) };
-    (checkpoint.corrections, checkpoint.method, checkpoint.outdated_by) = identify(checkpoint.hashes, run)?;
-    (checkpoint.hashes, checkpoint.has_gains) = (run.hashes()?, checkpoint.corrections != FIRST_RELEASE);
-    let Some(totals) = tallies(rest, &checkpoint, run) else { return Ok(None) };
-    checkpoint.totals = totals;
+    let stored = std::mem::replace(&mut checkpoint.hashes, run.hashes()?);
+    (checkpoint.corrections, checkpoint.method, checkpoint.outdated_by) =
+        identify(stored, checkpoint.hashes, run)?;
+    checkpoint.has_gains = checkpoint.corrections != FIRST_RELEASE;
+    let Some(()) = read_tallies(rest, &mut checkpoint, run) else { return Ok(None) };
+    // This comes before the populations, which take long to solve.
+    checkpoint.check_resumable(run)?;
     checkpoint.populations = match checkpoint.corrections {
         _ if fields.is_empty() => StoredPopulations::Initial,
         FIRST_RELEASE => {

@@ -8,7 +8,7 @@ use crate::integral::Method;
 use crate::plasma::populations::matter::{PlasmaInputs, fingerprint, load};
 use crate::plasma::{AtomicSource, Composition, Physics};
 use crate::run::checkpoint::corrections::{CORRECTIONS, bearing_on};
-use crate::run::checkpoint::identity::{PHYSICS, RunInputs, check_same_run};
+use crate::run::checkpoint::identity::{PHYSICS, RunInputs, check_same_run, other_run};
 
 /// How many of the corrections each release had, the latest first.
 const RELEASES: [usize; 2] = [8, FIRST_RELEASE];
@@ -26,7 +26,7 @@ fn plasma_hash(run: &RunInputs, composition: &Composition) -> Result<u64> {
     let (mut physics, old): (Physics, _) =
         (settings.physics_in(wind)?, atoms_of_tables(OLD_LEVELS, OLD_LINES));
     let revert = |element: usize, ion: &mut Ion| {
-        if !ion.levels[0].cross_section.shells().is_empty() && OLD_IONS.contains(&ion.name.as_str()) {
+        if ion.has_inner_shells() && OLD_IONS.contains(&ion.name.as_str()) {
             *ion = old[element - 1].ions[ion.charge].clone();
             ion.find_metastable();
         }
@@ -47,11 +47,15 @@ fn plasma_hash(run: &RunInputs, composition: &Composition) -> Result<u64> {
     Ok(fingerprint(&inputs, &physics, run.simulation.model.star().temperature.cgs(), true))
 }
 
-/// The corrections and the method of the release that wrote these `hashes` for a run, and what has
-/// been corrected in the run's settings since.
+/// The corrections and the method of a release, and what has been corrected in a run's settings since.
+type Writer = (usize, Method, Vec<&'static str>);
+
+/// The release that wrote the `stored` hashes, for a run that now has the hashes `own`.
 ///
 /// The hash of the physics has that of each correction that bore on the run mixed in, and 1 for the integral.
-pub fn identify(hashes: [u64; 6], run: &RunInputs) -> Result<(usize, Method, Vec<&'static str>)> {
+pub fn identify(stored: [u64; 6], own: [u64; 6], run: &RunInputs) -> Result<Writer> {
+    check_same_run(stored, std::array::from_fn(|part| if part == PHYSICS { stored } else { own }[part]))?;
+    let transport = own[PHYSICS] ^ run.medium.plasma.setup.settings_hash;
     let (given, carbon) =
         (&run.simulation.settings.composition, |mixture: &Composition| mixture.mass_fraction("C"));
     let times_solar = (carbon(given) / carbon(&Composition::solar()) * 1e12).round() / 1e12;
@@ -61,19 +65,16 @@ pub fn identify(hashes: [u64; 6], run: &RunInputs) -> Result<(usize, Method, Vec
         texts.iter().fold(u64::from(method == Method::Integral), |all, text| all ^ xxh3_64(text.as_bytes()))
     };
     for (composition, changed) in [(given, vec![]), (&old_mixture, vec![SOLAR_CARBON])] {
-        let Ok(mut own) = plasma_hash(run, composition).and_then(|plasma| run.hashes_with(plasma)) else {
-            continue;
+        let physics = match plasma_hash(run, composition) {
+            // With more carbon the mass fractions may exceed 1, and then no release has run them.
+            Err(_) if !changed.is_empty() => break,
+            plasma => transport ^ plasma?,
         };
         let mut writers =
             RELEASES.into_iter().flat_map(|known| [(known, Method::Packets), (known, Method::Integral)]);
-        if let Some((known, method)) =
-            writers.find(|writer| own[PHYSICS] ^ mixed_in(writer) == hashes[PHYSICS])
-        {
-            own[PHYSICS] = hashes[PHYSICS];
-            return check_same_run(hashes, own).map(|()| (known, method, changed));
+        if let Some((known, method)) = writers.find(|writer| physics ^ mixed_in(writer) == stored[PHYSICS]) {
+            return Ok((known, method, changed));
         }
     }
-    // The physics differs, and this says whether something else does first.
-    check_same_run(hashes, run.hashes_with(!hashes[PHYSICS])?)
-        .map(|()| (FIRST_RELEASE, Method::Packets, vec![]))
+    Err(other_run(PHYSICS))
 }
