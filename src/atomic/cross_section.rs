@@ -1,4 +1,6 @@
 //! Photoionisation cross-sections.
+//!
+//! The limits on the shell and on the power law change the result.
 
 use std::sync::Arc;
 

@@ -7,7 +7,7 @@ use super::ion::{Collisions, Element, Ion, Level, Strengths};
 use super::rates::numbers;
 use crate::units::constants::LIGHT_SPEED;
 
-/// Two sources give one level to within this energy, Hz.
+/// Two sources give one level to within this energy, Hz. It changes the result, by the levels that it matches.
 const SAME_LEVEL: f64 = 50.0 * LIGHT_SPEED;
 /// The two-photon decay of hydrogen's 2s level, 1/s. It grows as Z⁶.
 const TWO_PHOTON: f64 = 8.229;

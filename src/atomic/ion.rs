@@ -1,6 +1,6 @@
 //! Elements, their ions, and the levels and lines of an ion.
 //!
-//! Energies are held as frequencies, E/h in Hz.
+//! Energies are held as frequencies, E/h in Hz. The two limits below change the result.
 
 use super::cross_section::CrossSection;
 use super::energy::ANGSTROM_HERTZ;

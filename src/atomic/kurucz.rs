@@ -9,7 +9,7 @@ use crate::error::Result;
 use crate::units::constants::LIGHT_SPEED;
 use crate::units::in_vacuum;
 
-/// Energies are printed to 0.001/cm, which is 1.2e-7 eV.
+/// Energies are printed to 0.001/cm, which is 1.2e-7 eV. Levels closer than this are one.
 const RESOLUTION_EV: f64 = 2e-7;
 /// Labels of rows that stand for many lines or for a continuum.
 const PSEUDO_LEVELS: [&str; 3] = ["AVERAGE", "ENERGIES", "CONTINUUM"];

@@ -11,6 +11,7 @@ use crate::tables::text::parse_number;
 /// The most lines that a list may hold.
 pub(crate) const MAX_LINES: usize = 50_000_000;
 /// How far the wavelength may differ from the one that the levels' energies give, as a fraction.
+/// It changes the result, since a row that differs by more is left out, with a warning.
 const WAVELENGTH_MISMATCH: f64 = 0.02;
 /// The most reasons for unused rows that a warning spells out.
 const REASONS_SHOWN: usize = 12;

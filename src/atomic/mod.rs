@@ -121,7 +121,7 @@ impl AtomicData {
         Ok(Self { elements: elements.into(), file: Some(file), warnings })
     }
 
-    /// What the file held that is not used, and what else is doubtful about it.
+    /// What the file held that is not used, and what else may be wrong with it.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
     }

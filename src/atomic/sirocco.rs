@@ -14,9 +14,10 @@ use crate::units::constants::ATOMIC_MASS;
 
 /// The most files that a master file may list.
 const MAX_FILES: usize = 1000;
-/// Energies are printed to 1e-6 eV.
+/// Energies are printed to 1e-6 eV. Levels closer than this are one.
 const RESOLUTION: f64 = 2e-6 * HERTZ_PER_EV;
 /// A line may differ by this fraction from the level that it names, as a term's components do.
+/// It changes the result, by the levels that it merges.
 const TERM_WIDTH: f64 = 0.01;
 
 /// What the records say about one ion.
@@ -63,7 +64,7 @@ pub(super) fn is_data(text: &str) -> bool {
 fn locate(master: &Path, name: &str) -> Result<PathBuf> {
     let folder = master.parent().unwrap_or(Path::new(""));
     let beside = folder.join(Path::new(name).file_name().unwrap_or_default());
-    // Where the master's folder is a symbolic transition, `..` leads above its target, and not back to
+    // Where the master's folder is a symbolic link, `..` leads above its target, and not back to
     // the run.
     let run = std::path::absolute(folder.join(".")).ok().and_then(|it| Some(it.parent()?.join(name)));
     // A path like `data/atomic/h.dat` may call the master's own folder by another name.

@@ -5,8 +5,9 @@ use super::ion::{Collisions, Ion, Level, Strengths, Transition};
 
 /// One letter for each sublevel of the highest shell that is split.
 const LETTERS: &str = "spdfghikl";
-/// The points of a cross-section, and their spacing in ln ν.
-const POINTS: (u32, f64) = (40, 0.15);
+/// The points of a cross-section, and their spacing in ln ν. They change the result, by its interpolation.
+const POINTS: u32 = 40;
+const POINT_SPACING: f64 = 0.15;
 
 /// For each sublevel l of the shell `n`, its fractions of the shell's absorption into l + 1 and l − 1 at the
 /// `energy` in Z² Ry, which is −1/n′² for a bound shell. The dipole integrals follow from the ladder
@@ -45,12 +46,12 @@ pub(super) fn split(ion: &mut Ion, shines: bool) {
         let sublevel = |(l, letter): (usize, char)| {
             let weight = (4 * l + 2) as f64;
             let point = |step: u32| {
-                let ratio = (POINTS.1 * f64::from(step)).exp();
+                let ratio = (POINT_SPACING * f64::from(step)).exp();
                 let fraction: f64 = fractions(n, (ratio - 1.0) / (n * n) as f64)[l].iter().sum();
                 let whole = shell.cross_section.at(edge * ratio, edge, ion.charge);
                 (edge * ratio, whole * fraction * shell.weight / weight)
             };
-            let cross_section = CrossSection::Tabulated((0..POINTS.0).map(point).collect());
+            let cross_section = CrossSection::Tabulated((0..POINTS).map(point).collect());
             Level { cross_section, ..Level::new(shell.energy, weight, &format!("{n}{letter}")) }
         };
         let is_split = (2..=LETTERS.len()).contains(&n);

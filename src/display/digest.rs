@@ -9,7 +9,7 @@ use crate::tables::Table;
 pub(crate) const ROUNDING: f64 = 1e-5;
 
 /// The columns of the summary that say what became of the star's light.
-const LEDGER: [(&str, &str); 4] = [
+const BUDGET: [(&str, &str); 4] = [
     ("escaped", "escapes"),
     ("absorbed_by_star", "falls back on the star"),
     ("absorbed_in_wind", "is absorbed in the wind"),
@@ -38,7 +38,7 @@ impl Card {
         self.footnote(&format!("Columns: {}", table.columns().join(", ")))
     }
 
-    /// The effort of a run, and its energy ledger. What the run did not do is left out.
+    /// The effort of a run, and its energy budget. What the run did not do is left out.
     pub(super) fn summary(self, summary: &Table) -> Self {
         let number = |column: &str| positive(summary, column);
         let mut effort = Vec::new();
@@ -70,10 +70,10 @@ impl Card {
 
         let card = self.facts("Effort", &effort);
         let Some(emitted) = number("emitted") else { return card };
-        let mut ledger = vec![("leaves the star", amount(emitted, "erg/s"))];
-        for (column, fate) in LEDGER {
+        let mut budget = vec![("leaves the star", amount(emitted, "erg/s"))];
+        for (column, fate) in BUDGET {
             let value = summary.floats(column).unwrap_or_default().pop();
-            ledger.extend(
+            budget.extend(
                 value.filter(|value| value.abs() > 0.0).map(|value| (fate, per_cent(value / emitted))),
             );
         }
@@ -82,7 +82,7 @@ impl Card {
             (Some(min), Some(max)) => format!("Light from {} to {} Å", figure(min, 4), figure(max, 4)),
             _ => "Light".into(),
         };
-        card.facts(&caption, &ledger)
+        card.facts(&caption, &budget)
     }
 
     /// The size of a propagation grid, and how well it holds the model.

@@ -16,7 +16,7 @@ const WIDEST: f64 = 1.2;
 /// An edge is located to 2⁻¹⁶ of an entry, and counts if a value jumps by this fraction there.
 const EDGE_HALVINGS: u32 = 16;
 const LEAST_JUMP: f64 = 1e-3;
-/// The tables are dropped when they hold this many numbers (64 MB).
+/// The tables are dropped when they hold this many numbers (64 MB). It changes only the cost.
 const MOST_NUMBERS: usize = 16 << 20;
 
 type Values = [f64; 4];

@@ -7,7 +7,8 @@ use std::array::from_fn;
 
 use super::wavelengths::{BLOCK, Shift};
 
-/// A transmission below this is 0, which keeps subnormal numbers out of the loop.
+/// A transmission below this is 0, which keeps subnormal numbers out of the loop. It changes the
+/// result by no more than itself.
 const OPAQUE: f32 = 1e-15;
 /// Set this variable to do without vector instructions.
 const SCALAR_VARIABLE: &str = "WINDLIGHT_SCALAR";

@@ -13,7 +13,8 @@ use crate::units::constants::LIGHT_SPEED;
 const LEAST_FACTOR: f64 = 4.0;
 const GREATEST_FACTOR: f64 = 1e4;
 const LINES_PER_WAVELENGTH: f64 = 6.0;
-/// The column of gas is bounded in this many shells, from at most this many model cells.
+/// The column of gas is bounded in this many shells, from at most this many model cells. Both change
+/// only the noise and the cost.
 const COLUMN_SHELLS: usize = 32;
 const MOST_CELLS: usize = 1 << 20;
 

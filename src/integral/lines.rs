@@ -2,7 +2,7 @@
 //!
 //! In each shell S = s/r³, and s is such that the line emits just the energy E that packets emitted there:
 //! s = E / ∫ χ_L β r⁻³ dV, with the line's opacity χ_L and its escape probability β. So the shells neither
-//! make nor lose energy.
+//! make nor lose energy. The constants change the result, by the accuracy of that integral.
 
 use std::f64::consts::PI;
 use std::sync::OnceLock;

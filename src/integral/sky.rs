@@ -125,7 +125,7 @@ mod tests {
     use crate::transport::{Seed, Sequence, uniform};
 
     #[test]
-    fn the_areas_of_the_rays_add_up_to_that_of_a_small_disc_which_aiming_finds_far_more_often() {
+    fn the_areas_of_the_rays_add_up_to_that_of_a_small_disc_which_biasing_finds_far_more_often() {
         let (view, centre) = (View::new(1.0, 0.4), DVec3::new(3.0, -9.0, 2.0));
         let balls = vec![(centre, 0.15), (centre + 0.05, 0.1), (DVec3::X * 2.0, 1.5)];
         let (sky, mut rng) =

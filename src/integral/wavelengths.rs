@@ -1,4 +1,7 @@
 //! The wavelength points of a ray, and their places in the tables of comoving quantities.
+//!
+//! The spacing of the tables changes the result within its error bars, and the other constants change only
+//! the noise and the cost.
 
 use crate::error::Result;
 use crate::transport::{Bins, Instruments, Medium, Spacing};

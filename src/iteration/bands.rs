@@ -16,6 +16,8 @@ const FINE_WIDTH: f64 = 0.04;
 const COARSE_WIDTH: f64 = 0.3;
 /// An edge this close to a more important one, in ln ν, does not start a band of its own.
 const NARROWEST: f64 = 0.006;
+/// Nor does a point of the regular grid within this fraction of its step from an edge.
+const LEAST_OF_STEP: f64 = 0.45;
 /// This many of the lowest edges of hydrogen and helium start a band. Of other ions only the ground's does.
 const H_AND_HE_EDGES: usize = 5;
 
@@ -46,7 +48,7 @@ fn band_edges(species: &Species, highest: f64) -> Vec<f64> {
         let energy = frequency / HERTZ_PER_EV;
         let widening = (FINE_FROM / energy).max(energy / FINE_UP_TO).max(1.0).sqrt();
         let width = (FINE_WIDTH * widening).min(COARSE_WIDTH);
-        add(frequency, 0.45 * width);
+        add(frequency, LEAST_OF_STEP * width);
         frequency *= width.exp();
     }
     edges.sort_by(f64::total_cmp);

@@ -23,11 +23,12 @@ use crate::units::constants::{ATOMIC_MASS, BOLTZMANN};
 const FEW_CELLS: usize = 512;
 const MOST_CLUSTERS: usize = 20_000;
 /// The widths of a cluster in ln ρ, in ln T, in the logarithm of a line's optical depth, and in the radial
-/// gradient over the mean one. They grow until there are few enough clusters.
+/// gradient over the mean one. They grow by the factor until there are few enough clusters.
 const DENSITY_WIDTH: f32 = 0.3;
 const TEMPERATURE_WIDTH: f32 = 0.04;
 const LINE_OPTICAL_DEPTH_WIDTH: f32 = 0.5;
 const GRADIENT_WIDTH: f32 = 0.7;
+const WIDENING_FACTOR: f32 = 1.4;
 /// The noise is measured in an eighth of the clusters, within these limits.
 const SMALLEST_SAMPLE: usize = 64;
 const LARGEST_SAMPLE: usize = 512;
@@ -98,7 +99,7 @@ fn cluster_cells(setup: &PlasmaInputs, regions: &Regions) -> CellClusters {
         let mut keyed: Vec<_> = (0..cells).into_par_iter().map(key).collect();
         keyed.par_sort_unstable();
         if keyed.chunk_by(|a, b| a.0 == b.0).count() > MOST_CLUSTERS.max(16 * regions.count()) {
-            widening *= 1.4;
+            widening *= WIDENING_FACTOR;
             continue;
         }
         let mut membership = CellClusters { of_cell: vec![0; wind.cells()], representatives: Vec::new() };

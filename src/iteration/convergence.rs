@@ -20,6 +20,10 @@ const FEW_PACKETS_MARGIN: f64 = 4.0;
 const SIGNIFICANT: f64 = 1.8;
 /// The packets grow by at most this factor into what is meant to be the last iteration.
 const LAST_GROWTH: f64 = 2.5;
+/// They grow to this many times what the measured noise asks for, and by a factor between these two.
+const PACKET_MARGIN: f64 = 1.2;
+const LEAST_GROWTH: f64 = 1.5;
+const MOST_GROWTH: f64 = 8.0;
 /// Changes that shrink slowly add up. They are taken to shrink by at least this factor in each iteration.
 const SLOWEST: f64 = 0.8;
 /// Noise gets no further in this many iterations than in one. Populations drift if they get this many
@@ -145,11 +149,11 @@ impl Convergence {
 
     /// The packets that would bring a `noise` down to the tolerance.
     fn grown(&self, noise: f64) -> u64 {
-        let (packets, most) = (self.packets as f64, self.range[1]);
-        let needed = (1.2 * (noise / self.tolerance).powi(2)).max(1.5).min(most as f64 / packets);
+        let (packets, most) = (self.packets as f64, self.range[1] as f64);
+        let needed = (PACKET_MARGIN * (noise / self.tolerance).powi(2)).max(LEAST_GROWTH).min(most / packets);
         // The last step is a short one, since a long one changes the populations by more than their noise.
-        let factor = if needed <= LAST_GROWTH { needed } else { (0.5 * needed).min(8.0) };
-        ((packets * factor) as u64).max(FEW_PACKETS).next_multiple_of(4096).min(most)
+        let factor = if needed <= LAST_GROWTH { needed } else { (0.5 * needed).min(MOST_GROWTH) };
+        ((packets * factor) as u64).max(FEW_PACKETS).next_multiple_of(4096).min(self.range[1])
     }
 }
 

@@ -32,7 +32,6 @@ use crate::plasma::settings::{Approximation, AtomicSource, Physics, Populations}
 use crate::plasma::state::Plasma;
 use crate::transport::Medium;
 use crate::units::constants::{ANGSTROM, LIGHT_SPEED};
-use crate::warning::Warning;
 
 /// The bands reach these many kT of the star, of the gas and of the shocks. They change the result only
 /// by the Wien tail that is cut off.
@@ -60,7 +59,7 @@ pub(crate) struct Iteration {
     /// The luminosities in each band of the star and, by region, of the shocks.
     star: Vec<f64>,
     shocks: Vec<f64>,
-    warnings: Vec<Warning>,
+
     /// Each step makes a new one, so a checkpoint can share it.
     pub state: Arc<IterationState>,
 }
@@ -148,7 +147,7 @@ impl Iteration {
         let mut cycle = Self {
             star: bands.edges.windows(2).map(in_band).collect(),
             shocks: shocks.transpose()?.unwrap_or_default(),
-            warnings: diagnostics::of_inputs(&equations, physics),
+
             noise_sample: noise_sample(&clusters, regions.noise_sample_step()),
             physics: physics.clone(),
             membership: Arc::new(membership),
@@ -362,16 +361,12 @@ impl Iteration {
         let populations = self.populations(self.physics.populations == Populations::Nlte);
         let plasma = Plasma::of(populations.matter(&self.setup)?, state.hash);
         let (regions, clusters, solutions) = (&self.regions, &self.clusters, &state.solutions);
-        let found = SolvedWind { matter: &plasma, regions, clusters, solutions, unreached: state.unreached }
-            .warnings(&self.physics);
-        let iterated = Iterated {
-            populations,
-            hash: state.hash,
-            changes: state.convergence.changes.clone(),
-            escaping_xrays: state.escaping_xrays,
-            warnings: self.warnings.iter().cloned().chain(found).collect(),
-        };
-        Ok((iterated, plasma))
+        let wind = SolvedWind { matter: &plasma, regions, clusters, solutions, unreached: state.unreached };
+        let mut warnings = diagnostics::of_inputs(&self.equations, &self.physics);
+        warnings.extend(wind.warnings(&self.physics));
+        let IterationState { hash, escaping_xrays, ref convergence, .. } = **state;
+        let changes = convergence.changes.clone();
+        Ok((Iterated { populations, hash, changes, escaping_xrays, warnings }, plasma))
     }
 }
 

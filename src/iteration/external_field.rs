@@ -21,6 +21,9 @@ const THICK_LIMIT: f64 = 0.5;
 /// Clumps that let out more radiation than their region would are taken to be smaller, down to this
 /// fraction of it.
 const SMALLEST: f64 = 1e-3;
+/// The limits on the fraction of the continuum that comes as if from the star, which is a noisy ratio.
+const LEAST_BEAMED: f64 = -0.5;
+const MOST_BEAMED: f64 = 1.5;
 
 /// The external field A of a region in one band, as scales of the reference spectrum.
 #[derive(Clone, Copy)]
@@ -128,7 +131,8 @@ impl ExternalField {
         let is_beamed = self.scale > 0.0 && cluster.beaming > 0.334;
         let beamed =
             if is_beamed { self.anisotropy / (self.scale * (cluster.beaming - 1.0 / 3.0)) } else { 0.0 };
-        let beamed = beamed.clamp(-0.5, 1.5) * outside / (outside + own).max(f64::MIN_POSITIVE);
+        let beamed =
+            beamed.clamp(LEAST_BEAMED, MOST_BEAMED) * outside / (outside + own).max(f64::MIN_POSITIVE);
         BandIntensity { outside, own, lines: escape * self.lines, beamed, column, porosity: gas.porosity }
     }
 }

@@ -17,6 +17,8 @@ use crate::units::frames::ComovingFrequency;
 const STEEPEST: f64 = 3.0;
 /// An ion that takes less of its own radiation than this is not told apart from the rest of the gas.
 const LEAST_ABSORBED: f64 = 1e-4;
+/// A line is optically thin below this Sobolev optical depth in every direction.
+const THIN_LINE_TAU: f64 = 1e-3;
 
 /// The continuum of the gas in the middle of a band.
 #[derive(Clone, Copy)]
@@ -190,7 +192,7 @@ impl LocalRadiation for SobolevRadiation<'_> {
             self.occupation(at) * (band.outside + band.own) / band.total().max(f64::MIN_POSITIVE);
         let porosity = self.clumps.line_factor(cluster.cell, strength);
         let opacity = strength * porosity * cluster.density;
-        if opacity < 1e-3 * cluster.gradients.0[0] {
+        if opacity < THIN_LINE_TAU * cluster.gradients.0[0] {
             return [porosity, porosity * occupation];
         }
         let [any, starward] =

@@ -14,7 +14,8 @@ use crate::plasma::populations::matter::dilution;
 const SPHERICAL_DIVISIONS: [usize; 3] = [128, 1, 1];
 const AXIAL_DIVISIONS: [usize; 3] = [48, 24, 1];
 const GENERAL_DIVISIONS: [usize; 3] = [32, 7, 10];
-/// At most this many regions also keep half of their packets apart, which shows the noise.
+/// At most this many regions also keep half of their packets apart, which shows the noise. It changes only
+/// the cost, and the precision of that estimate.
 const MOST_SAMPLED: usize = 128;
 
 /// What packets sum in each region and band. Energies are in erg/s, and paths in stellar radii.

@@ -79,7 +79,7 @@ pub(crate) struct TabulatedStar {
     area: f64,
     temperature: f64,
     /// What had to be assumed, or looks wrong.
-    doubt: Option<String>,
+    warning: Option<String>,
 }
 
 /// The wavelengths of a table in Å, and whether it gives frequencies or energies for them.
@@ -192,7 +192,7 @@ impl TabulatedStar {
             let size = size * [area, 4.0 * PI * area, 1.0][kind as usize];
             let per_angstrom = |at: f64| if per_frequency { LIGHT / (at * at) } else { 1.0 };
             let row = |&row: &usize| (wavelengths[row], values[row] * size * per_angstrom(wavelengths[row]));
-            Self { rows: order.iter().map(row).collect(), area, temperature, doubt: None }
+            Self { rows: order.iter().map(row).collect(), area, temperature, warning: None }
         };
         let candidates: Vec<Self> = readings.iter().map(read_as).collect();
         if integral(&candidates[0].rows, [0.0, f64::INFINITY], 0) == 0.0 {
@@ -203,7 +203,7 @@ impl TabulatedStar {
         let (best, &(kind, per_frequency, _)) = best.ok_or_else(|| table.lacks("flux"))?;
         let ratio = best.over_black_body(best.span(), 0);
         let (meaning, unit, times) = (kind.meaning(), kind.unit(per_frequency), format!("{ratio:.2e} times"));
-        let doubt = match (readings.len() > 1, misfit(&best) > RECOGNISED.ln()) {
+        let warning = match (readings.len() > 1, misfit(&best) > RECOGNISED.ln()) {
             (true, true) => {
                 bail!(
                     "the table does not say what its light is, and as no kind is it within a factor of {RECOGNISED} \
@@ -221,7 +221,7 @@ impl TabulatedStar {
             )),
             _ => None,
         };
-        Ok(Self { doubt, ..best })
+        Ok(Self { warning, ..best })
     }
 
     fn span(&self) -> [f64; 2] {
@@ -262,7 +262,7 @@ impl TabulatedStar {
         wavelengths[0] < self.span()[0] || wavelengths[1] > self.span()[1]
     }
 
-    /// What is doubtful for a run whose window draws on these `wavelengths`.
+    /// The warnings for a run whose window draws on these `wavelengths`.
     ///
     /// One that `uses_all` the star's spectrum ionises the wind with it, or reprocesses it to other wavelengths.
     pub fn warnings(&self, wavelengths: [f64; 2], uses_all: bool) -> Vec<String> {
@@ -291,7 +291,7 @@ impl TabulatedStar {
                  and they set the high ions; check that the table is meant for that range"
             )
         });
-        [self.doubt.clone(), short, hard].into_iter().flatten().collect()
+        [self.warning.clone(), short, hard].into_iter().flatten().collect()
     }
 }
 
@@ -335,10 +335,10 @@ mod tests {
             let star = read(&text).unwrap();
             assert!((star.rows[0].0 - 1500.0).abs() < 1e-9, "{text}");
             assert!((star.rows[0].1 / (AREA * planck(1500.0)) - 1.0).abs() < 1e-12, "{text}");
-            assert_eq!(star.doubt.is_some(), is_guessed, "{text}");
+            assert_eq!(star.warning.is_some(), is_guessed, "{text}");
         }
-        let doubt = read(&table("wavelength,flux", |at, flux| [at, flux / (4.0 * PI)])).unwrap().doubt;
-        assert!(doubt.unwrap().contains("Eddington"));
+        let warning = read(&table("wavelength,flux", |at, flux| [at, flux / (4.0 * PI)])).unwrap().warning;
+        assert!(warning.unwrap().contains("Eddington"));
     }
 
     #[test]

@@ -1,4 +1,4 @@
-//! The `[composition]` section of a run.
+//! The chemical composition, as mass fractions: the `[composition]` section of a run.
 
 use std::collections::BTreeMap;
 

@@ -11,6 +11,7 @@ use crate::atomic::Strengths;
 use crate::units::frames::ComovingFrequency;
 
 /// An ion that hardly absorbs is skipped if its next stage has fewer atoms than this per electron.
+/// It changes the result by the recombinations of those.
 const NEGLIGIBLE_IONS: f64 = 1e-9;
 
 /// Σ n* σ ν³ e^(−hν/kT) per gram, where n* is a level's population in LTE with the next stage.
@@ -43,7 +44,8 @@ fn recombination(setup: &PlasmaInputs, gas: &CellStates, cell: usize, frequency:
 }
 
 impl Matter {
-    /// ν S_ν of a line in erg/(s cm² sr), from the populations of its levels. A prescribed line has 0.
+    /// ν S_ν of a line in erg/(s cm² sr), with S_ν = (2hν³/c²)/(n_l g_u/n_u g_l − 1) for the populations n
+    /// and the statistical weights g of its levels. A prescribed line has 0.
     #[inline]
     pub fn line_source(&self, line: usize, cell: usize) -> f64 {
         let record = &self.setup.lines[line];

@@ -1,4 +1,5 @@
-//! The `[physics]` and `[[lines]]` sections of a run.
+//! The choice of populations, line interaction and opacities: the `[physics]` and `[[lines]]` sections of a
+//! run.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};

@@ -1,4 +1,5 @@
-//! One state of the gas, with the bounds and tables that transport needs of it.
+//! The plasma as packets meet it: one set of populations, with the majorants of its opacities and its
+//! macro-atoms.
 
 use std::ops::Deref;
 use std::sync::Arc;
@@ -46,12 +47,8 @@ impl Plasma {
     /// `state` tells the states of an iteration apart.
     pub fn of(matter: Matter, state: u64) -> Self {
         let (setup, gas) = (&*matter.setup, matter.gas.as_ref());
-        Self {
-            zones: Zones::new(setup, gas),
-            atoms: MacroAtoms::new(setup, gas, state),
-            density_classes: majorants::density_classes(setup, gas),
-            matter,
-        }
+        let (zones, atoms) = (Zones::new(setup, gas), MacroAtoms::new(setup, gas, state));
+        Self { zones, atoms, density_classes: majorants::density_classes(setup, gas), matter }
     }
 
     /// The lowest density class whose bounds hold in every model cell with a density of at most

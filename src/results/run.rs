@@ -108,7 +108,7 @@ impl Run {
         Interactions::new(self.log.clone())
     }
 
-    /// One row with the packets, the seed, the times and the energy ledger.
+    /// One row with the packets, the seed, the times and the energy budget.
     pub fn summary(&self) -> Table {
         self.always("summary")
     }

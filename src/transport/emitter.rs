@@ -8,7 +8,7 @@ use super::random::{isotropic, on_cone, perpendicular, uniform};
 use super::search::skipped_core::SkippedCore;
 use crate::units::frames::{ComovingFrequency, Doppler, aberrated};
 
-/// Draws that estimate the mean escape probability for one peel-off.
+/// Draws that estimate the mean escape probability for one peel-off. They change only the noise and the cost.
 const NORMALISING_DRAWS: u32 = 3;
 
 /// The Sobolev escape probability (1 − e^−τ)/τ.
@@ -24,6 +24,7 @@ pub(crate) fn escape_probability(tau: f64) -> f64 {
 /// An unbiased estimate of the escape probability averaged over directions, for a line with
 /// τ(n) = `line_opacity`/|n·G·n|. `shifts` are uniform in (0, 1), and `axis` is best the radial one.
 pub(crate) fn mean_escape(gradient: DMat3, line_opacity: f64, axis: DVec3, shifts: [f64; 2]) -> f64 {
+    /// They change only the noise and the cost.
     const DIRECTIONS: u32 = 8;
     let escape = |index: u32| {
         // Every other shift is mirrored, which cancels the error of first order.

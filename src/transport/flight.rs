@@ -1,4 +1,4 @@
-//! One straight flight, and what ends it.
+//! The free path of a packet: the distance to its next interaction with a line, the continuum or a boundary.
 
 use glam::DVec3;
 use rand_pcg::Pcg64Mcg;
@@ -15,7 +15,7 @@ use crate::plasma::LineInteraction;
 use crate::units::frames::ObserverFrequency;
 
 /// The path of skipped scatterings reaches trackers as a flight of this length, with more energy in
-/// proportion.
+/// proportion. It changes no result.
 const SHORT_FLIGHT: f64 = 1e-7;
 /// A packet is still in a resonance if it has kept within this many Doppler widths of it. This changes the
 /// result.

@@ -10,8 +10,8 @@ use crate::plasma::Workspace;
 use crate::units::frames::Doppler;
 
 impl Medium {
-    /// Follows a packet to its fate, from its `skipped` if a line of finite width has emitted it. `draws`
-    /// in (0, 1) set the optical depths of its first flight.
+    /// Follows a packet to its fate, starting in the `skipped` core if a line of finite width has emitted it.
+    /// `draws` in (0, 1) set the optical depths of its first flight.
     #[inline]
     pub(crate) fn follow<T: Tracker + ?Sized>(
         &self,

@@ -16,7 +16,8 @@ use crate::model::Impact;
 use crate::plasma::{Absorption, Emission, LineInteraction, Reemission, Workspace};
 use crate::units::frames::{ComovingFrequency, Doppler};
 
-/// A packet that has interacted this often is given up, and counted as stalled.
+/// A packet that has interacted this often is given up, and counted as stalled. It bounds the cost, and
+/// changes the result only with a warning.
 const MAX_STEPS: u64 = 10_000_000;
 
 impl Medium {

@@ -35,6 +35,9 @@ pub enum Walk {
 /// below this temperature in K. They change the result.
 const THERMAL_TRANSITION: [f64; 2] = [1e4, 3e4];
 const HOT_STAR: f64 = 40_000.0;
+/// The zones on which the optical depths of lines are estimated. They change the result only by the faintest
+/// damping wings that are followed.
+const COARSE_ZONES: usize = 32;
 
 #[derive(Clone)]
 pub(crate) struct Medium {
@@ -98,7 +101,8 @@ impl Medium {
 
     /// Gives the lines their widths, with the wings that matter in the present gas.
     pub fn broaden_lines(&mut self) {
-        self.widths = Some(Arc::new(Widths::new(&self.grid, &self.plasma, &self.coarse_structure(32))));
+        let column = self.coarse_structure(COARSE_ZONES);
+        self.widths = Some(Arc::new(Widths::new(&self.grid, &self.plasma, &column)));
     }
 
     /// About how far to each side the flow and its own width spread a line, in c.
@@ -161,7 +165,7 @@ impl Medium {
     /// Each of `lines` with about the greatest optical depth that it has anywhere, but at a vanishing
     /// gradient.
     pub fn typical_optical_depths(&self, lines: impl Iterator<Item = usize>) -> Vec<(usize, f64)> {
-        let coarse = self.coarse_structure(32);
+        let coarse = self.coarse_structure(COARSE_ZONES);
         let samples = || coarse.samples.iter().flatten().filter(|at| at.density > 0.0);
         // Where the flow has no gradient, photons still escape by a line's width.
         let least = self.widths.as_ref().map_or(1e-100, |widths| widths.widest() / self.grid.outer_radius);

@@ -1,4 +1,4 @@
-//! A pass of batches that the driver shares among threads, and the one that follows the spectrum's packets.
+//! A Monte Carlo calculation as independent batches that threads can share, and that of the emergent spectrum.
 
 use std::ops::Range;
 

@@ -11,7 +11,11 @@ use crate::numerics::Cdf;
 use crate::plasma::Plasma;
 use crate::units::frames::ComovingFrequency;
 
+/// At most this many of the model's radial edges bound zones.
 const MOST_MODEL_EDGES: usize = 1000;
+/// An edge is left out within this fraction of the outer radius, or within the second of the last edge.
+const NEAREST_TO_OUTER: f64 = 1e-9;
+const THINNEST_ZONE: f64 = 1e-12;
 /// A zone spans at most this step in the logarithm of its height above the star plus `BASE_HEIGHT`.
 const WIDEST_ZONE: f64 = 0.04;
 /// The radial directions have missed gas that is this many times denser than any that they meet.
@@ -34,6 +38,8 @@ const SPEED_WEIGHT: f64 = 3.0;
 /// The limits on one step in ln ρ, and on all the terms of ρ and v, without which clumps would take every shell.
 const MOST_DENSITY_STEP: f64 = 2.0;
 const MOST_STRUCTURE: f64 = 12.0;
+/// Emission is sampled as if 1/(1 + τ/ESCAPE_TAU)³ of it escaped from the effective optical depth τ.
+const ESCAPE_TAU: f64 = 2.0;
 
 /// The gas in the middle of a zone.
 #[derive(Clone, Copy, Default)]
@@ -61,6 +67,7 @@ impl RadialSample {
     }
 }
 
+/// Radial zones, with a sample of the gas in each of them along each direction.
 pub(crate) struct RadialStructure {
     /// The edges of the zones, ascending.
     pub radii: Vec<f64>,
@@ -75,9 +82,10 @@ impl RadialStructure {
         let (edges, mut radii) = (grid.wind.radial_edges(), vec![1.0]);
         let marks = edges.iter().step_by(edges.len().div_ceil(MOST_MODEL_EDGES));
         let marks = marks.map(|edge| edge / grid.wind.star_radius());
-        for mark in marks.filter(|mark| *mark < grid.outer_radius * (1.0 - 1e-9)).chain([grid.outer_radius]) {
+        let outer = grid.outer_radius;
+        for mark in marks.filter(|mark| *mark < outer * (1.0 - NEAREST_TO_OUTER)).chain([outer]) {
             let last = radii[radii.len() - 1];
-            if mark > last * (1.0 + 1e-12) || radii.len() == 1 && mark == grid.outer_radius {
+            if mark > last * (1.0 + THINNEST_ZONE) || radii.len() == 1 && mark == outer {
                 let [low, high] = [last, mark].map(|radius| radius - 1.0 + BASE_HEIGHT);
                 let steps = ((high / low).ln() / WIDEST_ZONE).ceil();
                 let inner = (1..steps as u32).map(|step| low * (high / low).powf(f64::from(step) / steps));
@@ -231,11 +239,11 @@ pub fn effective_continuum(plasma: &Plasma, cell: usize, wavelength: f64) -> f64
 ///
 /// It falls more slowly than the true fraction, so that sampling by it makes no packet heavy.
 pub fn escaping_fraction(inner: f64, outer: f64) -> f64 {
-    let [deep, shallow] = [inner, outer].map(|tau| 1.0 + 0.5 * tau);
+    let [deep, shallow] = [inner, outer].map(|tau| 1.0 + tau / ESCAPE_TAU);
     0.5 * (deep + shallow) / (deep * shallow).powi(2)
 }
 
-/// A typical |dq/ds| for a velocity gradient.
+/// A typical |dq/ds| for a velocity gradient G: √(Σ G_ij²/6).
 pub fn typical_slope(gradient: DMat3) -> f64 {
     (gradient.to_cols_array().iter().map(|term| term * term).sum::<f64>() / 6.0).sqrt()
 }

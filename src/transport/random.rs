@@ -1,4 +1,6 @@
-//! Random numbers that depend on the seed and a packet's id alone.
+//! Random numbers that depend on the seed and a packet's id alone, and the batches of packets.
+//!
+//! The sizes of the batches change only the noise and the cost.
 
 use std::f64::consts::TAU;
 use std::ops::Range;

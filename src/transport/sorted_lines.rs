@@ -1,4 +1,4 @@
-//! The sorted lines, with a look-up whose cost does not depend on their number.
+//! Finds the next line in wavelength, at a cost that does not depend on the number of lines.
 
 use std::ops::Range;
 

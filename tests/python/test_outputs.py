@@ -58,7 +58,7 @@ azimuth = "30 deg"
 """
 
 LIGHT = u.erg / u.s / u.AA
-LEDGER = ["escaped", "absorbed_by_star", "absorbed_in_wind", "work_on_wind"]
+BUDGET = ["escaped", "absorbed_by_star", "absorbed_in_wind", "work_on_wind"]
 # Some columns of each table, with the units that docs/outputs.md promises.
 UNITS = {
     "spectrum": {"wavelength": u.AA, "luminosity": LIGHT, "photosphere": LIGHT, "direct": LIGHT},
@@ -68,7 +68,7 @@ UNITS = {
     "directions": {"azimuth_min": u.deg, "cos_inclination_min": u.one, "luminosity": LIGHT},
     "images": {"wavelength": u.AA, "luminosity": LIGHT},
     "interactions": {"x": u.cm, "wavelength_in": u.AA, "energy": u.erg / u.s, "tau": u.one},
-    "summary": {"transport_seconds": u.s, "emitted": u.erg / u.s} | dict.fromkeys(LEDGER, u.erg / u.s),
+    "summary": {"transport_seconds": u.s, "emitted": u.erg / u.s} | dict.fromkeys(BUDGET, u.erg / u.s),
     "grid": {"covering": u.one},
     "chi": {"chi": u.one},
     "cells": {"density": u.g / u.cm**3, "temperature": u.K, "electron_density": u.cm**-3, "C_IV": u.one},
@@ -142,9 +142,9 @@ def test_every_file_has_its_format_version_and_run_file(out, name):
     assert b"photoionised" in metadata[b"windlight.run_file"]
 
 
-def test_the_stored_ledger_closes(out):
+def test_the_stored_energy_budget_closes(out):
     summary = pandas.read_parquet(out / "summary.parquet").iloc[0]
-    assert summary[LEDGER].sum() == pytest.approx(summary["emitted"], rel=1e-9)
+    assert summary[BUDGET].sum() == pytest.approx(summary["emitted"], rel=1e-9)
 
 
 @each_observer

@@ -44,7 +44,7 @@ fn skipping_the_core_leaves_the_light_of_a_blend_and_of_its_electrons_as_it_is()
         assert_same_views(&simulation.method(Method::Integral).packets(100_000).run().unwrap(), &fast);
         let steps = |run: &Run| only(&run.summary(), "interactions") / only(&run.summary(), "packets");
         assert!(steps(&plain) > 4.0 * steps(&fast), "{} and {}", steps(&plain), steps(&fast));
-        assert_ledger_closes(&fast);
+        assert_energy_budget_closes(&fast);
     }
 }
 
@@ -99,7 +99,7 @@ fn h_alpha_of_a_fast_wind_is_the_same_with_thermal_widths() {
             let allowed = |bin: (f64, f64)| (bin.0, bin.1.hypot(0.01));
             let expected: Vec<_> = normalised(&expected, "luminosity").into_iter().map(allowed).collect();
             assert_consistent(&normalised(&run.spectrum(), "luminosity"), &expected);
-            assert_ledger_closes(&run);
+            assert_energy_budget_closes(&run);
         }
     }
 }

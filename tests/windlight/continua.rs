@@ -39,7 +39,7 @@ fn an_absorbing_shell_transmits_the_exponential_of_its_depth_on_both_sides_of_an
     };
     let expected: Vec<(f64, f64)> = column(&run.spectrum(), "wavelength").iter().map(expected).collect();
     assert_consistent(&normalised(&run.spectrum(), "direct"), &expected);
-    assert_ledger_closes(&run);
+    assert_energy_budget_closes(&run);
 }
 
 #[test]
@@ -132,7 +132,7 @@ fn a_hydrogen_nebula_has_stromgrens_radius_and_the_case_b_decrement() {
     );
     assert!((radius - 1.0).abs() < 0.03 && (decrement / 2.85 - 1.0).abs() < 0.1);
     assert_eq!(run.summary().texts("converged").unwrap(), ["true"]);
-    assert_ledger_closes(&run);
+    assert_energy_budget_closes(&run);
 }
 
 #[test]

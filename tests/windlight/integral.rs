@@ -39,7 +39,7 @@ fn rays_give_the_spectrum_of_packets_at_a_tenth_of_the_speed_of_light_with_eithe
                 &simulation.seed(2).packets(1_000_000).run().unwrap().spectrum(),
             );
             assert!(rays.warnings().is_empty(), "{rays}");
-            assert_ledger_closes(&rays);
+            assert_energy_budget_closes(&rays);
         }
     }
 }
@@ -74,11 +74,11 @@ fn observers_of_rings_and_cubes_get_the_light_and_polarisation_of_peel_off() {
 fn the_scatter_between_seeds_matches_the_errors_of_the_integral() {
     let scattering = doublet(&beta_wind(star(), 1000.0), Grid::auto(), 1000.0).method(Method::Integral);
     assert_true_errors(&scattering.packets(30_000), 20);
-    let glowing =
+    let emitting =
         flattened(0.0).grid(Grid::auto()).unwrap().line_interaction(LineInteraction::SourceFunction);
-    let glowing = glowing.window(6530.0.angstrom(), 6600.0.angstrom(), 20).log_packets(0).quiet();
+    let emitting = emitting.window(6530.0.angstrom(), 6600.0.angstrom(), 20).log_packets(0).quiet();
     for method in [Method::Integral, Method::Packets] {
-        assert_true_errors(&glowing.method(method).packets(30_000), 12);
+        assert_true_errors(&emitting.method(method).packets(30_000), 12);
     }
 }
 

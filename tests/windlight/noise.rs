@@ -6,8 +6,8 @@ use crate::integral::{doublet, flattened};
 use crate::winds::*;
 
 fn h_alpha(model: &Model) -> Simulation {
-    let glowing = model.grid(Grid::auto()).unwrap().line_interaction(LineInteraction::SourceFunction);
-    glowing.window(6530.0.angstrom(), 6600.0.angstrom(), 24).log_packets(0).quiet()
+    let emitting = model.grid(Grid::auto()).unwrap().line_interaction(LineInteraction::SourceFunction);
+    emitting.window(6530.0.angstrom(), 6600.0.angstrom(), 24).log_packets(0).quiet()
 }
 
 /// The scatter of some measurements over their errors.
@@ -105,9 +105,9 @@ fn a_heavy_tail_warns_and_signal_to_noise_waits_until_it_has_settled() {
 
 #[test]
 fn the_packets_that_a_warning_asks_for_end_it() {
-    let fed = h_alpha(&beta_wind(star(), 1000.0)).line_interaction(LineInteraction::MacroAtom);
+    let fluorescent = h_alpha(&beta_wind(star(), 1000.0)).line_interaction(LineInteraction::MacroAtom);
     for (simulation, words) in
-        [(h_alpha(&beta_wind(star(), 1000.0)), "too few batches"), (fed, "in few packets")]
+        [(h_alpha(&beta_wind(star(), 1000.0)), "too few batches"), (fluorescent, "in few packets")]
     {
         let run = simulation.packets(1000).run().unwrap();
         let warning = run.warnings().iter().find(|warning| warning.contains(words)).unwrap();

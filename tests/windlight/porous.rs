@@ -28,7 +28,7 @@ fn a_saturated_line_between_void_clumps_has_the_depth_of_their_covering() {
             // The depth has two Doppler factors, of up to 0.3% each.
             let expected = (-covering / (1.0 - covering)).exp();
             assert!((direct - expected).abs() < 4.0 * error + 0.003, "{direct} ± {error}, {expected}");
-            assert_ledger_closes(&run);
+            assert_energy_budget_closes(&run);
         }
     }
 }
@@ -71,7 +71,7 @@ fn opaque_clumps_let_through_what_misses_them() {
 }
 
 #[test]
-fn packets_and_rays_agree_in_porous_clumps_and_the_ledger_closes() {
+fn packets_and_rays_agree_in_porous_clumps_and_the_energy_budget_closes() {
     let model = clumped().mass_loss_rate(1e-5.msun_per_yr()).interclump_density(0.05);
     let model = model.velocity_filling_factor(0.4).porosity_length(1.0.rstar());
     for (interaction, [blue, red]) in
@@ -82,7 +82,7 @@ fn packets_and_rays_agree_in_porous_clumps_and_the_ledger_closes() {
         let [packets, rays] =
             [Method::Packets, Method::Integral].map(|method| simulation.method(method).run().unwrap());
         assert_same_spectrum(&packets.spectrum(), &rays.spectrum());
-        assert_ledger_closes(&packets);
+        assert_energy_budget_closes(&packets);
     }
 }
 

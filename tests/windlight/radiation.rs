@@ -89,7 +89,7 @@ fn a_scattering_wind_around_a_reemitting_star_conserves_packets_and_photons() {
 }
 
 #[test]
-fn the_ledger_closes_and_the_parts_of_the_spectrum_add_up_in_every_mode() {
+fn the_energy_budget_closes_and_the_parts_of_the_spectrum_add_up_in_every_mode() {
     for impact in [Impact::Absorb, Impact::Reemit, Impact::Thermalise] {
         let model =
             beta_wind(star().on_impact(impact), 30_000.0).temperature(20_000.0.kelvin()).resolution([30]);
@@ -101,7 +101,7 @@ fn the_ledger_closes_and_the_parts_of_the_spectrum_add_up_in_every_mode() {
             base.populations(Populations::Photoionised).iterations(2).iteration_packets(2000),
         ];
         for run in modes.map(|mode| mode.run().unwrap()) {
-            assert_ledger_closes(&run);
+            assert_energy_budget_closes(&run);
             assert!(only(&run.summary(), "work_on_wind") > 0.0);
             let (parts, spectrum) = (run.contributions(), run.spectrum());
             for (wavelength, whole) in

@@ -131,7 +131,7 @@ fn the_wolf_rayet_box_shines_in_he_ii_with_the_luminosity_that_it_is_given() {
     let text = simulation.to_toml().unwrap().replace("[star]", "[star]\nluminosity = \"2.6e5 Lsun\"");
     let run = Simulation::from_toml(&text).unwrap().quiet().packets(70_000).run().unwrap();
     assert!(!has_warning(&run, "far too bright"));
-    assert_ledger_closes(&run);
+    assert_energy_budget_closes(&run);
     let [escaped, error, work] =
         ["escaped", "escaped_error", "work_on_wind"].map(|name| only(&run.summary(), name) / 3.828e33);
     assert!((escaped + work - 2.6e5).abs() < 4.0 * error && error < 2.6e3 && work < 2.6e3, "{run}");
@@ -196,7 +196,7 @@ fn the_wolf_rayet_box_gives_a_spectrum_through_its_thick_base() {
         .quiet()
         .run()
         .unwrap();
-    assert_ledger_closes(&run);
+    assert_energy_budget_closes(&run);
     assert!(
         only(&run.grid(), "covering") > 0.99 && only(&run.summary(), "packets_escaped") == 1000.0,
         "{run}"

@@ -138,7 +138,7 @@ fn a_run_stops_at_its_signal_to_noise_whatever_the_threads() {
 #[test]
 fn a_run_that_a_time_budget_ends_is_whole_and_its_run_file_repeats_it() {
     let run = scattering().packets(1_000_000_000_000).time_budget(Duration::from_millis(50)).run().unwrap();
-    assert_ledger_closes(&run);
+    assert_energy_budget_closes(&run);
     assert_identical(&run, &Simulation::from_toml(run.run_file()).unwrap().run().unwrap());
 }
 

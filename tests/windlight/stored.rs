@@ -25,7 +25,7 @@ fn assert_close(found: &[f64], expected: &[f64], tolerance: f64) {
 fn results_models_and_checkpoints_of_format_1_open() {
     let fixtures = fixtures("format-1");
     let stored = Run::load(fixtures.join("results")).unwrap();
-    assert_ledger_closes(&stored);
+    assert_energy_budget_closes(&stored);
     let names = ["spectrum", "observers", "directions", "images", "cells", "chi", "convergence", "grid"];
     assert_eq!(names.map(|name| stored.table(name).unwrap().rows()), [8, 8, 16, 8, 4, 4, 2, 1]);
     assert_eq!(

@@ -45,7 +45,7 @@ fn a_static_slab_lets_through_what_milnes_problem_says() {
             "{found} ± {error}"
         );
         assert!(has_warning(&run, "too faint"));
-        assert_ledger_closes(&run);
+        assert_energy_budget_closes(&run);
     }
 }
 
@@ -62,7 +62,7 @@ fn diffusion_gives_the_light_and_the_work_of_the_plain_walk() {
         assert_consistent(&found, &expected);
         assert!(expected[1].0 > 10.0 * expected[1].1);
         assert!(only(&plain.summary(), "interactions") > 5.0 * only(&fast.summary(), "interactions"));
-        assert_ledger_closes(&fast);
+        assert_energy_budget_closes(&fast);
     }
 }
 

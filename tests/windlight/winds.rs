@@ -111,7 +111,7 @@ pub fn assert_same_spectrum(first: &Table, second: &Table) {
 }
 
 #[track_caller]
-pub fn assert_ledger_closes(run: &Run) {
+pub fn assert_energy_budget_closes(run: &Run) {
     let sum = |names: &[&str]| names.iter().map(|name| only(&run.summary(), name)).sum::<f64>();
     let spent = sum(&["escaped", "absorbed_by_star", "absorbed_in_wind", "work_on_wind"]);
     assert!((spent / sum(&["emitted"]) - 1.0).abs() < 1e-12, "{run}");
@@ -175,7 +175,7 @@ pub fn assert_true_errors(simulation: &Simulation, seeds: u32) -> Vec<(f64, f64)
     };
     let ratio = (means.iter().enumerate().map(variance).sum::<f64>() / means.len() as f64).sqrt();
     println!("scatter over error: {ratio:.2}");
-    // Bins share their rays and their feeding, so they count as only four independent ones.
+    // Bins share their rays and their forced packets, so they count as only four independent ones.
     assert!(ratio.ln().abs() < 4.0 / (2.0 * 4.0 * (count - 1.0)).sqrt(), "{ratio}");
     means
 }

@@ -8,7 +8,7 @@ use glam::DVec3;
 use rand_pcg::Pcg64Mcg;
 
 use super::source_bias::SourceKind;
-use super::tracker::{Birthplace, EstimatorInputs, MomentTracker, PacketSource};
+use super::tracker::{EmissionPoint, EstimatorInputs, MomentTracker, PacketSource};
 use crate::atomic::ANGSTROM_HERTZ;
 use crate::grid::Ray;
 use crate::iteration::regions::MeasuredMoments;
@@ -19,8 +19,10 @@ use crate::transport::{BatchScorer, Batching, Medium, Packet, Pass, Scores, Slot
 use crate::transport::{Seed, Sequence, Strata, on_cone, uniform};
 use crate::units::frames::{ComovingFrequency, ObserverFrequency};
 
-/// A region of more than this radial optical depth starts half of its packets within a mean free path of its faces.
+/// A region of more than this radial optical depth starts half of its packets near its faces, within about the
+/// second. They change only the noise.
 const THICK: f64 = 2.0;
+const SURFACE_TAU: f64 = 1.5;
 
 pub(crate) struct MeanIntensityEstimator<'a> {
     inputs: EstimatorInputs<'a>,
@@ -44,20 +46,20 @@ impl Pass for MeanIntensityEstimator<'_> {
 }
 
 /// A fraction of a region's volume from its inner face, and its weight, for a region of this radial optical depth.
-fn height(draw: f64, depth: f64) -> (f64, f64) {
-    if depth < THICK {
+fn height(draw: f64, tau: f64) -> (f64, f64) {
+    if tau < THICK {
         return (draw, 1.0);
     }
-    let steepness = (depth / 1.5).min(1e6);
+    let steepness = (tau / SURFACE_TAU).min(1e6);
     let within = -(-steepness).exp_m1();
-    let skin = |draw: f64| -(-draw * within).ln_1p() / steepness;
-    let share = match 4.0 * draw {
-        draw if draw < 1.0 => skin(draw),
+    let near_face = |draw: f64| -(-draw * within).ln_1p() / steepness;
+    let fraction = match 4.0 * draw {
+        draw if draw < 1.0 => near_face(draw),
         draw if draw < 3.0 => 0.5 * (draw - 1.0),
-        draw => 1.0 - skin(4.0 - draw),
+        draw => 1.0 - near_face(4.0 - draw),
     };
-    let faces = (-steepness * share).exp() + (-steepness * (1.0 - share)).exp();
-    (share, (0.5 + 0.25 * steepness * faces / within).recip())
+    let faces = (-steepness * fraction).exp() + (-steepness * (1.0 - fraction)).exp();
+    (fraction, (0.5 + 0.25 * steepness * faces / within).recip())
 }
 
 impl<'a> MeanIntensityEstimator<'a> {
@@ -85,11 +87,11 @@ impl<'a> MeanIntensityEstimator<'a> {
     /// all the sources.
     fn launch(&self, strata: &Strata, rng: &mut Pcg64Mcg) -> Option<(Packet, usize, PacketSource, f64)> {
         let EstimatorInputs { medium, luminosities, bias, .. } = &self.inputs;
-        let (band, lamp, chance, within) = bias.pick(strata.wavelength)?;
+        let (band, kind, probability, within) = bias.pick(strata.wavelength)?;
         let [low, high] = [luminosities.edges[band], luminosities.edges[band + 1]];
         let frequency = low + (high - low) * within;
-        let weight = (high - low) / (frequency * chance);
-        let (SourceKind::Continuum(region) | SourceKind::Lines(region)) = lamp else {
+        let weight = (high - low) / (frequency * probability);
+        let (SourceKind::Continuum(region) | SourceKind::Lines(region)) = kind else {
             let (surface, wavelength) = (&medium.surface, ANGSTROM_HERTZ / frequency);
             let normal = on_cone(DVec3::Z, 1.0 - 2.0 * strata.place[0], strata.place[1]);
             let direction = on_cone(normal, surface.limb.mu(strata.mu), strata.azimuth);
@@ -99,17 +101,21 @@ impl<'a> MeanIntensityEstimator<'a> {
             return Some((packet, band, PacketSource::Star, luminosity));
         };
         let (at, frequency) = (region * luminosities.star.len() + band, ComovingFrequency(frequency));
-        let is_of_lines = matches!(lamp, SourceKind::Lines(_));
-        let (share, rarity) = height(strata.mu, if is_of_lines { 0.0 } else { luminosities.depths[at] });
-        let position = luminosities.regions.point(region, [share, strata.place[0], strata.place[1]]);
+        let is_of_lines = matches!(kind, SourceKind::Lines(_));
+        let (fraction, bias_weight) =
+            height(strata.mu, if is_of_lines { 0.0 } else { luminosities.depths[at] });
+        let position = luminosities.regions.point(region, [fraction, strata.place[0], strata.place[1]]);
         let (cell, density) = medium.grid.matter(position).unwrap_or_default();
         let (source, luminosity) = if is_of_lines {
-            (PacketSource::Lines, luminosities.lines[at] / chance)
+            (PacketSource::Lines, luminosities.lines[at] / probability)
         } else {
             let volume = luminosities.regions.volume(region) * medium.grid.wind.star_radius().powi(3);
-            let mass = Some(4.0 * PI * weight * rarity * density * volume).filter(|mass| *mass > 0.0)?;
+            let mass = Some(4.0 * PI * weight * bias_weight * density * volume).filter(|mass| *mass > 0.0)?;
             let emissivity: f64 = medium.plasma.emissivity(cell, frequency).iter().sum();
-            (PacketSource::Continuum(Birthplace { region, band, cell, frequency, mass }), mass * emissivity)
+            (
+                PacketSource::Continuum(EmissionPoint { region, band, cell, frequency, mass }),
+                mass * emissivity,
+            )
         };
         let particle =
             medium.particle(position, cell, Emission::FreeFree(frequency), 1.0, Reemission::Isotropic);

@@ -6,7 +6,7 @@ use crate::plasma::XRays;
 use crate::transport::Totals;
 
 /// A band's scores are in a unit of at least this fraction of that of its neighbours, whose radiation may
-/// shift into it.
+/// shift into it. It changes only the rounding.
 const LEAST_UNIT: f64 = 1e-6;
 
 /// The moments come by region and band. Those of half of the packets in the noise sample follow, then the

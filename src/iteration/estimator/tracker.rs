@@ -31,11 +31,11 @@ pub struct EstimatorInputs<'a> {
 pub enum PacketSource {
     Star,
     Lines,
-    Continuum(Birthplace),
+    Continuum(EmissionPoint),
 }
 
 #[derive(Clone, Copy)]
-pub struct Birthplace {
+pub struct EmissionPoint {
     pub region: usize,
     pub band: usize,
     pub cell: usize,
@@ -87,8 +87,8 @@ impl<'a> EstimatorInputs<'a> {
         own / (own + other)
     }
 
-    /// The radiation that a packet's path carries from its `end` to its birthplace.
-    fn returning(&self, birth: Birthplace, end: DVec3) -> f64 {
+    /// The radiation that a packet's path carries from its `end` to where it started.
+    fn returning(&self, birth: EmissionPoint, end: DVec3) -> f64 {
         let plasma = &self.medium.plasma;
         let Some((cell, _)) = self.medium.grid.matter(end) else { return 0.0 };
         let [here, there] = [birth.cell, cell].map(|cell| {

@@ -2,7 +2,7 @@
 //!
 //! The average depends on γ² = z² Ry/kT and u = hν/kT. It is not relativistic.
 //!
-//! The constants set the accuracy of the table, except for the envelope, which changes only the cost.
+//! The constants change the result by the accuracy of the table, but the envelope changes only the cost.
 
 use std::f64::consts::{LN_10, PI};
 use std::sync::LazyLock;

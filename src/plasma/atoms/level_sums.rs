@@ -1,4 +1,5 @@
-//! Sums over the levels of each ion, tabulated against the excitation temperature.
+//! Partition functions and summed photoionisation cross-sections of each ion, tabulated against the
+//! excitation temperature.
 //!
 //! They make the cost of a cell and of its opacity independent of the number of levels.
 
@@ -10,7 +11,7 @@ use crate::error::Result;
 use crate::machine::check_memory;
 
 /// The spacing in ln T. The sums are good to about 1e-4 with the first, and 2e-3 with the second,
-/// which saves memory when there are more than `MANY_LEVELS`.
+/// which saves memory when there are more than `MANY_LEVELS`. They change the result by that much.
 const FINE_STEP: f64 = 0.005;
 const COARSE_STEP: f64 = 0.02;
 const MANY_LEVELS: usize = 5000;
@@ -19,6 +20,8 @@ const TOTALS: usize = 3;
 /// Keeps σν³ within the range of `f32`.
 pub const CUBE_UNIT: f64 = RYDBERG * RYDBERG * RYDBERG;
 
+/// U = Σ g_i w_i exp(−E_i/kT) over the levels of each ion, and like sums of their cross-sections. g_i is the
+/// statistical weight, and w_i is 1 for a metastable level and the dilution factor W for any other.
 pub struct LevelSums {
     least_h_over_kt: f64,
     /// In ln T. It is 0 if all cells have one temperature.

@@ -1,4 +1,4 @@
-//! The ions of a composition, arranged for the rate equations. Nothing here depends on a cell.
+//! The model atom of every ion in a composition: its levels, transitions and photoionisation edges.
 
 use std::ops::Range;
 
@@ -9,11 +9,13 @@ use crate::plasma::rates::collisions;
 use crate::plasma::rates::edge::Edge;
 use crate::plasma::rates::transitions::Transitions;
 
-/// Recombination is counted up to this shell. The rest adds 0.1% at 10,000 K.
+/// Recombination is counted up to this shell. It changes the result: the rest adds 0.1% at 10,000 K.
 const LAST_SHELL: usize = 200;
-/// The macro-atom's chain is summed for ions with at most this many levels. The cost grows as their cube.
+/// The macro-atom's chain is summed for ions with at most this many levels. It changes only the cost,
+/// which grows as their cube.
 const MOST_SUMMED_LEVELS: usize = 100;
 
+/// One stage of ionisation of an element, with all that its rates and opacities need.
 pub struct ModelIon {
     pub data: Ion,
     /// The atomic number.
@@ -42,6 +44,7 @@ pub struct ModelIon {
     pub touching: Vec<Vec<u32>>,
 }
 
+/// The ions of all elements that are present.
 pub struct Species {
     /// By element and then by charge, bare nuclei included.
     pub ions: Vec<ModelIon>,

@@ -19,7 +19,7 @@ const TRACE: f64 = 1e-3;
 /// A relative change of the temperature counts this many times.
 const TEMPERATURE_WEIGHT: f64 = 3.0;
 /// The momentum term moves the logarithm of an unknown by at most this much.
-const LONGEST_PUSH: f64 = 0.5;
+const MOST_MOMENTUM_STEP: f64 = 0.5;
 
 /// The unknowns of one cell. Checkpoints store them, in this order, while a run iterates.
 #[derive(Clone, Serialize, Deserialize)]
@@ -49,7 +49,7 @@ impl CellSolution {
                 return 0.0;
             }
             let way = new.ln() - old.ln();
-            let push = (momentum * before).clamp(-LONGEST_PUSH, LONGEST_PUSH) - fraction * way;
+            let push = (momentum * before).clamp(-MOST_MOMENTUM_STEP, MOST_MOMENTUM_STEP) - fraction * way;
             *new *= push.exp();
             (way + push) as f32
         });
@@ -68,7 +68,8 @@ impl CellSolution {
     }
 }
 
-/// The equations of a run.
+/// What the rate equations of all cells share: the model atoms, the frequency grid, and the conservation of
+/// each element and of charge.
 pub struct Equations {
     pub setup: Arc<PlasmaInputs>,
     pub grid: FrequencyGrid,

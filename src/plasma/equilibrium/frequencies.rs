@@ -71,10 +71,8 @@ impl FrequencyGrid {
     pub fn index(&self, frequency: f64) -> FrequencyIndex {
         let node = self.node_at(frequency);
         let is_covered = frequency > 0.0 && frequency < self.bounds[self.middles.len()];
-        FrequencyIndex {
-            node,
-            ratio: if is_covered { self.reference_at(frequency) / self.reference[node] } else { 0.0 },
-            offset: frequency.clamp(self.bounds[node], self.bounds[node + 1]) - self.middles[node],
-        }
+        let ratio = if is_covered { self.reference_at(frequency) / self.reference[node] } else { 0.0 };
+        let offset = frequency.clamp(self.bounds[node], self.bounds[node + 1]) - self.middles[node];
+        FrequencyIndex { node, ratio, offset }
     }
 }

@@ -106,10 +106,10 @@ impl LocalAtom<'_> {
         terms.clear();
         terms.push([1.0, 0.0]);
         for state in 2..states {
-            let fed = terms.iter().zip(1..).fold([0.0, matrix[state]], |sums, (source, from)| {
+            let population = terms.iter().zip(1..).fold([0.0, matrix[state]], |sums, (source, from)| {
                 [0, 1].map(|at| sums[at] + source[at] * matrix[from * states + state])
             });
-            terms.push(fed);
+            terms.push(population);
         }
         (reduced.up, reduced.down) = (reduced.matrix[states], reduced.matrix[1]);
     }

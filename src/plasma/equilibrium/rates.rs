@@ -64,7 +64,8 @@ pub struct BoundFreeRates {
     /// Collisional ionisation per n_e, and three-body recombination per n_e².
     pub collisions: [f64; 2],
     pub binding: f64,
-    /// Its statistical weight over that of the ground term, without and with its Boltzmann factor.
+    /// For a term without an edge of its own, which takes the ground term's rates: its statistical weight
+    /// over that term's, without and with its Boltzmann factor.
     pub borrowed: Option<[f64; 2]>,
 }
 
@@ -77,6 +78,7 @@ pub struct ShieldedRates {
     pub down: Exchange,
 }
 
+/// The collisional and bound-free rates of one ion, at one temperature and in one radiation field.
 #[derive(Default)]
 pub struct IonRates {
     /// The temperature that they are for.

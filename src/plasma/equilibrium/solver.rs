@@ -27,6 +27,8 @@ const MOST_PASSES: usize = 40;
 const THERMAL_PRECISION: f64 = 1e-3;
 const MOST_STEPS: usize = 16;
 const LONGEST_STEP: f64 = 0.5;
+/// d ln(heating/cooling)/d ln T, until two steps have measured it.
+const TYPICAL_SLOPE: f64 = -1.5;
 /// An ion is solved only first and last if it and the next stage hold less than this fraction of their
 /// element.
 const MINOR: f64 = 1e-6;
@@ -199,7 +201,8 @@ impl Solver<'_> {
             *(if ln_heating_ratio > 0.0 { &mut low } else { &mut high }) = at;
             let secant =
                 last.map(|last| (ln_heating_ratio - last[1]) / (at - last[0])).filter(|slope| *slope < -0.05);
-            let next = at - (ln_heating_ratio / secant.unwrap_or(-1.5)).clamp(-LONGEST_STEP, LONGEST_STEP);
+            let next =
+                at - (ln_heating_ratio / secant.unwrap_or(TYPICAL_SLOPE)).clamp(-LONGEST_STEP, LONGEST_STEP);
             let next = if next > low && next < high { next } else { at.midpoint(next.clamp(low, high)) };
             if (next - at).abs() < THERMAL_PRECISION {
                 return;

@@ -10,6 +10,9 @@ use crate::plasma::rates::transitions::MOST_TERMS;
 /// Recombination through the levels that the data lack enters the terms that are bound by at most this
 /// many times the least binding energy. It changes the result.
 const TOP_TERMS: f64 = 1.4;
+/// The typical photon of a recombination has this multiple of the edge's frequency. It changes the result
+/// only in porous winds.
+const TYPICAL_PHOTON: f64 = 1.03;
 
 /// How the radiation on the nodes ionises a term.
 pub enum PhotoionisationWeights {
@@ -21,6 +24,7 @@ pub enum PhotoionisationWeights {
     Shaped(usize, Vec<[f64; 2]>),
 }
 
+/// Levels of one LS term, which the rate equations treat as one state.
 pub struct Term {
     /// Its lowest level, whose energy and edge it takes.
     pub level: usize,
@@ -35,6 +39,7 @@ pub struct Term {
     pub strongest: f64,
 }
 
+/// A line between two terms. Each pair has the lower one first.
 pub struct Radiative {
     pub terms: [usize; 2],
     pub levels: [usize; 2],
@@ -48,6 +53,7 @@ pub struct Radiative {
     pub is_in_spectrum: bool,
 }
 
+/// The terms of one ion, with the lines and the collisions between them.
 pub struct TermAtom {
     pub terms: Vec<Term>,
     /// For each level its term, or where its energy lies if it is not solved.
@@ -96,7 +102,7 @@ impl TermAtom {
                     energy: data.energy,
                     weight: 0.0,
                     photoionisation: photoionisation(grid, edge),
-                    node: grid.node_at(1.03 * edge.frequency),
+                    node: grid.node_at(TYPICAL_PHOTON * edge.frequency),
                     top_up: None,
                     strongest: 0.0,
                 });

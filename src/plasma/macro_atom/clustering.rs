@@ -27,7 +27,7 @@ const NARROWEST: u16 = 2;
 const STEEPNESS: f64 = 8.0;
 /// An ion matters from this fraction of its element on, or once it has a thick line.
 const TRACE: f64 = 1e-3;
-/// An opacity behind an edge, cm²/g.
+/// A typical opacity above an ionisation edge, at which the clumps' porosity is compared, cm²/g.
 const OPAQUE: f64 = 1e6;
 /// The coordinates that come before those of the ions.
 const COMMON: usize = 7;

@@ -241,7 +241,7 @@ impl Fluorescence<'_> {
                 None => {
                     let continuum = ContinuumEmission::FreeFree(local.state().gaunt);
                     for _ in 0..comb.pass(length(number)) {
-                        self.spread(continuum, heat.free_free, weight, &Emission::FreeFree);
+                        self.release_continuum(continuum, number, heat.free_free, weight);
                     }
                 }
             }
@@ -256,23 +256,21 @@ impl Fluorescence<'_> {
         } else if let Move::Recombine(level) = channel.exit {
             let table = self.tables.of_ion(&self.local, number, &mut self.space.cache);
             let importance = IonImportance::new(ion, &table).channels[index][0];
-            let emission = |frequency| Emission::BoundFree { frequency, ion: number };
-            self.spread(ContinuumEmission::FreeBound(&ion.edges[level]), importance, weight, &emission);
+            let continuum = ContinuumEmission::FreeBound(&ion.edges[level]);
+            self.release_continuum(continuum, number, importance, weight);
         }
     }
 
-    fn spread(
-        &mut self,
-        spread: ContinuumEmission,
-        importance: f64,
-        weight: f64,
-        emission: &dyn Fn(ComovingFrequency) -> Emission,
-    ) {
+    /// Emits in a continuum of this mean `importance`. A free-bound one is that of the `ion`.
+    fn release_continuum(&mut self, kind: ContinuumEmission, ion: usize, importance: f64, weight: f64) {
         let Self { tables, local, space, rng, .. } = self;
-        let drawn = tables.with_band(local, &mut space.cache, |band| band.draw(spread, importance, rng));
-        if let Some((frequency, factor)) = drawn {
-            (self.emit)(emission(ComovingFrequency(frequency)), weight * factor);
-        }
+        let drawn = tables.with_band(local, &mut space.cache, |band| band.draw(kind, importance, rng));
+        let Some((frequency, factor)) = drawn.map(|it| (ComovingFrequency(it.0), it.1)) else { return };
+        let emission = match kind {
+            ContinuumEmission::FreeBound(_) => Emission::BoundFree { frequency, ion },
+            ContinuumEmission::FreeFree(_) => Emission::FreeFree(frequency),
+        };
+        (self.emit)(emission, weight * factor);
     }
 
     /// Follows a `weight` of the energy by single jumps, and thins what it emits by its importance.

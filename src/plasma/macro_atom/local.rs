@@ -1,4 +1,4 @@
-//! The tables of the macro-atoms in one cluster of cells.
+//! The macro-atoms of one cluster of cells, and the cooling rates that decide where its k-packets go.
 
 use super::chain::{Chain, Move};
 use super::clustering::{MANY_CELLS, cluster_cells};
@@ -15,8 +15,8 @@ use crate::plasma::rates::escape::Gradients;
 
 /// The most that the tables of all clusters may take, in bytes. It changes only the cost.
 const CAPACITY: usize = 768 << 20;
-/// The next two change the result only in the limits that they name.
-/// An ion does not cool if it and the next stage hold less than this fraction of their element.
+/// An ion does not cool if it and the next stage hold less than this fraction of their element. Like the
+/// next constant, it changes the result only in that limit.
 const NEGLIGIBLE_FRACTION: f32 = 1e-14;
 /// Per cm³. Recombination and cooling all go as n_e, so their ratios have a limit in neutral gas,
 /// which this many electrons keep from being 0/0.
@@ -84,8 +84,7 @@ impl<'a> LocalMacroAtoms<'a> {
     pub fn ion(&self, number: usize, cache: &mut ThreadCache) -> LocalIon<'a> {
         let (ions, grounds) = (&self.setup.species.ions, self.gas.grounds(self.representative()));
         let (atoms, cell) = (ions[number].atoms_per_gram, self.state());
-        let measure =
-            |_: &mut ThreadCache| Gradients::new(&self.setup.wind, self.representative()).0.to_vec();
+        let measure = |_: &mut _| Gradients::new(&self.setup.wind, self.representative()).0.to_vec();
         let gradients = self.atoms.shared.get(self.cluster, ions.len() + 1, cache, &measure);
         let electrons = cell.electron_density().max(FEWEST_ELECTRONS);
         LocalIon {
@@ -99,7 +98,7 @@ impl<'a> LocalMacroAtoms<'a> {
             next_ground: atoms * f64::from(grounds[number + 1]),
             next_weight: ions[number + 1].data.levels[0].weight,
             density: self.setup.wind.density(self.representative()),
-            bound_free: self.setup.bound_free,
+
             matter: self.matter,
             solved: self.gas.solved(self.representative(), number),
             index: self.representative(),
@@ -143,8 +142,8 @@ impl<'a> LocalMacroAtoms<'a> {
         })
     }
 
-    /// Every way in which the gas emits, and its power. Energy that has been passed around for long
-    /// has forgotten where it came in, and leaves in these proportions.
+    /// Every way in which the gas emits, and its power. After very many jumps, energy leaves in these
+    /// proportions wherever it was absorbed.
     pub fn emitters(&self, cache: &mut ThreadCache) -> Vec<(f64, usize, Move)> {
         let (cooling, mut ways) = (self.cooling(cache), Vec::new());
         for (number, &power) in cooling.iter().enumerate().filter(|entry| *entry.1 > 0.0) {

@@ -1,4 +1,5 @@
-//! Lucy's (2002, 2003) macro-atom and k-packets: where absorbed energy comes out again.
+//! Lucy's (2002, 2003) macro-atom and k-packets: the line or continuum in which absorbed energy is emitted
+//! again. A k-packet is energy that the free electrons hold as heat.
 
 mod analog;
 mod chain;

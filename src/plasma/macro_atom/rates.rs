@@ -48,7 +48,7 @@ pub(super) struct LocalIon<'a> {
     pub next_weight: f64,
     /// The mean density, which is what a Sobolev optical depth sees of a clumped wind.
     pub density: f64,
-    pub bound_free: bool,
+
     /// Per cm³.
     pub electrons: f64,
     /// `COLLISION` n_e/√T.
@@ -106,7 +106,7 @@ impl LocalIon<'_> {
     }
 
     /// The fraction of a line's absorptions that stimulated emission does not undo, and that times the
-    /// occupation number that excite it.
+    /// occupation number of the photons that excite it.
     fn pumping(&self, transition: &BoundBound, lower_excitation: f64) -> (f64, f64) {
         if let Some(solved) = self.solved {
             let net = unstimulated(lower_excitation, solved.excitation(transition.upper as usize));
@@ -143,7 +143,7 @@ impl LocalIon<'_> {
             collisional_down: collisions * inverse,
             ..Rates::default()
         };
-        if self.bound_free {
+        if self.matter.setup.bound_free {
             let diluted = || {
                 cell.dilution()
                     * (-edge.frequency * cell.excitation()).exp()
@@ -159,7 +159,7 @@ impl LocalIon<'_> {
 
     /// The thermal energy per gram and second that recombination to a level radiates.
     pub fn free_bound_cooling(&self, level: usize) -> f64 {
-        if !self.bound_free {
+        if !self.matter.setup.bound_free {
             return 0.0;
         }
         self.next_ground

@@ -1,4 +1,4 @@
-//! Tables that are built on demand and shared between threads.
+//! A cache of the macro-atoms' tables, which are built on demand and shared between threads.
 //!
 //! A table is a function of its place alone, so no result depends on which are at hand.
 //!

@@ -1,4 +1,5 @@
-//! A band of frequencies in steps of importance, and the thermal continua that fall into it.
+//! Importance sampling of free-bound and free-free emission within the band of frequencies that can reach
+//! the window.
 
 use rand::RngExt;
 use rand_pcg::Pcg64Mcg;
@@ -82,9 +83,9 @@ impl TargetBand {
 impl ThermalBand<'_> {
     /// For each step that a continuum reaches: its index, the typical profile in it, and the
     /// importance times the energy that this profile would put there.
-    fn steps(&self, spread: ContinuumEmission) -> impl Iterator<Item = (usize, f64, f64)> {
+    fn steps(&self, kind: ContinuumEmission) -> impl Iterator<Item = (usize, f64, f64)> {
         let (TargetBand { edges, importance, .. }, h_over_kt) = (self.band, self.h_over_kt);
-        let threshold = spread.threshold();
+        let threshold = kind.threshold();
         let first = edges.partition_point(|&edge| edge <= threshold).saturating_sub(1);
         let mut left = edges.first().map_or(0.0, |bottom| ((threshold - bottom).min(0.0) * h_over_kt).exp());
         (first..importance.len()).map(move |step| {
@@ -93,26 +94,26 @@ impl ThermalBand<'_> {
             } else {
                 self.parts[step]
             };
-            let (energy, profile) = (left * within, spread.profile(typical, h_over_kt));
+            let (energy, profile) = (left * within, kind.profile(typical, h_over_kt));
             left *= beyond;
             (step, profile, importance[step] * energy * profile)
         })
     }
 
     /// About the mean importance of a continuum. [`Self::draw`] makes up for the difference.
-    pub fn mean_importance(&self, spread: ContinuumEmission) -> f64 {
-        self.steps(spread).map(|step| step.2).sum::<f64>() / spread.norm(self.h_over_kt)
+    pub fn mean_importance(&self, kind: ContinuumEmission) -> f64 {
+        self.steps(kind).map(|step| step.2).sum::<f64>() / kind.norm(self.h_over_kt)
     }
 
     /// Draws a frequency from a continuum of this `importance`, with the factor that undoes its bias.
-    pub fn draw(&self, spread: ContinuumEmission, importance: f64, rng: &mut Pcg64Mcg) -> Option<(f64, f64)> {
-        let target = importance * spread.norm(self.h_over_kt) * rng.random::<f64>();
-        let steps = self.steps(spread).filter(|step| step.2 > 0.0);
+    pub fn draw(&self, kind: ContinuumEmission, importance: f64, rng: &mut Pcg64Mcg) -> Option<(f64, f64)> {
+        let target = importance * kind.norm(self.h_over_kt) * rng.random::<f64>();
+        let steps = self.steps(kind).filter(|step| step.2 > 0.0);
         let (step, typical) = select(steps.map(|(step, profile, weight)| ((step, profile), weight)), target)?;
-        let (low, high) = (self.band.edges[step].max(spread.threshold()), self.band.edges[step + 1]);
+        let (low, high) = (self.band.edges[step].max(kind.threshold()), self.band.edges[step + 1]);
         let excess = -(((low - high) * self.h_over_kt).exp_m1() * rng.random::<f64>()).ln_1p();
         let frequency = (low + excess / self.h_over_kt).min(high.next_down());
-        let profile = spread.profile(frequency.ln(), self.h_over_kt);
+        let profile = kind.profile(frequency.ln(), self.h_over_kt);
         Some((frequency, profile / (typical * self.band.importance[step])))
     }
 }

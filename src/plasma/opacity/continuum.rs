@@ -1,6 +1,6 @@
 //! Electron scattering, bound-free and free-free opacity.
 //!
-//! The constants change the result only by the small amounts that they name.
+//! The margin changes only the cost. The other constants change the result, by small amounts.
 
 use crate::plasma::atoms::species::ModelIon;
 use crate::plasma::populations::cell::Cell;
@@ -16,7 +16,12 @@ const NEGLIGIBLE_OPACITY: f64 = 1e-12;
 const NEGLIGIBLE_FRACTION: f64 = 1e-7;
 /// Covers the interpolation of the level sums and the Gaunt factors.
 const MARGIN: f64 = 1.01;
+/// The frequencies of Rosseland's mean, which places the inner boundary.
 const ROSSELAND_POINTS: u32 = 64;
+/// In a porous wind, the photons of recombination are taken to lie this many kT above their edge, but at most
+/// this fraction of its frequency.
+const MEDIAN_ELECTRON_ENERGY: f64 = 0.7;
+const MOST_ABOVE_EDGE: f64 = 0.25;
 
 /// The opacities of the continuum in cm²/g, net of stimulated emission:
 ///
@@ -186,7 +191,10 @@ impl Matter {
     /// The same at a typical frequency of the recombinations to an edge.
     #[inline]
     pub fn edge_porosity(&self, cell: usize, edge: f64, h_over_kt: f64) -> f64 {
-        self.continuum_porosity(cell, edge + (0.7 / h_over_kt).min(0.25 * edge.abs()))
+        self.continuum_porosity(
+            cell,
+            edge + (MEDIAN_ELECTRON_ENERGY / h_over_kt).min(MOST_ABOVE_EDGE * edge.abs()),
+        )
     }
 
     #[inline]

@@ -120,8 +120,8 @@ impl Extremes {
     }
 
     /// For each level, the greatest fraction of the element in one of its states, were every cell
-    /// hotter by the factor `warming`.
-    fn levels(&self, number: usize, ion: &ModelIon, warming: f64) -> Vec<f64> {
+    /// `hotter_by` a factor.
+    fn levels(&self, number: usize, ion: &ModelIon, hotter_by: f64) -> Vec<f64> {
         if let Some(solved) = self.solved.get(number) {
             return solved.iter().map(|&most| f64::from(most + f32::MIN_POSITIVE) * MARGIN).collect();
         }
@@ -133,7 +133,7 @@ impl Extremes {
                 let ground = self.grounds[bin * ions + number][kind];
                 if ground > hotter {
                     hotter = ground;
-                    most = most.max(ground * (-level.energy * h_over_kt / warming).exp());
+                    most = most.max(ground * (-level.energy * h_over_kt / hotter_by).exp());
                 }
             }
             most * MARGIN

@@ -1,7 +1,8 @@
-//! The balance between neighbouring stages of ionisation, and the electron density that it implies.
+//! Ionisation balance by Saha's equation or the nebular approximation, and the electron density from charge
+//! conservation.
 //!
 //! Rates are per unit statistical weight of the ground state, so partition functions enter only
-//! when they are turned into fractions.
+//! when they are turned into fractions. The constants change the result.
 
 use rayon::prelude::*;
 

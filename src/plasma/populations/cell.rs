@@ -6,6 +6,9 @@ use crate::plasma::rates::edge::h_over_kt;
 /// Kramers' free-free opacity is this times n_e Σ z² n_i / (√T ν³), in cgs.
 pub const FREE_FREE: f64 = 3.692e8;
 
+/// Gas at the electron temperature T_e, whose levels follow the dilute Boltzmann law n_i/n_1 = W (g_i/g_1)
+/// exp(−E_i/kT_R) unless they are solved. T_R is the radiation temperature, and W the dilution factor,
+/// which is taken as 1 for metastable levels. LTE has T_R = T_e and W = 1.
 #[derive(Clone, Copy, Default)]
 pub struct Cell {
     pub(super) h_over_kt: f32,

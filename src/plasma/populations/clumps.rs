@@ -1,6 +1,6 @@
-//! Clumps that are thick in lines or in the continuum (Sundqvist & Puls 2018, A&A 619, A59).
+//! Clumping, and the porosity of optically thick clumps (Sundqvist & Puls 2018, A&A 619, A59).
 //!
-//! A clump of optical depth τ hides its own gas, so an opacity or emissivity is (1 + f_ic τ)/(1 + τ)
+//! A clump of optical depth τ shields its own gas, so an opacity or emissivity is (1 + f_ic τ)/(1 + τ)
 //! times its mean. That factor is at most 1, and bounds on the mean opacity still hold.
 
 use rayon::prelude::*;
@@ -10,6 +10,7 @@ use crate::plasma::rates::escape::{mean_gradient, radial_gradient};
 use crate::warning::{Advice, Warning};
 
 /// A flow whose radial gradient is below this fraction of its mean one is not an accelerating wind.
+/// It changes only a warning.
 const LEAST_RADIAL_FRACTION: f64 = 0.01;
 
 /// The fraction of the mass that lies in clumps.

@@ -63,6 +63,7 @@ impl Prescribed {
     }
 }
 
+/// The solved gas of all model cells.
 pub struct CellStates {
     pub cells: Vec<Cell>,
     /// For each cell and ion: its fraction of the element over its partition function.

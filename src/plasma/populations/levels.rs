@@ -9,7 +9,7 @@ use crate::plasma::atoms::species::{ModelIon, Species, offsets};
 use crate::plasma::rates::transitions::BoundBound;
 
 /// No line's stimulated emission undoes more than all but this fraction of its absorption. An inverted
-/// line so stays thin, and emits what its upper level gives without amplification.
+/// line so stays thin, and emits what its upper level gives without amplification. It changes the result.
 const LEAST_UNSTIMULATED: f64 = 1e-3;
 /// The partition function, and Σ g σ at the edges.
 const TOTALS: usize = 2;

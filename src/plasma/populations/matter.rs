@@ -23,6 +23,7 @@ use crate::warning::Warning;
 /// A composition that adds up to less than this gets a warning.
 const LEAST_TOTAL_FRACTION: f64 = 0.9;
 /// Below this density, about 10⁷ electrons per cm³, collisions do not mix the sublevels of hydrogen.
+/// It changes the result, by the choice of the model atom.
 const UNMIXED_DENSITY: f64 = 2e-17;
 /// What messages call atomic data that come from no file.
 const BUILT_IN: &str = "the built-in atomic data";

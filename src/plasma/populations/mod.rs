@@ -1,4 +1,4 @@
-//! The state of the gas in every model cell.
+//! The ion fractions, level populations and electron density of every model cell.
 
 pub mod balance;
 pub mod cell;

@@ -11,7 +11,8 @@ use super::matter::{Matter, PlasmaInputs};
 use crate::error::Result;
 use crate::plasma::atoms::species::{ModelIon, Species};
 
-/// Two versions of the atomic data give one level to within this energy, Hz.
+/// Two versions of the atomic data give one level to within this energy, Hz. It changes only the levels
+/// of a checkpoint from an earlier release.
 const SAME_LEVEL: f64 = 1e11;
 
 /// Checkpoints store this, so its fields and their order are part of their format.

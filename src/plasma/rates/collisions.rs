@@ -7,7 +7,7 @@ use crate::atomic::{Ion, Level, RYDBERG, RateFits, Strengths};
 
 /// The rate of de-excitation is this times n_e Ω/(g_u √T), in cgs.
 pub const COLLISION: f64 = 8.629e-6;
-/// A transition with a smaller oscillator strength is taken as forbidden.
+/// A transition with a smaller oscillator strength is taken as forbidden. It changes the result.
 const FORBIDDEN: f64 = 1e-4;
 /// The rest stand in for collision strengths that the data lack, and change the result.
 /// That of a forbidden transition, per product of the two weights, and at most if it leaves its shell.

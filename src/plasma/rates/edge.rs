@@ -3,7 +3,8 @@
 //! Here and in the rest of this module, energies are frequencies E/h, and a temperature is held as
 //! h/kT, so that their product is E/kT.
 //!
-//! The steps and ranges set the accuracy of the integrals. The size of the cache changes only the cost.
+//! The steps and ranges change the result, by the accuracy of the integrals. The size of the cache changes
+//! only the cost.
 
 use std::collections::BTreeMap;
 use std::f64::consts::PI;

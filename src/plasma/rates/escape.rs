@@ -1,7 +1,7 @@
 //! The Sobolev escape probability of a cell, averaged over directions.
 //!
-//! β = ⟨(1 − e^−τ)/τ⟩ with τ = κρ/|dv/ds|, for a line of strength κ (Castor 1970). The constants set the
-//! accuracy of that mean.
+//! β = ⟨(1 − e^−τ)/τ⟩ with τ = κρ/|dv/ds|, for a line of strength κ (Castor 1970). The constants change
+//! the result, by the accuracy of that mean.
 
 use std::sync::LazyLock;
 
@@ -17,7 +17,7 @@ const RANKS: [usize; GROUPS + 1] = [0, 3, 9, 19, 35, 56, 80, 104, DIRECTIONS];
 const GROUPS: usize = 8;
 /// The step of the finite differences, as a fraction of the radius or of the wind's thickness.
 const STEP: f64 = 1e-4;
-/// Even a static cell lets this fraction escape, so that a line alone is never a trap.
+/// Even a static cell lets this fraction escape, so that a macro-atom always has a way to emit.
 const LEAST_ESCAPE: f64 = 1e-30;
 
 /// A Fibonacci lattice on a hemisphere.

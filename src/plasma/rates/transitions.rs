@@ -14,7 +14,8 @@ pub const MOST_TERMS: usize = 60;
 /// A high term without a listed decay is given one to the ground state at this rate, 1/s.
 const UNLISTED_DECAY: f64 = 1e8;
 
-/// Two levels that a line or collisions connect.
+/// Two levels that a line or collisions connect. The upper one decays at the rate A β + 8.629×10⁻⁶ n_e
+/// Ω/(g_u √T), for the escape probability β and the effective collision strength Ω.
 pub struct BoundBound {
     /// The place among the transitions of its ion.
     pub index: u32,

@@ -24,11 +24,11 @@ fn bin(plasma: &Plasma, edges: &[f64], emission: Emission) -> Option<usize> {
     (0.0..1.0).contains(&place).then(|| 2 * STEPS * kind + (place * 2.0 * STEPS as f64) as usize)
 }
 
-/// Compares aimed emission with `events` analog draws, by χ² over the bins that those fill.
+/// Compares forced emission with `events` analog draws, by χ² over the bins that those fill.
 #[track_caller]
 fn assert_unbiased(plasma: &Plasma, absorbed: Absorption, splitting: f64, events: usize) {
     let (edges, importance) = band(40_000.0, 300.0, 0.7);
-    let (aim, mut rng) = (WindowImportance::new(edges.clone(), importance), Pcg64Mcg::seed_from_u64(11));
+    let (window, mut rng) = (WindowImportance::new(edges.clone(), importance), Pcg64Mcg::seed_from_u64(11));
     let (mut space, mut counts, mut sums) = (plasma.workspace(), [0.0f64; 6 * STEPS], [[0.0; 2]; 6 * STEPS]);
     let scattered =
         if let Absorption::Line(line) = absorbed { Emission::Line(line) } else { Emission::Trapped };
@@ -46,7 +46,7 @@ fn assert_unbiased(plasma: &Plasma, absorbed: Absorption, splitting: f64, events
             fractions[bin(plasma, &edges, emission).unwrap()] += fraction;
             calls += 1;
         };
-        plasma.absorbing(&mut space, 1).fluoresce(&aim, absorbed, splitting, &mut rng, &mut add);
+        plasma.absorbing(&mut space, 1).fluoresce(&window, absorbed, splitting, &mut rng, &mut add);
         assert!(calls <= 64);
         for (sum, fraction) in sums.iter_mut().zip(fractions) {
             *sum = [sum[0] + fraction / shots as f64, sum[1] + fraction * fraction / shots as f64];
@@ -66,7 +66,7 @@ fn assert_unbiased(plasma: &Plasma, absorbed: Absorption, splitting: f64, events
 }
 
 #[test]
-fn aimed_emission_is_on_average_what_the_macro_atom_emits() {
+fn forced_emission_is_on_average_what_the_macro_atom_emits() {
     let dense = lte(&uniform(1e-10, 25_000.0, 1e-4));
     let lit =
         build(&shells(8, 1e-4, |_| (1e-12, 20_000.0)), &Composition::solar(), &with(Populations::Nebular));
@@ -107,39 +107,39 @@ fn a_k_packet_reaches_the_radio_as_the_emissivity_says() {
     let (edges, importance) = band(2e10, 1e10, 0.0);
     let expected = power(edges[0], edges[STEPS]) / power(1e10, 1e20);
     assert!(expected < 1e-8);
-    let (aim, mut space, mut rng) =
+    let (window, mut space, mut rng) =
         (WindowImportance::new(edges, importance), plasma.workspace(), Pcg64Mcg::seed_from_u64(12));
     let (mut total, mut calls) = (0.0, 0.0);
     for _ in 0..2000 {
         let mut add = |_, fraction| (total, calls) = (total + fraction, calls + 1.0);
         let cell = plasma.absorbing(&mut space, 0);
-        cell.fluoresce(&aim, Absorption::FreeFree, 10.0 / expected, &mut rng, &mut add);
+        cell.fluoresce(&window, Absorption::FreeFree, 10.0 / expected, &mut rng, &mut add);
     }
     assert_near(total / 2000.0, expected, 2e-3);
     assert_near(calls / 2000.0, 10.0, 0.01);
 }
 
 #[test]
-fn aimed_emission_does_not_depend_on_what_is_cached() {
+fn forced_emission_does_not_depend_on_what_is_cached() {
     let (model, (edges, importance)) = (ragged(30), band(1e5, 100.0, 10.0));
     let (used, other) = (lte(&model), lte(&ragged(20)));
-    let new_aim = || WindowImportance::new(edges.clone(), importance.clone());
-    let (aim, mut space, mut emitted) = (new_aim(), used.workspace(), 0);
+    let new_window = || WindowImportance::new(edges.clone(), importance.clone());
+    let (window, mut space, mut emitted) = (new_window(), used.workspace(), 0);
     for event in 0..60 {
         let absorbed =
             [Absorption::Line(event), Absorption::BoundFree(ComovingFrequency(4e15)), Absorption::FreeFree]
                 [event % 3];
-        let shoot = |plasma: &Plasma, space: &mut Workspace, aim: &WindowImportance| {
+        let forced = |plasma: &Plasma, space: &mut Workspace, window: &WindowImportance| {
             let (mut rng, mut all) = (Pcg64Mcg::seed_from_u64(event as u64), Vec::new());
             let mut add = |way, fraction| all.push((way, fraction));
-            plasma.absorbing(space, event % 20).fluoresce(aim, absorbed, 1e-7, &mut rng, &mut add);
+            plasma.absorbing(space, event % 20).fluoresce(window, absorbed, 1e-7, &mut rng, &mut add);
             all
         };
         if event % 25 == 0 {
-            shoot(&other, &mut space, &aim);
+            forced(&other, &mut space, &window);
         }
-        let found = shoot(&used, &mut space, &aim);
-        assert_eq!(found, shoot(&lte(&model), &mut used.workspace(), &new_aim()));
+        let found = forced(&used, &mut space, &window);
+        assert_eq!(found, forced(&lte(&model), &mut used.workspace(), &new_window()));
         emitted += found.len();
     }
     assert!(emitted > 60);

@@ -179,14 +179,14 @@ fn cells_that_share_tables_emit_as_they_would_with_their_own() {
     let physics = Physics { line_interaction: LineInteraction::MacroAtom, ..Physics::default() };
     let [shared, own] =
         [physics, Physics::default()].map(|physics| plasma_of(&model, &Composition::default(), &physics));
-    let aim = || WindowImportance::new(vec![LIGHT_SPEED / 6570e-8, LIGHT_SPEED / 6560e-8], vec![1.0]);
-    // With so much eagerness, the fractions of one call add up to the probability of Hα.
+    let window = || WindowImportance::new(vec![LIGHT_SPEED / 6570e-8, LIGHT_SPEED / 6560e-8], vec![1.0]);
+    // With so large a splitting factor, the fractions of one call add up to the probability of Hα.
     let [shared, own] = [shared, own].map(|plasma| {
-        let (aim, mut space, mut rng) = (aim(), plasma.workspace(), Pcg64Mcg::seed_from_u64(13));
+        let (window, mut space, mut rng) = (window(), plasma.workspace(), Pcg64Mcg::seed_from_u64(13));
         let probability = |cell| {
             let (mut sum, absorbed) = (0.0, Absorption::Line(line_near(&plasma, 1025.7)));
             let mut add = |_, fraction| sum += fraction;
-            plasma.absorbing(&mut space, cell).fluoresce(&aim, absorbed, 1e20, &mut rng, &mut add);
+            plasma.absorbing(&mut space, cell).fluoresce(&window, absorbed, 1e20, &mut rng, &mut add);
             sum
         };
         (0..30_000).step_by(23).map(probability).collect::<Vec<f64>>()

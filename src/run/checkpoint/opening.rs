@@ -25,11 +25,10 @@ impl Checkpoint {
                 check_same_run(checkpoint.hashes, run.hashes()?)?;
                 checkpoint.check_resumable(run).map(|()| checkpoint)
             }
-            version => {
-                bail!(
-                    "the checkpoint has format {version}, and this windlight reads up to format {FORMAT_VERSION}; upgrade windlight"
-                );
-            }
+            version => Err(input_error!(
+                "the checkpoint has format {version}, and this windlight reads up to format {FORMAT_VERSION}; \
+                 upgrade windlight"
+            )),
         }
     }
 }

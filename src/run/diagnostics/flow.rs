@@ -43,19 +43,19 @@ pub(super) fn check(run: &Outcome, warnings: &mut Vec<Warning>) {
     let medium = &run.transport.medium;
     let wind = &medium.grid.wind;
     if medium.widths.is_none() && !medium.plasma.line_wavelengths().is_empty() {
-        let mut advice = vec![set("physics.line_profile", "\"doppler\"")];
+        let mut advice = warning!("{}", set("physics.line_profile", "\"doppler\""));
         // A prescribed line has no thermal width.
         if !run.simulation.settings.lines.is_empty() {
-            advice.extend([Advice::Words(", and give ".into()), Advice::Key("model.turbulence")]);
+            advice = warning!("{}, and give {}", advice, Advice::Key("model.turbulence"));
         }
         if wind.max_speed() < STATIC_SPEED {
             let finding = "the wind is static, or slower than 10 km/s; Sobolev theory does not hold there, so its \
                            lines are wrong";
-            warnings.push(Warning::Diagnosed(finding.into(), advice));
+            warnings.push(warning!("{finding}; {}", advice));
         } else if is_a_disc(wind) {
             let finding = "most of the gas circles the star and hardly flows out; Sobolev theory fails where its \
                            speed along a ray stands still, as in front of the star";
-            warnings.push(Warning::Diagnosed(finding.into(), advice));
+            warnings.push(warning!("{finding}; {}", advice));
         }
     }
     if medium.interaction == LineInteraction::MacroAtom && is_slower_than_lines(medium) {

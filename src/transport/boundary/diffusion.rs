@@ -36,6 +36,8 @@ struct Layer {
     column: f64,
 }
 
+/// Layers in which the energy density U has the flux F = −(c/3χ) dU/dr + vU, for the extinction χ of the
+/// electrons and the speed v of the gas. `radius` is that of their top.
 pub struct DiffusionLayers {
     pub radius: f64,
     /// The radial v/c on the star and on the top.

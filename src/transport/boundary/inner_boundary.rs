@@ -18,6 +18,8 @@ const RAISED_BOUNDARY_TAU: f64 = 10.0;
 const THICK_WIND_TAU: f64 = 15.0;
 /// The radiation takes the colour temperature of the gas at this effective optical depth. It changes the result.
 const THERMALISATION_TAU: f64 = 1.0;
+/// Discrete diffusion is used below this effective optical depth. It changes the result.
+const MOST_ABSORBING_TAU: f64 = 2.0;
 /// The electron-scattering optical depths from which a boundary without a stated luminosity gets a warning: for
 /// a surface at the temperature of the gas, and for any other.
 const LOCAL_WARNING_TAU: f64 = 1.0;
@@ -86,10 +88,10 @@ impl Medium {
             && structure.samples.len() == 1
         {
             // Layers are coarse, so they must not absorb much. If they do, packets are short-lived anyway.
-            let is_white = |wavelength: f64| structure.effective_optical_depths(&plasma, wavelength)[0] < 2.0;
+            let scatters = |at: f64| structure.effective_optical_depths(&plasma, at)[0] < MOST_ABSORBING_TAU;
             let reflects = surface.on_impact == Impact::Reemit;
             let layers = DiffusionLayers::new(&structure, &plasma, reflects);
-            if let Some(layers) = layers.filter(|_| is_white(window.min) && is_white(window.max)) {
+            if let Some(layers) = layers.filter(|_| scatters(window.min) && scatters(window.max)) {
                 (self.inner_radius, self.diffusion) = (layers.radius, Some(Arc::new(layers)));
             }
         }

@@ -1,4 +1,6 @@
 //! The radiation of the star itself: its spectrum and its limb darkening.
+//!
+//! The numbers of points and rows, and the range of a black body, change the result by their accuracy.
 
 use std::collections::BTreeMap;
 use std::f64::consts::PI;

@@ -97,11 +97,8 @@ impl Instruments {
 
     /// Whether the reddest bin may need a gain, if packets start in the window or are `bolometric`.
     pub fn needs_gains(window: &Bins, surface: &Surface, bolometric: bool) -> bool {
-        let launched = if bolometric {
-            surface.spectrum.total()
-        } else {
-            surface.spectrum.between([window.min, window.max])
-        };
+        let star = &surface.spectrum;
+        let launched = if bolometric { star.total() } else { star.between([window.min, window.max]) };
         surface.scale_between(window.edges(window.count - 1)) < 10.0 * FAINTEST_BIN * launched
     }
 

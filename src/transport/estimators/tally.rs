@@ -13,7 +13,8 @@ use crate::transport::random::Batching;
 const TWO_64: f64 = 18_446_744_073_709_551_616.0;
 /// Squares span twice the orders of magnitude, so they keep 96 more bits in a second number.
 const TWO_96: f64 = TWO_64 * 4_294_967_296.0;
-/// A batch with more scores under keys than this merges them as it goes.
+/// A batch with more scores under keys than this merges them as it goes. It changes only the cost and the
+/// rounding.
 const MOST_UNMERGED: usize = 1 << 20;
 
 fn fixed(value: f64) -> i128 {

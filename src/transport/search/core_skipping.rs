@@ -17,7 +17,6 @@ use crate::model::Symmetry;
 use crate::plasma::LineInteraction;
 use crate::transport::emitter::{escape_probability, steepest_slope};
 use crate::transport::medium::{Medium, Walk};
-use crate::transport::profiles::profile_function::ProfileFunction;
 use crate::transport::profiles::widths::Widths;
 use crate::transport::random::{isotropic, uniform};
 use crate::units::constants::LIGHT_SPEED;
@@ -37,12 +36,22 @@ const PROBE_DISTANCE: f64 = 1.5;
 const LEAST_OPACITY_RATIO: f64 = 0.5;
 const MOST_VELOCITY_ERROR: f64 = 0.3;
 const SHRINK_FACTOR: f64 = 0.5;
-/// This fraction of the least opacity at the probes is skipped, which allows for what they miss.
+/// Below this radius, in stellar radii, rounding would decide, and nothing is skipped.
+const LEAST_RADIUS: f64 = 1e-12;
+/// Where the Doppler width at a probe differs by over this fraction, the two profiles are compared at the edge
+/// of the core, over this many widths.
+const SAME_WIDTH: f64 = 1e-3;
+const COMPARED_WIDTHS: f64 = 0.1;
+/// This fraction of the least opacity at the probes is skipped, which allows for what they miss. It is
+/// less by v/c, down to the second.
 const OPACITY_SAFETY: f64 = 0.97;
+const LEAST_OPACITY_SAFETY: f64 = 0.1;
 /// The core spans the frequencies at which the sphere has more than the first optical depth. Nothing is
 /// transmitted above the second.
 const CORE_EDGE_TAU: f64 = 0.1;
 const OPAQUE_TAU: f64 = 7.0;
+/// Damping wings set the edge of the core once they reach this many Doppler widths.
+const NEAREST_WINGS: f64 = 2.0;
 /// Lines that overlap at this optical depth exchange photons so often that they have one source function.
 const COUPLING_TAU: f64 = 20.0;
 /// So does a line where another has this many times its optical depth, out to so many widths.
@@ -109,7 +118,7 @@ impl CoreLine {
         let (column, profile) = (self.opacity * length / tau, &self.profile);
         let gaussian = profile.width * (column * profile.parts(0.0)[0]).max(1.0).ln().sqrt();
         let wings = (column * profile.far_wings()).sqrt();
-        if wings > 2.0 * profile.width { gaussian.max(wings) } else { gaussian }
+        if wings > NEAREST_WINGS * profile.width { gaussian.max(wings) } else { gaussian }
     }
 
     fn central_tau(&self, length: f64) -> f64 {
@@ -151,10 +160,10 @@ impl EmittingGas<'_> {
             let (cell, density) = grid.matter(probe)?;
             let profile = self.widths.profile(member.line, cell);
             let mut ratio = self.medium.line_opacity(member.line, cell, density) / member.opacity;
-            if (profile.width / member.profile.width - 1.0).abs() > 1e-3 {
+            if (profile.width / member.profile.width - 1.0).abs() > SAME_WIDTH {
                 let edge = member.half_width(distance / PROBE_DISTANCE, 1.0);
-                let mean = |profile: &ProfileFunction| profile.mean(edge - 0.1 * member.profile.width, edge);
-                ratio *= (mean(&profile) / mean(&member.profile)).min(1.0);
+                let inner = edge - COMPARED_WIDTHS * member.profile.width;
+                ratio *= (profile.mean(inner, edge) / member.profile.mean(inner, edge)).min(1.0);
             }
             fraction = fraction.min(ratio);
             let bend = grid.velocity(probe) - self.velocity - self.gradient * step * distance;
@@ -165,19 +174,21 @@ impl EmittingGas<'_> {
             }
         }
         // The speed covers the Doppler factor.
-        Some(fraction * (OPACITY_SAFETY - self.velocity.length()).max(0.1))
+        Some(fraction * (OPACITY_SAFETY - self.velocity.length()).max(LEAST_OPACITY_SAFETY))
     }
 
     /// The radius of the largest sphere that the gas allows, and the fraction of the opacity that it skips,
     /// if it is of use.
     fn sphere(&self, member: &CoreLine, strain: &[DVec3; 2]) -> Option<(f64, f64)> {
         let (medium, radius) = (self.medium, self.position.length());
+        // About the rms of dq/ds over directions.
         let slope = ((strain[0].length_squared() + 0.5 * strain[1].length_squared()) / 3.0).sqrt();
         let edge = f64::min(radius - medium.inner_radius, medium.grid.outer_radius - radius);
         let sobolev = member.profile.width / slope;
         let to_edge = MOST_OF_EDGE_DISTANCE * (1.0 + (edge / sobolev).min(1.0)) * edge;
         let mut length = (MOST_SOBOLEV_LENGTHS * sobolev).min(to_edge).min(MOST_OF_RADIUS * radius);
-        while medium.walk == Walk::Fast && member.central_tau(length) > LEAST_CENTRAL_TAU && length > 1e-12 {
+        let is_fast = medium.walk == Walk::Fast;
+        while is_fast && member.central_tau(length) > LEAST_CENTRAL_TAU && length > LEAST_RADIUS {
             if let Some(fraction) = self.least_opacity_ratio(member, PROBE_DISTANCE * length) {
                 return Some((length, fraction));
             }
@@ -238,6 +249,7 @@ impl EmittingGas<'_> {
         let mut exits = Vec::with_capacity(4);
         for (member, line) in skipped.members().iter().enumerate() {
             let edge = (line.half_width(length * skipped.fraction, OPAQUE_TAU) - 0.5 * shift).max(0.0);
+            // The least span keeps the difference of two tails above their rounding.
             let ([tail, wings], span) = (line.profile.tails(edge), shift.max(1e-6 * line.profile.width));
             // τ over the tail probability only grows outward, so its value at this edge is a bound.
             let tau =

@@ -22,7 +22,7 @@ const OVERLAP: f64 = 1e-8;
 /// A span is not cut further once it is expected to offer no more lines than this for testing.
 const FEW_LINES: usize = 2;
 /// The scale height on the star itself, in stellar radii. It affects only the speed.
-const BASE_HEIGHT: f64 = 0.03;
+const LEAST_SCALE_HEIGHT: f64 = 0.03;
 /// A vanishing gradient counts as this one, which keeps τ finite.
 const LEAST_SLOPE: f64 = 1e-100;
 
@@ -221,7 +221,7 @@ impl<'a> SobolevSearch<'a> {
     /// Whether a block is shorter than its height above the star, the scale on which winds change.
     #[inline]
     fn is_compact(&self, block: &Block) -> bool {
-        (block.end - block.start + 1.0 - BASE_HEIGHT).max(0.0).powi(2)
+        (block.end - block.start + 1.0 - LEAST_SCALE_HEIGHT).max(0.0).powi(2)
             < self.flight.ray.squared_radii(block)[0]
     }
 

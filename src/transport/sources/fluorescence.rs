@@ -23,11 +23,13 @@ use crate::transport::random::uniform;
 use crate::transport::search::sobolev::Resonance;
 use crate::units::frames::{ComovingFrequency, Doppler};
 
+/// The steps of wavelength and the radial zones in which emission has one importance.
 const STEPS: usize = 64;
 const ZONES: usize = 64;
 /// Pumping bands are sought in this many zones, and left out below this fraction of the weight of all.
 const PUMPING_ZONES: usize = 16;
 const FAINTEST_BAND: f64 = 1e-6;
+/// That of the samples along a flight, in the logarithm of the distance from the star.
 const PROBE_SPACING: f64 = 2.5;
 /// Absorption in the continuum is scored along flights where the gas is thin over this fraction of its
 /// height above the star, and where it happens if the gas is thick. It changes only the noise.

@@ -9,6 +9,7 @@ use crate::numerics::Cdf;
 use crate::transport::bins::{Bins, Spacing};
 use crate::transport::boundary::surface::StarSpectrum;
 
+/// The steps of p across the window, and the entries of the guide table that finds a step.
 const STEPS: usize = 512;
 const GUIDE_SIZE: usize = 4096;
 /// The fraction of the packets that go to the window when the whole spectrum has to be followed.

@@ -4,7 +4,7 @@
 //! an end that is drawn on the scale of the mean free path. Its weight is the inverse of the mean density
 //! of the three choices (the balance heuristic of Veach & Guibas 1995). One of the three is always steep to
 //! a face, so the weights stay bounded whatever the shape and the optical depth of the cell. The constants
-//! change only the noise.
+//! change only the noise, but for the small lengths, which keep rounding out of the result.
 //!
 //! Where the mean free path is too short for positions to resolve, the place goes onto the face itself.
 

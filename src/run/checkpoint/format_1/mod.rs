@@ -99,11 +99,8 @@ fn iterate(fields: Vec<MeasuredField>, run: &RunInputs, is_final: bool) -> Resul
     let mut iteration = Iteration::in_medium(run.unlined, (&settings.composition, &physics), star, None)?;
     for [all, half, xrays] in fields {
         let (continuum, escaping_xrays) = (iteration.continuum()?, xrays.first().copied().unwrap_or(0.0));
-        iteration.step(
-            &continuum,
-            &iteration.luminosities(&continuum),
-            &MeasuredMoments { all, half, escaping_xrays },
-        )?;
+        let moments = MeasuredMoments { all, half, escaping_xrays };
+        iteration.step(&continuum, &iteration.luminosities(&continuum), &moments)?;
     }
     Ok(match is_final {
         true => StoredPopulations::Final(Arc::new(iteration.finish()?.0)),

@@ -1,4 +1,4 @@
-//! The wind's own light, from the optical to the radio.
+//! The wind's own emission, from the optical to the radio.
 
 use std::f64::consts::PI;
 
@@ -40,8 +40,8 @@ fn h_alpha_from_macro_atoms_is_in_emission_with_true_errors_whenever_the_run_sto
 }
 
 #[test]
-fn aimed_light_adds_up_to_what_the_packets_that_feed_it_carry_out() {
-    // The ledger counts the packets' own lives, and the spectrum their aimed stand-ins.
+fn forced_fluorescence_adds_up_to_what_the_analog_packets_carry_out() {
+    // The energy budget counts the analog packets, and the spectrum the forced ones.
     let dense = supergiant(o_star().on_impact(Impact::Thermalise))
         .mass_loss_rate(2e-5.msun_per_yr())
         .resolution([40]);
@@ -101,7 +101,7 @@ fn the_radio_flux_is_that_of_wright_and_barlow() {
         println!("{interaction:?}, {method:?}: {ratio:.4} ± {error:.4} of Wright and Barlow's flux");
         assert!((ratio - 1.0).abs() < 0.03 && error < 0.006, "{ratio} ± {error}");
         assert!(!has_warning(&run, "light may be missing"), "{run}");
-        assert_ledger_closes(&run);
+        assert_energy_budget_closes(&run);
     }
     let short = simulation.with_model(model.outer_radius(300.0.rstar())).unwrap();
     let run = short.line_interaction(LineInteraction::SourceFunction).packets(20_000).run().unwrap();
