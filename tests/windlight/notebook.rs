@@ -163,7 +163,7 @@ fn the_warnings_of_a_run_name_methods_and_leave_the_names_of_files_alone() {
         let table = folder.path().join("ions for run.seed 1.csv");
         std::fs::write(&table, "r,C_IV,Fe_V\n1e12,0.1,1\n1e15,0.1,1\n").unwrap();
         let star = star().luminosity(1e6.lsun());
-        let model = Model::beta_law(star, 2250.0.km_per_s(), 1.0).mass_loss_rate(3e-5.msun_per_yr());
+        let model = Model::beta_law(star, 2250.0.km_per_s(), 1.0).mass_loss_rate(1e-4.msun_per_yr());
         let simulation = model.resolution([8]).grid(Grid::auto()).unwrap().population_file(table);
         let solved = simulation.populations(Populations::Nlte).thermal_balance(true).iterations(1);
         let solved = solved.line_interaction(LineInteraction::SourceFunction).iteration_packets(500);

@@ -44,8 +44,8 @@ fn layout(run: &RunInputs, method: Method) -> (SlotLayout, SlotLayout) {
 
 /// Gives a checkpoint its tallies, or `None` if they are damaged.
 ///
-/// They are five counts, then the slots with errors, the others, and each key with its moments. Every number is
-/// a byte that gives its length, then that many low bytes of its zigzag code.
+/// They are five counts, then the slots with errors, the others, and each key with its moments. Every
+/// number is a byte that gives its length, then that many low bytes of its zigzag code.
 fn read_tallies(mut bytes: &[u8], checkpoint: &mut Checkpoint, run: &RunInputs) -> Option<()> {
     let mut next = || {
         let (length, mut code) = (usize::from(*bytes.split_off_first()?), [0; 16]);
