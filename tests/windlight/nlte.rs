@@ -184,9 +184,17 @@ fn macro_atoms_and_source_functions_give_one_line_from_solved_levels() {
     assert_same_line(&by_energy, &by_levels);
 }
 
+fn dense_wind_of(composition: [(&str, f64); 2]) -> Simulation {
+    h_alpha(&o_wind(1e-5)).composition(Composition::new(composition))
+}
+
+/// The populations have a noise of their own, of up to half their tolerance.
+fn agrees((ratio, error): (f64, f64), expected: f64) -> bool {
+    (ratio - expected).abs() < 3.0 * error + 0.03
+}
+
 /// The luminosity in the lines of an ion by macro-atoms over that by source functions, and its error.
-fn by_both_routes(ion: &str, [blue, red]: [f64; 2], composition: &[(&str, f64)]) -> (f64, f64) {
-    let simulation = h_alpha(&o_wind(1e-5)).composition(Composition::new(composition.iter().copied()));
+fn by_both_routes(simulation: &Simulation, ion: &str, [blue, red]: [f64; 2]) -> (f64, f64) {
     let simulation =
         simulation.thermal_balance(true).tolerance(0.06).window(blue.angstrom(), red.angstrom(), 1);
     let [by_levels, by_energy] = [LineInteraction::SourceFunction, LineInteraction::MacroAtom].map(|kind| {
@@ -202,16 +210,54 @@ fn by_both_routes(ion: &str, [blue, red]: [f64; 2], composition: &[(&str, f64)])
 }
 
 #[test]
-fn macro_atoms_and_source_functions_agree_for_helium_and_metals_unless_thick_lines_shade_each_other() {
-    let carbon = |fraction: f64| by_both_routes("C IV", [5740.0, 5880.0], &[("H", 0.99), ("C", fraction)]);
-    let helium = by_both_routes("He II", [4645.0, 4730.0], &[("H", 0.73), ("He", 0.26)]);
-    let nitrogen = by_both_routes("N IV", [1700.0, 1737.0], &[("H", 0.99), ("N", 7e-4)]);
-    // The populations have a noise of their own, of up to half their tolerance.
-    let agrees = |(ratio, error): (f64, f64), expected: f64| (ratio - expected).abs() < 3.0 * error + 0.03;
+fn macro_atoms_and_source_functions_agree_for_helium_and_metals_unless_thick_lines_overlap() {
+    let carbon = |fraction: f64| {
+        by_both_routes(&dense_wind_of([("H", 0.99), ("C", fraction)]), "C IV", [5740.0, 5880.0])
+    };
+    let helium = by_both_routes(&dense_wind_of([("H", 0.73), ("He", 0.26)]), "He II", [4645.0, 4730.0]);
+    let nitrogen = by_both_routes(&dense_wind_of([("H", 0.99), ("N", 7e-4)]), "N IV", [1700.0, 1737.0]);
     assert!([helium, nitrogen, carbon(2.4e-5)].into_iter().all(|found| agrees(found, 1.0)));
-    // The lines that pump C IV are close doublets. Once they are optically thick, one component takes the
-    // continuum from the other for packets, but not in the rate equations.
     assert!(agrees(carbon(2.4e-3), 0.79));
+}
+
+/// The built-in lines of C IV in SIROCCO's format, with one level for each term if they are `merged`.
+fn c_iv_lines(merged: bool) -> String {
+    let rows = |table: &'static str| {
+        table.lines().filter_map(|row| Some(row.strip_prefix("6,3,")?.split(',').collect::<Vec<_>>()))
+    };
+    let number = |text: &str| text.parse::<f64>().unwrap();
+    let levels: Vec<_> = rows(include_str!("../../data/nlte/levels.csv")).collect();
+    let states = |level: usize| {
+        let is_joined = |other: &usize| *other == level || merged && levels[*other][3] == levels[level][3];
+        (0..levels.len()).filter(is_joined).collect::<Vec<_>>()
+    };
+    let mut lines = std::collections::BTreeMap::new();
+    for row in rows(include_str!("../../data/nlte/lines.csv")) {
+        let ends = [row[0], row[1]].map(|level| number(level) as usize);
+        *lines.entry(ends.map(states)).or_insert(0.0) += number(levels[ends[0]][1]) * number(row[2]);
+    }
+    let mut text = String::from("Element 1 H 12 1.008\nElement 6 C 8.56 12.011\n");
+    for (ends, gf) in lines {
+        let [low, high] = ends.each_ref().map(|end| number(levels[end[0]][0]));
+        let [g_low, g_high] = ends.map(|end| end.iter().map(|&at| number(levels[at][1])).sum::<f64>());
+        let (wavelength, f, [low, high]) =
+            (1e8 / (high - low), gf / g_low, [low, high].map(|per_cm| per_cm * 1.239_841_984e-4));
+        text += &format!("Line 6 4 {wavelength} {f} {g_low} {g_high} {low} {high}\n");
+    }
+    text
+}
+
+#[test]
+fn both_routes_give_one_c_iv_5801_once_its_doublets_are_merged() {
+    // One component of an optically thick doublet takes the pumping continuum from the other for packets,
+    // but not in the rate equations.
+    let folder = tempfile::tempdir().unwrap();
+    for (merged, expected) in [(false, 0.79), (true, 1.0)] {
+        let path = folder.path().join("c_iv.dat");
+        std::fs::write(&path, c_iv_lines(merged)).unwrap();
+        let wind = dense_wind_of([("H", 0.99), ("C", 2.4e-3)]).atomic_data(AtomicData::read(path).unwrap());
+        assert!(agrees(by_both_routes(&wind, "C IV", [5740.0, 5880.0]), expected));
+    }
 }
 
 #[test]
