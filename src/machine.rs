@@ -4,7 +4,7 @@ use std::path::Path;
 use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
-use crate::error::{Result, guarded};
+use crate::error::{Error, Result, guarded};
 
 /// The most threads that a run may ask for.
 const MAX_THREADS: usize = 4096;
@@ -19,15 +19,23 @@ pub(crate) fn in_parallel<T: Send>(
     threads: Option<usize>,
     work: impl FnOnce() -> Result<T> + Send,
 ) -> Result<T> {
+    let (mut work, mut outcome) = (Some(work), None);
+    in_pool(threads, &mut || outcome = work.take().map(guarded))?;
+    outcome.unwrap_or_else(|| Err(Error::internal("the pool of threads did no work")))
+}
+
+fn in_pool(threads: Option<usize>, work: &mut (dyn FnMut() + Send)) -> Result<()> {
     if threads.is_none() && rayon::current_thread_index().is_some() {
-        return guarded(work);
+        work();
+        return Ok(());
     }
     if let Some(count) = threads.filter(|count| !(1..=MAX_THREADS).contains(count)) {
         bail!("threads is {count}; give 1 to {MAX_THREADS}, or leave it out to use all cores");
     }
     let pool = rayon::ThreadPoolBuilder::new().num_threads(threads.unwrap_or(0)).build();
     let pool = pool.map_err(|cause| limit_error!("cannot start the threads: {cause}"))?;
-    guarded(|| pool.install(work))
+    pool.install(work);
+    Ok(())
 }
 
 /// Refuses `bytes` for `what` if this process cannot have them. `fix` says how to ask for less.

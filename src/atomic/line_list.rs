@@ -6,6 +6,7 @@ use super::builtin;
 use super::energy::{ANGSTROM_HERTZ, HERTZ_PER_EV};
 use super::ion::{Element, Ion, Level, Transition};
 use crate::error::{Error, Result};
+use crate::numerics::sort_by_number;
 use crate::tables::text::parse_number;
 
 /// The most lines that a list may hold.
@@ -160,7 +161,7 @@ pub(super) fn link(ion: &mut Ion, lines: &[ListedLine], resolution: f64) {
     let ground_weight = ion.levels[0].weight;
     let state = |end: usize| if end.is_multiple_of(2) { lines[end / 2].lower } else { lines[end / 2].upper };
     let mut ends: Vec<usize> = (0..2 * lines.len()).collect();
-    ends.sort_by(|&a, &b| state(a).energy.total_cmp(&state(b).energy));
+    sort_by_number(&mut ends, |&it| state(it).energy);
 
     let mut known = std::mem::take(&mut ion.levels).into_iter().peekable();
     let mut level_of = vec![0; ends.len()];

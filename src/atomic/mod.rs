@@ -28,6 +28,7 @@ pub(crate) use ion::{Element, Ion, Level, Strengths, Transition};
 pub(crate) use rates::RateFits;
 
 use crate::error::{Result, guarded};
+use crate::numerics::sort_by_number;
 use crate::tables::Table;
 use crate::tables::text::read_text;
 use crate::units::constants::ATOMIC_MASS;
@@ -176,7 +177,7 @@ impl AtomicData {
             self.all_ions().flat_map(|(element, ion)| ion.lines.iter().map(move |line| (element, ion, line)));
         let mut rows: Vec<_> =
             all.zip(0..).map(|((element, ion, line), id)| (element, ion, line, id)).collect();
-        rows.sort_by(|a, b| a.2.wavelength.total_cmp(&b.2.wavelength));
+        sort_by_number(&mut rows, |it| it.2.wavelength);
         Table::new("lines")
             .text("ion", column(&rows, |row| &row.1.name))
             .text("element", column(&rows, |row| &row.0.symbol))

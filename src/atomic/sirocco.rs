@@ -9,6 +9,7 @@ use super::energy::HERTZ_PER_EV;
 use super::ion::{Element, Level};
 use super::line_list::{ListedLevel, ListedLine, Unused, field, link};
 use crate::error::{Error, Result};
+use crate::numerics::sort_by_number;
 use crate::tables::text::read_text;
 use crate::units::constants::ATOMIC_MASS;
 
@@ -188,7 +189,7 @@ impl Records {
                 ion.levels[0].cross_section = CrossSection::Tabulated(records.cross_section);
             }
             let mut levels: Vec<Level> = records.levels.into_values().collect();
-            levels.sort_by(|a, b| a.energy.total_cmp(&b.energy));
+            sort_by_number(&mut levels, |it| it.energy);
             if levels.first().is_some_and(|level| level.energy == 0.0) {
                 ion.levels[0].weight = levels.remove(0).weight;
             }

@@ -7,6 +7,7 @@ use polars::prelude::DataFrame;
 use super::notation::{figure, readable_unit};
 use super::{Ink, Panel, Plot, label};
 use crate::error::Result;
+use crate::numerics::sort_by_number;
 use crate::tables::Table;
 
 /// The most groups that one plot may hold.
@@ -30,7 +31,7 @@ impl Plot {
         }
         let count = groups.len();
         for (index, (name, mut rows)) in groups.into_iter().enumerate() {
-            rows.sort_by(|a, b| xs[*a].total_cmp(&xs[*b]));
+            sort_by_number(&mut rows, |it| xs[*it]);
             let pick = |values: &[f64]| rows.iter().map(|&row| values[row]).collect::<Vec<_>>();
             let (x, y, ink) = (pick(&xs), pick(&ys), Ink::among(index, count));
             if x.len() < 2 || x.windows(2).any(|pair| pair[0] == pair[1]) {

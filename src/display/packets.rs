@@ -3,6 +3,7 @@
 use super::notation::{count, counted};
 use super::{Card, Ink, Map, Panel, Plot, ShownRows, edges_around};
 use crate::error::{Error, Result};
+use crate::numerics::sort_by_number;
 use crate::results::{Interactions, RingMap};
 use crate::tables::{Table, brief_number};
 
@@ -186,7 +187,7 @@ pub(super) fn line_map(table: &Table) -> Result<Plot> {
         .zip(table.floats("z")?)
         .map(|(across, z)| across.hypot(z));
     let mut cells: Vec<_> = radii.zip(table.floats("energy")?).filter(|cell| cell.1 > 0.0).collect();
-    cells.sort_by(|a, b| a.0.total_cmp(&b.0));
+    sort_by_number(&mut cells, |it| it.0);
     let (total, mut inside): (f64, f64) = (cells.iter().map(|cell| cell.1).sum(), 0.0);
     let (mut radii, mut shares) = (Vec::new(), Vec::new());
     for (radius, energy) in cells {

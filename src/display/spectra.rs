@@ -6,6 +6,7 @@ use super::observed::trace;
 use super::polarisation::{Polarisation, measured};
 use super::{Ink, Panel, Plot, label};
 use crate::error::{Error, Result};
+use crate::numerics::sort_by_number;
 use crate::results::{Measurement, Observers, Spectrum, doppler_velocity};
 use crate::tables::Table;
 
@@ -148,7 +149,7 @@ fn with_polarisation(mut main: Panel, spectra: &[(&str, &Spectrum)]) -> Result<V
 /// The range of zero and of the values with their errors, but for bins with over three times the
 /// median error: the polarisation of a black trough is all noise, and would flatten the rest.
 fn well_measured_range(mut bins: Vec<(f64, f64)>) -> (f64, f64) {
-    bins.sort_by(|a, b| a.1.total_cmp(&b.1));
+    sort_by_number(&mut bins, |it| it.1);
     let worst = bins.get(bins.len() / 2).map_or(0.0, |median| 3.0 * median.1);
     let bins = bins.into_iter().take_while(|bin| bin.1 <= worst);
     bins.fold((0.0, 0.0), |(low, high), (value, error)| {

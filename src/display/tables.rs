@@ -8,6 +8,7 @@ use super::notation::counted;
 use super::spectra::sweep;
 use super::{Card, Ink, Panel, Plot, edges_around, label, packets, sky};
 use crate::error::{Error, Result};
+use crate::numerics::sort_by_number;
 use crate::results::{Image, Observers, Spectrum};
 use crate::tables::Table;
 
@@ -141,7 +142,7 @@ fn contributions(table: &Table) -> Result<Plot> {
     let mut parts =
         Vec::from_iter(sources.remove("direct").map(|(_, light)| ("unscattered".into(), light, Ink::PALE)));
     let mut sources = Vec::from_iter(sources);
-    sources.sort_by(|a, b| b.1.0.total_cmp(&a.1.0));
+    sort_by_number(&mut sources, |it| -it.1.0);
     let rest = sources.split_off(sources.len().min(MOST_SOURCES));
     parts.extend(
         sources.into_iter().enumerate().map(|(index, (name, (_, light)))| (name, light, Ink::nth(index))),
@@ -155,7 +156,7 @@ fn contributions(table: &Table) -> Result<Plot> {
     let mut panel =
         fitted_to(panel, &edges).stack(&edges, &parts).steps("", &edges, &total, Ink::BLACK.thin());
     let mut lines = Vec::from_iter(lines);
-    lines.sort_by(|a, b| b.1.0.total_cmp(&a.1.0));
+    sort_by_number(&mut lines, |it| -it.1.0);
     for (name, (_, at)) in lines.into_iter().take(MOST_LINES) {
         if let Some(&height) = total.get(edges.partition_point(|&edge| edge <= at).wrapping_sub(1)) {
             panel = panel.note(at, height, &name);

@@ -6,11 +6,11 @@
 use std::f64::consts::PI;
 
 use glam::DVec3;
-use rayon::prelude::*;
 
 use super::shells::Shells;
 use super::tree::{Tree, TreeLayout};
 use crate::model::Wind;
+use crate::numerics::parallel;
 
 /// The volume of the propagation cells of each model cell, in cubic stellar radii.
 pub(crate) struct Coverage {
@@ -81,8 +81,8 @@ impl LatticeVolumes {
         // On the shifted lattice of the paper's scheme, the nodes are the centres of its cells.
         let centre = if lattice.offset == 0.0 { 0.5 } else { 0.0 };
         let chunk = bricks.len().div_ceil(rayon::current_num_threads().min(8)).max(64);
-        let parts = bricks.par_chunks(chunk).map(|bricks| {
-            let mut volumes = vec![0; self.0.len()];
+        let parts = parallel::map(&Vec::from_iter(bricks.chunks(chunk)), |bricks| {
+            let mut volumes = vec![0_i64; self.0.len()];
             let (mut places, mut sizes) = (Vec::new(), Vec::new());
             // Bricks that follow each other are mostly siblings.
             for bricks in bricks.chunks(8) {
@@ -105,7 +105,7 @@ impl LatticeVolumes {
             }
             volumes
         });
-        for part in parts.collect::<Vec<Vec<i64>>>() {
+        for part in parts {
             self.0.iter_mut().zip(part).for_each(|(total, volume)| *total += sign * volume);
         }
     }

@@ -1,11 +1,11 @@
 //! Bounds on the velocity and the density in each node of a tree, which let packets skip it.
 
 use glam::{DVec3, IVec3, Vec3};
-use rayon::prelude::*;
 
 use super::partition::{Block, Bounds};
 use super::tree::{Content, Envelope, Lattice, Tree, TreeLayout, TreeNode};
 use crate::model::{Patch, Wind};
+use crate::numerics::parallel;
 
 /// Bounds from q at the block's middle and dq/ds, each with its margin.
 #[inline]
@@ -112,7 +112,7 @@ impl Envelope {
 /// Fills in the bounds of every node. Density is bounded up to `reach` beyond each node.
 pub(super) fn enclose(tree: &mut Tree, wind: &Wind, reach: f64) {
     let lattice = tree.lattice;
-    tree.nodes.par_iter_mut().for_each(|node| {
+    parallel::for_each_part(tree.nodes.iter_mut(), |_, node| {
         let Content::Brick(values) = &node.content else { return };
         node.envelope = Envelope::of_brick(&lattice, node, values);
         let lo = (lattice.position(node.corner.as_dvec3()) - reach) * wind.star_radius();

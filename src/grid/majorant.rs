@@ -3,10 +3,9 @@
 //! Density falls steeply above the star, so a box that touches the star is far denser than most of
 //! a ray through it. This majorant follows the fall at any size of box.
 
-use rayon::prelude::*;
-
 use super::partition::{Block, Ray};
 use crate::model::{Patch, Wind};
+use crate::numerics::parallel;
 
 /// Dropping these bits of r² leaves 128 steps per octave. It changes only the cost.
 const SHIFT: u32 = 45;
@@ -28,9 +27,9 @@ impl DensityMajorant {
         let radius = |step: usize| {
             f64::from_bits(1f64.to_bits() + ((step as u64) << SHIFT)).sqrt() * wind.star_radius()
         };
-        let steps = 0..=step((wind.outer_radius() / wind.star_radius()).powi(2));
+        let steps = 1 + step((wind.outer_radius() / wind.star_radius()).powi(2));
         let in_step = |step| wind.max_density(&Patch::Shell { r: [radius(step), radius(step + 1)] });
-        let mut densities: Vec<f64> = steps.into_par_iter().map(in_step).collect();
+        let mut densities = parallel::map_indices(steps, in_step);
         for step in (1..densities.len()).rev() {
             densities[step - 1] = densities[step - 1].max(densities[step]);
         }

@@ -3,7 +3,6 @@
 use std::f64::consts::PI;
 
 use glam::{DVec3, IVec3, Vec3};
-use rayon::prelude::*;
 
 use super::coverage::{Coverage, LatticeVolumes};
 use super::envelope::enclose;
@@ -14,6 +13,7 @@ use super::settings::Scheme;
 use super::tree::{Content, Envelope, Lattice, Tree, TreeLayout, TreeNode, turned};
 use crate::error::Result;
 use crate::machine::check_memory;
+use crate::numerics::{parallel, sort_by_number};
 
 // These change the result, where the grid adapts.
 
@@ -77,7 +77,9 @@ impl Plan {
         loop {
             // All nodes but the root come in families of siblings.
             let (root, rest) = tree.nodes[first_new..].split_at_mut(usize::from(first_new == 0));
-            rest.par_chunks_mut(children as usize).chain([root]).for_each(|it| sample(&lattice, it, sampler));
+            parallel::for_each_part(rest.chunks_mut(children as usize).chain([root]), |_, it| {
+                sample(&lattice, it, sampler)
+            });
             let mut new = tree.bricks();
             new.retain(|&index| index >= first_new);
             volumes.count(&tree, wind, &new, 1);
@@ -85,14 +87,14 @@ impl Plan {
                 break;
             }
             let need = |&index: &usize| (index, self.need(&tree.nodes[index], sampler, &model_edges));
-            let mut wanted: Vec<(usize, f64)> =
-                new.par_iter().map(need).filter(|pair| pair.1 > 1.0).collect();
+            let mut wanted = parallel::map(&new, need);
+            wanted.retain(|pair| pair.1 > 1.0);
             // An uncovered model cell ranks with twice the tolerated error.
             wanted.extend(uncovered(&tree, sampler, &volumes).into_iter().map(|index| (index, 2.0)));
             wanted.sort_by(|a, b| a.0.cmp(&b.0).then(b.1.total_cmp(&a.1)));
             wanted.dedup_by_key(|pair| pair.0);
             wanted.retain(|pair| lattice.cell_size(&tree.nodes[pair.0]) > 1);
-            wanted.sort_by(|a, b| b.1.total_cmp(&a.1));
+            sort_by_number(&mut wanted, |it| -it.1);
             let room = (self.budget - tree.bytes() as f64) / (f64::from(children - 1) * self.brick_bytes());
             out_of_memory = wanted.len() > room as usize;
             let chosen: Vec<usize> = wanted.iter().take(room as usize).map(|pair| pair.0).collect();
@@ -245,5 +247,5 @@ fn uncovered(tree: &Tree, sampler: &Sampler, volumes: &LatticeVolumes) -> Vec<us
         let position = wind.centre(cell) / wind.star_radius();
         tree.leaf_at(lattice.point(turned(position, lattice.layout.turns(position))))
     };
-    missed.par_iter().map(brick).filter(|&index| tree.nodes[index].is_brick()).collect()
+    parallel::map(&missed, brick).into_iter().filter(|&index| tree.nodes[index].is_brick()).collect()
 }

@@ -9,12 +9,12 @@ use std::array::from_fn;
 use std::f64::consts::SQRT_2;
 
 use glam::{DVec2, IVec2, IVec3, Vec3};
-use rayon::prelude::*;
 
 use super::partition::Ray;
 use super::rings::RingLeg;
 use super::stretch::{GO_ON, Stretch, Traversal};
 use super::tree::{Content, Lattice, Track, Tree, TreeNode};
+use crate::numerics::parallel;
 
 // These change only the cost.
 
@@ -154,8 +154,10 @@ impl RingSpeeds {
     /// Nothing for a smooth wind, or if it would take more than `room` bytes.
     pub fn new(tree: &Tree, max_speed: f64, room: f64) -> Option<Self> {
         let (lattice, bricks) = (&tree.lattice, tree.bricks());
-        let turns = |index: &&usize| has_turn(lattice, &tree.nodes[**index], (LEAST_TURN * max_speed) as f32);
-        if (bricks.par_iter().filter(turns).count() as f64) < TURBULENT * bricks.len() as f64 {
+        let turns = |index: &usize| has_turn(lattice, &tree.nodes[*index], (LEAST_TURN * max_speed) as f32);
+        if (parallel::map(&bricks, turns).into_iter().filter(|turns| *turns).count() as f64)
+            < TURBULENT * bricks.len() as f64
+        {
             return None;
         }
         // The number of halvings from each node to its largest brick.
@@ -184,8 +186,7 @@ impl RingSpeeds {
             patch.fill_brick(lattice, &tree.nodes[node]);
             patch
         };
-        let (mut patches, mut first): (Vec<RingPatch>, _) =
-            (nodes.par_iter().map(brick).collect(), nodes.len());
+        let (mut patches, mut first): (Vec<RingPatch>, _) = (parallel::map(&nodes, brick), nodes.len());
         for (index, side) in nodes.iter().map(|&node| side(node)).enumerate().rev().filter(|it| it.1 > 0) {
             first -= side * side;
             let parts: Vec<Motion> = patches[first..][..side * side].iter().map(|part| part.motion).collect();

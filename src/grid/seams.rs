@@ -5,17 +5,16 @@
 //! levels are settled first, and so neighbours may differ by any number of levels.
 
 use glam::{IVec3, Vec3};
-use rayon::prelude::*;
 
 use super::tree::{Content, Tree, TreeNode, turned};
+use crate::numerics::parallel;
 
 pub(super) fn close_seams(tree: &mut Tree) {
     let mut bricks = tree.bricks();
     bricks.sort_by_key(|&index| -tree.nodes[index].size);
     let levels: Vec<&[usize]> = bricks.chunk_by(|&a, &b| tree.nodes[a].size == tree.nodes[b].size).collect();
     for group in levels.into_iter().skip(1).flat_map(|level| level.chunks(1 << 14)) {
-        let changes: Vec<_> =
-            group.par_iter().map(|&index| hanging_values(tree, &tree.nodes[index])).collect();
+        let changes: Vec<_> = parallel::map(group, |&index| hanging_values(tree, &tree.nodes[index]));
         for (&index, changes) in group.iter().zip(changes) {
             if let Content::Brick(values) = &mut tree.nodes[index].content {
                 changes.into_iter().for_each(|(at, value)| values[at] = value);

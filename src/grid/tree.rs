@@ -4,10 +4,10 @@
 //! stored components is multilinear in the lattice coordinates, or in R² and z among rings.
 
 use glam::{DVec3, IVec3, Vec3};
-use rayon::prelude::*;
 
 use super::partition::{Block, Bounds, Partition, Ray};
 use super::stretch::{GO_ON, Stretch, Traversal};
+use crate::numerics::parallel;
 
 /// Which part of space a tree stores, and in which coordinates.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -296,7 +296,7 @@ impl Tree {
             });
             squares.fold(0.0, greater)
         };
-        self.nodes.par_iter().map(in_brick).reduce(|| 0.0, greater).sqrt()
+        parallel::map(&self.nodes, in_brick).into_iter().fold(0.0, greater).sqrt()
     }
 
     pub(super) fn bytes(&self) -> usize {

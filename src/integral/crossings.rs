@@ -3,6 +3,7 @@
 
 use super::sources::SourceFunctions;
 use crate::grid::Ray;
+use crate::numerics::sort_by_number;
 use crate::transport::escape_probability;
 
 /// The intensity that the observer receives from a line at one wavelength point.
@@ -67,7 +68,7 @@ impl Crossings {
         if pairs.is_empty() {
             return;
         }
-        pairs.sort_by(|a, b| a.ratio.total_cmp(&b.ratio));
+        sort_by_number(pairs, |it| it.ratio);
         ratios.clear();
         ratios.extend(pairs.iter().map(|pair| pair.ratio));
         owners.clear();

@@ -6,11 +6,9 @@
 
 use std::f64::consts::{GOLDEN_RATIO, SQRT_2};
 
-use rayon::prelude::*;
-
 use super::regions::Regions;
 use crate::model::Wind;
-use crate::numerics::kronecker_point;
+use crate::numerics::{kronecker_point, parallel};
 use crate::plasma::equilibrium::inputs::LocalGas;
 use crate::plasma::populations::clumps::clumping_factor;
 use crate::plasma::populations::gas::least_density;
@@ -87,7 +85,7 @@ fn cluster_cells(setup: &PlasmaInputs, regions: &Regions) -> CellClusters {
         let values = [logarithms[0], logarithms[1], logarithms[2], flow.z_axis.z.abs() / slope];
         (if is_interior { u32::MAX } else { regions.at(position) as u32 }, values.map(|value| value as f32))
     };
-    let points: Vec<(u32, [f32; 4])> = (0..wind.cells()).into_par_iter().map(describe).collect();
+    let points: Vec<(u32, [f32; 4])> = parallel::map_indices(wind.cells(), describe);
     let widths = [DENSITY_WIDTH, TEMPERATURE_WIDTH, LINE_OPTICAL_DEPTH_WIDTH, GRADIENT_WIDTH];
     let mut widening = 1.0;
     loop {
@@ -96,8 +94,8 @@ fn cluster_cells(setup: &PlasmaInputs, regions: &Regions) -> CellClusters {
             let bins = [0, 1, 2, 3].map(|axis| (values[axis] / (widths[axis] * widening)).floor() as i16);
             ((region, bins), cell)
         };
-        let mut keyed: Vec<_> = (0..cells).into_par_iter().map(key).collect();
-        keyed.par_sort_unstable();
+        let mut keyed = parallel::map_indices(cells as usize, |cell| key(cell as u32));
+        keyed.sort_unstable();
         if keyed.chunk_by(|a, b| a.0 == b.0).count() > MOST_CLUSTERS.max(16 * regions.count()) {
             widening *= WIDENING_FACTOR;
             continue;
@@ -151,7 +149,7 @@ pub fn find_clusters(setup: &PlasmaInputs, regions: &Regions) -> (CellClusters, 
             relative_dilution: dilution_factor / mean_dilution,
         }
     };
-    let mut clusters: Vec<Cluster> = membership.representatives.par_iter().map(cluster).collect();
+    let mut clusters: Vec<Cluster> = parallel::map(&membership.representatives, cluster);
     for (cell, (&index, volume)) in membership.of_cell.iter().zip(wind.volumes()).enumerate() {
         let (cluster, mass) = (&mut clusters[index as usize], wind.density(cell) * volume);
         cluster.mass += mass;
@@ -170,7 +168,7 @@ pub fn members(wind: &Wind, regions: &Regions, cells: &CellClusters, clusters: &
     for (index, cluster) in clusters.iter().enumerate() {
         cluster.region.iter().for_each(|&region| all[region].push((index, cluster.volume)));
     }
-    all.par_iter_mut().enumerate().for_each(|(region, members)| {
+    parallel::for_each_part(all.iter_mut(), |region, members| {
         let (each, own) = ((PROBES as f64).recip(), members.iter().map(|member| member.1).sum::<f64>());
         let probe = |step: usize| {
             let fractions = kronecker_point(step, [each, SQRT_2, GOLDEN_RATIO]);

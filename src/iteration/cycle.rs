@@ -5,7 +5,6 @@ use std::collections::VecDeque;
 use std::f64::consts::PI;
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use xxhash_rust::xxh3::Xxh3;
 
 use super::band_smoothing::BandSmoothing;
@@ -21,6 +20,7 @@ use super::state::{ClusterSolution, Iterated, IterationState};
 use crate::atomic::{AtomicData, HERTZ_PER_EV};
 use crate::error::{Error, Result};
 use crate::machine::check_memory;
+use crate::numerics::parallel;
 use crate::plasma::composition::Composition;
 use crate::plasma::equilibrium::equations::{CellSolution, Equations};
 use crate::plasma::equilibrium::solver::{Solver, SolverBuffers};
@@ -206,7 +206,8 @@ impl Iteration {
                 Some((ClusterSolution { unknowns, colour, row, line_emission, is_inverted }, distance))
             })
         };
-        self.clusters.par_iter().enumerate().map_init(SolverBuffers::default, solve).collect()
+        let of_cluster = |buffers: &mut _, index| solve(buffers, (index, &self.clusters[index]));
+        parallel::map_with(self.clusters.len(), SolverBuffers::default, of_cluster)
     }
 
     fn solve_in_given(&mut self, field: impl Fn(&Cluster, &Bands) -> MeanIntensity + Sync) {
@@ -247,7 +248,7 @@ impl Iteration {
     pub fn luminosities(&self, continuum: &Matter) -> Sources {
         let bands = &self.bands;
         let of_cluster = |cluster: &Cluster| BandOpacity::of_bands(continuum, cluster.cell, bands);
-        let opacities: Vec<Vec<BandOpacity>> = self.clusters.par_iter().map(of_cluster).collect();
+        let opacities: Vec<Vec<BandOpacity>> = parallel::map(&self.clusters, of_cluster);
         let mut luminosities = SourceLuminosities::new(&self.regions, bands, &self.star, &self.shocks);
         for (region, members) in self.members.iter().enumerate() {
             for &(index, fraction) in members {
@@ -284,7 +285,9 @@ impl Iteration {
         let external =
             |region: usize, sums: &[f64]| contents.external_field(region, &smoothing.smoothed(region, sums));
         Ok(halves.map(|(values, step)| {
-            values.par_chunks(width).enumerate().map(|(row, sums)| external(row * step, sums)).collect()
+            parallel::map_indices(values.len() / width, |row| {
+                external(row * step, &values[row * width..][..width])
+            })
         }))
     }
 
@@ -328,8 +331,10 @@ impl Iteration {
                     other.map_or(1.0, |other| equations.distance(&cluster.local_gas(), &state, &other));
                 Some((weight, [noise, *step, equations.distance(&cluster.local_gas(), earlier, &state)]))
             };
-        let sample = self.noise_sample.par_iter().zip(&recent[recent.len() - 1]);
-        let sample: Vec<_> = sample.map_init(SolverBuffers::default, noise_of).flatten().collect();
+        let pairs = Vec::from_iter(self.noise_sample.iter().zip(&recent[recent.len() - 1]));
+        let of_pair = |buffers: &mut _, index| noise_of(buffers, pairs[index]);
+        let sample = parallel::map_with(pairs.len(), SolverBuffers::default, of_pair);
+        let sample: Vec<_> = sample.into_iter().flatten().collect();
         let [noise, step, travelled] =
             [0, 1, 2].map(|at| root_mean_square(sample.iter().map(|(weight, found)| (*weight, found[at]))));
 

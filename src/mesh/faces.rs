@@ -1,12 +1,12 @@
 //! Which cells touch each other, and which touch empty space.
 
 use glam::DVec3;
-use rayon::prelude::*;
 
 use super::coordinates::{Coordinates, even_directions, near_and_far};
 use super::interpolation::Mesh;
 use super::passage::CellLayout;
 use super::points::Points;
+use crate::numerics::parallel;
 
 /// The cell of a scattered point finds its neighbours along this many directions. It changes only the cost.
 const DIRECTIONS: usize = 14;
@@ -60,7 +60,7 @@ fn of_points(layout: &CellLayout, points: &Points, shell: [f64; 2]) -> Vec<Vec<F
         };
         even_directions(DIRECTIONS).filter_map(face).collect::<Vec<Face>>()
     };
-    let mut faces: Vec<Vec<Face>> = (0..points.positions.len()).into_par_iter().map(seen).collect();
+    let mut faces: Vec<Vec<Face>> = parallel::map_indices(points.positions.len(), seen);
     // A large cell sees few of the small ones that see it.
     for cell in 0..faces.len() {
         for index in 0..faces[cell].len() {

@@ -1,12 +1,12 @@
 //! The Voronoi cells of scattered points, and their exact volumes within the wind.
 
 use glam::DVec3;
-use rayon::prelude::*;
 
 use super::overlap::cone_in_ball;
 use super::points::Points;
 use super::polyhedron::{Polyhedron, PolyhedronFace, TOLERANCE};
 use crate::machine::in_parallel;
+use crate::numerics::parallel;
 
 // These change the cost, and the volumes only by rounding.
 
@@ -85,10 +85,11 @@ impl Points {
             let volume = |&point: &u32| self.volume(&mut cell, &mut reach, point as usize, shell);
             points.iter().map(volume).collect::<Vec<f64>>()
         };
-        let parallel = || in_parallel(threads, || Ok(self.order.par_chunks(RUN).map(of_run).collect()));
+        let runs = Vec::from_iter(self.order.chunks(RUN));
+        let in_pool = || in_parallel(threads, || Ok(parallel::map(&runs, |run| of_run(run))));
         // A worker that waited here could steal a job that asks for these volumes again, and so
         // wait for itself. A plain thread steals nothing.
-        let runs: Vec<Vec<f64>> = match std::thread::scope(|scope| scope.spawn(parallel).join()) {
+        let runs: Vec<Vec<f64>> = match std::thread::scope(|scope| scope.spawn(in_pool).join()) {
             Ok(Ok(runs)) => runs,
             _ => self.order.chunks(RUN).map(of_run).collect(),
         };

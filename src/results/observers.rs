@@ -4,6 +4,7 @@ use super::Spectrum;
 use super::correlations::Correlations;
 use super::spectrum::{REST_WAVELENGTH, angstroms};
 use crate::error::Result;
+use crate::numerics::sort_by_number;
 use crate::tables::{Table, brief_number};
 use crate::units::{Angle, Length};
 
@@ -78,7 +79,7 @@ impl Observers {
                 ring.len()
             );
         }
-        ring.sort_by(|a, b| a.0.total_cmp(&b.0));
+        sort_by_number(&mut ring, |it| it.0);
         let joined =
             Table::concat(&ring.iter().map(|(_, spectrum)| Table::clone(spectrum)).collect::<Vec<_>>())?;
         let (flux, bins) = (joined.floats("luminosity")?, ring[0].1.rows());

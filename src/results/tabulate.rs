@@ -1,8 +1,7 @@
 //! Turns the tallies of a finished run into its tables.
 
-use rayon::prelude::*;
-
 use super::correlations::{self, with_factors};
+use crate::numerics::parallel;
 use crate::plasma::populations::field::temperature_and_dilution;
 use crate::run::Outcome;
 use crate::tables::Table;
@@ -105,10 +104,7 @@ impl Outcome {
 
     fn photosphere(&self, star: &StarSpectrum) -> Vec<f64> {
         let window = &self.instruments.window;
-        (0..window.count)
-            .into_par_iter()
-            .map(|bin| star.between(window.edges(bin)) / window.width(bin))
-            .collect()
+        parallel::map_indices(window.count, |bin| star.between(window.edges(bin)) / window.width(bin))
     }
 
     /// The star without its lines, if it has any, for each of `count` spectra.

@@ -29,12 +29,14 @@ impl Simulation {
 
     /// The run file, as a tree of values.
     pub(crate) fn document(&self) -> Result<toml::Table> {
-        toml::Table::try_from(RunFile::of(self)).map_err(Error::internal)
+        self.to_toml()?.parse().map_err(Error::internal)
     }
 
     /// What a changed [`document`](Self::document) describes, with all that only memory holds.
     pub(crate) fn varied(&self, document: toml::Table) -> Result<Variation> {
-        let file: RunFile = document.try_into().map_err(|error| Error::input(cause_of(&error)))?;
+        // By way of text, so that the run file's reader is not compiled a second time for a tree.
+        let file: RunFile =
+            toml::from_str(&document.to_string()).map_err(|error| Error::input(cause_of(&error)))?;
         let (star, spec, grid, mut settings) = file.into_parts();
         let own = &self.settings;
         settings.physics.atomic_data = own.physics.atomic_data.clone();

@@ -15,6 +15,7 @@ use super::radial_structure::RadialStructure;
 use super::sorted_lines::SortedLines;
 use crate::grid::{PropagationGrid, Ray};
 use crate::model::{Impact, Passage};
+use crate::numerics::sort_by_number;
 use crate::photosphere::Residual;
 use crate::plasma::{LineInteraction, LineProfile, Physics, Plasma, Reemission};
 use crate::warning::Warning;
@@ -180,7 +181,7 @@ impl Medium {
     /// The `count` of `lines` that have the greatest optical depths.
     pub fn thickest_lines(&self, lines: impl Iterator<Item = usize>, count: usize) -> Vec<usize> {
         let mut lines = self.typical_optical_depths(lines);
-        lines.sort_by(|a, b| b.1.total_cmp(&a.1));
+        sort_by_number(&mut lines, |it| -it.1);
         lines.into_iter().take(count).map(|line| line.0).collect()
     }
 

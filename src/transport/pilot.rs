@@ -5,8 +5,6 @@
 
 use std::sync::{Arc, OnceLock};
 
-use rayon::prelude::*;
-
 use super::bins::Bins;
 use super::emitter::Emitter;
 use super::medium::Medium;
@@ -19,6 +17,7 @@ use super::sources::launch_margin::LaunchMargin;
 use super::sources::starlight::WavelengthSampler;
 use super::sources::thermal::ThermalEmission;
 use crate::error::Result;
+use crate::numerics::parallel;
 use crate::plasma::LineInteraction;
 
 const PACKETS: u64 = 2048;
@@ -133,9 +132,12 @@ impl Transport {
                 history
             };
             // A workspace is costly to fill, so a thread takes many histories at a time.
-            let ids = (0..packets as usize).into_par_iter().with_min_len(packets as usize / 4);
-            let found: Vec<PilotHistory> =
-                ids.map_init(|| pilot.buffers(), |buffers, id| follow(buffers, id as u64)).collect();
+            let of_quarter = |quarter: usize| {
+                let ([from, to], mut buffers) =
+                    ([0, 1].map(|end| packets * (quarter as u64 + end) / 4), pilot.buffers());
+                Vec::from_iter((from..to).map(|id| follow(&mut buffers, id)))
+            };
+            let found = Vec::from_iter(parallel::map_indices(4, of_quarter).into_iter().flatten());
             let covered = margin.widen(found.iter().flat_map(|found| &found.shifts).copied().collect());
             let mean =
                 |of: fn(&PilotHistory) -> u64| found.iter().map(of).sum::<u64>() as f64 / packets as f64;

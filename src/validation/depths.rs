@@ -1,12 +1,12 @@
 //! R_τ: the exact Sobolev depth over the grid's, at the resonances that real packets meet.
 
 use glam::DVec3;
-use rayon::prelude::*;
 
 use super::Case;
 use crate::error::Result;
 use crate::grid::law_motion;
 use crate::model::Wind;
+use crate::numerics::parallel;
 use crate::run::Simulation;
 use crate::tables::Table;
 use crate::transport::{Medium, Packet, Resonance, Seed, Tracker, Transport, Walk};
@@ -81,11 +81,11 @@ pub(super) fn samples(simulation: &Simulation, reference: &Wind) -> Result<Vec<D
     transport.medium.walk = Walk::Plain;
     let of_packet = |atoms: &mut _, id| {
         let mut sampler = DepthSampler { medium: &transport.medium, reference, samples: Vec::new() };
-        transport.replay(id, atoms, &mut sampler);
+        transport.replay(id as u64, atoms, &mut sampler);
         sampler.samples
     };
-    let packets = (0..PACKETS).into_par_iter().map_init(|| transport.medium.plasma.workspace(), of_packet);
-    let samples: Vec<DepthSample> = packets.flatten_iter().collect();
+    let packets = parallel::map_with(PACKETS as usize, || transport.medium.plasma.workspace(), of_packet);
+    let samples: Vec<DepthSample> = packets.into_iter().flatten().collect();
     ensure!(
         !samples.is_empty(),
         "no packet met a line, so there is no depth to compare; add a line, or move the window onto one"

@@ -3,6 +3,7 @@
 use super::depths::statistics;
 use crate::display::{Ink, Panel, Plot, ROUNDING};
 use crate::error::Result;
+use crate::numerics::sort_by_number;
 use crate::tables::Table;
 
 const RADIUS: &str = "Radius (R*)";
@@ -88,7 +89,7 @@ pub(super) fn ratio_by_radius(samples: &Table) -> Result<Plot> {
         by_model(samples, &Panel::new(RADIUS, "rms error of τ").log_y(), |panel, name, rows, ink| {
             let mut pairs: Vec<(f64, f64)> =
                 rows.floats("radius")?.into_iter().zip(rows.floats("ratio")?).collect();
-            pairs.sort_by(|a, b| a.0.total_cmp(&b.0));
+            sort_by_number(&mut pairs, |it| it.0);
             let bins = pairs.chunks(pairs.len().div_ceil(HISTOGRAM_BINS).max(1));
             let (radii, errors): (Vec<f64>, Vec<f64>) =
                 bins.map(|bin| (bin[bin.len() / 2].0, statistics(bin.iter().map(|pair| pair.1))[2])).unzip();

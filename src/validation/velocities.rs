@@ -1,9 +1,8 @@
 //! The error of a grid's velocity, |Δv|/|v|, at random points.
 
-use rayon::prelude::*;
-
 use super::Case;
 use crate::grid::PropagationGrid;
+use crate::numerics::parallel;
 use crate::tables::Table;
 use crate::transport::{Seed, isotropic, uniform};
 use crate::units::constants::LIGHT_SPEED;
@@ -27,7 +26,7 @@ pub(super) fn errors(grid: &PropagationGrid) -> Vec<[f64; 3]> {
             errors.fold((0.0, 0.0), |(sum, greatest), error| (sum + error, error.max(greatest)));
         [radius(0.5), sum / f64::from(POINTS_PER_BIN), greatest]
     };
-    (0..BINS).into_par_iter().map(of_bin).collect()
+    parallel::map_indices(BINS as usize, |bin| of_bin(bin as u32))
 }
 
 pub(super) fn by_radius(case: &Case) -> Table {

@@ -3,12 +3,11 @@
 //!
 //! They make the cost of a cell and of its opacity independent of the number of levels.
 
-use rayon::prelude::*;
-
 use super::species::{ModelIon, Species, offsets};
 use crate::atomic::RYDBERG;
 use crate::error::Result;
 use crate::machine::check_memory;
+use crate::numerics::parallel;
 
 /// The spacing in ln T. The sums are good to about 1e-4 with the first, and 2e-3 with the second,
 /// which saves memory when there are more than `MANY_LEVELS`. They change the result by that much.
@@ -75,7 +74,7 @@ impl LevelSums {
         let (step, count) = (range / intervals, (intervals as usize + 1) * width);
         check_memory(4.0 * count as f64, "the sums over atomic levels", "use fewer levels or elements")?;
         let mut values = vec![0.0; count];
-        values.par_chunks_mut(width).enumerate().for_each(|(node, row)| {
+        parallel::for_each_row(&mut values, width, |node, row| {
             let h_over_kt = least * (step * node as f64).exp();
             let ions = species.ions.iter().zip(&starts);
             ions.for_each(|(ion, &start)| fill(ion, h_over_kt, &mut row[start..]));

@@ -1,8 +1,7 @@
 //! The sorted list of all lines, atomic and prescribed.
 
-use rayon::prelude::*;
-
 use super::species::Species;
+use crate::numerics::sort_by_number;
 use crate::plasma::settings::Line;
 use crate::units::constants::{ANGSTROM, OSCILLATOR};
 
@@ -75,7 +74,7 @@ pub fn sorted(species: &mut Species, prescribed: &[Line]) -> (Vec<f64>, Vec<Line
             OSCILLATOR * line.oscillator_strength * wavelength * ANGSTROM * line.absorbers_per_gram;
         (wavelength, LineRecord { coefficient, ..LineRecord::default() })
     }));
-    all.par_sort_by(|a, b| a.0.total_cmp(&b.0));
+    sort_by_number(&mut all, |it| it.0);
     for (index, (_, record)) in (0..).zip(&all) {
         if let Some(ion) = record.ion {
             species.ions[usize::from(ion)].transitions.between_levels[record.transition as usize].line =

@@ -2,9 +2,8 @@
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use crate::atomic::{CrossSection, Element, Ion, RYDBERG, RateFits, effective_shell};
+use crate::numerics::parallel;
 use crate::plasma::rates::collisions;
 use crate::plasma::rates::edge::Edge;
 use crate::plasma::rates::transitions::Transitions;
@@ -73,10 +72,7 @@ impl Species {
             let ions = element.ions.iter().zip(fits.chain(std::iter::repeat_with(RateFits::default)));
             stages.extend(ions.map(|(ion, fits)| (ion, element, next_weight(ion), atoms, fits)));
         }
-        let ions: Vec<ModelIon> = stages
-            .into_par_iter()
-            .map(|(ion, element, next, atoms, fits)| ModelIon::new(ion, element, next, atoms, fits))
-            .collect();
+        let ions = parallel::map(&stages, |it| ModelIon::new(it.0, it.1, it.2, it.3, it.4.clone()));
         let channels = (0..ions.len()).filter(|&ion| ions[ion].edges[0].exists()).collect();
         Self { ions, elements, channels }
     }

@@ -7,8 +7,7 @@
 use std::collections::BinaryHeap;
 use std::ops::Range;
 
-use rayon::prelude::*;
-
+use crate::numerics::parallel;
 use crate::plasma::atoms::lines::Diluted;
 use crate::plasma::populations::gas::CellStates;
 use crate::plasma::populations::levels::CellClusters;
@@ -59,7 +58,7 @@ impl CellProperties {
         let width = COMMON + strongest.len();
         let strongest_of_all = strongest.iter().copied().fold(0.0, f64::max);
         let mut coordinates = vec![0; width * wind.cells()];
-        coordinates.par_chunks_mut(width).enumerate().for_each(|(cell, point)| {
+        parallel::for_each_row(&mut coordinates, width, |cell, point| {
             let column = wind.density(cell) / mean_gradient(wind, cell).max(1e-30);
             let state = &gas.cells[cell];
             let common: [f64; COMMON] = [

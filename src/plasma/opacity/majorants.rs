@@ -3,8 +3,7 @@
 //!
 //! The constants change only the cost.
 
-use rayon::prelude::*;
-
+use crate::numerics::parallel;
 use crate::plasma::atoms::gaunt::{Gaunt, GauntMajorant};
 use crate::plasma::atoms::lines::Diluted;
 use crate::plasma::atoms::species::ModelIon;
@@ -252,12 +251,12 @@ pub fn density_classes(setup: &PlasmaInputs, gas: Option<&CellStates>) -> Vec<De
     let class_limits = class_limits(setup);
     let class_of =
         |cell| class_limits.partition_point(|&max_density| max_density < setup.wind.density(cell)) as u8;
-    let classes: Vec<u8> = (0..gas.cells.len()).into_par_iter().map(class_of).collect();
+    let classes: Vec<u8> = parallel::map_indices(gas.cells.len(), class_of);
     let (last_node, mut cumulative) = (last_node(gas), Vec::new());
     for (number, &max_density) in (0..).zip(&class_limits) {
         let members = (0..classes.len()).filter(|&cell| classes[cell] == number);
         members.for_each(|cell| extremes.include(gas, cell, last_node));
         cumulative.push((max_density, extremes.clone()));
     }
-    cumulative.par_iter().map(|(max_density, extremes)| class(*max_density, extremes)).collect()
+    parallel::map(&cumulative, |(max_density, extremes)| class(*max_density, extremes))
 }

@@ -4,9 +4,8 @@
 //! Rates are per unit statistical weight of the ground state, so partition functions enter only
 //! when they are turned into fractions. The constants change the result.
 
-use rayon::prelude::*;
-
 use super::cell::Cell;
+use crate::numerics::parallel;
 use crate::plasma::atoms::species::{ModelIon, Species};
 use crate::plasma::rates::edge::{LEAST_H_OVER_KT, TEMPERATURES, interpolate, saha_volume};
 
@@ -72,7 +71,7 @@ impl GroundFractions {
             };
             (0..nodes).map(fraction).collect()
         };
-        Self(species.ions.par_iter().map(table).collect())
+        Self(parallel::map(&species.ions, table))
     }
 
     /// The fraction as a function of the ion.

@@ -3,9 +3,8 @@
 //! A clump of optical depth τ shields its own gas, so an opacity or emissivity is (1 + f_ic τ)/(1 + τ)
 //! times its mean. That factor is at most 1, and bounds on the mean opacity still hold.
 
-use rayon::prelude::*;
-
 use crate::model::Wind;
+use crate::numerics::parallel;
 use crate::plasma::rates::escape::{mean_gradient, radial_gradient};
 use crate::warning::{Advice, Warning};
 
@@ -57,7 +56,7 @@ impl Clumps {
                 column: (wind.density(cell) * clumped_fraction(wind, cell) * length(cell)).min(1e30) as f32,
                 interclump: wind.interclump_density(cell) as f32,
             };
-            (0..count).into_par_iter().map(porosity).collect()
+            parallel::map_indices(count, porosity)
         };
         let has_gaps = |cell| wind.velocity_filling_factor(cell) < 1.0 && wind.density(cell) > 0.0;
         let lines = of_cells(&has_gaps, &|cell| {

@@ -2,8 +2,6 @@
 
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use super::balance::{self, Balance, GroundFractions};
 use super::cell::Cell;
 use super::clumps::clumping_factor;
@@ -12,6 +10,7 @@ use super::table::PopulationTable;
 use crate::error::Result;
 use crate::machine::check_memory;
 use crate::model::Wind;
+use crate::numerics::parallel;
 use crate::plasma::atoms::gaunt::Gaunt;
 use crate::plasma::atoms::level_sums::{LevelSums, SumsAt};
 use crate::plasma::atoms::species::{ModelIon, Species};
@@ -112,7 +111,7 @@ impl CellStates {
         let ions = species.ions.len();
         let bytes = wind.cells() as f64 * (4 * ions + size_of::<Cell>()) as f64;
         check_memory(bytes, "the ion fractions", "use fewer model cells or elements")?;
-        let mut cells: Vec<Cell> = (0..wind.cells()).into_par_iter().map(&conditions).collect();
+        let mut cells: Vec<Cell> = parallel::map_indices(wind.cells(), &conditions);
         let sums_over = |h_over_kt: fn(&Cell) -> f64| {
             let range =
                 |(least, most): (f64, f64), h_over_kt: f64| (least.min(h_over_kt), most.max(h_over_kt));
@@ -131,11 +130,19 @@ impl CellStates {
             fractions: vec![0.0; ions],
         };
         let mut grounds = vec![0.0; cells.len() * ions];
-        let rows = cells.par_iter_mut().zip(grounds.par_chunks_mut(ions)).enumerate();
-        rows.for_each_init(scratch, |scratch, (index, (cell, grounds))| {
-            cell.thermal_node = thermal.as_ref().unwrap_or(&sums).node(cell.h_over_kt());
-            solver.solve(index, cell, grounds, scratch);
-        });
+        let run = parallel::run_length(cells.len());
+        parallel::for_each_part(
+            cells.chunks_mut(run).zip(grounds.chunks_mut(run * ions)),
+            |part, (cells, grounds)| {
+                let scratch = &mut scratch();
+                for ((cell, grounds), index) in
+                    cells.iter_mut().zip(grounds.chunks_mut(ions)).zip(part * run..)
+                {
+                    cell.thermal_node = thermal.as_ref().unwrap_or(&sums).node(cell.h_over_kt());
+                    solver.solve(index, cell, grounds, scratch);
+                }
+            },
+        );
         let levels = if let Ionisation::Solved { levels, .. } = ionisation { levels.clone() } else { None };
         Ok(Self { cells, grounds, ions, sums, thermal, levels })
     }

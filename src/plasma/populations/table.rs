@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use crate::error::Result;
 use crate::model::Wind;
+use crate::numerics::sort_by_number;
 use crate::plasma::atoms::species::Species;
 use crate::plasma::settings::{PopulationSource, require_file};
 use crate::tables::text::NumberTable;
@@ -50,7 +51,7 @@ fn order(table: &NumberTable, wind: &Wind) -> Result<(Vec<usize>, Option<Vec<f64
         (None, None) => return Err(table.lacks("r (in cm) or cell")),
     };
     let mut rows: Vec<usize> = (0..keys.len()).collect();
-    rows.sort_by(|&a, &b| keys[a].total_cmp(&keys[b]));
+    sort_by_number(&mut rows, |&it| keys[it]);
     if let Some(pair) = rows.windows(2).find(|pair| keys[pair[0]] == keys[pair[1]]) {
         let (first, second) = (table.place(pair[0]), table.place(pair[1]));
         bail!("{first} and {second} are for the same place; remove one");

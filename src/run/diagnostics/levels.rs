@@ -8,9 +8,8 @@
 
 use std::f64::consts::PI;
 
-use rayon::prelude::*;
-
 use super::radial_survey::{RadialSurvey, RadialZone, WIDEST_BIN, bin_width, lines_in};
+use crate::numerics::parallel;
 use crate::plasma::{LineInteraction, Populations, dilution};
 use crate::transport::{Bins, Medium, escape_probability, thermal_flux};
 use crate::units::frames::ComovingFrequency;
@@ -138,7 +137,7 @@ pub(super) fn unreliable_line(
     for group in lines.chunk_by(|a, b| step(*a) == step(*b)) {
         let middle = wavelengths[group[0]].midpoint(wavelengths[group[group.len() - 1]]);
         let continuum = WindContinuum::new(medium, survey, middle);
-        excesses.par_extend(group.par_iter().map(|&line| continuum.excess(medium, line)));
+        excesses.extend(parallel::map(group, |&line| continuum.excess(medium, line)));
     }
 
     // Lines blend over the width of their profiles, or of a bin if that is wider.

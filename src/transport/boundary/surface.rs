@@ -12,6 +12,7 @@ use rand_pcg::Pcg64Mcg;
 use crate::error::Result;
 use crate::model::{Impact, Photosphere, Star, TabulatedStar, Wind};
 use crate::numerics::Cdf;
+use crate::numerics::sort_by_number;
 use crate::photosphere::Residual;
 use crate::transport::random::{on_cone, uniform};
 use crate::units::constants::{ANGSTROM, BOLTZMANN, LIGHT_SPEED, PLANCK, STEFAN_BOLTZMANN};
@@ -236,7 +237,7 @@ impl Surface {
             StarSpectrum::Tabulated(own, _) => own.iter().map(|row| row.0).collect(),
         };
         rows.extend(others.into_iter().map(|at| (at, lines.at(at.ln()))));
-        rows.sort_by(|a, b| a.0.total_cmp(&b.0));
+        sort_by_number(&mut rows, |it| it.0);
         rows.dedup_by_key(|row| row.0);
         rows.iter_mut().for_each(|row| row.1 *= self.luminosity(row.0, DVec3::Z));
         let (spectrum, continuum) = (StarSpectrum::of_rows(rows), Some(self.spectrum.clone()));

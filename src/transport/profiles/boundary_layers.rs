@@ -5,6 +5,7 @@
 
 use std::ops::Range;
 
+use crate::numerics::sort_by_number;
 use crate::transport::medium::Medium;
 
 /// So many of the thickest lines are looked at, and so many of their sharpest surfaces kept.
@@ -47,7 +48,7 @@ impl BoundaryLayers {
         };
         let mut layers: Vec<[f64; 2]> =
             opacities.windows(2).zip(&structure.radii[first..]).filter_map(layer).collect();
-        layers.sort_by(|a, b| a[1].abs().total_cmp(&b[1].abs()));
+        sort_by_number(&mut layers, |it| it[1].abs());
         layers.truncate(MOST_LAYERS);
         Self(layers)
     }

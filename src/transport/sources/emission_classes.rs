@@ -5,11 +5,9 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use rayon::prelude::*;
-
 use super::escape_paths::{EscapePath, escape_paths};
 use crate::model::Faces;
-use crate::numerics::Cdf;
+use crate::numerics::{Cdf, parallel, sort_by_number};
 use crate::transport::bins::{Bins, Spacing};
 use crate::transport::medium::Medium;
 use crate::transport::radial_structure::effective_continuum;
@@ -86,7 +84,7 @@ fn extinctions(medium: &Medium, faces: &Faces, [blue, red]: [f64; 2]) -> Vec<[f6
         }
         [density, least * wind.density(cell), most * density]
     };
-    (0..wind.cells()).into_par_iter().map(of_cell).collect()
+    parallel::map_indices(wind.cells(), of_cell)
 }
 
 /// The cells of each class, for the logarithms that tell them apart.
@@ -131,7 +129,7 @@ impl EmissionClasses {
             let filled = [gas[cell][0].ln(), temperature, radius.ln() / RADIUS_STEP, face, middle];
             filled.map(|it| if gas[cell][0] > 0.0 { it as f32 } else { f32::MIN })
         };
-        let logarithms: Vec<[f32; 5]> = cells.par_iter().map(|&cell| logarithms(cell as usize)).collect();
+        let logarithms: Vec<[f32; 5]> = parallel::map(&cells, |&cell| logarithms(cell as usize));
         // Thin gas emits as ρ or as ρ², and opaque gas whatever its density.
         let weight = |cell: usize| volumes[cell] * gas[cell][0].max(1e-100).powf(1.5);
         let class = |cells: Vec<u32>| EmissionClass {
@@ -169,7 +167,7 @@ impl EmissionClasses {
         for (number, class) in self.classes.iter().enumerate() {
             class.cells.iter().for_each(|&cell| class_of[cell as usize] = number as u16);
         }
-        self.samples.sort_by(|a, b| escape_paths[a.cell].tau.total_cmp(&escape_paths[b.cell].tau));
+        sort_by_number(&mut self.samples, |it| escape_paths[it.cell].tau.into());
         let mut followed = HashMap::<usize, usize>::new();
         for index in 0..self.samples.len() {
             let (mut cell, mut columns) = (self.samples[index].cell, vec![0.0; self.classes.len()]);

@@ -5,10 +5,9 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
-use rayon::prelude::*;
-
 use crate::error::{Error, Result};
 use crate::iteration::{Change, Iterated};
+use crate::numerics::parallel;
 use crate::plasma::atoms::species::ModelIon;
 use crate::plasma::populations::balance::{self, GROUND_TERM};
 use crate::plasma::populations::cell::Cell;
@@ -117,8 +116,7 @@ pub(super) fn iterate(fields: &[[Vec<f64>; 3]], first: &Matter, physics: &Physic
         return Err(Error::internal("the estimators of the radiation field do not fit the model"));
     }
     let settings = [physics.damping, least_density(wind)];
-    let solved: Vec<_> =
-        (0..cells).into_par_iter().map(|cell| solve(cell, fields, first, settings)).collect();
+    let solved: Vec<_> = parallel::map_indices(cells, |cell| solve(cell, fields, first, settings));
     let change = |iteration: usize| {
         let with_gas = (0..cells).filter(|&cell| wind.density(cell) > 0.0);
         let changes: Vec<f64> = with_gas.filter_map(|cell| solved[cell].2[iteration]).collect();
