@@ -1,6 +1,6 @@
 //! Elements, their ions, and the levels and lines of an ion.
 //!
-//! Energies are held as frequencies, E/h in Hz.
+//! Energies are held as frequencies, E/h in Hz. The two limits below change the result.
 
 use super::cross_section::CrossSection;
 use super::energy::ANGSTROM_HERTZ;
@@ -86,6 +86,11 @@ impl Ion {
     pub(super) fn transition(&self, lower: u32, upper: u32, oscillator_strength: f64) -> Transition {
         let gap = self.levels[upper as usize].energy - self.levels[lower as usize].energy;
         Transition { lower, upper, wavelength: ANGSTROM_HERTZ / gap, oscillator_strength }
+    }
+
+    /// Whether the cross-section of its ground level is a sum over shells, the inner ones included.
+    pub fn has_inner_shells(&self) -> bool {
+        !self.levels[0].cross_section.shells().is_empty()
     }
 
     /// The lower and the upper level of a line.

@@ -5,7 +5,6 @@ use std::collections::VecDeque;
 use std::f64::consts::PI;
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use xxhash_rust::xxh3::Xxh3;
 
 use super::band_smoothing::BandSmoothing;
@@ -21,6 +20,7 @@ use super::state::{ClusterSolution, Iterated, IterationState};
 use crate::atomic::{AtomicData, HERTZ_PER_EV};
 use crate::error::{Error, Result};
 use crate::machine::check_memory;
+use crate::numerics::parallel;
 use crate::plasma::composition::Composition;
 use crate::plasma::equilibrium::equations::{CellSolution, Equations};
 use crate::plasma::equilibrium::solver::{Solver, SolverBuffers};
@@ -59,8 +59,8 @@ pub(crate) struct Iteration {
     /// The luminosities in each band of the star and, by region, of the shocks.
     star: Vec<f64>,
     shocks: Vec<f64>,
-    warnings: Vec<String>,
-    /// It is copied before a step only if someone else still holds it.
+
+    /// Each step makes a new one, so a checkpoint can share it.
     pub state: Arc<IterationState>,
 }
 
@@ -147,7 +147,7 @@ impl Iteration {
         let mut cycle = Self {
             star: bands.edges.windows(2).map(in_band).collect(),
             shocks: shocks.transpose()?.unwrap_or_default(),
-            warnings: diagnostics::of_inputs(&equations, physics),
+
             noise_sample: noise_sample(&clusters, regions.noise_sample_step()),
             physics: physics.clone(),
             membership: Arc::new(membership),
@@ -206,7 +206,8 @@ impl Iteration {
                 Some((ClusterSolution { unknowns, colour, row, line_emission, is_inverted }, distance))
             })
         };
-        self.clusters.par_iter().enumerate().map_init(SolverBuffers::default, solve).collect()
+        let of_cluster = |buffers: &mut _, index| solve(buffers, (index, &self.clusters[index]));
+        parallel::map_with(self.clusters.len(), SolverBuffers::default, of_cluster)
     }
 
     fn solve_in_given(&mut self, field: impl Fn(&Cluster, &Bands) -> MeanIntensity + Sync) {
@@ -247,7 +248,7 @@ impl Iteration {
     pub fn luminosities(&self, continuum: &Matter) -> Sources {
         let bands = &self.bands;
         let of_cluster = |cluster: &Cluster| BandOpacity::of_bands(continuum, cluster.cell, bands);
-        let opacities: Vec<Vec<BandOpacity>> = self.clusters.par_iter().map(of_cluster).collect();
+        let opacities: Vec<Vec<BandOpacity>> = parallel::map(&self.clusters, of_cluster);
         let mut luminosities = SourceLuminosities::new(&self.regions, bands, &self.star, &self.shocks);
         for (region, members) in self.members.iter().enumerate() {
             for &(index, fraction) in members {
@@ -284,7 +285,9 @@ impl Iteration {
         let external =
             |region: usize, sums: &[f64]| contents.external_field(region, &smoothing.smoothed(region, sums));
         Ok(halves.map(|(values, step)| {
-            values.par_chunks(width).enumerate().map(|(row, sums)| external(row * step, sums)).collect()
+            parallel::map_indices(values.len() / width, |row| {
+                external(row * step, &values[row * width..][..width])
+            })
         }))
     }
 
@@ -328,8 +331,10 @@ impl Iteration {
                     other.map_or(1.0, |other| equations.distance(&cluster.local_gas(), &state, &other));
                 Some((weight, [noise, *step, equations.distance(&cluster.local_gas(), earlier, &state)]))
             };
-        let sample = self.noise_sample.par_iter().zip(&recent[recent.len() - 1]);
-        let sample: Vec<_> = sample.map_init(SolverBuffers::default, noise_of).flatten().collect();
+        let pairs = Vec::from_iter(self.noise_sample.iter().zip(&recent[recent.len() - 1]));
+        let of_pair = |buffers: &mut _, index| noise_of(buffers, pairs[index]);
+        let sample = parallel::map_with(pairs.len(), SolverBuffers::default, of_pair);
+        let sample: Vec<_> = sample.into_iter().flatten().collect();
         let [noise, step, travelled] =
             [0, 1, 2].map(|at| root_mean_square(sample.iter().map(|(weight, found)| (*weight, found[at]))));
 
@@ -341,14 +346,17 @@ impl Iteration {
             // If no gas was reached at all, nothing is known to have settled.
             None => [f64::from(unreached > 0); 2],
         };
-        let state = Arc::make_mut(&mut self.state);
-        state.convergence.judge(IterationStep { mean, max, noise, step, travelled });
-        let reached = solved.into_iter().enumerate().filter_map(|(index, new)| Some((index, new?.0)));
-        reached.for_each(|(index, new)| state.solutions[index] = new);
-        let mut hash = Xxh3::with_seed(state.hash);
+        let mut convergence = old.convergence.clone();
+        convergence.judge(IterationStep { mean, max, noise, step, travelled });
+        let newest =
+            |(new, old): (Option<(_, f64)>, &ClusterSolution)| new.map_or_else(|| old.clone(), |new| new.0);
+        let solutions = solved.into_iter().zip(&old.solutions).map(newest).collect();
+        let mut hash = Xxh3::with_seed(old.hash);
         moments.all.iter().for_each(|value| hash.update(&value.to_le_bytes()));
-        (state.hash, state.recent, state.unreached) = (hash.digest(), recent, unreached);
-        state.escaping_xrays = if self.physics.xrays.is_some() { moments.escaping_xrays } else { 0.0 };
+        let (hash, escaping_xrays) =
+            (hash.digest(), self.physics.xrays.map_or(0.0, |_| moments.escaping_xrays));
+        self.state =
+            Arc::new(IterationState { solutions, recent, unreached, hash, escaping_xrays, convergence });
         Ok(())
     }
 
@@ -358,16 +366,12 @@ impl Iteration {
         let populations = self.populations(self.physics.populations == Populations::Nlte);
         let plasma = Plasma::of(populations.matter(&self.setup)?, state.hash);
         let (regions, clusters, solutions) = (&self.regions, &self.clusters, &state.solutions);
-        let found = SolvedWind { matter: &plasma, regions, clusters, solutions, unreached: state.unreached }
-            .warnings(&self.physics);
-        let iterated = Iterated {
-            populations,
-            hash: state.hash,
-            changes: state.convergence.changes.clone(),
-            escaping_xrays: state.escaping_xrays,
-            warnings: self.warnings.iter().cloned().chain(found).collect(),
-        };
-        Ok((iterated, plasma))
+        let wind = SolvedWind { matter: &plasma, regions, clusters, solutions, unreached: state.unreached };
+        let mut warnings = diagnostics::of_inputs(&self.equations, &self.physics);
+        warnings.extend(wind.warnings(&self.physics));
+        let IterationState { hash, escaping_xrays, ref convergence, .. } = **state;
+        let changes = convergence.changes.clone();
+        Ok((Iterated { populations, hash, changes, escaping_xrays, warnings }, plasma))
     }
 }
 

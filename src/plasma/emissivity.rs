@@ -1,7 +1,7 @@
 //! Line source functions and continuum emissivities, in the comoving frame.
 
 use super::atoms::lines::Diluted;
-use super::opacity::continuum::{may_absorb, negligible_opacity};
+use super::opacity::continuum::negligible_opacity;
 use super::populations::gas::CellStates;
 use super::populations::levels::unstimulated;
 use super::populations::matter::{Matter, PlasmaInputs};
@@ -11,6 +11,7 @@ use crate::atomic::Strengths;
 use crate::units::frames::ComovingFrequency;
 
 /// An ion that hardly absorbs is skipped if its next stage has fewer atoms than this per electron.
+/// It changes the result by the recombinations of those.
 const NEGLIGIBLE_IONS: f64 = 1e-9;
 
 /// Σ n* σ ν³ e^(−hν/kT) per gram, where n* is a level's population in LTE with the next stage.
@@ -22,7 +23,7 @@ fn recombination(setup: &PlasmaInputs, gas: &CellStates, cell: usize, frequency:
         let ion = &setup.species.ions[number];
         let [atoms, parents] = [number, number + 1].map(|at| ion.atoms_per_gram * f64::from(grounds[at]));
         if parents <= NEGLIGIBLE_IONS * state.electrons_per_gram()
-            && !may_absorb(ion, state, sums.edges(number), frequency, atoms, negligible)
+            && !state.may_absorb(ion, sums.edges(number), frequency, atoms, negligible)
         {
             continue;
         }
@@ -43,7 +44,8 @@ fn recombination(setup: &PlasmaInputs, gas: &CellStates, cell: usize, frequency:
 }
 
 impl Matter {
-    /// ν S_ν of a line in erg/(s cm² sr), from the populations of its levels. A prescribed line has 0.
+    /// ν S_ν of a line in erg/(s cm² sr), with S_ν = (2hν³/c²)/(n_l g_u/n_u g_l − 1) for the populations n
+    /// and the statistical weights g of its levels. A prescribed line has 0.
     #[inline]
     pub fn line_source(&self, line: usize, cell: usize) -> f64 {
         let record = &self.setup.lines[line];

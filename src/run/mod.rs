@@ -30,8 +30,8 @@ mod solved;
 mod spelling;
 mod variation;
 
+pub(crate) use crate::warning::{Audience, Warning};
 pub(crate) use checkpoint::correction_texts;
-pub(crate) use diagnostics::{Audience, Warning};
 pub(crate) use execution::Outcome;
 pub(crate) use fit_settings::FitSettings;
 pub(crate) use ion_laws::ion_name;

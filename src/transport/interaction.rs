@@ -16,7 +16,8 @@ use crate::model::Impact;
 use crate::plasma::{Absorption, Emission, LineInteraction, Reemission, Workspace};
 use crate::units::frames::{ComovingFrequency, Doppler};
 
-/// A packet that has interacted this often is given up, and counted as stalled.
+/// A packet that has interacted this often is given up, and counted as stalled. It bounds the cost, and
+/// changes the result only with a warning.
 const MAX_STEPS: u64 = 10_000_000;
 
 impl Medium {
@@ -50,6 +51,8 @@ impl Medium {
         atoms: &mut Workspace,
     ) -> Result<(Emitter, Origin), Fate> {
         let Ray { origin: position, direction } = packet.ray;
+        let mut reemit =
+            |cell, absorbed, rng: &mut _| self.plasma.absorbing(atoms, cell).reemit(absorbed, rng);
         let (cell, density, emission) = match interaction {
             Interaction::Edge => return Err(Fate::Escaped),
             _ if packet.steps >= MAX_STEPS => return Err(Fate::Stalled),
@@ -69,9 +72,7 @@ impl Medium {
             }
             Interaction::Line(Resonance { line, cell, density, is_repeat, .. }) => {
                 let emission = match self.interaction {
-                    LineInteraction::MacroAtom if !is_repeat => {
-                        self.plasma.reemit(atoms, cell, Absorption::Line(line), rng)
-                    }
+                    LineInteraction::MacroAtom if !is_repeat => reemit(cell, Absorption::Line(line), rng),
                     LineInteraction::SourceFunction if self.plasma.line_ion(line).is_some() => {
                         return Err(Fate::AbsorbedInWind);
                     }
@@ -85,11 +86,9 @@ impl Medium {
             _ if !self.continuum_reemits || packet.role.is_forced() => return Err(Fate::AbsorbedInWind),
             Interaction::BoundFree { cell } => {
                 let frequency = packet.frequency.comoving(Doppler::new(direction, velocity));
-                (cell, None, self.plasma.reemit(atoms, cell, Absorption::BoundFree(frequency), rng))
+                (cell, None, reemit(cell, Absorption::BoundFree(frequency), rng))
             }
-            Interaction::FreeFree { cell } => {
-                (cell, None, self.plasma.reemit(atoms, cell, Absorption::FreeFree, rng))
-            }
+            Interaction::FreeFree { cell } => (cell, None, reemit(cell, Absorption::FreeFree, rng)),
         };
         if emission == Emission::Trapped {
             return Err(Fate::Stalled);

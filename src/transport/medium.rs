@@ -15,8 +15,10 @@ use super::radial_structure::RadialStructure;
 use super::sorted_lines::SortedLines;
 use crate::grid::{PropagationGrid, Ray};
 use crate::model::{Impact, Passage};
+use crate::numerics::sort_by_number;
 use crate::photosphere::Residual;
 use crate::plasma::{LineInteraction, LineProfile, Physics, Plasma, Reemission};
+use crate::warning::Warning;
 
 /// How a flight is searched for its first interaction.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -34,6 +36,9 @@ pub enum Walk {
 /// below this temperature in K. They change the result.
 const THERMAL_TRANSITION: [f64; 2] = [1e4, 3e4];
 const HOT_STAR: f64 = 40_000.0;
+/// The zones on which the optical depths of lines are estimated. They change the result only by the faintest
+/// damping wings that are followed.
+const COARSE_ZONES: usize = 32;
 
 #[derive(Clone)]
 pub(crate) struct Medium {
@@ -97,7 +102,8 @@ impl Medium {
 
     /// Gives the lines their widths, with the wings that matter in the present gas.
     pub fn broaden_lines(&mut self) {
-        self.widths = Some(Arc::new(Widths::new(&self.grid, &self.plasma, &self.coarse_structure(32))));
+        let column = self.coarse_structure(COARSE_ZONES);
+        self.widths = Some(Arc::new(Widths::new(&self.grid, &self.plasma, &column)));
     }
 
     /// About how far to each side the flow and its own width spread a line, in c.
@@ -138,15 +144,13 @@ impl Medium {
     }
 
     /// Puts lines on the spectrum of the star, and returns their warnings.
-    pub fn add_stellar_lines(&mut self, lines: Residual) -> Vec<String> {
+    pub fn add_stellar_lines(&mut self, lines: Residual) -> Vec<Warning> {
         let Some(surface) = self.surface.with_lines(&lines) else {
-            return vec![
-                "the photospheric lines are left out, because the surface takes its temperature from the gas"
-                    .into(),
-            ];
+            let cause = "because the surface takes its temperature from the gas";
+            return vec![warning!("the photospheric lines are left out, {cause}")];
         };
         self.surface = Arc::new(surface);
-        lines.notes
+        lines.notes.into_iter().map(Warning::Text).collect()
     }
 
     /// Whether macro-atoms or a thermalising star move energy into the window from other wavelengths.
@@ -162,7 +166,7 @@ impl Medium {
     /// Each of `lines` with about the greatest optical depth that it has anywhere, but at a vanishing
     /// gradient.
     pub fn typical_optical_depths(&self, lines: impl Iterator<Item = usize>) -> Vec<(usize, f64)> {
-        let coarse = self.coarse_structure(32);
+        let coarse = self.coarse_structure(COARSE_ZONES);
         let samples = || coarse.samples.iter().flatten().filter(|at| at.density > 0.0);
         // Where the flow has no gradient, photons still escape by a line's width.
         let least = self.widths.as_ref().map_or(1e-100, |widths| widths.widest() / self.grid.outer_radius);
@@ -177,7 +181,7 @@ impl Medium {
     /// The `count` of `lines` that have the greatest optical depths.
     pub fn thickest_lines(&self, lines: impl Iterator<Item = usize>, count: usize) -> Vec<usize> {
         let mut lines = self.typical_optical_depths(lines);
-        lines.sort_by(|a, b| b.1.total_cmp(&a.1));
+        sort_by_number(&mut lines, |it| -it.1);
         lines.into_iter().take(count).map(|line| line.0).collect()
     }
 

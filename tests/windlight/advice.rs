@@ -279,6 +279,14 @@ fn overlapping_lines_are_led_to_macro_atoms() {
 }
 
 #[test]
+fn c_iv_5801_is_led_to_macro_atoms_where_its_pumping_doublet_is_thick() {
+    let wind = Case::o_star().with(NLTE).with("spectrum = { min = '5740 A', max = '5880 A' }");
+    let wind = wind.with("model.mass_loss_rate = '1e-5 Msun/yr'");
+    wind.with("composition = { H = 0.99, C = 2.4e-3 }").follow("pumped by a thick doublet");
+    assert!(!has_warning(&wind.with("composition = { H = 0.99, C = 2.4e-7 }").run(), "thick doublet"));
+}
+
+#[test]
 fn the_radio_continuum_is_led_to_source_functions_and_a_wide_wind() {
     let radio = Case::o_star().with("spectrum = { min = '1 cm', max = '1.1 cm', bins = 1 }");
     let wide = "model.outer_radius = '1e5 Rstar'";

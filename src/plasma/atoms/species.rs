@@ -1,19 +1,20 @@
-//! The ions of a composition, arranged for the rate equations. Nothing here depends on a cell.
+//! The model atom of every ion in a composition: its levels, transitions and photoionisation edges.
 
 use std::ops::Range;
 
-use rayon::prelude::*;
-
 use crate::atomic::{CrossSection, Element, Ion, RYDBERG, RateFits, effective_shell};
+use crate::numerics::parallel;
 use crate::plasma::rates::collisions;
 use crate::plasma::rates::edge::Edge;
 use crate::plasma::rates::transitions::Transitions;
 
-/// Recombination is counted up to this shell. The rest adds 0.1% at 10,000 K.
+/// Recombination is counted up to this shell. It changes the result: the rest adds 0.1% at 10,000 K.
 const LAST_SHELL: usize = 200;
-/// The macro-atom's chain is summed for ions with at most this many levels. The cost grows as their cube.
+/// The macro-atom's chain is summed for ions with at most this many levels. It changes only the cost,
+/// which grows as their cube.
 const MOST_SUMMED_LEVELS: usize = 100;
 
+/// One stage of ionisation of an element, with all that its rates and opacities need.
 pub struct ModelIon {
     pub data: Ion,
     /// The atomic number.
@@ -42,6 +43,7 @@ pub struct ModelIon {
     pub touching: Vec<Vec<u32>>,
 }
 
+/// The ions of all elements that are present.
 pub struct Species {
     /// By element and then by charge, bare nuclei included.
     pub ions: Vec<ModelIon>,
@@ -70,10 +72,7 @@ impl Species {
             let ions = element.ions.iter().zip(fits.chain(std::iter::repeat_with(RateFits::default)));
             stages.extend(ions.map(|(ion, fits)| (ion, element, next_weight(ion), atoms, fits)));
         }
-        let ions: Vec<ModelIon> = stages
-            .into_par_iter()
-            .map(|(ion, element, next, atoms, fits)| ModelIon::new(ion, element, next, atoms, fits))
-            .collect();
+        let ions = parallel::map(&stages, |it| ModelIon::new(it.0, it.1, it.2, it.3, it.4.clone()));
         let channels = (0..ions.len()).filter(|&ion| ions[ion].edges[0].exists()).collect();
         Self { ions, elements, channels }
     }
@@ -116,11 +115,6 @@ impl ModelIon {
     #[inline]
     pub fn is_summed(&self) -> bool {
         self.edges.len() <= MOST_SUMMED_LEVELS
-    }
-
-    /// Whether the cross-section of its ground level is a sum over shells, the inner ones included.
-    pub fn has_shells(&self) -> bool {
-        !self.data.levels[0].cross_section.shells().is_empty()
     }
 
     /// See [`collisions::ionisation`].

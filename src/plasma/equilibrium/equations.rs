@@ -19,7 +19,7 @@ const TRACE: f64 = 1e-3;
 /// A relative change of the temperature counts this many times.
 const TEMPERATURE_WEIGHT: f64 = 3.0;
 /// The momentum term moves the logarithm of an unknown by at most this much.
-const LONGEST_PUSH: f64 = 0.5;
+const MOST_MOMENTUM_STEP: f64 = 0.5;
 
 /// The unknowns of one cell. Checkpoints store them, in this order, while a run iterates.
 #[derive(Clone, Serialize, Deserialize)]
@@ -40,7 +40,7 @@ pub struct CellSolution {
 impl CellSolution {
     /// Moves back by a `fraction` of the way from an `old` state, and on by a fraction of that one's own
     /// motion, both in logarithms.
-    pub(super) fn relax(&mut self, old: &CellSolution, fraction: f64, momentum: f64) {
+    pub(super) fn relax(&mut self, old: &CellSolution, [fraction, momentum]: [f64; 2]) {
         let olds = old.steps.iter().chain(&old.terms).chain([&old.temperature]);
         let before = old.motion.iter().map(|&motion| f64::from(motion)).chain(std::iter::repeat(0.0));
         let unknowns = self.steps.iter_mut().chain(&mut self.terms).chain([&mut self.temperature]);
@@ -49,7 +49,7 @@ impl CellSolution {
                 return 0.0;
             }
             let way = new.ln() - old.ln();
-            let push = (momentum * before).clamp(-LONGEST_PUSH, LONGEST_PUSH) - fraction * way;
+            let push = (momentum * before).clamp(-MOST_MOMENTUM_STEP, MOST_MOMENTUM_STEP) - fraction * way;
             *new *= push.exp();
             (way + push) as f32
         });
@@ -68,7 +68,8 @@ impl CellSolution {
     }
 }
 
-/// The equations of a run.
+/// What the rate equations of all cells share: the model atoms, the frequency grid, and the conservation of
+/// each element and of charge.
 pub struct Equations {
     pub setup: Arc<PlasmaInputs>,
     pub grid: FrequencyGrid,

@@ -3,8 +3,7 @@
 //!
 //! The constants change only the cost.
 
-use rayon::prelude::*;
-
+use crate::numerics::parallel;
 use crate::plasma::atoms::gaunt::{Gaunt, GauntMajorant};
 use crate::plasma::atoms::lines::Diluted;
 use crate::plasma::atoms::species::ModelIon;
@@ -25,6 +24,9 @@ const MARGIN: f64 = 1.0 + 1e-5;
 const FREQUENCIES: (f64, f64) = (1e11, 1e22);
 /// The leading bits of a float are a logarithmic index: this leaves 64 bins for each octave.
 const BIN_SHIFT: u32 = 46;
+
+/// The lowest and the highest frequency that a packet or a ray may have in some gas.
+pub type FrequencyRange = [ComovingFrequency; 2];
 
 /// Bounds over all cells whose density is at most `max_density`.
 pub struct DensityClass {
@@ -117,8 +119,8 @@ impl Extremes {
     }
 
     /// For each level, the greatest fraction of the element in one of its states, were every cell
-    /// hotter by the factor `warming`.
-    fn levels(&self, number: usize, ion: &ModelIon, warming: f64) -> Vec<f64> {
+    /// `hotter_by` a factor.
+    fn levels(&self, number: usize, ion: &ModelIon, hotter_by: f64) -> Vec<f64> {
         if let Some(solved) = self.solved.get(number) {
             return solved.iter().map(|&most| f64::from(most + f32::MIN_POSITIVE) * MARGIN).collect();
         }
@@ -130,7 +132,7 @@ impl Extremes {
                 let ground = self.grounds[bin * ions + number][kind];
                 if ground > hotter {
                     hotter = ground;
-                    most = most.max(ground * (-level.energy * h_over_kt / warming).exp());
+                    most = most.max(ground * (-level.energy * h_over_kt / hotter_by).exp());
                 }
             }
             most * MARGIN
@@ -214,7 +216,7 @@ impl ContinuumBound {
     }
 
     #[inline]
-    pub fn between(&self, lo: ComovingFrequency, hi: ComovingFrequency) -> f64 {
+    pub fn between(&self, [lo, hi]: FrequencyRange) -> f64 {
         let (low, high) = (lo.0.min(hi.0), lo.0.max(hi.0));
         let bins = self.bound_free.get(frequency_bin(low)..=frequency_bin(high)).unwrap_or_default();
         // 1 − e^−x is below both 1 and x.
@@ -249,12 +251,12 @@ pub fn density_classes(setup: &PlasmaInputs, gas: Option<&CellStates>) -> Vec<De
     let class_limits = class_limits(setup);
     let class_of =
         |cell| class_limits.partition_point(|&max_density| max_density < setup.wind.density(cell)) as u8;
-    let classes: Vec<u8> = (0..gas.cells.len()).into_par_iter().map(class_of).collect();
+    let classes: Vec<u8> = parallel::map_indices(gas.cells.len(), class_of);
     let (last_node, mut cumulative) = (last_node(gas), Vec::new());
     for (number, &max_density) in (0..).zip(&class_limits) {
         let members = (0..classes.len()).filter(|&cell| classes[cell] == number);
         members.for_each(|cell| extremes.include(gas, cell, last_node));
         cumulative.push((max_density, extremes.clone()));
     }
-    cumulative.par_iter().map(|(max_density, extremes)| class(*max_density, extremes)).collect()
+    parallel::map(&cumulative, |(max_density, extremes)| class(*max_density, extremes))
 }

@@ -1,11 +1,11 @@
-//! The balance between neighbouring stages of ionisation, and the electron density that it implies.
+//! Ionisation balance by Saha's equation or the nebular approximation, and the electron density from charge
+//! conservation.
 //!
 //! Rates are per unit statistical weight of the ground state, so partition functions enter only
-//! when they are turned into fractions.
-
-use rayon::prelude::*;
+//! when they are turned into fractions. The constants change the result.
 
 use super::cell::Cell;
+use crate::numerics::parallel;
 use crate::plasma::atoms::species::{ModelIon, Species};
 use crate::plasma::rates::edge::{LEAST_H_OVER_KT, TEMPERATURES, interpolate, saha_volume};
 
@@ -71,7 +71,7 @@ impl GroundFractions {
             };
             (0..nodes).map(fraction).collect()
         };
-        Self(species.ions.par_iter().map(table).collect())
+        Self(parallel::map(&species.ions, table))
     }
 
     /// The fraction as a function of the ion.

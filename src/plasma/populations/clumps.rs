@@ -1,14 +1,15 @@
-//! Clumps that are thick in lines or in the continuum (Sundqvist & Puls 2018, A&A 619, A59).
+//! Clumping, and the porosity of optically thick clumps (Sundqvist & Puls 2018, A&A 619, A59).
 //!
-//! A clump of optical depth τ hides its own gas, so an opacity or emissivity is (1 + f_ic τ)/(1 + τ)
+//! A clump of optical depth τ shields its own gas, so an opacity or emissivity is (1 + f_ic τ)/(1 + τ)
 //! times its mean. That factor is at most 1, and bounds on the mean opacity still hold.
 
-use rayon::prelude::*;
-
 use crate::model::Wind;
+use crate::numerics::parallel;
 use crate::plasma::rates::escape::{mean_gradient, radial_gradient};
+use crate::warning::{Advice, Warning};
 
 /// A flow whose radial gradient is below this fraction of its mean one is not an accelerating wind.
+/// It changes only a warning.
 const LEAST_RADIAL_FRACTION: f64 = 0.01;
 
 /// The fraction of the mass that lies in clumps.
@@ -48,14 +49,14 @@ pub struct Clumps {
 }
 
 impl Clumps {
-    pub fn new(wind: &Wind, warnings: &mut Vec<String>) -> Self {
+    pub fn new(wind: &Wind, warnings: &mut Vec<Warning>) -> Self {
         let of_cells = |is_porous: &dyn Fn(usize) -> bool, length: &(dyn Fn(usize) -> f64 + Sync)| {
             let count = if (0..wind.cells()).any(is_porous) { wind.cells() } else { 0 };
             let porosity = |cell| Porosity {
                 column: (wind.density(cell) * clumped_fraction(wind, cell) * length(cell)).min(1e30) as f32,
                 interclump: wind.interclump_density(cell) as f32,
             };
-            (0..count).into_par_iter().map(porosity).collect()
+            parallel::map_indices(count, porosity)
         };
         let has_gaps = |cell| wind.velocity_filling_factor(cell) < 1.0 && wind.density(cell) > 0.0;
         let lines = of_cells(&has_gaps, &|cell| {
@@ -65,11 +66,9 @@ impl Clumps {
         let is_flat =
             |&cell: &usize| radial_gradient(wind, cell) < LEAST_RADIAL_FRACTION * mean_gradient(wind, cell);
         if 2 * sample().filter(is_flat).count() > sample().count() {
-            warnings.push(
-                "velocity_filling_factor is below 1, but the radial speed hardly changes with radius in most cells; the \
-                 clumps then cover almost no range of speeds, and their lines all but vanish"
-                    .into(),
-            );
+            let finding = "is below 1, but the radial speed hardly changes with radius in most cells; the clumps \
+                           then cover almost no range of speeds, and their lines all but vanish";
+            warnings.push(warning!("{} {finding}", Advice::Key("velocity_filling_factor")));
         }
         let length = |cell| wind.porosity_length(cell);
         Self { lines, continuum: of_cells(&|cell| length(cell) > 0.0, &length) }

@@ -3,12 +3,13 @@
 use super::flow::is_slower_than_lines;
 use super::levels::{UnreliableLine, unreliable_line};
 use super::radial_survey::{RadialSurvey, line_name, lines_in};
-use super::warning::{Advice, Warnings, set, words};
 use crate::iteration::THICK_WIND;
 use crate::model::Impact;
 use crate::plasma::{AtomicSource, LineInteraction, Populations, is_unmixed};
 use crate::run::execution::Outcome;
 use crate::transport::{EnergyBudget, Omitted};
+use crate::warning::Advice::{Either, Key, Raise, Set};
+use crate::warning::{Warning, set};
 
 /// The shells on which the wind's emission is estimated.
 const SHELLS: usize = 32;
@@ -26,6 +27,10 @@ const BACKSCATTERING_TAU: f64 = 1.0;
 const HE_II_4686: f64 = 4687.0;
 /// Lyman α of H I and He II, Å.
 const LYMAN_ALPHA: [(&str, f64); 2] = [("H", 1215.67), ("He", 303.78)];
+
+/// The 3s–3p lines of lithium-like ions: the name, the wavelength, and that of the 2s–3p doublet, in Å.
+const PUMPED_BY_DOUBLETS: [(&str, f64, f64); 3] =
+    [("C IV 5801", 5802.9, 312.43), ("N V 4604", 4605.0, 209.28), ("O VI 3811", 3812.4, 150.10)];
 
 const MACRO_ATOM: &str = "\"macro_atom\"";
 const SOURCE_FUNCTION: &str = "\"source_function\"";
@@ -58,19 +63,41 @@ impl Assessment<'_> {
         self.survey.mean_sum(|zone| if zone.is_static() { 0.0 } else { zone.electron_tau(medium) })
     }
 
+    /// Whether a line's Sobolev optical depth is anywhere above `tau`, for a gradient of v∞/r.
+    fn exceeds(&self, line: usize, tau: f64) -> bool {
+        let (plasma, wind) = (&self.run.transport.medium.plasma, &self.run.transport.medium.grid.wind);
+        let strength =
+            |cell| plasma.line_strength(line, cell) * wind.density(cell) * wind.centre(cell).length();
+        (0..wind.cells())
+            .step_by(wind.cells().div_ceil(1000))
+            .any(|cell| strength(cell) > tau * wind.max_speed())
+    }
+
+    /// The name of a line in the window whose upper level an optically thick doublet pumps.
+    fn line_pumped_by_doublet(&self) -> Option<&'static str> {
+        let (window, plasma) = (&self.run.instruments.window, &self.run.transport.medium.plasma);
+        let is_thick = |pump: f64| {
+            let near = plasma
+                .line_wavelengths()
+                .iter()
+                .enumerate()
+                .filter(|line| (line.1 / pump - 1.0).abs() < 3e-4);
+            near.map(|line| line.0).any(|line| plasma.is_resonance_line(line) && self.exceeds(line, 1.0))
+        };
+        let is_affected =
+            |line: &(&str, f64, f64)| (window.min..window.max).contains(&line.1) && is_thick(line.2);
+        PUMPED_BY_DOUBLETS.into_iter().find(is_affected).map(|line| line.0)
+    }
+
     /// The wavelengths of two thick resonance lines in the window that are radiatively coupled.
     ///
     /// Until the levels are solved, any line in the ultraviolet may turn out to be thick.
     fn overlapping_lines(&self) -> Option<[f64; 2]> {
         let medium = &self.run.transport.medium;
-        let (plasma, wind) = (&medium.plasma, &medium.grid.wind);
+        let plasma = &medium.plasma;
         let is_thick = |line: usize| {
-            let strength =
-                |cell| plasma.line_strength(line, cell) * wind.density(cell) * wind.centre(cell).length();
             !self.is_solved() && plasma.line_wavelengths()[line] < ULTRAVIOLET
-                || (0..wind.cells())
-                    .step_by(wind.cells().div_ceil(1000))
-                    .any(|cell| strength(cell) > THICK_LINE_TAU * wind.max_speed())
+                || self.exceeds(line, THICK_LINE_TAU)
         };
         let thick: Vec<f64> = lines_in(medium, &self.run.instruments.window)
             .filter(|&line| plasma.is_resonance_line(line) && is_thick(line))
@@ -110,7 +137,8 @@ impl Assessment<'_> {
         let conserves_luminosity = star.required_luminosity().is_some() || star.on_impact != Impact::Absorb;
         let prefers_macro_atoms = medium.interaction == LineInteraction::MacroAtom
             || conserves_luminosity && tau > BACKSCATTERING_TAU
-            || (solves_levels || self.is_solved()) && self.overlapping_lines().is_some();
+            || (solves_levels || self.is_solved())
+                && (self.overlapping_lines().is_some() || self.line_pumped_by_doublet().is_some());
         let interaction = match needs_macro_atoms || suits_macro_atoms && prefers_macro_atoms {
             true => LineInteraction::MacroAtom,
             false => LineInteraction::SourceFunction,
@@ -118,8 +146,8 @@ impl Assessment<'_> {
         Remedy { solves_levels, interaction }
     }
 
-    /// The settings of the remedy, or none if the run has them all.
-    fn advice(&self) -> Option<[Advice; 2]> {
+    /// A `finding` with the settings of the remedy, or `None` if the run has them all.
+    fn with_remedy(&self, finding: &Warning) -> Option<Warning> {
         let (Remedy { solves_levels, interaction }, mut changes) = (self.remedy(), Vec::new());
         let is_macro_atom = interaction == LineInteraction::MacroAtom;
         changes.extend(solves_levels.then(|| ("physics.populations", "\"nlte\"".into())));
@@ -131,20 +159,20 @@ impl Assessment<'_> {
             && self.run.simulation.model.star().required_luminosity().is_none()
             && self.wind_optical_depth() > THICK_WIND_TAU;
         let besides = if solves_levels && self.lacks_pumping_continuum() {
-            ", and give star.spectrum for He II 4686"
+            warning!(", and give {} for He II 4686", Key("star.spectrum"))
         } else if lacks_luminosity {
-            ", and give star.luminosity"
+            warning!(", and give {}", Key("star.luminosity"))
         } else {
-            ""
+            warning!("")
         };
-        (!changes.is_empty()).then(|| [Advice::Set(changes), words(besides)])
+        (!changes.is_empty()).then(|| warning!("{}; {}{}", finding, Set(changes.clone()), besides))
     }
 
     /// What the spectrum lacks of the wind's emission.
-    fn check_missing_emission(&self, warnings: &mut Warnings) {
+    fn check_missing_emission(&self, warnings: &mut Vec<Warning>) {
         let (run, medium) = (self.run, &self.run.transport.medium);
         let found = medium.missing_emission(&run.instruments.window);
-        let advice = || self.advice().into_iter().flatten();
+        let advised = |finding: Warning| self.with_remedy(&finding).unwrap_or(finding);
         if let Some(Omitted { line, wavelength, ratio }) = found.brightest {
             let size = format!("it would be about {:.0}% of the star's", 100.0 * ratio.min(1e12));
             let finding = match line {
@@ -155,15 +183,16 @@ impl Assessment<'_> {
                 }
                 Some(line) => format!("in {} {size}", line_name(medium, line)),
             };
-            warnings.add(format!("the wind's own light is missing: {finding}"), advice());
+            warnings.push(advised(warning!("the wind's own light is missing: {finding}")));
         }
         let energy = |term: EnergyBudget| run.totals.estimate(run.estimators.energy_budget.slot(term)).value;
         if medium.interaction == LineInteraction::Scatter
             && energy(EnergyBudget::AbsorbedInWind) > 0.5 * energy(EnergyBudget::Emitted)
         {
-            let finding = "the continuum absorbs over half of the light, and with line_interaction \"scatter\" the \
-                           wind emits none of it again";
-            warnings.add(finding, advice());
+            let scatter = Either("line_interaction \"scatter\"", "`LineInteraction::Scatter`");
+            let finding = "the continuum absorbs over half of the light";
+            warnings
+                .push(advised(warning!("{finding}, and with {} the wind emits none of it again", scatter)));
         }
         if found.outer_fraction > OUTER_FRACTION && medium.grid.outer_radius > 2.0 {
             let finding = format!(
@@ -171,12 +200,12 @@ impl Assessment<'_> {
                  wind that went on would add as much or more",
                 100.0 * found.outer_fraction
             );
-            warnings.add(finding, [Advice::Raise("model.outer_radius")]);
+            warnings.push(warning!("{finding}; {}", Raise("model.outer_radius")));
         }
     }
 
-    /// The finding and the advice if lines in the window depend on assumed level populations, and are not in LTE.
-    fn assumed_levels(&self) -> Option<(String, [Advice; 2])> {
+    /// A warning if lines in the window depend on assumed level populations, and are not in LTE.
+    fn assumed_levels(&self) -> Option<Warning> {
         let medium = &self.run.transport.medium;
         let UnreliableLine { line, is_recombination, excess } = self.unreliable_line(medium.interaction)?;
         let (law, error) = match (self.run.simulation.settings.physics.populations, medium.interaction) {
@@ -184,57 +213,67 @@ impl Assessment<'_> {
             (Populations::Lte, _) => ("LTE", "a factor of 2"),
             _ => ("the dilute Boltzmann law", "a factor of 2"),
         };
-        let (name, advice) = (line_name(medium, line), self.advice()?);
+        let name = line_name(medium, line);
         let size = match excess {
             ..2.0 => format!("{:.0}% of", 100.0 * excess),
             _ => format!("{:.0} times", excess.min(1e12)),
         };
         let finding = match is_recombination {
-            true => format!(
+            true => warning!(
                 "the recombination line {name} takes its levels from {law}, but radiation sets them here, so its \
                  emission may be wrong by {error} or more"
             ),
-            false => format!(
+            false => warning!(
                 "{name} scatters light, but takes its source function from {law}, which makes it wrong by about \
                  {size} the continuum"
             ),
         };
-        Some((finding, advice))
+        self.with_remedy(&finding)
     }
 
     /// What solved levels lack for the lines of the window.
-    fn check_solved_levels(&self, warnings: &mut Warnings) {
+    fn check_solved_levels(&self, warnings: &mut Vec<Warning>) {
         let medium = &self.run.transport.medium;
         if medium.interaction == LineInteraction::SourceFunction
             && !is_slower_than_lines(medium)
             && let Some([blue, red]) = self.overlapping_lines()
         {
-            let finding = format!(
-                "thick lines overlap, such as those at {blue:.1} A and {red:.1} A, and their source functions lack each \
-                 other's light, so they are too faint by about a tenth"
-            );
-            warnings.add(finding, [set("physics.line_interaction", MACRO_ATOM)]);
+            warnings.push(warning!(
+                "thick lines overlap, such as those at {blue:.1} A and {red:.1} A, and their source \
+                 functions lack each other's light, so they are too faint by about a tenth; {}",
+                set("physics.line_interaction", MACRO_ATOM)
+            ));
+        }
+        if medium.interaction == LineInteraction::SourceFunction
+            && !is_slower_than_lines(medium)
+            && let Some(line) = self.line_pumped_by_doublet()
+        {
+            warnings.push(warning!(
+                "{line} is pumped by a thick doublet, whose lines do not absorb each other's light in the rate \
+                 equations, so it may be too bright by a quarter; {}",
+                set("physics.line_interaction", MACRO_ATOM)
+            ));
         }
         if medium.interaction == LineInteraction::MacroAtom && self.has_two_photon_decays() {
             let finding = "in gas this thin, up to a third of the Lyman alpha of macro-atoms belongs to the \
-                           two-photon continuum";
-            warnings
-                .add(finding, [words("for that line, "), set("physics.line_interaction", SOURCE_FUNCTION)]);
+                           two-photon continuum; for that line,";
+            warnings.push(warning!("{finding} {}", set("physics.line_interaction", SOURCE_FUNCTION)));
         }
         if self.lacks_pumping_continuum() {
             let finding = "He II 4686 is pumped by the star's continuum, and a black body makes it up to four \
                            times too weak";
-            warnings.add(finding, [words("give star.spectrum, unless the model holds the photosphere")]);
+            let spectrum = Key("star.spectrum");
+            warnings.push(warning!("{finding}; give {}, unless the model holds the photosphere", spectrum));
         }
     }
 }
 
-pub(super) fn check(run: &Outcome, warnings: &mut Warnings) {
+pub(super) fn check(run: &Outcome, warnings: &mut Vec<Warning>) {
     let assessment = Assessment { run, survey: RadialSurvey::new(&run.transport.medium, SHELLS) };
     assessment.check_missing_emission(warnings);
     if assessment.is_solved() {
         assessment.check_solved_levels(warnings);
-    } else if let Some((finding, advice)) = assessment.assumed_levels() {
-        warnings.add(finding, advice);
+    } else {
+        warnings.extend(assessment.assumed_levels());
     }
 }

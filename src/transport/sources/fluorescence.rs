@@ -23,11 +23,13 @@ use crate::transport::random::uniform;
 use crate::transport::search::sobolev::Resonance;
 use crate::units::frames::{ComovingFrequency, Doppler};
 
+/// The steps of wavelength and the radial zones in which emission has one importance.
 const STEPS: usize = 64;
 const ZONES: usize = 64;
 /// Pumping bands are sought in this many zones, and left out below this fraction of the weight of all.
 const PUMPING_ZONES: usize = 16;
 const FAINTEST_BAND: f64 = 1e-6;
+/// That of the samples along a flight, in the logarithm of the distance from the star.
 const PROBE_SPACING: f64 = 2.5;
 /// Absorption in the continuum is scored along flights where the gas is thin over this fraction of its
 /// height above the star, and where it happens if the gas is thick. It changes only the noise.
@@ -121,7 +123,8 @@ impl ForcedFluorescence {
             let escape = self.escape(DVec3::Z * inner.midpoint(outer));
             let mut weigh = |band: [f64; 2], absorbed: f64, absorption: Absorption| {
                 if absorbed > 0.0 {
-                    let yielded = plasma.mean_importance(&mut atoms, &self.importance, at.cell, absorption);
+                    let yielded =
+                        plasma.absorbing(&mut atoms, at.cell).mean_importance(&self.importance, absorption);
                     bands.push((band, escape * absorbed * yielded));
                 }
             };
@@ -195,8 +198,8 @@ impl FluorescenceTracker<'_> {
                     particles.push(medium.particle(position, cell, emission, energy, medium.reemission));
                 }
             };
-            let (importance, rng) = (&self.fluorescence.importance, &mut self.rng);
-            medium.plasma.fluoresce(atoms, importance, cell, absorption, splitting, rng, &mut start);
+            let gas = medium.plasma.absorbing(atoms, cell);
+            gas.fluoresce(&self.fluorescence.importance, absorption, splitting, &mut self.rng, &mut start);
         }
     }
 
