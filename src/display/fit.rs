@@ -178,7 +178,11 @@ impl Fit {
     }
 
     pub(crate) fn card(&self) -> Card {
-        Card::new("").warnings(self.warnings()).plot(&self.plot()).facts("", &self.facts())
+        let card = match &self.summary.diagnostics[..] {
+            [] => Card::new("").warnings(self.warnings()),
+            typed => Card::new("").warnings(typed),
+        };
+        card.plot(&self.plot()).facts("", &self.facts())
     }
 }
 

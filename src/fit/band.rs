@@ -1,18 +1,25 @@
-//! A contiguous range of observed pixels, and the model as the spectrograph would record it there.
+//! The bins of the model in one window, and the model as the spectrograph would record it there.
 
 use super::algebra::{combined, gram, inverse, times};
+use super::selection::ObservedWindow;
 use crate::error::Result;
 use crate::observed::{ObservedPixel, doppler_factor, lyman_alpha, quantile};
-use crate::run::FitSettings;
+use crate::run::{FitSettings, ResolvingPower};
 use crate::transport::{Bins, Spacing};
 
 // The sampling of the model and the extent of the line-spread function change the result.
 
 /// The model has this many bins across a pixel or the line-spread function, whichever is wider.
 const OVERSAMPLING: f64 = 2.5;
-/// But it has no more than this many across the wind's greatest speed.
-const MAX_BINS_PER_SPEED: f64 = 150.0;
-const MAX_BINS: f64 = 20_000.0;
+/// A wind's lines need no more than this many across its greatest speed, unless they turn out to have sharper features.
+const BINS_PER_SPEED: f64 = 150.0;
+/// The star's lines need this many across their rms width, where the data resolve them.
+const BINS_PER_RESOLVED_WIDTH: f64 = 3.0;
+/// Where the data do not, they need this many, or else each would move to the middle of its bin.
+const BINS_PER_UNRESOLVED_WIDTH: f64 = 0.7;
+/// But that divides a bin into no more than this many.
+const MAX_DIVISION: f64 = 16.0;
+pub(super) const MAX_BINS: f64 = 20_000.0;
 /// The low-fidelity model has at most this many wavelengths across that speed.
 const SEI_POINTS_PER_SPEED: f64 = 40.0;
 /// A Gaussian's full width at half its maximum, over σ.
@@ -24,12 +31,11 @@ const KERNEL_SIGMAS: f64 = 4.0;
 ///
 /// A pixel records the mean over its width of G ∗ [F(λ/(1 + v/c)) exp(−τ_Lyα(λ))]. F is the model's flux, v the
 /// radial velocity, and G a Gaussian line-spread function whose FWHM is λ/R, for the resolving power R.
-#[derive(Clone, Copy)]
 pub(super) struct Instrument {
     /// The Doppler factor 1 + v/c of the star.
     pub redshift: f64,
-    /// σ of the line-spread function, in ln λ.
-    sigma: f64,
+    /// σ of the line-spread function, in ln λ: one for all ranges, or one for each.
+    sigmas: Vec<f64>,
     /// The column density of interstellar H I in 1/cm², and its Doppler factor.
     hydrogen: [f64; 2],
 }
@@ -37,27 +43,45 @@ pub(super) struct Instrument {
 impl Instrument {
     /// `redshift` counts unless the settings have a radial velocity.
     pub fn new(settings: &FitSettings, redshift: f64) -> Result<Self> {
-        let power = settings.resolving_power.unwrap_or(f64::INFINITY);
-        ensure!(power >= 10.0, "fit.resolving_power is {power}; give λ/Δλ, of at least 10");
+        let powers = match &settings.resolving_power {
+            None => &[f64::INFINITY][..],
+            Some(ResolvingPower::Everywhere(power)) => std::slice::from_ref(power),
+            Some(ResolvingPower::ByRange(powers)) => powers,
+        };
+        for &power in powers {
+            ensure!(power >= 10.0, "fit.resolving_power is {power}; give λ/Δλ, of at least 10");
+        }
         let column = settings.hydrogen_column.unwrap_or(0.0);
         ensure!(column >= 0.0, "fit.hydrogen_column is {column:e}; give atoms per cm², such as 1e21");
         let factor =
             |speed: Option<_>, key, default| speed.map_or(Ok(default), |speed| doppler_factor(speed, key));
         Ok(Self {
             redshift: factor(settings.radial_velocity, "fit.radial_velocity", redshift)?,
-            sigma: (power * FWHM_PER_SIGMA).recip(),
+            sigmas: powers.iter().map(|power| (power * FWHM_PER_SIGMA).recip()).collect(),
             hydrogen: [column, factor(settings.hydrogen_velocity, "fit.hydrogen_velocity", 1.0)?],
         })
     }
 }
 
+/// What the model's bins must resolve.
+pub(super) struct LineScales<'a> {
+    /// The wind's greatest v/c.
+    pub speed: f64,
+    /// Whether the model has shown features that bins of that speed over `BINS_PER_SPEED` would smooth.
+    pub is_sharp: bool,
+    /// The rms width in ln λ of the star's narrowest line between two wavelengths.
+    pub stellar_width: &'a dyn Fn([f64; 2]) -> Result<f64>,
+}
+
 pub(super) struct ObservedBand {
-    /// In the frame of the file. All are good, and have errors.
-    pub pixels: Vec<ObservedPixel>,
     /// In the frame of the star, and logarithmic.
     pub bins: Bins,
     /// The step in ln λ of the low-fidelity model. It is fixed, so that the model is smooth in the parameters.
     pub sei_step: f64,
+    /// Whether the data could show finer features than the bins do.
+    pub is_coarse: bool,
+    /// The index of its resolving power.
+    range: usize,
     /// The logarithms of the pixels' edges.
     edges: Vec<[f64; 2]>,
     /// The powers of the wavelength that make up the continuum, at each pixel.
@@ -65,17 +89,27 @@ pub(super) struct ObservedBand {
 }
 
 impl ObservedBand {
-    /// `instruments` are the extremes that the fit may try, and `speed` is the wind's v/c.
-    pub fn new(pixels: Vec<ObservedPixel>, instruments: &[Instrument], speed: f64, terms: usize) -> Self {
-        let edges: Vec<[f64; 2]> = pixels.iter().map(|pixel| pixel.edges.map(f64::ln)).collect();
+    /// `instruments` are the extremes that the fit may try.
+    pub fn new(
+        window: &ObservedWindow,
+        instruments: &[Instrument],
+        scales: &LineScales,
+        terms: usize,
+    ) -> Result<Self> {
+        let edges: Vec<[f64; 2]> = window.pixels.iter().map(|pixel| pixel.edges.map(f64::ln)).collect();
+        let (range, speed) = (window.range.unwrap_or(0), scales.speed);
         let least =
             |of: &dyn Fn(&Instrument) -> f64| instruments.iter().map(of).fold(f64::INFINITY, f64::min);
         let (first, last) = (edges[0][0], edges[edges.len() - 1][1]);
         let finest = quantile(edges.iter().map(|edge| edge[1] - edge[0]), 0.25)
-            .max(FWHM_PER_SIGMA * least(&|it| it.sigma));
-        let low = first + least(&|it| -it.redshift.ln() - KERNEL_SIGMAS * it.sigma);
-        let high = last - least(&|it| it.redshift.ln() - KERNEL_SIGMAS * it.sigma);
-        let step = (finest / OVERSAMPLING).max(speed / MAX_BINS_PER_SPEED).max((high - low) / MAX_BINS);
+            .max(FWHM_PER_SIGMA * least(&|it| it.sigmas[range]));
+        let low = first + least(&|it| -it.redshift.ln() - KERNEL_SIGMAS * it.sigmas[range]);
+        let high = last - least(&|it| it.redshift.ln() - KERNEL_SIGMAS * it.sigmas[range]);
+        let (of_data, width) = (finest / OVERSAMPLING, (scales.stellar_width)([low.exp(), high.exp()])?);
+        let of_lines =
+            if scales.is_sharp { 0.0 } else { (speed / BINS_PER_SPEED).min(width / BINS_PER_RESOLVED_WIDTH) };
+        let longest = (width / BINS_PER_UNRESOLVED_WIDTH).max(of_data / MAX_DIVISION);
+        let step = of_data.min(longest).max(of_lines).max((high - low) / MAX_BINS);
         let count = ((high - low) / step).ceil() + 4.0;
         let bins = Bins::new(
             (low - 2.0 * step).exp(),
@@ -84,10 +118,10 @@ impl ObservedBand {
             Spacing::Log,
         );
         let abscissae = || edges.iter().map(|edge| (edge[0] + edge[1] - first - last) / (last - first));
-        let power = |power| abscissae().map(|x| x.powi(power)).collect();
+        let term = |power| abscissae().map(|x| x.powi(power)).collect();
         let (powers, sei_step) =
-            ((0..terms as i32).map(power).collect(), step.max(speed / SEI_POINTS_PER_SPEED));
-        Self { pixels, bins, sei_step, edges, powers }
+            ((0..terms as i32).map(term).collect(), step.max(speed / SEI_POINTS_PER_SPEED));
+        Ok(Self { bins, sei_step, is_coarse: step > of_data, range, edges, powers })
     }
 
     /// The start of the bins and their width, in ln λ.
@@ -105,7 +139,7 @@ impl ObservedBand {
                 *value *= lyman_alpha(self.bins.centre(bin) * instrument.redshift / redshift, column);
             }
         }
-        let sigma = instrument.sigma / step;
+        let sigma = instrument.sigmas[self.range] / step;
         // Below a bin's width, three points with the right variance do better than samples of the curve.
         let kernel: Vec<f64> = match (KERNEL_SIGMAS * sigma).ceil() as i32 {
             _ if sigma < 0.7 => vec![0.5 * sigma * sigma, 1.0 - sigma * sigma, 0.5 * sigma * sigma],
@@ -132,15 +166,23 @@ impl ObservedBand {
         places.map(|[low, high]| (cumulative(high) - cumulative(low)) / (high - low)).collect()
     }
 
-    /// The polynomial that best brings a `model` of the pixels to the data.
-    pub fn continuum(&self, model: &[f64]) -> Vec<f64> {
+    /// The polynomial that best brings a `model` of the `pixels` to their fluxes, which have these `errors`.
+    pub fn continuum(&self, model: &[f64], pixels: &[ObservedPixel], errors: &[f64]) -> Vec<f64> {
         let weighted = |power: &Vec<f64>| {
-            let terms = power.iter().zip(model).zip(&self.pixels);
-            terms.map(|((power, flux), pixel)| power * flux / pixel.error).collect()
+            power.iter().zip(model).zip(errors).map(|((power, flux), error)| power * flux / error).collect()
         };
         let design: Vec<Vec<f64>> = self.powers.iter().map(weighted).collect();
-        let data: Vec<f64> = self.pixels.iter().map(|pixel| pixel.flux / pixel.error).collect();
+        let data: Vec<f64> = pixels.iter().zip(errors).map(|(pixel, error)| pixel.flux / error).collect();
         let coefficients = times(&inverse(&gram(&design)), &times(&design, &data));
         combined(vec![f64::from(self.powers.is_empty()); model.len()], &coefficients, &self.powers)
+    }
+}
+
+/// Replaces a `flux` by what `observe` would interpolate from bins that are twice as wide.
+pub(super) fn halve_resolution(flux: &mut [f64]) {
+    let sums: Vec<f64> = flux.chunks_exact(2).map(|pair| pair[0] + pair[1]).collect();
+    for (index, sums) in sums.windows(3).enumerate() {
+        let tilt = (sums[2] - sums[0]) / 16.0;
+        (flux[2 * index + 2], flux[2 * index + 3]) = (0.5 * sums[1] - tilt, 0.5 * sums[1] + tilt);
     }
 }

@@ -3,6 +3,8 @@
 use super::algebra::{
     Matrix, dot, eigen, gram, max_norm, mean, minus, plus, scaled, squared_norm, times, try_map,
 };
+use super::band::halve_resolution;
+use super::comparison::Comparison;
 use super::problem::{ModelFlux, Problem};
 use super::progress::FitProgress;
 use super::surrogate::{Surrogate, ends_of};
@@ -18,6 +20,10 @@ const MAX_PACKETS: u64 = 500_000;
 const SEEDS: u64 = 4;
 /// The variance that this noise should add to the parameters, over that from the data.
 const NOISE_VARIANCE_RATIO: f64 = 0.15;
+
+/// The model needs finer bins if halving their number changes it by this χ², in scaled errors. The error of the bins
+/// themselves is at most half of that change. It changes the result within its errors.
+const UNRESOLVED_CHANGE: f64 = 16.0;
 
 // The global search changes the result if χ² has several minima.
 
@@ -69,9 +75,17 @@ fn low_discrepancy_points(dimensions: usize, count: usize) -> impl Iterator<Item
 pub(super) fn search(problem: &Problem, progress: &FitProgress) -> Result<Vec<f64>> {
     let count = problem.start.len();
     let each = if problem.uses_sei { SEI_SEARCH_POINTS } else { TRANSPORT_SEARCH_POINTS };
-    let points: Vec<Vec<f64>> =
-        [problem.start.clone()].into_iter().chain(low_discrepancy_points(count, each * count)).collect();
-    let mut ranked = Vec::new();
+    let (mut points, mut ranked, mut most_pixels) = (Vec::new(), Vec::new(), 0);
+    for point in [problem.start.clone()].into_iter().chain(low_discrepancy_points(count, each * count)) {
+        let comparison = Comparison::new(problem, &point)?;
+        most_pixels = comparison.pixel_count().max(most_pixels);
+        points.extend((comparison.freedom() >= 1.0).then_some(point));
+    }
+    ensure!(
+        !points.is_empty(),
+        "there are only {most_pixels} pixels for {count} free keys and the continuum; widen fit.ranges"
+    );
+    let excess = |point: &[f64], flux: &[f64]| Comparison::new(problem, point)?.excess(point, flux);
     progress.begin(format!("searching {} points", points.len()));
     for points in points.chunks(2 * each) {
         let fluxes = match problem.uses_sei {
@@ -79,17 +93,21 @@ pub(super) fn search(problem: &Problem, progress: &FitProgress) -> Result<Vec<f6
             false => problem.fluxes(points, budget(problem)[0]),
         }?;
         for (point, flux) in points.iter().zip(fluxes) {
-            ranked.push((point.clone(), problem.chi_squared(point, &flux)?));
+            ranked.push((point.clone(), excess(point, &flux)?));
         }
         progress.say(&format!("searched {} of {} points", ranked.len(), each * count + 1));
     }
     ranked.sort_by(|a, b| a.1.total_cmp(&b.1));
     if problem.uses_sei {
-        let others = ranked.iter().map(|pair| &pair.0).filter(|point| **point != problem.start);
-        let starts: Vec<&Vec<f64>> = others.take(DESCENTS).chain([&problem.start]).collect();
+        let all = || ranked.iter().map(|pair| &pair.0);
+        let (others, own) =
+            (all().filter(|point| **point != problem.start), all().find(|point| **point == problem.start));
+        let starts: Vec<&Vec<f64>> = others.take(DESCENTS).chain(own).collect();
         let descend = |start: &&Vec<f64>| {
-            let uncorrected = Surrogate::new(problem, start.to_vec());
-            uncorrected.minimum(start, &uncorrected.within(1.0))
+            let point = Surrogate::new(problem, start.to_vec())?.reweighted_minimum(start, 1.0)?;
+            let point =
+                if Comparison::new(problem, &point)?.freedom() >= 1.0 { point } else { start.to_vec() };
+            excess(&point, &problem.low_fidelity(&point)?).map(|excess| (point, excess))
         };
         ranked = try_map(&starts, descend)?;
         ranked.sort_by(|a, b| a.1.total_cmp(&b.1));
@@ -108,8 +126,34 @@ pub(super) struct Solution<'a> {
     pub converged: bool,
 }
 
+impl Solution<'_> {
+    /// Whether the data can tell that the model's bins smooth its lines.
+    pub fn is_unresolved(&self) -> Result<bool> {
+        let Surrogate { problem, comparison, centre, scale, .. } = &self.surrogate;
+        let change = |seeds: &[ModelFlux]| -> Result<Vec<f64>> {
+            let (flux, mut start) = (mean(seeds), 0);
+            let mut smoothed = flux.clone();
+            for band in &problem.bands {
+                if band.is_coarse {
+                    halve_resolution(&mut smoothed[start..start + band.bins.count]);
+                }
+                start += band.bins.count;
+            }
+            Ok(minus(&comparison.residuals(centre, &smoothed)?, &comparison.residuals(centre, &flux)?))
+        };
+        // Two halves of the seeds share the features and not the noise, which must be the smaller.
+        let (first, second) = self.seeds.split_at(self.seeds.len() / 2);
+        let (first, second) = (change(first)?, change(second)?);
+        let noise = 0.5 * squared_norm(&minus(&first, &second));
+        Ok(dot(&first, &second) > noise.max(UNRESOLVED_CHANGE * scale))
+    }
+}
+
 /// What the scatter between seeds does to their mean.
+#[derive(Default)]
 pub(super) struct Noise {
+    /// Each seed's part in the residuals.
+    pub residuals: Matrix,
     /// Its part in χ².
     pub chi_squared: f64,
     /// Its part in the covariance of the coordinates.
@@ -120,18 +164,18 @@ pub(super) struct Noise {
 
 impl Noise {
     pub fn of(surrogate: &Surrogate, seeds: &[ModelFlux]) -> Result<Self> {
-        let (problem, centre, count) = (surrogate.problem, &surrogate.centre, seeds.len() as f64);
-        let (jacobian, middle) = (surrogate.jacobian(centre)?, problem.residuals(centre, &mean(seeds))?);
+        let (comparison, centre, count) = (&surrogate.comparison, &surrogate.centre, seeds.len() as f64);
+        let (jacobian, middle) = (surrogate.jacobian(centre)?, comparison.residuals(centre, &mean(seeds))?);
         let (covariance, weight) = (surrogate.covariance(&jacobian), (count * (count - 1.0)).sqrt().recip());
-        let (mut noise, mut shifts) =
-            (Self { chi_squared: 0.0, covariance: Vec::new(), variance_ratio: 0.0 }, Vec::new());
+        let (mut noise, mut shifts) = (Self::default(), Vec::new());
         for flux in seeds {
-            let scatter = scaled(weight, &minus(&problem.residuals(centre, flux)?, &middle));
+            let scatter = scaled(weight, &minus(&comparison.residuals(centre, flux)?, &middle));
             let gradient: Vec<f64> =
                 times(&jacobian, &scatter).iter().map(|gradient| gradient / surrogate.scale).collect();
             shifts.push(times(&covariance, &gradient));
             noise.chi_squared += squared_norm(&scatter);
             noise.variance_ratio += dot(&gradient, &shifts[shifts.len() - 1]) / centre.len() as f64;
+            noise.residuals.push(scatter);
         }
         let by_parameter: Matrix =
             (0..centre.len()).map(|index| shifts.iter().map(|shift| shift[index]).collect()).collect();
@@ -153,18 +197,20 @@ impl TrustRegion<'_> {
         let problem = self.surrogate.problem;
         let fluxes =
             problem.run_all(&Vec::from_iter((0..seeds).map(|seed| (&self.point[..], packets, seed))))?;
-        let (flux, own) = (mean(&fluxes), problem.residuals(&self.point, &fluxes[0])?);
-        let residuals = problem.residuals(&self.point, &flux)?;
+        let (flux, comparison) = (mean(&fluxes), &mut self.surrogate.comparison);
+        comparison.renew(&self.point, &flux)?;
+        let (own, freedom) = (comparison.residuals(&self.point, &fluxes[0])?, comparison.freedom());
+        let residuals = comparison.residuals(&self.point, &flux)?;
         if seeds > 1 {
             self.noise =
                 squared_norm(&minus(&own, &residuals)) * (packets * seeds) as f64 / (seeds - 1) as f64;
         }
-        let reduced = (squared_norm(&residuals) - self.noise / (packets * seeds) as f64) / problem.freedom();
-        self.surrogate.scale = reduced.max(if problem.observed.has_errors() { 1.0 } else { 0.01 });
+        let reduced = (squared_norm(&residuals) - self.noise / (packets * seeds) as f64) / freedom;
+        self.surrogate.scale = reduced.max(if problem.selection.observed.has_errors() { 1.0 } else { 0.01 });
         self.surrogate.correct_offset(&self.point, &flux)?;
         self.progress.say(&format!(
             "reduced χ² of {:.2} with {} packets, at {}",
-            squared_norm(&residuals) / problem.freedom(),
+            squared_norm(&residuals) / freedom,
             packets * seeds,
             problem.describe(&self.point)
         ));
@@ -203,12 +249,12 @@ impl TrustRegion<'_> {
     /// Measures the first-order correction: how transport less low-fidelity model changes along each axis.
     fn correct_slopes(&mut self, packets: u64) -> Result<()> {
         let (problem, here, noise) = (self.surrogate.problem, &self.point, self.noise / packets as f64);
-        let flux = problem.transport((here, packets, 0))?.0;
+        let (flux, comparison) = (problem.transport((here, packets, 0))?.0, &self.surrogate.comparison);
         let (middle, residuals) =
-            (minus(&flux, &problem.low_fidelity(here)?), problem.residuals(here, &flux)?);
+            (minus(&flux, &problem.low_fidelity(here)?), comparison.residuals(here, &flux)?);
         // The χ² of a change of the flux, which is taken small because the continuum is not linear in it.
         let size = |change: &[f64]| {
-            let moved = problem.residuals(here, &plus(&flux, 0.01, change));
+            let moved = comparison.residuals(here, &plus(&flux, 0.01, change));
             moved.map(|moved| 1e4 * squared_norm(&minus(&moved, &residuals)))
         };
         let (mut pending, mut axes, mut slopes) = (self.axes(packets)?, Vec::new(), Vec::new());
@@ -237,30 +283,27 @@ impl TrustRegion<'_> {
         Ok(())
     }
 
-    /// The surrogate's best point within a radius, and the χ² of the change that it makes to the model.
-    fn proposal(&self, radius: f64) -> Result<(Vec<f64>, f64)> {
-        let surrogate = &self.surrogate;
-        let (point, _) = surrogate.minimum(&self.point, &surrogate.within(radius))?;
-        let change = squared_norm(&minus(&surrogate.residuals(&point)?, &surrogate.residuals(&self.point)?));
-        Ok((point, change))
+    /// The χ² of the change that a step to `point` makes to the surrogate.
+    fn change_to(&self, point: &[f64]) -> Result<f64> {
+        Ok(squared_norm(&minus(&self.surrogate.residuals(point)?, &self.surrogate.residuals(&self.point)?)))
     }
 
     /// Iterates until a step stays within the region where the surrogate holds. Returns whether it did.
     fn approach(&mut self, packets: u64, with_slopes: bool) -> Result<bool> {
         let (problem, mut radius) = (self.surrogate.problem, MAX_STEP);
-        let chi_squared = |point: &[f64]| problem.transport_chi_squared(point, packets);
         for _ in 0..if with_slopes { MAX_ROUNDS } else { 3 } {
             self.correct_offset(packets, 1)?;
             let is_first = !problem.uses_sei && self.surrogate.slopes.is_empty();
             if with_slopes {
                 self.correct_slopes(packets)?;
             }
-            let before = chi_squared(&self.point)?;
+            let comparison = &self.surrogate.comparison;
+            let before = comparison.transport_chi_squared(&self.point, packets)?;
             let allowance = 2.0 * self.surrogate.scale
-                + 2.0 * chi_squared_scatter(problem, before, self.noise / packets as f64);
+                + 2.0 * comparison.chi_squared_scatter(before, self.noise / packets as f64);
             loop {
-                let (point, change) = self.proposal(radius)?;
-                let length = max_norm(&minus(&point, &self.point));
+                let (point, _) = self.surrogate.minimum(&self.point, &self.surrogate.within(radius))?;
+                let (change, length) = (self.change_to(&point)?, max_norm(&minus(&point, &self.point)));
                 let is_near = match with_slopes {
                     true => {
                         self.surrogate.axes_to(&point) < 0.5 || change < SMALL_CHANGE * self.surrogate.scale
@@ -271,7 +314,7 @@ impl TrustRegion<'_> {
                     self.point = point;
                     return Ok(true);
                 }
-                if chi_squared(&point)? < before + allowance {
+                if comparison.transport_chi_squared(&point, packets)? < before + allowance {
                     (self.point, radius) = (point, (2.0 * radius).min(MAX_STEP));
                     break;
                 }
@@ -285,11 +328,6 @@ impl TrustRegion<'_> {
     }
 }
 
-/// The scatter of the difference between two χ² near `chi_squared`, from runs whose noise has the χ² `noise`.
-pub(super) fn chi_squared_scatter(problem: &Problem, chi_squared: f64, noise: f64) -> f64 {
-    (8.0 * noise * chi_squared / problem.freedom()).sqrt()
-}
-
 /// The best fit of the transport, downhill from `start`.
 pub(super) fn descend<'a>(
     problem: &'a Problem,
@@ -297,8 +335,12 @@ pub(super) fn descend<'a>(
     progress: &'a FitProgress,
 ) -> Result<Solution<'a>> {
     let [least, most] = budget(problem);
-    let mut region =
-        TrustRegion { surrogate: Surrogate::new(problem, start.clone()), point: start, noise: 0.0, progress };
+    let mut region = TrustRegion {
+        surrogate: Surrogate::new(problem, start.clone())?,
+        point: start,
+        noise: 0.0,
+        progress,
+    };
     // The packets that bring the noise of these seeds down to `NOISE_VARIANCE_RATIO`.
     let wanted = |surrogate: &Surrogate, seeds: &[ModelFlux], packets: u64| {
         let wanted = packets as f64 * Noise::of(surrogate, seeds)?.variance_ratio / NOISE_VARIANCE_RATIO;
@@ -316,8 +358,8 @@ pub(super) fn descend<'a>(
     let mut round = 0;
     loop {
         let seeds = region.correct_offset(packets, SEEDS)?;
-        let ((point, change), enough) =
-            (region.proposal(MAX_STEP)?, wanted(&region.surrogate, &seeds, packets)?);
+        let point = region.surrogate.reweighted_minimum(&region.point, MAX_STEP)?;
+        let (change, enough) = (region.change_to(&point)?, wanted(&region.surrogate, &seeds, packets)?);
         // The model that is reported is the transport's, moved by this last step on the surrogate.
         let is_near =
             region.surrogate.axes_to(&point) < 1.0 || change < SMALL_CHANGE * region.surrogate.scale;

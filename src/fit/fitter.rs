@@ -6,13 +6,13 @@ use std::path::{Path, PathBuf};
 use super::descent::{descend, search};
 use super::outcome::Fit;
 use super::posterior::MAX_SAMPLES;
-use super::problem::Problem;
+use super::problem::{Problem, Stage};
 use super::progress::FitProgress;
 use super::spectrum_cache::SpectrumCache;
 use crate::error::{Error, Result};
 use crate::machine::in_parallel;
 use crate::observed::Observed;
-use crate::run::{FitSettings, RunFile, Simulation};
+use crate::run::{FitSettings, ResolvingPower, RunFile, Simulation};
 use crate::units::{Length, Speed};
 
 /// A simulation and an observed spectrum, with the parameters that are free in the fit.
@@ -94,9 +94,17 @@ impl Fitter {
         self.with(|settings| settings.ranges.get_or_insert_default().push([min, max]))
     }
 
+    /// Leaves out a range of wavelengths in the star's frame. Like the ranges, it moves with a free radial velocity.
+    pub fn mask(&self, min: Length, max: Length) -> Self {
+        self.with(|settings| settings.masks.push([min, max]))
+    }
+
     key_setters! {
         /// Smooths the model by a Gaussian whose FWHM is λ/R. By default only the pixels smooth it.
-        fn resolving_power(resolving_power: f64) => resolving_power = Some(resolving_power);
+        fn resolving_power(resolving_power: f64) => resolving_power = Some(ResolvingPower::Everywhere(resolving_power));
+
+        /// A resolving power for each [`range`](Self::range), in the order in which those are added.
+        fn resolving_powers(powers: &[f64]) => resolving_power = Some(ResolvingPower::ByRange(powers.into()));
 
         /// The speed at which the star recedes, in place of that of the observed spectrum.
         fn radial_velocity(speed: Speed) => radial_velocity = Some(speed);
@@ -137,18 +145,21 @@ impl Fitter {
             let spectra = problem.spectra.clone();
             progress.during(&spectra, || {
                 let start = search(&problem, &progress)?;
-                problem.set_bands(&start)?;
+                problem.set_bands(&start, Stage::Descending)?;
                 let mut solution = descend(&problem, start, &progress)?;
+                if solution.is_unresolved()? {
+                    let start = solution.point;
+                    problem.set_bands(&start, Stage::Refining)?;
+                    solution = descend(&problem, start, &progress)?;
+                }
                 progress.begin("measuring the errors".into());
                 let uncertainty = solution.uncertainty()?;
                 problem.cache.save()?;
                 if count > 0 {
                     progress.say(&format!("drawing {count} samples"));
                 }
-                solution.report(
-                    &uncertainty,
-                    (count > 0).then(|| solution.samples(&uncertainty, count)).transpose()?,
-                )
+                let posterior = (count > 0).then(|| solution.posterior(&uncertainty, count)).transpose()?;
+                solution.report(&uncertainty, posterior.as_ref())
             })
         });
         fit.map_err(

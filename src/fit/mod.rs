@@ -1,4 +1,5 @@
-//! Fits the parameters of a wind to an observed spectrum, by least χ².
+//! Fits the parameters of a wind to an observed spectrum, by least χ². Counts get their errors from the model,
+//! which gives the maximum of Poisson's likelihood.
 //!
 //! The transport is accurate but noisy, and too slow to call thousands of times. So the optimiser works
 //! on a `Surrogate`: a low-fidelity model (SEI) where one applies, plus a zeroth- and a first-order
@@ -7,8 +8,11 @@
 
 mod algebra;
 mod band;
+mod comparison;
+mod correlation;
 mod descent;
 mod fitter;
+mod mixing;
 mod outcome;
 mod parameter;
 mod posterior;
@@ -16,9 +20,11 @@ mod problem;
 mod progress;
 mod report;
 mod sei;
+mod selection;
 mod spectrum_cache;
 mod surrogate;
 mod uncertainty;
+mod warnings;
 
 pub use fitter::Fitter;
 pub use outcome::Fit;

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use crate::error::{Error, Result, nearest};
 use crate::results::{Measurement, check_destination};
-use crate::run::Simulation;
+use crate::run::{Simulation, Warning};
 use crate::tables::{Table, write_atomically};
 
 /// The metadata key that holds the summary, in every table of a fit.
@@ -26,6 +26,9 @@ pub(crate) struct Summary {
     pub rms: f64,
     pub packets: u64,
     pub warnings: Vec<String>,
+    /// The same as values. A fit that was loaded from a folder has only their text.
+    #[serde(skip)]
+    pub diagnostics: Vec<Warning>,
     pub run_file: String,
     pub tables: Vec<String>,
 }
@@ -51,6 +54,8 @@ impl Fit {
     }
 
     /// One row for each free parameter: `parameter`, `value`, `error`, `unit`, `status` and the bounds.
+    ///
+    /// With samples of the posterior, it also has their `r_hat` and `effective_samples`.
     pub fn parameters(&self) -> Table {
         self.tables[0].clone()
     }
@@ -147,6 +152,12 @@ impl Fit {
             "χ²".into(),
             format!("{chi_squared:.1} for {degrees_of_freedom} degrees of freedom; rms {rms:.4}"),
         ));
+        if let (Ok(r_hats), Ok(sizes)) = (table.floats("r_hat"), table.floats("effective_samples")) {
+            let (r_hat, size) =
+                (r_hats.into_iter().fold(f64::NAN, f64::max), sizes.into_iter().fold(f64::NAN, f64::min));
+            let text = format!("R̂ at most {r_hat:.3}; at least {size:.0} effective samples");
+            facts.extend((!r_hat.is_nan()).then(|| ("posterior".into(), text)));
+        }
         facts
     }
 

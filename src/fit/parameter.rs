@@ -111,6 +111,7 @@ impl Parameter {
                 *symbol = key.rsplit('.').next().unwrap_or_default().trim().into()
             }
             [section, name] if section == "fit" && INSTRUMENT_KEYS.contains(&name.as_str()) => {}
+            [section, name, _] if section == "fit" && name == "resolving_power" => {}
             [section, ..] if section == "fit" => {
                 bail!("of that section, only {} can be free", INSTRUMENT_KEYS.join(", "));
             }
@@ -143,6 +144,12 @@ impl Parameter {
     /// Whether it is the key of this name, or an entry of it.
     pub fn sets(&self, name: &str) -> bool {
         self.path.iter().any(|part| part == name)
+    }
+
+    /// Whether the star's own lines widen with it.
+    pub fn broadens_star(&self) -> bool {
+        self.path[0] == "photosphere"
+            && ["width", "v_sin_i", "macroturbulence"].iter().any(|name| self.sets(name))
     }
 
     /// Whether it changes the emergent spectrum, and not just how that is observed.

@@ -1,9 +1,13 @@
 //! Samples of the posterior on the surrogate, by Metropolis and Hastings. The prior is flat in the coordinates.
+//!
+//! The likelihood is exp(−χ²/2s). The scale s widens it for the noise of the model, and for residuals that are
+//! correlated or too large.
 
 use super::algebra::{
     Matrix, combined, dot, eigen, gram, inverse, mean, minus, plus, scaled, times, try_map,
 };
 use super::descent::Solution;
+use super::mixing::Mixing;
 use super::uncertainty::Uncertainty;
 use crate::error::Result;
 use crate::transport::{Seed, gaussian, uniform};
@@ -17,6 +21,13 @@ const THINNING: usize = 4;
 const WARM_UP: usize = 40;
 /// Independent draws are this much wider than the posterior is thought to be.
 const PROPOSAL_WIDTH: f64 = 1.3;
+
+pub(super) struct Posterior {
+    /// The chains, one after another.
+    pub points: Matrix,
+    /// For each parameter.
+    pub mixing: Vec<Mixing>,
+}
 
 /// A Gaussian approximation to the posterior.
 struct Proposal {
@@ -75,7 +86,7 @@ impl Solution<'_> {
         Ok(samples)
     }
 
-    pub fn samples(&self, uncertainty: &Uncertainty, count: usize) -> Result<Matrix> {
+    pub fn posterior(&self, uncertainty: &Uncertainty, count: usize) -> Result<Posterior> {
         let seed = Seed::new(self.surrogate.problem.base.settings.run.seed);
         let scale = self.surrogate.scale * (1.0 + uncertainty.noise.variance_ratio);
         let run = |starts: Vec<&Vec<f64>>, proposal: &Proposal, stage: u64, count: usize| {
@@ -98,6 +109,11 @@ impl Solution<'_> {
         let covariance = gram(&offsets).into_iter().zip(&uncertainty.covariance).map(blend).collect();
         let starts = warm.iter().flat_map(|chain| chain.last()).collect();
         let chains = run(starts, &Proposal::new(mean, &covariance), 2, count.div_ceil(CHAINS))?;
-        Ok(chains.concat().into_iter().take(count).collect())
+        let mixing = |index: usize| {
+            let own = |chain: &Matrix| chain.iter().map(|point| point[index]).collect();
+            Mixing::of(&chains.iter().map(own).collect::<Matrix>())
+        };
+        let points = chains.concat().into_iter().take(count).collect();
+        Ok(Posterior { points, mixing: (0..self.point.len()).map(mixing).collect() })
     }
 }

@@ -6,29 +6,26 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use toml::Value;
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::algebra::{squared_norm, try_map};
-use super::band::{Instrument, ObservedBand};
+use super::algebra::try_map;
+use super::band::{Instrument, LineScales, ObservedBand};
 use super::parameter::{MAX_PARAMETERS, Parameter};
 use super::sei::Sei;
+use super::selection::Selection;
 use super::spectrum_cache::{CachedSpectrum, SpectrumCache};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Symmetry;
-use crate::observed::{Observed, ObservedPixel, check_column, quantile};
+use crate::observed::{Observed, check_column, doppler_factor};
 use crate::plasma::{LineInteraction, Populations};
 use crate::run::{FitSettings, Simulation, Variation, Warning, cause_of};
 use crate::tables::brief_number;
 use crate::transport::{Bins, Spacing};
-use crate::units::Units;
 use crate::units::constants::LIGHT_SPEED;
+use crate::units::{Speed, Units};
 
 // `SMALL_MODEL` changes the cost, and whether SEI is used. `SEI_SHELLS` affects only the low-fidelity model.
-// The others change the result.
+// `MAX_TERMS` is a limit.
 
-/// Pixels further apart than this in ln λ get runs and continua of their own.
-const BAND_GAP: f64 = 0.02;
 const MAX_TERMS: usize = 4;
-/// Data without errors are weighted as if their error were this fraction of the upper quartile of the flux.
-const ASSUMED_ERROR: f64 = 0.02;
 /// Models up to this many cells are cheap to build, and several are held at once.
 const SMALL_MODEL: usize = 20_000;
 /// The shells of a velocity law in the low-fidelity model.
@@ -40,15 +37,25 @@ pub(super) type ModelFlux = Vec<f64>;
 /// One run of the transport: a point, its packets, and what is added to the seed.
 pub(super) type Trial<'a> = (&'a [f64], u64, u64);
 
+/// How much is known of the lines that the model's bins must resolve.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Stage {
+    /// The star's lines may be as narrow as the bounds allow.
+    Searching,
+    /// They are about as wide as at the current point.
+    Descending,
+    /// The model has shown sharper features than expected, and gets all the bins that the data can use.
+    Refining,
+}
+
 pub(super) struct Problem {
     pub base: Simulation,
     /// The run file, with its section `fit`.
     document: Value,
     pub parameters: Vec<Parameter>,
     pub start: Vec<f64>,
-    pub observed: Observed,
-    /// The pixels that are fitted, in the frame of the file.
-    pixels: Vec<ObservedPixel>,
+    pub selection: Selection,
+    /// One for each window of the selection.
     pub bands: Vec<ObservedBand>,
     /// The terms of the continuum polynomial of each band.
     pub terms: usize,
@@ -61,50 +68,15 @@ pub(super) struct Problem {
     pub spectra: Arc<AtomicU64>,
 }
 
-/// The observed spectrum with all that `settings` do to it.
-fn prepared(observed: &Observed, settings: &FitSettings) -> Result<Observed> {
-    let mut observed = match settings.air {
-        Some(true) => observed.in_air(),
-        Some(false) => observed.in_vacuum(),
-        None => observed.clone(),
-    };
-    if let Some(speed) = settings.radial_velocity {
-        observed = observed.radial_velocity(speed)?;
-    }
-    for &[min, max] in &settings.masks {
-        observed = observed.mask(min, max).map_err(|error| error.at("fit.masks"))?;
-    }
-    for &speed in &settings.interstellar {
-        observed =
-            observed.mask_interstellar(speed, settings.interstellar_width.unwrap_or(40.0.km_per_s()))?;
-    }
-    settings.bin_width.map_or(Ok(observed.clone()), |width| observed.rebin(width))
-}
-
-/// The pixels in the ranges, with errors, back in the frame of the file.
-fn chosen(observed: &Observed, settings: &FitSettings) -> Result<Vec<ObservedPixel>> {
-    let mut pixels: Vec<ObservedPixel> = match &settings.ranges {
-        None => observed.good().copied().collect(),
-        Some(ranges) => {
-            let parts = ranges.iter().map(|&[min, max]| observed.good_between(min, max));
-            parts.collect::<Result<Vec<_>>>().map_err(|error| error.at("fit.ranges"))?.concat()
-        }
-    };
-    ensure!(!pixels.is_empty(), "fit.ranges is empty, or every pixel is masked; there is nothing to fit");
-    pixels.sort_by(|a, b| a.wavelength.total_cmp(&b.wavelength));
-    pixels.dedup_by_key(|pixel| pixel.wavelength);
-    if !observed.has_errors() {
-        if pixels.iter().any(|pixel| pixel.error.is_finite()) {
-            let problem = "the errors are all zero; give true ones, or remove their column to take them from the residuals";
-            return Err(Error::input(problem).at(&observed.name));
-        }
-        let typical = quantile(pixels.iter().map(|pixel| pixel.flux.abs()), 0.75).max(1e-300);
-        pixels.iter_mut().for_each(|pixel| pixel.error = ASSUMED_ERROR * typical);
-    }
-    for pixel in &mut pixels {
-        pixel.stretch(observed.redshift);
-    }
-    Ok(pixels)
+/// The Doppler factors at the bounds of the radial velocity, if that is free.
+fn redshifts(parameters: &[Parameter]) -> Result<Option<[f64; 2]>> {
+    let Some(own) = parameters.iter().find(|own| own.sets("radial_velocity")) else { return Ok(None) };
+    let [least, most] = own.bounds.map(|bound| {
+        let speed = format!("{bound:?} {}", own.unit).parse::<Speed>();
+        let factor = speed.and_then(|speed| doppler_factor(speed, "fit.radial_velocity"));
+        factor.map_err(|error| error.at(format!("the free key \"{}\"", own.key)))
+    });
+    Ok(Some([least?, most?]))
 }
 
 impl Problem {
@@ -126,7 +98,8 @@ impl Problem {
         }
         let columns = parameters.iter().filter(|own| own.sets("hydrogen_column")).map(|own| own.bounds[1]);
         columns.chain(settings.hydrogen_column).try_for_each(check_column)?;
-        let observed = prepared(observed, settings)?;
+        let selection = Selection::new(observed, settings, redshifts(&parameters)?)?;
+        let observed = &selection.observed;
         let (base, mut own) =
             (simulation.bare(), FitSettings { free: Default::default(), ..settings.clone() });
         if observed.redshift != 1.0 {
@@ -146,8 +119,7 @@ impl Problem {
             2
         });
         ensure!(terms <= MAX_TERMS, "fit.continuum_terms is {terms}; give 0 to {MAX_TERMS}");
-        let pixels = chosen(&observed, settings)?;
-        let window = [pixels[0], pixels[pixels.len() - 1]].map(|pixel| pixel.wavelength);
+        let window = selection.extent();
         let lines = base.settings.photosphere.as_ref();
         let lines = lines.map(|lines| lines.residual(base.model.star(), window, 0.0)).transpose()?;
         let lines = lines.map(|lines| lines.rows().map(|row| row.0 * row.1).sum::<f64>());
@@ -165,8 +137,7 @@ impl Problem {
             bands: Vec::new(),
             base,
             parameters,
-            observed,
-            pixels,
+            selection,
             terms,
             uses_sei,
             cache: SpectrumCache::in_memory(),
@@ -174,12 +145,7 @@ impl Problem {
         };
         let starts = problem.parameters.iter().map(|parameter| problem.checked_start(parameter));
         problem.start = starts.collect::<Result<_>>()?;
-        problem.set_bands(&problem.start.clone())?;
-        if problem.freedom() < 1.0 {
-            let counts =
-                format!("{} pixels for {} free keys", problem.pixels.len(), problem.parameters.len());
-            bail!("there are only {counts} and the continuum; widen fit.ranges");
-        }
+        problem.set_bands(&problem.start.clone(), Stage::Searching)?;
         Ok(problem)
     }
 
@@ -202,8 +168,8 @@ impl Problem {
         })
     }
 
-    /// Lays out the bins of the model, as finely as the wind at `point` needs them.
-    pub fn set_bands(&mut self, point: &[f64]) -> Result<()> {
+    /// Lays out the bins of the model, as finely as the data, the wind at `point` and the star's lines need them.
+    pub fn set_bands(&mut self, point: &[f64], stage: Stage) -> Result<()> {
         let count = point.len();
         let mut extremes = Vec::new();
         // Each parameter of the instrument is taken to both its ends, with the others at both of theirs.
@@ -215,15 +181,23 @@ impl Problem {
             }
         }
         let speed = self.variation(point)?.model.wind()?.max_speed() / LIGHT_SPEED;
-        let groups = self.pixels.chunk_by(|a, b| b.edges[0] < a.edges[1] * (1.0 + BAND_GAP));
-        self.bands =
-            groups.map(|pixels| ObservedBand::new(pixels.into(), &extremes, speed, self.terms)).collect();
+        // Only a search with the low-fidelity model ends close to the best point.
+        let is_near = stage != Stage::Searching && self.uses_sei;
+        let narrowest =
+            |(own, at): (&Parameter, &f64)| if own.broadens_star() && !is_near { 0.0 } else { *at };
+        let narrowest = self.variation(&Vec::from_iter(self.parameters.iter().zip(point).map(narrowest)))?;
+        let stellar_width = &|window| match &narrowest.settings.photosphere {
+            Some(lines) => lines.narrowest(narrowest.model.star(), window),
+            None => Ok(f64::INFINITY),
+        };
+        let scales = LineScales { speed, is_sharp: stage == Stage::Refining, stellar_width };
+        let bands = self
+            .selection
+            .windows
+            .iter()
+            .map(|window| ObservedBand::new(window, &extremes, &scales, self.terms));
+        self.bands = bands.collect::<Result<_>>()?;
         Ok(())
-    }
-
-    /// The degrees of freedom.
-    pub fn freedom(&self) -> f64 {
-        self.pixels.len() as f64 - (self.parameters.len() + self.terms * self.bands.len()) as f64
     }
 
     /// The run file without its section `fit`, and the instrument that this describes.
@@ -233,7 +207,7 @@ impl Problem {
         };
         let own = document.remove("fit").unwrap_or(toml::Table::new().into());
         let settings: FitSettings = own.try_into().map_err(|error| Error::input(cause_of(&error)))?;
-        Ok((document, Instrument::new(&settings, self.observed.redshift)?))
+        Ok((document, Instrument::new(&settings, self.selection.observed.redshift)?))
     }
 
     fn at(&self, point: &[f64]) -> Result<(toml::Table, Instrument)> {
@@ -348,28 +322,12 @@ impl Problem {
         self.run_all(&points.iter().map(|point| (&point[..], packets, 0)).collect::<Vec<_>>())
     }
 
-    pub fn chi_squared(&self, point: &[f64], flux: &[f64]) -> Result<f64> {
-        Ok(squared_norm(&self.residuals(point, flux)?))
-    }
-
-    pub fn transport_chi_squared(&self, point: &[f64], packets: u64) -> Result<f64> {
-        self.chi_squared(point, &self.transport((point, packets, 0))?.0)
-    }
-
-    /// For each pixel, the model as observed and the continuum that it is multiplied by.
-    pub fn observe(&self, point: &[f64], mut flux: &[f64]) -> Result<Vec<(&ObservedPixel, [f64; 2])>> {
-        let (instrument, mut rows) = (self.instrument(point)?, Vec::with_capacity(self.pixels.len()));
-        for band in &self.bands {
-            let model = band.observe(flux.split_off(..band.bins.count).unwrap_or_default(), &instrument);
-            let continuum = band.continuum(&model);
-            rows.extend(band.pixels.iter().zip(model.into_iter().zip(continuum).map(<[f64; 2]>::from)));
-        }
-        Ok(rows)
-    }
-
-    /// Data less model, over the error.
-    pub fn residuals(&self, point: &[f64], flux: &[f64]) -> Result<Vec<f64>> {
-        let rows = self.observe(point, flux)?.into_iter();
-        Ok(rows.map(|(pixel, [model, continuum])| (pixel.flux - model * continuum) / pixel.error).collect())
+    /// The model as the pixels of each window would record it.
+    pub fn observe(&self, point: &[f64], mut flux: &[f64]) -> Result<Vec<Vec<f64>>> {
+        let instrument = self.instrument(point)?;
+        let observed = |band: &ObservedBand| {
+            band.observe(flux.split_off(..band.bins.count).unwrap_or_default(), &instrument)
+        };
+        Ok(self.bands.iter().map(observed).collect())
     }
 }

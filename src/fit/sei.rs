@@ -1,4 +1,5 @@
-//! Scattering lines of a spherical wind by the Sobolev method with exact integration (SEI).
+//! Scattering lines of a spherical wind by the Sobolev method with exact integration (SEI; Lamers, Cerruti-Sola &
+//! Perinotto 1987).
 //!
 //! This is the low-fidelity model of a fit. It takes a millisecond, and is smooth in every parameter.
 //! Lengths are in stellar radii and speeds in units of c. A line resonates where ln λ = ln λ₀ − n·v.
@@ -64,7 +65,9 @@ struct SeiLine {
 /// The source function is Sobolev's, S = ⟨β I⟩/⟨β⟩ (Castor 1970). The means are over the direction cosine μ,
 /// β = (1 − e^−τ)/τ is the escape probability, and I is the incident intensity after the bluer lines. The optical
 /// depth is τ = χ/|μ² dv/dr + (1 − μ²) v/r|, where χ is the line's integrated opacity.
-/// The flux follows from dI/dτ = S − I along rays, with a profile as wide as the turbulence.
+///
+/// The transfer equation dI/dz = χ φ(ln λ − ln λ₀ + n·v) (S − I) is then integrated along rays without Sobolev's
+/// approximation, for a profile φ as wide as the turbulence. The flux is ∫ I 2p dp over the impact parameters p.
 pub(super) struct Sei<'a> {
     /// 1 − 1/r of the outer edge. The nodes are even in the root of that.
     height: f64,

@@ -4,6 +4,7 @@ use rayon::prelude::*;
 use rmpfit::{MPConfig, MPError, MPFitter, MPPar, MPResult, MPSide};
 
 use super::algebra::{Matrix, combined, gram, inverse, max_norm, minus, plus, times, try_map};
+use super::comparison::Comparison;
 use super::problem::{ModelFlux, Problem};
 use crate::error::{Error, Result};
 
@@ -15,6 +16,8 @@ const STEP: f64 = 1e-3;
 const MAX_EXTRAPOLATION: f64 = 3.0;
 /// A weak prior about the centre, in σ over the whole range. It fixes a parameter that has no effect.
 const REGULARISATION: f64 = 0.3;
+/// The most times that the pixels and their errors are renewed at a minimum.
+const MAX_RENEWALS: usize = 8;
 /// The inverse variance of a coordinate about which only its bounds are known.
 const UNIFORM_PRECISION: f64 = 12.0;
 
@@ -24,6 +27,7 @@ const UNIFORM_PRECISION: f64 = 12.0;
 #[derive(Clone)]
 pub(super) struct Surrogate<'a> {
     pub problem: &'a Problem,
+    pub comparison: Comparison<'a>,
     pub centre: Vec<f64>,
     /// The zeroth-order correction: the transport less the low-fidelity model, at the centre.
     pub offset: ModelFlux,
@@ -120,11 +124,12 @@ impl MPFitter for LeastSquares<'_> {
 
 impl<'a> Surrogate<'a> {
     /// The low-fidelity model without corrections.
-    pub fn new(problem: &'a Problem, centre: Vec<f64>) -> Self {
+    pub fn new(problem: &'a Problem, centre: Vec<f64>) -> Result<Self> {
         let offset = vec![0.0; problem.bands.iter().map(|band| band.bins.count).sum()];
         let plateaus = vec![[0.0, 1.0]; centre.len()];
         let (slopes, axes, duals) = Default::default();
-        Self { problem, plateaus, centre, offset, slopes, axes, duals, scale: 1.0 }
+        let comparison = Comparison::new(problem, &centre)?;
+        Ok(Self { problem, comparison, plateaus, centre, offset, slopes, axes, duals, scale: 1.0 })
     }
 
     /// Matches the transport's `flux` at a new centre. The first-order correction stays.
@@ -153,11 +158,11 @@ impl<'a> Surrogate<'a> {
     }
 
     pub fn residuals(&self, point: &[f64]) -> Result<Vec<f64>> {
-        self.problem.residuals(point, &self.flux(point)?)
+        self.comparison.residuals(point, &self.flux(point)?)
     }
 
     pub fn chi_squared(&self, point: &[f64]) -> Result<f64> {
-        self.problem.chi_squared(point, &self.flux(point)?)
+        self.comparison.chi_squared(point, &self.flux(point)?)
     }
 
     fn regularised(&self, point: &[f64]) -> Result<Vec<f64>> {
@@ -205,6 +210,18 @@ impl<'a> Surrogate<'a> {
             }
         }
         self.chi_squared(&point).map(|least| (point, least))
+    }
+
+    /// A [`minimum`](Self::minimum) with the pixels and the errors that belong to it, by iteratively reweighted least squares.
+    pub fn reweighted_minimum(&mut self, start: &[f64], radius: f64) -> Result<Vec<f64>> {
+        let mut point = start.to_vec();
+        for _ in 0..MAX_RENEWALS {
+            point = self.minimum(&point, &self.within(radius))?.0;
+            if !self.comparison.renew(&point, &self.flux(&point)?)? {
+                break;
+            }
+        }
+        Ok(point)
     }
 
     /// The change of the residuals with each coordinate.

@@ -2,8 +2,9 @@
 
 use rayon::prelude::*;
 
-use super::algebra::{Matrix, dot, plus, squared_norm};
-use super::descent::{Noise, Solution, chi_squared_scatter};
+use super::algebra::{Matrix, plus, squared_norm, times};
+use super::correlation::Autocovariance;
+use super::descent::{Noise, Solution};
 use crate::error::Result;
 
 // These decide the status of a parameter, and when its error is widened. They do not change its value.
@@ -40,22 +41,26 @@ impl Status {
     }
 }
 
+/// What the residuals of the best model show.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum ResidualKind {
+    /// Independent noise of the stated size.
+    White,
+    /// Noise of the stated size, which neighbouring pixels share.
+    Correlated,
+    /// More than the stated errors.
+    Misfit,
+    WithoutErrors,
+}
+
 pub(super) struct Uncertainty {
     pub chi_squared: f64,
-    pub is_misfit: bool,
+    pub residuals: ResidualKind,
     pub noise: Noise,
     /// Of the coordinates.
     pub covariance: Matrix,
     pub errors: Vec<f64>,
     pub statuses: Vec<Status>,
-}
-
-/// The number of neighbouring residuals that count as one, from their correlations down to the first
-/// that noise would give.
-fn correlation_length(residuals: &[f64]) -> f64 {
-    let (total, noise_level) = (squared_norm(residuals), (residuals.len() as f64).sqrt().recip());
-    let correlations = (1..residuals.len() / 4).map(|lag| dot(residuals, &residuals[lag..]) / total);
-    1.0 + 2.0 * correlations.take_while(|correlation| *correlation > noise_level).sum::<f64>()
 }
 
 /// What the data say of a bound.
@@ -94,30 +99,59 @@ impl Solution<'_> {
         // The linear correction does not saturate as a line does, so a distant bound needs the transport.
         let mut there = surrogate.centre.clone();
         there[index] = side as f64;
-        let own = problem.chi_squared(&surrogate.centre, &self.seeds[0])?;
-        let other = problem.transport_chi_squared(&there, self.packets)?;
-        let is_flat = other < own + rise + chi_squared_scatter(problem, own, noise * self.seeds.len() as f64);
+        let comparison = &surrogate.comparison;
+        let own = comparison.chi_squared(&surrogate.centre, &self.seeds[0])?;
+        let other = comparison.transport_chi_squared(&there, self.packets)?;
+        let is_flat =
+            other < own + rise + comparison.chi_squared_scatter(own, noise * self.seeds.len() as f64);
         Ok(if is_flat { Verdict::Plateau } else { Verdict::Excluded })
+    }
+
+    /// Sets the scale of the errors from the residuals. Returns their kind, and the covariance from the data.
+    ///
+    /// In correlated noise that is the sandwich P + P X P. P is the covariance in white noise, and X what the
+    /// correlation adds to that of the gradient. The scale is then the greatest factor by which a variance grows.
+    fn data_covariance(&mut self, residuals: &[f64], noise: &Noise) -> Result<(ResidualKind, Matrix)> {
+        let surrogate = &mut self.surrogate;
+        let (chi_squared, freedom) = (squared_norm(residuals), surrogate.comparison.freedom());
+        let (of_data, jacobian) =
+            (Autocovariance::of(residuals, &noise.residuals), surrogate.jacobian(&self.point)?);
+        let spread = if of_data.is_significant() { of_data.chi_squared_variance() } else { 1.0 };
+        let limit = (freedom + noise.chi_squared) * (1.0 + MISFIT_SIGMAS * (2.0 * spread / freedom).sqrt());
+        let kind = match () {
+            () if !surrogate.problem.selection.observed.has_errors() => ResidualKind::WithoutErrors,
+            () if chi_squared > limit => ResidualKind::Misfit,
+            () if of_data.is_significant() => ResidualKind::Correlated,
+            () => ResidualKind::White,
+        };
+        surrogate.scale = match kind {
+            ResidualKind::White | ResidualKind::Correlated => 1.0,
+            _ => (chi_squared / freedom * Autocovariance::of(residuals, &[]).length()).max(1e-12),
+        };
+        let mut covariance = surrogate.covariance(&jacobian);
+        if kind == ResidualKind::Correlated {
+            let (white, added) = (covariance.clone(), of_data.added_to_gradient(&jacobian, freedom));
+            for (index, row) in covariance.iter_mut().enumerate() {
+                *row = plus(row, 1.0, &times(&white, &times(&added, row)));
+                surrogate.scale = surrogate.scale.max(row[index] / white[index][index]);
+            }
+        }
+        Ok((kind, covariance))
     }
 
     /// Settles the scale of the errors, and finds those of the parameters.
     pub fn uncertainty(&mut self) -> Result<Uncertainty> {
         let (problem, residuals) = (self.surrogate.problem, self.surrogate.residuals(&self.point)?);
-        let (chi_squared, freedom) = (squared_norm(&residuals), problem.freedom());
-        let of_noise = Noise::of(&self.surrogate, &self.seeds)?.chi_squared;
-        let is_misfit = problem.observed.has_errors()
-            && chi_squared > (freedom + of_noise) * (1.0 + MISFIT_SIGMAS * (2.0 / freedom).sqrt());
-        self.surrogate.scale = match is_misfit || !problem.observed.has_errors() {
-            true => (chi_squared / freedom * correlation_length(&residuals)).max(1e-12),
-            false => 1.0,
-        };
-        let (surrogate, noise) = (&self.surrogate, Noise::of(&self.surrogate, &self.seeds)?);
-        let of_data = surrogate.covariance(&surrogate.jacobian(&self.point)?);
+        let (chi_squared, noise) = (squared_norm(&residuals), Noise::of(&self.surrogate, &self.seeds)?);
+        let (residuals, of_data) = self.data_covariance(&residuals, &noise)?;
+        // Its share in the errors depends on their scale.
+        let noise = Noise::of(&self.surrogate, &self.seeds)?;
         let mut covariance: Matrix =
             of_data.iter().zip(&noise.covariance).map(|(data, noise)| plus(data, 1.0, noise)).collect();
         let judge = |index: usize| {
-            let verdict =
-                |side| self.verdict(index, side, covariance[index][index].sqrt(), chi_squared, of_noise);
+            let verdict = |side| {
+                self.verdict(index, side, covariance[index][index].sqrt(), chi_squared, noise.chi_squared)
+            };
             Ok([verdict(0)?, verdict(1)?])
         };
         let indices = 0..self.point.len();
@@ -146,6 +180,6 @@ impl Solution<'_> {
                 None => Status::Measured,
             });
         }
-        Ok(Uncertainty { chi_squared, is_misfit, noise, covariance, errors, statuses })
+        Ok(Uncertainty { chi_squared, residuals, noise, covariance, errors, statuses })
     }
 }

@@ -6,6 +6,7 @@ use std::path::Path;
 use polars::prelude::DataFrame;
 
 use super::columns::{ERROR, EXPOSURE, FLAGS, FLUX, INVERSE_VARIANCE, WAVELENGTH, find_column};
+use super::counts::zero_counts;
 use super::merging::{in_orders, match_flux, merged};
 use super::spectrum::{Observed, ObservedPixel, WavelengthScale, looks_normalised};
 use crate::error::{Error, Result, guarded};
@@ -129,8 +130,9 @@ impl ObservedColumns {
         self.orders.iter_mut().for_each(|order| order.retain(|pixel| pixel.wavelength > 0.0));
         let has_errors = self.orders.iter().flatten().any(|pixel| pixel.error > 0.0);
         let is_normalised = self.is_normalised();
-        for pixel in self.orders.iter_mut().flatten() {
-            let lacks_error = !(pixel.error > 0.0 && pixel.error.is_finite());
+        let zeros: Vec<bool> = self.orders.iter().flat_map(|order| zero_counts(order)).collect();
+        for (pixel, is_zero_count) in self.orders.iter_mut().flatten().zip(zeros) {
+            let lacks_error = !(is_zero_count || pixel.error > 0.0 && pixel.error.is_finite());
             if !pixel.flux.is_finite() || pixel.flux == 0.0 && lacks_error && (has_errors || !is_normalised) {
                 pixel.flux = f64::NAN;
             }

@@ -18,7 +18,7 @@ pub(crate) fn doppler_factor(speed: Speed, key: &str) -> Result<f64> {
 }
 
 /// The ends in Å of a range that a user gave.
-fn range_of(min: Length, max: Length) -> Result<[f64; 2]> {
+pub(crate) fn range_of(min: Length, max: Length) -> Result<[f64; 2]> {
     match [min.angstroms(), max.angstroms()] {
         [low, high] if low > 0.0 && high > low && high.is_finite() => Ok([low, high]),
         _ => Err(input_error!(
@@ -89,6 +89,8 @@ impl Observed {
     }
 
     /// Leaves the pixels from `min` to `max` out of fits, continua and overlays.
+    ///
+    /// These pixels stay masked at any radial velocity. For a mask that moves with the star, see `Fitter::mask`.
     pub fn mask(&self, min: Length, max: Length) -> Result<Self> {
         let [low, high] = range_of(min, max)?;
         Ok(self.changed(|pixel| pixel.masked |= (low..=high).contains(&pixel.wavelength)))

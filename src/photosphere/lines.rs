@@ -1,13 +1,14 @@
 //! The star's photospheric lines (`[photosphere]` in a run file), as its flux over its continuum.
 
 use std::collections::BTreeMap;
-use std::f64::consts::PI;
+use std::f64::consts::SQRT_2;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 
 use serde::{Deserialize, Serialize};
 
 use super::atmosphere::Atmosphere;
+use super::broadening::Broadening;
 use super::library::mixture;
 use crate::error::{Error, Result};
 use crate::model::Star;
@@ -17,9 +18,9 @@ use crate::units::{Length, Speed};
 // The sampling of the spectrum changes the result.
 
 const MAX_POINTS: f64 = 200_000.0;
-/// The points across v sin i.
-const MIN_ROTATION_POINTS: f64 = 6.0;
-const MAX_ROTATION_POINTS: f64 = 60.0;
+/// The points across v sin i and the macroturbulence, in quadrature.
+const MIN_BROADENING_POINTS: f64 = 6.0;
+const MAX_BROADENING_POINTS: f64 = 60.0;
 
 /// A Gaussian line, F/F_c = 1 − depth exp(−v²/width²), where v = c ln(λ/wavelength).
 ///
@@ -64,6 +65,8 @@ pub(crate) struct StellarLines {
     pub air: Option<bool>,
     pub log_g: Option<f64>,
     pub v_sin_i: Option<Speed>,
+    /// ζ of the radial-tangential profile.
+    pub macroturbulence: Option<Speed>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub lines: Vec<GaussianLine>,
     #[serde(skip)]
@@ -97,33 +100,14 @@ impl Residual {
             _ => 1.0,
         }
     }
-
-    /// Convolves with the profile of rigid rotation, G(x) ∝ 2(1 − u)√(1 − x²) + πu(1 − x²)/2.
-    ///
-    /// x is the Doppler shift over `speed`, which is v sin i/c, and `u` is the linear limb darkening.
-    fn rotate(&mut self, speed: f64, u: f64) {
-        // The fraction of the disc's flux from strips that approach at less than x times the speed.
-        let below = |x: f64| {
-            let x = x.clamp(-1.0, 1.0);
-            ((1.0 - u) * (x * (1.0 - x * x).sqrt() + x.asin()) + 0.5 * PI * u * (x - x.powi(3) / 3.0))
-                / (PI * (1.0 - u / 3.0))
-        };
-        let (half_width, last) = ((speed / self.step).ceil() as isize, self.values.len() as isize - 1);
-        let weight = |offset: f64| {
-            below((offset + 0.5) * self.step / speed) - below((offset - 0.5) * self.step / speed)
-        };
-        let kernel: Vec<(isize, f64)> =
-            (-half_width..=half_width).map(|offset| (offset, weight(offset as f64))).collect();
-        let value = |at: isize| self.values[at.clamp(0, last) as usize];
-        let smoothed = |at: isize| kernel.iter().map(|(offset, weight)| weight * value(at + offset)).sum();
-        self.values = (0..=last).map(smoothed).collect();
-    }
 }
 
 impl StellarLines {
     pub fn check(&self) -> Result<()> {
         let fault = if let Some(speed) = self.v_sin_i.filter(|speed| !is_slow(*speed)) {
             format!("photosphere.v_sin_i is {speed}; give 0 to 30,000 km/s")
+        } else if let Some(speed) = self.macroturbulence.filter(|speed| !is_slow(*speed)) {
+            format!("photosphere.macroturbulence is {speed}; give 0 to 30,000 km/s")
         } else if let Some(gravity) = self.log_g.filter(|gravity| !(-2.0..=15.0).contains(gravity)) {
             format!("photosphere.log_g is {gravity}; give the logarithm of g in cm/s², such as 4.0")
         } else if let Some(fault) = self.lines.iter().find_map(GaussianLine::fault) {
@@ -152,6 +136,28 @@ impl StellarLines {
         files.into_iter().map(fetch).collect()
     }
 
+    fn broadening(&self) -> Broadening {
+        let [rotation, macroturbulence] = [self.v_sin_i, self.macroturbulence]
+            .map(|speed| speed.map_or(0.0, |speed| speed.cgs() / LIGHT_SPEED));
+        Broadening { rotation, macroturbulence }
+    }
+
+    /// The rms width in ln λ of the narrowest line in a `window` in Å, or infinity if there is none.
+    ///
+    /// Before they are broadened, the lines of an atmosphere are taken to be as narrow as its rows.
+    pub fn narrowest(&self, star: &Star, window: [f64; 2]) -> Result<f64> {
+        let broadening = self.broadening();
+        let of_line = |line: &GaussianLine| {
+            let (at, width) = (line.wavelength.angstroms(), line.width.cgs() / LIGHT_SPEED);
+            let distance = (at / at.clamp(window[0], window[1])).ln().abs();
+            (distance <= width + broadening.extent()).then_some(width / SQRT_2)
+        };
+        let atmospheres = self.atmospheres(star, &mut Vec::new())?;
+        let widths =
+            self.lines.iter().filter_map(of_line).chain(atmospheres.iter().map(|part| part.0.step(window)));
+        Ok(widths.fold(f64::INFINITY, f64::min).hypot(0.5 * broadening.speed()))
+    }
+
     /// The profile over a `window` in Å, and as far beyond as a wind of `speed` (v/c) shifts photons into it.
     pub fn residual(&self, star: &Star, window: [f64; 2], speed: f64) -> Result<Residual> {
         self.check()?;
@@ -161,14 +167,14 @@ impl StellarLines {
         if let Some([first, last]) = extents.find(|ends| ends[0] > window[0] || ends[1] < window[1]) {
             notes.push(format!("photosphere.spectrum gives lines only from {first:.0} to {last:.0} A, and not in all of the window"));
         }
-        let rotation = self.v_sin_i.map_or(0.0, |speed| speed.cgs() / LIGHT_SPEED);
-        let margin = 4.0 * speed + rotation + 1e-3;
+        let broadening = self.broadening();
+        let margin = 4.0 * speed + broadening.extent() + 1e-3;
         let (start, span) = (window[0].ln() - margin, (window[1] / window[0]).ln() + 2.0 * margin);
         let of_lines = self.lines.iter().map(|line| 0.125 * line.width.cgs() / LIGHT_SPEED);
         let of_files = atmospheres.iter().map(|part| 0.5 * part.0.step([start.exp(), (start + span).exp()]));
-        let of_rotation = (rotation > 0.0).then_some(rotation / MIN_ROTATION_POINTS);
-        let finest = of_lines.chain(of_files).chain(of_rotation).fold(0.1 * span, f64::min);
-        let step = finest.max(span / MAX_POINTS).max(rotation / MAX_ROTATION_POINTS);
+        let of_broadening = (broadening.speed() > 0.0).then_some(broadening.speed() / MIN_BROADENING_POINTS);
+        let finest = of_lines.chain(of_files).chain(of_broadening).fold(0.1 * span, f64::min);
+        let step = finest.max(span / MAX_POINTS).max(broadening.speed() / MAX_BROADENING_POINTS);
 
         let edges: Vec<f64> =
             (0..(span / step) as usize + 3).map(|edge| (start + step * (edge as f64 - 0.5)).exp()).collect();
@@ -189,10 +195,6 @@ impl StellarLines {
                 *value *= 1.0 - line.depth * own / width * (-((index as f64 - centre) / width).powi(2)).exp();
             }
         }
-        let mut residual = Residual { start, step, values, notes };
-        if rotation > 0.0 {
-            residual.rotate(rotation, star.limb_darkening);
-        }
-        Ok(residual)
+        Ok(Residual { start, step, values: broadening.apply(values, step, star.limb_darkening), notes })
     }
 }

@@ -4,6 +4,7 @@
 //! ionising flux, which is seldom to be trusted, is not used.
 
 mod atmosphere;
+mod broadening;
 mod library;
 mod lines;
 

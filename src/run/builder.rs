@@ -59,6 +59,11 @@ impl Simulation {
     pub fn v_sin_i(&self, speed: Speed) -> Self {
         self.with_photosphere(|lines| lines.v_sin_i = Some(speed))
     }
+
+    /// Broadens the star's lines by radial-tangential macroturbulence, whose ζ is this speed.
+    pub fn macroturbulence(&self, speed: Speed) -> Self {
+        self.with_photosphere(|lines| lines.macroturbulence = Some(speed))
+    }
 }
 
 /// # The gas

@@ -30,9 +30,9 @@ mod solved;
 mod spelling;
 mod variation;
 
-pub(crate) use diagnostics::{Audience, Warning};
+pub(crate) use diagnostics::{Advice, Audience, Warning};
 pub(crate) use execution::Outcome;
-pub(crate) use fit_settings::FitSettings;
+pub(crate) use fit_settings::{FitSettings, ResolvingPower};
 pub(crate) use ion_laws::ion_name;
 pub(crate) use log::{log_of_packet, stream_log};
 pub(crate) use ranks::Ranks;

@@ -16,7 +16,7 @@ mod warning;
 mod xrays;
 
 use warning::Warnings;
-pub(crate) use warning::{Audience, Warning};
+pub(crate) use warning::{Advice, Audience, Warning};
 
 use super::execution::Outcome;
 use crate::transport::Fate;
