@@ -69,7 +69,7 @@ pub(super) fn is_smooth_sphere(medium: &Medium, wavelengths: [f64; 2]) -> bool {
     let speed = |cell: usize| wind.velocity(wind.centre(cell)).dot(wind.centre(cell).normalize());
     let inflow = cells.first().map_or(0.0, |&cell| -speed(cell)).max(0.0);
     let deceleration = inflow + steps(1, &speed).iter().map(|step| (-step).max(0.0)).sum::<f64>();
-    let densities = steps(1, &|cell| wind.density(cell).ln());
+    let densities = steps(1, &|cell| (wind.density(cell) + f64::MIN_POSITIVE).ln());
     let has_even_opacity = |wavelength: f64| {
         let frequency = ComovingFrequency::from_wavenumber(wavelength.recip());
         let opacity = |cell: usize| (plasma.continuum(cell, frequency).total() + f64::MIN_POSITIVE).ln();

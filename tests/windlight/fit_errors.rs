@@ -69,15 +69,15 @@ fn most_likely(seed: u64, mean: f64, background: f64) -> [f64; 3] {
 
 #[test]
 fn counts_give_the_greatest_poisson_likelihood_whatever_their_errors_and_bins() {
+    // These two overstate the errors, so only the values can agree.
     let at_least_one: fn(f64) -> f64 = |counts| counts.max(1.0).sqrt();
-    // Gehrels' upper limit overstates the errors, so only the values can agree.
     let upper_limit: fn(f64) -> f64 = |counts| 1.0 + (counts + 0.75).sqrt();
     for (mean, background, error, bin, is_exact) in [
         (20.0, 0.0, f64::sqrt as fn(f64) -> f64, None, true),
         (3.0, 0.0, f64::sqrt, None, true),
         (3.0, 1.5, f64::sqrt, None, true),
         (3.0, 0.0, f64::sqrt, Some(2.5), true),
-        (3.0, 0.0, at_least_one, None, true),
+        (3.0, 0.0, at_least_one, None, false),
         (10.0, 0.0, upper_limit, None, false),
     ] {
         let observed = counted(7, mean, background, error);
