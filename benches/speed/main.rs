@@ -10,6 +10,7 @@ mod generated;
 mod integral;
 mod macro_atoms;
 mod measure;
+mod mocks;
 mod peer;
 mod reading;
 mod scaling;
@@ -23,7 +24,7 @@ type Result<T> = std::result::Result<T, Error>;
 type Benchmark = fn() -> Result<()>;
 
 /// These take many minutes, and run only when they are named.
-const LONG: [&str; 6] = ["cells", "coverage", "generated", "nlte-cells", "stars", "table2"];
+const LONG: [&str; 7] = ["cells", "coverage", "generated", "mocks", "nlte-cells", "stars", "table2"];
 const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("walk", walk),
     ("threads", threads),
@@ -51,6 +52,7 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("sobolev", broad::sobolev_error),
     ("fit", fit::speed),
     ("coverage", fit::coverage),
+    ("mocks", mocks::coverage),
     ("stars", fit::stars),
     ("cells", macro_atoms::cells),
     ("nlte", equilibrium::peer),

@@ -122,7 +122,7 @@ impl Problem {
         let window = selection.extent();
         let lines = base.settings.photosphere.as_ref();
         let lines = lines.map(|lines| lines.residual(base.model.star(), window, 0.0)).transpose()?;
-        let lines = lines.map(|lines| lines.rows().map(|row| row.0 * row.1).sum::<f64>());
+        let lines = lines.map(|lines| lines.rows().map(|row| row.0 * row.1 * row.1).sum::<f64>());
         let contents = (
             env!("CARGO_PKG_VERSION"),
             wind.fingerprint(),
@@ -226,6 +226,13 @@ impl Problem {
         self.base.varied(self.at(point)?.0)
     }
 
+    /// What a run file describes, with the star's lines sampled for a fit.
+    fn varied(&self, document: toml::Table) -> Result<Variation> {
+        let mut variation = self.base.varied(document)?;
+        variation.settings.photosphere.iter_mut().for_each(|lines| lines.is_fitted = true);
+        Ok(variation)
+    }
+
     /// The values of the free parameters at a point.
     pub fn describe(&self, point: &[f64]) -> String {
         let value = |(own, at): (&Parameter, &f64)| {
@@ -251,7 +258,7 @@ impl Problem {
             {
                 model.insert("resolution".into(), vec![SEI_SHELLS].into());
             }
-            let variation = self.base.varied(document)?;
+            let variation = self.varied(document)?;
             let (wind, matter, star) = (variation.model.wind()?, variation.matter()?, variation.model.star());
             let mut flux = Vec::new();
             for band in &self.bands {
@@ -283,7 +290,7 @@ impl Problem {
             let compute = || {
                 let simulation = match &built {
                     Some(simulation) => simulation,
-                    None => built.insert(self.base.with_variation(self.base.varied(document.clone())?)?),
+                    None => built.insert(self.base.with_variation(self.varied(document.clone())?)?),
                 };
                 let seed = self.base.settings.run.seed.wrapping_add(seed);
                 let mut simulation = simulation.exactly(packets).seed(seed).log_packets(0).quiet();

@@ -70,4 +70,16 @@ impl Broadening {
         }
         values
     }
+
+    /// Takes the widening that comes from their sampling out of broadened `values`, to second order in their step.
+    ///
+    /// In steps squared, linear interpolation adds a variance of 1/6 to a line, and each convolution one of 1/12.
+    pub fn without_sampling(&self, values: &[f64]) -> Vec<f64> {
+        let variance = (2.0 + f64::from(self.rotation > 0.0) + f64::from(self.macroturbulence > 0.0)) / 12.0;
+        let mut narrowed = values.to_vec();
+        for (value, near) in narrowed[1..].iter_mut().zip(values.windows(3)) {
+            *value = (near[1] - 0.5 * variance * (near[0] - 2.0 * near[1] + near[2])).max(0.0);
+        }
+        narrowed
+    }
 }

@@ -69,6 +69,10 @@ pub(crate) struct StellarLines {
     pub macroturbulence: Option<Speed>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub lines: Vec<GaussianLine>,
+    /// Samples the lines so that they vary smoothly with their widths, and keep them when they are interpolated.
+    /// A fit needs that. Runs do without, because their checkpoints are identified by the samples.
+    #[serde(skip)]
+    pub is_fitted: bool,
     #[serde(skip)]
     pub cache: SharedAtmospheres,
 }
@@ -169,12 +173,17 @@ impl StellarLines {
         }
         let broadening = self.broadening();
         let margin = 4.0 * speed + broadening.extent() + 1e-3;
-        let (start, span) = (window[0].ln() - margin, (window[1] / window[0]).ln() + 2.0 * margin);
+        let (mut start, span) = (window[0].ln() - margin, (window[1] / window[0]).ln() + 2.0 * margin);
         let of_lines = self.lines.iter().map(|line| 0.125 * line.width.cgs() / LIGHT_SPEED);
         let of_files = atmospheres.iter().map(|part| 0.5 * part.0.step([start.exp(), (start + span).exp()]));
         let of_broadening = (broadening.speed() > 0.0).then_some(broadening.speed() / MIN_BROADENING_POINTS);
         let finest = of_lines.chain(of_files).chain(of_broadening).fold(0.1 * span, f64::min);
-        let step = finest.max(span / MAX_POINTS).max(broadening.speed() / MAX_BROADENING_POINTS);
+        let mut step = finest.max(span / MAX_POINTS).max(broadening.speed() / MAX_BROADENING_POINTS);
+        if self.is_fitted {
+            // Points that moved with a width would add a ripple to the derivative by it.
+            step = step.log2().floor().exp2();
+            start = (start / step).floor() * step;
+        }
 
         let edges: Vec<f64> =
             (0..(span / step) as usize + 3).map(|edge| (start + step * (edge as f64 - 0.5)).exp()).collect();
@@ -195,6 +204,10 @@ impl StellarLines {
                 *value *= 1.0 - line.depth * own / width * (-((index as f64 - centre) / width).powi(2)).exp();
             }
         }
-        Ok(Residual { start, step, values: broadening.apply(values, step, star.limb_darkening), notes })
+        values = broadening.apply(values, step, star.limb_darkening);
+        if self.is_fitted {
+            values = broadening.without_sampling(&values);
+        }
+        Ok(Residual { start, step, values, notes })
     }
 }

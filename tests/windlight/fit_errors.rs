@@ -5,33 +5,49 @@ use windlight::prelude::*;
 use crate::mock_spectra::*;
 use crate::winds::column;
 
+const MOCKS: u32 = 10;
+
 fn warns(fit: &Fit, words: &str) -> bool {
     fit.warnings().concat().contains(words)
 }
 
-/// The mean offset is within 0.25σ, which is 2.5 times its scatter, and the coverage within 8% of 68%.
-fn covering(mock: &dyn Fn(u64) -> Observed) -> Coverage {
-    let found = coverage(100, mock);
-    println!("{found:.2?}");
-    assert!(found.mean_offsets.iter().all(|offset| offset.abs() < 0.25), "{found:.2?}");
-    assert!(found.covered.iter().all(|share| (0.595..0.765).contains(share)), "{found:.2?}");
-    assert!(found.misfits <= 1, "{found:.2?}");
-    found
+/// Checks a few mocks, and returns how many had correlated noise. `cargo bench -- mocks` fits 100.
+fn covering(mock: &dyn Fn(u64) -> Observed) -> usize {
+    let (found, count) = (coverage(MOCKS, mock), f64::from(MOCKS));
+    let rms = (found.rms_offsets.iter().map(|rms| rms * rms).sum::<f64>() / 3.0).sqrt();
+    let covered = found.covered.iter().sum::<f64>() / 3.0;
+    // Each limit is three times the scatter of its figure.
+    assert!(found.mean_offsets.iter().all(|offset| offset.abs() < 3.0 / count.sqrt()), "{found:.2?}");
+    assert!((rms - 1.0).abs() < 3.0 / (6.0 * count).sqrt(), "{found:.2?}");
+    assert!((covered - 0.68).abs() < 3.0 * (0.68 * 0.32 / (3.0 * count)).sqrt(), "{found:.2?}");
+    assert_eq!(found.misfits, 0);
+    found.correlated
 }
 
 #[test]
 fn errors_cover_the_truth_in_white_noise() {
-    assert!(covering(&white).correlated <= 1);
+    assert_eq!(covering(&white), 0);
 }
 
 #[test]
 fn errors_cover_the_truth_at_20_counts_a_pixel() {
-    assert!(covering(&|seed| counted(seed, 20.0, 0.0, f64::sqrt)).correlated <= 1);
+    assert_eq!(covering(&|seed| counted(seed, 20.0, 0.0, f64::sqrt)), 0);
 }
 
 #[test]
 fn errors_cover_the_truth_in_a_spectrum_resampled_six_times() {
-    assert_eq!(covering(&resampled).correlated, 100);
+    assert_eq!(covering(&resampled), MOCKS as usize);
+}
+
+#[test]
+fn a_spectrum_without_noise_gives_the_truth_to_a_tenth_of_its_errors() {
+    let exact = observed((0..PIXELS).map(|pixel| [wavelength(pixel), profile(pixel), 1.0 / 30.0]));
+    let fit = line_fit(&exact).run().unwrap();
+    println!("{fit}");
+    for (key, truth) in TRUTH {
+        let (value, error) = fit.value(key).unwrap();
+        assert!((value - truth).abs() < 0.1 * error, "{fit}");
+    }
 }
 
 /// A fit of the line's depth and of a constant continuum.

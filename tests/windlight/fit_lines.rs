@@ -189,7 +189,7 @@ const RUN_FILE: &str = r#"
 star = { radius = "10 Rsun", temperature = "35000 K" }
 model = { kind = "beta", terminal_velocity = "500 km/s", mass_loss_rate = "0 Msun/yr", resolution = [4] }
 physics = { atomic_data = "none", electron_scattering = false }
-run = { packets = 16384 }
+run = { packets = 32768 }
 photosphere.lines = [
     { wavelength = "1525 A", depth = 0.5, width = "30 km/s" },
     { wavelength = "1529 A", depth = 0.5, width = "30 km/s" },

@@ -94,13 +94,14 @@ pub fn resampled(seed: u64) -> Observed {
 pub fn bare_star(km_per_s: f64) -> Simulation {
     let model = Model::beta_law(Star::new(10.0.rsun(), 35_000.0.kelvin()), km_per_s.km_per_s(), 1.0);
     let simulation = model.mass_loss_rate(0.0.msun_per_yr()).resolution([4]).grid(Grid::auto()).unwrap();
-    simulation.no_atomic_data().electron_scattering(false).packets(16_384).quiet()
+    simulation.no_atomic_data().electron_scattering(false).packets(32_768).quiet()
 }
 
 /// A fit of the line's depth, width and velocity, from a poor start.
 pub fn line_fit(observed: &Observed) -> Fitter {
     let simulation = bare_star(1000.0).photospheric_line(CENTRE.angstrom(), 0.3, 250.0.km_per_s());
     simulation
+        .packets(4096)
         .fit(observed)
         .free(TRUTH[0].0, 0.1, 1.0)
         .free(TRUTH[1].0, 50.0.km_per_s(), 300.0.km_per_s())
