@@ -122,7 +122,7 @@ impl Problem {
         let window = selection.extent();
         let lines = base.settings.photosphere.as_ref();
         let lines = lines.map(|lines| lines.residual(base.model.star(), window, 0.0)).transpose()?;
-        let lines = lines.map(|lines| lines.rows().map(|row| row.0 * row.1 * row.1).sum::<f64>());
+        let lines = lines.map(|lines| lines.rows().map(|(at, flux)| at * flux * flux).sum::<f64>());
         let contents = (
             env!("CARGO_PKG_VERSION"),
             wind.fingerprint(),

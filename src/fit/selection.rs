@@ -67,7 +67,7 @@ fn in_angstroms(ranges: &[[Length; 2]], key: &str) -> Result<Vec<[f64; 2]>> {
 fn check_own_powers(ranges: &[[f64; 2]], count: usize) -> Result<()> {
     ensure!(
         count == ranges.len() && count > 0,
-        "fit.resolving_power lists {count} values for {} ranges; give one number, or one for each of fit.ranges",
+        "fit.resolving_power is a list of {count}, and fit.ranges of {}; give one number, or one for each range",
         ranges.len()
     );
     for (index, [low, high]) in ranges.iter().enumerate() {

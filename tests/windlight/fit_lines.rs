@@ -155,9 +155,16 @@ fn a_window_too_wide_for_its_lines_is_led_to_narrower_ranges() {
 fn the_sharp_edge_of_a_wind_line_gets_the_bins_that_the_data_need() {
     let wind = with_line(&beta_wind(star(), 3000.0), Grid::auto(), 3000.0, 1e20).method(Method::Integral);
     let truth = wind.window(at(-2600.0), at(-2300.0), 100).packets(60_000).seed(3).run().unwrap().spectrum();
-    let fitter = wind.packets(65_536).fit(&truth.mock(100.0, 1).unwrap());
-    let fit = fitter.free("fit.radial_velocity", (-30.0).km_per_s(), 30.0.km_per_s()).run().unwrap();
-    assert_fits(&fit, &[("fit.radial_velocity", 0.0, 1.0)]);
+    let fitted = |signal_to_noise: f64| {
+        let fitter = wind.packets(65_536).fit(&truth.mock(signal_to_noise, 1).unwrap());
+        fitter.free("fit.radial_velocity", (-30.0).km_per_s(), 30.0.km_per_s()).run().unwrap()
+    };
+    let bins =
+        |fit: &Fit| fit.run_file().parse::<toml::Table>().unwrap()["spectrum"]["bins"].as_integer().unwrap();
+    // Poor data keep bins that are several of their 100 pixels wide.
+    let (good, poor) = (fitted(100.0), fitted(3.0));
+    assert!(bins(&good) > 250 && bins(&poor) < 40, "{} and {}", bins(&good), bins(&poor));
+    assert_fits(&good, &[("fit.radial_velocity", 0.0, 1.0)]);
 }
 
 #[test]
@@ -238,7 +245,7 @@ fn each_range_has_its_resolving_power_and_interstellar_masks_stay_with_the_cloud
 #[test]
 fn a_mistake_in_a_list_of_resolving_powers_is_named() {
     for (old, new, expected) in [
-        ("[12000, 3000.0]", "[12000]", "lists 1 values for 2 ranges"),
+        ("[12000, 3000.0]", "[12000]", "a list of 1, and fit.ranges of 2"),
         ("[12000, 3000.0]", "[12000, 3]", "fit.resolving_power is 3"),
         ("[12000, 3000.0]", "'high'", "a list with one for each of fit.ranges"),
         ("[\"1523 A\", \"1526.6 A\"]", "['1523 A', '1527 A']", "overlaps"),
@@ -251,5 +258,5 @@ fn a_mistake_in_a_list_of_resolving_powers_is_named() {
     }
     let fitter = PLAIN.in_wind(300.0).fit(&mock(3.0, 100.0, 0.01, |_| 1.0)).resolving_powers(&[1e4, 2e4]);
     let refusal = fitter.free("photosphere.lines.depth", 0.0, 1.0).run().unwrap_err().to_string();
-    assert!(refusal.contains("lists 2 values for 0 ranges"), "{refusal}");
+    assert!(refusal.contains("a list of 2, and fit.ranges of 0"), "{refusal}");
 }
