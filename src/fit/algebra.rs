@@ -1,14 +1,13 @@
 //! Vectors, symmetric matrices of a few rows, and a parallel map over them.
 
-use rayon::prelude::*;
-
 use crate::error::Result;
+use crate::numerics::parallel;
 
 pub(super) type Matrix = Vec<Vec<f64>>;
 
 /// Maps `items` in parallel. The error is that of the first item to fail in order, on any number of threads.
 pub(super) fn try_map<T: Sync, U: Send>(items: &[T], map: impl Fn(&T) -> Result<U> + Sync) -> Result<Vec<U>> {
-    items.par_iter().map(&map).collect::<Vec<_>>().into_iter().collect()
+    parallel::map(items, map).into_iter().collect()
 }
 
 pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {

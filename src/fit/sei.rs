@@ -1,4 +1,5 @@
-//! Scattering lines of a spherical wind by the Sobolev method with exact integration (SEI).
+//! Scattering lines of a spherical wind by the Sobolev method with exact integration (SEI; Lamers, Cerruti-Sola &
+//! Perinotto 1987).
 //!
 //! This is the low-fidelity model of a fit. It takes a millisecond, and is smooth in every parameter.
 //! Lengths are in stellar radii and speeds in units of c. A line resonates where ln λ = ln λ₀ − n·v.
@@ -8,6 +9,7 @@ use std::f64::consts::FRAC_PI_2;
 use glam::DVec3;
 
 use crate::model::Wind;
+use crate::numerics::sort_by_number;
 use crate::photosphere::{Residual, bracket};
 use crate::plasma::Matter;
 use crate::transport::escape_probability;
@@ -64,7 +66,9 @@ struct SeiLine {
 /// The source function is Sobolev's, S = ⟨β I⟩/⟨β⟩ (Castor 1970). The means are over the direction cosine μ,
 /// β = (1 − e^−τ)/τ is the escape probability, and I is the incident intensity after the bluer lines. The optical
 /// depth is τ = χ/|μ² dv/dr + (1 − μ²) v/r|, where χ is the line's integrated opacity.
-/// The flux follows from dI/dτ = S − I along rays, with a profile as wide as the turbulence.
+///
+/// The transfer equation dI/dz = χ φ(ln λ − ln λ₀ + n·v) (S − I) is then integrated along rays without Sobolev's
+/// approximation, for a profile φ as wide as the turbulence. The flux is ∫ I 2p dp over the impact parameters p.
 pub(super) struct Sei<'a> {
     /// 1 − 1/r of the outer edge. The nodes are even in the root of that.
     height: f64,
@@ -124,9 +128,9 @@ impl<'a> Sei<'a> {
         let strength = |line: &SeiLine| line.opacities.iter().sum::<f64>() / (NODES as f64 * max_speed);
         let mut lines: Vec<SeiLine> =
             (first..last).map(line).filter(|line| strength(line) > MIN_OPTICAL_DEPTH).collect();
-        lines.sort_by(|a, b| strength(b).total_cmp(&strength(a)));
+        sort_by_number(&mut lines, |line| -strength(line));
         lines.truncate(MAX_LINES);
-        lines.sort_by(|a, b| a.ln_lambda.total_cmp(&b.ln_lambda));
+        sort_by_number(&mut lines, |it| it.ln_lambda);
         for line in lines {
             let sources = radii.iter().map(|r| r.powi(3) * sei.source_function(&line, *r)).collect();
             sei.lines.push(SeiLine { sources, ..line });

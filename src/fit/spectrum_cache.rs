@@ -8,8 +8,9 @@ use std::time::Instant;
 use xxhash_rust::xxh3::Xxh3;
 
 use crate::error::{Error, Result};
-use crate::run::{Audience, Warning, correction_texts};
+use crate::run::correction_texts;
 use crate::tables::Table;
+use crate::warning::{Audience, Warning};
 
 /// The seconds between two checkpoints. It changes only the cost.
 const INTERVAL: f64 = 10.0;

@@ -1,6 +1,7 @@
 //! Merges overlapping echelle orders and repeated exposures into one spectrum.
 
 use super::spectrum::ObservedPixel;
+use crate::numerics::sort_by_number;
 
 // These change the merged spectrum.
 
@@ -18,7 +19,7 @@ const FLUX_TOLERANCE: f64 = 0.03;
 pub(super) fn in_orders(mut pixels: Vec<ObservedPixel>) -> Vec<Vec<ObservedPixel>> {
     let ascends = |a: &ObservedPixel, b: &ObservedPixel| a.wavelength < b.wavelength;
     if pixels.chunk_by(ascends).count() * SHORTEST_ORDER > pixels.len() {
-        pixels.sort_by(|a, b| a.wavelength.total_cmp(&b.wavelength));
+        sort_by_number(&mut pixels, |it| it.wavelength);
         return vec![pixels];
     }
     pixels.chunk_by(ascends).map(Vec::from).collect()
@@ -96,7 +97,7 @@ pub(super) fn merged(orders: &[Vec<ObservedPixel>]) -> Vec<ObservedPixel> {
     }
     let touches = |a: &ObservedPixel, b: &ObservedPixel| b.edges[0] - a.edges[1] < 0.1 * a.width();
     let mut pieces: Vec<&[ObservedPixel]> = orders.iter().flat_map(|order| order.chunk_by(touches)).collect();
-    pieces.sort_by(|a, b| a[0].wavelength.total_cmp(&b[0].wavelength));
+    sort_by_number(&mut pieces, |it| it[0].wavelength);
     let mut row: Vec<ObservedPixel> = Vec::new();
     for pixel in pieces.iter().copied().flatten() {
         if row.last().is_none_or(|last| pixel.wavelength > last.edges[1]) {

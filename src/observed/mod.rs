@@ -4,6 +4,7 @@
 //! same rules for every format.
 
 mod arrays;
+mod counts;
 mod fits;
 mod interpretation;
 mod interstellar;
@@ -16,8 +17,9 @@ mod text;
 mod tools;
 mod wavelengths;
 
+pub(crate) use counts::{VarianceLaw, variance_laws};
 pub(crate) use interstellar::{check_column, lyman_alpha};
 pub use spectrum::Observed;
 pub(crate) use spectrum::{ObservedPixel, quantile};
-pub(crate) use tools::doppler_factor;
+pub(crate) use tools::{doppler_factor, range_of};
 pub(crate) use wavelengths::angstroms_in;

@@ -5,6 +5,7 @@ use super::merging::Mean;
 use super::spectrum::{Observed, ObservedPixel, UnitOrigin, WavelengthScale, WavelengthUnit};
 use super::wavelengths::angstroms_in;
 use crate::error::Result;
+use crate::numerics::sort_by_number;
 use crate::units::constants::LIGHT_SPEED;
 use crate::units::{Length, Speed, in_air, in_vacuum};
 
@@ -19,7 +20,7 @@ pub(crate) fn doppler_factor(speed: Speed, key: &str) -> Result<f64> {
 }
 
 /// The ends in Å of a range that a user gave.
-fn range_of(min: Length, max: Length) -> Result<[f64; 2]> {
+pub(crate) fn range_of(min: Length, max: Length) -> Result<[f64; 2]> {
     match [min.angstroms(), max.angstroms()] {
         [low, high] if low > 0.0 && high > low && high.is_finite() => Ok([low, high]),
         _ => Err(input_error!(
@@ -109,6 +110,8 @@ impl Observed {
     }
 
     /// Leaves the pixels from `min` to `max` out of fits, continua and overlays.
+    ///
+    /// These pixels stay masked at any radial velocity. For a mask that moves with the star, see `Fitter::mask`.
     pub fn mask(&self, min: Length, max: Length) -> Result<Self> {
         let [low, high] = range_of(min, max)?;
         Ok(self.changed(|pixel| pixel.masked |= (low..=high).contains(&pixel.wavelength)))
@@ -157,7 +160,7 @@ impl Observed {
             }
             nodes.push(node);
         }
-        nodes.sort_by(|a, b| a[0].total_cmp(&b[0]));
+        sort_by_number(&mut nodes, |it| it[0]);
         nodes.dedup_by_key(|node| node[0]);
         match nodes[..] {
             [] => bail!("there is no window to fit the continuum in; give at least one"),

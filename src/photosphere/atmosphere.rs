@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::continuum::{FluxScale, rectify};
 use crate::error::Result;
 use crate::formats::{self, has_lines_in_air, is_named_air};
-use crate::numerics::interpolate;
+use crate::numerics::{interpolate, sort_by_number};
 use crate::observed::{angstroms_in, quantile};
 use crate::tables::text::NumberTable;
 use crate::units::in_vacuum;
@@ -56,7 +56,7 @@ impl AtmosphereFile {
         let table = formats::spectrum(path)?;
         let mut rows = of_table(&table).map_err(|error| error.at(path.display()))?;
         rows.retain(|row| row[0] >= MIN_WAVELENGTH && row.iter().all(|value| value.is_finite()));
-        rows.sort_by(|a, b| a[0].total_cmp(&b[0]));
+        sort_by_number(&mut rows, |it| it[0]);
         rows.dedup_by_key(|row| row[0]);
         if rows.len() < 2 || quantile(rows.iter().map(|row| row[1]), 0.5) <= 0.0 {
             let problem =
@@ -72,7 +72,7 @@ impl Atmosphere {
     /// The spectrum in one file, or in one for each range of wavelengths. Where two overlap, the bluer one holds.
     pub fn read(paths: &[PathBuf], is_in_air: Option<bool>) -> Result<Self> {
         let mut files = paths.iter().map(|path| AtmosphereFile::read(path)).collect::<Result<Vec<_>>>()?;
-        files.sort_by(|a, b| a.rows[0][0].total_cmp(&b.rows[0][0]));
+        sort_by_number(&mut files, |it| it.rows[0][0]);
         // The optical has the most lines to tell by.
         let is_in_air =
             is_in_air.or_else(|| files.iter().rev().find_map(|file| has_lines_in_air(&file.rows)));

@@ -9,8 +9,9 @@ use super::correlations::{self, Correlations};
 use super::{Image, Interactions, Observers, Spectrum};
 use crate::error::Result;
 use crate::output::RUN_FILE;
-use crate::run::{Audience, Outcome, Warning};
+use crate::run::Outcome;
 use crate::tables::{StreamedTable, Table};
+use crate::warning::{Audience, Warning};
 
 /// The metadata key that the tables of one run share.
 pub(super) const RUN_ID: &str = "windlight.run_id";

@@ -6,7 +6,7 @@ use base64::engine::general_purpose::STANDARD as BASE64;
 use super::rows::ShownRows;
 use crate::display::drawing::Plot;
 use crate::error::Error;
-use crate::run::{Audience, Warning};
+use crate::warning::{Audience, Warning};
 
 /// A title, then facts, warnings, plots and rows in the order that they are added.
 ///
