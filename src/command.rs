@@ -11,7 +11,8 @@ use crate::machine::{in_parallel, say, survive_file_size_limit};
 use crate::model::Model;
 use crate::output::OutputFolder;
 use crate::results::{Run, Series, SeriesPlan};
-use crate::run::{Outcome, Ranks, RunFile};
+use crate::run::{Document, MAX_OBSERVERS, Outcome, Ranks, RunFile};
+use crate::sweep::{Sweep, Sweeper};
 use crate::validation::{self, Validation};
 
 const USAGE: &str = "\
@@ -22,18 +23,23 @@ Usage:
   windlight fit FILE.toml --out DIR [options]   fit a run file to the spectrum that its [fit] names
   windlight series FILE.toml SNAPSHOT... --out DIR [options]
                                                 run it on each snapshot, for their mean and variance
+  windlight sweep FILE.toml --out DIR [options] run every combination of the values in its [sweep]
   windlight inspect MODEL                       describe a model's file, and start a run file for it
   windlight example --out DIR [options]         run the embedded model
   windlight validate --out DIR [options]        reproduce the tables of the paper
+  windlight validate FILE.toml --out DIR        make the same checks of your own wind and grid
 
 Options:
-  --packets N   the number of packets, such as 2e7
-  --seed N      the seed of the random numbers
-  --threads N   the number of threads; all cores by default
-  --resume      go on from the checkpoint in DIR";
+  --set KEY=VALUE  replace a key of the run file, as in --set model.beta=2; any number of times
+  --packets N      the number of packets, such as 2e7
+  --seed N         the seed of the random numbers
+  --threads N      the number of threads; all cores by default
+  --resume         go on from the checkpoint in DIR";
 
-const OPTIONS: [&str; 7] = ["--out", "--packets", "--seed", "--threads", "--resume", "--help", "--version"];
+const OPTIONS: [&str; 8] =
+    ["--out", "--set", "--packets", "--seed", "--threads", "--resume", "--help", "--version"];
 const RUN_CHECKPOINT: &str = "checkpoint.bin";
+const SWEEP_CHECKPOINT: &str = "sweep_checkpoint";
 const VALIDATION_PACKETS: u64 = 2_000_000;
 /// A logged packet takes at least this much disk, and a row of any other table at most this much.
 const BYTES_PER_PACKET_OR_ROW: u64 = 100;
@@ -44,6 +50,7 @@ const LEAST_FREE_BYTES: u64 = 20_000_000;
 struct Arguments {
     words: Vec<PathBuf>,
     out: Option<PathBuf>,
+    assignments: Vec<String>,
     packets: Option<u64>,
     seed: Option<u64>,
     threads: Option<usize>,
@@ -88,6 +95,9 @@ fn parse() -> Result<Option<Arguments>> {
     while let Some(argument) = parser.next().map_err(misuse)? {
         match argument {
             Long("out") => arguments.out = Some(parser.value().map_err(misuse)?.into()),
+            Long("set") => {
+                arguments.assignments.push(parser.value().map_err(misuse)?.to_string_lossy().into())
+            }
             Long("packets") => arguments.packets = Some(whole_number(&mut parser, "--packets")?),
             Long("seed") => arguments.seed = Some(whole_number(&mut parser, "--seed")?),
             Long("threads") => arguments.threads = Some(whole_number(&mut parser, "--threads")? as usize),
@@ -117,44 +127,99 @@ impl Arguments {
                 .ok_or_else(|| misuse("--out DIR is missing"))
         };
         match (command.to_string_lossy().as_ref(), files) {
-            ("run", [file]) => self.run(RunFile::read(file)?, out()?, ranks),
+            ("run", [file]) => self.run(self.run_file(Some(file))?, out()?, ranks),
             ("run", _) => Err(misuse("`run` takes one run file")),
             ("fit", [_]) if ranks.count > 1 => {
                 Err(misuse("`fit` uses the cores of one machine, and not MPI"))
             }
-            ("fit", [file]) => self.fit(RunFile::read(file)?, out()?),
+            ("fit", [file]) => self.fit(self.run_file(Some(file))?, out()?),
             ("fit", _) => Err(misuse("`fit` takes one run file")),
             ("series", _) if ranks.count > 1 => {
                 Err(misuse("`series` uses the cores of one machine, and not MPI"))
             }
-            ("series", [file, snapshots @ ..]) => self.series(RunFile::read(file)?, snapshots, out()?),
+            ("series", [file, snapshots @ ..]) => self.series(self.run_file(Some(file))?, snapshots, out()?),
             ("series", []) => Err(misuse("`series` takes a run file and its snapshots")),
+            ("sweep", [file]) => self.sweep(self.document(Some(file))?, out()?, ranks),
+            ("sweep", _) => Err(misuse("`sweep` takes one run file")),
+            ("inspect", [_]) | ("validate", []) if !self.assignments.is_empty() => {
+                Err(misuse("--set replaces a key of a run file, and this command has none"))
+            }
             ("inspect", [file]) => Model::inspect(file).map(|text| answer(&text)),
             ("inspect", _) => Err(misuse("`inspect` takes the file of one model")),
-            ("example", []) => self.run(RunFile::example()?, out()?, ranks),
-            ("validate", []) if self.resume || ranks.count > 1 => {
+            ("example", []) => self.run(self.run_file(None)?, out()?, ranks),
+            ("validate", _) if self.resume || ranks.count > 1 => {
                 Err(misuse("`validate` takes neither --resume nor MPI"))
             }
             ("validate", []) => self.validate(out()?),
-            (name @ ("example" | "validate"), _) => Err(misuse(format!("`{name}` takes no file"))),
+            ("validate", [file]) => self.validate_own(self.run_file(Some(file))?, out()?),
+            ("validate", _) => Err(misuse("`validate` takes one run file, or none")),
+            ("example", _) => Err(misuse("`example` takes no file")),
             (name, _) => {
-                let near = nearest(name, ["run", "fit", "series", "inspect", "example", "validate"])
+                let near = nearest(name, ["run", "fit", "series", "sweep", "inspect", "example", "validate"])
                     .unwrap_or_default();
                 Err(input_error!("unknown command `{name}`; did you mean `{near}`?"))
             }
         }
     }
 
-    fn with_options(&self, mut file: RunFile) -> RunFile {
+    /// A run file, or else the example, with the keys that `--set` replaces.
+    fn document(&self, path: Option<&Path>) -> Result<Document> {
+        let mut document = path.map_or_else(Document::example, Document::read)?;
+        for assignment in &self.assignments {
+            document.set(assignment).map_err(|error| error.at(format!("--set {assignment}")))?;
+        }
+        Ok(document)
+    }
+
+    /// The same with all options.
+    fn run_file(&self, path: Option<&Path>) -> Result<RunFile> {
+        let mut file = if self.assignments.is_empty() {
+            path.map_or_else(RunFile::example, RunFile::read)?
+        } else {
+            let place = format!("{} with --set", path.map_or("the example".into(), Path::to_string_lossy));
+            self.document(path)?.run_file().map_err(|error| error.at(place).in_run_file(None))?
+        };
+        if file.sweep.take().is_some() {
+            say("warning: the section [sweep] is not used; `windlight sweep` runs it");
+        }
         let run = &mut file.run;
         (run.packets, run.seed) = (self.packets.or(run.packets), self.seed.unwrap_or(run.seed));
         run.threads = self.threads.or(run.threads);
-        file
+        Ok(file)
+    }
+
+    fn sweep(&self, mut document: Document, out: &Path, ranks: Ranks) -> Result<()> {
+        let mut given = self.assignments.clone();
+        for (key, value) in [("run.packets", self.packets), ("run.seed", self.seed)] {
+            given.extend(value.map(|value| format!("{key}={value}")));
+        }
+        given.iter().try_for_each(|assignment| document.set(assignment))?;
+        let mut sweeper = Sweeper::of(document)?.checkpoint(out.join(SWEEP_CHECKPOINT));
+        if let Some(swept) = given.iter().find(|it| sweeper.sweeps(it.split('=').next().unwrap_or_default()))
+        {
+            return Err(misuse(format!(
+                "an option sets {swept}, but [sweep] gives that key its values; remove one"
+            )));
+        }
+        sweeper.threads = self.threads.or(sweeper.threads);
+        let mut folder =
+            ranks.is_first().then(|| OutputFolder::for_command(out, &Sweep::KIND)).transpose()?;
+        if let Some(folder) = &mut folder {
+            folder.check(&sweeper.table_names()?, LEAST_FREE_BYTES)?;
+            folder.checkpoint(SWEEP_CHECKPOINT, self.resume)?;
+            Ranks::binding_warning(sweeper.threads).inspect(|warning| say(&format!("warning: {warning}")));
+        }
+        ranks.wait_for_all();
+        if let (Some(sweep), Some(folder)) = (sweeper.run_on(ranks)?, &folder) {
+            sweep.save_in(folder)?;
+            say(&format!("{} models; the results are in {}", sweeper.count(), out.display()));
+        }
+        Ok(())
     }
 
     fn fit(&self, file: RunFile, out: &Path) -> Result<()> {
         let mut folder = OutputFolder::for_command(out, &Fit::KIND)?;
-        let mut fitter = Fitter::of(self.with_options(file))?;
+        let mut fitter = Fitter::of(file)?;
         folder.check(&Fit::TABLES, LEAST_FREE_BYTES)?;
         fitter.checkpoint = Some(folder.checkpoint("fit_checkpoint.parquet", self.resume)?);
         let fit = fitter.run()?;
@@ -164,8 +229,11 @@ impl Arguments {
     }
 
     fn series(&self, file: RunFile, snapshots: &[PathBuf], out: &Path) -> Result<()> {
-        let (file, mut folder) = (self.with_options(file), OutputFolder::for_command(out, &Series::KIND)?);
-        folder.check(&Series::table_names(&file.table_names(), file.observers.len()), LEAST_FREE_BYTES)?;
+        let (settings, mut folder) = (file.settings(), OutputFolder::for_command(out, &Series::KIND)?);
+        folder.check(
+            &Series::table_names(&settings.table_names(), settings.observer_count().min(MAX_OBSERVERS)),
+            LEAST_FREE_BYTES,
+        )?;
         let checkpoints = Some(folder.checkpoint("series_checkpoint", self.resume)?);
         let plan = SeriesPlan {
             file,
@@ -182,8 +250,7 @@ impl Arguments {
     }
 
     fn run(&self, file: RunFile, out: &Path, ranks: Ranks) -> Result<()> {
-        let file = self.with_options(file);
-        let (source, tables, threads) = (file.source.clone(), file.table_names(), file.run.threads);
+        let (source, threads) = (file.source.clone(), file.run.threads);
         let in_file = |error: Error| error.in_run_file(source.as_deref());
         // Only the first rank has the folder, and speaks.
         let mut folder = ranks.is_first().then(|| OutputFolder::for_command(out, &Run::KIND)).transpose()?;
@@ -193,7 +260,10 @@ impl Arguments {
                 say(&simulation.to_string());
                 Ranks::binding_warning(threads).inspect(|warning| say(&format!("warning: {warning}")));
                 let rows = simulation.expected_rows().map_err(in_file)?;
-                folder.check(&tables, BYTES_PER_PACKET_OR_ROW.saturating_mul(rows))?;
+                folder.check(
+                    &simulation.settings.table_names(),
+                    BYTES_PER_PACKET_OR_ROW.saturating_mul(rows),
+                )?;
                 folder.checkpoint(RUN_CHECKPOINT, self.resume)?;
             }
             simulation = simulation.checkpoint(out.join(RUN_CHECKPOINT));
@@ -208,6 +278,18 @@ impl Arguments {
             }
             Ok(())
         })
+    }
+
+    fn validate_own(&self, file: RunFile, out: &Path) -> Result<()> {
+        let (folder, source) = (OutputFolder::for_command(out, &Validation::KIND)?, file.source.clone());
+        folder.check(&validation::OWN_TABLES, LEAST_FREE_BYTES)?;
+        let simulation = file.simulation()?;
+        say(&simulation.to_string());
+        simulation.warnings().iter().for_each(|warning| say(&format!("warning: {warning}")));
+        let validation = Validation::of(&simulation).map_err(|error| error.in_run_file(source.as_deref()))?;
+        validation.save_in(&folder)?;
+        say(&format!("{validation}\nthe tables and plots are in {}", out.display()));
+        Ok(())
     }
 
     fn validate(&self, out: &Path) -> Result<()> {

@@ -53,6 +53,8 @@ mod run;
 
 mod results;
 
+mod sweep;
+
 mod fit;
 
 mod display;
@@ -75,15 +77,18 @@ pub use observed::Observed;
 pub use plasma::{Approximation, Composition, Line, LineInteraction, LineProfile, Populations, Reemission};
 pub use results::{Image, Interactions, Measurement, Observers, Run, Series, Spectrum};
 pub use run::Simulation;
+pub use sweep::{Sweep, Sweeper};
 pub use tables::Table;
 pub use transport::{Sampling, Spacing, Walk};
-pub use units::{Angle, AngularSpeed, Density, Length, Luminosity, MassLossRate, Speed, Temperature, Units};
+pub use units::{
+    Angle, AngularSpeed, Density, Distance, Length, Luminosity, MassLossRate, Speed, Temperature, Units,
+};
 
 /// Everything that a notebook needs: `use windlight::prelude::*;`.
 pub mod prelude {
     pub use crate::{
         AtomicData, Composition, Coordinates, Fit, Fitter, Gas, Grid, Impact, Line, LineInteraction,
         LineProfile, Method, Model, Observed, Plane, Plot, Populations, Reemission, Run, Sampling, Scheme,
-        ShowFrame, Simulation, Spacing, Spectrum, Star, Symmetry, Table, Units, Walk,
+        ShowFrame, Simulation, Spacing, Spectrum, Star, Sweep, Sweeper, Symmetry, Table, Units, Walk,
     };
 }

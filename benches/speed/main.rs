@@ -7,6 +7,7 @@ mod cases;
 mod equilibrium;
 mod fit;
 mod generated;
+mod grids_of_models;
 mod integral;
 mod macro_atoms;
 mod measure;
@@ -47,6 +48,9 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("images", structured::images),
     ("weak-lines", structured::weak_lines),
     ("cell-table", structured::cell_table),
+    ("phases", grids_of_models::phases),
+    ("sweep", grids_of_models::sweep),
+    ("continuum", grids_of_models::emergent_continuum),
     ("diffusion", thick::diffusion),
     ("broad", broad::cost),
     ("sobolev", broad::sobolev_error),

@@ -79,7 +79,7 @@ pub fn here(case: &str) -> Result<()> {
     let started = Instant::now();
     // A run of one packet does all of the set-up, and the next run shares it.
     let (simulation, setup) = timed(|| {
-        let simulation = cases::named(case)?.log_packets(0).quiet();
+        let simulation = cases::named(case)?.log_packets(0).emergent_continuum(false).quiet();
         simulation.packets(1).run()?;
         Ok(simulation)
     })?;

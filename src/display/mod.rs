@@ -42,6 +42,7 @@ mod series;
 mod simulation;
 mod sky;
 mod spectra;
+mod sweep;
 mod tables;
 #[cfg(test)]
 mod tests;

@@ -1,14 +1,9 @@
 //! A free parameter: a numeric key of the run file, mapped to a coordinate from 0 to 1 between its bounds.
 
-use std::fmt::Display;
-use std::ops::Div;
-use std::str::FromStr;
-
 use toml::{Table, Value};
 
 use crate::error::Result;
-use crate::tables::text::{parse_number, plain_name};
-use crate::units::{Angle, Density, Length, Luminosity, MassLossRate, Speed, Temperature};
+use crate::run::{DottedKey, in_unit_of};
 
 /// Positive bounds that are this many times apart are searched in the logarithm. It changes the prior.
 const LOGARITHMIC_RATIO: f64 = 30.0;
@@ -25,91 +20,24 @@ pub(super) const MAX_PARAMETERS: usize = 30;
 pub(super) struct Parameter {
     /// As the user wrote it.
     pub key: String,
-    path: Vec<String>,
+    dotted: DottedKey,
     /// Empty for a pure number.
     pub unit: String,
     pub bounds: [f64; 2],
 }
 
-/// `text` as a number of the unit that `like` is written in, and that unit, if both are of this kind.
-fn quantity_in_unit_of<Q: FromStr + Display + Copy + Div<Output = f64>>(
-    text: &str,
-    like: &str,
-) -> Option<(f64, String)> {
-    let unit = like.parse::<Q>().ok()?.to_string().split_once(' ')?.1.to_string();
-    Some((text.parse::<Q>().ok()? / format!("1 {unit}").parse::<Q>().ok()?, unit))
-}
-
-fn in_unit_of(value: &Value, like: &Value) -> Option<(f64, String)> {
-    let number = |value: &Value| match value {
-        Value::String(text) => parse_number(text.trim()),
-        other => other.as_float().or(other.as_integer().map(|whole| whole as f64)),
-    };
-    let kinds = [
-        quantity_in_unit_of::<Speed>,
-        quantity_in_unit_of::<Length>,
-        quantity_in_unit_of::<MassLossRate>,
-        quantity_in_unit_of::<Temperature>,
-        quantity_in_unit_of::<Angle>,
-        quantity_in_unit_of::<Density>,
-        quantity_in_unit_of::<Luminosity>,
-    ];
-    let found = match number(like) {
-        Some(_) => (number(value)?, String::new()),
-        None => kinds.iter().find_map(|kind| kind(value.as_str()?, like.as_str()?))?,
-    };
-    found.0.is_finite().then_some(found)
-}
-
-/// Calls `visit` for each place that `path` names. A list without an index stands for all its entries.
-fn visit_values(node: &mut Value, path: &[String], visit: &mut dyn FnMut(&mut Value)) -> Result<()> {
-    let Some((name, rest)) = path.split_first() else {
-        visit(node);
-        return Ok(());
-    };
-    match (node, name.parse::<usize>()) {
-        (Value::Array(list), Ok(index)) => {
-            let count = list.len();
-            let missing = || input_error!("there is no entry {index}; the list has {count}, counted from 0");
-            visit_values(list.get_mut(index).ok_or_else(missing)?, rest, visit)
-        }
-        (Value::Array(list), Err(_)) if !list.is_empty() => {
-            list.iter_mut().try_for_each(|entry| visit_values(entry, path, visit))
-        }
-        (Value::Table(table), _) => {
-            let own = table.keys().find(|key| plain_name(key) == plain_name(name)).cloned();
-            if own.is_none() && !rest.is_empty() && ["lines", "observers"].contains(&name.as_str()) {
-                bail!("there are no {name}; add one first");
-            }
-            visit_values(table.entry(own.unwrap_or(name.clone())).or_insert(Table::new().into()), rest, visit)
-        }
-        _ => Err(input_error!("the run file has no `{name}` there")),
-    }
-}
-
 impl Parameter {
     /// The entries of `[fit.free]`.
-    pub fn all(free: &Table, prefix: &str) -> Result<Vec<Self>> {
-        let mut all = Vec::new();
-        for (key, value) in free {
-            let key = format!("{prefix}{key}");
-            match value {
-                Value::Table(nested) => all.extend(Self::all(nested, &format!("{key}."))?),
-                bounds => all.push(
-                    Self::new(&key, bounds).map_err(|error| error.at(format!("the free key \"{key}\"")))?,
-                ),
-            }
-        }
-        Ok(all)
+    pub fn all(free: &Table) -> Result<Vec<Self>> {
+        let new = |(key, bounds): (String, &Value)| {
+            Self::new(&key, bounds).map_err(|error| error.at(format!("the free key \"{key}\"")))
+        };
+        DottedKey::entries(free).into_iter().map(new).collect()
     }
 
     fn new(key: &str, bounds: &Value) -> Result<Self> {
-        let parts = key.split(['.', '[', ']']).map(str::trim).filter(|part| !part.is_empty());
-        let mut path: Vec<String> = parts.map(|part| part.to_lowercase().replace([' ', '-'], "_")).collect();
-        match &mut path[..] {
-            [section, symbol] if section == "composition" => {
-                *symbol = key.rsplit('.').next().unwrap_or_default().trim().into()
-            }
+        let dotted = DottedKey::new(key)?;
+        match &dotted.path[..] {
             [section, name] if section == "fit" && INSTRUMENT_KEYS.contains(&name.as_str()) => {}
             [section, name, _] if section == "fit" && name == "resolving_power" => {}
             [section, ..] if section == "fit" => {
@@ -118,7 +46,6 @@ impl Parameter {
             [section, ..] if FIXED_SECTIONS.contains(&section.as_str()) => {
                 bail!("it sets how the model is computed, and cannot be fitted");
             }
-            [] | [_] => bail!("name its section too, as in \"model.beta\""),
             _ => {}
         }
         let ends = match bounds.as_array().map(Vec::as_slice) {
@@ -134,27 +61,27 @@ impl Parameter {
             let fault = if low > high { "reversed" } else { "equal" };
             bail!("the bounds {bounds} are {fault}; give the lower one first, and a higher one");
         }
-        Ok(Self { key: key.into(), path, unit, bounds: [low, high] })
+        Ok(Self { key: key.into(), dotted, unit, bounds: [low, high] })
     }
 
     pub fn is_same_as(&self, other: &Self) -> bool {
-        self.path.iter().map(|part| plain_name(part)).eq(other.path.iter().map(|part| plain_name(part)))
+        self.dotted.is_same_as(&other.dotted)
     }
 
     /// Whether it is the key of this name, or an entry of it.
     pub fn sets(&self, name: &str) -> bool {
-        self.path.iter().any(|part| part == name)
+        self.dotted.path.iter().any(|part| part == name)
     }
 
     /// Whether the star's own lines widen with it.
     pub fn broadens_star(&self) -> bool {
-        self.path[0] == "photosphere"
+        self.dotted.path[0] == "photosphere"
             && ["width", "v_sin_i", "macroturbulence"].iter().any(|name| self.sets(name))
     }
 
     /// Whether it changes the emergent spectrum, and not just how that is observed.
     pub fn needs_transport(&self) -> bool {
-        self.path[0] != "fit"
+        self.dotted.path[0] != "fit"
     }
 
     pub fn is_logarithmic(&self) -> bool {
@@ -182,9 +109,7 @@ impl Parameter {
     /// The coordinate of the run file's own value, or of the nearest bound. Without a value, the middle.
     pub fn start(&self, document: &Value) -> Result<f64> {
         let (mut own, [low, high]) = (None, self.bounds);
-        visit_values(&mut document.clone(), &self.path, &mut |value| {
-            own = own.take().or(Some(value.clone()))
-        })?;
+        self.dotted.visit(&mut document.clone(), &mut |value| own = own.take().or(Some(value.clone())))?;
         if let Some(Value::Array(list)) = &own {
             // The points of a law are pairs of a place and a value.
             let value = if list.last().is_some_and(Value::is_array) { ".1" } else { "" };
@@ -212,6 +137,6 @@ impl Parameter {
     }
 
     pub fn set(&self, document: &mut Value, coordinate: f64) -> Result<()> {
-        visit_values(document, &self.path, &mut |value| *value = self.written(coordinate))
+        self.dotted.set(document, &self.written(coordinate))
     }
 }

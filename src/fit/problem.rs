@@ -82,7 +82,7 @@ fn redshifts(parameters: &[Parameter]) -> Result<Option<[f64; 2]>> {
 
 impl Problem {
     pub fn new(simulation: &Simulation, observed: &Observed, settings: &FitSettings) -> Result<Self> {
-        let parameters = Parameter::all(&settings.free, "")?;
+        let parameters = Parameter::all(&settings.free)?;
         ensure!(
             (1..=MAX_PARAMETERS).contains(&parameters.len()),
             "{} keys are free; give 1 to {MAX_PARAMETERS} with their bounds, under [fit.free]",
@@ -94,7 +94,7 @@ impl Problem {
         if let Some((_, own)) = parameters.iter().enumerate().find(twice) {
             bail!("the key \"{}\" is free twice; remove one", own.key);
         }
-        if simulation.settings.observers.len() > 1 {
+        if simulation.settings.observer_count() > 1 {
             bail!("a fit takes one observer, or none for the mean over directions; remove the others");
         }
         let columns = parameters.iter().filter(|own| own.sets("hydrogen_column")).map(|own| own.bounds[1]);
@@ -291,12 +291,13 @@ impl Problem {
             let compute = || {
                 let simulation = match &built {
                     Some(simulation) => simulation,
-                    None => built.insert(self.base.with_variation(self.varied(document.clone())?)?),
+                    None => built.insert(self.varied(document.clone())?.built(Some(&self.base))?),
                 };
                 let seed = self.base.settings.run.seed.wrapping_add(seed);
                 let mut simulation = simulation.exactly(packets).seed(seed).log_packets(0).quiet();
                 // The first shells of the integral can move a broad line by 2% of the continuum.
                 simulation.settings.spectrum.starts_fine = true;
+                let simulation = simulation.emergent_continuum(false);
                 let run = Self::with_bins(&simulation, &band.bins).run()?;
                 self.spectra.fetch_add(1, Ordering::Relaxed);
                 let spectrum = run.observer(0).unwrap_or_else(|_| run.spectrum());

@@ -150,7 +150,7 @@ impl Solution<'_> {
             diagnostics,
             ..Summary::default()
         };
-        let best = problem.base.with_variation(problem.variation(&self.point)?)?.exactly(summary.packets);
+        let best = problem.variation(&self.point)?.built(Some(&problem.base))?.exactly(summary.packets);
         let (first, last) = (&problem.bands[0].bins, &problem.bands[problem.bands.len() - 1].bins);
         let bins = problem.bands.iter().map(|band| band.steps()[1]).fold(0.0, f64::max).recip()
             * (last.max / first.min).ln();

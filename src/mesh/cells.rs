@@ -28,6 +28,8 @@ pub(crate) struct Cells {
     pub velocity: Vec<DVec3>,
     /// One column for each [`Subgrid`], which is empty unless the model gives it.
     pub subgrid_columns: [Vec<f64>; Subgrid::ALL.len()],
+    /// The row of the model's table that each cell is from. It is empty for a model that has no table.
+    pub source_rows: Vec<u32>,
 }
 
 impl Cells {
@@ -61,6 +63,7 @@ impl Cells {
             temperature: pick(&self.temperature, rows),
             velocity: pick(&self.velocity, rows),
             subgrid_columns: self.subgrid_columns.each_ref().map(|column| pick(column, rows)),
+            source_rows: pick(&self.source_rows, rows),
         }
     }
 

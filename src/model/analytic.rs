@@ -1,6 +1,6 @@
-//! Steady spherical winds with a velocity law.
+//! Steady winds with a velocity law, whose density is spherical.
 
-use std::f64::consts::PI;
+use std::f64::consts::{FRAC_PI_2, PI};
 
 use glam::DVec3;
 
@@ -13,6 +13,8 @@ use crate::mesh::{Cells, Ticks};
 use crate::units::constants::LIGHT_SPEED;
 
 const DEFAULT_SHELLS: usize = 400;
+/// The cells from the pole to the equator of a rotating wind. Only its populations can differ between them.
+const DEFAULT_LATITUDES: usize = 9;
 /// In stellar radii.
 const DEFAULT_OUTER_RADIUS: f64 = 10.0;
 /// As a fraction of the terminal velocity.
@@ -72,11 +74,26 @@ pub(super) fn draft(star: &Star, spec: &ModelSpec) -> Result<Draft> {
         }
         RadialLaw::Homologous { .. } => (1.0, "homologous wind".into()),
     };
-    let ticks = Ticks::widening(shell, scale * radius, spec.resolution(&[DEFAULT_SHELLS])?[0]);
-    let mut cells = Cells::default();
-    for &r in &ticks.centres {
-        cells.push(law.density(rate, r), temperature, DVec3::X * law.speed(r));
+    let rotation = star.rotation();
+    let counts = match (rotation, spec.resolution.as_ref().map(Vec::len)) {
+        (None, _) => spec.resolution(&[DEFAULT_SHELLS])?,
+        (Some(_), Some(1)) => vec![spec.resolution(&[DEFAULT_SHELLS])?[0], DEFAULT_LATITUDES],
+        (Some(_), _) => spec.resolution(&[DEFAULT_SHELLS, DEFAULT_LATITUDES])?,
+    };
+    let mut ticks = vec![Ticks::widening(shell, scale * radius, counts[0])];
+    ticks.extend(counts.get(1).map(|&count| Ticks::even(0.0, FRAC_PI_2, count)));
+    let (radii, mut cells) = (&ticks[0].centres, Cells::default());
+    for theta in ticks.get(1).map_or(&[0.0][..], |ticks| &ticks.centres) {
+        for &r in radii {
+            let around = rotation.map_or(0.0, |speed| speed * radius * theta.sin() / r);
+            cells.push(law.density(rate, r), temperature, DVec3::new(law.speed(r), 0.0, around));
+        }
     }
-    cells.validate(temperature, &|cell| format!("[model] at {} Rstar", ticks.centres[cell] / radius))?;
-    Ok(Draft { flow: Flow::Law(law), origin, ..Draft::spherical(vec![ticks], None, cells, shell)? })
+    cells
+        .validate(temperature, &|cell| format!("[model] at {} Rstar", radii[cell % radii.len()] / radius))?;
+    let (flow, origin) = match rotation {
+        Some(speed) => (Flow::RotatingLaw(law, speed), format!("rotating {origin}")),
+        None => (Flow::Law(law), origin),
+    };
+    Ok(Draft { flow, origin, ..Draft::spherical(ticks, None, cells, shell)? })
 }

@@ -142,6 +142,9 @@ plain_setters! {
 
     /// Sets γ in p = (γ − 1) e, for a snapshot that holds an energy and does not record it.
     fn adiabatic_index(index: f64);
+
+    /// Whether the wind that the other settings give is replaced by its [lateral average](Model::laterally_averaged).
+    fn average(on: bool);
 }
 
 setters! {
@@ -317,7 +320,7 @@ impl Model {
         star.validate()?;
         spec.validate(star.radius.cgs())?;
         let laws = spec.subgrid_laws(star.radius.cgs())?;
-        let draft = match (&self.held, spec.kind) {
+        let mut draft = match (&self.held, spec.kind) {
             (Held::Closure(field), _) => closure::draft(star, spec, field)?,
             (Held::Table(table, name), _) => read::from_table(star, spec, &table.clone()?, name)?,
             (_, Kind::Beta | Kind::Homologous) => analytic::draft(star, spec)?,
@@ -330,7 +333,17 @@ impl Model {
                 );
             }
         };
-        Wind::new(draft, &laws)
+        if star.rotation().is_some() && !matches!(spec.kind, Kind::Beta | Kind::Homologous) {
+            let cause = "because this model has velocities of its own";
+            draft.warnings.push(format!("star.rotation_speed is not used, {cause}; leave it out"));
+        }
+        let wind = Wind::new(draft, &laws)?;
+        if spec.average != Some(true) {
+            return Ok(wind);
+        }
+        let spec = ModelSpec { kind: Kind::Frame, ..ModelSpec::default() };
+        let draft = read::from_table(star, &spec, &wind.averaged(), "lateral average")?;
+        Ok(Wind::new(draft, &[])?.averaged_from(wind))
     }
 
     /// The model's cells, one row each, in cgs and in its own coordinates.
@@ -358,7 +371,7 @@ impl Model {
     /// Density is averaged by volume; v_r, temperature, clumping and turbulence are averaged by mass.
     pub fn laterally_averaged(&self) -> Result<Model> {
         let held = Held::Table(Ok(self.wind()?.averaged()), "lateral average".into());
-        let averaged = Self::holding(self.star.clone(), Kind::Frame, held);
+        let averaged = Self::holding(Star { rotation_speed: None, ..self.star.clone() }, Kind::Frame, held);
         averaged.wind()?;
         Ok(averaged)
     }

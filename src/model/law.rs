@@ -1,5 +1,7 @@
 //! The velocity laws of steady spherical winds: the β law and homologous expansion.
 
+use glam::DVec3;
+
 /// The speed v(r) of a radial outflow, in cgs. Its density follows from continuity, ρ = Ṁ/(4π r² v).
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum RadialLaw {
@@ -19,6 +21,18 @@ impl RadialLaw {
                 base + (terminal - base) * if beta == 1.0 { height } else { height.powf(beta) }
             }
             Self::Homologous { gradient } => gradient * r,
+        }
+    }
+
+    /// The velocity at `x` of gas that left the star in rigid rotation, and has kept its angular momentum.
+    ///
+    /// That is v_φ = v_eq R* sin θ/r, for the `angular_momentum` v_eq R* of a gram at the equator.
+    pub fn rotating(self, x: DVec3, angular_momentum: f64) -> DVec3 {
+        let r = x.length();
+        if r > 0.0 {
+            (x * self.speed(r) + DVec3::Z.cross(x) * (angular_momentum / r)) / r
+        } else {
+            DVec3::ZERO
         }
     }
 

@@ -43,7 +43,7 @@ impl Wind {
     }
 
     pub(crate) fn sharp_edge_warning(&self) -> Option<Warning> {
-        let is_interpolated = self.law().is_none() && !self.is_scattered();
+        let is_interpolated = self.radial_law().is_none() && !self.is_scattered();
         let ratio = is_interpolated.then(|| self.sampled.get_or_init(|| self.interpolated_mass_ratio()))?;
         ((ratio - 1.0).abs() > TOLERANCE).then(|| {
             warning!(

@@ -82,6 +82,7 @@ pub(crate) struct ModelSpec {
     pub(super) frame_rotation: Option<AngularSpeed>,
     pub(super) energy: Option<Energy>,
     pub(super) adiabatic_index: Option<f64>,
+    pub(super) average: Option<bool>,
     pub(super) units: Option<CodeUnits>,
     pub(super) columns: Option<BTreeMap<String, String>>,
 }

@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 use super::starlight::TabulatedStar;
 use crate::error::{Error, Result};
 use crate::formats;
-use crate::units::{Length, Luminosity, Temperature, Units};
+use crate::units::constants::LIGHT_SPEED;
+use crate::units::{Length, Luminosity, Speed, Temperature, Units};
 
 /// The range of stellar radii, cm: from below a neutron star to above an accretion disc.
 const RADII: std::ops::RangeInclusive<f64> = 1.0..=1e20;
@@ -60,6 +61,7 @@ pub struct Star {
     pub(crate) photosphere: Photosphere,
     pub(crate) spectrum: Option<PathBuf>,
     pub(crate) luminosity: Option<Luminosity>,
+    pub(crate) rotation_speed: Option<Speed>,
 }
 
 /// A star as a run file has it.
@@ -75,6 +77,7 @@ struct StarKeys {
     photosphere: Photosphere,
     spectrum: Option<PathBuf>,
     luminosity: Option<Luminosity>,
+    rotation_speed: Option<Speed>,
 }
 
 impl From<StarKeys> for Star {
@@ -88,6 +91,7 @@ impl From<StarKeys> for Star {
             photosphere: keys.photosphere,
             spectrum: keys.spectrum,
             luminosity: keys.luminosity,
+            rotation_speed: keys.rotation_speed,
         }
     }
 }
@@ -95,8 +99,19 @@ impl From<StarKeys> for Star {
 impl Star {
     /// A black body without limb darkening, which absorbs the radiation that returns to it.
     pub fn new(radius: Length, temperature: Temperature) -> Self {
-        let (limb_darkening, on_impact, photosphere, spectrum, luminosity) = Default::default();
-        StarKeys { radius, temperature, limb_darkening, on_impact, photosphere, spectrum, luminosity }.into()
+        let (limb_darkening, on_impact, photosphere, spectrum, luminosity, rotation_speed) =
+            Default::default();
+        StarKeys {
+            radius,
+            temperature,
+            limb_darkening,
+            on_impact,
+            photosphere,
+            spectrum,
+            luminosity,
+            rotation_speed,
+        }
+        .into()
     }
 
     /// The star that a model of CMFGEN, FASTWIND or andyAntares records.
@@ -149,6 +164,19 @@ impl Star {
         Self { luminosity: Some(luminosity), ..self }
     }
 
+    /// Sets the speed of the equator about +z. The wind of a velocity law then keeps its angular momentum.
+    ///
+    /// The star stays round, and its own lines are broadened only by `v_sin_i`.
+    #[must_use]
+    pub fn rotation_speed(self, speed: Speed) -> Self {
+        Self { rotation_speed: Some(speed), ..self }
+    }
+
+    /// That speed in cm/s, unless it is 0.
+    pub(super) fn rotation(&self) -> Option<f64> {
+        self.rotation_speed.map(Speed::cgs).filter(|speed| *speed != 0.0)
+    }
+
     /// The luminosity that must get out of the wind, in erg/s, if one is given.
     pub(crate) fn required_luminosity(&self) -> Option<f64> {
         self.luminosity.map(Luminosity::cgs)
@@ -163,6 +191,10 @@ impl Star {
             format!("limb_darkening is {}; give 0 to 1", self.limb_darkening)
         } else if let Some(given) = self.luminosity.filter(|it| !(it.cgs() > 0.0 && it.cgs().is_finite())) {
             format!("luminosity is {given}; give a finite one above 0")
+        } else if let Some(speed) =
+            self.rotation_speed.filter(|it| !(-LIGHT_SPEED..LIGHT_SPEED).contains(&it.cgs()))
+        {
+            format!("rotation_speed is {speed}; give one below the speed of light")
         } else if self.spectrum.is_some() && self.photosphere == Photosphere::Local {
             "spectrum and photosphere = \"local\" both set the star's light; give only one".into()
         } else {

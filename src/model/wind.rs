@@ -23,6 +23,8 @@ pub(super) enum Flow {
     /// It is interpolated between the cells.
     Sampled,
     Law(RadialLaw),
+    /// The same, with the speed of rotation at the star's equator.
+    RotatingLaw(RadialLaw, f64),
     Closure(Field),
 }
 
@@ -102,6 +104,16 @@ impl Wind {
         }
         wind.warn_of_unit_mistakes();
         Ok(wind)
+    }
+
+    /// This wind as the lateral average of `whole`, whose warnings and time it takes.
+    pub(super) fn averaged_from(mut self, whole: Self) -> Self {
+        self.warnings.retain(|warning| !whole.warnings.contains(warning));
+        if let CellLayout::Mesh(mesh) = &mut self.layout {
+            mesh.cells.source_rows.clear();
+        }
+        let origin = format!("lateral average of {}", whole.origin);
+        Self { origin, time: whole.time, warnings: [whole.warnings, self.warnings].concat(), ..self }
     }
 
     /// Takes the velocity of empty cells, and of those in the star, from the gas around them.
@@ -201,6 +213,11 @@ impl Wind {
     /// The number of distinct cells.
     pub fn cells(&self) -> usize {
         self.gas().len()
+    }
+
+    /// The row of the model's table that a cell is from, counted from 0.
+    pub fn source_row(&self, cell: usize) -> Option<u64> {
+        self.gas().source_rows.get(cell).map(|&row| row.into())
     }
 
     /// The density of a cell, averaged over clumps and the voids between them.
@@ -304,6 +321,7 @@ impl Wind {
                 let r = x.length();
                 if r > 0.0 { x * (law.speed(r) / r) } else { DVec3::ZERO }
             }
+            (Flow::RotatingLaw(law, speed), _) => law.rotating(x, speed * self.shell[0]),
             (Flow::Closure(field), layout) => match (field.at(x, self.shell), layout) {
                 (gas, CellLayout::Mesh(mesh)) if gas.density == 0.0 && self.has_voids() => mesh.velocity(x),
                 (gas, _) => gas.velocity,
@@ -415,9 +433,14 @@ impl Wind {
         self.max_speed
     }
 
-    /// The velocity law, if the wind is a β law or homologous.
+    /// The velocity law, if the wind is a β law or homologous, and does not rotate.
     pub fn law(&self) -> Option<RadialLaw> {
         if let Flow::Law(law) = self.flow { Some(law) } else { None }
+    }
+
+    /// The law of the radial speed, also if the wind rotates.
+    pub fn radial_law(&self) -> Option<RadialLaw> {
+        if let Flow::Law(law) | Flow::RotatingLaw(law, _) = self.flow { Some(law) } else { None }
     }
 
     /// A hash of the cells and their arrangement. A closure enters through its samples.

@@ -81,6 +81,10 @@ impl OutputFolder {
         Ok(self.checkpoint.insert(path).clone())
     }
 
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
     fn earlier(&self) -> Manifest {
         Manifest::of_unchanged_files(&self.path, self.kind)
     }

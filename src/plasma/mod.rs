@@ -8,6 +8,7 @@ pub mod atoms;
 pub mod composition;
 mod emissivity;
 pub mod equilibrium;
+mod line_free;
 pub mod macro_atom;
 pub mod opacity;
 pub mod populations;

@@ -243,6 +243,22 @@ impl Physics {
         }
     }
 
+    /// Whether it has atomic data or populations that are in no file.
+    pub(crate) fn holds_data(&self) -> bool {
+        matches!(self.atomic_data, AtomicSource::Data(_))
+            || matches!(self.population_table, Some(PopulationSource::Table(_)))
+    }
+
+    /// Takes those from `other`, where a run file has only said that they were in memory.
+    pub(crate) fn take_held_data(&mut self, other: &Self) {
+        if self.atomic_data == AtomicSource::Path(IN_MEMORY.into()) {
+            self.atomic_data = other.atomic_data.clone();
+        }
+        if self.population_table == Some(PopulationSource::Path(IN_MEMORY.into())) {
+            self.population_table = other.population_table.clone();
+        }
+    }
+
     pub(crate) fn uses(&self, approximation: Approximation) -> bool {
         !self.approximations_off.contains(&approximation)
     }

@@ -46,7 +46,7 @@ impl Plasma {
 
     /// `state` tells the states of an iteration apart.
     pub fn of(matter: Matter, state: u64) -> Self {
-        let (setup, gas) = (&*matter.setup, matter.gas.as_ref());
+        let (setup, gas) = (&*matter.setup, matter.gas.as_deref());
         let (zones, atoms) = (Zones::new(setup, gas), MacroAtoms::new(setup, gas, state));
         Self { zones, atoms, density_classes: majorants::density_classes(setup, gas), matter }
     }

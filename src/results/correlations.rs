@@ -40,11 +40,15 @@ impl Correlations {
         if start + count <= self.0.rows() { Self(self.0.slice(start, count)) } else { Self::default() }
     }
 
-    /// The factors of each of so many bins.
+    /// The factors of each of so many bins. In a sweep, a run that has fewer than others has nulls for the rest.
     fn factors(&self, bins: usize) -> Vec<Vec<f64>> {
         let names = self.0.columns().into_iter().filter(|column| column.starts_with(FACTOR));
         let columns: Vec<Vec<f64>> = names.filter_map(|column| self.0.floats(&column).ok()).collect();
-        (0..bins).map(|bin| columns.iter().map(|column| column[bin]).collect()).collect()
+        (0..bins)
+            .map(|bin| {
+                columns.iter().map(|column| if column[bin].is_nan() { 0.0 } else { column[bin] }).collect()
+            })
+            .collect()
     }
 
     /// Those of the sum of independent spectra, each with its errors.
@@ -63,6 +67,18 @@ impl Correlations {
             sums.iter_mut().for_each(|sum| *sum /= length);
         }
         Self(with_factors(Table::new(TABLE), &sums))
+    }
+
+    /// The errors and their correlations, once all bins have a further error that they share.
+    pub fn with_shared(&self, errors: &[f64], shared: &[f64]) -> (Vec<f64>, Self) {
+        let totals: Vec<f64> = errors.iter().zip(shared).map(|(own, shared)| own.hypot(*shared)).collect();
+        let mut rows = self.factors(errors.len());
+        for (bin, factors) in rows.iter_mut().enumerate() {
+            let total = totals[bin].max(f64::MIN_POSITIVE);
+            factors.iter_mut().for_each(|factor| *factor *= errors[bin] / total);
+            factors.push(shared[bin] / total);
+        }
+        (totals, Self(with_factors(Table::new(TABLE), &rows)))
     }
 
     /// The standard errors of weighted sums over groups of bins, and the correlations of those sums.

@@ -3,9 +3,9 @@
 //! The keywords follow Greisen & Calabretta (2002, A&A 395, 1061) and, for the spectral axis,
 //! Greisen et al. (2006, A&A 446, 747).
 
-use std::f64::consts::PI;
 use std::path::Path;
 
+use super::distance::sphere_area;
 use super::{Image, doppler_velocity};
 use crate::error::{Error, Result};
 use crate::tables::write_atomically;
@@ -63,7 +63,7 @@ impl Image {
     }
 
     pub(super) fn fits(&self) -> Result<Vec<u8>> {
-        let dilution = self.distance.map_or(1.0, |parsecs| 4.0 * PI * (parsecs * PARSEC).powi(2));
+        let dilution = self.distance.map_or(1.0, sphere_area);
         let mut bytes = Vec::new();
         for (column, extension) in [("luminosity", None), ("luminosity_error", Some("ERROR"))] {
             let mut header = self.structure(extension);
@@ -111,7 +111,7 @@ impl Image {
             let step = (pixel / (parsecs * PARSEC)).to_degrees();
             header.text("BUNIT", "erg s-1 cm-2 Angstrom-1", "flux per pixel");
             header.axis(1, ("RA---TAN", "deg"), [x, 0.0, -step], "the star is put at (0, 0)");
-            header.axis(2, ("DEC--TAN", "deg"), [y, 0.0, step], "north is the projected +z axis");
+            header.axis(2, ("DEC--TAN", "deg"), [y, 0.0, step], "north is the projected axis of rotation");
             header.text("RADESYS", "ICRS", "");
             header.number("DISTANCE", parsecs, "[pc]");
         } else {
@@ -121,7 +121,7 @@ impl Image {
                 2,
                 ("Y", "solRad"),
                 [y, 0.0, pixel / SOLAR_RADIUS],
-                "offset to the north, the projected +z axis",
+                "offset to the north, the axis of rotation",
             );
         }
         if self.channels() > 1 {
@@ -134,6 +134,18 @@ impl Image {
         header.number("WAVEMAX", self.edges[self.channels()], "[Angstrom] in vacuum");
         header.number("RSTAR", radius / SOLAR_RADIUS, "[solRad] stellar radius");
         header.card("OBSINDEX", self.observer(), "observer, counted from 0");
+        for (key, column, comment) in [
+            ("INCLIN", "inclination", "[deg] from the axis of rotation"),
+            ("AZIMUTH", "azimuth", "[deg] from +x towards +y"),
+            ("OBLIQUIT", "obliquity", "[deg] of the model's z axis"),
+            ("PHASE", "phase", "rotational phase"),
+        ] {
+            let value = self.slice(0, 1).floats(column).ok().and_then(|mut values| values.pop());
+            value
+                .filter(|value| value.is_finite())
+                .into_iter()
+                .for_each(|value| header.number(key, value, comment));
+        }
         header.text("CREATOR", concat!("windlight ", env!("CARGO_PKG_VERSION")), "");
         header.card("WLFORMAT", 1, "windlight format version");
         Ok(())

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::distance::SOURCE_DISTANCE;
 use super::spectrum::{angstroms, bins_between};
 use crate::error::Result;
 use crate::tables::Table;
@@ -12,7 +13,7 @@ pub(super) const PIXEL_SIZE: &str = "windlight.pixel_size";
 
 /// The image of one observer in one or more wavelength channels. It can be used as a [`Table`].
 ///
-/// North, the projected +z axis, is up and west is to the right. A pixel holds its share of the
+/// North, the projected axis of rotation, is up and west is to the right. A pixel holds its share of the
 /// isotropic-equivalent luminosity, so the pixels of a channel add up to the observer's spectrum.
 #[derive(Clone)]
 pub struct Image {
@@ -24,6 +25,8 @@ pub struct Image {
     pub(crate) edges: Vec<f64>,
     /// The distance in parsecs.
     pub(super) distance: Option<f64>,
+    /// The fraction of the observer's luminosity that the frame misses, as far as it is known.
+    pub(super) outside_frame: f64,
 }
 
 view_of_table!(Image);
@@ -53,7 +56,8 @@ impl Image {
         let y = y.into_iter().step_by(x.len()).collect();
         let mut edges: Vec<_> = lower.into_iter().step_by(pixels).collect();
         edges.extend(table.slice(table.rows() - 1, 1).floats("wavelength_max")?);
-        Ok(Self { table, observer, axes: [x, y], edges, distance: None })
+        let distance = table.metadata_number(SOURCE_DISTANCE);
+        Ok(Self { table, observer, axes: [x, y], edges, distance, outside_frame: 0.0 })
     }
 
     /// The observer who sees it, counted from 0.
@@ -75,6 +79,11 @@ impl Image {
         let step = self.axes.iter().find(|axis| axis.len() > 1).map(|axis| axis[1] - axis[0]);
         // Earlier releases did not store the size of a single pixel. It at least covers the star.
         step.or_else(|| self.metadata_number(PIXEL_SIZE)).unwrap_or(2.0)
+    }
+
+    /// The angle of a stellar radius in milliarcseconds, if the image has a distance.
+    pub(crate) fn mas_per_stellar_radius(&self) -> Option<f64> {
+        self.mas_per_radius(self.distance?)
     }
 
     /// A column that [`Self::of_observer`] has checked.
@@ -133,6 +142,7 @@ impl Image {
             .fold(self.slice(0, pixels), |table, (column, values)| {
                 table.float(column, self.unit(column).unwrap_or_default(), values)
             });
+        let table = table.with_fluxes_renewed();
         let image = Self { table, edges: vec![low, high], ..self.clone() };
         match self.rest_wavelength() {
             Some(rest) => image.velocity_from(rest),
@@ -153,7 +163,8 @@ impl Image {
     /// Puts the star `parsecs` away, so that its FITS file holds fluxes on the sky.
     pub fn at_parsecs(&self, parsecs: f64) -> Result<Image> {
         ensure!(parsecs > 0.0 && parsecs.is_finite(), "the distance is {parsecs} pc; give a positive number");
-        Ok(Self { distance: Some(parsecs), ..self.clone() })
+        let table = if self.has("flux") { self.with_fluxes(parsecs)? } else { self.table.clone() };
+        Ok(Self { table, distance: Some(parsecs), ..self.clone() })
     }
 }
 

@@ -22,10 +22,15 @@ macro_rules! view_of_table {
 }
 
 mod correlations;
+mod distance;
+mod emergent_continuum;
 mod fits;
 mod folder;
+mod gas_tables;
 mod image;
 mod interactions;
+mod interferometry;
+mod light_curve;
 mod observers;
 mod overlay;
 mod pixels;
@@ -35,7 +40,6 @@ mod series;
 mod series_run;
 mod snapshot_tables;
 mod spectrum;
-mod sweep;
 #[cfg(test)]
 pub(crate) mod synthetic;
 mod tabulate;

@@ -6,7 +6,7 @@ use super::spectrum::{REST_WAVELENGTH, angstroms};
 use crate::error::Result;
 use crate::numerics::sort_by_number;
 use crate::tables::{Table, brief_number};
-use crate::units::{Angle, Length};
+use crate::units::{Angle, Length, Units};
 
 /// The spectra and polarisation of all observers. It can be used as a [`Table`].
 #[derive(Clone)]
@@ -53,7 +53,8 @@ impl Observers {
 
     /// The profile around `line` against rotational phase, from the ring of observers at `inclination`.
     ///
-    /// The wind turns towards +azimuth, so a fixed observer's azimuth falls with time, and the phase
+    /// Observers with `phases` are such a ring, and each phase is normalised to its emergent continuum. Otherwise
+    /// the wind turns towards +azimuth, so a fixed observer's azimuth falls with time, and the phase
     /// is −azimuth/360° modulo 1. The table has the columns `observer`, `phase`, `velocity`,
     /// `wavelength`, `flux` (in units of the photosphere), `flux_error`, and `residual` (the flux
     /// less its mean over the ring). It draws itself as a greyscale.
@@ -62,11 +63,18 @@ impl Observers {
         for spectrum in self.spectra() {
             let (own, azimuth) = spectrum.viewing_angles().unwrap_or((f64::NAN, f64::NAN));
             if (own - inclination.degrees()).abs() < 1e-6 {
-                let phase = (360.0 - azimuth).rem_euclid(360.0) / 360.0;
-                ring.push((phase, spectrum.normalise()?.velocity(line)?));
+                let phase = spectrum.first("phase").unwrap_or((360.0 - azimuth).rem_euclid(360.0) / 360.0);
+                ring.push((phase, spectrum));
             } else if !inclinations.contains(&brief_number(own)) {
                 inclinations.push(brief_number(own));
             }
+        }
+        if ring.iter().any(|(_, spectrum)| spectrum.first("phase").is_some()) {
+            ring.retain(|(_, spectrum)| spectrum.first("phase").is_some());
+            ensure!(
+                ring.iter().filter(|(phase, _)| *phase == 0.0).count() == 1,
+                "several observers have phases at inclination {inclination}; give each its own run for a dynamic spectrum"
+            );
         }
         if ring.len() < 2 {
             let others = if inclinations.is_empty() {
@@ -79,7 +87,29 @@ impl Observers {
                 ring.len()
             );
         }
+        Self::by_phase(ring, line)
+    }
+
+    /// The dynamic spectrum of each observer that has phases, against wavelength.
+    pub(crate) fn dynamic_spectra(spectra: &[Spectrum]) -> Result<Vec<Table>> {
+        let phases = spectra.iter().filter_map(|spectrum| Some((spectrum.first("phase")?, spectrum.clone())));
+        let phases: Vec<(f64, Spectrum)> = phases.collect();
+        let of_ring = |ring: &[(f64, Spectrum)]| {
+            let edges = ring[0].1.edges()?;
+            let table = Self::by_phase(ring.into(), edges[0].midpoint(edges[edges.len() - 1]).angstrom())?;
+            Ok(table.without_columns(&["velocity"]).meta(REST_WAVELENGTH, ""))
+        };
+        phases.chunk_by(|a, b| a.0 < b.0).map(of_ring).collect()
+    }
+
+    fn by_phase(mut ring: Vec<(f64, Spectrum)>, line: Length) -> Result<Table> {
         sort_by_number(&mut ring, |it| it.0);
+        for (_, spectrum) in &mut ring {
+            let has_own = spectrum.first("phase").is_some() && spectrum.has("emergent_continuum");
+            *spectrum = if has_own { spectrum.normalise_to_emergent()? } else { spectrum.normalise()? }
+                .velocity(line)?;
+        }
+        let first = &ring[0].1;
         let joined =
             Table::concat(&ring.iter().map(|(_, spectrum)| Table::clone(spectrum)).collect::<Vec<_>>())?;
         let (flux, bins) = (joined.floats("luminosity")?, ring[0].1.rows());
@@ -91,21 +121,26 @@ impl Observers {
             .count("observer", joined.floats("observer")?.into_iter().map(|index| index as u64).collect())
             .float("phase", "", phases)
             .float("velocity", "km/s", joined.floats("velocity")?)
-            .float("wavelength", self.unit("wavelength")?, joined.floats("wavelength")?)
+            .float("wavelength", first.unit("wavelength")?, joined.floats("wavelength")?)
             .float("flux", "", flux)
             .float("flux_error", "", joined.floats("luminosity_error")?)
             .float("residual", "", residual)
-            .with_metadata_of(self)
+            .float("inclination", "deg", joined.floats("inclination")?)
+            .with_metadata_of(first)
             .meta(REST_WAVELENGTH, angstroms(line)?)
-            .meta("windlight.inclination", inclination.degrees()))
+            .meta("windlight.inclination", first.first("inclination").unwrap_or_default()))
     }
 }
 
 impl Spectrum {
     /// The inclination and azimuth in degrees, if this is the spectrum of an observer.
     pub(crate) fn viewing_angles(&self) -> Option<(f64, f64)> {
-        let first = |column| self.slice(0, 1).floats(column).ok()?.pop();
-        first("inclination").zip(first("azimuth"))
+        self.first("inclination").zip(self.first("azimuth"))
+    }
+
+    /// The number in the first row of a column, if there is one.
+    pub(crate) fn first(&self, column: &str) -> Option<f64> {
+        self.slice(0, 1).floats(column).ok()?.pop().filter(|value| !value.is_nan())
     }
 }
 

@@ -22,7 +22,7 @@ pub(super) const RUN_ID: &str = "windlight.run_id";
 #[derive(Clone)]
 pub struct Run {
     pub(super) run_file: String,
-    pub(super) tables: Vec<Table>,
+    pub(crate) tables: Vec<Table>,
     pub(super) log: StreamedTable,
     pub(crate) diagnostics: Vec<Warning>,
     /// The `diagnostics` as the command prints them.
@@ -57,9 +57,7 @@ impl Run {
 
     /// The escaping spectrum, averaged over all directions.
     pub fn spectrum(&self) -> Spectrum {
-        let (table, all) = (self.always("spectrum"), self.correlations());
-        let correlations = [0, 1].map(|part| all.slice(part * table.rows(), table.rows()));
-        Spectrum::correlated(table, correlations)
+        Spectrum::of_run(self.always("spectrum"), self.table(correlations::TABLE).ok())
     }
 
     fn correlations(&self) -> Correlations {
@@ -79,6 +77,18 @@ impl Run {
         self.observers()?.spectrum(observer)
     }
 
+    /// The luminosity, equivalent width and polarisation of the whole window at each rotational phase.
+    pub fn light_curve(&self) -> Result<Table> {
+        let fix =
+            "run with `.observer_phases(inclination, obliquity, phases)` or [[observers]] that have phases";
+        self.requested("light_curve", fix)
+    }
+
+    /// The ion, the levels and the oscillator strength of each `line` in the packet log and the contributions.
+    pub fn lines(&self) -> Result<Table> {
+        self.requested("lines", "it goes with the packet log, so log some packets")
+    }
+
     /// The escaping packets binned by direction.
     pub fn directions(&self) -> Result<Table> {
         self.requested("directions", "run with `.directions(inclinations, azimuths)` or spectrum.directions")
@@ -92,7 +102,13 @@ impl Run {
     /// The image of one observer, in all its wavelength channels.
     pub fn image(&self, observer: usize) -> Result<Image> {
         let fix = "run with an observer, and `.images(pixels, channels)` or [images]";
-        Image::of_observer(&self.requested("images", fix)?, observer)
+        let mut image = Image::of_observer(&self.requested("images", fix)?, observer)?;
+        let whole =
+            self.observer(observer).and_then(|spectrum| spectrum.rebin(usize::MAX)?.floats("luminosity"));
+        if let Ok([whole]) = whole.as_deref() {
+            image.outside_frame = 1.0 - image.summed().values("luminosity").iter().sum::<f64>() / whole;
+        }
+        Ok(image)
     }
 
     /// The image of every observer that has one.

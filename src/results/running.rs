@@ -2,16 +2,65 @@
 
 use std::sync::Arc;
 
-use super::{Interactions, Run};
+use super::tabulate::SPECTRAL;
+use super::{Interactions, Observers, Run, Spectrum};
 use crate::error::Result;
 use crate::machine::in_parallel;
-use crate::run::{Outcome, Ranks, Simulation, log_of_packet, stream_log};
+use crate::run::{EmergentContinuum, Outcome, Ranks, Simulation, log_of_packet, stream_log};
+use crate::tables::Table;
+use crate::transport::Estimate;
+use crate::units::Units;
 
 impl Simulation {
     /// Follows the packets on all cores, and returns the results.
     pub fn run(&self) -> Result<Run> {
         in_parallel(self.settings.run.threads, || Run::of(Outcome::new(self, Ranks::ALONE)?))
     }
+}
+
+impl Outcome {
+    /// The `tables` of the tallies, with what follows from them: the emergent continuum, the light curve and fluxes.
+    fn completed(&self, mut tables: Vec<Table>) -> Result<Vec<Table>> {
+        let line_free = match &self.emergent_continuum {
+            Some(EmergentContinuum::OfRunWithoutLines(other)) => all_spectra(&other.tables()),
+            _ => Vec::new(),
+        };
+        if let Some(source) = &self.emergent_continuum {
+            let own = all_spectra(&tables);
+            let continuum = |index: usize| match source {
+                EmergentContinuum::OfStar => Ok(own[index]
+                    .continuum()?
+                    .into_iter()
+                    .map(|value| Estimate { value, error: 0.0 })
+                    .collect()),
+                EmergentContinuum::OfThisRun => own[index].smoothed(),
+                EmergentContinuum::OfRunWithoutLines(_) => line_free[index].smoothed(),
+            };
+            let continua = (0..own.len()).map(continuum).collect::<Result<Vec<Vec<Estimate>>>>()?;
+            for (name, rows) in [("spectrum", &continua[..1]), ("observers", &continua[1..])] {
+                for table in tables.iter_mut().filter(|table| table.name() == name) {
+                    *table =
+                        table.clone().estimates("emergent_continuum", SPECTRAL, rows.concat().into_iter());
+                }
+            }
+        }
+        if self.instruments.has_phases {
+            let spectra = &all_spectra(&tables)[1..];
+            tables.push(self.light_curve(spectra, line_free.get(1..).unwrap_or_default())?);
+            // Where there is no continuum, a profile cannot be normalised.
+            tables.extend(Observers::dynamic_spectra(spectra).and_then(|rings| Table::concat(&rings)).ok());
+        }
+        match self.simulation.settings.spectrum.distance {
+            Some(distance) => tables.iter().map(|table| table.with_fluxes(distance / 1.0.pc())).collect(),
+            None => Ok(tables),
+        }
+    }
+}
+
+/// The average over directions, and then each observer's.
+fn all_spectra(tables: &[Table]) -> Vec<Spectrum> {
+    let run = Run::new(String::new(), tables.into(), Table::new("interactions").into(), Vec::new());
+    [run.spectrum()].into_iter().chain(run.observers().iter().flat_map(|all| all.spectra())).collect()
 }
 
 impl Run {
@@ -22,7 +71,7 @@ impl Run {
         let (log, tables) =
             rayon::join(|| stream_log(&outcome.transport, packets, logged, folder), || outcome.tables());
         let repeat = simulation.exactly(packets).method(outcome.method());
-        let run = Run::new(repeat.to_toml()?, tables, log?, outcome.warnings());
+        let run = Run::new(repeat.to_toml()?, outcome.completed(tables)?, log?, outcome.warnings());
         Ok(Run { live: Some(Arc::new(outcome)), ..run })
     }
 

@@ -2,7 +2,9 @@
 
 use std::fmt;
 
+use super::distance::SOURCE_DISTANCE;
 use super::snapshot_tables::name_in_series;
+use super::spectrum::LIGHT;
 use super::spectrum::Spectrum;
 use crate::error::Result;
 use crate::output::{RUN_FILE, ResultFiles, ResultKind, without_number};
@@ -104,10 +106,7 @@ impl Series {
     pub fn mean(&self) -> Result<Spectrum> {
         let (first, count) = (&self.epochs[0].spectrum, self.epochs.len() as f64);
         let mut table = self.with_columns("mean", &["wavelength", "wavelength_min", "wavelength_max"])?;
-        for column in ["luminosity", "photosphere", "direct", "continuum"]
-            .into_iter()
-            .filter(|column| first.has(column))
-        {
+        for column in LIGHT.into_iter().filter(|column| first.has(column)) {
             let (unit, error) = (first.unit(column)?, format!("{column}_error"));
             table = table.float(column, unit, self.sums(column, |_, value| value / count)?);
             if first.has(&error) {
@@ -118,6 +117,9 @@ impl Series {
         for column in ["stokes_q", "stokes_u"].into_iter().filter(|column| first.has(column)) {
             let (fractions, errors) = self.mean_fraction(column)?;
             table = table.float(column, "", fractions).float(&format!("{column}_error"), "", errors);
+        }
+        if let Some(parsecs) = first.metadata_number(SOURCE_DISTANCE) {
+            table = table.with_fluxes(parsecs)?;
         }
         Ok(Spectrum::correlated_as_sum(table, self.epochs.iter().map(|epoch| &epoch.spectrum)))
     }

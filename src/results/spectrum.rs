@@ -4,22 +4,23 @@ use std::fmt;
 use std::ops::Range;
 
 use super::correlations::Correlations;
+use super::distance::{FLUX, SOURCE_DISTANCE, sphere_area};
 use crate::error::Result;
 use crate::observed::Observed;
 use crate::tables::{Table, brief_number};
 use crate::units::Length;
-use crate::units::constants::{ANGSTROM, LIGHT_SPEED, PARSEC};
+use crate::units::constants::{ANGSTROM, LIGHT_SPEED};
 
 /// The metadata key of the wavelength, in Å, that the `velocity` column is measured from.
 pub(super) const REST_WAVELENGTH: &str = "windlight.rest_wavelength";
 /// The metadata key of the distance, in parsecs, at which a spectrum holds fluxes.
 const DISTANCE: &str = "windlight.distance";
-const FLUX: &str = "erg / (s cm2 Angstrom)";
 const JANSKY: &str = "Jy";
 /// Janskys in one erg/(s cm² Hz).
 const JANSKYS: f64 = 1e23;
 /// The columns that scale with the light. Each may have an error column beside it.
-const LIGHT: [&str; 4] = ["luminosity", "photosphere", "continuum", "direct"];
+pub(super) const LIGHT: [&str; 5] =
+    ["luminosity", "photosphere", "direct", "continuum", "emergent_continuum"];
 /// The columns whose bins may have correlated errors.
 const CORRELATED: [&str; 2] = ["luminosity_error", "direct_error"];
 /// The columns that are fractions of the luminosity.
@@ -125,6 +126,12 @@ impl Spectrum {
         Self::correlated(table, Default::default())
     }
 
+    /// From a run's table `spectrum`, and its table `correlations` if it has one.
+    pub(crate) fn of_run(table: Table, correlations: Option<Table>) -> Self {
+        let (all, bins) = (correlations.map(Correlations).unwrap_or_default(), table.rows());
+        Self::correlated(table, [0, 1].map(|part| all.slice(part * bins, bins)))
+    }
+
     pub(super) fn correlated(table: Table, correlations: [Correlations; 2]) -> Self {
         Self { table, correlations: correlations.into(), observed: None }
     }
@@ -171,6 +178,37 @@ impl Spectrum {
         if self.is_normalised() { Ok(self.clone()) } else { self.divided_by(&self.continuum()?) }
     }
 
+    /// The spectrum in units of its `emergent_continuum`, as an observer would normalise it.
+    ///
+    /// The continuum's error joins that of the luminosity, as one that all bins share.
+    pub fn normalise_to_emergent(&self) -> Result<Spectrum> {
+        ensure!(
+            self.has("emergent_continuum"),
+            "this spectrum has no emergent continuum; use `normalise_in`, or run again with it"
+        );
+        let normalised = self.divided_by(&self.floats("emergent_continuum")?)?;
+        let (values, relative) =
+            (normalised.floats("luminosity")?, normalised.floats("emergent_continuum_error")?);
+        let shared: Vec<f64> =
+            values.iter().zip(relative).map(|(value, relative)| value * relative).collect();
+        let mut correlations = self.correlations.clone();
+        let errors;
+        (errors, correlations[0]) =
+            correlations[0].with_shared(&normalised.floats("luminosity_error")?, &shared);
+        let table = normalised.table.float("luminosity_error", "", errors);
+        let table = table.float("emergent_continuum_error", "", vec![0.0; values.len()]);
+        Ok(Self { correlations, ..self.with_table(table) })
+    }
+
+    /// The standard errors of weighted sums of the luminosity over `groups` of bins, under `weight(group, bin)`.
+    pub(super) fn errors_of_sums(
+        &self,
+        groups: &[Range<usize>],
+        weight: &dyn Fn(usize, usize) -> f64,
+    ) -> Result<Vec<f64>> {
+        Ok(self.correlations[0].of_sums(&self.floats("luminosity_error")?, groups, weight).0)
+    }
+
     /// The spectrum in units of a continuum that is fitted in line-free `windows` (from, to).
     ///
     /// Use it where electron scattering or the wind's own emission moves the continuum off the
@@ -208,7 +246,8 @@ impl Spectrum {
 
     /// Divides the light in each bin by the size there of a new `unit`.
     fn in_units_of(&self, unit: &str, sizes: &[f64]) -> Result<Spectrum> {
-        let mut table = self.table.clone();
+        // These would no longer be the same spectrum.
+        let mut table = self.without_columns(&["flux", "flux_error"]);
         for column in
             self.columns().iter().filter(|column| LIGHT.contains(&column.trim_end_matches("_error")))
         {
@@ -232,17 +271,20 @@ impl Spectrum {
         }
         let (unit, size) = match self.metadata_number(DISTANCE) {
             Some(before) => (self.unit("luminosity")?, (parsecs / before).powi(2)),
-            None => (FLUX, 4.0 * std::f64::consts::PI * (parsecs * PARSEC).powi(2)),
+            None => (FLUX, sphere_area(parsecs)),
         };
         Ok(self.with_table(self.in_units_of(unit, &vec![size; self.rows()])?.table.meta(DISTANCE, parsecs)))
     }
 
     /// The flux per unit frequency in Jy: the flux in each bin over the bin's width in Hz.
     ///
-    /// It needs a distance, from [`at_parsecs`](Self::at_parsecs).
+    /// It needs a distance, from the run or from [`at_parsecs`](Self::at_parsecs).
     pub fn in_janskys(&self) -> Result<Spectrum> {
         if self.is_in_janskys() {
             return Ok(self.clone());
+        }
+        if let (Some(parsecs), true) = (self.metadata_number(SOURCE_DISTANCE), self.has("flux")) {
+            return self.at_parsecs(parsecs)?.in_janskys();
         }
         if self.is_normalised() || self.metadata_number(DISTANCE).is_none() {
             bail!(
@@ -342,6 +384,8 @@ impl Spectrum {
                 let (errors, of_means) = correlations[index].of_sums(&errors, groups, &share);
                 (table, correlations[index]) = (table.float(&column, self.unit(&column)?, errors), of_means);
             } else if LIGHT.contains(&quantity) {
+                // Neighbouring bins share the error of the emergent continuum.
+                let power = if quantity == "emergent_continuum" { 1 } else { power };
                 table = table.float(&column, self.unit(&column)?, mean(&self.floats(&column)?, power));
             } else if STOKES.contains(&quantity) {
                 // It is the polarised light that adds, not its fraction.
@@ -353,6 +397,7 @@ impl Spectrum {
                 table = table.float(&column, self.unit(&column)?, fractions.collect());
             }
         }
+        let table = if self.has("flux") { table.with_fluxes_renewed() } else { table };
         Ok(Self { correlations, ..self.with_table(table) })
     }
 

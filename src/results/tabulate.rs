@@ -2,10 +2,10 @@
 
 use super::correlations::{self, with_factors};
 use crate::numerics::parallel;
-use crate::plasma::populations::field::temperature_and_dilution;
-use crate::run::Outcome;
+use crate::run::{ObserverAtPhase, Outcome};
 use crate::tables::Table;
-use crate::transport::{Bins, EmergentSpectrum, EnergyBudget, Estimate, Fate, Origin, StarSpectrum};
+use crate::transport::{Bins, EmergentSpectrum, EnergyBudget, Estimate, Fate, Origin, StarSpectrum, View};
+use crate::units::Angle;
 
 pub(super) const SPECTRAL: &str = "erg / (s Angstrom)";
 pub(super) const WAVELENGTH: &str = "Angstrom";
@@ -39,6 +39,15 @@ impl Table {
     }
 }
 
+/// Stokes Q and U on a sky in which their own north lies at a `position_angle`, from north through east.
+pub(super) fn turned([q, u]: [Estimate; 2], position_angle: f64) -> [Estimate; 2] {
+    let (sine, cosine) = (2.0 * position_angle).sin_cos();
+    [[cosine, -sine], [sine, cosine]].map(|[of_q, of_u]| Estimate {
+        value: of_q * q.value + of_u * u.value,
+        error: (of_q * q.error).hypot(of_u * u.error),
+    })
+}
+
 /// The rows of a table with one spectrum for each of `groups`: its group and its bin.
 fn rows(groups: usize, bins: &Bins) -> impl Iterator<Item = (usize, usize)> + Clone + use<> {
     let count = bins.count;
@@ -48,7 +57,7 @@ fn rows(groups: usize, bins: &Bins) -> impl Iterator<Item = (usize, usize)> + Cl
 impl Outcome {
     pub(super) fn tables(&self) -> Vec<Table> {
         let (instruments, simulation) = (&self.instruments, &self.simulation);
-        // The average over directions, and then each observer.
+        // The average over directions, and then each line of sight.
         let (views, continuum) = ((0..instruments.views.len()).map(Some), self.continuum());
         let spectra: Vec<_> =
             [None].into_iter().chain(views).map(|view| self.seen(&continuum, view)).collect();
@@ -61,6 +70,7 @@ impl Outcome {
             simulation.settings.run.level_table.then(|| self.levels()),
             (!self.changes.is_empty()).then(|| self.convergence()),
             simulation.settings.run.chi_table.then(|| simulation.chi()),
+            (simulation.settings.run.log_packets != Some(0)).then(|| self.lines()),
         ];
         let always =
             [self.spectrum(&spectra[0]), self.contributions(), self.summary(), simulation.grid_table()];
@@ -124,31 +134,48 @@ impl Outcome {
             .with_continuum(self.continuum_in(1))
     }
 
+    /// There is one of `spectra` for each line of sight.
     fn observers(&self, spectra: &[SeenSpectrum]) -> Table {
-        let (instruments, window, seats) =
-            (&self.instruments, &self.instruments.window, &self.simulation.settings.observers);
-        let rows = || rows(seats.len(), window);
-        let stokes = |(view, bin), component: usize| {
-            self.luminosity(self.estimators.peel_off.stokes_slot(view, bin) + component, bin)
-        };
-        let fraction = |row, component| {
-            let intensity = stokes(row, 0).value;
-            stokes(row, component).times(if intensity > 0.0 { intensity.recip() } else { 0.0 })
+        let (instruments, window) = (&self.instruments, &self.instruments.window);
+        let rows =
+            || rows(self.observers.len(), window).map(|(observer, bin)| (&self.observers[observer], bin));
+        let fractions = |(at, bin): (&ObserverAtPhase, usize)| {
+            let first = self.estimators.peel_off.stokes_slot(at.view, bin);
+            let [intensity, q, u] = [0, 1, 2].map(|component| self.luminosity(first + component, bin));
+            let scale = if intensity.value > 0.0 { intensity.value.recip() } else { 0.0 };
+            turned([q.times(scale), u.times(scale)], at.position_angle)
         };
         let surface = &self.transport.medium.surface;
-        let stars =
-            instruments.views.iter().flat_map(|view| self.photosphere(&surface.seen_from(view.direction)));
-        Table::new("observers")
-            .count("observer", rows().map(|row| row.0 as u64).collect())
-            .float("inclination", "deg", rows().map(|row| seats[row.0].inclination.degrees()).collect())
-            .float("azimuth", "deg", rows().map(|row| seats[row.0].azimuth.degrees()).collect())
+        let star = |view: &View| self.photosphere(&surface.seen_from(view.direction));
+        let stars: Vec<Vec<f64>> = instruments.views.iter().map(star).collect();
+        let numbers = (0..self.observers.len() * window.count).map(|row| (row / window.count) as u64);
+        self.with_viewing_angles(Table::new("observers").count("observer", numbers.collect()), window.count)
             .float("wavelength", WAVELENGTH, rows().map(|row| window.centre(row.1)).collect())
-            .estimates("luminosity", SPECTRAL, spectra.iter().flatten().map(|bin| bin.0))
-            .float("photosphere", SPECTRAL, stars.collect())
-            .estimates("stokes_q", "", rows().map(|row| fraction(row, 1)))
-            .estimates("stokes_u", "", rows().map(|row| fraction(row, 2)))
+            .estimates("luminosity", SPECTRAL, rows().map(|(at, bin)| spectra[at.view][bin].0))
+            .float("photosphere", SPECTRAL, rows().map(|(at, bin)| stars[at.view][bin]).collect())
+            .estimates("stokes_q", "", rows().map(|row| fractions(row)[0]))
+            .estimates("stokes_u", "", rows().map(|row| fractions(row)[1]))
             .bin_edges(window, rows().map(|row| row.1))
-            .with_continuum(self.continuum_in(seats.len()))
+            .with_continuum(self.continuum_in(self.observers.len()))
+    }
+
+    /// Adds where each observer is, to a table that has so many `rows` for each.
+    pub(super) fn with_viewing_angles(&self, table: Table, rows: usize) -> Table {
+        let entry = |at: &ObserverAtPhase| (&self.simulation.settings.observers[at.entry], at.phase);
+        let entries = || self.observers.iter().flat_map(|at| std::iter::repeat_n(entry(at), rows));
+        let azimuths = entries().map(|(entry, phase)| match phase {
+            Some(phase) => (entry.azimuth.degrees() - 360.0 * phase).rem_euclid(360.0),
+            None => entry.azimuth.degrees(),
+        });
+        let table = table
+            .float("inclination", "deg", entries().map(|entry| entry.0.inclination.degrees()).collect())
+            .float("azimuth", "deg", azimuths.collect());
+        if entries().all(|(entry, phase)| phase.is_none() && entry.obliquity.is_none()) {
+            return table;
+        }
+        let obliquities = entries().map(|entry| entry.0.obliquity.map_or(0.0, Angle::degrees));
+        let table = table.optional_float("phase", "", entries().map(|entry| entry.1).collect());
+        table.float("obliquity", "deg", obliquities.collect())
     }
 
     fn directions(&self) -> Table {
@@ -188,16 +215,17 @@ impl Outcome {
     fn correlations(&self, spectra: &[SeenSpectrum]) -> Option<Table> {
         let (estimators, window) = (&self.estimators, &self.instruments.window);
         estimators.replicates.scatter(&self.totals, estimators.spectrum.slot(0))?;
-        let of_bin = |(spectrum, bin): (usize, usize)| {
+        let of_bin = |(row, bin): (usize, usize)| {
+            let spectrum = row.checked_sub(1).map_or(0, |observer| 1 + self.observers[observer].view);
             let (luminosity, systematic) = spectra[spectrum][bin];
             let [error, systematic] = [luminosity.error, systematic].map(|it| it / self.unit(bin));
             self.factors(estimators.luminosity_slot(spectrum.checked_sub(1), bin), error, systematic)
         };
-        let mut factors: Vec<_> = rows(spectra.len(), window).map(of_bin).collect();
+        let mut factors: Vec<_> = rows(1 + self.observers.len(), window).map(of_bin).collect();
         let direct = (0..window.count).map(|bin| estimators.spectrum.direct_slot(bin));
         let direct = direct.map(|slot| self.factors(slot, self.totals.estimate(slot).error, 0.0));
         factors.splice(window.count..window.count, direct);
-        let rows = || rows(1 + spectra.len(), window);
+        let rows = || rows(2 + self.observers.len(), window);
         let table = Table::new(correlations::TABLE)
             .optional_count("observer", rows().map(|row| (row.0 as u64).checked_sub(2)).collect())
             .text("quantity", rows().map(|row| if row.0 == 1 { "direct" } else { "luminosity" }).collect())
@@ -231,56 +259,6 @@ impl Outcome {
             .optional_count("line", rows().map(|row| row.2.map(|line| line as u64)).collect())
             .optional_float("line_wavelength", WAVELENGTH, wavelengths)
             .estimates("luminosity", SPECTRAL, keys.iter().zip(estimates).map(per_angstrom))
-    }
-
-    fn cells(&self) -> Table {
-        let (wind, plasma) = (&self.simulation.grid.wind, &self.transport.medium.plasma);
-        let (field, errors) =
-            self.estimators.mean_intensity.field(wind, &self.totals, self.transport.launch.unit);
-        let cells: Vec<usize> = (0..wind.cells()).filter(|&cell| wind.volumes()[cell] > 0.0).collect();
-        let column = |of: &dyn Fn(usize) -> f64| cells.iter().map(|&cell| of(cell)).collect::<Vec<f64>>();
-        let centre = |cell: usize| wind.centre(cell) / wind.star_radius();
-        let colour =
-            |cell: usize| temperature_and_dilution(field.mean_intensity[cell], field.mean_frequency[cell]);
-        let intensity = |&cell: &usize| Estimate { value: field.mean_intensity[cell], error: errors[cell] };
-        let table = Table::new("cells")
-            .count("cell", cells.iter().map(|&cell| cell as u64).collect())
-            .float("x", "", column(&|cell| centre(cell).x))
-            .float("y", "", column(&|cell| centre(cell).y))
-            .float("z", "", column(&|cell| centre(cell).z))
-            .float("radius", "", column(&|cell| centre(cell).length()))
-            .float("density", "g / cm3", column(&|cell| wind.density(cell)))
-            .float("temperature", "K", column(&|cell| plasma.temperature(cell)))
-            .float("electron_density", "1 / cm3", column(&|cell| plasma.electron_density(cell)))
-            .estimates("mean_intensity", "erg / (s cm2 sr)", cells.iter().map(intensity))
-            .float("radiation_temperature", "K", column(&|cell| colour(cell).0))
-            .float("dilution", "", column(&|cell| colour(cell).1));
-        plasma.ion_names().iter().enumerate().fold(table, |table, (ion, name)| {
-            table.float(&name.replace(' ', "_"), "", column(&|cell| plasma.ion_fraction(cell, ion)))
-        })
-    }
-
-    fn levels(&self) -> Table {
-        let (wind, plasma) = (&self.simulation.grid.wind, &self.transport.medium.plasma);
-        let names: Vec<String> = plasma.ion_names().iter().map(|name| name.replace(' ', "_")).collect();
-        let ions = plasma.level_counts().enumerate();
-        let levels: Vec<_> =
-            ions.flat_map(|(ion, count)| (0..count).map(move |level| (ion, level))).collect();
-        let cells = (0..wind.cells()).filter(|&cell| wind.volumes()[cell] > 0.0);
-        let rows: Vec<_> =
-            cells.flat_map(|cell| levels.iter().map(move |&(ion, level)| (cell, ion, level))).collect();
-        let solved = rows.iter().map(|&(cell, ion, level)| plasma.level(cell, ion, level));
-        let (populations, departures) =
-            solved.map(|(atoms, departure)| (atoms, departure.is_finite().then_some(departure))).unzip();
-        let radii = rows.iter().map(|row| wind.centre(row.0).length() / wind.star_radius()).collect();
-        Table::new("levels")
-            .count("cell", rows.iter().map(|row| row.0 as u64).collect())
-            .float("radius", "", radii)
-            .text("ion", rows.iter().map(|row| &names[row.1]).collect())
-            .count("level", rows.iter().map(|row| row.2 as u64).collect())
-            .text("label", rows.iter().map(|row| plasma.level_label(row.1, row.2)).collect())
-            .float("population", "1 / cm3", populations)
-            .optional_float("departure", "", departures)
     }
 
     fn convergence(&self) -> Table {

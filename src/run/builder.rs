@@ -4,7 +4,8 @@ use std::path::Path;
 use std::time::Duration;
 
 use super::ion_laws::{IonLaw, ion_name};
-use super::settings::{ImageSettings, Observer, Settings};
+use super::observers::Observer;
+use super::settings::{ImageSettings, Settings};
 use super::simulation::Simulation;
 use crate::atomic::AtomicData;
 use crate::integral::Method;
@@ -15,7 +16,7 @@ use crate::plasma::{
 };
 use crate::tables::Table;
 use crate::transport::{Sampling, Spacing, Walk};
-use crate::units::{Angle, Length, Speed, Temperature, Units};
+use crate::units::{Angle, Distance, Length, Speed, Temperature, Units};
 
 impl Simulation {
     fn with(&self, change: impl FnOnce(&mut Settings)) -> Self {
@@ -197,6 +198,12 @@ impl Simulation {
         /// The default is packets for [`LineInteraction::Scatter`], and the integral where the wind shines.
         fn method(method: Method) => spectrum.method = Some(method);
 
+        /// Adds fluxes to the tables, and angles on the sky to the images.
+        fn distance(distance: Distance) => spectrum.distance = Some(distance);
+
+        /// Whether the spectra also hold what escapes without any line. They do by default, for an eighth more packets.
+        fn emergent_continuum(on: bool) => spectrum.emergent_continuum = Some(on);
+
         /// Logs every event of the first `packets` packets.
         ///
         /// By default the log ends after 1000 packets, or after the packet that brings it to 10⁵ rows.
@@ -221,14 +228,25 @@ impl Simulation {
 
     /// Adds a distant observer at an inclination from +z and an azimuth from +x towards +y.
     pub fn observer(&self, inclination: Angle, azimuth: Angle) -> Self {
-        self.with(|settings| settings.observers.push(Observer { inclination, azimuth }))
+        self.with(|settings| settings.observers.push(Observer::fixed(inclination, azimuth)))
     }
 
     /// Adds `count` observers evenly around the z axis, for a dynamic spectrum.
     pub fn observer_ring(&self, inclination: Angle, count: u16) -> Self {
         let seat =
-            |step: u16| Observer { inclination, azimuth: (360.0 * f64::from(step) / f64::from(count)).deg() };
+            |step: u16| Observer::fixed(inclination, (360.0 * f64::from(step) / f64::from(count)).deg());
         self.with(|settings| settings.observers.extend((0..count).map(seat)))
+    }
+
+    /// Adds an observer who watches one rotation at so many `phases`, each of which has a number of its own.
+    ///
+    /// The `inclination` is from the axis of rotation, which is north. The model's z axis is tilted from that by
+    /// the `obliquity`, and is nearest to the observer at phase 0. The run then has a light curve.
+    pub fn observer_phases(&self, inclination: Angle, obliquity: Angle, phases: u32) -> Self {
+        let fixed = Observer::fixed(inclination, 0.0.deg());
+        self.with(|settings| {
+            settings.observers.push(Observer { phases: Some(phases), obliquity: Some(obliquity), ..fixed })
+        })
     }
 
     /// Gives every observer an image of `pixels`² in `channels` slices of the window.

@@ -6,14 +6,20 @@ use std::time::Instant;
 use super::checkpoint::{Checkpoint, RunInputs, StoredPopulations};
 use super::driver::{Driver, Stage};
 use super::iteration::iterate;
+use super::observers::ObserverAtPhase;
 use super::ranks::Ranks;
 use super::settings::{check_level_table, check_tally_memory};
 use super::simulation::Simulation;
 use crate::error::{Error, Result};
 use crate::integral::{Integral, IntegralPass, Method};
 use crate::iteration::Change;
-use crate::transport::{Estimators, Instruments, PacketPass, Pass, Seed, Totals, Transport};
+use crate::transport::{Estimators, Instruments, Medium, PacketPass, Pass, Seed, Totals, Transport};
 use crate::warning::Warning;
+
+/// The run without lines has this many times fewer packets, but at least the second number. They change the noise
+/// of the emergent continuum.
+const PACKETS_PER_LINE_FREE: u64 = 8;
+const FEWEST_LINE_FREE: u64 = 4096;
 
 /// A finished run, with all that it takes to tabulate it or to go on.
 #[derive(Clone)]
@@ -21,6 +27,7 @@ pub(crate) struct Outcome {
     pub simulation: Simulation,
     pub transport: Transport,
     pub instruments: Instruments,
+    pub observers: Vec<ObserverAtPhase>,
     pub estimators: Estimators,
     integral: Option<Arc<Integral>>,
     /// The warnings of the set-up.
@@ -33,7 +40,19 @@ pub(crate) struct Outcome {
     pub ranks: usize,
     pub setup_seconds: f64,
     pub iteration_seconds: f64,
+    /// `None` unless it is asked for.
+    pub emergent_continuum: Option<EmergentContinuum>,
     state: Checkpoint,
+}
+
+/// Where the luminosity that escapes without any line comes from.
+#[derive(Clone)]
+pub(crate) enum EmergentContinuum {
+    /// The wind has no continuum opacity.
+    OfStar,
+    /// No line bears on the window.
+    OfThisRun,
+    OfRunWithoutLines(Arc<Outcome>),
 }
 
 impl Outcome {
@@ -42,7 +61,7 @@ impl Outcome {
         let (settings, grid, mut driver) =
             (&simulation.settings, &simulation.grid, Driver::new(simulation, ranks));
         settings.check()?;
-        let mut instruments = settings.instruments(simulation.spread(), &grid.wind)?;
+        let (mut instruments, observers) = settings.instruments(simulation.spread(), &grid.wind)?;
         let mut estimators = affordable_estimators(&instruments)?;
         let mut medium = simulation.medium()?;
         if settings.run.level_table {
@@ -104,6 +123,7 @@ impl Outcome {
             simulation: simulation.clone(),
             transport,
             instruments,
+            observers,
             estimators,
             integral,
             notes,
@@ -114,6 +134,7 @@ impl Outcome {
             ranks: ranks.count,
             setup_seconds: simulation.grid_seconds + driver.progress.seconds() - iteration_seconds,
             iteration_seconds,
+            emergent_continuum: None,
             state,
         };
         outcome.finished(&mut driver)
@@ -152,9 +173,60 @@ impl Outcome {
             excess_noise: run.signal_to_noise.is_some().then_some(&excess_noise),
         };
         let totals = driver.follow(&stage, &mut state)?;
-        driver.save(&state, Instant::now())?;
+        if !self.simulation.storage.skips_short_runs {
+            driver.save(&state, Instant::now())?;
+        }
         (self.totals, self.state) = (totals, state);
+        if self.simulation.settings.spectrum.emergent_continuum != Some(false) {
+            let medium = &self.transport.medium;
+            let line_free =
+                medium.plasma.has_continuum().then(|| medium.without_lines(&self.instruments.window));
+            self.emergent_continuum = Some(match line_free {
+                None => EmergentContinuum::OfStar,
+                Some(None) => EmergentContinuum::OfThisRun,
+                Some(Some(medium)) => {
+                    EmergentContinuum::OfRunWithoutLines(self.line_free(medium, driver)?.into())
+                }
+            });
+        }
         Ok(self)
+    }
+
+    /// A shorter run of the spectrum and the observers in a `medium` without lines. It keeps no checkpoint.
+    fn line_free(&self, medium: Medium, driver: &Driver) -> Result<Self> {
+        let packets =
+            (self.totals.packets / PACKETS_PER_LINE_FREE).max(FEWEST_LINE_FREE.min(self.totals.packets));
+        let mut simulation =
+            self.simulation.exactly(packets).emergent_continuum(false).log_packets(0).quiet();
+        let (run, window) = (&mut simulation.settings.run, self.instruments.window);
+        (run.cell_table, run.level_table, run.chi_table) = (false, false, false);
+        simulation.storage = Default::default();
+        let mut instruments =
+            Instruments { views: self.instruments.views.clone(), ..Instruments::of_window(window) };
+        let method = Method::chosen(None, &medium, &instruments)?;
+        instruments.has_rays = method == Method::Integral;
+        driver.progress.during("emergent continuum", || {
+            let run = &simulation.settings.run;
+            let mut transport =
+                Transport::for_window(medium, &window, false, Seed::new(run.seed).child(2), run.sampling)?;
+            let integral = instruments.has_rays.then(|| Integral::new(&mut transport, &instruments, false));
+            instruments.set_gains(&transport.medium.surface, transport.launch.unit);
+            let outcome = Self {
+                simulation: simulation.clone(),
+                transport,
+                estimators: affordable_estimators(&instruments)?,
+                instruments,
+                observers: self.observers.clone(),
+                integral: integral.transpose()?.map(Arc::new),
+                notes: Vec::new(),
+                changes: Vec::new(),
+                totals: Totals::default(),
+                emergent_continuum: None,
+                state: Checkpoint::new([0; 6], method),
+                ..*self
+            };
+            outcome.finished(&mut Driver::new(&simulation, driver.ranks))
+        })
     }
 
     pub fn method(&self) -> Method {
@@ -167,7 +239,10 @@ impl Outcome {
     }
 
     pub fn transport_seconds(&self) -> f64 {
-        self.state.seconds
+        match &self.emergent_continuum {
+            Some(EmergentContinuum::OfRunWithoutLines(other)) => self.state.seconds + other.state.seconds,
+            _ => self.state.seconds,
+        }
     }
 
     pub fn count(&self, slot: usize) -> u64 {
@@ -183,7 +258,8 @@ impl Simulation {
     /// About how many rows and logged packets the results will have.
     pub(crate) fn expected_rows(&self) -> Result<u64> {
         let (run, wind) = (&self.settings.run, &self.grid.wind);
-        let instruments = Instruments { cell_table: None, ..self.settings.instruments(self.spread(), wind)? };
+        let instruments =
+            Instruments { cell_table: None, ..self.settings.instruments(self.spread(), wind)?.0 };
         let cells = if run.cell_table || run.chi_table { wind.cells() } else { 0 };
         let logged = run.log_packets.unwrap_or(0).min(run.packet_limit());
         Ok((Estimators::new(&instruments).layout.counts()[0] + cells) as u64 + logged + 10_000)
@@ -225,6 +301,8 @@ fn starting_point(run: &RunInputs, method: Method, driver: &mut Driver) -> Resul
         return Ok(state);
     }
     let state = Checkpoint::new(run.hashes()?, method);
-    driver.save(&state, Instant::now())?;
+    if !run.simulation.storage.skips_short_runs {
+        driver.save(&state, Instant::now())?;
+    }
     Ok(state)
 }

@@ -41,11 +41,16 @@ impl Settings {
         if self.ions.is_empty() {
             return Ok(physics);
         }
+        let law = wind.radial_law();
         let terminal =
-            if let Some(RadialLaw::Beta { terminal, .. }) = wind.law() { terminal } else { wind.max_speed() };
-        let speeds: Vec<f64> = (0..wind.cells())
-            .map(|cell| wind.velocity(wind.centre(cell)).length() / terminal.max(1.0))
-            .collect();
+            if let Some(RadialLaw::Beta { terminal, .. }) = law { terminal } else { wind.max_speed() };
+        // The rotation of a law's wind is no part of w.
+        let speed = |x: glam::DVec3| match law.filter(|_| wind.law().is_none()) {
+            Some(law) => law.speed(x.length()),
+            None => wind.velocity(x).length(),
+        };
+        let speeds: Vec<f64> =
+            (0..wind.cells()).map(|cell| speed(wind.centre(cell)) / terminal.max(1.0)).collect();
         let mut table = Table::new("ions").count("cell", (0..wind.cells() as u64).collect());
         for (key, law) in &self.ions {
             table = table.float(

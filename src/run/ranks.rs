@@ -69,6 +69,16 @@ impl Ranks {
         self.share(|| number.to_le_bytes().into()).try_into().map_or(number, u64::from_le_bytes)
     }
 
+    /// Returns on no rank before all have called it.
+    pub fn wait_for_all(self) {
+        if self.is_first() {
+            (1..self.count).for_each(|rank| drop(wire::receive(rank)));
+        } else {
+            wire::send(0, &[]);
+        }
+        self.agree(0);
+    }
+
     /// Calls `work` as one of the launched processes, or alone if there is no launcher.
     ///
     /// An error on one rank would leave the others waiting, so `fail` reports it and gives the exit

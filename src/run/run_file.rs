@@ -7,7 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::fit_settings::FitSettings;
 use super::ion_laws::IonLaws;
-use super::settings::{ImageSettings, Observer, RunSettings, Settings, Window};
+use super::observers::Observer;
+use super::settings::{ImageSettings, RunSettings, Settings, Window};
 use super::simulation::Simulation;
 use super::spelling::tidied;
 use crate::error::{Error, Result, guarded, nearest};
@@ -20,6 +21,8 @@ use crate::tables::text::read_text;
 /// The largest run file, which leaves room for a million `[[lines]]`.
 const MAX_BYTES: u64 = 200_000_000;
 
+pub(super) const EXAMPLE: &str = include_str!("../../data/example.toml");
+
 fn check_size(bytes: u64) -> Result<()> {
     if bytes > MAX_BYTES {
         return Err(limit_error!(
@@ -27,6 +30,13 @@ fn check_size(bytes: u64) -> Result<()> {
         ));
     }
     Ok(())
+}
+
+/// The text of a run file, and the folder in which its paths start.
+pub(super) fn read_run_file(path: &Path) -> Result<(String, PathBuf)> {
+    let absolute = std::path::absolute(path).map_err(|cause| Error::io("read", path, cause))?;
+    check_size(path.metadata().map_or(0, |file| file.len())).map_err(|error| error.at(path.display()))?;
+    Ok((read_text(path)?, absolute.parent().unwrap_or(&absolute).into()))
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -50,9 +60,11 @@ pub(crate) struct RunFile {
     #[serde(default)]
     spectrum: Window,
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub observers: Vec<Observer>,
+    observers: Vec<Observer>,
     images: Option<ImageSettings>,
     pub fit: Option<FitSettings>,
+    /// Only a sweep reads it, before the rest.
+    pub sweep: Option<toml::Table>,
     /// Where it was read from, for messages.
     #[serde(skip)]
     pub source: Option<PathBuf>,
@@ -82,22 +94,25 @@ impl Simulation {
 
 impl RunFile {
     pub fn read(path: &Path) -> Result<Self> {
-        let absolute = std::path::absolute(path).map_err(|cause| Error::io("read", path, cause))?;
-        check_size(path.metadata().map_or(0, |file| file.len())).map_err(|error| error.at(path.display()))?;
-        let parsed = Self::parse(&read_text(path)?, absolute.parent().unwrap_or(&absolute));
+        let (text, folder) = read_run_file(path)?;
+        let parsed = Self::parse(&text, &folder);
         Ok(Self { source: Some(path.into()), ..parsed.map_err(|error| error.at(path.display()))? })
     }
 
     pub fn example() -> Result<Self> {
-        Self::parse(include_str!("../../data/example.toml"), Path::new(""))
+        Self::parse(EXAMPLE, Path::new(""))
     }
 
     pub(super) fn parse(text: &str, folder: &Path) -> Result<Self> {
         check_size(text.len() as u64)?;
-        let mut tidy = tidied(text)?;
+        Self::of_tidy(tidied(text)?, Some(text), folder)
+    }
+
+    /// From strict TOML, which has the lines of the `original` if there is one.
+    pub(super) fn of_tidy(mut tidy: String, original: Option<&str>, folder: &Path) -> Result<Self> {
         tidy += &recorded_star(&tidy, folder)?;
         let mut file: Self =
-            guarded(|| toml::from_str(&tidy).map_err(|error| explained(&error, &tidy, text)))?;
+            guarded(|| toml::from_str(&tidy).map_err(|error| explained(&error, &tidy, original)))?;
         file.model.resolve_paths(folder);
         file.physics.resolve_paths(folder);
         let lines = file.photosphere.iter_mut().flat_map(|lines| &mut lines.spectrum);
@@ -136,19 +151,9 @@ impl RunFile {
         Simulation::new(Model::from_spec(star, model), grid, settings)
     }
 
-    /// The names of the tables that a run of these settings gives.
-    pub fn table_names(&self) -> Vec<&'static str> {
-        let requested = [
-            ("observers", !self.observers.is_empty()),
-            ("directions", self.spectrum.directions.is_some()),
-            ("images", self.images.is_some()),
-            ("cells", self.run.cell_table),
-            ("levels", self.run.level_table),
-            ("chi", self.run.chi_table),
-            ("convergence", self.physics.populations.are_iterated()),
-        ];
-        let always = ["spectrum", "contributions", "correlations", "summary", "grid", "interactions"];
-        always.into_iter().chain(requested.into_iter().filter(|it| it.1).map(|it| it.0)).collect()
+    /// All that comes after the grid.
+    pub fn settings(&self) -> Settings {
+        self.clone().into_parts().3
     }
 
     pub fn of(simulation: &Simulation) -> Self {
@@ -170,6 +175,7 @@ impl RunFile {
             ions,
             photosphere,
             fit: None,
+            sweep: None,
             source: None,
         }
     }
@@ -227,7 +233,7 @@ pub(crate) fn cause_of(error: &toml::de::Error) -> String {
 }
 
 /// The same with its line, as the user wrote it.
-fn explained(error: &toml::de::Error, tidy: &str, original: &str) -> Error {
+pub(super) fn explained(error: &toml::de::Error, tidy: &str, original: Option<&str>) -> Error {
     let cause = cause_of(error);
     let Some(before) =
         error.span().and_then(|span| tidy.get(..span.start)).filter(|_| !cause.starts_with("the section"))
@@ -235,6 +241,7 @@ fn explained(error: &toml::de::Error, tidy: &str, original: &str) -> Error {
         return Error::input(cause);
     };
     let index = before.matches('\n').count();
-    let line: String = original.lines().nth(index).unwrap_or_default().trim().chars().take(100).collect();
-    Error::input(cause).at(format!("line {} ({line})", index + 1))
+    let line: String =
+        original.unwrap_or(tidy).lines().nth(index).unwrap_or_default().trim().chars().take(100).collect();
+    Error::input(cause).at(if original.is_some() { format!("line {} ({line})", index + 1) } else { line })
 }

@@ -1,24 +1,25 @@
-//! The `[run]`, `[spectrum]`, `[[observers]]` and `[images]` sections, and their limits.
+//! The `[run]`, `[spectrum]` and `[images]` sections, and the limits of a run.
 
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
 use super::ion_laws::IonLaws;
+use super::observers::{Observer, ObserverAtPhase, lines_of_sight};
 use crate::error::Result;
 use crate::grid::Grid;
 use crate::integral::Method;
 use crate::machine::check_memory;
-use crate::model::Wind;
+use crate::model::{Symmetry, Wind};
 use crate::photosphere::StellarLines;
 use crate::plasma::{AtomicSource, Composition, Line, Physics, level_count};
-use crate::transport::{Bins, Camera, Instruments, Sampling, SlotLayout, Spacing, Totals, View, Walk};
-use crate::units::{Angle, Length, Units};
+use crate::transport::{Bins, Camera, Instruments, Sampling, SlotLayout, Spacing, Totals, Walk};
+use crate::units::{Distance, Length};
 
 pub(super) const MAX_PACKETS: u64 = 10_000_000_000_000;
 const DEFAULT_PACKETS: u64 = 1_000_000;
 const MAX_BINS: usize = 1_000_000;
-const MAX_OBSERVERS: usize = 10_000;
+pub(crate) const MAX_OBSERVERS: usize = 10_000;
 /// The most rows in the table of observers, of directions or of images.
 const MAX_ROWS: f64 = 1e8;
 /// The range of wavelengths, Å.
@@ -84,21 +85,12 @@ pub(crate) struct Window {
     pub spacing: Spacing,
     pub directions: Option<[usize; 2]>,
     pub method: Option<Method>,
+    pub distance: Option<Distance>,
+    /// Whether the run also finds the emergent continuum, as it does by default.
+    pub emergent_continuum: Option<bool>,
     /// Whether the integral starts on the fine meshes of a long run, as the short runs of a fit do.
     #[serde(skip)]
     pub starts_fine: bool,
-}
-
-#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-#[serde(deny_unknown_fields)]
-pub(crate) struct Observer {
-    pub inclination: Angle,
-    #[serde(default = "no_angle")]
-    pub azimuth: Angle,
-}
-
-fn no_angle() -> Angle {
-    0.0.deg()
 }
 
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -148,7 +140,10 @@ impl Settings {
             MAX_PACKETS as f64,
         )?;
         within_limit("spectrum.bins", self.spectrum.bins.unwrap_or(1) as f64, MAX_BINS as f64)?;
-        within_limit("the number of observers", self.observers.len().max(1) as f64, MAX_OBSERVERS as f64)?;
+        within_limit("the number of observers", self.observer_count().max(1) as f64, MAX_OBSERVERS as f64)?;
+        if let Some(distance) = self.spectrum.distance.filter(|it| !(it.cgs() > 0.0 && it.cgs() < 1e40)) {
+            bail!("spectrum.distance is {distance}; give one above 0");
+        }
         let goals = [
             ("signal_to_noise", run.signal_to_noise),
             ("time_budget_seconds", run.time_budget_seconds),
@@ -159,21 +154,37 @@ impl Settings {
                 bail!("run.{key} is {value}; give a number above 0, up to 1e9");
             }
         }
-        for (number, Observer { inclination, azimuth }) in self.observers.iter().enumerate() {
-            // Whole turns written in radians to a few digits overshoot a little.
-            ensure!(
-                (0.0..=180.001).contains(&inclination.degrees()),
-                "observer {number}: the inclination is {inclination}; it is measured from +z, so give 0 to 180 deg"
-            );
-            if !(-360.001..=360.001).contains(&azimuth.degrees()) {
-                bail!("observer {number}: the azimuth is {azimuth}; give -360 to 360 deg");
-            }
+        for (number, observer) in self.observers.iter().enumerate() {
+            observer.check().map_err(|error| error.at(format!("observer {number}")))?;
         }
         if self.images.is_some() && self.observers.is_empty() {
             bail!("[images] is given, but there is no observer to see them; add [[observers]]");
         }
         self.photosphere.iter().try_for_each(StellarLines::check)?;
         self.window(1e-3).map(|_| ())
+    }
+
+    /// The observers in the tables, where each phase counts as one.
+    pub fn observer_count(&self) -> usize {
+        self.observers.iter().map(Observer::count).sum()
+    }
+
+    /// The names of the tables that a run of these settings gives.
+    pub fn table_names(&self) -> Vec<&'static str> {
+        let requested = [
+            ("observers", !self.observers.is_empty()),
+            ("light_curve", self.observers.iter().any(|observer| observer.phases.is_some())),
+            ("dynamic_spectrum", self.observers.iter().any(|observer| observer.phases.is_some())),
+            ("lines", self.run.log_packets != Some(0)),
+            ("directions", self.spectrum.directions.is_some()),
+            ("images", self.images.is_some()),
+            ("cells", self.run.cell_table),
+            ("levels", self.run.level_table),
+            ("chi", self.run.chi_table),
+            ("convergence", self.physics.populations.are_iterated()),
+        ];
+        let always = ["spectrum", "contributions", "correlations", "summary", "grid", "interactions"];
+        always.into_iter().chain(requested.into_iter().filter(|it| it.1).map(|it| it.0)).collect()
     }
 
     /// Refuses tables that would be too long for this wind, before any of its gas is solved.
@@ -216,14 +227,21 @@ impl Settings {
         Ok(Bins::new(ends[0], ends[1], count, spacing))
     }
 
-    /// What the run measures.
-    pub(super) fn instruments(&self, max_speed: f64, wind: &Arc<Wind>) -> Result<Instruments> {
+    /// What the run measures, and for whom.
+    pub(super) fn instruments(
+        &self,
+        max_speed: f64,
+        wind: &Arc<Wind>,
+    ) -> Result<(Instruments, Vec<ObserverAtPhase>)> {
         let (star_radius, outer_radius) = (wind.star_radius(), wind.outer_radius());
         let window = self.window(max_speed)?;
-        let (mut instruments, observers) = (Instruments::of_window(window), self.observers.len() as f64);
+        let (mut instruments, observers) = (Instruments::of_window(window), self.observer_count() as f64);
         instruments.cell_table = self.run.cell_table.then(|| wind.clone());
-        instruments.views =
-            self.observers.iter().map(|seat| View::new(seat.inclination.cgs(), seat.azimuth.cgs())).collect();
+        // An image cannot be turned on the sky as Stokes Q and U can.
+        let phases;
+        (instruments.views, phases) =
+            lines_of_sight(&self.observers, wind.symmetry() != Symmetry::None && self.images.is_none());
+        instruments.has_phases = phases.iter().any(|at| at.phase.is_some());
         let mut rows = vec![("observers × spectrum.bins", observers.max(1.0) * window.count as f64)];
         if let Some(directions) = self.spectrum.directions {
             rows.push((
@@ -246,7 +264,7 @@ impl Settings {
             instruments.camera = Some(Camera { pixels, half_width, channels });
         }
         rows.into_iter().try_for_each(|(key, count)| within_limit(key, count, MAX_ROWS))?;
-        Ok(instruments)
+        Ok((instruments, phases))
     }
 }
 

@@ -29,6 +29,8 @@ pub(crate) struct Storage {
     pub checkpoint: Option<PathBuf>,
     /// The folder for the packet log while it is written; the temporary one by default.
     pub log_folder: Option<PathBuf>,
+    /// Whether the checkpoint is written only at its intervals, since the caller stores the finished results.
+    pub skips_short_runs: bool,
 }
 
 /// A model on its propagation grid, ready to run.

@@ -24,8 +24,8 @@ const CHOICES: [&str; 13] = [
 ];
 /// Keys whose values may be Windows paths, in which a backslash is no escape.
 const PATHS: [&str; 5] = ["path", "observed", "spectrum", "atomic_data", "population_table"];
-/// Sections whose keys are element symbols or column names, and keep their case.
-const VERBATIM: [&str; 2] = ["composition", "model.columns"];
+/// Sections whose keys may hold element symbols or column names, and keep their case.
+const VERBATIM: [&str; 3] = ["composition", "model.columns", "sweep"];
 
 fn canonical(name: &str) -> String {
     let words = |part: &str| {
@@ -74,7 +74,7 @@ fn is_windows_path(text: &str) -> bool {
     !text.contains("\\\\") && !text.contains('\'') && !text.split('\\').skip(1).all(is_unicode)
 }
 
-fn tidied_value(key: &str, value: &str) -> Result<String> {
+pub(super) fn tidied_value(key: &str, value: &str) -> Result<String> {
     let quoted = ['"', '\''].into_iter().find_map(|mark| value.strip_prefix(mark)?.split_once(mark));
     if let Some((inner, rest)) = quoted {
         let rest = rest.trim_start_matches([',', ';', ' ', '\t']);

@@ -13,8 +13,6 @@ pub(crate) struct Variation {
     pub model: Model,
     grid: Grid,
     pub settings: Settings,
-    /// Whether the model and the grid are those of the simulation that was varied.
-    keeps_grid: bool,
 }
 
 impl Simulation {
@@ -39,30 +37,50 @@ impl Simulation {
             toml::from_str(&document.to_string()).map_err(|error| Error::input(cause_of(&error)))?;
         let (star, spec, grid, mut settings) = file.into_parts();
         let own = &self.settings;
-        settings.physics.atomic_data = own.physics.atomic_data.clone();
-        settings.physics.population_table = own.physics.population_table.clone();
+        settings.physics.take_held_data(&own.physics);
         if let (Some(lines), Some(own)) = (&mut settings.photosphere, &own.photosphere) {
             lines.cache = own.cache.clone();
         }
         settings.check()?;
         let keeps_model = star == *self.model.star() && spec == *self.model.spec();
         let model = if keeps_model { self.model.clone() } else { self.model.with_spec(star, spec) };
-        Ok(Variation { model, keeps_grid: keeps_model && grid == self.grid_settings, grid, settings })
+        Ok(Variation { model, grid, settings })
     }
 
-    /// The simulation of a variation of this one.
-    pub(crate) fn with_variation(&self, variation: Variation) -> Result<Self> {
-        let Variation { model, grid, settings, keeps_grid } = variation;
-        if !keeps_grid {
-            return Self::new(model, grid, settings);
-        }
-        let mut changed = self.clone();
-        changed.settings = settings;
-        Ok(changed)
+    /// A hash of the wind and the gas, which tells apart simulations that have the same run file.
+    pub(crate) fn fingerprint_in_memory(&self) -> (u64, Option<u64>) {
+        let holds_data = self.settings.physics.holds_data();
+        (
+            self.grid.wind.fingerprint(),
+            holds_data.then(|| Some(self.medium().ok()?.plasma.fingerprint())).flatten(),
+        )
     }
 }
 
 impl Variation {
+    pub fn of(file: RunFile) -> Result<Self> {
+        let (star, spec, grid, settings) = file.into_parts();
+        settings.check()?;
+        Ok(Self { model: Model::from_spec(star, spec), grid, settings })
+    }
+
+    pub fn has_model_of(&self, other: &Simulation) -> bool {
+        self.model.star() == other.model.star() && self.model.spec() == other.model.spec()
+    }
+
+    /// Its simulation, which shares the model, the grid and the populations of `other` as far as they are the same.
+    pub fn built(self, other: Option<&Simulation>) -> Result<Simulation> {
+        let Some(other) = other.filter(|other| self.has_model_of(other)) else {
+            return Simulation::new(self.model, self.grid, self.settings);
+        };
+        if self.grid != other.grid_settings {
+            return Simulation::new(other.model(), self.grid, self.settings);
+        }
+        let mut changed = other.clone();
+        changed.settings = self.settings;
+        Ok(changed)
+    }
+
     /// The gas, before any iteration of its populations.
     pub fn matter(&self) -> Result<Matter> {
         let (wind, Settings { composition, lines, .. }) = (self.model.wind()?, &self.settings);

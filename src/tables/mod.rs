@@ -3,6 +3,7 @@
 mod astropy;
 mod frames;
 mod gzip;
+mod joining;
 mod parquet;
 mod staging;
 mod streamed;

@@ -129,6 +129,16 @@ impl Table {
         other.batch.schema_ref().metadata.iter().fold(self, |table, (key, value)| table.meta(key, value))
     }
 
+    pub(crate) fn without_columns(&self, columns: &[&str]) -> Table {
+        let mut batch = self.batch.clone();
+        for index in (0..batch.num_columns()).rev() {
+            if columns.contains(&batch.schema_ref().field(index).name().as_str()) {
+                batch.remove_column(index);
+            }
+        }
+        Self { name: self.name.clone(), batch }
+    }
+
     /// The rows for which `keep`, with one entry per row, is true.
     pub(crate) fn filter(&self, keep: Vec<bool>) -> Result<Table> {
         let batch = arrow::compute::filter_record_batch(&self.batch, &BooleanArray::from(keep));

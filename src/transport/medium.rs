@@ -39,6 +39,10 @@ const HOT_STAR: f64 = 40_000.0;
 /// The zones on which the optical depths of lines are estimated. They change the result only by the faintest
 /// damping wings that are followed.
 const COARSE_ZONES: usize = 32;
+/// Electrons bring a line's photons into the window from up to this many times its own reach, and from at least this
+/// fraction of the wavelength. They change only the emergent continuum.
+const SCATTERINGS_IN_REACH: f64 = 4.0;
+const LEAST_LINE_FREE_MARGIN: f64 = 0.03;
 
 #[derive(Clone)]
 pub(crate) struct Medium {
@@ -140,6 +144,28 @@ impl Medium {
                 ahead - start + ((faces - ray.at(ahead)) / ray.direction).abs().min_element().min(limit);
             let gas = self.grid.matter(ray.at(start + 0.5 * length));
             Passage { cell: gas.map(|gas| gas.0), length, max_density: gas.map_or(0.0, |gas| gas.1) }
+        })
+    }
+
+    /// The medium of the emergent continuum in a `window`: the same gas and star without their lines. It is `None`
+    /// if no line bears on the window.
+    ///
+    /// Macro-atoms keep the lines that are far from the window, since those decide how much energy recombines.
+    pub fn without_lines(&self, window: &Bins) -> Option<Self> {
+        let reach = (SCATTERINGS_IN_REACH * self.line_reach()).clamp(LEAST_LINE_FREE_MARGIN, 0.5);
+        let near = self.lines_within([window.min, window.max], reach);
+        if near.is_empty() && self.surface.continuum.is_none() {
+            return None;
+        }
+        let is_macro_atom = self.interaction == LineInteraction::MacroAtom;
+        let plasma =
+            self.plasma.without_lines(if is_macro_atom { near } else { 0..self.lines.wavenumbers.len() });
+        Some(Self {
+            lines: Arc::new(SortedLines::new(plasma.line_wavelengths())),
+            widths: self.widths.clone().filter(|_| is_macro_atom),
+            plasma: Arc::new(plasma),
+            surface: Arc::new(self.surface.without_lines()),
+            ..self.clone()
         })
     }
 

@@ -38,6 +38,7 @@ pub(crate) use estimators::replicates::Scatter;
 pub(crate) use estimators::slots::SlotLayout;
 pub(crate) use estimators::spectrum::EmergentSpectrum;
 pub(crate) use estimators::tally::{Estimate, Moments, Scores, Totals};
+pub(crate) use estimators::window_polarisation::WindowPolarisation;
 pub(crate) use medium::Medium;
 pub use medium::Walk;
 pub(crate) use packet::{Event, Fate, Interaction, Origin, Packet, Role, Tracker};

@@ -55,6 +55,7 @@ impl PacketPass<'_> {
 
     /// Ends a batch, once all its packets and rays are scored.
     pub fn close(&self, ids: Range<u64>, scores: &mut Scores) {
+        self.estimators.window_polarisation.sum(self.instruments, &self.estimators.peel_off, scores);
         self.estimators.replicates.repeat(scores, self.batching().of_packet(ids.start), ids.end - ids.start);
     }
 }

@@ -11,5 +11,5 @@ mod quantity;
 pub(crate) use air::{in_air, in_vacuum};
 pub(crate) use expression::{convert, is_unit, logarithm_of};
 pub use quantity::{
-    Angle, AngularSpeed, Density, Length, Luminosity, MassLossRate, Speed, Temperature, Units,
+    Angle, AngularSpeed, Density, Distance, Length, Luminosity, MassLossRate, Speed, Temperature, Units,
 };

@@ -7,7 +7,7 @@ use std::str::FromStr;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de};
 
-use super::constants::{ANGSTROM, SOLAR_LUMINOSITY, SOLAR_MASS, SOLAR_RADIUS, YEAR};
+use super::constants::{ANGSTROM, PARSEC, SOLAR_LUMINOSITY, SOLAR_MASS, SOLAR_RADIUS, YEAR};
 use super::expression::convert;
 use crate::error::{Error, Result};
 
@@ -302,6 +302,10 @@ quantities! {
         rstar ["Rstar", "R_star", "R*"] STELLAR_RADIUS,
         angstrom ["A", "Å", "AA", "Angstrom"] ANGSTROM,
         nm ["nm"] 1e-7;
+    /// The distance of a star: `pc` or `kpc`.
+    Distance, "distance":
+        pc ["pc"] PARSEC,
+        kpc ["kpc"] 1e3 * PARSEC;
     /// A speed: `km/s`, `m/s` or `cm/s`.
     Speed, "speed":
         km_per_s ["km/s", "kms-1"] 1e5,

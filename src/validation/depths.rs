@@ -7,6 +7,7 @@ use crate::error::Result;
 use crate::grid::law_motion;
 use crate::model::Wind;
 use crate::numerics::parallel;
+use crate::observed::quantile;
 use crate::run::Simulation;
 use crate::tables::Table;
 use crate::transport::{Medium, Packet, Resonance, Seed, Tracker, Transport, Walk};
@@ -19,6 +20,9 @@ const MOST_PER_PACKET: usize = 500;
 const STEP: f64 = 1e-5;
 /// The layer next to the star ends here.
 pub(super) const LAYER: f64 = 1.5;
+/// The columns of the percentiles of R_τ, and the fraction of the resonances that lie below each.
+pub(super) const PERCENTILES: [(&str, f64); 4] =
+    [("percentile_5", 0.05), ("percentile_16", 0.16), ("percentile_84", 0.84), ("percentile_95", 0.95)];
 
 pub(super) struct DepthSample {
     pub radius: f64,
@@ -42,7 +46,7 @@ struct DepthSampler<'a> {
 }
 
 /// n·v/c of a wind, and its derivative along n per stellar radius.
-fn projected(wind: &Wind, position: DVec3, direction: DVec3) -> (f64, f64) {
+pub(super) fn projected(wind: &Wind, position: DVec3, direction: DVec3) -> (f64, f64) {
     if let Some(law) = wind.law() {
         let (velocity, gradient) = law_motion(&law, wind.star_radius(), position);
         return (velocity.dot(direction), (gradient * direction).dot(direction));
@@ -115,7 +119,8 @@ pub(super) fn summary(case: &Case, samples: &[DepthSample], published: Option<f6
     let [mean, median, rms] = statistics(samples.iter().map(DepthSample::ratio));
     let ([inner_mean, _, inner_rms], [outer_mean, _, outer_rms]) =
         (of_zone(samples, false), of_zone(samples, true));
-    case.table("r_tau", 1)
+    let table = case
+        .table("r_tau", 1)
         .count("packets", vec![PACKETS])
         .count("samples", vec![samples.len() as u64])
         .float("mean", "", vec![mean])
@@ -125,7 +130,10 @@ pub(super) fn summary(case: &Case, samples: &[DepthSample], published: Option<f6
         .float("inner_mean", "", vec![inner_mean])
         .float("inner_rms", "", vec![inner_rms])
         .float("outer_mean", "", vec![outer_mean])
-        .float("outer_rms", "", vec![outer_rms])
+        .float("outer_rms", "", vec![outer_rms]);
+    PERCENTILES.into_iter().fold(table, |table, (name, fraction)| {
+        table.float(name, "", vec![quantile(samples.iter().map(DepthSample::ratio), fraction)])
+    })
 }
 
 pub(super) fn list(case: &Case, samples: &[DepthSample]) -> Table {

@@ -5,6 +5,7 @@
 mod depths;
 mod paper;
 mod plots;
+mod slices;
 mod velocities;
 
 use std::fmt;
@@ -19,6 +20,7 @@ use crate::tables::Table;
 
 pub(crate) const TABLES: [&str; 6] =
     ["r_tau", "r_tau_samples", "velocity_error", "spectra", "grid_convergence", "candidates"];
+pub(crate) const OWN_TABLES: [&str; 4] = ["r_tau", "r_tau_samples", "velocity_error", "slices"];
 
 /// Tables that compare a propagation grid with the wind that it stands for.
 ///
@@ -27,6 +29,7 @@ pub(crate) const TABLES: [&str; 6] =
 /// | `r_tau` | R_τ, the exact Sobolev depth over the grid's, at the resonances of 20,000 packets |
 /// | `r_tau_samples` | each of those resonances |
 /// | `velocity_error` | the relative error of the velocity, in radial bins |
+/// | `slices` | for your own wind, both errors in the plane y = 0 |
 /// | `spectra` | spectra with analytic and with interpolated velocities |
 /// | `grid_convergence` | both errors against resolution, with their fitted orders |
 /// | `candidates` | what each possible cause of the published R_τ = 0.959 gives |
@@ -76,7 +79,7 @@ impl Validation {
         in_parallel(None, || Ok(Self { tables: paper::tables(packets, seed)? }))
     }
 
-    /// The first three tables for your own model and grid, to help you choose a resolution.
+    /// The first four tables for your own model and grid, to help you choose a resolution.
     ///
     /// The reference is the model's own velocity field. The resonances are those of the
     /// simulation's lines and window.
@@ -88,6 +91,7 @@ impl Validation {
                 depths::summary(&case, &samples, None),
                 depths::list(&case, &samples),
                 velocities::by_radius(&case),
+                slices::table(&simulation.grid),
             ];
             Ok(Self { tables })
         })
@@ -108,6 +112,7 @@ impl Validation {
             "r_tau" => plots::ratio_histograms(&self.table("r_tau_samples")?),
             "r_tau_samples" => plots::ratio_by_radius(&table),
             "velocity_error" => plots::velocity_error(&table),
+            "slices" => plots::slices(&table),
             "spectra" => plots::spectra(&table),
             "grid_convergence" => plots::convergence(&table),
             _ => plots::candidates(&table),
@@ -130,13 +135,24 @@ impl Validation {
     /// Shows the value in a notebook. The kernel calls this for the last line of a cell.
     pub fn evcxr_display(&self) {
         let card = Card::new("Validation").heading("R_τ, the exact Sobolev depth over the grid's");
-        card.table(&self.tables[0]).plot(&Plot::or_reason(self.plot("velocity_error"))).show();
+        let plot = self.plot("slices").or_else(|_| self.plot("velocity_error"));
+        card.table(&self.statistics()).plot(&Plot::or_reason(plot)).show();
+    }
+
+    /// The columns of `r_tau` that describe it. In a user's wind, the few resonances near a turning point of the
+    /// velocity can have any ratio, and would decide a mean.
+    fn statistics(&self) -> Table {
+        let means =
+            ["model", "mean", "rms", "published", "inner_mean", "inner_rms", "outer_mean", "outer_rms"];
+        let is_own = self.table("slices").is_ok();
+        let percentiles = depths::PERCENTILES.map(|percentile| percentile.0);
+        self.tables[0].without_columns(if is_own { &means } else { &percentiles })
     }
 }
 
 impl fmt::Display for Validation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        fmt::Display::fmt(&self.tables[0], f)
+        fmt::Display::fmt(&self.statistics(), f)
     }
 }
 

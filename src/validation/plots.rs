@@ -1,7 +1,8 @@
 //! The plots of the validation tables.
 
 use super::depths::statistics;
-use crate::display::{Ink, Panel, Plot, ROUNDING};
+use super::slices::PIXELS;
+use crate::display::{Ink, Map, Panel, Plot, ROUNDING, edges_around};
 use crate::error::Result;
 use crate::numerics::sort_by_number;
 use crate::tables::Table;
@@ -86,13 +87,14 @@ pub(super) fn ratio_histograms(samples: &Table) -> Result<Plot> {
 
 pub(super) fn ratio_by_radius(samples: &Table) -> Result<Plot> {
     let panels = |samples: &Table| {
-        by_model(samples, &Panel::new(RADIUS, "rms error of τ").log_y(), |panel, name, rows, ink| {
+        by_model(samples, &Panel::new(RADIUS, "Median error of τ").log_y(), |panel, name, rows, ink| {
             let mut pairs: Vec<(f64, f64)> =
                 rows.floats("radius")?.into_iter().zip(rows.floats("ratio")?).collect();
             sort_by_number(&mut pairs, |it| it.0);
             let bins = pairs.chunks(pairs.len().div_ceil(HISTOGRAM_BINS).max(1));
-            let (radii, errors): (Vec<f64>, Vec<f64>) =
-                bins.map(|bin| (bin[bin.len() / 2].0, statistics(bin.iter().map(|pair| pair.1))[2])).unzip();
+            let (radii, errors): (Vec<f64>, Vec<f64>) = bins
+                .map(|bin| (bin[bin.len() / 2].0, statistics(bin.iter().map(|pair| (pair.1 - 1.0).abs()))[1]))
+                .unzip();
             Ok(panel.line(name, &radii, &errors, ink))
         })
     };
@@ -108,6 +110,18 @@ pub(super) fn velocity_error(table: &Table) -> Result<Plot> {
         })
     };
     unless_exact("Errors of the interpolated velocity", table, ("max_error", 0.0), &panels)
+}
+
+pub(super) fn slices(table: &Table) -> Result<Plot> {
+    let edges = edges_around(&table.floats("x")?[..PIXELS]);
+    let of_tau = table.floats("r_tau")?.iter().map(|ratio| (ratio - 1.0).abs()).collect();
+    let panel = |(title, errors): (&str, Vec<f64>)| {
+        let map = Map::new("", edges.clone(), edges.clone(), errors).log().range(ROUNDING, 1.0);
+        Panel::new("x (R*)", "z (R*)").title(title).equal_axes().map(map).circle(1.0, Ink::BLACK.thin())
+    };
+    let panels =
+        [("|Δv| / |v|", table.floats("velocity_error")?), ("|Exact τ / grid τ − 1| along a radius", of_tau)];
+    Ok(Plot::new("Errors of the grid in the plane y = 0", panels.map(panel).into()).columns(2).size(900, 320))
 }
 
 fn chi_squared_per_bin(rows: &Table) -> Result<f64> {

@@ -1,6 +1,7 @@
 //! Tests through the public interface and the command. They share one binary, to link once.
 
 mod advice;
+mod analysis;
 mod bad_input;
 mod broad;
 mod command;
@@ -19,6 +20,7 @@ mod mock_spectra;
 mod nlte;
 mod noise;
 mod notebook;
+mod oblique_wind;
 mod observed;
 mod observed_formats;
 mod observers;
@@ -27,11 +29,13 @@ mod porous;
 mod radiation;
 mod reference;
 mod reproducibility;
+mod rotation;
 mod series;
 mod slab;
 mod stellar_spectra;
 mod stored;
 mod structured;
+mod sweep;
 mod thick;
 mod validation;
 mod velocity;

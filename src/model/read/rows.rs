@@ -126,7 +126,8 @@ impl<'a> Rows<'a> {
         let temperature = gas::temperature(&columns)?;
         let subgrid_columns = gas::subgrid_columns(&columns)?;
         warnings.extend(columns.warnings.take());
-        rows.gas = Cells { density, temperature, velocity, subgrid_columns };
+        rows.gas =
+            Cells { density, temperature, velocity, subgrid_columns, source_rows: table.source_rows() };
         if let Some(rate) = spec.frame_rotation {
             rows.leave_frame(rate.cgs())?;
         }

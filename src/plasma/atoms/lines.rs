@@ -27,6 +27,8 @@ pub struct LineRecord {
     pub transition: u32,
     pub lower: u32,
     pub upper: u32,
+    /// f, for the table of lines alone.
+    pub oscillator_strength: f32,
     pub diluted: Diluted,
 }
 
@@ -63,6 +65,9 @@ pub fn sorted(species: &mut Species, prescribed: &[Line]) -> (Vec<f64>, Vec<Line
                 transition: transition.index,
                 lower: transition.lower,
                 upper: transition.upper,
+                oscillator_strength: (transition.strength
+                    / (OSCILLATOR * ion.data.ends(line).0.weight * line.wavelength * ANGSTROM))
+                    as f32,
                 diluted: Diluted::new(transition.lower, transition.upper, ion.data.metastable),
             };
             all.push((line.wavelength, record));
@@ -72,7 +77,8 @@ pub fn sorted(species: &mut Species, prescribed: &[Line]) -> (Vec<f64>, Vec<Line
         let wavelength = line.wavelength.angstroms();
         let coefficient =
             OSCILLATOR * line.oscillator_strength * wavelength * ANGSTROM * line.absorbers_per_gram;
-        (wavelength, LineRecord { coefficient, ..LineRecord::default() })
+        let oscillator_strength = line.oscillator_strength as f32;
+        (wavelength, LineRecord { coefficient, oscillator_strength, ..LineRecord::default() })
     }));
     sort_by_number(&mut all, |it| it.0);
     for (index, (_, record)) in (0..).zip(&all) {

@@ -15,6 +15,7 @@ const LAST_SHELL: usize = 200;
 const MOST_SUMMED_LEVELS: usize = 100;
 
 /// One stage of ionisation of an element, with all that its rates and opacities need.
+#[derive(Clone)]
 pub struct ModelIon {
     pub data: Ion,
     /// The atomic number.
@@ -44,6 +45,7 @@ pub struct ModelIon {
 }
 
 /// The ions of all elements that are present.
+#[derive(Clone)]
 pub struct Species {
     /// By element and then by charge, bare nuclei included.
     pub ions: Vec<ModelIon>,

@@ -54,7 +54,7 @@ pub struct PlasmaInputs {
 pub struct Matter {
     pub setup: Arc<PlasmaInputs>,
     /// `None` without atomic data.
-    pub gas: Option<CellStates>,
+    pub gas: Option<Arc<CellStates>>,
 }
 
 /// Whether most of the emission measure lies in gas that is too thin to mix the sublevels of hydrogen.
@@ -244,7 +244,7 @@ impl Matter {
         setup.settings_hash = if setup.is_from_file { setup.fingerprint } else { without_atoms() };
         let has_atoms = !setup.species.ions.is_empty();
         let gas = has_atoms.then(|| setup.first_gas(physics.populations, star_temperature)).transpose()?;
-        Ok(Self { setup: Arc::new(setup), gas })
+        Ok(Self { setup: Arc::new(setup), gas: gas.map(Arc::new) })
     }
 
     pub fn has_built_in_atoms(&self) -> bool {

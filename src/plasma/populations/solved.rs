@@ -77,6 +77,6 @@ impl SolvedPopulations {
         };
         let ionisation = Ionisation::Solved { clusters: &self.clusters, ratios: &self.ratios, levels };
         let gas = CellStates::new(species, wind, &inputs.prescribed, &ionisation, state)?;
-        Ok(Matter { setup: inputs.clone(), gas: Some(gas) })
+        Ok(Matter { setup: inputs.clone(), gas: Some(gas.into()) })
     }
 }

@@ -79,6 +79,7 @@ struct CrossSectionShape {
 }
 
 /// The photoionisation cross-section of a level, σ(ν) = σ₀ (ν₀/ν)³ s(ν) above the edge ν₀, with s(ν₀) = 1.
+#[derive(Clone)]
 pub struct Edge {
     pub frequency: f64,
     ln_frequency: f64,

@@ -16,6 +16,7 @@ const UNLISTED_DECAY: f64 = 1e8;
 
 /// Two levels that a line or collisions connect. The upper one decays at the rate A β + 8.629×10⁻⁶ n_e
 /// Ω/(g_u √T), for the escape probability β and the effective collision strength Ω.
+#[derive(Clone)]
 pub struct BoundBound {
     /// The place among the transitions of its ion.
     pub index: u32,
@@ -39,6 +40,7 @@ impl BoundBound {
     }
 }
 
+#[derive(Clone)]
 pub struct Transitions {
     /// For each level, the lowest level of its term.
     pub term_of: Vec<usize>,

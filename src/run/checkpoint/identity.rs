@@ -28,7 +28,7 @@ fn hash(numbers: impl IntoIterator<Item = f64>) -> u64 {
 }
 
 pub(super) fn refusal(cause: &str) -> Error {
-    input_error!("{cause}; remove it to start the run afresh")
+    input_error!("{cause}; move or remove it to start the run afresh")
 }
 
 /// The refusal of a checkpoint that differs in one of [`PARTS`].
@@ -89,10 +89,13 @@ impl RunInputs<'_> {
             hash(cells),
             hash(transport) ^ medium.plasma.setup.settings_hash,
             hash([(run.sampling == Sampling::Random).into(), (run.walk == Walk::Plain).into()]) ^ run.seed,
-            hash(
-                measured
-                    .chain(observers.iter().flat_map(|seat| [seat.inclination.cgs(), seat.azimuth.cgs()])),
-            ),
+            hash(measured.chain(observers.iter().flat_map(|observer| {
+                let rotation =
+                    [observer.phases.map(|it| -f64::from(it)), observer.obliquity.map(|it| it.cgs())];
+                [observer.inclination.cgs(), observer.azimuth.cgs()]
+                    .into_iter()
+                    .chain(rotation.into_iter().flatten())
+            }))),
         ])
     }
 }

@@ -104,7 +104,7 @@ pub(super) fn check(run: &Outcome, warnings: &mut Vec<Warning>) {
     let Some(layers) = StaticLayers::new(medium) else { return };
     let wind = &medium.grid.wind;
     let sonic_radius = in_solar_radii(layers.sonic_radius * wind.star_radius());
-    let mut advice = match wind.law() {
+    let mut advice = match wind.radial_law() {
         Some(_) => warning!("{} or more", set("model.base_velocity", "10 km/s")),
         None => warning!("{}, where the wind begins", set("star.radius", &sonic_radius)),
     };

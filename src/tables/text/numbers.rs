@@ -29,6 +29,8 @@ pub(crate) struct NumberTable {
     faults: Vec<Option<String>>,
     /// The line of each row, from 1. Empty if the table did not come from text.
     lines: Vec<u32>,
+    /// The row in the file of each row, from 0. Empty unless a format has sorted them, or left some out.
+    source_rows: Vec<u32>,
     missing_header: Option<String>,
     commented_header: Option<usize>,
 }
@@ -188,7 +190,9 @@ impl NumberTable {
             ));
         }
         let TextLayout { missing_header, commented_header, .. } = layout;
-        Ok(Self { names, units, columns, faults, lines, missing_header, commented_header }.without_masked())
+        let source_rows = Vec::new();
+        Ok(Self { names, units, columns, faults, lines, source_rows, missing_header, commented_header }
+            .without_masked())
     }
 
     /// Adds a column that did not come from text. Its title may hold a unit in brackets.
@@ -214,7 +218,14 @@ impl NumberTable {
 
     /// A table with no columns yet, whose rows are where these `rows` are in the file.
     pub fn with_lines_of(&self, rows: impl Iterator<Item = usize>) -> Self {
-        Self { lines: rows.filter_map(|row| self.lines.get(row).copied()).collect(), ..Self::default() }
+        let source_rows: Vec<u32> = rows.map(|row| row as u32).collect();
+        let lines = source_rows.iter().filter_map(|&row| self.lines.get(row as usize).copied()).collect();
+        Self { lines, source_rows, ..Self::default() }
+    }
+
+    /// The row in the file of each row, from 0.
+    pub fn source_rows(&self) -> Vec<u32> {
+        if self.source_rows.is_empty() { (0..self.rows() as u32).collect() } else { self.source_rows.clone() }
     }
 
     /// Whether the columns have only their numbers for names.

@@ -244,6 +244,12 @@ impl Surface {
         self.local.is_none().then(|| Self { spectrum, continuum, ..self.clone() })
     }
 
+    /// This surface as it was before [`Self::with_lines`].
+    pub fn without_lines(&self) -> Self {
+        let spectrum = self.continuum.as_ref().unwrap_or(&self.spectrum).clone();
+        Self { spectrum, continuum: None, ..self.clone() }
+    }
+
     /// A scale for the luminosity between two wavelengths that is never 0, erg/s.
     ///
     /// It is that of a black body like the star, and held at its peak towards short wavelengths.

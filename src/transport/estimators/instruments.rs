@@ -16,7 +16,7 @@ const FAINTEST_BIN: f64 = 1e-10;
 #[derive(Clone, Copy)]
 pub(crate) struct View {
     pub direction: DVec3,
-    /// The +z axis projected on the sky.
+    /// The axis of rotation projected on the sky. That is +z, unless the model is oblique.
     pub north: DVec3,
     pub west: DVec3,
 }
@@ -65,6 +65,8 @@ impl Camera {
 pub(crate) struct Instruments {
     pub window: Bins,
     pub views: Vec<View>,
+    /// Whether any of them is a rotational phase, for a light curve.
+    pub has_phases: bool,
     pub camera: Option<Camera>,
     /// The numbers of bins in cos i and in azimuth for escaping packets; 0 for none.
     pub directions: [usize; 2],
@@ -79,7 +81,16 @@ pub(crate) struct Instruments {
 impl Instruments {
     pub fn of_window(window: Bins) -> Self {
         let (views, camera, directions, gains) = Default::default();
-        Self { window, views, camera, directions, cell_table: None, has_rays: false, gains }
+        Self {
+            window,
+            views,
+            camera,
+            directions,
+            cell_table: None,
+            has_phases: false,
+            has_rays: false,
+            gains,
+        }
     }
 
     /// Amplifies bins that hold too little of `unit` erg/s for the fixed point of the tallies.

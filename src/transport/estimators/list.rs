@@ -66,6 +66,7 @@ estimators! {
     mean_intensity: super::mean_intensity::CellMeanIntensity,
     integral: super::integral_checks::IntegralChecks,
     replicates: super::replicates::Replicates,
+    window_polarisation: super::window_polarisation::WindowPolarisation,
 }
 
 impl Estimators {

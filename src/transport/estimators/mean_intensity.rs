@@ -19,6 +19,7 @@ use super::slots::{SlotLayout, SlotRanges};
 use super::tally::{Estimate, Totals};
 use crate::model::{Symmetry, Wind};
 use crate::plasma::dilution;
+use crate::transport::emitter::Emitter;
 use crate::transport::packet::Packet;
 use crate::transport::random::uniform;
 use crate::units::frames::Doppler;
@@ -70,12 +71,26 @@ pub(crate) struct CellMeanIntensity {
     sampled: Vec<usize>,
     /// For each cell: J with an error bar, and νJ without.
     slots: SlotRanges,
+    /// For each cell: νJ and J + νJ with error bars, which give their covariance. Then the number of packets.
+    moments: SlotRanges,
 }
 
 impl Estimator for CellMeanIntensity {
     fn new(instruments: &Instruments, layout: &mut SlotLayout) -> Self {
         let Some(wind) = &instruments.cell_table else { return Self::default() };
-        Self { slots: layout.allocate("mean intensity", [wind.cells(); 2]), ..Self::in_wind(wind) }
+        let slots = layout.allocate("mean intensity", [wind.cells(); 2]);
+        Self {
+            slots,
+            moments: layout.allocate("mean frequency", [2 * wind.cells(), 1]),
+            ..Self::in_wind(wind)
+        }
+    }
+
+    #[inline]
+    fn launch(&self, history: &mut History, packet: &Packet, _: Option<&Emitter>) {
+        if history.instruments.cell_table.is_some() && !packet.role.is_forced() {
+            history.scores.plain.add(self.moments.plain.start, 1.0);
+        }
     }
 
     #[inline]
@@ -103,7 +118,7 @@ impl CellMeanIntensity {
             let shells = edges.windows(2).zip(measured).filter(|shell| shell.1);
             sampled.extend(shells.filter_map(|(pair, _)| wind.locate(DVec3::X * pair[0].midpoint(pair[1]))));
         }
-        Self { squared_edges, skipped, sampled, slots: SlotRanges::default() }
+        Self { squared_edges, skipped, sampled, ..Self::default() }
     }
 
     #[inline(never)]
@@ -121,7 +136,10 @@ impl CellMeanIntensity {
             let (score, frequency) =
                 (packet.energy * doppler.0 * doppler.0 * path, packet.frequency.comoving(doppler));
             scores.measured.add(self.slots.measured.start + cell, score);
-            scores.plain.add(self.slots.plain.start + cell, score * frequency.0 / FREQUENCY_UNIT);
+            let moment = score * frequency.0 / FREQUENCY_UNIT;
+            scores.plain.add(self.slots.plain.start + cell, moment);
+            scores.measured.add(self.moments.measured.start + 2 * cell, moment);
+            scores.measured.add(self.moments.measured.start + 2 * cell + 1, score + moment);
         });
     }
 
@@ -139,6 +157,31 @@ impl CellMeanIntensity {
         }
         self.interpolate(wind, &mut field, &mut errors);
         (field, errors)
+    }
+
+    /// The relative errors of each cell's radiation temperature T ∝ νJ/J and dilution W ∝ J/T⁴.
+    ///
+    /// They are NaN where no packet came, and if some packets are from a checkpoint that did not tally them.
+    pub fn colour_errors(&self, wind: &Wind, totals: &Totals) -> Vec<[f64; 2]> {
+        let is_complete = totals.sum(self.moments.plain.start).round() == totals.packets as f64;
+        let of_cell = |cell: usize| {
+            let first = self.moments.measured.start + 2 * cell;
+            let [j, moment, sum] =
+                [self.slots.measured.start + cell, first, first + 1].map(|it| totals.estimate(it));
+            let covariance =
+                0.5 * (sum.error.powi(2) - j.error.powi(2) - moment.error.powi(2)) / (j.value * moment.value);
+            // The variance of a ln J + b ln νJ.
+            [[-1.0, 1.0], [5.0, -4.0]].map(|[a, b]: [f64; 2]| {
+                let own = (a * j.error / j.value).powi(2) + (b * moment.error / moment.value).powi(2);
+                if is_complete { (own + 2.0 * a * b * covariance).abs().sqrt() } else { f64::NAN }
+            })
+        };
+        let mut errors: Vec<[f64; 2]> = (0..wind.cells()).map(of_cell).collect();
+        for pair in self.sampled.windows(2) {
+            let worse = [0, 1].map(|part| errors[pair[0]][part].max(errors[pair[1]][part]));
+            errors[pair[0] + 1..pair[1].max(pair[0] + 1)].fill(worse);
+        }
+        errors
     }
 
     /// Fills in the shells that are not measured, linearly in r.

@@ -15,3 +15,4 @@ pub mod replicates;
 pub mod slots;
 pub mod spectrum;
 pub mod tally;
+pub mod window_polarisation;

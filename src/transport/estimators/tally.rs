@@ -70,6 +70,10 @@ impl Slots {
         *value += score;
     }
 
+    pub fn get(&self, slot: usize) -> f64 {
+        self.values[slot]
+    }
+
     /// Gives a slot its whole score, which may be set again.
     pub fn set(&mut self, slot: usize, score: f64) {
         self.touched.push(slot);

@@ -1,0 +1,70 @@
+//! A run file as a tree of values, in which keys can be replaced before it is read.
+
+use std::path::{Path, PathBuf};
+
+use toml::Value;
+
+use super::keys::DottedKey;
+use super::run_file::{EXAMPLE, RunFile, explained, read_run_file};
+use super::simulation::Simulation;
+use super::spelling::tidied;
+use crate::error::{Error, Result, guarded};
+
+#[derive(Clone)]
+pub(crate) struct Document {
+    /// A table of sections.
+    pub values: Value,
+    /// Where its paths start.
+    pub folder: PathBuf,
+    /// Where it was read from, for messages.
+    pub source: Option<PathBuf>,
+}
+
+impl Document {
+    pub fn read(path: &Path) -> Result<Self> {
+        let (text, folder) = read_run_file(path)?;
+        let document = Self::parse(&text, folder).map_err(|error| error.at(path.display()))?;
+        Ok(Self { source: Some(path.into()), ..document })
+    }
+
+    pub fn example() -> Result<Self> {
+        Self::parse(EXAMPLE, PathBuf::new())
+    }
+
+    pub fn of(simulation: &Simulation) -> Result<Self> {
+        let folder = std::env::current_dir().unwrap_or_default();
+        Ok(Self { values: simulation.document()?.into(), folder, source: None })
+    }
+
+    fn parse(text: &str, folder: PathBuf) -> Result<Self> {
+        let tidy = tidied(text)?;
+        let values: toml::Table =
+            guarded(|| tidy.parse().map_err(|error| explained(&error, &tidy, Some(text))))?;
+        Ok(Self { values: values.into(), folder, source: None })
+    }
+
+    /// Carries out an `assignment` such as `model.beta=2`.
+    pub fn set(&mut self, assignment: &str) -> Result<()> {
+        let (key, value) = assignment
+            .split_once('=')
+            .ok_or_else(|| Error::input("write a key and its value, as in model.beta=2"))?;
+        let key = DottedKey::new(key)?;
+        key.set(&mut self.values, &key.value(value)?)
+    }
+
+    pub fn remove(&mut self, section: &str) -> Option<Value> {
+        self.values.as_table_mut()?.remove(section)
+    }
+
+    pub fn insert(&mut self, section: &str, keys: toml::Table) {
+        self.values.as_table_mut().map(|sections| sections.insert(section.into(), keys.into()));
+    }
+
+    /// Errors do not name the file.
+    pub fn run_file(&self) -> Result<RunFile> {
+        let text = self.values.as_table().map(toml::Table::to_string).unwrap_or_default();
+        let mut file = RunFile::of_tidy(text, None, &self.folder)?;
+        file.source.clone_from(&self.source);
+        Ok(file)
+    }
+}
