@@ -13,9 +13,9 @@ use crate::transport::{Bins, Spacing};
 const OVERSAMPLING: f64 = 2.5;
 /// A wind's lines need no more than this many across its greatest speed, unless they turn out to have sharper features.
 const BINS_PER_SPEED: f64 = 150.0;
-/// The star's lines need this many across their rms width, where the data resolve them.
+/// The star's lines need this many across their rms width, where the data resolve them or a pixel's edge cuts them.
 const BINS_PER_RESOLVED_WIDTH: f64 = 3.0;
-/// Where the data do not, they need this many, or else each would move to the middle of its bin.
+/// Where the line-spread function hides them, they need this many, or else each would move to the middle of its bin.
 const BINS_PER_UNRESOLVED_WIDTH: f64 = 0.7;
 /// But that divides a bin into no more than this many.
 const MAX_DIVISION: f64 = 16.0;
@@ -26,6 +26,9 @@ const SEI_POINTS_PER_SPEED: f64 = 40.0;
 const FWHM_PER_SIGMA: f64 = 2.354_820_045;
 /// The line-spread function is truncated at this many σ.
 const KERNEL_SIGMAS: f64 = 4.0;
+/// It is sampled from this σ on, in bins. The convolved flux then has at least the second number of points per σ.
+const LEAST_SAMPLED_SIGMA: f64 = 0.7;
+const POINTS_PER_SIGMA: f64 = 12.0;
 
 /// What lies between the wind and the pixels: the star's motion, interstellar Lyα and the spectrograph.
 ///
@@ -82,6 +85,8 @@ pub(super) struct ObservedBand {
     pub is_coarse: bool,
     /// The index of its resolving power.
     range: usize,
+    /// The points in each bin at which the convolved flux is found, for the best resolving power that is tried.
+    parts: usize,
     /// The logarithms of the pixels' edges.
     edges: Vec<[f64; 2]>,
     /// The powers of the wavelength that make up the continuum, at each pixel.
@@ -108,7 +113,9 @@ impl ObservedBand {
         let (of_data, width) = (finest / OVERSAMPLING, (scales.stellar_width)([low.exp(), high.exp()])?);
         let of_lines =
             if scales.is_sharp { 0.0 } else { (speed / BINS_PER_SPEED).min(width / BINS_PER_RESOLVED_WIDTH) };
-        let longest = (width / BINS_PER_UNRESOLVED_WIDTH).max(of_data / MAX_DIVISION);
+        let smoothed =
+            (least(&|it| it.sigmas[range]) / LEAST_SAMPLED_SIGMA).max(width / BINS_PER_RESOLVED_WIDTH);
+        let longest = (width / BINS_PER_UNRESOLVED_WIDTH).min(smoothed).max(of_data / MAX_DIVISION);
         let step = of_data.min(longest).max(of_lines).max((high - low) / MAX_BINS);
         let count = ((high - low) / step).ceil() + 4.0;
         let bins = Bins::new(
@@ -121,7 +128,9 @@ impl ObservedBand {
         let term = |power| abscissae().map(|x| x.powi(power)).collect();
         let (powers, sei_step) =
             ((0..terms as i32).map(term).collect(), step.max(speed / SEI_POINTS_PER_SPEED));
-        Ok(Self { bins, sei_step, is_coarse: step > of_data, range, edges, powers })
+        let sigma = least(&|it| it.sigmas[range]) / step;
+        let parts = if sigma < LEAST_SAMPLED_SIGMA { 1 } else { (POINTS_PER_SIGMA / sigma).ceil() as usize };
+        Ok(Self { bins, sei_step, is_coarse: step > of_data, range, parts, edges, powers })
     }
 
     /// The start of the bins and their width, in ln λ.
@@ -131,30 +140,17 @@ impl ObservedBand {
 
     /// The flux in each pixel, for the model's `flux` in the bins.
     pub fn observe(&self, flux: &[f64], instrument: &Instrument) -> Vec<f64> {
-        let ([start, step], last) = (self.steps(), flux.len() as isize - 1);
-        let mut flux = flux.to_vec();
+        let ([start, step], mut flux) = (self.steps(), flux.to_vec());
         let [column, redshift] = instrument.hydrogen;
         if column > 0.0 {
             for (bin, value) in flux.iter_mut().enumerate() {
                 *value *= lyman_alpha(self.bins.centre(bin) * instrument.redshift / redshift, column);
             }
         }
-        let sigma = instrument.sigmas[self.range] / step;
-        // Below a bin's width, three points with the right variance do better than samples of the curve.
-        let kernel: Vec<f64> = match (KERNEL_SIGMAS * sigma).ceil() as i32 {
-            _ if sigma < 0.7 => vec![0.5 * sigma * sigma, 1.0 - sigma * sigma, 0.5 * sigma * sigma],
-            half_width => (-half_width..=half_width)
-                .map(|offset| (-0.5 * (f64::from(offset) / sigma).powi(2)).exp())
-                .collect(),
-        };
-        let (half_width, total) = (kernel.len() as isize / 2, kernel.iter().sum::<f64>());
-        let mut sums = vec![0.0];
-        for bin in 0..=last {
-            let terms = (bin - half_width..)
-                .zip(&kernel)
-                .map(|(other, weight)| weight * flux[other.clamp(0, last) as usize]);
-            sums.push(sums[sums.len() - 1] + terms.sum::<f64>() / total);
-        }
+        let (points, mut sums) =
+            (convolved(&flux, instrument.sigmas[self.range] / step, self.parts), vec![0.0]);
+        points.iter().for_each(|point| sums.push(sums[sums.len() - 1] + point));
+        let step = step / self.parts as f64;
         // The cumulative flux is interpolated by a cubic, so that the bins add no broadening of their own.
         let cumulative = |place: f64| {
             let edge = (place as usize).clamp(1, sums.len() - 3);
@@ -176,6 +172,30 @@ impl ObservedBand {
         let coefficients = times(&inverse(&gram(&design)), &times(&design, &data));
         combined(vec![f64::from(self.powers.is_empty()); model.len()], &coefficients, &self.powers)
     }
+}
+
+/// The mean in each of so many `parts` of each bin, of a `flux` that is convolved with a Gaussian of `sigma` bins.
+fn convolved(flux: &[f64], sigma: f64, parts: usize) -> Vec<f64> {
+    // The mean over a bin has already added a variance of 1/12, and that over a part adds its own.
+    let variance = sigma * sigma - (1.0 - (parts as f64).powi(-2)) / 12.0;
+    let kernel = |part: usize| -> Vec<f64> {
+        let (half_width, shift) =
+            ((KERNEL_SIGMAS * sigma).ceil() as i32, (part as f64 + 0.5) / parts as f64 - 0.5);
+        // Below a bin's width, three points with the right variance do better than samples of the curve.
+        if parts == 1 && sigma < LEAST_SAMPLED_SIGMA {
+            return vec![0.5 * variance, 1.0 - variance, 0.5 * variance];
+        }
+        let weights =
+            (-half_width..=half_width).map(|bin| (-0.5 * (f64::from(bin) - shift).powi(2) / variance).exp());
+        let total: f64 = weights.clone().sum();
+        weights.map(|weight| weight / total).collect()
+    };
+    let (kernels, last) = (Vec::from_iter((0..parts).map(kernel)), flux.len() as isize - 1);
+    let point = |bin: isize, kernel: &Vec<f64>| {
+        let terms = (bin - kernel.len() as isize / 2..).zip(kernel);
+        terms.map(|(other, weight)| weight * flux[other.clamp(0, last) as usize]).sum()
+    };
+    (0..=last).flat_map(|bin| kernels.iter().map(move |kernel| point(bin, kernel))).collect()
 }
 
 /// Replaces a `flux` by what `observe` would interpolate from bins that are twice as wide.

@@ -161,7 +161,8 @@ impl Fitter {
                 if count > 0 {
                     progress.say(&format!("drawing {count} samples"));
                 }
-                let posterior = (count > 0).then(|| solution.posterior(&uncertainty, count)).transpose()?;
+                let posterior =
+                    (count > 0).then(|| solution.posterior(&uncertainty, count, &progress)).transpose()?;
                 solution.report(&uncertainty, posterior.as_ref())
             })
         });

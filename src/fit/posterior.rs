@@ -3,11 +3,14 @@
 //! The likelihood is exp(−χ²/2s). The scale s widens it for the noise of the model, and for residuals that are
 //! correlated or too large.
 
+use std::sync::atomic::{AtomicUsize, Ordering};
+
 use super::algebra::{
     Matrix, combined, dot, eigen, gram, inverse, mean, minus, plus, scaled, times, try_map,
 };
 use super::descent::Solution;
 use super::mixing::Mixing;
+use super::progress::FitProgress;
 use super::uncertainty::Uncertainty;
 use crate::error::Result;
 use crate::transport::{Seed, gaussian, uniform};
@@ -59,6 +62,7 @@ impl Solution<'_> {
         scale: f64,
         seed: Seed,
         count: usize,
+        on_sample: &(dyn Fn() + Sync),
     ) -> Result<Matrix> {
         let (mut rng, mut point, mut samples) = (seed.stream(), start.to_vec(), Vec::new());
         let mut current = self.surrogate.chi_squared(&point)? / scale;
@@ -81,17 +85,30 @@ impl Solution<'_> {
             }
             if (step + 1) % THINNING == 0 {
                 samples.push(point.clone());
+                on_sample();
             }
         }
         Ok(samples)
     }
 
-    pub fn posterior(&self, uncertainty: &Uncertainty, count: usize) -> Result<Posterior> {
+    pub fn posterior(
+        &self,
+        uncertainty: &Uncertainty,
+        count: usize,
+        progress: &FitProgress,
+    ) -> Result<Posterior> {
+        let (drawn, all) = (AtomicUsize::new(1), CHAINS * (WARM_UP + count.div_ceil(CHAINS)));
+        let on_sample = || {
+            progress.begin(format!(
+                "drawing sample {} of {all}, warm-up included",
+                drawn.fetch_add(1, Ordering::Relaxed)
+            ))
+        };
         let seed = Seed::new(self.surrogate.problem.base.settings.run.seed);
         let scale = self.surrogate.scale * (1.0 + uncertainty.noise.variance_ratio);
         let run = |starts: Vec<&Vec<f64>>, proposal: &Proposal, stage: u64, count: usize| {
             let chain = |&(index, start): &(u64, &Vec<f64>)| {
-                self.chain(start, proposal, scale, seed.child(stage).child(index), count)
+                self.chain(start, proposal, scale, seed.child(stage).child(index), count, &on_sample)
             };
             try_map(&(0..).zip(starts).collect::<Vec<_>>(), chain)
         };

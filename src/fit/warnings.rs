@@ -2,6 +2,7 @@
 
 use super::band::MAX_BINS;
 use super::descent::Solution;
+use super::mixing::Mixing;
 use super::parameter::Parameter;
 use super::posterior::Posterior;
 use super::uncertainty::{ResidualKind, Status, Uncertainty};
@@ -57,7 +58,8 @@ fn of_posterior(parameters: &[Parameter], posterior: &Posterior) -> Option<Warni
     let poor = parameters.iter().zip(&posterior.mixing).filter(|(_, mixing)| {
         !(mixing.r_hat <= MAX_R_HAT && mixing.effective_samples >= MIN_EFFECTIVE_SAMPLES)
     });
-    let (parameter, mixing) = poor.min_by(|a, b| a.1.effective_samples.total_cmp(&b.1.effective_samples))?;
+    let badness = |it: &Mixing| (it.r_hat.max(MAX_R_HAT), -it.effective_samples);
+    let (parameter, mixing) = poor.reduce(|a, b| if badness(b.1) > badness(a.1) { b } else { a })?;
     let cause = match mixing.r_hat.is_nan() {
         true => "their chains are too short to be tested".into(),
         false => format!(
@@ -132,7 +134,7 @@ impl Solution<'_> {
             ));
         }
         let wind = problem.variation(&self.point)?.model.wind()?;
-        if let Some(RadialLaw::Beta { terminal, .. }) = wind.law()
+        if let Some(RadialLaw::Beta { terminal, .. }) = wind.radial_law()
             && wind.max_speed() / terminal < MIN_FINAL_SPEED
             && base.document()?["model"].get("outer_radius").is_none()
             && problem.parameters.iter().any(|own| own.sets("terminal_velocity"))

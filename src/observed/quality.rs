@@ -17,7 +17,10 @@ fn beside_fluxes(
     count: usize,
     decode: &dyn Fn() -> Result<Vec<f64>>,
 ) -> Result<Vec<f64>> {
-    ensure!(array.count == count, "it does not have a number for each of the {count} fluxes");
+    ensure!(
+        array.count == count,
+        "it is not one column or image with a number for each of the {count} fluxes"
+    );
     let values = decode()?;
     ensure!(values.iter().any(|value| !value.is_nan()), "it holds no numbers");
     Ok(values)
@@ -71,7 +74,10 @@ impl SpectrumArrays<'_> {
                 (_, Owner::Other) => continue,
                 _ if name.kind.is_mask() => continue,
                 (Some((used, _)), _) => Err(input_error!("{} is", used.name)),
-                (None, Owner::Unknown) => Err(input_error!("name it error, if it is that of {}", flux.name)),
+                (None, Owner::Unknown) => Err(input_error!(
+                    "name it error, if it is the standard deviation of {}, in the same unit",
+                    flux.name
+                )),
                 (None, _) => deviations(array, name.kind, flux, unit),
             };
             match found {
@@ -108,7 +114,8 @@ impl SpectrumArrays<'_> {
     /// Whether any mask of the arrays named `own` marks each of `count` pixels.
     pub(super) fn masked(&self, own: &[&str], count: usize, notes: &mut Vec<String>) -> Vec<bool> {
         let (mut masked, mut unused) = (vec![false; count], Vec::new());
-        for name in quality_names(&self.names(), own) {
+        let names = quality_names(&self.names(), own);
+        for name in &names {
             if !name.kind.is_mask() || name.owner == Owner::Other {
                 continue;
             }
@@ -129,6 +136,17 @@ impl SpectrumArrays<'_> {
                 Ok(())
             });
             unused.extend(applied.err().map(|cause| not_used("a mask", array, &cause)));
+        }
+        for (index, array) in self.arrays.iter().enumerate().filter(|(_, array)| array.count == count) {
+            let is_known = names.iter().any(|name| name.index == index) || own.contains(&array.name.as_str());
+            let values = if is_known || is_exposure(&array.name) { None } else { (array.decode)().ok() };
+            let has = |values: &[f64], wanted: f64| values.iter().filter(|value| **value == wanted).count();
+            if values.is_some_and(|all| {
+                (1..count).contains(&has(&all, 1.0)) && has(&all, 0.0) + has(&all, 1.0) == count
+            }) {
+                let cause = "it holds only 0 and 1; name it masked if 1 marks a bad pixel, or good if it marks a good one";
+                unused.push(not_used("a mask", array, &Error::input(cause)));
+            }
         }
         notes.extend(unused.into_iter().take(MAX_NOTES));
         masked

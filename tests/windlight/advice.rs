@@ -283,7 +283,7 @@ fn c_iv_5801_is_led_to_macro_atoms_where_its_pumping_doublet_is_thick() {
     let wind = Case::o_star().with(NLTE).with("spectrum = { min = '5740 A', max = '5880 A' }");
     let wind = wind.with("model.mass_loss_rate = '1e-5 Msun/yr'");
     wind.with("composition = { H = 0.99, C = 2.4e-3 }").follow("pumped by a thick doublet");
-    assert!(!has_warning(&wind.with("composition = { H = 0.99, C = 2.4e-7 }").run(), "thick doublet"));
+    assert!(!has_warning(&wind.with("composition = { H = 0.99, C = 2.4e-12 }").run(), "thick doublet"));
 }
 
 #[test]

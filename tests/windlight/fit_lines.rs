@@ -260,3 +260,33 @@ fn a_mistake_in_a_list_of_resolving_powers_is_named() {
     let refusal = fitter.free("photosphere.lines.depth", 0.0, 1.0).run().unwrap_err().to_string();
     assert!(refusal.contains("a list of 2, and fit.ranges of 0"), "{refusal}");
 }
+
+#[test]
+fn the_model_is_smooth_in_pixels_that_are_much_finer_than_the_instrument() {
+    let line = StellarLine { width: 60.0, power: 2000.0, ..PLAIN };
+    let fitter =
+        line.in_wind(500.0).fit(&mock(6.0, 600.0, 1e-3, |speed| line.flux(speed))).resolving_power(2000.0);
+    let fit = fitter.free("photosphere.lines.depth", 0.05, 0.99).run().unwrap();
+    assert_fits(&fit, &[("photosphere.lines.depth", 0.5, 0.002)]);
+    let spectrum = fit.spectrum();
+    for (wavelength, model) in column(&spectrum, "wavelength").iter().zip(column(&spectrum, "model")) {
+        assert!(
+            (model - line.flux((wavelength / CENTRE).ln() * LIGHT_KM_PER_S)).abs() < 1e-3,
+            "{wavelength}"
+        );
+    }
+}
+
+#[test]
+fn a_line_as_narrow_as_a_pixel_gives_its_velocity_and_depth() {
+    let (line, mut draws) = (StellarLine { width: 5.0, ..PLAIN }, Draws::new(1));
+    let pixel = |speed: f64| {
+        let mean = (0..200).map(|part| line.flux(speed - 3.0 + 0.06 * (f64::from(part) - 99.5))).sum::<f64>()
+            / 200.0;
+        [CENTRE * (speed / LIGHT_KM_PER_S).exp(), mean + 1e-3 * draws.gaussian(), 1e-3]
+    };
+    let fitter = line.in_wind(500.0).fit(&observed((-20..=20).map(|step| 12.0 * f64::from(step)).map(pixel)));
+    let fitter = fitter.free("fit.radial_velocity", (-20.0).km_per_s(), 20.0.km_per_s());
+    let fit = fitter.free("photosphere.lines.depth", 0.05, 0.99).run().unwrap();
+    assert_fits(&fit, &[("fit.radial_velocity", 3.0, 0.05), ("photosphere.lines.depth", 0.5, 0.004)]);
+}

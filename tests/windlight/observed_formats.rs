@@ -213,6 +213,7 @@ fn an_error_or_a_mask_that_is_not_used_is_named() {
     for (name, array, warning) in [
         ("mask", [1.0, 1.0, 0.0, 1.0], "mask is not used as a mask: it marks 3 of the 4 pixels"),
         ("telluric_mask", [0.0, 1.0, 0.0, 0.0], "telluric_mask is not used as a mask: name it masked"),
+        ("Exclude", [0.0, 1.0, 0.0, 0.0], "Exclude is not used as a mask: it holds only 0 and 1"),
         ("err_sys", [0.1; 4], "err_sys is not used as the error: name it error"),
         ("SNR", [50.0; 4], "SNR is not used as the error"),
         ("ERR", [f64::NAN; 4], "ERR is not used as the error"),

@@ -1,3 +1,5 @@
+//! Emissivities and source functions.
+
 use super::super::atoms::gaunt::Gaunt;
 use super::*;
 use crate::atomic::RYDBERG;

@@ -1,3 +1,5 @@
+//! Statistical equilibrium and thermal balance in one cell.
+
 use std::sync::Arc;
 
 use super::*;

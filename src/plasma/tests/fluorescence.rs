@@ -1,3 +1,5 @@
+//! Forced fluorescence against the analog macro-atom.
+
 use rand::SeedableRng;
 use rand_pcg::Pcg64Mcg;
 

@@ -1,3 +1,5 @@
+//! Ionisation balance.
+
 use super::*;
 use crate::plasma::rates::edge::{h_over_kt, saha_volume};
 use crate::tables::Table;

@@ -1,3 +1,5 @@
+//! Line and continuum opacities, and their upper bounds.
+
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
 

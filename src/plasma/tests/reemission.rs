@@ -1,3 +1,5 @@
+//! What macro-atoms and k-packets emit.
+
 use glam::{DMat3, DVec3};
 use rand::{RngExt, SeedableRng};
 use rand_pcg::Pcg64Mcg;
