@@ -23,10 +23,13 @@ class CellFailure(Exception):
 
 
 def check_cell(cell: NotebookNode) -> None:
-    """evcxr reports a panic or an error passed up by `?` as a success. They leave no value, or a notice."""
+    """A cell must end with a value, and that must not be a notice that there is nothing to show."""
+    if errors := [output.evalue for output in cell.outputs if output.output_type == "error"]:
+        printed = "".join(output.get("text", "") for output in cell.outputs)
+        raise CellFailure(f"{cell.source}\n\n{printed}This cell failed: {'; '.join(errors)}")
     values = [output.data for output in cell.outputs if output.output_type == "execute_result"]
     if not values:
-        printed = "".join(output.get("text", "") + output.get("evalue", "") for output in cell.outputs)
+        printed = "".join(output.get("text", "") for output in cell.outputs)
         raise CellFailure(f"{cell.source}\n\nThis cell did not end with a value to show.\n{printed}")
     for value in values:
         if notice := ERROR_NOTICE.search(value.get("text/html", "")):
@@ -59,11 +62,11 @@ def store(notebook: NotebookNode, path: Path) -> None:
     """Writes the notebook with its values, and without the compiler's and the runs' progress."""
     for cell in notebook.cells:
         if cell.cell_type == "code":
-            cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
-            for output in cell.outputs:
-                # evcxr's own count is one ahead of the cell's.
-                if "execution_count" in output:
-                    output.execution_count = cell.execution_count
+            cell.outputs = [
+                output
+                for output in cell.outputs
+                if output.get("name") != "stderr" and output.output_type != "display_data"
+            ]
     notebook.metadata.kernelspec.update(name="windlight", display_name="Rust (windlight)")
     draft = path.with_suffix(".draft")
     nbformat.write(notebook, draft)

@@ -5,6 +5,7 @@ use std::sync::mpsc::{RecvTimeoutError, channel};
 use std::time::Duration;
 
 use crate::error::{Error, Result, guarded};
+use crate::wording::in_notebook;
 
 /// The most threads that a run may ask for.
 const MAX_THREADS: usize = 4096;
@@ -131,6 +132,15 @@ pub(crate) fn describe_bytes(bytes: f64) -> String {
 /// Prints a line on stderr. A closed pipe is no reason to lose a run, so failure is ignored.
 pub(crate) fn say(line: &str) {
     let _ = std::io::Write::write_all(&mut std::io::stderr(), format!("{line}\n").as_bytes());
+}
+
+/// The same for a line of progress. A notebook paints stderr red, so there it goes to stdout, with a mark by
+/// which the kernel knows to show it in place of the last.
+pub(crate) fn say_progress(line: &str) {
+    if !in_notebook() {
+        return say(line);
+    }
+    let _ = std::io::Write::write_all(&mut std::io::stdout(), format!("[windlight] {line}\n").as_bytes());
 }
 
 /// Does `work`, and meanwhile calls `report` on another thread after every `gap`, which is in seconds.

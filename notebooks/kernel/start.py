@@ -8,8 +8,10 @@ import itertools
 import json
 import os
 import shutil
+import signal
 import subprocess
 import sys
+import traceback
 from pathlib import Path
 
 HERE = Path(__file__).resolve().parent
@@ -121,7 +123,23 @@ def start(cache: Path, evcxr: str, connection_file: str) -> None:
     folder = prepare(cache)
     (folder / "init.evcxr").write_text(INIT)
     (folder / "prelude.rs").write_text("\n".join(PRELUDE))
-    os.execv(evcxr, [evcxr, "--control_file", connection_file])
+    # Only this needs Jupyter's own packages.
+    from relay import Relay, write_inner_connection
+
+    inner_file, kernel = folder / "connection.json", os.getpid()
+    write_inner_connection(Path(connection_file), inner_file)
+    # evcxr keeps this process, which is the one that Jupyter watches, and the lock on the folder.
+    if os.fork():
+        os.execv(evcxr, [evcxr, "--control_file", str(inner_file)])
+    try:
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        Relay(Path(connection_file), inner_file).serve(kernel)
+    except Exception:
+        # A kernel that ends is noticed, and one that never answers is not.
+        traceback.print_exc()
+        os.kill(kernel, signal.SIGTERM)
+    finally:
+        os._exit(0)
 
 
 def register(cache: str, evcxr: str, jupyter_data: Path) -> None:

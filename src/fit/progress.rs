@@ -1,10 +1,10 @@
-//! The progress of a fit, as whole lines on stderr.
+//! The progress of a fit, as whole lines.
 
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, PoisonError};
 use std::time::Instant;
 
-use crate::machine::{say, with_reports};
+use crate::machine::{say_progress, with_reports};
 
 /// Progress is shown after this many seconds.
 const FIRST_REPORT: f64 = 2.0;
@@ -37,7 +37,7 @@ impl FitProgress {
         let seconds = self.started.elapsed().as_secs_f64();
         if !self.quiet && seconds > FIRST_REPORT {
             self.state().1 = seconds;
-            say(&format!("fit after {seconds:.0} s: {message}"));
+            say_progress(&format!("fit after {seconds:.0} s: {message}"));
         }
     }
 

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use super::series::{Epoch, Series};
 use super::snapshot_tables::SnapshotTables;
 use crate::error::{Error, Result};
-use crate::machine::{in_parallel, say};
+use crate::machine::{in_parallel, say_progress};
 use crate::model::Model;
 use crate::run::{RunFile, Simulation};
 use crate::tables::brief_number;
@@ -97,7 +97,7 @@ impl SeriesPlan {
 
     fn say(&self, line: &str) {
         if !self.quiet {
-            say(line);
+            say_progress(line);
         }
     }
 

@@ -1,8 +1,8 @@
-//! Progress as a few whole lines on stderr, since a notebook cannot redraw its output.
+//! Progress as a few whole lines, which suit a log file as well as a terminal or a notebook.
 
 use std::time::Instant;
 
-use crate::machine::with_reports;
+use crate::machine::{say_progress, with_reports};
 
 /// The first line comes after this many seconds. The gaps then double, up to the second figure.
 const GAPS: [f64; 2] = [2.0, 60.0];
@@ -32,7 +32,7 @@ impl Progress {
 
     pub fn say(&self, line: &str) {
         if !self.quiet {
-            crate::machine::say(line);
+            say_progress(line);
         }
     }
 
