@@ -4,6 +4,8 @@ use std::collections::HashMap;
 
 use polars::prelude::DataFrame;
 
+use super::axes::WavelengthUnit;
+use super::joining::Joining;
 use super::notation::{figure, readable_unit};
 use super::{Ink, Panel, Plot, label};
 use crate::error::Result;
@@ -14,16 +16,19 @@ use crate::tables::Table;
 const MAX_GROUPS: usize = 200;
 /// Series up to this long get a marker on each point.
 const MARKED_POINTS: usize = 40;
+/// Series up to this long get error bars, where a band will not do.
+const BARRED_POINTS: usize = 200;
 
 impl Plot {
     /// Column `y` of a table against column `x`, with one series for each value of `group`.
     ///
-    /// The points of a series are joined in order of x, unless an x repeats. A column that is named
-    /// as `y` with `_error` added is drawn as a band. Groups by `line` are named by their
+    /// Rows that trace a curve, such as a loop in Q and U, are joined in their own order. Shuffled rows
+    /// are joined in order of x, unless an x repeats or they form a cloud. A column that is named as `x`
+    /// or `y` with `_error` added is drawn as a band or as bars. Groups by `line` are named by their
     /// `line_wavelength`, if the table has it.
     pub fn of_table(table: &Table, x: &str, y: &str, group: Option<&str>) -> Result<Plot> {
         let (xs, ys) = (table.floats(x)?, table.floats(y)?);
-        let errors = table.floats(&format!("{y}_error")).ok();
+        let errors = [x, y].map(|column| table.floats(&format!("{column}_error")).unwrap_or_default());
         let groups = groups(table, group)?;
         let mut panel = Panel::new(&label(x, table.unit(x)?), &label(y, table.unit(y)?));
         if xs.iter().all(|x| x.fract() == 0.0) {
@@ -31,20 +36,26 @@ impl Plot {
         }
         let count = groups.len();
         for (index, (name, mut rows)) in groups.into_iter().enumerate() {
-            sort_by_number(&mut rows, |it| xs[*it]);
-            let pick = |values: &[f64]| rows.iter().map(|&row| values[row]).collect::<Vec<_>>();
+            let joining = Joining::of(&rows.iter().map(|&row| [xs[row], ys[row]]).collect::<Vec<_>>());
+            if joining == Joining::ByX {
+                sort_by_number(&mut rows, |it| xs[*it]);
+            }
+            let pick = |values: &[f64]| -> Vec<f64> {
+                rows.iter().filter_map(|&row| values.get(row).copied()).collect()
+            };
             let (x, y, ink) = (pick(&xs), pick(&ys), Ink::among(index, count));
-            if x.len() < 2 || x.windows(2).any(|pair| pair[0] == pair[1]) {
-                panel = panel.markers(&name, &x, &y, ink);
-                continue;
+            let [x_errors, mut y_errors] = errors.each_ref().map(|errors| pick(errors));
+            if joining == Joining::ByX && !y_errors.is_empty() {
+                panel = panel.errors("", &x, &y, &std::mem::take(&mut y_errors), ink);
             }
-            if let Some(errors) = &errors {
-                panel = panel.errors("", &x, &y, &pick(errors), ink);
+            if x.len() <= BARRED_POINTS {
+                panel = panel.error_bars(&x, &y, [&x_errors, &y_errors], ink);
             }
-            panel = panel.line(&name, &x, &y, ink);
-            if x.len() <= MARKED_POINTS {
-                panel = panel.markers("", &x, &y, ink);
-            }
+            panel = match joining {
+                Joining::None => panel.markers(&name, &x, &y, ink),
+                _ if x.len() <= MARKED_POINTS => panel.line(&name, &x, &y, ink).markers("", &x, &y, ink),
+                _ => panel.line(&name, &x, &y, ink),
+            };
         }
         Ok(Plot::new("", vec![panel]))
     }
@@ -62,7 +73,7 @@ pub(super) fn legend_entry(row: &Table, column: &str) -> String {
     if matches!(column, "line" | "line_wavelength")
         && let Some(wavelength) = number("line_wavelength")
     {
-        return format!("{} {} Å", text("ion"), figure(wavelength, 6)).trim().into();
+        return format!("{} {}", text("ion"), WavelengthUnit::of(row).amount(wavelength)).trim().into();
     }
     let value = match number(column) {
         _ if text(column).is_empty() => return format!("no {column}"),

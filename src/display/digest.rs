@@ -1,5 +1,6 @@
 //! What matters in windlight's own small tables, in words and with units.
 
+use super::axes::WavelengthUnit;
 use super::notation::{amount, count, counted, duration, figure, per_cent};
 use super::{Card, ShownRows};
 use crate::machine::describe_bytes;
@@ -79,7 +80,11 @@ impl Card {
         }
         // Packets start only where they can reach the window, so this is not the star's luminosity.
         let caption = match (number("launch_min"), number("launch_max")) {
-            (Some(min), Some(max)) => format!("Light from {} to {} Å", figure(min, 4), figure(max, 4)),
+            (Some(min), Some(max)) => {
+                let unit = WavelengthUnit::of(summary);
+                let [min, max] = [min, max].map(|end| figure(unit.value(end), 4));
+                format!("Light from {min} to {max} {}", unit.symbol)
+            }
             _ => "Light".into(),
         };
         card.facts(&caption, &budget)

@@ -102,14 +102,15 @@ impl Model {
         let rate = amount(outflow.rate * YEAR / SOLAR_MASS, "M☉/yr");
         let speed = |speed: f64| format!("{} km/s", figure(1e-5 * speed, 4));
         let mut edge = format!("{} R*", figure(wind.outer_radius() / wind.star_radius(), 3));
-        if let Some(law) = wind.law() {
-            edge += &format!(", at {}", speed(law.speed(wind.outer_radius())));
-        }
+        let mean = |speed: f64| format!(", at {} on average", amount(1e-5 * speed, "km/s"));
+        edge += &match wind.law() {
+            Some(law) => format!(", at {}", speed(law.speed(wind.outer_radius()))),
+            None if outflow.measured => mean(outflow.terminal_speed),
+            None => mean(self.laterally_averaged()?.outflow()?.terminal_speed),
+        };
+        // Cells do not tell what speed their gas would reach beyond the edge.
         let mut facts = match outflow.measured {
-            true => vec![
-                ("Ṁ", format!("{rate} (median over radius)")),
-                ("v∞", format!("{} (mean at the edge)", amount(1e-5 * outflow.terminal_speed, "km/s"))),
-            ],
+            true => vec![("Ṁ", format!("{rate} (median over radius)"))],
             false => vec![("Ṁ", rate), ("v∞", speed(outflow.terminal_speed))],
         };
         facts.push(("outer edge", edge));
@@ -186,14 +187,17 @@ fn maps(slices: &[&Slice]) -> Result<Plot> {
         }
     }
     let (drawn, title) = varying(["Density", "Speed", "Temperature"], columns);
-    // The dense base of a wind would take most of the colours from its structure.
-    let ranges: Vec<_> = drawn
-        .iter()
-        .map(|(index, _, values)| match *index {
-            DENSITY => central_range(values.iter().copied().filter(|density| *density > 0.0).collect()),
-            _ => Extent::of(values.iter().copied()).map_or([f64::NAN; 2], |extent| [extent.low, extent.high]),
-        })
-        .collect();
+    let range = |(index, _, values): &(usize, String, Vec<f64>)| {
+        let extent = Extent::of(values.iter().copied());
+        let [low, high] = extent.map_or([f64::NAN; 2], |extent| [extent.low, extent.high]);
+        // A few nearly empty pixels would take most of the colours from the structure.
+        let usual = || central_range(values.iter().copied().filter(|density| *density > 0.0).collect())[0];
+        [
+            if *index == DENSITY { Some(usual()).filter(|usual| *usual < high).unwrap_or(low) } else { low },
+            high,
+        ]
+    };
+    let ranges: Vec<_> = drawn.iter().map(range).collect();
     let mut panels = Vec::new();
     for (row, slice) in slices.iter().enumerate() {
         let edges: Vec<_> = (0..=slice.pixels)
@@ -212,7 +216,7 @@ fn maps(slices: &[&Slice]) -> Result<Plot> {
 }
 
 impl Slice {
-    /// Maps of density, speed and temperature, but for constants. What lies outside the wind is white.
+    /// Maps of density, speed and temperature, but for constants. What lies outside the wind is blank.
     pub fn plot(&self) -> Plot {
         Plot::or_reason(maps(&[self]))
     }

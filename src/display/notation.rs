@@ -9,7 +9,8 @@ pub(super) fn power_of_ten(power: i32) -> String {
     }
 }
 
-fn raised(power: i32) -> String {
+/// A whole number as a superscript.
+pub(super) fn raised(power: i32) -> String {
     let raise = |sign: char| {
         sign.to_digit(10).and_then(|digit| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(digit as usize)).unwrap_or('⁻')
     };

@@ -1,11 +1,10 @@
 //! How packet logs are drawn.
 
 use super::notation::{count, counted};
-use super::{Card, Ink, Map, Panel, Plot, ShownRows, edges_around};
+use super::rings::per_volume;
+use super::{Card, Ink, Panel, Plot, ShownRows};
 use crate::error::{Error, Result};
-use crate::numerics::sort_by_number;
 use crate::results::{Interactions, RingMap};
-use crate::tables::{Table, brief_number};
 
 /// The most events that a plot of a log reads.
 const MOST_EVENTS: usize = 200_000;
@@ -17,8 +16,6 @@ const IN_WIND: [&str; 5] = ["line", "electron", "bound_free", "free_free", "diff
 const RADIAL_BINS: usize = 50;
 /// A kind of event that is rarer than this, beside the commonest, is only counted.
 const RARE: f64 = 0.02;
-/// Rings are merged until nine in ten packets are in one that holds this many.
-const FEWEST_PACKETS: f64 = 5.0;
 
 impl Interactions {
     /// The path of the packet if the log holds only one, and otherwise the radii at which packets
@@ -54,9 +51,9 @@ impl Interactions {
         if !depends_on_latitude(&in_wind().map(|row| position[2][row] / radii[row]).collect::<Vec<_>>()) {
             return Ok(Plot::new(&title, vec![histogram]));
         }
-        let mut map = RingMap::new(outer);
-        in_wind().for_each(|row| map.add(position.each_ref().map(|axis| axis[row]), 0.0));
-        Ok(Plot::new(&title, vec![histogram, rings(&map.into_table(), "packets", "Events per ring")?])
+        let mut map = RingMap::new(outer, outer);
+        in_wind().for_each(|row| map.add(position.each_ref().map(|axis| axis[row]), 1.0));
+        Ok(Plot::new(&title, vec![histogram, per_volume(&map.into_table(), "Events per R*³")?.apart()])
             .columns(2))
     }
 
@@ -146,62 +143,6 @@ fn path(position @ [x, y, z]: &[Vec<f64>; 3], kinds: &[String], wavelengths: &[f
         marked(panel.circle(1.0, Ink::BLACK.thin()).circle(outer, Ink::GREY.thin().dashed()), x, up, false)
     };
     let steps: Vec<_> = (0..kinds.len()).map(|step| step as f64).collect();
-    let history = marked(Panel::new("Step", "Wavelength (Å)").whole_x(), &steps, wavelengths, true);
+    let history = marked(Panel::new("Step", "Wavelength (Å)").whole_x().apart(), &steps, wavelengths, true);
     Plot::new("", vec![view("y (R*)", y), view("z (R*)", z), history]).columns(3)
-}
-
-/// One column of a [`RingMap`], with empty rings left blank. Sparse rings are merged in squares.
-fn rings(table: &Table, column: &str, bar: &str) -> Result<Panel> {
-    let (radii, mut heights) = (table.floats("cylindrical_radius")?, table.floats("z")?);
-    heights.dedup();
-    let (across, up) = (radii.len() / heights.len().max(1), heights.len());
-    let merged = |values: &[f64], side: usize| {
-        let mut sums = vec![0.0; values.len() / (side * side)];
-        for (ring, value) in values.iter().enumerate().take(across * up) {
-            sums[ring / across / side * (across / side) + ring % across / side] += value;
-        }
-        sums.into_iter().map(|sum| if sum > 0.0 { sum } else { f64::NAN }).collect::<Vec<f64>>()
-    };
-    let (packets, mut side) = (table.floats("packets")?, 1);
-    for wider in [2, 5].into_iter().filter(|side| across % side == 0 && up % side == 0) {
-        let counts = merged(&packets, side);
-        let sparse: f64 = counts.iter().filter(|count| **count < FEWEST_PACKETS).sum();
-        if sparse > 0.1 * packets.iter().sum::<f64>() {
-            side = wider;
-        }
-    }
-    let edges = |centres: &[f64]| edges_around(centres).into_iter().step_by(side).collect();
-    let map =
-        Map::new(bar, edges(&radii[..across]), edges(&heights), merged(&table.floats(column)?, side)).log();
-    Ok(Panel::new("Distance from the z axis (R*)", "z (R*)")
-        .equal_axes()
-        .map(map)
-        .circle(1.0, Ink::BLACK.thin()))
-}
-
-/// Where escaping line light last interacted, and how much of it formed inside each radius.
-pub(super) fn line_map(table: &Table) -> Result<Plot> {
-    let radii = table
-        .floats("cylindrical_radius")?
-        .into_iter()
-        .zip(table.floats("z")?)
-        .map(|(across, z)| across.hypot(z));
-    let mut cells: Vec<_> = radii.zip(table.floats("energy")?).filter(|cell| cell.1 > 0.0).collect();
-    sort_by_number(&mut cells, |it| it.0);
-    let (total, mut inside): (f64, f64) = (cells.iter().map(|cell| cell.1).sum(), 0.0);
-    let (mut radii, mut shares) = (Vec::new(), Vec::new());
-    for (radius, energy) in cells {
-        inside += energy;
-        radii.push(radius);
-        shares.push(inside / total);
-    }
-    let growth = Panel::new("Radius (R*)", "Share formed inside this radius")
-        .line("", &radii, &shares, Ink::nth(0))
-        .y_range(0.0, 1.02);
-    let [min, max] = ["windlight.wavelength_min", "windlight.wavelength_max"]
-        .map(|key| table.metadata_number(key).map_or("?".into(), brief_number));
-    let title = format!("Where the line light from {min} to {max} Å forms");
-    Ok(Plot::new(&title, vec![rings(table, "energy", "Energy per ring (erg/s)")?, growth])
-        .columns(2)
-        .size(760, 340))
 }

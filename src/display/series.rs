@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use super::axes::spectral_title;
+use super::axes::SpectralAxis;
 use super::{Card, Ink, Map, Panel, Plot, Ramp};
 use crate::error::{Error, Result};
 use crate::output::OutputFolder;
@@ -20,7 +20,8 @@ impl Series {
 
     fn draw(&self) -> Result<Plot> {
         let (mean, variance) = (self.mean()?, self.variance()?);
-        let (edges, star) = (mean.edges()?, mean.continuum()?);
+        let axis = SpectralAxis::of(&mean);
+        let (edges, star) = (axis.positions(&mean.edges()?), mean.continuum()?);
         let over_star = |values: Vec<f64>| -> Vec<f64> {
             values.iter().zip(star.iter().cycle()).map(|(a, b)| a / b).collect()
         };
@@ -38,7 +39,7 @@ impl Series {
             Panel::new("", "Standard deviation")
                 .steps("the wind's", &edges, &root("variance")?, Ink::nth(1))
                 .steps("noise", &edges, &root("noise")?, Ink::GREY.thin()),
-            Panel::new(&spectral_title(None), "Snapshot").map(map),
+            Panel::new(&axis.title(), "Snapshot").map(map),
         ];
         Ok(Plot::new("A series of snapshots, over the star's continuum", panels).size(760, 220))
     }

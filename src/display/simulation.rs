@@ -1,5 +1,6 @@
 //! How a model on its grid is shown.
 
+use super::axes::WavelengthUnit;
 use super::notation::{count, counted, duration, figure};
 use super::{Card, Plot};
 use crate::model::Plane;
@@ -41,8 +42,11 @@ impl Simulation {
     fn measurement(&self) -> Vec<(&'static str, String)> {
         let (settings, run, mut facts) = (&self.settings, &self.settings.run, Vec::new());
         if let Ok(bins) = settings.window(self.spread()) {
-            let [min, max] = [bins.min, bins.max].map(|end| figure(end, 6));
-            facts.push(("window", format!("{min} to {max} Å in {}", counted(bins.count as u64, "bin"))));
+            let unit = settings.spectrum.min.map_or(WavelengthUnit::ANGSTROM, WavelengthUnit::of_length);
+            facts.push((
+                "window",
+                format!("{} in {}", unit.range(bins.min, bins.max), counted(bins.count as u64, "bin")),
+            ));
         }
         if run.packets.is_some() || run.signal_to_noise.or(run.time_budget_seconds).is_none() {
             facts.push(("packets", count(run.packet_limit())));

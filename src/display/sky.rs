@@ -1,9 +1,9 @@
 //! How images and dynamic spectra are drawn.
 
-use super::axes::spectral_title;
+use super::axes::SpectralAxis;
 use super::{Ink, Map, Panel, Plot, Ramp, edges_around, label};
 use crate::error::Result;
-use crate::results::{Image, doppler_velocity};
+use crate::results::Image;
 use crate::tables::{Table, brief_number};
 
 /// The most maps in one plot, and the most in one row.
@@ -93,10 +93,9 @@ impl Image {
     /// The range of the channels, in words.
     fn band(&self) -> String {
         let ends = [self.edges[0], self.edges[self.channels()]];
-        let (ends, unit) = match self.rest_wavelength() {
-            Some(rest) => (ends.map(|end| doppler_velocity(end, rest)), "km/s"),
-            None => (ends, "Å"),
-        };
+        let axis = SpectralAxis::of(self);
+        let (ends, unit) =
+            (ends.map(|end| axis.position(end)), axis.rest.map_or(axis.unit.symbol, |_| "km/s"));
         let decimals = (1.0 - (ends[1] - ends[0]).log10().floor()).clamp(0.0, 6.0) as usize;
         format!("{:.decimals$} to {:.decimals$} {unit}", ends[0], ends[1]).replace('-', "−")
     }
@@ -143,7 +142,7 @@ pub(super) fn dynamic_spectrum(table: &Table) -> Result<Plot> {
     let half: Vec<_> = lowest.iter().zip(&highest).map(|(low, high)| 0.5 * (high - low)).collect();
     let mean: Vec<_> =
         flux.iter().zip(&residual).take(bins).map(|(flux, residual)| flux - residual).collect();
-    let profile = Panel::new(&spectral_title(number("windlight.rest_wavelength")), "Normalised flux")
+    let profile = Panel::new(&SpectralAxis::of(table).title(), "Normalised flux")
         .short()
         .rule(1.0)
         .step_errors("range over phase", &edges, &middle, &half, Ink::nth(0))

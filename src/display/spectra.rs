@@ -1,55 +1,98 @@
 //! How spectra are drawn.
 
-use super::axes::{fitted_to, spectral_title};
+use super::axes::{STEEP, SpectralAxis, contrast, fitted_to, fitted_to_light};
 use super::columns::legend_entry;
+use super::line_names::with_line_names;
 use super::observed::trace;
 use super::polarisation::{Polarisation, measured};
 use super::{Ink, Panel, Plot, label};
 use crate::error::{Error, Result};
 use crate::numerics::sort_by_number;
-use crate::results::{Measurement, Observers, Spectrum, doppler_velocity};
+use crate::results::{Measurement, Spectrum};
 use crate::tables::Table;
 
 /// With more spectra than this in a panel, their error bands would hide them.
 const MOST_BANDS: usize = 6;
 /// The most spectra of a ring or a sweep that are named in a legend.
-const MOST_LABELS: usize = 8;
+pub(super) const MOST_LABELS: usize = 8;
 /// The most mean polarisations that fit in a line above a panel.
-const MOST_MEANS: usize = 2;
-
-/// Wavelengths as positions on an axis of wavelength, or of velocity from `rest`.
-fn positions(wavelengths: Vec<f64>, rest: Option<f64>) -> Vec<f64> {
-    wavelengths.into_iter().map(|at| rest.map_or(at, |rest| doppler_velocity(at, rest))).collect()
-}
+pub(super) const MOST_MEANS: usize = 2;
+/// A continuum that varies by more than this factor hides the lines at its faint end, so the spectrum is also
+/// drawn over it.
+const SLOPING: f64 = 3.0;
+/// The most that the light may exceed the star's in that panel. Beyond it the star is no measure.
+const GREATEST_EXCESS: f64 = 1e6;
 
 impl Spectrum {
     /// The spectrum with its 1σ band, the photosphere, the unscattered light and any observed spectrum.
+    ///
+    /// The strong lines of a run are named. In a wide window, a second panel has the spectrum over the
+    /// star's continuum.
     pub fn plot(&self) -> Plot {
         Plot::or_reason(self.draw())
     }
 
     fn draw(&self) -> Result<Plot> {
-        let mut panel = self.with_observed(self.axes()?);
-        panel = panel.line("photosphere", &self.centres()?, &self.floats("photosphere")?, Ink::GREY.dashed());
+        let (axis, edges) = (SpectralAxis::of(self), self.bin_edges()?);
+        let mut panel = self.with_star(self.with_observed(self.axes()?, axis))?;
         if self.has("direct") {
-            panel =
-                panel.steps("unscattered", &self.bin_edges()?, &self.floats("direct")?, Ink::nth(4).thin());
+            panel = panel.steps("unscattered", &edges, &self.floats("direct")?, Ink::nth(4).thin());
         }
-        panel = self.add_to(panel, "luminosity", ["escaping", "±1σ"], true, Ink::nth(0))?;
+        panel = self.add_to(panel, axis, "luminosity", ["escaping", "±1σ"], true, Ink::nth(0))?;
         let title = self
             .direction()
             .map_or("Spectrum, averaged over directions".into(), |from| format!("Spectrum seen from {from}"));
-        Ok(Plot::new(&title, with_polarisation(panel, &[("", self)])?))
+        let over_star = self.over_star()?;
+        if over_star.is_none() {
+            panel = self.with_names(panel, &self.floats("luminosity")?)?;
+        }
+        Ok(Plot::new(&title, with_polarisation(panel, over_star, axis, &[("", self)])?))
     }
 
-    fn direction(&self) -> Option<String> {
+    fn with_star(&self, panel: Panel) -> Result<Panel> {
+        let (star, ink) = (self.floats("photosphere")?, Ink::GREY.dashed());
+        let centres = SpectralAxis::of(self).positions(&self.floats("wavelength")?);
+        Ok(match star.len() {
+            1 => panel.steps("photosphere", &self.bin_edges()?, &star, ink),
+            _ => panel.line("photosphere", &centres, &star, ink),
+        })
+    }
+
+    fn with_names(&self, panel: Panel, heights: &[f64]) -> Result<Panel> {
+        let Some(contributions) = &self.contributions else { return Ok(panel) };
+        Ok(with_line_names(panel, contributions, SpectralAxis::of(self), &self.edges()?, heights))
+    }
+
+    /// The spectrum over the star's continuum, if that is far from level.
+    fn over_star(&self) -> Result<Option<Panel>> {
+        let (star, light) = (self.continuum()?, self.floats("luminosity")?);
+        if self.is_normalised() || contrast(&star) <= SLOPING {
+            return Ok(None);
+        }
+        let divided = |values: &[f64]| -> Vec<f64> {
+            let ratio = |bin: usize| {
+                if light[bin] < GREATEST_EXCESS * star[bin] { values[bin] / star[bin] } else { f64::NAN }
+            };
+            (0..star.len()).map(ratio).collect()
+        };
+        let (ratios, errors) = (divided(&light), divided(&self.floats("luminosity_error")?));
+        let (edges, ink) = (self.bin_edges()?, Ink::nth(0));
+        let mut panel = fitted_to(Panel::new("", "Over the star's continuum"), &edges).rule(1.0);
+        if ratios.iter().any(|ratio| *ratio > STEEP) {
+            panel = panel.log_y().y_floor(0.1);
+        }
+        let panel = panel.step_errors("", &edges, &ratios, &errors, ink).steps("", &edges, &ratios, ink);
+        self.with_names(panel, &ratios).map(Some)
+    }
+
+    pub(super) fn direction(&self) -> Option<String> {
         let (inclination, azimuth) = self.viewing_angles()?;
         let [inclination, azimuth] = [inclination, azimuth].map(|angle| (10.0 * angle).round() / 10.0);
         Some(format!("i = {inclination}°, φ = {azimuth}°"))
     }
 
     /// What the column `luminosity` holds. Only spectra that agree in it share an axis.
-    fn quantity(&self) -> &'static str {
+    pub(super) fn quantity(&self) -> &'static str {
         match self.metadata("windlight.distance") {
             _ if self.is_normalised() => "Normalised flux",
             Some(_) if self.is_in_janskys() => "Flux density",
@@ -60,21 +103,24 @@ impl Spectrum {
 
     fn axes(&self) -> Result<Panel> {
         let y = label(self.quantity(), self.unit("luminosity")?);
-        Ok(fitted_to(Panel::new(&spectral_title(self.rest_wavelength()), &y), &self.bin_edges()?))
+        let panel = fitted_to(Panel::new(&SpectralAxis::of(self).title(), &y), &self.bin_edges()?);
+        Ok(fitted_to_light(panel, &self.continuum()?, &self.floats("luminosity")?))
     }
 
     fn bin_edges(&self) -> Result<Vec<f64>> {
-        Ok(positions(self.edges()?, self.rest_wavelength()))
+        Ok(SpectralAxis::of(self).positions(&self.edges()?))
     }
 
-    fn centres(&self) -> Result<Vec<f64>> {
-        Ok(positions(self.floats("wavelength")?, self.rest_wavelength()))
+    /// The axis of a plot that this spectrum shares with others. Its velocities are from its own line.
+    fn on(&self, axis: SpectralAxis) -> SpectralAxis {
+        SpectralAxis { rest: self.rest_wavelength(), ..axis }
     }
 
     /// Adds one column as steps, over the band of its errors if `banded`. Fractions become per cent.
     fn add_to(
         &self,
         mut panel: Panel,
+        axis: SpectralAxis,
         column: &str,
         [name, band]: [&str; 2],
         banded: bool,
@@ -84,7 +130,7 @@ impl Spectrum {
         let read = |column: &str| {
             Ok::<Vec<f64>, Error>(self.floats(column)?.into_iter().map(|value| factor * value).collect())
         };
-        let (edges, values) = (self.bin_edges()?, read(column)?);
+        let (edges, values) = (self.on(axis).positions(&self.edges()?), read(column)?);
         let errors = read(&format!("{column}_error"))?;
         if banded && errors.iter().any(|error| *error > 0.0) {
             panel = panel.step_errors(band, &edges, &values, &errors, ink);
@@ -92,7 +138,7 @@ impl Spectrum {
         Ok(panel.steps(name, &edges, &values, ink))
     }
 
-    fn with_observed(&self, panel: Panel) -> Panel {
+    fn with_observed(&self, panel: Panel, axis: SpectralAxis) -> Panel {
         let Some((observed, scale)) =
             self.observed.as_ref().and_then(|observed| Some((observed, observed.scale_for(self)?)))
         else {
@@ -106,13 +152,19 @@ impl Spectrum {
         let rows = observed.pixels.iter().filter(|pixel| inside(&pixel.wavelength));
         let [wavelengths, fluxes] =
             trace(rows, |pixel| if pixel.masked { f64::NAN } else { scale * pixel.flux });
-        panel.line(&name, &positions(wavelengths, self.rest_wavelength()), &fluxes, Ink::BLACK.thin())
+        panel.line(&name, &self.on(axis).positions(&wavelengths), &fluxes, Ink::BLACK.thin())
     }
 }
 
-/// `main`, and under it Q and U where they are resolved. A mean that is measured goes above it.
-fn with_polarisation(mut main: Panel, spectra: &[(&str, &Spectrum)]) -> Result<Vec<Panel>> {
-    let (mut panels, mut means) = (Vec::new(), Vec::new());
+/// `main` and any `second` panel, and under them Q and U where they are resolved. A mean that is measured
+/// goes above them.
+fn with_polarisation(
+    mut main: Panel,
+    second: Option<Panel>,
+    axis: SpectralAxis,
+    spectra: &[(&str, &Spectrum)],
+) -> Result<Vec<Panel>> {
+    let (mut panels, mut means) = (Vec::from_iter(second), Vec::new());
     for (column, symbol) in [("stokes_q", "Q/I"), ("stokes_u", "U/I")] {
         let mut resolved = Vec::new();
         for (index, (name, spectrum)) in spectra.iter().enumerate() {
@@ -130,7 +182,7 @@ fn with_polarisation(mut main: Panel, spectra: &[(&str, &Spectrum)]) -> Result<V
         let mut panel =
             fitted_to(Panel::new("", &format!("{symbol} (%)")), &first.bin_edges()?).short().rule(0.0);
         for (spectrum, ink) in &resolved {
-            panel = spectrum.add_to(panel, column, ["", ""], resolved.len() <= MOST_BANDS, *ink)?;
+            panel = spectrum.add_to(panel, axis, column, ["", ""], resolved.len() <= MOST_BANDS, *ink)?;
         }
         let (low, high) =
             well_measured_range(resolved.iter().flat_map(|it| measured(&it.0, column)).collect());
@@ -169,6 +221,9 @@ pub(super) fn sweep(table: &Table) -> Result<Plot> {
             || wavelengths[row] <= wavelengths[row - 1]
     };
     let starts: Vec<usize> = (0..table.rows()).filter(starts_anew).chain([table.rows()]).collect();
+    if table.rows() > 1 && wavelengths.iter().all(|at| *at == wavelengths[0]) {
+        return Plot::of_table(table, &name, "luminosity", None);
+    }
     let every = (starts.len() - 1).div_ceil(MOST_LABELS);
     let spectrum = |(index, rows): (usize, &[usize])| {
         let label =
@@ -190,7 +245,7 @@ impl Plot {
         let Some((_, first)) = spectra.first() else {
             bail!("there is no spectrum to plot; give at least one");
         };
-        let mut panel = first.axes()?;
+        let (mut panel, axis) = (first.axes()?, SpectralAxis::of(first));
         for (name, spectrum) in spectra {
             if spectrum.quantity() != first.quantity()
                 || spectrum.rest_wavelength().is_some() != first.rest_wavelength().is_some()
@@ -202,31 +257,19 @@ impl Plot {
             } else if spectrum.rest_wavelength() != first.rest_wavelength() {
                 panel = panel.x_title("Velocity (km/s)");
             }
-            panel = spectrum.with_observed(panel);
+            panel = spectrum.with_observed(panel, axis);
         }
         let star = first.floats("photosphere")?;
         if spectra.iter().all(|(_, spectrum)| spectrum.floats("photosphere").is_ok_and(|own| own == star)) {
-            panel = panel.line("photosphere", &first.centres()?, &star, Ink::GREY.dashed());
+            panel = first.with_star(panel)?;
         }
         for (index, (name, spectrum)) in spectra.iter().enumerate() {
             let ink = Ink::among(index, spectra.len());
-            panel = spectrum.add_to(panel, "luminosity", [name, ""], spectra.len() <= MOST_BANDS, ink)?;
+            panel =
+                spectrum.add_to(panel, axis, "luminosity", [name, ""], spectra.len() <= MOST_BANDS, ink)?;
         }
-        Ok(Plot::new("", with_polarisation(panel, spectra)?))
+        Ok(Plot::new("", with_polarisation(panel, None, axis, spectra)?))
     }
 }
 
-impl Observers {
-    /// The spectrum of each observer, and Stokes Q and U where they stand out of the noise.
-    pub fn plot(&self) -> Plot {
-        // A whole ring runs through a ramp of colours, which a few labels explain.
-        let every = self.count().div_ceil(MOST_LABELS);
-        let labelled = |(index, spectrum): (usize, Spectrum)| {
-            (spectrum.direction().filter(|_| index % every == 0).unwrap_or_default(), spectrum)
-        };
-        let spectra: Vec<_> = self.spectra().into_iter().enumerate().map(labelled).collect();
-        Plot::or_reason(Plot::of_spectra(&spectra).map(|plot| plot.title("Spectra by observer")))
-    }
-}
-
-shown_as_card!(plot: Spectrum, Observers);
+shown_as_card!(plot: Spectrum);

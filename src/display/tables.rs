@@ -2,19 +2,23 @@
 
 use std::collections::BTreeMap;
 
-use super::axes::{fitted_to, spectral_title};
-use super::cells::{cells, chi, departures, distinct};
+use super::axes::{STEEP, SpectralAxis, fitted_to};
+use super::cells::{cells, chi};
+use super::levels::departures;
+use super::line_names::with_line_names;
 use super::notation::counted;
+use super::observers::directions;
+use super::radial::distinct;
 use super::spectra::sweep;
-use super::{Card, Ink, Panel, Plot, edges_around, label, packets, sky};
+use super::{Card, Ink, Panel, Plot, edges_around, label, rings, sky};
 use crate::error::{Error, Result};
 use crate::numerics::sort_by_number;
+use crate::observed::quantile;
 use crate::results::{Image, Observers, Spectrum};
 use crate::tables::Table;
 
-/// The most sources of light with a colour of their own, and lines with a label.
+/// The most sources of light with a colour of their own.
 const MOST_SOURCES: usize = 7;
-const MOST_LINES: usize = 12;
 
 impl Table {
     /// The usual plot of a table that windlight made, which is known by its name.
@@ -48,7 +52,7 @@ impl Table {
             "levels" if self.is_numeric("departure") => departures(self),
             "chi" => chi(self),
             "dynamic_spectrum" => sky::dynamic_spectrum(self),
-            "line_map" => packets::line_map(self),
+            "line_map" => rings::line_map(self),
             _ => return None,
         })
     }
@@ -58,7 +62,8 @@ impl Table {
             return Card::new(&format!("{}: {}", self.name(), counted(self.rows() as u64, "row")))
                 .table(self);
         };
-        let warnings = self.metadata("windlight.warnings").filter(|_| self.name() == "sweep");
+        let warnings =
+            self.metadata("windlight.warnings").filter(|_| matches!(self.name(), "sweep" | "line_map"));
         let warnings: Vec<String> = warnings.unwrap_or_default().lines().map(String::from).collect();
         // The first rows would be a corner of what the plot shows whole.
         let size = format!("{} of {}", counted(self.rows() as u64, "row"), self.columns().join(", "));
@@ -67,32 +72,6 @@ impl Table {
 }
 
 shown_as_card!(Table);
-
-/// The spectrum in each band of inclination, averaged over azimuth.
-fn directions(table: &Table) -> Result<Plot> {
-    let ((wavelengths, bins), (lows, bands)) =
-        (distinct(&table.floats("wavelength")?), distinct(&table.floats("cos_inclination_min")?));
-    let highs = table.floats("cos_inclination_max")?;
-    let (light, errors) = (table.floats("luminosity")?, table.floats("luminosity_error")?);
-    let edges = edges_around(&wavelengths);
-    let mut panel =
-        fitted_to(Panel::new(&spectral_title(None), &label("Luminosity", table.unit("luminosity")?)), &edges);
-    for (order, band) in (0..lows.len()).rev().enumerate() {
-        let rows: Vec<_> = (0..table.rows()).filter(|&row| bands[row] == band).collect();
-        let (mut mean, mut error) = (vec![0.0; wavelengths.len()], vec![0.0_f64; wavelengths.len()]);
-        let azimuths = rows.len() as f64 / wavelengths.len() as f64;
-        for &row in &rows {
-            mean[bins[row]] += light[row] / azimuths;
-            error[bins[row]] = error[bins[row]].hypot(errors[row] / azimuths);
-        }
-        let [from, to] =
-            [highs[rows[0]], lows[band]].map(|cosine| cosine.clamp(-1.0, 1.0).acos().to_degrees());
-        let ink = Ink::among(order, lows.len());
-        let name = format!("i = {from:.0}–{to:.0}°");
-        panel = panel.step_errors("", &edges, &mean, &error, ink).steps(&name, &edges, &mean, ink);
-    }
-    Ok(Plot::new("Spectra by inclination, averaged over azimuth", vec![panel]))
-}
 
 /// The first and last bin of each gap in `centres`, which are evenly or logarithmically spaced.
 /// A sparse table has no rows for a bin that no light reaches, such as a black trough.
@@ -115,11 +94,21 @@ fn contributions(table: &Table) -> Result<Plot> {
     let own = table.floats("wavelength")?;
     let (wavelengths, bins) = distinct(&[&own[..], &dark_bins(&distinct(&own).0)].concat());
     let (kinds, ions) = (table.texts("interaction")?, table.texts("ion")?);
-    let (light, line_wavelengths) = (table.floats("luminosity")?, table.floats("line_wavelength")?);
-    let edges = edges_around(&wavelengths);
-    let mut sources: BTreeMap<String, (f64, Vec<f64>)> = BTreeMap::new();
-    let mut lines: BTreeMap<String, (f64, f64)> = BTreeMap::new();
+    let (mut light, edges) = (table.floats("luminosity")?, edges_around(&wavelengths));
     let mut total = vec![0.0; wavelengths.len()];
+    bins.iter().zip(&light).for_each(|(&bin, light)| total[bin] += light);
+    // A stack needs a linear axis, so across a steep continuum each bin is scaled to its own light.
+    let lit = |share| quantile(total.iter().copied().filter(|light| *light > 0.0), share);
+    let is_steep =
+        edges.last().is_some_and(|last| *last > 2.0 * wavelengths[0]) && lit(0.95) > STEEP * lit(0.05);
+    let mut y = label("Luminosity", table.unit("luminosity")?);
+    if is_steep {
+        let share = |light: f64, total: f64| if total > 0.0 { light / total } else { 0.0 };
+        light.iter_mut().zip(&bins).for_each(|(light, &bin)| *light = share(*light, total[bin]));
+        total.iter_mut().for_each(|total| *total = share(*total, *total));
+        y = "Share of the luminosity".into();
+    }
+    let mut sources: BTreeMap<String, (f64, Vec<f64>)> = BTreeMap::new();
     for (row, &bin) in bins[..own.len()].iter().enumerate() {
         let name = match (kinds[row].as_str(), ions[row].as_str()) {
             ("line", "") => "prescribed lines".into(),
@@ -128,15 +117,10 @@ fn contributions(table: &Table) -> Result<Plot> {
             ("star", _) => "re-emitted by the star".into(),
             (kind, _) => kind.replace('_', "-"),
         };
-        let energy = light[row] * (edges[bin + 1] - edges[bin]);
+        let energy = light[row] * if is_steep { 1.0 } else { edges[bin + 1] - edges[bin] };
         let source = sources.entry(name).or_insert_with(|| (0.0, vec![0.0; wavelengths.len()]));
         source.0 += energy;
         source.1[bin] += light[row];
-        total[bin] += light[row];
-        if line_wavelengths[row].is_finite() {
-            let name = format!("{} {:.0}", ions[row], line_wavelengths[row]);
-            lines.entry(name.trim().into()).or_insert((0.0, line_wavelengths[row])).0 += energy;
-        }
     }
 
     let mut parts =
@@ -152,16 +136,13 @@ fn contributions(table: &Table) -> Result<Plot> {
             (0..wavelengths.len()).map(|bin| rest.iter().map(|source| source.1.1[bin]).sum()).collect();
         parts.push((format!("{} others", rest.len()), light, Ink::GREY));
     }
-    let panel = Panel::new(&spectral_title(None), &label("Luminosity", table.unit("luminosity")?));
-    let mut panel =
-        fitted_to(panel, &edges).stack(&edges, &parts).steps("", &edges, &total, Ink::BLACK.thin());
-    let mut lines = Vec::from_iter(lines);
-    sort_by_number(&mut lines, |it| -it.1.0);
-    for (name, (_, at)) in lines.into_iter().take(MOST_LINES) {
-        if let Some(&height) = total.get(edges.partition_point(|&edge| edge <= at).wrapping_sub(1)) {
-            panel = panel.note(at, height, &name);
-        }
-    }
+    let axis = SpectralAxis::of(table);
+    // The first edge is only a guess, which for logarithmic bins can fall below zero.
+    let edges: Vec<f64> = edges.iter().map(|edge| edge.max(0.5 * wavelengths[0])).collect();
+    let places = axis.positions(&edges);
+    let panel = fitted_to(Panel::new(&axis.title(), &y), &places).stack(&places, &parts);
+    let panel =
+        with_line_names(panel.steps("", &places, &total, Ink::BLACK.thin()), table, axis, &edges, &total);
     Ok(Plot::new("Spectrum by last interaction", vec![panel]))
 }
 

@@ -1,5 +1,6 @@
 use base64::Engine;
 
+use super::notation::Extent;
 use super::polarisation::Polarisation;
 use super::*;
 use crate::results::{Image, Interactions, Run, Spectrum, synthetic};
@@ -141,6 +142,119 @@ fn each_element_has_a_panel_that_keeps_its_trace_ions() {
     let has = |text: &str| words.iter().any(|word| word == text);
     assert!(has("Ion fractions of C") && has("IV") && has("V") && !has("III"), "{words:?}");
     assert!(plot.panels.len() == 3 && words[0].contains("gas at 30,000 K"), "{words:?}");
+}
+
+/// The dots of each series in a picture, in its pixels.
+fn dots(plot: &Plot) -> Vec<Vec<[f64; 2]>> {
+    let svg = plot.svg().unwrap();
+    let document = roxmltree::Document::parse(&svg).unwrap();
+    let dot = |dot: &str| {
+        let (x, y) = dot.trim_end_matches("h0").split_once(' ').unwrap();
+        [x, y].map(|number| number.parse().unwrap())
+    };
+    let paths = document.descendants().filter_map(|node| node.attribute("d"));
+    paths.map(|path| path.split('M').skip(1).map(dot).collect()).collect()
+}
+
+fn words(plot: &Plot) -> String {
+    texts(&plot.svg().unwrap()).join("|")
+}
+
+#[test]
+fn a_thinned_cloud_keeps_its_density_in_every_series() {
+    // Seven rows in ten lie in the first tenth of x, and the second series has a ninth of the first's rows.
+    let even = |row: usize, step: f64| (row as f64 * step).fract();
+    let x = |row: usize| if row % 10 < 7 { even(row, 0.7548777) } else { 1.0 + 9.0 * even(row, 0.7548777) };
+    let rows = || 0..60_000;
+    let table = Table::new("cloud").float("x", "", rows().map(x).collect());
+    let table = table.float("y", "", rows().map(|row| even(row, 0.5698403)).collect());
+    let table = table.text("group", rows().map(|row| if row < 54_000 { "a" } else { "b" }).collect());
+    let plot = Plot::of_table(&table, "x", "y", Some("group")).unwrap().scatter();
+    let series = dots(&plot);
+    let Extent { low, high } = Extent::of(series[0].iter().map(|dot| dot[0])).unwrap();
+    let inner = series[0].iter().filter(|dot| dot[0] < low + 0.1 * (high - low)).count();
+    assert!((inner as f64 / series[0].len() as f64 - 0.7).abs() < 0.02, "{inner}");
+    assert_eq!((series[0].len(), series[1].len()), (5400, 600));
+    assert!(words(&plot).contains("1 in 10 points is drawn"));
+}
+
+#[test]
+fn a_loop_is_drawn_in_the_order_of_its_rows() {
+    let phases = || (0..12).map(|row| f64::from(30 * row).to_radians());
+    let table = Table::new("loop").float("q", "", phases().map(f64::cos).collect());
+    let plot =
+        Plot::of_table(&table.float("u", "", phases().map(f64::sin).collect()), "q", "u", None).unwrap();
+    let falls = dots(&plot)[0].windows(2).map(|pair| pair[1][0] < pair[0][0]).collect::<Vec<_>>();
+    assert_eq!(falls, [[true; 6].as_slice(), &[false; 5]].concat());
+}
+
+#[test]
+fn a_range_reaches_every_panel_with_that_axis_and_no_other() {
+    let view = Panel::new("", "").equal_axes().map(Map::new("", vec![0.0, 1.0], vec![0.0, 1.0], vec![1.0]));
+    let other = Panel::new("Step", "Wavelength").apart().line("", &[0.0, 1.0], &[0.0, 1.0], Ink::BLACK);
+    let plot = Plot::new("", vec![view.clone(), view, other]).x_range(100.0, 200.0).y_range(700.0, 800.0);
+    let ticks = texts(&plot.svg().unwrap());
+    assert_eq!(["200", "800"].map(|end| ticks.iter().filter(|tick| *tick == end).count()), [2, 2]);
+}
+
+#[test]
+fn panels_are_selected_by_whole_words() {
+    let plot = Plot::new("", ["He I", "He II", "Temperature (K)"].map(|name| Panel::new("", name)).into());
+    assert_eq!(plot.clone().select(&["Temperature", "He I"]).unwrap().in_words(), "Temperature (K), He I");
+    assert!(plot.select(&["H"]).unwrap_err().to_string().contains("the panels are: He I, He II"));
+}
+
+#[test]
+fn noise_in_the_radiation_temperature_is_not_drawn_as_structure() {
+    let drawn = |slope: f64, has_errors: bool| {
+        let cells = || (0..2000).map(f64::from);
+        let radius = |cell: f64| 1.0 + (cell / 100.0).floor();
+        let temperature = |cell: f64| 4e4 + slope * radius(cell) + 4e3 * (cell * cell).sin();
+        let mut table = Table::new("cells").float("radius", "", cells().map(radius).collect());
+        table = table.float("radiation_temperature", "K", cells().map(temperature).collect());
+        for (column, value) in [
+            ("electron_density", 1e9),
+            ("temperature", 3e4),
+            ("mean_intensity", 1.0),
+            ("mean_intensity_error", 0.1),
+        ] {
+            table = table.float(column, "", vec![value; 2000]);
+        }
+        for column in ["volume", "mass", "v_x", "v_y", "v_z", "source_row", "dilution_error"] {
+            table = table.float(column, "", cells().collect());
+        }
+        if has_errors {
+            table = table.float("radiation_temperature_error", "K", vec![2830.0; 2000]);
+        }
+        let plot = table.plot();
+        (plot.panels.len(), words(&plot).contains("radiation at about 40,000 K"))
+    };
+    assert_eq!([drawn(0.0, true), drawn(0.0, false), drawn(500.0, true)], [(2, true), (2, true), (3, false)]);
+}
+
+#[test]
+fn observers_with_one_bin_are_drawn_against_their_angle() {
+    let table = Table::clone(&synthetic::observers(12, 1, |azimuth, _| 1.0 + azimuth / 360.0));
+    let table = table.float("stokes_q", "", vec![0.01; 12]).float("stokes_q_error", "", vec![1e-3; 12]);
+    let plot = table.plot();
+    let shown = words(&plot);
+    assert!(["Azimuth (deg)", "i = 60°", "Q/I (%)"].iter().all(|text| shown.contains(text)), "{shown}");
+    let light = &dots(&plot)[0];
+    assert!(light.len() == 12 && light.is_sorted_by(|a, b| a[0] < b[0] && a[1] > b[1]));
+}
+
+#[test]
+fn only_a_notebook_gets_the_colours_for_a_dark_page() {
+    let plot = synthetic::spectrum(10, |_| 1.0).plot();
+    let (saved, themed) = (plot.svg().unwrap(), plot.themed_svg().unwrap());
+    assert!(!saved.contains("<style>") && texts(&themed) == texts(&saved));
+    // The rules find the text and the lines by their colours.
+    for (attribute, rule) in [
+        ("fill=\"#222222\"", "[fill='#222222']{fill:#F5F5F5}"),
+        ("stroke=\"#ECECEC\"", "[stroke='#ECECEC']{stroke:#2B2B2B}"),
+    ] {
+        assert!(themed.contains(attribute) && themed.contains(rule), "{rule}");
+    }
 }
 
 #[test]

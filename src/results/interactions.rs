@@ -7,13 +7,16 @@ use std::path::Path;
 use arrow::array::RecordBatch;
 use polars::prelude::DataFrame;
 
+use super::ring_map::{FEWEST_FOR_MAP, RingMap};
 use super::spectrum::band;
 use crate::error::Result;
+use crate::output::RUN_FILE;
 use crate::tables::{HEAD_ROWS, StreamedTable, Table};
 use crate::units::Length;
 
-/// The number of cells of a map from the axis to its edge. It has twice as many along the axis.
-const MAP_CELLS: usize = 50;
+/// A map of line light is halved in size while it holds this share of it, down to this many stellar radii.
+const MAPPED: f64 = 0.99;
+const SMALLEST_MAP: f64 = 2.0;
 
 /// Every event of the logged packets, ordered by packet and step.
 ///
@@ -77,42 +80,74 @@ impl Interactions {
 
     /// Where the line light that escapes between the wavelengths `min` and `max` was formed.
     ///
-    /// Each such packet counts, with the energy that it escapes with, at its last line interaction.
-    /// The table draws itself as a map around the z axis. It has a row for each ring, with the columns
-    /// `cylindrical_radius` and `z` (in stellar radii), `packets`, and `energy` (that of the logged
-    /// packets alone). The log is read in flat memory.
+    /// Each such packet counts, with the energy that it escapes with, where a line last emitted it: at its
+    /// birth, or after an absorption. The table draws itself as a map around the z axis. It has a row for
+    /// each ring, with the columns `cylindrical_radius` and `z` (in stellar radii), `packets`, `energy`
+    /// (that of the logged packets alone), `energy_error`, `mean_radius` (of that energy) and `volume` (of
+    /// the wind in the ring, in stellar radii cubed). The rings reach far enough to hold 99% of the
+    /// energy. The log is read in flat memory.
     pub fn line_map(&self, min: Length, max: Length) -> Result<Table> {
         let band = band(min, max)?;
         let (star, outer) = self.radii()?;
-        let mut map = RingMap::new(outer);
+        let halved = |radius: &f64| Some(0.5 * radius).filter(|half| (SMALLEST_MAP..f64::MAX).contains(half));
+        let mut maps: Vec<RingMap> =
+            std::iter::successors(Some(outer), halved).map(|radius| RingMap::new(radius, outer)).collect();
         let mut last_line: Option<(f64, [f64; 3])> = None;
         self.log.for_each_part(&mut |part| {
             let (packets, energies, wavelengths) =
                 (part.floats("packet")?, part.floats("energy")?, part.floats("wavelength_out")?);
             let position = [part.floats("x")?, part.floats("y")?, part.floats("z")?];
+            let emitting = part.floats("line_out").ok();
             for (row, event) in part.texts("event")?.iter().enumerate() {
-                if event == "line" {
-                    last_line = Some((packets[row], position.each_ref().map(|axis| axis[row] / star)));
-                } else if event != "electron" {
-                    // Electrons only redirect line light; every other event ends it.
-                    if let Some((packet, at)) = last_line.take()
-                        && event == "escape"
-                        && packet == packets[row]
-                        && band.contains(&wavelengths[row])
-                    {
-                        map.add(at, energies[row]);
+                match event.as_str() {
+                    // Electrons only redirect line light.
+                    "electron" => {}
+                    "escape" => {
+                        if let Some((packet, at)) = last_line.take()
+                            && packet == packets[row]
+                            && band.contains(&wavelengths[row])
+                        {
+                            maps.iter_mut().for_each(|map| map.add(at, energies[row]));
+                        }
+                    }
+                    _ => {
+                        let is_line =
+                            emitting.as_ref().map_or(event == "line", |lines| lines[row].is_finite());
+                        last_line =
+                            is_line.then(|| (packets[row], position.each_ref().map(|axis| axis[row] / star)));
                     }
                 }
             }
             Ok(ControlFlow::Continue(()))
         })?;
-        if map.packets.iter().all(|&count| count == 0) {
-            bail!(
-                "no logged packet escaped between {min} and {max} after a line interaction; log more packets or widen the range"
-            );
+        let (total, packets) = (maps[0].total(), maps[0].effective_packets());
+        if packets == 0.0 {
+            bail!("no logged packet escaped from a line between {min} and {max}; {}", self.advice());
         }
-        let table = map.into_table().with_metadata_of(self.log.header());
+        let map = maps.swap_remove(maps.iter().rposition(|map| map.total() >= MAPPED * total).unwrap_or(0));
+        let beyond = (total - map.total()).max(0.0);
+        let mut table =
+            map.into_table().with_metadata_of(self.log.header()).meta("windlight.energy_beyond", beyond);
+        if packets < FEWEST_FOR_MAP {
+            let warning = format!(
+                "the logged line light between {min} and {max} amounts to {packets:.0} packets of equal energy, \
+                 and a map takes {FEWEST_FOR_MAP}; {}",
+                self.advice()
+            );
+            table = table.meta("windlight.warnings", warning);
+        }
         Ok(table.meta("windlight.wavelength_min", band.start).meta("windlight.wavelength_max", band.end))
+    }
+
+    /// How to get more line light into the log.
+    fn advice(&self) -> &'static str {
+        match self.log.header().metadata(RUN_FILE) {
+            Some(run_file) if run_file.contains("line_interaction = \"macro_atom\"") => {
+                "with macro-atoms the log lacks the secondary packets that carry most of a line's light, so \
+                 log many more packets, or run with source functions"
+            }
+            _ => "log more packets or widen the range",
+        }
     }
 
     /// The radius of the star in cm, and that of the wind in stellar radii.
@@ -123,38 +158,6 @@ impl Interactions {
         };
         let star = radius("windlight.star_radius")?;
         Ok((star, radius("windlight.outer_radius")? / star))
-    }
-}
-
-/// Sums over rings around the z axis.
-pub(crate) struct RingMap {
-    cell: f64,
-    packets: Vec<u64>,
-    energy: Vec<f64>,
-}
-
-impl RingMap {
-    pub(crate) fn new(radius: f64) -> Self {
-        let cells = 2 * MAP_CELLS * MAP_CELLS;
-        Self { cell: radius / MAP_CELLS as f64, packets: vec![0; cells], energy: vec![0.0; cells] }
-    }
-
-    pub(crate) fn add(&mut self, [x, y, z]: [f64; 3], energy: f64) {
-        let column = ((x.hypot(y) / self.cell) as usize).min(MAP_CELLS - 1);
-        let row = ((z / self.cell + MAP_CELLS as f64) as usize).min(2 * MAP_CELLS - 1);
-        self.packets[row * MAP_CELLS + column] += 1;
-        self.energy[row * MAP_CELLS + column] += energy;
-    }
-
-    pub(crate) fn into_table(self) -> Table {
-        let cells = 0..self.energy.len();
-        let centre = |index: usize| (index as f64 + 0.5) * self.cell;
-        let bottom = MAP_CELLS as f64 * self.cell;
-        Table::new("line_map")
-            .float("cylindrical_radius", "", cells.clone().map(|cell| centre(cell % MAP_CELLS)).collect())
-            .float("z", "", cells.map(|cell| centre(cell / MAP_CELLS) - bottom).collect())
-            .count("packets", self.packets)
-            .float("energy", "erg/s", self.energy)
     }
 }
 
@@ -181,7 +184,7 @@ mod tests {
         let far = [0.0, 0.0, 10.0];
         let log = Interactions::new(log(&[
             (0, "line", [1.1, 0.0, 0.0], 1550.0),
-            (0, "line", [0.0, -3.1, -2.1], 1550.0),
+            (0, "line", [0.0, -3.15, -2.15], 1550.0),
             (0, "electron", [5.0, 0.0, 0.0], 1550.0),
             (0, "escape", far, 1550.0),
             (1, "line", [2.0, 0.0, 0.0], 1550.0),
@@ -194,8 +197,8 @@ mod tests {
         let lit =
             map.filter(map.floats("packets").unwrap().iter().map(|&count| count > 0.0).collect()).unwrap();
         assert_eq!(lit.rows(), 1);
-        assert!((lit.floats("cylindrical_radius").unwrap()[0] - 3.1).abs() < 1e-12);
-        assert!((lit.floats("z").unwrap()[0] + 2.1).abs() < 1e-12);
+        assert!((lit.floats("cylindrical_radius").unwrap()[0] - 3.15).abs() < 1e-12);
+        assert!((lit.floats("z").unwrap()[0] + 2.15).abs() < 1e-12);
         assert!(log.line_map(900.0.angstrom(), 950.0.angstrom()).is_err());
 
         assert_eq!(
@@ -203,5 +206,21 @@ mod tests {
             ["line", "star", "escape"]
         );
         assert!(log.packet(3).is_err());
+    }
+
+    #[test]
+    fn line_light_is_what_a_line_emitted_whatever_absorbed_it() {
+        let firsts = [("emission", Some(7)), ("bound_free", Some(7)), ("line", None), ("emission", None)];
+        let (mut events, mut lines) = (Vec::new(), Vec::new());
+        for (packet, (event, line)) in (0..).zip(firsts) {
+            events.push((packet, event, [1.5 + packet as f64, 0.0, 0.0], 6565.0));
+            events.push((packet, "escape", [10.0, 0.0, 0.0], 6565.0));
+            lines.extend([line; 2]);
+        }
+        let log = Interactions::new(log(&events).optional_count("line_out", lines));
+        let map = log.line_map(6500.0.angstrom(), 6600.0.angstrom()).unwrap();
+        let radii = map.floats("mean_radius").unwrap().into_iter().filter(|radius| radius.is_finite());
+        assert_eq!(Vec::from_iter(radii.map(|radius| (10.0 * radius).round())), [15.0, 25.0]);
+        assert!(map.metadata("windlight.warnings").unwrap().contains("amounts to 2 packets"));
     }
 }

@@ -29,6 +29,7 @@ mod interactions;
 mod observers;
 mod overlay;
 mod pixels;
+mod ring_map;
 mod run;
 mod running;
 mod series;
@@ -42,8 +43,8 @@ mod tabulate;
 
 pub use image::Image;
 pub use interactions::Interactions;
-pub(crate) use interactions::RingMap;
 pub use observers::Observers;
+pub(crate) use ring_map::{FEWEST_FOR_MAP, RingMap, effective_packets};
 pub use run::Run;
 pub use series::Series;
 pub(crate) use series_run::SeriesPlan;

@@ -59,7 +59,7 @@ impl Run {
     pub fn spectrum(&self) -> Spectrum {
         let (table, all) = (self.always("spectrum"), self.correlations());
         let correlations = [0, 1].map(|part| all.slice(part * table.rows(), table.rows()));
-        Spectrum::correlated(table, correlations)
+        Spectrum::correlated(table, correlations).with_contributions(self.contributions())
     }
 
     fn correlations(&self) -> Correlations {
@@ -76,7 +76,7 @@ impl Run {
 
     /// The spectrum of one observer, counted from 0 in the order that they were added.
     pub fn observer(&self, observer: usize) -> Result<Spectrum> {
-        self.observers()?.spectrum(observer)
+        Ok(self.observers()?.spectrum(observer)?.with_contributions(self.contributions()))
     }
 
     /// The escaping packets binned by direction.

@@ -45,6 +45,8 @@ pub struct Spectrum {
     /// One for each of [`CORRELATED`].
     correlations: Box<[Correlations; 2]>,
     pub(crate) observed: Option<Observed>,
+    /// That table of its run, from which its plot names the lines.
+    pub(crate) contributions: Option<Box<Table>>,
 }
 
 view_of_table!(Spectrum);
@@ -126,7 +128,7 @@ impl Spectrum {
     }
 
     pub(super) fn correlated(table: Table, correlations: [Correlations; 2]) -> Self {
-        Self { table, correlations: correlations.into(), observed: None }
+        Self { table, correlations: correlations.into(), observed: None, contributions: None }
     }
 
     /// A spectrum with the correlations of the sum of independent ones.
@@ -137,6 +139,10 @@ impl Spectrum {
             Correlations::of_independent(&parts.clone().filter_map(own).collect::<Vec<_>>())
         };
         Self::correlated(table, [0, 1].map(of_column))
+    }
+
+    pub(super) fn with_contributions(self, contributions: Table) -> Self {
+        Self { contributions: Some(contributions.into()), ..self }
     }
 
     /// The same bins with other columns.

@@ -293,7 +293,7 @@ macro_rules! quantities {
 }
 
 quantities! {
-    /// A length or a vacuum wavelength: `cm`, `m`, `km`, `Rsun`, `Rstar`, `A` or `nm`.
+    /// A length or a vacuum wavelength: `cm`, `m`, `km`, `Rsun`, `Rstar`, `A`, `nm` or `um`.
     Length, "length":
         cm ["cm"] 1.0,
         m ["m"] 1e2,
@@ -301,7 +301,8 @@ quantities! {
         rsun ["Rsun", "R_sun", "Rsol", "R☉"] SOLAR_RADIUS,
         rstar ["Rstar", "R_star", "R*"] STELLAR_RADIUS,
         angstrom ["A", "Å", "AA", "Angstrom"] ANGSTROM,
-        nm ["nm"] 1e-7;
+        nm ["nm"] 1e-7,
+        micron ["um", "µm", "micron"] 1e-4;
     /// A speed: `km/s`, `m/s` or `cm/s`.
     Speed, "speed":
         km_per_s ["km/s", "kms-1"] 1e5,
@@ -343,7 +344,9 @@ impl Length {
 
     /// The length in Å, exactly as given if that was its unit.
     pub(crate) fn angstroms(self) -> f64 {
-        self.value * (Self::UNITS[self.unit].1 / ANGSTROM)
+        // Microns go by way of nm, since stored checkpoints hold a window that was rounded so.
+        let Self { value, unit } = if self.unit == 1.micron().unit { (1e3 * self.value).nm() } else { self };
+        value * (Self::UNITS[unit].1 / ANGSTROM)
     }
 }
 
@@ -367,6 +370,9 @@ mod tests {
             assert!((text.parse::<Luminosity>().unwrap().cgs() / 7.656e33 - 1.0).abs() < 1e-15, "{text}");
         }
         assert_eq!("150 nm".parse::<Length>().unwrap().cgs(), 150.0 * 1e-7);
+        let infrared = "9.7 µm".parse::<Length>().unwrap();
+        assert_eq!(infrared.to_string(), "9.7 um");
+        assert_eq!(infrared.angstroms(), (9.7 * convert("um", "nm").unwrap()).nm().angstroms());
         assert_eq!("1548.2 Å".parse::<Length>().unwrap().angstroms(), 1548.2);
         assert_eq!("10 Rstar".parse::<Length>().unwrap().beside_star(3.0), 30.0);
     }

@@ -182,3 +182,63 @@ fn the_warnings_of_a_run_name_methods_and_leave_the_names_of_files_alone() {
     ];
     assert_says(contents(&printed, "text/plain")[0], &methods, &keys);
 }
+
+fn hydrogen_and_helium() -> Simulation {
+    let simulation = wind().grid(Grid::auto()).unwrap().composition(Composition::metallicity(0.0));
+    simulation.populations(Populations::Nebular).line_interaction(LineInteraction::SourceFunction).quiet()
+}
+
+#[test]
+fn a_window_in_microns_is_drawn_in_them_with_its_lines_named() {
+    let simulation = hydrogen_and_helium().window(3.98.micron(), 4.12.micron(), 30).packets(4000);
+    let run = simulation.run().unwrap();
+    for plot in [run.plot(), run.spectrum().normalise().unwrap().plot(), run.contributions().plot()] {
+        assert_says(
+            &plot.svg().unwrap(),
+            &["Vacuum wavelength (µm)", "> 4.10 <", "Brα"],
+            &["wavelength (Å)"],
+        );
+    }
+}
+
+#[test]
+fn a_wide_window_is_logarithmic_and_also_drawn_over_the_star() {
+    let drawn = |max: windlight::Length| {
+        let simulation = simulation().window(1500.0.angstrom(), max, 20).spacing(Spacing::Log);
+        simulation.run().unwrap().plot().svg().unwrap()
+    };
+    assert_says(&drawn(100.0.micron()), &["> 10³⁰ <", "Over the star"], &[]);
+    assert_says(&drawn(1600.0.angstrom()), &["(10³⁶ erg/(s Å))"], &["Over the star"]);
+}
+
+#[test]
+fn a_line_map_holds_the_light_that_is_born_in_the_line() {
+    let (min, max) = (6520.8.angstrom(), 6608.4.angstrom());
+    let simulation = hydrogen_and_helium().window(min, max, 10).method(Method::Packets);
+    let run = simulation.packets(20_000).log_packets(20_000).run().unwrap();
+    let map = run.interactions().line_map(min, max).unwrap();
+    let mapped: f64 = map.floats("energy").unwrap().iter().sum();
+    let parts = run.contributions();
+    let rows = parts.texts("interaction").unwrap().into_iter().zip(parts.floats("luminosity").unwrap());
+    let from_lines: f64 = rows.filter(|row| row.0 == "line").map(|row| 8.76 * row.1).sum();
+    // The map also has the line light that electrons scatter, at a Thomson depth of a few tenths.
+    assert!((1.0..1.5).contains(&(mapped / from_lines)), "{mapped} {from_lines}");
+    assert_says(&map.plot().svg().unwrap(), &["per R*³"], &["Too few"]);
+}
+
+#[test]
+fn the_speed_at_the_edge_of_a_wind_is_not_called_its_terminal_velocity() {
+    let printed = printed_by(|| {
+        let clumpy = Model::clumpy(star(), 1).terminal_velocity(1900.0.km_per_s()).resolution([32, 8]);
+        clumpy.evcxr_display();
+        clumpy.laterally_averaged().unwrap().evcxr_display();
+    });
+    let [law, table] = contents(&printed, "text/plain")[..] else { panic!("{printed}") };
+    assert_says(law, &["v∞ 1900 km/s", "km/s on average"], &[]);
+    assert_says(table, &["km/s on average"], &["v∞"]);
+    for card in [law, table] {
+        let speed: f64 = card.split("3 R*, at ").nth(1).unwrap().split(' ').next().unwrap().parse().unwrap();
+        // The β law has 1273 km/s there, and waves lie on top of it.
+        assert!((speed / 1273.0 - 1.0).abs() < 0.2, "{speed}");
+    }
+}

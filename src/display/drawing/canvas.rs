@@ -9,6 +9,7 @@ use plotters::style::register_font;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
 use super::Ink;
+use super::colour::on_dark_ground;
 use super::palette::indexed;
 use crate::error::{Error, Result};
 
@@ -37,14 +38,15 @@ pub(super) enum CanvasShape {
     Line(Vec<Point>, Ink),
     /// A polygon with its opacity.
     Area(Vec<Point>, RGBColor, f64),
-    /// A dot with its radius.
-    Dot(Point, f64, RGBColor),
+    /// Dots with their radius.
+    Dots(Vec<Point>, f64, RGBColor),
     /// One line of text with its size. The point is half way up the letters.
     Text(String, Point, f64, Anchor),
     Raster(Raster),
 }
 
-/// A block of whole pixels, in rows from the top, as indices into at most 256 colours.
+/// A block of whole pixels, in rows from the top, as indices into at most 256 colours. The last colour
+/// stands for the ground.
 pub(super) struct Raster {
     pub corner: Point,
     pub width: usize,
@@ -52,7 +54,7 @@ pub(super) struct Raster {
     pub colours: Vec<RGBColor>,
 }
 
-/// A picture on a white ground, which keeps it readable on a dark page.
+/// A picture on a ground of its own, which keeps it readable on any page.
 pub(super) struct Canvas {
     size: [f64; 2],
     shapes: Vec<CanvasShape>,
@@ -93,17 +95,24 @@ impl Canvas {
         advance(text) * size
     }
 
-    pub fn svg(&self) -> Result<String> {
+    /// The picture on white. If it is `themed`, it takes a dark ground in a page whose theme is dark.
+    pub fn svg(&self, themed: bool) -> Result<String> {
         let (width, height) = (self.size[0], self.size[1]);
         let (right, bottom) = fine(self.size);
         let mut svg = format!(
             "<svg xmlns=\"http://www.w3.org/2000/svg\" width=\"{width}\" height=\"{height}\" viewBox=\"0 0 {right} {bottom}\" \
              stroke-linejoin=\"round\">\n<rect width=\"{right}\" height=\"{bottom}\" fill=\"#fff\"/>\n"
         );
+        if themed {
+            svg += &self.dark_style();
+        }
         // plotters has no dashes or embedded images, so each shape is drawn alone and then amended.
         for shape in &self.shapes {
             if let CanvasShape::Raster(raster) = shape {
                 svg += &raster.svg()?;
+                continue;
+            } else if let CanvasShape::Dots(points, radius, colour) = shape {
+                svg += &dots_svg(points, *radius, *colour);
                 continue;
             }
             let mut document = String::new();
@@ -120,6 +129,26 @@ impl Canvas {
             };
         }
         Ok(svg + "</svg>\n")
+    }
+
+    /// The colours for a dark page. A browser tells an image the colour scheme of the page around it.
+    fn dark_style(&self) -> String {
+        let mut colours = vec![Ink::BLACK.colour];
+        for shape in &self.shapes {
+            if let CanvasShape::Line(_, Ink { colour, .. })
+            | CanvasShape::Area(_, colour, _)
+            | CanvasShape::Dots(_, _, colour) = shape
+                && !colours.contains(colour)
+            {
+                colours.push(*colour);
+            }
+        }
+        let rule = |colour: RGBColor| {
+            let [own, dark] = [colour, on_dark_ground(colour)].map(hexadecimal);
+            format!("[fill='{own}']{{fill:{dark}}}[stroke='{own}']{{stroke:{dark}}}")
+        };
+        let rules: String = colours.into_iter().map(rule).collect();
+        format!("<style>@media (prefers-color-scheme:dark){{rect{{fill:#111}}{rules}}}</style>\n")
     }
 
     /// The picture at 1.5 times its size, smoothed by averaging blocks of 2 × 2 finer pixels.
@@ -143,9 +172,9 @@ impl Canvas {
         }
         if small {
             let (indices, palette) = indexed(&smooth);
-            return encode_png(width / 2, height / 2, &indices, Some(palette));
+            return encode_png([width / 2, height / 2], &indices, Some(palette), None);
         }
-        encode_png(width / 2, height / 2, &smooth, None)
+        encode_png([width / 2, height / 2], &smooth, None, None)
     }
 }
 
@@ -156,7 +185,9 @@ impl Raster {
 
     fn svg(&self) -> Result<String> {
         let palette = self.colours.iter().flat_map(|colour| [colour.0, colour.1, colour.2]).collect();
-        let png = BASE64.encode(encode_png(self.width, self.height(), &self.pixels, Some(palette))?);
+        let opacities = self.colours.iter().skip(1).map(|_| 255).chain([0]).collect();
+        let png = encode_png([self.width, self.height()], &self.pixels, Some(palette), Some(opacities))?;
+        let png = BASE64.encode(png);
         let ((x, y), (width, height)) = (fine(self.corner), fine([self.width as f64, self.height() as f64]));
         Ok(format!(
             "<image x=\"{x}\" y=\"{y}\" width=\"{width}\" height=\"{height}\" style=\"image-rendering:pixelated\" \
@@ -165,13 +196,33 @@ impl Raster {
     }
 }
 
-fn encode_png(width: usize, height: usize, pixels: &[u8], palette: Option<Vec<u8>>) -> Result<Vec<u8>> {
+/// A colour as plotters writes it.
+fn hexadecimal(RGBColor(red, green, blue): RGBColor) -> String {
+    format!("#{red:02X}{green:02X}{blue:02X}")
+}
+
+/// Dots as strokes of no length with round ends, which take a sixth of the room of circles.
+fn dots_svg(points: &[Point], radius: f64, colour: RGBColor) -> String {
+    let path: String = points.iter().copied().map(fine).map(|(x, y)| format!("M{x} {y}h0")).collect();
+    let (colour, width) = (hexadecimal(colour), (2.0 * FINE * radius).round());
+    format!("<path stroke=\"{colour}\" stroke-width=\"{width}\" stroke-linecap=\"round\" d=\"{path}\"/>\n")
+}
+
+fn encode_png(
+    [width, height]: [usize; 2],
+    pixels: &[u8],
+    palette: Option<Vec<u8>>,
+    opacities: Option<Vec<u8>>,
+) -> Result<Vec<u8>> {
     let mut bytes = Vec::new();
     let mut encoder = png::Encoder::new(&mut bytes, width as u32, height as u32);
     encoder.set_color(if palette.is_some() { png::ColorType::Indexed } else { png::ColorType::Rgb });
     encoder.set_filter(png::Filter::Up);
     if let Some(palette) = palette {
         encoder.set_palette(palette);
+    }
+    if let Some(opacities) = opacities {
+        encoder.set_trns(opacities);
     }
     let mut writer = encoder.write_header().map_err(Error::internal)?;
     writer.write_image_data(pixels).and_then(|()| writer.finish()).map_err(Error::internal)?;
@@ -198,9 +249,9 @@ fn draw_vector(backend: &mut impl DrawingBackend, shape: &CanvasShape) -> Result
         CanvasShape::Area(points, colour, opacity) => {
             backend.fill_polygon(points.iter().copied().map(fine), &colour.mix(*opacity).filled())
         }
-        CanvasShape::Dot(at, radius, colour) => {
+        CanvasShape::Dots(points, radius, colour) => points.iter().try_for_each(|at| {
             backend.draw_circle(fine(*at), (FINE * radius) as u32, &colour.filled(), true)
-        }
+        }),
         CanvasShape::Text(text, at, size, anchor) => {
             let (side, turn) = match anchor {
                 Anchor::Start => (HPos::Left, FontTransform::None),

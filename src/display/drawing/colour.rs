@@ -60,6 +60,24 @@ impl Ink {
     }
 }
 
+/// What takes the place of a colour on a dark ground: greys are turned round, and dark hues made lighter.
+pub(super) fn on_dark_ground(colour @ RGBColor(red, green, blue): RGBColor) -> RGBColor {
+    /// The least brightness, out of 255, that stands out from the ground.
+    const DIMMEST: f64 = 125.0;
+    if red == green && green == blue {
+        // White is drawn only over maps, whose colours stay.
+        let grey = if red == u8::MAX { red } else { (u8::MAX - red).saturating_add(24) };
+        return RGBColor(grey, grey, grey);
+    }
+    let brightness = 0.3 * f64::from(red) + 0.59 * f64::from(green) + 0.11 * f64::from(blue);
+    if brightness >= DIMMEST {
+        return colour;
+    }
+    let white = (DIMMEST - brightness) / (255.0 - brightness);
+    let lighter = |channel: u8| (f64::from(channel) * (1.0 - white) + 255.0 * white) as u8;
+    RGBColor(lighter(red), lighter(green), lighter(blue))
+}
+
 /// The colours of a map, from low values to high.
 #[derive(Clone, Copy, PartialEq)]
 pub(crate) enum Ramp {

@@ -3,6 +3,7 @@
 use super::axis::{AxisScale, AxisTicks, PlotAxis};
 use super::canvas::{Anchor, Canvas, CanvasShape, Point};
 use super::frame::PlotFrame;
+use super::markers::MarkerStyle;
 use super::panel::{Mark, PlotSeries};
 use super::{Ink, Panel, Plot};
 
@@ -62,8 +63,10 @@ impl<'a> Placed<'a> {
             .len()
             .checked_sub(MAX_LEGEND_ENTRIES + 1)
             .map(|more| (None, format!("and {} more", more + 1)));
+        let every = MarkerStyle::of(self.panel, self.scales).every;
+        let thinned = (every > 1).then(|| (None, format!("1 in {every} points is drawn")));
         let (mut entries, mut offset, mut lines) = (Vec::new(), f64::INFINITY, 0.0);
-        for (series, label) in shown.chain(more) {
+        for (series, label) in shown.chain(more).chain(thinned) {
             let length = SWATCH + ruler.width_of(&label, TEXT).min(LONGEST_LABEL);
             if offset + length > width {
                 (offset, lines) = (0.0, lines + 1.0);
@@ -161,10 +164,8 @@ fn draw_panel(panel: &Panel, frame: &PlotFrame, canvas: &mut Canvas) {
     }
     let (layers, others): (Vec<_>, Vec<_>) =
         panel.series.iter().partition(|series| series.mark == Mark::Layer);
-    let markers: usize =
-        others.iter().filter(|series| series.mark == Mark::Markers).map(|series| series.x.len()).sum();
-    let radius = if markers > 200 { 1.7 } else { 3.4 };
-    layers.into_iter().rev().chain(others).for_each(|series| series.draw(frame, radius, canvas));
+    let markers = MarkerStyle::of(panel, frame.scales);
+    layers.into_iter().rev().chain(others).for_each(|series| series.draw(frame, markers, canvas));
     draw_notes(panel, frame, canvas);
     draw_border(frame, canvas);
     draw_level_axis(&x, frame, canvas);
@@ -173,6 +174,13 @@ fn draw_panel(panel: &Panel, frame: &PlotFrame, canvas: &mut Canvas) {
         let bar = PlotFrame { left: frame.left + frame.width + PAD, width: BAR_WIDTH, ..*frame };
         canvas.add(CanvasShape::Raster(map.bar_raster(&bar)));
         draw_border(&bar, canvas);
+        for (end, colour) in [0.0, 1.0].into_iter().zip(map.clipped_ends()) {
+            let Some(colour) = colour else { continue };
+            let [middle, base] = bar.at(0.5, end);
+            let corners = [bar.at(0.0, end), [middle, base + PAD * (1.0 - 2.0 * end)], bar.at(1.0, end)];
+            canvas.add(CanvasShape::Area(corners.into(), colour, 1.0));
+            canvas.line(&corners, Ink::BLACK.thin());
+        }
         draw_upright_axis(&map.bar.ticks(map.scale(), (bar.height / 28.0).min(8.0)), &bar, 1.0, canvas);
     }
 }
@@ -226,8 +234,8 @@ fn draw_heading(placed: &Placed<'_>, frame: &PlotFrame, canvas: &mut Canvas) {
         let Some(&PlotSeries { mark, ink, .. }) = series else { continue };
         let end = x + SWATCH - 5.0;
         canvas.add(match mark {
-            Mark::Line => CanvasShape::Line(vec![[x, y], [end, y]], ink),
-            Mark::Markers => CanvasShape::Dot([end - 6.0, y], 3.4, ink.colour),
+            Mark::Line | Mark::Bars => CanvasShape::Line(vec![[x, y], [end, y]], ink),
+            Mark::Markers => CanvasShape::Dots(vec![[end - 6.0, y]], 3.4, ink.colour),
             Mark::Band | Mark::Layer => CanvasShape::Area(
                 vec![[x, y - 5.0], [end, y - 5.0], [end, y + 5.0], [x, y + 5.0]],
                 ink.colour,

@@ -1,5 +1,7 @@
 //! Values on a grid, as colours.
 
+use plotters::style::RGBColor;
+
 use super::axis::{AxisScale, PlotAxis};
 use super::canvas::Raster;
 use super::frame::PlotFrame;
@@ -8,7 +10,7 @@ use super::{Ink, Ramp};
 /// The number of shades in a map. One more index is the colour of a missing value.
 const SHADES: u8 = 255;
 
-/// Values in rectangular cells, with a colour bar. A cell with NaN is left white.
+/// Values in rectangular cells, with a colour bar. A cell with NaN is left blank.
 #[derive(Clone)]
 pub(crate) struct Map {
     pub(super) edges: [Vec<f64>; 2],
@@ -55,7 +57,7 @@ impl Map {
         self
     }
 
-    /// The values at the ends of the bar. Those beyond get the colour of the end.
+    /// The values at the ends of the bar. Those beyond get the colour of the end, which then has an arrowhead.
     pub(crate) fn range(mut self, min: f64, max: f64) -> Self {
         self.bar.range = Some([min, max]);
         self
@@ -74,6 +76,17 @@ impl Map {
 
     pub(super) fn scale(&self) -> AxisScale {
         self.bar.scale(&mut self.values.iter().copied(), 0.0)
+    }
+
+    /// The colour of the low and of the high end of the bar, if there are values beyond it.
+    pub(super) fn clipped_ends(&self) -> [Option<RGBColor>; 2] {
+        let (scale, shade) = (self.scale(), 1.0 / f64::from(SHADES));
+        let (low, high) = (scale.value(-shade), scale.value(1.0 + shade));
+        let finite = || self.values.iter().filter(|value| value.is_finite());
+        [
+            finite().any(|value| *value < low).then(|| self.ramp.at(0.0)),
+            finite().any(|value| *value > high).then(|| self.ramp.at(1.0)),
+        ]
     }
 
     /// The map at the resolution of the frame. A pixel that covers several cells shows their mean.
@@ -135,5 +148,14 @@ mod tests {
         let scales = Panel::new("", "").map(map.clone()).scales();
         let raster = map.raster(&PlotFrame { left: 0.0, top: 0.0, width: 4.0, height: 2.0, scales });
         assert_eq!(raster.pixels, [254, 254, SHADES, SHADES, 0, 0, 127, 127]);
+    }
+
+    #[test]
+    fn only_an_end_that_hides_values_is_marked() {
+        let map = Map::new("", vec![0.0, 1.0, 2.0, 3.0], vec![0.0, 1.0], vec![1.0, 1e3, f64::NAN]).log();
+        let marked = |map: Map| map.clipped_ends().map(|end| end.is_some());
+        assert_eq!(marked(map.clone().range(1.0, 10.0)), [false, true]);
+        assert_eq!(marked(map.clone().range(10.0, 1e3)), [true, false]);
+        assert_eq!(marked(map), [false, false]);
     }
 }

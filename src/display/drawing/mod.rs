@@ -9,6 +9,7 @@ mod colour;
 mod frame;
 mod layout;
 mod map;
+mod markers;
 mod palette;
 mod panel;
 mod plot;

@@ -8,6 +8,8 @@ use super::{Ink, Map};
 pub(super) enum Mark {
     Line,
     Markers,
+    /// Error bars: lines that stay lines in a scatter plot.
+    Bars,
     /// The translucent area from `y` to `upper`.
     Band,
     /// The opaque area from `y` to `upper`, behind the layers that were added before it.
@@ -45,6 +47,11 @@ pub(crate) struct Panel {
     pub(super) equal_axes: bool,
     pub(super) short: bool,
     pub(super) is_blank: bool,
+    pub(super) is_apart: bool,
+    /// The range of y reaches no lower than this, unless it is given.
+    y_floor: Option<f64>,
+    /// Values that the range of y holds, unless it is given.
+    y_held: Vec<f64>,
 }
 
 /// The corners of a histogram, as x and y.
@@ -69,6 +76,11 @@ impl Panel {
 
     pub(crate) fn title(self, title: &str) -> Self {
         Self { title: title.into(), ..self }
+    }
+
+    /// The title, or else that of y.
+    pub(super) fn name(&self) -> &str {
+        if self.title.is_empty() { &self.y.title } else { &self.title }
     }
 
     pub(crate) fn x_title(mut self, title: &str) -> Self {
@@ -116,6 +128,21 @@ impl Panel {
         self
     }
 
+    /// Keeps values below `floor` from stretching the range of y.
+    pub(crate) fn y_floor(self, floor: f64) -> Self {
+        Self { y_floor: Some(floor), ..self }
+    }
+
+    /// Makes the range of y hold these values, so that rounding is not magnified into a curve.
+    pub(crate) fn y_holds(self, values: &[f64]) -> Self {
+        Self { y_held: values.into(), ..self }
+    }
+
+    /// Says that x is another quantity than in the first panel, so that a plot's `x_range` passes it by.
+    pub(crate) fn apart(self) -> Self {
+        Self { is_apart: true, ..self }
+    }
+
     /// Gives a unit of x and a unit of y the same length.
     pub(crate) fn equal_axes(self) -> Self {
         Self { equal_axes: true, ..self }
@@ -154,6 +181,19 @@ impl Panel {
     /// The band of `y` ± `errors`, to go under a [`line`](Self::line).
     pub(crate) fn errors(self, label: &str, x: &[f64], y: &[f64], errors: &[f64], ink: Ink) -> Self {
         self.band(label, x, &shifted(y, errors, -1.0), &shifted(y, errors, 1.0), ink)
+    }
+
+    /// Bars of ± `errors` along x and along y, to go under [`markers`](Self::markers). Either may be empty.
+    pub(crate) fn error_bars(self, x: &[f64], y: &[f64], errors: [&[f64]; 2], ink: Ink) -> Self {
+        let (points, gap) = (|| x.iter().zip(y), (f64::NAN, f64::NAN));
+        let level = points().zip(errors[0]).map(|((&x, &y), error)| [(x - error, y), (x + error, y), gap]);
+        let upright = points().zip(errors[1]).map(|((&x, &y), error)| [(x, y - error), (x, y + error), gap]);
+        // On a logarithmic axis one end may be missing, so a bar passes through its point.
+        let halves = level
+            .chain(upright)
+            .flat_map(|[from, to, gap]| [from, (from.0.midpoint(to.0), from.1.midpoint(to.1)), to, gap]);
+        let (x, y): (Vec<_>, Vec<_>) = halves.unzip();
+        self.with("", Mark::Bars, ink.thin(), [&x, &y, &[]])
     }
 
     /// The band of `values` ± `errors`, to go under [`steps`](Self::steps).
@@ -214,7 +254,8 @@ impl Panel {
             .flat_map(|series| series.x.iter().zip(&series.y).chain(series.x.iter().zip(&series.upper)));
         let visible =
             points.filter(|point| (-1e-9..=1.0 + 1e-9).contains(&x.fraction(*point.0))).map(|point| *point.1);
-        let y = self.y.scale(&mut visible.chain(self.rules.iter().copied()), 0.04);
+        let visible = visible.map(|y| self.y_floor.filter(|floor| y > 0.0 && y < *floor).unwrap_or(y));
+        let y = self.y.scale(&mut visible.chain(self.rules.iter().chain(&self.y_held).copied()), 0.04);
         if self.notes.is_empty() || self.y.range.is_some() {
             return [x, y];
         }

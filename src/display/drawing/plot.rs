@@ -56,8 +56,8 @@ impl Plot {
         }
         let mut names: Vec<&str> = Vec::new();
         for panel in &self.panels {
-            let name = if panel.title.is_empty() { &panel.y.title } else { &panel.title };
-            if !name.is_empty() && !names.contains(&name.as_str()) {
+            let name = panel.name();
+            if !name.is_empty() && !names.contains(&name) {
                 names.push(name);
             }
         }
@@ -90,29 +90,63 @@ impl Plot {
         Self { width, panel_height, ..self }
     }
 
-    /// Makes x logarithmic in every panel. Values that are not positive are left out.
+    /// Makes x logarithmic in every panel that shares it. Values that are not positive are left out.
     pub fn log_x(self) -> Self {
-        Self { panels: self.panels.into_iter().map(Panel::log_x).collect(), ..self }
+        self.with_shared_x(&Panel::log_x)
     }
 
-    /// Makes y logarithmic in the first panel. Values that are not positive are left out.
+    /// Makes y logarithmic in the first panel, and in those that share it. Values that are not positive are left out.
     pub fn log_y(self) -> Self {
-        self.with_first(Panel::log_y)
+        self.with_shared_y(&Panel::log_y)
     }
 
-    /// Shows x from `min` to `max` in every panel, in the unit of the axis.
+    /// Shows x from `min` to `max` in every panel that shares it, in the unit of the axis.
     pub fn x_range(self, min: f64, max: f64) -> Self {
-        Self { panels: self.panels.into_iter().map(|panel| panel.x_range(min, max)).collect(), ..self }
+        self.with_shared_x(&|panel| panel.x_range(min, max))
     }
 
-    /// Shows y from `min` to `max` in the first panel, in the unit of the axis.
+    /// Shows y from `min` to `max` in the first panel and in those that share it, such as the other maps
+    /// of a slice, in the unit of the axis.
     pub fn y_range(self, min: f64, max: f64) -> Self {
-        self.with_first(|panel| panel.y_range(min, max))
+        self.with_shared_y(&|panel| panel.y_range(min, max))
     }
 
     /// Draws the points of the first panel without the lines that join them, as a scatter plot.
     pub fn scatter(self) -> Self {
         self.with_first(Panel::unjoined)
+    }
+
+    /// Keeps the panels whose titles hold one of these `words`, such as `"Temperature"`, `"C"` or `"He II"`,
+    /// and draws them larger.
+    pub fn select(self, words: &[&str]) -> Result<Self> {
+        ensure!(!words.is_empty(), "there is no panel to select; give a word from the title of at least one");
+        let mut panels = Vec::new();
+        for word in words {
+            let is_named = |panel: &&Panel| format!(" {} ", panel.name()).contains(&format!(" {word} "));
+            let count = panels.len();
+            panels.extend(self.panels.iter().filter(is_named).cloned());
+            if panels.len() == count {
+                let names: Vec<_> = self.panels.iter().map(Panel::name).collect();
+                bail!("no panel has \"{word}\" in its title; the panels are: {}", names.join(", "));
+            }
+        }
+        Ok(Self { columns: self.columns.min(2), panel_height: self.panel_height.max(240.0), panels, ..self })
+    }
+
+    fn with_shared_x(self, change: &dyn Fn(Panel) -> Panel) -> Self {
+        let changed = |panel: Panel| if panel.is_apart { panel } else { change(panel) };
+        Self { panels: self.panels.into_iter().map(changed).collect(), ..self }
+    }
+
+    /// Changes the first panel, and those that are also views of space or have the same title on y.
+    fn with_shared_y(self, change: &dyn Fn(Panel) -> Panel) -> Self {
+        let Some(first) = self.panels.first() else { return self };
+        let (is_view, title) = (first.equal_axes, first.y.title.clone());
+        let changed = |(index, panel): (usize, Panel)| {
+            let is_shared = (is_view && panel.equal_axes) || (!title.is_empty() && panel.y.title == title);
+            if index == 0 || is_shared { change(panel) } else { panel }
+        };
+        Self { panels: self.panels.into_iter().enumerate().map(changed).collect(), ..self }
     }
 
     fn with_first(mut self, change: impl FnOnce(Panel) -> Panel) -> Self {
@@ -124,7 +158,12 @@ impl Plot {
 
     /// The plot as an SVG document. Long series are thinned to what the pixels can show.
     pub fn svg(&self) -> Result<String> {
-        guarded(|| self.canvas().svg())
+        guarded(|| self.canvas().svg(false))
+    }
+
+    /// The same for a notebook, whose light or dark theme it follows.
+    pub(crate) fn themed_svg(&self) -> Result<String> {
+        guarded(|| self.canvas().svg(true))
     }
 
     /// The plot as the bytes of a PNG file, at 1.5 times its size.

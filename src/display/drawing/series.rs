@@ -1,23 +1,22 @@
 //! Data as shapes: cut to the frame, and thinned to what its pixels can show.
 
-use std::collections::HashSet;
-
 use super::canvas::{Canvas, CanvasShape, Point};
 use super::frame::PlotFrame;
+use super::markers::MarkerStyle;
 use super::panel::{Mark, PlotSeries};
 
-/// The most markers in one series, and the most corners in one line, that a picture holds.
-const MAX_MARKERS: usize = 1500;
+/// The most pieces and corners of one line that a picture holds.
+const MAX_PIECES: usize = 1500;
 const MAX_CORNERS: usize = 8000;
 
 impl PlotSeries {
-    /// Draws the series, with markers of `radius` pixels if it has them.
-    pub(super) fn draw(&self, frame: &PlotFrame, radius: f64, canvas: &mut Canvas) {
+    pub(super) fn draw(&self, frame: &PlotFrame, markers: MarkerStyle, canvas: &mut Canvas) {
         let points = self.x.iter().zip(&self.y).map(|(&x, &y)| frame.place(x, y));
         match self.mark {
-            Mark::Line => self.draw_line(points.collect(), frame, canvas),
+            Mark::Line | Mark::Bars => self.draw_line(points.collect(), frame, canvas),
             Mark::Markers => {
-                self.draw_markers(points.filter(|&point| frame.contains(point)).collect(), radius, canvas)
+                let points = markers.sample(points.filter(|&point| frame.contains(point)).collect());
+                canvas.add(CanvasShape::Dots(points, markers.radius, self.ink.colour));
             }
             Mark::Band | Mark::Layer => self.draw_area(frame, canvas),
         }
@@ -38,21 +37,10 @@ impl PlotSeries {
         }
         let pieces: Vec<_> = pieces.iter().map(|piece| extremes(piece)).collect();
         let stride = pieces.iter().map(Vec::len).sum::<usize>().div_ceil(MAX_CORNERS).max(1);
-        for piece in pieces.iter().step_by(pieces.len().div_ceil(MAX_MARKERS).max(1)) {
+        for piece in pieces.iter().step_by(pieces.len().div_ceil(MAX_PIECES).max(1)) {
             let kept = piece.iter().step_by(stride).chain(piece.last().filter(|_| stride > 1));
             canvas.add(CanvasShape::Line(corners_only(kept.copied()), self.ink));
         }
-    }
-
-    fn draw_markers(&self, mut points: Vec<Point>, radius: f64, canvas: &mut Canvas) {
-        // One marker to a cell keeps the outliers, which a stride would lose.
-        let mut cell = 1.0;
-        while points.len() > MAX_MARKERS {
-            let mut taken = HashSet::new();
-            points.retain(|point| taken.insert(point.map(|pixel| (pixel / cell) as i32)));
-            cell *= 1.4;
-        }
-        points.into_iter().for_each(|point| canvas.add(CanvasShape::Dot(point, radius, self.ink.colour)));
     }
 
     fn draw_area(&self, frame: &PlotFrame, canvas: &mut Canvas) {
@@ -79,7 +67,7 @@ impl PlotSeries {
         });
         let is_drawn = |column: &[Point; 2]| column.as_flattened().iter().all(|pixel| pixel.is_finite());
         for piece in
-            columns.split(|column| !is_drawn(column)).filter(|piece| piece.len() > 1).take(MAX_MARKERS)
+            columns.split(|column| !is_drawn(column)).filter(|piece| piece.len() > 1).take(MAX_PIECES)
         {
             let envelope = |group: &[[Point; 2]]| match group {
                 [] | [_] | [_, _] => group.to_vec(),

@@ -11,8 +11,8 @@ use crate::warning::{Audience, Warning};
 /// A title, then facts, warnings, plots and rows in the order that they are added.
 ///
 /// It is written as HTML and as plain text, and its first plot also as PNG, for the viewers and
-/// exporters that take no HTML. All text is escaped. Only plots set their colours, so the rest
-/// follows the notebook's theme.
+/// exporters that take no HTML. All text is escaped. The HTML and its plots follow the
+/// notebook's theme.
 #[must_use]
 #[derive(Default)]
 pub(crate) struct Card {
@@ -127,7 +127,7 @@ impl Card {
 
     /// The plot as an image, which notebooks keep even where they strip inline SVG.
     pub(crate) fn plot(mut self, plot: &Plot) -> Self {
-        let svg = match plot.svg() {
+        let svg = match plot.themed_svg() {
             Ok(svg) => BASE64.encode(svg),
             Err(error) => return self.error(&error),
         };
