@@ -18,7 +18,17 @@ impl Run {
 
     pub(crate) fn save_in(&self, folder: &OutputFolder) -> Result<()> {
         let mut plots = vec![("spectrum".to_string(), self.plot())];
-        for name in ["observers", "directions", "contributions", "cells", "levels", "chi", "convergence"] {
+        for name in [
+            "observers",
+            "light_curve",
+            "dynamic_spectrum",
+            "directions",
+            "contributions",
+            "cells",
+            "levels",
+            "chi",
+            "convergence",
+        ] {
             if let Some(table) = self.table(name).ok().filter(|table| table.rows() > 0) {
                 plots.push((name.into(), table.plot()));
             }

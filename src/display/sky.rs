@@ -1,10 +1,8 @@
-//! How images and dynamic spectra are drawn.
+//! How images are drawn.
 
-use super::axes::spectral_title;
-use super::{Ink, Map, Panel, Plot, Ramp, edges_around, label};
-use crate::error::Result;
-use crate::results::{Image, doppler_velocity};
-use crate::tables::{Table, brief_number};
+use super::axes::SpectralAxis;
+use super::{Ink, Map, Panel, Plot, edges_around, label};
+use crate::results::Image;
 
 /// The most maps in one plot, and the most in one row.
 const MOST_MAPS: usize = 12;
@@ -35,23 +33,26 @@ impl Image {
             [only] => vec![only - 0.5 * self.pixel_size(), only + 0.5 * self.pixel_size()],
             _ => edges_around(axis),
         });
+        let (radius, unit) = self.mas_per_stellar_radius().map_or((1.0, "R*"), |mas| (mas, "mas"));
+        let [x, y] = [x, y].map(|edges| Vec::from_iter(edges.into_iter().map(|edge| edge * radius)));
+        let (west, north) = (&format!("West ({unit})"), &format!("North ({unit})"));
         let bar = label("Light per pixel", self.unit("luminosity").unwrap_or_default());
         let panel = |(index, group): (usize, &Image)| {
             let map = Map::new(&bar, x.clone(), y.clone(), group.values("luminosity"))
                 .log()
                 .range(faintest, brightest);
-            let x = if index + columns >= maps { "West (R*)" } else { "" };
-            let y = if index % columns == 0 { "North (R*)" } else { "" };
+            let x = if index + columns >= maps { west } else { "" };
+            let y = if index % columns == 0 { north } else { "" };
             let map = map.with_bar(index % columns == columns - 1);
-            Panel::new(x, y).title(&group.band()).equal_axes().map(map).circle(1.0, Ink::WHITE.thin())
+            Panel::new(x, y).title(&group.band()).equal_axes().map(map).circle(radius, Ink::WHITE.thin())
         };
         let title = format!("Image of observer {}", self.observer());
         let mut panels: Vec<Panel> = groups.iter().enumerate().map(panel).collect();
         let contrast = if let [only] = &groups[..] { only.contrast() } else { None };
         let Some(contrast) = contrast else { return Plot::new(&title, panels).columns(columns) };
-        let panel = Panel::new("West (R*)", "").title("Over the mean at each radius").equal_axes();
+        let panel = Panel::new(west, "").title("Over the mean at each radius").equal_axes();
         let map = Map::new("", x, y, contrast).without_outliers();
-        panels.push(panel.map(map).circle(1.0, Ink::BLACK.thin()));
+        panels.push(panel.map(map).circle(radius, Ink::BLACK.thin()));
         Plot::new(&title, panels).columns(2).size(860, 300)
     }
 
@@ -93,10 +94,9 @@ impl Image {
     /// The range of the channels, in words.
     fn band(&self) -> String {
         let ends = [self.edges[0], self.edges[self.channels()]];
-        let (ends, unit) = match self.rest_wavelength() {
-            Some(rest) => (ends.map(|end| doppler_velocity(end, rest)), "km/s"),
-            None => (ends, "Å"),
-        };
+        let axis = SpectralAxis::of(self);
+        let (ends, unit) =
+            (ends.map(|end| axis.position(end)), axis.rest.map_or(axis.unit.symbol, |_| "km/s"));
         let decimals = (1.0 - (ends[1] - ends[0]).log10().floor()).clamp(0.0, 6.0) as usize;
         format!("{:.decimals$} to {:.decimals$} {unit}", ends[0], ends[1]).replace('-', "−")
     }
@@ -114,40 +114,4 @@ fn noise_floor(images: &[Image]) -> f64 {
         pixels.filter(|pixel| pixel.0 > 0.0).map(|(light, error)| error / light * error).collect();
     packets.sort_by(f64::total_cmp);
     packets.get(packets.len() / 2).map_or(0.0, |median| 4.0 * median)
-}
-
-/// The residuals of a ring of observers as a greyscale, with dark for more absorption, over the mean profile.
-pub(super) fn dynamic_spectrum(table: &Table) -> Result<Plot> {
-    let (phases, flux, residual) = (table.floats("phase")?, table.floats("flux")?, table.floats("residual")?);
-    let bins = table.floats("observer")?.chunk_by(|a, b| a == b).next().map_or(1, <[f64]>::len);
-    let edges = edges_around(&table.slice(0, bins).floats("velocity")?);
-    let number = |key| table.metadata_number(key);
-
-    // Phase is periodic, so the last row is repeated below the first, and the first above the last.
-    let rows: Vec<_> = phases.iter().copied().step_by(bins).zip(residual.chunks(bins)).collect();
-    let turned =
-        |row: Option<&(f64, &[f64])>, turn: f64| row.map(|&(phase, values)| (phase + turn, values.to_vec()));
-    let inner = rows.iter().filter_map(|row| turned(Some(row), 0.0));
-    let (phases, values): (Vec<_>, Vec<_>) =
-        turned(rows.last(), -1.0).into_iter().chain(inner).chain(turned(rows.first(), 1.0)).unzip();
-    let reach = residual.iter().fold(0.0, |reach: f64, value| reach.max(value.abs()));
-    let map = Map::new("Flux − mean profile", edges.clone(), edges_around(&phases), values.concat());
-    let grey =
-        Panel::new("", "Rotational phase").map(map.ramp(Ramp::Grey).range(-reach, reach)).y_range(0.0, 1.0);
-
-    let over_ring = |pick: fn(f64, f64) -> f64| -> Vec<f64> {
-        (0..bins).map(|bin| flux.iter().skip(bin).step_by(bins).copied().fold(f64::NAN, pick)).collect()
-    };
-    let (lowest, highest) = (over_ring(f64::min), over_ring(f64::max));
-    let middle: Vec<_> = lowest.iter().zip(&highest).map(|(low, high)| 0.5 * (low + high)).collect();
-    let half: Vec<_> = lowest.iter().zip(&highest).map(|(low, high)| 0.5 * (high - low)).collect();
-    let mean: Vec<_> =
-        flux.iter().zip(&residual).take(bins).map(|(flux, residual)| flux - residual).collect();
-    let profile = Panel::new(&spectral_title(number("windlight.rest_wavelength")), "Normalised flux")
-        .short()
-        .rule(1.0)
-        .step_errors("range over phase", &edges, &middle, &half, Ink::nth(0))
-        .steps("mean", &edges, &mean, Ink::nth(0));
-    let seen = number("windlight.inclination").map(|angle| format!(" at i = {}°", brief_number(angle)));
-    Ok(Plot::new(&format!("Dynamic spectrum{}", seen.unwrap_or_default()), vec![grey, profile]))
 }

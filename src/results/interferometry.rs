@@ -55,7 +55,7 @@ impl Image {
 
     /// An empty table of this observer, with a warning if the frame misses some of the light.
     fn measurements(&self, name: &str) -> Table {
-        let table = Table::new(name).meta("windlight.observer", self.observer());
+        let table = Table::new(name).with_metadata_of(self).meta("windlight.observer", self.observer());
         if self.outside_frame <= MOST_OUTSIDE {
             return table;
         }

@@ -58,6 +58,7 @@ impl Run {
     /// The escaping spectrum, averaged over all directions.
     pub fn spectrum(&self) -> Spectrum {
         Spectrum::of_run(self.always("spectrum"), self.table(correlations::TABLE).ok())
+            .with_contributions(self.contributions())
     }
 
     fn correlations(&self) -> Correlations {
@@ -74,7 +75,7 @@ impl Run {
 
     /// The spectrum of one observer, counted from 0 in the order that they were added.
     pub fn observer(&self, observer: usize) -> Result<Spectrum> {
-        self.observers()?.spectrum(observer)
+        Ok(self.observers()?.spectrum(observer)?.with_contributions(self.contributions()))
     }
 
     /// The luminosity, equivalent width and polarisation of the whole window at each rotational phase.

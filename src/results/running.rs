@@ -22,19 +22,20 @@ impl Outcome {
     /// The `tables` of the tallies, with what follows from them: the emergent continuum, the light curve and fluxes.
     fn completed(&self, mut tables: Vec<Table>) -> Result<Vec<Table>> {
         let line_free = match &self.emergent_continuum {
-            Some(EmergentContinuum::OfRunWithoutLines(other)) => all_spectra(&other.tables()),
+            Some(EmergentContinuum::RunWithoutLines(other)) => all_spectra(&other.tables()),
             _ => Vec::new(),
         };
-        if let Some(source) = &self.emergent_continuum {
+        let source =
+            self.emergent_continuum.as_ref().filter(|it| !matches!(it, EmergentContinuum::Failed(_)));
+        if let Some(source) = source {
             let own = all_spectra(&tables);
             let continuum = |index: usize| match source {
-                EmergentContinuum::OfStar => Ok(own[index]
+                EmergentContinuum::Star => Ok(own[index]
                     .continuum()?
                     .into_iter()
                     .map(|value| Estimate { value, error: 0.0 })
                     .collect()),
-                EmergentContinuum::OfThisRun => own[index].smoothed(),
-                EmergentContinuum::OfRunWithoutLines(_) => line_free[index].smoothed(),
+                _ => line_free.get(index).unwrap_or(&own[index]).smoothed(),
             };
             let continua = (0..own.len()).map(continuum).collect::<Result<Vec<Vec<Estimate>>>>()?;
             for (name, rows) in [("spectrum", &continua[..1]), ("observers", &continua[1..])] {

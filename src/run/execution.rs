@@ -49,10 +49,12 @@ pub(crate) struct Outcome {
 #[derive(Clone)]
 pub(crate) enum EmergentContinuum {
     /// The wind has no continuum opacity.
-    OfStar,
+    Star,
     /// No line bears on the window.
-    OfThisRun,
-    OfRunWithoutLines(Arc<Outcome>),
+    ThisRun,
+    RunWithoutLines(Arc<Outcome>),
+    /// That run was not possible.
+    Failed(Error),
 }
 
 impl Outcome {
@@ -178,18 +180,22 @@ impl Outcome {
         }
         (self.totals, self.state) = (totals, state);
         if self.simulation.settings.spectrum.emergent_continuum != Some(false) {
-            let medium = &self.transport.medium;
-            let line_free =
-                medium.plasma.has_continuum().then(|| medium.without_lines(&self.instruments.window));
-            self.emergent_continuum = Some(match line_free {
-                None => EmergentContinuum::OfStar,
-                Some(None) => EmergentContinuum::OfThisRun,
-                Some(Some(medium)) => {
-                    EmergentContinuum::OfRunWithoutLines(self.line_free(medium, driver)?.into())
-                }
-            });
+            // A finished spectrum is not given up for its continuum.
+            self.emergent_continuum =
+                Some(self.continuum_source(driver).unwrap_or_else(EmergentContinuum::Failed));
         }
         Ok(self)
+    }
+
+    fn continuum_source(&self, driver: &Driver) -> Result<EmergentContinuum> {
+        let medium = &self.transport.medium;
+        if !medium.plasma.has_continuum() {
+            return Ok(EmergentContinuum::Star);
+        }
+        Ok(match medium.without_lines(&self.instruments.window) {
+            None => EmergentContinuum::ThisRun,
+            Some(medium) => EmergentContinuum::RunWithoutLines(self.line_free(medium, driver)?.into()),
+        })
     }
 
     /// A shorter run of the spectrum and the observers in a `medium` without lines. It keeps no checkpoint.
@@ -240,7 +246,7 @@ impl Outcome {
 
     pub fn transport_seconds(&self) -> f64 {
         match &self.emergent_continuum {
-            Some(EmergentContinuum::OfRunWithoutLines(other)) => self.state.seconds + other.state.seconds,
+            Some(EmergentContinuum::RunWithoutLines(other)) => self.state.seconds + other.state.seconds,
             _ => self.state.seconds,
         }
     }

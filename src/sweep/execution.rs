@@ -14,7 +14,7 @@ use super::outcome::Sweep;
 use super::plan::Sweeper;
 use super::store::FinishedModel;
 use crate::error::{Error, Result};
-use crate::machine::{in_parallel, say};
+use crate::machine::{in_parallel, say, say_progress};
 use crate::run::{Document, Ranks, Simulation};
 
 // These change only the cost.
@@ -89,7 +89,9 @@ impl Sweeper {
         execution.run(&Vec::from_iter(of_others))?;
         let outcomes = Vec::from_iter(std::mem::take(&mut execution.attempts().outcomes).into_values());
         let sweep = Sweep::gather(self, document, execution.inputs.clone(), &outcomes)?;
-        sweep.warnings().iter().for_each(|warning| execution.say(&format!("warning: {warning}")));
+        if !execution.is_quiet {
+            sweep.warnings().iter().for_each(|warning| say(&format!("warning: {warning}")));
+        }
         Ok(Some(sweep))
     }
 }
@@ -101,7 +103,7 @@ impl Execution<'_> {
 
     fn say(&self, line: &str) {
         if !self.is_quiet {
-            say(line);
+            say_progress(line);
         }
     }
 

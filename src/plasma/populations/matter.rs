@@ -302,7 +302,9 @@ impl Matter {
         let atoms = ion.atoms_per_gram * wind.density(cell) * clumping_factor(wind, cell);
         let saha = parent * state.electron_density() * saha_volume(state.h_over_kt());
         let departure = (fraction.ln() - saha.ln() - ion.edges[level].frequency * state.h_over_kt()).exp();
-        let departure = if ground * saha > 0.0 { departure } else { f64::NAN };
+        // Fractions are stored in single precision, which loses its digits below this.
+        let is_known = ground.min(parent) >= f64::from(f32::MIN_POSITIVE);
+        let departure = if is_known && saha > 0.0 { departure } else { f64::NAN };
         (atoms * ion.data.levels[level].weight * fraction, departure)
     }
 

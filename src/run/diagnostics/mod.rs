@@ -14,7 +14,7 @@ mod photosphere;
 mod radial_survey;
 mod xrays;
 
-use super::execution::Outcome;
+use super::execution::{EmergentContinuum, Outcome};
 use crate::transport::Fate;
 use crate::warning::Warning;
 
@@ -30,6 +30,7 @@ const CHECKS: &[fn(&Outcome, &mut Vec<Warning>)] = &[
     overrides::check_impact,
     overrides::check_reemission,
     check_stalled_packets,
+    check_emergent_continuum,
     iterations::check,
     noise::check,
 ];
@@ -46,6 +47,12 @@ fn check_window(run: &Outcome, warnings: &mut Vec<Warning>) {
     }
     if medium.plasma.has_built_in_atoms() {
         warnings.extend(run.simulation.settings.composition.missing_lines([window.min, window.max]));
+    }
+}
+
+fn check_emergent_continuum(run: &Outcome, warnings: &mut Vec<Warning>) {
+    if let Some(EmergentContinuum::Failed(cause)) = &run.emergent_continuum {
+        warnings.push(warning!("the spectra lack their emergent continuum, whose run failed: {cause}"));
     }
 }
 
