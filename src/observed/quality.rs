@@ -138,8 +138,11 @@ impl SpectrumArrays<'_> {
             unused.extend(applied.err().map(|cause| not_used("a mask", array, &cause)));
         }
         for (index, array) in self.arrays.iter().enumerate().filter(|(_, array)| array.count == count) {
+            // Columns that have only their numbers for names get a warning of their own.
+            let is_unnamed = array.name.parse::<usize>().is_ok();
             let is_known = names.iter().any(|name| name.index == index) || own.contains(&array.name.as_str());
-            let values = if is_known || is_exposure(&array.name) { None } else { (array.decode)().ok() };
+            let values =
+                if is_known || is_unnamed || is_exposure(&array.name) { None } else { (array.decode)().ok() };
             let has = |values: &[f64], wanted: f64| values.iter().filter(|value| **value == wanted).count();
             if values.is_some_and(|all| {
                 (1..count).contains(&has(&all, 1.0)) && has(&all, 0.0) + has(&all, 1.0) == count

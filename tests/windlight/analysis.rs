@@ -202,5 +202,8 @@ fn the_command_compares_a_wind_with_its_lateral_average_and_validates_its_grid()
         Vec::from_iter(column(&table("slices"), "velocity_error").into_iter().filter(|it| it.is_finite()));
     // The wind fills the circle of 3 R* but for the star.
     assert!((errors.len() as f64 / 9e4 - 8.0 * PI / 36.0).abs() < 0.005);
-    assert!(errors.iter().all(|error| *error < 0.1) && folder.path().join("check/slices.png").exists());
+    assert!(
+        errors.iter().sum::<f64>() < 0.02 * errors.len() as f64
+            && folder.path().join("check/slices.png").exists()
+    );
 }

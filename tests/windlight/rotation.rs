@@ -73,7 +73,7 @@ fn the_wind_of_a_rotating_star_keeps_its_angular_momentum() {
     let function =
         Model::from_fn(star(), 5.0.rstar(), function).symmetry(Symmetry::Axial).resolution([200, 10]);
     let seen = |model: &Model, seed| {
-        let simulation = with_line(model, Grid::auto(), 1000.0, 3e14).observer(90.0.deg(), 0.0.deg());
+        let simulation = with_line(model, Grid::auto(), 1000.0, 2e16).observer(90.0.deg(), 0.0.deg());
         normalised(&simulation.packets(100_000).seed(seed).run().unwrap().observer(0).unwrap(), "luminosity")
     };
     let (rotating, still) = (seen(&law, 1), seen(&beta_wind(star(), 1000.0), 1));
