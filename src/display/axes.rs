@@ -10,6 +10,19 @@ use crate::units::Length;
 /// A continuum that varies by more than this factor is drawn on a logarithmic axis.
 pub(super) const STEEP: f64 = 30.0;
 
+/// A value of `[spectrum]` in the run file of a table.
+fn window_key<'a>(table: &'a Table, key: &str) -> Option<&'a str> {
+    let lines = table.metadata(RUN_FILE)?.lines().skip_while(|line| *line != "[spectrum]").skip(1);
+    let mut section = lines.take_while(|line| !line.starts_with('['));
+    section.find_map(|line| Some(line.strip_prefix(key)?.strip_prefix(" = ")?.trim_matches('"')))
+}
+
+/// The ends in Å of the window of a table's run, if that is one bin.
+pub(super) fn only_bin(table: &Table) -> Option<Vec<f64>> {
+    let end = |key| Some(window_key(table, key)?.parse::<Length>().ok()?.angstroms());
+    (window_key(table, "bins")? == "1").then_some(vec![end("min")?, end("max")?])
+}
+
 /// The unit in which wavelengths are shown. Tables hold them in Å.
 #[derive(Clone, Copy, PartialEq)]
 pub(super) struct WavelengthUnit {
@@ -23,11 +36,7 @@ impl WavelengthUnit {
 
     /// The unit that the start of the window has in the run file of a table, or else Å.
     pub fn of(table: &Table) -> Self {
-        let lines = table.metadata(RUN_FILE).unwrap_or_default().lines();
-        let mut section =
-            lines.skip_while(|line| *line != "[spectrum]").skip(1).take_while(|line| !line.starts_with('['));
-        let start = section.find_map(|line| line.strip_prefix("min = ")?.trim_matches('"').parse().ok());
-        start.map_or(Self::ANGSTROM, Self::of_length)
+        window_key(table, "min").and_then(|start| start.parse().ok()).map_or(Self::ANGSTROM, Self::of_length)
     }
 
     pub fn of_length(length: Length) -> Self {

@@ -73,6 +73,12 @@ struct ByObserver<'a> {
 
 impl<'a> ByObserver<'a> {
     fn of(table: &'a Table) -> Result<Self> {
+        if let Some(phases) = table.floats("phase").ok().filter(|all| all.iter().all(|it| it.is_finite())) {
+            let rows = Vec::from_iter(0..phases.len());
+            let named = |rows: &[usize]| (super::phases::angles(&table.slice(rows[0], 1)), rows.into());
+            let series = rows.chunk_by(|a, b| phases[*a] < phases[*b]).map(named).collect();
+            return Ok(Self { table, title: super::phases::PHASE, angles: phases, series });
+        }
         let (inclinations, azimuths) = (table.floats("inclination")?, table.floats("azimuth")?);
         let (title, angles, symbol, others) =
             match distinct(&azimuths).0.len() > distinct(&inclinations).0.len() {
@@ -88,7 +94,7 @@ impl<'a> ByObserver<'a> {
     }
 
     fn axes(&self, y: &str) -> Panel {
-        Panel::new("", y).whole_x()
+        if self.title == super::phases::PHASE { Panel::new("", y) } else { Panel::new("", y).whole_x() }
     }
 
     fn with_star(&self, mut panel: Panel) -> Result<Panel> {

@@ -1,12 +1,13 @@
 //! How a rotation is drawn: the light curve, the Q–U loop and the dynamic spectrum.
 
-use super::axes::SpectralAxis;
+use super::axes::{SpectralAxis, fitted_to};
 use super::{Ink, Map, Panel, Plot, Ramp, edges_around, label};
 use crate::error::Result;
 use crate::observed::quantile;
+use crate::results::Spectrum;
 use crate::tables::{Table, brief_number};
 
-const PHASE: &str = "Rotational phase";
+pub(super) const PHASE: &str = "Rotational phase";
 /// The greyscale spans at least this many errors to each side, so that noise stays pale.
 const LEAST_GREY_ERRORS: f64 = 10.0;
 /// The points in Q and U are joined into a loop if their rms distance from their mean is this many errors.
@@ -24,6 +25,16 @@ fn rotations(table: &Table) -> Result<Vec<Table>> {
         table.slice(start - rows.len(), rows.len())
     };
     Ok(rows.chunk_by(|a, b| a.0 < b.0 || a.1 == b.1).map(rotation).collect())
+}
+
+/// The inclination of a rotation, and its obliquity unless that is 0.
+pub(super) fn angles(rows: &Table) -> String {
+    let first = |column: &str| rows.slice(0, 1).floats(column).ok()?.pop();
+    let inclination = first("inclination").or_else(|| rows.metadata_number("windlight.inclination"));
+    let obliquity = first("obliquity")
+        .filter(|angle| *angle != 0.0)
+        .map(|angle| format!(", β = {}°", brief_number(angle)));
+    format!("i = {}°{}", brief_number(inclination.unwrap_or(f64::NAN)), obliquity.unwrap_or_default())
 }
 
 /// A column and its errors, times a factor.
@@ -46,29 +57,26 @@ fn is_loop(stokes: [&[Vec<f64>; 2]; 2]) -> bool {
 
 pub(super) fn light_curve(table: &Table) -> Result<Plot> {
     let by_phase = |title: &str| Panel::new(PHASE, title).x_range(-0.03, 1.03);
-    let mut panels = [
+    let rotations = rotations(table)?;
+    let mut panels = vec![
         by_phase("Luminosity over its mean"),
         by_phase(&label("Equivalent width", table.unit("equivalent_width")?)),
-        by_phase("Polarisation (%)").rule(0.0),
     ];
+    let stokes: &[&str] = if rotations.len() > 1 { &["Q/I (%)", "U/I (%)"] } else { &["Polarisation (%)"] };
+    panels.extend(stokes.iter().map(|title| by_phase(title).rule(0.0)));
     let mut plane = Panel::new("Q/I (%)", "U/I (%)").equal_axes().apart();
-    let rotations = rotations(table)?;
-    let name = |rows: &Table| {
-        let [i, beta] = ["inclination", "obliquity"].map(|it| rows.slice(0, 1).brief_texts(it).concat());
-        format!("i = {i}°, β = {beta}°")
-    };
     for (index, rows) in rotations.iter().enumerate() {
         let (phases, ink) = (rows.floats("phase")?, Ink::among(index, rotations.len()));
         let mean = rows.floats("luminosity")?.iter().sum::<f64>() / rows.rows() as f64;
         let (q, u) = (measured(rows, "stokes_q", 100.0)?, measured(rows, "stokes_u", 100.0)?);
-        let own = if rotations.len() > 1 { name(rows) } else { String::new() };
+        let own = if rotations.len() > 1 { angles(rows) } else { String::new() };
         let mut series = vec![
             (0, own.as_str(), measured(rows, "luminosity", mean.recip())?, ink),
             (1, "", measured(rows, "equivalent_width", 1.0)?, ink),
         ];
         match rotations.len() {
             1 => series.extend([(2, "Q/I", q.clone(), ink), (2, "U/I", u.clone(), Ink::nth(1))]),
-            _ => series.push((2, if index == 0 { "Q/I" } else { "" }, q.clone(), ink)),
+            _ => series.extend([(2, "", q.clone(), ink), (3, "", u.clone(), ink)]),
         }
         for (place, name, [values, errors], ink) in series {
             let panel = std::mem::take(&mut panels[place]).error_bars(&phases, &values, [&[], &errors], ink);
@@ -85,7 +93,7 @@ pub(super) fn light_curve(table: &Table) -> Result<Plot> {
             plane = plane.markers(name, &[q[0][phase]], &[u[0][phase]], mark);
         }
     }
-    let seen = if let [only] = &rotations[..] { format!(" at {}", name(only)) } else { String::new() };
+    let seen = if let [only] = &rotations[..] { format!(" at {}", angles(only)) } else { String::new() };
     let panels = panels.into_iter().chain([plane]).collect();
     Ok(Plot::new(&format!("One rotation{seen}"), panels).columns(2).size(900, 250))
 }
@@ -94,22 +102,13 @@ pub(super) fn light_curve(table: &Table) -> Result<Plot> {
 pub(super) fn dynamic_spectrum(table: &Table) -> Result<Plot> {
     let rings = rotations(table)?;
     let mut panels = [Vec::new(), Vec::new()];
-    let seen = |ring: &Table| {
-        let inclination = ring.floats("inclination").ok().map(|column| column[0]);
-        let inclination = inclination.or_else(|| ring.metadata_number("windlight.inclination"));
-        inclination.map(|angle| format!(" at i = {}°", brief_number(angle))).unwrap_or_default()
-    };
     for ring in rings.iter().take(MOST_RINGS) {
         let [grey, profile] = greyscale_and_mean(ring)?;
-        panels[0].push(if rings.len() > 1 {
-            grey.title(seen(ring).trim_start_matches(" at "))
-        } else {
-            grey
-        });
+        panels[0].push(if rings.len() > 1 { grey.title(&angles(ring)) } else { grey });
         panels[1].push(profile);
     }
     let title = match &rings[..] {
-        [only] => format!("Dynamic spectrum{}", seen(only)),
+        [only] => format!("Dynamic spectrum at {}", angles(only)),
         all if all.len() > MOST_RINGS => format!("The first {MOST_RINGS} of {} dynamic spectra", all.len()),
         _ => "Dynamic spectra".into(),
     };
@@ -124,7 +123,10 @@ pub(super) fn dynamic_spectrum(table: &Table) -> Result<Plot> {
 fn greyscale_and_mean(table: &Table) -> Result<[Panel; 2]> {
     let (phases, flux, residual) = (table.floats("phase")?, table.floats("flux")?, table.floats("residual")?);
     let bins = table.floats("observer")?.chunk_by(|a, b| a == b).next().map_or(1, <[f64]>::len);
-    let edges = edges_around(&SpectralAxis::of(table).positions(&table.slice(0, bins).floats("wavelength")?));
+    // The tables of earlier releases have only the centres of their bins.
+    let (row, axis) = (Spectrum::from_table(table.slice(0, bins)), SpectralAxis::of(table));
+    let edges =
+        axis.positions(&row.edges().or_else(|_| row.floats("wavelength").map(|at| edges_around(&at)))?);
 
     // Phase is periodic, so the last row is repeated below the first, and the first above the last.
     let rows: Vec<_> = phases.iter().copied().step_by(bins).zip(residual.chunks(bins)).collect();
@@ -146,10 +148,10 @@ fn greyscale_and_mean(table: &Table) -> Result<[Panel; 2]> {
     let half: Vec<_> = lowest.iter().zip(&highest).map(|(low, high)| 0.5 * (high - low)).collect();
     let mean: Vec<_> =
         flux.iter().zip(&residual).take(bins).map(|(flux, residual)| flux - residual).collect();
-    let profile = Panel::new(&SpectralAxis::of(table).title(), "Normalised flux")
+    let profile = Panel::new(&axis.title(), "Normalised flux")
         .short()
         .rule(1.0)
         .step_errors("range over phase", &edges, &middle, &half, Ink::nth(0))
         .steps("mean", &edges, &mean, Ink::nth(0));
-    Ok([grey, profile])
+    Ok([grey, profile].map(|panel| fitted_to(panel, &edges)))
 }

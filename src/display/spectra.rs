@@ -87,6 +87,9 @@ impl Spectrum {
 
     pub(super) fn direction(&self) -> Option<String> {
         let (inclination, azimuth) = self.viewing_angles()?;
+        if let Some(phase) = self.first("phase") {
+            return Some(format!("{}, phase {phase:.2}", super::phases::angles(self)));
+        }
         let [inclination, azimuth] = [inclination, azimuth].map(|angle| (10.0 * angle).round() / 10.0);
         Some(format!("i = {inclination}°, φ = {azimuth}°"))
     }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use super::axes::{STEEP, SpectralAxis, fitted_to};
+use super::axes::{STEEP, SpectralAxis, fitted_to, only_bin};
 use super::cells::{cells, chi};
 use super::levels::departures;
 use super::line_names::with_line_names;
@@ -102,7 +102,8 @@ fn contributions(table: &Table) -> Result<Plot> {
     let own = table.floats("wavelength")?;
     let (wavelengths, bins) = distinct(&[&own[..], &dark_bins(&distinct(&own).0)].concat());
     let (kinds, ions) = (table.texts("interaction")?, table.texts("ion")?);
-    let (mut light, edges) = (table.floats("luminosity")?, edges_around(&wavelengths));
+    let (mut light, edges) =
+        (table.floats("luminosity")?, only_bin(table).unwrap_or_else(|| edges_around(&wavelengths)));
     let mut total = vec![0.0; wavelengths.len()];
     bins.iter().zip(&light).for_each(|(&bin, light)| total[bin] += light);
     // A stack needs a linear axis, so across a steep continuum each bin is scaled to its own light.
@@ -146,7 +147,8 @@ fn contributions(table: &Table) -> Result<Plot> {
     }
     let axis = SpectralAxis::of(table);
     // The first edge is only a guess, which for logarithmic bins can fall below zero.
-    let edges: Vec<f64> = edges.iter().map(|edge| edge.max(0.5 * wavelengths[0])).collect();
+    let edges =
+        only_bin(table).unwrap_or_else(|| edges.iter().map(|edge| edge.max(0.5 * wavelengths[0])).collect());
     let places = axis.positions(&edges);
     let panel = fitted_to(Panel::new(&axis.title(), &y), &places).stack(&places, &parts);
     let panel =

@@ -114,7 +114,7 @@ impl OutputFolder {
         for name in tables.iter().map(|stem| format!("{}.parquet", stem.as_ref())) {
             if self.has(&name) && self.kind.own_table(&self.path.join(&name)).is_none() {
                 let cause = format!(
-                    "it is not known to be part of a {}: it holds something else, another program wrote it, or it is \
+                    "it is not known to be part of a {}: it holds another kind of result, another program wrote it, or it is \
                      damaged; move it, or save the results in another folder",
                     self.kind.name
                 );

@@ -4,13 +4,14 @@ use std::ops::Range;
 
 use super::Spectrum;
 use crate::error::Result;
-use crate::transport::Estimate;
+use crate::transport::{Estimate, Medium};
+use crate::units::constants::{ANGSTROM, LIGHT_SPEED};
 
-// These change the result, within its errors.
+// These change the result.
 
 /// The continuum over the star's is a straight line across at most this much of ln λ.
 const WIDEST_SEGMENT: f64 = 0.04;
-/// A segment is halved, as at a bound-free edge, if two lines lower its χ² by this much.
+/// A segment is halved, as at the edge of a metal's excited level, if two lines lower its χ² by this much.
 const HALVING_CHI_SQUARED: f64 = 16.0;
 /// A segment of fewer bins is not smoothed.
 const FEWEST_BINS: usize = 4;
@@ -60,14 +61,42 @@ fn segments(edges: &[f64], ratios: &[f64], errors: &[f64], bins: Range<usize>) -
     halves.into_iter().flat_map(|half| segments(edges, ratios, errors, half)).collect()
 }
 
+impl Medium {
+    /// The ranges of wavelength in Å over which the flow spreads the bound-free edges of H, He and all ground states.
+    pub(super) fn edge_ranges(&self) -> Vec<[f64; 2]> {
+        let (setup, mut ranges) = (&self.plasma.setup, Vec::new());
+        for ion in setup.species.ions.iter().filter(|_| setup.bound_free) {
+            let edges = ion.edges.iter().take(if ion.element <= 2 { usize::MAX } else { 1 });
+            let wavelengths =
+                edges.filter(|edge| edge.exists()).map(|edge| LIGHT_SPEED / ANGSTROM / edge.frequency);
+            // Electrons in an outflow shift it further to the red.
+            ranges.extend(
+                wavelengths
+                    .map(|at| [1.0 - self.spread(), 1.0 + 2.0 * self.spread()].map(|shift| at * shift)),
+            );
+        }
+        ranges
+    }
+}
+
 impl Spectrum {
     /// The luminosity of each bin of a spectrum that has no lines, with the noise of its neighbours averaged out.
-    pub(super) fn smoothed(&self) -> Result<Vec<Estimate>> {
+    ///
+    /// Bins in the `edge_ranges` stay as they are.
+    pub(super) fn smoothed(&self, edge_ranges: &[[f64; 2]]) -> Result<Vec<Estimate>> {
         let (star, values, errors) =
             (self.continuum()?, self.floats("luminosity")?, self.floats("luminosity_error")?);
         let [ratios, ratio_errors] = [&values, &errors]
             .map(|column| Vec::from_iter(column.iter().zip(&star).map(|(own, star)| own / star)));
-        let segments = segments(&self.edges()?, &ratios, &ratio_errors, 0..values.len());
+        let (edges, bins) = (self.edges()?, Vec::from_iter(0..values.len()));
+        let mut is_at_edge = vec![false; bins.len()];
+        for [blue, red] in edge_ranges {
+            let first = edges[1..].partition_point(|edge| edge < blue);
+            is_at_edge[first..edges[..bins.len()].partition_point(|edge| edge <= red).max(first)].fill(true);
+        }
+        let between_edges = bins.chunk_by(|a, b| !is_at_edge[*a] && !is_at_edge[*b]);
+        let cut = |bins: &[usize]| segments(&edges, &ratios, &ratio_errors, bins[0]..bins[0] + bins.len());
+        let segments = Vec::from_iter(between_edges.flat_map(cut));
         let of_means =
             self.errors_of_sums(&segments, &|at, bin| (star[bin] * segments[at].len() as f64).recip())?;
         let of_slopes = self.errors_of_sums(&segments, &|at, bin| {
@@ -97,7 +126,7 @@ mod tests {
     #[test]
     fn a_slope_is_kept_with_the_errors_of_a_fitted_line_and_an_edge_is_not_smoothed() {
         let sloping = spectrum(600, |at| 1.0 + 1e-3 * (at - 1550.0));
-        let (smooth, star) = (sloping.smoothed().unwrap(), sloping.floats("photosphere").unwrap());
+        let (smooth, star) = (sloping.smoothed(&[]).unwrap(), sloping.floats("photosphere").unwrap());
         let values = sloping.floats("luminosity").unwrap();
         assert!(smooth.iter().zip(&values).all(|(found, own)| (found.value / own - 1.0).abs() < 1e-9));
         // A line through N points has the error σ/√N in its middle, and twice that at its ends.
@@ -105,7 +134,13 @@ mod tests {
         assert!((end - 2.0).abs() < 0.01 && (middle - 1.0).abs() < 0.01, "{end} {middle}");
 
         let jump = spectrum(600, |at| if at < 1541.3 { 1.0 } else { 1.3 });
-        let pairs = jump.smoothed().unwrap().into_iter().zip(jump.floats("luminosity").unwrap());
+        let pairs = jump.smoothed(&[]).unwrap().into_iter().zip(jump.floats("luminosity").unwrap());
         assert!(pairs.into_iter().all(|(found, own)| (found.value / own - 1.0).abs() < 0.02));
+
+        // A jump that is lost in the noise must be known.
+        let weak = spectrum(600, |at| if at < 1541.3 { 1.0 } else { 1.004 });
+        let pairs =
+            weak.smoothed(&[[1541.0, 1542.0]]).unwrap().into_iter().zip(weak.floats("luminosity").unwrap());
+        assert!(pairs.into_iter().all(|(found, own)| (found.value / own - 1.0).abs() < 1e-9));
     }
 }

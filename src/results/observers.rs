@@ -126,6 +126,13 @@ impl Observers {
             .float("flux_error", "", joined.floats("luminosity_error")?)
             .float("residual", "", residual)
             .float("inclination", "deg", joined.floats("inclination")?)
+            .float(
+                "obliquity",
+                "deg",
+                joined.floats("obliquity").unwrap_or_else(|_| vec![0.0; joined.rows()]),
+            )
+            .float("wavelength_min", first.unit("wavelength")?, joined.floats("wavelength_min")?)
+            .float("wavelength_max", first.unit("wavelength")?, joined.floats("wavelength_max")?)
             .with_metadata_of(first)
             .meta(REST_WAVELENGTH, angstroms(line)?)
             .meta("windlight.inclination", first.first("inclination").unwrap_or_default()))

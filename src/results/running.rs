@@ -28,14 +28,14 @@ impl Outcome {
         let source =
             self.emergent_continuum.as_ref().filter(|it| !matches!(it, EmergentContinuum::Failed(_)));
         if let Some(source) = source {
-            let own = all_spectra(&tables);
+            let (own, edge_ranges) = (all_spectra(&tables), self.transport.medium.edge_ranges());
             let continuum = |index: usize| match source {
                 EmergentContinuum::Star => Ok(own[index]
                     .continuum()?
                     .into_iter()
                     .map(|value| Estimate { value, error: 0.0 })
                     .collect()),
-                _ => line_free.get(index).unwrap_or(&own[index]).smoothed(),
+                _ => line_free.get(index).unwrap_or(&own[index]).smoothed(&edge_ranges),
             };
             let continua = (0..own.len()).map(continuum).collect::<Result<Vec<Vec<Estimate>>>>()?;
             for (name, rows) in [("spectrum", &continua[..1]), ("observers", &continua[1..])] {

@@ -1,5 +1,6 @@
 //! A run file as a tree of values, in which keys can be replaced before it is read.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
 use toml::Value;
@@ -9,6 +10,7 @@ use super::run_file::{EXAMPLE, RunFile, explained, read_run_file};
 use super::simulation::Simulation;
 use super::spelling::tidied;
 use crate::error::{Error, Result, guarded};
+use crate::plasma::Composition;
 
 #[derive(Clone)]
 pub(crate) struct Document {
@@ -49,7 +51,20 @@ impl Document {
             .split_once('=')
             .ok_or_else(|| Error::input("write a key and its value, as in model.beta=2"))?;
         let key = DottedKey::new(key)?;
-        key.set(&mut self.values, &key.value(value)?)
+        self.assign(&key, &key.value(value)?)
+    }
+
+    /// Replaces or adds one key. One element's mass fraction joins the default composition, if there is no other.
+    pub fn assign(&mut self, key: &DottedKey, value: &Value) -> Result<()> {
+        let is_element = key.path[0] == "composition" && !key.path[1].eq_ignore_ascii_case("metallicity");
+        if is_element && self.values.get("composition").is_none() {
+            let fractions = BTreeMap::from(Composition::default()).into_iter();
+            self.insert(
+                "composition",
+                fractions.map(|(symbol, fraction)| (symbol, fraction.into())).collect(),
+            );
+        }
+        key.set(&mut self.values, value)
     }
 
     pub fn remove(&mut self, section: &str) -> Option<Value> {

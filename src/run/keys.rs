@@ -43,10 +43,13 @@ pub(crate) fn in_unit_of(value: &Value, like: &Value) -> Option<(f64, String)> {
         quantity_in_unit_of::<Angle>,
         quantity_in_unit_of::<Density>,
         quantity_in_unit_of::<Luminosity>,
-        quantity_in_unit_of::<Distance>,
     ];
     let found = match number(like) {
         Some(_) => (number(value)?, String::new()),
+        // A length may be in parsecs too, but is then written in another unit.
+        None if like.as_str()?.ends_with("pc") => {
+            quantity_in_unit_of::<Distance>(value.as_str()?, like.as_str()?)?
+        }
         None => kinds.iter().find_map(|kind| kind(value.as_str()?, like.as_str()?))?,
     };
     found.0.is_finite().then_some(found)
@@ -86,6 +89,7 @@ impl DottedKey {
             [section, symbol] if section == "composition" => {
                 *symbol = text.rsplit('.').next().unwrap_or_default().trim().into()
             }
+            [list] if list == "observers" || list == "lines" => {}
             [] | [_] => bail!("name its section too, as in \"model.beta\""),
             _ => {}
         }

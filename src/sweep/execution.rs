@@ -41,6 +41,8 @@ struct Execution<'a> {
     held: String,
     folder: &'a Path,
     is_quiet: bool,
+    /// Whether the other ranks have finished, and so have checked their own stored models.
+    is_gathering: bool,
     started: Instant,
     attempts: Mutex<Attempts>,
 }
@@ -63,12 +65,13 @@ impl Sweeper {
         let folder =
             self.checkpoint.as_deref().or(scratch.as_ref().map(|it| it.path())).unwrap_or(Path::new(""));
         std::fs::create_dir_all(folder).map_err(|cause| Error::io("write in", folder, cause))?;
-        let execution = Execution {
+        let mut execution = Execution {
             sweeper: self,
             inputs: &InputFiles::of(&document),
             held: format!("{:?}", self.base.as_ref().map(Simulation::fingerprint_in_memory)),
             folder,
             is_quiet: !ranks.is_first() || self.base.as_ref().is_some_and(|base| base.quiet),
+            is_gathering: false,
             started: Instant::now(),
             attempts: Mutex::new(Attempts { next_report: REPORT_GAPS[0], ..Attempts::default() }),
         };
@@ -85,6 +88,7 @@ impl Sweeper {
         if !ranks.is_first() {
             return Ok(None);
         }
+        execution.is_gathering = true;
         let of_others = groups.filter(|group| !execution.attempts().outcomes.contains_key(&group.start));
         execution.run(&Vec::from_iter(of_others))?;
         let outcomes = Vec::from_iter(std::mem::take(&mut execution.attempts().outcomes).into_values());
@@ -150,12 +154,13 @@ impl Execution<'_> {
     fn attempt(&self, model: usize, earlier: &mut Option<Simulation>, is_alone: bool) -> Result<()> {
         let mut outcome = self.sweeper.document_of(model).map(|document| (self.file_of(&document), document));
         if let Ok((file, document)) = &outcome {
-            match file.exists().then(|| FinishedModel::open(file)) {
-                Some(Ok(_)) => self.attempts().resumed += 1,
+            match file.exists().then(|| self.check_stored(file, document)) {
+                Some(Ok(())) => self.attempts().resumed += 1,
                 unusable => {
                     let partial = file.with_extension(format!("{model}.bin"));
                     if let Some(Err(cause)) = unusable {
                         self.say(&format!("model {model} is run again: {cause}"));
+                        let _ = std::fs::remove_file(file);
                     }
                     match self.results(document, earlier, &partial, is_alone) {
                         Ok(finished) => {
@@ -176,6 +181,16 @@ impl Execution<'_> {
                 attempts.outcomes.len(),
                 self.sweeper.count()
             ));
+        }
+        Ok(())
+    }
+
+    /// Says why the stored results of a model cannot be taken, if so.
+    fn check_stored(&self, file: &Path, document: &Document) -> Result<()> {
+        let stored = FinishedModel::open(file)?;
+        if !self.is_gathering && !self.inputs.checksums_for(document).is_empty() {
+            let gas = self.sweeper.variation(document)?.matter()?.setup.fingerprint;
+            ensure!(gas == stored.gas, "its wind or its atomic data have changed");
         }
         Ok(())
     }

@@ -14,6 +14,9 @@ const MAX_MODELS: f64 = 1e5;
 /// slowest, in this order, so that neighbouring models share as much of their set-up as they can.
 const SET_UP: [&str; 7] = ["star", "model", "grid", "composition", "ions", "lines", "physics"];
 
+/// The ends of the names of keys that hold whole numbers.
+const COUNTS: [&str; 8] = ["seed", "packets", "bins", "phases", "pixels", "channels", "cells", "iterations"];
+
 /// A swept key and its values.
 #[derive(Clone)]
 pub(super) struct SweptKey {
@@ -79,7 +82,9 @@ impl SweptKey {
         let numbers = values().map(|value| in_unit_of(value, &self.values[0]));
         if let Some(flags) = values().map(Value::as_bool).collect() {
             table.flag(name, rows(flags, indices))
-        } else if let Some(counts) = counts.collect::<Option<_>>().filter(|_| name.ends_with("seed")) {
+        } else if let Some(counts) =
+            counts.collect::<Option<_>>().filter(|_| COUNTS.iter().any(|count| name.ends_with(count)))
+        {
             table.count(name, rows(counts, indices))
         } else if let Some((numbers, units)) = numbers.collect::<Option<(Vec<f64>, Vec<String>)>>() {
             // astropy takes A for the ampere, and the tables give lengths in stellar radii no unit.
@@ -214,7 +219,8 @@ impl Sweeper {
     pub(super) fn document_of(&self, model: usize) -> Result<Document> {
         let mut document = self.document()?.clone();
         for (key, value) in self.values(model) {
-            key.set(&mut document.values, value)
+            document
+                .assign(key, value)
                 .map_err(|error| error.at(format!("the swept key \"{}\"", key.text)))?;
         }
         Ok(document)

@@ -18,6 +18,8 @@ const HEADING: &[u8] = b"windlight sweep model 1\n";
 pub(super) struct FinishedModel {
     /// How many corrections of the physics its release had.
     corrections: usize,
+    /// A hash of the wind and the atomic data, which may come from files that the run file does not name.
+    pub gas: u64,
     pub warnings: Vec<String>,
     /// Each by its name, in Arrow's IPC format.
     tables: Vec<(String, Vec<u8>)>,
@@ -28,7 +30,8 @@ impl FinishedModel {
         let log = (run.interactions().rows() > 0).then(|| run.interactions().table()).transpose()?;
         let stored = |table: &Table| Ok((table.name().into(), table.to_bytes()?));
         let tables = run.tables.iter().chain(&log).map(stored).collect::<Result<_>>()?;
-        Ok(Self { corrections: correction_texts().len(), warnings: run.warnings().into(), tables })
+        let gas = run.live.as_ref().map_or(0, |live| live.transport.medium.plasma.setup.fingerprint);
+        Ok(Self { corrections: correction_texts().len(), gas, warnings: run.warnings().into(), tables })
     }
 
     pub fn tables(&self) -> Result<Vec<Table>> {

@@ -71,6 +71,11 @@ impl Bins {
         past * self.per_unit
     }
 
+    /// Whether the bins are linear, and the first spans more than a factor of 2 in wavelength.
+    pub fn has_wide_linear_bins(&self) -> bool {
+        self.spacing == Spacing::Linear && self.at(1.0) > 2.0 * self.min
+    }
+
     /// The bins per unit of ln λ.
     #[inline]
     pub fn resolution(&self, wavelength: f64) -> f64 {

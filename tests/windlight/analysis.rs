@@ -207,3 +207,13 @@ fn the_command_compares_a_wind_with_its_lateral_average_and_validates_its_grid()
             && folder.path().join("check/slices.png").exists()
     );
 }
+
+#[test]
+fn a_linear_bin_of_several_decades_holds_the_light_of_its_blue_end() {
+    let empty = with_line(&beta_wind(star(), 1000.0), Grid::auto(), 1000.0, 0.0);
+    for (end, bins) in [(10.0.cm(), 50), (1.0.micron(), 1)] {
+        let spectrum = empty.window(1000.0.angstrom(), end, bins).packets(50_000).run().unwrap().spectrum();
+        let (value, error) = normalised(&spectrum, "luminosity")[0];
+        assert!((value - 1.0).abs() < 4.0 * error && error < 0.01, "{value} {error}");
+    }
+}

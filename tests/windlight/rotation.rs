@@ -80,6 +80,9 @@ fn the_wind_of_a_rotating_star_keeps_its_angular_momentum() {
     assert_consistent(&rotating, &seen(&function, 2));
     assert!(rotating.iter().zip(still).any(|(a, b)| (a.0 - b.0).abs() > 6.0 * a.1.hypot(b.1)));
 
+    let oblique = with_line(&law, Grid::auto(), 1000.0, 0.0).observer_phases(60.0.deg(), 30.0.deg(), 2);
+    let warnings = oblique.packets(1000).run().unwrap().warnings().join("\n");
+    assert!(warnings.contains("star.rotation_speed turns the wind about the model's z axis"), "{warnings}");
     let table = Model::from_frame(star().rotation_speed(400.0.km_per_s()), &law.table().unwrap().frame());
     assert!(table.warnings().unwrap()[0].starts_with("star.rotation_speed is not used"));
 }

@@ -151,3 +151,40 @@ fn mistakes_in_a_sweep_or_in_set_are_named_before_any_work() {
         assert!(output.status.code() == Some(2) && message.contains(expected), "{arguments}: {message}");
     }
 }
+
+#[test]
+fn a_sweep_runs_a_model_again_if_a_file_that_its_atomic_data_lead_to_has_changed() {
+    let project = project();
+    let folder = &project.path().join("grid");
+    two_level_atom(folder);
+    fs::write(folder.join("master.dat"), "atom.dat\n").unwrap();
+    let more = "[composition]\nC = 1\n[physics]\natomic_data = master.dat\n[sweep]\nmodel.mass_loss_rate = [\"1e-8 Msun/yr\"]\n";
+    fs::write(folder.join("atom.toml"), format!("{RUN_FILE}{more}")).unwrap();
+    succeed(windlight(folder, "sweep atom.toml --out out"));
+    assert!(succeed(windlight(folder, "sweep atom.toml --out out --resume")).contains("were taken"));
+    let changed = fs::read_to_string(folder.join("atom.dat")).unwrap().replace(" 0.2 ", " 0.1 ");
+    fs::write(folder.join("atom.dat"), changed).unwrap();
+    assert!(
+        succeed(windlight(folder, "sweep atom.toml --out out --resume")).contains("atomic data have changed")
+    );
+}
+
+#[test]
+fn swept_values_keep_their_kind_and_an_element_joins_the_default_composition() {
+    let project = project();
+    let sweep = "[sweep]\nspectrum.distance = [\"1 kpc\", \"330 pc\"]\nspectrum.bins = [4]\ncomposition.C = [1e-4]\n\
+        observers = [[{ inclination = \"10 deg\" }, { inclination = \"20 deg\" }]]\n";
+    fs::write(project.path().join("grid/kinds.toml"), format!("{RUN_FILE}{sweep}")).unwrap();
+    succeed(windlight(
+        project.path(),
+        "sweep grid/kinds.toml --out out --set model.mass_loss_rate=1e-6Msun/yr",
+    ));
+    let (summary, cells) =
+        (table(&project.path().join("out"), "summary"), table(&project.path().join("out"), "cells"));
+    assert_eq!(
+        (summary.unit("spectrum.distance").unwrap(), column(&summary, "spectrum.distance")),
+        ("kpc", vec![1.0, 0.33])
+    );
+    assert!(summary.arrow().column_by_name("spectrum.bins").unwrap().data_type().is_integer());
+    assert!(column(&cells, "H_II")[0] > 0.9 && table(&project.path().join("out"), "observers").rows() == 16);
+}

@@ -77,6 +77,9 @@ pub(super) const CORRECTIONS: &[Correction] = &[
             plasma.gas.is_some() && uses_rates || has_inner_shells
         },
     ),
+    ("the blue end of a very wide linear bin now gets its packets", |run, _| {
+        run.instruments.window.has_wide_linear_bins()
+    }),
 ];
 
 /// The texts of all corrections, the oldest first.

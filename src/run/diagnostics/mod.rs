@@ -29,6 +29,7 @@ const CHECKS: &[fn(&Outcome, &mut Vec<Warning>)] = &[
     flow::check,
     overrides::check_impact,
     overrides::check_reemission,
+    overrides::check_rotation_axis,
     check_stalled_packets,
     check_emergent_continuum,
     iterations::check,

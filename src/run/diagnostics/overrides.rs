@@ -40,3 +40,14 @@ pub(super) fn check_reemission(run: &Outcome, warnings: &mut Vec<Warning>) {
     let key = "physics.reemission";
     warnings.push(warning!("{} has no effect, because {}; {}", Key(key), cause, LeaveOut(key)));
 }
+
+pub(super) fn check_rotation_axis(run: &Outcome, warnings: &mut Vec<Warning>) {
+    let (wind, observers) = (&run.simulation.grid.wind, &run.simulation.settings.observers);
+    let is_oblique =
+        observers.iter().any(|it| it.obliquity.is_some_and(|angle| angle.cgs().sin().abs() > 1e-6));
+    if is_oblique && wind.radial_law().is_some() && wind.law().is_none() {
+        let finding =
+            "turns the wind about the model's z axis, which the obliquity tilts from the axis of rotation";
+        warnings.push(warning!("{} {finding}; leave one of them out", Key("star.rotation_speed")));
+    }
+}

@@ -35,7 +35,14 @@ impl LaunchMargin {
     /// root of the probability of reaching them, which minimises the variance.
     pub fn importance(&self, window: &Bins, wavelength: f64) -> f64 {
         let nearest = wavelength.clamp(window.min, window.max);
-        let inside = if window.spacing == Spacing::Log { nearest.recip() } else { 1.0 };
+        let inside = match window.spacing {
+            Spacing::Log => nearest.recip(),
+            // Nearly all the light of such a bin may be at its blue end, so half of the packets are even in ln λ.
+            _ if window.has_wide_linear_bins() => {
+                1.0 + (window.max - window.min) / (window.max / window.min).ln() / nearest
+            }
+            _ => 1.0,
+        };
         let needed = (nearest / wavelength).ln();
         if needed == 0.0 {
             return inside;
