@@ -69,6 +69,7 @@ UNITS = {
     "images": {"wavelength": u.AA, "luminosity": LIGHT},
     "interactions": {"x": u.cm, "wavelength_in": u.AA, "energy": u.erg / u.s, "tau": u.one},
     "summary": {"transport_seconds": u.s, "emitted": u.erg / u.s} | dict.fromkeys(BUDGET, u.erg / u.s),
+    "lines": {"wavelength": u.AA, "oscillator_strength": u.one},
     "grid": {"covering": u.one},
     "chi": {"chi": u.one},
     "cells": {"density": u.g / u.cm**3, "temperature": u.K, "electron_density": u.cm**-3, "C_IV": u.one},
