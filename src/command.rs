@@ -9,6 +9,7 @@ use crate::error::{Error, ErrorKind, Result, nearest};
 use crate::fit::{Fit, Fitter};
 use crate::machine::{in_parallel, say, survive_file_size_limit};
 use crate::model::Model;
+use crate::multiplier::{Multiplier, MultiplierGrid};
 use crate::output::OutputFolder;
 use crate::results::{Run, Series, SeriesPlan};
 use crate::run::{Document, MAX_OBSERVERS, Outcome, Ranks, RunFile};
@@ -24,6 +25,7 @@ Usage:
   windlight series FILE.toml SNAPSHOT... --out DIR [options]
                                                 run it on each snapshot, for their mean and variance
   windlight sweep FILE.toml --out DIR [options] run every combination of the values in its [sweep]
+  windlight multiplier FILE.toml --out DIR      tabulate the force multiplier of its [composition]
   windlight inspect MODEL                       describe a model's file, and start a run file for it
   windlight example --out DIR [options]         run the embedded model
   windlight validate --out DIR [options]        reproduce the tables of the paper
@@ -36,6 +38,7 @@ Options:
   --threads N      the number of threads; all cores by default
   --resume         go on from the checkpoint in DIR";
 
+const COMMANDS: [&str; 8] = ["run", "fit", "series", "sweep", "multiplier", "inspect", "example", "validate"];
 const OPTIONS: [&str; 8] =
     ["--out", "--set", "--packets", "--seed", "--threads", "--resume", "--help", "--version"];
 const RUN_CHECKPOINT: &str = "checkpoint.bin";
@@ -141,6 +144,13 @@ impl Arguments {
             ("series", []) => Err(misuse("`series` takes a run file and its snapshots")),
             ("sweep", [file]) => self.sweep(self.document(Some(file))?, out()?, ranks),
             ("sweep", _) => Err(misuse("`sweep` takes one run file")),
+            ("multiplier", _) if self.resume || ranks.count > 1 || self.packets.or(self.seed).is_some() => {
+                Err(misuse(
+                    "`multiplier` follows no packets, so it takes no --packets, --seed, --resume or MPI",
+                ))
+            }
+            ("multiplier", [file]) => self.multiplier(file, out()?),
+            ("multiplier", _) => Err(misuse("`multiplier` takes one run file")),
             ("inspect", [_]) | ("validate", []) if !self.assignments.is_empty() => {
                 Err(misuse("--set replaces a key of a run file, and this command has none"))
             }
@@ -155,8 +165,7 @@ impl Arguments {
             ("validate", _) => Err(misuse("`validate` takes one run file, or none")),
             ("example", _) => Err(misuse("`example` takes no file")),
             (name, _) => {
-                let near = nearest(name, ["run", "fit", "series", "sweep", "inspect", "example", "validate"])
-                    .unwrap_or_default();
+                let near = nearest(name, COMMANDS).unwrap_or_default();
                 Err(input_error!("unknown command `{name}`; did you mean `{near}`?"))
             }
         }
@@ -164,7 +173,10 @@ impl Arguments {
 
     /// A run file, or else the example, with the keys that `--set` replaces.
     fn document(&self, path: Option<&Path>) -> Result<Document> {
-        let mut document = path.map_or_else(Document::example, Document::read)?;
+        self.assigned(path.map_or_else(Document::example, Document::read)?)
+    }
+
+    fn assigned(&self, mut document: Document) -> Result<Document> {
         for assignment in &self.assignments {
             document.set(assignment).map_err(|error| error.at(format!("--set {assignment}")))?;
         }
@@ -214,6 +226,22 @@ impl Arguments {
             sweep.save_in(folder)?;
             say(&format!("{} models; the results are in {}", sweeper.count(), out.display()));
         }
+        Ok(())
+    }
+
+    fn multiplier(&self, path: &Path, out: &Path) -> Result<()> {
+        let (mut document, in_file) = (Document::read(path)?, |error: Error| error.in_run_file(Some(path)));
+        if document.values.get("composition").is_none() {
+            // An element that --set gives then changes the solar mixture.
+            document.set("composition.metallicity=1")?;
+        }
+        let mut grid = MultiplierGrid::of(self.assigned(document)?).map_err(in_file)?;
+        grid.threads = self.threads;
+        let folder = OutputFolder::for_command(out, &Multiplier::KIND)?;
+        let found = grid.run().map_err(in_file)?;
+        found.save_in(&folder, self.threads)?;
+        found.warnings().iter().for_each(|warning| say(&format!("warning: {warning}")));
+        say(&format!("{}; the results are in {}", found.size_in_words(), out.display()));
         Ok(())
     }
 

@@ -57,6 +57,8 @@ mod sweep;
 
 mod fit;
 
+mod multiplier;
+
 mod display;
 
 pub mod validation;
@@ -73,6 +75,7 @@ pub use fit::{Fit, Fitter};
 pub use grid::{Grid, Scheme};
 pub use integral::Method;
 pub use model::{Coordinates, Energy, Gas, Impact, Model, Plane, Slice, Star, Symmetry};
+pub use multiplier::{Multiplier, MultiplierGrid};
 pub use observed::Observed;
 pub use plasma::{Approximation, Composition, Line, LineInteraction, LineProfile, Populations, Reemission};
 pub use results::{Image, Interactions, Measurement, Observers, Run, Series, Spectrum};
@@ -88,7 +91,8 @@ pub use units::{
 pub mod prelude {
     pub use crate::{
         AtomicData, Composition, Coordinates, Fit, Fitter, Gas, Grid, Impact, Line, LineInteraction,
-        LineProfile, Method, Model, Observed, Plane, Plot, Populations, Reemission, Run, Sampling, Scheme,
-        ShowFrame, Simulation, Spacing, Spectrum, Star, Sweep, Sweeper, Symmetry, Table, Units, Walk,
+        LineProfile, Method, Model, Multiplier, MultiplierGrid, Observed, Plane, Plot, Populations,
+        Reemission, Run, Sampling, Scheme, ShowFrame, Simulation, Spacing, Spectrum, Star, Sweep, Sweeper,
+        Symmetry, Table, Units, Walk,
     };
 }

@@ -93,7 +93,7 @@ const RENAMED: &[(&str, &str)] = &[
 ];
 
 /// The sections whose other keys have a setter of the same name.
-const SECTIONS: [&str; 6] = ["star", "model", "grid", "physics", "run", "spectrum"];
+const SECTIONS: [&str; 7] = ["star", "model", "grid", "physics", "run", "spectrum", "multiplier"];
 /// What follows the name of a section in the name of a file.
 const EXTENSIONS: [&str; 8] = ["toml", "parquet", "png", "svg", "csv", "txt", "dat", "fits"];
 /// The first words of messages that are about a section, and not about one of its keys.

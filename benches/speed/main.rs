@@ -6,6 +6,7 @@ mod broad;
 mod cases;
 mod equilibrium;
 mod fit;
+mod force;
 mod generated;
 mod grids_of_models;
 mod integral;
@@ -51,6 +52,8 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("phases", grids_of_models::phases),
     ("sweep", grids_of_models::sweep),
     ("continuum", grids_of_models::emergent_continuum),
+    ("multiplier", force::multiplier),
+    ("force", force::cells),
     ("diffusion", thick::diffusion),
     ("broad", broad::cost),
     ("sobolev", broad::sobolev_error),

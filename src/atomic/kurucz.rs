@@ -4,13 +4,13 @@ use std::ops::Range;
 
 use super::energy::ANGSTROM_HERTZ;
 use super::ion::Element;
-use super::line_list::{LineList, ListedLevel, ListedLine, field};
+use super::line_list::{LineList, ListedLevel, ListedLine, Unused, field};
 use crate::error::Result;
 use crate::units::constants::LIGHT_SPEED;
 use crate::units::in_vacuum;
 
 /// Energies are printed to 0.001/cm, which is 1.2e-7 eV. Levels closer than this are one.
-const RESOLUTION_EV: f64 = 2e-7;
+pub(super) const RESOLUTION_EV: f64 = 2e-7;
 /// Labels of rows that stand for many lines or for a continuum.
 const PSEUDO_LEVELS: [&str; 3] = ["AVERAGE", "ENERGIES", "CONTINUUM"];
 
@@ -68,7 +68,11 @@ fn shell_weight(code: usize, energy: f64) -> Option<f64> {
     shell.is_finite().then_some(2.0 * shell * shell)
 }
 
-fn add_row<'a>(list: &mut LineList<'a>, number: usize, row: KuruczRow<'a>, in_air: &mut bool) -> Result<()> {
+/// A line, after the atomic number and the charge of its ion.
+type IonLine<'a> = (usize, usize, ListedLine<'a>);
+
+/// The line of a row, or else the label of its pseudo-level.
+fn line_of<'a>(row: KuruczRow<'a>, in_air: &mut bool) -> Result<Result<IonLine<'a>, &'a str>> {
     let listed = 10.0 * field(row.get(0..11), "wavelength")?;
     let mut log_gf = field(row.get(11..18), "log gf")?;
     let code = (100.0 * field(row.get(18..24), "species code")?).round() as usize;
@@ -89,30 +93,58 @@ fn add_row<'a>(list: &mut LineList<'a>, number: usize, row: KuruczRow<'a>, in_ai
             log_gf += field(fraction, "hyperfine or isotopic share")?;
         }
     }
-    if let Some(label) =
-        [first.label.trim(), second.label.trim()].iter().find(|label| PSEUDO_LEVELS.contains(label))
-    {
-        list.unused.add(format!("with the pseudo-level {label}"), || format!("line {number}"));
-        return Ok(());
+    let labels = [first.label.trim(), second.label.trim()];
+    if let Some(label) = labels.into_iter().find(|label| PSEUDO_LEVELS.contains(label)) {
+        return Ok(Err(label));
     }
     let (lower, upper) = if first.energy <= second.energy { (first, second) } else { (second, first) };
-    list.add(number, code / 100, code % 100, ListedLine { wavelength, gf: 10f64.powf(log_gf), lower, upper })
+    Ok(Ok((code / 100, code % 100, ListedLine { wavelength, gf: 10f64.powf(log_gf), lower, upper })))
+}
+
+/// Reads the rows of a list in their order.
+pub(super) struct KuruczRows {
+    has_started: bool,
+    in_air: bool,
+}
+
+impl Default for KuruczRows {
+    fn default() -> Self {
+        Self { has_started: false, in_air: true }
+    }
+}
+
+impl KuruczRows {
+    /// The line in the row with this `number`. One that holds none is blank, or is noted as `unused`.
+    pub fn read<'a>(
+        &mut self,
+        number: usize,
+        row: &'a str,
+        unused: &mut Unused,
+    ) -> Result<Option<IonLine<'a>>> {
+        if row.trim().is_empty() || row.trim_start().starts_with('#') {
+            return Ok(None);
+        }
+        self.has_started |= row.trim_start().starts_with(|first: char| first.is_ascii_digit());
+        let reason = if self.has_started {
+            let malformed =
+                |error| input_error!("line {number}: {error}; a Kurucz list needs its fixed columns");
+            match line_of(KuruczRow::new(row), &mut self.in_air).map_err(malformed)? {
+                Ok(line) => return Ok(Some(line)),
+                Err(label) => format!("with the pseudo-level {label}"),
+            }
+        } else {
+            "of text above the list".into()
+        };
+        unused.add(reason, || format!("line {number}"));
+        Ok(None)
+    }
 }
 
 pub(super) fn parse(text: &str) -> Result<(Vec<Element>, Vec<String>)> {
-    let mut list = LineList::new(RESOLUTION_EV);
-    let (mut started, mut in_air) = (false, true);
+    let (mut list, mut rows) = (LineList::new(RESOLUTION_EV), KuruczRows::default());
     for (number, row) in (1..).zip(text.lines()) {
-        if row.trim().is_empty() || row.trim_start().starts_with('#') {
-            continue;
-        }
-        started |= row.trim_start().starts_with(|first: char| first.is_ascii_digit());
-        if started {
-            add_row(&mut list, number, KuruczRow::new(row), &mut in_air).map_err(|error| {
-                input_error!("line {number}: {error}; a Kurucz list needs its fixed columns")
-            })?;
-        } else {
-            list.unused.add("of text above the list".into(), || format!("line {number}"));
+        if let Some((element, charge, line)) = rows.read(number, row, &mut list.unused)? {
+            list.add(number, element, charge, line)?;
         }
     }
     list.finish()

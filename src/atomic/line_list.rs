@@ -55,6 +55,23 @@ impl Unused {
         }
         (total > 0).then(|| format!("{total} rows are not used: {}", reasons.join("; ")))
     }
+
+    /// The same for a list of which so many lines are `used`. It is an error if none is.
+    pub fn report_of(&self, used: usize) -> Result<Option<String>> {
+        let cause = || self.report().unwrap_or_else(|| "it has no rows".into());
+        ensure!(used > 0, "the list holds no line of an atom from H to Zn: {}", cause());
+        Ok(self.report())
+    }
+}
+
+/// Refuses a list that has reached this many lines, if they are too many.
+pub(super) fn check_count(lines: usize) -> Result<()> {
+    if lines > MAX_LINES {
+        return Err(limit_error!(
+            "the list has more than {MAX_LINES} lines; cut it by wavelength or element"
+        ));
+    }
+    Ok(())
 }
 
 /// The lines of a list, gathered by ion.
@@ -80,6 +97,17 @@ pub(super) fn field(text: Option<&str>, what: &str) -> Result<f64> {
 }
 
 impl ListedLine<'_> {
+    /// Why this line, of the ion with this atomic number and charge among the `elements`, is of no use.
+    pub fn fault_in(&self, [z, charge]: [usize; 2], elements: &[Element], resolution: f64) -> Option<String> {
+        if z > elements.len() {
+            Some(format!("of element {z}, which is beyond zinc or a molecule"))
+        } else if charge >= z {
+            Some("of an ion without electrons".into())
+        } else {
+            self.fault(resolution).map(String::from)
+        }
+    }
+
     /// Why no atom can have this line. Energies are known to `resolution`.
     pub fn fault(&self, resolution: f64) -> Option<&'static str> {
         let gap = self.upper.energy - self.lower.energy;
@@ -112,34 +140,19 @@ impl<'a> LineList<'a> {
 
     /// Takes the line in `row` of the file, or notes why it is of no use.
     pub fn add(&mut self, row: usize, z: usize, charge: usize, line: ListedLine<'a>) -> Result<()> {
-        let fault = if z > self.elements.len() {
-            Some(format!("of element {z}, which is beyond zinc or a molecule"))
-        } else if charge >= z {
-            Some("of an ion without electrons".into())
-        } else {
-            line.fault(self.resolution).map(String::from)
-        };
-        if let Some(fault) = fault {
+        if let Some(fault) = line.fault_in([z, charge], &self.elements, self.resolution) {
             self.unused.add(fault, || format!("line {row}"));
             return Ok(());
         }
         self.count += 1;
-        if self.count > MAX_LINES {
-            return Err(limit_error!(
-                "the list has more than {MAX_LINES} lines; cut it by wavelength or element"
-            ));
-        }
+        check_count(self.count)?;
         self.lines.entry((z, charge)).or_default().push(line);
         Ok(())
     }
 
     /// The elements and the warnings. An ion that the list lacks keeps its built-in levels.
     pub fn finish(mut self) -> Result<(Vec<Element>, Vec<String>)> {
-        let report = self.unused.report();
-        if self.count == 0 {
-            let cause = report.unwrap_or_else(|| "it has no rows".into());
-            bail!("the list holds no line of an atom from H to Zn: {cause}");
-        }
+        let report = self.unused.report_of(self.count)?;
         for element in &mut self.elements {
             for ion in &mut element.ions {
                 ion.lines.clear();

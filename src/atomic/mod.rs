@@ -1,6 +1,7 @@
 //! Ions, levels, lines and cross-sections, and their readers.
 
 mod builtin;
+mod bulk;
 mod cross_section;
 mod detailed;
 mod energy;
@@ -21,6 +22,7 @@ use std::sync::Arc;
 use polars::prelude::DataFrame;
 
 pub(crate) use builtin::ground_states;
+pub(crate) use bulk::{BulkIon, BulkLines};
 pub(crate) use cross_section::{CrossSection, effective_shell};
 pub(crate) use detailed::{CORRECTED_LINES, atoms_of_tables};
 pub(crate) use energy::{ANGSTROM_HERTZ, HERTZ_PER_EV, RYDBERG};

@@ -33,7 +33,7 @@ pub(super) struct RadialProfile {
 pub(super) struct RadialGroups<'a> {
     table: &'a Table,
     pub radii: Vec<f64>,
-    rows: Vec<Vec<usize>>,
+    pub rows: Vec<Vec<usize>>,
 }
 
 impl<'a> RadialGroups<'a> {

@@ -25,6 +25,7 @@ impl Run {
             "directions",
             "contributions",
             "cells",
+            "force",
             "levels",
             "chi",
             "convergence",

@@ -4,13 +4,14 @@ use std::collections::BTreeMap;
 
 use super::axes::{STEEP, SpectralAxis, fitted_to, only_bin};
 use super::cells::{cells, chi};
+use super::force::force;
 use super::levels::departures;
 use super::line_names::with_line_names;
 use super::notation::counted;
 use super::observers::directions;
 use super::radial::distinct;
 use super::spectra::sweep;
-use super::{Card, Ink, Panel, Plot, edges_around, interferometry, label, phases, rings};
+use super::{Card, Ink, Panel, Plot, edges_around, interferometry, label, multiplier, phases, rings};
 use crate::error::{Error, Result};
 use crate::numerics::sort_by_number;
 use crate::observed::quantile;
@@ -55,6 +56,9 @@ impl Table {
             // The levels of the atomic data have the same name.
             "levels" if self.is_numeric("departure") => departures(self),
             "chi" => chi(self),
+            "force" => force(self),
+            "multiplier" => multiplier::multiplier(self),
+            "multiplier_parameters" => multiplier::parameters(self),
             "dynamic_spectrum" => phases::dynamic_spectrum(self),
             "light_curve" => phases::light_curve(self),
             "visibilities" => interferometry::visibilities(self),

@@ -43,7 +43,7 @@ impl Method {
         let rays_gain = |RayWavelengths { points, .. }: RayWavelengths| {
             let samples_every_line = lines == 0 || points.resolution(points.min) * medium.spread() > 1.0;
             // Only packets fill these tables, and rays would take time from them.
-            let counts_packets = instruments.directions[0] > 0 || instruments.cell_table.is_some();
+            let counts_packets = instruments.directions[0] > 0 || instruments.measures_cells();
             samples_every_line
                 && points.count <= MOST_POINTS.max(window.count)
                 && (medium.interaction != LineInteraction::Scatter

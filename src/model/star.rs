@@ -62,6 +62,7 @@ pub struct Star {
     pub(crate) spectrum: Option<PathBuf>,
     pub(crate) luminosity: Option<Luminosity>,
     pub(crate) rotation_speed: Option<Speed>,
+    pub(crate) log_g: Option<f64>,
 }
 
 /// A star as a run file has it.
@@ -78,6 +79,7 @@ struct StarKeys {
     spectrum: Option<PathBuf>,
     luminosity: Option<Luminosity>,
     rotation_speed: Option<Speed>,
+    log_g: Option<f64>,
 }
 
 impl From<StarKeys> for Star {
@@ -92,6 +94,7 @@ impl From<StarKeys> for Star {
             spectrum: keys.spectrum,
             luminosity: keys.luminosity,
             rotation_speed: keys.rotation_speed,
+            log_g: keys.log_g,
         }
     }
 }
@@ -99,7 +102,7 @@ impl From<StarKeys> for Star {
 impl Star {
     /// A black body without limb darkening, which absorbs the radiation that returns to it.
     pub fn new(radius: Length, temperature: Temperature) -> Self {
-        let (limb_darkening, on_impact, photosphere, spectrum, luminosity, rotation_speed) =
+        let (limb_darkening, on_impact, photosphere, spectrum, luminosity, rotation_speed, log_g) =
             Default::default();
         StarKeys {
             radius,
@@ -110,6 +113,7 @@ impl Star {
             spectrum,
             luminosity,
             rotation_speed,
+            log_g,
         }
         .into()
     }
@@ -172,7 +176,15 @@ impl Star {
         Self { rotation_speed: Some(speed), ..self }
     }
 
-    /// That speed in cm/s, unless it is 0.
+    /// Sets log₁₀ of the gravity at the star's radius, in cm/s².
+    ///
+    /// The radiative force is compared with it, and a folder of model atmospheres takes it unless it is given another.
+    #[must_use]
+    pub fn log_g(self, log_g: f64) -> Self {
+        Self { log_g: Some(log_g), ..self }
+    }
+
+    /// The speed of rotation in cm/s, unless it is 0.
     pub(super) fn rotation(&self) -> Option<f64> {
         self.rotation_speed.map(Speed::cgs).filter(|speed| *speed != 0.0)
     }
@@ -195,6 +207,8 @@ impl Star {
             self.rotation_speed.filter(|it| !(-LIGHT_SPEED..LIGHT_SPEED).contains(&it.cgs()))
         {
             format!("rotation_speed is {speed}; give one below the speed of light")
+        } else if let Some(log_g) = self.log_g.filter(|log_g| !(-2.0..=15.0).contains(log_g)) {
+            format!("log_g is {log_g}; give the logarithm of g in cm/s², such as 4.0")
         } else if self.spectrum.is_some() && self.photosphere == Photosphere::Local {
             "spectrum and photosphere = \"local\" both set the star's light; give only one".into()
         } else {

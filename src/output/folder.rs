@@ -168,9 +168,9 @@ impl OutputFolder {
 
     /// `name`, or one like `best.1.toml` if a file that is not among the `old` results has that name.
     fn free_name(&self, name: &str, old: &[String]) -> String {
-        let (stem, ending) = name.rsplit_once('.').unwrap_or((name, ""));
+        let (stem, ending) = name.split_at(name.rfind('.').unwrap_or(name.len()));
         let mut names =
-            [name.to_string()].into_iter().chain((1_u64..).map(|n| format!("{stem}.{n}.{ending}")));
+            [name.to_string()].into_iter().chain((1_u64..).map(|n| format!("{stem}.{n}{ending}")));
         let free = names.find(|name| old.contains(name) || !self.has(name)).unwrap_or_default();
         if free != name {
             let path = self.path.join(name);

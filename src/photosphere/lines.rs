@@ -126,7 +126,9 @@ impl StellarLines {
 
     fn atmospheres(&self, star: &Star, notes: &mut Vec<String>) -> Result<Vec<(Arc<Atmosphere>, f64)>> {
         let files = match &self.spectrum {
-            Some(folder) if folder.is_dir() => mixture(folder, star.temperature.cgs(), self.log_g, notes)?,
+            Some(folder) if folder.is_dir() => {
+                mixture(folder, star.temperature.cgs(), self.log_g.or(star.log_g), notes)?
+            }
             file => file.iter().map(|path| (vec![path.clone()], 1.0)).collect(),
         };
         let cache = || self.cache.0.lock().map_err(Error::internal);

@@ -11,6 +11,23 @@ use crate::warning::Warning;
 
 /// The mass fraction of all metals in the Sun (Asplund et al. 2009).
 const SOLAR_METALS: f64 = 0.0134;
+/// The Sun's mass fractions of the further elements that the bulk lines have, from the same source.
+const FURTHER_METALS: [(&str, f64); 12] = [
+    ("Ne", 1.257e-3),
+    ("Na", 2.92e-5),
+    ("Mg", 7.08e-4),
+    ("Al", 5.56e-5),
+    ("Cl", 8.2e-6),
+    ("Ar", 7.34e-5),
+    ("K", 3.07e-6),
+    ("Ca", 6.41e-5),
+    ("Cr", 1.66e-5),
+    ("Mn", 1.08e-5),
+    ("Fe", 1.292e-3),
+    ("Ni", 7.12e-5),
+];
+/// A composition that adds up to less than this gets a warning.
+const LEAST_TOTAL_FRACTION: f64 = 0.9;
 /// The lines by which the winds of hot stars are measured, with their vacuum wavelengths in Å.
 const STRONG_LINES: [(&str, f64); 19] = [
     ("S VI", 933.4),
@@ -37,10 +54,19 @@ const STRONG_LINES: [(&str, f64); 19] = [
 /// The mass fractions of the elements. They are not renormalised: what is missing is inert.
 ///
 /// The default is that of Fišák et al.: solar H and He, and a little more carbon than the Sun has.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(try_from = "BTreeMap<String, f64>", into = "BTreeMap<String, f64>")]
 pub struct Composition {
     fractions: BTreeMap<String, f64>,
+    /// Over the Sun's, if the mixture is a scaled solar one. It sets only the [`FURTHER_METALS`].
+    metallicity: Option<f64>,
+}
+
+/// Compositions are equal if they list the same mass fractions.
+impl PartialEq for Composition {
+    fn eq(&self, other: &Self) -> bool {
+        self.fractions == other.fractions
+    }
 }
 
 impl From<Composition> for BTreeMap<String, f64> {
@@ -57,7 +83,7 @@ impl TryFrom<BTreeMap<String, f64>> for Composition {
         let given: Vec<_> =
             fractions.extract_if(.., |key, _| key.eq_ignore_ascii_case("metallicity")).collect();
         match given[..] {
-            [] => Ok(Self { fractions }),
+            [] => Ok(Self { fractions, metallicity: None }),
             [(_, fraction)] if (0.0..=10.0).contains(&fraction) => {
                 let mut mixture = Self::metallicity(fraction);
                 let is_given =
@@ -83,13 +109,13 @@ impl Default for Composition {
 impl Composition {
     /// These elements alone, as in `Composition::new([("He", 0.98), ("N", 0.015)])`.
     pub fn new<S: AsRef<str>>(fractions: impl IntoIterator<Item = (S, f64)>) -> Self {
-        let empty = Self { fractions: BTreeMap::new() };
+        let empty = Self { fractions: BTreeMap::new(), metallicity: None };
         fractions.into_iter().fold(empty, |all, (symbol, fraction)| all.with(symbol.as_ref(), fraction))
     }
 
     /// The H and He of the default, with C, N, O, Si, P and S at the solar values of Asplund et al. (2009).
     pub fn solar() -> Self {
-        Self::default()
+        Self { metallicity: Some(1.0), ..Self::default() }
             .with("C", 2.37e-3)
             .with("N", 6.9e-4)
             .with("O", 5.7e-3)
@@ -108,7 +134,14 @@ impl Composition {
                 _ => *fraction *= times_solar,
             }
         }
-        mixture
+        Self { metallicity: Some(times_solar), ..mixture }
+    }
+
+    /// A scaled solar mixture with the further elements that it does not list. Any other stays as it is.
+    pub(crate) fn up_to_nickel(&self) -> Self {
+        let Some(metallicity) = self.metallicity else { return self.clone() };
+        let further = FURTHER_METALS.into_iter().filter(|(symbol, _)| !self.lists(symbol));
+        further.fold(self.clone(), |all, (symbol, solar)| all.with(symbol, metallicity * solar))
     }
 
     /// The same composition, with this mass fraction for one element.
@@ -123,13 +156,18 @@ impl Composition {
         self.entries(symbol).next().unwrap_or(0.0)
     }
 
+    /// Whether an element is given, if only as 0.
+    pub(crate) fn lists(&self, symbol: &str) -> bool {
+        self.entries(symbol).next().is_some()
+    }
+
     fn entries(&self, symbol: &str) -> impl Iterator<Item = f64> {
         let is_named = move |entry: &(&String, &f64)| entry.0.trim().eq_ignore_ascii_case(symbol);
         self.fractions.iter().filter(is_named).map(|entry| *entry.1)
     }
 
     /// Those of `elements` that are present, each with its atoms per gram. `data` names the elements' source.
-    pub(super) fn select<'a>(&self, elements: &'a [Element], data: &str) -> Result<Vec<(&'a Element, f64)>> {
+    pub(crate) fn select<'a>(&self, elements: &'a [Element], data: &str) -> Result<Vec<(&'a Element, f64)>> {
         let fault = |message: String| Err(Error::input(message).at("[composition]"));
         for (symbol, &fraction) in &self.fractions {
             if !(0.0..=1.0).contains(&fraction) {
@@ -161,8 +199,7 @@ impl Composition {
 
     /// A warning if strong lines between two wavelengths in Å belong to elements that are not listed.
     pub(crate) fn missing_lines(&self, [blue, red]: [f64; 2]) -> Option<Warning> {
-        let is_listed =
-            |ion: &str| ion.split(' ').next().is_some_and(|symbol| self.entries(symbol).count() > 0);
+        let is_listed = |ion: &str| ion.split(' ').next().is_some_and(|symbol| self.lists(symbol));
         let missing = STRONG_LINES.iter().filter(|line| (blue..red).contains(&line.1) && !is_listed(line.0));
         let names: Vec<String> = missing.map(|(ion, wavelength)| format!("{ion} {wavelength:.0}")).collect();
         let (names, solar) = (names.join(", "), Either("`metallicity = 1`", "`Composition::solar()`"));
@@ -176,7 +213,15 @@ impl Composition {
         self.total() - self.mass_fraction("H") - self.mass_fraction("He")
     }
 
-    pub(super) fn total(&self) -> f64 {
+    /// A warning if much of the mass is not accounted for.
+    pub(crate) fn incomplete_total(&self) -> Option<Warning> {
+        let (total, rest) = (self.total(), "the rest gives no electrons or opacity");
+        (total < LEAST_TOTAL_FRACTION).then(|| {
+            warning!("{}: the mass fractions add up to {total:.3}, and {rest}", Key("[composition]"))
+        })
+    }
+
+    fn total(&self) -> f64 {
         self.fractions.values().sum()
     }
 }

@@ -26,6 +26,7 @@ mod distance;
 mod emergent_continuum;
 mod fits;
 mod folder;
+mod force_table;
 mod gas_tables;
 mod image;
 mod interactions;

@@ -145,6 +145,11 @@ impl Run {
         self.requested("cells", "run with `.cell_table(true)` or run.cell_table = true")
     }
 
+    /// The radiative acceleration of each model cell, as a vector and by its absorbers.
+    pub fn force(&self) -> Result<Table> {
+        self.requested("force", "run with `.force_table(true)` or run.force_table = true")
+    }
+
     /// The population of each level in each model cell, and its departure from LTE.
     pub fn levels(&self) -> Result<Table> {
         self.requested("levels", "run with `.level_table(true)` or run.level_table = true")

@@ -67,6 +67,7 @@ impl Outcome {
             self.correlations(&spectra),
             self.images(&continuum),
             instruments.cell_table.is_some().then(|| self.cells()),
+            self.force.as_ref().map(|cells| self.force_table(cells)),
             simulation.settings.run.level_table.then(|| self.levels()),
             (!self.changes.is_empty()).then(|| self.convergence()),
             simulation.settings.run.chi_table.then(|| simulation.chi()),

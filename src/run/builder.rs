@@ -214,6 +214,9 @@ impl Simulation {
         /// The mean intensity is bolometric, so packets then start at all wavelengths.
         fn cell_table(on: bool) => run.cell_table = on;
 
+        /// Whether to tabulate the radiative acceleration of each model cell. Packets then start at all wavelengths.
+        fn force_table(on: bool) => run.force_table = on;
+
         /// Whether to tabulate the population and the departure from LTE of each level in each model cell.
         fn level_table(on: bool) => run.level_table = on;
 

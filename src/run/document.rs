@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use serde::de::DeserializeOwned;
 use toml::Value;
 
 use super::keys::DottedKey;
@@ -75,10 +76,39 @@ impl Document {
         self.values.as_table_mut().map(|sections| sections.insert(section.into(), keys.into()));
     }
 
+    /// Removes the sections that only a simulation reads.
+    pub fn remove_simulation(&mut self) {
+        let sections = [
+            "star",
+            "photosphere",
+            "model",
+            "grid",
+            "physics",
+            "ions",
+            "lines",
+            "run",
+            "spectrum",
+            "observers",
+            "images",
+            "fit",
+            "sweep",
+        ];
+        sections.into_iter().for_each(|section| drop(self.remove(section)));
+    }
+
+    fn text(&self) -> String {
+        self.values.as_table().map(toml::Table::to_string).unwrap_or_default()
+    }
+
+    /// The settings of something else than a simulation. Errors do not name the file.
+    pub fn parsed<T: DeserializeOwned>(&self) -> Result<T> {
+        let text = self.text();
+        guarded(|| toml::from_str(&text).map_err(|error| explained(&error, &text, None)))
+    }
+
     /// Errors do not name the file.
     pub fn run_file(&self) -> Result<RunFile> {
-        let text = self.values.as_table().map(toml::Table::to_string).unwrap_or_default();
-        let mut file = RunFile::of_tidy(text, None, &self.folder)?;
+        let mut file = RunFile::of_tidy(self.text(), None, &self.folder)?;
         file.source.clone_from(&self.source);
         Ok(file)
     }

@@ -13,6 +13,7 @@ use super::simulation::Simulation;
 use crate::error::{Error, Result};
 use crate::integral::{Integral, IntegralPass, Method};
 use crate::iteration::Change;
+use crate::transport::{AcceleratedCell, accelerated_cells};
 use crate::transport::{Estimators, Instruments, Medium, PacketPass, Pass, Seed, Totals, Transport};
 use crate::warning::Warning;
 
@@ -42,6 +43,8 @@ pub(crate) struct Outcome {
     pub iteration_seconds: f64,
     /// `None` unless it is asked for.
     pub emergent_continuum: Option<EmergentContinuum>,
+    /// The same. Only the first rank has it.
+    pub force: Option<Arc<Vec<AcceleratedCell>>>,
     state: Checkpoint,
 }
 
@@ -70,7 +73,7 @@ impl Outcome {
             check_level_table(grid.wind.cells(), medium.plasma.level_counts().sum())?;
         }
         let is_iterated = settings.physics.populations.are_iterated();
-        let is_metered = is_iterated || settings.run.cell_table;
+        let is_metered = is_iterated || instruments.measures_cells();
         let mut notes = medium.place_inner_boundary(simulation.model.star(), &instruments.window, is_metered);
         let unlined = medium.clone();
         if let Some(lines) = &settings.photosphere {
@@ -98,7 +101,8 @@ impl Outcome {
         let iteration_seconds = driver.progress.seconds() - before_iterations;
         let (run, window) = (&settings.run, instruments.window);
         let mut transport = driver.progress.during("pilot runs", || {
-            Transport::for_window(medium, &window, run.cell_table, Seed::new(run.seed).child(0), run.sampling)
+            let seed = Seed::new(run.seed).child(0);
+            Transport::for_window(medium, &window, instruments.measures_cells(), seed, run.sampling)
         })?;
         match state.unit {
             Some(unit) => transport.launch.unit = unit,
@@ -137,6 +141,7 @@ impl Outcome {
             setup_seconds: simulation.grid_seconds + driver.progress.seconds() - iteration_seconds,
             iteration_seconds,
             emergent_continuum: None,
+            force: None,
             state,
         };
         outcome.finished(&mut driver)
@@ -156,7 +161,7 @@ impl Outcome {
         if !state.outdated_by.is_empty() {
             state.check_outdated(run.packet_limit())?;
             let totals = Checkpoint::totals_in(state.totals, &self.estimators.layout)?;
-            return Ok(Self { totals, ..self });
+            return Ok(Self { totals, ..self }.with_force(driver));
         }
         let continuum = run.signal_to_noise.map(|_| self.continuum());
         let excess_noise = |totals: &Totals| {
@@ -184,7 +189,16 @@ impl Outcome {
             self.emergent_continuum =
                 Some(self.continuum_source(driver).unwrap_or_else(EmergentContinuum::Failed));
         }
-        Ok(self)
+        Ok(self.with_force(driver))
+    }
+
+    fn with_force(self, driver: &Driver) -> Self {
+        let is_wanted = self.instruments.force_table.is_some() && driver.ranks.is_first();
+        let cells = || accelerated_cells(&self.transport, &self.estimators, &self.totals);
+        Self {
+            force: is_wanted.then(|| Arc::new(driver.progress.during("force of the starlight", cells))),
+            ..self
+        }
     }
 
     fn continuum_source(&self, driver: &Driver) -> Result<EmergentContinuum> {
@@ -205,7 +219,7 @@ impl Outcome {
         let mut simulation =
             self.simulation.exactly(packets).emergent_continuum(false).log_packets(0).quiet();
         let (run, window) = (&mut simulation.settings.run, self.instruments.window);
-        (run.cell_table, run.level_table, run.chi_table) = (false, false, false);
+        (run.cell_table, run.force_table, run.level_table, run.chi_table) = Default::default();
         simulation.storage = Default::default();
         let mut instruments =
             Instruments { views: self.instruments.views.clone(), ..Instruments::of_window(window) };
@@ -228,6 +242,7 @@ impl Outcome {
                 changes: Vec::new(),
                 totals: Totals::default(),
                 emergent_continuum: None,
+                force: None,
                 state: Checkpoint::new([0; 6], method),
                 ..*self
             };
@@ -264,9 +279,13 @@ impl Simulation {
     /// About how many rows and logged packets the results will have.
     pub(crate) fn expected_rows(&self) -> Result<u64> {
         let (run, wind) = (&self.settings.run, &self.grid.wind);
-        let instruments =
-            Instruments { cell_table: None, ..self.settings.instruments(self.spread(), wind)?.0 };
-        let cells = if run.cell_table || run.chi_table { wind.cells() } else { 0 };
+        let instruments = Instruments {
+            cell_table: None,
+            force_table: None,
+            ..self.settings.instruments(self.spread(), wind)?.0
+        };
+        let cells =
+            wind.cells() * (usize::from(run.cell_table || run.chi_table) + 2 * usize::from(run.force_table));
         let logged = run.log_packets.unwrap_or(0).min(run.packet_limit());
         Ok((Estimators::new(&instruments).layout.counts()[0] + cells) as u64 + logged + 10_000)
     }

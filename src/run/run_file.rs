@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 
+use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 
 use super::fit_settings::FitSettings;
@@ -65,6 +66,9 @@ pub(crate) struct RunFile {
     pub fit: Option<FitSettings>,
     /// Only a sweep reads it, before the rest.
     pub sweep: Option<toml::Table>,
+    /// Only `windlight multiplier` reads it.
+    #[serde(default, skip_serializing, rename = "multiplier")]
+    _multiplier: IgnoredAny,
     /// Where it was read from, for messages.
     #[serde(skip)]
     pub source: Option<PathBuf>,
@@ -176,6 +180,7 @@ impl RunFile {
             photosphere,
             fit: None,
             sweep: None,
+            _multiplier: IgnoredAny,
             source: None,
         }
     }

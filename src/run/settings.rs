@@ -47,6 +47,8 @@ pub(crate) struct RunSettings {
     pub chi_table: bool,
     #[serde(skip_serializing_if = "std::ops::Not::not")]
     pub level_table: bool,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub force_table: bool,
 }
 
 impl Default for RunSettings {
@@ -64,6 +66,7 @@ impl Default for RunSettings {
             cell_table: false,
             chi_table: false,
             level_table: false,
+            force_table: false,
         }
     }
 }
@@ -179,6 +182,7 @@ impl Settings {
             ("directions", self.spectrum.directions.is_some()),
             ("images", self.images.is_some()),
             ("cells", self.run.cell_table),
+            ("force", self.run.force_table),
             ("levels", self.run.level_table),
             ("chi", self.run.chi_table),
             ("convergence", self.physics.populations.are_iterated()),
@@ -237,6 +241,7 @@ impl Settings {
         let window = self.window(max_speed)?;
         let (mut instruments, observers) = (Instruments::of_window(window), self.observer_count() as f64);
         instruments.cell_table = self.run.cell_table.then(|| wind.clone());
+        instruments.force_table = self.run.force_table.then(|| wind.clone());
         // An image cannot be turned on the sky as Stokes Q and U can.
         let phases;
         (instruments.views, phases) =

@@ -18,7 +18,7 @@ pub(crate) struct Variation {
 impl Simulation {
     /// This simulation without the outputs that a spectrum does not need, on the threads of its caller.
     pub(crate) fn bare(&self) -> Self {
-        let mut bare = self.cell_table(false).chi_table(false);
+        let mut bare = self.cell_table(false).force_table(false).chi_table(false);
         (bare.settings.images, bare.settings.spectrum.directions, bare.storage) =
             (None, None, Default::default());
         bare.settings.run.threads = None;

@@ -13,7 +13,7 @@ use crate::machine::{check_memory, describe_bytes};
 /// The most that an archive may hold.
 const MAX_UNPACKED_BYTES: u64 = 1_000_000_000;
 
-fn is_gzip(path: &Path) -> bool {
+pub(super) fn is_gzip(path: &Path) -> bool {
     let mut start = [0; GZIP_SIGNATURE.len()];
     // What is read from a pipe would be missing afterwards.
     path.is_file()

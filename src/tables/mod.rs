@@ -4,6 +4,7 @@ mod astropy;
 mod frames;
 mod gzip;
 mod joining;
+mod lines_of_text;
 mod parquet;
 mod staging;
 mod streamed;
@@ -14,6 +15,7 @@ pub(crate) mod text;
 
 pub(crate) use self::parquet::is_parquet;
 pub(crate) use gzip::{unpacked_bytes, unpacked_text};
+pub(crate) use lines_of_text::for_each_line;
 pub(crate) use staging::{fill_atomically, write_atomically};
 pub(crate) use streamed::{StreamedTable, TableWriter};
 pub use table::Table;

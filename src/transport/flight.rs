@@ -16,7 +16,7 @@ use crate::units::frames::ObserverFrequency;
 
 /// The path of skipped scatterings reaches trackers as a flight of this length, with more energy in
 /// proportion. It changes no result.
-const SHORT_FLIGHT: f64 = 1e-7;
+pub(super) const SHORT_FLIGHT: f64 = 1e-7;
 /// A packet is still in a resonance if it has kept within this many Doppler widths of it. This changes the
 /// result.
 const RESONANCE_WIDTHS: f64 = 5.0;

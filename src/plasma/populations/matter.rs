@@ -20,8 +20,6 @@ use crate::plasma::settings::{self, AtomicSource, Line, LineInteraction, Physics
 use crate::warning::Advice::{Either, Key};
 use crate::warning::Warning;
 
-/// A composition that adds up to less than this gets a warning.
-const LEAST_TOTAL_FRACTION: f64 = 0.9;
 /// Below this density, about 10⁷ electrons per cm³, collisions do not mix the sublevels of hydrogen.
 /// It changes the result, by the choice of the model atom.
 const UNMIXED_DENSITY: f64 = 2e-17;
@@ -139,11 +137,7 @@ impl PlasmaInputs {
                 .get_or_insert(present.iter().map(|(element, atoms)| element.number as f64 * atoms).sum());
             Species::new(&[])
         };
-        if composition.total() < LEAST_TOTAL_FRACTION {
-            let (total, rest) = (composition.total(), "the rest gives no electrons or opacity");
-            let key = Key("[composition]");
-            warnings.push(warning!("{}: the mass fractions add up to {total:.3}, and {rest}", key));
-        }
+        warnings.extend(composition.incomplete_total());
         let read = |source| PopulationTable::new(source, &species, wind);
         let table = physics.population_table.as_ref().map(read).transpose()?;
         warnings.extend(table.iter().flat_map(|table| table.warnings.clone()));

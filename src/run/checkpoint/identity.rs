@@ -83,6 +83,7 @@ impl RunInputs<'_> {
         ];
         let measured =
             measured.into_iter().chain(instruments.directions.map(|count| count as f64)).chain(camera);
+        let measured = measured.chain(run.force_table.then_some(-0.5));
         Ok([
             grid.wind.fingerprint(),
             hash(surface.into_iter().chain(rows).chain(star.required_luminosity())),

@@ -6,6 +6,7 @@
 
 mod emission;
 mod flow;
+mod force;
 mod iterations;
 mod levels;
 mod noise;
@@ -27,6 +28,7 @@ const CHECKS: &[fn(&Outcome, &mut Vec<Warning>)] = &[
     xrays::check_shock_emission,
     xrays::check_onset,
     flow::check,
+    force::check,
     overrides::check_impact,
     overrides::check_reemission,
     overrides::check_rotation_axis,

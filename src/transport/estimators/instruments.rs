@@ -72,6 +72,8 @@ pub(crate) struct Instruments {
     pub directions: [usize; 2],
     /// The wind, if the mean intensity is estimated in each of its cells.
     pub cell_table: Option<Arc<Wind>>,
+    /// The same for the radiative force.
+    pub force_table: Option<Arc<Wind>>,
     /// Whether rays of the formal integral score in the tallies too.
     pub has_rays: bool,
     /// The factors on the scores of each bin, and of each channel of the images. Empty if all are 1.
@@ -87,10 +89,16 @@ impl Instruments {
             camera,
             directions,
             cell_table: None,
+            force_table: None,
             has_phases: false,
             has_rays: false,
             gains,
         }
+    }
+
+    /// Whether anything is estimated in each model cell, from radiation of all wavelengths.
+    pub fn measures_cells(&self) -> bool {
+        self.cell_table.is_some() || self.force_table.is_some()
     }
 
     /// Amplifies bins that hold too little of `unit` erg/s for the fixed point of the tallies.

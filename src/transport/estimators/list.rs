@@ -67,6 +67,7 @@ estimators! {
     integral: super::integral_checks::IntegralChecks,
     replicates: super::replicates::Replicates,
     window_polarisation: super::window_polarisation::WindowPolarisation,
+    force: super::force::PacketForce,
 }
 
 impl Estimators {

@@ -5,6 +5,7 @@
 pub mod directions;
 pub mod energy_budget;
 pub mod estimator;
+pub mod force;
 pub mod instruments;
 pub mod integral_checks;
 pub mod list;

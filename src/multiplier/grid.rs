@@ -1,0 +1,177 @@
+//! The builder of the force multiplier, and the `[multiplier]` section of a run file.
+
+use std::path::{Path, PathBuf};
+
+use serde::{Deserialize, Serialize};
+
+use super::amrvac::{SHAPE, log_steps};
+use super::gas::Mixture;
+use super::outcome::Multiplier;
+use crate::atomic::{BulkLines, ground_states};
+use crate::error::{Error, Result};
+use crate::machine::in_parallel;
+use crate::plasma::Composition;
+use crate::run::Document;
+use crate::units::{Density, Temperature};
+use crate::warning::Advice::{Either, Key};
+use crate::warning::Warning;
+
+/// The name of each axis, the range that its values may have, and the ends of its default.
+const AXES: [(&str, [f64; 2], [f64; 2]); 3] = [
+    ("temperatures", [3e3, 1e7], [2e4, 5e4]),
+    ("densities", [1e-30, 1e-4], [1e-15, 1e-8]),
+    ("depths", [0.0, 1e20], [1e-4, 1e5]),
+];
+const UNITS: [&str; 3] = [" K", " g/cm3", ""];
+const DEFAULT_DEPTHS: usize = 37;
+const MAX_POINTS: f64 = 1e6;
+const MAX_ROWS: f64 = 1e7;
+/// A composition with metals gets a warning if it does not list these, which drive the winds of hot stars.
+const DRIVERS: [&str; 8] = ["C", "N", "O", "Ne", "Si", "S", "Ar", "Fe"];
+
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+struct Settings {
+    temperatures: Option<Vec<Temperature>>,
+    densities: Option<Vec<Density>>,
+    depths: Option<Vec<f64>>,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    bulk_lines: Vec<PathBuf>,
+}
+
+/// The temperatures, densities and values of t at which the force multiplier of a composition is wanted.
+///
+/// By default they span the winds of hot stars: 20,000 to 50,000 K, 10⁻¹⁵ to 10⁻⁸ g/cm³, and t from 10⁻⁴ to 10⁵.
+///
+/// ```
+/// use windlight::prelude::*;
+///
+/// let grid = MultiplierGrid::new(Composition::solar()).temperatures([40_000.0.kelvin()]);
+/// let found = grid.densities([1e-13.g_per_cm3()]).depths([1.0]).run()?;
+/// assert!((25.0..35.0).contains(&found.table().floats("multiplier")?[0]));
+/// # Ok::<(), windlight::Error>(())
+/// ```
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[must_use = "a grid does nothing until it is run"]
+pub struct MultiplierGrid {
+    #[serde(default = "Composition::solar")]
+    composition: Composition,
+    #[serde(default)]
+    multiplier: Settings,
+    #[serde(skip)]
+    pub(crate) threads: Option<usize>,
+}
+
+impl MultiplierGrid {
+    /// A solar or scaled [`Composition`] gains the elements up to nickel. Any other is taken as it is.
+    pub fn new(composition: Composition) -> Self {
+        Self { composition, multiplier: Settings::default(), threads: None }
+    }
+
+    /// The `[composition]` and the `[multiplier]` of a run file. Paths in it are relative to the file.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        Self::of(Document::read(path)?).map_err(|error| error.in_run_file(Some(path)))
+    }
+
+    pub(crate) fn of(mut document: Document) -> Result<Self> {
+        document.remove_simulation();
+        let mut grid: Self = document.parsed()?;
+        grid.multiplier.bulk_lines.iter_mut().for_each(|path| *path = document.folder.join(&path));
+        Ok(grid)
+    }
+
+    fn with(&self, change: impl FnOnce(&mut Settings)) -> Self {
+        let mut changed = self.clone();
+        change(&mut changed.multiplier);
+        changed
+    }
+
+    /// Sets the temperatures of the gas, which are also those of the star.
+    pub fn temperatures(&self, temperatures: impl IntoIterator<Item = Temperature>) -> Self {
+        self.with(|settings| settings.temperatures = Some(temperatures.into_iter().collect()))
+    }
+
+    /// Sets the densities.
+    pub fn densities(&self, densities: impl IntoIterator<Item = Density>) -> Self {
+        self.with(|settings| settings.densities = Some(densities.into_iter().collect()))
+    }
+
+    /// Sets the values of t = κ_e ρ c/(dv/dr), where κ_e is the electron opacity of the gas.
+    pub fn depths(&self, depths: impl IntoIterator<Item = f64>) -> Self {
+        self.with(|settings| settings.depths = Some(depths.into_iter().collect()))
+    }
+
+    /// Adds a Kurucz list, or an oscillator file of CMFGEN. Each ion that it has replaces the built-in one.
+    pub fn bulk_lines(&self, path: impl AsRef<Path>) -> Self {
+        self.with(|settings| settings.bulk_lines.push(path.as_ref().into()))
+    }
+
+    /// The three axes in cgs.
+    fn axes(&self) -> Result<[Vec<f64>; 3]> {
+        let Settings { temperatures, densities, depths, .. } = &self.multiplier;
+        let given = [
+            temperatures.as_ref().map(|all| all.iter().map(|it| it.cgs()).collect()),
+            densities.as_ref().map(|all| all.iter().map(|it| it.cgs()).collect()),
+            depths.clone(),
+        ];
+        let counts = [SHAPE[0], SHAPE[1], DEFAULT_DEPTHS];
+        let axes = [0, 1, 2].map(|axis| given[axis].clone().unwrap_or(log_steps(AXES[axis].2, counts[axis])));
+        for (((name, [least, most], _), unit), values) in AXES.into_iter().zip(UNITS).zip(&axes) {
+            ensure!(
+                !values.is_empty(),
+                "multiplier.{name} is empty; give at least one value, or leave it out"
+            );
+            if let Some(value) = values.iter().find(|value| !(least..=most).contains(*value)) {
+                bail!(
+                    "multiplier.{name} has {value:e}{unit}; give values from {least:e}{unit} to {most:e}{unit}"
+                );
+            }
+        }
+        let points = axes[0].len() as f64 * axes[1].len() as f64;
+        if points > MAX_POINTS || points * axes[2].len() as f64 > MAX_ROWS {
+            return Err(limit_error!(
+                "the limit is {MAX_POINTS} pairs of a temperature and a density, and {MAX_ROWS} rows with the \
+                 values of t; ask for fewer"
+            ));
+        }
+        Ok(axes)
+    }
+
+    /// Sums the force of all lines at each point of the grid, on all cores.
+    pub fn run(&self) -> Result<Multiplier> {
+        in_parallel(self.threads, || {
+            let (axes, composition) = (self.axes()?, self.composition.up_to_nickel());
+            let mixture = Mixture::new(&composition, BulkLines::new(&self.multiplier.bulk_lines)?)?;
+            let mut warnings = Vec::from_iter(mixture.lines.warnings.iter().map(|text| warning!("{text}")));
+            warnings.extend(composition.incomplete_total());
+            warnings.extend(missing_elements(&composition, &mixture.lines));
+            let run_file = toml::to_string(&Self { composition, ..self.clone() }).map_err(Error::internal)?;
+            Ok(Multiplier::new(mixture, [0, 1, 2].map(|axis| &axes[axis][..]), &run_file, warnings))
+        })
+    }
+}
+
+/// The elements that drive winds and are not in a composition, and those in it that have no lines.
+fn missing_elements(composition: &Composition, lines: &BulkLines) -> Vec<Warning> {
+    let (key, mut warnings) = (Key("[composition]"), Vec::new());
+    let absent = Vec::from_iter(DRIVERS.into_iter().filter(|symbol| !composition.lists(symbol))).join(", ");
+    if !absent.is_empty() && composition.metals() > 1e-12 {
+        let solar = Either("`metallicity = 1`", "`Composition::solar()`");
+        let or_list = "or list them, with 0 if they are meant to be absent";
+        warnings.push(warning!(
+            "{} lacks {absent}, whose lines drive a wind; give it {}, {or_list}",
+            key,
+            solar
+        ));
+    }
+    let elements = ground_states().into_iter();
+    let unlisted =
+        elements.filter(|it| composition.mass_fraction(&it.symbol) > 0.0 && !lines.has_element(it.number));
+    let unlisted = Vec::from_iter(unlisted.map(|element| element.symbol)).join(", ");
+    if !unlisted.is_empty() {
+        warnings.push(warning!("the lists have no lines of {unlisted}, which add only electrons"));
+    }
+    warnings
+}

@@ -1,0 +1,46 @@
+//! Where the table of forces is incomplete or noisy.
+
+use crate::run::execution::Outcome;
+use crate::warning::Advice::{Either, Key, Raise};
+use crate::warning::{Warning, set};
+
+/// A warning is given if over the first fraction of the cells have over the second relative error.
+const NOISY_CELLS: f64 = 0.25;
+const LARGE_ERROR: f64 = 0.2;
+/// Gas below this speed in cm/s is slower than the thermal motion of its metals. More than the second fraction of
+/// the cells gets a warning.
+const THERMAL_SPEED: f64 = 5e5;
+const SLOW_CELLS: f64 = 0.02;
+
+pub(super) fn check(run: &Outcome, warnings: &mut Vec<Warning>) {
+    let (Some(cells), medium) = (&run.force, &run.transport.medium) else { return };
+    if medium.plasma.has_built_in_atoms() {
+        let multiplier = Either("`windlight multiplier`", "`MultiplierGrid`");
+        warnings.push(warning!(
+            "the force of the lines is too low, often by a factor of 2 or more, because the built-in atoms lack iron \
+             and most weak lines; give a full line list as {}, or take its size in LTE from {}",
+            Key("physics.atomic_data"),
+            multiplier
+        ));
+    }
+    let is_slow =
+        |speeds: &[f64; 3]| speeds.iter().map(|speed| speed * speed).sum::<f64>() < THERMAL_SPEED.powi(2);
+    let slow = cells.iter().filter(|cell| is_slow(&cell.velocity)).count();
+    let has_sobolev_lines = medium.widths.is_none() && !medium.plasma.line_wavelengths().is_empty();
+    if has_sobolev_lines && slow as f64 > SLOW_CELLS * cells.len() as f64 {
+        warnings.push(warning!(
+            "Sobolev lines do not give the force in the {slow} cells that are slower than 5 km/s; for those, {}",
+            set("physics.line_profile", "\"doppler\"")
+        ));
+    }
+    let radial = cells.iter().map(|cell| cell.acceleration[0]);
+    let noisy = radial.filter(|force| force.error > LARGE_ERROR * force.value.abs()).count();
+    if noisy as f64 > NOISY_CELLS * cells.len() as f64 {
+        let (all, limit) = (cells.len(), 100.0 * LARGE_ERROR);
+        warnings.push(warning!(
+            "the radial force has an error of over {limit}% in {noisy} of the {all} cells; average over cells by \
+             their mass, or {}",
+            Raise("run.packets")
+        ));
+    }
+}

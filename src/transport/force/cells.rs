@@ -1,0 +1,78 @@
+//! The radiative acceleration of the cells of a finished run: that of direct starlight, and that of its packets.
+
+use glam::DVec3;
+
+use super::deposit::{FORCE_TERMS, SphericalComponents};
+use super::starlight::StarlightForce;
+use crate::mesh::Places;
+use crate::model::Symmetry;
+use crate::numerics::{kronecker_point, parallel};
+use crate::transport::estimators::list::Estimators;
+use crate::transport::estimators::tally::{Estimate, Totals};
+use crate::transport::medium::Medium;
+use crate::transport::problem::Transport;
+use crate::units::constants::LIGHT_SPEED;
+
+/// The points at which the density of a cell is averaged, and their strides. They change its mass by their accuracy.
+const MASS_POINTS: usize = 64;
+const STRIDES: [f64; 3] = [1.0 / MASS_POINTS as f64, 0.754_877_666_246_693, 0.569_840_290_998_053];
+
+/// A model cell that holds gas above the inner boundary.
+pub(crate) struct AcceleratedCell {
+    pub cell: usize,
+    /// Of that gas, g.
+    pub mass: f64,
+    /// In cm/s².
+    pub acceleration: [Estimate; FORCE_TERMS],
+    /// Along r, θ and φ at the cell's centre, cm/s.
+    pub velocity: [f64; 3],
+    /// The radial component of (v·∇)v there, cm/s².
+    pub inertia: f64,
+}
+
+/// The mass of a cell above the inner boundary, with the density that radiation meets between the centres of cells.
+fn mass(medium: &Medium, places: &Places, cell: usize) -> f64 {
+    let wind = &medium.grid.wind;
+    let density = |place: DVec3| {
+        let is_above = place.length() > medium.surface.radius * wind.star_radius();
+        wind.matter(place).filter(|_| is_above).map_or(0.0, |gas| gas.1)
+    };
+    let points =
+        (0..MASS_POINTS).filter_map(|index| wind.place(places, cell, kronecker_point(index, STRIDES)));
+    let (mass, volume) =
+        points.fold((0.0, 0.0), |sums, (place, volume)| (sums.0 + volume * density(place), sums.1 + volume));
+    wind.volumes()[cell] * if volume > 0.0 { mass / volume } else { density(wind.centre(cell)) }
+}
+
+pub(crate) fn accelerated_cells(
+    transport: &Transport,
+    estimators: &Estimators,
+    totals: &Totals,
+) -> Vec<AcceleratedCell> {
+    let (medium, wind) = (&transport.medium, &transport.medium.grid.wind);
+    let (places, components) = (wind.places(), SphericalComponents::new(wind));
+    let masses = parallel::map_indices(wind.cells(), |cell| mass(medium, &places, cell));
+    let of_packets = estimators.force.forces(medium, totals, &masses);
+    let starlight = StarlightForce::new(medium, &places, totals.packets, transport.seed.child(3));
+    let accelerated = |&cell: &usize| {
+        let (position, direct) = (wind.centre(cell) / wind.star_radius(), starlight.in_cell(cell));
+        let (velocity, gradient) = medium.grid.motion(position);
+        let speeds = components.of(velocity, position);
+        let acceleration = std::array::from_fn(|term| {
+            let diffuse = of_packets[cell][term].times(transport.launch.unit / (LIGHT_SPEED * masses[cell]));
+            // The Poynting-Robertson drag of direct starlight on lateral motion is left out, and counts as an error.
+            let drag = match term {
+                1 | 2 if wind.symmetry() == Symmetry::Spherical => return Estimate::default(),
+                1 | 2 => direct[0].value * speeds[term],
+                _ => 0.0,
+            };
+            let error = direct[term].error.hypot(diffuse.error).hypot(drag);
+            Estimate { value: direct[term].value + diffuse.value, error }
+        });
+        let inertia =
+            (gradient * velocity).dot(position.normalize()) * LIGHT_SPEED.powi(2) / wind.star_radius();
+        let velocity = speeds.map(|speed| speed * LIGHT_SPEED);
+        AcceleratedCell { cell, mass: masses[cell], acceleration, velocity, inertia }
+    };
+    parallel::map(&Vec::from_iter((0..wind.cells()).filter(|&cell| masses[cell] > 0.0)), accelerated)
+}

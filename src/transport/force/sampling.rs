@@ -1,0 +1,122 @@
+//! Importance sampling of the wavelengths and the lines through which starlight pushes a cell.
+//!
+//! The constants change only the noise and the cost.
+
+use crate::numerics::{Cdf, parallel};
+use crate::transport::bins::{Bins, Spacing};
+use crate::transport::emitter::{escape_probability, steepest_slope};
+use crate::transport::medium::Medium;
+use crate::units::constants::LIGHT_SPEED;
+
+/// The steps in ln λ of the star's spectrum.
+const STEPS: usize = 512;
+/// No step counts as fainter than this fraction of the star, so that every line may be drawn.
+const FAINTEST: f64 = 1e-30;
+/// Lines are proposed by their force in so many cells, and to this fraction by the greatest strength that they have
+/// anywhere.
+const PROBED_CELLS: usize = 48;
+const MAJORANT_FRACTION: f64 = 0.2;
+/// One line is drawn from so many proposed ones, by its force in the gas at hand.
+const CANDIDATES: usize = 32;
+
+/// Draws wavelengths by the star's luminosity, or by a power of it.
+pub(super) struct SpectrumSampler {
+    steps: Bins,
+    weights: Cdf,
+}
+
+impl SpectrumSampler {
+    pub fn new(medium: &Medium, power: f64) -> Self {
+        let star = &medium.surface.spectrum;
+        let steps = Bins::new(star.extent()[0], star.extent()[1], STEPS, Spacing::Log);
+        let fractions = parallel::map_indices(STEPS, |step| star.between(steps.edges(step)) / star.total());
+        Self { weights: fractions.iter().map(|fraction| fraction.powf(power)).collect(), steps }
+    }
+
+    /// The wavelength for a number in (0, 1), and the Å that it stands for.
+    pub fn draw(&self, draw: f64) -> (f64, f64) {
+        let (step, probability, within) = self.weights.sample(draw);
+        let [low, high] = self.steps.edges(step);
+        (low + (high - low) * within, (high - low) / probability)
+    }
+
+    /// The greatest weight of the steps that a line at this wavelength may take its radiation from.
+    fn weight_near(&self, wavelength: f64) -> f64 {
+        let step =
+            self.steps.index(wavelength).unwrap_or(if wavelength < self.steps.min { 0 } else { STEPS - 1 });
+        (step.saturating_sub(1)..STEPS.min(step + 2))
+            .map(|step| self.weights.weight(step))
+            .fold(FAINTEST, f64::max)
+    }
+}
+
+/// The gas at a point, as far as the force of a Sobolev line depends on it.
+#[derive(Clone, Copy)]
+pub(super) struct LineGas {
+    pub cell: usize,
+    pub density: f64,
+    /// A bound on |dq/ds| over directions.
+    pub slope: f64,
+}
+
+/// Draws Sobolev lines by their force, at a cost that does not depend on their number.
+///
+/// This is resampled importance sampling (Talbot, Cline & Egbert 2005).
+pub(super) struct LineSampler<'a> {
+    medium: &'a Medium,
+    /// For each line, about the star's λL_λ there.
+    fluxes: Vec<f64>,
+    proposal: Cdf,
+}
+
+/// χ_L β(τ), to which the force of a line is proportional.
+fn effective_opacity(line_opacity: f64, slope: f64) -> f64 {
+    line_opacity * escape_probability(line_opacity / slope.max(1e-100))
+}
+
+impl<'a> LineSampler<'a> {
+    pub fn new(medium: &'a Medium, spectrum: &SpectrumSampler) -> Self {
+        let (grid, wind, plasma) = (&medium.grid, &medium.grid.wind, &medium.plasma);
+        let fluxes = Vec::from_iter(plasma.line_wavelengths().iter().map(|&at| spectrum.weight_near(at)));
+        let probe = |index: usize| {
+            // The golden ratio keeps the cells from falling in step with the rows of a mesh.
+            let cell = ((index as f64 * 0.618_033_988_75).fract() * wind.cells() as f64) as usize;
+            let position = wind.centre(cell) / wind.star_radius();
+            let (cell, density) = grid.matter(position).filter(|gas| gas.1 > 0.0)?;
+            Some(LineGas { cell, density, slope: steepest_slope(grid.motion(position).1) })
+        };
+        let probes = Vec::from_iter((0..PROBED_CELLS).filter_map(probe));
+        let mut weights = vec![0.0; fluxes.len()];
+        let mut add = |fraction: f64, opacity: &(dyn Fn(usize) -> f64 + Sync)| {
+            let forces = parallel::map_indices(fluxes.len(), |line| fluxes[line] * opacity(line));
+            let total = forces.iter().sum::<f64>().max(f64::MIN_POSITIVE);
+            weights.iter_mut().zip(forces).for_each(|(weight, force)| *weight += fraction * force / total);
+        };
+        for gas in &probes {
+            let opacity =
+                |line| effective_opacity(medium.line_opacity(line, gas.cell, gas.density), gas.slope);
+            add((1.0 - MAJORANT_FRACTION) / probes.len() as f64, &opacity);
+        }
+        // A line of this strength is thick in all the probed gas.
+        let columns = probes.iter().map(|gas| gas.density * wind.star_radius() / gas.slope.max(1e-30));
+        let thick = LIGHT_SPEED / columns.fold(f64::INFINITY, f64::min).min(1e100);
+        let sums = plasma.line_majorants(plasma.density_class(f64::INFINITY));
+        add(MAJORANT_FRACTION, &|line| effective_opacity(sums[line + 1] - sums[line], thick));
+        Self { medium, fluxes, proposal: weights.into_iter().collect() }
+    }
+
+    /// A line for two numbers in (0, 1), and the number of lines that it stands for. `None` if none has a force.
+    pub fn draw(&self, gas: LineGas, [shift, choice]: [f64; 2]) -> Option<(usize, f64)> {
+        (self.proposal.total() > 0.0).then_some(())?;
+        let mut total = 0.0;
+        let candidates: [_; CANDIDATES] = std::array::from_fn(|index| {
+            let (line, probability, _) = self.proposal.sample((index as f64 + shift) / CANDIDATES as f64);
+            let opacity = self.medium.line_opacity(line, gas.cell, gas.density);
+            let force = self.fluxes[line] * effective_opacity(opacity, gas.slope);
+            total += if force > 0.0 { force / probability } else { 0.0 };
+            (line, force, total)
+        });
+        let (line, force, _) = candidates.into_iter().find(|candidate| candidate.2 > choice * total)?;
+        Some((line, total / (CANDIDATES as f64 * force)))
+    }
+}
