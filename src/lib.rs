@@ -78,7 +78,7 @@ pub use model::{Coordinates, Energy, Gas, Impact, Model, Plane, Slice, Star, Sym
 pub use multiplier::{Multiplier, MultiplierGrid};
 pub use observed::Observed;
 pub use plasma::{Approximation, Composition, Line, LineInteraction, LineProfile, Populations, Reemission};
-pub use results::{Image, Interactions, Measurement, Observers, Run, Series, Spectrum};
+pub use results::{Image, Interactions, MassLoss, Measurement, Observers, Run, Series, Spectrum};
 pub use run::Simulation;
 pub use sweep::{Sweep, Sweeper};
 pub use tables::Table;

@@ -1,9 +1,10 @@
-"""Packs tables of levels and lines into the two files that the library embeds.
+"""Packs tables of levels, lines and recombination into the files that the library embeds.
 
-    python data/bulk/pack.py FOLDER...
+    python data/bulk/pack.py RATES.csv FOLDER...
 
 Each folder has `levels.csv.xz` (z, charge, energy_per_cm, weight, and optionally measured) and
-`lines.csv.xz` (z, charge, lower, upper, f). See ../README.md for the sources and the packed format.
+`lines.csv.xz` (z, charge, lower, upper, f). The rates have z, charge, radiative, dielectronic and unified,
+from 10^3.5 K on in steps of 0.1 dex. See ../README.md for the sources and the packed format.
 """
 
 import csv
@@ -34,7 +35,17 @@ def byte_planes(numbers: list[int]) -> bytes:
     return bytes(number & 255 for number in numbers) + bytes(number >> 8 for number in numbers)
 
 
-def main(folders: list[Path]) -> None:
+def pack_recombination(path: Path) -> None:
+    totals: dict[str, list[str]] = defaultdict(list)
+    with path.open() as file:
+        for row in csv.DictReader(file):
+            total = float(row["unified"] or float(row["radiative"]) + float(row["dielectronic"]))
+            totals[f"{row['z']},{row['charge']}"].append(f"{total:.3g}")
+    table = ["z,charge,cm3_per_s", *(f"{ion},{' '.join(rates)}" for ion, rates in totals.items())]
+    (HERE / "recombination.csv").write_text("\n".join(table) + "\n")
+
+
+def pack_lines(folders: list[Path]) -> None:
     levels: dict[Ion, list[dict[str, str]]] = defaultdict(list)
     lines: dict[tuple[Ion, int], list[tuple[int, float]]] = defaultdict(list)
     for folder in folders:
@@ -59,4 +70,5 @@ def main(folders: list[Path]) -> None:
 
 
 if __name__ == "__main__":
-    main([Path(argument) for argument in sys.argv[1:]])
+    pack_recombination(Path(sys.argv[1]))
+    pack_lines([Path(argument) for argument in sys.argv[2:]])

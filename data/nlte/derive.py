@@ -16,6 +16,8 @@ from pathlib import Path
 
 HERE = Path(__file__).parent
 NUMBERS = {"c": 6, "n": 7, "o": 8, "si": 14, "p": 15, "s": 16}
+# The atomic numbers of the elements that only the bulk lines have.
+FURTHER_ELEMENTS = [10, 11, 12, 13, 17, 18, 19, 20, 24, 25, 26, 28]
 # The most levels of each ion. A term that this would cut in two is kept whole.
 SIZES = {
     "c": {1: 26, 2: 30, 3: 46, 4: 24},
@@ -39,7 +41,7 @@ WITHOUT_STOUT_COLLISIONS = {"n_4", "si_3", "s_5"}
 WITH_CHIANTI_DECAYS = {"c_3", "si_2"}
 # Lines from the ground term up to this wavenumber have Morton's f in ../lines.csv.
 LYMAN_EDGE = 109678.8
-SHELL_MOMENTA = [0, 0, 1, 0, 1]
+SHELL_MOMENTA = [0, 0, 1, 0, 1, 2, 0]
 
 Rows = list[Sequence[object]]
 Pair = tuple[int, int]
@@ -378,12 +380,12 @@ def rates(data: Path) -> Rows:
     return rows
 
 
-def shells(data: Path) -> Rows:
+def shells(data: Path, elements: Sequence[int]) -> Rows:
     yields = {tuple(row[:3]): row[4 : 4 + int(row[3])] for row in numeric_rows(data / "mewe_nelectron.dat")}
     inner_shells = [int(word) for word in (data / "phfit.dat").read_text().splitlines()[2].split()]
     of_shells = (data / "phfit.dat").read_text().split("-1 -1 -1")[0].splitlines()[4:]
     parsed = ([float(word) for word in row.split()] for row in of_shells)
-    fits = (row for row in parsed if row[2] + 1 in NUMBERS.values())
+    fits = (row for row in parsed if row[2] + 1 in elements)
     rows: Rows = []
     for shell, electrons, z, edge, *fit in sorted(fits, key=lambda row: (row[2], -row[1], row[0])):
         ejected = yields[z + 1, z - electrons + 1, shell + 1] if shell < inner_shells[int(electrons)] else []
@@ -394,7 +396,9 @@ def shells(data: Path) -> Rows:
 
 
 def main(data: Path) -> None:
-    tables: dict[str, Rows] = {"levels": [], "lines": [], "rates": rates(data), "shells": shells(data)}
+    tables: dict[str, Rows] = {"levels": [], "lines": [], "rates": rates(data)}
+    tables["shells"] = shells(data, list(NUMBERS.values()))
+    tables["../bulk/shells"] = shells(data, FURTHER_ELEMENTS)
     tables["collisions"] = hydrogen_collisions(data) + helium_collisions(data)
     for symbol, stages in SIZES.items():
         for stage in stages:
@@ -405,6 +409,7 @@ def main(data: Path) -> None:
         "collisions": "lower upper " + " ".join(f"log_T_{math.log10(t):.1f}" for t in TEMPERATURES),
         "rates": "ionisation radiative dielectronic_c dielectronic_K",
         "shells": "edge_eV l fit electrons_ejected",
+        "../bulk/shells": "edge_eV l fit electrons_ejected",
     }
     for name, header in headers.items():
         with (HERE / f"{name}.csv").open("w", newline="") as file:

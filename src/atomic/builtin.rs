@@ -30,6 +30,7 @@ pub(crate) fn ground_states() -> Vec<Element> {
             hidden: Vec::new(),
             collisions: Vec::new(),
             metastable: 1,
+            recombination: Vec::new(),
         };
         let z = number(row[0]) as usize;
         let mass = number(row[2]) * ATOMIC_MASS;

@@ -43,6 +43,12 @@ fn add_shells(ion: &mut Ion, rows: &[Vec<&str>]) {
     }
 }
 
+pub(super) fn add_shells_of_table(elements: &mut [Element], table: &str) {
+    for rows in Vec::from_iter(rows(table)).chunk_by(|a, b| same_ion(a, b)) {
+        add_shells(ion_of(elements, &rows[0]), rows);
+    }
+}
+
 fn replace_levels(ion: &mut Ion, rows: &[Vec<&str>]) {
     let level = |row: &Vec<&str>| {
         let mut level = Level::new(number(row[2]) * LIGHT_SPEED, number(row[3]), row[5]);
@@ -105,10 +111,7 @@ pub(super) fn small_atoms() -> Vec<Element> {
 /// tables.
 pub(crate) fn atoms_of_tables(levels: &str, lines: &str) -> Vec<Element> {
     let mut elements = builtin::model_atoms();
-    let shells: Vec<_> = rows(include_str!("../../data/nlte/shells.csv")).collect();
-    for rows in shells.chunk_by(|a, b| same_ion(a, b)) {
-        add_shells(ion_of(&mut elements, &rows[0]), rows);
-    }
+    add_shells_of_table(&mut elements, include_str!("../../data/nlte/shells.csv"));
     let levels: Vec<_> = rows(levels).collect();
     for rows in levels.chunk_by(|a, b| same_ion(a, b)) {
         replace_levels(ion_of(&mut elements, &rows[0]), rows);

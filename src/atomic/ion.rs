@@ -8,9 +8,11 @@ use super::energy::HERTZ_PER_EV;
 use crate::units::constants::{ANGSTROM, OSCILLATOR};
 
 /// A decay slower than this, in 1/s, does not keep a level from being metastable.
-const ALLOWED_DECAY: f64 = 1e5;
+pub(super) const ALLOWED_DECAY: f64 = 1e5;
+/// The Einstein coefficient is A = (8π/λ²)(πe²/m_e c) gf/g_u, which is this times gf/(g_u λ²).
+pub(super) const DECAY: f64 = 8.0 * std::f64::consts::PI * OSCILLATOR;
 /// The fine structure of a term spans at most this energy.
-const WIDEST_TERM: f64 = 0.35 * HERTZ_PER_EV;
+pub(super) const WIDEST_TERM: f64 = 0.35 * HERTZ_PER_EV;
 
 #[derive(Clone, Debug, PartialEq)]
 pub(crate) struct Element {
@@ -37,6 +39,8 @@ pub(crate) struct Ion {
     pub collisions: Vec<Collisions>,
     /// How many of the lowest levels, the ground state included, have no allowed decay.
     pub metastable: usize,
+    /// The whole rate at which it is formed, cm³/s, from 10^3.5 K on in steps of 0.1 dex. If it is empty, fits hold.
+    pub recombination: Vec<f64>,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -99,12 +103,11 @@ impl Ion {
         (&self.levels[line.lower as usize], &self.levels[line.upper as usize])
     }
 
-    /// The Einstein coefficient A = (8πν²/c²)(πe²/m_e c) f g_l/g_u, in 1/s.
+    /// The Einstein coefficient A of a line, in 1/s.
     pub fn decay_rate(&self, line: &Transition) -> f64 {
         let (lower, upper) = self.ends(line);
         let wavelength = line.wavelength * ANGSTROM;
-        8.0 * std::f64::consts::PI * OSCILLATOR * line.oscillator_strength * lower.weight
-            / (upper.weight * wavelength * wavelength)
+        DECAY * line.oscillator_strength * lower.weight / (upper.weight * wavelength * wavelength)
     }
 
     /// For each level, the lowest level of its term. The levels of a term share a label. Without labels,

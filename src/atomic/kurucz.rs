@@ -39,10 +39,11 @@ impl<'a> KuruczRow<'a> {
 
     fn state(self, at: usize) -> Result<ListedLevel<'a>> {
         // A negative energy marks a level that is predicted, not observed.
-        let energy = field(self.get(at..at + 12), "energy of a level")?.abs() * LIGHT_SPEED;
+        let signed = field(self.get(at..at + 12), "energy of a level")? * LIGHT_SPEED;
+        let (energy, is_measured) = (signed.abs(), signed >= 0.0);
         let weight = 2.0 * field(self.get(at + 12..at + 17), "J of a level")? + 1.0;
         let label = self.get(at + 18..(at + 28).min(self.text.len() + self.stripped));
-        Ok(ListedLevel { energy, weight: Some(weight), label: label.unwrap_or_default() })
+        Ok(ListedLevel { energy, weight: Some(weight), label: label.unwrap_or_default(), is_measured })
     }
 }
 

@@ -24,6 +24,8 @@ pub(super) struct ListedLevel<'a> {
     /// 2J + 1, if the format gives it.
     pub weight: Option<f64>,
     pub label: &'a str,
+    /// False if the format marks its energy as computed.
+    pub is_measured: bool,
 }
 
 pub(super) struct ListedLine<'a> {
@@ -179,7 +181,7 @@ pub(super) fn link(ion: &mut Ion, lines: &[ListedLine], resolution: f64) {
     let mut known = std::mem::take(&mut ion.levels).into_iter().peekable();
     let mut level_of = vec![0; ends.len()];
     for end in ends {
-        let ListedLevel { energy, weight, label } = state(end);
+        let ListedLevel { energy, weight, label, .. } = state(end);
         while let Some(level) = known.next_if(|level| level.energy <= energy + resolution) {
             ion.levels.push(level);
         }

@@ -22,7 +22,7 @@ use std::sync::Arc;
 use polars::prelude::DataFrame;
 
 pub(crate) use builtin::ground_states;
-pub(crate) use bulk::{BulkIon, BulkLines};
+pub(crate) use bulk::{BulkIon, BulkLines, completeness};
 pub(crate) use cross_section::{CrossSection, effective_shell};
 pub(crate) use detailed::{CORRECTED_LINES, atoms_of_tables};
 pub(crate) use energy::{ANGSTROM_HERTZ, HERTZ_PER_EV, RYDBERG};
@@ -79,6 +79,11 @@ impl AtomicData {
             sublevels::split(&mut element.ions[charge], two_photons_shine);
         }
         Self::built_in(elements)
+    }
+
+    /// These data with the further ions and elements of some bulk lines, as superlevels.
+    pub(crate) fn with_ions_of(&self, lists: &BulkLines) -> Self {
+        Self { elements: lists.model_atoms(&self.elements).into(), ..self.clone() }
     }
 
     /// These data after a `change` to each ion, which is told its atomic number.

@@ -125,7 +125,7 @@ impl Records {
                     let named = named.filter(|level| (level.energy - energy).abs() <= TERM_WIDTH * energy);
                     let (energy, weight) =
                         named.map_or((energy, weight), |level| (level.energy, level.weight));
-                    Ok(ListedLevel { energy, weight: Some(weight), label: "" })
+                    Ok(ListedLevel { energy, weight: Some(weight), label: "", is_measured: true })
                 };
                 let gf = value(4, "oscillator strength")? * value(5, "weight")?;
                 let line = ListedLine {

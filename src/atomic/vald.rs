@@ -92,7 +92,7 @@ impl ValdLayout {
             Some(unit) => listed * unit,
             None => 1e8 / listed,
         };
-        let state = |energy, weight| ListedLevel { energy, weight, label: "" };
+        let state = |energy, weight| ListedLevel { energy, weight, label: "", is_measured: true };
         let (log_gf, lower, upper) = if self.long {
             let end = |at| -> Result<ListedLevel> {
                 let energy = value(at, "energy of a level")? * self.hertz_per_unit;

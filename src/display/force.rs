@@ -1,8 +1,12 @@
 //! How the radiative acceleration is drawn: against gravity and inertia, and as maps.
 
+use std::fmt;
+
+use super::notation::figure;
 use super::radial::{RadialGroups, distinct};
-use super::{Ink, Map, Panel, Plot, edges_around};
+use super::{Card, Ink, Map, Panel, Plot, edges_around};
 use crate::error::Result;
+use crate::results::MassLoss;
 use crate::tables::Table;
 
 /// A value is drawn if it is this many errors from 0.
@@ -115,3 +119,30 @@ pub(super) fn force(table: &Table) -> Result<Plot> {
     let panels = [radial_panels(table)?, maps(table)?].concat();
     Ok(Plot::new("The radiative acceleration, averaged by mass; blank where it is within 3σ of 0", panels))
 }
+
+impl MassLoss {
+    fn in_words(&self) -> String {
+        let (rate, error) =
+            (figure(self.rate().value, 3), figure(100.0 * self.rate().error / self.rate().value, 2));
+        format!("Radiation drives {rate} M☉/yr, with a noise of {error}%")
+    }
+
+    /// The force at each radius of the last run, against gravity and inertia.
+    pub fn plot(&self) -> Plot {
+        Plot::or_reason(self.run().force().and_then(|table| force(&table))).title(&self.in_words())
+    }
+
+    pub(crate) fn card(&self) -> Card {
+        self.plot().card().warnings(&self.run().diagnostics)
+    }
+}
+
+impl fmt::Display for MassLoss {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.in_words())?;
+        self.run().warnings().iter().try_for_each(|warning| write!(f, "\nwarning: {warning}"))
+    }
+}
+
+debug_as_display!(MassLoss);
+shown_as_card!(MassLoss);

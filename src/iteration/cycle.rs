@@ -45,7 +45,7 @@ const HIGHEST_FREQUENCY: f64 = 2e4 * HERTZ_PER_EV;
 type Sources = (SourceLuminosities, Vec<Vec<BandOpacity>>);
 
 pub(crate) struct Iteration {
-    /// That of the run. The equations have one without lines, and for `photoionised` with other atoms.
+    /// That of the run. The equations have one with only the bulk lines, and for `photoionised` with other atoms.
     setup: Arc<PlasmaInputs>,
     physics: Physics,
     equations: Equations,
@@ -64,15 +64,16 @@ pub(crate) struct Iteration {
     pub state: Arc<IterationState>,
 }
 
-/// The atoms whose rates are solved, with no line for packets to meet.
+/// The atoms whose rates are solved, with no lines for packets to meet but the bulk lines.
 fn solved_setup(setup: &PlasmaInputs, composition: &Composition, physics: &Physics) -> Result<PlasmaInputs> {
-    let mut solved = if physics.populations == Populations::Nlte || setup.is_from_file {
+    let mut solved = if physics.populations == Populations::Nlte || setup.is_from_file || physics.blanketing {
         setup.clone()
     } else {
         let detailed = Physics { atomic_data: AtomicSource::Data(AtomicData::detailed()), ..physics.clone() };
         PlasmaInputs::new(&setup.wind, composition, &detailed, &[])?
     };
-    (solved.wavelengths, solved.lines, solved.macro_atoms) = (Vec::new(), Vec::new(), false);
+    solved.retain_lines(&|_, line| line.bulk_ion.is_some());
+    solved.macro_atoms = false;
     Ok(solved)
 }
 

@@ -12,7 +12,7 @@ use crate::plasma::rates::transitions::MOST_TERMS;
 use crate::plasma::settings::{AtomicSource, Physics, Populations};
 use crate::units::frames::ComovingFrequency;
 use crate::warning::Advice::{Key, LeaveOut, Raise};
-use crate::warning::Warning;
+use crate::warning::{Warning, set};
 
 /// The edges of He II and H I, Å.
 const EDGES: [f64; 2] = [227.8, 911.8];
@@ -146,11 +146,12 @@ impl SolvedWind<'_> {
             }
         }
         let tau = self.electron_optical_depth();
-        if tau > THICK_WIND {
+        if tau > THICK_WIND && !physics.blanketing {
             warnings.push(warning!(
                 "the wind has an electron depth of {tau:.1}, so it shapes the light that ionises it; lines, \
                  those of iron above all, do not block that light here, and the ions and temperatures are \
-                 only a guide"
+                 only a guide; {}",
+                set("physics.blanketing", "true")
             ));
         }
         warnings

@@ -93,6 +93,11 @@ pub(super) fn bad_key(problem: impl fmt::Display) -> Error {
 }
 
 impl ModelSpec {
+    /// In g/s, if the model has that key.
+    pub fn given_mass_loss_rate(&self) -> Option<f64> {
+        self.mass_loss_rate.map(MassLossRate::cgs)
+    }
+
     /// Takes a relative path to start at the folder `base`.
     pub fn resolve_paths(&mut self, base: &Path) {
         self.path = self.path.take().map(|path| base.join(path));

@@ -3,6 +3,7 @@
 use std::f64::consts::PI;
 
 use super::distribution::StrengthDistribution;
+use crate::atomic::completeness::is_beyond_lists;
 use crate::atomic::{BulkIon, BulkLines, ground_states};
 use crate::error::Result;
 use crate::plasma::Composition;
@@ -10,11 +11,6 @@ use crate::plasma::atoms::species::{ModelIon, Species};
 use crate::plasma::populations::balance::{self, Balance};
 use crate::plasma::rates::edge::h_over_kt;
 use crate::units::constants::{OSCILLATOR, THOMSON};
-
-/// The built-in lists end before the ions of this charge, stage IX.
-const FIRST_UNLISTED_CHARGE: usize = 8;
-/// An ion with fewer electrons has its lines in X-rays, where a star has no flux.
-const FEWEST_ELECTRONS: usize = 3;
 
 /// The elements of a composition, with their bulk lines.
 pub(super) struct Mixture {
@@ -106,9 +102,7 @@ impl Excited<'_> {
             lines.scaled(per_gram(number) / (self.partitions[number] * electron_opacity))
         });
         let is_unlisted = |ion: &ModelIon| {
-            ion.data.charge >= FIRST_UNLISTED_CHARGE
-                && ion.element >= ion.data.charge + FEWEST_ELECTRONS
-                && self.mixture.lines_of(ion).is_none()
+            is_beyond_lists(ion.element, ion.data.charge) && self.mixture.lines_of(ion).is_none()
         };
         let metals = sum(&|ion| if ion.element > 2 { ion.mass } else { 0.0 }).max(f64::MIN_POSITIVE);
         let unlisted_fraction = sum(&|ion| if is_unlisted(ion) { ion.mass } else { 0.0 }) / metals;

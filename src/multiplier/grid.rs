@@ -13,7 +13,6 @@ use crate::machine::in_parallel;
 use crate::plasma::Composition;
 use crate::run::Document;
 use crate::units::{Density, Temperature};
-use crate::warning::Advice::{Either, Key};
 use crate::warning::Warning;
 
 /// The name of each axis, the range that its values may have, and the ends of its default.
@@ -26,8 +25,6 @@ const UNITS: [&str; 3] = [" K", " g/cm3", ""];
 const DEFAULT_DEPTHS: usize = 37;
 const MAX_POINTS: f64 = 1e6;
 const MAX_ROWS: f64 = 1e7;
-/// A composition with metals gets a warning if it does not list these, which drive the winds of hot stars.
-const DRIVERS: [&str; 8] = ["C", "N", "O", "Ne", "Si", "S", "Ar", "Fe"];
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -146,32 +143,20 @@ impl MultiplierGrid {
             let mixture = Mixture::new(&composition, BulkLines::new(&self.multiplier.bulk_lines)?)?;
             let mut warnings = Vec::from_iter(mixture.lines.warnings.iter().map(|text| warning!("{text}")));
             warnings.extend(composition.incomplete_total());
-            warnings.extend(missing_elements(&composition, &mixture.lines));
+            warnings.extend(composition.missing_drivers());
+            warnings.extend(unlisted_elements(&composition, &mixture.lines));
             let run_file = toml::to_string(&Self { composition, ..self.clone() }).map_err(Error::internal)?;
             Ok(Multiplier::new(mixture, [0, 1, 2].map(|axis| &axes[axis][..]), &run_file, warnings))
         })
     }
 }
 
-/// The elements that drive winds and are not in a composition, and those in it that have no lines.
-fn missing_elements(composition: &Composition, lines: &BulkLines) -> Vec<Warning> {
-    let (key, mut warnings) = (Key("[composition]"), Vec::new());
-    let absent = Vec::from_iter(DRIVERS.into_iter().filter(|symbol| !composition.lists(symbol))).join(", ");
-    if !absent.is_empty() && composition.metals() > 1e-12 {
-        let solar = Either("`metallicity = 1`", "`Composition::solar()`");
-        let or_list = "or list them, with 0 if they are meant to be absent";
-        warnings.push(warning!(
-            "{} lacks {absent}, whose lines drive a wind; give it {}, {or_list}",
-            key,
-            solar
-        ));
-    }
+/// A warning if a composition has elements without lines.
+fn unlisted_elements(composition: &Composition, lines: &BulkLines) -> Option<Warning> {
     let elements = ground_states().into_iter();
     let unlisted =
         elements.filter(|it| composition.mass_fraction(&it.symbol) > 0.0 && !lines.has_element(it.number));
     let unlisted = Vec::from_iter(unlisted.map(|element| element.symbol)).join(", ");
-    if !unlisted.is_empty() {
-        warnings.push(warning!("the lists have no lines of {unlisted}, which add only electrons"));
-    }
-    warnings
+    (!unlisted.is_empty())
+        .then(|| warning!("the lists have no lines of {unlisted}, which add only electrons"))
 }

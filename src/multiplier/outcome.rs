@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::amrvac;
 use super::cak_fit::CakFit;
 use super::gas::Mixture;
+use crate::atomic::completeness::{FE_II, LEAST_COMPLETE_TEMPERATURE, MOST_UNLISTED};
 use crate::error::Result;
 use crate::machine::in_parallel;
 use crate::numerics::parallel;
@@ -16,11 +17,6 @@ use crate::warning::Warning;
 
 /// The metadata key of the number of lines, by which the tables of a multiplier are known.
 const LINE_COUNT: &str = "windlight.bulk_lines";
-/// Below this temperature in K, the lines of Fe II count. Like the next constant, it decides only a warning.
-const LEAST_COMPLETE_TEMPERATURE: f64 = 20_000.0;
-/// The fraction of the metals' mass that may lie beyond the lists. It is a tenth of the Sun's iron.
-const MOST_UNLISTED: f64 = 0.01;
-const IRON: usize = 26;
 
 /// The force multiplier M(t) = g_lines/g_electrons on a grid, from [`MultiplierGrid::run`](crate::MultiplierGrid::run).
 ///
@@ -53,7 +49,7 @@ fn incompleteness(mixture: &Mixture, points: &[GridPoint]) -> Vec<Warning> {
     let key = Either("multiplier.bulk_lines", "`.bulk_lines(…)`");
     let mut warnings = Vec::new();
     let is_cool = points.iter().any(|point| point.temperature < LEAST_COMPLETE_TEMPERATURE);
-    if is_cool && mixture.lines.of_ion(IRON, 1).is_none() {
+    if is_cool && mixture.lines.of_ion(FE_II.0, FE_II.1).is_none() {
         warnings.push(warning!(
             "M is too low below {LEAST_COMPLETE_TEMPERATURE} K, because the lists have no Fe II or Ni II; give \
              lists that do as {}",

@@ -26,6 +26,8 @@ const FURTHER_METALS: [(&str, f64); 12] = [
     ("Fe", 1.292e-3),
     ("Ni", 7.12e-5),
 ];
+/// With bulk lines, a composition with metals gets a warning if it does not list these, which drive hot winds.
+const DRIVERS: [&str; 8] = ["C", "N", "O", "Ne", "Si", "S", "Ar", "Fe"];
 /// A composition that adds up to less than this gets a warning.
 const LEAST_TOTAL_FRACTION: f64 = 0.9;
 /// The lines by which the winds of hot stars are measured, with their vacuum wavelengths in Å.
@@ -144,6 +146,16 @@ impl Composition {
         further.fold(self.clone(), |all, (symbol, solar)| all.with(symbol, metallicity * solar))
     }
 
+    /// What a run file needs to keep the metallicity: that key, and the elements that differ from its mixture.
+    pub(crate) fn written_with_metallicity(mut self) -> Self {
+        if let Some(metallicity) = self.metallicity {
+            let mixture = Self::metallicity(metallicity);
+            self.fractions.retain(|symbol, fraction| mixture.fractions.get(symbol) != Some(fraction));
+            self.fractions.insert("metallicity".into(), metallicity);
+        }
+        self
+    }
+
     /// The same composition, with this mass fraction for one element.
     pub fn with(mut self, symbol: &str, mass_fraction: f64) -> Self {
         self.fractions.retain(|other, _| !other.eq_ignore_ascii_case(symbol));
@@ -211,6 +223,16 @@ impl Composition {
     /// The mass fraction of all elements beyond helium.
     pub(crate) fn metals(&self) -> f64 {
         self.total() - self.mass_fraction("H") - self.mass_fraction("He")
+    }
+
+    /// A warning if it has metals, and does not list all the [`DRIVERS`].
+    pub(crate) fn missing_drivers(&self) -> Option<Warning> {
+        let absent = Vec::from_iter(DRIVERS.into_iter().filter(|symbol| !self.lists(symbol))).join(", ");
+        let (key, solar) = (Key("[composition]"), Either("`metallicity = 1`", "`Composition::solar()`"));
+        let or_list = "or list them, with 0 if they are meant to be absent";
+        (!absent.is_empty() && self.metals() > 1e-12).then(|| {
+            warning!("{} lacks {absent}, whose lines drive a wind; give it {}, {or_list}", key, solar)
+        })
     }
 
     /// A warning if much of the mass is not accounted for.

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use super::composition::Composition;
 use crate::atomic::{AtomicData, HERTZ_PER_EV, RYDBERG};
 use crate::error::{Error, Result};
 use crate::tables::Table;
@@ -156,6 +157,10 @@ pub(crate) enum PopulationSource {
 #[serde(remote = "Self", default, deny_unknown_fields)]
 pub(crate) struct Physics {
     pub(crate) atomic_data: AtomicSource,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    pub(crate) blanketing: bool,
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub(crate) bulk_lines: Vec<PathBuf>,
     pub(crate) electron_scattering: bool,
     pub(crate) electrons_per_gram: Option<f64>,
     pub(crate) bound_free: bool,
@@ -205,6 +210,8 @@ impl Default for Physics {
     fn default() -> Self {
         Self {
             atomic_data: AtomicSource::Builtin,
+            blanketing: false,
+            bulk_lines: Vec::new(),
             electron_scattering: true,
             electrons_per_gram: None,
             bound_free: true,
@@ -233,8 +240,14 @@ impl Physics {
         self.iterations.unwrap_or(60)
     }
 
+    /// The elements of a run with this `composition`.
+    pub(crate) fn mixture(&self, composition: &Composition) -> Composition {
+        if self.blanketing { composition.up_to_nickel() } else { composition.clone() }
+    }
+
     /// Makes the paths relative to the folder `base`.
     pub(crate) fn resolve_paths(&mut self, base: &Path) {
+        self.bulk_lines.iter_mut().for_each(|path| *path = base.join(&path));
         if let AtomicSource::Path(path) = &mut self.atomic_data {
             *path = base.join(&path);
         }
@@ -283,6 +296,10 @@ impl Physics {
             format!("tolerance is {}; give a relative change such as 0.02", self.tolerance)
         } else if no_atoms && (self.populations != Populations::Lte || self.population_table.is_some()) {
             "populations and population_table need atomic data, but atomic_data is \"none\"".into()
+        } else if no_atoms && self.blanketing {
+            "blanketing needs atoms, but atomic_data is \"none\"".into()
+        } else if !self.bulk_lines.is_empty() && !self.blanketing {
+            "bulk_lines are used only with blanketing; set physics.blanketing to true".into()
         } else if (self.thermal_balance || self.xrays.is_some()) && !self.populations.are_iterated() {
             "thermal_balance and xrays act through the measured light; set populations to \"nlte\" or \"photoionised\"".into()
         } else if !self.approximations_off.is_empty() && !self.populations.are_iterated() {

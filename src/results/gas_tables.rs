@@ -74,24 +74,31 @@ impl Outcome {
     }
 
     /// What the index of a line means, in the packet log and in the contributions.
+    ///
+    /// Of the bulk lines, it has only those that packets can meet, and not their levels.
     pub(super) fn lines(&self) -> Table {
-        let plasma = &self.transport.medium.plasma;
-        let (names, wavelengths) = (plasma.ion_names(), plasma.line_wavelengths());
-        let records = &plasma.setup.lines;
-        let ions = || (0..records.len()).map(|line| plasma.line_ion(line));
+        let (medium, plasma) = (&self.transport.medium, &self.transport.medium.plasma);
+        let (names, records) = (plasma.ion_names(), &plasma.setup.lines);
+        let met = medium.lines_bearing_on(self.transport.launch.band());
+        let is_listed = |line: &usize| records[*line].bulk_ion.is_none() || met.contains(line);
+        let listed = Vec::from_iter((0..records.len()).filter(is_listed));
+        let lines = || listed.iter().copied();
         let mut table = Table::new("lines")
-            .count("line", (0..records.len() as u64).collect())
-            .text("ion", ions().map(|ion| ion.map_or("", |ion| names[ion].as_str())).collect())
-            .float("wavelength", WAVELENGTH, wavelengths.into())
+            .count("line", lines().map(|line| line as u64).collect())
+            .text(
+                "ion",
+                lines().map(|line| plasma.absorbing_ion(line).map_or("", |ion| &names[ion])).collect(),
+            )
+            .float("wavelength", WAVELENGTH, lines().map(|line| plasma.line_wavelengths()[line]).collect())
             .float(
                 "oscillator_strength",
                 "",
-                records.iter().map(|it| it.oscillator_strength.into()).collect(),
+                lines().map(|line| records[line].oscillator_strength.into()).collect(),
             );
         for (end, name) in ["lower", "upper"].into_iter().enumerate() {
             let levels = || {
-                let level = |line: usize| [records[line].lower, records[line].upper][end] as usize;
-                ions().enumerate().map(move |(line, ion)| Some((ion?, level(line))))
+                let level = move |line: usize| [records[line].lower, records[line].upper][end] as usize;
+                lines().map(move |line| Some((plasma.line_ion(line)?, level(line))))
             };
             let labels = levels().map(|it| it.map_or("", |(ion, level)| plasma.level_label(ion, level)));
             table = table

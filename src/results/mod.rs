@@ -32,6 +32,7 @@ mod image;
 mod interactions;
 mod interferometry;
 mod light_curve;
+mod mass_loss;
 mod observers;
 mod overlay;
 mod pixels;
@@ -48,6 +49,7 @@ mod tabulate;
 
 pub use image::Image;
 pub use interactions::Interactions;
+pub use mass_loss::MassLoss;
 pub use observers::Observers;
 pub(crate) use ring_map::{FEWEST_FOR_MAP, RingMap, effective_packets};
 pub use run::Run;

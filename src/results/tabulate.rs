@@ -248,7 +248,7 @@ impl Outcome {
             Origin::Electron => ("electron", None, None),
             Origin::FreeFree => ("free_free", None, None),
             Origin::BoundFree { ion } => ("bound_free", (ion != Origin::ANY_ION).then_some(ion), None),
-            Origin::Line(line) => ("line", plasma.line_ion(line), Some(line)),
+            Origin::Line(line) => ("line", plasma.absorbing_ion(line), Some(line)),
         };
         let rows = || keys.iter().map(|key| describe(key.0));
         let per_angstrom = |(key, estimate): (&(Origin, usize), Estimate)| estimate.times(self.unit(key.1));

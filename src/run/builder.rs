@@ -69,12 +69,24 @@ impl Simulation {
 
 /// # The gas
 impl Simulation {
+    /// Adds a Kurucz list, or an oscillator file of CMFGEN, to the lines of [`blanketing`](Self::blanketing).
+    ///
+    /// Each ion that it has replaces the built-in one.
+    pub fn bulk_lines(&self, path: impl AsRef<Path>) -> Self {
+        self.with(|settings| settings.physics.bulk_lines.push(path.as_ref().into()))
+    }
+
     key_setters! {
         /// The mass fractions of the elements. The default is solar H, He and C.
         fn composition(composition: Composition) => composition = composition;
 
         /// Atomic data in place of the built-in set.
         fn atomic_data(data: AtomicData) => physics.atomic_data = AtomicSource::Data(data);
+
+        /// Whether to add the bulk lines, and to a solar or scaled [`Composition`] the elements up to nickel.
+        ///
+        /// They block, scatter and push. Only those between measured levels show in a spectrum.
+        fn blanketing(on: bool) => physics.blanketing = on;
 
         /// No atoms: only prescribed lines and electron scattering remain.
         fn no_atomic_data() => physics.atomic_data = AtomicSource::None;

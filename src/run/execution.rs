@@ -81,7 +81,10 @@ impl Outcome {
             let residual = lines.residual(simulation.model.star(), window, simulation.spread())?;
             notes.extend(medium.add_stellar_lines(residual));
         }
-        let method = Method::chosen(settings.spectrum.method, &medium, &instruments)?;
+        let (window, has_all_lines) = (instruments.window, settings.run.force_table);
+        let shown = |medium: Medium| if has_all_lines { medium } else { medium.with_measured_lines(&window) };
+        let first_shown = shown(medium.clone());
+        let method = Method::chosen(settings.spectrum.method, &first_shown, &instruments)?;
         let inputs = RunInputs { simulation, medium: &medium, unlined: &unlined, instruments: &instruments };
         let mut state = starting_point(&inputs, method, &mut driver)?;
         if state.method == Method::Integral {
@@ -98,8 +101,9 @@ impl Outcome {
             notes.splice(..0, iterated.warnings.iter().cloned());
             state.populations = StoredPopulations::Final(iterated);
         }
+        let medium = if is_iterated { shown(medium) } else { first_shown };
         let iteration_seconds = driver.progress.seconds() - before_iterations;
-        let (run, window) = (&settings.run, instruments.window);
+        let run = &settings.run;
         let mut transport = driver.progress.during("pilot runs", || {
             let seed = Seed::new(run.seed).child(0);
             Transport::for_window(medium, &window, instruments.measures_cells(), seed, run.sampling)

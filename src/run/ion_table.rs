@@ -19,7 +19,7 @@ impl Settings {
             Some(_) if self.physics.population_table.is_some() => {
                 "physics.population_table sets the ions too; give only one".into()
             }
-            Some([element, _]) if self.composition.mass_fraction(&element) <= 0.0 => {
+            Some([element, _]) if self.physics.mixture(&self.composition).mass_fraction(&element) <= 0.0 => {
                 format!("there is no {element} in [composition]; add it")
             }
             Some(_) if !(0.0..=1.0).contains(&law.share) => format!("share is {}; give 0 to 1", law.share),

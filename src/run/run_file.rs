@@ -186,6 +186,9 @@ impl RunFile {
     }
 
     pub(super) fn into_toml(mut self) -> Result<String> {
+        if self.physics.blanketing {
+            self.composition = self.composition.written_with_metallicity();
+        }
         // The serialiser takes a kilobyte for each line, so a long list goes through it in parts.
         let lines = std::mem::take(&mut self.lines);
         let parts = lines

@@ -199,7 +199,7 @@ impl Simulation {
         let (wind, star) = (&self.grid.wind, self.model.star());
         self.settings.check_tables(wind)?;
         let physics = &self.settings.physics_in(wind)?;
-        let inputs = (composition.clone(), physics.clone(), lines.clone());
+        let inputs = (composition.up_to_nickel(), physics.clone(), lines.clone());
         let last = self.last_plasma.lock().ok().and_then(|last| last.clone());
         let plasma = match last.filter(|last| last.0 == inputs) {
             Some((_, plasma)) => plasma,

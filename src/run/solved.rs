@@ -25,7 +25,7 @@ impl Inputs {
         if physics.line_interaction == LineInteraction::SourceFunction {
             physics.line_interaction = LineInteraction::Scatter;
         }
-        Self(composition.clone(), physics, lines.clone(), run.seed, run.walk, inner_radius)
+        Self(composition.up_to_nickel(), physics, lines.clone(), run.seed, run.walk, inner_radius)
     }
 }
 

@@ -27,6 +27,12 @@ fn for_each_path(values: &mut Value, visit: &mut dyn FnMut(String, &mut String))
             visit(format!("{section}.{name}"), path);
         }
     }
+    let lists = values.get_mut("physics").and_then(|physics| physics.get_mut("bulk_lines")?.as_array_mut());
+    for value in lists.into_iter().flatten() {
+        if let Value::String(path) = value {
+            visit("physics.bulk_lines".into(), path);
+        }
+    }
     for (key, list) in values.get_mut("sweep").and_then(Value::as_table_mut).into_iter().flatten() {
         if DottedKey::new(key).is_ok_and(|key| PATH_KEYS.iter().any(|known| key.path == known)) {
             for value in list.as_array_mut().into_iter().flatten() {

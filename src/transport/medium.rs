@@ -147,19 +147,38 @@ impl Medium {
         })
     }
 
+    /// The lines whose photons reach a window, if only after some scatterings.
+    pub fn lines_bearing_on(&self, window: [f64; 2]) -> Range<usize> {
+        let reach = (SCATTERINGS_IN_REACH * self.line_reach()).clamp(LEAST_LINE_FREE_MARGIN, 0.5);
+        self.lines_within(window, reach)
+    }
+
+    /// This medium without the bulk lines that would show in a `window` at a wavelength that is only computed.
+    pub fn with_measured_lines(mut self, window: &Bins) -> Self {
+        let near = self.lines_bearing_on([window.min, window.max]);
+        if self.plasma.setup.lines[near.clone()].iter().any(|line| line.is_computed) {
+            self.plasma = Arc::new(
+                self.plasma.without_lines(&|line, record| record.is_computed && near.contains(&line)),
+            );
+            self.lines = Arc::new(SortedLines::new(self.plasma.line_wavelengths()));
+            if self.widths.is_some() {
+                self.broaden_lines();
+            }
+        }
+        self
+    }
+
     /// The medium of the emergent continuum in a `window`: the same gas and star without their lines. It is `None`
     /// if no line bears on the window.
     ///
     /// Macro-atoms keep the lines that are far from the window, since those decide how much energy recombines.
     pub fn without_lines(&self, window: &Bins) -> Option<Self> {
-        let reach = (SCATTERINGS_IN_REACH * self.line_reach()).clamp(LEAST_LINE_FREE_MARGIN, 0.5);
-        let near = self.lines_within([window.min, window.max], reach);
+        let near = self.lines_bearing_on([window.min, window.max]);
         if near.is_empty() && self.surface.continuum.is_none() {
             return None;
         }
         let is_macro_atom = self.interaction == LineInteraction::MacroAtom;
-        let plasma =
-            self.plasma.without_lines(if is_macro_atom { near } else { 0..self.lines.wavenumbers.len() });
+        let plasma = self.plasma.without_lines(&|line, _| !is_macro_atom || near.contains(&line));
         Some(Self {
             lines: Arc::new(SortedLines::new(plasma.line_wavelengths())),
             widths: self.widths.clone().filter(|_| is_macro_atom),

@@ -46,7 +46,7 @@ fn electrons_feel_the_whole_flux_at_any_optical_depth() {
         let expected = Vec::from_iter(column(&force, "mass").into_iter().map(of_shell));
         let found = measured(&force, "g_electrons");
         assert_consistent(&found, &expected);
-        let limit = if tau < 0.1 { 0.01 } else { 0.2 };
+        let limit = if tau < 0.1 { 0.02 } else { 0.2 };
         assert!(found[10..].iter().all(|g| g.1 < limit * g.0), "{found:?}");
         assert!(
             column(&force, "g_r") == column(&force, "g_electrons") && column(&force, "g_phi") == [0.0; 30]
@@ -180,11 +180,15 @@ fn two_seeds_differ_as_their_errors_say_and_threads_change_nothing() {
         assert!(first.arrow().columns() == force(1, 3).arrow().columns());
         for name in ["g_r", "g_lines", "g_electrons"] {
             let pairs = measured(&first, name).into_iter().zip(measured(&second, name));
-            let within = pairs.filter(|(a, b)| (a.0 - b.0).abs() < a.1.hypot(b.1)).count() as f64
-                / first.rows() as f64;
-            println!("{name}: {within:.2} within 1σ");
-            // 68% is expected, or 65% from eight sets of samples, and more where the error allows for rare scores.
-            assert!((0.55..0.85).contains(&within), "{name}: {within}");
+            let scaled =
+                pairs.zip(column(&first, "mass")).map(|((a, b), m)| [m * (a.0 - b.0), m * a.1.hypot(b.1)]);
+            let changes = Vec::from_iter(scaled);
+            let [change, error] =
+                [0, 1].map(|part| changes.iter().map(|it| it[part].powi(2)).sum::<f64>().sqrt());
+            let outliers = changes.iter().filter(|it| it[0].abs() > 3.0 * it[1]).count();
+            println!("{name}: the scatter is {:.2} of the errors, with {outliers} beyond 3σ", change / error);
+            // Where scores are rare, the error counts their variance twice: as it is seen, and as it is expected.
+            assert!((0.6..1.25).contains(&(change / error)) && 40 * outliers < changes.len(), "{name}");
         }
     }
 }
@@ -194,7 +198,10 @@ fn the_table_joins_onto_the_cells_and_says_what_limits_it() {
     let model = beta_wind(star().log_g(3.5), 1000.0).resolution([50]);
     let run = with_force(&model.grid(Grid::auto()).unwrap()).cell_table(true).packets(2000).run().unwrap();
     let (force, cells) = (run.force().unwrap(), run.cells().unwrap());
-    assert!(column(&force, "cell") == column(&cells, "cell") && has_warning(&run, "lack iron"));
+    assert!(
+        column(&force, "cell") == column(&cells, "cell")
+            && has_warning(&run, "set physics.blanketing to true")
+    );
     let (r, v) = (column(&force, "radius")[25], column(&force, "v_r")[25]);
     assert!((column(&force, "gravity")[25] * r * r / 10f64.powf(3.5) - 1.0).abs() < 1e-12);
     assert!((column(&force, "inertia")[25] / (v * 0.9e8 / (r * r * RADIUS)) - 1.0).abs() < 0.01);

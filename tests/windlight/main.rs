@@ -3,6 +3,7 @@
 mod advice;
 mod analysis;
 mod bad_input;
+mod blanketing;
 mod broad;
 mod command;
 mod continua;

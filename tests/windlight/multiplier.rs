@@ -10,7 +10,7 @@ use crate::reference::folder;
 use crate::winds::*;
 
 /// Lyman α between two levels, as Kurucz lists it and as CMFGEN does.
-const KURUCZ: &str = "   121.5671 -0.080  1.00       0.000  0.5 1s          82259.000  3.5 n=2       \n";
+const KURUCZ: &str = "   121.5671 -0.080  1.00       0.000  0.5 1s           82259.000  3.5 n=2       \n";
 const CMFGEN: &str = "Hydrogen\n\n1-Jan-2000  !Date\n2  !Number of energy levels\n109678.77  !Ionization energy\n\
     1.0  !Screened nuclear charge\n1  !Number of transitions\n\n1___  2.0  0.000  3.288  911.8  1\n\
     2___  8.0  82259.000  0.822  3647.0  2\n\n  Transition  f  A  Lam(A)  i-j\n\n\

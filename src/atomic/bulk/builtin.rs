@@ -33,7 +33,11 @@ pub(super) fn unpacked() -> Result<BulkIons> {
         let (ion, weight) = (ions.entry((element, charge)).or_default(), number(row[3]));
         let lower = ion.levels.len() as u32;
         let mut upper = lower;
-        ion.levels.push(BulkLevel { energy: number(row[2]) * LIGHT_SPEED, weight });
+        ion.levels.push(BulkLevel {
+            energy: number(row[2]) * LIGHT_SPEED,
+            weight,
+            is_measured: row[4] == "1",
+        });
         for line in next..next + lines {
             upper += u32::from(stored(0, line));
             let f = 10f64.powf(GREATEST_LOG_F - f64::from(stored(1, line)) / STEPS_PER_DECADE);

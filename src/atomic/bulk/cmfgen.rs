@@ -53,7 +53,9 @@ impl OscillatorFile {
             let weight = field(words.next(), "statistical weight of a level")?;
             let energy = field(words.next(), "energy of a level")? * LIGHT_SPEED;
             ensure!((1.0..1e6).contains(&weight) && energy >= 0.0, "no level has this weight and energy");
-            self.ion.levels.push(BulkLevel { energy, weight });
+            // A negative number in the row marks a computed energy.
+            let is_measured = !words.any(|word| word.starts_with('-'));
+            self.ion.levels.push(BulkLevel { energy, weight, is_measured });
         } else if let Some((f, ends)) = transition(row) {
             let level = |end: usize| self.ion.levels.get(ends[end].checked_sub(1)?);
             let (Some(lower), Some(upper)) = (level(0), level(1)) else {

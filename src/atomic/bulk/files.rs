@@ -40,18 +40,22 @@ impl KuruczList {
         check_count(self.count)?;
         // A list may have no line from the ground level, which the partition function needs.
         let ion = self.ions.entry((element, charge)).or_insert_with(|| {
-            let ground =
-                BulkLevel { energy: 0.0, weight: elements[element - 1].ions[charge].levels[0].weight };
+            let ground = BulkLevel {
+                energy: 0.0,
+                weight: elements[element - 1].ions[charge].levels[0].weight,
+                is_measured: true,
+            };
             BulkIon { levels: vec![ground], lines: Vec::new() }
         });
-        let [lower, upper] = [line.lower, line.upper].map(|ListedLevel { energy, weight, .. }| {
-            let weight = weight.unwrap_or(1.0);
-            let key = [element as u64, charge as u64, (energy / RESOLUTION) as u64, weight as u64];
-            *self.levels.entry(key).or_insert_with(|| {
-                ion.levels.extend((energy > 0.0).then_some(BulkLevel { energy, weight }));
-                if energy > 0.0 { ion.levels.len() as u32 - 1 } else { 0 }
-            })
-        });
+        let [lower, upper] =
+            [line.lower, line.upper].map(|ListedLevel { energy, weight, is_measured, .. }| {
+                let weight = weight.unwrap_or(1.0);
+                let key = [element as u64, charge as u64, (energy / RESOLUTION) as u64, weight as u64];
+                *self.levels.entry(key).or_insert_with(|| {
+                    ion.levels.extend((energy > 0.0).then_some(BulkLevel { energy, weight, is_measured }));
+                    if energy > 0.0 { ion.levels.len() as u32 - 1 } else { 0 }
+                })
+            });
         ion.lines.push(BulkLine { lower, upper, gf: line.gf as f32 });
         Ok(())
     }

@@ -12,6 +12,8 @@ pub(crate) struct BulkLevel {
     /// Above the ground state, E/h in Hz.
     pub energy: f64,
     pub weight: f64,
+    /// Whether its energy is known to be from a measurement, and so gives its lines their true wavelengths.
+    pub is_measured: bool,
 }
 
 /// Its wavelength follows from the energies of its levels.
@@ -31,7 +33,11 @@ pub(crate) struct BulkIon {
 
 impl BulkIon {
     pub(super) fn of_model_atom(ion: &Ion) -> Self {
-        let levels = ion.levels.iter().map(|level| BulkLevel { energy: level.energy, weight: level.weight });
+        let levels = ion.levels.iter().map(|level| BulkLevel {
+            energy: level.energy,
+            weight: level.weight,
+            is_measured: true,
+        });
         let lines = ion.lines.iter().map(|line| BulkLine {
             lower: line.lower,
             upper: line.upper,

@@ -1,4 +1,4 @@
-//! The sorted list of all lines, atomic and prescribed.
+//! The sorted list of all lines, from model atoms, bulk lists and the run file.
 
 use super::species::Species;
 use crate::numerics::sort_by_number;
@@ -21,15 +21,29 @@ pub struct LineRecord {
     pub coefficient: f64,
     pub lower_energy: f64,
     pub gap: f64,
-    /// `None` for a prescribed line.
+    /// The ion whose model atom has the line. It is `None` for a bulk or a prescribed line, which only scatters.
     pub ion: Option<u16>,
+    /// The ion of a bulk line.
+    pub bulk_ion: Option<u16>,
     /// The index among the ion's transitions.
     pub transition: u32,
     pub lower: u32,
     pub upper: u32,
+    /// For a bulk line in solved gas, the populations of one state of its own levels over those of these two.
+    pub within: [f32; 2],
     /// f, for the table of lines alone.
     pub oscillator_strength: f32,
     pub diluted: Diluted,
+    /// Whether it is a bulk line whose wavelength is not known from measured levels.
+    pub is_computed: bool,
+}
+
+impl LineRecord {
+    /// The ion that absorbs. It is `None` for a prescribed line.
+    #[inline]
+    pub fn absorber(&self) -> Option<usize> {
+        self.ion.or(self.bulk_ion).map(usize::from)
+    }
 }
 
 impl Diluted {
@@ -53,8 +67,12 @@ impl Diluted {
 }
 
 /// The wavelengths in ascending order and their records. Tells each transition of `species` its line.
-pub fn sorted(species: &mut Species, prescribed: &[Line]) -> (Vec<f64>, Vec<LineRecord>) {
-    let mut all = Vec::new();
+pub fn sorted(
+    species: &mut Species,
+    prescribed: &[Line],
+    bulk: Vec<(f64, LineRecord)>,
+) -> (Vec<f64>, Vec<LineRecord>) {
+    let mut all = bulk;
     for (number, ion) in (0..).zip(&species.ions) {
         for (line, transition) in ion.data.lines.iter().zip(&ion.transitions.between_levels) {
             let record = LineRecord {
@@ -69,6 +87,8 @@ pub fn sorted(species: &mut Species, prescribed: &[Line]) -> (Vec<f64>, Vec<Line
                     / (OSCILLATOR * ion.data.ends(line).0.weight * line.wavelength * ANGSTROM))
                     as f32,
                 diluted: Diluted::new(transition.lower, transition.upper, ion.data.metastable),
+                within: [1.0; 2],
+                ..LineRecord::default()
             };
             all.push((line.wavelength, record));
         }

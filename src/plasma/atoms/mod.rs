@@ -1,5 +1,6 @@
 //! The ions of a composition, arranged for opacities and rates. Nothing here depends on a cell.
 
+pub mod bulk_lines;
 pub mod gaunt;
 pub mod level_sums;
 pub mod lines;

@@ -109,7 +109,7 @@ impl ModelIon {
             missing_shells: missing_shells(ion, &edges, next_weight),
             edges,
             transitions,
-            fits,
+            fits: fits.or_table_of(ion),
             touching,
         }
     }

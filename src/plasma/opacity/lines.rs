@@ -8,7 +8,7 @@ use crate::plasma::populations::matter::Matter;
 pub struct LineAtom {
     /// In g. It is infinite for a prescribed line, which has no thermal width.
     pub mass: f64,
-    /// The rate at which its two levels decay by all their lines, 1/s.
+    /// The rate at which its two levels decay by all their lines, 1/s. It is 0 for a bulk line.
     pub decay: f64,
 }
 
@@ -30,11 +30,12 @@ impl Matter {
     #[inline]
     fn mean_strength(&self, line: usize, cell: usize) -> f64 {
         let record = &self.setup.lines[line];
-        let (Some(ion), Some(gas)) = (record.ion, &self.gas) else { return record.coefficient };
-        if let Some(solved) = gas.solved(cell, ion.into()) {
-            let [lower, upper] = [record.lower, record.upper].map(|level| solved.excitation(level as usize));
+        let (Some(ion), Some(gas)) = (record.absorber(), &self.gas) else { return record.coefficient };
+        if let Some(solved) = gas.solved(cell, ion) {
+            let [lower, upper] = [(record.lower, record.within[0]), (record.upper, record.within[1])]
+                .map(|(level, within)| solved.excitation(level as usize) * f64::from(within));
             return record.coefficient
-                * f64::from(gas.grounds(cell)[usize::from(ion)])
+                * f64::from(gas.grounds(cell)[ion])
                 * lower
                 * unstimulated(lower, upper);
         }
@@ -43,12 +44,16 @@ impl Matter {
         let boltzmann =
             if record.lower_energy > 0.0 { (-record.lower_energy * state.excitation()).exp() } else { 1.0 };
         let net = (1.0 - upper * (-record.gap * state.excitation()).exp()).max(0.0);
-        record.coefficient * f64::from(gas.grounds(cell)[usize::from(ion)]) * lower * boltzmann * net
+        record.coefficient * f64::from(gas.grounds(cell)[ion]) * lower * boltzmann * net
     }
 
     /// One for each line.
     pub fn line_atoms(&self) -> Vec<LineAtom> {
-        let mut atoms = vec![LineAtom { mass: f64::INFINITY, decay: 0.0 }; self.setup.lines.len()];
+        let mass = |line: usize| {
+            self.absorbing_ion(line).map_or(f64::INFINITY, |ion| self.setup.species.ions[ion].mass)
+        };
+        let mut atoms =
+            Vec::from_iter((0..self.setup.lines.len()).map(|line| LineAtom { mass: mass(line), decay: 0.0 }));
         for ion in &self.setup.species.ions {
             let (lines, mut decays) =
                 (&ion.transitions.between_levels[..ion.data.lines.len()], vec![0.0; ion.data.levels.len()]);
@@ -73,6 +78,11 @@ impl Matter {
     }
 
     /// The ion that a line belongs to, or `None` if it is prescribed.
+    pub fn absorbing_ion(&self, line: usize) -> Option<usize> {
+        self.setup.lines[line].absorber()
+    }
+
+    /// The ion whose model atom has a line, or `None` for a bulk or a prescribed line, which only scatters.
     #[inline]
     pub fn line_ion(&self, line: usize) -> Option<usize> {
         self.setup.lines[line].ion.map(usize::from)

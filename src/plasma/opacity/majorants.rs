@@ -145,14 +145,21 @@ impl Extremes {
         let ions = &setup.species.ions;
         let levels: Vec<Vec<f64>> =
             ions.iter().enumerate().map(|(number, ion)| self.levels(number, ion, 1.0)).collect();
-        let mut sums = vec![0.0f64];
+        let (mut sums, hottest) = (vec![0.0f64], self.hottest.iter().copied().fold(f64::INFINITY, f64::min));
         sums.reserve(setup.lines.len());
         for record in &setup.lines {
-            let bound = record.ion.map(usize::from).map_or(record.coefficient, |ion| {
+            let bound = record.absorber().map_or(record.coefficient, |ion| {
                 let upper = if record.diluted == Diluted::Upper { self.least_dilution } else { 1.0 };
                 let upper = if self.solved.is_empty() { upper } else { 0.0 };
                 let unstimulated = 1.0 - upper * (-record.gap * self.coldest_excitation).exp();
-                record.coefficient * levels[ion][record.lower as usize] * unstimulated
+                // The lower level of a bulk line may lie above that of its model atom.
+                let excess = record.lower_energy - ions[ion].data.levels[record.lower as usize].energy;
+                let within = match self.solved.is_empty() {
+                    _ if excess == 0.0 => 1.0,
+                    true => (-excess * hottest).exp(),
+                    false => record.within[0].into(),
+                };
+                record.coefficient * levels[ion][record.lower as usize] * within * unstimulated
             });
             // Rounding up keeps the difference of two sums a bound, even for a weak line after a strong one.
             let before = sums[sums.len() - 1];

@@ -9,9 +9,10 @@ use super::cell::Cell;
 use super::clumps::{Clumps, clumping_factor};
 use super::gas::{CellStates, Ionisation, Prescribed, excitation};
 use super::table::PopulationTable;
-use crate::atomic::{AtomicData, Element, ground_states};
+use crate::atomic::{AtomicData, BulkLines, Element, ground_states};
 use crate::error::Result;
 use crate::model::{Star, Wind};
+use crate::plasma::atoms::bulk_lines;
 use crate::plasma::atoms::lines::{self, LineRecord};
 use crate::plasma::atoms::species::Species;
 use crate::plasma::composition::Composition;
@@ -71,6 +72,7 @@ pub fn load(physics: &Physics, wind: &Wind) -> Result<Option<AtomicData>> {
             true => AtomicData::with_sublevels(physics.line_interaction == LineInteraction::MacroAtom),
             false => AtomicData::detailed(),
         }),
+        AtomicSource::Builtin if physics.blanketing => Some(AtomicData::detailed()),
         AtomicSource::Builtin => Some(AtomicData::builtin()),
         AtomicSource::Data(data) => Some(data.clone()),
         AtomicSource::Path(path) => {
@@ -80,20 +82,28 @@ pub fn load(physics: &Physics, wind: &Wind) -> Result<Option<AtomicData>> {
     })
 }
 
+/// The bulk lines of a run, if it is blanketed.
+fn load_bulk_lines(physics: &Physics) -> Result<Option<BulkLines>> {
+    physics.blanketing.then(|| BulkLines::new(&physics.bulk_lines)).transpose()
+}
+
 /// The sum of [`Matter::level_counts`], before any cell is solved.
 pub fn level_count(wind: &Wind, composition: &Composition, physics: &Physics) -> Result<usize> {
     let Some(data) = load(physics, wind)? else { return Ok(0) };
-    let present = composition.select(data.elements(), data.file().unwrap_or(BUILT_IN))?;
+    let data = load_bulk_lines(physics)?.map_or(data.clone(), |lists| data.with_ions_of(&lists));
+    let present = physics.mixture(composition).select(data.elements(), data.file().unwrap_or(BUILT_IN))?;
     let ions = present.iter().flat_map(|(element, _)| &element.ions);
     Ok(ions.filter(|ion| ion.ionisation.is_finite()).map(|ion| ion.levels.len()).sum())
 }
 
 /// What a file holds that is not used, and the elements of the composition that it has no lines of.
-fn file_warnings(data: &AtomicData, composition: &Composition) -> Vec<Warning> {
+fn file_warnings(data: &AtomicData, lists: Option<&BulkLines>, composition: &Composition) -> Vec<Warning> {
     let Some(file) = data.file() else { return Vec::new() };
     let symbols = |listed: bool| {
         let chosen = |element: &&Element| {
             let has_lines = element.ions.iter().any(|ion| !ion.lines.is_empty());
+            let has_lines =
+                has_lines || !listed && lists.is_some_and(|lists| lists.has_element(element.number));
             has_lines == listed && (composition.mass_fraction(&element.symbol) > 0.0) != listed
         };
         let symbols: Vec<&str> =
@@ -126,9 +136,16 @@ impl PlasmaInputs {
             line.validate().map_err(|error| error.at(format!("[[lines]] number {number}")))?;
         }
         let (mut warnings, mut electrons_per_gram) = (Vec::new(), physics.electrons_per_gram);
-        let data = load(physics, wind)?;
+        let (data, lists, composition) =
+            (load(physics, wind)?, load_bulk_lines(physics)?, &physics.mixture(composition));
+        let data = data.map(|data| lists.as_ref().map_or(data.clone(), |lists| data.with_ions_of(lists)));
+        if let Some(lists) = &lists {
+            warnings.extend(
+                lists.warnings.iter().map(|text| warning!("{text}")).chain(composition.missing_drivers()),
+            );
+        }
         let mut species = if let Some(data) = &data {
-            warnings.extend(file_warnings(data, composition));
+            warnings.extend(file_warnings(data, lists.as_ref(), composition));
             Species::new(&composition.select(data.elements(), data.file().unwrap_or(BUILT_IN))?)
         } else {
             let elements = ground_states();
@@ -147,7 +164,8 @@ impl PlasmaInputs {
             let given = Either("[physics]: electrons_per_gram", "`.electrons_per_gram(…)`");
             warnings.push(warning!("{} takes the place of the n_e in {}", given, Key("population_table")));
         }
-        let (wavelengths, lines) = lines::sorted(&mut species, lines);
+        let bulk = lists.map_or(Vec::new(), |lists| bulk_lines::records(&species, &lists));
+        let (wavelengths, lines) = lines::sorted(&mut species, lines, bulk);
         Ok(Self {
             wind: wind.clone(),
             clumps: Arc::new(Clumps::new(wind, &mut warnings)),
@@ -165,6 +183,26 @@ impl PlasmaInputs {
             settings_hash: 0,
             warnings,
         })
+    }
+
+    /// Keeps the lines for whose index and record `is_kept` holds.
+    ///
+    /// In a macro-atom the others become hidden decays, which take their energy out of the spectrum.
+    pub fn retain_lines(&mut self, is_kept: &dyn Fn(usize, &LineRecord) -> bool) {
+        let mut count = 0;
+        let new_index = |(line, record)| {
+            let is_kept = is_kept(line, record);
+            count += u32::from(is_kept);
+            is_kept.then(|| count - 1)
+        };
+        let new_indices = Vec::from_iter(self.lines.iter().enumerate().map(new_index));
+        let kept = || (0..new_indices.len()).filter(|&line| new_indices[line].is_some());
+        (self.wavelengths, self.lines) =
+            kept().map(|line| (self.wavelengths[line], self.lines[line])).unzip();
+        let ions = Arc::make_mut(&mut self.species).ions.iter_mut();
+        for transition in ions.flat_map(|ion| &mut ion.transitions.between_levels) {
+            transition.line = transition.line.and_then(|line| new_indices[line as usize]);
+        }
     }
 
     /// The state before any packet has run. Iterated populations start as nebular ones.
@@ -190,7 +228,7 @@ pub fn fingerprint(setup: &PlasmaInputs, physics: &Physics, star_temperature: f6
     let electrons = setup.prescribed.electrons_per_gram.unwrap_or(-1.0);
     add(&[f64::from(physics.populations as u8), physics.damping, star_temperature, electrons]);
     for (&wavelength, line) in
-        setup.wavelengths.iter().zip(&setup.lines).filter(|line| with_atoms || line.1.ion.is_none())
+        setup.wavelengths.iter().zip(&setup.lines).filter(|line| with_atoms || line.1.absorber().is_none())
     {
         add(&[wavelength, line.coefficient, line.lower_energy, line.gap, line.ion.map_or(-1.0, f64::from)]);
     }
@@ -218,6 +256,9 @@ pub fn fingerprint(setup: &PlasmaInputs, physics: &Physics, star_temperature: f6
         let onset = xrays.onset_radius.beside_star(setup.wind.star_radius());
         add(&[-3.0, xrays.luminosity_ratio, xrays.temperature.cgs(), onset]);
     }
+    if physics.blanketing {
+        add(&[-5.0]);
+    }
     physics.approximations_off.iter().for_each(|&off| add(&[-4.0, (off as u8).into()]));
     hash.digest()
 }
@@ -235,7 +276,11 @@ impl Matter {
         let star_temperature = star.temperature.cgs();
         setup.fingerprint = fingerprint(&setup, physics, star_temperature, true);
         let without_atoms = || fingerprint(&setup, physics, star_temperature, false);
-        setup.settings_hash = if setup.is_from_file { setup.fingerprint } else { without_atoms() };
+        setup.settings_hash = if setup.is_from_file || !physics.bulk_lines.is_empty() {
+            setup.fingerprint
+        } else {
+            without_atoms()
+        };
         let has_atoms = !setup.species.ions.is_empty();
         let gas = has_atoms.then(|| setup.first_gas(physics.populations, star_temperature)).transpose()?;
         Ok(Self { setup: Arc::new(setup), gas: gas.map(Arc::new) })

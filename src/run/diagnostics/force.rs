@@ -1,7 +1,7 @@
 //! Where the table of forces is incomplete or noisy.
 
 use crate::run::execution::Outcome;
-use crate::warning::Advice::{Either, Key, Raise};
+use crate::warning::Advice::Raise;
 use crate::warning::{Warning, set};
 
 /// A warning is given if over the first fraction of the cells have over the second relative error.
@@ -14,13 +14,11 @@ const SLOW_CELLS: f64 = 0.02;
 
 pub(super) fn check(run: &Outcome, warnings: &mut Vec<Warning>) {
     let (Some(cells), medium) = (&run.force, &run.transport.medium) else { return };
-    if medium.plasma.has_built_in_atoms() {
-        let multiplier = Either("`windlight multiplier`", "`MultiplierGrid`");
+    if medium.plasma.has_built_in_atoms() && !run.simulation.settings.physics.blanketing {
         warnings.push(warning!(
-            "the force of the lines is too low, often by a factor of 2 or more, because the built-in atoms lack iron \
-             and most weak lines; give a full line list as {}, or take its size in LTE from {}",
-            Key("physics.atomic_data"),
-            multiplier
+            "the force of the lines is too low, often by a factor of 2 or more, because the model atoms lack iron and \
+             most weak lines; {}",
+            set("physics.blanketing", "true")
         ));
     }
     let is_slow =

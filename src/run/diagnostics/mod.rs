@@ -4,6 +4,7 @@
 //! It adds a finding, which names the cause, and the advice that removes it. Keys are typed parts of either.
 //! The constants in this folder decide only when a warning is given, and change no result.
 
+mod blanketing;
 mod emission;
 mod flow;
 mod force;
@@ -28,6 +29,7 @@ const CHECKS: &[fn(&Outcome, &mut Vec<Warning>)] = &[
     xrays::check_shock_emission,
     xrays::check_onset,
     flow::check,
+    blanketing::check,
     force::check,
     overrides::check_impact,
     overrides::check_reemission,

@@ -131,6 +131,6 @@ pub(super) fn bin_width(window: &Bins, wavelength: f64) -> f64 {
 /// A line as astronomers call it, like "C IV 1548.2 A".
 pub(super) fn line_name(medium: &Medium, line: usize) -> String {
     let plasma = &medium.plasma;
-    let ion = plasma.line_ion(line).map(|ion| plasma.ion_names().swap_remove(ion));
+    let ion = plasma.absorbing_ion(line).map(|ion| plasma.ion_names().swap_remove(ion));
     format!("{} {:.1} A", ion.as_deref().unwrap_or("the line at"), plasma.line_wavelengths()[line])
 }

@@ -64,6 +64,11 @@ struct IncidentRay {
     doppler: Doppler,
 }
 
+/// A power per volume and solid angle that gas would absorb from the bare star, and the transmission from there.
+type Absorbed = [f64; 2];
+/// A force per volume in dyn/cm³, and what it would be if the wind let all starlight through.
+type Forces = [DVec3; 2];
+
 impl<'a> StarlightForce<'a> {
     /// With about the work of so many `packets`.
     pub fn new(medium: &'a Medium, places: &'a Places, packets: u64, seed: Seed) -> Self {
@@ -75,10 +80,13 @@ impl<'a> StarlightForce<'a> {
     }
 
     /// The mean acceleration of the gas that lies above the inner boundary, cm/s².
+    ///
+    /// A ray is mostly either blocked or not, and all of a cell's may be alike by chance. So the error also has the
+    /// force of one sample that is not blocked.
     pub fn in_cell(&self, cell: usize) -> [Estimate; FORCE_TERMS] {
         let sets: [_; SETS] = std::array::from_fn(|set| {
             let mut rng = self.seed.child(cell as u64).child(set as u64).stream();
-            let (sequence, mut force, mut mass) = (Sequence::new(&mut rng), [0.0; FORCE_TERMS], 0.0);
+            let (sequence, mut force, mut mass) = (Sequence::new(&mut rng), [[0.0; FORCE_TERMS]; 2], 0.0);
             for sample in 0..2 * self.pairs {
                 // The two cones of a pair lie as far from the centre of the disc as from its limb.
                 let mu = sequence.at(sample / 2).mu;
@@ -87,17 +95,21 @@ impl<'a> StarlightForce<'a> {
                 let Some((point, volume)) = self.point(cell, &strata) else { continue };
                 mass += volume * point.density;
                 for (absorber, per_volume) in self.forces(&point, &strata, &mut rng) {
-                    let terms = self.components.terms(per_volume * volume, point.position, absorber);
-                    force.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+                    for (sums, per_volume) in force.iter_mut().zip(per_volume) {
+                        let terms = self.components.terms(per_volume * volume, point.position, absorber);
+                        sums.iter_mut().zip(terms).for_each(|(sum, term)| *sum += term);
+                    }
                 }
             }
             (force, mass)
         });
         let mass = sets.iter().map(|set| set.1).sum::<f64>().max(f64::MIN_POSITIVE);
         std::array::from_fn(|term| {
-            let value = sets.iter().map(|set| set.0[term]).sum::<f64>() / mass;
-            let scatter: f64 = sets.iter().map(|set| ((set.0[term] - value * set.1) / mass).powi(2)).sum();
-            Estimate { value, error: (scatter * SETS as f64 / (SETS - 1) as f64).sqrt() }
+            let [value, unblocked] =
+                [0, 1].map(|part| sets.iter().map(|set| set.0[part][term]).sum::<f64>() / mass);
+            let scatter: f64 = sets.iter().map(|set| ((set.0[0][term] - value * set.1) / mass).powi(2)).sum();
+            let one_sample = unblocked / (2 * self.pairs * SETS as u64) as f64;
+            Estimate { value, error: (scatter * SETS as f64 / (SETS - 1) as f64).sqrt().hypot(one_sample) }
         })
     }
 
@@ -117,19 +129,21 @@ impl<'a> StarlightForce<'a> {
         Some((LitPoint { position, cell, density, velocity, gradient, versine, across, solid_angle }, volume))
     }
 
-    /// The force per volume through each absorber, dyn/cm³.
+    /// The force through each absorber.
     fn forces(
         &self,
         point: &LitPoint,
         strata: &Strata,
         rng: &mut Pcg64Mcg,
-    ) -> [(Absorber, DVec3); Absorber::COUNT] {
+    ) -> [(Absorber, Forces); Absorber::COUNT] {
         let (medium, plasma) = (self.medium, &self.medium.plasma);
         let gas = LineGas { cell: point.cell, density: point.density, slope: steepest_slope(point.gradient) };
         let line = self.lines.as_ref().and_then(|lines| lines.draw(gas, [strata.wavelength, strata.taus[1]]));
         // Four azimuths are exact for the lateral force of a thick line, and two cancel that of a uniform star.
-        let of_lines = line.map_or(DVec3::ZERO, |(line, count)| {
-            count * self.around_cone(point, 4, rng, &|ray, rng| self.absorbed_in_line(point, line, ray, rng))
+        let of_lines = line.map_or_else(Forces::default, |(line, count)| {
+            let absorbed =
+                |ray: &IncidentRay, rng: &mut Pcg64Mcg| self.absorbed_in_line(point, line, ray, rng);
+            self.around_cone(point, 4, rng, &absorbed).map(|force| force * count)
         });
         let mut of_continuum = |is_there: bool, absorber: Absorber, spectrum: &SpectrumSampler| {
             let (wavelength, width) = spectrum.draw(strata.wavelength);
@@ -137,13 +151,14 @@ impl<'a> StarlightForce<'a> {
                 let frequency = ObserverFrequency::from_angstroms(wavelength);
                 let opacity = plasma.continuum(point.cell, frequency.comoving(ray.doppler));
                 let own = match absorber {
-                    _ if medium.is_opaque(point.position, point.density, opacity) => return 0.0,
+                    _ if medium.is_opaque(point.position, point.density, opacity) => return [0.0; 2],
                     Absorber::Electrons => opacity.electron,
                     _ => opacity.bound_free + opacity.free_free,
                 };
-                own * point.density * ray.doppler.0 * width * self.intensity(ray, wavelength, &|_| false, rng)
+                let [intensity, transmission] = self.starlight(ray, wavelength, &|_| false, rng);
+                [own * point.density * ray.doppler.0 * width * intensity, transmission]
             };
-            (absorber, if is_there { self.around_cone(point, 2, rng, &absorbed) } else { DVec3::ZERO })
+            (absorber, if is_there { self.around_cone(point, 2, rng, &absorbed) } else { Forces::default() })
         };
         [
             (Absorber::Lines, of_lines),
@@ -152,7 +167,7 @@ impl<'a> StarlightForce<'a> {
         ]
     }
 
-    /// The force per volume, from the power that is `absorbed` per volume and solid angle along some rays of the cone.
+    /// The force, from what is `absorbed` along some rays of the cone.
     ///
     /// All rays get the same random numbers, so that their noise cancels in the lateral force.
     fn around_cone(
@@ -160,8 +175,8 @@ impl<'a> StarlightForce<'a> {
         point: &LitPoint,
         azimuths: usize,
         rng: &mut Pcg64Mcg,
-        absorbed: &dyn Fn(&IncidentRay, &mut Pcg64Mcg) -> f64,
-    ) -> DVec3 {
+        absorbed: &dyn Fn(&IncidentRay, &mut Pcg64Mcg) -> Absorbed,
+    ) -> Forces {
         let LitPoint { position, velocity, versine, across, .. } = *point;
         let (outward, radius, surface) =
             (position.normalize(), position.length(), self.medium.surface.radius);
@@ -174,21 +189,25 @@ impl<'a> StarlightForce<'a> {
             let direction = outward * cosine + side * sine;
             let (ray, doppler) =
                 (Ray { origin: position - direction * length, direction }, Doppler::new(direction, velocity));
+            let [power, transmission] = absorbed(&IncidentRay { ray, length, doppler }, &mut common.stream());
             // Emission carries off the momentum of its own motion. Only the radial part of that drag is kept.
-            (direction - outward * (doppler.0 * velocity.dot(outward)))
-                * absorbed(&IncidentRay { ray, length, doppler }, &mut common.stream())
+            let momentum = (direction - outward * (doppler.0 * velocity.dot(outward))) * power / LIGHT_SPEED;
+            [transmission, 1.0].map(|factor| momentum * factor * point.solid_angle / count as f64)
         };
-        sides[..count].iter().map(force).sum::<DVec3>() * point.solid_angle / (count as f64 * LIGHT_SPEED)
+        sides[..count]
+            .iter()
+            .map(force)
+            .fold(Forces::default(), |sums, ray| [sums[0] + ray[0], sums[1] + ray[1]])
     }
 
-    /// I_λ at the end of a ray, without the resonances that are `left_out`.
-    fn intensity(
+    /// I_λ at the start of a ray, and the transmission along it without the resonances that are `left_out`.
+    fn starlight(
         &self,
         &IncidentRay { ray, length, .. }: &IncidentRay,
         wavelength: f64,
         left_out: &dyn Fn(&Resonance) -> bool,
         rng: &mut Pcg64Mcg,
-    ) -> f64 {
+    ) -> [f64; 2] {
         let (surface, normal) = (&self.medium.surface, ray.origin.normalize());
         let area = 4.0 * PI * (surface.radius * self.medium.grid.wind.star_radius()).powi(2);
         let emitted =
@@ -196,17 +215,17 @@ impl<'a> StarlightForce<'a> {
         let flight =
             Flight { ray, frequency: ObserverFrequency::from_angstroms(wavelength), length, departed: None };
         let draws = [uniform(rng), uniform(rng)];
-        emitted / (PI * area) * self.medium.transmission_without(&flight, None, left_out, draws, rng)
+        [emitted / (PI * area), self.medium.transmission_without(&flight, None, left_out, draws, rng)]
     }
 
-    /// λ I_λ χ_L D β(τ), the power that a line absorbs from a ray per volume and solid angle.
+    /// A line absorbs the power λ I_λ χ_L D β(τ) from a ray.
     fn absorbed_in_line(
         &self,
         point: &LitPoint,
         line: usize,
         incident: &IncidentRay,
         rng: &mut Pcg64Mcg,
-    ) -> f64 {
+    ) -> Absorbed {
         let (medium, IncidentRay { ray, length, doppler }) = (self.medium, incident);
         let (grid, wavelengths) = (&medium.grid, medium.plasma.line_wavelengths());
         let wavelength = wavelengths[line] * doppler.0;
@@ -214,7 +233,7 @@ impl<'a> StarlightForce<'a> {
             .plasma
             .continuum(point.cell, ObserverFrequency::from_angstroms(wavelength).comoving(*doppler));
         if medium.is_opaque(point.position, point.density, continuum) {
-            return 0.0;
+            return [0.0; 2];
         }
         let crossing = (*length, ray.direction.dot(point.gradient * ray.direction));
         let slope = grid.settle(ray, 1.0 - doppler.0, crossing).1.abs().max(1e-100);
@@ -226,8 +245,8 @@ impl<'a> StarlightForce<'a> {
         let is_here = |met: &Resonance| {
             coincides(&met.line) && (length - met.distance) * slope < SAME_RESONANCE * grid.max_speed
         };
-        let intensity = self.intensity(incident, wavelength, &is_here, rng) * (-ahead).exp();
-        wavelength * intensity * opacity(line) * doppler.0 * escape_probability(tau(line))
-            / grid.wind.star_radius()
+        let [intensity, transmission] = self.starlight(incident, wavelength, &is_here, rng);
+        let absorbing = opacity(line) * doppler.0 * escape_probability(tau(line)) / grid.wind.star_radius();
+        [wavelength * intensity * absorbing, transmission * (-ahead).exp()]
     }
 }
