@@ -28,6 +28,7 @@ pub(crate) fn ground_states() -> Vec<Element> {
             levels: vec![Level::new(0.0, 1.0, "")],
             lines: Vec::new(),
             hidden: Vec::new(),
+            components: Vec::new(),
             collisions: Vec::new(),
             metastable: 1,
             recombination: Vec::new(),

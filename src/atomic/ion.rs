@@ -36,6 +36,8 @@ pub(crate) struct Ion {
     pub lines: Vec<Transition>,
     /// Transitions that act in the rate equations, but that no packet meets.
     pub hidden: Vec<Transition>,
+    /// With superlevels, the number of equal lines that each of those stands for. They share its optical depth.
+    pub components: Vec<f64>,
     pub collisions: Vec<Collisions>,
     /// How many of the lowest levels, the ground state included, have no allowed decay.
     pub metastable: usize,

@@ -64,6 +64,7 @@ fn a_thin_shell_far_from_the_star_has_the_force_of_the_multiplier() {
         let model =
             Model::read(Star::new(RADIUS.cm(), temperature.kelvin()), scratch.path().join("shell.csv"));
         let run = blanketed(&model)
+            .electron_scattering(false)
             .bound_free(false)
             .free_free(false)
             .force_table(true)
@@ -71,14 +72,14 @@ fn a_thin_shell_far_from_the_star_has_the_force_of_the_multiplier() {
             .run()
             .unwrap();
         let force = run.force().unwrap();
-        let flux = 5.670_374e-5 * f64::powi(temperature, 4) / 900.0;
-        let opacity = only(&force, "g_electrons") * 1e5 * LIGHT_KM_PER_S / flux;
-        let t = opacity * density * LIGHT_KM_PER_S * width * RADIUS / spread;
         let grid = MultiplierGrid::new(Composition::solar()).temperatures([temperature.kelvin()]);
-        let expected =
-            only(&grid.densities([density.g_per_cm3()]).depths([t]).run().unwrap().table(), "multiplier");
-        let [found, error] =
-            ["g_lines", "g_lines_error"].map(|name| only(&force, name) / only(&force, "g_electrons"));
+        let grid = grid.densities([density.g_per_cm3()]);
+        let opacity = only(&grid.run().unwrap().parameters(), "electron_opacity");
+        let of_electrons =
+            opacity * 5.670_374e-5 * f64::powi(temperature, 4) / (900.0 * 1e5 * LIGHT_KM_PER_S);
+        let t = opacity * density * LIGHT_KM_PER_S * width * RADIUS / spread;
+        let expected = only(&grid.depths([t]).run().unwrap().table(), "multiplier");
+        let [found, error] = ["g_lines", "g_lines_error"].map(|name| only(&force, name) / of_electrons);
         println!("t = {t:.1}: M = {found:.3} ± {error:.3}, and {expected:.3} from the multiplier");
         // Superlevels give partition functions to a few per cent.
         assert!((found - expected).abs() < 4.0 * error + 0.03 * expected && error < 0.02 * found);

@@ -17,7 +17,7 @@ const BINDING_OVER_KT: f64 = 20.0;
 /// A superlevel spans this fraction of its own energy, but at most the second of the ionisation energy.
 const RELATIVE_WIDTH: f64 = 0.35;
 const GREATEST_WIDTH: f64 = 0.1;
-/// Below this fraction of the ionisation energy, a metastable level has the cross-section of the ground term. Above
+/// Below this fraction of the ionisation energy, a metastable level has the ground term's cross-section at its edge. Above
 /// the second, no level is metastable.
 const GROUND_CONFIGURATION: f64 = 0.25;
 const HIGHEST_METASTABLE: f64 = 0.6;
@@ -78,17 +78,18 @@ impl BulkIon {
     /// Gives a `model` atom these levels and lines, as superlevels and as hidden transitions between them.
     pub(super) fn replace_levels_of(&self, model: &mut Ion) {
         let (binding, ground) = (model.ionisation, model.levels[0].cross_section.clone());
+        let at_edge = ground.at(binding, binding, model.charge);
         let metastable_below = self.first_decaying().min(HIGHEST_METASTABLE * binding);
         let mut bound = Vec::from_iter(self.levels.iter().filter(|level| level.energy < binding));
         sort_by_number(&mut bound, |level| level.energy);
-        let mut levels = vec![Level { cross_section: ground.clone(), ..Level::new(0.0, 0.0, "") }];
+        let mut levels = vec![Level { cross_section: ground, ..Level::new(0.0, 0.0, "") }];
         for listed in bound {
             let (start, energy) = (levels[levels.len() - 1].energy, listed.energy);
             let width = (RELATIVE_WIDTH * start).min(GREATEST_WIDTH * binding).max(WIDEST_TERM);
             if energy > start + width || (start < metastable_below) != (energy < metastable_below) {
                 let mut level = Level::new(energy, 0.0, &format!("superlevel {}", levels.len()));
                 if energy < metastable_below.min(GROUND_CONFIGURATION * binding) {
-                    level.cross_section = CrossSection::Shifted(Box::new(ground.clone()), energy);
+                    level.cross_section = CrossSection::PowerLaw { at_edge, slope: 3.0 };
                 }
                 levels.push(level);
             }
@@ -100,16 +101,18 @@ impl BulkIon {
         (model.levels, model.collisions) = (levels, Vec::new());
 
         // Each sum of gf keeps the rate at which its lines decay.
-        let (places, mut sums) = (self.places_in(model), BTreeMap::<[u32; 2], f64>::new());
+        let (places, mut sums) = (self.places_in(model), BTreeMap::<[u32; 2], [f64; 2]>::new());
         for line in self.lines.iter().filter(|line| self.levels[line.upper as usize].energy < binding) {
             let [lower, upper] = [line.lower, line.upper].map(|level| places[level as usize]);
             let gap = model.levels[upper.index as usize].energy - model.levels[lower.index as usize].energy;
             if upper.index as usize >= model.metastable && gap > 0.0 {
                 let gf = f64::from(line.gf) * upper.boltzmann * (self.frequency(line) / gap).powi(2);
-                *sums.entry([lower.index, upper.index]).or_default() += gf;
+                let sum = sums.entry([lower.index, upper.index]).or_default();
+                *sum = [sum[0] + gf, sum[1] + gf * gf];
             }
         }
-        let transition = |([lower, upper], gf): ([u32; 2], f64)| {
+        model.components = sums.values().map(|[sum, squares]| (sum * sum / squares).max(1.0)).collect();
+        let transition = |([lower, upper], [gf, _]): ([u32; 2], [f64; 2])| {
             model.transition(lower, upper, gf / model.levels[lower as usize].weight)
         };
         model.hidden = sums.into_iter().map(transition).collect();

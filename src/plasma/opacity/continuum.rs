@@ -14,6 +14,8 @@ use crate::units::frames::ComovingFrequency;
 /// this fraction of the Thomson opacity.
 const NEGLIGIBLE_OPACITY: f64 = 1e-12;
 const NEGLIGIBLE_FRACTION: f64 = 1e-7;
+/// An ion with less than this fraction of its element cannot reach that, so its levels are not looked up.
+pub const ABSENT_FRACTION: f32 = 1e-26;
 /// Covers the interpolation of the level sums and the Gaunt factors.
 const MARGIN: f64 = 1.01;
 /// The frequencies of Rosseland's mean, which places the inner boundary.
@@ -79,7 +81,7 @@ impl Matter {
         let state = &gas.cells[cell];
         let (sums, grounds) = (gas.sums.at(state.node), gas.grounds(cell));
         let negligible = negligible_opacity(setup, state);
-        for &number in &setup.species.channels {
+        for &number in setup.species.channels.iter().filter(|&&ion| grounds[ion] > ABSENT_FRACTION) {
             let ion = &setup.species.ions[number];
             let atoms = ion.atoms_per_gram * f64::from(grounds[number]);
             let solved = gas.solved(cell, number);

@@ -22,6 +22,8 @@ const TEMPERATURE_BINS: usize = 96;
 const MARGIN: f64 = 1.0 + 1e-5;
 /// The bound-free table spans these frequencies. No edge lies below, and opacity only falls above.
 const FREQUENCIES: (f64, f64) = (1e11, 1e22);
+/// An edge that stays below this opacity in cm²/g is bounded by ν⁻³, without a look at its shape.
+const FAINT_EDGE: f64 = 1e-6;
 /// The leading bits of a float are a logarithmic index: this leaves 64 bins for each octave.
 const BIN_SHIFT: u32 = 46;
 
@@ -197,6 +199,11 @@ impl Extremes {
             ion.cubic.iter().for_each(|&(level, edge)| opening[frequency_bin(edge)] += scale(level));
             for &level in &ion.shaped {
                 let (edge, scale) = (&ion.edges[level], scale(level));
+                let most = scale * edge.greatest_shape();
+                if most < FAINT_EDGE * edge.frequency.powi(3) {
+                    opening[frequency_bin(edge.frequency)] += most;
+                    continue;
+                }
                 for bin in frequency_bin(edge.frequency)..bins {
                     shaped[bin] += scale * edge.highest_shape(ln_starts[bin], ln_starts[bin + 1]);
                 }

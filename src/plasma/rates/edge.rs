@@ -174,6 +174,11 @@ impl Edge {
         self.shape.as_ref().map_or(1.0, |shape| interpolate(&shape.values, position))
     }
 
+    /// The most that [`Self::shape`] reaches anywhere.
+    pub fn greatest_shape(&self) -> f64 {
+        self.shape.as_ref().map_or(1.0, |shape| shape.majorants[SHAPE_POINTS - 1].into())
+    }
+
     /// The most that [`Self::shape`] reaches between two frequencies.
     pub fn highest_shape(&self, ln_low: f64, ln_high: f64) -> f64 {
         let point = |ln: f64| (((ln - self.ln_frequency) / SHAPE_STEP) as usize).min(SHAPE_POINTS - 2);

@@ -127,14 +127,16 @@ impl Transitions {
             });
         };
         let mut decays = vec![false; ion.levels.len()];
-        for line in ion.lines.iter().chain(&ion.hidden) {
+        for (index, line) in ion.lines.iter().chain(&ion.hidden).enumerate() {
             let (levels, gf) = ([line.lower as usize, line.upper as usize], gf(ion, line));
             let terms = multiplets.terms([line.lower, line.upper]);
             let collisions = match between_terms.get(&terms) {
                 Some(whole) => multiplets.allowed(&terms).map(|sum| whole.times(gf / sum)),
                 None => CollisionStrength::estimated(ion, levels, levels.map(|at| ion.levels[at].weight), gf),
             };
-            add(levels, [ion.decay_rate(line), OSCILLATOR * gf * line.wavelength * ANGSTROM], collisions);
+            let strength =
+                OSCILLATOR * gf * line.wavelength * ANGSTROM / ion.components.get(index).unwrap_or(&1.0);
+            add(levels, [ion.decay_rate(line), strength], collisions);
             decays[terms[1]] |= terms[0] != terms[1];
         }
         let lacks_decay = |level: &usize| term_of[*level] >= ion.metastable && !decays[term_of[*level]];

@@ -20,7 +20,7 @@ use super::slots::{SlotLayout, SlotRanges};
 use super::tally::{Estimate, Totals};
 use crate::transport::emitter::Emitter;
 use crate::transport::flight::SHORT_FLIGHT;
-use crate::transport::force::deposit::{Absorber, FORCE_TERMS, SphericalComponents};
+use crate::transport::force::deposit::{Absorber, FORCE_TERMS, Irradiated, SphericalComponents};
 use crate::transport::medium::Medium;
 use crate::transport::packet::{Event, Interaction, Origin, Packet};
 use crate::transport::radial_structure::BASE_HEIGHT;
@@ -30,6 +30,9 @@ use crate::units::frames::Doppler;
 
 /// The spacing of the points along a flight, in the logarithm of their distance. It changes only the noise and the cost.
 const POINT_SPACING: f64 = 0.3;
+/// Absorption that is bounded by less than this optical depth is evaluated less often, and then counts for more. It
+/// changes only the noise and the cost.
+const THIN_ABSORPTION: f64 = 0.01;
 /// The sizes of the scores are pooled in this many radial zones. It changes only the errors of cells that few
 /// packets reach.
 const ZONES: usize = 16;
@@ -52,10 +55,7 @@ fn momentum(packet: &Packet, velocity: DVec3) -> DVec3 {
 fn met(medium: &Medium, packet: &Packet, position: DVec3, (cell, density): (usize, f64)) -> (DVec3, bool) {
     let velocity = medium.grid.velocity(position);
     let frequency = packet.frequency.comoving(Doppler::new(packet.ray.direction, velocity));
-    (
-        momentum(packet, velocity),
-        medium.is_opaque(position, density, medium.plasma.continuum(cell, frequency)),
-    )
+    (momentum(packet, velocity), Irradiated { medium, position, cell, density, frequency }.is_opaque())
 }
 
 impl Estimator for PacketForce {
@@ -131,22 +131,27 @@ impl PacketForce {
             return;
         }
         // Observers and the other estimators take other children of the packet's seed.
-        let shift = uniform(&mut history.birth.seed.child(u64::MAX - 3).child(packet.steps).stream());
-        for (distance, path) in probes(ray, length, POINT_SPACING, shift) {
+        let mut rng = history.birth.seed.child(u64::MAX - 3).child(packet.steps).stream();
+        for (distance, path) in probes(ray, length, POINT_SPACING, uniform(&mut rng)) {
             let position = ray.at(distance);
             let Some((cell, density)) = medium.grid.matter(position) else { continue };
             let velocity = medium.grid.velocity(position);
             let doppler = Doppler::new(ray.direction, velocity);
-            let opacity = medium.plasma.continuum(cell, packet.frequency.comoving(doppler));
-            if !medium.is_opaque(position, density, opacity) {
-                let per_opacity = momentum(packet, velocity)
-                    * (density * doppler.0 * path * medium.grid.wind.star_radius());
-                self.add(history, position, Absorber::Electrons, per_opacity * opacity.electron);
+            let gas =
+                Irradiated { medium, position, cell, density, frequency: packet.frequency.comoving(doppler) };
+            if gas.is_opaque() {
+                continue;
+            }
+            let (column, momentum) =
+                (density * doppler.0 * path * medium.grid.wind.star_radius(), momentum(packet, velocity));
+            self.add(history, position, Absorber::Electrons, momentum * (column * gas.scattering()));
+            let probability = ((gas.majorant() - gas.scattering()) * column / THIN_ABSORPTION).min(1.0);
+            if medium.plasma.has_absorption() && uniform(&mut rng) < probability {
                 self.add(
                     history,
                     position,
                     Absorber::Continuum,
-                    per_opacity * (opacity.bound_free + opacity.free_free),
+                    momentum * (column * gas.absorption() / probability),
                 );
             }
         }

@@ -3,9 +3,9 @@
 use glam::DVec3;
 
 use crate::model::{Symmetry, Wind};
-use crate::plasma::opacity::continuum::ContinuumOpacity;
 use crate::transport::medium::Medium;
 use crate::transport::radial_structure::BASE_HEIGHT;
+use crate::units::frames::ComovingFrequency;
 
 /// Gas is opaque if a layer of it, as thick as its height above the star, would exceed this optical depth in the
 /// continuum. It changes only the noise.
@@ -59,16 +59,39 @@ impl SphericalComponents {
     }
 }
 
-impl Medium {
-    /// Whether gas of this `opacity` absorbs in layers so thin that points drawn along a flight or in a cell would
-    /// miss them. Packets then score where they interact, with starlight too.
-    pub(in crate::transport) fn is_opaque(
-        &self,
-        position: DVec3,
-        density: f64,
-        opacity: ContinuumOpacity,
-    ) -> bool {
-        let height = (position.length() - 1.0 + BASE_HEIGHT) * self.grid.wind.star_radius();
-        opacity.total() * density * height > OPAQUE_TAU
+/// The gas at a point, as radiation of one comoving frequency meets it.
+#[derive(Clone, Copy)]
+pub struct Irradiated<'a> {
+    pub medium: &'a Medium,
+    pub position: DVec3,
+    pub cell: usize,
+    pub density: f64,
+    pub frequency: ComovingFrequency,
+}
+
+impl Irradiated<'_> {
+    /// The opacity of the electrons, cm²/g.
+    pub fn scattering(&self) -> f64 {
+        self.medium.plasma.scattering_opacity(self.cell, self.frequency)
+    }
+
+    /// That of bound-free and free-free absorption. It is costly.
+    pub fn absorption(&self) -> f64 {
+        let opacity = self.medium.plasma.continuum(self.cell, self.frequency);
+        opacity.bound_free + opacity.free_free
+    }
+
+    /// A cheap upper bound on their sum.
+    pub fn majorant(&self) -> f64 {
+        let Medium { plasma, grid, .. } = self.medium;
+        plasma.continuum_majorant(plasma.density_class(grid.wind.density(self.cell)), [self.frequency; 2])
+    }
+
+    /// Whether the gas absorbs in layers so thin that points drawn along a flight or in a cell would miss them.
+    /// Packets then score where they interact, with starlight too.
+    pub fn is_opaque(&self) -> bool {
+        let height = (self.position.length() - 1.0 + BASE_HEIGHT) * self.medium.grid.wind.star_radius();
+        let least = OPAQUE_TAU / (self.density * height);
+        self.majorant() > least && self.scattering() + self.absorption() > least
     }
 }

@@ -16,6 +16,8 @@ const FAINTEST: f64 = 1e-30;
 /// anywhere.
 const PROBED_CELLS: usize = 48;
 const MAJORANT_FRACTION: f64 = 0.2;
+/// A line that gets less than this probability from its greatest strength is not looked up in those cells.
+const LEAST_PROBED: f64 = 1e-10;
 /// One line is drawn from so many proposed ones, by its force in the gas at hand.
 const CANDIDATES: usize = 32;
 
@@ -74,6 +76,12 @@ fn effective_opacity(line_opacity: f64, slope: f64) -> f64 {
     line_opacity * escape_probability(line_opacity / slope.max(1e-100))
 }
 
+fn scaled_to(total: f64, mut weights: Vec<f64>) -> Vec<f64> {
+    let factor = total / weights.iter().sum::<f64>().max(1e-300);
+    weights.iter_mut().for_each(|weight| *weight *= factor);
+    weights
+}
+
 impl<'a> LineSampler<'a> {
     pub fn new(medium: &'a Medium, spectrum: &SpectrumSampler) -> Self {
         let (grid, wind, plasma) = (&medium.grid, &medium.grid.wind, &medium.plasma);
@@ -86,22 +94,21 @@ impl<'a> LineSampler<'a> {
             Some(LineGas { cell, density, slope: steepest_slope(grid.motion(position).1) })
         };
         let probes = Vec::from_iter((0..PROBED_CELLS).filter_map(probe));
-        let mut weights = vec![0.0; fluxes.len()];
-        let mut add = |fraction: f64, opacity: &(dyn Fn(usize) -> f64 + Sync)| {
-            let forces = parallel::map_indices(fluxes.len(), |line| fluxes[line] * opacity(line));
-            let total = forces.iter().sum::<f64>().max(f64::MIN_POSITIVE);
-            weights.iter_mut().zip(forces).for_each(|(weight, force)| *weight += fraction * force / total);
-        };
-        for gas in &probes {
-            let opacity =
-                |line| effective_opacity(medium.line_opacity(line, gas.cell, gas.density), gas.slope);
-            add((1.0 - MAJORANT_FRACTION) / probes.len() as f64, &opacity);
-        }
         // A line of this strength is thick in all the probed gas.
         let columns = probes.iter().map(|gas| gas.density * wind.star_radius() / gas.slope.max(1e-30));
         let thick = LIGHT_SPEED / columns.fold(f64::INFINITY, f64::min).min(1e100);
         let sums = plasma.line_majorants(plasma.density_class(f64::INFINITY));
-        add(MAJORANT_FRACTION, &|line| effective_opacity(sums[line + 1] - sums[line], thick));
+        let most = |line: usize| fluxes[line] * effective_opacity(sums[line + 1] - sums[line], thick);
+        let mut weights = scaled_to(MAJORANT_FRACTION, parallel::map_indices(fluxes.len(), most));
+        let probed = Vec::from_iter((0..weights.len()).filter(|&line| weights[line] > LEAST_PROBED));
+        for gas in &probes {
+            let force = |&line: &usize| {
+                fluxes[line] * effective_opacity(medium.line_opacity(line, gas.cell, gas.density), gas.slope)
+            };
+            let forces =
+                scaled_to((1.0 - MAJORANT_FRACTION) / probes.len() as f64, parallel::map(&probed, force));
+            probed.iter().zip(forces).for_each(|(&line, force)| weights[line] += force);
+        }
         Self { medium, fluxes, proposal: weights.into_iter().collect() }
     }
 

@@ -9,7 +9,7 @@ use std::f64::consts::PI;
 use glam::{DMat3, DVec3};
 use rand_pcg::Pcg64Mcg;
 
-use super::deposit::{Absorber, FORCE_TERMS, SphericalComponents};
+use super::deposit::{Absorber, FORCE_TERMS, Irradiated, SphericalComponents};
 use super::sampling::{LineGas, LineSampler, SpectrumSampler};
 use crate::grid::Ray;
 use crate::mesh::Places;
@@ -129,6 +129,12 @@ impl<'a> StarlightForce<'a> {
         Some((LitPoint { position, cell, density, velocity, gradient, versine, across, solid_angle }, volume))
     }
 
+    fn irradiated(&self, point: &LitPoint, wavelength: f64, ray: &IncidentRay) -> Irradiated<'a> {
+        let LitPoint { position, cell, density, .. } = *point;
+        let frequency = ObserverFrequency::from_angstroms(wavelength).comoving(ray.doppler);
+        Irradiated { medium: self.medium, position, cell, density, frequency }
+    }
+
     /// The force through each absorber.
     fn forces(
         &self,
@@ -136,7 +142,7 @@ impl<'a> StarlightForce<'a> {
         strata: &Strata,
         rng: &mut Pcg64Mcg,
     ) -> [(Absorber, Forces); Absorber::COUNT] {
-        let (medium, plasma) = (self.medium, &self.medium.plasma);
+        let plasma = &self.medium.plasma;
         let gas = LineGas { cell: point.cell, density: point.density, slope: steepest_slope(point.gradient) };
         let line = self.lines.as_ref().and_then(|lines| lines.draw(gas, [strata.wavelength, strata.taus[1]]));
         // Four azimuths are exact for the lateral force of a thick line, and two cancel that of a uniform star.
@@ -148,12 +154,11 @@ impl<'a> StarlightForce<'a> {
         let mut of_continuum = |is_there: bool, absorber: Absorber, spectrum: &SpectrumSampler| {
             let (wavelength, width) = spectrum.draw(strata.wavelength);
             let absorbed = |ray: &IncidentRay, rng: &mut Pcg64Mcg| {
-                let frequency = ObserverFrequency::from_angstroms(wavelength);
-                let opacity = plasma.continuum(point.cell, frequency.comoving(ray.doppler));
+                let gas = self.irradiated(point, wavelength, ray);
                 let own = match absorber {
-                    _ if medium.is_opaque(point.position, point.density, opacity) => return [0.0; 2],
-                    Absorber::Electrons => opacity.electron,
-                    _ => opacity.bound_free + opacity.free_free,
+                    _ if gas.is_opaque() => return [0.0; 2],
+                    Absorber::Electrons => gas.scattering(),
+                    _ => gas.absorption(),
                 };
                 let [intensity, transmission] = self.starlight(ray, wavelength, &|_| false, rng);
                 [own * point.density * ray.doppler.0 * width * intensity, transmission]
@@ -229,10 +234,7 @@ impl<'a> StarlightForce<'a> {
         let (medium, IncidentRay { ray, length, doppler }) = (self.medium, incident);
         let (grid, wavelengths) = (&medium.grid, medium.plasma.line_wavelengths());
         let wavelength = wavelengths[line] * doppler.0;
-        let continuum = medium
-            .plasma
-            .continuum(point.cell, ObserverFrequency::from_angstroms(wavelength).comoving(*doppler));
-        if medium.is_opaque(point.position, point.density, continuum) {
+        if self.irradiated(point, wavelength, incident).is_opaque() {
             return [0.0; 2];
         }
         let crossing = (*length, ray.direction.dot(point.gradient * ray.direction));
