@@ -57,9 +57,15 @@ pub fn cells() -> Result<()> {
     Ok(())
 }
 
-/// Draws Hα and He II 4686 of HD 14947 over PoWR's, whose Doppler speed they take: for its wind around a
-/// black body, and for its whole structure.
-pub fn powr() -> Result<()> {
+/// The wind of HD 14947 around a black body, the same with blanketing, or its whole structure.
+pub enum Powr {
+    BlackBody,
+    Blanketed,
+    Photosphere,
+}
+
+/// Draws Hα and He II 4686 of HD 14947 over PoWR's, whose Doppler speed they take.
+pub fn powr(variant: Powr) -> Result<()> {
     let Some(data) = std::env::var_os("WINDLIGHT_REFERENCE_DATA") else {
         println!("skipped: WINDLIGHT_REFERENCE_DATA is not set");
         return Ok(());
@@ -70,29 +76,66 @@ pub fn powr() -> Result<()> {
     // The star is the innermost layer, and the clumps reach their contrast where the wind above is cut.
     let whole = Model::read(Star::new(20.066.rsun(), 82_710.0.kelvin()), folder.join("structure.csv"))
         .filling_factor_by_radius([(1.015.rstar(), 1.0), (1.04.rstar(), 0.1)]);
-    for (kind, model, packets) in
-        [("black_body", given.model().clone(), 200_000), ("photosphere", whole, 5_000_000)]
-    {
-        let simulation =
-            given.with_model(model.turbulence(100.0.km_per_s()))?.cell_table(false).packets(packets);
-        for (name, centre) in [("halpha", 6564.6), ("heii_4686", 4687.0)] {
-            let at = |offset: f64| (centre * (1.0 + offset)).angstrom();
-            let run = simulation.window(at(-0.01), at(0.01), 60).quiet().run()?;
-            let spectrum = run.spectrum().normalise_in(&[(at(-0.01), at(-0.008)), (at(0.008), at(0.01))])?;
-            let peak = spectrum.floats("luminosity")?.into_iter().fold(0.0, f64::max);
-            let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("{name}_{kind}.png"));
-            let theirs = Observed::read(folder.join(format!("{name}.csv")))?.in_air();
-            spectrum
-                .overlay_observed(&theirs)?
-                .plot()
-                .title("HD 14947, with PoWR's as the observed")
-                .save(&path)?;
-            let width = spectrum.equivalent_width(at(-0.01), at(0.01))?;
-            println!(
-                "{name}, {kind}: a peak of {peak:.2} and a width of {width}, drawn in {}",
-                path.display()
-            );
+    let metals = Composition::solar().with("H", 0.66).with("He", 0.326);
+    let (kind, simulation, model, packets) = match variant {
+        Powr::BlackBody => ("black_body", given.clone(), given.model(), 200_000),
+        Powr::Blanketed => {
+            ("blanketed", given.composition(metals).blanketing(true).tolerance(0.05), given.model(), 200_000)
         }
+        Powr::Photosphere => ("photosphere", given, whole, 5_000_000),
+    };
+    let simulation =
+        simulation.with_model(model.turbulence(100.0.km_per_s()))?.cell_table(false).packets(packets);
+    for (name, centre) in [("halpha", 6564.6), ("heii_4686", 4687.0)] {
+        let at = |offset: f64| (centre * (1.0 + offset)).angstrom();
+        let run = simulation.window(at(-0.01), at(0.01), 60).quiet().run()?;
+        let spectrum = run.spectrum().normalise_in(&[(at(-0.01), at(-0.008)), (at(0.008), at(0.01))])?;
+        let peak = spectrum.floats("luminosity")?.into_iter().fold(0.0, f64::max);
+        let path = Path::new(env!("CARGO_TARGET_TMPDIR")).join(format!("{name}_{kind}.png"));
+        let theirs = Observed::read(folder.join(format!("{name}.csv")))?.in_air();
+        spectrum
+            .overlay_observed(&theirs)?
+            .plot()
+            .title("HD 14947, with PoWR's as the observed")
+            .save(&path)?;
+        let width = spectrum.equivalent_width(at(-0.01), at(0.01))?;
+        println!("{name}, {kind}: a peak of {peak:.2} and a width of {width}, drawn in {}", path.display());
     }
+    Ok(())
+}
+
+/// The median of log₁₀ of each ion's fraction over CMFGEN's in its O star, from 0.1 to 0.9 v∞, with blanketing.
+pub fn cmfgen() -> Result<()> {
+    let data = std::env::var_os("WINDLIGHT_REFERENCE_DATA").ok_or("this needs WINDLIGHT_REFERENCE_DATA")?;
+    let folder = Path::new(&data).join("atmospheres/cmfgen_o_star");
+    let text = std::fs::read_to_string(folder.join("run.toml"))?;
+    let text = text.replace("[composition]", "[composition]\nmetallicity = 1");
+    let simulation =
+        Simulation::from_toml(&text.replace("\"wind.csv\"", &format!("{:?}", folder.join("wind.csv"))))?;
+    let simulation = simulation.populations(Populations::Nlte).thermal_balance(true).blanketing(true);
+    let run = simulation.iteration_packets(100_000).tolerance(0.05).packets(1).quiet().run()?;
+    let (ours, theirs) = (run.cells()?, std::fs::read_to_string(folder.join("ions.csv"))?);
+    let rows: Vec<Vec<&str>> = theirs.lines().map(|row| row.split(',').collect()).collect();
+    let column = |name: &str| -> Result<Vec<f64>> {
+        let index = rows[0].iter().position(|title| *title == name).ok_or("a column is missing")?;
+        rows[1..].iter().map(|row| Ok(row[index].parse()?)).collect()
+    };
+    let (radii, places, speeds) = (ours.floats("radius")?, column("r [Rstar]")?, column("v_r [km/s]")?);
+    for name in ["temperature", "C_IV", "N_V", "P_V", "Si_IV"] {
+        let (own, title) = (ours.floats(name)?, format!("{name}_all_levels"));
+        let expected = column(if name == "temperature" { "T [K]" } else { &title })?;
+        let dex = |row: usize| {
+            // The wind is cut at 1.0252 of CMFGEN's radius.
+            let (at, above) = (places[row] / 1.0252, radii.partition_point(|r| *r < places[row] / 1.0252));
+            let fraction = (at - radii[above - 1]) / (radii[above] - radii[above - 1]);
+            (own[above - 1] / expected[row]).log10() + fraction * (own[above] / own[above - 1]).log10()
+        };
+        let mut found =
+            Vec::from_iter((0..places.len()).filter(|&row| (297.5..2677.5).contains(&speeds[row])).map(dex));
+        let [inner, outer] = [found[0], found[found.len() - 1]];
+        found.sort_by(f64::total_cmp);
+        println!("{name}: {:+.2}, from {inner:+.2} to {outer:+.2}", found[found.len() / 2]);
+    }
+    println!("{run}");
     Ok(())
 }

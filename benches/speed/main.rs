@@ -19,6 +19,7 @@ mod scaling;
 mod structured;
 mod thick;
 
+use equilibrium::Powr;
 use measure::{Measured, apart};
 
 type Error = Box<dyn std::error::Error>;
@@ -26,7 +27,20 @@ type Result<T> = std::result::Result<T, Error>;
 type Benchmark = fn() -> Result<()>;
 
 /// These take many minutes, and run only when they are named.
-const LONG: [&str; 7] = ["cells", "coverage", "generated", "mocks", "nlte-cells", "stars", "table2"];
+const LONG: [&str; 12] = [
+    "blanketed",
+    "cells",
+    "cmfgen",
+    "coverage",
+    "force",
+    "generated",
+    "mass-loss",
+    "mocks",
+    "nlte-cells",
+    "powr-blanketed",
+    "stars",
+    "table2",
+];
 const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("walk", walk),
     ("threads", threads),
@@ -53,7 +67,10 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("sweep", grids_of_models::sweep),
     ("continuum", grids_of_models::emergent_continuum),
     ("multiplier", force::multiplier),
+    ("forest", force::forest),
+    ("blanketed", force::iterations),
     ("force", force::cells),
+    ("mass-loss", force::mass_loss),
     ("diffusion", thick::diffusion),
     ("broad", broad::cost),
     ("sobolev", broad::sobolev_error),
@@ -64,7 +81,9 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("cells", macro_atoms::cells),
     ("nlte", equilibrium::peer),
     ("nlte-cells", equilibrium::cells),
-    ("powr", equilibrium::powr),
+    ("powr", || equilibrium::powr(Powr::BlackBody).and_then(|()| equilibrium::powr(Powr::Photosphere))),
+    ("powr-blanketed", || equilibrium::powr(Powr::Blanketed)),
+    ("cmfgen", equilibrium::cmfgen),
     ("reading", reading::meshes),
     ("scattered", reading::scattered),
     ("table2", || table(&["table2-700"]).map(drop)),

@@ -19,7 +19,9 @@ fn recombination(setup: &PlasmaInputs, gas: &CellStates, cell: usize, frequency:
     let (state, grounds, ln_frequency) = (&gas.cells[cell], gas.grounds(cell), frequency.ln());
     let (sums, thermal, h_over_kt) = (gas.sums.at(state.node), gas.thermal_sums(state), state.h_over_kt());
     let (negligible, mut total) = (negligible_opacity(setup, state), 0.0);
-    for &number in setup.species.channels.iter().filter(|&&ion| grounds[ion].max(grounds[ion + 1]) > ABSENT_FRACTION) {
+    for &number in
+        setup.species.channels.iter().filter(|&&ion| grounds[ion].max(grounds[ion + 1]) > ABSENT_FRACTION)
+    {
         let ion = &setup.species.ions[number];
         let [atoms, parents] = [number, number + 1].map(|at| ion.atoms_per_gram * f64::from(grounds[at]));
         if parents <= NEGLIGIBLE_IONS * state.electrons_per_gram()

@@ -2,10 +2,11 @@
 
 use crate::run::Outcome;
 use crate::tables::Table;
-use crate::transport::{AcceleratedCell, FORCE_TERMS};
+use crate::transport::AcceleratedCell;
 
 const ACCELERATION: &str = "cm / s2";
-const TERMS: [&str; FORCE_TERMS] = ["g_r", "g_theta", "g_phi", "g_lines", "g_electrons", "g_continuum"];
+const POWER_PER_MASS: &str = "erg / (s g)";
+const TERMS: [&str; 6] = ["g_r", "g_theta", "g_phi", "g_lines", "g_electrons", "g_continuum"];
 
 impl Outcome {
     pub(super) fn force_table(&self, rows: &[AcceleratedCell]) -> Table {
@@ -21,6 +22,8 @@ impl Outcome {
         for (term, name) in TERMS.into_iter().enumerate() {
             table = table.estimates(name, ACCELERATION, rows.iter().map(|row| row.acceleration[term]));
         }
+        table = table.estimates("heating", POWER_PER_MASS, rows.iter().map(|row| row.heating));
+        table = table.float("cooling", POWER_PER_MASS, column(&|row| row.cooling));
         for (axis, name) in ["v_r", "v_theta", "v_phi"].into_iter().enumerate() {
             table = table.float(name, "cm / s", column(&|row| row.velocity[axis]));
         }

@@ -41,7 +41,6 @@ pub(crate) use estimators::spectrum::EmergentSpectrum;
 pub(crate) use estimators::tally::{Estimate, Moments, Scores, Totals};
 pub(crate) use estimators::window_polarisation::WindowPolarisation;
 pub(crate) use force::cells::{AcceleratedCell, accelerated_cells};
-pub(crate) use force::deposit::FORCE_TERMS;
 pub(crate) use medium::Medium;
 pub use medium::Walk;
 pub(crate) use packet::{Event, Fate, Interaction, Origin, Packet, Role, Tracker};

@@ -37,6 +37,7 @@ packets = 20_000
 log_packets = 200
 cell_table = true
 chi_table = true
+force_table = true
 
 [spectrum]
 min = "1520 A"
@@ -73,6 +74,7 @@ UNITS = {
     "grid": {"covering": u.one},
     "chi": {"chi": u.one},
     "cells": {"density": u.g / u.cm**3, "temperature": u.K, "electron_density": u.cm**-3, "C_IV": u.one},
+    "force": {"theta": u.rad, "mass": u.g, "g_r": u.cm / u.s**2, "heating": u.erg / u.s / u.g},
     "convergence": {"mean_change": u.one},
 }
 each_table = pytest.mark.parametrize("name", UNITS)

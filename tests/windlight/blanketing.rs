@@ -97,8 +97,8 @@ fn iron_is_ionised_as_in_an_o_star_and_its_lines_block_the_ionising_continuum() 
         "{:?}",
         ["Fe_IV", "Fe_V", "Fe_VI", "Ni_V", "O_IV", "O_V"].map(|ion| (ion, fraction(&with, ion)))
     );
-    println!("O V without blanketing: {}", fraction(&without, "O_V"));
-    // The spectra of O stars of 40,000 K show Fe V, with weaker Fe IV and Fe VI.
+    println!("N V: {}, and {} without blanketing", fraction(&with, "N_V"), fraction(&without, "N_V"));
+    // The spectra of O stars of 40,000 K show Fe V and Fe VI.
     assert!(fraction(&with, "Fe_V") + fraction(&with, "Fe_VI") > 0.8 && fraction(&with, "Fe_IV") < 0.2);
     assert!(fraction(&with, "N_V") < fraction(&without, "N_V"));
     assert!(with.contributions().texts("ion").unwrap().iter().any(|ion| ion == "Fe V"));

@@ -194,6 +194,35 @@ fn two_seeds_differ_as_their_errors_say_and_threads_change_nothing() {
 }
 
 #[test]
+fn gas_in_thermal_balance_is_heated_as_it_is_cooled() {
+    let model = beta_wind(Star::new(RADIUS.cm(), 40_000.0.kelvin()), 1000.0).resolution([20]);
+    let simulation = model.grid(Grid::auto()).unwrap().populations(Populations::Nlte).thermal_balance(true);
+    let simulation =
+        simulation.composition(Composition::solar()).line_interaction(LineInteraction::MacroAtom);
+    let force = with_force(&simulation.tolerance(0.05).packets(400_000)).run().unwrap().force().unwrap();
+    let ratios = measured(&force, "heating").into_iter().zip(column(&force, "cooling"));
+    let ratios = Vec::from_iter(ratios.map(|(heating, cooling)| (heating.0 / cooling, heating.1 / cooling)));
+    println!("heating over cooling: {ratios:.2?}");
+    // The iteration has its own radiation field, with the noise of its tolerance.
+    assert_consistent(&ratios, &[(1.0, 0.05); 20]);
+    assert!(ratios.iter().all(|ratio| ratio.1 < 0.1));
+}
+
+#[test]
+fn thin_gas_in_lte_beside_a_star_of_its_temperature_is_heated_by_its_dilution() {
+    let model = radial(3.0, 3e4, |_| (1e-16, 0.0)).resolution([20]).grid(Grid::auto()).unwrap();
+    let force = with_force(&model.packets(100_000)).run().unwrap().force().unwrap();
+    let cells = column(&force, "radius").into_iter().zip(column(&force, "cooling"));
+    // Near the star, W changes too fast within a cell for its centre to stand for it.
+    let expected = cells
+        .map(|(r, cooling)| 0.5 * (1.0 - (1.0 - r.powi(-2)).sqrt()) * cooling)
+        .map(|it| (it, 0.005 * it));
+    let found = measured(&force, "heating");
+    assert_consistent(&found[3..], &Vec::from_iter(expected)[3..]);
+    assert!(found.iter().all(|heating| heating.1 < 0.1 * heating.0), "{found:?}");
+}
+
+#[test]
 fn the_table_joins_onto_the_cells_and_says_what_limits_it() {
     let model = beta_wind(star().log_g(3.5), 1000.0).resolution([50]);
     let run = with_force(&model.grid(Grid::auto()).unwrap()).cell_table(true).packets(2000).run().unwrap();

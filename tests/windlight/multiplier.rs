@@ -120,3 +120,21 @@ fn a_separate_sum_over_the_same_lists_is_matched() {
     println!("at most {worst:.4} off");
     assert!(worst < 0.02, "{worst}");
 }
+
+#[test]
+#[ignore = "needs WINDLIGHT_REFERENCE_DATA"]
+fn the_multiplier_is_near_that_of_the_munich_list() {
+    let file = folder("force/munich_curve.csv");
+    let (depths, theirs) = (csv_column(&file, "log_t"), csv_column(&file, "M"));
+    let grid = MultiplierGrid::new(Composition::metallicity(0.2).with("H", 0.737));
+    let grid = grid.temperatures([10f64.powf(4.602).kelvin()]).densities([10f64.powf(-13.1296).g_per_cm3()]);
+    let ours =
+        column(&grid.depths(depths.iter().map(|log| 10f64.powf(*log))).run().unwrap().table(), "multiplier");
+    for log_t in [-8.0, 0.0, 2.0, 4.0] {
+        let row = depths.partition_point(|own| *own < log_t - 0.18);
+        let ratio = ours[row] / theirs[row];
+        println!("log t = {}: {ratio:.2}", depths[row]);
+        // That list has six times the lines, and other sources.
+        assert!((0.75..1.25).contains(&ratio), "{ratio}");
+    }
+}

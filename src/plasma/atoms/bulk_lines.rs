@@ -7,11 +7,23 @@ use std::collections::HashSet;
 use super::lines::{Diluted, LineRecord};
 use super::species::Species;
 use crate::atomic::{ANGSTROM_HERTZ, BulkLines};
+use crate::error::Result;
+use crate::machine::check_memory;
 use crate::units::constants::{LIGHT_SPEED, OSCILLATOR};
 
+/// The most that a line takes, with its majorants, in the copies of the plasma that a run holds at one time.
+const BYTES_PER_LINE: f64 = 500.0;
+
 /// The wavelength and the record of each, except those that a model atom has among its own lines.
-pub fn records(species: &Species, lists: &BulkLines) -> Vec<(f64, LineRecord)> {
-    let mut all = Vec::new();
+pub fn records(species: &Species, lists: &BulkLines) -> Result<Vec<(f64, LineRecord)>> {
+    let listed = species.ions.iter().filter_map(|ion| lists.of_ion(ion.element, ion.data.charge));
+    let count: usize = listed.map(|ion| ion.lines.len()).sum();
+    check_memory(
+        BYTES_PER_LINE * count as f64,
+        "the bulk lines in a wind",
+        "leave the weakest out of their lists",
+    )?;
+    let mut all = Vec::with_capacity(count);
     for (number, ion) in (0..).zip(&species.ions).filter(|(_, ion)| ion.element > 2) {
         let Some(listed) = lists.of_ion(ion.element, ion.data.charge) else { continue };
         let places = listed.places_in(&ion.data);
@@ -39,5 +51,5 @@ pub fn records(species: &Species, lists: &BulkLines) -> Vec<(f64, LineRecord)> {
             all.push((ANGSTROM_HERTZ / gap, record));
         }
     }
-    all
+    Ok(all)
 }

@@ -6,7 +6,6 @@ use rand_pcg::Pcg64Mcg;
 use super::chain::{Move, draw, select};
 use super::local::LocalMacroAtoms;
 use super::workspace::{AbsorbingCell, Workspace};
-use crate::plasma::populations::gas::excitation;
 use crate::units::frames::ComovingFrequency;
 
 /// Energy that has not been emitted after this many jumps counts as thermalised. It bounds the cost,
@@ -53,16 +52,9 @@ impl LocalMacroAtoms<'_> {
         opacity: f64,
         rng: &mut Pcg64Mcg,
     ) -> f64 {
-        let (ion, state, ln_frequency) =
-            (&self.setup.species.ions[number], &self.gas.cells[cell], frequency.ln());
-        let atoms = ion.atoms_per_gram * f64::from(self.gas.grounds(cell)[number]);
-        let solved = self.gas.solved(cell, number);
-        let levels = ion.edges.iter().enumerate();
-        let open = levels.filter(|(_, edge)| edge.exists() && edge.frequency <= frequency);
-        let opacities = open.map(|(level, edge)| {
-            let population = ion.data.levels[level].weight * excitation(ion, level, state, solved);
-            (edge.frequency / frequency, population * edge.scale() * edge.shape(ln_frequency))
-        });
+        let atoms =
+            self.setup.species.ions[number].atoms_per_gram * f64::from(self.gas.grounds(cell)[number]);
+        let opacities = self.matter.open_edges(cell, number, frequency);
         select(opacities, opacity / atoms * rng.random::<f64>()).unwrap_or(0.0)
     }
 

@@ -2,25 +2,19 @@
 
 use super::chain::{Chain, Move};
 use super::clustering::{MANY_CELLS, cluster_cells};
-use super::rates::LocalIon;
+use super::rates::{LocalIon, free_free_cooling};
 use super::table_cache::{CachedTable, TableCache, ThreadCache};
-use crate::atomic::Strengths;
 use crate::plasma::populations::cell::Cell;
 use crate::plasma::populations::gas::CellStates;
 use crate::plasma::populations::levels::CellClusters;
 use crate::plasma::populations::matter::{Matter, PlasmaInputs};
-use crate::plasma::rates::collisions::COLLISION;
-use crate::plasma::rates::edge::{PHOTON_FLUX, temperature};
 use crate::plasma::rates::escape::Gradients;
 
 /// The most that the tables of all clusters may take, in bytes. It changes only the cost.
 const CAPACITY: usize = 768 << 20;
-/// An ion does not cool if it and the next stage hold less than this fraction of their element. Like the
-/// next constant, it changes the result only in that limit.
+/// An ion does not cool if it and the next stage hold less than this fraction of their element. It
+/// changes the result only in that limit.
 const NEGLIGIBLE_FRACTION: f32 = 1e-14;
-/// Per cm³. Recombination and cooling all go as n_e, so their ratios have a limit in neutral gas,
-/// which this many electrons keep from being 0/0.
-const FEWEST_ELECTRONS: f64 = 1e-10;
 
 /// The macro-atoms of a plasma. A row has the chain of each ion, the cooling, and the gradients.
 pub(crate) struct MacroAtoms {
@@ -82,27 +76,11 @@ impl<'a> LocalMacroAtoms<'a> {
 
     /// `number` must not be that of a bare nucleus.
     pub fn ion(&self, number: usize, cache: &mut ThreadCache) -> LocalIon<'a> {
-        let (ions, grounds) = (&self.setup.species.ions, self.gas.grounds(self.representative()));
-        let (atoms, cell) = (ions[number].atoms_per_gram, self.state());
         let measure = |_: &mut _| Gradients::new(&self.setup.wind, self.representative()).0.to_vec();
-        let gradients = self.atoms.shared.get(self.cluster, ions.len() + 1, cache, &measure);
-        let electrons = cell.electron_density().max(FEWEST_ELECTRONS);
-        LocalIon {
-            ion: &ions[number],
-            cell,
-            electrons,
-            collisions: COLLISION * electrons / temperature(cell.h_over_kt()).sqrt(),
-            place: Strengths::place(temperature(cell.h_over_kt())),
-            gradients: Gradients(std::array::from_fn(|group| gradients[group])),
-            ground: atoms * f64::from(grounds[number]),
-            next_ground: atoms * f64::from(grounds[number + 1]),
-            next_weight: ions[number + 1].data.levels[0].weight,
-            density: self.setup.wind.density(self.representative()),
-
-            matter: self.matter,
-            solved: self.gas.solved(self.representative(), number),
-            index: self.representative(),
-        }
+        let gradients =
+            self.atoms.shared.get(self.cluster, self.setup.species.ions.len() + 1, cache, &measure);
+        let gradients = Gradients(std::array::from_fn(|group| gradients[group]));
+        LocalIon::new(self.matter, self.gas, self.representative(), number, gradients)
     }
 
     #[inline]
@@ -125,15 +103,11 @@ impl<'a> LocalMacroAtoms<'a> {
     #[inline]
     pub fn cooling(&self, cache: &mut ThreadCache) -> CachedTable<'a> {
         self.atoms.shared.get(self.cluster, self.free_free(), cache, &|cache| {
-            let (cell, mut cooling) = (self.state(), vec![0.0; self.free_free() + 1]);
+            let mut cooling = vec![0.0; self.free_free() + 1];
             for number in self.coolants() {
                 cooling[number] = self.with_chain(number, cache, |chain| chain.total_cooling());
             }
-            if self.setup.free_free {
-                let opacity = cell.free_free_with(cell.electron_density().max(FEWEST_ELECTRONS));
-                cooling[self.free_free()] = PHOTON_FLUX * opacity * cell.gaunt.total() / cell.h_over_kt()
-                    * self.matter.continuum_porosity(self.representative(), 0.5 / cell.h_over_kt());
-            }
+            cooling[self.free_free()] = free_free_cooling(self.matter, self.gas, self.representative());
             if !cooling.iter().sum::<f64>().is_normal() {
                 cooling.fill(0.0);
                 cooling[self.free_free()] = 1.0;

@@ -10,6 +10,7 @@ mod local;
 mod rates;
 mod table_cache;
 mod target_band;
+mod thermal_exchange;
 mod workspace;
 
 pub(crate) use analog::{Absorption, Emission};

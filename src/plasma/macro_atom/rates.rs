@@ -3,15 +3,32 @@
 //! Packets meet neither the lines that are left out of the spectrum nor the photons of recombination
 //! through levels that the data lack. No absorption can undo those, so they count by their net rate.
 
+use crate::atomic::Strengths;
 use crate::plasma::atoms::lines::Diluted;
 use crate::plasma::atoms::species::ModelIon;
 use crate::plasma::populations::cell::Cell;
-use crate::plasma::populations::gas::excitation;
+use crate::plasma::populations::gas::{CellStates, excitation};
 use crate::plasma::populations::levels::{IonLevels, unstimulated};
 use crate::plasma::populations::matter::Matter;
-use crate::plasma::rates::edge::saha_volume;
+use crate::plasma::rates::collisions::COLLISION;
+use crate::plasma::rates::edge::{PHOTON_FLUX, saha_volume, temperature};
 use crate::plasma::rates::escape::Gradients;
 use crate::plasma::rates::transitions::BoundBound;
+
+/// Per cm³. Recombination and cooling all go as n_e, so their ratios have a limit in neutral gas,
+/// which this many electrons keep from being 0/0. It changes the result only in that limit.
+const FEWEST_ELECTRONS: f64 = 1e-10;
+
+/// The energy per gram and second that free-free emission takes from a cell, in Hz.
+pub(super) fn free_free_cooling(matter: &Matter, gas: &CellStates, index: usize) -> f64 {
+    if !matter.setup.free_free {
+        return 0.0;
+    }
+    let cell = &gas.cells[index];
+    let opacity = cell.free_free_with(cell.electron_density().max(FEWEST_ELECTRONS));
+    PHOTON_FLUX * opacity * cell.gaunt.total() / cell.h_over_kt()
+        * matter.continuum_porosity(index, 0.5 / cell.h_over_kt())
+}
 
 /// The rates between a lower and an upper state, per atom in the state that is left, in 1/s.
 #[derive(Clone, Copy, Default)]
@@ -57,7 +74,34 @@ pub(super) struct LocalIon<'a> {
     pub place: f64,
 }
 
-impl LocalIon<'_> {
+impl<'a> LocalIon<'a> {
+    /// The ion `number`, which must not be a bare nucleus, in the cell `index`.
+    pub fn new(
+        matter: &'a Matter,
+        gas: &'a CellStates,
+        index: usize,
+        number: usize,
+        gradients: Gradients,
+    ) -> Self {
+        let (ions, grounds, cell) = (&matter.setup.species.ions, gas.grounds(index), &gas.cells[index]);
+        let (atoms, electrons) = (ions[number].atoms_per_gram, cell.electron_density().max(FEWEST_ELECTRONS));
+        Self {
+            ion: &ions[number],
+            matter,
+            index,
+            cell,
+            solved: gas.solved(index, number),
+            gradients,
+            ground: atoms * f64::from(grounds[number]),
+            next_ground: atoms * f64::from(grounds[number + 1]),
+            next_weight: ions[number + 1].data.levels[0].weight,
+            density: matter.setup.wind.density(index),
+            electrons,
+            collisions: COLLISION * electrons / temperature(cell.h_over_kt()).sqrt(),
+            place: Strengths::place(temperature(cell.h_over_kt())),
+        }
+    }
+
     /// The index of the state in which the ion has lost its electron.
     pub fn continuum(&self) -> usize {
         self.ion.data.levels.len()

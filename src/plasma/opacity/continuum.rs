@@ -111,6 +111,23 @@ impl Matter {
         }
     }
 
+    /// For each level of the ion `number` that a frequency ionises: ν₀/ν, and its n σ ν³ per atom in one state of the
+    /// ground level.
+    pub fn open_edges(&self, cell: usize, number: usize, frequency: f64) -> impl Iterator<Item = (f64, f64)> {
+        let (ion, ln_frequency) = (&self.setup.species.ions[number], frequency.ln());
+        let open = ion
+            .edges
+            .iter()
+            .enumerate()
+            .filter(move |(_, edge)| edge.exists() && edge.frequency <= frequency);
+        open.filter_map(move |(level, edge)| {
+            let gas = self.gas.as_ref()?;
+            let excitation = excitation(ion, level, &gas.cells[cell], gas.solved(cell, number));
+            let population = ion.data.levels[level].weight * excitation;
+            Some((edge.frequency / frequency, population * edge.scale() * edge.shape(ln_frequency)))
+        })
+    }
+
     /// Whether any cell can have a continuum opacity.
     #[inline]
     pub fn has_continuum(&self) -> bool {

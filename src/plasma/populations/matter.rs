@@ -164,7 +164,7 @@ impl PlasmaInputs {
             let given = Either("[physics]: electrons_per_gram", "`.electrons_per_gram(…)`");
             warnings.push(warning!("{} takes the place of the n_e in {}", given, Key("population_table")));
         }
-        let bulk = lists.map_or(Vec::new(), |lists| bulk_lines::records(&species, &lists));
+        let bulk = lists.map_or(Ok(Vec::new()), |lists| bulk_lines::records(&species, &lists))?;
         let (wavelengths, lines) = lines::sorted(&mut species, lines, bulk);
         Ok(Self {
             wind: wind.clone(),

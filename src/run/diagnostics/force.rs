@@ -1,6 +1,8 @@
 //! Where the table of forces is incomplete or noisy.
 
+use crate::plasma::LineInteraction;
 use crate::run::execution::Outcome;
+use crate::transport::EnergyBudget;
 use crate::warning::Advice::Raise;
 use crate::warning::{Warning, set};
 
@@ -11,6 +13,8 @@ const LARGE_ERROR: f64 = 0.2;
 /// the cells gets a warning.
 const THERMAL_SPEED: f64 = 5e5;
 const SLOW_CELLS: f64 = 0.02;
+/// So does a scattering wind that absorbs this fraction of the luminosity.
+const MOST_ABSORBED: f64 = 0.02;
 
 pub(super) fn check(run: &Outcome, warnings: &mut Vec<Warning>) {
     let (Some(cells), medium) = (&run.force, &run.transport.medium) else { return };
@@ -19,6 +23,15 @@ pub(super) fn check(run: &Outcome, warnings: &mut Vec<Warning>) {
             "the force of the lines is too low, often by a factor of 2 or more, because the model atoms lack iron and \
              most weak lines; {}",
             set("physics.blanketing", "true")
+        ));
+    }
+    let budget = |term| run.totals.estimate(run.estimators.energy_budget.slot(term)).value;
+    let absorbed = 100.0 * budget(EnergyBudget::AbsorbedInWind) / budget(EnergyBudget::Emitted);
+    if medium.interaction == LineInteraction::Scatter && absorbed > 100.0 * MOST_ABSORBED {
+        warnings.push(warning!(
+            "the wind absorbs {absorbed:.0}% of the luminosity and emits none of it again, so the force and the heating \
+             lack that radiation; {}",
+            set("physics.line_interaction", "\"macro_atom\"")
         ));
     }
     let is_slow =

@@ -108,6 +108,14 @@ pub(super) fn check(run: &Outcome, warnings: &mut Vec<Warning>) {
         Some(_) => warning!("{} or more", set("model.base_velocity", "10 km/s")),
         None => warning!("{}, where the wind begins", set("star.radius", &sonic_radius)),
     };
+    if run.simulation.settings.physics.blanketing && !run.changes.is_empty() {
+        warnings.push(warning!(
+            "bulk lines do not block in the static layers of the photosphere while the populations are iterated, so \
+             the ions are too high; {}, and give a line-blanketed {}",
+            advice,
+            Key("star.spectrum")
+        ));
+    }
     let has_given_lines = medium.surface.continuum.is_some();
     if has_given_lines {
         let finding = "the model holds the photosphere and makes its own lines there, so those that are given for \

@@ -20,7 +20,9 @@ use super::slots::{SlotLayout, SlotRanges};
 use super::tally::{Estimate, Totals};
 use crate::transport::emitter::Emitter;
 use crate::transport::flight::SHORT_FLIGHT;
-use crate::transport::force::deposit::{Absorber, FORCE_TERMS, Irradiated, SphericalComponents};
+use crate::transport::force::deposit::{
+    Absorber, Deposit, FORCE_TERMS, HEATING, Irradiated, SphericalComponents,
+};
 use crate::transport::medium::Medium;
 use crate::transport::packet::{Event, Interaction, Origin, Packet};
 use crate::transport::radial_structure::BASE_HEIGHT;
@@ -36,6 +38,8 @@ const THIN_ABSORPTION: f64 = 0.01;
 /// The sizes of the scores are pooled in this many radial zones. It changes only the errors of cells that few
 /// packets reach.
 const ZONES: usize = 16;
+/// So does the fraction of such an absorption that is taken to become heat.
+const TYPICAL_HEATED_FRACTION: f64 = 0.3;
 
 #[derive(Clone, Default)]
 pub(crate) struct PacketForce {
@@ -46,16 +50,23 @@ pub(crate) struct PacketForce {
     slots: SlotRanges,
 }
 
-/// The momentum of a packet times c, less what gas of this velocity would emit with it.
-fn momentum(packet: &Packet, velocity: DVec3) -> DVec3 {
-    (packet.ray.direction - velocity * Doppler::new(packet.ray.direction, velocity).0) * packet.energy
+/// The momentum of a packet times c, less what gas of this velocity would emit with it. A `heated` fraction of its
+/// comoving energy becomes heat.
+fn deposit(packet: &Packet, velocity: DVec3, heated: f64) -> Deposit {
+    let doppler = Doppler::new(packet.ray.direction, velocity).0;
+    (packet.ray.direction - velocity * doppler).extend(heated * doppler) * packet.energy
 }
 
-/// The packet's [`momentum`] at a position, and whether the gas there is opaque to it.
-fn met(medium: &Medium, packet: &Packet, position: DVec3, (cell, density): (usize, f64)) -> (DVec3, bool) {
+/// The gas that a packet meets at a position, and its velocity.
+fn met<'a>(
+    medium: &'a Medium,
+    packet: &Packet,
+    position: DVec3,
+    (cell, density): (usize, f64),
+) -> (Irradiated<'a>, DVec3) {
     let velocity = medium.grid.velocity(position);
     let frequency = packet.frequency.comoving(Doppler::new(packet.ray.direction, velocity));
-    (momentum(packet, velocity), Irradiated { medium, position, cell, density, frequency }.is_opaque())
+    (Irradiated { medium, position, cell, density, frequency }, velocity)
 }
 
 impl Estimator for PacketForce {
@@ -113,13 +124,13 @@ impl PacketForce {
         self.slots.plain.start + 2 * (Absorber::COUNT * usize::from(self.zones[cell]) + absorber)
     }
 
-    fn add(&self, history: &mut History, position: DVec3, absorber: Absorber, momentum: DVec3) {
+    fn add(&self, history: &mut History, position: DVec3, absorber: Absorber, deposit: Deposit) {
         let wind = &history.medium.grid.wind;
         let Some(cell) = wind.locate(position * wind.star_radius()) else { return };
-        for (term, score) in self.components.terms(momentum, position, absorber).into_iter().enumerate() {
+        for (term, score) in self.components.terms(deposit, position, absorber).into_iter().enumerate() {
             history.scores.measured.add(self.slots.measured.start + FORCE_TERMS * cell + term, score);
         }
-        let pooled = self.pooled_slot(cell, absorber as usize);
+        let (pooled, momentum) = (self.pooled_slot(cell, absorber as usize), deposit.truncate());
         history.scores.plain.add(pooled, momentum.length());
         history.scores.plain.add(pooled + 1, momentum.length_squared());
     }
@@ -134,25 +145,24 @@ impl PacketForce {
         let mut rng = history.birth.seed.child(u64::MAX - 3).child(packet.steps).stream();
         for (distance, path) in probes(ray, length, POINT_SPACING, uniform(&mut rng)) {
             let position = ray.at(distance);
-            let Some((cell, density)) = medium.grid.matter(position) else { continue };
-            let velocity = medium.grid.velocity(position);
-            let doppler = Doppler::new(ray.direction, velocity);
-            let gas =
-                Irradiated { medium, position, cell, density, frequency: packet.frequency.comoving(doppler) };
+            let Some(matter) = medium.grid.matter(position) else { continue };
+            let (gas, velocity) = met(medium, packet, position, matter);
             if gas.is_opaque() {
                 continue;
             }
-            let (column, momentum) =
-                (density * doppler.0 * path * medium.grid.wind.star_radius(), momentum(packet, velocity));
-            self.add(history, position, Absorber::Electrons, momentum * (column * gas.scattering()));
+            let column =
+                gas.density * Doppler::new(ray.direction, velocity).0 * path * medium.grid.wind.star_radius();
+            self.add(
+                history,
+                position,
+                Absorber::Electrons,
+                deposit(packet, velocity, 0.0) * (column * gas.scattering()),
+            );
             let probability = ((gas.majorant() - gas.scattering()) * column / THIN_ABSORPTION).min(1.0);
             if medium.plasma.has_absorption() && uniform(&mut rng) < probability {
-                self.add(
-                    history,
-                    position,
-                    Absorber::Continuum,
-                    momentum * (column * gas.absorption() / probability),
-                );
+                let (absorbed, tau) =
+                    (deposit(packet, velocity, gas.heated_fraction()), column * gas.absorption());
+                self.add(history, position, Absorber::Continuum, absorbed * (tau / probability));
             }
         }
     }
@@ -160,15 +170,10 @@ impl PacketForce {
     #[inline(never)]
     fn at_resonance(&self, history: &mut History, packet: &Packet, resonance: &Resonance, majorant: f64) {
         let position = packet.ray.at(resonance.distance);
-        let (momentum, is_opaque) =
-            met(history.medium, packet, position, (resonance.cell, resonance.density));
-        if (is_opaque || packet.origin != Origin::Direct) && resonance.tau > 0.0 {
-            self.add(
-                history,
-                position,
-                Absorber::Lines,
-                momentum * ((-resonance.tau).exp_m1() / (-majorant).exp_m1()),
-            );
+        let (gas, velocity) = met(history.medium, packet, position, (resonance.cell, resonance.density));
+        if resonance.tau > 0.0 && (packet.origin != Origin::Direct || gas.is_opaque()) {
+            let absorbed = (-resonance.tau).exp_m1() / (-majorant).exp_m1();
+            self.add(history, position, Absorber::Lines, deposit(packet, velocity, 0.0) * absorbed);
         }
     }
 
@@ -181,10 +186,11 @@ impl PacketForce {
             Interaction::BoundFree { .. } | Interaction::FreeFree { .. } => Absorber::Continuum,
             _ => return,
         };
-        let Some(gas) = medium.grid.matter(position) else { return };
-        let (momentum, is_opaque) = met(medium, before, position, gas);
-        if is_opaque || matches!(absorber, Absorber::Lines) {
-            self.add(history, position, absorber, momentum);
+        let Some(matter) = medium.grid.matter(position) else { return };
+        let (gas, velocity) = met(medium, before, position, matter);
+        if matches!(absorber, Absorber::Lines) || gas.is_opaque() {
+            let heated = if matches!(absorber, Absorber::Continuum) { gas.heated_fraction() } else { 0.0 };
+            self.add(history, position, absorber, deposit(before, velocity, heated));
         }
         if let Ok(emitter) = outcome {
             self.recoil(history, position, after, emitter);
@@ -194,7 +200,7 @@ impl PacketForce {
     /// The photon that leaves a line's core after skipped scatterings prefers some directions.
     fn recoil(&self, history: &mut History, position: DVec3, packet: &Packet, emitter: &Emitter) {
         if emitter.skipped().is_some_and(|skipped| skipped.length > 0.0) {
-            self.add(history, position, Absorber::Lines, -momentum(packet, emitter.velocity));
+            self.add(history, position, Absorber::Lines, -deposit(packet, emitter.velocity, 0.0));
         }
     }
 
@@ -223,7 +229,11 @@ impl PacketForce {
             std::array::from_fn(|term| {
                 let Estimate { value, error } =
                     totals.estimate(self.slots.measured.start + FORCE_TERMS * cell + term);
-                let variance = if term < 3 { unseen.iter().sum() } else { unseen[term - 3] };
+                let variance = match term {
+                    0..3 => unseen.iter().sum(),
+                    HEATING => TYPICAL_HEATED_FRACTION.powi(2) * unseen[Absorber::Continuum as usize],
+                    _ => unseen[term - 3],
+                };
                 Estimate { value, error: error.hypot(variance.sqrt() / totals.packets as f64) }
             })
         };

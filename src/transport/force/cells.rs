@@ -2,7 +2,7 @@
 
 use glam::DVec3;
 
-use super::deposit::{FORCE_TERMS, SphericalComponents};
+use super::deposit::{FORCE_TERMS, HEATING, SphericalComponents};
 use super::starlight::StarlightForce;
 use crate::mesh::Places;
 use crate::model::Symmetry;
@@ -22,8 +22,11 @@ pub(crate) struct AcceleratedCell {
     pub cell: usize,
     /// Of that gas, g.
     pub mass: f64,
-    /// In cm/s².
-    pub acceleration: [Estimate; FORCE_TERMS],
+    /// The terms before the heating, cm/s².
+    pub acceleration: [Estimate; HEATING],
+    /// Of the electrons, erg/(s g).
+    pub heating: Estimate,
+    pub cooling: f64,
     /// Along r, θ and φ at the cell's centre, cm/s.
     pub velocity: [f64; 3],
     /// The radial component of (v·∇)v there, cm/s².
@@ -58,7 +61,7 @@ pub(crate) fn accelerated_cells(
         let (position, direct) = (wind.centre(cell) / wind.star_radius(), starlight.in_cell(cell));
         let (velocity, gradient) = medium.grid.motion(position);
         let speeds = components.of(velocity, position);
-        let acceleration = std::array::from_fn(|term| {
+        let [acceleration @ .., absorbed]: [Estimate; FORCE_TERMS] = std::array::from_fn(|term| {
             let diffuse = of_packets[cell][term].times(transport.launch.unit / (LIGHT_SPEED * masses[cell]));
             // The Poynting-Robertson drag of direct starlight on lateral motion is left out, and counts as an error.
             let drag = match term {
@@ -72,7 +75,10 @@ pub(crate) fn accelerated_cells(
         let inertia =
             (gradient * velocity).dot(position.normalize()) * LIGHT_SPEED.powi(2) / wind.star_radius();
         let velocity = speeds.map(|speed| speed * LIGHT_SPEED);
-        AcceleratedCell { cell, mass: masses[cell], acceleration, velocity, inertia }
+        let ([collisional, cooling], absorbed) =
+            (medium.plasma.local_heating_and_cooling(cell), absorbed.times(LIGHT_SPEED));
+        let heating = Estimate { value: absorbed.value + collisional, ..absorbed };
+        AcceleratedCell { cell, mass: masses[cell], acceleration, heating, cooling, velocity, inertia }
     };
     parallel::map(&Vec::from_iter((0..wind.cells()).filter(|&cell| masses[cell] > 0.0)), accelerated)
 }

@@ -1,6 +1,6 @@
 //! The momentum that radiation gives to the gas, as the terms of the table of forces.
 
-use glam::DVec3;
+use glam::{DVec3, DVec4};
 
 use crate::model::{Symmetry, Wind};
 use crate::transport::medium::Medium;
@@ -11,8 +11,12 @@ use crate::units::frames::ComovingFrequency;
 /// continuum. It changes only the noise.
 const OPAQUE_TAU: f64 = 3.0;
 
-/// The components along r, θ and φ, and then the radial one of each [`Absorber`].
-pub(crate) const FORCE_TERMS: usize = 3 + Absorber::COUNT;
+/// The components along r, θ and φ, the radial one of each [`Absorber`], and last the heating.
+pub const FORCE_TERMS: usize = HEATING + 1;
+pub const HEATING: usize = 3 + Absorber::COUNT;
+
+/// A force, and as its fourth component the power that becomes heat, over c.
+pub type Deposit = DVec4;
 
 /// What takes the momentum.
 #[derive(Clone, Copy)]
@@ -51,10 +55,10 @@ impl SphericalComponents {
         [vector.dot(outward), mirror * vector.dot(eastward.cross(outward)), vector.dot(eastward)]
     }
 
-    pub fn terms(self, force: DVec3, position: DVec3, absorber: Absorber) -> [f64; FORCE_TERMS] {
+    pub fn terms(self, deposit: Deposit, position: DVec3, absorber: Absorber) -> [f64; FORCE_TERMS] {
         let mut terms = [0.0; FORCE_TERMS];
-        terms[..3].copy_from_slice(&self.of(force, position));
-        terms[3 + absorber as usize] = terms[0];
+        terms[..3].copy_from_slice(&self.of(deposit.truncate(), position));
+        (terms[3 + absorber as usize], terms[HEATING]) = (terms[0], deposit.w);
         terms
     }
 }
@@ -81,7 +85,12 @@ impl Irradiated<'_> {
         opacity.bound_free + opacity.free_free
     }
 
-    /// A cheap upper bound on their sum.
+    /// The fraction of what is absorbed that becomes heat. It is costly.
+    pub fn heated_fraction(&self) -> f64 {
+        self.medium.plasma.heated_fraction(self.cell, self.frequency)
+    }
+
+    /// A cheap upper bound on the whole opacity.
     pub fn majorant(&self) -> f64 {
         let Medium { plasma, grid, .. } = self.medium;
         plasma.continuum_majorant(plasma.density_class(grid.wind.density(self.cell)), [self.frequency; 2])

@@ -7,6 +7,7 @@ use crate::transport::bins::{Bins, Spacing};
 use crate::transport::emitter::{escape_probability, steepest_slope};
 use crate::transport::medium::Medium;
 use crate::units::constants::LIGHT_SPEED;
+use crate::units::frames::{ComovingFrequency, ObserverFrequency};
 
 /// The steps in ln λ of the star's spectrum.
 const STEPS: usize = 512;
@@ -16,23 +17,44 @@ const FAINTEST: f64 = 1e-30;
 /// anywhere.
 const PROBED_CELLS: usize = 48;
 const MAJORANT_FRACTION: f64 = 0.2;
+/// The continuum's wavelengths are drawn by its absorption in those cells, and to this fraction by √L_λ.
+const UNPROBED_FRACTION: f64 = 0.3;
 /// A line that gets less than this probability from its greatest strength is not looked up in those cells.
 const LEAST_PROBED: f64 = 1e-10;
 /// One line is drawn from so many proposed ones, by its force in the gas at hand.
 const CANDIDATES: usize = 32;
 
-/// Draws wavelengths by the star's luminosity, or by a power of it.
+/// Draws wavelengths within the star's spectrum.
 pub(super) struct SpectrumSampler {
     steps: Bins,
     weights: Cdf,
 }
 
 impl SpectrumSampler {
-    pub fn new(medium: &Medium, power: f64) -> Self {
+    pub fn by_luminosity(medium: &Medium) -> Self {
         let star = &medium.surface.spectrum;
         let steps = Bins::new(star.extent()[0], star.extent()[1], STEPS, Spacing::Log);
         let fractions = parallel::map_indices(STEPS, |step| star.between(steps.edges(step)) / star.total());
-        Self { weights: fractions.iter().map(|fraction| fraction.powf(power)).collect(), steps }
+        Self { weights: fractions.into_iter().collect(), steps }
+    }
+
+    /// By the power that the continuum absorbs from this spectrum, which may lie at an edge far in the Wien tail.
+    pub fn by_absorption(&self, medium: &Medium) -> Self {
+        let roots = Vec::from_iter((0..STEPS).map(|step| self.weights.weight(step).sqrt()));
+        let mut weights = scaled_to(UNPROBED_FRACTION, roots);
+        let probes = if medium.plasma.has_absorption() { probed_gas(medium) } else { Vec::new() };
+        for gas in &probes {
+            let absorbed = |step: usize| {
+                // At the short end of a step, an edge within it is open.
+                let frequency = ObserverFrequency::from_angstroms(self.steps.edges(step)[0]).0;
+                let opacity = medium.plasma.continuum(gas.cell, ComovingFrequency(frequency));
+                self.weights.weight(step) * (opacity.bound_free + opacity.free_free)
+            };
+            let fraction = (1.0 - UNPROBED_FRACTION) / probes.len() as f64;
+            let own = scaled_to(fraction, parallel::map_indices(STEPS, absorbed));
+            weights.iter_mut().zip(own).for_each(|(weight, own)| *weight += own);
+        }
+        Self { weights: weights.into_iter().collect(), steps: self.steps }
     }
 
     /// The wavelength for a number in (0, 1), and the Å that it stands for.
@@ -61,6 +83,19 @@ pub(super) struct LineGas {
     pub slope: f64,
 }
 
+/// The gas at the centres of some cells from all over the model.
+fn probed_gas(medium: &Medium) -> Vec<LineGas> {
+    let (grid, wind) = (&medium.grid, &medium.grid.wind);
+    let probe = |index: usize| {
+        // The golden ratio keeps the cells from falling in step with the rows of a mesh.
+        let cell = ((index as f64 * 0.618_033_988_75).fract() * wind.cells() as f64) as usize;
+        let position = wind.centre(cell) / wind.star_radius();
+        let (cell, density) = grid.matter(position).filter(|gas| gas.1 > 0.0)?;
+        Some(LineGas { cell, density, slope: steepest_slope(grid.motion(position).1) })
+    };
+    (0..PROBED_CELLS).filter_map(probe).collect()
+}
+
 /// Draws Sobolev lines by their force, at a cost that does not depend on their number.
 ///
 /// This is resampled importance sampling (Talbot, Cline & Egbert 2005).
@@ -84,16 +119,9 @@ fn scaled_to(total: f64, mut weights: Vec<f64>) -> Vec<f64> {
 
 impl<'a> LineSampler<'a> {
     pub fn new(medium: &'a Medium, spectrum: &SpectrumSampler) -> Self {
-        let (grid, wind, plasma) = (&medium.grid, &medium.grid.wind, &medium.plasma);
+        let (wind, plasma) = (&medium.grid.wind, &medium.plasma);
         let fluxes = Vec::from_iter(plasma.line_wavelengths().iter().map(|&at| spectrum.weight_near(at)));
-        let probe = |index: usize| {
-            // The golden ratio keeps the cells from falling in step with the rows of a mesh.
-            let cell = ((index as f64 * 0.618_033_988_75).fract() * wind.cells() as f64) as usize;
-            let position = wind.centre(cell) / wind.star_radius();
-            let (cell, density) = grid.matter(position).filter(|gas| gas.1 > 0.0)?;
-            Some(LineGas { cell, density, slope: steepest_slope(grid.motion(position).1) })
-        };
-        let probes = Vec::from_iter((0..PROBED_CELLS).filter_map(probe));
+        let probes = probed_gas(medium);
         // A line of this strength is thick in all the probed gas.
         let columns = probes.iter().map(|gas| gas.density * wind.star_radius() / gas.slope.max(1e-30));
         let thick = LIGHT_SPEED / columns.fold(f64::INFINITY, f64::min).min(1e100);

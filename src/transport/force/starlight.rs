@@ -9,7 +9,7 @@ use std::f64::consts::PI;
 use glam::{DMat3, DVec3};
 use rand_pcg::Pcg64Mcg;
 
-use super::deposit::{Absorber, FORCE_TERMS, Irradiated, SphericalComponents};
+use super::deposit::{Absorber, Deposit, FORCE_TERMS, Irradiated, SphericalComponents};
 use super::sampling::{LineGas, LineSampler, SpectrumSampler};
 use crate::grid::Ray;
 use crate::mesh::Places;
@@ -36,7 +36,7 @@ pub(crate) struct StarlightForce<'a> {
     medium: &'a Medium,
     places: &'a Places,
     components: SphericalComponents,
-    /// For electrons, and with more weight in the Wien tail for the absorption edges there.
+    /// For the scattering by electrons, and for absorption.
     spectra: [SpectrumSampler; 2],
     /// `None` for lines of finite width, whose whole force the packets score.
     lines: Option<LineSampler<'a>>,
@@ -64,16 +64,24 @@ struct IncidentRay {
     doppler: Doppler,
 }
 
-/// A power per volume and solid angle that gas would absorb from the bare star, and the transmission from there.
-type Absorbed = [f64; 2];
-/// A force per volume in dyn/cm³, and what it would be if the wind let all starlight through.
-type Forces = [DVec3; 2];
+/// What gas takes from one ray.
+#[derive(Default)]
+struct Absorbed {
+    /// Per volume and solid angle, if the wind let all starlight through.
+    power: f64,
+    transmission: f64,
+    heated_fraction: f64,
+}
+
+/// A deposit per volume in dyn/cm³, and what it would be if the wind let all starlight through.
+type Forces = [Deposit; 2];
 
 impl<'a> StarlightForce<'a> {
     /// With about the work of so many `packets`.
     pub fn new(medium: &'a Medium, places: &'a Places, packets: u64, seed: Seed) -> Self {
-        let (wind, spectra) =
-            (&medium.grid.wind, [1.0, 0.5].map(|power| SpectrumSampler::new(medium, power)));
+        let (wind, luminosity) = (&medium.grid.wind, SpectrumSampler::by_luminosity(medium));
+        let absorption = luminosity.by_absorption(medium);
+        let spectra = [luminosity, absorption];
         let pairs = (packets / (PACKETS_PER_PAIR * (SETS * wind.cells()) as u64)).clamp(PAIRS[0], PAIRS[1]);
         let lines = medium.widths.is_none().then(|| LineSampler::new(medium, &spectra[0]));
         Self { medium, places, components: SphericalComponents::new(wind), spectra, lines, pairs, seed }
@@ -155,13 +163,14 @@ impl<'a> StarlightForce<'a> {
             let (wavelength, width) = spectrum.draw(strata.wavelength);
             let absorbed = |ray: &IncidentRay, rng: &mut Pcg64Mcg| {
                 let gas = self.irradiated(point, wavelength, ray);
-                let own = match absorber {
-                    _ if gas.is_opaque() => return [0.0; 2],
-                    Absorber::Electrons => gas.scattering(),
-                    _ => gas.absorption(),
+                let (opacity, heated_fraction) = match absorber {
+                    _ if gas.is_opaque() => return Absorbed::default(),
+                    Absorber::Electrons => (gas.scattering(), 0.0),
+                    _ => (gas.absorption(), gas.heated_fraction()),
                 };
                 let [intensity, transmission] = self.starlight(ray, wavelength, &|_| false, rng);
-                [own * point.density * ray.doppler.0 * width * intensity, transmission]
+                let power = opacity * point.density * ray.doppler.0 * width * intensity;
+                Absorbed { power, transmission, heated_fraction }
             };
             (absorber, if is_there { self.around_cone(point, 2, rng, &absorbed) } else { Forces::default() })
         };
@@ -194,10 +203,12 @@ impl<'a> StarlightForce<'a> {
             let direction = outward * cosine + side * sine;
             let (ray, doppler) =
                 (Ray { origin: position - direction * length, direction }, Doppler::new(direction, velocity));
-            let [power, transmission] = absorbed(&IncidentRay { ray, length, doppler }, &mut common.stream());
+            let Absorbed { power, transmission, heated_fraction } =
+                absorbed(&IncidentRay { ray, length, doppler }, &mut common.stream());
             // Emission carries off the momentum of its own motion. Only the radial part of that drag is kept.
-            let momentum = (direction - outward * (doppler.0 * velocity.dot(outward))) * power / LIGHT_SPEED;
-            [transmission, 1.0].map(|factor| momentum * factor * point.solid_angle / count as f64)
+            let momentum = direction - outward * (doppler.0 * velocity.dot(outward));
+            let deposit = momentum.extend(heated_fraction * doppler.0) * power / LIGHT_SPEED;
+            [transmission, 1.0].map(|factor| deposit * factor * point.solid_angle / count as f64)
         };
         sides[..count]
             .iter()
@@ -235,7 +246,7 @@ impl<'a> StarlightForce<'a> {
         let (grid, wavelengths) = (&medium.grid, medium.plasma.line_wavelengths());
         let wavelength = wavelengths[line] * doppler.0;
         if self.irradiated(point, wavelength, incident).is_opaque() {
-            return [0.0; 2];
+            return Absorbed::default();
         }
         let crossing = (*length, ray.direction.dot(point.gradient * ray.direction));
         let slope = grid.settle(ray, 1.0 - doppler.0, crossing).1.abs().max(1e-100);
@@ -249,6 +260,10 @@ impl<'a> StarlightForce<'a> {
         };
         let [intensity, transmission] = self.starlight(incident, wavelength, &is_here, rng);
         let absorbing = opacity(line) * doppler.0 * escape_probability(tau(line)) / grid.wind.star_radius();
-        [wavelength * intensity * absorbing, transmission * (-ahead).exp()]
+        Absorbed {
+            power: wavelength * intensity * absorbing,
+            transmission: transmission * (-ahead).exp(),
+            heated_fraction: 0.0,
+        }
     }
 }
