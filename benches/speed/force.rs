@@ -62,13 +62,18 @@ pub fn cells() -> Result<()> {
     let model = Simulation::read(reference("amrvac/rotating.toml")?)?.model();
     let simulation =
         blanketed(&model.grid(Grid::auto())?).populations(Populations::Nebular).force_table(true);
-    repeat("the radial force in a rotating 2D snapshot to 5% rms, in millions of packets of A", |seed| {
-        let (force, seconds) = timed(|| Ok(simulation.packets(1_000_000).seed(seed).run()?.force()?))?;
-        let pairs = force.floats("g_r_error")?.into_iter().zip(force.floats("g_r")?);
-        let noise = (pairs.map(|(error, g)| (error / g).powi(2)).sum::<f64>() / force.rows() as f64).sqrt();
-        println!("{:.1}% in {seconds:.0} CPU s", 100.0 * noise);
-        Ok(seconds * (noise / 0.05).powi(2) * apart("A")?.rate / 1e6)
-    })
+    repeat(
+        "the radial force in a rotating 2D snapshot to a median of 5%, in millions of packets of A",
+        |seed| {
+            let (force, seconds) = timed(|| Ok(simulation.packets(400_000).seed(seed).run()?.force()?))?;
+            let pairs = force.floats("g_r_error")?.into_iter().zip(force.floats("g_r")?);
+            let mut errors = Vec::from_iter(pairs.map(|(error, g)| error / g.abs()));
+            errors.sort_by(f64::total_cmp);
+            let noise = errors[errors.len() / 2];
+            println!("{:.1}% in {seconds:.0} CPU s", 100.0 * noise);
+            Ok(seconds * (noise / 0.05).powi(2) * apart("A")?.rate / 1e6)
+        },
+    )
 }
 
 /// Two O stars, each with a terminal speed of 2.6 times its effective escape speed.

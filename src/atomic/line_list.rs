@@ -91,7 +91,7 @@ pub(super) fn field(text: Option<&str>, what: &str) -> Result<f64> {
     let text = text.unwrap_or_default().trim();
     parse_number(text).ok_or_else(|| {
         Error::input(if text.is_empty() {
-            format!("the {what} is missing; is the row cut short?")
+            format!("the {what} is missing, as in a row that is cut short")
         } else {
             format!("the {what} is \"{}\", which is not a number", text.chars().take(40).collect::<String>())
         })

@@ -13,6 +13,8 @@ use crate::tables::Table;
 const SIGNIFICANT: f64 = 3.0;
 /// A part of the force is drawn down to this fraction of the least total.
 const FAINTEST_PART: f64 = 1e-2;
+/// The grid's interpolation of the velocity can make a lateral force of up to this fraction of the radial one.
+const LEAST_LATERAL: f64 = 1e-3;
 const LATERAL: [(&str, &str); 2] = [("g_theta", "Polar over radial"), ("g_phi", "Azimuthal over radial")];
 
 /// The mean of a quantity by mass in each radial group, and its error. A mean that noise could give is NaN.
@@ -102,12 +104,12 @@ fn maps(table: &Table) -> Result<Vec<Panel>> {
     let map =
         |title: &str, values: Vec<f64>| Map::new(title, edges_around(&radii), edges_around(&angles), values);
     let scaled = radial.iter().zip(radii.iter().cycle()).map(|(force, radius)| force * radius * radius);
-    let mut panels = vec![panel(map("Radial × (r/R*)² (cm/s²)", scaled.collect()))];
+    let mut panels = vec![panel(map("Radial × r²/R*² (cm/s²)", scaled.collect()))];
     for (column, title) in LATERAL {
         let ratios =
             Vec::from_iter(averaged(column)?.iter().zip(&radial).map(|(lateral, radial)| lateral / radial));
         // Some cells always pass the test by chance.
-        if 10 * ratios.iter().filter(|ratio| ratio.is_normal()).count() > places {
+        if 10 * ratios.iter().filter(|ratio| ratio.abs() > LEAST_LATERAL).count() > places {
             panels.push(panel(map(title, ratios)));
         }
     }

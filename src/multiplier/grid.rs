@@ -141,7 +141,8 @@ impl MultiplierGrid {
         in_parallel(self.threads, || {
             let (axes, composition) = (self.axes()?, self.composition.up_to_nickel());
             let mixture = Mixture::new(&composition, BulkLines::new(&self.multiplier.bulk_lines)?)?;
-            let mut warnings = Vec::from_iter(mixture.lines.warnings.iter().map(|text| warning!("{text}")));
+            let of_files = mixture.lines.warnings(|symbol| composition.mass_fraction(symbol) > 0.0);
+            let mut warnings = Vec::from_iter(of_files.map(|text| warning!("{text}")));
             warnings.extend(composition.incomplete_total());
             warnings.extend(composition.missing_drivers());
             warnings.extend(unlisted_elements(&composition, &mixture.lines));

@@ -61,7 +61,7 @@ fn work_ratio(run: &Run) -> Result<[f64; 2]> {
 impl Simulation {
     /// Varies the mass-loss rate of a velocity law until radiation does the work that its wind needs.
     ///
-    /// It takes three to five runs with the table of forces, from the model's own rate. The star needs its
+    /// It takes a few runs with the table of forces, from the model's own rate. The star needs its
     /// [`log_g`](crate::Star::log_g), and a real wind needs [`blanketing`](Self::blanketing).
     pub fn driven_mass_loss_rate(&self) -> Result<MassLoss> {
         ensure!(

@@ -55,6 +55,36 @@ fn electrons_feel_the_whole_flux_at_any_optical_depth() {
 }
 
 #[test]
+fn a_cell_that_the_edge_of_the_wind_cuts_to_a_sliver_has_a_true_error() {
+    let (scratch, mut table) = (tempfile::tempdir().unwrap(), String::new());
+    table +=
+        "x [Rstar],y [Rstar],z [Rstar],density [g/cm3],temperature [K],v_x [km/s],v_y [km/s],v_z [km/s]\n";
+    for cell in 0..1000 {
+        let [x, y, z] = [cell % 10, cell / 10 % 10, cell / 100].map(|index| f64::from(index) - 4.5);
+        table += &format!("{x},{y},{z},1e-15,3e4,{},{},{}\n", 2e3 * x, 2e3 * y, 2e3 * z);
+    }
+    std::fs::write(scratch.path().join("box.csv"), table).unwrap();
+    let model = Model::read(star().on_impact(Impact::Reemit), scratch.path().join("box.csv"))
+        .outer_radius(5.0.rstar());
+    let simulation = model.grid(Grid::auto()).unwrap().no_atomic_data().electrons_per_gram(5e23);
+    // These lines block some of the few rays that reach such a cell.
+    let lines = [800.0, 1000.0, 1200.0, 1400.0, 1600.0].map(|at: f64| Line::new(at.angstrom(), 1.0, 1e22));
+    let simulation = lines.into_iter().fold(simulation, |simulation, line| simulation.line(line));
+    for seed in 0..4 {
+        let force = with_force(&simulation.packets(20_000).seed(seed)).run().unwrap().force().unwrap();
+        let cells = column(&force, "radius").into_iter().zip(measured(&force, "g_electrons"));
+        let cut = Vec::from_iter(cells.filter(|cell| cell.0 > 4.5));
+        assert!(cut.len() > 100);
+        for (radius, (g, error)) in cut {
+            // This is κF/c, less a fifth for the terms in v/c and the gas that lies beyond the cell's centre.
+            let least =
+                0.8 * 5e23 * THOMSON * LUMINOSITY / (4.0 * PI * (radius * RADIUS).powi(2) * LIGHT_SPEED);
+            assert!(g + 4.0 * error > least, "{seed} {radius}: {g} ± {error}");
+        }
+    }
+}
+
+#[test]
 fn an_opaque_shell_takes_all_the_momentum_in_its_inner_face() {
     let shell = radial(4.0, 1e4, |radius| (if radius > 3.0 { 1e-6 } else { 0.0 }, 0.0)).resolution([40]);
     let simulation = shell.grid(Grid::auto()).unwrap().electron_scattering(false).packets(20_000);
@@ -89,7 +119,7 @@ fn a_thick_line_pushes_a_rotating_wind_to_the_poles_and_brakes_it_in_either_hemi
         let run = with_force(&with_line(&model, Grid::auto(), 200.0, 1e22).packets(50_000)).run().unwrap();
         let force = run.force().unwrap();
         let found = ["g_r", "g_theta", "g_phi"].map(|name| column(&force, name));
-        let mut ratios = [const { Vec::new() }; 3];
+        let (inertia, mut ratios) = (column(&force, "inertia"), [const { Vec::new() }; 3]);
         for (row, (r, theta)) in column(&force, "radius").into_iter().zip(column(&force, "theta")).enumerate()
         {
             let ((sine, cosine), x) = (theta.sin_cos(), r.powi(-2));
@@ -102,6 +132,8 @@ fn a_thick_line_pushes_a_rotating_wind_to_the_poles_and_brakes_it_in_either_hemi
             let expected = [(along * (2.0 - x) + across * x) / 2.0, lateral[0], lateral[1]];
             if (1.2..3.5).contains(&r) && (0.3..0.95).contains(&sine) {
                 (0..3).for_each(|axis| ratios[axis].push(found[axis][row] / (unit * expected[axis])));
+                let steady = RADIUS * along * across * r - (5e5 * sine).powi(2) * x / (r * RADIUS);
+                assert!((inertia[row] / steady - 1.0).abs() < 0.01, "{r} {theta}: {} {steady}", inertia[row]);
             }
         }
         // The mesh gives the gradients to about 1%.

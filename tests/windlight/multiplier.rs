@@ -25,7 +25,9 @@ fn one_line_of_hydrogen_has_the_multiplier_of_sahas_equation_in_either_format() 
     let q = 0.026_540_09 * 0.415_882 * atoms * -(-x).exp_m1()
         / (82_259.0 * THOMSON * protons * 1e5 * LIGHT_KM_PER_S);
     let weight = 15.0 / PI.powi(4) * x.powi(4) / x.exp_m1();
-    for text in [KURUCZ, CMFGEN] {
+    let (_, rows) = CMFGEN.split_once("  Transition").unwrap();
+    let listed_twice = format!("{CMFGEN}\n  Listed according to increasing upper level, j\n{rows}");
+    for text in [KURUCZ, CMFGEN, &listed_twice] {
         fs::write(scratch.path().join("list"), text).unwrap();
         let grid =
             MultiplierGrid::new(Composition::new([("H", 1.0)])).bulk_lines(scratch.path().join("list"));
@@ -36,6 +38,17 @@ fn one_line_of_hydrogen_has_the_multiplier_of_sahas_equation_in_either_format() 
             assert!((multiplier / expected - 1.0).abs() < 2e-4, "{t}: {multiplier} {expected}");
         }
         assert!(found.warnings().len() == 1 && found.warnings()[0].contains("H I (1 for"), "{found}");
+    }
+}
+
+#[test]
+fn lines_that_are_repeated_or_of_an_absent_element_get_a_warning() {
+    let scratch = tempfile::tempdir().unwrap();
+    fs::write(scratch.path().join("list"), KURUCZ.repeat(2)).unwrap();
+    let grid = MultiplierGrid::new(Composition::new([("He", 1.0)])).bulk_lines(scratch.path().join("list"));
+    let found = grid.temperatures([3e4.kelvin()]).densities([1e-11.g_per_cm3()]).run().unwrap();
+    for expected in ["list: 1 of its lines repeat others", "lines of H I are not used"] {
+        assert!(found.warnings().iter().any(|warning| warning.contains(expected)), "{found}");
     }
 }
 

@@ -20,6 +20,8 @@ pub(super) struct OscillatorFile {
     ion: BulkIon,
     /// The rows of lines, with those that are of no use.
     transitions: usize,
+    /// Many files list all their lines a second time, by their upper levels.
+    is_repeating: bool,
 }
 
 fn label_of(row: &str) -> Option<usize> {
@@ -43,6 +45,11 @@ fn transition(row: &str) -> Option<(&str, [usize; 2])> {
 
 impl OscillatorFile {
     pub fn add_row(&mut self, row: &str) -> Result<()> {
+        self.is_repeating |=
+            self.transitions > 0 && row.trim_start().to_lowercase().starts_with("listed according");
+        if self.is_repeating {
+            return Ok(());
+        }
         if let Some(index) = label_of(row) {
             self.header[index] = Some(field(row.split('!').next(), LABELS[index])?);
             return Ok(());
@@ -80,7 +87,7 @@ impl OscillatorFile {
         let (ionisation, stage, transitions) = (number(1)?, number(2)?, number(3)?);
         ensure!(
             self.transitions as f64 == transitions,
-            "it announces {transitions} transitions and holds {}; is it cut short?",
+            "it announces {transitions} transitions and holds {}; give the whole file of one ion",
             self.transitions
         );
         if self.ion.lines.is_empty() {

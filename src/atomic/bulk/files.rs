@@ -16,6 +16,9 @@ use crate::tables::for_each_line;
 /// Levels whose energies agree to this, in Hz, are one if their weights are equal.
 const RESOLUTION: f64 = kurucz::RESOLUTION_EV * HERTZ_PER_EV;
 
+/// Hyperfine components may be alike, so up to this fraction of repeated lines gets no warning.
+const MOST_REPEATED: f64 = 0.02;
+
 /// The lines of a Kurucz list, gathered by ion.
 #[derive(Default)]
 struct KuruczList {
@@ -86,11 +89,25 @@ fn read_one(path: &Path, elements: &[Element]) -> Result<(BulkIons, Option<Strin
     found.map_err(|error| error.at(path.display()))
 }
 
+/// The number of lines that equal another in their levels and strength. It sorts them.
+fn repeated_lines(ion: &mut BulkIon) -> usize {
+    let key = |line: &BulkLine| [line.lower, line.upper, line.gf.to_bits()];
+    ion.lines.sort_unstable_by_key(key);
+    ion.lines.windows(2).filter(|pair| key(&pair[0]) == key(&pair[1])).count()
+}
+
 /// The ions of all `files`, and their warnings.
 pub(super) fn read(files: &[PathBuf]) -> Result<(BulkIons, Vec<String>)> {
     let (elements, mut all, mut warnings) = (ground_states(), BulkIons::new(), Vec::new());
     for path in files {
-        let (ions, unused) = read_one(path, &elements)?;
+        let (mut ions, unused) = read_one(path, &elements)?;
+        let repeated: usize = ions.values_mut().map(repeated_lines).sum();
+        if repeated as f64 > MOST_REPEATED * ions.values().map(|ion| ion.lines.len()).sum::<usize>() as f64 {
+            warnings.push(format!(
+                "{}: {repeated} of its lines repeat others, and count again; if it joins lists that overlap, remove those rows",
+                path.display()
+            ));
+        }
         warnings.extend(unused.map(|report| format!("{}: {report}", path.display())));
         for ((element, charge), mut ion) in ions {
             ion.lines.shrink_to_fit();

@@ -13,8 +13,17 @@ const IONS_NAMED: usize = 8;
 /// The bulk lines of all ions.
 pub(crate) struct BulkLines {
     ions: BulkIons,
+    /// The atomic number and the charge of each ion that a file gave.
+    from_files: Vec<(usize, usize)>,
     /// What the files held that is not used.
-    pub warnings: Vec<String>,
+    warnings: Vec<String>,
+}
+
+/// `None` if there are no `names`.
+fn first_few(names: &[String]) -> Option<String> {
+    let (named, rest) = names.split_at(names.len().min(IONS_NAMED));
+    let more = if rest.is_empty() { String::new() } else { format!(" and {} more", rest.len()) };
+    (!named.is_empty()).then(|| named.join(", ") + &more)
 }
 
 /// A warning that names the `listed` ions with under half of the lines of those that they replace.
@@ -26,14 +35,8 @@ fn sparse_ions(listed: &BulkIons, replaced: &BulkIons) -> Option<String> {
         format!("{} ({own} for {lost})", elements[element - 1].ions[charge].name)
     };
     let sparse = Vec::from_iter(counts.filter(|(_, own, lost)| 2 * own < *lost).map(describe));
-    let more = if sparse.len() > IONS_NAMED {
-        format!(" and {} more", sparse.len() - IONS_NAMED)
-    } else {
-        String::new()
-    };
-    (!sparse.is_empty()).then(|| {
-        let names = sparse[..sparse.len().min(IONS_NAMED)].join(", ");
-        format!("the files have far fewer lines than the built-in lists that they replace, for {names}{more}; give lists of all wavelengths")
+    first_few(&sparse).map(|names| {
+        format!("the files have far fewer lines than the built-in lists that they replace, for {names}; give lists of all wavelengths")
     })
 }
 
@@ -42,8 +45,22 @@ impl BulkLines {
     pub fn new(files: &[PathBuf]) -> Result<Self> {
         let ((listed, mut warnings), mut ions) = (files::read(files)?, builtin::unpacked()?);
         warnings.extend(sparse_ions(&listed, &ions));
+        let from_files = listed.keys().copied().collect();
         ions.extend(listed);
-        Ok(Self { ions, warnings })
+        Ok(Self { ions, from_files, warnings })
+    }
+
+    /// What the files held that is not used, in gas that has the elements whose symbols pass `is_present`.
+    pub fn warnings(&self, is_present: impl Fn(&str) -> bool) -> impl Iterator<Item = String> {
+        let elements = ground_states();
+        let absent = self.from_files.iter().filter(|ion| !is_present(&elements[ion.0 - 1].symbol));
+        let absent = Vec::from_iter(
+            absent.map(|&(element, charge)| elements[element - 1].ions[charge].name.to_string()),
+        );
+        let unused = first_few(&absent).map(|names| {
+            format!("the files' lines of {names} are not used; add those elements to the composition")
+        });
+        self.warnings.iter().cloned().chain(unused)
     }
 
     /// `None` if the ion has no lines.

@@ -140,9 +140,8 @@ impl PlasmaInputs {
             (load(physics, wind)?, load_bulk_lines(physics)?, &physics.mixture(composition));
         let data = data.map(|data| lists.as_ref().map_or(data.clone(), |lists| data.with_ions_of(lists)));
         if let Some(lists) = &lists {
-            warnings.extend(
-                lists.warnings.iter().map(|text| warning!("{text}")).chain(composition.missing_drivers()),
-            );
+            let of_files = lists.warnings(|symbol| composition.mass_fraction(symbol) > 0.0);
+            warnings.extend(of_files.map(|text| warning!("{text}")).chain(composition.missing_drivers()));
         }
         let mut species = if let Some(data) = &data {
             warnings.extend(file_warnings(data, lists.as_ref(), composition));

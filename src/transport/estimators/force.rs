@@ -38,15 +38,16 @@ const THIN_ABSORPTION: f64 = 0.01;
 /// The sizes of the scores are pooled in this many radial zones. It changes only the errors of cells that few
 /// packets reach.
 const ZONES: usize = 16;
-/// So does the fraction of such an absorption that is taken to become heat.
-const TYPICAL_HEATED_FRACTION: f64 = 0.3;
+/// Each zone has a pool for the momentum of each absorber, and last one for the heat.
+const POOLS: usize = Absorber::COUNT + 1;
+const HEAT_POOL: usize = Absorber::COUNT;
 
 #[derive(Clone, Default)]
 pub(crate) struct PacketForce {
     components: SphericalComponents,
     /// The radial zone of each cell. It is empty unless the force is asked for.
     zones: Vec<u8>,
-    /// The terms of each cell. For each zone and absorber, the sum of the sizes of the scores and of their squares.
+    /// The terms of each cell. For each pool, the sum of the sizes of the scores and of their squares.
     slots: SlotRanges,
 }
 
@@ -80,7 +81,7 @@ impl Estimator for PacketForce {
         Self {
             components: SphericalComponents::new(wind),
             zones: (0..wind.cells()).map(zone).collect(),
-            slots: layout.allocate("force", [FORCE_TERMS * wind.cells(), 2 * Absorber::COUNT * ZONES]),
+            slots: layout.allocate("force", [FORCE_TERMS * wind.cells(), 2 * POOLS * ZONES]),
         }
     }
 
@@ -120,8 +121,8 @@ impl PacketForce {
         !self.zones.is_empty() && !packet.role.is_forced()
     }
 
-    fn pooled_slot(&self, cell: usize, absorber: usize) -> usize {
-        self.slots.plain.start + 2 * (Absorber::COUNT * usize::from(self.zones[cell]) + absorber)
+    fn pooled_slot(&self, cell: usize, pool: usize) -> usize {
+        self.slots.plain.start + 2 * (POOLS * usize::from(self.zones[cell]) + pool)
     }
 
     fn add(&self, history: &mut History, position: DVec3, absorber: Absorber, deposit: Deposit) {
@@ -130,9 +131,10 @@ impl PacketForce {
         for (term, score) in self.components.terms(deposit, position, absorber).into_iter().enumerate() {
             history.scores.measured.add(self.slots.measured.start + FORCE_TERMS * cell + term, score);
         }
-        let (pooled, momentum) = (self.pooled_slot(cell, absorber as usize), deposit.truncate());
-        history.scores.plain.add(pooled, momentum.length());
-        history.scores.plain.add(pooled + 1, momentum.length_squared());
+        for (pool, size) in [(absorber as usize, deposit.truncate().length()), (HEAT_POOL, deposit.w.abs())] {
+            history.scores.plain.add(self.pooled_slot(cell, pool), size);
+            history.scores.plain.add(self.pooled_slot(cell, pool) + 1, size * size);
+        }
     }
 
     #[inline(never)]
@@ -216,22 +218,22 @@ impl PacketForce {
         }
         let of_cell = |cell: usize| {
             let [mass, volume] = of_zones[usize::from(self.zones[cell])];
-            let unseen: [f64; Absorber::COUNT] = std::array::from_fn(|absorber| {
-                let is_line = absorber == Absorber::Lines as usize;
+            let unseen: [f64; POOLS] = std::array::from_fn(|pool| {
+                let is_line = pool == Absorber::Lines as usize;
                 // Thick lines push by volume. Those of finite width have a force even where no packet has met them.
                 let fraction = (masses[cell] / mass).max(if is_line { volumes[cell] / volume } else { 0.0 });
                 let least =
                     f64::from(is_line && medium.widths.is_some() && !medium.lines.wavenumbers.is_empty());
                 let [sizes, squares] =
-                    [0, 1].map(|sum| totals.sum(self.pooled_slot(cell, absorber) + sum).max(least));
+                    [0, 1].map(|sum| totals.sum(self.pooled_slot(cell, pool) + sum).max(least));
                 if sizes > 0.0 { (squares / sizes).powi(2).min(squares * fraction) } else { 0.0 }
             });
             std::array::from_fn(|term| {
                 let Estimate { value, error } =
                     totals.estimate(self.slots.measured.start + FORCE_TERMS * cell + term);
                 let variance = match term {
-                    0..3 => unseen.iter().sum(),
-                    HEATING => TYPICAL_HEATED_FRACTION.powi(2) * unseen[Absorber::Continuum as usize],
+                    0..3 => unseen[..HEAT_POOL].iter().sum(),
+                    HEATING => unseen[HEAT_POOL],
                     _ => unseen[term - 3],
                 };
                 Estimate { value, error: error.hypot(variance.sqrt() / totals.packets as f64) }

@@ -5,7 +5,7 @@ use glam::DVec3;
 use super::deposit::{FORCE_TERMS, HEATING, SphericalComponents};
 use super::starlight::StarlightForce;
 use crate::mesh::Places;
-use crate::model::Symmetry;
+use crate::model::{Symmetry, Wind};
 use crate::numerics::{kronecker_point, parallel};
 use crate::transport::estimators::list::Estimators;
 use crate::transport::estimators::tally::{Estimate, Totals};
@@ -16,6 +16,8 @@ use crate::units::constants::LIGHT_SPEED;
 /// The points at which the density of a cell is averaged, and their strides. They change its mass by their accuracy.
 const MASS_POINTS: usize = 64;
 const STRIDES: [f64; 3] = [1.0 / MASS_POINTS as f64, 0.754_877_666_246_693, 0.569_840_290_998_053];
+/// The step of the central difference for the inertia, over the radius. It lies well inside any cell.
+const DIFFERENCE_STEP: f64 = 1e-7;
 
 /// A model cell that holds gas above the inner boundary.
 pub(crate) struct AcceleratedCell {
@@ -47,6 +49,15 @@ fn mass(medium: &Medium, places: &Places, cell: usize) -> f64 {
     wind.volumes()[cell] * if volume > 0.0 { mass / volume } else { density(wind.centre(cell)) }
 }
 
+/// The radial component of (v·∇)v, which is v·∇v_r − (v_θ² + v_φ²)/r, in the model's own velocity field.
+fn radial_inertia(wind: &Wind, place: DVec3) -> f64 {
+    let (velocity, radius) = (wind.velocity(place), place.length());
+    let (radial, step) = (|at: DVec3| wind.velocity(at).dot(at.normalize()), DIFFERENCE_STEP * radius);
+    let offset = velocity.normalize_or_zero() * step;
+    let slope = (radial(place + offset) - radial(place - offset)) / (2.0 * step);
+    velocity.length() * slope - velocity.reject_from(place).length_squared() / radius
+}
+
 pub(crate) fn accelerated_cells(
     transport: &Transport,
     estimators: &Estimators,
@@ -59,22 +70,19 @@ pub(crate) fn accelerated_cells(
     let starlight = StarlightForce::new(medium, &places, totals.packets, transport.seed.child(3));
     let accelerated = |&cell: &usize| {
         let (position, direct) = (wind.centre(cell) / wind.star_radius(), starlight.in_cell(cell));
-        let (velocity, gradient) = medium.grid.motion(position);
-        let speeds = components.of(velocity, position);
+        let velocity = components.of(wind.velocity(wind.centre(cell)), position);
         let [acceleration @ .., absorbed]: [Estimate; FORCE_TERMS] = std::array::from_fn(|term| {
             let diffuse = of_packets[cell][term].times(transport.launch.unit / (LIGHT_SPEED * masses[cell]));
             // The Poynting-Robertson drag of direct starlight on lateral motion is left out, and counts as an error.
             let drag = match term {
                 1 | 2 if wind.symmetry() == Symmetry::Spherical => return Estimate::default(),
-                1 | 2 => direct[0].value * speeds[term],
+                1 | 2 => direct[0].value * velocity[term] / LIGHT_SPEED,
                 _ => 0.0,
             };
             let error = direct[term].error.hypot(diffuse.error).hypot(drag);
             Estimate { value: direct[term].value + diffuse.value, error }
         });
-        let inertia =
-            (gradient * velocity).dot(position.normalize()) * LIGHT_SPEED.powi(2) / wind.star_radius();
-        let velocity = speeds.map(|speed| speed * LIGHT_SPEED);
+        let inertia = radial_inertia(wind, wind.centre(cell));
         let ([collisional, cooling], absorbed) =
             (medium.plasma.local_heating_and_cooling(cell), absorbed.times(LIGHT_SPEED));
         let heating = Estimate { value: absorbed.value + collisional, ..absorbed };

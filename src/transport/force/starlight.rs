@@ -95,6 +95,7 @@ impl<'a> StarlightForce<'a> {
         let sets: [_; SETS] = std::array::from_fn(|set| {
             let mut rng = self.seed.child(cell as u64).child(set as u64).stream();
             let (sequence, mut force, mut mass) = (Sequence::new(&mut rng), [[0.0; FORCE_TERMS]; 2], 0.0);
+            let mut squared_masses = 0.0;
             for sample in 0..2 * self.pairs {
                 // The two cones of a pair lie as far from the centre of the disc as from its limb.
                 let mu = sequence.at(sample / 2).mu;
@@ -102,6 +103,7 @@ impl<'a> StarlightForce<'a> {
                     Strata { mu: if sample % 2 == 0 { mu } else { 1.0 - mu }, ..sequence.at(sample) };
                 let Some((point, volume)) = self.point(cell, &strata) else { continue };
                 mass += volume * point.density;
+                squared_masses += (volume * point.density).powi(2);
                 for (absorber, per_volume) in self.forces(&point, &strata, &mut rng) {
                     for (sums, per_volume) in force.iter_mut().zip(per_volume) {
                         let terms = self.components.terms(per_volume * volume, point.position, absorber);
@@ -109,14 +111,16 @@ impl<'a> StarlightForce<'a> {
                     }
                 }
             }
-            (force, mass)
+            (force, mass, squared_masses)
         });
         let mass = sets.iter().map(|set| set.1).sum::<f64>().max(f64::MIN_POSITIVE);
+        // This is 1/N for N samples of equal mass. In a cell that the edge of the wind cuts, one may outweigh the rest.
+        let share_of_one = sets.iter().map(|set| set.2 / mass).sum::<f64>() / mass;
         std::array::from_fn(|term| {
             let [value, unblocked] =
                 [0, 1].map(|part| sets.iter().map(|set| set.0[part][term]).sum::<f64>() / mass);
             let scatter: f64 = sets.iter().map(|set| ((set.0[0][term] - value * set.1) / mass).powi(2)).sum();
-            let one_sample = unblocked / (2 * self.pairs * SETS as u64) as f64;
+            let one_sample = unblocked * share_of_one;
             Estimate { value, error: (scatter * SETS as f64 / (SETS - 1) as f64).sqrt().hypot(one_sample) }
         })
     }
