@@ -6,6 +6,12 @@ use windlight::prelude::*;
 
 use crate::Result;
 
+/// A file or folder of the reference data, for a benchmark that cannot run without them.
+pub fn reference(name: &str) -> Result<PathBuf> {
+    let data = std::env::var_os("WINDLIGHT_REFERENCE_DATA").ok_or("WINDLIGHT_REFERENCE_DATA is not set")?;
+    Ok(PathBuf::from(data).join(name))
+}
+
 pub fn sirocco_data() -> Option<PathBuf> {
     Some(PathBuf::from(std::env::var_os("WINDLIGHT_REFERENCE_DATA")?).join("sirocco"))
 }

@@ -106,8 +106,7 @@ pub fn powr(variant: Powr) -> Result<()> {
 
 /// The median of log₁₀ of each ion's fraction over CMFGEN's in its O star, from 0.1 to 0.9 v∞, with blanketing.
 pub fn cmfgen() -> Result<()> {
-    let data = std::env::var_os("WINDLIGHT_REFERENCE_DATA").ok_or("this needs WINDLIGHT_REFERENCE_DATA")?;
-    let folder = Path::new(&data).join("atmospheres/cmfgen_o_star");
+    let folder = cases::reference("atmospheres/cmfgen_o_star")?;
     let text = std::fs::read_to_string(folder.join("run.toml"))?;
     let text = text.replace("[composition]", "[composition]\nmetallicity = 1");
     let simulation =

@@ -1,7 +1,5 @@
 //! What a fit costs, how often its errors cover the truth, and what it finds for real stars.
 
-use std::path::PathBuf;
-
 use windlight::prelude::*;
 
 use crate::measure::{repeat, timed};
@@ -82,8 +80,8 @@ pub fn coverage() -> Result<()> {
 }
 
 pub fn stars() -> Result<()> {
-    let data = std::env::var_os("WINDLIGHT_REFERENCE_DATA").ok_or("WINDLIGHT_REFERENCE_DATA is not set")?;
-    let read = |name: &str| Observed::read(PathBuf::from(&data).join("observed").join(name));
+    let folder = cases::reference("observed")?;
+    let read = |name: &str| Observed::read(folder.join(name));
     let start = |radius: f64, temperature: f64, rate: f64, ion: &str| -> Result<Simulation> {
         let simulation = wind(Star::new(radius.rsun(), temperature.kelvin()), rate, 2000.0, 1.0, 100.0)?;
         let composition = Composition::new([("H", 0.74), ("He", 0.25), (&ion[..1], 0.001)]);

@@ -1,17 +1,11 @@
 //! What bulk lines and the force cost, in packets of case A, and the mass-loss rates that they give.
 
-use std::path::PathBuf;
-
 use windlight::Impact;
 use windlight::prelude::*;
 
 use crate::Result;
+use crate::cases::reference;
 use crate::measure::{apart, repeat, timed};
-
-fn reference(name: &str) -> Result<PathBuf> {
-    let data = std::env::var_os("WINDLIGHT_REFERENCE_DATA").ok_or("this needs WINDLIGHT_REFERENCE_DATA")?;
-    Ok(PathBuf::from(data).join(name))
-}
 
 fn blanketed(simulation: &Simulation) -> Simulation {
     simulation

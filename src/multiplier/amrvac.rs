@@ -2,16 +2,11 @@
 
 use super::cak_fit::CakFit;
 use super::gas::Mixture;
-use crate::numerics::parallel;
+use crate::numerics::{log_steps, parallel};
 
 /// The numbers of temperatures and of densities, which its reader has built in.
 pub(super) const SHAPE: [usize; 2] = [20, 50];
 const FILES: [&str; 4] = ["al_TD", "Qb_TD", "Q0_TD", "Ke_TD"];
-
-/// `count` values from one end to the other, in equal steps of the logarithm.
-pub(super) fn log_steps([first, last]: [f64; 2], count: usize) -> Vec<f64> {
-    (0..count).map(|step| first * (last / first).powf(step as f64 / (count - 1) as f64)).collect()
-}
 
 /// The files by their names, between these ends of the temperature and of the density.
 ///

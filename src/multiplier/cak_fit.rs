@@ -2,6 +2,8 @@
 
 use rmpfit::{MPConfig, MPFitter, MPPar, MPResult};
 
+use crate::numerics::log_steps;
+
 /// The fit weighs equally these many values of t, which are even in its logarithm between the two ends. They
 /// change the result.
 const POINTS: usize = 33;
@@ -58,9 +60,9 @@ impl MPFitter for LeastSquares {
 
 impl CakFit {
     pub fn of(multiplier: impl Fn(f64) -> f64) -> Self {
-        let ([least, most], q_bar) = (FITTED_DEPTHS, multiplier(0.0));
+        let (depths, q_bar) = (log_steps(FITTED_DEPTHS, POINTS), multiplier(0.0));
         let points = std::array::from_fn(|index| {
-            let t = least * (most / least).powf(index as f64 / (POINTS - 1) as f64);
+            let t = depths[index];
             [t, if q_bar > 0.0 { (multiplier(t) / q_bar).ln() } else { 0.0 }]
         });
         let limits = BOUNDS.map(|[limit_low, limit_up]| MPPar {
@@ -72,7 +74,7 @@ impl CakFit {
         });
         let mut problem = LeastSquares { points, limits, config: MPConfig::new() };
         // The strongest lines turn thick at t = 1/Q₀, where M has fallen by about a third.
-        let knee = points.iter().find(|point| point[1] < -0.4).map_or(most, |point| point[0]);
+        let knee = points.iter().find(|point| point[1] < -0.4).map_or(FITTED_DEPTHS[1], |point| point[0]);
         let mut best = [2.0 / 3.0, 0.5 - knee.ln()];
         // A fit that stops early leaves its last point, and the misfit says how good that is.
         let _ = problem.mpfit(&mut best);

@@ -4,12 +4,13 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use super::amrvac::{SHAPE, log_steps};
+use super::amrvac::SHAPE;
 use super::gas::Mixture;
 use super::outcome::Multiplier;
 use crate::atomic::{BulkLines, ground_states};
 use crate::error::{Error, Result};
 use crate::machine::in_parallel;
+use crate::numerics::log_steps;
 use crate::plasma::Composition;
 use crate::run::Document;
 use crate::units::{Density, Temperature};

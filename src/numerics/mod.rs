@@ -7,6 +7,11 @@ pub(crate) mod parallel;
 pub(crate) use cdf::Cdf;
 pub(crate) use interpolation::interpolate;
 
+/// `count` values from one end to the other, in equal steps of the logarithm.
+pub(crate) fn log_steps([first, last]: [f64; 2], count: usize) -> Vec<f64> {
+    (0..count).map(|step| first * (last / first).powf(step as f64 / (count - 1) as f64)).collect()
+}
+
 /// A point of the Kronecker sequence with these `strides`. Irrational ones fill the unit cube evenly.
 pub(crate) fn kronecker_point(index: usize, strides: [f64; 3]) -> [f64; 3] {
     strides.map(|stride| ((index as f64 + 0.5) * stride).fract())

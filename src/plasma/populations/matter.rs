@@ -82,15 +82,19 @@ pub fn load(physics: &Physics, wind: &Wind) -> Result<Option<AtomicData>> {
     })
 }
 
-/// The bulk lines of a run, if it is blanketed.
-fn load_bulk_lines(physics: &Physics) -> Result<Option<BulkLines>> {
-    physics.blanketing.then(|| BulkLines::new(&physics.bulk_lines)).transpose()
+/// The atomic data of a run and, if it is blanketed, its bulk lines, whose ions those data then have too.
+fn load_with_bulk_lines(physics: &Physics, wind: &Wind) -> Result<(Option<AtomicData>, Option<BulkLines>)> {
+    let data = load(physics, wind)?;
+    if !physics.blanketing {
+        return Ok((data, None));
+    }
+    let lists = BulkLines::new(&physics.bulk_lines)?;
+    Ok((data.map(|data| data.with_ions_of(&lists)), Some(lists)))
 }
 
 /// The sum of [`Matter::level_counts`], before any cell is solved.
 pub fn level_count(wind: &Wind, composition: &Composition, physics: &Physics) -> Result<usize> {
-    let Some(data) = load(physics, wind)? else { return Ok(0) };
-    let data = load_bulk_lines(physics)?.map_or(data.clone(), |lists| data.with_ions_of(&lists));
+    let (Some(data), _) = load_with_bulk_lines(physics, wind)? else { return Ok(0) };
     let present = physics.mixture(composition).select(data.elements(), data.file().unwrap_or(BUILT_IN))?;
     let ions = present.iter().flat_map(|(element, _)| &element.ions);
     Ok(ions.filter(|ion| ion.ionisation.is_finite()).map(|ion| ion.levels.len()).sum())
@@ -136,9 +140,8 @@ impl PlasmaInputs {
             line.validate().map_err(|error| error.at(format!("[[lines]] number {number}")))?;
         }
         let (mut warnings, mut electrons_per_gram) = (Vec::new(), physics.electrons_per_gram);
-        let (data, lists, composition) =
-            (load(physics, wind)?, load_bulk_lines(physics)?, &physics.mixture(composition));
-        let data = data.map(|data| lists.as_ref().map_or(data.clone(), |lists| data.with_ions_of(lists)));
+        let (data, lists) = load_with_bulk_lines(physics, wind)?;
+        let composition = &physics.mixture(composition);
         if let Some(lists) = &lists {
             let of_files = lists.warnings(|symbol| composition.mass_fraction(symbol) > 0.0);
             warnings.extend(of_files.map(|text| warning!("{text}")).chain(composition.missing_drivers()));
