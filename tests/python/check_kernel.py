@@ -62,7 +62,7 @@ def test_the_kernel_reuses_what_the_launcher_has_compiled(checked):
 
 def test_a_run_shows_one_line_of_progress_and_outlives_an_error_in_its_cell(client):
     cell = """use windlight::prelude::*;
-        let budget = std::time::Duration::from_secs(6);
+        let budget = std::time::Duration::from_secs(20);
         let run = Simulation::example()?.packets(10_000_000_000).time_budget(budget).run()?;
         run.cells()?"""
     status, messages = execute(client, cell)
