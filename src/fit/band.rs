@@ -1,8 +1,8 @@
 //! The bins of the model in one window, and the model as the spectrograph would record it there.
 
-use super::algebra::{combined, gram, inverse, times};
 use super::selection::ObservedWindow;
 use crate::error::Result;
+use crate::numerics::algebra::{combined, gram, inverse, times};
 use crate::observed::{ObservedPixel, doppler_factor, lyman_alpha, quantile};
 use crate::run::{FitSettings, ResolvingPower};
 use crate::transport::{Bins, Spacing};

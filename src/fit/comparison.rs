@@ -1,8 +1,8 @@
 //! Compares a model with the data: the pixels that count, their errors, the continuum and the residuals.
 
-use super::algebra::squared_norm;
 use super::problem::Problem;
 use crate::error::Result;
+use crate::numerics::algebra::squared_norm;
 
 /// The rounds in which errors from the model and the continuum are fitted to each other. Each gains a factor of
 /// about the number of pixels, so this does not change the result.

@@ -1,6 +1,6 @@
 //! The correlation of neighbouring residuals, which resampling a spectrum leaves in its noise.
 
-use super::algebra::{Matrix, dot, eigen, plus, squared_norm, times};
+use crate::numerics::algebra::{Matrix, dot, eigen, plus, squared_norm, times};
 
 // These change the errors, and not the values.
 

@@ -1,14 +1,14 @@
 //! Minimises χ²: a global search within the bounds, then trust-region steps on the corrected surrogate.
 
-use super::algebra::{
-    Matrix, dot, eigen, gram, max_norm, mean, minus, plus, scaled, squared_norm, times, try_map,
-};
 use super::band::halve_resolution;
 use super::comparison::Comparison;
 use super::problem::{ModelFlux, Problem};
 use super::progress::FitProgress;
 use super::surrogate::{Surrogate, ends_of};
 use crate::error::Result;
+use crate::numerics::algebra::{
+    Matrix, dot, eigen, gram, max_norm, mean, minus, plus, scaled, squared_norm, times, try_map,
+};
 use crate::numerics::sort_by_number;
 
 // These four change the cost, and the noise that the error bars include.

@@ -1,6 +1,6 @@
 //! Whether Markov chains have converged, and how many independent samples they are worth.
 
-use super::algebra::{dot, squared_norm};
+use crate::numerics::algebra::{dot, squared_norm};
 
 /// The longest lag that is summed. It limits the cost for chains that hardly move, which R̂ exposes anyway.
 const MAX_LAG: usize = 2000;

@@ -6,7 +6,6 @@
 //! correction that match it to the transport near the current point. `descent` moves that point until
 //! the two agree. A point has one coordinate from 0 to 1 for each free parameter.
 
-mod algebra;
 mod band;
 mod comparison;
 mod correlation;

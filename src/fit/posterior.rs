@@ -5,14 +5,14 @@
 
 use std::sync::atomic::{AtomicUsize, Ordering};
 
-use super::algebra::{
-    Matrix, combined, dot, eigen, gram, inverse, mean, minus, plus, scaled, times, try_map,
-};
 use super::descent::Solution;
 use super::mixing::Mixing;
 use super::progress::FitProgress;
 use super::uncertainty::Uncertainty;
 use crate::error::Result;
+use crate::numerics::algebra::{
+    Matrix, combined, dot, eigen, gram, inverse, mean, minus, plus, scaled, times, try_map,
+};
 use crate::transport::{Seed, gaussian, uniform};
 
 // The tuning of the chains changes their cost and their autocorrelation, and not the posterior.

@@ -6,7 +6,6 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use toml::Value;
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::algebra::try_map;
 use super::band::{Instrument, LineScales, ObservedBand};
 use super::parameter::{MAX_PARAMETERS, Parameter};
 use super::sei::Sei;
@@ -14,6 +13,7 @@ use super::selection::Selection;
 use super::spectrum_cache::{CachedSpectrum, SpectrumCache};
 use crate::error::{Error, ErrorKind, Result};
 use crate::model::Symmetry;
+use crate::numerics::algebra::try_map;
 use crate::observed::{Observed, check_column, doppler_factor};
 use crate::plasma::{LineInteraction, Populations};
 use crate::run::{FitSettings, Simulation, Variation, cause_of};

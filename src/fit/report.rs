@@ -1,6 +1,5 @@
 //! Turns a solution into the tables of a fit.
 
-use super::algebra::{Matrix, dot, minus, times};
 use super::band::MAX_BINS;
 use super::comparison::ComparedPixel;
 use super::descent::Solution;
@@ -11,6 +10,7 @@ use super::problem::Problem;
 use super::uncertainty::Uncertainty;
 use crate::error::Result;
 use crate::model::Wind;
+use crate::numerics::algebra::{Matrix, dot, minus, times};
 use crate::run::ion_name;
 use crate::tables::Table;
 use crate::transport::{Bins, Spacing};

@@ -2,10 +2,10 @@
 
 use rmpfit::{MPConfig, MPError, MPFitter, MPPar, MPResult, MPSide};
 
-use super::algebra::{Matrix, combined, gram, inverse, max_norm, minus, plus, times, try_map};
 use super::comparison::Comparison;
 use super::problem::{ModelFlux, Problem};
 use crate::error::{Error, Result};
+use crate::numerics::algebra::{Matrix, combined, gram, inverse, max_norm, minus, plus, times, try_map};
 use crate::numerics::parallel;
 
 // `UNIFORM_PRECISION` is exact. The others change the path of a fit, and its result within the errors.

@@ -1,9 +1,9 @@
 //! The errors of a fit, and whether the data constrain each parameter at all.
 
-use super::algebra::{Matrix, plus, squared_norm, times};
 use super::correlation::Autocovariance;
 use super::descent::{Noise, Solution};
 use crate::error::Result;
+use crate::numerics::algebra::{Matrix, plus, squared_norm, times};
 use crate::numerics::parallel;
 
 // These decide the status of a parameter, and when its error is widened. They do not change its value.

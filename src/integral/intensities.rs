@@ -6,6 +6,7 @@
 use std::array::from_fn;
 
 use super::wavelengths::{BLOCK, Shift};
+use crate::numerics::simd::attenuation;
 
 /// A transmission below this is 0, which keeps subnormal numbers out of the loop. It changes the
 /// result by no more than itself.
@@ -59,23 +60,6 @@ impl Lanes {
         let available = true;
         Self { vector: available && std::env::var_os(SCALAR_VARIABLE).is_none() }
     }
-}
-
-/// e^−τ and (1 − e^−τ)/τ, to single precision.
-#[inline(always)]
-fn attenuation(tau: f32) -> (f32, f32) {
-    // Adding this leaves the nearest whole number in the low bits.
-    const ROUNDER: f32 = 12_582_912.0;
-    let held = if tau < 50.0 { tau } else { 50.0 };
-    let shifted = ROUNDER - held * std::f32::consts::LOG2_E;
-    let rest = -held - (shifted - ROUNDER) * std::f32::consts::LN_2;
-    // (eˣ − 1)/x for |x| ≤ ½ ln 2.
-    let ratio = 1.0
-        + rest
-            * (0.5 + rest * (1.0 / 6.0 + rest * (1.0 / 24.0 + rest * (1.0 / 120.0 + rest * (1.0 / 720.0)))));
-    let transmitted = f32::from_bits((1.0 + rest * ratio).to_bits().wrapping_add(shifted.to_bits() << 23));
-    let thick = (1.0 - transmitted) / tau;
-    (transmitted, if shifted == ROUNDER { ratio } else { thick })
 }
 
 /// The fraction of the intensity that a step transmits, and the fraction of its own emission that leaves

@@ -1,9 +1,13 @@
 //! Numerical methods that know nothing of the physics.
 
+pub(crate) mod algebra;
+mod anderson;
 mod cdf;
 mod interpolation;
 pub(crate) mod parallel;
+pub(crate) mod simd;
 
+pub(crate) use anderson::Anderson;
 pub(crate) use cdf::Cdf;
 pub(crate) use interpolation::interpolate;
 
