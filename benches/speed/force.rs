@@ -59,7 +59,7 @@ pub fn cells() -> Result<()> {
     repeat(
         "the radial force in a rotating 2D snapshot to a median of 5%, in millions of packets of A",
         |seed| {
-            let (force, seconds) = timed(|| Ok(simulation.packets(400_000).seed(seed).run()?.force()?))?;
+            let (force, seconds) = timed(|| Ok(simulation.packets(1_000_000).seed(seed).run()?.force()?))?;
             let pairs = force.floats("g_r_error")?.into_iter().zip(force.floats("g_r")?);
             let mut errors = Vec::from_iter(pairs.map(|(error, g)| error / g.abs()));
             errors.sort_by(f64::total_cmp);

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
+use toml::Value;
 
 use super::amrvac::SHAPE;
 use super::gas::Mixture;
@@ -13,6 +14,7 @@ use crate::machine::in_parallel;
 use crate::numerics::log_steps;
 use crate::plasma::Composition;
 use crate::run::Document;
+use crate::tables::brief_number;
 use crate::units::{Density, Temperature};
 use crate::warning::Warning;
 
@@ -68,13 +70,27 @@ impl MultiplierGrid {
     }
 
     /// The `[composition]` and the `[multiplier]` of a run file. Paths in it are relative to the file.
+    ///
+    /// It takes the `bulk_lines` of `[physics]`, unless `[multiplier]` has its own.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         Self::of(Document::read(path)?).map_err(|error| error.in_run_file(Some(path)))
     }
 
     pub(crate) fn of(mut document: Document) -> Result<Self> {
+        let of_physics =
+            document.values.get("physics").and_then(|physics| physics.get("bulk_lines")).cloned();
         document.remove_simulation();
+        let section = document.remove("multiplier").unwrap_or_else(|| toml::Table::new().into());
+        let Value::Table(mut keys) = section else { bail!("multiplier must be one section, [multiplier]") };
+        if let Some(lists) = of_physics {
+            keys.entry("bulk_lines").or_insert(lists);
+        }
+        // Every key takes a list, and a single value stands for a list of one.
+        for (_, value) in keys.iter_mut().filter(|entry| !entry.1.is_array()) {
+            *value = vec![value.clone()].into();
+        }
+        document.insert("multiplier", keys);
         let mut grid: Self = document.parsed()?;
         grid.multiplier.bulk_lines.iter_mut().for_each(|path| *path = document.folder.join(&path));
         Ok(grid)
@@ -122,9 +138,8 @@ impl MultiplierGrid {
                 "multiplier.{name} is empty; give at least one value, or leave it out"
             );
             if let Some(value) = values.iter().find(|value| !(least..=most).contains(*value)) {
-                bail!(
-                    "multiplier.{name} has {value:e}{unit}; give values from {least:e}{unit} to {most:e}{unit}"
-                );
+                let [value, least, most] = [*value, least, most].map(brief_number);
+                bail!("multiplier.{name} has {value}{unit}; give values from {least}{unit} to {most}{unit}");
             }
         }
         let points = axes[0].len() as f64 * axes[1].len() as f64;

@@ -5,6 +5,8 @@ use std::ops::Range;
 /// A range this short is searched without the guide table. Both constants change only the cost.
 const SHORT: usize = 16;
 const LINES_PER_SLOT: usize = 2;
+/// A bound on the rounding of a resonant wavenumber, in units of its last bit.
+const ROUNDING: u64 = 1 << 10;
 
 pub struct SortedLines {
     /// 1/λ of every line in 1/Å, in the plasma's order, which is descending.
@@ -21,8 +23,8 @@ impl SortedLines {
         let [top, bottom] =
             [wavenumbers.first(), wavenumbers.last()].map(|end| end.map_or(0, |end| end.to_bits()));
         let slots = (wavenumbers.len() / LINES_PER_SLOT + 1) as u64;
-        // Slots stay far wider than the rounding of a wavenumber.
-        let shift = ((top - bottom) / slots).max(1 << 10).ilog2() + 1;
+        // Slots stay wider than the rounding of a wavenumber.
+        let shift = ((top - bottom) / slots).max(ROUNDING).ilog2() + 1;
         let mut guide = Vec::new();
         for (line, wavenumber) in wavenumbers.iter().enumerate() {
             guide.resize(guide.len().max(((top - wavenumber.to_bits()) >> shift) as usize + 1), line as u32);
@@ -41,12 +43,13 @@ impl SortedLines {
     #[inline]
     pub fn first_above(&self, q: f64, wavelength: f64, mut lines: Range<usize>) -> usize {
         if lines.len() > SHORT {
-            let slot =
-                (self.top.saturating_sub(((1.0 - q) / wavelength).max(0.0).to_bits()) >> self.shift) as usize;
+            let below_top = self.top.saturating_sub(((1.0 - q) / wavelength).max(0.0).to_bits());
+            let [first, last] = [below_top.saturating_sub(ROUNDING), below_top + ROUNDING]
+                .map(|bits| (bits >> self.shift) as usize);
             let first_of = |slot: usize| {
                 (self.guide[slot.min(self.guide.len() - 1)] as usize).clamp(lines.start, lines.end)
             };
-            lines = first_of(slot.saturating_sub(1))..first_of(slot + 2);
+            lines = first_of(first)..first_of(last + 1);
         }
         lines.start + self.wavenumbers[lines].partition_point(|wavenumber| 1.0 - wavelength * wavenumber <= q)
     }

@@ -226,6 +226,26 @@ fn two_seeds_differ_as_their_errors_say_and_threads_change_nothing() {
 }
 
 #[test]
+fn thin_gas_beside_a_dense_disc_has_errors_of_its_own_size() {
+    let gas = |x: [f64; 3]| {
+        let radius = x.iter().map(|x| x * x).sum::<f64>().sqrt();
+        let density = if x[2].abs() < 0.2 * radius { 1e-12 } else { 1e-18 } / (radius * radius);
+        Gas::new(density.g_per_cm3(), 3e4.kelvin(), x.map(|x| (300.0 * x).km_per_s()))
+    };
+    let model = Model::from_fn(star(), 3.0.rstar(), gas).symmetry(Symmetry::Axial).resolution([20, 20]);
+    let simulation = doublet(&model, Grid::regular(32)).packets(30_000);
+    let [first, second] = [1, 2].map(|seed| simulation.seed(seed).run().unwrap().force().unwrap());
+    let angles = column(&first, "theta");
+    let thin = |force: &Table| {
+        let cells = measured(force, "g_r").into_iter().zip(&angles);
+        Vec::from_iter(cells.filter(|cell| cell.1.cos().abs() > 0.5).map(|cell| cell.0))
+    };
+    assert_consistent(&thin(&first), &thin(&second));
+    // These cells have a millionth of the disc's density, so one of its scores would far exceed their force.
+    assert!(thin(&first).iter().all(|g| g.1 < 0.5 * g.0), "{:?}", thin(&first));
+}
+
+#[test]
 fn gas_in_thermal_balance_is_heated_as_it_is_cooled() {
     let model = beta_wind(Star::new(RADIUS.cm(), 40_000.0.kelvin()), 1000.0).resolution([20]);
     let simulation = model.grid(Grid::auto()).unwrap().populations(Populations::Nlte).thermal_balance(true);
@@ -277,7 +297,7 @@ fn the_table_joins_onto_the_cells_and_says_what_limits_it() {
     let still = radial(2.0, 3e4, |_| (1e-13, 0.0));
     assert!(has_warning(&doublet(&still, Grid::auto()).packets(100).run().unwrap(), "slower than 5 km/s"));
     assert!(has_warning(
-        &doublet(&clumpy_wind(), Grid::regular(16)).packets(100).run().unwrap(),
+        &doublet(&clumpy_wind(), Grid::regular(16)).electron_scattering(false).packets(100).run().unwrap(),
         "error of over 20%"
     ));
 }

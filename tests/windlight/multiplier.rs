@@ -98,7 +98,10 @@ fn the_command_writes_the_tables_of_amrvac_and_warns_beyond_the_lists() {
 
     fs::write(scratch.path().join("cut"), CMFGEN.replace("1  !Number of t", "2  !Number of t")).unwrap();
     for (option, expected) in [
-        ("--set multiplier.depths=[-1]", "m.toml: multiplier.depths has -1"),
+        ("--set multiplier.depths=[-1]", "m.toml: multiplier.depths has -1; give values from 0 to"),
+        ("--set multiplier.temperatures=100K", "multiplier.temperatures has 100 K; give values from 3000 K"),
+        ("--set composition.metallicity=100", "metallicity is 100"),
+        ("--set physics.bulk_lines=[\"cut\"]", "cut: it announces 2 transitions and holds 1"),
         ("--set multiplier.densities=[]", "multiplier.densities is empty"),
         ("--set multiplier.temperature=3e4K", "did you mean `temperatures`"),
         ("--set multiplier.bulk_lines=[\"cut\"]", "cut: it announces 2 transitions and holds 1"),

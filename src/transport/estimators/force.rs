@@ -21,7 +21,7 @@ use super::tally::{Estimate, Totals};
 use crate::transport::emitter::Emitter;
 use crate::transport::flight::SHORT_FLIGHT;
 use crate::transport::force::deposit::{
-    Absorber, Deposit, FORCE_TERMS, HEATING, Irradiated, SphericalComponents,
+    Absorber, Deposit, FORCE_TERMS, HEATING, Irradiated, SINKS, SphericalComponents,
 };
 use crate::transport::medium::Medium;
 use crate::transport::packet::{Event, Interaction, Origin, Packet};
@@ -38,17 +38,20 @@ const THIN_ABSORPTION: f64 = 0.01;
 /// The sizes of the scores are pooled in this many radial zones. It changes only the errors of cells that few
 /// packets reach.
 const ZONES: usize = 16;
-/// Each zone has a pool for the momentum of each absorber, and last one for the heat.
-const POOLS: usize = Absorber::COUNT + 1;
-const HEAT_POOL: usize = Absorber::COUNT;
+/// The last of the [`SINKS`].
+const HEAT: usize = Absorber::COUNT;
 
 #[derive(Clone, Default)]
 pub(crate) struct PacketForce {
     components: SphericalComponents,
     /// The radial zone of each cell. It is empty unless the force is asked for.
     zones: Vec<u8>,
-    /// The terms of each cell. For each pool, the sum of the sizes of the scores and of their squares.
+    /// The terms of each cell. For each zone and sink, the sum of the sizes of the scores and of their squares.
     slots: SlotRanges,
+    /// The same two sums for each cell and sink.
+    sizes: SlotRanges,
+    /// For each zone, the number of unscattered packets that its Sobolev lines absorb.
+    direct: SlotRanges,
 }
 
 /// The momentum of a packet times c, less what gas of this velocity would emit with it. A `heated` fraction of its
@@ -81,7 +84,9 @@ impl Estimator for PacketForce {
         Self {
             components: SphericalComponents::new(wind),
             zones: (0..wind.cells()).map(zone).collect(),
-            slots: layout.allocate("force", [FORCE_TERMS * wind.cells(), 2 * POOLS * ZONES]),
+            slots: layout.allocate("force", [FORCE_TERMS * wind.cells(), 2 * SINKS * ZONES]),
+            sizes: layout.allocate("force sizes", [0, 2 * SINKS * wind.cells()]),
+            direct: layout.allocate("force of direct packets", [0, ZONES]),
         }
     }
 
@@ -121,19 +126,29 @@ impl PacketForce {
         !self.zones.is_empty() && !packet.role.is_forced()
     }
 
-    fn pooled_slot(&self, cell: usize, pool: usize) -> usize {
-        self.slots.plain.start + 2 * (POOLS * usize::from(self.zones[cell]) + pool)
+    /// The slots that sum the sizes of a cell's scores: that of its zone, and its own. Their squares follow each.
+    fn size_slots(&self, cell: usize, sink: usize) -> [usize; 2] {
+        let zone = usize::from(self.zones[cell]);
+        [
+            self.slots.plain.start + 2 * (SINKS * zone + sink),
+            self.sizes.plain.start + 2 * (SINKS * cell + sink),
+        ]
     }
 
     fn add(&self, history: &mut History, position: DVec3, absorber: Absorber, deposit: Deposit) {
         let wind = &history.medium.grid.wind;
         let Some(cell) = wind.locate(position * wind.star_radius()) else { return };
         for (term, score) in self.components.terms(deposit, position, absorber).into_iter().enumerate() {
-            history.scores.measured.add(self.slots.measured.start + FORCE_TERMS * cell + term, score);
+            if score != 0.0 {
+                history.scores.measured.add(self.slots.measured.start + FORCE_TERMS * cell + term, score);
+            }
         }
-        for (pool, size) in [(absorber as usize, deposit.truncate().length()), (HEAT_POOL, deposit.w.abs())] {
-            history.scores.plain.add(self.pooled_slot(cell, pool), size);
-            history.scores.plain.add(self.pooled_slot(cell, pool) + 1, size * size);
+        let sizes = [(absorber as usize, deposit.truncate().length()), (HEAT, deposit.w.abs())];
+        for (sink, size) in sizes.into_iter().filter(|size| size.1 > 0.0) {
+            for slot in self.size_slots(cell, sink) {
+                history.scores.plain.add(slot, size);
+                history.scores.plain.add(slot + 1, size * size);
+            }
         }
     }
 
@@ -173,9 +188,17 @@ impl PacketForce {
     fn at_resonance(&self, history: &mut History, packet: &Packet, resonance: &Resonance, majorant: f64) {
         let position = packet.ray.at(resonance.distance);
         let (gas, velocity) = met(history.medium, packet, position, (resonance.cell, resonance.density));
-        if resonance.tau > 0.0 && (packet.origin != Origin::Direct || gas.is_opaque()) {
-            let absorbed = (-resonance.tau).exp_m1() / (-majorant).exp_m1();
+        if resonance.tau <= 0.0 {
+            return;
+        }
+        let absorbed = (-resonance.tau).exp_m1() / (-majorant).exp_m1();
+        if packet.origin != Origin::Direct || gas.is_opaque() {
             self.add(history, position, Absorber::Lines, deposit(packet, velocity, 0.0) * absorbed);
+        } else {
+            history
+                .scores
+                .plain
+                .add(self.direct.plain.start + usize::from(self.zones[resonance.cell]), absorbed);
         }
     }
 
@@ -206,37 +229,68 @@ impl PacketForce {
         }
     }
 
-    /// For each cell with its mass, the force times c in the unit of the packets' luminosity.
+    /// For each cell with its mass, the force times c in the unit of the packets' luminosity. `absorbing` is about what
+    /// each of its [`SINKS`] would take from unattenuated starlight, in the same unit.
     ///
-    /// The scatter of the batches is blind to scores that have not come yet. So the variance of a cell also has its
-    /// part of that of its zone, up to the square of one typical score.
-    pub fn forces(&self, medium: &Medium, totals: &Totals, masses: &[f64]) -> Vec<[Estimate; FORCE_TERMS]> {
-        let (volumes, mut of_zones) = (medium.grid.wind.volumes(), [[0.0; 2]; ZONES]);
+    /// The scatter of the batches is blind to scores that have not come yet. So the error of a cell also has one
+    /// more score: its part of all that its zone has absorbed, over the number of scores that it has had. That is at
+    /// most one typical score of the zone. If the zone's Sobolev lines have absorbed N unscattered packets, they may
+    /// also be due 1/(N + 1) as much, times the `scattered` fraction of the light at the lines.
+    pub fn forces(
+        &self,
+        medium: &Medium,
+        totals: &Totals,
+        masses: &[f64],
+        absorbing: &[[f64; SINKS]],
+        scattered: f64,
+    ) -> Vec<[Estimate; FORCE_TERMS]> {
+        let (volumes, mut of_zones) = (medium.grid.wind.volumes(), [([0.0; 2], [0.0; SINKS]); ZONES]);
         for (cell, &zone) in self.zones.iter().enumerate().filter(|entry| masses[entry.0] > 0.0) {
-            let [mass, volume] = &mut of_zones[usize::from(zone)];
+            let ([mass, volume], of_sinks) = &mut of_zones[usize::from(zone)];
             (*mass, *volume) = (*mass + masses[cell], *volume + volumes[cell]);
+            of_sinks.iter_mut().zip(absorbing[cell]).for_each(|(sum, own)| *sum += own);
         }
+        let has_broad_lines = medium.widths.is_some() && !medium.lines.wavenumbers.is_empty();
         let of_cell = |cell: usize| {
-            let [mass, volume] = of_zones[usize::from(self.zones[cell])];
-            let unseen: [f64; POOLS] = std::array::from_fn(|pool| {
-                let is_line = pool == Absorber::Lines as usize;
-                // Thick lines push by volume. Those of finite width have a force even where no packet has met them.
-                let fraction = (masses[cell] / mass).max(if is_line { volumes[cell] / volume } else { 0.0 });
-                let least =
-                    f64::from(is_line && medium.widths.is_some() && !medium.lines.wavenumbers.is_empty());
-                let [sizes, squares] =
-                    [0, 1].map(|sum| totals.sum(self.pooled_slot(cell, pool) + sum).max(least));
-                if sizes > 0.0 { (squares / sizes).powi(2).min(squares * fraction) } else { 0.0 }
+            let ([mass, volume], of_sinks) = of_zones[usize::from(self.zones[cell])];
+            let unseen: [f64; SINKS] = std::array::from_fn(|sink| {
+                let [of_zone, [seen, own_squares]] =
+                    self.size_slots(cell, sink).map(|slot| [totals.sum(slot), totals.sum(slot + 1)]);
+                let is_broad = has_broad_lines && sink == Absorber::Lines as usize;
+                // Lines of finite width have a force even where no packet has met them. Thick ones push by volume.
+                let [sizes, squares] = of_zone.map(|sum| sum.max(is_broad.into()));
+                let fraction = match absorbing[cell][sink] {
+                    _ if is_broad => (masses[cell] / mass).max(volumes[cell] / volume),
+                    own if own > 0.0 => own / of_sinks[sink],
+                    _ => masses[cell] / mass,
+                };
+                // Scores that add up to less than is expected count for less.
+                let expected = sizes * fraction;
+                let count = if own_squares > 0.0 {
+                    seen * seen / own_squares * (seen / expected).min(1.0)
+                } else {
+                    0.0
+                };
+                let one_more =
+                    if sizes > 0.0 { (squares / sizes).min(expected / (1.0 + count)) } else { 0.0 };
+                let direct = totals.sum(self.direct.plain.start + usize::from(self.zones[cell]));
+                let is_line = sink == Absorber::Lines as usize;
+                let due = if is_line {
+                    scattered * absorbing[cell][sink] / ((1.0 + direct) * (1.0 + count))
+                } else {
+                    0.0
+                };
+                (one_more / totals.packets as f64).powi(2) + due * due
             });
             std::array::from_fn(|term| {
                 let Estimate { value, error } =
                     totals.estimate(self.slots.measured.start + FORCE_TERMS * cell + term);
                 let variance = match term {
-                    0..3 => unseen[..HEAT_POOL].iter().sum(),
-                    HEATING => unseen[HEAT_POOL],
+                    0..3 => unseen[..HEAT].iter().sum(),
+                    HEATING => unseen[HEAT],
                     _ => unseen[term - 3],
                 };
-                Estimate { value, error: error.hypot(variance.sqrt() / totals.packets as f64) }
+                Estimate { value, error: error.hypot(variance.sqrt()) }
             })
         };
         (0..masses.len()).map(of_cell).collect()

@@ -2,8 +2,8 @@
 
 use glam::DVec3;
 
-use super::deposit::{FORCE_TERMS, HEATING, SphericalComponents};
-use super::starlight::StarlightForce;
+use super::deposit::{Absorber, FORCE_TERMS, HEATING, SphericalComponents};
+use super::starlight::direct_forces;
 use crate::mesh::Places;
 use crate::model::{Symmetry, Wind};
 use crate::numerics::{kronecker_point, parallel};
@@ -66,13 +66,20 @@ pub(crate) fn accelerated_cells(
     let (medium, wind) = (&transport.medium, &transport.medium.grid.wind);
     let (places, components) = (wind.places(), SphericalComponents::new(wind));
     let masses = parallel::map_indices(wind.cells(), |cell| mass(medium, &places, cell));
-    let of_packets = estimators.force.forces(medium, totals, &masses);
-    let starlight = StarlightForce::new(medium, &places, totals.packets, transport.seed.child(3));
+    let direct = direct_forces(medium, &places, &masses, totals.packets, transport.seed.child(3));
+    let per_force = LIGHT_SPEED / transport.launch.unit;
+    let absorbing =
+        direct.iter().zip(&masses).map(|(direct, mass)| direct.absorbing.map(|own| own * mass * per_force));
+    let absorbing = Vec::from_iter(absorbing);
+    // Scattered light is what the whole wind takes from the star, and the most that any cell's lines miss.
+    let taken: f64 = absorbing.iter().flat_map(|sinks| &sinks[..Absorber::COUNT]).sum();
+    let scattered = (taken + direct.iter().map(|direct| direct.shadowed).fold(0.0, f64::max)).min(1.0);
+    let of_packets = estimators.force.forces(medium, totals, &masses, &absorbing, scattered);
     let accelerated = |&cell: &usize| {
-        let (position, direct) = (wind.centre(cell) / wind.star_radius(), starlight.in_cell(cell));
+        let (position, direct) = (wind.centre(cell) / wind.star_radius(), direct[cell].terms);
         let velocity = components.of(wind.velocity(wind.centre(cell)), position);
         let [acceleration @ .., absorbed]: [Estimate; FORCE_TERMS] = std::array::from_fn(|term| {
-            let diffuse = of_packets[cell][term].times(transport.launch.unit / (LIGHT_SPEED * masses[cell]));
+            let diffuse = of_packets[cell][term].times((per_force * masses[cell]).recip());
             // The Poynting-Robertson drag of direct starlight on lateral motion is left out, and counts as an error.
             let drag = match term {
                 1 | 2 if wind.symmetry() == Symmetry::Spherical => return Estimate::default(),

@@ -5,7 +5,7 @@ use glam::{DVec3, DVec4};
 use crate::model::{Symmetry, Wind};
 use crate::transport::medium::Medium;
 use crate::transport::radial_structure::BASE_HEIGHT;
-use crate::units::frames::ComovingFrequency;
+use crate::units::frames::{ComovingFrequency, Doppler};
 
 /// Gas is opaque if a layer of it, as thick as its height above the star, would exceed this optical depth in the
 /// continuum. It changes only the noise.
@@ -14,6 +14,8 @@ const OPAQUE_TAU: f64 = 3.0;
 /// The components along r, θ and φ, the radial one of each [`Absorber`], and last the heating.
 pub const FORCE_TERMS: usize = HEATING + 1;
 pub const HEATING: usize = 3 + Absorber::COUNT;
+/// What radiation is lost to: the momentum of each [`Absorber`], and last the heat.
+pub const SINKS: usize = Absorber::COUNT + 1;
 
 /// A force, and as its fourth component the power that becomes heat, over c.
 pub type Deposit = DVec4;
@@ -55,12 +57,25 @@ impl SphericalComponents {
         [vector.dot(outward), mirror * vector.dot(eastward.cross(outward)), vector.dot(eastward)]
     }
 
+    /// The momentum that gas gains from starlight in a direction, for each unit that it absorbs.
+    ///
+    /// Emission carries off the momentum of its own motion. Only the radial part of that drag is kept.
+    pub fn of_starlight(self, direction: DVec3, velocity: DVec3, position: DVec3) -> DVec3 {
+        let drag = Doppler::new(direction, velocity).0 * velocity.dot(position.normalize());
+        DVec3::from(self.of(direction, position)) - DVec3::X * drag
+    }
+
     pub fn terms(self, deposit: Deposit, position: DVec3, absorber: Absorber) -> [f64; FORCE_TERMS] {
         let mut terms = [0.0; FORCE_TERMS];
         terms[..3].copy_from_slice(&self.of(deposit.truncate(), position));
         (terms[3 + absorber as usize], terms[HEATING]) = (terms[0], deposit.w);
         terms
     }
+}
+
+/// The opacity of the continuum in cm²/g above which gas of this density is opaque.
+pub fn opaque_limit(medium: &Medium, position: DVec3, density: f64) -> f64 {
+    OPAQUE_TAU / (density * (position.length() - 1.0 + BASE_HEIGHT) * medium.grid.wind.star_radius())
 }
 
 /// The gas at a point, as radiation of one comoving frequency meets it.
@@ -99,8 +114,7 @@ impl Irradiated<'_> {
     /// Whether the gas absorbs in layers so thin that points drawn along a flight or in a cell would miss them.
     /// Packets then score where they interact, with starlight too.
     pub fn is_opaque(&self) -> bool {
-        let height = (self.position.length() - 1.0 + BASE_HEIGHT) * self.medium.grid.wind.star_radius();
-        let least = OPAQUE_TAU / (self.density * height);
+        let least = opaque_limit(self.medium, self.position, self.density);
         self.majorant() > least && self.scattering() + self.absorption() > least
     }
 }

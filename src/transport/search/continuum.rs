@@ -61,6 +61,12 @@ impl Collision {
         let opacity = plasma.continuum(self.cell, self.frequency);
         [opacity.bound_free * self.scale, opacity.free_free * self.scale]
     }
+
+    /// The probability of any interaction, less that for electrons where the gas does not absorb.
+    pub fn beyond_grey(&self, plasma: &Plasma) -> f64 {
+        (plasma.continuum(self.cell, self.frequency).total() - plasma.electron_opacity(self.cell))
+            * self.scale
+    }
 }
 
 struct DeltaTracking<'a> {

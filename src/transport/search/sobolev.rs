@@ -62,15 +62,36 @@ pub struct Flight {
 
 /// Upper bounds on the optical depths of the lines in a span: differences of `sums`, times `scale`.
 #[derive(Clone, Copy)]
-struct Majorants<'a> {
-    sums: &'a [f64],
-    scale: f64,
+pub(crate) struct Majorants<'a> {
+    pub sums: &'a [f64],
+    pub scale: f64,
 }
 
 impl Majorants<'_> {
     #[inline]
     fn total(&self, lines: &Range<usize>) -> f64 {
         (self.sums[lines.end] - self.sums[lines.start]) * self.scale
+    }
+
+    /// Spends the optical depth that is `left` on `lines`, and drops those that it passes. Returns the majorant of
+    /// the next one, at which it runs out.
+    #[inline(always)]
+    pub fn skip(&self, lines: &mut Range<usize>, rising: bool, left: &mut f64) -> Option<f64> {
+        let (&Self { sums, scale }, total) = (self, self.total(lines));
+        if total <= *left {
+            (*left, lines.start) = (*left - total, lines.end);
+            return None;
+        }
+        let inner = &sums[lines.start + 1..lines.end];
+        let passed = if rising {
+            lines.start..lines.start + inner.partition_point(|sum| (sum - sums[lines.start]) * scale <= *left)
+        } else {
+            lines.start + 1 + inner.partition_point(|sum| (sums[lines.end] - sum) * scale > *left)..lines.end
+        };
+        *left -= self.total(&passed);
+        *lines = if rising { passed.end..lines.end } else { lines.start..passed.start };
+        let line = if rising { lines.start } else { lines.end - 1 };
+        Some(self.total(&(line..line + 1)))
     }
 }
 
@@ -318,26 +339,11 @@ impl<'a> SobolevSearch<'a> {
         crossing: impl Fn(f64) -> Option<(f64, f64)>,
     ) -> Traversal {
         for _ in 0..most_tests {
-            let mut majorant = f64::INFINITY;
-            if let Some(majorants @ Majorants { sums, scale }) = majorants {
-                let total = majorants.total(lines);
-                if total <= self.left {
-                    (self.left, lines.start) = (self.left - total, lines.end);
-                    return GO_ON;
-                }
-                let (inner, left) = (&sums[lines.start + 1..lines.end], self.left);
-                let passed = if rising {
-                    lines.start
-                        ..lines.start + inner.partition_point(|sum| (sum - sums[lines.start]) * scale <= left)
-                } else {
-                    lines.start + 1 + inner.partition_point(|sum| (sums[lines.end] - sum) * scale > left)
-                        ..lines.end
-                };
-                self.left -= majorants.total(&passed);
-                *lines = if rising { passed.end..lines.end } else { lines.start..passed.start };
-                let line = if rising { lines.start } else { lines.end - 1 };
-                majorant = majorants.total(&(line..line + 1));
-            }
+            let majorant = match majorants {
+                Some(majorants) => majorants.skip(lines, rising, &mut self.left),
+                None => Some(f64::INFINITY),
+            };
+            let Some(majorant) = majorant else { return GO_ON };
             let Some(line) = (if rising { lines.next() } else { lines.next_back() }) else { break };
             if let Some(found) = crossing(self.target(line)) {
                 self.test(line, found, majorant)?;

@@ -3,7 +3,7 @@
 use rand_pcg::Pcg64Mcg;
 
 use super::skipped_core::SkippedCore;
-use super::sobolev::{Flight, Resonance};
+use super::sobolev::Flight;
 use crate::grid::{GO_ON, Traversal};
 use crate::transport::medium::Medium;
 use crate::transport::random::uniform;
@@ -18,18 +18,6 @@ impl Medium {
         &self,
         flight: &Flight,
         skipped: Option<&SkippedCore>,
-        draws: [f64; 2],
-        rng: &mut Pcg64Mcg,
-    ) -> f64 {
-        self.transmission_without(flight, skipped, &|_| false, draws, rng)
-    }
-
-    /// The same without the Sobolev resonances that are `left_out`.
-    pub fn transmission_without(
-        &self,
-        flight: &Flight,
-        skipped: Option<&SkippedCore>,
-        left_out: &dyn Fn(&Resonance) -> bool,
         draws: [f64; 2],
         rng: &mut Pcg64Mcg,
     ) -> f64 {
@@ -53,11 +41,7 @@ impl Medium {
                 })
             }
             None => self.resonances(flight, draws[0], rng, &mut |resonance, trial| {
-                cross(if left_out(resonance) {
-                    0.0
-                } else {
-                    (-resonance.tau).exp_m1() / (-trial.majorant).exp_m1()
-                })
+                cross((-resonance.tau).exp_m1() / (-trial.majorant).exp_m1())
             }),
         }
         if !stopped {
