@@ -12,7 +12,7 @@ use crate::model::Model;
 use crate::multiplier::{Multiplier, MultiplierGrid};
 use crate::output::OutputFolder;
 use crate::results::{Run, Series, SeriesPlan};
-use crate::run::{Document, MAX_OBSERVERS, Outcome, Ranks, RunFile};
+use crate::run::{Document, MAX_OBSERVERS, Outcome, Ranks, RunFile, Simulation};
 use crate::sweep::{Sweep, Sweeper};
 use crate::validation::{self, Validation};
 
@@ -259,7 +259,10 @@ impl Arguments {
     fn series(&self, file: RunFile, snapshots: &[PathBuf], out: &Path) -> Result<()> {
         let (settings, mut folder) = (file.settings(), OutputFolder::for_command(out, &Series::KIND)?);
         folder.check(
-            &Series::table_names(&settings.table_names(), settings.observer_count().min(MAX_OBSERVERS)),
+            &Series::table_names(
+                &settings.table_names(file.model().star()),
+                settings.observer_count().min(MAX_OBSERVERS),
+            ),
             LEAST_FREE_BYTES,
         )?;
         let checkpoints = Some(folder.checkpoint("series_checkpoint", self.resume)?);
@@ -284,12 +287,17 @@ impl Arguments {
         let mut folder = ranks.is_first().then(|| OutputFolder::for_command(out, &Run::KIND)).transpose()?;
         in_parallel(threads, || {
             let mut simulation = file.simulation()?;
+            if simulation.model.star().is_hydrostatic() {
+                return folder.iter().try_for_each(|folder| {
+                    Self::solve_atmosphere(&simulation, folder, out).map_err(in_file)
+                });
+            }
             if let Some(folder) = &mut folder {
                 say(&simulation.to_string());
                 Ranks::binding_warning(threads).inspect(|warning| say(&format!("warning: {warning}")));
                 let rows = simulation.expected_rows().map_err(in_file)?;
                 folder.check(
-                    &simulation.settings.table_names(),
+                    &simulation.settings.table_names(simulation.model.star()),
                     BYTES_PER_PACKET_OR_ROW.saturating_mul(rows),
                 )?;
                 folder.checkpoint(RUN_CHECKPOINT, self.resume)?;
@@ -306,6 +314,17 @@ impl Arguments {
             }
             Ok(())
         })
+    }
+
+    /// It takes seconds, so it keeps no checkpoint, and one rank does it alone.
+    fn solve_atmosphere(simulation: &Simulation, folder: &OutputFolder, out: &Path) -> Result<()> {
+        folder.check(&simulation.settings.table_names(simulation.model.star()), LEAST_FREE_BYTES)?;
+        say(&simulation.to_string());
+        let run = Run::of_atmosphere(simulation)?;
+        run.save_in(folder)?;
+        run.warnings().iter().for_each(|warning| say(&format!("warning: {warning}")));
+        say(&format!("{}; the results are in {}", run.convergence_in_words()?, out.display()));
+        Ok(())
     }
 
     fn validate_own(&self, file: RunFile, out: &Path) -> Result<()> {

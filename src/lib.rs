@@ -48,6 +48,8 @@ mod iteration;
 
 mod integral;
 
+mod atmosphere;
+
 #[macro_use]
 mod run;
 

@@ -2,6 +2,7 @@
 //!
 //! Every measurement runs in a process of its own, so that its peak memory is its own.
 
+mod atmospheres;
 mod broad;
 mod cases;
 mod equilibrium;
@@ -27,7 +28,8 @@ type Result<T> = std::result::Result<T, Error>;
 type Benchmark = fn() -> Result<()>;
 
 /// These take many minutes, and run only when they are named.
-const LONG: [&str; 12] = [
+const LONG: [&str; 14] = [
+    "atmospheres",
     "blanketed",
     "cells",
     "cmfgen",
@@ -40,6 +42,7 @@ const LONG: [&str; 12] = [
     "powr-blanketed",
     "stars",
     "table2",
+    "zeta-ori",
 ];
 const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("walk", walk),
@@ -84,6 +87,9 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("powr", || equilibrium::powr(Powr::BlackBody).and_then(|()| equilibrium::powr(Powr::Photosphere))),
     ("powr-blanketed", || equilibrium::powr(Powr::Blanketed)),
     ("cmfgen", equilibrium::cmfgen),
+    ("atmosphere", atmospheres::speed),
+    ("atmospheres", atmospheres::convergence),
+    ("zeta-ori", atmospheres::zeta_ori),
     ("reading", reading::meshes),
     ("scattered", reading::scattered),
     ("table2", || table(&["table2-700"]).map(drop)),

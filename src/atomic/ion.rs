@@ -10,7 +10,7 @@ use crate::units::constants::{ANGSTROM, OSCILLATOR};
 /// A decay slower than this, in 1/s, does not keep a level from being metastable.
 pub(super) const ALLOWED_DECAY: f64 = 1e5;
 /// The Einstein coefficient is A = (8π/λ²)(πe²/m_e c) gf/g_u, which is this times gf/(g_u λ²).
-pub(super) const DECAY: f64 = 8.0 * std::f64::consts::PI * OSCILLATOR;
+pub(crate) const DECAY: f64 = 8.0 * std::f64::consts::PI * OSCILLATOR;
 /// The fine structure of a term spans at most this energy.
 pub(super) const WIDEST_TERM: f64 = 0.35 * HERTZ_PER_EV;
 

@@ -26,7 +26,7 @@ pub(crate) use bulk::{BulkIon, BulkLines, completeness};
 pub(crate) use cross_section::{CrossSection, effective_shell};
 pub(crate) use detailed::{CORRECTED_LINES, atoms_of_tables};
 pub(crate) use energy::{ANGSTROM_HERTZ, HERTZ_PER_EV, RYDBERG};
-pub(crate) use ion::{Element, Ion, Level, Strengths, Transition};
+pub(crate) use ion::{DECAY, Element, Ion, Level, Strengths, Transition};
 pub(crate) use rates::RateFits;
 
 use crate::error::{Result, guarded};

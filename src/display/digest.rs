@@ -26,7 +26,7 @@ impl Card {
     /// A table of windlight's as its digest if it has one, and any other as its first rows.
     pub(crate) fn table(self, table: &Table) -> Self {
         let card = match table.name() {
-            "summary" if table.rows() == 1 && table.has("emitted") => self.summary(table),
+            "summary" if table.rows() == 1 && table.has("escaped") => self.summary(table),
             "grid" if table.rows() == 1 && table.has("covering") => self.grid(table),
             "r_tau" if table.has("inner_rms") => return self.rows(&depth_ratios(table)),
             _ => return self.rows(&ShownRows::of(table)),
@@ -59,6 +59,7 @@ impl Card {
                 ("their noise", format!("{}, which the error bars leave out", per_cent(noise)))
             }));
         }
+        effort.extend(number("flux_error").map(|error| ("flux conserved within", per_cent(error))));
         let stages = summary.columns().into_iter().filter(|column| column.ends_with("_seconds"));
         let mut time = duration(stages.filter_map(|column| number(&column)).sum());
         if let Some(threads) = number("threads") {
@@ -70,7 +71,16 @@ impl Card {
         effort.push(("time", time));
 
         let card = self.facts("Effort", &effort);
-        let Some(emitted) = number("emitted") else { return card };
+        let Some(emitted) = number("emitted") else {
+            let edges = [("H I", "photons_h_i"), ("He I", "photons_he_i"), ("He II", "photons_he_ii")];
+            let rates =
+                edges.into_iter().filter_map(|(ion, column)| Some((ion, amount(number(column)?, "per s"))));
+            return if summary.has("flux_error") {
+                card.facts("Ionising photons", &Vec::from_iter(rates))
+            } else {
+                card
+            };
+        };
         let mut budget = vec![("leaves the star", amount(emitted, "erg/s"))];
         for (column, fate) in BUDGET {
             let value = summary.floats(column).unwrap_or_default().pop();

@@ -24,6 +24,7 @@ macro_rules! shown_as_card {
     )+};
 }
 
+mod atmosphere;
 mod atomic;
 mod axes;
 mod cells;

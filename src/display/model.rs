@@ -53,6 +53,9 @@ impl Star {
         facts.push(match (&self.spectrum, self.photosphere) {
             (Some(path), _) => ("spectrum", path.display().to_string()),
             (None, Photosphere::Local) => ("spectrum", "a black body at the wind's local temperature".into()),
+            (None, Photosphere::Hydrostatic) => {
+                ("spectrum", "that of a model atmosphere, which a run solves".into())
+            }
             (None, _) => {
                 let name = if self.luminosity.is_some() { "as a black body" } else { "luminosity" };
                 (name, in_suns(4.0 * PI * radius * radius * STEFAN_BOLTZMANN * temperature.powi(4)))
@@ -61,6 +64,10 @@ impl Star {
         facts.extend(self.required_luminosity().map(|required| ("luminosity to get out", in_suns(required))));
         if self.limb_darkening != 0.0 {
             facts.push(("limb darkening", format!("u = {}", figure(self.limb_darkening, 3))));
+        }
+        if self.is_hydrostatic() {
+            facts.extend(self.log_g.map(|log_g| ("log g", figure(log_g, 3))));
+            return facts;
         }
         let fate = match self.on_impact {
             Impact::Absorb => "absorbed",

@@ -19,6 +19,7 @@ impl Run {
     pub(crate) fn save_in(&self, folder: &OutputFolder) -> Result<()> {
         let mut plots = vec![("spectrum".to_string(), self.plot())];
         for name in [
+            "atmosphere",
             "observers",
             "light_curve",
             "dynamic_spectrum",

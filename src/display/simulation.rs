@@ -29,6 +29,9 @@ impl Simulation {
 
     /// The wind's pictures are on the model's card, and are not repeated here.
     pub(crate) fn card(&self) -> Card {
+        if self.model.star().is_hydrostatic() {
+            return self.card_of_atmosphere();
+        }
         let card = match self.settings.check().and_then(|()| self.expected_rows()) {
             Ok(_) => Card::new("Simulation"),
             Err(error) => Card::new("Simulation").error(&error),
@@ -39,6 +42,20 @@ impl Simulation {
             .grid(&self.grid_table())
     }
 
+    fn card_of_atmosphere(&self) -> Card {
+        let (card, physics) = (Card::new("Model atmosphere"), self.settings.physics_of_atmosphere());
+        let card = self
+            .settings
+            .check()
+            .and_then(|()| self.checked_beta_wind())
+            .err()
+            .iter()
+            .fold(card, Card::error);
+        let blanketing = if physics.blanketing { "by the bulk lines" } else { "none" };
+        let gas = [("populations", in_words(&physics.populations)), ("blanketing", blanketing.into())];
+        card.facts("Measurement", &self.measurement()).facts("Gas", &gas)
+    }
+
     fn measurement(&self) -> Vec<(&'static str, String)> {
         let (settings, run, mut facts) = (&self.settings, &self.settings.run, Vec::new());
         if let Ok(bins) = settings.window(self.spread()) {
@@ -47,6 +64,9 @@ impl Simulation {
                 "window",
                 format!("{} in {}", unit.range(bins.min, bins.max), counted(bins.count as u64, "bin")),
             ));
+        }
+        if self.model.star().is_hydrostatic() {
+            return facts;
         }
         if run.packets.is_some() || run.signal_to_noise.or(run.time_budget_seconds).is_none() {
             facts.push(("packets", count(run.packet_limit())));

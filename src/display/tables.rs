@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use super::atmosphere::atmosphere;
 use super::axes::{STEEP, SpectralAxis, fitted_to, only_bin};
 use super::cells::{cells, chi};
 use super::force::force;
@@ -52,6 +53,7 @@ impl Table {
             "contributions" => contributions(self),
             "convergence" => convergence(self),
             "sweep" => sweep(self),
+            "atmosphere" => atmosphere(self),
             "cells" => cells(self),
             // The levels of the atomic data have the same name.
             "levels" if self.is_numeric("departure") => departures(self),

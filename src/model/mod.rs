@@ -4,6 +4,7 @@
 //! points, and [`Wind`] answers every question that the rest of the crate has about those.
 
 mod analytic;
+mod beta_wind;
 mod builder;
 mod closure;
 mod clumpy;
@@ -25,6 +26,7 @@ mod wind;
 
 pub use crate::mesh::{Coordinates, Symmetry};
 pub(crate) use crate::mesh::{Face, Faces, Passage, Patch, Places, even_directions};
+pub(crate) use beta_wind::BetaWind;
 pub use builder::Model;
 pub use field::Gas;
 pub(crate) use law::RadialLaw;

@@ -39,6 +39,8 @@ pub(crate) enum Photosphere {
     Blackbody,
     /// The temperature of the model at each point of the surface.
     Local,
+    /// That of a model atmosphere, which is solved with the wind.
+    Hydrostatic,
 }
 
 /// A spherical photosphere at the origin. It is the `[star]` section of a run file.
@@ -151,6 +153,33 @@ impl Star {
     #[must_use]
     pub fn local_temperature(self) -> Self {
         Self { photosphere: Photosphere::Local, ..self }
+    }
+
+    /// Solves the photosphere together with the wind, as a spherical model atmosphere in NLTE.
+    ///
+    /// The radius, the effective temperature and `log_g`, which is log₁₀ of the gravity in cm/s², then hold at a
+    /// Rosseland optical depth of 2/3. The wind must be a β law.
+    ///
+    /// ```no_run
+    /// use windlight::prelude::*;
+    ///
+    /// let star = Star::new(15.0.rsun(), 40_000.0.kelvin()).hydrostatic(3.7);
+    /// let run = Model::beta_law(star, 2200.0.km_per_s(), 1.0)
+    ///     .mass_loss_rate(2e-6.msun_per_yr())
+    ///     .grid(Grid::auto())?
+    ///     .composition(Composition::solar())
+    ///     .window(4000.0.angstrom(), 5000.0.angstrom(), 10_000)
+    ///     .run()?;
+    /// run.spectrum().normalise()?.plot().save("o_star.png")?;
+    /// # Ok::<(), windlight::Error>(())
+    /// ```
+    #[must_use]
+    pub fn hydrostatic(self, log_g: f64) -> Self {
+        Self { photosphere: Photosphere::Hydrostatic, ..self.log_g(log_g) }
+    }
+
+    pub(crate) fn is_hydrostatic(&self) -> bool {
+        self.photosphere == Photosphere::Hydrostatic
     }
 
     /// Takes the star's spectrum from a table in place of Planck's law.

@@ -111,6 +111,7 @@ impl<V: Copy> Law<V> {
 }
 
 /// One sub-grid property as a piecewise linear function of radius or speed, in cgs.
+#[derive(Clone, PartialEq)]
 pub(super) struct SubgridLaw {
     pub subgrid: Subgrid,
     by_speed: bool,

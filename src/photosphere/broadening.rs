@@ -10,8 +10,8 @@ const MACROTURBULENCE_EXTENT: f64 = 3.0;
 const ERF_TERMS: u32 = 50;
 
 /// The velocity fields of the star's surface, with speeds as v/c.
-#[derive(Clone, Copy)]
-pub(super) struct Broadening {
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Broadening {
     /// v sin i.
     pub rotation: f64,
     /// ζ.

@@ -116,12 +116,19 @@ impl StellarLines {
             format!("photosphere.log_g is {gravity}; give the logarithm of g in cm/s², such as 4.0")
         } else if let Some(fault) = self.lines.iter().find_map(GaussianLine::fault) {
             fault
-        } else if self.spectrum.is_none() && self.lines.is_empty() {
-            "the photosphere has no lines to broaden; give photosphere.spectrum, or photospheric lines".into()
         } else {
             return Ok(());
         };
         Err(Error::input(fault))
+    }
+
+    /// A photosphere that is not solved needs lines of its own.
+    pub fn check_has_lines(&self) -> Result<()> {
+        ensure!(
+            self.spectrum.is_some() || !self.lines.is_empty(),
+            "the photosphere has no lines to broaden; give photosphere.spectrum, or photospheric lines"
+        );
+        Ok(())
     }
 
     fn atmospheres(&self, star: &Star, notes: &mut Vec<String>) -> Result<Vec<(Arc<Atmosphere>, f64)>> {
@@ -142,7 +149,7 @@ impl StellarLines {
         files.into_iter().map(fetch).collect()
     }
 
-    fn broadening(&self) -> Broadening {
+    pub fn broadening(&self) -> Broadening {
         let [rotation, macroturbulence] = [self.v_sin_i, self.macroturbulence]
             .map(|speed| speed.map_or(0.0, |speed| speed.cgs() / LIGHT_SPEED));
         Broadening { rotation, macroturbulence }

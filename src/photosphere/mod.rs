@@ -9,5 +9,6 @@ mod continuum;
 mod library;
 mod lines;
 
+pub(crate) use broadening::Broadening;
 pub(crate) use library::bracket;
 pub(crate) use lines::{GaussianLine, Residual, StellarLines};

@@ -94,10 +94,13 @@ impl TryFrom<BTreeMap<String, f64>> for Composition {
                 mixture.fractions.extend(fractions);
                 Ok(mixture)
             }
-            _ => {
-                Err("give metallicity once, as a multiple of the Sun's from 0 to 10, and not as a logarithm"
-                    .into())
+            [(_, fraction)] => {
+                let not_log = if fraction < 0.0 { ", and not as a logarithm" } else { "" };
+                Err(format!(
+                    "metallicity is {fraction}; give it as a multiple of the Sun's from 0 to 10{not_log}"
+                ))
             }
+            _ => Err("metallicity is given twice; remove one".into()),
         }
     }
 }
@@ -137,6 +140,11 @@ impl Composition {
             }
         }
         Self { metallicity: Some(times_solar), ..mixture }
+    }
+
+    /// Whether it is a scaled solar mixture that has metals.
+    pub(crate) fn has_metallicity(&self) -> bool {
+        self.metallicity.is_some_and(|metallicity| metallicity > 0.0)
     }
 
     /// A scaled solar mixture with the further elements that it does not list. Any other stays as it is.
@@ -199,7 +207,10 @@ impl Composition {
             }
         }
         let total = self.total();
-        if !(total > 0.0 && total <= 1.02) {
+        if total == 0.0 {
+            return fault("it has no element; give mass fractions such as H = 0.74, or a metallicity".into());
+        }
+        if total > 1.02 {
             return fault(format!(
                 "the mass fractions add up to {total:.4}; they must add up to between 0 and 1"
             ));

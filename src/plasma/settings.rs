@@ -157,15 +157,22 @@ pub(crate) enum PopulationSource {
 #[serde(remote = "Self", default, deny_unknown_fields)]
 pub(crate) struct Physics {
     pub(crate) atomic_data: AtomicSource,
-    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    /// That of `given_blanketing`, or the default of a run with packets.
+    #[serde(skip)]
     pub(crate) blanketing: bool,
+    #[serde(rename = "blanketing")]
+    pub(crate) given_blanketing: Option<bool>,
     #[serde(skip_serializing_if = "Vec::is_empty")]
     pub(crate) bulk_lines: Vec<PathBuf>,
     pub(crate) electron_scattering: bool,
     pub(crate) electrons_per_gram: Option<f64>,
     pub(crate) bound_free: bool,
     pub(crate) free_free: bool,
+    /// The same for `given_populations`.
+    #[serde(skip)]
     pub(crate) populations: Populations,
+    #[serde(rename = "populations")]
+    pub(crate) given_populations: Option<Populations>,
     pub(crate) population_table: Option<PopulationSource>,
     pub(crate) line_interaction: LineInteraction,
     pub(crate) line_profile: LineProfile,
@@ -191,6 +198,8 @@ pub(crate) struct Physics {
     pub(crate) tolerance: f64,
     #[serde(skip_serializing_if = "BTreeSet::is_empty")]
     pub(crate) approximations_off: BTreeSet<Approximation>,
+    /// The depth points of a solved photosphere, over their usual number.
+    pub(crate) depth_refinement: Option<f64>,
 }
 
 impl Serialize for Physics {
@@ -202,7 +211,12 @@ impl Serialize for Physics {
 impl<'de> Deserialize<'de> for Physics {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
         let physics = Self::deserialize(deserializer)?;
-        Ok(Self { reemission: physics.given_reemission.unwrap_or_default(), ..physics })
+        Ok(Self {
+            blanketing: physics.given_blanketing.unwrap_or_default(),
+            populations: physics.given_populations.unwrap_or_default(),
+            reemission: physics.given_reemission.unwrap_or_default(),
+            ..physics
+        })
     }
 }
 
@@ -211,12 +225,14 @@ impl Default for Physics {
         Self {
             atomic_data: AtomicSource::Builtin,
             blanketing: false,
+            given_blanketing: None,
             bulk_lines: Vec::new(),
             electron_scattering: true,
             electrons_per_gram: None,
             bound_free: true,
             free_free: true,
             populations: Populations::Lte,
+            given_populations: None,
             population_table: None,
             line_interaction: LineInteraction::Scatter,
             line_profile: LineProfile::Sobolev,
@@ -231,11 +247,20 @@ impl Default for Physics {
             damping: 0.1,
             tolerance: 0.02,
             approximations_off: BTreeSet::new(),
+            depth_refinement: None,
         }
     }
 }
 
 impl Physics {
+    pub(crate) fn set_populations(&mut self, populations: Populations) {
+        (self.populations, self.given_populations) = (populations, Some(populations));
+    }
+
+    pub(crate) fn set_blanketing(&mut self, on: bool) {
+        (self.blanketing, self.given_blanketing) = (on, Some(on));
+    }
+
     pub(crate) fn most_iterations(&self) -> usize {
         self.iterations.unwrap_or(60)
     }
@@ -281,7 +306,7 @@ impl Physics {
             && self.electron_redistribution.unwrap_or(self.line_profile == LineProfile::Doppler)
     }
 
-    pub(super) fn validate(&self) -> Result<()> {
+    pub(crate) fn validate(&self) -> Result<()> {
         let no_atoms = self.atomic_data == AtomicSource::None;
         let fault = if let Some(count) = self.electrons_per_gram.filter(|count| !(0.0..=1e27).contains(count))
         {
@@ -294,6 +319,8 @@ impl Physics {
             format!("damping is {}; give the share of the old state to keep, from 0 to below 1", self.damping)
         } else if !(self.tolerance >= 0.0 && self.tolerance.is_finite()) {
             format!("tolerance is {}; give a relative change such as 0.02", self.tolerance)
+        } else if let Some(factor) = self.depth_refinement.filter(|factor| !(1.0..=4.0).contains(factor)) {
+            format!("depth_refinement is {factor}; give 1 to 4")
         } else if no_atoms && (self.populations != Populations::Lte || self.population_table.is_some()) {
             "populations and population_table need atomic data, but atomic_data is \"none\"".into()
         } else if no_atoms && self.blanketing {

@@ -49,7 +49,15 @@ impl Run {
         let tables = names.map(|name| open(name)?.read()).collect::<Result<_>>()?;
         let run_file = summary.metadata(RUN_FILE).unwrap_or_default().into();
         let diagnostics = manifest.warnings.iter().cloned().map(Into::into).collect();
-        Ok(Run { run_file, tables, log: open(LOG)?, diagnostics, warnings: manifest.warnings, live: None })
+        Ok(Run {
+            run_file,
+            tables,
+            log: open(LOG)?,
+            diagnostics,
+            warnings: manifest.warnings,
+            live: None,
+            atmosphere: None,
+        })
     }
 
     /// Saves the tables, the FITS images and `figures` (file names and contents) in `folder`.

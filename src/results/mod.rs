@@ -21,6 +21,7 @@ macro_rules! view_of_table {
     };
 }
 
+mod atmosphere;
 mod correlations;
 mod distance;
 mod emergent_continuum;

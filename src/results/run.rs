@@ -9,7 +9,7 @@ use super::correlations::{self, Correlations};
 use super::{Image, Interactions, Observers, Spectrum};
 use crate::error::Result;
 use crate::output::RUN_FILE;
-use crate::run::Outcome;
+use crate::run::{Outcome, SolvedAtmosphere};
 use crate::tables::{StreamedTable, Table};
 use crate::warning::{Audience, Warning};
 
@@ -29,6 +29,8 @@ pub struct Run {
     pub(super) warnings: Vec<String>,
     /// What it takes to go on with the run. One that was loaded from a folder has none.
     pub(crate) live: Option<Arc<Outcome>>,
+    /// The same for a run whose photosphere is solved.
+    pub(super) atmosphere: Option<SolvedAtmosphere>,
 }
 
 impl Run {
@@ -52,7 +54,7 @@ impl Run {
             tables.into_iter().map(|table| table.meta(RUN_FILE, &run_file).meta(RUN_ID, &id)).collect();
         let log = log.meta(RUN_FILE, &run_file).meta(RUN_ID, &id);
         let warnings = diagnostics.iter().map(|warning| warning.render(Audience::Command)).collect();
-        Run { run_file, tables, log, diagnostics, warnings, live: None }
+        Run { run_file, tables, log, diagnostics, warnings, live: None, atmosphere: None }
     }
 
     /// The escaping spectrum, averaged over all directions.
@@ -176,7 +178,7 @@ impl Run {
         &self.run_file
     }
 
-    fn requested(&self, name: &str, fix: &str) -> Result<Table> {
+    pub(super) fn requested(&self, name: &str, fix: &str) -> Result<Table> {
         let table = self.tables.iter().find(|table| table.name() == name).cloned();
         table.ok_or_else(|| input_error!("this run has no {name} table; {fix}"))
     }

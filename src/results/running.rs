@@ -12,9 +12,13 @@ use crate::transport::Estimate;
 use crate::units::Units;
 
 impl Simulation {
-    /// Follows the packets on all cores, and returns the results.
+    /// Follows the packets on all cores, or solves a [hydrostatic](crate::Star::hydrostatic) photosphere with its wind,
+    /// and returns the results.
     pub fn run(&self) -> Result<Run> {
-        in_parallel(self.settings.run.threads, || Run::of(Outcome::new(self, Ranks::ALONE)?))
+        in_parallel(self.settings.run.threads, || match self.model.star().is_hydrostatic() {
+            true => Run::of_atmosphere(self),
+            false => Run::of(Outcome::new(self, Ranks::ALONE)?),
+        })
     }
 }
 
@@ -79,6 +83,7 @@ impl Run {
     /// Calls `work` with the state of this run. One that was loaded is set up again from its run
     /// file, with a single packet.
     fn resumed<T: Send>(&self, work: impl FnOnce(&Outcome, u64) -> Result<T> + Send) -> Result<T> {
+        ensure!(self.atmosphere().is_err(), "a hydrostatic photosphere is solved without packets");
         let packets = self.summary().floats("packets")?.first().map_or(0, |packets| *packets as u64);
         match &self.live {
             Some(live) => in_parallel(live.simulation.settings.run.threads, || work(live, packets)),

@@ -12,7 +12,7 @@ pub(super) const WAVELENGTH: &str = "Angstrom";
 /// Rays are summed in single precision, and their opacities are interpolated.
 const RAY_PRECISION: f64 = 2e-5;
 /// The columns of the star's ionising photons, and their edges in Å.
-const IONISING: [(&str, f64); 3] =
+pub(super) const IONISING: [(&str, f64); 3] =
     [("photons_h_i", 911.753), ("photons_he_i", 504.259), ("photons_he_ii", 227.838)];
 
 /// For each bin: its L_λ, and the part of its error that is not noise, with the sign of the discretisation's.

@@ -76,17 +76,28 @@ impl Simulation {
         self.with(|settings| settings.physics.bulk_lines.push(path.as_ref().into()))
     }
 
+    /// Whether to add the bulk lines, and to a solar or scaled [`Composition`] the elements up to nickel.
+    ///
+    /// They block, scatter and push. Only those between measured levels show in a spectrum. It is off by default, except
+    /// for a [hydrostatic](crate::Star::hydrostatic) photosphere of such a composition.
+    pub fn blanketing(&self, on: bool) -> Self {
+        self.with(|settings| settings.physics.set_blanketing(on))
+    }
+
+    /// How ions and levels are populated. The default is LTE, but NLTE for a hydrostatic photosphere.
+    pub fn populations(&self, populations: Populations) -> Self {
+        self.with(|settings| settings.physics.set_populations(populations))
+    }
+
     key_setters! {
+        /// Multiplies the depth points of a hydrostatic photosphere by 1 to 4, to check that there are enough.
+        fn depth_refinement(factor: f64) => physics.depth_refinement = Some(factor);
+
         /// The mass fractions of the elements. The default is solar H, He and C.
         fn composition(composition: Composition) => composition = composition;
 
         /// Atomic data in place of the built-in set.
         fn atomic_data(data: AtomicData) => physics.atomic_data = AtomicSource::Data(data);
-
-        /// Whether to add the bulk lines, and to a solar or scaled [`Composition`] the elements up to nickel.
-        ///
-        /// They block, scatter and push. Only those between measured levels show in a spectrum.
-        fn blanketing(on: bool) => physics.blanketing = on;
 
         /// No atoms: only prescribed lines and electron scattering remain.
         fn no_atomic_data() => physics.atomic_data = AtomicSource::None;
@@ -102,9 +113,6 @@ impl Simulation {
 
         /// Whether the ions have free-free opacity. They do by default.
         fn free_free(on: bool) => physics.free_free = on;
-
-        /// How ions and levels are populated. The default is LTE.
-        fn populations(populations: Populations) => physics.populations = populations;
 
         /// Ion fractions from a table with columns such as `C_IV`, by `r` or by `cell`.
         fn population_table(table: Table) => physics.population_table = Some(PopulationSource::Table(table));
@@ -234,6 +242,13 @@ impl Simulation {
 
         /// Whether the results include [`chi`](Self::chi).
         fn chi_table(on: bool) => run.chi_table = on;
+    }
+
+    /// The elements whose lines a [hydrostatic](crate::Star::hydrostatic) photosphere shows, as in `["H", "He"]`. All
+    /// still shape its structure.
+    pub fn elements<S: AsRef<str>>(&self, symbols: impl IntoIterator<Item = S>) -> Self {
+        let symbols = symbols.into_iter().map(|symbol| symbol.as_ref().into()).collect();
+        self.with(|settings| settings.spectrum.elements = Some(symbols))
     }
 
     /// Also bins the escaping packets by direction, in equal steps of cos i and of azimuth.

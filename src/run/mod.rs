@@ -10,6 +10,7 @@ macro_rules! key_setters {
     )+};
 }
 
+mod atmosphere;
 mod builder;
 mod checkpoint;
 mod diagnostics;
@@ -33,6 +34,7 @@ mod solved;
 mod spelling;
 mod variation;
 
+pub(crate) use atmosphere::{AtmosphereOutcome, SolvedAtmosphere};
 pub(crate) use checkpoint::correction_texts;
 pub(crate) use document::Document;
 pub(crate) use execution::{EmergentContinuum, Outcome};

@@ -186,7 +186,12 @@ impl RunFile {
     }
 
     pub(super) fn into_toml(mut self) -> Result<String> {
-        if self.physics.blanketing {
+        // The defaults of a solved photosphere follow from its composition, and so are not written.
+        if !self.star.is_hydrostatic() {
+            self.physics.given_populations = Some(self.physics.populations);
+            self.physics.given_blanketing = self.physics.blanketing.then_some(true);
+        }
+        if self.physics.blanketing || self.star.is_hydrostatic() {
             self.composition = self.composition.written_with_metallicity();
         }
         // The serialiser takes a kilobyte for each line, so a long list goes through it in parts.

@@ -10,9 +10,9 @@ use crate::error::Result;
 use crate::grid::Grid;
 use crate::integral::Method;
 use crate::machine::check_memory;
-use crate::model::{Symmetry, Wind};
+use crate::model::{Star, Symmetry, Wind};
 use crate::photosphere::StellarLines;
-use crate::plasma::{AtomicSource, Composition, Line, Physics, level_count};
+use crate::plasma::{AtomicSource, Composition, Line, Physics, Populations, level_count};
 use crate::transport::{Bins, Camera, Instruments, Sampling, SlotLayout, Spacing, Totals, Walk};
 use crate::units::{Distance, Length};
 
@@ -91,6 +91,8 @@ pub(crate) struct Window {
     pub distance: Option<Distance>,
     /// Whether the run also finds the emergent continuum, as it does by default.
     pub emergent_continuum: Option<bool>,
+    /// The symbols of the elements whose lines a solved photosphere shows. By default all do.
+    pub elements: Option<Vec<String>>,
     /// Whether the integral starts on the fine meshes of a long run, as the short runs of a fit do.
     #[serde(skip)]
     pub starts_fine: bool,
@@ -167,13 +169,40 @@ impl Settings {
         self.window(1e-3).map(|_| ())
     }
 
+    /// Refuses what only a solved photosphere can do.
+    pub(crate) fn check_for_packets(&self) -> Result<()> {
+        for (key, is_given) in [
+            ("spectrum.elements", self.spectrum.elements.is_some()),
+            ("physics.depth_refinement", self.physics.depth_refinement.is_some()),
+        ] {
+            ensure!(!is_given, "{key} applies only to a star with a hydrostatic photosphere; leave it out");
+        }
+        self.photosphere.iter().try_for_each(StellarLines::check_has_lines)
+    }
+
+    /// The physics of a solved photosphere. Unless the user says otherwise, that is in NLTE, and is blanketed if the
+    /// composition is a scaled solar one.
+    pub(crate) fn physics_of_atmosphere(&self) -> Physics {
+        let (mut physics, has_lists) = (self.physics.clone(), !self.physics.bulk_lines.is_empty());
+        physics.set_populations(physics.given_populations.unwrap_or(Populations::Nlte));
+        physics.set_blanketing(
+            physics.given_blanketing.unwrap_or(has_lists || self.composition.has_metallicity()),
+        );
+        physics.thermal_balance = physics.populations == Populations::Nlte;
+        physics
+    }
+
     /// The observers in the tables, where each phase counts as one.
     pub fn observer_count(&self) -> usize {
         self.observers.iter().map(Observer::count).sum()
     }
 
-    /// The names of the tables that a run of these settings gives.
-    pub fn table_names(&self) -> Vec<&'static str> {
+    /// The names of the tables that a run of these settings gives for this `star`.
+    pub fn table_names(&self, star: &Star) -> Vec<&'static str> {
+        if star.is_hydrostatic() {
+            let always = ["spectrum", "correlations", "summary", "atmosphere", "convergence", "interactions"];
+            return always.into_iter().chain(self.run.level_table.then_some("levels")).collect();
+        }
         let requested = [
             ("observers", !self.observers.is_empty()),
             ("light_curve", self.observers.iter().any(|observer| observer.phases.is_some())),

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
+use super::atmosphere::KnownAtmospheres;
 use super::settings::{Settings, check_shell_memory};
 use super::solved::LastSolved;
 use crate::error::{Error, Result, guarded};
@@ -63,6 +64,7 @@ pub struct Simulation {
     pub(super) grid_seconds: f64,
     last_plasma: Arc<Mutex<LastPlasma>>,
     pub(super) last_solved: Arc<LastSolved>,
+    pub(crate) atmospheres: KnownAtmospheres,
 }
 
 impl Model {
@@ -76,6 +78,9 @@ impl Simulation {
     pub(super) fn new(model: Model, grid_settings: Grid, settings: Settings) -> Result<Self> {
         let started = Instant::now();
         settings.check()?;
+        if !model.star().is_hydrostatic() {
+            settings.check_for_packets()?;
+        }
         let grid = in_parallel(settings.run.threads, || {
             if let Some(shells) = model.spec().shells_of_law() {
                 check_shell_memory(shells, &grid_settings)?;
@@ -94,6 +99,7 @@ impl Simulation {
             grid_seconds: started.elapsed().as_secs_f64(),
             last_plasma: Arc::default(),
             last_solved: Arc::default(),
+            atmospheres: KnownAtmospheres::default(),
         })
     }
 
@@ -116,6 +122,7 @@ impl Simulation {
         Ok(Self {
             storage: self.storage.clone(),
             quiet: self.quiet,
+            atmospheres: self.atmospheres.clone(),
             ..Self::new(model, grid, self.settings.clone())?
         })
     }
@@ -166,6 +173,9 @@ impl Simulation {
     }
 
     pub(crate) fn diagnostics(&self) -> Vec<Warning> {
+        if self.model.star().is_hydrostatic() {
+            return Vec::new();
+        }
         let of_model = self.grid.wind.warnings().iter().cloned().map(Warning::Text);
         of_model.chain(self.grid.warnings.iter().cloned()).collect()
     }
@@ -194,6 +204,11 @@ impl Simulation {
 
     /// The medium before any iteration of its populations.
     pub(crate) fn medium(&self) -> Result<Medium> {
+        ensure!(
+            !self.model.star().is_hydrostatic(),
+            "this needs packets, and a hydrostatic photosphere is solved without them; it serves only runs and sweeps"
+        );
+        self.settings.check_for_packets()?;
         self.check_line_profile()?;
         let Settings { composition, lines, run, .. } = &self.settings;
         let (wind, star) = (&self.grid.wind, self.model.star());
@@ -215,6 +230,9 @@ impl Simulation {
 
 impl fmt::Display for Simulation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        if self.model.star().is_hydrostatic() {
+            return f.write_str("model: a β law on a hydrostatic photosphere");
+        }
         write!(f, "model: {}\ngrid: {}", self.grid.wind.description(), self.grid.description())
     }
 }

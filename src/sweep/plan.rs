@@ -241,7 +241,7 @@ impl Sweeper {
     pub(crate) fn table_names(&self) -> Result<Vec<&'static str>> {
         let read = |model: usize| {
             let document = self.document_of(model)?;
-            self.variation(&document).map(|variation| variation.settings.table_names())
+            self.variation(&document).map(|variation| variation.settings.table_names(variation.model.star()))
         };
         let names = (0..self.count()).find_map(|model| read(model).ok()).map_or_else(|| read(0), Ok);
         let source = self.document()?.source.as_deref();

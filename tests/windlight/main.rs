@@ -2,6 +2,7 @@
 
 mod advice;
 mod analysis;
+mod atmosphere;
 mod bad_input;
 mod blanketing;
 mod broad;

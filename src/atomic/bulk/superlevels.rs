@@ -4,7 +4,7 @@
 //! which the ion abounds. All lines between two superlevels act in the rate equations as one. The constants change
 //! the result.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 
 use super::ion::{BulkIon, BulkLevel, BulkLine};
 use crate::atomic::cross_section::CrossSection;
@@ -63,14 +63,25 @@ impl BulkIon {
         self.levels[line.upper as usize].energy - self.levels[line.lower as usize].energy
     }
 
+    /// The Einstein coefficient A of a line, in 1/s.
+    pub fn decay_rate(&self, line: &BulkLine) -> f64 {
+        DECAY * f64::from(line.gf) * (self.frequency(line) / LIGHT_SPEED).powi(2)
+            / self.levels[line.upper as usize].weight
+    }
+
+    /// Tells whether a `model` atom has a line among its own, from the `places` of the levels in it.
+    pub fn in_model_atom(&self, model: &Ion, places: &[ModelLevel]) -> impl Fn(&BulkLine) -> bool {
+        let own = HashSet::<_>::from_iter(model.lines.iter().map(|line| [line.lower, line.upper]));
+        move |line| {
+            let [lower, upper] = [line.lower, line.upper].map(|level| places[level as usize]);
+            lower.excess + upper.excess == 0.0 && own.contains(&[lower.index, upper.index])
+        }
+    }
+
     /// The energy of the lowest level that has an allowed decay.
     fn first_decaying(&self) -> f64 {
         let mut decays = vec![0.0; self.levels.len()];
-        for line in &self.lines {
-            let upper = line.upper as usize;
-            decays[upper] += DECAY * f64::from(line.gf) * (self.frequency(line) / LIGHT_SPEED).powi(2)
-                / self.levels[upper].weight;
-        }
+        self.lines.iter().for_each(|line| decays[line.upper as usize] += self.decay_rate(line));
         let decaying = self.levels.iter().zip(decays).filter(|(_, decay)| *decay > ALLOWED_DECAY);
         decaying.map(|(level, _)| level.energy).fold(f64::INFINITY, f64::min)
     }

@@ -2,8 +2,6 @@
 //!
 //! They only scatter. Their lower levels take their populations from the model atom of their ion.
 
-use std::collections::HashSet;
-
 use super::lines::{Diluted, LineRecord};
 use super::species::Species;
 use crate::atomic::{ANGSTROM_HERTZ, BulkLines};
@@ -27,12 +25,9 @@ pub fn records(species: &Species, lists: &BulkLines) -> Result<Vec<(f64, LineRec
     for (number, ion) in (0..).zip(&species.ions).filter(|(_, ion)| ion.element > 2) {
         let Some(listed) = lists.of_ion(ion.element, ion.data.charge) else { continue };
         let places = listed.places_in(&ion.data);
-        let own = HashSet::<_>::from_iter(ion.data.lines.iter().map(|line| [line.lower, line.upper]));
-        for line in &listed.lines {
+        let is_in_atom = listed.in_model_atom(&ion.data, &places);
+        for line in listed.lines.iter().filter(|line| !is_in_atom(line)) {
             let [lower, upper] = [line.lower, line.upper].map(|level| places[level as usize]);
-            if lower.excess + upper.excess == 0.0 && own.contains(&[lower.index, upper.index]) {
-                continue;
-            }
             let (ends, gap) =
                 ([line.lower, line.upper].map(|level| listed.levels[level as usize]), listed.frequency(line));
             let record = LineRecord {

@@ -10,7 +10,7 @@ use super::rates::within_terms;
 use super::terms::TermAtom;
 use crate::plasma::atoms::species::{ModelIon, offsets};
 use crate::plasma::populations::{balance, levels::RowLayout, matter::PlasmaInputs};
-use crate::plasma::rates::edge::{TEMPERATURES, h_over_kt};
+use crate::plasma::rates::edge::{TEMPERATURES, h_over_kt, saha_volume};
 
 // These change the path of the iteration, and the result only within its tolerance.
 /// A term's change counts in full where it holds this fraction of its element, or has a line of optical
@@ -20,17 +20,19 @@ const TRACE: f64 = 1e-3;
 const TEMPERATURE_WEIGHT: f64 = 3.0;
 /// The momentum term moves the logarithm of an unknown by at most this much.
 const MOST_MOMENTUM_STEP: f64 = 0.5;
+/// It stands for the logarithm of 0.
+const LEAST_LOGARITHM: f64 = -500.0;
 
 /// The unknowns of one cell. Checkpoints store them, in this order, while a run iterates.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct CellSolution {
     pub temperature: f64,
-    pub(super) electrons: f64,
+    pub electrons: f64,
     /// For each ion: n_e times the ground level of the next stage over its own, state for state; its
     /// partition function; and its fraction of the element.
     pub(super) steps: Vec<f64>,
     pub(super) partitions: Vec<f64>,
-    pub(super) fractions: Vec<f64>,
+    pub fractions: Vec<f64>,
     /// For each term of each ion, the population of a state over that of a state of the ground level.
     pub(super) terms: Vec<f64>,
     /// How the logarithms of the ratios, the terms and the temperature have moved in the last iteration.
@@ -56,7 +58,13 @@ impl CellSolution {
         self.motion = relaxed.collect();
     }
 
-    pub(super) fn ground(&self, ion: usize) -> f64 {
+    /// The logarithms of its independent unknowns: one for each ion, and then one for each term.
+    pub fn logarithms(&self) -> Vec<f64> {
+        self.steps.iter().chain(&self.terms).map(|value| value.ln().max(LEAST_LOGARITHM)).collect()
+    }
+
+    /// The fraction of its element in one state of an ion's ground level.
+    pub fn ground(&self, ion: usize) -> f64 {
         self.fractions[ion] / self.partitions[ion]
     }
 
@@ -84,7 +92,8 @@ pub struct Equations {
 impl Equations {
     pub fn new(setup: Arc<PlasmaInputs>, grid: FrequencyGrid, with_rates: bool, is_adiabatic: bool) -> Self {
         let species = &setup.species;
-        let atoms: Vec<TermAtom> = species.ions.iter().map(|ion| TermAtom::new(ion, &grid)).collect();
+        let mut atoms: Vec<TermAtom> = species.ions.iter().map(|ion| TermAtom::new(ion, &grid)).collect();
+        atoms.iter_mut().flat_map(|atom| &mut atom.lines).zip(0..).for_each(|(line, at)| line.number = at);
         let starts = offsets(atoms.iter().map(|atom| atom.terms.len()));
         let (layout, fixed) = (RowLayout::new(species, with_rates), setup.prescribed.fixed(species));
         Self { setup, grid, layout, atoms, starts, fixed, is_adiabatic }
@@ -94,7 +103,7 @@ impl Equations {
         self.starts[self.atoms.len()]
     }
 
-    pub(super) fn span(&self, ion: usize) -> std::ops::Range<usize> {
+    pub fn span(&self, ion: usize) -> std::ops::Range<usize> {
         self.starts[ion]..self.starts[ion + 1]
     }
 
@@ -114,6 +123,22 @@ impl Equations {
         }
     }
 
+    /// [`CellSolution::logarithms`] in LTE, by the equations of Saha and Boltzmann.
+    pub fn lte_logarithms(&self, temperature: f64) -> Vec<f64> {
+        let h_over_kt = h_over_kt(temperature);
+        let ln_volume = saha_volume(h_over_kt).ln();
+        let steps = self.setup.species.ions.iter().map(|ion| -ion.data.ionisation * h_over_kt - ln_volume);
+        let terms = self.atoms.iter().flat_map(|atom| &atom.terms).map(|term| -term.energy * h_over_kt);
+        steps.chain(terms).map(|value| value.max(LEAST_LOGARITHM)).collect()
+    }
+
+    /// The state with these [`CellSolution::logarithms`]. [`Self::levels`] completes it.
+    pub fn of_logarithms(&self, gas: &LocalGas, temperature: f64, logarithms: &[f64]) -> CellSolution {
+        let mut steps = Vec::from_iter(logarithms.iter().map(|value| value.exp()));
+        let terms = steps.split_off(self.atoms.len());
+        CellSolution { temperature, steps, terms, ..self.first_guess(gas) }
+    }
+
     /// The greatest relative change of a population that matters, or of the temperature.
     pub fn distance(&self, gas: &LocalGas, old: &CellSolution, new: &CellSolution) -> f64 {
         let mut most = TEMPERATURE_WEIGHT * (new.temperature / old.temperature).ln().abs();
@@ -126,6 +151,14 @@ impl Equations {
             }
         }
         most
+    }
+
+    /// The sums over the ions of z² n/ρ, times 1, ln z² and (ln z²)².
+    pub(super) fn charges(&self, state: &CellSolution) -> [f64; 3] {
+        self.setup.species.ions.iter().zip(&state.fractions).fold([0.0; 3], |sums, (ion, fraction)| {
+            let weight = ion.atoms_per_gram * fraction * (ion.data.charge as f64).powi(2);
+            [0, 1, 2].map(|power| sums[power] + weight * ion.ln_charge.powi(power as i32))
+        })
     }
 
     /// Sets the ions and the electrons from the ratios of a state.
@@ -143,7 +176,7 @@ impl Equations {
 
     /// Brings the ions of a state in line with its ratios and terms, and gives the population of one state
     /// of each level over that of one state of its ion's ground level.
-    pub(super) fn levels(
+    pub fn levels(
         &self,
         gas: &LocalGas,
         radiation: &dyn LocalRadiation,

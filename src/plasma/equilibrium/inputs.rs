@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::frequencies::FrequencyIndex;
+use super::terms::Radiative;
 
 #[derive(Clone, Copy)]
 pub struct LocalGas {
@@ -33,6 +34,17 @@ pub trait LocalRadiation {
     /// β is the probability that the line's photons escape, and n̄ the occupation number of those that
     /// come in from elsewhere. `strength` is (πe²/m_e c) f λ n_l/ρ, net of stimulated emission.
     fn line_transfer(&self, at: FrequencyIndex, strength: f64) -> [f64; 2];
+
+    /// The same for a line whose own transfer the field may hold.
+    fn transfer_in(&self, line: &Radiative, strength: f64) -> [f64; 2] {
+        self.line_transfer(line.frequency, strength)
+    }
+
+    /// Whether the field was solved on the nodes, with the gas emitting on them alone. Recombination is then summed
+    /// on them too, because an opaque continuum amplifies any difference between the two sums.
+    fn is_emitted_on_nodes(&self) -> bool {
+        false
+    }
 
     /// The factor by which optically thick clumps lower the continuum's opacity at a node.
     fn porosity(&self, _node: usize) -> f64 {

@@ -45,8 +45,7 @@ impl LocalAtom<'_> {
     #[inline]
     pub fn escape(&self, line: &Radiative) -> [f64; 2] {
         let [lower, upper] = self.ends(line);
-        self.radiation
-            .line_transfer(line.frequency, line.strength * self.ground * lower * unstimulated(lower, upper))
+        self.radiation.transfer_in(line, line.strength * self.ground * lower * unstimulated(lower, upper))
     }
 
     /// The flows up and down a line, per population of a state of the term that they leave.

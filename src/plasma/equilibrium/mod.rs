@@ -2,6 +2,7 @@
 //!
 //! Energies are in Hz, and a mean intensity is its photon occupation number, c²J_ν/2hν³.
 
+pub mod continuum;
 pub mod equations;
 pub mod frequencies;
 pub mod inputs;

@@ -14,6 +14,8 @@ use crate::plasma::rates::edge::{PHOTON_FLUX, h_over_kt, saha_volume};
 const LEAST_SCALE: f64 = 0.1;
 /// The mean energy in kT of an electron that recombines in a high shell.
 const SLOW_ELECTRON: f64 = 0.4;
+/// The Boltzmann factor of an edge at more than this many kT would underflow on the nodes.
+pub(super) const GREATEST_BINDING: f64 = 500.0;
 
 /// The electron temperature and the radiation field of a cell.
 pub struct LocalConditions<'a> {
@@ -22,27 +24,65 @@ pub struct LocalConditions<'a> {
     pub h_over_kt: f64,
     /// e^(−hν/kT) on the nodes.
     pub boltzmann: Vec<f64>,
-    /// n_ν (1 − e^(−hν/kT)), the occupation number net of stimulated recombination.
-    pub net: Vec<f64>,
-    /// From each node on, ∫ net dν and ∫ net dν/ν.
+    /// The occupation numbers that ionise.
+    pub ionising: NodeSpectrum,
+    /// Those of the reverse, if it is summed on the nodes.
+    recombining: Option<NodeSpectrum>,
+}
+
+/// Occupation numbers n on the nodes.
+pub struct NodeSpectrum {
+    pub values: Vec<f64>,
+    /// From each node on, ∫ n dν and ∫ n dν/ν.
     tails: Vec<[f64; 2]>,
 }
 
-impl<'a> LocalConditions<'a> {
-    pub fn new(grid: &FrequencyGrid, radiation: &'a dyn LocalRadiation, temperature: f64) -> Self {
-        let h_over_kt = h_over_kt(temperature);
-        let boltzmann: Vec<f64> = grid.middles.iter().map(|at| (-at * h_over_kt).exp()).collect();
-        let nodes = radiation.occupations().iter().zip(&boltzmann);
-        let net: Vec<f64> = nodes.map(|(occupation, factor)| occupation * (1.0 - factor)).collect();
-        let mut tails = vec![[0.0; 2]; net.len() + 1];
-        for node in (0..net.len()).rev() {
-            let (part, [linear, logarithmic]) = (net[node] * grid.width(node), tails[node + 1]);
+impl NodeSpectrum {
+    fn new(grid: &FrequencyGrid, values: Vec<f64>) -> Self {
+        let mut tails = vec![[0.0; 2]; values.len() + 1];
+        for node in (0..values.len()).rev() {
+            let (part, [linear, logarithmic]) = (values[node] * grid.width(node), tails[node + 1]);
             // The second factor is ln(high/low) over Δν/ν, to second order.
             let relative = grid.width(node) / grid.middles[node];
             tails[node] =
                 [linear + part, logarithmic + part / grid.middles[node] * (1.0 + relative * relative / 12.0)];
         }
-        Self { radiation, temperature, h_over_kt, boltzmann, net, tails }
+        Self { values, tails }
+    }
+
+    /// (8π/c²) ∫ σ ν² n dν of a term.
+    fn rate(&self, term: &Term, ion: &ModelIon) -> Exchange {
+        let edge = &ion.edges[term.level];
+        match &term.photoionisation {
+            PhotoionisationWeights::Borrowed => [0.0; 2],
+            PhotoionisationWeights::Shaped(first, weights) => dot(weights, &self.values[*first..]),
+            PhotoionisationWeights::Cubic(node, part) => {
+                let [linear, logarithmic] =
+                    [0, 1].map(|at| self.tails[node + 1][at] + self.values[*node] * part[at]);
+                [logarithmic, (linear - edge.frequency * logarithmic).max(0.0)]
+                    .map(|sum| PHOTON_FLUX * edge.scale() * sum)
+            }
+        }
+    }
+}
+
+impl<'a> LocalConditions<'a> {
+    /// Stimulated recombination goes with the recombinations, as e^(−hν/kT) (1 + n_ν), if those are summed on the nodes.
+    /// Otherwise it is taken off the ionisations, as n_ν (1 − e^(−hν/kT)). That is what packets do, and holds near LTE or
+    /// for hν ≫ kT.
+    pub fn new(grid: &FrequencyGrid, radiation: &'a dyn LocalRadiation, temperature: f64) -> Self {
+        let h_over_kt = h_over_kt(temperature);
+        let boltzmann: Vec<f64> = grid.middles.iter().map(|at| (-at * h_over_kt).exp()).collect();
+        let spectrum = |of_node: fn((&f64, &f64)) -> f64| {
+            NodeSpectrum::new(grid, radiation.occupations().iter().zip(&boltzmann).map(of_node).collect())
+        };
+        let (ionising, recombining) = match radiation.is_emitted_on_nodes() {
+            true => {
+                (spectrum(|node| *node.0), Some(spectrum(|(occupation, factor)| factor * (1.0 + occupation))))
+            }
+            false => (spectrum(|(occupation, factor)| occupation * (1.0 - factor)), None),
+        };
+        Self { radiation, temperature, h_over_kt, boltzmann, ionising, recombining }
     }
 }
 
@@ -51,7 +91,7 @@ pub type Exchange = [f64; 2];
 
 /// Between a term and the ground level of the next ion, per fraction of the element in one state of either.
 ///
-/// Photoionisation is (8π/c²) ∫ σ ν² n_ν (1 − e^(−hν/kT)) dν, for the cross-section σ and the occupation
+/// Photoionisation is (8π/c²) ∫ σ ν² n_ν dν, for the cross-section σ and the occupation
 /// number n_ν. Recombination follows from Milne's relation.
 #[derive(Clone, Copy, Default)]
 pub struct BoundFreeRates {
@@ -115,17 +155,20 @@ fn dot(weights: &[[f64; 2]], occupation: &[f64]) -> Exchange {
 
 /// The photoionisation of one atom in a term.
 pub fn photoionisation(term: &Term, ion: &ModelIon, conditions: &LocalConditions) -> Exchange {
-    let edge = &ion.edges[term.level];
-    match &term.photoionisation {
-        PhotoionisationWeights::Borrowed => [0.0; 2],
-        PhotoionisationWeights::Shaped(first, weights) => dot(weights, &conditions.net[*first..]),
-        PhotoionisationWeights::Cubic(node, part) => {
-            let [linear, logarithmic] =
-                [0, 1].map(|at| conditions.tails[node + 1][at] + conditions.net[*node] * part[at]);
-            [logarithmic, (linear - edge.frequency * logarithmic).max(0.0)]
-                .map(|sum| PHOTON_FLUX * edge.scale() * sum)
-        }
-    }
+    conditions.ionising.rate(term, ion)
+}
+
+/// [`Edge::recombination_integral`](crate::plasma::rates::edge::Edge::recombination_integral) of a term, and
+/// its cooling.
+fn recombination(term: &Term, ion: &ModelIon, conditions: &LocalConditions) -> Exchange {
+    let (edge, h_over_kt) = (&ion.edges[term.level], conditions.h_over_kt);
+    let binding = edge.frequency * h_over_kt;
+    let spectrum = conditions.recombining.as_ref().filter(|_| binding < GREATEST_BINDING);
+    let on_nodes = spectrum.map(|spectrum| spectrum.rate(term, ion).map(|sum| sum * binding.exp()));
+    // An edge beyond the last node has no sum.
+    on_nodes
+        .filter(|rates| rates[0] > 0.0)
+        .unwrap_or_else(|| [edge.recombination_integral(h_over_kt), edge.cooling(h_over_kt)])
 }
 
 impl IonRates {
@@ -152,7 +195,7 @@ impl IonRates {
         self.prepare_shielding(atom, number, conditions);
         self.auger.clear();
         for (first, weights, beyond) in &atom.inner_shells {
-            let nodes = weights.iter().zip(&conditions.net[*first..]);
+            let nodes = weights.iter().zip(&conditions.ionising.values[*first..]);
             let rate: f64 = nodes.map(|(weight, occupation)| weight * occupation).sum();
             self.auger.resize(self.auger.len().max(beyond.len()), 0.0);
             let rate = self.weights[0] * rate;
@@ -191,8 +234,7 @@ impl IonRates {
             let collisions = weight * ion.collisional_ionisation(term.level, h_over_kt);
             self.continua.push(BoundFreeRates {
                 up: photoionisation(term, ion, conditions).map(|rate| rate * effective_weight),
-                down: [edge.recombination_integral(h_over_kt), edge.cooling(h_over_kt)]
-                    .map(|rate| rate * effective_weight * volume),
+                down: recombination(term, ion, conditions).map(|rate| rate * effective_weight * volume),
                 collisions: [collisions * (-binding).exp(), collisions * volume],
                 binding: edge.frequency,
                 ..BoundFreeRates::default()
@@ -203,8 +245,14 @@ impl IonRates {
     /// Makes radiative recombination add up to the fit of its total, and adds the dielectronic.
     fn top_up(&mut self, atom: &TermAtom, ion: &ModelIon, parents: f64, conditions: &LocalConditions) {
         let (temperature, volume) = (conditions.temperature, saha_volume(conditions.h_over_kt));
-        let thin =
-            |term: usize| self.continua[term].down[0] / conditions.radiation.porosity(atom.terms[term].node);
+        // The fit is of spontaneous recombination in thin gas.
+        let thin = |term: usize| match conditions.recombining {
+            Some(_) => {
+                let edge = &ion.edges[atom.terms[term].level];
+                self.weights[term] * volume * edge.recombination_integral(conditions.h_over_kt)
+            }
+            None => self.continua[term].down[0] / conditions.radiation.porosity(atom.terms[term].node),
+        };
         let (ground, excited) = (thin(0), (1..atom.terms.len()).map(thin).sum::<f64>());
         let hydrogenic = || ground + volume * ion.excited_recombination(conditions.h_over_kt);
         let total = ion.fits.radiative(temperature).map_or_else(hydrogenic, |rate| rate * parents);
@@ -238,11 +286,18 @@ impl IonRates {
         if ranges.is_empty() {
             return;
         }
-        let emitted: Vec<f64> =
-            weights.iter().map(|weight| ((weights[0][1] - weight[1]) * conditions.h_over_kt).exp()).collect();
+        let spontaneous =
+            weights.iter().map(|weight| ((weights[0][1] - weight[1]) * conditions.h_over_kt).exp());
+        let emitted: Vec<f64> = match conditions.recombining {
+            Some(_) => spontaneous
+                .zip(&conditions.ionising.values[*first..])
+                .map(|(own, field)| own * (1.0 + field))
+                .collect(),
+            None => spontaneous.collect(),
+        };
         let all = dot(weights, &emitted);
         let effective_weight = self.weights[0] * conditions.radiation.porosity(atom.terms[0].node);
-        let mut occupation = conditions.net[*first..].to_vec();
+        let mut occupation = conditions.ionising.values[*first..].to_vec();
         for range in ranges {
             let nodes = range.nodes.start - first..range.nodes.end - first;
             let (weights, here) =

@@ -31,7 +31,7 @@ const LONGEST_STEP: f64 = 0.5;
 const TYPICAL_SLOPE: f64 = -1.5;
 /// An ion is solved only first and last if it and the next stage hold less than this fraction of their
 /// element.
-const MINOR: f64 = 1e-6;
+pub const MINOR: f64 = 1e-6;
 /// So many nodes share a free-free Gaunt factor, which hardly changes between them.
 const GAUNT_STRIDE: usize = 3;
 
@@ -145,18 +145,17 @@ impl Solver<'_> {
     /// The logarithm of the heating of the electrons over their cooling.
     fn ln_heating_ratio(&self, conditions: &LocalConditions, state: &CellSolution) -> f64 {
         let (Equations { setup, grid, is_adiabatic, .. }, gas) = (self.equations, self.gas);
-        let (mut sums, mut charges, mut particles) = ([0.0; 3], [0.0; 3], state.electrons / gas.density);
+        let (mut sums, mut particles) = ([0.0; 3], state.electrons / gas.density);
         for (number, ion) in setup.species.ions.iter().enumerate() {
             let (atoms, heat) = (ion.atoms_per_gram * state.fractions[number], self.buffers.heats[number]);
             if self.buffers.rates[number].temperature == conditions.temperature {
                 sums = [0, 1, 2].map(|at| sums[at] + ion.atoms_per_gram * state.ground(number) * heat[at]);
             }
-            let weight = atoms * (ion.data.charge as f64).powi(2);
-            charges = [0, 1, 2].map(|power| charges[power] + weight * ion.ln_charge.powi(power as i32));
             particles += atoms;
         }
         let [mut gain, mut loss, collisional] = sums;
         if setup.free_free {
+            let charges = self.equations.charges(state);
             let gaunt = Gaunt::new(charges, conditions.h_over_kt);
             let scale =
                 PHOTON_FLUX * FREE_FREE * state.electrons * charges[0] / conditions.temperature.sqrt();
@@ -167,7 +166,8 @@ impl Solver<'_> {
                     * self.radiation.porosity(middle)
                     * gaunt.at(grid.middles[middle] * conditions.h_over_kt);
                 for node in nodes {
-                    gain += factor * grid.width(node) * conditions.net[node];
+                    let net = self.radiation.occupations()[node] * (1.0 - conditions.boltzmann[node]);
+                    gain += factor * grid.width(node) * net;
                     loss += factor * grid.width(node) * conditions.boltzmann[node];
                 }
             }
@@ -211,14 +211,28 @@ impl Solver<'_> {
         }
     }
 
+    /// Makes the buffers fit the atoms, and marks the rates in them as those of no temperature.
+    fn reset_buffers(&mut self) {
+        let SolverBuffers { rates, reduced, heats } = &mut *self.buffers;
+        rates.resize_with(self.equations.atoms.len(), IonRates::default);
+        rates.iter_mut().for_each(|rates| (rates.temperature, rates.auger) = (0.0, Vec::new()));
+        reduced.resize_with(rates.len(), Reduced::default);
+        heats.resize(rates.len(), [0.0; 3]);
+    }
+
+    /// Solves the rate equations once at the temperature of a state, for an iteration that also updates the radiation.
+    /// Returns the logarithm of the heating of the electrons over their cooling.
+    pub fn step(&mut self, state: &mut CellSolution, with_minor: bool) -> f64 {
+        self.reset_buffers();
+        let conditions = LocalConditions::new(&self.equations.grid, self.radiation, state.temperature);
+        self.pass(&conditions, state, with_minor);
+        self.ln_heating_ratio(&conditions, state)
+    }
+
     /// The state in this radiation, from a first guess.
     pub fn solve(&mut self, start: &CellSolution) -> CellSolution {
         let (equations, mut state) = (self.equations, start.clone());
-        let SolverBuffers { rates, reduced, heats } = &mut *self.buffers;
-        rates.resize_with(equations.atoms.len(), IonRates::default);
-        rates.iter_mut().for_each(|rates| rates.temperature = 0.0);
-        reduced.resize_with(rates.len(), Reduced::default);
-        heats.resize(rates.len(), [0.0; 3]);
+        self.reset_buffers();
         if equations.setup.thermal_balance && !self.gas.keeps_temperature {
             self.balance(&mut state);
         } else {

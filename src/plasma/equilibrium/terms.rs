@@ -41,6 +41,8 @@ pub struct Term {
 
 /// A line between two terms. Each pair has the lower one first.
 pub struct Radiative {
+    /// Its place among the lines of all ions.
+    pub number: usize,
     pub terms: [usize; 2],
     pub levels: [usize; 2],
     pub gap: f64,
@@ -138,7 +140,16 @@ impl TermAtom {
             let decay = ion.data.levels[levels[1]].weight * transition.decay;
             let frequency = grid.index(gap);
             let is_in_spectrum = (transition.index as usize) < ion.data.lines.len();
-            self.lines.push(Radiative { terms, levels, gap, decay, strength, frequency, is_in_spectrum });
+            self.lines.push(Radiative {
+                number: 0,
+                terms,
+                levels,
+                gap,
+                decay,
+                strength,
+                frequency,
+                is_in_spectrum,
+            });
             self.terms[terms[0]].strongest = self.terms[terms[0]].strongest.max(strength);
         }
         let pairs = ion.transitions.between_terms.iter();

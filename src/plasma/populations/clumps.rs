@@ -13,15 +13,20 @@ use crate::warning::{Advice, Warning};
 const LEAST_RADIAL_FRACTION: f64 = 0.01;
 
 /// The fraction of the mass that lies in clumps.
-fn clumped_fraction(wind: &Wind, cell: usize) -> f64 {
-    1.0 - (1.0 - wind.filling_factor(cell)) * wind.interclump_density(cell)
+fn clumped_fraction(filling: f64, interclump: f64) -> f64 {
+    1.0 - (1.0 - filling) * interclump
 }
 
-/// ⟨ρ²⟩/⟨ρ⟩². Populations are those of gas that is denser than the mean by this factor.
+/// ⟨ρ²⟩/⟨ρ⟩², for a volume filling factor and a density between the clumps over the mean.
+#[inline]
+pub fn clumping_of(filling: f64, interclump: f64) -> f64 {
+    clumped_fraction(filling, interclump).powi(2) / filling + (1.0 - filling) * interclump.powi(2)
+}
+
+/// That of a cell. Populations are those of gas that is denser than the mean by this factor.
 #[inline]
 pub fn clumping_factor(wind: &Wind, cell: usize) -> f64 {
-    let filling = wind.filling_factor(cell);
-    clumped_fraction(wind, cell).powi(2) / filling + (1.0 - filling) * wind.interclump_density(cell).powi(2)
+    clumping_of(wind.filling_factor(cell), wind.interclump_density(cell))
 }
 
 /// κ_eff/κ = (1 + f_ic τ)/(1 + τ) in one cell, for lines or for the continuum. τ is the optical depth of a
@@ -52,8 +57,9 @@ impl Clumps {
     pub fn new(wind: &Wind, warnings: &mut Vec<Warning>) -> Self {
         let of_cells = |is_porous: &dyn Fn(usize) -> bool, length: &(dyn Fn(usize) -> f64 + Sync)| {
             let count = if (0..wind.cells()).any(is_porous) { wind.cells() } else { 0 };
+            let clumped = |cell| clumped_fraction(wind.filling_factor(cell), wind.interclump_density(cell));
             let porosity = |cell| Porosity {
-                column: (wind.density(cell) * clumped_fraction(wind, cell) * length(cell)).min(1e30) as f32,
+                column: (wind.density(cell) * clumped(cell) * length(cell)).min(1e30) as f32,
                 interclump: wind.interclump_density(cell) as f32,
             };
             parallel::map_indices(count, porosity)

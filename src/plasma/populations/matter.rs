@@ -121,6 +121,12 @@ fn file_warnings(data: &AtomicData, lists: Option<&BulkLines>, composition: &Com
     of_reader.chain(symbols(true).map(absent)).chain(symbols(false).map(dark)).collect()
 }
 
+/// What the files of bulk lines hold that is not used, and the elements that a blanketed `composition` lacks.
+pub fn lists_warnings(lists: &BulkLines, composition: &Composition) -> Vec<Warning> {
+    let of_files = lists.warnings(|symbol| composition.mass_fraction(symbol) > 0.0);
+    of_files.map(|text| warning!("{text}")).chain(composition.missing_drivers()).collect()
+}
+
 /// The dilution factor W: the fraction of the sky that a star fills, seen from this many of its radii.
 pub fn dilution(radius: f64) -> f64 {
     // W = (1 − √(1 − x))/2, in a form that keeps its digits far from the star.
@@ -142,10 +148,7 @@ impl PlasmaInputs {
         let (mut warnings, mut electrons_per_gram) = (Vec::new(), physics.electrons_per_gram);
         let (data, lists) = load_with_bulk_lines(physics, wind)?;
         let composition = &physics.mixture(composition);
-        if let Some(lists) = &lists {
-            let of_files = lists.warnings(|symbol| composition.mass_fraction(symbol) > 0.0);
-            warnings.extend(of_files.map(|text| warning!("{text}")).chain(composition.missing_drivers()));
-        }
+        warnings.extend(lists.iter().flat_map(|lists| lists_warnings(lists, composition)));
         let mut species = if let Some(data) = &data {
             warnings.extend(file_warnings(data, lists.as_ref(), composition));
             Species::new(&composition.select(data.elements(), data.file().unwrap_or(BUILT_IN))?)

@@ -37,7 +37,17 @@ pub fn is_forbidden(gf: f64, weight: f64) -> bool {
     gf < FORBIDDEN * weight
 }
 
+/// Ω/ḡ of a line with this `gf` and this `gap`.
+fn dipole_strength(gf: f64, gap: f64) -> f64 {
+    8.0 * PI / 3f64.sqrt() * gf * RYDBERG / gap
+}
+
 impl CollisionStrength {
+    /// That of a line with gf = 1 between two shells of an ion.
+    pub fn of_ion_line(gap: f64) -> Self {
+        Self::Estimated { dipole: dipole_strength(1.0, gap), least_gaunt: GAUNT_BETWEEN_SHELLS, least: 0.0 }
+    }
+
     /// Between the terms of two `levels`, which have these `weights` and lines with this `gf`.
     /// `None` if it is taken as 0, as it is between excited terms without a line.
     pub fn estimated(ion: &Ion, levels: [usize; 2], weights: [f64; 2], gf: f64) -> Option<Self> {
@@ -50,7 +60,7 @@ impl CollisionStrength {
         };
         let has_least = levels[0] < ion.metastable && is_forbidden(gf, weights[0]);
         (has_least || gf > 0.0).then(|| Self::Estimated {
-            dipole: 8.0 * PI / 3f64.sqrt() * gf * RYDBERG / gap,
+            dipole: dipole_strength(gf, gap),
             least_gaunt: if ion.charge > 0 { least_gaunt } else { 0.0 },
             least: if has_least { (FORBIDDEN_STRENGTH * weights[0] * weights[1]).min(most) } else { 0.0 },
         })

@@ -89,6 +89,7 @@ fn bad_settings_are_named() {
     };
     assert!(message(Composition::default().with("Fe", 1e-3), "").contains("no data for Fe"));
     assert!(message(Composition::default().with("he", 0.9), "").contains("add up to 1.6"));
+    assert!(message(Composition::new([("H", 0.0)]), "").contains("has no element"));
     assert!(message(hydrogen(), "thermal_balance = true").contains("set populations to"));
     assert!(
         message(hydrogen(), "populations = 'nlte'\nadiabatic_cooling = true").contains("set thermal_balance")

@@ -63,7 +63,7 @@ fn lte(model: &Model) -> Plasma {
 }
 
 fn with(populations: Populations) -> Physics {
-    Physics { populations, damping: 0.0, ..Physics::default() }
+    Physics { populations, given_populations: Some(populations), damping: 0.0, ..Physics::default() }
 }
 
 fn hydrogen() -> Composition {

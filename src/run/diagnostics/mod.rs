@@ -4,6 +4,7 @@
 //! It adds a finding, which names the cause, and the advice that removes it. Keys are typed parts of either.
 //! The constants in this folder decide only when a warning is given, and change no result.
 
+mod atmosphere;
 mod blanketing;
 mod emission;
 mod flow;
@@ -15,6 +16,8 @@ mod overrides;
 mod photosphere;
 mod radial_survey;
 mod xrays;
+
+pub(super) use atmosphere::of_atmosphere;
 
 use super::execution::{EmergentContinuum, Outcome};
 use crate::transport::Fate;

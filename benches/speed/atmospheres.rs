@@ -1,0 +1,125 @@
+//! Model atmospheres: what they cost in packets of case A, and whether they converge across the hot stars.
+
+use std::f64::consts::PI;
+
+use windlight::prelude::*;
+
+use crate::Result;
+use crate::cases::reference;
+use crate::measure::{apart, repeat, timed};
+
+const SOLAR_RADIUS: f64 = 6.957e10;
+/// The refractive index of air, to within 1 km/s across the optical.
+const AIR_INDEX: f64 = 1.000_279;
+/// For each T_eff, the log g of a dwarf, a giant and a supergiant.
+const GRAVITIES: [(f64, [f64; 3]); 5] = [
+    (20_000.0, [4.0, 3.2, 2.6]),
+    (27_000.0, [4.0, 3.5, 3.0]),
+    (35_000.0, [4.0, 3.7, 3.4]),
+    (42_000.0, [4.1, 3.9, 3.7]),
+    (50_000.0, [4.3, 4.1, 3.95]),
+];
+/// Their radii in R☉, and the mass-loss rates in M☉/yr of a thin and of a dense wind at 35,000 K.
+const SIZES: [(f64, [f64; 2]); 3] = [(8.0, [1e-9, 5e-7]), (14.0, [1e-8, 2e-6]), (22.0, [1e-7, 8e-6])];
+
+/// T_eff, log g, the radius, the mass-loss rate and the terminal velocity.
+fn star([temperature, log_g, radius, rate, speed]: [f64; 5]) -> Result<Simulation> {
+    let star = Star::new(radius.rsun(), temperature.kelvin()).hydrostatic(log_g);
+    let model = Model::beta_law(star, speed.km_per_s(), 1.0).mass_loss_rate(rate.msun_per_yr());
+    let simulation = model.turbulence(10.0.km_per_s()).grid(Grid::auto())?;
+    Ok(simulation.window(4150.0.angstrom(), 6650.0.angstrom(), 24_000).spacing(Spacing::Log).quiet())
+}
+
+fn number(run: &Run, column: &str) -> Result<f64> {
+    Ok(run.summary().floats(column)?[0])
+}
+
+pub fn speed() -> Result<()> {
+    let compositions = [
+        ("H and He", Composition::new([("H", 0.7157), ("He", 0.2843)])),
+        ("blanketed", Composition::solar()),
+    ];
+    for (name, composition) in compositions {
+        let giant = |temperature| {
+            Result::Ok(star([temperature, 3.7, 15.0, 2e-6, 2200.0])?.composition(composition.clone()))
+        };
+        repeat(&format!("{name}, with its optical spectrum, in millions of packets of A"), |_| {
+            let (run, seconds) = timed(|| Ok(giant(40_000.0)?.run()?))?;
+            let (step, step_seconds) = timed(|| Ok(giant(40_500.0)?.starting_from(&run).run()?))?;
+            let [cold, warm] = [number(&run, "iterations")?, number(&step, "iterations")?];
+            println!(
+                "{cold} iterations in {seconds:.1} CPU s; a step of 500 K takes {warm}, and {:.2} of the time",
+                step_seconds / seconds
+            );
+            Ok(seconds * apart("A")?.rate / 1e6)
+        })?;
+    }
+    Ok(())
+}
+
+pub fn convergence() -> Result<()> {
+    println!(
+        "| T_eff | log g | Ṁ | Z | Iterations | Converged | Flux error | CPU s | log q(H I) | log q(He I) | Warnings |"
+    );
+    let mut converged = 0.0;
+    for (temperature, gravities) in GRAVITIES {
+        for (log_g, (radius, rates)) in gravities.into_iter().zip(SIZES) {
+            for (rate, metallicity) in rates.into_iter().flat_map(|rate| [(rate, 0.2), (rate, 1.0)]) {
+                let (rate, speed) = (rate * (temperature / 35_000.0).powi(4).min(1.5), temperature / 17.0);
+                let simulation = star([temperature, log_g, radius, rate, speed])?
+                    .composition(Composition::metallicity(metallicity));
+                let (run, seconds) =
+                    timed(|| Ok(simulation.window(4460.0.angstrom(), 4560.0.angstrom(), 100).run()?))?;
+                let [iterations, is_converged, error, hydrogen, helium] =
+                    ["iterations", "converged", "flux_error", "photons_h_i", "photons_he_i"]
+                        .map(|column| number(&run, column).unwrap_or(f64::NAN));
+                let [hydrogen, helium] = [hydrogen, helium]
+                    .map(|photons| (photons / (4.0 * PI * (radius * SOLAR_RADIUS).powi(2))).log10());
+                println!(
+                    "| {temperature} | {log_g} | {rate:.1e} | {metallicity} | {iterations} | {is_converged} | {error:.4} | {seconds:.0} | \
+                     {hydrogen:.2} | {helium:.2} | {} |",
+                    run.warnings().len()
+                );
+                converged += is_converged;
+            }
+        }
+    }
+    println!("{converged} of 60 have converged");
+    Ok(())
+}
+
+/// Draws the lines of ζ Ori A over those of a model with the parameters of the FASTWIND model beside them.
+pub fn zeta_ori() -> Result<()> {
+    let star = Star::new(22.0.rsun(), 30_000.0.kelvin()).hydrostatic(3.3);
+    let model = Model::beta_law(star, 1850.0.km_per_s(), 1.1).mass_loss_rate(3.39e-7.msun_per_yr());
+    let model = model.filling_factor_by_radius([(1.07.rstar(), 1.0), (1.14.rstar(), 0.02)]);
+    let simulation = model.turbulence(10.0.km_per_s()).grid(Grid::auto())?.v_sin_i(110.0.km_per_s());
+    let simulation = simulation.composition(Composition::solar().with("H", 0.7487).with("He", 0.2379));
+    let spectrum = simulation.window(3950.0.angstrom(), 6750.0.angstrom(), 28_000).quiet().run()?.spectrum();
+    let ours = spectrum.normalise()?.floats("luminosity")?;
+    let text = std::fs::read_to_string(reference("unified/zeta_ori/lines.csv")?)?;
+    let with_peer = text.lines().skip(1).filter(|row| !row.ends_with(','));
+    let rows = Vec::from_iter(with_peer.map(|row| Vec::from_iter(row.split(','))));
+    let (mut places, mut fluxes, mut sources, mut start) = (Vec::new(), Vec::new(), Vec::new(), 0.0);
+    println!("| Line | rms of windlight | rms of FASTWIND |");
+    for line in rows.chunk_by(|a, b| a[0] == b[0]) {
+        let (first, mut squares): (f64, _) = (line[0][1].parse()?, [0.0; 2]);
+        for row in line {
+            let [air, observed, peer]: [f64; 3] = [row[1].parse()?, row[2].parse()?, row[3].parse()?];
+            let own = ours[((air * AIR_INDEX - 3950.0) * 10.0) as usize];
+            squares = [squares[0] + (own - observed).powi(2), squares[1] + (peer - observed).powi(2)];
+            places.extend([start + air - first; 3]);
+            fluxes.extend([observed, peer, own]);
+            sources.extend(["observed", "FASTWIND", "windlight"]);
+        }
+        start = places[places.len() - 1] + 2.0;
+        let [own, peer] = squares.map(|sum| (sum / line.len() as f64).sqrt());
+        println!("| {} | {own:.3} | {peer:.3} |", line[0][0]);
+    }
+    let frame = windlight::polars::df!("place" => places, "flux" => fluxes, "source" => sources)?;
+    let plot = Plot::of_frame(&frame, "place", "flux", Some("source"))?.size(1500, 420);
+    let plot = plot.title("ζ Ori A: Hα, Hβ, Hγ, Hδ, He I 4026, 4471 and 4713, He II 4200, 4686 and 5411");
+    Ok(plot
+        .labels("Wavelength, with the windows side by side (Å)", "Normalised flux")
+        .save("docs/images/zeta_ori.png")?)
+}

@@ -1,0 +1,207 @@
+//! One iteration of a model atmosphere: the radiation of its gas, and then the gas in that radiation.
+
+use super::atoms::AtmosphereAtoms;
+use super::blanketing::sampled::sampled_lines;
+use super::layer::Layer;
+use super::lines::{LineFields, LineProblem};
+use super::parameters::StellarParameters;
+use super::rates::{LayerRadiation, LayerStep};
+use super::state::{FIRST_WIND_TEMPERATURE, Unknowns};
+use super::structure::{DepthMesh, Structure, hydrostatic_densities};
+use super::temperature::{equilibrium_weight, temperature_steps};
+use super::transfer::continuum::{ContinuumField, ContinuumProblem};
+use super::transfer::moments::EddingtonFactors;
+use super::transfer::rays::{ImpactRay, rays, tangent_shells};
+use crate::numerics::{interpolate, parallel};
+use crate::plasma::equilibrium::continuum::NodeContinuum;
+use crate::plasma::equilibrium::solver::SolverBuffers;
+use crate::units::constants::BOLTZMANN;
+
+/// The Rosseland depth at which the star's radius, temperature and gravity hold.
+const STELLAR_DEPTH: f64 = 2.0 / 3.0;
+/// No gas is cooler than this fraction of T_eff. It changes the result in the outer parts of some thin winds.
+const LEAST_TEMPERATURE: f64 = 0.3;
+/// LTE has no thermal balance, so radiative equilibrium holds at depths that are smaller by this factor.
+const LTE_REACH: f64 = 10.0;
+/// The longest step in ln r of the wind's base. It changes only the path of the iteration.
+const LONGEST_RADIUS_STEP: f64 = 0.1;
+
+/// What an iteration solves.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Equilibrium {
+    Lte,
+    /// The first iteration in NLTE, which also solves the ions that are too rare to matter.
+    FirstNlte,
+    Nlte,
+}
+
+/// The gas of one iteration, and its radiation.
+pub(crate) struct AtmosphereState {
+    pub structure: Structure,
+    pub layers: Vec<Layer>,
+    pub(super) field: ContinuumField,
+    pub rosseland_depths: Vec<f64>,
+    /// g_rad/g from each depth point to the next.
+    pub eddington_ratios: Vec<f64>,
+}
+
+/// A mesh, and what one iteration on it hands to the next apart from the unknowns.
+#[derive(Clone)]
+pub(super) struct Iteration {
+    pub mesh: DepthMesh,
+    pub tangent: Vec<usize>,
+    factors: Vec<EddingtonFactors>,
+    lines: LineFields,
+    /// The outermost depth point that radiative equilibrium bears on.
+    first_inner: usize,
+}
+
+impl Iteration {
+    pub fn new(star: &StellarParameters, atoms: &AtmosphereAtoms, mesh: DepthMesh, first: &Unknowns) -> Self {
+        let factors = vec![EddingtonFactors::isotropic(mesh.len()); atoms.samples.groups()];
+        let tangent = tangent_shells(&first.structure(star, &mesh));
+        Self { mesh, tangent, factors, lines: Vec::new(), first_inner: 0 }
+    }
+
+    /// This one for a `mesh` with as many points.
+    pub fn on_like_mesh(&self, mesh: DepthMesh) -> Self {
+        Self { mesh, ..self.clone() }
+    }
+
+    /// The gas that the `old` unknowns stand for, with its continuum's opacities and radiation, and the rays through it.
+    fn state(
+        &mut self,
+        star: &StellarParameters,
+        atoms: &AtmosphereAtoms,
+        old: &Unknowns,
+    ) -> (AtmosphereState, Vec<NodeContinuum>, Vec<ImpactRay>) {
+        let (equations, structure) = (&atoms.equations, old.structure(star, &self.mesh));
+        let temperatures = Vec::from_iter(old.temperatures.iter().map(|temperature| temperature.exp()));
+        let layers = parallel::map_indices(structure.len(), |depth| {
+            Layer::new(equations, &structure, depth, temperatures[depth], &old.populations[depth])
+        });
+        let continua = parallel::map(&layers, |layer| equations.continuum(&layer.gas, &layer.solution));
+        let bulk = atoms
+            .bulk
+            .as_ref()
+            .map(|bulk| sampled_lines(bulk, (equations, &atoms.samples), &structure, &layers, &continua));
+        let rays = rays(&structure, &self.tangent);
+        let problem = ContinuumProblem {
+            structure: &structure,
+            rays: &rays,
+            grid: &equations.grid,
+            samples: &atoms.samples,
+            temperatures: &temperatures,
+            continua: &continua,
+            lines: bulk.as_ref(),
+            inner_flux: star.scaled_flux(),
+            first_inner: self.first_inner,
+        };
+        let field = problem.solve(&mut self.factors);
+        let eddington_ratio = |depth: usize| {
+            let mass =
+                structure.density[depth].midpoint(structure.density[depth + 1]) * structure.step(depth);
+            field.bolometric.pressure_steps[depth] / (mass * structure.gravity(star, depth))
+        };
+        let eddington_ratios = (0..structure.len() - 1).map(eddington_ratio).collect();
+        let rosseland_depths = structure.integral(|depth| field.rosseland[depth]);
+        (AtmosphereState { structure, layers, field, rosseland_depths, eddington_ratios }, continua, rays)
+    }
+
+    /// The weight of radiative equilibrium at each depth. It also chooses the shells of the next Jacobian.
+    fn weights(
+        &mut self,
+        star: &StellarParameters,
+        state: &AtmosphereState,
+        equilibrium: Equilibrium,
+    ) -> Vec<f64> {
+        let (taus, base) = (&state.rosseland_depths, self.mesh.base());
+        let in_wind =
+            Vec::from_iter((0..=base).rev().map(|depth| [state.structure.speed[depth], taus[depth]]));
+        let sonic_tau = interpolate(&in_wind, star.sound_speed()).1;
+        let weight = |&tau: &f64| match equilibrium {
+            Equilibrium::Lte => equilibrium_weight(LTE_REACH * tau, 0.0),
+            _ => equilibrium_weight(tau, sonic_tau),
+        };
+        let mut weights = Vec::from_iter(taus.iter().map(weight));
+        if star.is_lte {
+            // Radiative equilibrium then holds in the whole photosphere, however thin the wind.
+            weights[base..].fill(1.0);
+        }
+        let first_inner = weights.partition_point(|&weight| weight == 0.0).saturating_sub(2);
+        weights[..self.first_inner].fill(0.0);
+        self.first_inner = first_inner;
+        weights
+    }
+
+    /// The state that the `old` unknowns stand for, and the unknowns that follow from it.
+    pub fn advance(
+        &mut self,
+        star: &StellarParameters,
+        atoms: &AtmosphereAtoms,
+        old: &Unknowns,
+        equilibrium: Equilibrium,
+    ) -> (AtmosphereState, Unknowns) {
+        let (state, continua, rays) = self.state(star, atoms, old);
+        let (weights, equations) = (self.weights(star, &state, equilibrium), &atoms.equations);
+        let AtmosphereState { structure, layers, field, rosseland_depths: taus, .. } = &state;
+        let (temperatures, populations) = if equilibrium == Equilibrium::Lte {
+            let at_base =
+                layers[weights.partition_point(|&weight| weight < 1.0).min(layers.len() - 1)].temperature();
+            let of_wind = if star.is_lte { at_base } else { FIRST_WIND_TEMPERATURE * star.temperature };
+            let outside = Vec::from_iter(layers.iter().map(|layer| (of_wind / layer.temperature()).ln()));
+            let temperatures = new_temperatures(star, &state, old, [&weights, &outside]);
+            let populations =
+                parallel::map(&temperatures, |temperature| equations.lte_logarithms(temperature.exp()));
+            (temperatures, populations)
+        } else {
+            let typical =
+                taus.partition_point(|&tau| tau < STELLAR_DEPTH).max(self.mesh.base()).min(layers.len() - 1);
+            let problem = LineProblem { equations, structure, rays: &rays, layers, continuum: field };
+            self.lines = problem.solve(&self.lines, typical);
+            let is_first = equilibrium == Equilibrium::FirstNlte;
+            let steps = parallel::map_with(layers.len(), SolverBuffers::default, |buffers, depth| {
+                let gas = (&layers[depth], &continua[depth], structure.density[depth]);
+                let radiation =
+                    LayerRadiation::new(equations, gas, &field.nodes[depth], (&self.lines, depth));
+                LayerStep::new(&radiation, equations, &layers[depth], (weights[depth], is_first), buffers)
+            });
+            let of_balance = Vec::from_iter(steps.iter().map(|step| step.of_balance));
+            let temperatures = new_temperatures(star, &state, old, [&weights, &of_balance]);
+            let populations = parallel::map_indices(layers.len(), |depth| {
+                steps[depth].populations(
+                    equations,
+                    &old.populations[depth],
+                    [old.temperatures[depth], temperatures[depth]],
+                )
+            });
+            (temperatures, populations)
+        };
+        let sound_squared = layers.iter().zip(&temperatures).map(|(layer, temperature)| {
+            BOLTZMANN * temperature.exp() * (star.nuclei + layer.solution.electrons / layer.gas.density)
+        });
+        let sound_squared = Vec::from_iter(sound_squared);
+        let densities =
+            hydrostatic_densities(star, &self.mesh, structure, &sound_squared, &state.eddington_ratios);
+        let rows =
+            (1..layers.len()).map(|depth| [taus[depth].ln(), (structure.radius[depth] / star.radius).ln()]);
+        let excess = interpolate(&Vec::from_iter(rows), STELLAR_DEPTH.ln()).1;
+        let base_radius = old.base_radius - excess.clamp(-LONGEST_RADIUS_STEP, LONGEST_RADIUS_STEP);
+        let densities = densities.iter().map(|density| density.ln()).collect();
+        (state, Unknowns { base_radius, densities, temperatures, populations })
+    }
+}
+
+/// ln T at each depth, for the weights of radiative equilibrium and the steps that thermal balance asks for.
+fn new_temperatures(
+    star: &StellarParameters,
+    state: &AtmosphereState,
+    old: &Unknowns,
+    [weights, of_balance]: [&[f64]; 2],
+) -> Vec<f64> {
+    let (steps, least) = (
+        temperature_steps(&state.field.bolometric, weights, of_balance),
+        (LEAST_TEMPERATURE * star.temperature).ln(),
+    );
+    old.temperatures.iter().zip(steps).map(|(old, step)| (old + step).max(least)).collect()
+}

@@ -1,0 +1,150 @@
+//! The luminosity that leaves a model atmosphere, in the bins of a spectrum.
+
+use std::f64::consts::PI;
+
+use super::continuum::{CONTINUUM_STEP, WindowContinuum, between};
+use super::integral::{ComovingTables, FormalIntegral};
+use super::line_list::LineList;
+use super::line_opacity::FineWavelengths;
+use super::scattering::{electron_shift, tables};
+use crate::atmosphere::solver::ModelAtmosphere;
+use crate::atomic::{ANGSTROM_HERTZ, RYDBERG};
+use crate::numerics::parallel;
+use crate::photosphere::Broadening;
+use crate::plasma::rates::edge::RADIANCE;
+use crate::transport::Bins;
+use crate::units::constants::LIGHT_SPEED;
+
+/// The fine step is this fraction of the narrowest Doppler width at T_eff, within these speeds in cm/s. They change the
+/// result, by the sampling of the lines.
+const STEP_OVER_WIDTH: f64 = 0.45;
+const STEP_SPEEDS: [f64; 2] = [2e5, 1.5e6];
+/// The wavelengths of one stretch. It changes the cost, and the result only by rounding.
+const STRETCH: usize = 4096;
+/// Electrons bring light from up to so many of their rms shifts at T_eff.
+const ELECTRON_REACH: f64 = 3.0;
+
+/// L_λ in erg/(s Å), as the mean over each bin.
+pub(crate) struct AtmosphereSpectrum {
+    pub luminosity: Vec<f64>,
+    /// The same from the same gas without any line.
+    pub continuum: Vec<f64>,
+    /// What the wind would emit beyond its outer radius, over the continuum, at most.
+    pub missing_fraction: f64,
+}
+
+/// The mean in each bin of what is linear between these `wavelengths`, where it has these `values`.
+fn binned(wavelengths: FineWavelengths, values: &[f64], bins: &Bins) -> Vec<f64> {
+    let at = |point: usize| wavelengths.at(point).exp();
+    let mean = |bin: usize| {
+        let [low, high] = bins.edges(bin);
+        let [first, last] =
+            [low, high].map(|edge| ((edge.ln() - wavelengths.start) / wavelengths.step) as usize);
+        let part = |point: usize| {
+            let [from, to] = [at(point), at(point + 1)];
+            let [start, end] = [from.max(low), to.min(high)];
+            (end - start)
+                * (values[point]
+                    + (values[point + 1] - values[point]) * (start.midpoint(end) - from) / (to - from))
+        };
+        (first..=last).map(part).sum::<f64>() / (high - low)
+    };
+    parallel::map_indices(bins.count, mean)
+}
+
+/// The line-free tables around a `stretch`, and the stretch's first and last point in them.
+fn line_free(
+    model: &ModelAtmosphere,
+    continuum: &WindowContinuum,
+    stretch: FineWavelengths,
+    unit: f64,
+) -> (ComovingTables, usize, [usize; 2]) {
+    let margin = (model.star.wind.terminal / (LIGHT_SPEED * CONTINUUM_STEP)) as usize + 2;
+    let [first, last] = [0, stretch.count].map(|point| continuum.place(stretch.at(point)).0);
+    let rows = continuum.electrons.iter().enumerate().map(|(depth, electrons)| {
+        let points = continuum.points[first - margin..=last + margin + 1].iter().map(|all| all[depth]);
+        points.map(|gas| [gas.absorption + electrons, (gas.emission + electrons * gas.mean) / unit]).collect()
+    });
+    (
+        ComovingTables::new(&model.state.structure, LIGHT_SPEED * CONTINUUM_STEP, rows),
+        first,
+        [margin, margin + last + 1 - first],
+    )
+}
+
+impl ModelAtmosphere {
+    /// The spectrum with the lines of the elements whose atomic number `is_shown`.
+    ///
+    /// The continuum is that of the moment equations, which conserve the flux. The rays give the lines, as a factor on it.
+    pub fn spectrum(
+        &self,
+        bins: &Bins,
+        is_shown: &(dyn Fn(usize) -> bool + Sync),
+        broadening: Broadening,
+    ) -> AtmosphereSpectrum {
+        let (structure, star) = (&self.state.structure, &self.star);
+        let beyond = broadening.extent() + 4.0 * STEP_SPEEDS[1] / LIGHT_SPEED;
+        let [start, end] = [bins.min.ln() - beyond, bins.max.ln() + beyond];
+        let reach =
+            (2.0 * star.wind.terminal + ELECTRON_REACH * electron_shift(star.temperature)) / LIGHT_SPEED;
+        let margin = reach + 6.0 * CONTINUUM_STEP;
+        let continuum = WindowContinuum::new(self, [start - margin, end + margin]);
+        let lines = LineList::new(self, &(start - reach..end + reach), is_shown);
+        let narrowest = structure.doppler(structure.len() - 1, star.temperature, lines.heaviest(self));
+        let step = (STEP_OVER_WIDTH * narrowest).clamp(STEP_SPEEDS[0], STEP_SPEEDS[1]) / LIGHT_SPEED;
+        let all = FineWavelengths { start, step, count: ((end - start) / step) as usize + 1 };
+        let integral = FormalIntegral::new(structure, star.radius, all.speed());
+        let unit_at = |ln_wavelength: f64| {
+            (between(&continuum.flux, continuum.place(ln_wavelength)) / star.radius.powi(2)).max(1e-200)
+        };
+
+        let of_stretch = |index: usize| {
+            let stretch = FineWavelengths {
+                start: all.at(index * STRETCH),
+                step,
+                count: STRETCH.min(all.count - index * STRETCH),
+            };
+            let margin = (reach / step) as usize;
+            let wider = FineWavelengths {
+                start: stretch.start - step * margin as f64,
+                step,
+                count: stretch.count + 2 * margin,
+            };
+            if lines.near(&wider.range()).next().is_none() {
+                return vec![1.0; stretch.count];
+            }
+            let unit = unit_at(stretch.at(stretch.count / 2));
+            let (coarse, offset, [first, last]) = line_free(self, &continuum, stretch, unit);
+            let without = integral.flux(&coarse, first..last + 1);
+            let with_lines =
+                integral.flux(&tables(self, &continuum, &lines, wider, unit), margin..margin + stretch.count);
+            let ratio = |(point, flux): (usize, f64)| {
+                let (below, fraction) = continuum.place(stretch.at(point));
+                flux / between(&without, (below - offset, fraction))
+            };
+            with_lines.into_iter().enumerate().map(ratio).collect()
+        };
+        let ratios = parallel::map_indices(all.count.div_ceil(STRETCH), of_stretch).concat();
+
+        let middle = FineWavelengths { start: start.midpoint(end), step, count: 1 };
+        let (coarse, _, [point, _]) = line_free(self, &continuum, middle, unit_at(middle.start));
+        let ratios = broadening.apply(ratios, step, integral.limb_darkening(&coarse, point));
+        let luminosity = |point: usize| {
+            let frequency = ANGSTROM_HERTZ * (-all.at(point)).exp();
+            16.0 * PI * PI * RADIANCE * frequency.powi(5) / ANGSTROM_HERTZ
+                * between(&continuum.flux, continuum.place(all.at(point)))
+        };
+        let line_free = Vec::from_iter((0..all.count).map(luminosity));
+        let with_lines =
+            Vec::from_iter(line_free.iter().zip(ratios).map(|(continuum, ratio)| continuum * ratio));
+        // The emissivity falls as r⁻⁴. Beyond the Lyman edge the outer wind may be opaque instead.
+        let ionising = (((ANGSTROM_HERTZ / RYDBERG).ln() - continuum.start) / CONTINUUM_STEP + 2.0) as usize;
+        let points = continuum.points.iter().zip(&continuum.flux).skip(ionising);
+        let missing = points.map(|(gas, flux)| gas[0].emission * structure.radius[0].powi(3) / flux);
+        AtmosphereSpectrum {
+            luminosity: binned(all, &with_lines, bins),
+            continuum: binned(all, &line_free, bins),
+            missing_fraction: missing.fold(0.0, f64::max),
+        }
+    }
+}

@@ -1,0 +1,259 @@
+//! A run whose photosphere is solved: its inputs, what it refuses, and the models that it keeps for the next run.
+
+use std::sync::{Arc, Mutex};
+
+use super::progress::Progress;
+use super::simulation::Simulation;
+use crate::atmosphere::{
+    AtmosphereAtoms, AtmosphereSpectrum, Convergence, ModelAtmosphere, StellarParameters,
+};
+use crate::error::Result;
+use crate::mesh::Subgrid;
+use crate::model::BetaWind;
+use crate::photosphere::StellarLines;
+use crate::plasma::{AtomicSource, Composition, Physics, Populations};
+use crate::transport::Bins;
+use crate::units::constants::{SOLAR_MASS, THOMSON, YEAR};
+use crate::warning::Warning;
+
+/// The effective temperatures in K, and the wavelengths in Å, that the frequency grid covers.
+const TEMPERATURES: [f64; 2] = [1e4, 1e5];
+const WAVELENGTHS: [f64; 2] = [50.0, 1e10];
+/// The thinnest wind in M☉/yr, and the fastest in cm/s.
+const LEAST_RATE: f64 = 1e-15;
+const GREATEST_SPEED: f64 = 1e9;
+/// The range of β, and the least outer radius in stellar radii.
+const BETAS: [f64; 2] = [0.4, 6.0];
+const LEAST_OUTER_RADIUS: f64 = 2.0;
+/// The iterations, unless the run gives another limit.
+const MOST_ITERATIONS: usize = 200;
+/// The changes of the last iteration must be below this fraction of the run's tolerance, since they are far smaller than
+/// what is still to come.
+const CHANGE_OVER_TOLERANCE: f64 = 0.5;
+
+/// All that the atoms depend on. The last is the turbulence of the photosphere.
+type AtomInputs = (Composition, Physics, f64);
+
+/// A model atmosphere, and what its atoms were made from.
+#[derive(Clone)]
+pub(crate) struct SolvedAtmosphere {
+    pub model: Arc<ModelAtmosphere>,
+    inputs: AtomInputs,
+}
+
+/// The atmospheres that a simulation knows.
+#[derive(Clone, Default)]
+pub(crate) struct KnownAtmospheres {
+    /// The one that the user has given as a first guess.
+    pub start: Option<SolvedAtmosphere>,
+    /// That of the last run without a first guess. A run with the same inputs would find the same bits.
+    last: Arc<Mutex<Option<SolvedAtmosphere>>>,
+}
+
+/// A finished run of that kind.
+pub(crate) struct AtmosphereOutcome {
+    pub solved: SolvedAtmosphere,
+    pub window: Bins,
+    pub spectrum: AtmosphereSpectrum,
+    pub warnings: Vec<Warning>,
+    pub iteration_seconds: f64,
+    pub transport_seconds: f64,
+}
+
+impl Simulation {
+    /// The first setting that a solved photosphere cannot honour.
+    fn setting_of_packets(&self, wind: &BetaWind) -> Option<&'static str> {
+        let (settings, star) = (&self.settings, self.model.star());
+        let (physics, run, lines) = (&settings.physics, &settings.run, settings.photosphere.as_ref());
+        let given = [
+            ("star.spectrum", star.spectrum.is_some()),
+            ("star.luminosity", star.luminosity.is_some()),
+            ("star.limb_darkening", star.limb_darkening != 0.0),
+            ("star.rotation_speed", star.rotation_speed.is_some()),
+            ("photosphere.spectrum", lines.is_some_and(|lines| lines.spectrum.is_some())),
+            ("a Gaussian photospheric line", lines.is_some_and(|lines| !lines.lines.is_empty())),
+            ("model.temperature", self.model.has_given_temperature()),
+            ("model.velocity_filling_factor", wind.has_law(Subgrid::VelocityFilling)),
+            ("model.porosity_length", wind.has_law(Subgrid::PorosityLength)),
+            ("physics.xrays", physics.xrays.is_some()),
+            ("physics.electrons_per_gram", physics.electrons_per_gram.is_some()),
+            ("physics.population_table", physics.population_table.is_some()),
+            ("a law for an ion", !settings.ions.is_empty()),
+            ("a gas without atoms", physics.atomic_data == AtomicSource::None),
+            (
+                "a continuum that is turned off",
+                !(physics.electron_scattering && physics.bound_free && physics.free_free),
+            ),
+            ("[[lines]]", !settings.lines.is_empty()),
+            ("an observer", !settings.observers.is_empty()),
+            ("spectrum.directions", settings.spectrum.directions.is_some()),
+            ("run.cell_table", run.cell_table),
+            ("run.force_table", run.force_table),
+            ("run.chi_table", run.chi_table),
+        ];
+        given.into_iter().find(|setting| setting.1).map(|setting| setting.0)
+    }
+
+    /// The wind of a run with a solved photosphere, unless some setting does not suit that.
+    pub(crate) fn checked_beta_wind(&self) -> Result<BetaWind> {
+        let (star, physics) = (self.model.star(), self.settings.physics_of_atmosphere());
+        let Some(wind) = self.model.beta_wind()? else {
+            bail!(
+                "a hydrostatic photosphere is solved only under a smooth or clumped β law; give model.beta"
+            );
+        };
+        if let Some(setting) = self.setting_of_packets(&wind) {
+            bail!(
+                "a hydrostatic photosphere is solved as a sphere and without packets, and cannot take {setting}; leave it out"
+            );
+        }
+        let of_lines = self.settings.photosphere.as_ref().and_then(|lines| lines.log_g);
+        ensure!(star.log_g.is_some(), "a hydrostatic photosphere needs star.log_g; give one such as 4.0");
+        ensure!(
+            of_lines.is_none() || of_lines == star.log_g,
+            "the gravity of a hydrostatic photosphere is star.log_g, and the photosphere's own log_g differs; leave that out"
+        );
+        ensure!(
+            matches!(physics.populations, Populations::Lte | Populations::Nlte),
+            "a hydrostatic photosphere is in LTE or in NLTE; leave physics.populations out"
+        );
+        let ([coolest, hottest], [least_beta, most_beta]) = (TEMPERATURES, BETAS);
+        ensure!(
+            (coolest..=hottest).contains(&star.temperature.cgs()),
+            "[star] temperature is {}; a hydrostatic photosphere takes {coolest} K to {hottest} K",
+            star.temperature
+        );
+        ensure!(
+            wind.rate >= LEAST_RATE * SOLAR_MASS / YEAR,
+            "a hydrostatic photosphere needs a wind; for a static star, set model.mass_loss_rate to 1e-11 Msun/yr"
+        );
+        ensure!(
+            (least_beta..=most_beta).contains(&wind.beta),
+            "[model] beta is {}; a hydrostatic photosphere takes {least_beta} to {most_beta}",
+            wind.beta
+        );
+        ensure!(
+            wind.terminal <= GREATEST_SPEED,
+            "[model] terminal_velocity is above {} km/s, which a hydrostatic photosphere does not take; lower it",
+            GREATEST_SPEED / 1e5
+        );
+        ensure!(
+            wind.outer_radius.is_none_or(|outer| outer >= LEAST_OUTER_RADIUS * star.radius.cgs()),
+            "[model] outer_radius is too small for a hydrostatic photosphere; give {LEAST_OUTER_RADIUS} Rstar or more"
+        );
+        let window = self.settings.window(0.0)?;
+        ensure!(
+            window.min >= WAVELENGTHS[0],
+            "spectrum.min is {} A, and a hydrostatic photosphere has no X-rays; give {} A or more",
+            window.min,
+            WAVELENGTHS[0]
+        );
+        Ok(wind)
+    }
+
+    /// The atomic numbers of the elements whose lines show.
+    fn shown_elements(&self, atoms: &AtmosphereAtoms) -> Result<Vec<usize>> {
+        let ions = atoms.species().elements.iter().map(|ions| &atoms.species().ions[ions.start]);
+        let present = Vec::from_iter(ions.map(|ion| (ion.data.name.trim_end_matches(" I"), ion.element)));
+        let Some(symbols) = &self.settings.spectrum.elements else {
+            return Ok(present.iter().map(|element| element.1).collect());
+        };
+        let number = |symbol: &String| {
+            let found = present.iter().find(|element| element.0.eq_ignore_ascii_case(symbol.trim()));
+            found.map(|element| element.1).ok_or_else(|| {
+                let known = Vec::from_iter(present.iter().map(|element| element.0)).join(", ");
+                input_error!("spectrum.elements has `{symbol}`, which the gas lacks; choose among {known}")
+            })
+        };
+        symbols.iter().map(number).collect()
+    }
+
+    fn parameters(
+        &self,
+        wind: BetaWind,
+        atoms: &AtmosphereAtoms,
+        physics: &Physics,
+    ) -> Result<StellarParameters> {
+        let (star, [nuclei, electrons]) = (self.model.star(), atoms.particles());
+        let log_g = star.log_g.unwrap_or_default();
+        let parameters = StellarParameters {
+            radius: star.radius.cgs(),
+            temperature: star.temperature.cgs(),
+            gravity: 10f64.powf(log_g),
+            wind,
+            nuclei,
+            electrons,
+            is_lte: physics.populations == Populations::Lte,
+            refinement: self.settings.physics.depth_refinement.unwrap_or(1.0),
+        };
+        let ratio = parameters.eddington_ratio(THOMSON * electrons);
+        ensure!(
+            ratio < 1.0,
+            "this star is beyond the Eddington limit: its electrons alone are pushed with {ratio:.2} times its gravity; \
+             raise star.log_g well above {:.2}, or lower the temperature",
+            log_g + ratio.log10()
+        );
+        let (base, sound) = (parameters.base_speed(), parameters.sound_speed());
+        ensure!(
+            (1e-3 * sound..=sound).contains(&base),
+            "[model] base_velocity must be subsonic to join a hydrostatic photosphere; give {:.2} to {:.0} km/s, or leave it out",
+            1e-8 * sound,
+            (1e-5 * sound).floor()
+        );
+        ensure!(
+            parameters.wind.terminal > 3.0 * sound,
+            "[model] terminal_velocity is hardly supersonic; give more than {:.0} km/s",
+            3e-5 * sound
+        );
+        Ok(parameters)
+    }
+
+    /// Solves the atmosphere and its spectrum, on the threads of the current pool.
+    pub(crate) fn atmosphere(&self) -> Result<AtmosphereOutcome> {
+        self.settings.check()?;
+        let (wind, physics, progress) =
+            (self.checked_beta_wind()?, self.settings.physics_of_atmosphere(), Progress::new(self.quiet));
+        physics.validate()?;
+        let turbulence = wind.subgrid(Subgrid::Turbulence, self.model.star().radius.cgs(), 0.0);
+        let inputs = (self.settings.composition.up_to_nickel(), physics.clone(), turbulence);
+        let KnownAtmospheres { start, last } = &self.atmospheres;
+        let earlier = last.lock().ok().and_then(|last| last.clone());
+        let alike = || start.iter().chain(&earlier).filter(|known| known.inputs == inputs);
+        let atoms = match alike().next() {
+            Some(known) => known.model.atoms.clone(),
+            None => Arc::new(AtmosphereAtoms::new(
+                &self.grid.wind,
+                &self.settings.composition,
+                &physics,
+                turbulence,
+            )?),
+        };
+        let (shown, star) = (self.shown_elements(&atoms)?, self.parameters(wind, &atoms, &physics)?);
+        let goal = Convergence {
+            most_iterations: physics.iterations.unwrap_or(MOST_ITERATIONS),
+            tolerance: CHANGE_OVER_TOLERANCE * physics.tolerance,
+        };
+        let model = match alike().find(|known| known.model.star == star) {
+            Some(known) => known.model.clone(),
+            None => {
+                let first_guess = start.as_ref().map(|known| &*known.model);
+                Arc::new(
+                    progress
+                        .during("atmosphere", || ModelAtmosphere::solve(star, atoms, goal, first_guess))?,
+                )
+            }
+        };
+        let (solved, iteration_seconds) = (SolvedAtmosphere { model, inputs }, progress.seconds());
+        if let (None, Ok(mut last)) = (start, last.lock()) {
+            *last = Some(solved.clone());
+        }
+        let window = self.settings.window(0.0)?;
+        let broadening = self.settings.photosphere.as_ref().map(StellarLines::broadening).unwrap_or_default();
+        let spectrum = progress.during("spectrum", || {
+            solved.model.spectrum(&window, &|element| shown.contains(&element), broadening)
+        });
+        let warnings = super::diagnostics::of_atmosphere(&self.settings, &solved.model, &window, &spectrum);
+        let transport_seconds = progress.seconds() - iteration_seconds;
+        Ok(AtmosphereOutcome { solved, window, spectrum, warnings, iteration_seconds, transport_seconds })
+    }
+}
