@@ -41,6 +41,8 @@ WITHOUT_STOUT_COLLISIONS = {"n_4", "si_3", "s_5"}
 WITH_CHIANTI_DECAYS = {"c_3", "si_2"}
 # Lines from the ground term up to this wavenumber have Morton's f in ../lines.csv.
 LYMAN_EDGE = 109678.8
+# The ionisation energy of He II, in 1/cm.
+HELIUM_EDGE = 438908.9
 SHELL_MOMENTA = [0, 0, 1, 0, 1, 2, 0]
 
 Rows = list[Sequence[object]]
@@ -332,6 +334,14 @@ def hydrogen_collisions(data: Path) -> Rows:
     return collision_rows([1, 0], between_terms(strengths, lambda index: index // 10 - 1))
 
 
+def ionised_helium_collisions(data: Path) -> Rows:
+    """Those from the ground state. CHIANTI has only a part of the others."""
+    stem = data / "chianti" / "he" / "he_2" / "he_2"
+    shells = {level.index: round((1 - level.energy / HELIUM_EDGE) ** -0.5) - 1 for level in chianti_levels(stem, 2)}
+    strengths = between_terms(chianti_collisions(stem), shells.get)
+    return collision_rows([2, 1], {pair: values for pair, values in strengths.items() if pair[0] == 0})
+
+
 def helium_collisions(data: Path) -> Rows:
     with (HERE.parent / "levels.csv").open() as file:
         labels = [row["label"] for row in csv.DictReader(file) if (row["z"], row["charge"]) == ("2", "0")]
@@ -399,7 +409,7 @@ def main(data: Path) -> None:
     tables: dict[str, Rows] = {"levels": [], "lines": [], "rates": rates(data)}
     tables["shells"] = shells(data, list(NUMBERS.values()))
     tables["../bulk/shells"] = shells(data, FURTHER_ELEMENTS)
-    tables["collisions"] = hydrogen_collisions(data) + helium_collisions(data)
+    tables["collisions"] = hydrogen_collisions(data) + helium_collisions(data) + ionised_helium_collisions(data)
     for symbol, stages in SIZES.items():
         for stage in stages:
             metal(data, symbol, stage, tables)

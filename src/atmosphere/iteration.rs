@@ -4,7 +4,7 @@ use super::atoms::AtmosphereAtoms;
 use super::blanketing::sampled::sampled_lines;
 use super::layer::Layer;
 use super::lines::{LineFields, LineProblem};
-use super::parameters::StellarParameters;
+use super::parameters::{PHOTOSPHERIC_DEPTH, StellarParameters};
 use super::rates::{LayerRadiation, LayerStep};
 use super::state::{FIRST_WIND_TEMPERATURE, Unknowns};
 use super::structure::{DepthMesh, Structure, hydrostatic_densities};
@@ -17,9 +17,7 @@ use crate::plasma::equilibrium::continuum::NodeContinuum;
 use crate::plasma::equilibrium::solver::SolverBuffers;
 use crate::units::constants::BOLTZMANN;
 
-/// The Rosseland depth at which the star's radius, temperature and gravity hold.
-const STELLAR_DEPTH: f64 = 2.0 / 3.0;
-/// No gas is cooler than this fraction of T_eff. It changes the result in the outer parts of some thin winds.
+/// No gas is cooler than this fraction of T_eff at the photospheric depth. It changes the result in the outer parts of some thin winds.
 const LEAST_TEMPERATURE: f64 = 0.3;
 /// LTE has no thermal balance, so radiative equilibrium holds at depths that are smaller by this factor.
 const LTE_REACH: f64 = 10.0;
@@ -43,6 +41,16 @@ pub(crate) struct AtmosphereState {
     pub rosseland_depths: Vec<f64>,
     /// g_rad/g from each depth point to the next.
     pub eddington_ratios: Vec<f64>,
+    /// What the lines that do not blanket add to r²H in each shell, outside radiative equilibrium.
+    pub(super) line_emission: Vec<f64>,
+}
+
+impl AtmosphereState {
+    /// The radius at a Rosseland optical depth.
+    fn radius_at(&self, tau: f64) -> f64 {
+        let points = self.rosseland_depths.iter().zip(&self.structure.radius).skip(1);
+        interpolate(&Vec::from_iter(points.map(|(tau, radius)| [tau.ln(), radius.ln()])), tau.ln()).1.exp()
+    }
 }
 
 /// A mesh, and what one iteration on it hands to the next apart from the unknowns.
@@ -105,7 +113,8 @@ impl Iteration {
         };
         let eddington_ratios = (0..structure.len() - 1).map(eddington_ratio).collect();
         let rosseland_depths = structure.integral(|depth| field.rosseland[depth]);
-        (AtmosphereState { structure, layers, field, rosseland_depths, eddington_ratios }, continua, rays)
+        let line_emission = Vec::new();
+        (AtmosphereState { structure, layers, field, rosseland_depths, eddington_ratios, line_emission }, continua, rays)
     }
 
     /// The weight of radiative equilibrium at each depth. It also chooses the shells of the next Jacobian.
@@ -145,6 +154,7 @@ impl Iteration {
         let (state, continua, rays) = self.state(star, atoms, old);
         let (weights, equations) = (self.weights(star, &state, equilibrium), &atoms.equations);
         let AtmosphereState { structure, layers, field, rosseland_depths: taus, .. } = &state;
+        let mut line_emission = Vec::new();
         let (temperatures, populations) = if equilibrium == Equilibrium::Lte {
             let at_base =
                 layers[weights.partition_point(|&weight| weight < 1.0).min(layers.len() - 1)].temperature();
@@ -156,9 +166,14 @@ impl Iteration {
             (temperatures, populations)
         } else {
             let typical =
-                taus.partition_point(|&tau| tau < STELLAR_DEPTH).max(self.mesh.base()).min(layers.len() - 1);
+                taus.partition_point(|&tau| tau < PHOTOSPHERIC_DEPTH).max(self.mesh.base()).min(layers.len() - 1);
             let problem = LineProblem { equations, structure, rays: &rays, layers, continuum: field };
             self.lines = problem.solve(&self.lines, typical);
+            let ions = &atoms.species().ions;
+            let unlisted = || (0..ions.len()).filter(|&ion| ions[ion].element <= 2 || !atoms.is_blanketed());
+            line_emission = parallel::map_indices(weights.partition_point(|&weight| weight < 1.0), |depth| {
+                (1.0 - weights[depth]) * problem.net_emission(unlisted(), &self.lines, depth)
+            });
             let is_first = equilibrium == Equilibrium::FirstNlte;
             let steps = parallel::map_with(layers.len(), SolverBuffers::default, |buffers, depth| {
                 let gas = (&layers[depth], &continua[depth], structure.density[depth]);
@@ -183,12 +198,10 @@ impl Iteration {
         let sound_squared = Vec::from_iter(sound_squared);
         let densities =
             hydrostatic_densities(star, &self.mesh, structure, &sound_squared, &state.eddington_ratios);
-        let rows =
-            (1..layers.len()).map(|depth| [taus[depth].ln(), (structure.radius[depth] / star.radius).ln()]);
-        let excess = interpolate(&Vec::from_iter(rows), STELLAR_DEPTH.ln()).1;
+        let excess = (state.radius_at(star.depth) / star.radius).ln();
         let base_radius = old.base_radius - excess.clamp(-LONGEST_RADIUS_STEP, LONGEST_RADIUS_STEP);
         let densities = densities.iter().map(|density| density.ln()).collect();
-        (state, Unknowns { base_radius, densities, temperatures, populations })
+        (AtmosphereState { line_emission, ..state }, Unknowns { base_radius, densities, temperatures, populations })
     }
 }
 
@@ -199,9 +212,8 @@ fn new_temperatures(
     old: &Unknowns,
     [weights, of_balance]: [&[f64]; 2],
 ) -> Vec<f64> {
-    let (steps, least) = (
-        temperature_steps(&state.field.bolometric, weights, of_balance),
-        (LEAST_TEMPERATURE * star.temperature).ln(),
-    );
+    let steps = temperature_steps(&state.field.bolometric, weights, of_balance);
+    let effective = star.temperature * (star.radius / state.radius_at(PHOTOSPHERIC_DEPTH)).sqrt();
+    let least = (LEAST_TEMPERATURE * effective).ln();
     old.temperatures.iter().zip(steps).map(|(old, step)| (old + step).max(least)).collect()
 }

@@ -10,6 +10,8 @@ use crate::numerics::simd::LANES;
 use crate::plasma::equilibrium::equations::Equations;
 use crate::plasma::equilibrium::frequencies::{FrequencyGrid, FrequencyIndex};
 use crate::plasma::equilibrium::terms::Radiative;
+use crate::plasma::rates::edge::RADIANCE;
+use crate::units::constants::LIGHT_SPEED;
 
 /// A line has the mean intensity of the continuum while its optical depth is below this, in the gas above the second
 /// optical depth of the continuum. They change the result by about the first.
@@ -39,6 +41,19 @@ pub(super) struct LineProblem<'a> {
 }
 
 impl LineProblem<'_> {
+    /// What the lines of some `ions` add to r²H in the shell of a depth point, for their solved `fields`.
+    pub fn net_emission(&self, ions: impl Iterator<Item = usize>, fields: &LineFields, depth: usize) -> f64 {
+        let Self { equations, structure, continuum, .. } = self;
+        let of_line = |(ion, line): (usize, &Radiative)| {
+            let thin = || [1.0, occupation_at(&equations.grid, line.frequency, continuum.nodes[depth][line.frequency.node].mean)];
+            let [escape, incoming] = fields.get(line.number).and_then(|field| field.get(depth).copied()).unwrap_or_else(thin);
+            let [opacity, source] = self.gas(ion, line, depth);
+            opacity * (escape * source - incoming) * line.gap.powi(4)
+        };
+        let lines = ions.flat_map(|ion| equations.atoms[ion].lines.iter().map(move |line| (ion, line)));
+        RADIANCE / LIGHT_SPEED * structure.radius[depth].powi(2) * structure.thickness(depth) * lines.map(of_line).sum::<f64>()
+    }
+
     /// The opacity of a line summed over the Doppler speed, and its source function.
     fn gas(&self, ion: usize, line: &Radiative, depth: usize) -> [f64; 2] {
         let [population, source] = self.layers[depth].line(ion, line.levels);

@@ -22,7 +22,8 @@ mod tests;
 mod transfer;
 
 pub(crate) use atoms::AtmosphereAtoms;
-pub(crate) use parameters::StellarParameters;
+pub(crate) use parameters::{PHOTOSPHERIC_DEPTH, StellarParameters};
 pub(crate) use solver::{Convergence, ModelAtmosphere};
 pub(crate) use spectrum::emergent::AtmosphereSpectrum;
+pub(crate) use spectrum::line_list::LineChoice;
 pub(crate) use structure::GREATEST_EDDINGTON_RATIO;

@@ -10,13 +10,17 @@ const BASE_MACH: f64 = 0.1;
 /// In stellar radii, unless it is given.
 const DEFAULT_OUTER_RADIUS: f64 = 120.0;
 
-/// In cgs. The radius R, the effective temperature and the gravity hold at a Rosseland optical depth of 2/3, so
+/// The Rosseland optical depth at which the continuum forms.
+pub(crate) const PHOTOSPHERIC_DEPTH: f64 = 2.0 / 3.0;
+
+/// In cgs. The radius R, the effective temperature and the gravity hold at the Rosseland optical `depth`, so
 /// L = 4πR²σT_eff⁴ and GM = gR².
 #[derive(Clone, PartialEq)]
 pub(crate) struct StellarParameters {
     pub radius: f64,
     pub temperature: f64,
     pub gravity: f64,
+    pub depth: f64,
     pub wind: BetaWind,
     /// The nuclei and the electrons in a gram of fully ionised gas.
     pub nuclei: f64,

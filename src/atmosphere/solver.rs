@@ -193,9 +193,15 @@ impl ModelAtmosphere {
         self.iteration.mesh.base()
     }
 
+    /// r²H of the continuum and of all lines, on the outer side of each depth point and last at the inner boundary.
+    fn fluxes(&self) -> Vec<f64> {
+        let of_lines = |side: usize| self.state.line_emission.iter().skip(side).sum::<f64>();
+        self.state.field.bolometric.flux.iter().enumerate().map(|(side, flux)| flux + of_lines(side)).collect()
+    }
+
     /// r²H at the outer boundary.
     pub fn emergent_flux(&self) -> f64 {
-        self.state.field.bolometric.flux[0]
+        self.fluxes()[0]
     }
 
     /// The greatest size of [`Self::flux_errors`].
@@ -205,8 +211,7 @@ impl ModelAtmosphere {
 
     /// The flux over that of the star's luminosity, less 1, at each depth.
     pub fn flux_errors(&self) -> Vec<f64> {
-        let fluxes = self.state.field.bolometric.flux.windows(2);
-        fluxes.map(|sides| sides[0].midpoint(sides[1]) / self.star.scaled_flux() - 1.0).collect()
+        self.fluxes().windows(2).map(|sides| sides[0].midpoint(sides[1]) / self.star.scaled_flux() - 1.0).collect()
     }
 
     /// ∫ L_ν/(hν) ν^`power` dν between two frequencies, for the continuum and the bulk lines.

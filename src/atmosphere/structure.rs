@@ -7,7 +7,7 @@ use crate::mesh::Subgrid;
 use crate::numerics::{interpolate, log_steps};
 use crate::plasma::populations::clumps::clumping_of;
 use crate::transport::escape_probability;
-use crate::units::constants::{BOLTZMANN, THOMSON};
+use crate::units::constants::{THOMSON, thermal_speed};
 
 /// The depth points for each e-fold of the wind's speed and of its radius, and for the whole rise of its speed.
 const PER_LN_SPEED: f64 = 2.2;
@@ -181,7 +181,7 @@ impl Structure {
 
     /// The Doppler parameter √(2kT/m + ξ²) of an atom of this `mass`.
     pub(super) fn doppler(&self, depth: usize, temperature: f64, mass: f64) -> f64 {
-        (2.0 * BOLTZMANN * temperature / mass).sqrt().hypot(self.turbulence[depth])
+        thermal_speed(temperature, mass).hypot(self.turbulence[depth])
     }
 
     /// dv/ds along a direction with this μ².

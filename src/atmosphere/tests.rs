@@ -42,6 +42,7 @@ fn a_grey_atmosphere_has_the_temperatures_of_hopf() {
         radius,
         temperature,
         gravity,
+        depth: 2.0 / 3.0,
         wind,
         nuclei,
         electrons,

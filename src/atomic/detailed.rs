@@ -5,6 +5,7 @@ use super::cross_section::{CrossSection, Shell};
 use super::energy::HERTZ_PER_EV;
 use super::ion::{Collisions, Element, Ion, Level, Strengths};
 use super::rates::numbers;
+use super::shell_collisions;
 use crate::units::constants::LIGHT_SPEED;
 
 /// Two sources give one level to within this energy, Hz. It changes the result, by the levels that it matches.
@@ -136,6 +137,9 @@ pub(super) fn model_atoms() -> Vec<Element> {
         let (lower, upper) = (number(row[2]) as u32, number(row[3]) as u32);
         ion_of(&mut elements, &row).collisions.push(Collisions { lower, upper, strengths });
     }
+    shell_collisions::add_between_shells(&mut elements[0].ions[0]);
+    shell_collisions::add_between_shells(&mut elements[1].ions[1]);
+    shell_collisions::add_within_shells(&mut elements[1].ions[0]);
     // A quarter of the second shell is in 2s.
     add_slow_decay(&mut elements[0].ions[0], 1, TWO_PHOTON / 4.0);
     add_slow_decay(&mut elements[1].ions[1], 1, 64.0 * TWO_PHOTON / 4.0);

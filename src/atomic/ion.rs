@@ -53,6 +53,14 @@ pub(crate) struct Level {
     pub cross_section: CrossSection,
 }
 
+/// The quantum numbers n and l of an excited electron, and 2S + 1 of its term.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct OuterElectron {
+    pub shell: usize,
+    pub momentum: usize,
+    pub multiplicity: usize,
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Transition {
     pub lower: u32,
@@ -75,6 +83,9 @@ pub(crate) struct Collisions {
 pub(crate) struct Strengths(pub [f32; 6]);
 
 impl Strengths {
+    /// In K.
+    pub const TEMPERATURES: [f64; 6] = [3162.3, 1e4, 31_623.0, 1e5, 316_230.0, 1e6];
+
     /// The fractional index of a temperature in K.
     pub fn place(temperature: f64) -> f64 {
         2.0 * temperature.log10() - 7.0
@@ -84,6 +95,14 @@ impl Strengths {
 impl Level {
     pub fn new(energy: f64, weight: f64, label: &str) -> Self {
         Self { energy, weight, label: label.into(), cross_section: CrossSection::Kramers }
+    }
+
+    /// That of a level of He I with a label such as `1s 4d 3D`.
+    pub fn outer_electron(&self) -> Option<OuterElectron> {
+        let [_, electron, term] = Vec::from_iter(self.label.split_whitespace())[..] else { return None };
+        let (shell, letter) = electron.split_at_checked(electron.len() - 1)?;
+        let multiplicity = term.chars().next()?.to_digit(10)? as usize;
+        Some(OuterElectron { shell: shell.parse().ok()?, momentum: "spdfghi".find(letter)?, multiplicity })
     }
 }
 

@@ -9,6 +9,7 @@ mod ion;
 mod kurucz;
 mod line_list;
 mod rates;
+mod shell_collisions;
 mod sirocco;
 mod sublevels;
 #[cfg(test)]
@@ -26,8 +27,9 @@ pub(crate) use bulk::{BulkIon, BulkLines, completeness};
 pub(crate) use cross_section::{CrossSection, effective_shell};
 pub(crate) use detailed::{CORRECTED_LINES, atoms_of_tables};
 pub(crate) use energy::{ANGSTROM_HERTZ, HERTZ_PER_EV, RYDBERG};
-pub(crate) use ion::{DECAY, Element, Ion, Level, Strengths, Transition};
+pub(crate) use ion::{DECAY, Element, Ion, Level, OuterElectron, Strengths, Transition};
 pub(crate) use rates::RateFits;
+pub(crate) use shell_collisions::squared_dipole;
 
 use crate::error::{Result, guarded};
 use crate::numerics::sort_by_number;

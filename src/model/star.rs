@@ -65,6 +65,7 @@ pub struct Star {
     pub(crate) luminosity: Option<Luminosity>,
     pub(crate) rotation_speed: Option<Speed>,
     pub(crate) log_g: Option<f64>,
+    pub(crate) rosseland_depth: Option<f64>,
 }
 
 /// A star as a run file has it.
@@ -82,6 +83,7 @@ struct StarKeys {
     luminosity: Option<Luminosity>,
     rotation_speed: Option<Speed>,
     log_g: Option<f64>,
+    rosseland_depth: Option<f64>,
 }
 
 impl From<StarKeys> for Star {
@@ -97,6 +99,7 @@ impl From<StarKeys> for Star {
             luminosity: keys.luminosity,
             rotation_speed: keys.rotation_speed,
             log_g: keys.log_g,
+            rosseland_depth: keys.rosseland_depth,
         }
     }
 }
@@ -104,7 +107,7 @@ impl From<StarKeys> for Star {
 impl Star {
     /// A black body without limb darkening, which absorbs the radiation that returns to it.
     pub fn new(radius: Length, temperature: Temperature) -> Self {
-        let (limb_darkening, on_impact, photosphere, spectrum, luminosity, rotation_speed, log_g) =
+        let (limb_darkening, on_impact, photosphere, spectrum, luminosity, rotation_speed, log_g, rosseland_depth) =
             Default::default();
         StarKeys {
             radius,
@@ -116,6 +119,7 @@ impl Star {
             luminosity,
             rotation_speed,
             log_g,
+            rosseland_depth,
         }
         .into()
     }
@@ -178,6 +182,15 @@ impl Star {
         Self { photosphere: Photosphere::Hydrostatic, ..self.log_g(log_g) }
     }
 
+    /// Sets the Rosseland optical depth at which the radius, the temperature and the gravity of a
+    /// [hydrostatic](Self::hydrostatic) photosphere hold, from 0.1 to 30.
+    ///
+    /// The default of 2/3 lies in the wind of a Wolf-Rayet star. For those, 20 is usual.
+    #[must_use]
+    pub fn rosseland_depth(self, depth: f64) -> Self {
+        Self { rosseland_depth: Some(depth), ..self }
+    }
+
     pub(crate) fn is_hydrostatic(&self) -> bool {
         self.photosphere == Photosphere::Hydrostatic
     }
@@ -238,6 +251,10 @@ impl Star {
             format!("rotation_speed is {speed}; give one below the speed of light")
         } else if let Some(log_g) = self.log_g.filter(|log_g| !(-2.0..=15.0).contains(log_g)) {
             format!("log_g is {log_g}; give the logarithm of g in cm/s², such as 4.0")
+        } else if let Some(depth) = self.rosseland_depth.filter(|depth| !(0.1..=30.0).contains(depth)) {
+            format!("rosseland_depth is {depth}; give 0.1 to 30, such as 20 for a Wolf-Rayet star")
+        } else if self.rosseland_depth.is_some() && !self.is_hydrostatic() {
+            "rosseland_depth applies only with photosphere = \"hydrostatic\"; leave it out".into()
         } else if self.spectrum.is_some() && self.photosphere == Photosphere::Local {
             "spectrum and photosphere = \"local\" both set the star's light; give only one".into()
         } else {

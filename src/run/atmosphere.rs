@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use super::progress::Progress;
 use super::simulation::Simulation;
 use crate::atmosphere::{
-    AtmosphereAtoms, AtmosphereSpectrum, Convergence, ModelAtmosphere, StellarParameters,
+    AtmosphereAtoms, AtmosphereSpectrum, Convergence, LineChoice, ModelAtmosphere, PHOTOSPHERIC_DEPTH, StellarParameters,
 };
 use crate::error::Result;
 use crate::mesh::Subgrid;
@@ -13,6 +13,7 @@ use crate::model::BetaWind;
 use crate::photosphere::StellarLines;
 use crate::plasma::{AtomicSource, Composition, Physics, Populations};
 use crate::transport::Bins;
+use crate::units::Speed;
 use crate::units::constants::{SOLAR_MASS, THOMSON, YEAR};
 use crate::warning::Warning;
 
@@ -22,6 +23,8 @@ const WAVELENGTHS: [f64; 2] = [50.0, 1e10];
 /// The thinnest wind in M☉/yr, and the fastest in cm/s.
 const LEAST_RATE: f64 = 1e-15;
 const GREATEST_SPEED: f64 = 1e9;
+/// That of the spectrum, in cm/s. The model may have more.
+const GREATEST_TURBULENCE: f64 = 3e7;
 /// The range of β, and the least outer radius in stellar radii.
 const BETAS: [f64; 2] = [0.4, 6.0];
 const LEAST_OUTER_RADIUS: f64 = 2.0;
@@ -141,6 +144,9 @@ impl Simulation {
             wind.outer_radius.is_none_or(|outer| outer >= LEAST_OUTER_RADIUS * star.radius.cgs()),
             "[model] outer_radius is too small for a hydrostatic photosphere; give {LEAST_OUTER_RADIUS} Rstar or more"
         );
+        if let Some(speed) = self.settings.spectrum.turbulence.filter(|it| !(0.0..=GREATEST_TURBULENCE).contains(&it.cgs())) {
+            bail!("spectrum.turbulence is {speed}; give 0 to {} km/s", GREATEST_TURBULENCE / 1e5);
+        }
         let window = self.settings.window(0.0)?;
         ensure!(
             window.min >= WAVELENGTHS[0],
@@ -180,6 +186,7 @@ impl Simulation {
             radius: star.radius.cgs(),
             temperature: star.temperature.cgs(),
             gravity: 10f64.powf(log_g),
+            depth: star.rosseland_depth.unwrap_or(PHOTOSPHERIC_DEPTH),
             wind,
             nuclei,
             electrons,
@@ -228,7 +235,9 @@ impl Simulation {
                 turbulence,
             )?),
         };
-        let (shown, star) = (self.shown_elements(&atoms)?, self.parameters(wind, &atoms, &physics)?);
+        let turbulence = self.settings.spectrum.turbulence.map(Speed::cgs);
+        let chosen = LineChoice { elements: self.shown_elements(&atoms)?, turbulence };
+        let star = self.parameters(wind, &atoms, &physics)?;
         let goal = Convergence {
             most_iterations: physics.iterations.unwrap_or(MOST_ITERATIONS),
             tolerance: CHANGE_OVER_TOLERANCE * physics.tolerance,
@@ -250,7 +259,7 @@ impl Simulation {
         let window = self.settings.window(0.0)?;
         let broadening = self.settings.photosphere.as_ref().map(StellarLines::broadening).unwrap_or_default();
         let spectrum = progress.during("spectrum", || {
-            solved.model.spectrum(&window, &|element| shown.contains(&element), broadening)
+            solved.model.spectrum(&window, &chosen, broadening)
         });
         let warnings = super::diagnostics::of_atmosphere(&self.settings, &solved.model, &window, &spectrum);
         let transport_seconds = progress.seconds() - iteration_seconds;

@@ -221,6 +221,10 @@ impl Simulation {
         /// Adds fluxes to the tables, and angles on the sky to the images.
         fn distance(distance: Distance) => spectrum.distance = Some(distance);
 
+        /// The microturbulence with which a [hydrostatic](crate::Star::hydrostatic) photosphere shows its lines. Its
+        /// structure keeps that of the model, and so needs no new iteration.
+        fn spectrum_turbulence(speed: Speed) => spectrum.turbulence = Some(speed);
+
         /// Whether the spectra also hold what escapes without any line. They do by default, for an eighth more packets.
         fn emergent_continuum(on: bool) => spectrum.emergent_continuum = Some(on);
 

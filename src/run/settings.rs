@@ -14,7 +14,7 @@ use crate::model::{Star, Symmetry, Wind};
 use crate::photosphere::StellarLines;
 use crate::plasma::{AtomicSource, Composition, Line, Physics, Populations, level_count};
 use crate::transport::{Bins, Camera, Instruments, Sampling, SlotLayout, Spacing, Totals, Walk};
-use crate::units::{Distance, Length};
+use crate::units::{Distance, Length, Speed};
 
 pub(super) const MAX_PACKETS: u64 = 10_000_000_000_000;
 const DEFAULT_PACKETS: u64 = 1_000_000;
@@ -93,6 +93,8 @@ pub(crate) struct Window {
     pub emergent_continuum: Option<bool>,
     /// The symbols of the elements whose lines a solved photosphere shows. By default all do.
     pub elements: Option<Vec<String>>,
+    /// The microturbulence of those lines, if it is not that of the model.
+    pub turbulence: Option<Speed>,
     /// Whether the integral starts on the fine meshes of a long run, as the short runs of a fit do.
     #[serde(skip)]
     pub starts_fine: bool,
@@ -173,6 +175,7 @@ impl Settings {
     pub(crate) fn check_for_packets(&self) -> Result<()> {
         for (key, is_given) in [
             ("spectrum.elements", self.spectrum.elements.is_some()),
+            ("spectrum.turbulence", self.spectrum.turbulence.is_some()),
             ("physics.depth_refinement", self.physics.depth_refinement.is_some()),
         ] {
             ensure!(!is_given, "{key} applies only to a star with a hydrostatic photosphere; leave it out");

@@ -30,3 +30,8 @@ pub(crate) const SOLAR_MASS: f64 = 1.988_41e33;
 pub(crate) const SOLAR_LUMINOSITY: f64 = 3.828e33;
 /// Julian year, s.
 pub(crate) const YEAR: f64 = 3.155_76e7;
+
+/// The most probable speed √(2kT/m) of particles of this `mass`, in cm/s.
+pub fn thermal_speed(temperature: f64, mass: f64) -> f64 {
+    (2.0 * BOLTZMANN * temperature / mass).sqrt()
+}

@@ -151,8 +151,7 @@ impl ListedIon {
                     (damping[0] + damping[1] * electrons) * LIGHT_SPEED / (4.0 * PI * frequency),
                 )
             });
-            let core = doppler * (most / doppler).max(1.0).ln().sqrt();
-            let reach = core.max((most * dense.far_wings()).sqrt()).min(FARTHEST) * frequency / LIGHT_SPEED;
+            let reach = dense.reach(most).min(FARTHEST) * frequency / LIGHT_SPEED;
             let first = frequencies.partition_point(|&at| at < frequency - reach);
             for (sample, at) in
                 (first as u32..).zip(&frequencies[first..]).take_while(|it| *it.1 < frequency + reach)

@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use super::continuum::{CONTINUUM_STEP, WindowContinuum, between};
 use super::integral::{ComovingTables, FormalIntegral};
-use super::line_list::LineList;
+use super::line_list::{LineChoice, LineList};
 use super::line_opacity::FineWavelengths;
 use super::scattering::{electron_shift, tables};
 use crate::atmosphere::solver::ModelAtmosphere;
@@ -73,13 +73,13 @@ fn line_free(
 }
 
 impl ModelAtmosphere {
-    /// The spectrum with the lines of the elements whose atomic number `is_shown`.
+    /// The spectrum with the `chosen` lines.
     ///
     /// The continuum is that of the moment equations, which conserve the flux. The rays give the lines, as a factor on it.
     pub fn spectrum(
         &self,
         bins: &Bins,
-        is_shown: &(dyn Fn(usize) -> bool + Sync),
+        chosen: &LineChoice,
         broadening: Broadening,
     ) -> AtmosphereSpectrum {
         let (structure, star) = (&self.state.structure, &self.star);
@@ -89,8 +89,8 @@ impl ModelAtmosphere {
             (2.0 * star.wind.terminal + ELECTRON_REACH * electron_shift(star.temperature)) / LIGHT_SPEED;
         let margin = reach + 6.0 * CONTINUUM_STEP;
         let continuum = WindowContinuum::new(self, [start - margin, end + margin]);
-        let lines = LineList::new(self, &(start - reach..end + reach), is_shown);
-        let narrowest = structure.doppler(structure.len() - 1, star.temperature, lines.heaviest(self));
+        let lines = LineList::new(self, &(start - reach..end + reach), chosen);
+        let narrowest = lines.doppler(structure.len() - 1, star.temperature, lines.heaviest(self));
         let step = (STEP_OVER_WIDTH * narrowest).clamp(STEP_SPEEDS[0], STEP_SPEEDS[1]) / LIGHT_SPEED;
         let all = FineWavelengths { start, step, count: ((end - start) / step) as usize + 1 };
         let integral = FormalIntegral::new(structure, star.radius, all.speed());

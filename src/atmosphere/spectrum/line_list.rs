@@ -9,7 +9,7 @@ use crate::atmosphere::solver::ModelAtmosphere;
 use crate::atmosphere::stark::profile::{STARK_REACH, StarkLine, StarkProfile};
 use crate::atomic::{ANGSTROM_HERTZ, RYDBERG};
 use crate::numerics::{parallel, sort_by_number};
-use crate::units::constants::LIGHT_SPEED;
+use crate::units::constants::{LIGHT_SPEED, thermal_speed};
 
 /// Below so many electrons per cm³, a line of H or He has only its natural damping. Its Stark wings are then below 10⁻⁶
 /// of the continuum.
@@ -42,12 +42,22 @@ pub(super) struct ShownLine {
     pub stark: Vec<(f64, Option<StarkProfile>)>,
 }
 
+/// What a spectrum may choose without a new iteration.
+pub(crate) struct LineChoice {
+    /// The atomic numbers of the elements whose lines show.
+    pub elements: Vec<usize>,
+    /// The microturbulence at all depths, in place of that of the structure.
+    pub turbulence: Option<f64>,
+}
+
 pub(super) struct LineList {
     /// Those of H and He, which reach far, and the rest. Both ascend in wavelength.
     broad: Vec<ShownLine>,
     narrow: Vec<ShownLine>,
     /// For each ion with bulk lines, the atoms per gram in one state, by level and depth.
     pub bulk_populations: Vec<Vec<f32>>,
+    /// At each depth.
+    turbulence: Vec<f64>,
 }
 
 /// The lines within a `reach` in cm/s of a `range` in ln λ.
@@ -60,15 +70,12 @@ impl LineList {
     /// A metal line ends at this Doppler speed, cm/s. It changes the result in the wings of the strongest.
     pub const METAL_REACH: f64 = 3e8;
 
-    /// Those that bear on a `range` in ln λ, of the elements whose atomic number `is_shown`.
+    /// Those that bear on a `range` in ln λ.
     ///
     /// A bulk line between computed levels lies at a wrong wavelength. It shows only beyond the Lyman edge, where no
     /// hot star can be observed and only the blocking counts.
-    pub fn new(
-        model: &ModelAtmosphere,
-        range: &Range<f64>,
-        is_shown: &(dyn Fn(usize) -> bool + Sync),
-    ) -> Self {
+    pub fn new(model: &ModelAtmosphere, range: &Range<f64>, choice: &LineChoice) -> Self {
+        let is_shown = |element: usize| choice.elements.contains(&element);
         let (ions, layers) = (&model.atoms.species().ions, &model.state.layers);
         let reaches = |frequency: f64, reach: f64| {
             let (at, reach) = ((ANGSTROM_HERTZ / frequency).ln(), reach / LIGHT_SPEED);
@@ -133,11 +140,18 @@ impl LineList {
             }
             bulk_populations.push(populations);
         }
-        parallel::for_each_part(broad.iter_mut(), |_, line| line.stark = stark_profiles(model, line));
+        let turbulence = model.state.structure.turbulence.iter().map(|own| choice.turbulence.unwrap_or(*own));
+        let turbulence = Vec::from_iter(turbulence);
+        parallel::for_each_part(broad.iter_mut(), |_, line| line.stark = stark_profiles(model, line, &turbulence));
         [&mut broad, &mut narrow]
             .into_iter()
             .for_each(|lines| sort_by_number(lines, |line| line.ln_wavelength));
-        Self { broad, narrow, bulk_populations }
+        Self { broad, narrow, bulk_populations, turbulence }
+    }
+
+    /// The Doppler parameter of an atom of this `mass`.
+    pub fn doppler(&self, depth: usize, temperature: f64, mass: f64) -> f64 {
+        thermal_speed(temperature, mass).hypot(self.turbulence[depth])
     }
 
     /// Those that may reach a `range` in ln λ.
@@ -155,7 +169,7 @@ impl LineList {
     }
 }
 
-fn stark_profiles(model: &ModelAtmosphere, line: &ShownLine) -> Vec<(f64, Option<StarkProfile>)> {
+fn stark_profiles(model: &ModelAtmosphere, line: &ShownLine, turbulence: &[f64]) -> Vec<(f64, Option<StarkProfile>)> {
     let (LineLevels::Atom(levels), ion) = (line.levels, &model.atoms.species().ions[line.ion]) else {
         return Vec::new();
     };
@@ -163,7 +177,7 @@ fn stark_profiles(model: &ModelAtmosphere, line: &ShownLine) -> Vec<(f64, Option
     let at_depth = |(depth, layer): (usize, &Layer)| {
         let (electrons, temperature) = (layer.solution.electrons, layer.temperature());
         let series = LineSeries::new(ion, levels[0], electrons);
-        let doppler = model.state.structure.doppler(depth, temperature, ion.mass);
+        let doppler = thermal_speed(temperature, ion.mass).hypot(turbulence[depth]);
         let profile = stark
             .as_ref()
             .filter(|_| electrons > FEWEST_ELECTRONS)

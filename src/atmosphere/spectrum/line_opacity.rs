@@ -74,7 +74,7 @@ impl ShellLines {
             (vec![[0.0; 4]; count], vec![[0.0; 4]; if at_rest < NEARLY_STATIC { count } else { 0 }]);
         let dopplers = Vec::from_iter(
             ions.iter()
-                .map(|ion| structure.doppler(depth, layer.temperature(), ion.mass).max(LEAST_WIDTH * step)),
+                .map(|ion| lines.doppler(depth, layer.temperature(), ion.mass).max(LEAST_WIDTH * step)),
         );
         let (least, flux_gradient) = (LEAST_TAU / structure.thickness(depth), structure.flux_gradient(depth));
         for line in lines.near(&wavelengths.range()) {
@@ -128,10 +128,9 @@ impl ShellLines {
             let profile = ProfileFunction::new(doppler, damping * LIGHT_SPEED / (4.0 * PI * line.frequency));
             // An inverted line has next to no opacity, and still emits.
             let most = (opacity + gas[1] * (line.frequency * h_over_kt).exp_m1().min(1e3)) / least;
-            let reach =
-                (doppler * (most / doppler).max(1.0).ln().sqrt()).max((most * profile.far_wings()).sqrt());
+            let reach = profile.reach(most).min(LineList::METAL_REACH);
             let point = |offset: f64| (((offset - first) / step).ceil() as usize).min(count);
-            for at in point(-reach.min(LineList::METAL_REACH))..point(reach.min(LineList::METAL_REACH)) {
+            for at in point(-reach)..point(reach) {
                 add_at(at, profile.at(first + step * at as f64));
             }
         }

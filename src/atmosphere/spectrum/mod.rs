@@ -6,7 +6,7 @@
 mod continuum;
 pub mod emergent;
 mod integral;
-mod line_list;
+pub(super) mod line_list;
 mod line_opacity;
 mod pseudo_continuum;
 mod scattering;

@@ -11,11 +11,11 @@ use crate::atmosphere::blanketing::sampled::static_shares;
 use crate::atmosphere::solver::ModelAtmosphere;
 use crate::atmosphere::transfer::moments::{EddingtonFactors, MomentEquations};
 use crate::numerics::simd::{LANES, vectorised};
-use crate::units::constants::{BOLTZMANN, ELECTRON_MASS};
+use crate::units::constants::{ELECTRON_MASS, thermal_speed};
 
 /// The rms Doppler speed of a scattering by electrons at this temperature.
 pub(super) fn electron_shift(temperature: f64) -> f64 {
-    (2.0 * BOLTZMANN * temperature / ELECTRON_MASS).sqrt()
+    thermal_speed(temperature, ELECTRON_MASS)
 }
 
 /// The running mean over so many points on either side. The end values go on beyond the ends.

@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use super::microfield::HBAR_OVER_MASS;
-use crate::units::constants::{BOLTZMANN, ELECTRON_MASS};
+use crate::units::constants::{ELECTRON_MASS, thermal_speed};
 
 /// The square of the plasma frequency, for one electron per cm³.
 const PLASMA_FREQUENCY_SQUARED: f64 = 3.1826e9;
@@ -21,7 +21,7 @@ pub(super) struct PerturbingElectrons {
 
 impl PerturbingElectrons {
     pub fn new(density: f64, temperature: f64) -> Self {
-        Self { density, speed: (2.0 * BOLTZMANN * temperature / ELECTRON_MASS).sqrt() }
+        Self { density, speed: thermal_speed(temperature, ELECTRON_MASS) }
     }
 
     /// The half-width in 1/s of the Lorentzian that gives the profile at an angular frequency `detuning` from resonance.

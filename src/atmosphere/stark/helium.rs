@@ -3,7 +3,7 @@
 
 use std::f64::consts::TAU;
 
-use crate::atomic::{Ion, RYDBERG};
+use crate::atomic::{Ion, OuterElectron, RYDBERG, squared_dipole};
 use crate::numerics::algebra::eigen;
 
 /// The Rydberg frequency for the mass of helium.
@@ -17,30 +17,21 @@ pub(super) struct HeliumShell {
     upper: usize,
 }
 
-/// n, l and the multiplicity of a term with a label such as `1s 4d 3D`.
-fn quantum_numbers(label: &str) -> Option<(usize, usize, char)> {
-    let [_, electron, term] = Vec::from_iter(label.split_whitespace())[..] else { return None };
-    let (shell, letter) = electron.split_at_checked(electron.len() - 1)?;
-    Some((shell.parse().ok()?, "spdfghi".find(letter)?, term.chars().next()?))
-}
-
 impl HeliumShell {
     /// For the upper `level` of a line. `None` if the labels do not tell the terms. A term that the atom lacks has the energy of hydrogen's shell.
     pub fn new(ion: &Ion, level: usize) -> Option<Self> {
-        let (shell, upper, spin) = quantum_numbers(&ion.levels[level].label)?;
+        let own @ OuterElectron { shell, momentum: upper, .. } = ion.levels[level].outer_electron()?;
         let hydrogenic = ion.ionisation - REDUCED_RYDBERG / (shell * shell) as f64;
         let offset = |l: usize| {
             let term =
-                ion.levels.iter().find(|level| quantum_numbers(&level.label) == Some((shell, l, spin)));
+                ion.levels.iter().find(|level| level.outer_electron() == Some(OuterElectron { momentum: l, ..own }));
             TAU * (term.map_or(hydrogenic, |term| term.energy) - ion.levels[level].energy)
         };
         (upper < shell).then(|| Self { offsets: (0..shell).map(offset).collect(), upper })
     }
 
-    /// The square of ⟨n l|r|n l − 1⟩, in a₀².
     fn radial(&self, l: usize) -> f64 {
-        let shell = self.offsets.len() as f64;
-        2.25 * shell * shell * (shell * shell - (l * l) as f64)
+        squared_dipole(self.offsets.len(), l)
     }
 
     /// The terms to which an electron can take the upper one: the square of the dipole moment to each in a₀², and its

@@ -38,6 +38,8 @@ pub struct ModelIon {
     pub metastable_edges: (f64, f64),
     /// Hydrogenic shells that stand in for the levels that the data lack, with their weights.
     pub missing_shells: Vec<(f64, Edge)>,
+    /// See [`collisions::lowering`].
+    lowering: f64,
     pub transitions: Transitions,
     pub fits: RateFits,
     /// For each level, the transitions that touch it.
@@ -107,6 +109,7 @@ impl ModelIon {
                 metastable.map(|(level, edge)| level.weight * edge.cross_section).sum(),
             ),
             missing_shells: missing_shells(ion, &edges, next_weight),
+            lowering: collisions::lowering(ion.charge, &edges),
             edges,
             transitions,
             fits: fits.or_table_of(ion),
@@ -122,7 +125,7 @@ impl ModelIon {
     /// See [`collisions::ionisation`].
     pub fn collisional_ionisation(&self, level: usize, h_over_kt: f64) -> f64 {
         let fits = (self.transitions.term_of[level] == 0).then_some(&self.fits);
-        collisions::ionisation(&self.edges[level], self.data.charge, fits, h_over_kt)
+        collisions::ionisation(&self.edges[level], self.lowering, fits, h_over_kt)
     }
 
     /// The factor on a level's Boltzmann population: 1 if it is metastable, and otherwise W.

@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use super::edge::{Edge, interpolate, scaled_exponential_integral, temperature};
-use crate::atomic::{Ion, Level, RYDBERG, RateFits, Strengths};
+use crate::atomic::{Ion, Level, RYDBERG, RateFits, Strengths, effective_shell};
 
 /// The rate of de-excitation is this times n_e Ω/(g_u √T), in cgs.
 pub const COLLISION: f64 = 8.629e-6;
@@ -18,6 +18,8 @@ const SAME_SHELL: f64 = 0.3;
 /// The least Gaunt factor of an ion, within a shell and between shells (Mihalas 1978).
 const GAUNT_WITHIN_SHELL: f64 = 0.7;
 const GAUNT_BETWEEN_SHELLS: f64 = 0.2;
+/// Only an atom with levels beyond this shell is taken to lack none but those in LTE.
+const LEAST_TOP_SHELL: f64 = 4.5;
 
 /// The effective collision strength Ω(T) of a transition.
 #[derive(Clone, Copy)]
@@ -91,12 +93,24 @@ impl CollisionStrength {
 
 /// The rate of collisional ionisation over n_e exp(−hν₀/kT), cm³/s.
 ///
-/// The ground term has Voronov's (1997) `fits`. Other levels have Seaton's (1962)
-/// 1.55×10¹³ ḡ σ₀ T^−½ kT/hν₀, where σ₀ is the photoionisation cross-section at the edge ν₀.
-pub fn ionisation(edge: &Edge, charge: usize, fits: Option<&RateFits>, h_over_kt: f64) -> f64 {
-    let gaunt = 0.1 * (charge + 1).min(3) as f64;
-    let seaton = || {
-        1.55e13 * gaunt * edge.cross_section / (temperature(h_over_kt).sqrt() * edge.frequency * h_over_kt)
+/// The ground term has Voronov's (1997) `fits`. Other levels have the classical rate of Vriens & Smeets (1980),
+/// 11.95 T^(−3/2)/(x^2.33 + 4.38 x^1.72 + 1.32 x) at x = hν/kT. There ν is the edge ν₀, less the `lowering`.
+pub fn ionisation(edge: &Edge, lowering: f64, fits: Option<&RateFits>, h_over_kt: f64) -> f64 {
+    let classical = || {
+        let (x, temperature) = ((edge.frequency - lowering) * h_over_kt, temperature(h_over_kt));
+        let ln_x = x.ln();
+        let powers = (2.33 * ln_x).exp() + 4.38 * (1.72 * ln_x).exp() + 1.32 * x;
+        if edge.exists() { 11.95 / (temperature * temperature.sqrt() * powers) } else { 0.0 }
     };
-    fits.and_then(|fits| fits.ionisation(edge.frequency, h_over_kt)).unwrap_or_else(seaton)
+    fits.and_then(|fits| fits.ionisation(edge.frequency, h_over_kt)).unwrap_or_else(classical)
+}
+
+/// The binding energy of the states that count as ionised in a collision, because the atom has no levels for them.
+///
+/// They start half a shell above its highest level, and collisions hold them in LTE with the next ion (Hubeny 1988). In
+/// an ion they decay too fast for that, so it has none.
+pub fn lowering(charge: usize, edges: &[Edge]) -> f64 {
+    let least = edges.iter().filter(|edge| edge.exists()).map(|edge| edge.frequency).reduce(f64::min);
+    let shell = least.map(|binding| effective_shell(charge, binding));
+    shell.filter(|&shell| charge == 0 && shell > LEAST_TOP_SHELL).map_or(0.0, |shell| RYDBERG / (shell + 0.5).powi(2))
 }

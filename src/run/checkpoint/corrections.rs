@@ -80,6 +80,11 @@ pub(super) const CORRECTIONS: &[Correction] = &[
     ("the blue end of a very wide linear bin now gets its packets", |run, _| {
         run.instruments.window.has_wide_linear_bins()
     }),
+    ("collisions now join the high levels to each other and to the continuum", |run, _| {
+        let physics = physics(run);
+        run.medium.plasma.gas.is_some()
+            && (physics.line_interaction == LineInteraction::MacroAtom || physics.populations.are_iterated())
+    }),
 ];
 
 /// The texts of all corrections, the oldest first.

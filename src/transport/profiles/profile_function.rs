@@ -105,6 +105,12 @@ impl ProfileFunction {
         self.damped * self.width * FAR_WINGS
     }
 
+    /// The offset beyond which a `strength` times the profile is below about 1.
+    #[inline]
+    pub fn reach(&self, strength: f64) -> f64 {
+        (self.width * (strength * self.per_width).max(1.0).ln().sqrt()).max((strength * self.far_wings()).sqrt())
+    }
+
     #[inline]
     fn weighted(&self, [gaussian, wings]: [f64; 2]) -> [f64; 2] {
         [(1.0 - self.damped) * gaussian, self.damped * wings]
