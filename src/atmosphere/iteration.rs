@@ -114,7 +114,11 @@ impl Iteration {
         let eddington_ratios = (0..structure.len() - 1).map(eddington_ratio).collect();
         let rosseland_depths = structure.integral(|depth| field.rosseland[depth]);
         let line_emission = Vec::new();
-        (AtmosphereState { structure, layers, field, rosseland_depths, eddington_ratios, line_emission }, continua, rays)
+        (
+            AtmosphereState { structure, layers, field, rosseland_depths, eddington_ratios, line_emission },
+            continua,
+            rays,
+        )
     }
 
     /// The weight of radiative equilibrium at each depth. It also chooses the shells of the next Jacobian.
@@ -165,8 +169,10 @@ impl Iteration {
                 parallel::map(&temperatures, |temperature| equations.lte_logarithms(temperature.exp()));
             (temperatures, populations)
         } else {
-            let typical =
-                taus.partition_point(|&tau| tau < PHOTOSPHERIC_DEPTH).max(self.mesh.base()).min(layers.len() - 1);
+            let typical = taus
+                .partition_point(|&tau| tau < PHOTOSPHERIC_DEPTH)
+                .max(self.mesh.base())
+                .min(layers.len() - 1);
             let problem = LineProblem { equations, structure, rays: &rays, layers, continuum: field };
             self.lines = problem.solve(&self.lines, typical);
             let ions = &atoms.species().ions;
@@ -201,7 +207,10 @@ impl Iteration {
         let excess = (state.radius_at(star.depth) / star.radius).ln();
         let base_radius = old.base_radius - excess.clamp(-LONGEST_RADIUS_STEP, LONGEST_RADIUS_STEP);
         let densities = densities.iter().map(|density| density.ln()).collect();
-        (AtmosphereState { line_emission, ..state }, Unknowns { base_radius, densities, temperatures, populations })
+        (
+            AtmosphereState { line_emission, ..state },
+            Unknowns { base_radius, densities, temperatures, populations },
+        )
     }
 }
 

@@ -4,6 +4,8 @@
 //! `transfer` in the continuum, the `blanketing` and the `lines`, and corrects the `rates` and the `temperature`.
 //! `spectrum` then integrates the result, with the profiles of `stark`. The atoms and their rates are those of `plasma`.
 
+#[cfg(test)]
+mod against_packets;
 mod atoms;
 mod blanketing;
 mod iteration;

@@ -196,7 +196,14 @@ impl ModelAtmosphere {
     /// r²H of the continuum and of all lines, on the outer side of each depth point and last at the inner boundary.
     fn fluxes(&self) -> Vec<f64> {
         let of_lines = |side: usize| self.state.line_emission.iter().skip(side).sum::<f64>();
-        self.state.field.bolometric.flux.iter().enumerate().map(|(side, flux)| flux + of_lines(side)).collect()
+        self.state
+            .field
+            .bolometric
+            .flux
+            .iter()
+            .enumerate()
+            .map(|(side, flux)| flux + of_lines(side))
+            .collect()
     }
 
     /// r²H at the outer boundary.
@@ -211,15 +218,18 @@ impl ModelAtmosphere {
 
     /// The flux over that of the star's luminosity, less 1, at each depth.
     pub fn flux_errors(&self) -> Vec<f64> {
-        self.fluxes().windows(2).map(|sides| sides[0].midpoint(sides[1]) / self.star.scaled_flux() - 1.0).collect()
+        self.fluxes()
+            .windows(2)
+            .map(|sides| sides[0].midpoint(sides[1]) / self.star.scaled_flux() - 1.0)
+            .collect()
     }
 
     /// ∫ L_ν/(hν) ν^`power` dν between two frequencies, for the continuum and the bulk lines.
     fn escaping(&self, [low, high]: [f64; 2], power: i32) -> f64 {
         let grid = &self.atoms.equations.grid;
-        let of_nodes = self.state.field.emergent.iter().enumerate().map(|(node, flux)| {
+        let of_nodes = self.state.field.nodes[0].iter().enumerate().map(|(node, field)| {
             let width = grid.bounds[node + 1].min(high) - grid.bounds[node].max(low);
-            flux * grid.middles[node].powi(2 + power) * width.max(0.0)
+            field.flux * grid.middles[node].powi(2 + power) * width.max(0.0)
         });
         4.0 * PI * PHOTON_FLUX * of_nodes.sum::<f64>()
     }

@@ -36,14 +36,20 @@ fn between_shells(line: &Transition, charge: usize, temperature: f64) -> f64 {
 pub(super) fn add_between_shells(ion: &mut Ion) {
     let of_line = |line: &Transition| Strengths::TEMPERATURES.map(|at| between_shells(line, ion.charge, at));
     let missing = |line: &Transition| {
-        let last = ion.collisions.iter().filter(|known| known.lower == line.lower).max_by_key(|known| known.upper);
+        let last =
+            ion.collisions.iter().filter(|known| known.lower == line.lower).max_by_key(|known| known.upper);
         let mut values = of_line(line);
         if let Some(last) = last {
             (line.upper > last.upper).then_some(())?;
-            let joined = of_line(ion.lines.iter().find(|it| (it.lower, it.upper) == (last.lower, last.upper))?);
+            let joined =
+                of_line(ion.lines.iter().find(|it| (it.lower, it.upper) == (last.lower, last.upper))?);
             values = std::array::from_fn(|at| values[at] * f64::from(last.strengths.0[at]) / joined[at]);
         }
-        Some(Collisions { lower: line.lower, upper: line.upper, strengths: Strengths(values.map(|it| it as f32)) })
+        Some(Collisions {
+            lower: line.lower,
+            upper: line.upper,
+            strengths: Strengths(values.map(|it| it as f32)),
+        })
     };
     let missing = Vec::from_iter(ion.lines.iter().filter_map(missing));
     ion.collisions.extend(missing);
@@ -53,7 +59,8 @@ pub(super) fn add_between_shells(ion: &mut Ion) {
 ///
 /// It is Bethe's Υ = (4S/3) ln(1 + 0.6 kT/ΔE), for the hydrogenic line strength S in atomic units.
 pub(super) fn add_within_shells(ion: &mut Ion) {
-    let numbered = (0..).zip(&ion.levels).filter_map(|(at, level)| Some((at, level, level.outer_electron()?)));
+    let numbered =
+        (0..).zip(&ion.levels).filter_map(|(at, level)| Some((at, level, level.outer_electron()?)));
     let terms = Vec::from_iter(numbered);
     let is_joined = |pair: (u32, u32)| {
         ion.lines.iter().any(|line| (line.lower, line.upper) == pair)
@@ -68,7 +75,11 @@ pub(super) fn add_within_shells(ion: &mut Ion) {
                 let strength = (first.multiplicity * l) as f64 * squared_dipole(first.shell, l);
                 let gap = RYDBERG_KELVIN * (high.energy - low.energy) / RYDBERG;
                 let at = |temperature: f64| (4.0 / 3.0 * strength * (0.6 * temperature / gap).ln_1p()) as f32;
-                missing.push(Collisions { lower, upper, strengths: Strengths(Strengths::TEMPERATURES.map(at)) });
+                missing.push(Collisions {
+                    lower,
+                    upper,
+                    strengths: Strengths(Strengths::TEMPERATURES.map(at)),
+                });
             }
         }
     }

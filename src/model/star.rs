@@ -107,8 +107,16 @@ impl From<StarKeys> for Star {
 impl Star {
     /// A black body without limb darkening, which absorbs the radiation that returns to it.
     pub fn new(radius: Length, temperature: Temperature) -> Self {
-        let (limb_darkening, on_impact, photosphere, spectrum, luminosity, rotation_speed, log_g, rosseland_depth) =
-            Default::default();
+        let (
+            limb_darkening,
+            on_impact,
+            photosphere,
+            spectrum,
+            luminosity,
+            rotation_speed,
+            log_g,
+            rosseland_depth,
+        ) = Default::default();
         StarKeys {
             radius,
             temperature,

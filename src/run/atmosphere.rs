@@ -5,7 +5,8 @@ use std::sync::{Arc, Mutex};
 use super::progress::Progress;
 use super::simulation::Simulation;
 use crate::atmosphere::{
-    AtmosphereAtoms, AtmosphereSpectrum, Convergence, LineChoice, ModelAtmosphere, PHOTOSPHERIC_DEPTH, StellarParameters,
+    AtmosphereAtoms, AtmosphereSpectrum, Convergence, LineChoice, ModelAtmosphere, PHOTOSPHERIC_DEPTH,
+    StellarParameters,
 };
 use crate::error::Result;
 use crate::mesh::Subgrid;
@@ -144,7 +145,9 @@ impl Simulation {
             wind.outer_radius.is_none_or(|outer| outer >= LEAST_OUTER_RADIUS * star.radius.cgs()),
             "[model] outer_radius is too small for a hydrostatic photosphere; give {LEAST_OUTER_RADIUS} Rstar or more"
         );
-        if let Some(speed) = self.settings.spectrum.turbulence.filter(|it| !(0.0..=GREATEST_TURBULENCE).contains(&it.cgs())) {
+        if let Some(speed) =
+            self.settings.spectrum.turbulence.filter(|it| !(0.0..=GREATEST_TURBULENCE).contains(&it.cgs()))
+        {
             bail!("spectrum.turbulence is {speed}; give 0 to {} km/s", GREATEST_TURBULENCE / 1e5);
         }
         let window = self.settings.window(0.0)?;
@@ -258,9 +261,7 @@ impl Simulation {
         }
         let window = self.settings.window(0.0)?;
         let broadening = self.settings.photosphere.as_ref().map(StellarLines::broadening).unwrap_or_default();
-        let spectrum = progress.during("spectrum", || {
-            solved.model.spectrum(&window, &chosen, broadening)
-        });
+        let spectrum = progress.during("spectrum", || solved.model.spectrum(&window, &chosen, broadening));
         let warnings = super::diagnostics::of_atmosphere(&self.settings, &solved.model, &window, &spectrum);
         let transport_seconds = progress.seconds() - iteration_seconds;
         Ok(AtmosphereOutcome { solved, window, spectrum, warnings, iteration_seconds, transport_seconds })

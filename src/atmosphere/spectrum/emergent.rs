@@ -76,12 +76,7 @@ impl ModelAtmosphere {
     /// The spectrum with the `chosen` lines.
     ///
     /// The continuum is that of the moment equations, which conserve the flux. The rays give the lines, as a factor on it.
-    pub fn spectrum(
-        &self,
-        bins: &Bins,
-        chosen: &LineChoice,
-        broadening: Broadening,
-    ) -> AtmosphereSpectrum {
+    pub fn spectrum(&self, bins: &Bins, chosen: &LineChoice, broadening: Broadening) -> AtmosphereSpectrum {
         let (structure, star) = (&self.state.structure, &self.star);
         let beyond = broadening.extent() + 4.0 * STEP_SPEEDS[1] / LIGHT_SPEED;
         let [start, end] = [bins.min.ln() - beyond, bins.max.ln() + beyond];

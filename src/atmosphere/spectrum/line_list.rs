@@ -142,7 +142,9 @@ impl LineList {
         }
         let turbulence = model.state.structure.turbulence.iter().map(|own| choice.turbulence.unwrap_or(*own));
         let turbulence = Vec::from_iter(turbulence);
-        parallel::for_each_part(broad.iter_mut(), |_, line| line.stark = stark_profiles(model, line, &turbulence));
+        parallel::for_each_part(broad.iter_mut(), |_, line| {
+            line.stark = stark_profiles(model, line, &turbulence)
+        });
         [&mut broad, &mut narrow]
             .into_iter()
             .for_each(|lines| sort_by_number(lines, |line| line.ln_wavelength));
@@ -169,7 +171,11 @@ impl LineList {
     }
 }
 
-fn stark_profiles(model: &ModelAtmosphere, line: &ShownLine, turbulence: &[f64]) -> Vec<(f64, Option<StarkProfile>)> {
+fn stark_profiles(
+    model: &ModelAtmosphere,
+    line: &ShownLine,
+    turbulence: &[f64],
+) -> Vec<(f64, Option<StarkProfile>)> {
     let (LineLevels::Atom(levels), ion) = (line.levels, &model.atoms.species().ions[line.ion]) else {
         return Vec::new();
     };

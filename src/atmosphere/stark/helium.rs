@@ -23,8 +23,10 @@ impl HeliumShell {
         let own @ OuterElectron { shell, momentum: upper, .. } = ion.levels[level].outer_electron()?;
         let hydrogenic = ion.ionisation - REDUCED_RYDBERG / (shell * shell) as f64;
         let offset = |l: usize| {
-            let term =
-                ion.levels.iter().find(|level| level.outer_electron() == Some(OuterElectron { momentum: l, ..own }));
+            let term = ion
+                .levels
+                .iter()
+                .find(|level| level.outer_electron() == Some(OuterElectron { momentum: l, ..own }));
             TAU * (term.map_or(hydrogenic, |term| term.energy) - ion.levels[level].energy)
         };
         (upper < shell).then(|| Self { offsets: (0..shell).map(offset).collect(), upper })

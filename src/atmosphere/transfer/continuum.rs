@@ -56,6 +56,8 @@ pub struct NodeField {
     /// The opacity, weighted by the flux, and the emissivity that gives the node's J with it, scattering included.
     pub opacity: f64,
     pub emission: f64,
+    /// r²H on the outer side of the depth point.
+    pub flux: f64,
 }
 
 /// Integrals over frequency.
@@ -75,8 +77,6 @@ pub struct Bolometric {
 pub struct ContinuumField {
     /// By depth and node.
     pub nodes: Vec<Vec<NodeField>>,
-    /// r²H of each node at the outer boundary.
-    pub emergent: Vec<f64>,
     /// Rosseland's mean opacity at each depth, per cm.
     pub rosseland: Vec<f64>,
     pub bolometric: Bolometric,
@@ -98,11 +98,10 @@ pub struct ContinuumProblem<'a> {
     pub first_inner: usize,
 }
 
-/// What one task has summed. Its nodes hold Σ J, Σ ∂J/∂η, Σ χ|H|, Σ |H| and Σ (η − κJ) for each depth.
+/// What one task has summed. Its nodes hold Σ J, Σ ∂J/∂η, Σ χ|H|, Σ |H|, Σ (η − κJ) and Σ H for each depth.
 struct TaskSums {
     first_node: usize,
-    nodes: Vec<Vec<[f64; 5]>>,
-    emergent: Vec<f64>,
+    nodes: Vec<Vec<[f64; 6]>>,
     bolometric: Bolometric,
 }
 
@@ -149,7 +148,7 @@ impl ContinuumProblem<'_> {
         let (structure, depths, count) = (self.structure, self.structure.len(), self.samples.nodes.len());
         let (inner, first_node) = (depths - self.first_inner, self.samples.nodes[first * LANES]);
         let node_count = self.samples.nodes[count.min((first + groups.len()) * LANES) - 1] + 1 - first_node;
-        let (mut nodes, mut emergent) = (vec![vec![[0.0; 5]; depths]; node_count], vec![0.0; node_count]);
+        let mut nodes = vec![vec![[0.0; 6]; depths]; node_count];
         let mut moments = MomentEquations::new(structure);
         let [mut planck, mut slopes, mut pressure, mut transparency, mut passed] =
             [0; 5].map(|_| vec![F64x8::ZERO; depths]);
@@ -192,13 +191,11 @@ impl ContinuumProblem<'_> {
                         opacity.0[lane] * flux,
                         flux,
                         net.0[lane],
+                        moments.flux[depth].0[lane],
                     ];
                     let sums = &mut nodes[self.samples.nodes[group * LANES + lane] - first_node][depth];
                     *sums = std::array::from_fn(|at| sums[at] + own[at]);
                 }
-            }
-            for lane in 0..used {
-                emergent[self.samples.nodes[group * LANES + lane] - first_node] += moments.flux[0].0[lane];
             }
             let (points, slopes) =
                 (&moments.equations.points[self.first_inner..], &slopes[self.first_inner..]);
@@ -232,7 +229,7 @@ impl ContinuumProblem<'_> {
             transparency: summed(&transparency),
             jacobian: jacobian.chunks(inner).map(summed).collect(),
         };
-        TaskSums { first_node, nodes, emergent, bolometric }
+        TaskSums { first_node, nodes, bolometric }
     }
 
     /// `factors` holds the Eddington factors of each group of samples, and is renewed.
@@ -248,11 +245,10 @@ impl ContinuumProblem<'_> {
                 || self.task(task * GROUPS_PER_TASK, groups, flux_scale),
             ));
         });
-        let (mut sums, mut emergent) = (vec![vec![[0.0; 5]; node_count]; depths], vec![0.0; node_count]);
+        let mut sums = vec![vec![[0.0; 6]; node_count]; depths];
         let mut bolometric: Option<Bolometric> = None;
         for task in tasks.into_iter().filter_map(|task| task.1) {
-            for ((node, own), escaping) in (task.first_node..).zip(&task.nodes).zip(&task.emergent) {
-                emergent[node] += escaping / self.samples.of_node[node].len() as f64;
+            for (node, own) in (task.first_node..).zip(&task.nodes) {
                 for (sums, own) in sums.iter_mut().zip(own) {
                     sums[node] = std::array::from_fn(|at| sums[node][at] + own[at]);
                 }
@@ -261,11 +257,18 @@ impl ContinuumProblem<'_> {
                 Some(bolometric.map_or_else(|| task.bolometric.clone(), |sum| sum.plus(&task.bolometric)));
         }
         let bolometric = bolometric.unwrap_or_default();
-        let node_field = |([mean, response, weighted, flux, net], samples): (&[f64; 5], &Range<usize>)| {
-            let (count, opacity) = (samples.len() as f64, weighted / flux);
-            let emission = ((opacity * mean + net) / count).max(0.0);
-            NodeField { mean: mean / count, response: response / count, opacity, emission }
-        };
+        let node_field =
+            |([mean, response, weighted, size, net, flux], samples): (&[f64; 6], &Range<usize>)| {
+                let (count, opacity) = (samples.len() as f64, weighted / size);
+                let emission = ((opacity * mean + net) / count).max(0.0);
+                NodeField {
+                    mean: mean / count,
+                    response: response / count,
+                    opacity,
+                    emission,
+                    flux: flux / count,
+                }
+            };
         let rosseland = |depth: usize| {
             let weight = |(node, samples): (usize, &Range<usize>)| {
                 self.weight(node) * samples.len() as f64 * self.planck(depth, node).iter().product::<f64>()
@@ -277,7 +280,6 @@ impl ContinuumProblem<'_> {
                 .iter()
                 .map(|sums| sums.iter().zip(&self.samples.of_node).map(node_field).collect())
                 .collect(),
-            emergent,
             rosseland: (0..depths).map(rosseland).collect(),
             bolometric,
         }

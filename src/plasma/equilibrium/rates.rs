@@ -16,6 +16,8 @@ const LEAST_SCALE: f64 = 0.1;
 const SLOW_ELECTRON: f64 = 0.4;
 /// The Boltzmann factor of an edge at more than this many kT would underflow on the nodes.
 pub(super) const GREATEST_BINDING: f64 = 500.0;
+/// Beyond this many kT, the radiation at an edge is too faint to stimulate recombination.
+const GREATEST_STIMULATED: f64 = 10.0;
 
 /// The electron temperature and the radiation field of a cell.
 pub struct LocalConditions<'a> {
@@ -28,6 +30,8 @@ pub struct LocalConditions<'a> {
     pub ionising: NodeSpectrum,
     /// Those of the reverse, if it is summed on the nodes.
     recombining: Option<NodeSpectrum>,
+    /// Otherwise those that stimulate it, n_ν e^(−hν/kT).
+    stimulating: Option<NodeSpectrum>,
 }
 
 /// Occupation numbers n on the nodes.
@@ -68,21 +72,25 @@ impl NodeSpectrum {
 
 impl<'a> LocalConditions<'a> {
     /// Stimulated recombination goes with the recombinations, as e^(−hν/kT) (1 + n_ν), if those are summed on the nodes.
-    /// Otherwise it is taken off the ionisations, as n_ν (1 − e^(−hν/kT)). That is what packets do, and holds near LTE or
-    /// for hν ≫ kT.
+    /// Otherwise it is taken off the ionisations as in LTE, n_ν (1 − e^(−hν/kT)), like the opacity that packets meet. What
+    /// that leaves out is a rate of its own.
     pub fn new(grid: &FrequencyGrid, radiation: &'a dyn LocalRadiation, temperature: f64) -> Self {
         let h_over_kt = h_over_kt(temperature);
         let boltzmann: Vec<f64> = grid.middles.iter().map(|at| (-at * h_over_kt).exp()).collect();
         let spectrum = |of_node: fn((&f64, &f64)) -> f64| {
             NodeSpectrum::new(grid, radiation.occupations().iter().zip(&boltzmann).map(of_node).collect())
         };
-        let (ionising, recombining) = match radiation.is_emitted_on_nodes() {
+        let (ionising, recombining, stimulating) = match radiation.is_emitted_on_nodes() {
             true => {
-                (spectrum(|node| *node.0), Some(spectrum(|(occupation, factor)| factor * (1.0 + occupation))))
+                let recombining = spectrum(|(occupation, factor)| factor * (1.0 + occupation));
+                (spectrum(|node| *node.0), Some(recombining), None)
             }
-            false => (spectrum(|(occupation, factor)| occupation * (1.0 - factor)), None),
+            false => {
+                let stimulating = spectrum(|(occupation, factor)| occupation * factor);
+                (spectrum(|(occupation, factor)| occupation * (1.0 - factor)), None, Some(stimulating))
+            }
         };
-        Self { radiation, temperature, h_over_kt, boltzmann, ionising, recombining }
+        Self { radiation, temperature, h_over_kt, boltzmann, ionising, recombining, stimulating }
     }
 }
 
@@ -98,7 +106,8 @@ pub struct BoundFreeRates {
     /// Photoionisation, and radiative recombination per n_e.
     pub up: Exchange,
     pub down: Exchange,
-    /// The same through the levels that the data lack.
+    /// The same by ways that packets do not follow: through the levels that the data lack, and by stimulated
+    /// recombination out of LTE.
     pub missing_up: Exchange,
     pub missing_down: Exchange,
     /// Collisional ionisation per n_e, and three-body recombination per n_e².
@@ -192,6 +201,7 @@ impl IonRates {
         self.prepare_pairs(atom, conditions);
         self.prepare_continua(atom, ion, conditions);
         self.top_up(atom, ion, parents, conditions);
+        self.add_stimulated(atom, ion, conditions);
         self.prepare_shielding(atom, number, conditions);
         self.auger.clear();
         for (first, weights, beyond) in &atom.inner_shells {
@@ -272,6 +282,24 @@ impl IonRates {
             let inverse: f64 = photons.iter().map(|&photon| conditions.radiation.boltzmann(photon)).product();
             continuum.missing_down = missing.map(|rate| rate * fraction);
             continuum.missing_up = continuum.missing_down.map(|rate| rate * inverse / volume);
+        }
+    }
+
+    /// Adds stimulated recombination, and the ionisations that were taken to cancel it. They do so only in LTE, and the
+    /// high shells of He II in a wind are ten times fuller than that.
+    fn add_stimulated(&mut self, atom: &TermAtom, ion: &ModelIon, conditions: &LocalConditions) {
+        let Some(spectrum) = &conditions.stimulating else { return };
+        let volume = saha_volume(conditions.h_over_kt);
+        let excited = atom.terms.iter().zip(&self.weights).zip(&mut self.continua).skip(1);
+        for ((term, weight), continuum) in excited {
+            let binding = continuum.binding * conditions.h_over_kt;
+            if binding > 0.0 && binding < GREATEST_STIMULATED {
+                let weight = weight * self.excited_scale * conditions.radiation.porosity(term.node);
+                for (at, rate) in spectrum.rate(term, ion).into_iter().enumerate() {
+                    continuum.missing_up[at] += weight * rate;
+                    continuum.missing_down[at] += weight * rate * binding.exp() * volume;
+                }
+            }
         }
     }
 

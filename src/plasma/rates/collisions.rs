@@ -112,5 +112,7 @@ pub fn ionisation(edge: &Edge, lowering: f64, fits: Option<&RateFits>, h_over_kt
 pub fn lowering(charge: usize, edges: &[Edge]) -> f64 {
     let least = edges.iter().filter(|edge| edge.exists()).map(|edge| edge.frequency).reduce(f64::min);
     let shell = least.map(|binding| effective_shell(charge, binding));
-    shell.filter(|&shell| charge == 0 && shell > LEAST_TOP_SHELL).map_or(0.0, |shell| RYDBERG / (shell + 0.5).powi(2))
+    shell
+        .filter(|&shell| charge == 0 && shell > LEAST_TOP_SHELL)
+        .map_or(0.0, |shell| RYDBERG / (shell + 0.5).powi(2))
 }

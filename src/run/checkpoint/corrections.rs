@@ -80,7 +80,7 @@ pub(super) const CORRECTIONS: &[Correction] = &[
     ("the blue end of a very wide linear bin now gets its packets", |run, _| {
         run.instruments.window.has_wide_linear_bins()
     }),
-    ("collisions now join the high levels to each other and to the continuum", |run, _| {
+    ("high levels now have better collision rates, and their own stimulated recombination", |run, _| {
         let physics = physics(run);
         run.medium.plasma.gas.is_some()
             && (physics.line_interaction == LineInteraction::MacroAtom || physics.populations.are_iterated())

@@ -108,7 +108,8 @@ impl ProfileFunction {
     /// The offset beyond which a `strength` times the profile is below about 1.
     #[inline]
     pub fn reach(&self, strength: f64) -> f64 {
-        (self.width * (strength * self.per_width).max(1.0).ln().sqrt()).max((strength * self.far_wings()).sqrt())
+        (self.width * (strength * self.per_width).max(1.0).ln().sqrt())
+            .max((strength * self.far_wings()).sqrt())
     }
 
     #[inline]
