@@ -58,6 +58,16 @@ def execute(path: Path) -> NotebookNode:
     return notebook
 
 
+def execute_with_second_start(path: Path) -> NotebookNode:
+    """Another process may take one of the kernel's ports just after Jupyter has chosen it."""
+    try:
+        return execute(path)
+    except RuntimeError as failure:
+        if "before replying to kernel_info" not in str(failure):
+            raise
+        return execute(path)
+
+
 def store(notebook: NotebookNode, path: Path) -> None:
     """Writes the notebook with its values, and without the compiler's and the runs' progress."""
     for cell in notebook.cells:
@@ -87,7 +97,7 @@ def main() -> int:
     failed = []
     for path in arguments.files or sorted(Path(__file__).parent.glob("*.ipynb")):
         try:
-            notebook = execute(path.resolve())
+            notebook = execute_with_second_start(path.resolve())
         except (CellFailure, RuntimeError, OSError) as failure:
             print(f"\n{failure}", flush=True)
             failed.append(path.name)

@@ -48,8 +48,9 @@ pub fn speed() -> Result<()> {
             let (step, step_seconds) = timed(|| Ok(giant(40_500.0)?.starting_from(&run).run()?))?;
             let [cold, warm] = [number(&run, "iterations")?, number(&step, "iterations")?];
             println!(
-                "{cold} iterations in {seconds:.1} CPU s; a step of 500 K takes {warm}, and {:.2} of the time",
-                step_seconds / seconds
+                "{cold} iterations in {seconds:.1} CPU s; a step of 500 K takes {warm}, and {:.2} of the time, or {:.2} without the spectra",
+                step_seconds / seconds,
+                number(&step, "iteration_seconds")? / number(&run, "iteration_seconds")?
             );
             Ok(seconds * apart("A")?.rate / 1e6)
         })?;
@@ -122,4 +123,42 @@ pub fn zeta_ori() -> Result<()> {
     Ok(plot
         .labels("Wavelength, with the windows side by side (Å)", "Normalised flux")
         .save("docs/images/zeta_ori.png")?)
+}
+
+/// Draws the continuum of PoWR's Wolf-Rayet star WNE 10-17 over ours. Its gravity, which is not given, is that of 12 M☉.
+pub fn wolf_rayet() -> Result<()> {
+    let star = Star::new(2.969.rsun(), 70_795.0.kelvin()).hydrostatic(4.57).rosseland_depth(20.0);
+    let model = Model::beta_law(star, 1600.0.km_per_s(), 1.0).mass_loss_rate(4.11e-5.msun_per_yr());
+    let model = model.filling_factor(0.25).turbulence(100.0.km_per_s()).outer_radius(1000.0.rstar());
+    let gas = [("H", 0.0), ("He", 0.9835), ("C", 1e-4), ("N", 0.015), ("O", 0.0)];
+    let gas =
+        gas.into_iter().fold(Composition::solar(), |gas, (symbol, fraction)| gas.with(symbol, fraction));
+    let simulation = model.grid(Grid::auto())?.composition(gas).elements([""; 0]).spacing(Spacing::Log);
+    let (run, seconds) =
+        timed(|| Ok(simulation.window(230.0.angstrom(), 1e5.angstrom(), 3000).quiet().run()?))?;
+    println!(
+        "{} iterations in {seconds:.0} CPU s; flux error {:.3}",
+        number(&run, "iterations")?,
+        number(&run, "flux_error")?
+    );
+    let (centres, ours) = (run.spectrum().floats("wavelength")?, run.spectrum().floats("luminosity")?);
+    let (mut wavelengths, mut luminosities, mut sources) = (Vec::new(), Vec::new(), Vec::new());
+    let mut marks = vec![1e5, 22_000.0, 5500.0, 1500.0, 500.0, 300.0];
+    for row in std::fs::read_to_string(reference("unified/powr_wn/sed.csv")?)?.lines().skip(1) {
+        let (wavelength, peer) = row.split_once(',').ok_or("a row of sed.csv has no comma")?;
+        let [wavelength, peer]: [f64; 2] = [wavelength.parse()?, peer.parse()?];
+        let Some(own) = ours.get(centres.partition_point(|&centre| centre < wavelength)) else { break };
+        if marks.pop_if(|mark| *mark < wavelength).is_some() {
+            println!("at {wavelength:.0} Å, windlight over PoWR is {:.2}", own / peer);
+        }
+        if wavelength > centres[0] {
+            wavelengths.extend([wavelength; 2]);
+            luminosities.extend([peer, *own].map(|luminosity| (wavelength * luminosity).max(1e34)));
+            sources.extend(["PoWR", "windlight"]);
+        }
+    }
+    let frame = windlight::polars::df!("place" => wavelengths, "light" => luminosities, "source" => sources)?;
+    let plot = Plot::of_frame(&frame, "place", "light", Some("source"))?.log_x().log_y();
+    let plot = plot.title("The continuum of a WN star").labels("Wavelength (Å)", "λ L_λ (erg/s)");
+    Ok(plot.save("docs/images/wolf_rayet.png")?)
 }

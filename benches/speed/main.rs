@@ -28,7 +28,7 @@ type Result<T> = std::result::Result<T, Error>;
 type Benchmark = fn() -> Result<()>;
 
 /// These take many minutes, and run only when they are named.
-const LONG: [&str; 14] = [
+const LONG: [&str; 15] = [
     "atmospheres",
     "blanketed",
     "cells",
@@ -42,6 +42,7 @@ const LONG: [&str; 14] = [
     "powr-blanketed",
     "stars",
     "table2",
+    "wolf-rayet",
     "zeta-ori",
 ];
 const BENCHMARKS: &[(&str, Benchmark)] = &[
@@ -89,6 +90,7 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("cmfgen", equilibrium::cmfgen),
     ("atmosphere", atmospheres::speed),
     ("atmospheres", atmospheres::convergence),
+    ("wolf-rayet", atmospheres::wolf_rayet),
     ("zeta-ori", atmospheres::zeta_ori),
     ("reading", reading::meshes),
     ("scattered", reading::scattered),

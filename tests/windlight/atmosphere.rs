@@ -44,7 +44,7 @@ fn greatest_difference(first: &[f64], second: &[f64]) -> f64 {
 fn the_structure_is_hydrostatic_and_carries_the_mass_and_the_flux_of_the_star() {
     let run = &GIANT.1;
     assert!(
-        number(run, "converged") == 1.0 && number(run, "flux_error") < 0.01 && run.warnings().is_empty(),
+        number(run, "converged") == 1.0 && number(run, "flux_error") < 0.002 && run.warnings().is_empty(),
         "{run}"
     );
     let table = run.atmosphere().unwrap();
@@ -157,6 +157,39 @@ fn rotation_and_macroturbulence_keep_the_equivalent_width() {
 }
 
 #[test]
+fn the_turbulence_of_the_spectrum_changes_its_lines_and_not_the_structure() {
+    let (simulation, run) = &*GIANT;
+    let [same, more] =
+        [10.0, 20.0].map(|speed| simulation.spectrum_turbulence(speed.km_per_s()).run().unwrap());
+    assert_eq!(rectified(&same), rectified(run));
+    let temperatures = |run: &Run| run.atmosphere().unwrap().floats("temperature").unwrap();
+    assert_eq!(temperatures(&more), temperatures(run));
+    // He I 4713 is partly saturated, so its width grows, but by less than its Doppler width does.
+    let width = |run: &Run| {
+        let spectrum = run.spectrum().normalise().unwrap();
+        let line =
+            spectrum.between(4713.0.angstrom(), 4716.0.angstrom()).unwrap().floats("luminosity").unwrap();
+        line.iter().map(|flux| line[0].midpoint(line[line.len() - 1]) - flux).sum::<f64>()
+    };
+    assert!((1.02..1.5).contains(&(width(&more) / width(run))), "{} {}", width(&more), width(run));
+}
+
+#[test]
+fn a_star_that_is_defined_at_a_greater_depth_has_the_same_spectrum() {
+    let table = GIANT.1.atmosphere().unwrap();
+    let [radii, taus] = ["radius", "rosseland_depth"].map(|column| table.floats(column).unwrap());
+    let row = taus.partition_point(|&tau| tau < 15.0);
+    // It keeps its luminosity and its mass.
+    let star = Star::new((15.0 * radii[row]).rsun(), (40_000.0 / radii[row].sqrt()).kelvin());
+    let star = star.hydrostatic(3.7 - 2.0 * radii[row].log10()).rosseland_depth(taus[row]);
+    let wind = Model::beta_law(star, 2200.0.km_per_s(), 1.0).mass_loss_rate(2e-6.msun_per_yr());
+    let deeper = without_metals(wind.turbulence(10.0.km_per_s())).run().unwrap();
+    assert!(radii[row] < 0.99 && greatest_difference(&rectified(&deeper), &rectified(&GIANT.1)) < 0.005);
+    let [found, expected] = [&deeper, &GIANT.1].map(|run| run.spectrum().floats("luminosity").unwrap()[0]);
+    assert!((found / expected - 1.0).abs() < 0.003, "{found} for {expected}");
+}
+
+#[test]
 fn a_saved_atmosphere_comes_back_with_a_run_file_that_keeps_its_defaults() {
     let (folder, run) = (tempfile::tempdir().unwrap(), &GIANT.1);
     run.save(folder.path()).unwrap();
@@ -185,6 +218,7 @@ fn what_cannot_be_solved_is_refused_and_what_is_doubtful_warns() {
         (without_metals(model(40_000.0, 3.7, 1e-6).base_velocity(100.0.km_per_s())), "must be subsonic"),
         (without_metals(model(5000.0, 3.7, 1e-6)), "takes 10000 K to 100000 K"),
         (simulation.observer(0.0.deg(), 0.0.deg()), "cannot take an observer"),
+        (simulation.spectrum_turbulence((-1.0).km_per_s()), "give 0 to 300 km/s"),
         (simulation.elements(["Fe"]), "choose among H, He"),
         (simulation.populations(Populations::Nebular), "in LTE or in NLTE"),
         (without_metals(plain).elements(["H"]), "only to a star with a hydrostatic photosphere"),
@@ -195,6 +229,8 @@ fn what_cannot_be_solved_is_refused_and_what_is_doubtful_warns() {
     let in_lte = |model| without_metals(model).populations(Populations::Lte);
     for (doubtful, words) in [
         (simulation.iterations(2), "has not converged"),
+        (simulation.packets(10), "has no effect"),
+        (simulation.v_sin_i(700.0.km_per_s()), "would break up"),
         (in_lte(model(40_000.0, 3.28, 1e-8)), "at the Eddington limit"),
         (in_lte(model(60_000.0, 4.5, 1e-8)), "tested only from"),
         (in_lte(model(40_000.0, 4.0, 1e-8)).composition(Composition::default()), "do not blanket"),

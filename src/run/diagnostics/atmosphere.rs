@@ -12,6 +12,8 @@ use crate::warning::{Warning, set};
 const TESTED_TEMPERATURES: [f64; 2] = [20_000.0, 50_000.0];
 const TESTED_LOG_G: f64 = 4.5;
 const TESTED_WIND_DEPTH: f64 = 1.0;
+/// The depth of the wind may be this many times that at which the star is defined.
+const CORE_DEPTH_RATIO: f64 = 3.0;
 /// The greatest error of the flux, and the greatest fraction of the continuum that may be missing.
 const FLUX_ERROR: f64 = 0.01;
 const MISSING_FRACTION: f64 = 0.02;
@@ -32,7 +34,7 @@ const OPTICAL: [f64; 2] = [3900.0, 6700.0];
 type NamedLines = &'static [(&'static str, f64)];
 
 /// Well-known lines that cannot be trusted, and why.
-const DOUBTFUL_LINES: [(NamedLines, &str); 3] = [
+const DOUBTFUL_LINES: [(NamedLines, &str); 4] = [
     (
         &[("O VI", 1032.0), ("P V", 1118.0), ("N V", 1239.0), ("Si IV", 1394.0), ("C IV", 1548.0)],
         "approximate: the two lines of a doublet do not shade each other in the rates, and no X-rays ionise the wind",
@@ -42,7 +44,11 @@ const DOUBTFUL_LINES: [(NamedLines, &str); 3] = [
         "unreliable: lines in the extreme ultraviolet pump them, and those do not overlap in the rates",
     ),
     (
-        &[("He I", 3820.0), ("He I", 4009.0), ("He I", 4144.0), ("Mg II", 4481.0)],
+        &[("C II", 4267.0), ("O II", 4415.0)],
+        "unreliable: they come out in emission in O stars, where TLUSTY has none",
+    ),
+    (
+        &[("He I", 3820.0), ("He I", 4009.0), ("C III", 4070.0), ("He I", 4144.0), ("Mg II", 4481.0)],
         "missing: the model atoms lack them",
     ),
 ];
@@ -81,11 +87,49 @@ fn of_star(model: &ModelAtmosphere, warnings: &mut Vec<Warning>) {
              It has no convection, no molecules and no Fe II, and its ions end at stage VIII"
         ));
     }
-    let of_wind = taus[model.base()];
+    let (of_wind, depth) = (taus[model.base()], star.depth);
     if of_wind > TESTED_WIND_DEPTH {
         warnings.push(warning!(
-            "the wind has a Rosseland depth of {of_wind:.1}, and was tested only up to {TESTED_WIND_DEPTH}. The star's radius and \
-             temperature hold at a depth of 2/3, and not at its hydrostatic core"
+            "the wind has a Rosseland depth of {of_wind:.1}. Beyond {TESTED_WIND_DEPTH}, only the continuum of one Wolf-Rayet star was \
+             compared with another program's, and is 10 to 30% brighter"
+        ));
+    }
+    if of_wind > TESTED_WIND_DEPTH.max(CORE_DEPTH_RATIO * depth) {
+        warnings.push(warning!(
+            "the star's radius and temperature hold at a Rosseland depth of {depth:.2}, which lies in the wind and hardly fixes its \
+             core; for a Wolf-Rayet star, {}",
+            set("star.rosseland_depth", "20")
+        ));
+    }
+}
+
+/// Settings that have no effect, or that no such star can have.
+fn of_settings(settings: &Settings, model: &ModelAtmosphere, warnings: &mut Vec<Warning>) {
+    let (run, star) = (&settings.run, &model.star);
+    let of_packets = [
+        ("run.packets", run.packets.is_some()),
+        ("run.signal_to_noise", run.signal_to_noise.is_some()),
+        ("run.time_budget_seconds", run.time_budget_seconds.is_some()),
+        ("spectrum.method", settings.spectrum.method.is_some()),
+    ];
+    for (key, _) in of_packets.into_iter().filter(|setting| setting.1) {
+        warnings.push(warning!(
+            "{} has no effect, as a hydrostatic photosphere is solved without packets",
+            Key(key)
+        ));
+    }
+    // A Roche star at its limit has an equator of 1.5 times its polar radius.
+    let critical = (star.gravity * star.radius / 1.5).sqrt();
+    let limit = critical / 1e5;
+    if settings
+        .photosphere
+        .as_ref()
+        .and_then(|lines| lines.v_sin_i)
+        .is_some_and(|speed| speed.cgs() > critical)
+    {
+        warnings.push(warning!(
+            "{} is above the {limit:.0} km/s at which this star would break up",
+            Key("photosphere.v_sin_i")
         ));
     }
 }
@@ -99,6 +143,7 @@ pub(in crate::run) fn of_atmosphere(
     let mut warnings = Vec::new();
     of_convergence(model, &mut warnings);
     of_star(model, &mut warnings);
+    of_settings(settings, model, &mut warnings);
     warnings.extend(model.atoms.equations.setup.warnings.iter().cloned());
     let (composition, shown) = (&settings.composition, settings.spectrum.elements.as_ref());
     if !model.atoms.is_blanketed() && composition.metals() > FEW_METALS {
@@ -120,9 +165,9 @@ pub(in crate::run) fn of_atmosphere(
     let is_optical = window.min < OPTICAL[1] && window.max > OPTICAL[0];
     if model.atoms.is_blanketed() && is_optical && (is_shown("H") || is_shown("He")) {
         warnings.push(warning!(
-            "with blanketing, the optical lines of H and He differ from TLUSTY's and FASTWIND's by more than their error \
-             bars: by up to 0.07 of the continuum, or 0.15 in a supergiant, and He II is up to 1.8 times as strong. A \
-             temperature or gravity taken from them will differ too"
+            "with blanketing, the optical lines of H and He differ from other programs' by more than their error bars: their \
+             cores are up to 0.06 of the continuum deeper than TLUSTY's, He I is up to 1.5 times as strong, and a supergiant \
+             differs from FASTWIND's by up to 0.15. A temperature or gravity taken from them will differ too"
         ));
     }
     for (lines, fault) in DOUBTFUL_LINES {
