@@ -224,9 +224,7 @@ impl Arguments {
         ranks.wait_for_all();
         if let (Some(sweep), Some(folder)) = (sweeper.run_on(ranks)?, &folder) {
             sweep.save_in(folder)?;
-            let failed = sweep.summary()?.texts("failure")?.iter().filter(|cause| !cause.is_empty()).count();
-            let failed = if failed > 0 { format!(", of which {failed} failed") } else { String::new() };
-            say(&format!("{} models{failed}; the results are in {}", sweeper.count(), out.display()));
+            say(&format!("{}; the results are in {}", sweep.count_in_words()?, out.display()));
         }
         Ok(())
     }

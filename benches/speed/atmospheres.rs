@@ -9,8 +9,6 @@ use crate::cases::reference;
 use crate::measure::{apart, repeat, timed};
 
 const SOLAR_RADIUS: f64 = 6.957e10;
-/// The refractive index of air, to within 1 km/s across the optical.
-const AIR_INDEX: f64 = 1.000_279;
 /// For each T_eff, the log g of a dwarf, a giant and a supergiant.
 const GRAVITIES: [(f64, [f64; 3]); 5] = [
     (20_000.0, [4.0, 3.2, 2.6]),
@@ -87,42 +85,6 @@ pub fn convergence() -> Result<()> {
     }
     println!("{converged} of 60 have converged");
     Ok(())
-}
-
-/// Draws the lines of ζ Ori A over those of a model with the parameters of the FASTWIND model beside them.
-pub fn zeta_ori() -> Result<()> {
-    let star = Star::new(22.0.rsun(), 30_000.0.kelvin()).hydrostatic(3.3);
-    let model = Model::beta_law(star, 1850.0.km_per_s(), 1.1).mass_loss_rate(3.39e-7.msun_per_yr());
-    let model = model.filling_factor_by_radius([(1.07.rstar(), 1.0), (1.14.rstar(), 0.02)]);
-    let simulation = model.turbulence(10.0.km_per_s()).grid(Grid::auto())?.v_sin_i(110.0.km_per_s());
-    let simulation = simulation.composition(Composition::solar().with("H", 0.7487).with("He", 0.2379));
-    let spectrum = simulation.window(3950.0.angstrom(), 6750.0.angstrom(), 28_000).quiet().run()?.spectrum();
-    let ours = spectrum.normalise()?.floats("luminosity")?;
-    let text = std::fs::read_to_string(reference("unified/zeta_ori/lines.csv")?)?;
-    let with_peer = text.lines().skip(1).filter(|row| !row.ends_with(','));
-    let rows = Vec::from_iter(with_peer.map(|row| Vec::from_iter(row.split(','))));
-    let (mut places, mut fluxes, mut sources, mut start) = (Vec::new(), Vec::new(), Vec::new(), 0.0);
-    println!("| Line | rms of windlight | rms of FASTWIND |");
-    for line in rows.chunk_by(|a, b| a[0] == b[0]) {
-        let (first, mut squares): (f64, _) = (line[0][1].parse()?, [0.0; 2]);
-        for row in line {
-            let [air, observed, peer]: [f64; 3] = [row[1].parse()?, row[2].parse()?, row[3].parse()?];
-            let own = ours[((air * AIR_INDEX - 3950.0) * 10.0) as usize];
-            squares = [squares[0] + (own - observed).powi(2), squares[1] + (peer - observed).powi(2)];
-            places.extend([start + air - first; 3]);
-            fluxes.extend([observed, peer, own]);
-            sources.extend(["observed", "FASTWIND", "windlight"]);
-        }
-        start = places[places.len() - 1] + 2.0;
-        let [own, peer] = squares.map(|sum| (sum / line.len() as f64).sqrt());
-        println!("| {} | {own:.3} | {peer:.3} |", line[0][0]);
-    }
-    let frame = windlight::polars::df!("place" => places, "flux" => fluxes, "source" => sources)?;
-    let plot = Plot::of_frame(&frame, "place", "flux", Some("source"))?.size(1500, 420);
-    let plot = plot.title("ζ Ori A: Hα, Hβ, Hγ, Hδ, He I 4026, 4471 and 4713, He II 4200, 4686 and 5411");
-    Ok(plot
-        .labels("Wavelength, with the windows side by side (Å)", "Normalised flux")
-        .save("docs/images/zeta_ori.png")?)
 }
 
 /// Draws the continuum of PoWR's Wolf-Rayet star WNE 10-17 over ours. Its gravity, which is not given, is that of 12 M☉.

@@ -2,6 +2,7 @@
 //!
 //! Every measurement runs in a process of its own, so that its peak memory is its own.
 
+mod atmosphere_fits;
 mod atmospheres;
 mod broad;
 mod cases;
@@ -28,7 +29,8 @@ type Result<T> = std::result::Result<T, Error>;
 type Benchmark = fn() -> Result<()>;
 
 /// These take many minutes, and run only when they are named.
-const LONG: [&str; 15] = [
+const LONG: [&str; 16] = [
+    "atmosphere-fit",
     "atmospheres",
     "blanketed",
     "cells",
@@ -91,7 +93,8 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("atmosphere", atmospheres::speed),
     ("atmospheres", atmospheres::convergence),
     ("wolf-rayet", atmospheres::wolf_rayet),
-    ("zeta-ori", atmospheres::zeta_ori),
+    ("atmosphere-fit", atmosphere_fits::mock),
+    ("zeta-ori", atmosphere_fits::zeta_ori),
     ("reading", reading::meshes),
     ("scattered", reading::scattered),
     ("table2", || table(&["table2-700"]).map(drop)),

@@ -8,6 +8,7 @@
 mod against_packets;
 mod atoms;
 mod blanketing;
+mod first_guess;
 mod iteration;
 mod layer;
 mod lines;
@@ -24,8 +25,9 @@ mod tests;
 mod transfer;
 
 pub(crate) use atoms::AtmosphereAtoms;
+pub(crate) use first_guess::{FirstGuess, ModelKey};
 pub(crate) use parameters::{PHOTOSPHERIC_DEPTH, StellarParameters};
-pub(crate) use solver::{Convergence, ModelAtmosphere};
-pub(crate) use spectrum::emergent::AtmosphereSpectrum;
+pub(crate) use solver::{Convergence, ModelAtmosphere, Start};
+pub(crate) use spectrum::emergent::{AtmosphereSpectrum, LINE_ERROR, ULTRAVIOLET};
 pub(crate) use spectrum::line_list::LineChoice;
 pub(crate) use structure::GREATEST_EDDINGTON_RATIO;

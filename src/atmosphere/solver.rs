@@ -6,6 +6,7 @@ use std::f64::consts::PI;
 use std::sync::Arc;
 
 use super::atoms::AtmosphereAtoms;
+use super::first_guess::{FirstGuess, ModelKey};
 use super::iteration::{AtmosphereState, Equilibrium, Iteration};
 use super::layer::Layer;
 use super::parameters::StellarParameters;
@@ -26,11 +27,11 @@ const LONGEST_CORRECTION: f64 = 0.5;
 /// The mesh is laid anew, at most so many times, if the LTE iterations move the wind's base by this much in ln r.
 const MOST_MESHES: usize = 4;
 const MOVED_BASE: f64 = 0.15;
-/// An earlier model is a first guess if each part of its mesh has the right number of points within this fraction.
-const LIKE_MESH: f64 = 0.2;
+/// An iteration from a first guess that takes more than so many is given up, and begun again from a grey model.
+const MOST_FROM_GUESS: usize = 60;
 
 /// When the iteration ends.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 pub(crate) struct Convergence {
     pub most_iterations: usize,
     /// For [`AtmosphereChange::max`].
@@ -53,9 +54,19 @@ pub(crate) struct ModelAtmosphere {
     pub changes: Vec<AtmosphereChange>,
     pub goal: Convergence,
     pub is_converged: bool,
+    pub key: ModelKey,
+    /// `None` unless it has converged.
+    pub guess: Option<FirstGuess>,
     pub(super) iteration: Iteration,
-    unknowns: Unknowns,
     acceleration: Anderson,
+}
+
+/// What an iteration starts from.
+pub(crate) enum Start<'a> {
+    Grey,
+    Stored(FirstGuess),
+    /// It also lends its Eddington factors, and what its acceleration has learned.
+    Solved(&'a ModelAtmosphere),
 }
 
 /// How much each unknown matters.
@@ -106,44 +117,46 @@ fn cold_start(star: &StellarParameters, atoms: &AtmosphereAtoms) -> (Iteration, 
 }
 
 impl ModelAtmosphere {
-    /// This model as the first guess for another `star`, if it is near enough. It departs from a grey one as this does.
-    fn warm_start(&self, star: &StellarParameters, atoms: &AtmosphereAtoms) -> Option<(Iteration, Unknowns)> {
-        let (own, equations) = (&self.iteration.mesh, &atoms.equations);
-        let sizes = |atoms: &AtmosphereAtoms| {
-            [atoms.equations.atoms.len(), atoms.equations.terms(), atoms.samples.groups()]
-        };
-        let base_radii = [&self.star, star].map(|star| star.radius * self.unknowns.base_radius.exp());
-        let usual = DepthMesh::new(star, base_radii[1], None);
-        let is_like =
-            |own: &[f64], usual: &[f64]| (own.len() as f64 / usual.len() as f64 - 1.0).abs() < LIKE_MESH;
-        let is_near = is_like(&own.heights, &usual.heights) && is_like(&own.columns, &usual.columns);
-        (self.is_converged
-            && is_near
-            && sizes(atoms) == sizes(&self.atoms)
-            && star.is_lte == self.star.is_lte)
-            .then_some(())?;
-        let mesh = DepthMesh::new(star, base_radii[1], Some(own));
-        let greys = [
-            Unknowns::grey(&self.star, own, equations, base_radii[0]),
-            Unknowns::grey(star, &mesh, equations, base_radii[1]),
-        ];
-        let mut unknowns = self.unknowns.clone();
-        unknowns.add(1.0, &minus(&greys[1].to_vector(), &greys[0].to_vector()));
-        Some((self.iteration.on_like_mesh(mesh), unknowns))
-    }
-
-    /// Iterates, from a `first_guess` if that is of use, until the `goal` is met.
+    /// Iterates from a `start`, if that is of use, until the `goal` is met.
     pub fn solve(
         star: StellarParameters,
         atoms: Arc<AtmosphereAtoms>,
         goal: Convergence,
-        first_guess: Option<&Self>,
+        start: Start,
     ) -> Result<Self> {
-        let warm = first_guess
-            .and_then(|guess| Some((guess.warm_start(&star, &atoms)?, guess.acceleration.restarted())));
-        let plain = if warm.is_some() { 0 } else { PLAIN_ITERATIONS };
-        let ((mut iteration, mut unknowns), mut acceleration) =
-            warm.unwrap_or_else(|| (cold_start(&star, &atoms), Anderson::new(MEMORY)));
+        let (guess, solved) = match &start {
+            Start::Grey => (None, None),
+            Start::Stored(guess) => (Some(guess), None),
+            Start::Solved(model) => (model.guess.as_ref(), Some(model)),
+        };
+        if let Some((mesh, unknowns)) = guess.and_then(|guess| guess.for_star(&star, &atoms)) {
+            let (iteration, acceleration) =
+                match solved.filter(|it| it.atoms.samples.groups() == atoms.samples.groups()) {
+                    Some(model) => (model.iteration.on_like_mesh(mesh), model.acceleration.restarted()),
+                    None => (Iteration::new(&star, &atoms, mesh, &unknowns), Anderson::new(MEMORY)),
+                };
+            let limits = [0, goal.most_iterations.min(MOST_FROM_GUESS)];
+            let model =
+                Self::iterate(star.clone(), atoms.clone(), goal, (iteration, unknowns, acceleration), limits);
+            if let Some(model) =
+                model.ok().filter(|model| model.is_converged || limits[1] == goal.most_iterations)
+            {
+                return Ok(model);
+            }
+        }
+        let (iteration, unknowns) = cold_start(&star, &atoms);
+        let limits = [PLAIN_ITERATIONS, goal.most_iterations];
+        Self::iterate(star, atoms, goal, (iteration, unknowns, Anderson::new(MEMORY)), limits)
+    }
+
+    /// The acceleration starts after the `plain` iterations, and there are at `most` so many in all.
+    fn iterate(
+        star: StellarParameters,
+        atoms: Arc<AtmosphereAtoms>,
+        goal: Convergence,
+        (mut iteration, mut unknowns, mut acceleration): (Iteration, Unknowns, Anderson),
+        [plain, most]: [usize; 2],
+    ) -> Result<Self> {
         let mut changes = Vec::new();
         loop {
             let equilibrium = match changes.len() {
@@ -171,8 +184,10 @@ impl ModelAtmosphere {
             let max = max_norm(&weighted(&minus(&new.to_vector(), &old))).max(max_norm(&residual));
             changes.push(AtmosphereChange { mean, max });
             let is_converged = max < goal.tolerance;
-            if is_converged || changes.len() >= goal.most_iterations {
+            if is_converged || changes.len() >= most {
                 return Ok(Self {
+                    key: ModelKey::new(&star, &atoms),
+                    guess: is_converged.then(|| FirstGuess::new(&star, &atoms, &iteration.mesh, &unknowns)),
                     star,
                     atoms,
                     state,
@@ -180,7 +195,6 @@ impl ModelAtmosphere {
                     goal,
                     is_converged,
                     iteration,
-                    unknowns,
                     acceleration,
                 });
             }
@@ -239,9 +253,8 @@ impl ModelAtmosphere {
         self.escaping([edge, f64::INFINITY], 0)
     }
 
-    /// The luminosity between two ascending frequencies. `None` if the frequency grid does not reach that low.
-    pub fn luminosity_between(&self, frequencies: [f64; 2]) -> Option<f64> {
-        (frequencies[1] > 10.0 * self.atoms.equations.grid.bounds[0])
-            .then(|| PLANCK * self.escaping(frequencies, 1))
+    /// The luminosity between two ascending frequencies.
+    pub(super) fn luminosity_between(&self, frequencies: [f64; 2]) -> f64 {
+        PLANCK * self.escaping(frequencies, 1)
     }
 }

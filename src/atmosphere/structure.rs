@@ -44,8 +44,8 @@ fn equal_steps(rows: &[[f64; 2]], refinement: f64, count: Option<usize>) -> Vec<
 }
 
 impl DepthMesh {
-    /// For a wind whose base has this radius. The mesh has as many points as another if it is `like` that.
-    pub fn new(star: &StellarParameters, base_radius: f64, like: Option<&Self>) -> Self {
+    /// For a wind whose base has this radius. It has the usual [`Self::points`], unless they are given.
+    pub fn new(star: &StellarParameters, base_radius: f64, points: Option<[usize; 2]>) -> Self {
         let electrons = THOMSON * star.electrons;
         let (top, [base_speed, slope]) = (star.outer_radius() / base_radius - 1.0, star.wind_speed(0.0));
         let heights =
@@ -63,7 +63,7 @@ impl DepthMesh {
             // Where the column grows, so does the speed, and half of its points suffice.
             [by_speed + PER_LN_RADIUS * height.ln_1p() - 0.5 * by_column(column), height]
         });
-        let count = like.map(|mesh| mesh.heights.len() - 1);
+        let count = points.map(|points| points[0] - 1);
         let mut heights = equal_steps(&Vec::from_iter(in_wind), star.refinement, count);
         heights.reverse();
         heights.push(0.0);
@@ -76,8 +76,13 @@ impl DepthMesh {
         let row = |&column: &f64| {
             [PER_LN_PRESSURE * (column + scale).ln() + by_column(columns[0] + column), column]
         };
-        let count = like.map(|mesh| mesh.columns.len());
+        let count = points.map(|points| points[1]);
         Self { heights, columns: equal_steps(&Vec::from_iter(below.iter().map(row)), star.refinement, count) }
+    }
+
+    /// Those in the wind, and those in the photosphere.
+    pub fn points(&self) -> [usize; 2] {
+        [self.heights.len(), self.columns.len()]
     }
 
     pub fn len(&self) -> usize {

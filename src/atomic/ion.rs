@@ -61,6 +61,13 @@ pub(crate) struct OuterElectron {
     pub multiplicity: usize,
 }
 
+impl OuterElectron {
+    /// Whether they differ only by one unit of l, so that a passing electron turns one into the other.
+    pub fn mixes_with(self, other: Self) -> bool {
+        self.momentum.abs_diff(other.momentum) == 1 && self == Self { momentum: self.momentum, ..other }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Transition {
     pub lower: u32,

@@ -69,8 +69,7 @@ pub(super) fn add_within_shells(ion: &mut Ion) {
     let mut missing = Vec::new();
     for (index, &(lower, low, first)) in terms.iter().enumerate() {
         for &(upper, high, second) in &terms[index + 1..] {
-            let is_alike = (first.shell, first.multiplicity) == (second.shell, second.multiplicity);
-            if is_alike && first.momentum.abs_diff(second.momentum) == 1 && !is_joined((lower, upper)) {
+            if first.mixes_with(second) && !is_joined((lower, upper)) {
                 let l = first.momentum.max(second.momentum);
                 let strength = (first.multiplicity * l) as f64 * squared_dipole(first.shell, l);
                 let gap = RYDBERG_KELVIN * (high.energy - low.energy) / RYDBERG;

@@ -28,9 +28,10 @@ const UNRESOLVED_CHANGE: f64 = 16.0;
 
 // The global search changes the result if χ² has several minima.
 
-/// Its points for each free parameter, with the low-fidelity model and with the transport.
+/// Its points for each free parameter: with the low-fidelity model, with packets, and with a solved photosphere.
 const SEI_SEARCH_POINTS: usize = 24;
 const TRANSPORT_SEARCH_POINTS: usize = 8;
+const ATMOSPHERE_SEARCH_POINTS: usize = 4;
 /// The low-fidelity model is minimised from this many of the best points.
 const DESCENTS: usize = 3;
 
@@ -41,6 +42,8 @@ const DESCENTS: usize = 3;
 /// model, which accounts for the curvature.
 const SIGNAL_WITH_SEI: f64 = 16.0;
 const SIGNAL_WITHOUT_SEI: f64 = 25.0;
+/// A solved photosphere has no noise, but the end of its iteration leaves its lines off by this fraction of their depth.
+const ITERATION_ERROR: f64 = 0.005;
 const MIN_AXIS: f64 = 1e-3;
 const MAX_AXIS: f64 = 0.2;
 /// The length of an axis before any derivative is known.
@@ -75,7 +78,11 @@ fn low_discrepancy_points(dimensions: usize, count: usize) -> impl Iterator<Item
 /// The best point of a coarse search of the whole range of the parameters.
 pub(super) fn search(problem: &Problem, progress: &FitProgress) -> Result<Vec<f64>> {
     let count = problem.start.len();
-    let each = if problem.uses_sei { SEI_SEARCH_POINTS } else { TRANSPORT_SEARCH_POINTS };
+    let each = match problem.atmospheres {
+        Some(_) => ATMOSPHERE_SEARCH_POINTS,
+        None if problem.uses_sei => SEI_SEARCH_POINTS,
+        None => TRANSPORT_SEARCH_POINTS,
+    };
     let (mut points, mut ranked, mut most_pixels) = (Vec::new(), Vec::new(), 0);
     for point in [problem.start.clone()].into_iter().chain(low_discrepancy_points(count, each * count)) {
         let comparison = Comparison::new(problem, &point)?;
@@ -198,21 +205,31 @@ impl TrustRegion<'_> {
         let problem = self.surrogate.problem;
         let fluxes =
             problem.run_all(&Vec::from_iter((0..seeds).map(|seed| (&self.point[..], packets, seed))))?;
+        let is_repeated =
+            problem.atmospheres.is_some() && self.surrogate.centre == self.point && self.noise > 0.0;
         let (flux, comparison) = (mean(&fluxes), &mut self.surrogate.comparison);
         comparison.renew(&self.point, &flux)?;
         let (own, freedom) = (comparison.residuals(&self.point, &fluxes[0])?, comparison.freedom());
         let residuals = comparison.residuals(&self.point, &flux)?;
-        if seeds > 1 {
+        if problem.atmospheres.is_some() {
+            let deeper = Vec::from_iter(flux.iter().map(|flux| flux + ITERATION_ERROR * (flux - 1.0)));
+            let change = minus(&comparison.residuals(&self.point, &deeper)?, &residuals);
+            self.noise = squared_norm(&change) * packets as f64;
+        } else if seeds > 1 {
             self.noise =
                 squared_norm(&minus(&own, &residuals)) * (packets * seeds) as f64 / (seeds - 1) as f64;
         }
         let reduced = (squared_norm(&residuals) - self.noise / (packets * seeds) as f64) / freedom;
         self.surrogate.scale = reduced.max(if problem.selection.observed.has_errors() { 1.0 } else { 0.01 });
         self.surrogate.correct_offset(&self.point, &flux)?;
+        if is_repeated {
+            return Ok(fluxes);
+        }
+        let effort = problem.atmospheres.is_none().then(|| format!(" with {} packets", packets * seeds));
         self.progress.say(&format!(
-            "reduced χ² of {:.2} with {} packets, at {}",
+            "reduced χ² of {:.2}{}, at {}",
             squared_norm(&residuals) / freedom,
-            packets * seeds,
+            effort.unwrap_or_default(),
             problem.describe(&self.point)
         ));
         Ok(fluxes)
@@ -352,10 +369,12 @@ pub(super) fn descend<'a>(
     let for_slopes = |packets: u64| (packets / 4).max(least);
     progress.begin("descending from the best point".into());
     region.correct_offset(least, 2)?;
-    region.approach(least, !problem.uses_sei)?;
+    let is_near = region.approach(least, !problem.uses_sei)?;
     let seeds = region.correct_offset(least, SEEDS)?;
     let mut packets = wanted(&region.surrogate, &seeds, least)?;
-    let has_converged = region.approach(for_slopes(packets), true)?;
+    // Without noise, the first approach has already had the best slopes.
+    let has_converged =
+        is_near && problem.atmospheres.is_some() || region.approach(for_slopes(packets), true)?;
     let mut round = 0;
     loop {
         let seeds = region.correct_offset(packets, SEEDS)?;

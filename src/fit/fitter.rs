@@ -120,11 +120,19 @@ impl Fitter {
 
         /// The terms of a polynomial that is fitted as a factor on the model: 1 is a constant, and 2 adds a slope.
         ///
-        /// The default is 2 for a flux. For a normalised spectrum it is 1 if the wind has a continuum, and otherwise 0.
+        /// The default is 2 for a flux. For a normalised spectrum it is 1 if the wind has a continuum or a solved
+        /// photosphere is blanketed, and otherwise 0.
         fn continuum_terms(terms: usize) => continuum_terms = Some(terms);
 
         /// Also draws this many samples of the posterior.
         fn samples(count: usize) => samples = count;
+    }
+
+    /// Keeps the solved [model atmospheres](crate::Star::hydrostatic) in a folder, and starts from those that are there.
+    ///
+    /// That makes the fit of a similar star faster. It changes the result only within the tolerance of the iteration.
+    pub fn model_folder(&self, path: impl AsRef<Path>) -> Self {
+        self.with(|settings| settings.model_folder = Some(path.as_ref().into()))
     }
 
     /// Keeps the spectra of the fit in a file, and takes those that are there instead of computing them.
@@ -148,6 +156,7 @@ impl Fitter {
             let spectra = problem.spectra.clone();
             progress.during(&spectra, || {
                 let start = search(&problem, &progress)?;
+                problem.check_solvable(&start)?;
                 problem.set_bands(&start, Stage::Descending)?;
                 let mut solution = descend(&problem, start, &progress)?;
                 if solution.is_unresolved()? {

@@ -6,6 +6,7 @@
 //! correction that match it to the transport near the current point. `descent` moves that point until
 //! the two agree. A point has one coordinate from 0 to 1 for each free parameter.
 
+mod atmospheres;
 mod band;
 mod comparison;
 mod correlation;

@@ -40,6 +40,7 @@ impl Parameter {
         match &dotted.path[..] {
             [section, name] if section == "fit" && INSTRUMENT_KEYS.contains(&name.as_str()) => {}
             [section, name, _] if section == "fit" && name == "resolving_power" => {}
+            [section, name] if section == "spectrum" && name == "turbulence" => {}
             [section, ..] if section == "fit" => {
                 bail!("of that section, only {} can be free", INSTRUMENT_KEYS.join(", "));
             }

@@ -130,7 +130,15 @@ impl Solution<'_> {
             let own = |chain: &Matrix| chain.iter().map(|point| point[index]).collect();
             Mixing::of(&chains.iter().map(own).collect::<Matrix>())
         };
-        let points = chains.concat().into_iter().take(count).collect();
+        let mut rng = seed.child(3).stream();
+        let with_physics = |point: Vec<f64>| {
+            let draws = Vec::from_iter(uncertainty.systematic.iter().map(|_| gaussian(&mut rng)));
+            combined(point, &draws, &uncertainty.systematic)
+                .into_iter()
+                .map(|at| at.clamp(0.0, 1.0))
+                .collect()
+        };
+        let points = chains.concat().into_iter().take(count).map(with_physics).collect();
         Ok(Posterior { points, mixing: (0..self.point.len()).map(mixing).collect() })
     }
 }

@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use toml::Value;
 use xxhash_rust::xxh3::xxh3_128;
 
+use super::atmospheres::{AtmosphereTrial, SolvedModels};
 use super::band::{Instrument, LineScales, ObservedBand};
 use super::parameter::{MAX_PARAMETERS, Parameter};
 use super::sei::Sei;
@@ -16,12 +17,12 @@ use crate::model::Symmetry;
 use crate::numerics::algebra::try_map;
 use crate::observed::{Observed, check_column, doppler_factor};
 use crate::plasma::{LineInteraction, Populations};
-use crate::run::{FitSettings, Simulation, Variation, cause_of};
+use crate::run::{FitSettings, KnownAtmospheres, Simulation, SolvedAtmosphere, Variation, cause_of};
 use crate::tables::brief_number;
 use crate::transport::{Bins, Spacing};
 use crate::units::constants::LIGHT_SPEED;
 use crate::units::{Speed, Units};
-use crate::warning::Warning;
+use crate::warning::{Audience, Warning};
 
 // `SMALL_MODEL` changes the cost, and whether SEI is used. `SEI_SHELLS` affects only the low-fidelity model.
 // `MAX_TERMS` is a limit.
@@ -29,8 +30,13 @@ use crate::warning::Warning;
 const MAX_TERMS: usize = 4;
 /// Models up to this many cells are cheap to build, and several are held at once.
 const SMALL_MODEL: usize = 20_000;
+/// So many model atmospheres are solved side by side, from the same first guesses.
+const ATMOSPHERES_AT_ONCE: usize = 8;
 /// The shells of a velocity law in the low-fidelity model.
 const SEI_SHELLS: i64 = 40;
+
+/// The rms width in ln λ of the narrowest lines of a solved photosphere that does not rotate. It sets the model's bins.
+const NARROWEST_LINE: f64 = 1.5e-5;
 
 /// The flux over the continuum, in the bins of all bands.
 pub(super) type ModelFlux = Vec<f64>;
@@ -62,6 +68,9 @@ pub(super) struct Problem {
     pub terms: usize,
     /// Whether SEI applies, as the low-fidelity model.
     pub uses_sei: bool,
+    /// `None` unless the photosphere is solved. Its spectra then have no noise, and do not depend on packets or seeds.
+    pub atmospheres: Option<SolvedModels>,
+    stage: Stage,
     /// A hash of the contents of the files that the run file names.
     fingerprint: u128,
     pub cache: SpectrumCache,
@@ -78,6 +87,21 @@ fn redshifts(parameters: &[Parameter]) -> Result<Option<[f64; 2]>> {
         factor.map_err(|error| error.at(format!("the free key \"{}\"", own.key)))
     });
     Ok(Some([least?, most?]))
+}
+
+/// What the files of a run with packets hold for a `window`, and whether its wind has a continuum.
+fn packet_contents(base: &Simulation, window: [f64; 2]) -> Result<(String, bool)> {
+    let (medium, lines) = (base.medium()?, base.settings.photosphere.as_ref());
+    let lines = lines.map(|lines| lines.residual(base.model.star(), window, 0.0)).transpose()?;
+    let lines = lines.map(|lines| lines.rows().map(|(at, flux)| at * flux * flux).sum::<f64>());
+    let contents = (
+        env!("CARGO_PKG_VERSION"),
+        base.grid.wind.fingerprint(),
+        medium.plasma.fingerprint(),
+        medium.surface.spectrum.total(),
+        lines,
+    );
+    Ok((format!("{contents:?}"), medium.plasma.has_continuum()))
 }
 
 impl Problem {
@@ -101,38 +125,40 @@ impl Problem {
         columns.chain(settings.hydrogen_column).try_for_each(check_column)?;
         let selection = Selection::new(observed, settings, redshifts(&parameters)?)?;
         let observed = &selection.observed;
-        let (base, mut own) =
-            (simulation.bare(), FitSettings { free: Default::default(), ..settings.clone() });
+        let (base, mut own) = (
+            simulation.bare(),
+            FitSettings { free: Default::default(), model_folder: None, ..settings.clone() },
+        );
         if observed.redshift != 1.0 {
             own.radial_velocity.get_or_insert(((observed.redshift - 1.0) * LIGHT_SPEED).cm_per_s());
         }
         let mut document = base.document()?;
         document.insert("fit".into(), Value::try_from(own).map_err(Error::internal)?);
         let (wind, physics) = (&base.grid.wind, &base.settings.physics);
-        let uses_sei = wind.symmetry() == Symmetry::Spherical
+        let (is_solved, folder) = (base.model.star().is_hydrostatic(), settings.model_folder.as_deref());
+        ensure!(
+            is_solved || folder.is_none(),
+            "fit.model_folder applies only to a star with a hydrostatic photosphere; leave it out"
+        );
+        let uses_sei = !is_solved
+            && wind.symmetry() == Symmetry::Spherical
             && wind.cells() <= SMALL_MODEL
             && physics.line_interaction == LineInteraction::Scatter
             && matches!(physics.populations, Populations::Lte | Populations::Nebular);
-        let medium = base.medium()?;
-        let terms = settings.continuum_terms.unwrap_or(if observed.is_normalised {
-            medium.plasma.has_continuum().into()
-        } else {
-            2
-        });
+        // The weak lines of metals move the apparent continuum off the true one.
+        let (contents, needs_factor) = match is_solved {
+            true => (base.atmosphere_contents()?, base.settings.physics_of_atmosphere().blanketing),
+            false => packet_contents(&base, selection.extent())?,
+        };
+        let terms =
+            settings.continuum_terms.unwrap_or(if observed.is_normalised { needs_factor.into() } else { 2 });
         ensure!(terms <= MAX_TERMS, "fit.continuum_terms is {terms}; give 0 to {MAX_TERMS}");
-        let window = selection.extent();
-        let lines = base.settings.photosphere.as_ref();
-        let lines = lines.map(|lines| lines.residual(base.model.star(), window, 0.0)).transpose()?;
-        let lines = lines.map(|lines| lines.rows().map(|(at, flux)| at * flux * flux).sum::<f64>());
-        let contents = (
-            env!("CARGO_PKG_VERSION"),
-            wind.fingerprint(),
-            medium.plasma.fingerprint(),
-            medium.surface.spectrum.total(),
-            lines,
-        );
         let mut problem = Self {
-            fingerprint: xxh3_128(format!("{contents:?}").as_bytes()),
+            fingerprint: xxh3_128(contents.as_bytes()),
+            atmospheres: is_solved
+                .then(|| SolvedModels::new(&base.atmospheres.guesses, folder))
+                .transpose()?,
+            stage: Stage::Searching,
             document: document.into(),
             start: Vec::new(),
             bands: Vec::new(),
@@ -157,7 +183,11 @@ impl Problem {
             coordinate.map_or(Ok(()), |coordinate| parameter.set(&mut document, coordinate))?;
             let (document, _) = self.split(document)?;
             let variation = self.base.varied(document)?;
-            if self.base.grid.wind.cells() <= SMALL_MODEL { variation.matter().map(drop) } else { Ok(()) }
+            match self.atmospheres {
+                Some(_) => variation.built(Some(&self.base))?.checked_beta_wind().map(drop),
+                None if self.base.grid.wind.cells() <= SMALL_MODEL => variation.matter().map(drop),
+                None => Ok(()),
+            }
         };
         let start = parameter.start(&self.document);
         let start =
@@ -171,6 +201,7 @@ impl Problem {
 
     /// Lays out the bins of the model, as finely as the data, the wind at `point` and the star's lines need them.
     pub fn set_bands(&mut self, point: &[f64], stage: Stage) -> Result<()> {
+        self.stage = stage;
         let count = point.len();
         let mut extremes = Vec::new();
         // Each parameter of the instrument is taken to both its ends, with the others at both of theirs.
@@ -188,6 +219,9 @@ impl Problem {
             |(own, at): (&Parameter, &f64)| if own.broadens_star() && !is_near { 0.0 } else { *at };
         let narrowest = self.variation(&Vec::from_iter(self.parameters.iter().zip(point).map(narrowest)))?;
         let stellar_width = &|window| match &narrowest.settings.photosphere {
+            lines if self.atmospheres.is_some() => {
+                Ok(NARROWEST_LINE.hypot(lines.as_ref().map_or(0.0, |lines| 0.5 * lines.broadening().speed())))
+            }
             Some(lines) => lines.narrowest(narrowest.model.star(), window),
             None => Ok(f64::INFINITY),
         };
@@ -281,32 +315,18 @@ impl Problem {
         simulation.window(bins.min.angstrom(), bins.max.angstrom(), bins.count).spacing(Spacing::Log)
     }
 
-    /// The flux by the transport, and its warnings.
-    pub fn transport(&self, (point, packets, seed): Trial) -> Result<(ModelFlux, Vec<Warning>)> {
-        let (document, mut built) = (self.at(point)?.0, None);
+    /// The spectra in all bands, of which `compute` gives those that are not known. They depend on these `inputs`.
+    fn in_bands(
+        &self,
+        point: &[f64],
+        inputs: impl Fn(&ObservedBand) -> String,
+        mut compute: impl FnMut(&Bins) -> Result<CachedSpectrum>,
+    ) -> Result<(ModelFlux, Vec<Warning>)> {
         let (mut flux, mut warnings) = (Vec::new(), Vec::new());
         for band in &self.bands {
-            let inputs =
-                format!("{:?}{document}", (self.fingerprint, band.steps(), band.bins.count, packets, seed));
-            let compute = || {
-                let simulation = match &built {
-                    Some(simulation) => simulation,
-                    None => built.insert(self.varied(document.clone())?.built(Some(&self.base))?),
-                };
-                let seed = self.base.settings.run.seed.wrapping_add(seed);
-                let mut simulation = simulation.exactly(packets).seed(seed).log_packets(0).quiet();
-                // The first shells of the integral can move a broad line by 2% of the continuum.
-                simulation.settings.spectrum.starts_fine = true;
-                let simulation = simulation.emergent_continuum(false);
-                let run = Self::with_bins(&simulation, &band.bins).run()?;
-                self.spectra.fetch_add(1, Ordering::Relaxed);
-                let spectrum = run.observer(0).unwrap_or_else(|_| run.spectrum());
-                Ok(CachedSpectrum {
-                    flux: spectrum.normalise()?.floats("luminosity")?,
-                    warnings: run.diagnostics,
-                })
-            };
-            let entry = self.cache.entry(format!("{:032x}", xxh3_128(inputs.as_bytes())), compute);
+            let counted =
+                || compute(&band.bins).inspect(|_| _ = self.spectra.fetch_add(1, Ordering::Relaxed));
+            let entry = self.cache.entry(format!("{:032x}", xxh3_128(inputs(band).as_bytes())), counted);
             let entry = entry.map_err(|error| {
                 if error.kind() == ErrorKind::Io { error } else { self.located(error, point) }
             })?;
@@ -316,14 +336,83 @@ impl Problem {
         Ok((flux, warnings))
     }
 
+    fn by_packets(&self, (point, packets, seed): Trial) -> Result<(ModelFlux, Vec<Warning>)> {
+        let (document, mut built) = (self.at(point)?.0, None);
+        let inputs = |band: &ObservedBand| {
+            format!("{:?}{document}", (self.fingerprint, band.steps(), band.bins.count, packets, seed))
+        };
+        self.in_bands(point, inputs, |bins| {
+            let simulation = match &built {
+                Some(simulation) => simulation,
+                None => built.insert(self.varied(document.clone())?.built(Some(&self.base))?),
+            };
+            let seed = self.base.settings.run.seed.wrapping_add(seed);
+            let mut simulation = simulation.exactly(packets).seed(seed).log_packets(0).quiet();
+            // The first shells of the integral can move a broad line by 2% of the continuum.
+            simulation.settings.spectrum.starts_fine = true;
+            let run = Self::with_bins(&simulation.emergent_continuum(false), bins).run()?;
+            let spectrum = run.observer(0).unwrap_or_else(|_| run.spectrum());
+            Ok(CachedSpectrum {
+                flux: spectrum.normalise()?.floats("luminosity")?,
+                warnings: run.diagnostics,
+            })
+        })
+    }
+
+    /// The same for a solved photosphere, with the model if it had to be solved.
+    fn by_atmosphere(
+        &self,
+        point: &[f64],
+        known: &KnownAtmospheres,
+    ) -> Result<((ModelFlux, Vec<Warning>), Option<SolvedAtmosphere>)> {
+        let (document, is_rough) = (self.at(point)?.0, self.stage == Stage::Searching);
+        let simulation = self.varied(document.clone())?.built(Some(&self.base));
+        let mut trial =
+            AtmosphereTrial::new(simulation.map_err(|error| self.located(error, point))?, known, is_rough);
+        let inputs = |band: &ObservedBand| {
+            format!("{:?}{document}", (self.fingerprint, band.steps(), band.bins.count, is_rough))
+        };
+        let spectra = self.in_bands(point, inputs, |bins| {
+            trial.spectrum(|simulation| Self::with_bins(simulation, bins), bins.count)
+        })?;
+        Ok((spectra, trial.solved.and_then(Result::ok)))
+    }
+
+    /// The flux by the transport, and its warnings.
+    pub fn transport(&self, trial: Trial) -> Result<(ModelFlux, Vec<Warning>)> {
+        let Some(models) = &self.atmospheres else { return self.by_packets(trial) };
+        let (spectra, solved) = self.by_atmosphere(trial.0, &models.known())?;
+        solved.map_or(Ok(()), |solved| models.remember(solved)).map(|()| spectra)
+    }
+
     /// The transport's flux for each trial. Large models run one at a time, to save memory.
     pub fn run_all(&self, trials: &[Trial]) -> Result<Vec<ModelFlux>> {
+        if let Some(models) = &self.atmospheres {
+            let mut points = Vec::from_iter(trials.iter().map(|trial| trial.0));
+            points.dedup();
+            for points in points.chunks(ATMOSPHERES_AT_ONCE) {
+                let known = models.known();
+                let solved = try_map(points, |point| Ok(self.by_atmosphere(point, &known)?.1))?;
+                solved.into_iter().flatten().try_for_each(|solved| models.remember(solved))?;
+            }
+        }
         let flux = |trial: &Trial| Ok(self.transport(*trial)?.0);
         if self.base.grid.wind.cells() > SMALL_MODEL {
             trials.iter().map(flux).collect()
         } else {
             try_map(trials, flux)
         }
+    }
+
+    /// Gives the cause if the best `point` of the search has no atmosphere, for then none has.
+    pub fn check_solvable(&self, point: &[f64]) -> Result<()> {
+        if self.atmospheres.is_some()
+            && let (flux, warnings) = self.transport((point, 0, 0))?
+            && let Some(cause) = warnings.first().filter(|_| flux.iter().all(|&flux| flux == 1.0))
+        {
+            return Err(self.located(Error::input(cause.render(Audience::Command)), point));
+        }
+        Ok(())
     }
 
     /// The transport's flux at each point, all with the same seed.

@@ -10,7 +10,7 @@ use super::problem::Problem;
 use super::uncertainty::Uncertainty;
 use crate::error::Result;
 use crate::model::Wind;
-use crate::numerics::algebra::{Matrix, dot, minus, times};
+use crate::numerics::algebra::{dot, minus, times};
 use crate::run::ion_name;
 use crate::tables::Table;
 use crate::transport::{Bins, Spacing};
@@ -58,6 +58,13 @@ impl Solution<'_> {
             .float("min", "", column(&|_, own| own.bounds[0]))
             .float("max", "", column(&|_, own| own.bounds[1]))
             .flag("logarithmic", all.iter().map(Parameter::is_logarithmic).collect());
+        let of_physics = |index: usize, own: &Parameter| {
+            own.slope(self.point[index]) * uncertainty.of_physics([index; 2]).sqrt()
+        };
+        let table = match self.surrogate.problem.atmospheres {
+            Some(_) => table.float("systematic_error", "", column(&of_physics)),
+            None => table,
+        };
         let Some(Posterior { mixing, .. }) = posterior else { return table };
         table.float("r_hat", "", column(&|index, _| mixing[index].r_hat)).float(
             "effective_samples",
@@ -86,12 +93,13 @@ impl Solution<'_> {
             .count("window", rows.iter().map(|pixel| pixel.window as u64).collect()))
     }
 
-    fn correlations(&self, covariance: &Matrix) -> Table {
+    fn correlations(&self, uncertainty: &Uncertainty) -> Table {
+        let covariance = |i: usize, j: usize| uncertainty.covariance[i][j] + uncertainty.of_physics([i, j]);
         let all = &self.surrogate.problem.parameters;
         let table =
             Table::new("fit_correlations").text("parameter", all.iter().map(|own| &own.key).collect());
         all.iter().enumerate().fold(table, |table, (i, own)| {
-            let correlation = |j: usize| covariance[i][j] / (covariance[i][i] * covariance[j][j]).sqrt();
+            let correlation = |j: usize| covariance(i, j) / (covariance(i, i) * covariance(j, j)).sqrt();
             table.float(&own.key, "", (0..all.len()).map(correlation).collect())
         })
     }
@@ -145,19 +153,19 @@ impl Solution<'_> {
             chi_squared: if observed.has_errors() { uncertainty.chi_squared } else { freedom },
             degrees_of_freedom: freedom as u64,
             rms: (dot(&differences, &differences) / differences.len() as f64).sqrt(),
-            packets: self.packets * self.seeds.len() as u64,
+            packets: if problem.atmospheres.is_some() { 0 } else { self.packets * self.seeds.len() as u64 },
             warnings: diagnostics.iter().map(|warning| warning.render(Audience::Command)).collect(),
             diagnostics,
             ..Summary::default()
         };
-        let best = problem.variation(&self.point)?.built(Some(&problem.base))?.exactly(summary.packets);
+        let best = problem.variation(&self.point)?.built(Some(&problem.base))?;
+        let best = if problem.atmospheres.is_some() { best } else { best.exactly(summary.packets) };
         let (first, last) = (&problem.bands[0].bins, &problem.bands[problem.bands.len() - 1].bins);
         let bins = problem.bands.iter().map(|band| band.steps()[1]).fold(0.0, f64::max).recip()
             * (last.max / first.min).ln();
         let bins = Bins::new(first.min, last.max, bins.round().min(MAX_BINS) as usize, Spacing::Log);
         let best = Problem::with_bins(&best, &bins);
-        let tables =
-            [self.parameters(uncertainty, posterior), spectrum, self.correlations(&uncertainty.covariance)];
+        let tables = [self.parameters(uncertainty, posterior), spectrum, self.correlations(uncertainty)];
         Fit::new(tables.into_iter().chain(samples).chain(self.ions(uncertainty)?).collect(), summary, best)
     }
 }

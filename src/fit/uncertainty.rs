@@ -2,8 +2,9 @@
 
 use super::correlation::Autocovariance;
 use super::descent::{Noise, Solution};
+use crate::atmosphere::LINE_ERROR;
 use crate::error::Result;
-use crate::numerics::algebra::{Matrix, plus, squared_norm, times};
+use crate::numerics::algebra::{Matrix, minus, plus, scaled, squared_norm, times, try_map};
 use crate::numerics::parallel;
 
 // These decide the status of a parameter, and when its error is widened. They do not change its value.
@@ -16,6 +17,8 @@ const ALLOWED_RISE: f64 = 4.0;
 const DISTANT_SIGMAS: f64 = 30.0;
 /// With a low-fidelity model, the transport tries a bound only for a coordinate whose error is above this.
 const LARGE_ERROR: f64 = 0.015;
+/// A line ends where the model comes this near to the continuum. It changes the errors of a solved photosphere.
+const LINE_END: f64 = 0.01;
 /// A coordinate this close to a bound is at it.
 const AT_BOUND: f64 = 1e-4;
 
@@ -58,8 +61,18 @@ pub(super) struct Uncertainty {
     pub noise: Noise,
     /// Of the coordinates.
     pub covariance: Matrix,
+    /// The shifts of the coordinates by each independent error of the model's physics. `covariance` does not hold them.
+    pub systematic: Matrix,
+    /// These do.
     pub errors: Vec<f64>,
     pub statuses: Vec<Status>,
+}
+
+impl Uncertainty {
+    /// The covariance of two coordinates from the model's physics.
+    pub fn of_physics(&self, [first, second]: [usize; 2]) -> f64 {
+        self.systematic.iter().map(|shift| shift[first] * shift[second]).sum()
+    }
 }
 
 /// What the data say of a bound.
@@ -138,6 +151,28 @@ impl Solution<'_> {
         Ok((kind, covariance))
     }
 
+    /// How the best point moves if one line of a solved photosphere is deeper by its error, for each line, and if all are.
+    fn systematic_shifts(&self) -> Result<Matrix> {
+        let surrogate = &self.surrogate;
+        if surrogate.problem.atmospheres.is_none() {
+            return Ok(Vec::new());
+        }
+        let (flux, jacobian) = (surrogate.flux(&self.point)?, surrogate.jacobian(&self.point)?);
+        let (covariance, residuals) = (surrogate.covariance(&jacobian), surrogate.residuals(&self.point)?);
+        let (mut lines, mut start) = (Vec::new(), 0);
+        for stretch in flux.chunk_by(|a, b| ((a - 1.0).abs() > LINE_END) == ((b - 1.0).abs() > LINE_END)) {
+            lines.extend(((stretch[0] - 1.0).abs() > LINE_END).then_some(start..start + stretch.len()));
+            start += stretch.len();
+        }
+        lines.extend((lines.len() > 1).then_some(0..flux.len()));
+        try_map(&lines, |bins| {
+            let mut deeper = flux.clone();
+            deeper[bins.clone()].iter_mut().for_each(|flux| *flux += LINE_ERROR * (*flux - 1.0));
+            let change = minus(&surrogate.comparison.residuals(&self.point, &deeper)?, &residuals);
+            Ok(scaled(surrogate.scale.recip(), &times(&covariance, &times(&jacobian, &change))))
+        })
+    }
+
     /// Settles the scale of the errors, and finds those of the parameters.
     pub fn uncertainty(&mut self) -> Result<Uncertainty> {
         let (problem, residuals) = (self.surrogate.problem, self.surrogate.residuals(&self.point)?);
@@ -147,8 +182,13 @@ impl Solution<'_> {
         let noise = Noise::of(&self.surrogate, &self.seeds)?;
         let mut covariance: Matrix =
             of_data.iter().zip(&noise.covariance).map(|(data, noise)| plus(data, 1.0, noise)).collect();
+        let systematic = self.systematic_shifts()?;
+        let of_physics = |index: usize| systematic.iter().map(|shift| shift[index].powi(2)).sum::<f64>();
         let judge = |index: usize| {
-            let verdict = |side| {
+            let verdict = |side: usize| {
+                if (side as f64 - self.point[index]).powi(2) < ALLOWED_RISE * of_physics(index) {
+                    return Ok(Verdict::Allowed);
+                }
                 self.verdict(index, side, covariance[index][index].sqrt(), chi_squared, noise.chi_squared)
             };
             Ok([verdict(0)?, verdict(1)?])
@@ -163,7 +203,7 @@ impl Solution<'_> {
         for (index, verdicts) in judged.into_iter().enumerate() {
             let (verdicts, at) = (verdicts?, self.point[index]);
             let (distances, open) = ([at, 1.0 - at], verdicts.map(|verdict| verdict != Verdict::Excluded));
-            let mut error = covariance[index][index].sqrt();
+            let mut error = (covariance[index][index] + of_physics(index)).sqrt();
             for side in (0..2).filter(|side| open[*side]) {
                 // A bound that is allowed at 2σ lies within two errors.
                 error = error.max(0.5 * distances[side]);
@@ -179,6 +219,6 @@ impl Solution<'_> {
                 None => Status::Measured,
             });
         }
-        Ok(Uncertainty { chi_squared, residuals, noise, covariance, errors, statuses })
+        Ok(Uncertainty { chi_squared, residuals, noise, covariance, systematic, errors, statuses })
     }
 }

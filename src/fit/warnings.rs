@@ -135,6 +135,7 @@ impl Solution<'_> {
         }
         let wind = problem.variation(&self.point)?.model.wind()?;
         if let Some(RadialLaw::Beta { terminal, .. }) = wind.radial_law()
+            && problem.atmospheres.is_none()
             && wind.max_speed() / terminal < MIN_FINAL_SPEED
             && base.document()?["model"].get("outer_radius").is_none()
             && problem.parameters.iter().any(|own| own.sets("terminal_velocity"))
@@ -175,6 +176,7 @@ impl Solution<'_> {
                 warnings.push(warning);
             }
         }
+        warnings.extend(problem.atmospheres.iter().flat_map(|models| models.warnings()));
         warnings.extend(problem.cache.warning().map(Warning::from));
         Ok(warnings)
     }

@@ -74,6 +74,9 @@ fn solved_setup(setup: &PlasmaInputs, composition: &Composition, physics: &Physi
     };
     solved.retain_lines(&|_, line| line.bulk_ion.is_some());
     solved.macro_atoms = false;
+    if physics.has_earlier_rates {
+        solved.species = Arc::new(solved.species.with_earlier_rates(!setup.is_from_file));
+    }
     Ok(solved)
 }
 

@@ -200,6 +200,9 @@ pub(crate) struct Physics {
     pub(crate) approximations_off: BTreeSet<Approximation>,
     /// The depth points of a solved photosphere, over their usual number.
     pub(crate) depth_refinement: Option<f64>,
+    /// Whether the rate equations are those of a checkpoint of format 1.
+    #[serde(skip)]
+    pub(crate) has_earlier_rates: bool,
 }
 
 impl Serialize for Physics {
@@ -248,6 +251,7 @@ impl Default for Physics {
             tolerance: 0.02,
             approximations_off: BTreeSet::new(),
             depth_refinement: None,
+            has_earlier_rates: false,
         }
     }
 }

@@ -5,26 +5,24 @@ use std::f64::consts::PI;
 use super::Run;
 use super::correlations::{self, with_factors};
 use super::tabulate::{IONISING, SPECTRAL, WAVELENGTH};
-use crate::atmosphere::ModelAtmosphere;
+use crate::atmosphere::{LINE_ERROR, ModelAtmosphere, ULTRAVIOLET};
 use crate::atomic::ANGSTROM_HERTZ;
 use crate::error::Result;
 use crate::run::{AtmosphereOutcome, Simulation};
 use crate::tables::Table;
 use crate::units::Units;
 
-/// The error of a line as a fraction of its depth, and that of the continuum. The first is what the collision rates leave
-/// open, and what other programs differ by. The second is that of the discretisation.
-const LINE_ERROR: f64 = 0.1;
+/// The error of the continuum, from the discretisation.
 const CONTINUUM_ERROR: f64 = 0.005;
 
 impl Simulation {
     /// Starts the iteration of a [hydrostatic](crate::Star::hydrostatic) photosphere from that of an earlier `run`.
     ///
     /// That is faster for a nearby model, and gives the same result within the tolerance. A run that was loaded from a
-    /// folder, or that has other elements or a very different wind, is of no help and is not used.
+    /// folder, or that has other elements or very different parameters, is of no help and is not used.
     pub fn starting_from(&self, run: &Run) -> Self {
         let mut changed = self.clone();
-        changed.atmospheres.start = run.atmosphere.clone();
+        changed.atmospheres.guesses = run.atmosphere.iter().cloned().collect();
         changed
     }
 }
@@ -85,7 +83,9 @@ impl AtmosphereOutcome {
         let relative = CONTINUUM_ERROR.hypot(model.flux_error());
         let error = |bin: usize| {
             let (own, continuum) = (spectrum.luminosity[bin], spectrum.continuum[bin]);
-            (LINE_ERROR.hypot(unsettled) * (own - continuum)).hypot(relative * own)
+            let excess = spectrum.ultraviolet_excess.filter(|_| self.window.centre(bin) < ULTRAVIOLET);
+            let of_level = relative.hypot(excess.map_or(0.0, |excess| excess / (1.0 + excess)));
+            (LINE_ERROR.hypot(unsettled) * (own - continuum)).hypot(of_level * own)
         };
         let wavelengths = Vec::from_iter(bins().map(|bin| self.window.centre(bin)));
         let table = Table::new("spectrum")

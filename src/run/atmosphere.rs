@@ -1,17 +1,24 @@
 //! A run whose photosphere is solved: its inputs, what it refuses, and the models that it keeps for the next run.
 
+use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
+use std::time::Instant;
 
+use xxhash_rust::xxh3::xxh3_64;
+
+use super::model_folder::ModelFolder;
 use super::progress::Progress;
 use super::simulation::Simulation;
 use crate::atmosphere::{
-    AtmosphereAtoms, AtmosphereSpectrum, Convergence, LineChoice, ModelAtmosphere, PHOTOSPHERIC_DEPTH,
-    StellarParameters,
+    AtmosphereAtoms, AtmosphereSpectrum, Convergence, LineChoice, ModelAtmosphere, ModelKey,
+    PHOTOSPHERIC_DEPTH, Start, StellarParameters,
 };
+use crate::atomic::AtomicData;
 use crate::error::Result;
 use crate::mesh::Subgrid;
 use crate::model::BetaWind;
 use crate::photosphere::StellarLines;
+use crate::plasma::populations::matter::load;
 use crate::plasma::{AtomicSource, Composition, Physics, Populations};
 use crate::transport::Bins;
 use crate::units::Speed;
@@ -34,6 +41,8 @@ const MOST_ITERATIONS: usize = 200;
 /// The changes of the last iteration must be below this fraction of the run's tolerance, since they are far smaller than
 /// what is still to come.
 const CHANGE_OVER_TOLERANCE: f64 = 0.5;
+/// A stored model lends less than one in memory, and so must be nearer by this [`ModelKey::distance`]. It changes the cost.
+const STORED_HANDICAP: f64 = 1.0;
 
 /// All that the atoms depend on. The last is the turbulence of the photosphere.
 type AtomInputs = (Composition, Physics, f64);
@@ -45,13 +54,36 @@ pub(crate) struct SolvedAtmosphere {
     inputs: AtomInputs,
 }
 
+impl SolvedAtmosphere {
+    pub fn is_same_as(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.model, &other.model)
+    }
+}
+
 /// The atmospheres that a simulation knows.
 #[derive(Clone, Default)]
 pub(crate) struct KnownAtmospheres {
-    /// The one that the user has given as a first guess.
-    pub start: Option<SolvedAtmosphere>,
-    /// That of the last run without a first guess. A run with the same inputs would find the same bits.
+    /// Those that it may start from, in memory and in files.
+    pub guesses: Vec<SolvedAtmosphere>,
+    pub folder: Option<ModelFolder>,
+    /// That of the last run without any. A run with the same inputs would find the same bits.
     last: Arc<Mutex<Option<SolvedAtmosphere>>>,
+}
+
+impl KnownAtmospheres {
+    pub fn new(guesses: Vec<SolvedAtmosphere>, folder: Option<ModelFolder>) -> Self {
+        Self { guesses, folder, last: Arc::default() }
+    }
+
+    /// The nearest model to a `key`.
+    fn start(&self, key: &ModelKey) -> Start<'_> {
+        let converged = self.guesses.iter().map(|known| &*known.model).filter(|model| model.is_converged);
+        let near = converged.filter_map(|model| Some((key.distance(&model.key)?, model)));
+        let nearest = near.min_by(|a, b| a.0.total_cmp(&b.0));
+        let limit = nearest.map_or(f64::INFINITY, |nearest| nearest.0 - STORED_HANDICAP);
+        let stored = self.folder.as_ref().and_then(|folder| folder.nearest(key, limit));
+        stored.map(Start::Stored).or(nearest.map(|nearest| Start::Solved(nearest.1))).unwrap_or(Start::Grey)
+    }
 }
 
 /// A finished run of that kind.
@@ -218,17 +250,28 @@ impl Simulation {
         Ok(parameters)
     }
 
-    /// Solves the atmosphere and its spectrum, on the threads of the current pool.
-    pub(crate) fn atmosphere(&self) -> Result<AtmosphereOutcome> {
+    /// What tells apart solved photospheres with the same run file: their atoms and their bulk lines.
+    pub(crate) fn atmosphere_contents(&self) -> Result<String> {
+        self.checked_beta_wind()?;
+        let physics = self.settings.physics_of_atmosphere();
+        let is_own = physics.atomic_data != AtomicSource::Builtin;
+        let atoms = is_own.then(|| load(&physics, &self.grid.wind)).transpose()?.flatten();
+        let hash = |path: &PathBuf| std::fs::read(path).ok().map(|bytes| xxh3_64(&bytes));
+        let lists = Vec::from_iter(physics.bulk_lines.iter().map(hash));
+        Ok(format!("{:?}", (env!("CARGO_PKG_VERSION"), atoms.as_ref().map(AtomicData::elements), lists)))
+    }
+
+    /// Solves the atmosphere, unless it is known.
+    pub(crate) fn solved_atmosphere(&self) -> Result<SolvedAtmosphere> {
         self.settings.check()?;
-        let (wind, physics, progress) =
-            (self.checked_beta_wind()?, self.settings.physics_of_atmosphere(), Progress::new(self.quiet));
+        let (wind, physics) = (self.checked_beta_wind()?, self.settings.physics_of_atmosphere());
         physics.validate()?;
         let turbulence = wind.subgrid(Subgrid::Turbulence, self.model.star().radius.cgs(), 0.0);
-        let inputs = (self.settings.composition.up_to_nickel(), physics.clone(), turbulence);
-        let KnownAtmospheres { start, last } = &self.atmospheres;
-        let earlier = last.lock().ok().and_then(|last| last.clone());
-        let alike = || start.iter().chain(&earlier).filter(|known| known.inputs == inputs);
+        let of_atoms = Physics { tolerance: 0.0, iterations: None, ..physics.clone() };
+        let (inputs, known) =
+            ((self.settings.composition.up_to_nickel(), of_atoms, turbulence), &self.atmospheres);
+        let earlier = known.last.lock().ok().and_then(|last| last.clone());
+        let alike = || known.guesses.iter().chain(&earlier).filter(|known| known.inputs == inputs);
         let atoms = match alike().next() {
             Some(known) => known.model.atoms.clone(),
             None => Arc::new(AtmosphereAtoms::new(
@@ -238,32 +281,48 @@ impl Simulation {
                 turbulence,
             )?),
         };
-        let turbulence = self.settings.spectrum.turbulence.map(Speed::cgs);
-        let chosen = LineChoice { elements: self.shown_elements(&atoms)?, turbulence };
+        self.shown_elements(&atoms)?;
         let star = self.parameters(wind, &atoms, &physics)?;
         let goal = Convergence {
             most_iterations: physics.iterations.unwrap_or(MOST_ITERATIONS),
             tolerance: CHANGE_OVER_TOLERANCE * physics.tolerance,
         };
-        let model = match alike().find(|known| known.model.star == star) {
-            Some(known) => known.model.clone(),
-            None => {
-                let first_guess = start.as_ref().map(|known| &*known.model);
-                Arc::new(
-                    progress
-                        .during("atmosphere", || ModelAtmosphere::solve(star, atoms, goal, first_guess))?,
-                )
-            }
-        };
-        let (solved, iteration_seconds) = (SolvedAtmosphere { model, inputs }, progress.seconds());
-        if let (None, Ok(mut last)) = (start, last.lock()) {
+        if let Some(same) = alike().find(|known| known.model.star == star && known.model.goal == goal) {
+            return Ok(same.clone());
+        }
+        let start = known.start(&ModelKey::new(&star, &atoms));
+        let model = Progress::new(self.quiet)
+            .during("atmosphere", || ModelAtmosphere::solve(star, atoms, goal, start))?;
+        Ok(SolvedAtmosphere { model: Arc::new(model), inputs })
+    }
+
+    /// The spectrum of a `solved` atmosphere in this simulation's window, with its warnings.
+    pub(crate) fn spectrum_of(&self, solved: SolvedAtmosphere) -> Result<AtmosphereOutcome> {
+        let (progress, window, model) =
+            (Progress::new(self.quiet), self.settings.window(0.0)?, &solved.model);
+        let turbulence = self.settings.spectrum.turbulence.map(Speed::cgs);
+        let chosen = LineChoice { elements: self.shown_elements(&model.atoms)?, turbulence };
+        let broadening = self.settings.photosphere.as_ref().map(StellarLines::broadening).unwrap_or_default();
+        let spectrum = progress.during("spectrum", || model.spectrum(&window, &chosen, broadening));
+        let warnings = super::diagnostics::of_atmosphere(&self.settings, model, &window, &spectrum);
+        let transport_seconds = progress.seconds();
+        Ok(AtmosphereOutcome {
+            solved,
+            window,
+            spectrum,
+            warnings,
+            iteration_seconds: 0.0,
+            transport_seconds,
+        })
+    }
+
+    /// Solves the atmosphere and its spectrum, on the threads of the current pool.
+    pub(crate) fn atmosphere(&self) -> Result<AtmosphereOutcome> {
+        let started = Instant::now();
+        let (solved, iteration_seconds) = (self.solved_atmosphere()?, started.elapsed().as_secs_f64());
+        if let (true, Ok(mut last)) = (self.atmospheres.guesses.is_empty(), self.atmospheres.last.lock()) {
             *last = Some(solved.clone());
         }
-        let window = self.settings.window(0.0)?;
-        let broadening = self.settings.photosphere.as_ref().map(StellarLines::broadening).unwrap_or_default();
-        let spectrum = progress.during("spectrum", || solved.model.spectrum(&window, &chosen, broadening));
-        let warnings = super::diagnostics::of_atmosphere(&self.settings, &solved.model, &window, &spectrum);
-        let transport_seconds = progress.seconds() - iteration_seconds;
-        Ok(AtmosphereOutcome { solved, window, spectrum, warnings, iteration_seconds, transport_seconds })
+        Ok(AtmosphereOutcome { iteration_seconds, ..self.spectrum_of(solved)? })
     }
 }

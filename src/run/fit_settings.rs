@@ -32,6 +32,8 @@ pub(crate) struct FitSettings {
     pub bin_width: Option<Length>,
     pub continuum_terms: Option<usize>,
     pub samples: usize,
+    /// Where solved model atmospheres are kept for later fits.
+    pub model_folder: Option<PathBuf>,
     /// Bounds by key. Keys without quotes arrive as nested tables.
     pub free: toml::Table,
 }

@@ -120,7 +120,8 @@ impl RunFile {
         file.model.resolve_paths(folder);
         file.physics.resolve_paths(folder);
         let lines = file.photosphere.iter_mut().flat_map(|lines| &mut lines.spectrum);
-        let observed = file.fit.iter_mut().flat_map(|fit| &mut fit.observed);
+        let observed =
+            file.fit.iter_mut().flat_map(|fit| fit.observed.iter_mut().chain(&mut fit.model_folder));
         for path in file.star.spectrum.iter_mut().chain(lines).chain(observed) {
             *path = folder.join(&path);
         }

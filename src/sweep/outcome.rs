@@ -147,6 +147,18 @@ impl Sweep {
         Ok(Spectrum::of_run(spectrum, self.table("correlations").ok().map(rows_of).transpose()?))
     }
 
+    /// Such as `18 models, of which 2 failed and 1 did not converge`.
+    pub(crate) fn count_in_words(&self) -> Result<String> {
+        let summary = self.summary()?;
+        let failed = summary.texts("failure")?.iter().filter(|cause| !cause.is_empty()).count();
+        let unsettled =
+            summary.floats("converged").unwrap_or_default().iter().filter(|&&flag| flag == 0.0).count();
+        let faults =
+            [(failed, "failed"), (unsettled, "did not converge")].into_iter().filter(|fault| fault.0 > 0);
+        let faults = Vec::from_iter(faults.map(|(count, fault)| format!("{count} {fault}"))).join(" and ");
+        Ok(format!("{} models{}{faults}", summary.rows(), if faults.is_empty() { "" } else { ", of which " }))
+    }
+
     /// The models that failed, and how many have warnings.
     pub fn warnings(&self) -> &[String] {
         &self.warnings

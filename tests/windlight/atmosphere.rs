@@ -229,6 +229,7 @@ fn what_cannot_be_solved_is_refused_and_what_is_doubtful_warns() {
     let in_lte = |model| without_metals(model).populations(Populations::Lte);
     for (doubtful, words) in [
         (simulation.iterations(2), "has not converged"),
+        (simulation.spectrum_turbulence(50.0.km_per_s()), "is far from"),
         (simulation.packets(10), "has no effect"),
         (simulation.v_sin_i(700.0.km_per_s()), "would break up"),
         (in_lte(model(40_000.0, 3.28, 1e-8)), "at the Eddington limit"),
@@ -265,4 +266,11 @@ fn a_blanketed_dwarf_has_the_ionising_photons_of_ostar2002_and_an_iron_forest() 
     let doubts =
         |run: &Run| run.warnings().iter().any(|warning| warning.contains("optical lines of H and He"));
     assert!(doubts(&optical) && !doubts(&run), "{optical}");
+    // What the spectrum has beyond the light of the structure is in its errors, or else a warning says that it is not.
+    assert!(run.warnings().iter().any(|warning| warning.contains("too narrow to measure")), "{run}");
+    let wide = dwarf.window(1300.0.angstrom(), 1500.0.angstrom(), 20).quiet().run().unwrap();
+    let [light, errors] =
+        ["luminosity", "luminosity_error"].map(|column| wide.spectrum().floats(column).unwrap());
+    assert!(wide.warnings().iter().any(|warning| warning.contains("its error bars include")), "{wide}");
+    assert!(light.iter().zip(errors).all(|(light, error)| error > 0.045 * light));
 }

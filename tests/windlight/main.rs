@@ -3,6 +3,7 @@
 mod advice;
 mod analysis;
 mod atmosphere;
+mod atmosphere_fit;
 mod bad_input;
 mod blanketing;
 mod broad;

@@ -94,7 +94,7 @@ fn an_nlte_checkpoint_of_the_second_release_gives_its_spectrum_and_its_levels() 
     let stored = Run::load(stored).unwrap();
     let opened =
         Simulation::from_toml(stored.run_file()).unwrap().checkpoint(&checkpoint).quiet().run().unwrap();
-    // Format 1 holds no populations. They are solved again in its radiation field, with today's rates.
+    // Format 1 holds no populations. They are solved again in its radiation field.
     for (table, name, tolerance) in
         [("spectrum", "luminosity", 0.0), ("cells", "mean_intensity", 0.0), ("levels", "population", 1e-4)]
     {

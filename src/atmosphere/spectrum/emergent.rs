@@ -23,6 +23,12 @@ const STEP_SPEEDS: [f64; 2] = [2e5, 1.5e6];
 const STRETCH: usize = 4096;
 /// Electrons bring light from up to so many of their rms shifts at T_eff.
 const ELECTRON_REACH: f64 = 3.0;
+/// The bulk lines block much light below this wavelength in Å. The structure has enough samples of them in this span of ln λ.
+pub(crate) const ULTRAVIOLET: f64 = 3000.0;
+const SAMPLED_SPAN: f64 = 0.05;
+/// The error of a line as a fraction of its depth. It is what the collision rates leave open, and what other programs
+/// differ by.
+pub(crate) const LINE_ERROR: f64 = 0.1;
 
 /// L_λ in erg/(s Å), as the mean over each bin.
 pub(crate) struct AtmosphereSpectrum {
@@ -31,6 +37,9 @@ pub(crate) struct AtmosphereSpectrum {
     pub continuum: Vec<f64>,
     /// What the wind would emit beyond its outer radius, over the continuum, at most.
     pub missing_fraction: f64,
+    /// The fraction by which the window's ultraviolet has more light than the structure lets out, which all bulk lines
+    /// block. `None` if it is too narrow to tell, or does not show all elements.
+    pub ultraviolet_excess: Option<f64>,
 }
 
 /// The mean in each bin of what is linear between these `wavelengths`, where it has these `values`.
@@ -73,6 +82,14 @@ fn line_free(
 }
 
 impl ModelAtmosphere {
+    fn ultraviolet_excess(&self, bins: &Bins, luminosity: &[f64]) -> Option<f64> {
+        let count = (0..bins.count).take_while(|&bin| bins.centre(bin) < ULTRAVIOLET).count();
+        let end = bins.edges(count.checked_sub(1)?)[1];
+        let light: f64 = (0..count).map(|bin| luminosity[bin] * bins.width(bin)).sum();
+        let expected = self.luminosity_between([end, bins.min].map(|end| ANGSTROM_HERTZ / end));
+        ((end / bins.min).ln() > SAMPLED_SPAN).then(|| (light / expected - 1.0).max(0.0))
+    }
+
     /// The spectrum with the `chosen` lines.
     ///
     /// The continuum is that of the moment equations, which conserve the flux. The rays give the lines, as a factor on it.
@@ -136,8 +153,11 @@ impl ModelAtmosphere {
         let ionising = (((ANGSTROM_HERTZ / RYDBERG).ln() - continuum.start) / CONTINUUM_STEP + 2.0) as usize;
         let points = continuum.points.iter().zip(&continuum.flux).skip(ionising);
         let missing = points.map(|(gas, flux)| gas[0].emission * structure.radius[0].powi(3) / flux);
+        let (luminosity, shows_all) =
+            (binned(all, &with_lines, bins), chosen.elements.len() == self.atoms.species().elements.len());
         AtmosphereSpectrum {
-            luminosity: binned(all, &with_lines, bins),
+            ultraviolet_excess: self.ultraviolet_excess(bins, &luminosity).filter(|_| shows_all),
+            luminosity,
             continuum: binned(all, &line_free, bins),
             missing_fraction: missing.fold(0.0, f64::max),
         }

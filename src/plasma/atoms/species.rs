@@ -40,6 +40,8 @@ pub struct ModelIon {
     pub missing_shells: Vec<(f64, Edge)>,
     /// See [`collisions::lowering`].
     lowering: f64,
+    /// See [`Species::with_earlier_rates`].
+    pub has_earlier_rates: bool,
     pub transitions: Transitions,
     pub fits: RateFits,
     /// For each level, the transitions that touch it.
@@ -109,6 +111,7 @@ impl ModelIon {
                 metastable.map(|(level, edge)| level.weight * edge.cross_section).sum(),
             ),
             missing_shells: missing_shells(ion, &edges, next_weight),
+            has_earlier_rates: false,
             lowering: collisions::lowering(ion.charge, &edges),
             edges,
             transitions,
@@ -122,10 +125,15 @@ impl ModelIon {
         self.edges.len() <= MOST_SUMMED_LEVELS
     }
 
-    /// See [`collisions::ionisation`].
+    /// As [`collisions::ionisation`], but by Voronov's (1997) fit for the ground term.
     pub fn collisional_ionisation(&self, level: usize, h_over_kt: f64) -> f64 {
         let fits = (self.transitions.term_of[level] == 0).then_some(&self.fits);
-        collisions::ionisation(&self.edges[level], self.lowering, fits, h_over_kt)
+        let edge = &self.edges[level];
+        let of_ground = fits.and_then(|fits| fits.ionisation(edge.frequency, h_over_kt));
+        of_ground.unwrap_or_else(|| match self.has_earlier_rates {
+            true => collisions::seaton_rate(edge, self.data.charge, h_over_kt),
+            false => collisions::ionisation(edge, self.lowering, h_over_kt),
+        })
     }
 
     /// The factor on a level's Boltzmann population: 1 if it is metastable, and otherwise W.

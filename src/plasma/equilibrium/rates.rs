@@ -288,7 +288,9 @@ impl IonRates {
     /// Adds stimulated recombination, and the ionisations that were taken to cancel it. They do so only in LTE, and the
     /// high shells of He II in a wind are ten times fuller than that.
     fn add_stimulated(&mut self, atom: &TermAtom, ion: &ModelIon, conditions: &LocalConditions) {
-        let Some(spectrum) = &conditions.stimulating else { return };
+        let Some(spectrum) = conditions.stimulating.as_ref().filter(|_| !ion.has_earlier_rates) else {
+            return;
+        };
         let volume = saha_volume(conditions.h_over_kt);
         let excited = atom.terms.iter().zip(&self.weights).zip(&mut self.continua).skip(1);
         for ((term, weight), continuum) in excited {

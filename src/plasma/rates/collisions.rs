@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use super::edge::{Edge, interpolate, scaled_exponential_integral, temperature};
-use crate::atomic::{Ion, Level, RYDBERG, RateFits, Strengths, effective_shell};
+use crate::atomic::{Ion, Level, RYDBERG, Strengths, effective_shell};
 
 /// The rate of de-excitation is this times n_e Ω/(g_u √T), in cgs.
 pub const COLLISION: f64 = 8.629e-6;
@@ -93,16 +93,13 @@ impl CollisionStrength {
 
 /// The rate of collisional ionisation over n_e exp(−hν₀/kT), cm³/s.
 ///
-/// The ground term has Voronov's (1997) `fits`. Other levels have the classical rate of Vriens & Smeets (1980),
-/// 11.95 T^(−3/2)/(x^2.33 + 4.38 x^1.72 + 1.32 x) at x = hν/kT. There ν is the edge ν₀, less the `lowering`.
-pub fn ionisation(edge: &Edge, lowering: f64, fits: Option<&RateFits>, h_over_kt: f64) -> f64 {
-    let classical = || {
-        let (x, temperature) = ((edge.frequency - lowering) * h_over_kt, temperature(h_over_kt));
-        let ln_x = x.ln();
-        let powers = (2.33 * ln_x).exp() + 4.38 * (1.72 * ln_x).exp() + 1.32 * x;
-        if edge.exists() { 11.95 / (temperature * temperature.sqrt() * powers) } else { 0.0 }
-    };
-    fits.and_then(|fits| fits.ionisation(edge.frequency, h_over_kt)).unwrap_or_else(classical)
+/// It is the classical rate of Vriens & Smeets (1980), 11.95 T^(−3/2)/(x^2.33 + 4.38 x^1.72 + 1.32 x) at x = hν/kT. There ν
+/// is the edge ν₀, less the `lowering`.
+pub fn ionisation(edge: &Edge, lowering: f64, h_over_kt: f64) -> f64 {
+    let (x, temperature) = ((edge.frequency - lowering) * h_over_kt, temperature(h_over_kt));
+    let ln_x = x.ln();
+    let powers = (2.33 * ln_x).exp() + 4.38 * (1.72 * ln_x).exp() + 1.32 * x;
+    if edge.exists() { 11.95 / (temperature * temperature.sqrt() * powers) } else { 0.0 }
 }
 
 /// The binding energy of the states that count as ionised in a collision, because the atom has no levels for them.
@@ -115,4 +112,10 @@ pub fn lowering(charge: usize, edges: &[Edge]) -> f64 {
     shell
         .filter(|&shell| charge == 0 && shell > LEAST_TOP_SHELL)
         .map_or(0.0, |shell| RYDBERG / (shell + 0.5).powi(2))
+}
+
+/// Seaton's (1962) rate of collisional ionisation over n_e exp(−hν₀/kT), in cm³/s. Only old checkpoints use it.
+pub fn seaton_rate(edge: &Edge, charge: usize, h_over_kt: f64) -> f64 {
+    let gaunt = 0.1 * (charge + 1).min(3) as f64;
+    1.55e13 * gaunt * edge.cross_section / (temperature(h_over_kt).sqrt() * edge.frequency * h_over_kt)
 }

@@ -1,7 +1,6 @@
 //! Warnings about a solved photosphere and its spectrum.
 
-use crate::atmosphere::{AtmosphereSpectrum, GREATEST_EDDINGTON_RATIO, ModelAtmosphere};
-use crate::atomic::ANGSTROM_HERTZ;
+use crate::atmosphere::{AtmosphereSpectrum, GREATEST_EDDINGTON_RATIO, ModelAtmosphere, ULTRAVIOLET};
 use crate::run::settings::Settings;
 use crate::transport::Bins;
 use crate::units::constants::THOMSON;
@@ -24,9 +23,10 @@ const NEAR_EDDINGTON: f64 = 0.95;
 const UNSTABLE_ELECTRONS: f64 = 0.7;
 /// Metals below this mass fraction do not blanket.
 const FEW_METALS: f64 = 1e-4;
-/// A window of at least this span in ln λ may have this fraction more light than the structure lets out there.
-const WIDE_WINDOW: f64 = 0.3;
+/// The ultraviolet may have this fraction more light than the structure lets out there.
 const EXCESS_LIGHT: f64 = 0.05;
+/// The turbulence of the spectrum may differ by so much from that of the structure, in cm/s.
+const OTHER_TURBULENCE: f64 = 2e6;
 /// The lines of H and He between these wavelengths in Å were compared with those of other programs.
 const OPTICAL: [f64; 2] = [3900.0, 6700.0];
 
@@ -91,7 +91,7 @@ fn of_star(model: &ModelAtmosphere, warnings: &mut Vec<Warning>) {
     if of_wind > TESTED_WIND_DEPTH {
         warnings.push(warning!(
             "the wind has a Rosseland depth of {of_wind:.1}. Beyond {TESTED_WIND_DEPTH}, only the continuum of one Wolf-Rayet star was \
-             compared with another program's, and is 10 to 30% brighter"
+             compared with another program's, and is 10 to 30% brighter. Lines of metals can be too strong by a factor of 5"
         ));
     }
     if of_wind > TESTED_WIND_DEPTH.max(CORE_DEPTH_RATIO * depth) {
@@ -116,6 +116,16 @@ fn of_settings(settings: &Settings, model: &ModelAtmosphere, warnings: &mut Vec<
         warnings.push(warning!(
             "{} has no effect, as a hydrostatic photosphere is solved without packets",
             Key(key)
+        ));
+    }
+    let of_structure = model.state.structure.turbulence[model.base()];
+    if settings.spectrum.turbulence.is_some_and(|speed| (speed.cgs() - of_structure).abs() > OTHER_TURBULENCE)
+    {
+        warnings.push(warning!(
+            "{} is far from the {} for which the populations and the blanketing were solved, so the spectrum does not \
+             conserve the flux",
+            Key("spectrum.turbulence"),
+            Key("model.turbulence")
         ));
     }
     // A Roche star at its limit has an equator of 1.5 times its polar radius.
@@ -175,17 +185,17 @@ pub(in crate::run) fn of_atmosphere(
         let names = Vec::from_iter(lines.map(|(ion, at)| format!("{ion} {at}"))).join(", ");
         warnings.extend((!names.is_empty()).then(|| warning!("these lines are {fault} ({names})")));
     }
-    let light: f64 =
-        spectrum.luminosity.iter().enumerate().map(|(bin, light)| light * window.width(bin)).sum();
-    let of_structure = model.luminosity_between([window.max, window.min].map(|end| ANGSTROM_HERTZ / end));
-    let excess = of_structure.map_or(0.0, |expected| light / expected - 1.0);
-    if shown.is_none() && (window.max / window.min).ln() > WIDE_WINDOW && excess > EXCESS_LIGHT {
-        let excess = 100.0 * excess;
-        warnings.push(warning!(
-            "the spectrum has {excess:.0}% more light than the structure lets out in this window: overlapping lines of the \
-             wind do not shade each other, and bulk lines of unknown wavelength do not show; take the ionising photons \
-             from the summary"
-        ));
+    match spectrum.ultraviolet_excess.map(|excess| 100.0 * excess) {
+        Some(excess) if excess > 100.0 * EXCESS_LIGHT => warnings.push(warning!(
+            "the ultraviolet has {excess:.0}% more light than the structure lets out in this window, and its error bars include \
+             that: bulk lines of unknown wavelength do not show, and overlapping lines of the wind do not shade each other; take \
+             the ionising photons from the summary"
+        )),
+        None if model.atoms.is_blanketed() && shown.is_none() && window.min < ULTRAVIOLET => warnings.push(warning!(
+            "the ultraviolet may have up to 20% too much light, as bulk lines of unknown wavelength do not show. This window is \
+             too narrow to measure that, so its error bars leave it out"
+        )),
+        _ => {}
     }
     if spectrum.missing_fraction > MISSING_FRACTION {
         let missing = 100.0 * spectrum.missing_fraction / (1.0 + spectrum.missing_fraction);

@@ -16,18 +16,13 @@ use crate::plasma::populations::field::diluted_black_body;
 use crate::plasma::populations::gas::{excitation, least_density};
 use crate::plasma::populations::levels::CellClusters;
 use crate::plasma::populations::solved::SolvedPopulations;
-use crate::plasma::rates::edge::{Edge, saha_volume, temperature};
+use crate::plasma::rates::collisions::seaton_rate;
+use crate::plasma::rates::edge::{saha_volume, temperature};
 use crate::plasma::{Matter, Physics};
 use crate::units::constants::PLANCK;
 
 /// Changes of an ion count in full only where it holds more than this fraction of its element.
 const TRACE: f64 = 1e-3;
-
-/// Seaton's (1962) rate of collisional ionisation over n_e exp(−hν₀/kT), in cm³/s.
-fn seaton_rate(edge: &Edge, charge: usize, h_over_kt: f64) -> f64 {
-    let gaunt = 0.1 * (charge + 1).min(3) as f64;
-    1.55e13 * gaunt * edge.cross_section / (temperature(h_over_kt).sqrt() * edge.frequency * h_over_kt)
-}
 
 /// Photoionisation, collisional ionisation, and radiative and three-body recombination, between ground states.
 fn rates(ion: &ModelIon, cell: &Cell, estimator: f64) -> [f64; 4] {
