@@ -143,3 +143,27 @@ pub fn zeta_ori() -> Result<()> {
         .labels("Wavelength, with the windows side by side (Å)", "Normalised flux")
         .save("docs/images/zeta_ori.png")?)
 }
+
+/// The ultraviolet and optical lines of R136 H35 together. Its radius is assumed, and the wind's turbulence is that of
+/// the fit of C IV alone.
+pub fn r136() -> Result<()> {
+    let star = Star::new(12.0.rsun(), 45_000.0.kelvin()).hydrostatic(4.0);
+    let model = Model::beta_law(star, 3000.0.km_per_s(), 0.8).mass_loss_rate(5e-7.msun_per_yr());
+    let model =
+        model.turbulence_by_radius([(1.02.rstar(), 10.0.km_per_s()), (3.0.rstar(), 260.0.km_per_s())]);
+    let start = model.filling_factor(0.1).grid(Grid::auto())?.composition(Composition::metallicity(0.5));
+    let observed = Observed::read(reference("observed/r136_h35.norm")?)?.in_air();
+    let ultraviolet = [[1336.0, 1374.0], [1527.0, 1569.0], [1631.0, 1649.0]];
+    let optical = [[4182.0, 4556.0], [4670.0, 4705.0], [6540.0, 6590.0]];
+    let ranges = ultraviolet.into_iter().chain(optical);
+    let fitter = start.v_sin_i(110.0.km_per_s()).fit(&observed);
+    let fitter = ranges.fold(fitter, |fitter, [min, max]| fitter.range(min.angstrom(), max.angstrom()));
+    let fitter = fitter
+        .resolving_powers(&[[1250.0; 3], [5850.0; 3]].concat())
+        .free("star.temperature", 40_000.0.kelvin(), 54_000.0.kelvin())
+        .free("star.log_g", 3.7, 4.4)
+        .free("model.mass_loss_rate", 5e-8.msun_per_yr(), 3e-6.msun_per_yr())
+        .free("model.terminal_velocity", 2500.0.km_per_s(), 3600.0.km_per_s())
+        .free("model.beta", 0.5, 1.5);
+    Ok(reported(fitter)?.plot().save("docs/images/r136_h35.png")?)
+}

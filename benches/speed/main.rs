@@ -29,7 +29,7 @@ type Result<T> = std::result::Result<T, Error>;
 type Benchmark = fn() -> Result<()>;
 
 /// These take many minutes, and run only when they are named.
-const LONG: [&str; 16] = [
+const LONG: [&str; 17] = [
     "atmosphere-fit",
     "atmospheres",
     "blanketed",
@@ -42,6 +42,7 @@ const LONG: [&str; 16] = [
     "mocks",
     "nlte-cells",
     "powr-blanketed",
+    "r136",
     "stars",
     "table2",
     "wolf-rayet",
@@ -95,6 +96,7 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("wolf-rayet", atmospheres::wolf_rayet),
     ("atmosphere-fit", atmosphere_fits::mock),
     ("zeta-ori", atmosphere_fits::zeta_ori),
+    ("r136", atmosphere_fits::r136),
     ("reading", reading::meshes),
     ("scattered", reading::scattered),
     ("table2", || table(&["table2-700"]).map(drop)),
