@@ -78,7 +78,7 @@ impl FirstGuess {
         solved: &Unknowns,
     ) -> Self {
         let base_radius = solved.base_radius.exp();
-        let grey = Unknowns::grey(star, mesh, &atoms.equations, star.radius * base_radius);
+        let grey = Unknowns::grey(star, mesh, atoms, star.radius * base_radius);
         let departures =
             minus(&solved.to_vector(), &grey.to_vector()).into_iter().map(|it| it as f32).collect();
         Self { points: mesh.points(), base_radius, departures }
@@ -96,7 +96,7 @@ impl FirstGuess {
             .all(|part| (self.points[part] as f64 / usual[part] as f64 - 1.0).abs() < LIKE_MESH)
             .then_some(())?;
         let mesh = DepthMesh::new(star, base_radius, Some(self.points));
-        let mut unknowns = Unknowns::grey(star, &mesh, &atoms.equations, base_radius);
+        let mut unknowns = Unknowns::grey(star, &mesh, atoms, base_radius);
         (unknowns.to_vector().len() == self.departures.len()).then_some(())?;
         unknowns.add(1.0, &Vec::from_iter(self.departures.iter().map(|&departure| f64::from(departure))));
         Some((mesh, unknowns))

@@ -1,7 +1,7 @@
 //! One iteration of a model atmosphere: the radiation of its gas, and then the gas in that radiation.
 
 use super::atoms::AtmosphereAtoms;
-use super::blanketing::sampled::sampled_lines;
+use super::blanketing::sampled::{fluorescence_sources, sampled_lines, static_shares};
 use super::layer::Layer;
 use super::lines::{LineFields, LineProblem};
 use super::parameters::{PHOTOSPHERIC_DEPTH, StellarParameters};
@@ -43,6 +43,8 @@ pub(crate) struct AtmosphereState {
     pub eddington_ratios: Vec<f64>,
     /// What the lines that do not blanket add to r²H in each shell, outside radiative equilibrium.
     pub(super) line_emission: Vec<f64>,
+    /// At each depth, the source function of the bulk lines' fluorescence over Planck's.
+    pub(super) fluorescence: Vec<f64>,
 }
 
 impl AtmosphereState {
@@ -89,10 +91,10 @@ impl Iteration {
             Layer::new(equations, &structure, depth, temperatures[depth], &old.populations[depth])
         });
         let continua = parallel::map(&layers, |layer| equations.continuum(&layer.gas, &layer.solution));
-        let bulk = atoms
-            .bulk
-            .as_ref()
-            .map(|bulk| sampled_lines(bulk, (equations, &atoms.samples), &structure, &layers, &continua));
+        let fluorescence = Vec::from_iter(old.fluorescence.iter().map(|source| source.exp()));
+        let bulk = atoms.bulk.as_ref().map(|bulk| {
+            sampled_lines(bulk, (equations, &atoms.samples), &structure, &layers, &continua, &fluorescence)
+        });
         let rays = rays(&structure, &self.tangent);
         let problem = ContinuumProblem {
             structure: &structure,
@@ -115,7 +117,15 @@ impl Iteration {
         let rosseland_depths = structure.integral(|depth| field.rosseland[depth]);
         let line_emission = Vec::new();
         (
-            AtmosphereState { structure, layers, field, rosseland_depths, eddington_ratios, line_emission },
+            AtmosphereState {
+                structure,
+                layers,
+                field,
+                rosseland_depths,
+                eddington_ratios,
+                line_emission,
+                fluorescence,
+            },
             continua,
             rays,
         )
@@ -206,10 +216,19 @@ impl Iteration {
             hydrostatic_densities(star, &self.mesh, structure, &sound_squared, &state.eddington_ratios);
         let excess = (state.radius_at(star.depth) / star.radius).ln();
         let base_radius = old.base_radius - excess.clamp(-LONGEST_RADIUS_STEP, LONGEST_RADIUS_STEP);
+        let fluorescence = match equilibrium {
+            Equilibrium::Lte => old.fluorescence.clone(),
+            _ => fluorescence_sources(
+                &old.fluorescence,
+                &field.bolometric,
+                &weights,
+                &static_shares(structure, layers),
+            ),
+        };
         let densities = densities.iter().map(|density| density.ln()).collect();
         (
             AtmosphereState { line_emission, ..state },
-            Unknowns { base_radius, densities, temperatures, populations },
+            Unknowns { base_radius, densities, temperatures, populations, fluorescence },
         )
     }
 }

@@ -24,6 +24,10 @@ const PLAIN_ITERATIONS: usize = 4;
 /// The iterations that the acceleration remembers, and the most that it adds to a weighted unknown.
 const MEMORY: usize = 16;
 const LONGEST_CORRECTION: f64 = 0.5;
+/// The acceleration can hold an iteration at a least change that is no solution. So it begins again, after some plain
+/// iterations, if the change has not fallen to this fraction within so many.
+const LEAST_GAIN: f64 = 0.7;
+const STALLED_ITERATIONS: usize = 10;
 /// The mesh is laid anew, at most so many times, if the LTE iterations move the wind's base by this much in ln r.
 const MOST_MESHES: usize = 4;
 const MOVED_BASE: f64 = 0.15;
@@ -94,6 +98,7 @@ fn importance(atoms: &AtmosphereAtoms, state: &AtmosphereState, unknowns: &Unkno
         densities: vec![1.0; unknowns.densities.len()],
         temperatures: vec![5.0; unknowns.temperatures.len()],
         populations: state.layers.iter().map(of_layer).collect(),
+        fluorescence: vec![1.0; unknowns.fluorescence.len()],
     }
     .to_vector()
 }
@@ -103,7 +108,7 @@ fn cold_start(star: &StellarParameters, atoms: &AtmosphereAtoms) -> (Iteration, 
     let (mut base_radius, mut meshes) = (star.radius, 1);
     loop {
         let mesh = DepthMesh::new(star, base_radius, None);
-        let mut unknowns = Unknowns::grey(star, &mesh, &atoms.equations, base_radius);
+        let mut unknowns = Unknowns::grey(star, &mesh, atoms, base_radius);
         let mut iteration = Iteration::new(star, atoms, mesh, &unknowns);
         for _ in 0..LTE_ITERATIONS {
             unknowns = iteration.advance(star, atoms, &unknowns, Equilibrium::Lte).1;
@@ -157,7 +162,9 @@ impl ModelAtmosphere {
         (mut iteration, mut unknowns, mut acceleration): (Iteration, Unknowns, Anderson),
         [plain, most]: [usize; 2],
     ) -> Result<Self> {
-        let mut changes = Vec::new();
+        let mut changes = Vec::<AtmosphereChange>::new();
+        // The iteration from which on the acceleration acts, and the last one that gained on all since then.
+        let (mut accelerated, mut gain) = (plain, (plain, f64::INFINITY));
         loop {
             let equilibrium = match changes.len() {
                 _ if star.is_lte => Equilibrium::Lte,
@@ -177,7 +184,13 @@ impl ModelAtmosphere {
                  dense for this radius. Raise star.log_g, or lower model.mass_loss_rate",
                 changes.len() + 1
             );
-            if changes.len() >= plain {
+            if changes.len() >= accelerated && mean < LEAST_GAIN * gain.1 {
+                gain = (changes.len(), mean);
+            } else if changes.len() >= gain.0 + STALLED_ITERATIONS {
+                accelerated = changes.len() + PLAIN_ITERATIONS;
+                (acceleration, gain) = (Anderson::new(MEMORY), (accelerated, f64::INFINITY));
+            }
+            if changes.len() >= accelerated {
                 let correction = acceleration.correction(&old, &new.to_vector(), &weights);
                 new.add((LONGEST_CORRECTION / max_norm(&weighted(&correction))).min(1.0), &correction);
             }

@@ -1,9 +1,9 @@
 //! The unknowns of a model atmosphere, as logarithms.
 
+use super::atoms::AtmosphereAtoms;
 use super::parameters::StellarParameters;
 use super::structure::{DepthMesh, Structure};
 use crate::plasma::dilution;
-use crate::plasma::equilibrium::equations::Equations;
 use crate::units::constants::THOMSON;
 
 /// The first guess has this multiple of the electrons' opacity, and no temperature below this fraction of T_eff. They
@@ -20,11 +20,18 @@ pub(super) struct Unknowns {
     /// At all depths.
     pub temperatures: Vec<f64>,
     pub populations: Vec<Vec<f64>>,
+    /// The source function of the bulk lines' fluorescence, over Planck's. It is empty without blanketing.
+    pub fluorescence: Vec<f64>,
 }
 
 impl Unknowns {
     /// A grey atmosphere in LTE and in Eddington's approximation, whose wind has its base at this radius.
-    pub fn grey(star: &StellarParameters, mesh: &DepthMesh, equations: &Equations, base_radius: f64) -> Self {
+    pub fn grey(
+        star: &StellarParameters,
+        mesh: &DepthMesh,
+        atoms: &AtmosphereAtoms,
+        base_radius: f64,
+    ) -> Self {
         let opacity = FIRST_OPACITY * THOMSON * star.electrons;
         let wind = Structure::new(star, mesh, base_radius, &[]);
         // Lucy (1971) weighs the optical depth by r⁻², and dilutes the radiation.
@@ -49,9 +56,10 @@ impl Unknowns {
         Self {
             base_radius: (base_radius / star.radius).ln(),
             densities: mesh.columns.iter().enumerate().map(density).collect(),
+            fluorescence: vec![0.0; if atoms.is_blanketed() { mesh.len() } else { 0 }],
             populations: temperatures
                 .iter()
-                .map(|&temperature| equations.lte_logarithms(temperature))
+                .map(|&temperature| atoms.equations.lte_logarithms(temperature))
                 .collect(),
             temperatures: temperatures.iter().map(|temperature| temperature.ln()).collect(),
         }
@@ -63,7 +71,14 @@ impl Unknowns {
     }
 
     pub fn to_vector(&self) -> Vec<f64> {
-        [&[self.base_radius], &self.densities[..], &self.temperatures, &self.populations.concat()].concat()
+        [
+            &[self.base_radius],
+            &self.densities[..],
+            &self.temperatures,
+            &self.populations.concat(),
+            &self.fluorescence,
+        ]
+        .concat()
     }
 
     /// Adds a `factor` times a vector in the order of [`Self::to_vector`].
@@ -71,6 +86,7 @@ impl Unknowns {
         let all =
             std::iter::once(&mut self.base_radius).chain(&mut self.densities).chain(&mut self.temperatures);
         all.chain(self.populations.iter_mut().flatten())
+            .chain(&mut self.fluorescence)
             .zip(vector)
             .for_each(|(own, other)| *own += factor * other);
     }

@@ -50,7 +50,7 @@ fn a_grey_atmosphere_has_the_temperatures_of_hopf() {
         refinement: 1.0,
     };
     let mesh = DepthMesh::new(&star, radius, None);
-    let structure = &Unknowns::grey(&star, &mesh, &atoms.equations, radius).structure(&star, &mesh);
+    let structure = &Unknowns::grey(&star, &mesh, &atoms, radius).structure(&star, &mesh);
     let (rays, depths) = (&rays(structure, &tangent_shells(structure)), structure.len());
     let mut factors = vec![EddingtonFactors::isotropic(depths); atoms.samples.groups()];
     // The start is isothermal, and half of the opacity scatters, which does not change a grey atmosphere.

@@ -31,8 +31,6 @@ const FEWEST_ATOMS: f64 = 1.0;
 /// Electrons damp a level of the effective quantum number n at the rate 10⁻⁸ n⁵ n_e (Kurucz & Avrett 1981), up to this n.
 const STARK_DAMPING: f64 = 1e-8;
 const HIGHEST_SHELL: f64 = 6.0;
-/// A decay is at a much longer wavelength below this fraction of the frequency.
-const SOFTER: f64 = 0.5;
 /// The electron density is held in this unit, so that it suits single precision.
 pub(super) const ELECTRON_UNIT: f64 = 1e15;
 
@@ -53,7 +51,7 @@ pub struct ListedLine {
     pub strength: f32,
     /// Its damping constant in 1/s: the natural one, and that for each electron per cm³.
     pub damping: [f32; 2],
-    /// The fraction of the decays of its upper level that are at much longer wavelengths.
+    /// The fraction of the decays of its upper level that are by other lines.
     pub fluorescence: f32,
     pub is_measured: bool,
     /// Whether the model atom has it among its own lines.
@@ -82,19 +80,6 @@ pub struct BulkOpacity {
     pub ions: Vec<ListedIon>,
 }
 
-/// For each level, the frequencies of its decays in ascending order, each with the summed rate up to it.
-fn decay_branches(listed: &BulkIon) -> Vec<Vec<[f64; 2]>> {
-    let mut branches = vec![Vec::new(); listed.levels.len()];
-    listed.lines.iter().for_each(|line| {
-        branches[line.upper as usize].push([listed.frequency(line), listed.decay_rate(line)])
-    });
-    for own in &mut branches {
-        own.sort_by(|a, b| a[0].total_cmp(&b[0]));
-        (1..own.len()).for_each(|at| own[at][1] += own[at - 1][1]);
-    }
-    branches
-}
-
 impl ListedIon {
     /// `frequencies` are those of the samples.
     fn new(
@@ -105,12 +90,8 @@ impl ListedIon {
         frequencies: &[f64],
         turbulence: f64,
     ) -> Self {
-        let (places, branches) = (listed.places_in(&ion.data), decay_branches(listed));
-        let decays_below = |level: usize, frequency: f64| {
-            let below = branches[level].partition_point(|branch| branch[0] < frequency);
-            below.checked_sub(1).map_or(0.0, |last| branches[level][last][1])
-        };
-        let decays = Vec::from_iter((0..branches.len()).map(|level| decays_below(level, f64::INFINITY)));
+        let (places, mut decays) = (listed.places_in(&ion.data), vec![0.0; listed.levels.len()]);
+        listed.lines.iter().for_each(|line| decays[line.upper as usize] += listed.decay_rate(line));
         let levels = listed.levels.iter().zip(&places).map(|(level, place)| ListedLevel {
             place: place.index as usize,
             excess: place.excess,
@@ -134,7 +115,7 @@ impl ListedIon {
             }
             let strength = OSCILLATOR * f64::from(line.gf) * LIGHT_SPEED / frequency;
             let damping = [decays[lower] + decays[upper], by_electrons[upper]];
-            let fluorescence = (decays_below(upper, SOFTER * frequency) / decays[upper].max(1e-300)) as f32;
+            let fluorescence = (1.0 - listed.decay_rate(line) / decays[upper].max(1e-300)) as f32;
             levels[lower].lines.push(ListedLine {
                 frequency,
                 strength: strength as f32,

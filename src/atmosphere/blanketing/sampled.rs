@@ -3,7 +3,7 @@
 use super::listed::{BulkOpacity, ELECTRON_UNIT};
 use crate::atmosphere::layer::Layer;
 use crate::atmosphere::structure::Structure;
-use crate::atmosphere::transfer::continuum::{FrequencySamples, SampledLines};
+use crate::atmosphere::transfer::continuum::{Bolometric, FrequencySamples, SampledLines};
 use crate::atomic::DECAY;
 use crate::numerics::parallel;
 use crate::numerics::simd::{attenuation, vectorised};
@@ -21,6 +21,8 @@ const LEAST_SHARES: [f64; 2] = [1e-6, 1e-3];
 const LEAST_TAU: f32 = 1e-5;
 /// The Stark wings grow with the electron density up to this many of its units, where they are no longer small.
 const MOST_ELECTRONS: f64 = 10.0;
+/// The longest step in the logarithm of the source function of fluorescence. It changes only the path of the iteration.
+const LONGEST_STEP: f64 = 0.3;
 
 /// For each shell, the share of its lines that acts as in static gas.
 pub fn static_shares(structure: &Structure, layers: &[Layer]) -> Vec<f64> {
@@ -40,6 +42,19 @@ pub fn thermal_fraction(layer: &Layer, frequency: f64, boltzmann: f64) -> f64 {
     collisions / (collisions + DECAY * (frequency / LIGHT_SPEED).powi(2))
 }
 
+/// The logarithms of the next [`SampledLines::sources`], from the `old` ones and the `field` that those give.
+///
+/// Fluorescence takes no heat from the gas, so the lines must emit what they absorb. Where the `weights` of radiative
+/// equilibrium are 1, the temperature sees to that. In a flow the lines only scatter or collide.
+pub fn fluorescence_sources(old: &[f64], field: &Bolometric, weights: &[f64], at_rest: &[f64]) -> Vec<f64> {
+    let next = |(depth, old): (usize, &f64)| {
+        let excess = field.line_absorption[depth] / field.line_escape[depth].max(f64::MIN_POSITIVE);
+        let step = excess.max(-1.0).ln_1p().clamp(-LONGEST_STEP, LONGEST_STEP);
+        (1.0 - weights[depth]) * at_rest[depth] * (old + step)
+    };
+    old.iter().enumerate().map(next).collect()
+}
+
 /// The opacity at each sample and depth.
 pub fn sampled_lines(
     bulk: &BulkOpacity,
@@ -47,6 +62,7 @@ pub fn sampled_lines(
     structure: &Structure,
     layers: &[Layer],
     continua: &[NodeContinuum],
+    sources: &[f64],
 ) -> SampledLines {
     let (grid, ions, depths) = (&equations.grid, &equations.setup.species.ions, layers.len());
     let populations = parallel::map(&bulk.ions, |listed| listed.populations(&ions[listed.number], layers));
@@ -128,5 +144,5 @@ pub fn sampled_lines(
                 parts.map(|part| (part * (1.0 - continua[depth].boltzmann[node])) as f32);
         }
     }
-    SampledLines { absorption, scattering }
+    SampledLines { absorption, scattering, sources: sources.into() }
 }

@@ -25,7 +25,7 @@ pub(super) enum LineLevels {
     /// Two levels of its model atom.
     Atom([usize; 2]),
     /// It is a bulk line, which scatters. These are its entry in [`LineList::bulk_populations`] and its lower level,
-    /// and its fraction of decays at much longer wavelengths.
+    /// and the fraction of its upper level's decays by other lines.
     Bulk([usize; 2], f32),
 }
 

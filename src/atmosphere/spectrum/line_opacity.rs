@@ -94,7 +94,8 @@ impl ShellLines {
                     let boltzmann = (-line.frequency * h_over_kt).exp();
                     let kept = 1.0 - at_rest * f64::from(fluorescence);
                     let thermal = 1.0 - kept * (1.0 - thermal_fraction(layer, line.frequency, boltzmann));
-                    [thermal * (1.0 - boltzmann), thermal * boltzmann, (1.0 - thermal) * (1.0 - boltzmann)]
+                    let emitted = thermal * boltzmann * model.state.fluorescence[depth];
+                    [thermal * (1.0 - boltzmann), emitted, (1.0 - thermal) * (1.0 - boltzmann)]
                         .map(|part| part * opacity)
                 }
             };

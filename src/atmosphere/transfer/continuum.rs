@@ -45,6 +45,8 @@ impl FrequencySamples {
 pub struct SampledLines {
     pub absorption: Vec<f32>,
     pub scattering: Vec<f32>,
+    /// At each depth, the source function of their absorption over Planck's.
+    pub sources: Vec<f64>,
 }
 
 /// The means over the samples of one node, at one depth.
@@ -72,6 +74,10 @@ pub struct Bolometric {
     /// How the net absorption of each of the inner shells grows with ln T in each, if opacities and departure
     /// coefficients stay.
     pub jacobian: Matrix,
+    /// At each depth: what the bulk lines absorb beyond what they emit, and the part of their emission that they do not
+    /// absorb on the spot.
+    pub line_absorption: Vec<f64>,
+    pub line_escape: Vec<f64>,
 }
 
 pub struct ContinuumField {
@@ -120,17 +126,20 @@ impl ContinuumProblem<'_> {
         [boltzmann * stimulated, self.grid.middles[node] * h_over_kt(self.temperatures[depth]) * stimulated]
     }
 
-    /// κ, η and σ of a sample.
+    /// κ, η and σ of a sample, and the parts of κ and η from the bulk lines.
     #[inline(always)]
-    fn gas(&self, depth: usize, sample: usize, planck: f64) -> [f64; 3] {
+    fn gas(&self, depth: usize, sample: usize, planck: f64) -> [f64; 5] {
         let (node, continuum) = (self.samples.nodes[sample], &self.continua[depth]);
         let (at, density) = (sample * self.structure.len() + depth, self.structure.density[depth]);
-        let [absorbing, scattering] =
-            self.lines.map_or([0.0; 2], |lines| [lines.absorption[at].into(), lines.scattering[at].into()]);
+        let [absorbing, scattering, source] = self.lines.map_or([0.0; 3], |lines| {
+            [lines.absorption[at].into(), lines.scattering[at].into(), lines.sources[depth] * planck]
+        });
         [
             density * (continuum.absorption[node] + absorbing),
-            density * (continuum.emission[node] + absorbing * planck),
+            density * (continuum.emission[node] + absorbing * source),
             density * (continuum.electron + scattering),
+            density * absorbing,
+            density * absorbing * source,
         ]
     }
 
@@ -138,7 +147,7 @@ impl ContinuumProblem<'_> {
     fn diffusion(&self, sample: usize) -> f64 {
         let last = self.structure.len() - 1;
         let [planck, slope] = self.planck(last, self.samples.nodes[sample]);
-        let [absorption, _, scattering] = self.gas(last, sample, planck);
+        let [absorption, _, scattering, ..] = self.gas(last, sample, planck);
         planck * slope / (absorption + scattering)
     }
 
@@ -152,6 +161,8 @@ impl ContinuumProblem<'_> {
         let mut moments = MomentEquations::new(structure);
         let [mut planck, mut slopes, mut pressure, mut transparency, mut passed] =
             [0; 5].map(|_| vec![F64x8::ZERO; depths]);
+        let [mut absorbing, mut emitting, mut line_absorption, mut line_escape] =
+            [0; 4].map(|_| vec![F64x8::ZERO; depths]);
         let (mut flux, mut jacobian) = (vec![F64x8::ZERO; depths + 1], vec![F64x8::ZERO; inner * inner]);
         for (group, factors) in (first..).zip(groups) {
             let (used, mut weight) = (LANES.min(count - group * LANES), F64x8::ZERO);
@@ -170,6 +181,8 @@ impl ContinuumProblem<'_> {
                         moments.absorption[depth].0[lane],
                         moments.emission[depth].0[lane],
                         moments.scattering[depth].0[lane],
+                        absorbing[depth].0[lane],
+                        emitting[depth].0[lane],
                     ] = self.gas(depth, sample, planck[depth].0[lane]);
                 }
             }
@@ -181,6 +194,9 @@ impl ContinuumProblem<'_> {
                 let (next, opacity) = ((depth + 1).min(depths - 1), moments.opacity(depth));
                 pressure[depth] += weight * (opacity + moments.opacity(next)) * moments.flux[depth + 1];
                 transparency[depth] += weight * planck[depth] * slopes[depth] / opacity;
+                line_absorption[depth] += weight * (absorbing[depth] * moments.mean[depth] - emitting[depth]);
+                line_escape[depth] +=
+                    weight * emitting[depth] * (F64x8::ONE - absorbing[depth] * moments.response[depth]);
                 let net = moments.emission[depth] - moments.absorption[depth] * moments.mean[depth];
                 for lane in 0..used {
                     let flux =
@@ -227,6 +243,8 @@ impl ContinuumProblem<'_> {
             flux: summed(&flux),
             pressure_steps: (0..depths - 1).map(step).collect(),
             transparency: summed(&transparency),
+            line_absorption: summed(&line_absorption),
+            line_escape: summed(&line_escape),
             jacobian: jacobian.chunks(inner).map(summed).collect(),
         };
         TaskSums { first_node, nodes, bolometric }
@@ -291,6 +309,8 @@ impl Bolometric {
         Self {
             flux: plus(&self.flux, 1.0, &other.flux),
             pressure_steps: plus(&self.pressure_steps, 1.0, &other.pressure_steps),
+            line_absorption: plus(&self.line_absorption, 1.0, &other.line_absorption),
+            line_escape: plus(&self.line_escape, 1.0, &other.line_escape),
             transparency: plus(&self.transparency, 1.0, &other.transparency),
             jacobian: self
                 .jacobian
