@@ -268,7 +268,7 @@ fn a_blanketed_dwarf_has_the_ionising_photons_of_ostar2002_and_an_iron_forest() 
     assert!(doubts(&optical) && !doubts(&run), "{optical}");
     // What the spectrum has beyond the light of the structure is in its errors, or else a warning says that it is not.
     assert!(run.warnings().iter().any(|warning| warning.contains("too narrow to measure")), "{run}");
-    let wide = dwarf.window(1300.0.angstrom(), 1500.0.angstrom(), 20).quiet().run().unwrap();
+    let wide = dwarf.window(1100.0.angstrom(), 1300.0.angstrom(), 20).quiet().run().unwrap();
     let [light, errors] =
         ["luminosity", "luminosity_error"].map(|column| wide.spectrum().floats(column).unwrap());
     assert!(wide.warnings().iter().any(|warning| warning.contains("its error bars include")), "{wide}");

@@ -21,6 +21,8 @@ const LEAST_SHARES: [f64; 2] = [1e-6, 1e-3];
 const LEAST_TAU: f32 = 1e-5;
 /// The Stark wings grow with the electron density up to this many of its units, where they are no longer small.
 const MOST_ELECTRONS: f64 = 10.0;
+/// Below this share of static lines, a shell absorbs too little by fluorescence to change the result.
+const FLUORESCING_SHARE: f64 = 1e-4;
 /// The longest step in the logarithm of the source function of fluorescence. It changes only the path of the iteration.
 const LONGEST_STEP: f64 = 0.3;
 
@@ -50,7 +52,7 @@ pub fn fluorescence_sources(old: &[f64], field: &Bolometric, weights: &[f64], at
     let next = |(depth, old): (usize, &f64)| {
         let excess = field.line_absorption[depth] / field.line_escape[depth].max(f64::MIN_POSITIVE);
         let step = excess.max(-1.0).ln_1p().clamp(-LONGEST_STEP, LONGEST_STEP);
-        (1.0 - weights[depth]) * at_rest[depth] * (old + step)
+        (1.0 - weights[depth]) * (at_rest[depth] / FLUORESCING_SHARE).min(1.0) * (old + step)
     };
     old.iter().enumerate().map(next).collect()
 }
