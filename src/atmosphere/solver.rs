@@ -62,14 +62,13 @@ pub(crate) struct ModelAtmosphere {
     /// `None` unless it has converged.
     pub guess: Option<FirstGuess>,
     pub(super) iteration: Iteration,
-    acceleration: Anderson,
 }
 
 /// What an iteration starts from.
 pub(crate) enum Start<'a> {
     Grey,
     Stored(FirstGuess),
-    /// It also lends its Eddington factors, and what its acceleration has learned.
+    /// It also lends its Eddington factors.
     Solved(&'a ModelAtmosphere),
 }
 
@@ -135,23 +134,20 @@ impl ModelAtmosphere {
             Start::Solved(model) => (model.guess.as_ref(), Some(model)),
         };
         if let Some((mesh, unknowns)) = guess.and_then(|guess| guess.for_star(&star, &atoms)) {
-            let (iteration, acceleration) =
-                match solved.filter(|it| it.atoms.samples.groups() == atoms.samples.groups()) {
-                    Some(model) => (model.iteration.on_like_mesh(mesh), model.acceleration.restarted()),
-                    None => (Iteration::new(&star, &atoms, mesh, &unknowns), Anderson::new(MEMORY)),
-                };
+            let iteration = match solved.filter(|it| it.atoms.samples.groups() == atoms.samples.groups()) {
+                Some(model) => model.iteration.on_like_mesh(mesh),
+                None => Iteration::new(&star, &atoms, mesh, &unknowns),
+            };
             let limits = [0, goal.most_iterations.min(MOST_FROM_GUESS)];
-            let model =
-                Self::iterate(star.clone(), atoms.clone(), goal, (iteration, unknowns, acceleration), limits);
+            let model = Self::iterate(star.clone(), atoms.clone(), goal, (iteration, unknowns), limits);
             if let Some(model) =
                 model.ok().filter(|model| model.is_converged || limits[1] == goal.most_iterations)
             {
                 return Ok(model);
             }
         }
-        let (iteration, unknowns) = cold_start(&star, &atoms);
-        let limits = [PLAIN_ITERATIONS, goal.most_iterations];
-        Self::iterate(star, atoms, goal, (iteration, unknowns, Anderson::new(MEMORY)), limits)
+        let first = cold_start(&star, &atoms);
+        Self::iterate(star, atoms, goal, first, [PLAIN_ITERATIONS, goal.most_iterations])
     }
 
     /// The acceleration starts after the `plain` iterations, and there are at `most` so many in all.
@@ -159,10 +155,10 @@ impl ModelAtmosphere {
         star: StellarParameters,
         atoms: Arc<AtmosphereAtoms>,
         goal: Convergence,
-        (mut iteration, mut unknowns, mut acceleration): (Iteration, Unknowns, Anderson),
+        (mut iteration, mut unknowns): (Iteration, Unknowns),
         [plain, most]: [usize; 2],
     ) -> Result<Self> {
-        let mut changes = Vec::<AtmosphereChange>::new();
+        let (mut changes, mut acceleration) = (Vec::new(), Anderson::new(MEMORY));
         // The iteration from which on the acceleration acts, and the last one that gained on all since then.
         let (mut accelerated, mut gain) = (plain, (plain, f64::INFINITY));
         loop {
@@ -208,7 +204,6 @@ impl ModelAtmosphere {
                     goal,
                     is_converged,
                     iteration,
-                    acceleration,
                 });
             }
             unknowns = new;

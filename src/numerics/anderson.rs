@@ -6,7 +6,6 @@ use super::algebra::{combined, dot, gram, inverse, minus, scaled, times};
 const RIDGE: f64 = 1e-9;
 
 /// The combination of the last few g(x) whose residuals g(x) − x cancel best.
-#[derive(Clone)]
 pub(crate) struct Anderson {
     memory: usize,
     /// How the residual and g(x) have changed from each iteration to the next.
@@ -19,11 +18,6 @@ pub(crate) struct Anderson {
 impl Anderson {
     pub fn new(memory: usize) -> Self {
         Self { memory, residual_steps: Vec::new(), image_steps: Vec::new(), last: None }
-    }
-
-    /// For a nearby iteration, whose steps follow nearly the same laws.
-    pub fn restarted(&self) -> Self {
-        Self { last: None, ..self.clone() }
     }
 
     /// What is to be added to the `image` g(x) of `x`. The residuals count with these `weights`.
