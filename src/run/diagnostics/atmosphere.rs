@@ -176,8 +176,8 @@ pub(in crate::run) fn of_atmosphere(
     if model.atoms.is_blanketed() && is_optical && (is_shown("H") || is_shown("He")) {
         warnings.push(warning!(
             "with blanketing, the optical lines of H and He differ from other programs' by more than their error bars: their \
-             cores are up to 0.06 of the continuum deeper than TLUSTY's, He I is up to 1.5 times as strong, and a supergiant \
-             differs from FASTWIND's by up to 0.15. A temperature or gravity taken from them will differ too"
+             cores are up to 0.07 of the continuum deeper than TLUSTY's, He I 4471 is up to 1.5 times as strong, and a \
+             supergiant differs from FASTWIND's by up to 0.15. A temperature or gravity taken from them will differ too"
         ));
     }
     for (lines, fault) in DOUBTFUL_LINES {
