@@ -337,8 +337,9 @@ def hydrogen_collisions(data: Path) -> Rows:
 def ionised_helium_collisions(data: Path) -> Rows:
     """Those from the ground state. CHIANTI has only a part of the others."""
     stem = data / "chianti" / "he" / "he_2" / "he_2"
-    shells = {level.index: round((1 - level.energy / HELIUM_EDGE) ** -0.5) - 1 for level in chianti_levels(stem, 2)}
-    strengths = between_terms(chianti_collisions(stem), shells.get)
+    levels = chianti_levels(stem, 2)
+    places = {level.index: round((1 - level.energy / HELIUM_EDGE) ** -0.5) - 1 for level in levels}
+    strengths = between_terms(chianti_collisions(stem), places.get)
     return collision_rows([2, 1], {pair: values for pair, values in strengths.items() if pair[0] == 0})
 
 
@@ -409,7 +410,8 @@ def main(data: Path) -> None:
     tables: dict[str, Rows] = {"levels": [], "lines": [], "rates": rates(data)}
     tables["shells"] = shells(data, list(NUMBERS.values()))
     tables["../bulk/shells"] = shells(data, FURTHER_ELEMENTS)
-    tables["collisions"] = hydrogen_collisions(data) + helium_collisions(data) + ionised_helium_collisions(data)
+    tables["collisions"] = hydrogen_collisions(data) + helium_collisions(data)
+    tables["collisions"] += ionised_helium_collisions(data)
     for symbol, stages in SIZES.items():
         for stage in stages:
             metal(data, symbol, stage, tables)

@@ -17,7 +17,8 @@ use crate::plasma::equilibrium::continuum::NodeContinuum;
 use crate::plasma::equilibrium::solver::SolverBuffers;
 use crate::units::constants::BOLTZMANN;
 
-/// No gas is cooler than this fraction of T_eff at the photospheric depth. It changes the result in the outer parts of some thin winds.
+/// No gas is cooler than this fraction of T_eff at the photospheric depth. It changes the result in the outer parts of
+/// some thin winds.
 const LEAST_TEMPERATURE: f64 = 0.3;
 /// LTE has no thermal balance, so radiative equilibrium holds at depths that are smaller by this factor.
 const LTE_REACH: f64 = 10.0;
@@ -116,19 +117,16 @@ impl Iteration {
         let eddington_ratios = (0..structure.len() - 1).map(eddington_ratio).collect();
         let rosseland_depths = structure.integral(|depth| field.rosseland[depth]);
         let line_emission = Vec::new();
-        (
-            AtmosphereState {
-                structure,
-                layers,
-                field,
-                rosseland_depths,
-                eddington_ratios,
-                line_emission,
-                fluorescence,
-            },
-            continua,
-            rays,
-        )
+        let state = AtmosphereState {
+            structure,
+            layers,
+            field,
+            rosseland_depths,
+            eddington_ratios,
+            line_emission,
+            fluorescence,
+        };
+        (state, continua, rays)
     }
 
     /// The weight of radiative equilibrium at each depth. It also chooses the shells of the next Jacobian.

@@ -45,26 +45,16 @@ impl LineProblem<'_> {
     pub fn net_emission(&self, ions: impl Iterator<Item = usize>, fields: &LineFields, depth: usize) -> f64 {
         let Self { equations, structure, continuum, .. } = self;
         let of_line = |(ion, line): (usize, &Radiative)| {
-            let thin = || {
-                [
-                    1.0,
-                    occupation_at(
-                        &equations.grid,
-                        line.frequency,
-                        continuum.nodes[depth][line.frequency.node].mean,
-                    ),
-                ]
-            };
+            let mean = continuum.nodes[depth][line.frequency.node].mean;
+            let thin = || [1.0, occupation_at(&equations.grid, line.frequency, mean)];
             let [escape, incoming] =
                 fields.get(line.number).and_then(|field| field.get(depth).copied()).unwrap_or_else(thin);
             let [opacity, source] = self.gas(ion, line, depth);
             opacity * (escape * source - incoming) * line.gap.powi(4)
         };
         let lines = ions.flat_map(|ion| equations.atoms[ion].lines.iter().map(move |line| (ion, line)));
-        RADIANCE / LIGHT_SPEED
-            * structure.radius[depth].powi(2)
-            * structure.thickness(depth)
-            * lines.map(of_line).sum::<f64>()
+        let volume = structure.radius[depth].powi(2) * structure.thickness(depth);
+        RADIANCE / LIGHT_SPEED * volume * lines.map(of_line).sum::<f64>()
     }
 
     /// The opacity of a line summed over the Doppler speed, and its source function.

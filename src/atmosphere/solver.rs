@@ -159,7 +159,7 @@ impl ModelAtmosphere {
         [plain, most]: [usize; 2],
     ) -> Result<Self> {
         let (mut changes, mut acceleration) = (Vec::new(), Anderson::new(MEMORY));
-        // The iteration from which on the acceleration acts, and the last one that gained on all since then.
+        // The iteration from which on the acceleration acts, and the last one that gained, with its change.
         let (mut accelerated, mut gain) = (plain, (plain, f64::INFINITY));
         loop {
             let equilibrium = match changes.len() {
@@ -218,14 +218,8 @@ impl ModelAtmosphere {
     /// r²H of the continuum and of all lines, on the outer side of each depth point and last at the inner boundary.
     fn fluxes(&self) -> Vec<f64> {
         let of_lines = |side: usize| self.state.line_emission.iter().skip(side).sum::<f64>();
-        self.state
-            .field
-            .bolometric
-            .flux
-            .iter()
-            .enumerate()
-            .map(|(side, flux)| flux + of_lines(side))
-            .collect()
+        let sides = self.state.field.bolometric.flux.iter().enumerate();
+        sides.map(|(side, flux)| flux + of_lines(side)).collect()
     }
 
     /// r²H at the outer boundary.

@@ -205,6 +205,7 @@ impl TrustRegion<'_> {
         let problem = self.surrogate.problem;
         let fluxes =
             problem.run_all(&Vec::from_iter((0..seeds).map(|seed| (&self.point[..], packets, seed))))?;
+        // A solved photosphere would only repeat its last line of progress.
         let is_repeated =
             problem.atmospheres.is_some() && self.surrogate.centre == self.point && self.noise > 0.0;
         let (flux, comparison) = (mean(&fluxes), &mut self.surrogate.comparison);

@@ -130,7 +130,8 @@ impl Fitter {
 
     /// Keeps the solved [model atmospheres](crate::Star::hydrostatic) in a folder, and starts from those that are there.
     ///
-    /// That saves iterations in the fit of a similar star. It changes the result only within the tolerance of the iteration.
+    /// That saves iterations in the fit of a similar star. It changes the result only within the tolerance of
+    /// the iteration.
     pub fn model_folder(&self, path: impl AsRef<Path>) -> Self {
         self.with(|settings| settings.model_folder = Some(path.as_ref().into()))
     }

@@ -23,6 +23,7 @@ mod sei;
 mod selection;
 mod spectrum_cache;
 mod surrogate;
+mod trials;
 mod uncertainty;
 mod warnings;
 

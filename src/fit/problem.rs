@@ -1,37 +1,33 @@
-//! What is fitted: the observed pixels, the free parameters, and the model's flux for any values of those.
+//! What is fitted: the observed pixels, the free parameters, and the model for any values of those.
 
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::atomic::AtomicU64;
 
 use toml::Value;
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::atmospheres::{AtmosphereTrial, SolvedModels};
+use super::atmospheres::SolvedModels;
 use super::band::{Instrument, LineScales, ObservedBand};
 use super::parameter::{MAX_PARAMETERS, Parameter};
 use super::sei::Sei;
 use super::selection::Selection;
-use super::spectrum_cache::{CachedSpectrum, SpectrumCache};
-use crate::error::{Error, ErrorKind, Result};
+use super::spectrum_cache::SpectrumCache;
+use crate::error::{Error, Result};
 use crate::model::Symmetry;
-use crate::numerics::algebra::try_map;
 use crate::observed::{Observed, check_column, doppler_factor};
 use crate::plasma::{LineInteraction, Populations};
-use crate::run::{FitSettings, KnownAtmospheres, Simulation, SolvedAtmosphere, Variation, cause_of};
+use crate::run::{FitSettings, Simulation, Variation, cause_of};
 use crate::tables::brief_number;
 use crate::transport::{Bins, Spacing};
 use crate::units::constants::LIGHT_SPEED;
 use crate::units::{Speed, Units};
-use crate::warning::{Audience, Warning};
 
 // `SMALL_MODEL` changes the cost, and whether SEI is used. `SEI_SHELLS` affects only the low-fidelity model.
 // `MAX_TERMS` is a limit.
 
 const MAX_TERMS: usize = 4;
 /// Models up to this many cells are cheap to build, and several are held at once.
-const SMALL_MODEL: usize = 20_000;
-/// So many model atmospheres are solved side by side, from the same first guesses.
-const ATMOSPHERES_AT_ONCE: usize = 8;
+pub(super) const SMALL_MODEL: usize = 20_000;
 /// The shells of a velocity law in the low-fidelity model.
 const SEI_SHELLS: i64 = 40;
 
@@ -40,9 +36,6 @@ const NARROWEST_LINE: f64 = 1.5e-5;
 
 /// The flux over the continuum, in the bins of all bands.
 pub(super) type ModelFlux = Vec<f64>;
-
-/// One run of the transport: a point, its packets, and what is added to the seed.
-pub(super) type Trial<'a> = (&'a [f64], u64, u64);
 
 /// How much is known of the lines that the model's bins must resolve.
 #[derive(Clone, Copy, PartialEq)]
@@ -70,9 +63,9 @@ pub(super) struct Problem {
     pub uses_sei: bool,
     /// `None` unless the photosphere is solved. Its spectra then have no noise, and do not depend on packets or seeds.
     pub atmospheres: Option<SolvedModels>,
-    stage: Stage,
+    pub stage: Stage,
     /// A hash of the contents of the files that the run file names.
-    fingerprint: u128,
+    pub fingerprint: u128,
     pub cache: SpectrumCache,
     /// How many spectra the transport has given so far.
     pub spectra: Arc<AtomicU64>,
@@ -245,7 +238,7 @@ impl Problem {
         Ok((document, Instrument::new(&settings, self.selection.observed.redshift)?))
     }
 
-    fn at(&self, point: &[f64]) -> Result<(toml::Table, Instrument)> {
+    pub fn at(&self, point: &[f64]) -> Result<(toml::Table, Instrument)> {
         let mut document = self.document.clone();
         for (parameter, at) in self.parameters.iter().zip(point) {
             parameter.set(&mut document, *at)?;
@@ -262,7 +255,7 @@ impl Problem {
     }
 
     /// What a run file describes, with the star's lines sampled for a fit.
-    fn varied(&self, document: toml::Table) -> Result<Variation> {
+    pub fn varied(&self, document: toml::Table) -> Result<Variation> {
         let mut variation = self.base.varied(document)?;
         variation.settings.photosphere.iter_mut().for_each(|lines| lines.is_fitted = true);
         Ok(variation)
@@ -277,7 +270,7 @@ impl Problem {
     }
 
     /// Says at which values the model failed.
-    fn located(&self, error: Error, point: &[f64]) -> Error {
+    pub fn located(&self, error: Error, point: &[f64]) -> Error {
         error.at(format!("the bounds allow {}", self.describe(point)))
     }
 
@@ -313,111 +306,6 @@ impl Problem {
     /// `simulation` with these logarithmic bins.
     pub fn with_bins(simulation: &Simulation, bins: &Bins) -> Simulation {
         simulation.window(bins.min.angstrom(), bins.max.angstrom(), bins.count).spacing(Spacing::Log)
-    }
-
-    /// The spectra in all bands, of which `compute` gives those that are not known. They depend on these `inputs`.
-    fn in_bands(
-        &self,
-        point: &[f64],
-        inputs: impl Fn(&ObservedBand) -> String,
-        mut compute: impl FnMut(&Bins) -> Result<CachedSpectrum>,
-    ) -> Result<(ModelFlux, Vec<Warning>)> {
-        let (mut flux, mut warnings) = (Vec::new(), Vec::new());
-        for band in &self.bands {
-            let counted =
-                || compute(&band.bins).inspect(|_| _ = self.spectra.fetch_add(1, Ordering::Relaxed));
-            let entry = self.cache.entry(format!("{:032x}", xxh3_128(inputs(band).as_bytes())), counted);
-            let entry = entry.map_err(|error| {
-                if error.kind() == ErrorKind::Io { error } else { self.located(error, point) }
-            })?;
-            flux.extend(entry.flux);
-            warnings.extend(entry.warnings);
-        }
-        Ok((flux, warnings))
-    }
-
-    fn by_packets(&self, (point, packets, seed): Trial) -> Result<(ModelFlux, Vec<Warning>)> {
-        let (document, mut built) = (self.at(point)?.0, None);
-        let inputs = |band: &ObservedBand| {
-            format!("{:?}{document}", (self.fingerprint, band.steps(), band.bins.count, packets, seed))
-        };
-        self.in_bands(point, inputs, |bins| {
-            let simulation = match &built {
-                Some(simulation) => simulation,
-                None => built.insert(self.varied(document.clone())?.built(Some(&self.base))?),
-            };
-            let seed = self.base.settings.run.seed.wrapping_add(seed);
-            let mut simulation = simulation.exactly(packets).seed(seed).log_packets(0).quiet();
-            // The first shells of the integral can move a broad line by 2% of the continuum.
-            simulation.settings.spectrum.starts_fine = true;
-            let run = Self::with_bins(&simulation.emergent_continuum(false), bins).run()?;
-            let spectrum = run.observer(0).unwrap_or_else(|_| run.spectrum());
-            Ok(CachedSpectrum {
-                flux: spectrum.normalise()?.floats("luminosity")?,
-                warnings: run.diagnostics,
-            })
-        })
-    }
-
-    /// The same for a solved photosphere, with the model if it had to be solved.
-    fn by_atmosphere(
-        &self,
-        point: &[f64],
-        known: &KnownAtmospheres,
-    ) -> Result<((ModelFlux, Vec<Warning>), Option<SolvedAtmosphere>)> {
-        let (document, is_rough) = (self.at(point)?.0, self.stage == Stage::Searching);
-        let simulation = self.varied(document.clone())?.built(Some(&self.base));
-        let mut trial =
-            AtmosphereTrial::new(simulation.map_err(|error| self.located(error, point))?, known, is_rough);
-        let inputs = |band: &ObservedBand| {
-            format!("{:?}{document}", (self.fingerprint, band.steps(), band.bins.count, is_rough))
-        };
-        let spectra = self.in_bands(point, inputs, |bins| {
-            trial.spectrum(|simulation| Self::with_bins(simulation, bins), bins.count)
-        })?;
-        Ok((spectra, trial.solved.and_then(Result::ok)))
-    }
-
-    /// The flux by the transport, and its warnings.
-    pub fn transport(&self, trial: Trial) -> Result<(ModelFlux, Vec<Warning>)> {
-        let Some(models) = &self.atmospheres else { return self.by_packets(trial) };
-        let (spectra, solved) = self.by_atmosphere(trial.0, &models.known())?;
-        solved.map_or(Ok(()), |solved| models.remember(solved)).map(|()| spectra)
-    }
-
-    /// The transport's flux for each trial. Large models run one at a time, to save memory.
-    pub fn run_all(&self, trials: &[Trial]) -> Result<Vec<ModelFlux>> {
-        if let Some(models) = &self.atmospheres {
-            let mut points = Vec::from_iter(trials.iter().map(|trial| trial.0));
-            points.dedup();
-            for points in points.chunks(ATMOSPHERES_AT_ONCE) {
-                let known = models.known();
-                let solved = try_map(points, |point| Ok(self.by_atmosphere(point, &known)?.1))?;
-                solved.into_iter().flatten().try_for_each(|solved| models.remember(solved))?;
-            }
-        }
-        let flux = |trial: &Trial| Ok(self.transport(*trial)?.0);
-        if self.base.grid.wind.cells() > SMALL_MODEL {
-            trials.iter().map(flux).collect()
-        } else {
-            try_map(trials, flux)
-        }
-    }
-
-    /// Gives the cause if the best `point` of the search has no atmosphere, for then none has.
-    pub fn check_solvable(&self, point: &[f64]) -> Result<()> {
-        if self.atmospheres.is_some()
-            && let (flux, warnings) = self.transport((point, 0, 0))?
-            && let Some(cause) = warnings.first().filter(|_| flux.iter().all(|&flux| flux == 1.0))
-        {
-            return Err(self.located(Error::input(cause.render(Audience::Command)), point));
-        }
-        Ok(())
-    }
-
-    /// The transport's flux at each point, all with the same seed.
-    pub fn fluxes(&self, points: &[Vec<f64>], packets: u64) -> Result<Vec<ModelFlux>> {
-        self.run_all(&points.iter().map(|point| (&point[..], packets, 0)).collect::<Vec<_>>())
     }
 
     /// The model as the pixels of each window would record it.

@@ -63,7 +63,7 @@ pub(super) struct Uncertainty {
     pub covariance: Matrix,
     /// The shifts of the coordinates by each independent error of the model's physics. `covariance` does not hold them.
     pub systematic: Matrix,
-    /// These do.
+    /// From both.
     pub errors: Vec<f64>,
     pub statuses: Vec<Status>,
 }

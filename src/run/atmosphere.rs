@@ -1,17 +1,17 @@
-//! A run whose photosphere is solved: its inputs, what it refuses, and the models that it keeps for the next run.
+//! A run whose photosphere is solved: its inputs, and what it refuses.
 
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 use std::time::Instant;
 
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::model_folder::ModelFolder;
+use super::known_atmospheres::SolvedAtmosphere;
 use super::progress::Progress;
 use super::simulation::Simulation;
 use crate::atmosphere::{
     AtmosphereAtoms, AtmosphereSpectrum, Convergence, LineChoice, ModelAtmosphere, ModelKey,
-    PHOTOSPHERIC_DEPTH, Start, StellarParameters,
+    PHOTOSPHERIC_DEPTH, StellarParameters,
 };
 use crate::atomic::AtomicData;
 use crate::error::Result;
@@ -19,7 +19,7 @@ use crate::mesh::Subgrid;
 use crate::model::BetaWind;
 use crate::photosphere::StellarLines;
 use crate::plasma::populations::matter::load;
-use crate::plasma::{AtomicSource, Composition, Physics, Populations};
+use crate::plasma::{AtomicSource, Physics, Populations};
 use crate::transport::Bins;
 use crate::units::Speed;
 use crate::units::constants::{SOLAR_MASS, THOMSON, YEAR};
@@ -41,50 +41,6 @@ const MOST_ITERATIONS: usize = 200;
 /// The changes of the last iteration must be below this fraction of the run's tolerance, since they are far smaller than
 /// what is still to come.
 const CHANGE_OVER_TOLERANCE: f64 = 0.5;
-/// A stored model lends less than one in memory, and so must be nearer by this [`ModelKey::distance`]. It changes the cost.
-const STORED_HANDICAP: f64 = 1.0;
-
-/// All that the atoms depend on. The last is the turbulence of the photosphere.
-type AtomInputs = (Composition, Physics, f64);
-
-/// A model atmosphere, and what its atoms were made from.
-#[derive(Clone)]
-pub(crate) struct SolvedAtmosphere {
-    pub model: Arc<ModelAtmosphere>,
-    inputs: AtomInputs,
-}
-
-impl SolvedAtmosphere {
-    pub fn is_same_as(&self, other: &Self) -> bool {
-        Arc::ptr_eq(&self.model, &other.model)
-    }
-}
-
-/// The atmospheres that a simulation knows.
-#[derive(Clone, Default)]
-pub(crate) struct KnownAtmospheres {
-    /// Those that it may start from, in memory and in files.
-    pub guesses: Vec<SolvedAtmosphere>,
-    pub folder: Option<ModelFolder>,
-    /// That of the last run without any. A run with the same inputs would find the same bits.
-    last: Arc<Mutex<Option<SolvedAtmosphere>>>,
-}
-
-impl KnownAtmospheres {
-    pub fn new(guesses: Vec<SolvedAtmosphere>, folder: Option<ModelFolder>) -> Self {
-        Self { guesses, folder, last: Arc::default() }
-    }
-
-    /// The nearest model to a `key`.
-    fn start(&self, key: &ModelKey) -> Start<'_> {
-        let converged = self.guesses.iter().map(|known| &*known.model).filter(|model| model.is_converged);
-        let near = converged.filter_map(|model| Some((key.distance(&model.key)?, model)));
-        let nearest = near.min_by(|a, b| a.0.total_cmp(&b.0));
-        let limit = nearest.map_or(f64::INFINITY, |nearest| nearest.0 - STORED_HANDICAP);
-        let stored = self.folder.as_ref().and_then(|folder| folder.nearest(key, limit));
-        stored.map(Start::Stored).or(nearest.map(|nearest| Start::Solved(nearest.1))).unwrap_or(Start::Grey)
-    }
-}
 
 /// A finished run of that kind.
 pub(crate) struct AtmosphereOutcome {

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use super::atmosphere::KnownAtmospheres;
+use super::known_atmospheres::KnownAtmospheres;
 use super::settings::{Settings, check_shell_memory};
 use super::solved::LastSolved;
 use crate::error::{Error, Result, guarded};

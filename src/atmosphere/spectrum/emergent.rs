@@ -23,7 +23,8 @@ const STEP_SPEEDS: [f64; 2] = [2e5, 1.5e6];
 const STRETCH: usize = 4096;
 /// Electrons bring light from up to so many of their rms shifts at T_eff.
 const ELECTRON_REACH: f64 = 3.0;
-/// The bulk lines block much light below this wavelength in Å. The structure has enough samples of them in this span of ln λ.
+/// The bulk lines block much light below this wavelength in Å. The structure has enough samples of them in this
+/// span of ln λ.
 pub(crate) const ULTRAVIOLET: f64 = 3000.0;
 const SAMPLED_SPAN: f64 = 0.05;
 /// The error of a line as a fraction of its depth. It is what the collision rates leave open, and what other programs

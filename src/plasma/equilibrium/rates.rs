@@ -72,8 +72,8 @@ impl NodeSpectrum {
 
 impl<'a> LocalConditions<'a> {
     /// Stimulated recombination goes with the recombinations, as e^(−hν/kT) (1 + n_ν), if those are summed on the nodes.
-    /// Otherwise it is taken off the ionisations as in LTE, n_ν (1 − e^(−hν/kT)), like the opacity that packets meet. What
-    /// that leaves out is a rate of its own.
+    /// Otherwise it is taken off the ionisations as in LTE, n_ν (1 − e^(−hν/kT)), like the opacity that packets meet.
+    /// What that leaves out is a rate of its own.
     pub fn new(grid: &FrequencyGrid, radiation: &'a dyn LocalRadiation, temperature: f64) -> Self {
         let h_over_kt = h_over_kt(temperature);
         let boltzmann: Vec<f64> = grid.middles.iter().map(|at| (-at * h_over_kt).exp()).collect();

@@ -93,8 +93,8 @@ impl CollisionStrength {
 
 /// The rate of collisional ionisation over n_e exp(−hν₀/kT), cm³/s.
 ///
-/// It is the classical rate of Vriens & Smeets (1980), 11.95 T^(−3/2)/(x^2.33 + 4.38 x^1.72 + 1.32 x) at x = hν/kT. There ν
-/// is the edge ν₀, less the `lowering`.
+/// It is the classical rate of Vriens & Smeets (1980), 11.95 T^(−3/2)/(x^2.33 + 4.38 x^1.72 + 1.32 x) at x = hν/kT.
+/// There ν is the edge ν₀, less the `lowering`.
 pub fn ionisation(edge: &Edge, lowering: f64, h_over_kt: f64) -> f64 {
     let (x, temperature) = ((edge.frequency - lowering) * h_over_kt, temperature(h_over_kt));
     let ln_x = x.ln();
