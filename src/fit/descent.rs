@@ -282,6 +282,11 @@ impl TrustRegion<'_> {
                 pending.drain(..).map(|axis| ends_of(&axis, here)).unzip();
             let fluxes = problem.fluxes(ends.as_flattened(), packets)?;
             for ((ends, fluxes), is_central) in ends.iter().zip(fluxes.chunks(2)).zip(is_central) {
+                // Beside the Eddington limit, the difference is taken to one side only.
+                let (mut ends, mut fluxes, mut is_central) = (ends.clone(), fluxes.to_vec(), is_central);
+                if let Some(side) = fluxes.iter().position(|flux| problem.is_unsolvable(flux)) {
+                    (ends[side], fluxes[side], is_central) = (here.clone(), flux.clone(), false);
+                }
                 let low = minus(&fluxes[0], &problem.low_fidelity(&ends[0])?);
                 let high = minus(&fluxes[1], &problem.low_fidelity(&ends[1])?);
                 let (axis, change) = (scaled(0.5, &minus(&ends[1], &ends[0])), minus(&high, &low));

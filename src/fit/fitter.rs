@@ -165,6 +165,7 @@ impl Fitter {
                     problem.set_bands(&start, Stage::Refining)?;
                     solution = descend(&problem, start, &progress)?;
                 }
+                problem.check_solvable(&solution.surrogate.centre)?;
                 progress.begin("measuring the errors".into());
                 let uncertainty = solution.uncertainty()?;
                 problem.cache.save()?;

@@ -80,6 +80,12 @@ impl Parameter {
             && ["width", "v_sin_i", "macroturbulence"].iter().any(|name| self.sets(name))
     }
 
+    /// The symbol of the element whose mass fraction it is.
+    pub fn element(&self) -> Option<&str> {
+        let [section, symbol] = &self.dotted.path[..] else { return None };
+        (section == "composition" && symbol != "metallicity").then_some(symbol)
+    }
+
     /// Whether it changes the emergent spectrum, and not just how that is observed.
     pub fn needs_transport(&self) -> bool {
         self.dotted.path[0] != "fit"

@@ -173,7 +173,7 @@ impl Problem {
     fn checked_start(&self, parameter: &Parameter) -> Result<f64> {
         let attempt = |coordinate: Option<f64>| {
             let mut document = self.document.clone();
-            coordinate.map_or(Ok(()), |coordinate| parameter.set(&mut document, coordinate))?;
+            self.set(&mut document, &Vec::from_iter(coordinate.map(|at| (parameter, at))))?;
             let (document, _) = self.split(document)?;
             let variation = self.base.varied(document)?;
             match self.atmospheres {
@@ -238,11 +238,30 @@ impl Problem {
         Ok((document, Instrument::new(&settings, self.selection.observed.redshift)?))
     }
 
+    /// Sets some parameters to their coordinates. In a solved photosphere, hydrogen makes room for the other elements
+    /// unless it is free itself.
+    fn set(&self, document: &mut Value, coordinates: &[(&Parameter, f64)]) -> Result<()> {
+        coordinates.iter().try_for_each(|(parameter, at)| parameter.set(document, *at))?;
+        let (given, is_hydrogen) =
+            (&self.base.settings.composition, |symbol: &str| symbol.eq_ignore_ascii_case("H"));
+        let gains = coordinates
+            .iter()
+            .filter_map(|(own, at)| Some(own.value(*at) - given.mass_fraction(own.element()?)));
+        if self.atmospheres.is_some()
+            && !self.parameters.iter().filter_map(Parameter::element).any(is_hydrogen)
+            && let Some(gain) =
+                gains.reduce(|sum, gain| sum + gain).filter(|_| given.mass_fraction("H") > 0.0)
+            && let Some(Value::Table(fractions)) = document.get_mut("composition")
+        {
+            fractions.retain(|symbol, _| !is_hydrogen(symbol));
+            fractions.insert("H".into(), (given.mass_fraction("H") - gain).max(0.0).into());
+        }
+        Ok(())
+    }
+
     pub fn at(&self, point: &[f64]) -> Result<(toml::Table, Instrument)> {
         let mut document = self.document.clone();
-        for (parameter, at) in self.parameters.iter().zip(point) {
-            parameter.set(&mut document, *at)?;
-        }
+        self.set(&mut document, &Vec::from_iter(self.parameters.iter().zip(point.iter().copied())))?;
         self.split(document)
     }
 

@@ -113,11 +113,16 @@ impl Problem {
         }
     }
 
-    /// Gives the cause if the best `point` of the search has no atmosphere, for then none has.
+    /// Whether a `flux` stands for a star that has no atmosphere.
+    pub fn is_unsolvable(&self, flux: &[f64]) -> bool {
+        self.atmospheres.is_some() && flux.iter().all(|&flux| flux == 1.0)
+    }
+
+    /// Gives the cause if the best `point` so far has no atmosphere.
     pub fn check_solvable(&self, point: &[f64]) -> Result<()> {
         if self.atmospheres.is_some()
             && let (flux, warnings) = self.transport((point, 0, 0))?
-            && let Some(cause) = warnings.first().filter(|_| flux.iter().all(|&flux| flux == 1.0))
+            && let Some(cause) = warnings.first().filter(|_| self.is_unsolvable(&flux))
         {
             return Err(self.located(Error::input(cause.render(Audience::Command)), point));
         }

@@ -206,15 +206,7 @@ impl Composition {
                 ));
             }
         }
-        let total = self.total();
-        if total == 0.0 {
-            return fault("it has no element; give mass fractions such as H = 0.74, or a metallicity".into());
-        }
-        if total > 1.02 {
-            return fault(format!(
-                "the mass fractions add up to {total:.4}; they must add up to between 0 and 1"
-            ));
-        }
+        self.check_total()?;
         let atoms =
             elements.iter().map(|element| (element, self.mass_fraction(&element.symbol) / element.mass));
         Ok(atoms.filter(|entry| entry.1 > 0.0).collect())
@@ -252,6 +244,20 @@ impl Composition {
         (total < LEAST_TOTAL_FRACTION).then(|| {
             warning!("{}: the mass fractions add up to {total:.3}, and {rest}", Key("[composition]"))
         })
+    }
+
+    pub(crate) fn check_total(&self) -> Result<()> {
+        let fault = |message: String| Err(Error::input(message).at("[composition]"));
+        let total = self.total();
+        if total == 0.0 {
+            return fault("it has no element; give mass fractions such as H = 0.74, or a metallicity".into());
+        }
+        if total > 1.02 {
+            return fault(format!(
+                "the mass fractions add up to {total:.4}; they must add up to between 0 and 1"
+            ));
+        }
+        Ok(())
     }
 
     fn total(&self) -> f64 {

@@ -99,6 +99,7 @@ impl Simulation {
                 "a hydrostatic photosphere is solved as a sphere and without packets, and cannot take {setting}; leave it out"
             );
         }
+        self.settings.composition.check_total()?;
         let of_lines = self.settings.photosphere.as_ref().and_then(|lines| lines.log_g);
         ensure!(star.log_g.is_some(), "a hydrostatic photosphere needs star.log_g; give one such as 4.0");
         ensure!(

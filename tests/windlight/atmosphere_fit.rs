@@ -73,3 +73,18 @@ fn threads_do_not_change_the_bits_and_bounds_without_a_star_give_the_cause() {
     let error = fit(giant(45_000.0, 3.0), [44_000.0, 48_000.0]).unwrap_err().to_string();
     assert!(error.contains("beyond the Eddington limit"), "{error}");
 }
+
+#[test]
+fn hydrogen_makes_room_for_free_helium_and_bounds_that_overfill_the_gas_are_refused() {
+    let rich = giant(38_000.0, 3.7).composition(Composition::new([("H", 0.55), ("He", 0.45)]));
+    let mock = rich.run().unwrap().spectrum().normalise().unwrap().mock(300.0, 1).unwrap();
+    let fit = giant(38_000.0, 3.7).fit(&mock).free("composition.He", 0.1, 0.8).run().unwrap();
+    let ((helium, error), systematic) =
+        (fit.value("composition.He").unwrap(), fit.parameters().floats("systematic_error").unwrap()[0]);
+    assert!((helium - 0.45).abs() < 3.0 * (error * error - systematic * systematic).sqrt(), "{fit}");
+    let best: toml::Table = fit.run_file().parse().unwrap();
+    assert!((best["composition"]["H"].as_float().unwrap() + helium - 1.0).abs() < 1e-9);
+    let error =
+        giant(38_000.0, 3.7).fit(&mock).free("composition.H", 0.5, 0.9).run().unwrap_err().to_string();
+    assert!(error.contains("composition.H") && error.contains("add up to 1.18"), "{error}");
+}
