@@ -73,8 +73,7 @@ impl AtmosphereAtoms {
         turbulence: f64,
     ) -> Result<Self> {
         // A photosphere is dense enough to mix the sublevels of hydrogen.
-        let own = (physics.atomic_data != AtomicSource::Builtin).then(|| load(physics, wind)).transpose()?;
-        let data = own.flatten().unwrap_or_else(AtomicData::detailed);
+        let data = Self::given_data(physics, wind)?.unwrap_or_else(AtomicData::detailed);
         let lists = physics.blanketing.then(|| BulkLines::new(&physics.bulk_lines)).transpose()?;
         let data = lists.as_ref().map_or(data.clone(), |lists| data.with_ions_of(lists));
         let (mixture, atomic_data) = (physics.mixture(composition), AtomicSource::Data(data));
@@ -90,6 +89,11 @@ impl AtmosphereAtoms {
         let bulk = lists.map(|lists| BulkOpacity::new(&setup.species, &lists, &grid, &samples, turbulence));
         let equations = Equations::new(Arc::new(setup), grid, false, physics.adiabatic_cooling);
         Ok(Self { equations, bulk, samples })
+    }
+
+    /// The atomic data that the user gives in place of the built-in ones.
+    pub fn given_data(physics: &Physics, wind: &Wind) -> Result<Option<AtomicData>> {
+        if physics.atomic_data == AtomicSource::Builtin { Ok(None) } else { load(physics, wind) }
     }
 
     pub fn species(&self) -> &Species {

@@ -57,7 +57,6 @@ pub(crate) struct ModelAtmosphere {
     pub state: AtmosphereState,
     pub changes: Vec<AtmosphereChange>,
     pub goal: Convergence,
-    pub is_converged: bool,
     pub key: ModelKey,
     /// `None` unless it has converged.
     pub guess: Option<FirstGuess>,
@@ -141,7 +140,7 @@ impl ModelAtmosphere {
             let limits = [0, goal.most_iterations.min(MOST_FROM_GUESS)];
             let model = Self::iterate(star.clone(), atoms.clone(), goal, (iteration, unknowns), limits);
             if let Some(model) =
-                model.ok().filter(|model| model.is_converged || limits[1] == goal.most_iterations)
+                model.ok().filter(|model| model.is_converged() || limits[1] == goal.most_iterations)
             {
                 return Ok(model);
             }
@@ -202,12 +201,15 @@ impl ModelAtmosphere {
                     state,
                     changes,
                     goal,
-                    is_converged,
                     iteration,
                 });
             }
             unknowns = new;
         }
+    }
+
+    pub fn is_converged(&self) -> bool {
+        self.guess.is_some()
     }
 
     /// The depth point at which the wind starts.

@@ -17,7 +17,6 @@ const ROUGH_TOLERANCE: f64 = 0.1;
 const ROUGH_ITERATIONS: usize = 50;
 
 /// The models that a fit has solved, and those of its folder.
-#[derive(Default)]
 pub(super) struct SolvedModels(Mutex<KnownAtmospheres>);
 
 impl SolvedModels {

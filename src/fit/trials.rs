@@ -4,7 +4,7 @@ use std::sync::atomic::Ordering;
 
 use xxhash_rust::xxh3::xxh3_128;
 
-use super::atmospheres::AtmosphereTrial;
+use super::atmospheres::{AtmosphereTrial, SolvedModels};
 use super::band::ObservedBand;
 use super::problem::{ModelFlux, Problem, SMALL_MODEL, Stage};
 use super::spectrum_cache::CachedSpectrum;
@@ -87,6 +87,21 @@ impl Problem {
         Ok((spectra, trial.solved.and_then(Result::ok)))
     }
 
+    /// The flux of a solved photosphere for each trial. It depends on neither the packets nor the seed.
+    fn by_atmospheres(&self, trials: &[Trial], models: &SolvedModels) -> Result<Vec<ModelFlux>> {
+        let by_point = Vec::from_iter(trials.chunk_by(|a, b| a.0 == b.0));
+        let mut fluxes = Vec::new();
+        for side_by_side in by_point.chunks(ATMOSPHERES_AT_ONCE) {
+            let known = models.known();
+            let results = try_map(side_by_side, |at_point| self.by_atmosphere(at_point[0].0, &known))?;
+            for (at_point, ((flux, _), solved)) in side_by_side.iter().zip(results) {
+                solved.map_or(Ok(()), |solved| models.remember(solved))?;
+                fluxes.extend(std::iter::repeat_n(flux, at_point.len()));
+            }
+        }
+        Ok(fluxes)
+    }
+
     /// The flux by the transport, and its warnings.
     pub fn transport(&self, trial: Trial) -> Result<BandSpectra> {
         let Some(models) = &self.atmospheres else { return self.by_packets(trial) };
@@ -97,13 +112,7 @@ impl Problem {
     /// The transport's flux for each trial. Large models run one at a time, to save memory.
     pub fn run_all(&self, trials: &[Trial]) -> Result<Vec<ModelFlux>> {
         if let Some(models) = &self.atmospheres {
-            let mut points = Vec::from_iter(trials.iter().map(|trial| trial.0));
-            points.dedup();
-            for points in points.chunks(ATMOSPHERES_AT_ONCE) {
-                let known = models.known();
-                let solved = try_map(points, |point| Ok(self.by_atmosphere(point, &known)?.1))?;
-                solved.into_iter().flatten().try_for_each(|solved| models.remember(solved))?;
-            }
+            return self.by_atmospheres(trials, models);
         }
         let flux = |trial: &Trial| Ok(self.transport(*trial)?.0);
         if self.base.grid.wind.cells() > SMALL_MODEL {

@@ -107,27 +107,17 @@ impl From<StarKeys> for Star {
 impl Star {
     /// A black body without limb darkening, which absorbs the radiation that returns to it.
     pub fn new(radius: Length, temperature: Temperature) -> Self {
-        let (
-            limb_darkening,
-            on_impact,
-            photosphere,
-            spectrum,
-            luminosity,
-            rotation_speed,
-            log_g,
-            rosseland_depth,
-        ) = Default::default();
         StarKeys {
             radius,
             temperature,
-            limb_darkening,
-            on_impact,
-            photosphere,
-            spectrum,
-            luminosity,
-            rotation_speed,
-            log_g,
-            rosseland_depth,
+            limb_darkening: 0.0,
+            on_impact: None,
+            photosphere: Photosphere::Blackbody,
+            spectrum: None,
+            luminosity: None,
+            rotation_speed: None,
+            log_g: None,
+            rosseland_depth: None,
         }
         .into()
     }

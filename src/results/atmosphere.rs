@@ -79,7 +79,8 @@ impl AtmosphereOutcome {
     /// The error is systematic, and all bins share it.
     fn spectrum(&self) -> [Table; 2] {
         let (model, spectrum, bins) = (&self.solved.model, &self.spectrum, || 0..self.window.count);
-        let unsettled = model.changes.last().filter(|_| !model.is_converged).map_or(0.0, |change| change.max);
+        let unsettled =
+            model.changes.last().filter(|_| !model.is_converged()).map_or(0.0, |change| change.max);
         let relative = CONTINUUM_ERROR.hypot(model.flux_error());
         let error = |bin: usize| {
             let (own, continuum) = (spectrum.luminosity[bin], spectrum.continuum[bin]);
@@ -113,7 +114,7 @@ impl AtmosphereOutcome {
             .float("tolerance", "", vec![model.goal.tolerance; count])
             .flag(
                 "converged",
-                (1..=count).map(|iteration| iteration == count && model.is_converged).collect(),
+                (1..=count).map(|iteration| iteration == count && model.is_converged()).collect(),
             )
     }
 
@@ -125,7 +126,7 @@ impl AtmosphereOutcome {
             .float("iteration_seconds", "s", vec![self.iteration_seconds])
             .float("transport_seconds", "s", vec![self.transport_seconds])
             .count("iterations", vec![model.changes.len() as u64])
-            .flag("converged", vec![model.is_converged])
+            .flag("converged", vec![model.is_converged()])
             .float("flux_error", "", vec![model.flux_error()])
             .float("escaped", "erg / s", vec![16.0 * PI * PI * model.emergent_flux()]);
         IONISING.into_iter().fold(table, |table, (name, edge)| {

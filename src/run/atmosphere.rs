@@ -18,7 +18,6 @@ use crate::error::Result;
 use crate::mesh::Subgrid;
 use crate::model::BetaWind;
 use crate::photosphere::StellarLines;
-use crate::plasma::populations::matter::load;
 use crate::plasma::{AtomicSource, Physics, Populations};
 use crate::transport::Bins;
 use crate::units::Speed;
@@ -211,8 +210,7 @@ impl Simulation {
     pub(crate) fn atmosphere_contents(&self) -> Result<String> {
         self.checked_beta_wind()?;
         let physics = self.settings.physics_of_atmosphere();
-        let is_own = physics.atomic_data != AtomicSource::Builtin;
-        let atoms = is_own.then(|| load(&physics, &self.grid.wind)).transpose()?.flatten();
+        let atoms = AtmosphereAtoms::given_data(&physics, &self.grid.wind)?;
         let hash = |path: &PathBuf| std::fs::read(path).ok().map(|bytes| xxh3_64(&bytes));
         let lists = Vec::from_iter(physics.bulk_lines.iter().map(hash));
         Ok(format!("{:?}", (env!("CARGO_PKG_VERSION"), atoms.as_ref().map(AtomicData::elements), lists)))

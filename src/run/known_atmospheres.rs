@@ -42,7 +42,7 @@ impl KnownAtmospheres {
 
     /// The nearest model to a `key`.
     pub(super) fn start(&self, key: &ModelKey) -> Start<'_> {
-        let converged = self.guesses.iter().map(|known| &*known.model).filter(|model| model.is_converged);
+        let converged = self.guesses.iter().map(|known| &*known.model).filter(|model| model.is_converged());
         let near = converged.filter_map(|model| Some((key.distance(&model.key)?, model)));
         let nearest = near.min_by(|a, b| a.0.total_cmp(&b.0));
         let limit = nearest.map_or(f64::INFINITY, |nearest| nearest.0 - STORED_HANDICAP);

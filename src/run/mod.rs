@@ -18,6 +18,7 @@ mod document;
 mod driver;
 mod execution;
 mod fit_settings;
+mod framing;
 mod ion_laws;
 mod ion_table;
 mod iteration;

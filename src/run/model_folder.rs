@@ -1,12 +1,11 @@
 //! A folder of solved model atmospheres, from which later ones start.
 //!
-//! A file has a signature, the format's version as a little-endian 64-bit word, a [`ModelKey`] and a [`FirstGuess`] in
-//! the wire format of postcard, and an XXH3 of all before it. It is only a start, so no correction outdates it.
+//! A file holds a [`ModelKey`] and a [`FirstGuess`], in the [`framing`] of a checkpoint. It is only a start, so no
+//! correction outdates it.
 
 use std::path::{Path, PathBuf};
 
-use xxhash_rust::xxh3::xxh3_64;
-
+use super::framing;
 use crate::atmosphere::{FirstGuess, ModelAtmosphere, ModelKey};
 use crate::error::{Error, Result};
 use crate::tables::write_atomically;
@@ -29,13 +28,8 @@ fn read(path: &Path) -> Result<(ModelKey, FirstGuess)> {
     let bytes = std::fs::read(path).map_err(|cause| Error::io("read", path, cause))?;
     let refusal = |cause: &str| Error::input(cause).at(path.display());
     let damaged = || refusal("it is damaged, or not a model atmosphere");
-    let (whole, checksum) = bytes.split_last_chunk().ok_or_else(damaged)?;
-    let (format, contents) =
-        whole.strip_prefix(SIGNATURE).and_then(|rest| rest.split_first_chunk()).ok_or_else(damaged)?;
-    if xxh3_64(whole) != u64::from_le_bytes(*checksum) {
-        return Err(damaged());
-    }
-    if u64::from_le_bytes(*format) > FORMAT {
+    let (format, contents) = framing::split(&bytes, SIGNATURE).map_err(|_| damaged())?;
+    if format > FORMAT {
         return Err(refusal("it is from a later release"));
     }
     postcard::from_bytes(contents).map_err(|_| damaged())
@@ -73,10 +67,8 @@ impl ModelFolder {
         let Some(guess) = model.guess.as_ref().filter(|_| !self.files.iter().any(is_like)) else {
             return Ok(());
         };
-        let start = [SIGNATURE, &FORMAT.to_le_bytes()].concat();
-        let mut bytes = postcard::to_extend(&(&model.key, guess), start).map_err(Error::internal)?;
-        let (checksum, star) = (xxh3_64(&bytes), &model.star);
-        bytes.extend(checksum.to_le_bytes());
+        let (bytes, checksum) = framing::encode(SIGNATURE, FORMAT, &(&model.key, guess))?;
+        let star = &model.star;
         let name =
             format!("{:.0}K_logg{:.2}_{checksum:016x}.{EXTENSION}", star.temperature, star.gravity.log10());
         write_atomically(self.path.join(&name), &bytes)?;

@@ -4,12 +4,12 @@ use std::path::Path;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
-use xxhash_rust::xxh3::xxh3_64;
 
 use super::corrections::CORRECTIONS;
 use crate::error::{Error, Result};
 use crate::integral::Method;
 use crate::iteration::{Iterated, IterationState};
+use crate::run::framing;
 use crate::transport::{SlotLayout, Totals};
 
 pub(super) const SIGNATURE: &[u8] = b"windlight checkpoint\n";
@@ -70,9 +70,7 @@ impl Checkpoint {
     }
 
     pub fn save(&self, path: &Path) -> Result<()> {
-        let head = [SIGNATURE, &FORMAT_VERSION.to_le_bytes()].concat();
-        let mut bytes = postcard::to_extend(self, head).map_err(Error::internal)?;
-        bytes.extend(xxh3_64(&bytes).to_le_bytes());
+        let (bytes, _) = framing::encode(SIGNATURE, FORMAT_VERSION, self)?;
         crate::tables::write_atomically(path, &bytes)
     }
 }

@@ -1,7 +1,6 @@
 //! The progress of a run as a file.
 //!
-//! After the signature come the format's version as a little-endian 64-bit word, the contents, and an
-//! XXH3 of all before it. In format 2 the contents are a [`Checkpoint`] in the wire format of postcard.
+//! Its bytes are laid out by [`super::framing`]. In format 2 the contents are a [`Checkpoint`].
 
 mod contents;
 mod corrections;

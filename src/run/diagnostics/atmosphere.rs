@@ -55,7 +55,7 @@ const DOUBTFUL_LINES: [(NamedLines, &str); 4] = [
 
 fn of_convergence(model: &ModelAtmosphere, warnings: &mut Vec<Warning>) {
     let (iterations, error) = (model.changes.len(), 100.0 * model.flux_error());
-    if !model.is_converged {
+    if !model.is_converged() {
         let change = 100.0 * model.changes.last().map_or(0.0, |change| change.max);
         warnings.push(warning!(
             "the atmosphere has not converged: iteration {iterations} still changed it by {change:.1}%, and its flux is \
@@ -73,7 +73,7 @@ fn of_star(model: &ModelAtmosphere, warnings: &mut Vec<Warning>) {
     let most = visible.map(|depth| model.state.eddington_ratios[depth]).fold(0.0, f64::max);
     let of_electrons = star.eddington_ratio(THOMSON * star.electrons);
     let most = most.max(of_electrons);
-    if most > NEAR_EDDINGTON || (!model.is_converged && of_electrons > UNSTABLE_ELECTRONS) {
+    if most > NEAR_EDDINGTON || (!model.is_converged() && of_electrons > UNSTABLE_ELECTRONS) {
         warnings.push(warning!(
             "the photosphere is at the Eddington limit: radiation pushes it with up to {most:.2} times its gravity, and its \
              electrons alone with {of_electrons:.2}. No more than {GREATEST_EDDINGTON_RATIO} was applied, so its density and \
