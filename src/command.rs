@@ -288,9 +288,7 @@ impl Arguments {
         in_parallel(threads, || {
             let mut simulation = file.simulation()?;
             if simulation.model.star().is_hydrostatic() {
-                return folder.iter().try_for_each(|folder| {
-                    Self::solve_atmosphere(&simulation, folder, out).map_err(in_file)
-                });
+                return Self::solve_atmosphere(&simulation, folder.as_ref(), out, ranks).map_err(in_file);
             }
             if let Some(folder) = &mut folder {
                 say(&simulation.to_string());
@@ -316,11 +314,20 @@ impl Arguments {
         })
     }
 
-    /// It takes seconds, so it keeps no checkpoint, and one rank does it alone.
-    fn solve_atmosphere(simulation: &Simulation, folder: &OutputFolder, out: &Path) -> Result<()> {
-        folder.check(&simulation.settings.table_names(simulation.model.star()), LEAST_FREE_BYTES)?;
-        say(&simulation.to_string());
-        let run = Run::of_atmosphere(simulation)?;
+    /// It takes minutes at most, so it keeps no checkpoint. Only the first rank has the `folder`.
+    fn solve_atmosphere(
+        simulation: &Simulation,
+        folder: Option<&OutputFolder>,
+        out: &Path,
+        ranks: Ranks,
+    ) -> Result<()> {
+        if let Some(folder) = folder {
+            folder.check(&simulation.settings.table_names(simulation.model.star()), LEAST_FREE_BYTES)?;
+            say(&simulation.to_string());
+        }
+        let outcome = simulation.atmosphere(ranks)?;
+        let Some(folder) = folder else { return Ok(()) };
+        let run = Run::of_atmosphere(simulation, outcome)?;
         run.save_in(folder)?;
         run.warnings().iter().for_each(|warning| say(&format!("warning: {warning}")));
         say(&format!("{}; the results are in {}", run.convergence_in_words()?, out.display()));

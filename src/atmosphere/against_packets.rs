@@ -8,6 +8,7 @@ use std::path::Path;
 use super::ModelAtmosphere;
 use crate::plasma::rates::edge::RADIANCE;
 use crate::prelude::*;
+use crate::run::Ranks;
 
 /// The packets' wind starts at this speed in cm/s, just above that of sound, and ends at this many stellar radii.
 const SONIC: f64 = 3e6;
@@ -52,7 +53,7 @@ fn both_methods_give_the_supersonic_wind_the_same_hydrogen_and_helium() {
     let simulation =
         model.grid(Grid::auto()).unwrap().composition(Composition::new([("H", 0.7157), ("He", 0.2843)]));
     let simulation = simulation.window(4540.0.angstrom(), 4545.0.angstrom(), 4).quiet();
-    let solved = simulation.atmosphere().unwrap().solved.model;
+    let solved = simulation.atmosphere(Ranks::ALONE).unwrap().solved.model;
     let (speeds, folder) = (&solved.state.structure.speed, tempfile::tempdir().unwrap());
     let base = speeds.partition_point(|&speed| speed > SONIC);
     let by_packets = simulation.with_model(wind_above(&solved, base, folder.path())).unwrap();

@@ -5,10 +5,9 @@
 use serde::{Deserialize, Serialize};
 
 use super::atoms::AtmosphereAtoms;
-use super::parameters::StellarParameters;
+use super::parameters::{SteadyWind, StellarParameters};
 use super::state::Unknowns;
 use super::structure::DepthMesh;
-use crate::mesh::Subgrid;
 use crate::numerics::algebra::{minus, squared_norm};
 
 /// The steps that disturb a model about equally: in ln T_eff, ln g, the logarithm of the wind's density, β, ln v∞, the
@@ -34,13 +33,18 @@ pub(crate) struct ModelKey {
 
 impl ModelKey {
     pub fn new(star: &StellarParameters, atoms: &AtmosphereAtoms) -> Self {
-        let wind = &star.wind;
+        let terminal = star.terminal_speed();
         // Recombination lines and the ions of a wind go with Ṁ/(R v∞)^1.5 (Puls et al. 1996).
-        let density = wind.rate / (star.radius * wind.terminal).powf(1.5);
-        let filling = wind.subgrid(Subgrid::Filling, 2.0 * star.radius, 0.5 * wind.terminal);
+        let density = star.rate() / (star.radius * terminal).powf(1.5);
+        let filling = star.subgrid(2.0 * star.radius, 0.5 * terminal)[0].recip();
+        let beta = match &star.wind {
+            SteadyWind::Beta(law) => law.beta,
+            // A β law has v = v∞/2^β at twice the radius of its base.
+            SteadyWind::Mean(flow) => (terminal / flow.speed(1.0)[0]).log2(),
+        };
         let [temperature, gravity, density, terminal, filling, electrons] =
-            [star.temperature, star.gravity, density, wind.terminal, filling, star.electrons].map(f64::ln);
-        let parameters = [temperature, gravity, density, wind.beta, terminal, filling, electrons];
+            [star.temperature, star.gravity, density, terminal, filling, star.electrons].map(f64::ln);
+        let parameters = [temperature, gravity, density, beta, terminal, filling, electrons];
         let ions = atoms.species().ions.iter().zip(&atoms.equations.atoms);
         Self {
             steps: std::array::from_fn(|at| parameters[at] / EQUAL_STEPS[at]),
@@ -90,7 +94,7 @@ impl FirstGuess {
         star: &StellarParameters,
         atoms: &AtmosphereAtoms,
     ) -> Option<(DepthMesh, Unknowns)> {
-        let base_radius = star.radius * self.base_radius;
+        let base_radius = star.given_base().unwrap_or(star.radius * self.base_radius);
         let usual = DepthMesh::new(star, base_radius, None).points();
         (0..2)
             .all(|part| (self.points[part] as f64 / usual[part] as f64 - 1.0).abs() < LIKE_MESH)

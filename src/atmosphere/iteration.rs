@@ -46,13 +46,20 @@ pub(crate) struct AtmosphereState {
     pub(super) line_emission: Vec<f64>,
     /// At each depth, the source function of the bulk lines' fluorescence over Planck's.
     pub(super) fluorescence: Vec<f64>,
+    /// The weight of radiative equilibrium in the temperature of each depth point.
+    pub(super) equilibrium_weights: Vec<f64>,
 }
 
 impl AtmosphereState {
     /// The radius at a Rosseland optical depth.
-    fn radius_at(&self, tau: f64) -> f64 {
+    pub fn radius_at(&self, tau: f64) -> f64 {
         let points = self.rosseland_depths.iter().zip(&self.structure.radius).skip(1);
         interpolate(&Vec::from_iter(points.map(|(tau, radius)| [tau.ln(), radius.ln()])), tau.ln()).1.exp()
+    }
+
+    /// No gas of this `star` is cooler.
+    pub(super) fn least_temperature(&self, star: &StellarParameters) -> f64 {
+        LEAST_TEMPERATURE * (star.temperature * (star.radius / self.radius_at(PHOTOSPHERIC_DEPTH)).sqrt())
     }
 }
 
@@ -62,7 +69,7 @@ pub(super) struct Iteration {
     pub mesh: DepthMesh,
     pub tangent: Vec<usize>,
     factors: Vec<EddingtonFactors>,
-    lines: LineFields,
+    pub lines: LineFields,
     /// The outermost depth point that radiative equilibrium bears on.
     first_inner: usize,
 }
@@ -125,6 +132,7 @@ impl Iteration {
             eddington_ratios,
             line_emission,
             fluorescence,
+            equilibrium_weights: Vec::new(),
         };
         (state, continua, rays)
     }
@@ -147,7 +155,7 @@ impl Iteration {
         let mut weights = Vec::from_iter(taus.iter().map(weight));
         if star.is_lte {
             // Radiative equilibrium then holds in the whole photosphere, however thin the wind.
-            weights[base..].fill(1.0);
+            weights[self.mesh.top_of_photosphere(star, &state.structure)..].fill(1.0);
         }
         let first_inner = weights.partition_point(|&weight| weight == 0.0).saturating_sub(2);
         weights[..self.first_inner].fill(0.0);
@@ -179,7 +187,7 @@ impl Iteration {
         } else {
             let typical = taus
                 .partition_point(|&tau| tau < PHOTOSPHERIC_DEPTH)
-                .max(self.mesh.base())
+                .max(self.mesh.top_of_photosphere(star, structure))
                 .min(layers.len() - 1);
             let problem = LineProblem { equations, structure, rays: &rays, layers, continuum: field };
             self.lines = problem.solve(&self.lines, typical);
@@ -191,8 +199,8 @@ impl Iteration {
             let is_first = equilibrium == Equilibrium::FirstNlte;
             let steps = parallel::map_with(layers.len(), SolverBuffers::default, |buffers, depth| {
                 let gas = (&layers[depth], &continua[depth], structure.density[depth]);
-                let radiation =
-                    LayerRadiation::new(equations, gas, &field.nodes[depth], (&self.lines, depth));
+                let solved = |line: usize| self.lines.get(line)?.get(depth).copied();
+                let radiation = LayerRadiation::new(equations, gas, &field.nodes[depth], &solved);
                 LayerStep::new(&radiation, equations, &layers[depth], (weights[depth], is_first), buffers)
             });
             let of_balance = Vec::from_iter(steps.iter().map(|step| step.of_balance));
@@ -213,7 +221,10 @@ impl Iteration {
         let densities =
             hydrostatic_densities(star, &self.mesh, structure, &sound_squared, &state.eddington_ratios);
         let excess = (state.radius_at(star.depth) / star.radius).ln();
-        let base_radius = old.base_radius - excess.clamp(-LONGEST_RADIUS_STEP, LONGEST_RADIUS_STEP);
+        let base_radius = match star.given_base() {
+            Some(radius) => (radius / star.radius).ln(),
+            None => old.base_radius - excess.clamp(-LONGEST_RADIUS_STEP, LONGEST_RADIUS_STEP),
+        };
         let fluorescence = match equilibrium {
             Equilibrium::Lte => old.fluorescence.clone(),
             _ => fluorescence_sources(
@@ -225,7 +236,7 @@ impl Iteration {
         };
         let densities = densities.iter().map(|density| density.ln()).collect();
         (
-            AtmosphereState { line_emission, ..state },
+            AtmosphereState { line_emission, equilibrium_weights: weights, ..state },
             Unknowns { base_radius, densities, temperatures, populations, fluorescence },
         )
     }
@@ -239,7 +250,6 @@ fn new_temperatures(
     [weights, of_balance]: [&[f64]; 2],
 ) -> Vec<f64> {
     let steps = temperature_steps(&state.field.bolometric, weights, of_balance);
-    let effective = star.temperature * (star.radius / state.radius_at(PHOTOSPHERIC_DEPTH)).sqrt();
-    let least = (LEAST_TEMPERATURE * effective).ln();
+    let least = state.least_temperature(star).ln();
     old.temperatures.iter().zip(steps).map(|(old, step)| (old + step).max(least)).collect()
 }

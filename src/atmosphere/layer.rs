@@ -1,5 +1,6 @@
 //! The gas at one depth point.
 
+use super::atoms::AtmosphereAtoms;
 use super::structure::Structure;
 use crate::plasma::atoms::species::ModelIon;
 use crate::plasma::equilibrium::equations::{CellSolution, Equations};
@@ -53,6 +54,10 @@ impl Layer {
             divergence: structure.gradient[depth] + 2.0 * structure.speed[depth] / structure.radius[depth],
             keeps_temperature: true,
         };
+        Self::of_gas(equations, gas, temperature, logarithms)
+    }
+
+    pub(super) fn of_gas(equations: &Equations, gas: LocalGas, temperature: f64, logarithms: &[f64]) -> Self {
         let mut solution = equations.of_logarithms(&gas, temperature, logarithms);
         let radiation = BlackBody { middles: &equations.grid.middles, h_over_kt: h_over_kt(temperature) };
         let levels = equations.levels(&gas, &radiation, &mut solution);
@@ -61,6 +66,27 @@ impl Layer {
 
     pub fn temperature(&self) -> f64 {
         self.solution.temperature
+    }
+
+    /// How much a change of each of its [`CellSolution::logarithms`] matters.
+    pub(super) fn importance(&self, atoms: &AtmosphereAtoms) -> Vec<f64> {
+        let (equations, ions, fractions) =
+            (&atoms.equations, &atoms.species().ions, &self.solution.fractions);
+        let mut weights = vec![0.0; ions.len() + equations.terms()];
+        for (number, ion) in ions.iter().enumerate().filter(|(_, ion)| ion.data.ionisation.is_finite()) {
+            let of_metal =
+                |fraction: f64| if fraction > 1e-3 { 0.2 * (10.0 * fraction).min(1.0) } else { 0.0 };
+            let [step, terms] = match ion.element {
+                1 | 2 => [1.0, 0.3],
+                _ => [
+                    of_metal(fractions[number].min(fractions[number + 1])),
+                    0.1 * of_metal(fractions[number]),
+                ],
+            };
+            weights[number] = step;
+            weights[ions.len()..][equations.span(number)].fill(terms);
+        }
+        weights
     }
 
     /// The fraction of its element in one state of a level.

@@ -3,7 +3,7 @@
 //! The constants change only the path of the iteration.
 
 use super::layer::Layer;
-use super::lines::{LineFields, occupation_at};
+use super::lines::occupation_at;
 use super::transfer::continuum::NodeField;
 use crate::numerics::algebra::{minus, scaled};
 use crate::plasma::equilibrium::continuum::NodeContinuum;
@@ -23,12 +23,14 @@ const LEAST_THERMAL_SLOPE: f64 = 0.3;
 /// The longest step in the logarithm of a population.
 const LONGEST_STEP: f64 = 3.0;
 
+/// The pair of [`LocalRadiation::line_transfer`] for the line of a number, unless that is optically thin.
+type SolvedLines<'a> = &'a dyn Fn(usize) -> Option<[f64; 2]>;
+
 /// The radiation at one depth, with the diagonal of the Λ operator for lines and ground continua.
 pub(super) struct LayerRadiation<'a> {
     grid: &'a FrequencyGrid,
     occupations: Vec<f64>,
-    lines: &'a LineFields,
-    depth: usize,
+    lines: SolvedLines<'a>,
     shielding: Vec<Option<SelfShielding>>,
 }
 
@@ -38,7 +40,7 @@ impl<'a> LayerRadiation<'a> {
         equations: &'a Equations,
         (layer, continuum, density): (&Layer, &NodeContinuum, f64),
         field: &[NodeField],
-        (lines, depth): (&'a LineFields, usize),
+        lines: SolvedLines<'a>,
     ) -> Self {
         let shielding = |ion: usize| {
             let ground = &equations.atoms[ion].terms[0];
@@ -70,7 +72,6 @@ impl<'a> LayerRadiation<'a> {
             grid: &equations.grid,
             occupations,
             lines,
-            depth,
             shielding: (0..equations.atoms.len()).map(shielding).collect(),
         }
     }
@@ -148,8 +149,7 @@ impl LocalRadiation for LayerRadiation<'_> {
     }
 
     fn transfer_in(&self, line: &Radiative, strength: f64) -> [f64; 2] {
-        let solved = self.lines.get(line.number).and_then(|field| field.get(self.depth));
-        solved.copied().unwrap_or_else(|| self.line_transfer(line.frequency, strength))
+        (self.lines)(line.number).unwrap_or_else(|| self.line_transfer(line.frequency, strength))
     }
 
     fn is_emitted_on_nodes(&self) -> bool {

@@ -8,10 +8,10 @@ use std::sync::Arc;
 use super::atoms::AtmosphereAtoms;
 use super::first_guess::{FirstGuess, ModelKey};
 use super::iteration::{AtmosphereState, Equilibrium, Iteration};
-use super::layer::Layer;
 use super::parameters::StellarParameters;
 use super::state::Unknowns;
 use super::structure::DepthMesh;
+use super::transfer::rays::rays;
 use crate::error::Result;
 use crate::numerics::Anderson;
 use crate::numerics::algebra::{max_norm, minus, squared_norm};
@@ -33,6 +33,9 @@ const MOST_MESHES: usize = 4;
 const MOVED_BASE: f64 = 0.15;
 /// An iteration from a first guess that takes more than so many is given up, and begun again from a grey model.
 const MOST_FROM_GUESS: usize = 60;
+
+/// A change of ln T counts so many times.
+pub(super) const TEMPERATURE_IMPORTANCE: f64 = 5.0;
 
 /// When the iteration ends.
 #[derive(Clone, Copy, PartialEq)]
@@ -73,29 +76,11 @@ pub(crate) enum Start<'a> {
 
 /// How much each unknown matters.
 fn importance(atoms: &AtmosphereAtoms, state: &AtmosphereState, unknowns: &Unknowns) -> Vec<f64> {
-    let (equations, ions) = (&atoms.equations, &atoms.species().ions);
-    let of_layer = |layer: &Layer| {
-        let (fractions, mut weights) = (&layer.solution.fractions, vec![0.0; ions.len() + equations.terms()]);
-        for (number, ion) in ions.iter().enumerate().filter(|(_, ion)| ion.data.ionisation.is_finite()) {
-            let of_metal =
-                |fraction: f64| if fraction > 1e-3 { 0.2 * (10.0 * fraction).min(1.0) } else { 0.0 };
-            let [step, terms] = match ion.element {
-                1 | 2 => [1.0, 0.3],
-                _ => [
-                    of_metal(fractions[number].min(fractions[number + 1])),
-                    0.1 * of_metal(fractions[number]),
-                ],
-            };
-            weights[number] = step;
-            weights[ions.len()..][equations.span(number)].fill(terms);
-        }
-        weights
-    };
     Unknowns {
         base_radius: 5.0,
         densities: vec![1.0; unknowns.densities.len()],
-        temperatures: vec![5.0; unknowns.temperatures.len()],
-        populations: state.layers.iter().map(of_layer).collect(),
+        temperatures: vec![TEMPERATURE_IMPORTANCE; unknowns.temperatures.len()],
+        populations: state.layers.iter().map(|layer| layer.importance(atoms)).collect(),
         fluorescence: vec![1.0; unknowns.fluorescence.len()],
     }
     .to_vector()
@@ -103,7 +88,7 @@ fn importance(atoms: &AtmosphereAtoms, state: &AtmosphereState, unknowns: &Unkno
 
 /// A grey atmosphere, after some iterations in LTE.
 fn cold_start(star: &StellarParameters, atoms: &AtmosphereAtoms) -> (Iteration, Unknowns) {
-    let (mut base_radius, mut meshes) = (star.radius, 1);
+    let (mut base_radius, mut meshes) = (star.given_base().unwrap_or(star.radius), 1);
     loop {
         let mesh = DepthMesh::new(star, base_radius, None);
         let mut unknowns = Unknowns::grey(star, &mesh, atoms, base_radius);
@@ -214,7 +199,18 @@ impl ModelAtmosphere {
 
     /// The depth point at which the wind starts.
     pub fn base(&self) -> usize {
-        self.iteration.mesh.base()
+        self.iteration.mesh.top_of_photosphere(&self.star, &self.state.structure)
+    }
+
+    /// What leaves a depth point outward in each of so many equal ranges of μ, on each node.
+    pub(super) fn outward_intensities(&self, depth: usize, ranges: usize) -> Vec<Vec<f64>> {
+        let structure = &self.state.structure;
+        self.state.field.outward_intensities(
+            structure,
+            &rays(structure, &self.iteration.tangent),
+            depth,
+            ranges,
+        )
     }
 
     /// r²H of the continuum and of all lines, on the outer side of each depth point and last at the inner boundary.

@@ -2,10 +2,8 @@
 //!
 //! Depth points run from the outside in. The spacings change the result, by the error of the discretisation.
 
-use super::parameters::StellarParameters;
-use crate::mesh::Subgrid;
+use super::parameters::{BASE_MACH, StellarParameters};
 use crate::numerics::{interpolate, log_steps};
-use crate::plasma::populations::clumps::clumping_of;
 use crate::transport::escape_probability;
 use crate::units::constants::{THOMSON, thermal_speed};
 
@@ -47,7 +45,7 @@ impl DepthMesh {
     /// For a wind whose base has this radius. It has the usual [`Self::points`], unless they are given.
     pub fn new(star: &StellarParameters, base_radius: f64, points: Option<[usize; 2]>) -> Self {
         let electrons = THOMSON * star.electrons;
-        let (top, [base_speed, slope]) = (star.outer_radius() / base_radius - 1.0, star.wind_speed(0.0));
+        let (top, [base_speed, slope]) = (star.top(base_radius), star.wind_speed(0.0));
         let heights =
             [vec![0.0], log_steps([(0.01 * base_speed / slope).min(1e-3 * top), top], FINE_STEPS)].concat();
         let density = |height: f64| star.mass_flux(base_radius * (1.0 + height)) / star.wind_speed(height)[0];
@@ -59,7 +57,7 @@ impl DepthMesh {
         let by_column = |column: f64| PER_LN_COLUMN * (column + THIN_COLUMN / electrons).ln();
         let in_wind = heights.iter().zip(&columns).map(|(&height, &column)| {
             let speed = star.wind_speed(height)[0];
-            let by_speed = PER_LN_SPEED * speed.ln() + PER_TERMINAL_SPEED * speed / star.wind.terminal;
+            let by_speed = PER_LN_SPEED * speed.ln() + PER_TERMINAL_SPEED * speed / star.terminal_speed();
             // Where the column grows, so does the speed, and half of its points suffice.
             [by_speed + PER_LN_RADIUS * height.ln_1p() - 0.5 * by_column(column), height]
         });
@@ -94,13 +92,19 @@ impl DepthMesh {
         self.heights.len() - 1
     }
 
+    /// The same, unless the model holds its own photosphere. That starts where the gas is as slow as other winds' bases.
+    pub fn top_of_photosphere(&self, star: &StellarParameters, structure: &Structure) -> usize {
+        let slow = || structure.speed.partition_point(|&speed| speed > BASE_MACH * star.sound_speed());
+        star.given_base().map_or(self.base(), |_| slow().min(self.base()))
+    }
+
     /// The column mass between a point of the photosphere, counted from 0, and the point above it.
     fn column_step(&self, point: usize) -> f64 {
         self.columns[point] - point.checked_sub(1).map_or(0.0, |above| self.columns[above])
     }
 }
 
-/// A steady spherical flow, Ṁ = 4πr²ρv: the β law outside, and dP/dm = g − g_rad inside, where P is the gas pressure
+/// A steady spherical flow, Ṁ = 4πr²ρv: the wind outside, and dP/dm = g − g_rad inside, where P is the gas pressure
 /// and m the column mass (Santolaya-Rey, Puls & Herrero 1997). All is in cgs.
 #[derive(Clone, Default)]
 pub(crate) struct Structure {
@@ -144,12 +148,9 @@ impl Structure {
     }
 
     fn push(&mut self, star: &StellarParameters, [radius, speed, gradient]: [f64; 3]) {
-        let law = |property| star.wind.subgrid(property, radius, speed);
-        // Clumps form in the supersonic wind, and have their full contrast from twice the sound speed on.
-        let formed = (speed / star.sound_speed() - 1.0).clamp(0.0, 1.0);
-        self.clumping
-            .push(1.0 + formed * (clumping_of(law(Subgrid::Filling), law(Subgrid::Interclump)) - 1.0));
-        self.turbulence.push(law(Subgrid::Turbulence));
+        let [clumping, turbulence] = star.subgrid(radius, speed);
+        self.clumping.push(star.formed_clumps(clumping, speed));
+        self.turbulence.push(turbulence);
         self.density.push(star.mass_flux(radius) / speed);
         self.radius.push(radius);
         self.speed.push(speed);

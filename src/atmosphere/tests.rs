@@ -2,7 +2,7 @@
 
 use super::atoms::AtmosphereAtoms;
 use super::layer::Layer;
-use super::parameters::StellarParameters;
+use super::parameters::{SteadyWind, StellarParameters};
 use super::state::Unknowns;
 use super::structure::{DepthMesh, Structure};
 use super::temperature::temperature_steps;
@@ -43,7 +43,7 @@ fn a_grey_atmosphere_has_the_temperatures_of_hopf() {
         temperature,
         gravity,
         depth: 2.0 / 3.0,
-        wind,
+        wind: SteadyWind::Beta(wind),
         nuclei,
         electrons,
         is_lte: true,

@@ -62,26 +62,33 @@ pub(super) fn light_curve(table: &Table) -> Result<Plot> {
         by_phase("Luminosity over its mean"),
         by_phase(&label("Equivalent width", table.unit("equivalent_width")?)),
     ];
-    let stokes: &[&str] = if rotations.len() > 1 { &["Q/I (%)", "U/I (%)"] } else { &["Polarisation (%)"] };
+    let is_polarised = table.has("stokes_q");
+    let stokes: &[&str] = match rotations.len() {
+        _ if !is_polarised => &[],
+        1 => &["Polarisation (%)"],
+        _ => &["Q/I (%)", "U/I (%)"],
+    };
     panels.extend(stokes.iter().map(|title| by_phase(title).rule(0.0)));
     let mut plane = Panel::new("Q/I (%)", "U/I (%)").equal_axes().apart();
     for (index, rows) in rotations.iter().enumerate() {
         let (phases, ink) = (rows.floats("phase")?, Ink::among(index, rotations.len()));
         let mean = rows.floats("luminosity")?.iter().sum::<f64>() / rows.rows() as f64;
-        let (q, u) = (measured(rows, "stokes_q", 100.0)?, measured(rows, "stokes_u", 100.0)?);
         let own = if rotations.len() > 1 { angles(rows) } else { String::new() };
-        let mut series = vec![
-            (0, own.as_str(), measured(rows, "luminosity", mean.recip())?, ink),
-            (1, "", measured(rows, "equivalent_width", 1.0)?, ink),
-        ];
-        match rotations.len() {
-            1 => series.extend([(2, "Q/I", q.clone(), ink), (2, "U/I", u.clone(), Ink::nth(1))]),
-            _ => series.extend([(2, "", q.clone(), ink), (3, "", u.clone(), ink)]),
+        let mut draw = |place: usize, name: &str, [values, errors]: &[Vec<f64>; 2], ink: Ink| {
+            let panel = std::mem::take(&mut panels[place]).error_bars(&phases, values, [&[], errors], ink);
+            panels[place] = panel.markers(name, &phases, values, ink);
+        };
+        draw(0, &own, &measured(rows, "luminosity", mean.recip())?, ink);
+        draw(1, "", &measured(rows, "equivalent_width", 1.0)?, ink);
+        if !is_polarised {
+            continue;
         }
-        for (place, name, [values, errors], ink) in series {
-            let panel = std::mem::take(&mut panels[place]).error_bars(&phases, &values, [&[], &errors], ink);
-            panels[place] = panel.markers(name, &phases, &values, ink);
-        }
+        let (q, u) = (measured(rows, "stokes_q", 100.0)?, measured(rows, "stokes_u", 100.0)?);
+        let series = match rotations.len() {
+            1 => [(2, "Q/I", &q, ink), (2, "U/I", &u, Ink::nth(1))],
+            _ => [(2, "", &q, ink), (3, "", &u, ink)],
+        };
+        series.into_iter().for_each(|(place, name, measured, ink)| draw(place, name, measured, ink));
         if is_loop([&q, &u]) {
             let [x, y] = [&q[0], &u[0]].map(|values| [values, &values[..1]].concat());
             plane = plane.line("", &x, &y, ink.thin());
@@ -94,7 +101,7 @@ pub(super) fn light_curve(table: &Table) -> Result<Plot> {
         }
     }
     let seen = if let [only] = &rotations[..] { format!(" at {}", angles(only)) } else { String::new() };
-    let panels = panels.into_iter().chain([plane]).collect();
+    let panels = panels.into_iter().chain(is_polarised.then_some(plane)).collect();
     Ok(Plot::new(&format!("One rotation{seen}"), panels).columns(2).size(900, 250))
 }
 

@@ -47,7 +47,7 @@ impl Simulation {
         let card = self
             .settings
             .check()
-            .and_then(|()| self.checked_beta_wind())
+            .and_then(|()| self.checked_for_atmosphere())
             .err()
             .iter()
             .fold(card, Card::error);

@@ -7,7 +7,7 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use super::spectrum_cache::CachedSpectrum;
 use crate::error::{ErrorKind, Result};
-use crate::run::{KnownAtmospheres, ModelFolder, Simulation, SolvedAtmosphere};
+use crate::run::{KnownAtmospheres, ModelFolder, Ranks, Simulation, SolvedAtmosphere};
 use crate::warning::Warning;
 
 /// So many of the latest models are kept in memory.
@@ -84,7 +84,7 @@ impl AtmosphereTrial {
         let simulation = with_window(&self.simulation);
         match self.solved.get_or_insert_with(|| simulation.solved_atmosphere()) {
             Ok(solved) => {
-                let outcome = simulation.spectrum_of(solved.clone())?;
+                let outcome = simulation.spectrum_of(solved.clone(), Ranks::ALONE)?;
                 let bins = outcome.spectrum.luminosity.iter().zip(&outcome.spectrum.continuum);
                 let flux = bins.map(|(luminosity, continuum)| luminosity / continuum).collect();
                 Ok(CachedSpectrum { flux, warnings: outcome.warnings })

@@ -177,7 +177,7 @@ impl Problem {
             let (document, _) = self.split(document)?;
             let variation = self.base.varied(document)?;
             match self.atmospheres {
-                Some(_) => variation.built(Some(&self.base))?.checked_beta_wind().map(drop),
+                Some(_) => variation.built(Some(&self.base))?.checked_for_atmosphere().map(drop),
                 None if self.base.grid.wind.cells() <= SMALL_MODEL => variation.matter().map(drop),
                 None => Ok(()),
             }

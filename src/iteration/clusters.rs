@@ -14,8 +14,7 @@ use crate::plasma::populations::clumps::clumping_factor;
 use crate::plasma::populations::gas::least_density;
 use crate::plasma::populations::levels::CellClusters;
 use crate::plasma::populations::matter::{PlasmaInputs, dilution};
-use crate::plasma::rates::escape::{Gradients, mean_slope, tensor};
-use crate::units::constants::{ATOMIC_MASS, BOLTZMANN};
+use crate::plasma::rates::escape::{LocalFlow, mean_slope, tensor, thermal_gradient};
 
 /// In a model with at most this many cells, each is a cluster.
 const FEW_CELLS: usize = 512;
@@ -46,9 +45,7 @@ pub struct Cluster {
     pub mass: f64,
     pub volume: f64,
     pub cells: usize,
-    /// Over all directions, and over those from the star.
-    pub gradients: Gradients,
-    pub starward: Gradients,
+    pub flow: LocalFlow,
     /// The density over the mean gradient, which times a line's strength is its typical optical depth.
     pub column: f64,
     pub divergence: f64,
@@ -125,11 +122,7 @@ pub fn find_clusters(setup: &PlasmaInputs, regions: &Regions) -> (CellClusters, 
         let (flow, radius, region) = (tensor(wind, cell), position.length(), regions.at(position));
         let (density, dilution_factor) =
             (wind.density(cell).max(least_density), dilution(radius / inner_radius));
-        // Even in gas at rest, thermal motion lets a line's radiation out as if there were this gradient.
-        let thermal_gradient = (2.0 * BOLTZMANN * wind.temperature(cell).max(10.0) / ATOMIC_MASS).sqrt()
-            / (radius * wind.star_radius());
-        let at_least_thermal =
-            |gradients: Gradients| Gradients(gradients.0.map(|gradient| gradient.max(thermal_gradient)));
+        let least_gradient = thermal_gradient(wind.temperature(cell), radius * wind.star_radius());
         let [mean_dilution, beaming] = regions.starlight(region);
         Cluster {
             cell,
@@ -140,9 +133,8 @@ pub fn find_clusters(setup: &PlasmaInputs, regions: &Regions) -> (CellClusters, 
             mass: 0.0,
             volume: 0.0,
             cells: 0,
-            gradients: at_least_thermal(Gradients::of_tensor(flow)),
-            starward: at_least_thermal(Gradients::of_cone(flow, 1.0 - 2.0 * dilution_factor)),
-            column: density / mean_slope(flow).max(thermal_gradient),
+            flow: LocalFlow::new(flow, dilution_factor, least_gradient),
+            column: density / mean_slope(flow).max(least_gradient),
             divergence: flow.x_axis.x + flow.y_axis.y + flow.z_axis.z,
             dilution: dilution_factor,
             beaming,

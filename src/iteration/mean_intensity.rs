@@ -17,8 +17,6 @@ use crate::units::frames::ComovingFrequency;
 const STEEPEST: f64 = 3.0;
 /// An ion that takes less of its own radiation than this is not told apart from the rest of the gas.
 const LEAST_ABSORBED: f64 = 1e-4;
-/// A line is optically thin below this Sobolev optical depth in every direction.
-const THIN_LINE_TAU: f64 = 1e-3;
 
 /// The continuum of the gas in the middle of a band.
 #[derive(Clone, Copy)]
@@ -191,13 +189,8 @@ impl LocalRadiation for SobolevRadiation<'_> {
         let occupation =
             self.occupation(at) * (band.outside + band.own) / band.total().max(f64::MIN_POSITIVE);
         let porosity = self.clumps.line_factor(cluster.cell, strength);
-        let opacity = strength * porosity * cluster.density;
-        if opacity < THIN_LINE_TAU * cluster.gradients.0[0] {
-            return [porosity, porosity * occupation];
-        }
-        let [any, starward] =
-            [&cluster.gradients, &cluster.starward].map(|gradients| gradients.escape(opacity));
-        let entering = (any + band.beamed * (starward - any)).max(0.5 * any.min(starward));
+        let [any, entering] =
+            cluster.flow.escape_and_entry(strength * porosity * cluster.density, band.beamed);
         [porosity * any, porosity * entering * occupation]
     }
 

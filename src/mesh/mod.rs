@@ -28,5 +28,5 @@ pub(crate) use passage::{CellLayout, Passage};
 pub(crate) use places::Places;
 pub(crate) use points::Points;
 pub(crate) use rectilinear::MirrorImages;
-pub(crate) use subgrid::Subgrid;
+pub(crate) use subgrid::{Subgrid, clumped_fraction, clumping_of};
 pub(crate) use vacuum::is_void;

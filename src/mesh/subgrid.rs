@@ -76,3 +76,14 @@ impl Subgrid {
         (!sound).then(|| format!("{} is {shown}; give {range}", self.name()))
     }
 }
+
+/// The fraction of the mass that lies in clumps.
+pub fn clumped_fraction(filling: f64, interclump: f64) -> f64 {
+    1.0 - (1.0 - filling) * interclump
+}
+
+/// ⟨ρ²⟩/⟨ρ⟩², for a volume filling factor and a density between the clumps over the mean.
+#[inline]
+pub fn clumping_of(filling: f64, interclump: f64) -> f64 {
+    clumped_fraction(filling, interclump).powi(2) / filling + (1.0 - filling) * interclump.powi(2)
+}

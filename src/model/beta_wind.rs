@@ -27,10 +27,6 @@ impl BetaWind {
         let law = self.laws.iter().find(|law| law.subgrid == property);
         law.map_or(property.smooth(), |law| law.at(|| radius, speed))
     }
-
-    pub fn has_law(&self, property: Subgrid) -> bool {
-        self.laws.iter().any(|law| law.subgrid == property)
-    }
 }
 
 impl Model {

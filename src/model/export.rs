@@ -1,6 +1,5 @@
 //! A wind as a table that reads back to the same cells, and its average over directions.
 
-use std::f64::consts::PI;
 use std::io::{BufWriter, Write};
 use std::path::Path;
 
@@ -9,11 +8,8 @@ use glam::DVec3;
 use super::wind::Wind;
 use crate::error::{Error, Result};
 use crate::formats::{TEXT_FORMAT, TEXT_HEADING};
-use crate::mesh::{CellLayout, Cells, Coordinates, Subgrid, Ticks, even_directions};
+use crate::mesh::{CellLayout, Cells, Coordinates, Ticks};
 use crate::tables::{Table, fill_atomically};
-
-/// How many directions a wind that is not on a spherical mesh is averaged over. It changes the result.
-const AVERAGED_DIRECTIONS: usize = 4096;
 
 /// Adds the centre and the edges along one axis. `indices` gives each row's cell on it.
 fn with_axis(table: Table, name: &str, unit: &str, ticks: &Ticks, indices: &[usize]) -> Table {
@@ -69,56 +65,15 @@ impl Wind {
 
     /// The table of a 1D wind with the same mass and radial mass flux in each shell.
     pub(super) fn averaged(&self) -> Table {
-        let mesh = self.spherical_mesh();
-        let ticks = mesh.map_or_else(|| Ticks::between(self.radial_edges()), |mesh| mesh.ticks[0].clone());
-        let mut shells = vec![ShellSums::default(); ticks.len()];
-        if let Some(mesh) = mesh {
-            for (cell, volume) in mesh.volumes(ticks.span()).into_iter().enumerate() {
-                let (shell, speed) = (cell % ticks.len(), mesh.cells.velocity[cell].x);
-                let (inner, outer) = (ticks.edges[shell], ticks.edges[shell + 1]);
-                let whole =
-                    4.0 / 3.0 * PI * (outer - inner) * (inner * inner + inner * outer + outer * outer);
-                shells[shell].add(self, cell, volume / whole, self.density(cell), speed);
-            }
-        } else {
-            for (sums, &r) in shells.iter_mut().zip(&ticks.centres) {
-                for direction in even_directions(AVERAGED_DIRECTIONS) {
-                    let Some((cell, density)) = self.matter(direction * r) else { continue };
-                    let speed = self.velocity(direction * r).dot(direction);
-                    sums.add(self, cell, 1.0 / AVERAGED_DIRECTIONS as f64, density, speed);
-                }
-            }
-        }
-        let mut gas = Cells::default();
-        for sums in shells {
-            // An empty shell has no mass to weight by, but its velocity still joins its neighbours'.
-            let sum = if sums.by_mass[0] > 0.0 { sums.by_mass } else { sums.by_volume };
-            let mean = |index: usize| if sum[0] > 0.0 { sum[index] / sum[0] } else { 0.0 };
-            gas.push(sums.by_mass[0], mean(1), DVec3::X * mean(2));
+        let ((ticks, shells), mut gas) = (self.shell_means(), Cells::default());
+        for shell in shells {
+            gas.push(shell.density, shell.temperature, DVec3::X * shell.speed);
             for (subgrid, _) in self.gas().given_subgrid() {
-                let value = if sum[0] > 0.0 { mean(3 + subgrid as usize) } else { subgrid.smooth() };
-                gas.subgrid_columns[subgrid as usize].push(subgrid.capped(value));
+                gas.subgrid_columns[subgrid as usize].push(shell.subgrid[subgrid as usize]);
             }
         }
         let table = with_axis(Table::new("model"), "r", "cm", &ticks, &Vec::from_iter(0..ticks.len()));
         with_gas(table, &gas, &gas.velocity, &["r"], self.outer_radius())
-    }
-}
-
-/// Weighted sums over one shell of 1, T, v_r and the sub-grid properties.
-#[derive(Clone, Default)]
-struct ShellSums {
-    by_mass: [f64; 3 + Subgrid::ALL.len()],
-    by_volume: [f64; 3 + Subgrid::ALL.len()],
-}
-
-impl ShellSums {
-    fn add(&mut self, wind: &Wind, cell: usize, weight: f64, density: f64, speed: f64) {
-        let subgrid = Subgrid::ALL.map(|subgrid| wind.gas().subgrid(subgrid, cell));
-        for (index, value) in [1.0, wind.temperature(cell), speed].into_iter().chain(subgrid).enumerate() {
-            self.by_mass[index] += weight * density * value;
-            self.by_volume[index] += weight * value;
-        }
     }
 }
 

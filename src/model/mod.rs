@@ -4,6 +4,7 @@
 //! points, and [`Wind`] answers every question that the rest of the crate has about those.
 
 mod analytic;
+mod average;
 mod beta_wind;
 mod builder;
 mod closure;

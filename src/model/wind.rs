@@ -266,6 +266,11 @@ impl Wind {
         self.gas().subgrid_columns[Subgrid::Turbulence as usize].iter().any(|&speed| speed > 0.0)
     }
 
+    /// Whether the model gives this property, as a key or as a column.
+    pub fn has_subgrid(&self, property: Subgrid) -> bool {
+        self.gas().given_subgrid().any(|given| given.0 == property)
+    }
+
     /// A point in a cell, which is inside the wind if any of the cell is.
     pub fn centre(&self, cell: usize) -> DVec3 {
         match &self.layout {

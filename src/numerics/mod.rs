@@ -5,11 +5,13 @@ mod anderson;
 mod cdf;
 mod interpolation;
 pub(crate) mod parallel;
+mod processes;
 pub(crate) mod simd;
 
 pub(crate) use anderson::Anderson;
 pub(crate) use cdf::Cdf;
 pub(crate) use interpolation::interpolate;
+pub(crate) use processes::Processes;
 
 /// `count` values from one end to the other, in equal steps of the logarithm.
 pub(crate) fn log_steps([first, last]: [f64; 2], count: usize) -> Vec<f64> {

@@ -3,17 +3,13 @@
 use std::f64::consts::PI;
 
 use super::Run;
-use super::correlations::{self, with_factors};
-use super::tabulate::{IONISING, SPECTRAL, WAVELENGTH};
-use crate::atmosphere::{LINE_ERROR, ModelAtmosphere, ULTRAVIOLET};
+use super::tabulate::IONISING;
+use crate::atmosphere::{ModelAtmosphere, PHOTOSPHERIC_DEPTH};
 use crate::atomic::ANGSTROM_HERTZ;
 use crate::error::Result;
 use crate::run::{AtmosphereOutcome, Simulation};
 use crate::tables::Table;
 use crate::units::Units;
-
-/// The error of the continuum, from the discretisation.
-const CONTINUUM_ERROR: f64 = 0.005;
 
 impl Simulation {
     /// Starts the iteration of a [hydrostatic](crate::Star::hydrostatic) photosphere from that of an earlier `run`.
@@ -76,62 +72,51 @@ fn levels(model: &ModelAtmosphere) -> Table {
 }
 
 impl AtmosphereOutcome {
-    /// The error is systematic, and all bins share it.
-    fn spectrum(&self) -> [Table; 2] {
-        let (model, spectrum, bins) = (&self.solved.model, &self.spectrum, || 0..self.window.count);
-        let unsettled =
-            model.changes.last().filter(|_| !model.is_converged()).map_or(0.0, |change| change.max);
-        let relative = CONTINUUM_ERROR.hypot(model.flux_error());
-        let error = |bin: usize| {
-            let (own, continuum) = (spectrum.luminosity[bin], spectrum.continuum[bin]);
-            let excess = spectrum.ultraviolet_excess.filter(|_| self.window.centre(bin) < ULTRAVIOLET);
-            let of_level = relative.hypot(excess.map_or(0.0, |excess| excess / (1.0 + excess)));
-            (LINE_ERROR.hypot(unsettled) * (own - continuum)).hypot(of_level * own)
-        };
-        let wavelengths = Vec::from_iter(bins().map(|bin| self.window.centre(bin)));
-        let table = Table::new("spectrum")
-            .float("wavelength", WAVELENGTH, wavelengths.clone())
-            .float("luminosity", SPECTRAL, spectrum.luminosity.clone())
-            .float("luminosity_error", SPECTRAL, bins().map(error).collect())
-            .float("photosphere", SPECTRAL, spectrum.continuum.clone())
-            .bin_edges(&self.window, bins())
-            .float("emergent_continuum", SPECTRAL, spectrum.continuum.clone())
-            .float("emergent_continuum_error", SPECTRAL, vec![0.0; self.window.count]);
-        let correlations = Table::new(correlations::TABLE)
-            .optional_count("observer", vec![None; self.window.count])
-            .text("quantity", vec!["luminosity"; self.window.count])
-            .float("wavelength", WAVELENGTH, wavelengths);
-        [table, with_factors(correlations, &vec![vec![1.0]; self.window.count])]
-    }
-
+    /// Of the sphere, and then of any wind on it.
     fn convergence(&self) -> Table {
-        let model = &self.solved.model;
-        let count = model.changes.len();
-        Table::new("convergence")
-            .count("iteration", (1..=count as u64).collect())
-            .float("mean_change", "", model.changes.iter().map(|change| change.mean).collect())
-            .float("max_change", "", model.changes.iter().map(|change| change.max).collect())
-            .float("tolerance", "", vec![model.goal.tolerance; count])
-            .flag(
-                "converged",
-                (1..=count).map(|iteration| iteration == count && model.is_converged()).collect(),
-            )
+        let (model, wind) = (&self.solved.model, self.snapshot.as_ref().map(|it| &it.solved));
+        let stages = [("sphere", &model.changes, model.is_converged())]
+            .into_iter()
+            .chain(wind.map(|it| ("wind", &it.changes, it.is_converged)));
+        let rows = Vec::from_iter(stages.flat_map(|(stage, changes, is_converged)| {
+            (1..)
+                .zip(changes)
+                .map(move |(count, change)| (stage, change, is_converged && count == changes.len()))
+        }));
+        let table = Table::new("convergence")
+            .count("iteration", (1..=rows.len() as u64).collect())
+            .float("mean_change", "", rows.iter().map(|row| row.1.mean).collect())
+            .float("max_change", "", rows.iter().map(|row| row.1.max).collect())
+            .float("tolerance", "", vec![model.goal.tolerance; rows.len()])
+            .flag("converged", rows.iter().map(|row| row.2).collect());
+        if wind.is_some() { table.text("stage", rows.iter().map(|row| row.0).collect()) } else { table }
     }
 
     fn summary(&self) -> Table {
-        let model = &self.solved.model;
+        let (model, wind) = (&self.solved.model, self.snapshot.as_ref().map(|it| &it.solved));
+        let radius = model.state.radius_at(PHOTOSPHERIC_DEPTH);
         let table = Table::new("summary")
             .text("method", vec!["atmosphere"])
             .count("threads", vec![rayon::current_num_threads() as u64])
             .float("iteration_seconds", "s", vec![self.iteration_seconds])
             .float("transport_seconds", "s", vec![self.transport_seconds])
-            .count("iterations", vec![model.changes.len() as u64])
-            .flag("converged", vec![model.is_converged()])
+            .count("iterations", vec![(model.changes.len() + wind.map_or(0, |it| it.changes.len())) as u64])
+            .flag("converged", vec![model.is_converged() && wind.is_none_or(|it| it.is_converged)])
             .float("flux_error", "", vec![model.flux_error()])
             .float("escaped", "erg / s", vec![16.0 * PI * PI * model.emergent_flux()]);
-        IONISING.into_iter().fold(table, |table, (name, edge)| {
+        let table = IONISING.into_iter().fold(table, |table, (name, edge)| {
             table.float(name, "1 / s", vec![model.photons_above(ANGSTROM_HERTZ / edge)])
-        })
+        });
+        let table = table.float("photospheric_radius", "cm", vec![radius]).float(
+            "photospheric_temperature",
+            "K",
+            vec![model.star.temperature * (model.star.radius / radius).sqrt()],
+        );
+        let Some(wind) = wind else { return table };
+        table
+            .count("clusters", vec![wind.cluster_count() as u64])
+            .float("population_noise", "", vec![wind.noise()])
+            .float("length_factor", "", vec![wind.stretch()])
     }
 }
 
@@ -149,14 +134,13 @@ impl Run {
         Ok(format!("{state} after {iterations} iterations, with the flux conserved within {error:.2}%"))
     }
 
-    pub(crate) fn of_atmosphere(simulation: &Simulation) -> Result<Run> {
-        let outcome = simulation.atmosphere()?;
-        let ([mut spectrum, correlations], model) = (outcome.spectrum(), &outcome.solved.model);
+    pub(crate) fn of_atmosphere(simulation: &Simulation, outcome: AtmosphereOutcome) -> Result<Run> {
+        let (mut tables, model) = (outcome.spectra(&simulation.settings.observers)?, &outcome.solved.model);
         if let Some(distance) = simulation.settings.spectrum.distance {
-            spectrum = spectrum.with_fluxes(distance / 1.0.pc())?;
+            tables =
+                tables.iter().map(|table| table.with_fluxes(distance / 1.0.pc())).collect::<Result<_>>()?;
         }
-        let mut tables =
-            vec![spectrum, outcome.summary(), structure(model), outcome.convergence(), correlations];
+        tables.splice(1..1, [outcome.summary(), structure(model), outcome.convergence()]);
         tables.extend(simulation.settings.run.level_table.then(|| levels(model)));
         let run = Run::new(
             simulation.to_toml()?,

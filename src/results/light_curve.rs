@@ -2,8 +2,9 @@
 
 use super::Spectrum;
 use super::tabulate::{WAVELENGTH, turned};
+use super::viewing_angles::at_phases;
 use crate::error::Result;
-use crate::run::{ObserverAtPhase, Outcome};
+use crate::run::{Observer, ObserverAtPhase, Outcome};
 use crate::tables::Table;
 use crate::transport::{Estimate, WindowPolarisation};
 
@@ -27,39 +28,53 @@ impl Spectrum {
     }
 }
 
+/// The light curve without its polarisation. There is a spectrum for each phase of the `observers`, and as many
+/// `line_free` ones if the emergent continuum is from a run of its own.
+pub(super) fn unpolarised(
+    observers: &[Observer],
+    spectra: &[Spectrum],
+    line_free: &[Spectrum],
+) -> Result<Table> {
+    let rows = Vec::from_iter(
+        at_phases(observers).enumerate().filter_map(|(index, (entry, phase))| Some((index, entry, phase?))),
+    );
+    let measured = |&(index, ..): &(usize, &Observer, f64)| {
+        let spectrum = &spectra[index];
+        Ok([
+            spectrum.weighted_sum(&vec![1.0; spectrum.rows()])?,
+            spectrum.whole_equivalent_width(line_free.get(index))?,
+        ])
+    };
+    let measured = rows.iter().map(measured).collect::<Result<Vec<_>>>()?;
+    Ok(Table::new("light_curve")
+        .count("observer", rows.iter().map(|row| row.0 as u64).collect())
+        .float("inclination", "deg", rows.iter().map(|row| row.1.inclination.degrees()).collect())
+        .float(
+            "obliquity",
+            "deg",
+            rows.iter().map(|row| row.1.obliquity.map_or(0.0, |it| it.degrees())).collect(),
+        )
+        .float("phase", "", rows.iter().map(|row| row.2).collect())
+        .estimates("luminosity", "erg / s", measured.iter().map(|row| row[0]))
+        .estimates("equivalent_width", WAVELENGTH, measured.iter().map(|row| row[1])))
+}
+
 impl Outcome {
-    /// One row for each phase. There is a spectrum for each observer, and as many
-    /// `line_free` ones if the emergent continuum is from a run of its own.
+    /// The same with it.
     pub(super) fn light_curve(&self, spectra: &[Spectrum], line_free: &[Spectrum]) -> Result<Table> {
-        let has_phase = |(_, at): &(usize, &ObserverAtPhase)| at.phase.is_some();
-        let rows: Vec<(usize, &ObserverAtPhase)> =
-            self.observers.iter().enumerate().filter(has_phase).collect();
+        let table = unpolarised(&self.simulation.settings.observers, spectra, line_free)?;
         let unit = self.transport.launch.unit / WindowPolarisation::gain(&self.instruments);
-        let mut measured = Vec::new();
-        for &(observer, at) in &rows {
-            let spectrum = &spectra[observer];
-            let luminosity = spectrum.weighted_sum(&vec![1.0; spectrum.rows()])?;
+        let fractions = |(at, luminosity): (&ObserverAtPhase, f64)| {
             let first = self.estimators.window_polarisation.slot(at.view);
-            let scale = if luminosity.value > 0.0 { unit / luminosity.value } else { 0.0 };
-            let stokes = [first, first + 1].map(|slot| self.totals.estimate(slot).times(scale));
-            let [q, u] = turned(stokes, at.position_angle);
-            measured.push([luminosity, spectrum.whole_equivalent_width(line_free.get(observer))?, q, u]);
-        }
-        let entries = || rows.iter().map(|row| self.simulation.settings.observers[row.1.entry]);
-        let table = Table::new("light_curve")
-            .count("observer", rows.iter().map(|row| row.0 as u64).collect())
-            .float("inclination", "deg", entries().map(|entry| entry.inclination.degrees()).collect())
-            .float(
-                "obliquity",
-                "deg",
-                entries().map(|it| it.obliquity.map_or(0.0, |it| it.degrees())).collect(),
-            )
-            .float("phase", "", rows.iter().filter_map(|row| row.1.phase).collect());
-        let columns =
-            [("luminosity", "erg / s"), ("equivalent_width", WAVELENGTH), ("stokes_q", ""), ("stokes_u", "")];
-        let with_column = |table: Table, (index, (name, unit)): (usize, (&str, &str))| {
-            table.estimates(name, unit, measured.iter().map(|row| row[index]))
+            let scale = if luminosity > 0.0 { unit / luminosity } else { 0.0 };
+            turned([first, first + 1].map(|slot| self.totals.estimate(slot).times(scale)), at.position_angle)
         };
-        Ok(columns.into_iter().enumerate().fold(table, with_column))
+        let with_phases = self.observers.iter().filter(|at| at.phase.is_some());
+        let stokes = Vec::from_iter(with_phases.zip(table.floats("luminosity")?).map(fractions));
+        Ok(table.estimates("stokes_q", "", stokes.iter().map(|row| row[0])).estimates(
+            "stokes_u",
+            "",
+            stokes.iter().map(|row| row[1]),
+        ))
     }
 }

@@ -22,6 +22,7 @@ macro_rules! view_of_table {
 }
 
 mod atmosphere;
+mod atmosphere_spectra;
 mod correlations;
 mod distance;
 mod emergent_continuum;
@@ -47,6 +48,7 @@ mod spectrum;
 #[cfg(test)]
 pub(crate) mod synthetic;
 mod tabulate;
+mod viewing_angles;
 
 pub use image::Image;
 pub use interactions::Interactions;

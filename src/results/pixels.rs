@@ -38,7 +38,7 @@ impl Outcome {
             .float("y", "", rows().map(|row| camera.pixel_centre(row.1 / side % side)).collect())
             .estimates("luminosity", SPECTRAL, pixels.iter().map(|pixel| pixel.0))
             .float("error_from_rays", SPECTRAL, pixels.iter().map(|pixel| pixel.1).collect());
-        let table = self.with_viewing_angles(table, camera.voxels());
+        let table = table.with_viewing_angles(&self.simulation.settings.observers, camera.voxels());
         let table = table.meta(PIXEL_SIZE, 2.0 * camera.half_width / side as f64);
         Some(table.meta("windlight.star_radius", self.simulation.grid.wind.star_radius()))
     }

@@ -16,7 +16,7 @@ impl Simulation {
     /// and returns the results.
     pub fn run(&self) -> Result<Run> {
         in_parallel(self.settings.run.threads, || match self.model.star().is_hydrostatic() {
-            true => Run::of_atmosphere(self),
+            true => Run::of_atmosphere(self, self.atmosphere(Ranks::ALONE)?),
             false => Run::of(Outcome::new(self, Ranks::ALONE)?),
         })
     }
@@ -63,7 +63,7 @@ impl Outcome {
 }
 
 /// The average over directions, and then each observer's.
-fn all_spectra(tables: &[Table]) -> Vec<Spectrum> {
+pub(super) fn all_spectra(tables: &[Table]) -> Vec<Spectrum> {
     let run = Run::new(String::new(), tables.into(), Table::new("interactions").into(), Vec::new());
     [run.spectrum()].into_iter().chain(run.observers().iter().flat_map(|all| all.spectra())).collect()
 }

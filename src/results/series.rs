@@ -5,6 +5,7 @@ use std::fmt;
 use super::distance::SOURCE_DISTANCE;
 use super::snapshot_tables::name_in_series;
 use super::spectrum::LIGHT;
+use super::spectrum::NOISE;
 use super::spectrum::Spectrum;
 use crate::error::Result;
 use crate::output::{RUN_FILE, ResultFiles, ResultKind, without_number};
@@ -102,7 +103,8 @@ impl Series {
         })
     }
 
-    /// The mean spectrum, in which each snapshot counts the same. Its error is that of the noise alone.
+    /// The mean spectrum, in which each snapshot counts the same. Its error is that of the noise, and any
+    /// systematic one of a solved photosphere.
     pub fn mean(&self) -> Result<Spectrum> {
         let (first, count) = (&self.epochs[0].spectrum, self.epochs.len() as f64);
         let mut table = self.with_columns("mean", &["wavelength", "wavelength_min", "wavelength_max"])?;
@@ -113,6 +115,15 @@ impl Series {
                 let squares = self.sums(&error, |_, error| (error / count).powi(2))?;
                 table = table.float(&error, unit, squares.into_iter().map(f64::sqrt).collect());
             }
+        }
+        if first.has(NOISE) {
+            let [noise, whole] =
+                [NOISE, "luminosity_error"].map(|column| self.sums(column, |_, error| error * error / count));
+            let (noise, unit) = (noise?, first.unit(NOISE)?);
+            let errors =
+                whole?.into_iter().zip(&noise).map(|(whole, noise)| (whole - noise + noise / count).sqrt());
+            table = table.float("luminosity_error", unit, errors.collect());
+            table = table.float(NOISE, unit, noise.iter().map(|noise| (noise / count).sqrt()).collect());
         }
         for column in ["stokes_q", "stokes_u"].into_iter().filter(|column| first.has(column)) {
             let (fractions, errors) = self.mean_fraction(column)?;
@@ -147,7 +158,8 @@ impl Series {
     pub fn variance(&self) -> Result<Table> {
         let (mean, count) = (self.mean()?.floats("luminosity")?, self.epochs.len() as f64);
         let scatter = self.sums("luminosity", |bin, value| (value - mean[bin]).powi(2) / (count - 1.0))?;
-        let noise = self.sums("luminosity_error", |_, error| error * error / count)?;
+        let of_noise = if self.epochs[0].spectrum.has(NOISE) { NOISE } else { "luminosity_error" };
+        let noise = self.sums(of_noise, |_, error| error * error / count)?;
         let variance: Vec<f64> = scatter.iter().zip(&noise).map(|(scatter, noise)| scatter - noise).collect();
         // That of a noncentral χ², whose fixed part is the wind's own variation.
         let error = |(variance, noise): (&f64, &f64)| {

@@ -21,6 +21,8 @@ const JANSKYS: f64 = 1e23;
 /// The columns that scale with the light. Each may have an error column beside it.
 pub(super) const LIGHT: [&str; 5] =
     ["luminosity", "photosphere", "direct", "continuum", "emergent_continuum"];
+/// The part of `luminosity_error` that is noise, which other seeds would change.
+pub(super) const NOISE: &str = "luminosity_noise";
 /// The columns whose bins may have correlated errors.
 const CORRELATED: [&str; 2] = ["luminosity_error", "direct_error"];
 /// The columns that are fractions of the luminosity.
@@ -254,8 +256,10 @@ impl Spectrum {
     fn in_units_of(&self, unit: &str, sizes: &[f64]) -> Result<Spectrum> {
         // These would no longer be the same spectrum.
         let mut table = self.without_columns(&["flux", "flux_error"]);
-        for column in
-            self.columns().iter().filter(|column| LIGHT.contains(&column.trim_end_matches("_error")))
+        for column in self
+            .columns()
+            .iter()
+            .filter(|column| *column == NOISE || LIGHT.contains(&column.trim_end_matches("_error")))
         {
             let values = self.floats(column)?.into_iter().zip(sizes).map(|(value, size)| value / size);
             table = table.float(column, unit, values.collect());
@@ -389,8 +393,8 @@ impl Spectrum {
                     (self.floats(&column)?, |row: usize, bin| weight(row, bin) / totals[row]);
                 let (errors, of_means) = correlations[index].of_sums(&errors, groups, &share);
                 (table, correlations[index]) = (table.float(&column, self.unit(&column)?, errors), of_means);
-            } else if LIGHT.contains(&quantity) {
-                // Neighbouring bins share the error of the emergent continuum.
+            } else if column == NOISE || LIGHT.contains(&quantity) {
+                // Neighbouring bins share that noise, and the error of the emergent continuum.
                 let power = if quantity == "emergent_continuum" { 1 } else { power };
                 table = table.float(&column, self.unit(&column)?, mean(&self.floats(&column)?, power));
             } else if STOKES.contains(&quantity) {

@@ -5,7 +5,6 @@ use crate::numerics::parallel;
 use crate::run::{ObserverAtPhase, Outcome};
 use crate::tables::Table;
 use crate::transport::{Bins, EmergentSpectrum, EnergyBudget, Estimate, Fate, Origin, StarSpectrum, View};
-use crate::units::Angle;
 
 pub(super) const SPECTRAL: &str = "erg / (s Angstrom)";
 pub(super) const WAVELENGTH: &str = "Angstrom";
@@ -150,7 +149,9 @@ impl Outcome {
         let star = |view: &View| self.photosphere(&surface.seen_from(view.direction));
         let stars: Vec<Vec<f64>> = instruments.views.iter().map(star).collect();
         let numbers = (0..self.observers.len() * window.count).map(|row| (row / window.count) as u64);
-        self.with_viewing_angles(Table::new("observers").count("observer", numbers.collect()), window.count)
+        Table::new("observers")
+            .count("observer", numbers.collect())
+            .with_viewing_angles(&self.simulation.settings.observers, window.count)
             .float("wavelength", WAVELENGTH, rows().map(|row| window.centre(row.1)).collect())
             .estimates("luminosity", SPECTRAL, rows().map(|(at, bin)| spectra[at.view][bin].0))
             .float("photosphere", SPECTRAL, rows().map(|(at, bin)| stars[at.view][bin]).collect())
@@ -158,25 +159,6 @@ impl Outcome {
             .estimates("stokes_u", "", rows().map(|row| fractions(row)[1]))
             .bin_edges(window, rows().map(|row| row.1))
             .with_continuum(self.continuum_in(self.observers.len()))
-    }
-
-    /// Adds where each observer is, to a table that has so many `rows` for each.
-    pub(super) fn with_viewing_angles(&self, table: Table, rows: usize) -> Table {
-        let entry = |at: &ObserverAtPhase| (&self.simulation.settings.observers[at.entry], at.phase);
-        let entries = || self.observers.iter().flat_map(|at| std::iter::repeat_n(entry(at), rows));
-        let azimuths = entries().map(|(entry, phase)| match phase {
-            Some(phase) => (entry.azimuth.degrees() - 360.0 * phase).rem_euclid(360.0),
-            None => entry.azimuth.degrees(),
-        });
-        let table = table
-            .float("inclination", "deg", entries().map(|entry| entry.0.inclination.degrees()).collect())
-            .float("azimuth", "deg", azimuths.collect());
-        if entries().all(|(entry, phase)| phase.is_none() && entry.obliquity.is_none()) {
-            return table;
-        }
-        let obliquities = entries().map(|entry| entry.0.obliquity.map_or(0.0, Angle::degrees));
-        let table = table.optional_float("phase", "", entries().map(|entry| entry.1).collect());
-        table.float("obliquity", "deg", obliquities.collect())
     }
 
     fn directions(&self) -> Table {

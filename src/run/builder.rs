@@ -225,6 +225,10 @@ impl Simulation {
         /// structure keeps that of the model, and so needs no new iteration.
         fn spectrum_turbulence(speed: Speed) => spectrum.turbulence = Some(speed);
 
+        /// The rays of each spectrum, for any wind but a β law on a [hydrostatic](crate::Star::hydrostatic) photosphere.
+        /// The default is 4096, and the noise falls at least as the root of their number.
+        fn rays(count: usize) => spectrum.rays = Some(count);
+
         /// Whether the spectra also hold what escapes without any line. They do by default, for an eighth more packets.
         fn emergent_continuum(on: bool) => spectrum.emergent_continuum = Some(on);
 

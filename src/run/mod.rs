@@ -11,6 +11,7 @@ macro_rules! key_setters {
 }
 
 mod atmosphere;
+mod atmosphere_checks;
 mod builder;
 mod checkpoint;
 mod diagnostics;
@@ -33,6 +34,7 @@ mod ranks;
 mod run_file;
 mod settings;
 mod simulation;
+mod snapshot;
 mod solved;
 mod spelling;
 mod variation;
@@ -47,7 +49,7 @@ pub(crate) use keys::{DottedKey, in_unit_of};
 pub(crate) use known_atmospheres::{KnownAtmospheres, SolvedAtmosphere};
 pub(crate) use log::{log_of_packet, stream_log};
 pub(crate) use model_folder::ModelFolder;
-pub(crate) use observers::ObserverAtPhase;
+pub(crate) use observers::{Observer, ObserverAtPhase};
 pub(crate) use ranks::Ranks;
 pub(crate) use run_file::{RunFile, cause_of};
 pub(crate) use settings::MAX_OBSERVERS;

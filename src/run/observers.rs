@@ -35,8 +35,6 @@ fn no_angle() -> Angle {
 /// An observer at one phase. It has a number of its own in the tables.
 #[derive(Clone, Copy)]
 pub(crate) struct ObserverAtPhase {
-    /// The index of its entry in `[[observers]]`.
-    pub entry: usize,
     pub phase: Option<f64>,
     /// The index of the line of sight that serves it.
     pub view: usize,
@@ -51,6 +49,11 @@ impl Observer {
 
     pub fn count(&self) -> usize {
         self.phases.unwrap_or(1) as usize
+    }
+
+    /// The phase of a step below [`Self::count`], if it has phases.
+    pub fn phase(&self, step: usize) -> Option<f64> {
+        self.phases.map(|count| step as f64 / f64::from(count))
     }
 
     pub fn check(&self) -> Result<()> {
@@ -87,10 +90,10 @@ impl Observer {
 /// If `may_share`, as for a wind with an axis of symmetry, phases at the same angle from that axis have one.
 pub(super) fn lines_of_sight(observers: &[Observer], may_share: bool) -> (Vec<View>, Vec<ObserverAtPhase>) {
     let (mut views, mut phases) = (Vec::<View>::new(), Vec::new());
-    for (entry, observer) in observers.iter().enumerate() {
+    for observer in observers {
         let first = views.len();
         for step in 0..observer.count() {
-            let phase = observer.phases.map(|count| step as f64 / f64::from(count));
+            let phase = observer.phase(step);
             let own = observer.view(phase.unwrap_or(0.0));
             let (mut view, mut position_angle) = (views.len(), 0.0);
             if may_share && phase.is_some() {
@@ -105,7 +108,7 @@ pub(super) fn lines_of_sight(observers: &[Observer], may_share: bool) -> (Vec<Vi
             } else {
                 views.push(own);
             }
-            phases.push(ObserverAtPhase { entry, phase, view, position_angle });
+            phases.push(ObserverAtPhase { phase, view, position_angle });
         }
     }
     (views, phases)

@@ -45,14 +45,19 @@ impl Progress {
         with_reports(|| self.seconds().clamp(2.0 * GAPS[0], GAPS[1]), report, work)
     }
 
-    /// Prints a line if it is time for one. `left` is in seconds, if the end of the run can be foreseen.
-    pub fn report(&mut self, stage: &str, packets: u64, left: Option<f64>) {
+    /// Prints a line if it is time for one.
+    pub fn note(&mut self, line: &str) {
         let seconds = self.seconds();
         if seconds >= self.next {
             self.next = seconds + seconds.min(GAPS[1]);
-            let left = left.filter(|left| *left < 1e8).map(|left| format!(", about {} left", duration(left)));
-            let left = left.unwrap_or_default();
-            self.say(&format!("{stage}: {:.2e} packets after {}{left}", packets as f64, duration(seconds)));
+            self.say(line);
         }
+    }
+
+    /// The same for a stage of packets. `left` is in seconds, if the end of the run can be foreseen.
+    pub fn report(&mut self, stage: &str, packets: u64, left: Option<f64>) {
+        let left = left.filter(|left| *left < 1e8).map(|left| format!(", about {} left", duration(left)));
+        let (done, left) = (duration(self.seconds()), left.unwrap_or_default());
+        self.note(&format!("{stage}: {:.2e} packets after {done}{left}", packets as f64));
     }
 }

@@ -2,6 +2,7 @@
 
 use crate::error::{Error, Result};
 use crate::machine::restricted_cores;
+use crate::numerics::Processes;
 use crate::transport::Totals;
 
 /// How many processes an MPI launcher has started, if one has started this.
@@ -56,6 +57,20 @@ impl Ranks {
         }
         totals.take_from(own);
         Ok(())
+    }
+
+    /// These ranks, for loops that they share.
+    pub fn processes(self) -> Processes {
+        let exchange = |Processes { rank, count, .. }, own: Vec<u8>| {
+            let (ranks, mut all) = (Self { rank, count }, Vec::new());
+            if ranks.is_first() {
+                all.extend([own].into_iter().chain((1..count).map(wire::receive)));
+            } else {
+                wire::send(0, &own);
+            }
+            (0..count).map(|rank| ranks.share(|| std::mem::take(&mut all[rank]))).collect()
+        };
+        Processes { rank: self.rank, count: self.count, exchange }
     }
 
     /// The bytes that the first rank makes, on every rank.

@@ -95,6 +95,8 @@ pub(crate) struct Window {
     pub elements: Option<Vec<String>>,
     /// The microturbulence of those lines, if it is not that of the model.
     pub turbulence: Option<Speed>,
+    /// The rays of each spectrum, for any wind but a β law on a solved photosphere.
+    pub rays: Option<usize>,
     /// Whether the integral starts on the fine meshes of a long run, as the short runs of a fit do.
     #[serde(skip)]
     pub starts_fine: bool,
@@ -176,6 +178,7 @@ impl Settings {
         for (key, is_given) in [
             ("spectrum.elements", self.spectrum.elements.is_some()),
             ("spectrum.turbulence", self.spectrum.turbulence.is_some()),
+            ("spectrum.rays", self.spectrum.rays.is_some()),
             ("physics.depth_refinement", self.physics.depth_refinement.is_some()),
         ] {
             ensure!(!is_given, "{key} applies only to a star with a hydrostatic photosphere; leave it out");
@@ -202,14 +205,22 @@ impl Settings {
 
     /// The names of the tables that a run of these settings gives for this `star`.
     pub fn table_names(&self, star: &Star) -> Vec<&'static str> {
+        let has_phases = self.observers.iter().any(|observer| observer.phases.is_some());
+        let of_observers = [
+            ("observers", !self.observers.is_empty()),
+            ("light_curve", has_phases),
+            ("dynamic_spectrum", has_phases),
+        ];
+        let of_observers = of_observers.into_iter().filter(|it| it.1).map(|it| it.0);
         if star.is_hydrostatic() {
             let always = ["spectrum", "correlations", "summary", "atmosphere", "convergence", "interactions"];
-            return always.into_iter().chain(self.run.level_table.then_some("levels")).collect();
+            return always
+                .into_iter()
+                .chain(of_observers)
+                .chain(self.run.level_table.then_some("levels"))
+                .collect();
         }
         let requested = [
-            ("observers", !self.observers.is_empty()),
-            ("light_curve", self.observers.iter().any(|observer| observer.phases.is_some())),
-            ("dynamic_spectrum", self.observers.iter().any(|observer| observer.phases.is_some())),
             ("lines", self.run.log_packets != Some(0)),
             ("directions", self.spectrum.directions.is_some()),
             ("images", self.images.is_some()),
@@ -220,7 +231,11 @@ impl Settings {
             ("convergence", self.physics.populations.are_iterated()),
         ];
         let always = ["spectrum", "contributions", "correlations", "summary", "grid", "interactions"];
-        always.into_iter().chain(requested.into_iter().filter(|it| it.1).map(|it| it.0)).collect()
+        always
+            .into_iter()
+            .chain(of_observers)
+            .chain(requested.into_iter().filter(|it| it.1).map(|it| it.0))
+            .collect()
     }
 
     /// Refuses tables that would be too long for this wind, before any of its gas is solved.
@@ -229,6 +244,11 @@ impl Settings {
             return Ok(());
         }
         check_level_table(wind.cells(), level_count(wind, &self.composition, &self.physics)?)
+    }
+
+    pub(super) fn check_rows_of_observers(&self) -> Result<()> {
+        let rows = self.observer_count().max(1) as f64 * self.window(1e-3)?.count as f64;
+        within_limit("observers × spectrum.bins", rows, MAX_ROWS)
     }
 
     /// The bins of the spectrum. By default they span the prescribed lines, or else the ultraviolet.
@@ -279,7 +299,8 @@ impl Settings {
         (instruments.views, phases) =
             lines_of_sight(&self.observers, wind.symmetry() != Symmetry::None && self.images.is_none());
         instruments.has_phases = phases.iter().any(|at| at.phase.is_some());
-        let mut rows = vec![("observers × spectrum.bins", observers.max(1.0) * window.count as f64)];
+        self.check_rows_of_observers()?;
+        let mut rows = Vec::new();
         if let Some(directions) = self.spectrum.directions {
             rows.push((
                 "spectrum.directions × spectrum.bins",

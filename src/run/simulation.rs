@@ -8,6 +8,7 @@ use std::time::Instant;
 use super::known_atmospheres::KnownAtmospheres;
 use super::settings::{Settings, check_shell_memory};
 use super::solved::LastSolved;
+use crate::atmosphere::SolvedSnapshot;
 use crate::error::{Error, Result, guarded};
 use crate::grid::{Grid, PropagationGrid};
 use crate::machine::in_parallel;
@@ -19,6 +20,8 @@ use crate::units::constants::LIGHT_SPEED;
 use crate::warning::Warning;
 
 const SLICE_PIXELS: usize = 400;
+/// The cells along each side of a grid that no run uses.
+const UNUSED_GRID: u64 = 8;
 
 /// The plasma of the last run and what it was made from. Runs that agree in these share it.
 type LastPlasma = Option<((Composition, Physics, Vec<Line>), Arc<Plasma>)>;
@@ -65,6 +68,8 @@ pub struct Simulation {
     last_plasma: Arc<Mutex<LastPlasma>>,
     pub(super) last_solved: Arc<LastSolved>,
     pub(crate) atmospheres: KnownAtmospheres,
+    /// The wind as it was last solved on a hydrostatic photosphere, and the seed of its rays.
+    pub(super) last_snapshot: Arc<Mutex<Option<(u64, Arc<SolvedSnapshot>)>>>,
 }
 
 impl Model {
@@ -87,7 +92,12 @@ impl Simulation {
             }
             let wind = model.wind()?;
             settings.check_tables(&wind)?;
-            PropagationGrid::new(wind, &grid_settings)
+            // No packet crosses the grid of a solved photosphere, whose rays follow the model's own cells.
+            let is_unused = model.star().is_hydrostatic() && wind.law().is_none();
+            PropagationGrid::new(
+                wind,
+                &if is_unused { Grid::regular(UNUSED_GRID) } else { grid_settings.clone() },
+            )
         })?;
         Ok(Self {
             model,
@@ -100,6 +110,7 @@ impl Simulation {
             last_plasma: Arc::default(),
             last_solved: Arc::default(),
             atmospheres: KnownAtmospheres::default(),
+            last_snapshot: Arc::default(),
         })
     }
 
@@ -173,11 +184,11 @@ impl Simulation {
     }
 
     pub(crate) fn diagnostics(&self) -> Vec<Warning> {
-        if self.model.star().is_hydrostatic() {
-            return Vec::new();
-        }
         let of_model = self.grid.wind.warnings().iter().cloned().map(Warning::Text);
-        of_model.chain(self.grid.warnings.iter().cloned()).collect()
+        match self.model.star().is_hydrostatic() {
+            true => of_model.filter(|_| self.grid.wind.law().is_none()).collect(),
+            false => of_model.chain(self.grid.warnings.iter().cloned()).collect(),
+        }
     }
 
     /// How far the flow and the turbulence spread a prescribed line, in c.
@@ -231,7 +242,9 @@ impl Simulation {
 impl fmt::Display for Simulation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         if self.model.star().is_hydrostatic() {
-            return f.write_str("model: a β law on a hydrostatic photosphere");
+            let is_law = matches!(self.model.beta_wind(), Ok(Some(_)));
+            let wind = if is_law { "a β law".into() } else { self.grid.wind.description() + "," };
+            return write!(f, "model: {wind} on a hydrostatic photosphere");
         }
         write!(f, "model: {}\ngrid: {}", self.grid.wind.description(), self.grid.description())
     }

@@ -17,14 +17,14 @@ const RENEWALS: usize = 5;
 
 /// The continuum at one wavelength and depth. Opacities are per cm, and intensities are occupation numbers.
 #[derive(Clone, Copy, Default)]
-pub(super) struct ContinuumPoint {
+pub struct ContinuumPoint {
     pub absorption: f64,
     pub emission: f64,
     pub mean: f64,
     pub eddington_factor: f64,
 }
 
-pub(super) struct WindowContinuum {
+pub struct WindowContinuum {
     /// ln λ of the first wavelength, in Å.
     pub start: f64,
     /// By wavelength, and then by depth.

@@ -1,6 +1,7 @@
 //! The luminosity that leaves a model atmosphere, in the bins of a spectrum.
 
 use std::f64::consts::PI;
+use std::iter::zip;
 
 use super::continuum::{CONTINUUM_STEP, WindowContinuum, between};
 use super::integral::{ComovingTables, FormalIntegral};
@@ -43,6 +44,55 @@ pub(crate) struct AtmosphereSpectrum {
     pub ultraviolet_excess: Option<f64>,
 }
 
+/// What a spectrum shows, and how.
+pub(crate) struct SpectrumRequest {
+    pub bins: Bins,
+    pub chosen: LineChoice,
+    pub broadening: Broadening,
+}
+
+/// A spectrum on its fine wavelengths, before any broadening.
+pub struct FineSpectrum {
+    pub wavelengths: FineWavelengths,
+    pub continuum: WindowContinuum,
+    pub lines: LineList,
+    /// The microturbulence of the lines, unless it is the model's.
+    pub turbulence: Option<f64>,
+    /// The flux over that of the continuum.
+    pub ratios: Vec<f64>,
+    /// If they were asked for: the intensities that leave a depth point in each range of μ, with the lines and without, in
+    /// units of [`Self::disc_intensity`].
+    pub emerging: Vec<[Vec<f32>; 2]>,
+    limb_darkening: f64,
+}
+
+impl FineSpectrum {
+    /// The occupation number of a uniform disc of this `radius` that is as luminous as the continuum.
+    pub fn disc_intensity(&self, ln_wavelength: f64, radius: f64) -> f64 {
+        (4.0 * between(&self.continuum.flux, self.continuum.place(ln_wavelength)) / radius.powi(2))
+            .max(1e-200)
+    }
+
+    pub fn broadened(&self, request: &SpectrumRequest, ratios: Vec<f64>) -> Vec<f64> {
+        request.broadening.apply(ratios, self.wavelengths.step, self.limb_darkening)
+    }
+
+    /// L_λ in each bin, for a flux with these `ratios` to the continuum.
+    pub fn binned(&self, request: &SpectrumRequest, ratios: Vec<f64>) -> Vec<f64> {
+        let luminosity = |(point, ratio): (usize, f64)| {
+            let at = self.wavelengths.at(point);
+            16.0 * PI * PI * RADIANCE * (ANGSTROM_HERTZ * (-at).exp()).powi(5) / ANGSTROM_HERTZ
+                * between(&self.continuum.flux, self.continuum.place(at))
+                * ratio
+        };
+        binned(
+            self.wavelengths,
+            &Vec::from_iter(ratios.into_iter().enumerate().map(luminosity)),
+            &request.bins,
+        )
+    }
+}
+
 /// The mean in each bin of what is linear between these `wavelengths`, where it has these `values`.
 fn binned(wavelengths: FineWavelengths, values: &[f64], bins: &Bins) -> Vec<f64> {
     let at = |point: usize| wavelengths.at(point).exp();
@@ -69,7 +119,7 @@ fn line_free(
     stretch: FineWavelengths,
     unit: f64,
 ) -> (ComovingTables, usize, [usize; 2]) {
-    let margin = (model.star.wind.terminal / (LIGHT_SPEED * CONTINUUM_STEP)) as usize + 2;
+    let margin = (model.star.terminal_speed() / (LIGHT_SPEED * CONTINUUM_STEP)) as usize + 2;
     let [first, last] = [0, stretch.count].map(|point| continuum.place(stretch.at(point)).0);
     let rows = continuum.electrons.iter().enumerate().map(|(depth, electrons)| {
         let points = continuum.points[first - margin..=last + margin + 1].iter().map(|all| all[depth]);
@@ -91,15 +141,24 @@ impl ModelAtmosphere {
         ((end / bins.min).ln() > SAMPLED_SPAN).then(|| (light / expected - 1.0).max(0.0))
     }
 
-    /// The spectrum with the `chosen` lines.
-    ///
+    pub fn spectrum(&self, request: &SpectrumRequest) -> AtmosphereSpectrum {
+        self.finished(&self.fine_spectrum(request, None), request)
+    }
+
     /// The continuum is that of the moment equations, which conserve the flux. The rays give the lines, as a factor on it.
-    pub fn spectrum(&self, bins: &Bins, chosen: &LineChoice, broadening: Broadening) -> AtmosphereSpectrum {
+    ///
+    /// `inside` is a depth point and a number of ranges of μ, for [`FineSpectrum::emerging`].
+    pub(in crate::atmosphere) fn fine_spectrum(
+        &self,
+        request: &SpectrumRequest,
+        inside: Option<(usize, usize)>,
+    ) -> FineSpectrum {
+        let SpectrumRequest { bins, chosen, broadening } = request;
         let (structure, star) = (&self.state.structure, &self.star);
         let beyond = broadening.extent() + 4.0 * STEP_SPEEDS[1] / LIGHT_SPEED;
         let [start, end] = [bins.min.ln() - beyond, bins.max.ln() + beyond];
         let reach =
-            (2.0 * star.wind.terminal + ELECTRON_REACH * electron_shift(star.temperature)) / LIGHT_SPEED;
+            (2.0 * star.terminal_speed() + ELECTRON_REACH * electron_shift(star.temperature)) / LIGHT_SPEED;
         let margin = reach + 6.0 * CONTINUUM_STEP;
         let continuum = WindowContinuum::new(self, [start - margin, end + margin]);
         let lines = LineList::new(self, &(start - reach..end + reach), chosen);
@@ -107,6 +166,8 @@ impl ModelAtmosphere {
         let step = (STEP_OVER_WIDTH * narrowest).clamp(STEP_SPEEDS[0], STEP_SPEEDS[1]) / LIGHT_SPEED;
         let all = FineWavelengths { start, step, count: ((end - start) / step) as usize + 1 };
         let integral = FormalIntegral::new(structure, star.radius, all.speed());
+        let (depth, ranges) = inside.unwrap_or_default();
+        let inner_rays = FormalIntegral::up_to(structure, depth, ranges, all.speed());
         let unit_at = |ln_wavelength: f64| {
             (between(&continuum.flux, continuum.place(ln_wavelength)) / star.radius.powi(2)).max(1e-200)
         };
@@ -123,43 +184,83 @@ impl ModelAtmosphere {
                 step,
                 count: stretch.count + 2 * margin,
             };
-            if lines.near(&wider.range()).next().is_none() {
-                return vec![1.0; stretch.count];
+            let has_lines = lines.near(&wider.range()).next().is_some();
+            if !has_lines && ranges == 0 {
+                return (vec![1.0; stretch.count], Vec::new());
             }
             let unit = unit_at(stretch.at(stretch.count / 2));
             let (coarse, offset, [first, last]) = line_free(self, &continuum, stretch, unit);
-            let without = integral.flux(&coarse, first..last + 1);
-            let with_lines =
-                integral.flux(&tables(self, &continuum, &lines, wider, unit), margin..margin + stretch.count);
-            let ratio = |(point, flux): (usize, f64)| {
-                let (below, fraction) = continuum.place(stretch.at(point));
-                flux / between(&without, (below - offset, fraction))
+            let on_stretch = |coarse: &[f64]| {
+                let places = (0..stretch.count).map(|point| continuum.place(stretch.at(point)));
+                Vec::from_iter(places.map(|(below, fraction)| between(coarse, (below - offset, fraction))))
             };
-            with_lines.into_iter().enumerate().map(ratio).collect()
+            let without = inner_rays.intensities(&coarse, first..last + 1);
+            let without = Vec::from_iter(without.iter().map(|ray| on_stretch(ray)));
+            let (ratios, with_lines) = if has_lines {
+                let (fine, points) =
+                    (tables(self, &continuum, &lines, wider, unit), margin..margin + stretch.count);
+                let fluxes = zip(
+                    integral.flux(&fine, points.clone()),
+                    on_stretch(&integral.flux(&coarse, first..last + 1)),
+                );
+                (
+                    fluxes.map(|(with_lines, without)| with_lines / without).collect(),
+                    inner_rays.intensities(&fine, points),
+                )
+            } else {
+                (vec![1.0; stretch.count], without.clone())
+            };
+            let scale = unit * (structure.radius[depth] / star.radius).powi(2) / 4.0;
+            let in_units = |ray: Vec<f64>| {
+                Vec::from_iter(
+                    ray.iter()
+                        .enumerate()
+                        .map(|(point, own)| (own * scale / unit_at(stretch.at(point))) as f32),
+                )
+            };
+            (
+                ratios,
+                zip(with_lines, without)
+                    .map(|(with_lines, without)| [with_lines, without].map(in_units))
+                    .collect(),
+            )
         };
-        let ratios = parallel::map_indices(all.count.div_ceil(STRETCH), of_stretch).concat();
+        let (ratios, emerging): (Vec<_>, Vec<Vec<_>>) =
+            parallel::map_indices(all.count.div_ceil(STRETCH), of_stretch).into_iter().unzip();
+        let of_range = |range: usize| {
+            [0, 1].map(|kind| emerging.iter().flat_map(|stretch| &stretch[range][kind]).copied().collect())
+        };
 
         let middle = FineWavelengths { start: start.midpoint(end), step, count: 1 };
         let (coarse, _, [point, _]) = line_free(self, &continuum, middle, unit_at(middle.start));
-        let ratios = broadening.apply(ratios, step, integral.limb_darkening(&coarse, point));
-        let luminosity = |point: usize| {
-            let frequency = ANGSTROM_HERTZ * (-all.at(point)).exp();
-            16.0 * PI * PI * RADIANCE * frequency.powi(5) / ANGSTROM_HERTZ
-                * between(&continuum.flux, continuum.place(all.at(point)))
-        };
-        let line_free = Vec::from_iter((0..all.count).map(luminosity));
-        let with_lines =
-            Vec::from_iter(line_free.iter().zip(ratios).map(|(continuum, ratio)| continuum * ratio));
+        FineSpectrum {
+            wavelengths: all,
+            turbulence: chosen.turbulence,
+            ratios: ratios.concat(),
+            emerging: (0..ranges).map(of_range).collect(),
+            limb_darkening: integral.limb_darkening(&coarse, point),
+            continuum,
+            lines,
+        }
+    }
+
+    /// A `fine` spectrum, broadened and in its bins.
+    pub(in crate::atmosphere) fn finished(
+        &self,
+        fine: &FineSpectrum,
+        request: &SpectrumRequest,
+    ) -> AtmosphereSpectrum {
+        let (continuum, structure) = (&fine.continuum, &self.state.structure);
         // The emissivity falls as r⁻⁴. Beyond the Lyman edge the outer wind may be opaque instead.
         let ionising = (((ANGSTROM_HERTZ / RYDBERG).ln() - continuum.start) / CONTINUUM_STEP + 2.0) as usize;
         let points = continuum.points.iter().zip(&continuum.flux).skip(ionising);
         let missing = points.map(|(gas, flux)| gas[0].emission * structure.radius[0].powi(3) / flux);
-        let (luminosity, shows_all) =
-            (binned(all, &with_lines, bins), chosen.elements.len() == self.atoms.species().elements.len());
+        let luminosity = fine.binned(request, fine.broadened(request, fine.ratios.clone()));
+        let shows_all = request.chosen.elements.len() == self.atoms.species().elements.len();
         AtmosphereSpectrum {
-            ultraviolet_excess: self.ultraviolet_excess(bins, &luminosity).filter(|_| shows_all),
+            ultraviolet_excess: self.ultraviolet_excess(&request.bins, &luminosity).filter(|_| shows_all),
             luminosity,
-            continuum: binned(all, &line_free, bins),
+            continuum: fine.binned(request, vec![1.0; fine.ratios.len()]),
             missing_fraction: missing.fold(0.0, f64::max),
         }
     }

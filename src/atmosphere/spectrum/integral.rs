@@ -175,14 +175,36 @@ impl FormalIntegral {
         }
     }
 
+    /// Rays that end where they leave a depth point, in the middle of each of so many equal `ranges` of μ there.
+    pub fn up_to(structure: &Structure, depth: usize, ranges: usize, step: f64) -> Self {
+        let ray = |range: usize| {
+            let impact =
+                structure.radius[depth] * (1.0 - ((range as f64 + 0.5) / ranges as f64).powi(2)).sqrt();
+            let mut ray = SightLine::new(structure, impact, 1.0, step);
+            ray.steps
+                .truncate(ray.steps.iter().rposition(|step| step.outer >= depth).map_or(0, |last| last + 1));
+            ray
+        };
+        Self { rays: (0..ranges).map(ray).collect() }
+    }
+
+    /// The intensity of each ray, at some `points` of the tables.
+    pub fn intensities(&self, tables: &ComovingTables, points: std::ops::Range<usize>) -> Vec<Vec<f64>> {
+        self.rays.chunks(1).map(|ray| Self::summed(ray, tables, points.clone())).collect()
+    }
+
     /// ∫ I 2p dp over the impact parameter p, at some `points` of the tables.
     pub fn flux(&self, tables: &ComovingTables, points: std::ops::Range<usize>) -> Vec<f64> {
+        Self::summed(&self.rays, tables, points)
+    }
+
+    fn summed(rays: &[SightLine], tables: &ComovingTables, points: std::ops::Range<usize>) -> Vec<f64> {
         let (mut flux, mut intensities, deepest) = (vec![0.0; points.len()], [0f32; BLOCK], tables.deepest());
         vectorised(
             #[inline(always)]
             || {
                 for (first, flux) in points.step_by(BLOCK).zip(flux.chunks_mut(BLOCK)) {
-                    for ray in &self.rays {
+                    for ray in rays {
                         ray.follow(tables, deepest, first, &mut intensities[..flux.len()]);
                         for (sum, intensity) in flux.iter_mut().zip(intensities) {
                             *sum += ray.area * f64::from(intensity);

@@ -21,7 +21,7 @@ const HELIUM_TRIPLET: (&str, [(f64, f64); 2]) = ("1s 2p 3Po", [(-0.115, 8.0 / 9.
 
 /// Where the populations of a line come from.
 #[derive(Clone, Copy)]
-pub(super) enum LineLevels {
+pub enum LineLevels {
     /// Two levels of its model atom.
     Atom([usize; 2]),
     /// It is a bulk line, which scatters. These are its entry in [`LineList::bulk_populations`] and its lower level,
@@ -29,7 +29,7 @@ pub(super) enum LineLevels {
     Bulk([usize; 2], f32),
 }
 
-pub(super) struct ShownLine {
+pub struct ShownLine {
     pub ln_wavelength: f64,
     pub frequency: f64,
     pub ion: usize,
@@ -38,6 +38,8 @@ pub(super) struct ShownLine {
     pub strength: f64,
     /// Its damping constant: the natural one, and that for each electron per cm³.
     pub damping: [f64; 2],
+    /// The decays of its upper level by other lines, over its own.
+    pub other_decays: f64,
     /// For a line of H or He: at each depth the share of it that is not dissolved, and any Stark profile.
     pub stark: Vec<(f64, Option<StarkProfile>)>,
 }
@@ -50,7 +52,7 @@ pub(crate) struct LineChoice {
     pub turbulence: Option<f64>,
 }
 
-pub(super) struct LineList {
+pub struct LineList {
     /// Those of H and He, which reach far, and the rest. Both ascend in wavelength.
     broad: Vec<ShownLine>,
     narrow: Vec<ShownLine>,
@@ -108,6 +110,7 @@ impl LineList {
                             decays[lower] + decays[upper],
                             stark_damping(ion, ion.data.levels[upper].energy),
                         ],
+                        other_decays: decays[upper] / line.decay.max(f64::MIN_POSITIVE) - 1.0,
                         stark: Vec::new(),
                     });
                 }
@@ -135,6 +138,7 @@ impl LineList {
                     levels: LineLevels::Bulk([bulk_populations.len(), level], line.fluorescence),
                     strength: line.strength.into(),
                     damping: line.damping.map(f64::from),
+                    other_decays: (line.fluorescence / (1.0 - line.fluorescence)).into(),
                     stark: Vec::new(),
                 });
             }

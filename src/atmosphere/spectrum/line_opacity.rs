@@ -19,7 +19,7 @@ const NEARLY_STATIC: f64 = 0.999;
 
 /// Wavelengths at equal steps in ln λ.
 #[derive(Clone, Copy)]
-pub(super) struct FineWavelengths {
+pub struct FineWavelengths {
     pub start: f64,
     pub step: f64,
     pub count: usize,

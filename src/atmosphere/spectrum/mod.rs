@@ -3,10 +3,10 @@
 //! Its tables have equal steps in ln λ. The continuum has coarse ones over the whole window. The lines have fine ones,
 //! one stretch of the window at a time.
 
-mod continuum;
+pub(super) mod continuum;
 pub mod emergent;
 mod integral;
 pub(super) mod line_list;
-mod line_opacity;
+pub(super) mod line_opacity;
 mod pseudo_continuum;
 mod scattering;

@@ -3,12 +3,13 @@
 use std::f64::consts::PI;
 use std::ops::Range;
 
+use super::feautrier::Feautrier;
 use super::moments::{EddingtonFactors, MomentEquations};
 use super::rays::ImpactRay;
 use crate::atmosphere::structure::Structure;
 use crate::numerics::algebra::{Matrix, plus};
-use crate::numerics::parallel;
 use crate::numerics::simd::{F64x8, LANES, vectorised};
+use crate::numerics::{interpolate, parallel};
 use crate::plasma::equilibrium::continuum::NodeContinuum;
 use crate::plasma::equilibrium::frequencies::FrequencyGrid;
 use crate::plasma::rates::edge::{RADIANCE, h_over_kt};
@@ -86,6 +87,46 @@ pub struct ContinuumField {
     /// Rosseland's mean opacity at each depth, per cm.
     pub rosseland: Vec<f64>,
     pub bolometric: Bolometric,
+}
+
+impl ContinuumField {
+    /// The intensity that leaves a depth point outward, in each of so many equal `ranges` of μ and on each node.
+    pub fn outward_intensities(
+        &self,
+        structure: &Structure,
+        rays: &[ImpactRay],
+        depth: usize,
+        ranges: usize,
+    ) -> Vec<Vec<f64>> {
+        let (count, mut equations) = (self.nodes[0].len(), Feautrier::new(structure.len()));
+        let mut intensities = vec![Vec::with_capacity(count); ranges];
+        for first in (0..count).step_by(LANES) {
+            let [opacity, emission] = [|field: NodeField| field.opacity, |field: NodeField| field.emission]
+                .map(|part| {
+                    let of_depth = |nodes: &Vec<NodeField>| {
+                        F64x8::from_fn(|lane| part(nodes[(first + lane).min(count - 1)]))
+                    };
+                    Vec::from_iter(self.nodes.iter().map(of_depth))
+                });
+            // Each ray that passes the depth point gives μ and u + v there, and v is known on both sides.
+            let of_ray = |ray: &ImpactRay| {
+                ray.solve_static(&mut equations, &opacity, &emission);
+                let [(_, outside), (mean, inside)] = [depth - 1, depth].map(|at| {
+                    let mean = equations.points[at].solution()[0];
+                    (mean, equations.points[at].flux(mean))
+                });
+                (ray.points[depth].cosine, mean + (outside + inside) * 0.5)
+            };
+            let found = Vec::from_iter(rays.iter().filter(|ray| ray.points.len() > depth).rev().map(of_ray));
+            for lane in 0..LANES.min(count - first) {
+                let rows = Vec::from_iter(found.iter().map(|(mu, intensity)| [*mu, intensity.0[lane]]));
+                for (range, all) in intensities.iter_mut().enumerate() {
+                    all.push(interpolate(&rows, (range as f64 + 0.5) / ranges as f64).1.max(0.0));
+                }
+            }
+        }
+        intensities
+    }
 }
 
 /// The gas whose radiation is sought.

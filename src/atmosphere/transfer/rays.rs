@@ -17,6 +17,8 @@ pub struct RayPoint {
     /// The length of the ray that the point stands for, and the distance to the next point inward.
     pub length: f64,
     pub step: f64,
+    /// μ.
+    pub cosine: f64,
     /// The gradient of the velocity along the ray, μ² dv/dr + (1 − μ²) v/r.
     pub gradient: f64,
     /// Its weights in ∫ μⁿ u dμ, for n = 0, 1 and 2.
@@ -85,6 +87,7 @@ pub fn rays(structure: &Structure, tangent: &[usize]) -> Vec<ImpactRay> {
             RayPoint {
                 length: 0.5 * (along(depth.saturating_sub(1)) - along(depth + 1)),
                 step: along(depth) - along(depth + 1),
+                cosine: mu,
                 gradient: structure.gradient_along(depth, mu * mu),
                 weights: [0.0; 3],
             }

@@ -3,6 +3,7 @@
 //! A clump of optical depth τ shields its own gas, so an opacity or emissivity is (1 + f_ic τ)/(1 + τ)
 //! times its mean. That factor is at most 1, and bounds on the mean opacity still hold.
 
+use crate::mesh::{clumped_fraction, clumping_of};
 use crate::model::Wind;
 use crate::numerics::parallel;
 use crate::plasma::rates::escape::{mean_gradient, radial_gradient};
@@ -12,18 +13,7 @@ use crate::warning::{Advice, Warning};
 /// It changes only a warning.
 const LEAST_RADIAL_FRACTION: f64 = 0.01;
 
-/// The fraction of the mass that lies in clumps.
-fn clumped_fraction(filling: f64, interclump: f64) -> f64 {
-    1.0 - (1.0 - filling) * interclump
-}
-
-/// ⟨ρ²⟩/⟨ρ⟩², for a volume filling factor and a density between the clumps over the mean.
-#[inline]
-pub fn clumping_of(filling: f64, interclump: f64) -> f64 {
-    clumped_fraction(filling, interclump).powi(2) / filling + (1.0 - filling) * interclump.powi(2)
-}
-
-/// That of a cell. Populations are those of gas that is denser than the mean by this factor.
+/// ⟨ρ²⟩/⟨ρ⟩² of a cell. Populations are those of gas that is denser than the mean by this factor.
 #[inline]
 pub fn clumping_factor(wind: &Wind, cell: usize) -> f64 {
     clumping_of(wind.filling_factor(cell), wind.interclump_density(cell))

@@ -8,6 +8,7 @@ use std::sync::LazyLock;
 use glam::{DMat3, DVec3};
 
 use crate::model::Wind;
+use crate::units::constants::{ATOMIC_MASS, BOLTZMANN};
 
 /// The directions that sample a hemisphere.
 const DIRECTIONS: usize = 128;
@@ -17,6 +18,8 @@ const RANKS: [usize; GROUPS + 1] = [0, 3, 9, 19, 35, 56, 80, 104, DIRECTIONS];
 const GROUPS: usize = 8;
 /// The step of the finite differences, as a fraction of the radius or of the wind's thickness.
 const STEP: f64 = 1e-4;
+/// A line is optically thin below this Sobolev optical depth in every direction.
+const THIN_LINE_TAU: f64 = 1e-3;
 /// Even a static cell lets this fraction escape, so that a macro-atom always has a way to emit.
 const LEAST_ESCAPE: f64 = 1e-30;
 
@@ -89,6 +92,11 @@ impl Gradients {
         Self(std::array::from_fn(|group| mean(&slopes[RANKS[group]..RANKS[group + 1]])))
     }
 
+    /// The median over directions.
+    pub fn typical(&self) -> f64 {
+        self.0[GROUPS - 3]
+    }
+
     /// The mean of (1 − e^−τ)/τ, for a line with τ = `opacity`/|dv/ds|.
     pub fn escape(&self, opacity: f64) -> f64 {
         if opacity <= 1e-5 * self.0[0] {
@@ -105,5 +113,46 @@ impl Gradients {
         };
         let group = |index: usize| leak(self.0[index]) * (RANKS[index + 1] - RANKS[index]) as f64;
         ((0..GROUPS).map(group).sum::<f64>() / (DIRECTIONS as f64 * opacity)).max(LEAST_ESCAPE)
+    }
+}
+
+/// The velocity gradients of some gas: over all directions, and over those from the star.
+#[derive(Clone, Copy)]
+pub struct LocalFlow {
+    pub any: Gradients,
+    pub starward: Gradients,
+}
+
+/// Even in gas at rest, thermal motion lets a line's radiation out as if there were this gradient. The radius is in cm.
+pub fn thermal_gradient(temperature: f64, radius: f64) -> f64 {
+    (2.0 * BOLTZMANN * temperature.max(10.0) / ATOMIC_MASS).sqrt() / radius
+}
+
+impl LocalFlow {
+    /// For gas that sees the star with this `dilution` factor. No gradient is below the `least`.
+    pub fn new(tensor: DMat3, dilution: f64, least: f64) -> Self {
+        let [any, starward] =
+            [Gradients::of_tensor(tensor), Gradients::of_cone(tensor, 1.0 - 2.0 * dilution)]
+                .map(|gradients| Gradients(gradients.0.map(|gradient| gradient.max(least))));
+        Self { any, starward }
+    }
+
+    pub fn mean(flows: &[Self]) -> Self {
+        let mean = |of: fn(&Self) -> &Gradients| {
+            Gradients(std::array::from_fn(|group| {
+                flows.iter().map(|flow| of(flow).0[group]).sum::<f64>() / flows.len() as f64
+            }))
+        };
+        Self { any: mean(|flow| &flow.any), starward: mean(|flow| &flow.starward) }
+    }
+
+    /// The probabilities that a photon escapes from a line of this `opacity`, and that the continuum enters it. The
+    /// fraction `beamed` of that comes from the star, and the rest is isotropic.
+    pub fn escape_and_entry(&self, opacity: f64, beamed: f64) -> [f64; 2] {
+        if opacity < THIN_LINE_TAU * self.any.0[0] {
+            return [1.0; 2];
+        }
+        let [any, starward] = [&self.any, &self.starward].map(|gradients| gradients.escape(opacity));
+        [any, (any + beamed * (starward - any)).max(0.5 * any.min(starward))]
     }
 }

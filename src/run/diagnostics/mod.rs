@@ -15,9 +15,11 @@ mod noise;
 mod overrides;
 mod photosphere;
 mod radial_survey;
+mod snapshot;
 mod xrays;
 
 pub(super) use atmosphere::of_atmosphere;
+pub(super) use snapshot::of_snapshot;
 
 use super::execution::{EmergentContinuum, Outcome};
 use crate::transport::Fate;

@@ -1,0 +1,90 @@
+//! The spectra of a solved snapshot: that of the sphere, `corrected` by rays through the wind and through the mean flow.
+
+use glam::DVec3;
+
+use super::comparison::corrected;
+use super::continuum::{COSINES, SETS};
+use super::gas::Window;
+use super::integral::{Light, SolvedCells, WindIntegral};
+use super::iteration::{RayPlan, SolvedSnapshot};
+use super::resonances::{Groups, scatterers, source_factors};
+use super::sight_lines::SightLines;
+use crate::atmosphere::spectrum::emergent::{AtmosphereSpectrum, SpectrumRequest};
+use crate::error::Result;
+use crate::numerics::parallel;
+
+/// The rays through the mean flow. They change the result, by the error of that quadrature.
+const SPHERE_RAYS: usize = 1024;
+
+/// L_λ in erg/(s Å) for one observer, as the mean over each bin.
+pub(crate) struct SeenSpectrum {
+    /// The luminosity and the line-free continuum, as each independent set of rays gives them.
+    pub sets: Vec<[Vec<f64>; 2]>,
+}
+
+impl SolvedSnapshot {
+    /// The spectrum of the sphere, and that of the wind from each of some `directions`, with so many `rays` for each.
+    /// `None` stands for the mean over all directions.
+    pub fn spectra(
+        &self,
+        request: &SpectrumRequest,
+        (directions, rays): (&[Option<DVec3>], usize),
+        RayPlan { seed, processes }: RayPlan,
+    ) -> Result<(AtmosphereSpectrum, Vec<SeenSpectrum>)> {
+        let (sphere, sonic) = (&self.placement.sphere, self.placement.sonic);
+        let fine = sphere.fine_spectrum(request, Some((sonic, COSINES)));
+        let (window, groups) = (&Window::new(self, &fine), Groups::new(self));
+        let means = &parallel::map_indices(sonic + 1, |depth| window.row(depth, &sphere.state.layers[depth]));
+        let of_sphere = WindIntegral { window, means, cells: None }.light(&SightLines::new(
+            SPHERE_RAYS,
+            seed.child(0),
+            Some(DVec3::Z),
+        ));
+        if std::env::var("DBG").is_ok() {
+            let worst =
+                of_sphere.spectrum.iter().zip(&fine.ratios).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);
+            eprintln!(
+                "DEBUG lines {} groups {} sphere by rays: worst {worst} continuum {:?}",
+                window.lines.len(),
+                groups.of_cell.iter().max().unwrap(),
+                &of_sphere.continuum[..2]
+            );
+        }
+        let finished = |Light { spectrum, continuum }: Light| {
+            let mut levels = vec![0.0; spectrum.len()];
+            let level = |at: usize| corrected(continuum[at], of_sphere.continuum[at], 1.0);
+            WindIntegral::interpolated(window, level, |point, level| levels[point] = level);
+            let points = spectrum.iter().zip(&of_sphere.spectrum).zip(&fine.ratios);
+            let with_lines =
+                points.map(|((&in_wind, &in_sphere), &solved)| corrected(in_wind, in_sphere, solved));
+            [
+                fine.binned(request, fine.broadened(request, with_lines.collect())),
+                fine.binned(request, levels),
+            ]
+        };
+        let of_set = |set: usize| {
+            let seed = seed.child(1 + set as u64);
+            let gas = parallel::map_indices(self.clusters.all.len(), |index| {
+                let layer = self.layer(index, Some(set));
+                (window.row(index, &layer), scatterers(window, index, &layer))
+            });
+            let factors = match sphere.star.is_lte {
+                true => vec![Vec::new(); window.lines.len()],
+                false => source_factors(window, &groups, &gas, seed.child(0)),
+            };
+            let cells = SolvedCells {
+                rows: gas.iter().map(|gas| &gas.0).collect(),
+                groups: &groups.of_cell,
+                factors,
+            };
+            let integral = WindIntegral { window, means, cells: Some(cells) };
+            let lines = |direction| SightLines::new(rays.div_ceil(SETS), seed.child(1), direction);
+            parallel::map(directions, |&direction| finished(integral.light(&lines(direction))))
+        };
+        let mut seen = Vec::from_iter(directions.iter().map(|_| SeenSpectrum { sets: Vec::new() }));
+        for set in processes.map_with(SETS, || (), |(), set| of_set(set))? {
+            seen.iter_mut().zip(set).for_each(|(seen, spectrum)| seen.sets.push(spectrum));
+        }
+        Ok((sphere.finished(&fine, request), seen))
+    }
+}
