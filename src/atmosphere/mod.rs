@@ -6,6 +6,7 @@
 //!
 //! Any wind but a β law gives the solver its `mean_flow`, and `snapshot` then solves its own cells.
 
+mod acceleration;
 #[cfg(test)]
 mod against_packets;
 mod atoms;

@@ -5,6 +5,7 @@
 use std::f64::consts::PI;
 use std::sync::Arc;
 
+use super::acceleration::{Acceleration, LONGEST_CORRECTION, PLAIN_ITERATIONS};
 use super::atoms::AtmosphereAtoms;
 use super::first_guess::{FirstGuess, ModelKey};
 use super::iteration::{AtmosphereState, Equilibrium, Iteration};
@@ -13,21 +14,12 @@ use super::state::Unknowns;
 use super::structure::DepthMesh;
 use super::transfer::rays::rays;
 use crate::error::Result;
-use crate::numerics::Anderson;
 use crate::numerics::algebra::{max_norm, minus, squared_norm};
 use crate::plasma::rates::edge::PHOTON_FLUX;
 use crate::units::constants::PLANCK;
 
-/// The iterations in LTE that come before those in NLTE, and those in NLTE before the acceleration starts.
+/// The iterations in LTE that come before those in NLTE.
 const LTE_ITERATIONS: usize = 5;
-const PLAIN_ITERATIONS: usize = 4;
-/// The iterations that the acceleration remembers, and the most that it adds to a weighted unknown.
-const MEMORY: usize = 16;
-const LONGEST_CORRECTION: f64 = 0.5;
-/// The acceleration can hold an iteration at a least change that is no solution. So it begins again, after some plain
-/// iterations, if the change has not fallen to this fraction within so many.
-const LEAST_GAIN: f64 = 0.7;
-const STALLED_ITERATIONS: usize = 10;
 /// The mesh is laid anew, at most so many times, if the LTE iterations move the wind's base by this much in ln r.
 const MOST_MESHES: usize = 4;
 const MOVED_BASE: f64 = 0.15;
@@ -142,9 +134,7 @@ impl ModelAtmosphere {
         (mut iteration, mut unknowns): (Iteration, Unknowns),
         [plain, most]: [usize; 2],
     ) -> Result<Self> {
-        let (mut changes, mut acceleration) = (Vec::new(), Anderson::new(MEMORY));
-        // The iteration from which on the acceleration acts, and the last one that gained, with its change.
-        let (mut accelerated, mut gain) = (plain, (plain, f64::INFINITY));
+        let (mut changes, mut acceleration) = (Vec::new(), Acceleration::from_iteration(plain));
         loop {
             let equilibrium = match changes.len() {
                 _ if star.is_lte => Equilibrium::Lte,
@@ -164,14 +154,8 @@ impl ModelAtmosphere {
                  dense for this radius. Raise star.log_g, or lower model.mass_loss_rate",
                 changes.len() + 1
             );
-            if changes.len() >= accelerated && mean < LEAST_GAIN * gain.1 {
-                gain = (changes.len(), mean);
-            } else if changes.len() >= gain.0 + STALLED_ITERATIONS {
-                accelerated = changes.len() + PLAIN_ITERATIONS;
-                (acceleration, gain) = (Anderson::new(MEMORY), (accelerated, f64::INFINITY));
-            }
-            if changes.len() >= accelerated {
-                let correction = acceleration.correction(&old, &new.to_vector(), &weights);
+            if let Some(anderson) = acceleration.of(changes.len(), mean) {
+                let correction = anderson.correction(&old, &new.to_vector(), &weights);
                 new.add((LONGEST_CORRECTION / max_norm(&weighted(&correction))).min(1.0), &correction);
             }
             let max = max_norm(&weighted(&minus(&new.to_vector(), &old))).max(max_norm(&residual));

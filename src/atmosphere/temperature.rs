@@ -13,7 +13,7 @@ const TRANSITION: [f64; 2] = [0.03, 0.25];
 const BELOW_SONIC_POINT: [f64; 2] = [1.0, 2.5];
 const DEEPEST_SONIC_POINT: f64 = 0.8;
 /// The longest step in ln T. It changes only the path of the iteration.
-pub(super) const LONGEST_TEMPERATURE_STEP: f64 = 0.1;
+const LONGEST_STEP: f64 = 0.1;
 
 /// The weight of radiative equilibrium at a Rosseland depth, against that of the electrons' thermal balance.
 pub(super) fn equilibrium_weight(tau: f64, sonic_tau: f64) -> f64 {
@@ -38,5 +38,5 @@ pub(super) fn temperature_steps(field: &Bolometric, weights: &[f64], of_balance:
     };
     let (matrix, right) = field.jacobian.iter().enumerate().map(equation).unzip();
     let steps = of_balance[..first].iter().copied().chain(solve(matrix, right));
-    steps.map(|step| step.clamp(-LONGEST_TEMPERATURE_STEP, LONGEST_TEMPERATURE_STEP)).collect()
+    steps.map(|step| step.clamp(-LONGEST_STEP, LONGEST_STEP)).collect()
 }

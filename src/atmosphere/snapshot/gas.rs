@@ -2,7 +2,7 @@
 //!
 //! Intensities are in units of the sphere's emergent continuum, spread evenly over the disc of the sonic sphere.
 
-use super::iteration::SolvedSnapshot;
+use super::solution::SolvedSnapshot;
 use crate::atmosphere::layer::Layer;
 use crate::atmosphere::spectrum::emergent::FineSpectrum;
 use crate::atmosphere::spectrum::line_list::{LineLevels, ShownLine};

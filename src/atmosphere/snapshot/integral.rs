@@ -4,7 +4,7 @@
 //! where it absorbs, by (S − I)(1 − e^−τ). All intensities are held as the observer would see them through the continuum
 //! in front. The constants change the result.
 
-use super::continuum::cosine_range;
+use super::continuum_rays::cosine_range;
 use super::gas::{GasRow, MASSES, Window};
 use super::placement::Step;
 use super::sight_lines::{SightLine, SightLines};

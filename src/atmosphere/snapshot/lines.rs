@@ -67,6 +67,10 @@ impl<'a> LineRates<'a> {
         Self { of_sphere, ..rates }
     }
 
+    pub fn count(&self) -> usize {
+        self.lines.len()
+    }
+
     fn sobolev(
         &self,
         (cluster, layer, field): (&Cluster, &Layer, &[NodeField]),

@@ -8,14 +8,18 @@
 mod clusters;
 mod comparison;
 mod continuum;
+mod continuum_rays;
 mod gas;
 mod integral;
 mod iteration;
 mod lines;
 mod placement;
+mod rates;
 mod resonances;
 mod sight_lines;
+mod solution;
 mod spectrum;
 
-pub(crate) use iteration::{RayPlan, SolvedSnapshot};
+pub(crate) use iteration::RayPlan;
+pub(crate) use solution::SolvedSnapshot;
 pub(crate) use spectrum::SeenSpectrum;

@@ -33,7 +33,6 @@ pub struct Step {
 }
 
 /// Lengths are those of the sphere, which are `stretch` times those of the model.
-#[derive(Clone)]
 pub struct Placement {
     pub sphere: Arc<ModelAtmosphere>,
     pub wind: Arc<Wind>,

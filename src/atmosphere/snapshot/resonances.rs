@@ -9,9 +9,9 @@ use std::ops::Range;
 
 use super::clusters::Cluster;
 use super::gas::{GasRow, WindLine, Window};
-use super::iteration::SolvedSnapshot;
 use super::lines::beamed_fraction;
 use super::sight_lines::SightLines;
+use super::solution::SolvedSnapshot;
 use crate::atmosphere::blanketing::sampled::thermal_fraction;
 use crate::atmosphere::layer::Layer;
 use crate::atmosphere::lines::occupation_at;

@@ -3,12 +3,13 @@
 use glam::DVec3;
 
 use super::comparison::corrected;
-use super::continuum::{COSINES, SETS};
+use super::continuum_rays::{COSINES, SETS};
 use super::gas::Window;
 use super::integral::{Light, SolvedCells, WindIntegral};
-use super::iteration::{RayPlan, SolvedSnapshot};
+use super::iteration::RayPlan;
 use super::resonances::{Groups, scatterers, source_factors};
 use super::sight_lines::SightLines;
+use super::solution::SolvedSnapshot;
 use crate::atmosphere::spectrum::emergent::{AtmosphereSpectrum, SpectrumRequest};
 use crate::error::Result;
 use crate::numerics::parallel;
@@ -41,6 +42,20 @@ impl SolvedSnapshot {
             Some(DVec3::Z),
         ));
         if std::env::var("DBG").is_ok() {
+            std::fs::write(
+                "/tmp/w/s/sph.txt",
+                (0..fine.ratios.len())
+                    .map(|i| {
+                        format!(
+                            "{} {} {}\n",
+                            fine.wavelengths.at(i).exp(),
+                            fine.ratios[i],
+                            of_sphere.spectrum[i]
+                        )
+                    })
+                    .collect::<String>(),
+            )
+            .unwrap();
             let worst =
                 of_sphere.spectrum.iter().zip(&fine.ratios).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);
             eprintln!(
