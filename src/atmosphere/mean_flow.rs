@@ -11,9 +11,9 @@ use crate::units::constants::{SOLAR_MASS, YEAR};
 const DEEPEST_START: f64 = 0.02;
 /// The speed rises by at least this fraction from shell to shell.
 const LEAST_RISE: f64 = 1e-4;
-/// Where it falls by more than the first fraction, the wind has shocks. Each of its supersonic shells then reaches at
-/// least the second multiple of its height. They change the result only through the photosphere.
-const SHOCK_FALL: f64 = 0.05;
+/// A wind has structure if it is not spherical, or if its speed falls by more than the first fraction. Each supersonic
+/// shell of its mean flow then reaches the second multiple of its height, which keeps that flow smooth.
+const SHOCK_FALL: f64 = 0.005;
 const THINNEST_SHELL: f64 = 1.3;
 /// An average is no outflow if it stays below this Mach number, or if a wind that is not spherical is still subsonic at
 /// so many stellar radii.
@@ -103,10 +103,11 @@ fn outflow(wind: &Wind, junction: Junction) -> Option<(Vec<Row>, f64)> {
     let is_supersonic = |shell: &Shell| speed(shell) > junction.sound_speed;
     let is_shock =
         |pair: &[Shell]| is_supersonic(&pair[0]) && speed(&pair[1]) < (1.0 - SHOCK_FALL) * speed(&pair[0]);
-    let (has_shocks, bottom) = (shells.windows(2).any(is_shock), shells.first()?.edges[0]);
+    let has_structure = wind.symmetry() != Symmetry::Spherical || shells.windows(2).any(is_shock);
+    let bottom = shells.first()?.edges[0];
     let shells = pooled(shells, |inner, outer| speed(outer) < (1.0 + LEAST_RISE) * speed(inner));
     let shells = pooled(shells, |inner, _| {
-        has_shocks
+        has_structure
             && is_supersonic(inner)
             && inner.edges[1] - bottom < THINNEST_SHELL * (inner.edges[0] - bottom)
     });
@@ -162,7 +163,7 @@ impl MeanFlow {
         let (mut rows, rate) = average.unwrap_or_else(|| thin_outflow(wind));
         let outer_radius = wind.outer_radius();
         let last = rows[rows.len() - 1];
-        if last[0] < outer_radius {
+        if last[0] < (1.0 - LEAST_RISE) * outer_radius {
             rows.push([outer_radius, last[1] * (1.0 + 10.0 * LEAST_RISE), last[2], last[3]]);
         }
         let density = |row: &Row| rate / (4.0 * PI * row[0] * row[0] * row[1]);

@@ -33,7 +33,7 @@ pub(crate) use atoms::AtmosphereAtoms;
 pub(crate) use first_guess::{FirstGuess, ModelKey};
 pub(crate) use mean_flow::MeanFlow;
 pub(crate) use parameters::{PHOTOSPHERIC_DEPTH, SteadyWind, StellarParameters, junction};
-pub(crate) use snapshot::{RayPlan, SeenSpectrum, SolvedSnapshot};
+pub(crate) use snapshot::{RayPlan, STRUCTURE_ERROR, SeenSpectrum, SnapshotSpectra, SolvedSnapshot};
 pub(crate) use solver::{AtmosphereChange, Convergence, ModelAtmosphere, Start};
 pub(crate) use spectrum::emergent::{AtmosphereSpectrum, LINE_ERROR, SpectrumRequest, ULTRAVIOLET};
 pub(crate) use spectrum::line_list::LineChoice;

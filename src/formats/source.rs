@@ -58,6 +58,7 @@ pub(crate) struct RecordedStar {
     pub temperature: Option<f64>,
     /// What gets out, for a model that goes down to thick layers.
     pub luminosity: Option<f64>,
+    pub gravity: Option<f64>,
 }
 
 /// A model as plain columns, with one row per cell.

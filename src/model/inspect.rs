@@ -101,6 +101,12 @@ fn wind_base(contents: &Contents) -> Option<[f64; 2]> {
     Some([radii?.iter().copied().reduce(f64::min)?, last_static.midpoint(base)])
 }
 
+/// The gravity of a model whose photosphere can be solved as it is. Porous clumps need packets.
+fn gravity_of_photosphere(contents: &Contents) -> Option<f64> {
+    wind_base(contents).filter(|_| column(&contents.table, &["porosity_length"]).is_none())?;
+    contents.star.as_ref()?.gravity
+}
+
 /// The sections that say what the gas is made of, and how it is treated.
 fn physics(contents: &Contents) -> Vec<String> {
     if contents.star.as_ref().is_none_or(|star| star.luminosity.is_none()) {
@@ -118,6 +124,9 @@ fn physics(contents: &Contents) -> Vec<String> {
     if let Some(ratio) = contents.helium.filter(|ratio| ratio.is_finite() && *ratio >= 0.0) {
         let hydrogen = SOLAR_H_AND_HE / (1.0 + HELIUM_MASS * ratio);
         lines.extend([format!("H = {hydrogen:.4}"), format!("He = {:.4}", SOLAR_H_AND_HE - hydrogen)]);
+    }
+    if gravity_of_photosphere(contents).is_some() {
+        return lines;
     }
     let physics = [
         "",
@@ -143,9 +152,17 @@ fn settings(path: &Path, contents: &Contents) -> Vec<String> {
         [radius, temperature.unwrap_or(unknown_temperature.clone())].into_iter().chain(luminosity)
     };
     match (&contents.star, wind_base(contents)) {
-        (Some(RecordedStar { radius, temperature, luminosity }), Some([innermost, base])) => {
+        (Some(star), _) if let Some(gravity) = gravity_of_photosphere(contents) => {
+            lines.extend(star_lines(star.radius, star.temperature, None));
+            lines.push(format!("log_g = {:.4}", gravity.log10()));
+            lines.push(
+                "photosphere = \"hydrostatic\"   # the model keeps its densities, and is solved in NLTE"
+                    .into(),
+            );
+        }
+        (Some(RecordedStar { radius, temperature, luminosity, .. }), Some([innermost, base])) => {
             lines.extend([
-                "# The model holds its photosphere, whose lines windlight does not solve. So the star ends where the wind".into(),
+                "# The model holds its photosphere, whose lines packets do not solve. So the star ends where the wind".into(),
                 "# begins, as a black body of the model's luminosity. Its own light can be given as spectrum, and its".into(),
                 "# lines in [photosphere]. For the model's continuum instead, leave out luminosity and populations, and set".into(),
                 format!("# radius = \"{innermost:e} cm\" and line_interaction = \"source_function\"."),
@@ -159,6 +176,7 @@ fn settings(path: &Path, contents: &Contents) -> Vec<String> {
     let path = toml::Value::from(path.to_string_lossy().as_ref());
     lines.extend(["".into(), "[model]".into(), "kind = \"file\"".into(), format!("path = {path}")]);
     lines.extend(contents.outer_radius.map(|radius| format!("outer_radius = \"{radius:e} cm\"")));
+    lines.extend(gravity_of_photosphere(contents).map(|_| format!("turbulence = \"10 km/s\"   # {MISSING}")));
 
     let is_cartesian = axes.iter().any(|&axis| table.names[axis].eq_ignore_ascii_case("x"));
     if contents.uses_stretch {

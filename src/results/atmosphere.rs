@@ -112,8 +112,9 @@ impl AtmosphereOutcome {
             "K",
             vec![model.star.temperature * (model.star.radius / radius).sqrt()],
         );
-        let Some(wind) = wind else { return table };
+        let Some((wind, rays)) = self.snapshot.as_ref().map(|it| (&it.solved, it.rays)) else { return table };
         table
+            .count("rays", vec![rays as u64])
             .count("clusters", vec![wind.cluster_count() as u64])
             .float("population_noise", "", vec![wind.noise()])
             .float("length_factor", "", vec![wind.stretch()])

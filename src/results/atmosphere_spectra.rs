@@ -7,13 +7,15 @@ use super::running::all_spectra;
 use super::spectrum::NOISE;
 use super::tabulate::{SPECTRAL, WAVELENGTH};
 use super::viewing_angles::at_phases;
-use crate::atmosphere::{LINE_ERROR, SeenSpectrum, ULTRAVIOLET};
+use crate::atmosphere::{LINE_ERROR, STRUCTURE_ERROR, SeenSpectrum, ULTRAVIOLET};
 use crate::error::Result;
 use crate::run::{AtmosphereOutcome, Observer};
 use crate::tables::Table;
 
 /// The error of the continuum, from the discretisation.
 const CONTINUUM_ERROR: f64 = 0.005;
+/// A wind's structure may change by this fraction what only its sphere holds.
+const UNRESOLVED_ERROR: f64 = 0.5;
 
 /// One bin of a spectrum.
 #[derive(Clone)]
@@ -60,8 +62,11 @@ impl AtmosphereOutcome {
                 model.flux_error(),
                 excess.map_or(0.0, |excess| excess / (1.0 + excess)),
             ]);
-            let line = (luminosity - continuum).abs().max((luminosity - in_sphere[0]).abs());
-            let errors = [vec![(of_lines * line).hypot(of_level * luminosity)], noise].concat();
+            let [line, structure] =
+                [of_lines * (luminosity - continuum), STRUCTURE_ERROR * (luminosity - in_sphere[0])];
+            let unresolved = self.snapshot.as_ref().map_or(0.0, |it| UNRESOLVED_ERROR * it.unresolved[bin]);
+            let errors =
+                [vec![in_quadrature(&[line, structure, of_level * luminosity, unresolved])], noise].concat();
             Bin { luminosity, continuum, continuum_noise: in_quadrature(&continuum_noise), errors }
         };
         (0..self.window.count).map(of_bin).collect()

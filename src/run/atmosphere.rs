@@ -178,6 +178,11 @@ impl Simulation {
         })?;
         let mut warnings = super::diagnostics::of_atmosphere(&self.settings, model, &request.bins, &spectrum);
         if let Some(snapshot) = &snapshot {
+            warnings.extend(super::diagnostics::of_unresolved(
+                &spectrum,
+                &snapshot.unresolved,
+                &request.bins,
+            ));
             warnings.splice(
                 ..0,
                 super::diagnostics::of_snapshot(&self.grid.wind, model, &snapshot.solved, &self.settings),

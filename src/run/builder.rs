@@ -226,7 +226,7 @@ impl Simulation {
         fn spectrum_turbulence(speed: Speed) => spectrum.turbulence = Some(speed);
 
         /// The rays of each spectrum, for any wind but a β law on a [hydrostatic](crate::Star::hydrostatic) photosphere.
-        /// The default is 4096, and the noise falls at least as the root of their number.
+        /// By default there are 2,048 to 32,768. The noise falls at least as the root of their number.
         fn rays(count: usize) => spectrum.rays = Some(count);
 
         /// Whether the spectra also hold what escapes without any line. They do by default, for an eighth more packets.

@@ -7,16 +7,14 @@ use super::progress::Progress;
 use super::ranks::Ranks;
 use super::simulation::Simulation;
 use crate::atmosphere::{
-    AtmosphereChange, AtmosphereSpectrum, ModelAtmosphere, RayPlan, SeenSpectrum, SolvedSnapshot,
-    SpectrumRequest, SteadyWind,
+    AtmosphereChange, AtmosphereSpectrum, ModelAtmosphere, RayPlan, SeenSpectrum, SnapshotSpectra,
+    SolvedSnapshot, SpectrumRequest, SteadyWind,
 };
 use crate::error::Result;
 use crate::machine::check_memory;
 use crate::model::Symmetry;
 use crate::transport::Seed;
 
-/// The rays of each spectrum, unless the run gives their number.
-const DEFAULT_RAYS: usize = 4096;
 /// The memory of one bin of one observer: in all sets of rays, and in the tables.
 const BIN_BYTES: f64 = 600.0;
 
@@ -26,6 +24,9 @@ pub(crate) struct SnapshotOutcome {
     /// The mean over directions, and then each line of sight.
     pub spectra: Vec<SeenSpectrum>,
     pub observers: Vec<ObserverAtPhase>,
+    /// As in [`SnapshotSpectra`].
+    pub unresolved: Vec<f64>,
+    pub rays: usize,
 }
 
 impl Simulation {
@@ -82,8 +83,8 @@ impl Simulation {
         )?;
         let directions =
             Vec::from_iter([None].into_iter().chain(views.iter().map(|view| Some(view.direction))));
-        let rays = self.settings.spectrum.rays.unwrap_or(DEFAULT_RAYS);
-        let (of_sphere, spectra) = solved.spectra(request, (&directions, rays), self.ray_plan(0, ranks))?;
-        Ok((of_sphere, SnapshotOutcome { solved, spectra, observers }))
+        let SnapshotSpectra { sphere, unresolved, seen, rays } =
+            solved.spectra(request, (&directions, self.settings.spectrum.rays), self.ray_plan(0, ranks))?;
+        Ok((sphere, SnapshotOutcome { solved, spectra: seen, observers, unresolved, rays }))
     }
 }

@@ -1,12 +1,11 @@
 //! The continuum's mean intensity in each cluster, by long characteristics.
 //!
-//! The same rays cross the wind and the sphere, whose solved J_ν is then `corrected`.
+//! The same rays cross the wind and the sphere, whose solved J_ν then shows the error of those rays.
 
 use std::array::from_fn;
 
-use super::clusters::Clusters;
-use super::comparison::corrected;
-use super::continuum_rays::{BLOCK, Block, COSINES, Crossed, RaySample};
+use super::clusters::{Cluster, Clusters};
+use super::continuum_rays::{BLOCK, Block, COSINES, Crossed, Measured, RaySample};
 use super::placement::Placement;
 use crate::atmosphere::transfer::continuum::NodeField;
 use crate::numerics::algebra::{dot, minus, plus};
@@ -15,6 +14,8 @@ use crate::plasma::equilibrium::continuum::NodeContinuum;
 
 /// No intensity is below this fraction of the sphere's greatest at its frequency, so that single precision holds it.
 const FAINTEST: f64 = 1e-18;
+/// The sphere's defect leaves at least this fraction of J.
+const LEAST_CORRECTED: f64 = 1e-3;
 /// The scattered light is iterated at most so often for one set of populations. Its first change is taken to be this
 /// fraction of its error. They change only the path of the iteration.
 const MOST_SWEEPS: usize = 12;
@@ -33,6 +34,33 @@ impl BlockGas {
     }
 }
 
+/// Λ*, with all its digits both in thin and in thick gas.
+fn diagonal(found: &Measured, lane: usize) -> f64 {
+    let [local, escape] = [found.local[lane], found.escape[lane]].map(f64::from);
+    if local <= escape { local } else { 1.0 - escape }
+}
+
+/// What rays find in one cluster of the sphere, and what the solver's J has beyond theirs.
+struct Calibration {
+    found: Measured,
+    defect: [f64; BLOCK],
+}
+
+impl Calibration {
+    /// J in the wind, where the same rays have `found` this around gas of this `source` function.
+    ///
+    /// The defect shrinks with the foreign light, and with the chance that light gets in. In gas that is far more opaque
+    /// than the sphere it would otherwise be a gain, which the many recombinations there would amplify.
+    fn mean(&self, found: &Measured, source: f64, lane: usize) -> f64 {
+        let share = |own: &Block, of_sphere: &Block| {
+            if own[lane] < of_sphere[lane] { f64::from(own[lane] / of_sphere[lane]) } else { 1.0 }
+        };
+        let mean = f64::from(found.foreign[lane]) + diagonal(found, lane) * source;
+        let share = share(&found.foreign, &self.found.foreign) * share(&found.escape, &self.found.escape);
+        (mean + share * self.defect[lane]).max(LEAST_CORRECTED * mean)
+    }
+}
+
 /// Intensities on the rays are in a unit of each node.
 pub struct WindContinuum<'a> {
     placement: &'a Placement,
@@ -44,10 +72,10 @@ pub struct WindContinuum<'a> {
     bulk: Vec<Vec<f64>>,
 }
 
-/// Some rays, and the J that they find in the sphere, by block and cluster.
+/// Some rays, and what they find in the sphere, by block and cluster.
 pub struct Calibrated<'a> {
     rays: RaySample<'a>,
-    in_sphere: Vec<Vec<Block>>,
+    in_sphere: Vec<Vec<Calibration>>,
 }
 
 impl<'a> WindContinuum<'a> {
@@ -110,9 +138,20 @@ impl<'a> WindContinuum<'a> {
             };
             let depths = Vec::from_iter((0..=self.placement.sonic).map(of_depth));
             let gas = Vec::from_iter(self.clusters.all.iter().map(|cluster| depths[cluster.depth]));
+            let calibration = |(found, cluster): (Measured, &Cluster)| {
+                let mean = |lane: usize| {
+                    f64::from(found.foreign[lane])
+                        + diagonal(&found, lane) * f64::from(depths[cluster.depth][1][lane])
+                };
+                Calibration {
+                    found,
+                    defect: from_fn(|lane| self.solved(cluster.depth, self.nodes(block)[lane]) - mean(lane)),
+                }
+            };
             rays.measured(&gas, &self.entering(block), Crossed::Sphere)
                 .into_iter()
-                .map(|found| found[0])
+                .zip(&self.clusters.all)
+                .map(calibration)
                 .collect()
         });
         Calibrated { rays, in_sphere }
@@ -144,13 +183,16 @@ impl<'a> WindContinuum<'a> {
             );
             let (found, mut error) = (sample.rays.measured(&sources, &entering, Crossed::Wind), 0f64);
             for (lane, (mean, weights)) in means.iter_mut().zip(&mut weights).enumerate() {
-                let image = Vec::from_iter(clusters.iter().enumerate().map(|(index, cluster)| {
-                    let [in_wind, in_sphere] =
-                        [found[index][0][lane], sample.in_sphere[block][index][lane]].map(f64::from);
-                    let solved = self.solved(cluster.depth, nodes[lane]);
-                    // The clusters of the mean flow also stand for empty space, which must not change them.
-                    if index <= self.placement.sonic { solved } else { corrected(in_wind, in_sphere, solved) }
-                }));
+                // The clusters of the mean flow also stand for empty space, which must not change them.
+                let image =
+                    Vec::from_iter((0..clusters.len()).map(|index| match index <= self.placement.sonic {
+                        true => mean[index],
+                        false => sample.in_sphere[block][index].mean(
+                            &found[index],
+                            sources[index][1][lane].into(),
+                            lane,
+                        ),
+                    }));
                 if sweep == 0 {
                     let weight = |index: usize| {
                         (clusters[index].share / depths).sqrt() / image[index].max(mean[index]).max(FAINTEST)
@@ -168,12 +210,12 @@ impl<'a> WindContinuum<'a> {
             }
             sweep += 1;
             if sweep == MOST_SWEEPS || error < precision * if sweep == 1 { FIRST_SWEEP } else { 1.0 } {
-                if std::env::var("DBG").is_ok() {
-                    eprint!("{sweep},");
-                } // DEBUG
                 let of_lane = |(lane, mean): (usize, &Vec<f64>)| {
                     let response = |index: usize| {
-                        f64::from(found[index][1][lane] / gas[index].opacity[lane]) / clusters[index].density
+                        let (local, BlockGas { opacity, albedo, .. }) =
+                            (diagonal(&found[index], lane), &gas[index]);
+                        let unscattered = (1.0 - local * f64::from(albedo[lane])).max(LEAST_CORRECTED);
+                        local / (unscattered * f64::from(opacity[lane]) * clusters[index].density)
                     };
                     [
                         mean.iter().map(|mean| mean * self.units[nodes[lane]]).collect(),

@@ -96,8 +96,8 @@ impl ContinuumRays {
         let normalised = |(sums, cluster): (&[f64; 2], &Cluster)| {
             let of_core =
                 2.0 * dilution(placement.structure().radius[cluster.depth] / placement.sonic_radius());
-            // Right above the sonic sphere, hardly any line passes it.
-            let of_core = if sums[0] == 0.0 { 1.0 } else { of_core };
+            // If lines of one kind have missed a cluster, the others stand for them.
+            let of_core = if sums.contains(&0.0) { f64::from(sums[0] == 0.0) } else { of_core };
             [(1.0 - of_core, sums[0]), (of_core, sums[1])]
                 .map(|(share, sum)| if sum > 0.0 { (share / sum) as f32 } else { 0.0 })
         };
@@ -105,11 +105,20 @@ impl ContinuumRays {
     }
 }
 
+/// What rays find in one cluster. Its mean intensity is `foreign` + `local` S.
+#[derive(Clone, Copy, Default)]
+pub struct Measured {
+    pub foreign: Block,
+    /// The diagonal Λ* of the Λ operator, and 1 − Λ*. Both are 0 if no ray has come.
+    pub local: Block,
+    pub escape: Block,
+}
+
 impl RaySample<'_> {
-    /// J and the diagonal of the Λ operator in each cluster, whose `gas` has this opacity per gram and this source function.
-    /// There is one `entering` intensity for each range of μ.
-    pub fn measured(&self, gas: &[[Block; 2]], entering: &[Block], crossed: Crossed) -> Vec<[Block; 2]> {
-        let mut sums = vec![[[0f32; BLOCK]; 2]; gas.len()];
+    /// For clusters whose `gas` has this opacity per gram and this source function. There is one `entering` intensity for
+    /// each range of μ.
+    pub fn measured(&self, gas: &[[Block; 2]], entering: &[Block], crossed: Crossed) -> Vec<Measured> {
+        let mut sums = vec![Measured::default(); gas.len()];
         vectorised(
             #[inline(always)]
             || {
@@ -124,18 +133,19 @@ impl RaySample<'_> {
                             let weight = ray.area
                                 * columns[Crossed::Sphere as usize]
                                 * self.weights[cluster as usize][kind];
-                            let ([opacity, source], [mut mean, mut local]) =
+                            let ([opacity, source], mut sum) =
                                 (gas[cluster as usize], sums[cluster as usize]);
                             for lane in 0..BLOCK {
                                 let tau = opacity[lane] * columns[crossed as usize];
                                 let (transmitted, leaving) = attenuation(tau);
                                 let kept = if tau < 0.01 { 0.5 * tau } else { 1.0 - leaving };
-                                mean[lane] += weight * (intensity[lane] * leaving + source[lane] * kept);
-                                local[lane] += weight * kept;
+                                sum.foreign[lane] += weight * intensity[lane] * leaving;
+                                sum.escape[lane] += weight * leaving;
+                                sum.local[lane] += weight * kept;
                                 intensity[lane] =
                                     intensity[lane] * transmitted + source[lane] * tau * leaving;
                             }
-                            sums[cluster as usize] = [mean, local];
+                            sums[cluster as usize] = sum;
                         }
                     }
                 }

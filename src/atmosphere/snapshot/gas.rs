@@ -44,6 +44,7 @@ pub struct Window<'a> {
 }
 
 /// One value for each wavelength of the continuum, and then one for each line.
+#[derive(Clone)]
 pub struct GasRow {
     /// Per gram. That of a line is summed over the fine wavelengths.
     pub opacity: Vec<f32>,

@@ -11,7 +11,7 @@ use super::placement::Placement;
 use super::rates::{ClusterGas, RateEquations};
 use super::solution::{SolvedSnapshot, Unknowns};
 use crate::atmosphere::acceleration::{Acceleration, LONGEST_CORRECTION, PLAIN_ITERATIONS};
-use crate::atmosphere::solver::{AtmosphereChange, ModelAtmosphere, TEMPERATURE_IMPORTANCE};
+use crate::atmosphere::solver::{AtmosphereChange, ModelAtmosphere};
 use crate::error::Result;
 use crate::model::Wind;
 use crate::numerics::{Anderson, Processes, parallel};
@@ -88,9 +88,7 @@ impl SolvedSnapshot {
             "the populations of the wind have diverged in iteration {}; check the unit of the model's density",
             done + 1
         );
-        let importance = parallel::map(&gas.layers, |layer| {
-            [layer.importance(&sphere.atoms), vec![TEMPERATURE_IMPORTANCE]].concat()
-        });
+        let importance = parallel::map(&gas.layers, |layer| self.importance(layer));
         let plain = self.change_to(&new, &importance);
         if let Some(anderson) = acceleration.of(done, plain.mean) {
             self.accelerate(anderson, &mut new, &importance);

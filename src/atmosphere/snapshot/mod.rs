@@ -19,7 +19,9 @@ mod resonances;
 mod sight_lines;
 mod solution;
 mod spectrum;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use iteration::RayPlan;
 pub(crate) use solution::SolvedSnapshot;
-pub(crate) use spectrum::SeenSpectrum;
+pub(crate) use spectrum::{STRUCTURE_ERROR, SeenSpectrum, SnapshotSpectra};

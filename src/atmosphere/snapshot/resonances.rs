@@ -10,6 +10,7 @@ use std::ops::Range;
 use super::clusters::Cluster;
 use super::gas::{GasRow, WindLine, Window};
 use super::lines::beamed_fraction;
+use super::placement::Placement;
 use super::sight_lines::SightLines;
 use super::solution::SolvedSnapshot;
 use crate::atmosphere::blanketing::sampled::thermal_fraction;
@@ -23,17 +24,17 @@ use crate::transport::{Seed, uniform};
 
 /// The cells of a cluster share a source function if they lie in the same one of so many layers around its depth point,
 /// and in the same range of v_r of this width in cm/s.
-const LAYERS: f64 = 4.0;
-const SPEED_WIDTH: f64 = 6e6;
+const LAYERS: f64 = 2.0;
+const SPEED_WIDTH: f64 = 1e7;
 /// A ray is followed at Doppler shifts that are this far apart, in cm/s.
 const SHIFT_STEP: f64 = 2e6;
 /// The rays meet each group so often, and there are between these many.
-const RESONANCES_PER_GROUP: usize = 80;
+const RESONANCES_PER_GROUP: usize = 300;
 const RAYS: [usize; 2] = [256, 16_384];
 /// A line is left as it is if it scatters less than this fraction, as a mean over the wind.
 const LEAST_SCATTERED: f64 = 0.003;
-/// The iteration ends when no source function changes by this fraction of the continuum, or after so many.
-const PRECISION: f32 = 2e-3;
+/// The iteration ends when the source functions change by less than this fraction, or after so many.
+const PRECISION: f32 = 5e-4;
 const MOST_ITERATIONS: usize = 60;
 
 type Lanes = [f32; LANES];
@@ -126,29 +127,41 @@ pub struct Scatterer {
     trapped: f32,
 }
 
-/// Those of the lines of a window, in a cluster with the populations of a `layer`.
-pub fn scatterers(window: &Window, index: usize, layer: &Layer) -> Vec<Scatterer> {
-    let (placement, cluster) = (&window.snapshot.placement, &window.snapshot.clusters.all[index]);
-    let (grid, gas) = (&placement.sphere.atoms.equations.grid, placement.structure());
-    let starlight = dilution(gas.radius[cluster.depth] / gas.base_radius);
-    let of_line = |line: &WindLine| {
-        let (shown, at) = (line.shown, grid.index(line.shown.frequency));
-        let opacity = shown.strength * layer.line(shown.ion, line.levels)[0] * cluster.density;
+impl Scatterer {
+    /// For a line of this `opacity` summed over speed, and with this ε, in a cluster. The continuum has this `mean`
+    /// intensity, of which the fraction `beamed` is from the star.
+    pub fn new(
+        placement: &Placement,
+        cluster: &Cluster,
+        [opacity, lost]: [f64; 2],
+        [mean, beamed]: [f64; 2],
+    ) -> Self {
+        let gas = placement.structure();
+        let starlight = dilution(gas.radius[cluster.depth] / gas.base_radius);
         let [escape, starward] = [&cluster.flow.any, &cluster.flow.starward].map(|flow| flow.escape(opacity));
-        let thermal = thermal_fraction(
-            layer,
-            shown.frequency,
-            (-shown.frequency * h_over_kt(layer.temperature())).exp(),
-        );
-        let (lost, from_star) =
-            (shown.other_decays + thermal / (1.0 - thermal), (starlight * starward).min(escape));
-        let mean = occupation_at(grid, at, window.snapshot.fields[index][at.node].mean) / line.unit;
-        let beamed = beamed_fraction(placement, cluster.depth, at.node);
-        Scatterer {
+        let from_star = (starlight * starward).min(escape);
+        Self {
             continuum: [1.0 - beamed, 1.0 - beamed + beamed / starlight].map(|share| (share * mean) as f32),
             responses: [escape - from_star, from_star].map(|entry| (entry / (escape + lost)) as f32),
             trapped: (1.0 - escape) as f32,
         }
+    }
+}
+
+/// Those of the lines of a window, in a cluster with the populations of a `layer`.
+pub fn scatterers(window: &Window, index: usize, layer: &Layer) -> Vec<Scatterer> {
+    let (placement, cluster) = (&window.snapshot.placement, &window.snapshot.clusters.all[index]);
+    let (grid, h_over_kt) = (&placement.sphere.atoms.equations.grid, h_over_kt(layer.temperature()));
+    let of_line = |line: &WindLine| {
+        let (shown, at) = (line.shown, grid.index(line.shown.frequency));
+        let opacity = shown.strength * layer.line(shown.ion, line.levels)[0] * cluster.density;
+        let thermal = thermal_fraction(layer, shown.frequency, (-shown.frequency * h_over_kt).exp());
+        let mean = occupation_at(grid, at, window.snapshot.fields[index][at.node].mean) / line.unit;
+        let (lost, beamed) = (
+            shown.other_decays + thermal / (1.0 - thermal),
+            beamed_fraction(placement, cluster.depth, at.node),
+        );
+        Scatterer::new(placement, cluster, [opacity, lost], [mean, beamed])
     };
     window.lines.iter().map(of_line).collect()
 }

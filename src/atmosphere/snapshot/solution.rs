@@ -6,10 +6,13 @@ use super::clusters::Clusters;
 use super::continuum_rays::SETS;
 use super::placement::Placement;
 use crate::atmosphere::layer::Layer;
-use crate::atmosphere::solver::{AtmosphereChange, ModelAtmosphere};
+use crate::atmosphere::solver::{AtmosphereChange, ModelAtmosphere, TEMPERATURE_IMPORTANCE};
 use crate::atmosphere::transfer::continuum::NodeField;
 use crate::numerics::algebra::max_norm;
 use crate::numerics::parallel;
+
+/// An ion counts in full if it holds this fraction of its element. It changes the result within the tolerance.
+const TRACE: f64 = 1e-4;
 
 /// The unknowns of a cluster: the logarithms of a `CellSolution`, and last ln T.
 pub type Unknowns = Vec<f64>;
@@ -75,6 +78,19 @@ impl SolvedSnapshot {
         )
     }
 
+    /// How much each unknown of a cluster matters, in this gas. Unlike the sphere's, a cluster may lack a stage of helium.
+    pub(super) fn importance(&self, layer: &Layer) -> Vec<f64> {
+        let (atoms, fractions) = (&self.placement.sphere.atoms, &layer.solution.fractions);
+        let (mut weights, ions) = (layer.importance(atoms), fractions.len());
+        for ion in 0..ions - 1 {
+            let [own, next] = [ion, ion + 1].map(|at| (fractions[at] / TRACE).min(1.0));
+            weights[ion] *= next;
+            weights[ions..][atoms.equations.span(ion)].iter_mut().for_each(|weight| *weight *= own.max(next));
+        }
+        weights.push(TEMPERATURE_IMPORTANCE);
+        weights
+    }
+
     /// The rms over the wind of a value for each cluster, and the greatest.
     pub(super) fn summarised(&self, values: &[f64]) -> AtmosphereChange {
         let shares = || self.clusters.all.iter().map(|cluster| cluster.share);
@@ -88,11 +104,11 @@ impl SolvedSnapshot {
     /// The rms over the wind of the greatest noise of a population that matters.
     pub fn noise(&self) -> f64 {
         let of_cluster = |index: usize| {
-            let importance = self.layer(index, None).importance(&self.placement.sphere.atoms);
+            let importance = self.importance(&self.layer(index, None));
             let of_unknown = |(place, &at): (usize, &usize)| {
                 let squares: f64 =
                     self.deviations.iter().map(|set| f64::from(set[index][place]).powi(2)).sum();
-                importance.get(at).unwrap_or(&0.0) * (squares / (SETS * (SETS - 1)) as f64).sqrt()
+                importance[at] * (squares / (SETS * (SETS - 1)) as f64).sqrt()
             };
             self.leading.iter().enumerate().map(of_unknown).fold(0.0, f64::max)
         };

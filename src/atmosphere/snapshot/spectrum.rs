@@ -12,10 +12,19 @@ use super::sight_lines::SightLines;
 use super::solution::SolvedSnapshot;
 use crate::atmosphere::spectrum::emergent::{AtmosphereSpectrum, SpectrumRequest};
 use crate::error::Result;
+use crate::model::Symmetry;
+use crate::numerics::algebra::minus;
 use crate::numerics::parallel;
+use crate::transport::Seed;
 
+/// The error of what a wind's structure changes in a spectrum, as a fraction of that change. It is what the rays miss
+/// when they turn one sphere into another.
+pub(crate) const STRUCTURE_ERROR: f64 = 0.2;
 /// The rays through the mean flow. They change the result, by the error of that quadrature.
 const SPHERE_RAYS: usize = 1024;
+/// By default, the rays of a spectrum take so many steps, and there are between these many. They change the noise.
+const STEPS_PER_SPECTRUM: usize = 4_000_000;
+const RAYS: [usize; 2] = [2048, 32_768];
 
 /// L_λ in erg/(s Å) for one observer, as the mean over each bin.
 pub(crate) struct SeenSpectrum {
@@ -23,15 +32,40 @@ pub(crate) struct SeenSpectrum {
     pub sets: Vec<[Vec<f64>; 2]>,
 }
 
+/// What a snapshot gives in one window.
+pub(crate) struct SnapshotSpectra {
+    pub sphere: AtmosphereSpectrum,
+    /// What the sphere's L_λ has and its rays lack. That is mostly the bulk lines of the wind, which stay those of the sphere.
+    pub unresolved: Vec<f64>,
+    pub seen: Vec<SeenSpectrum>,
+    /// Those of each spectrum.
+    pub rays: usize,
+}
+
 impl SolvedSnapshot {
+    /// As many as take a fixed time.
+    fn default_rays(&self) -> usize {
+        let (lines, mut steps) = (SightLines::new(64, Seed::new(0), None), 0);
+        (0..lines.count).for_each(|index| {
+            self.placement.follow(&lines.line(&self.placement, index).chord, true, |_| steps += 1)
+        });
+        let is_spherical = self.placement.wind.symmetry() == Symmetry::Spherical;
+        if is_spherical {
+            RAYS[0]
+        } else {
+            (STEPS_PER_SPECTRUM * lines.count / steps.max(1)).clamp(RAYS[0], RAYS[1])
+        }
+    }
+
     /// The spectrum of the sphere, and that of the wind from each of some `directions`, with so many `rays` for each.
     /// `None` stands for the mean over all directions.
     pub fn spectra(
         &self,
         request: &SpectrumRequest,
-        (directions, rays): (&[Option<DVec3>], usize),
+        (directions, rays): (&[Option<DVec3>], Option<usize>),
         RayPlan { seed, processes }: RayPlan,
-    ) -> Result<(AtmosphereSpectrum, Vec<SeenSpectrum>)> {
+    ) -> Result<SnapshotSpectra> {
+        let rays = rays.unwrap_or_else(|| self.default_rays()).next_multiple_of(SETS);
         let (sphere, sonic) = (&self.placement.sphere, self.placement.sonic);
         let fine = sphere.fine_spectrum(request, Some((sonic, COSINES)));
         let (window, groups) = (&Window::new(self, &fine), Groups::new(self));
@@ -41,30 +75,6 @@ impl SolvedSnapshot {
             seed.child(0),
             Some(DVec3::Z),
         ));
-        if std::env::var("DBG").is_ok() {
-            std::fs::write(
-                "/tmp/w/s/sph.txt",
-                (0..fine.ratios.len())
-                    .map(|i| {
-                        format!(
-                            "{} {} {}\n",
-                            fine.wavelengths.at(i).exp(),
-                            fine.ratios[i],
-                            of_sphere.spectrum[i]
-                        )
-                    })
-                    .collect::<String>(),
-            )
-            .unwrap();
-            let worst =
-                of_sphere.spectrum.iter().zip(&fine.ratios).map(|(a, b)| (a - b).abs()).fold(0.0, f64::max);
-            eprintln!(
-                "DEBUG lines {} groups {} sphere by rays: worst {worst} continuum {:?}",
-                window.lines.len(),
-                groups.of_cell.iter().max().unwrap(),
-                &of_sphere.continuum[..2]
-            );
-        }
         let finished = |Light { spectrum, continuum }: Light| {
             let mut levels = vec![0.0; spectrum.len()];
             let level = |at: usize| corrected(continuum[at], of_sphere.continuum[at], 1.0);
@@ -93,13 +103,15 @@ impl SolvedSnapshot {
                 factors,
             };
             let integral = WindIntegral { window, means, cells: Some(cells) };
-            let lines = |direction| SightLines::new(rays.div_ceil(SETS), seed.child(1), direction);
+            let lines = |direction| SightLines::new(rays / SETS, seed.child(1), direction);
             parallel::map(directions, |&direction| finished(integral.light(&lines(direction))))
         };
         let mut seen = Vec::from_iter(directions.iter().map(|_| SeenSpectrum { sets: Vec::new() }));
         for set in processes.map_with(SETS, || (), |(), set| of_set(set))? {
             seen.iter_mut().zip(set).for_each(|(seen, spectrum)| seen.sets.push(spectrum));
         }
-        Ok((sphere.finished(&fine, request), seen))
+        let unresolved =
+            fine.binned(request, fine.broadened(request, minus(&fine.ratios, &of_sphere.spectrum)));
+        Ok(SnapshotSpectra { sphere: sphere.finished(&fine, request), unresolved, seen, rays })
     }
 }

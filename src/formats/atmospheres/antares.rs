@@ -192,7 +192,7 @@ impl AntaresLayout {
             Self::Basic | Self::Disc => (least_radius()?, Some(DEFAULT_TEMPERATURE)),
             _ => (heading.length(1).or_else(least_radius)?, heading.numbers.first().copied()),
         };
-        (radius > 0.0).then_some(RecordedStar { radius, temperature, luminosity: None })
+        (radius > 0.0).then_some(RecordedStar { radius, temperature, luminosity: None, gravity: None })
     }
 }
 

@@ -72,7 +72,12 @@ pub(in crate::formats) fn read(source: &mut Source, _: &Hints) -> Result<Option<
     let (hydrogen, helium) = (atoms("Hydrogen Density")?, atoms("Helium Density")?);
     let helium = helium.zip(hydrogen).map(|(helium, hydrogen)| helium / hydrogen);
     let table = structure.table(&[number("Mdot(Msun/yr):")? * SOLAR_MASS / YEAR])?;
-    let star = Some(RecordedStar { radius, temperature: Some(temperature), luminosity: Some(luminosity) });
+    let star = Some(RecordedStar {
+        radius,
+        temperature: Some(temperature),
+        luminosity: Some(luminosity),
+        gravity: None,
+    });
     let left = numbers_at_end(text);
     let cut = "the file is truncated, but only after the blocks that the wind is read from";
     let warnings = Vec::from_iter((is_cut || left == 0 || !left.is_multiple_of(depths)).then(|| cut.into()));

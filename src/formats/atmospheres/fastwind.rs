@@ -157,6 +157,11 @@ pub(in crate::formats) fn read(source: &mut Source, hints: &Hints) -> Result<Opt
     }
     let radius = innermost * photosphere;
     let luminosity = Some(4.0 * PI * radius * radius * STEFAN_BOLTZMANN * temperature.powi(4));
-    let star = Some(RecordedStar { radius, temperature: Some(temperature), luminosity });
+    let star = Some(RecordedStar {
+        radius,
+        temperature: Some(temperature),
+        luminosity,
+        gravity: Some(numbers[1]).filter(|&g| g > 0.0),
+    });
     Ok(Some(Contents { warnings, star, helium: Some(helium), ..table.into() }))
 }

@@ -1,8 +1,11 @@
 //! Warnings about a wind that is solved on the photosphere of its mean flow.
 
-use crate::atmosphere::{ModelAtmosphere, PHOTOSPHERIC_DEPTH, SolvedSnapshot, SteadyWind};
+use crate::atmosphere::{
+    AtmosphereSpectrum, ModelAtmosphere, PHOTOSPHERIC_DEPTH, SolvedSnapshot, SteadyWind,
+};
 use crate::model::Wind;
 use crate::run::settings::Settings;
+use crate::transport::Bins;
 use crate::warning::Advice::{Key, Raise};
 use crate::warning::Warning;
 
@@ -13,6 +16,8 @@ const HIDDEN_CONTRAST: f64 = 0.3;
 /// Gas above this multiple of T_eff has been shocked, and this fraction of the mass may be.
 const SHOCKED: f64 = 3.0;
 const SHOCKED_MASS: f64 = 0.02;
+/// So much of the continuum may be in lines that only the sphere holds.
+const UNRESOLVED: f64 = 0.1;
 /// A wind rotates if its mean speed about the axis is above this, in cm/s.
 const ROTATING: f64 = 2e6;
 
@@ -46,7 +51,8 @@ fn of_placement(
     if !flow.is_average {
         warnings.push(warning!(
             "the model's lateral average is no supersonic outflow, so the photosphere was solved without its gas, which \
-             neither warms nor weighs on it; lines of gas without velocity gradients are unreliable"
+             neither warms nor weighs on it; ionisation fronts in a dense disc are only roughly resolved, and lines of gas \
+             without velocity gradients are unreliable"
         ));
     }
     let (stretch, own) = (snapshot.stretch(), sphere.state.radius_at(sphere.star.depth) / sphere.star.radius);
@@ -124,4 +130,20 @@ pub(in crate::run) fn of_snapshot(
         });
     }
     warnings
+}
+
+/// The part of a `sphere`'s spectrum that is `unresolved`, if that is large.
+pub(in crate::run) fn of_unresolved(
+    sphere: &AtmosphereSpectrum,
+    unresolved: &[f64],
+    window: &Bins,
+) -> Option<Warning> {
+    let fractions = unresolved.iter().zip(&sphere.continuum).map(|(own, continuum)| (own / continuum).abs());
+    let (bin, most) =
+        fractions.enumerate().max_by(|a, b| a.1.total_cmp(&b.1)).filter(|most| most.1 > UNRESOLVED)?;
+    let at = window.centre(bin);
+    Some(warning!(
+        "the wind's bulk lines and the electron-scattering wings of its lines are those of the lateral average, and do not \
+         show its structure. They make up to {most:.2} of the continuum, at {at:.1} A; the error bars have half of that"
+    ))
 }
