@@ -4,6 +4,8 @@
 mod cases;
 #[path = "../../tests/windlight/generated/comparison.rs"]
 mod comparison;
+#[path = "../../tests/windlight/generated/hydrostatic.rs"]
+mod hydrostatic;
 
 use comparison::{Comparison, compare, rms};
 
@@ -41,5 +43,19 @@ pub fn agreement() -> Result<()> {
         );
     }
     println!("in {warned} of {CASES} cases, any of the four runs warns of its error bars");
+    Ok(())
+}
+
+pub fn on_photospheres() -> Result<()> {
+    println!("| Seed | Wind | Greatest difference from a refined run, in error bars |");
+    for seed in 0..24 {
+        let case = cases::Case::hydrostatic(seed)?;
+        let difference = hydrostatic::refined_difference(&case)?;
+        println!(
+            "| {seed} | {} | {} |",
+            case.description,
+            difference.map_or("not converged".into(), |it| format!("{it:.1}"))
+        );
+    }
     Ok(())
 }

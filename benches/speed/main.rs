@@ -18,6 +18,7 @@ mod mocks;
 mod peer;
 mod reading;
 mod scaling;
+mod snapshots;
 mod structured;
 mod thick;
 
@@ -29,7 +30,7 @@ type Result<T> = std::result::Result<T, Error>;
 type Benchmark = fn() -> Result<()>;
 
 /// These take many minutes, and run only when they are named.
-const LONG: [&str; 17] = [
+const LONG: [&str; 19] = [
     "atmosphere-fit",
     "atmospheres",
     "blanketed",
@@ -38,6 +39,8 @@ const LONG: [&str; 17] = [
     "coverage",
     "force",
     "generated",
+    "generated-hydrostatic",
+    "snapshots",
     "mass-loss",
     "mocks",
     "nlte-cells",
@@ -93,6 +96,8 @@ const BENCHMARKS: &[(&str, Benchmark)] = &[
     ("cmfgen", equilibrium::cmfgen),
     ("atmosphere", atmospheres::speed),
     ("atmospheres", atmospheres::convergence),
+    ("snapshots", snapshots::speed),
+    ("generated-hydrostatic", generated::on_photospheres),
     ("wolf-rayet", atmospheres::wolf_rayet),
     ("atmosphere-fit", atmosphere_fits::mock),
     ("zeta-ori", atmosphere_fits::zeta_ori),

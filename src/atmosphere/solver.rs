@@ -186,6 +186,11 @@ impl ModelAtmosphere {
         self.iteration.mesh.top_of_photosphere(&self.star, &self.state.structure)
     }
 
+    /// The one from which on the gas is hydrostatic. That is the same, unless the model holds its own photosphere.
+    pub fn first_hydrostatic(&self) -> usize {
+        self.iteration.mesh.base()
+    }
+
     /// What leaves a depth point outward in each of so many equal ranges of μ, on each node.
     pub(super) fn outward_intensities(&self, depth: usize, ranges: usize) -> Vec<Vec<f64>> {
         let structure = &self.state.structure;

@@ -20,7 +20,7 @@ use super::state::{ClusterSolution, Iterated, IterationState};
 use crate::atomic::{AtomicData, HERTZ_PER_EV};
 use crate::error::{Error, Result};
 use crate::machine::check_memory;
-use crate::numerics::parallel;
+use crate::numerics::{Processes, parallel};
 use crate::plasma::composition::Composition;
 use crate::plasma::equilibrium::equations::{CellSolution, Equations};
 use crate::plasma::equilibrium::solver::{Solver, SolverBuffers};
@@ -59,6 +59,8 @@ pub(crate) struct Iteration {
     /// The luminosities in each band of the star and, by region, of the shocks.
     star: Vec<f64>,
     shocks: Vec<f64>,
+    /// They share the rate equations.
+    processes: Processes,
 
     /// Each step makes a new one, so a checkpoint can share it.
     pub state: Arc<IterationState>,
@@ -95,7 +97,7 @@ impl Iteration {
         medium: &Medium,
         (composition, physics): (&Composition, &Physics),
         star_temperature: f64,
-        resumed: Option<Arc<IterationState>>,
+        (resumed, processes): (Option<Arc<IterationState>>, Processes),
     ) -> Result<Self> {
         let spectrum = &medium.surface.spectrum;
         let star = StarSource {
@@ -105,14 +107,14 @@ impl Iteration {
             temperature: star_temperature,
             inner_radius: medium.inner_radius,
         };
-        Self::new(&medium.plasma, (composition, physics), &star, resumed)
+        Self::new(&medium.plasma, (composition, physics), &star, (resumed, processes))
     }
 
     pub fn new(
         plasma: &Plasma,
         (composition, physics): (&Composition, &Physics),
         star: &StarSource,
-        resumed: Option<Arc<IterationState>>,
+        (resumed, processes): (Option<Arc<IterationState>>, Processes),
     ) -> Result<Self> {
         let (setup, wind) = (plasma.setup.clone(), &plasma.setup.wind);
         let solved = Arc::new(solved_setup(&setup, composition, physics)?);
@@ -151,7 +153,7 @@ impl Iteration {
         let mut cycle = Self {
             star: bands.edges.windows(2).map(in_band).collect(),
             shocks: shocks.transpose()?.unwrap_or_default(),
-
+            processes,
             noise_sample: noise_sample(&clusters, regions.noise_sample_step()),
             physics: physics.clone(),
             membership: Arc::new(membership),
@@ -170,7 +172,7 @@ impl Iteration {
             cycle.solve_in_given(|cluster, bands| {
                 let diluted = surface.iter().map(|scale| BandIntensity::given(scale * cluster.dilution, 1.0));
                 MeanIntensity::new(diluted.collect(), bands)
-            });
+            })?;
         }
         Ok(cycle)
     }
@@ -192,7 +194,7 @@ impl Iteration {
         &self,
         field: impl Fn(usize, &Cluster) -> Option<MeanIntensity> + Sync,
         relaxation: [f64; 2],
-    ) -> Vec<Option<(ClusterSolution, f64)>> {
+    ) -> Result<Vec<Option<(ClusterSolution, f64)>>> {
         let solve = |buffers: &mut SolverBuffers, (index, cluster): (usize, &Cluster)| {
             let (old, bands) = (&self.state.solutions[index].unknowns, &self.bands);
             let planck = |frequency: f64| (frequency * h_over_kt(old.temperature)).exp_m1().recip();
@@ -211,19 +213,21 @@ impl Iteration {
             })
         };
         let of_cluster = |buffers: &mut _, index| solve(buffers, (index, &self.clusters[index]));
-        parallel::map_with(self.clusters.len(), SolverBuffers::default, of_cluster)
+        self.processes.map_with(self.clusters.len(), SolverBuffers::default, of_cluster)
     }
 
-    fn solve_in_given(&mut self, field: impl Fn(&Cluster, &Bands) -> MeanIntensity + Sync) {
-        let solved = self.solved_in(|_, cluster| Some(field(cluster, &self.bands)), [0.0; 2]);
+    fn solve_in_given(&mut self, field: impl Fn(&Cluster, &Bands) -> MeanIntensity + Sync) -> Result<()> {
+        let solved = self.solved_in(|_, cluster| Some(field(cluster, &self.bands)), [0.0; 2])?;
         Arc::make_mut(&mut self.state).solutions =
             solved.into_iter().flatten().map(|solved| solved.0).collect();
+        Ok(())
     }
 
     /// Solves the gas in isotropic radiation with this occupation number, by cell and frequency.
     #[cfg(test)]
     pub fn irradiate(&mut self, occupation: impl Fn(usize, f64) -> f64 + Sync) {
-        self.solve_in_given(|it, bands| MeanIntensity::of_spectrum(bands, |at| occupation(it.cell, at)));
+        self.solve_in_given(|it, bands| MeanIntensity::of_spectrum(bands, |at| occupation(it.cell, at)))
+            .unwrap();
         Arc::make_mut(&mut self.state).hash += 1;
     }
 
@@ -311,7 +315,7 @@ impl Iteration {
         };
         let (old, momentum) = (&*self.state, self.state.convergence.momentum());
         let damping = if old.convergence.changes.is_empty() { 0.0 } else { self.physics.damping };
-        let solved = self.solved_in(|index, _| field(index, &all, 1), [damping, momentum]);
+        let solved = self.solved_in(|index, _| field(index, &all, 1), [damping, momentum])?;
 
         let mut recent: VecDeque<_> = old.recent.iter().take(SPAN - 1).cloned().collect();
         let sampled = self.noise_sample.iter().map(|entry| old.solutions[entry.0].unknowns.clone());
@@ -337,7 +341,7 @@ impl Iteration {
             };
         let pairs = Vec::from_iter(self.noise_sample.iter().zip(&recent[recent.len() - 1]));
         let of_pair = |buffers: &mut _, index| noise_of(buffers, pairs[index]);
-        let sample = parallel::map_with(pairs.len(), SolverBuffers::default, of_pair);
+        let sample = self.processes.map_with(pairs.len(), SolverBuffers::default, of_pair)?;
         let sample: Vec<_> = sample.into_iter().flatten().collect();
         let [noise, step, travelled] =
             [0, 1, 2].map(|at| root_mean_square(sample.iter().map(|(weight, found)| (*weight, found[at]))));

@@ -16,6 +16,8 @@ pub(crate) struct Processes {
 }
 
 impl Processes {
+    pub const ALONE: Self = Self { rank: 0, count: 1, exchange: |_, own| vec![own] };
+
     /// [`parallel::map_with`], where each process computes every `count`-th value and all get every one.
     pub fn map_with<S, T: Send + Serialize + DeserializeOwned>(
         self,

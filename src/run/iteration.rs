@@ -37,7 +37,12 @@ pub(super) fn iterate(
         return Ok(solved);
     }
     let star_temperature = simulation.model.star().temperature.cgs();
-    let mut iteration = Iteration::in_medium(medium, (composition, physics), star_temperature, resumed)?;
+    let mut iteration = Iteration::in_medium(
+        medium,
+        (composition, physics),
+        star_temperature,
+        (resumed, driver.ranks.processes()),
+    )?;
     // Half of a time budget is kept for the spectrum.
     let deadline = run.time_budget_seconds.map(|budget| 0.5 * budget);
     for done in iteration.state.convergence.changes.len()..physics.most_iterations() {

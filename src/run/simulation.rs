@@ -26,6 +26,9 @@ const UNUSED_GRID: u64 = 8;
 /// The plasma of the last run and what it was made from. Runs that agree in these share it.
 type LastPlasma = Option<((Composition, Physics, Vec<Line>), Arc<Plasma>)>;
 
+/// The seed of the rays with which the wind was last solved on a hydrostatic photosphere, and that solution.
+type LastSnapshot = Option<(u64, Arc<SolvedSnapshot>)>;
+
 /// Where a run keeps its progress.
 #[derive(Clone, Default)]
 pub(crate) struct Storage {
@@ -68,8 +71,7 @@ pub struct Simulation {
     last_plasma: Arc<Mutex<LastPlasma>>,
     pub(super) last_solved: Arc<LastSolved>,
     pub(crate) atmospheres: KnownAtmospheres,
-    /// The wind as it was last solved on a hydrostatic photosphere, and the seed of its rays.
-    pub(super) last_snapshot: Arc<Mutex<Option<(u64, Arc<SolvedSnapshot>)>>>,
+    pub(super) last_snapshot: Arc<Mutex<LastSnapshot>>,
 }
 
 impl Model {

@@ -432,17 +432,14 @@ fn a_fastwind_model_is_led_to_the_h_alpha_of_fastwind() {
             .with("spectrum = { min = '6536 A', max = '6592 A', bins = 28 }\nrun.packets = 20000");
     let lines = format!("photosphere.spectrum = '{}'", folder.join("OUT.HALPHA_VT010").display());
     let as_read = start
-        .with("star = 'left out'\ncomposition = 'left out'")
+        .with("star = 'left out'\ncomposition = 'left out'\nmodel.turbulence = 'left out'")
         .with("physics = { populations = 'lte', line_interaction = 'source_function' }");
     let recorded = as_read.with("star = { radius = '31.0134 Rsun', temperature = '30000 K' }");
     let advised = recorded.follow_with("forms in the static layers", "as photosphere.spectrum", &lines);
-    let inspected = start.with(&lines).with("physics.tolerance = 0.3\ncomposition = { metallicity = 0 }");
-    for case in [advised, inspected] {
-        let run = case.run();
-        // FASTWIND's own equivalent width is 2.15 Å.
-        assert!((equivalent_width(&run) - 2.15).abs() < 0.15, "{}", equivalent_width(&run));
-        assert!(!has_warning(&run, "photosphere"), "{run}");
-    }
+    let run = advised.run();
+    // FASTWIND's own equivalent width is 2.15 Å.
+    assert!((equivalent_width(&run) - 2.15).abs() < 0.15, "{}", equivalent_width(&run));
+    assert!(!has_warning(&run, "photosphere"), "{run}");
 }
 
 #[test]

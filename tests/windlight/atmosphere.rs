@@ -8,21 +8,21 @@ use windlight::prelude::*;
 const SOLAR_RADIUS: f64 = 6.957e10;
 const STEFAN_BOLTZMANN: f64 = 5.670_374e-5;
 
-fn model(temperature: f64, log_g: f64, rate: f64) -> Model {
+pub fn model(temperature: f64, log_g: f64, rate: f64) -> Model {
     let star = Star::new(15.0.rsun(), temperature.kelvin()).hydrostatic(log_g);
     Model::beta_law(star, 2200.0.km_per_s(), 1.0)
         .mass_loss_rate(rate.msun_per_yr())
         .turbulence(10.0.km_per_s())
 }
 
-fn without_metals(model: Model) -> Simulation {
+pub fn without_metals(model: Model) -> Simulation {
     let simulation =
         model.grid(Grid::auto()).unwrap().composition(Composition::new([("H", 0.7157), ("He", 0.2843)]));
     simulation.window(4500.0.angstrom(), 4720.0.angstrom(), 1000).quiet()
 }
 
 /// Later runs of it use its solved atmosphere.
-static GIANT: LazyLock<(Simulation, Run)> = LazyLock::new(|| {
+pub static GIANT: LazyLock<(Simulation, Run)> = LazyLock::new(|| {
     let simulation = without_metals(model(40_000.0, 3.7, 2e-6)).level_table(true).threads(2);
     let run = simulation.run().unwrap();
     (simulation.level_table(false), run)
@@ -32,11 +32,11 @@ fn number(run: &Run, column: &str) -> f64 {
     run.summary().floats(column).unwrap()[0]
 }
 
-fn rectified(run: &Run) -> Vec<f64> {
+pub fn rectified(run: &Run) -> Vec<f64> {
     run.spectrum().normalise().unwrap().floats("luminosity").unwrap()
 }
 
-fn greatest_difference(first: &[f64], second: &[f64]) -> f64 {
+pub fn greatest_difference(first: &[f64], second: &[f64]) -> f64 {
     first.iter().zip(second).map(|(first, second)| (first - second).abs()).fold(0.0, f64::max)
 }
 
@@ -217,7 +217,7 @@ fn what_cannot_be_solved_is_refused_and_what_is_doubtful_warns() {
         (without_metals(model(40_000.0, 3.7, 0.0)), "needs a wind"),
         (without_metals(model(40_000.0, 3.7, 1e-6).base_velocity(100.0.km_per_s())), "must be subsonic"),
         (without_metals(model(5000.0, 3.7, 1e-6)), "takes 10000 K to 100000 K"),
-        (simulation.observer(0.0.deg(), 0.0.deg()), "cannot take an observer"),
+        (simulation.observer(0.0.deg(), 0.0.deg()).images(8, 1), "cannot take [images]"),
         (simulation.spectrum_turbulence((-1.0).km_per_s()), "give 0 to 300 km/s"),
         (simulation.elements(["Fe"]), "choose among H, He"),
         (simulation.populations(Populations::Nebular), "in LTE or in NLTE"),
@@ -231,6 +231,7 @@ fn what_cannot_be_solved_is_refused_and_what_is_doubtful_warns() {
         (simulation.iterations(2), "has not converged"),
         (simulation.spectrum_turbulence(50.0.km_per_s()), "is far from"),
         (simulation.packets(10), "has no effect"),
+        (simulation.rays(1000), "has no effect"),
         (simulation.v_sin_i(700.0.km_per_s()), "would break up"),
         (in_lte(model(40_000.0, 3.28, 1e-8)), "at the Eddington limit"),
         (in_lte(model(60_000.0, 4.5, 1e-8)), "tested only from"),

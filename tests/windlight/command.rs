@@ -162,6 +162,14 @@ fn two_and_three_ranks_give_the_tables_of_one_process() {
     let many = Run::load(folder.join("many")).unwrap();
     assert_eq!(only(&many.summary(), "ranks"), 3.0);
     assert_identical(&Run::load(folder.join("one")).unwrap(), &many);
+    let law = "kind = 'homologous'\nterminal_velocity = '2000 km/s'\nmass_loss_rate = '1e-6 Msun/yr'\nresolution = [40]";
+    let star = "radius = '15 Rsun'\ntemperature = '40000 K'\nlog_g = 3.7\nphotosphere = 'hydrostatic'";
+    let spectrum = "min = '4660 A'\nmax = '4710 A'\nbins = 10\nrays = 256";
+    fs::write(folder.join("solved.toml"), format!("[star]\n{star}\n[model]\n{law}\n[spectrum]\n{spectrum}"))
+        .unwrap();
+    succeed(windlight(folder, "run solved.toml --out alone"));
+    succeed(launched("3", "run solved.toml --out shared --threads 1"));
+    assert_identical(&Run::load(folder.join("alone")).unwrap(), &Run::load(folder.join("shared")).unwrap());
     let is_told = |binding: &str| {
         let mut command = Command::new("mpirun");
         command

@@ -37,6 +37,7 @@ mod reproducibility;
 mod rotation;
 mod series;
 mod slab;
+mod snapshots;
 mod stellar_spectra;
 mod stored;
 mod structured;

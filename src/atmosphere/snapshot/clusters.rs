@@ -16,7 +16,8 @@ use crate::plasma::rates::escape::{LocalFlow, mean_slope, tensor, thermal_gradie
 /// one, and in θ and φ. They grow by the factor until there are few enough clusters, and the last two by its square.
 const WIDTHS: [f32; 5] = [0.3, 0.5, 0.6, 0.13, 0.2];
 const WIDENING_FACTOR: f32 = 1.15;
-const MOST_CLUSTERS: f64 = 2500.0;
+/// For a wind with an axis of symmetry, and for one without.
+const MOST_CLUSTERS: [f64; 2] = [1200.0, 2500.0];
 /// Gas that is thinner than this fraction of the mean flow is solved as if it were not.
 const LEAST_CONTRAST: f64 = 1e-4;
 /// A cell's gradient is carried to the depth point of its cluster as that of the mean flow, but by at most this factor.
@@ -139,6 +140,7 @@ impl Clusters {
         let mut of_cell = vec![(0, 0.0); wind.volumes().len()];
         let cells = parallel::map_indices(wind.cells(), |cell| CellAtDepth::new(placement, cell));
         let (cells, mut widening) = (Vec::from_iter(cells.iter().flatten()), refinement.recip() as f32);
+        let most = MOST_CLUSTERS[usize::from(wind.symmetry() == Symmetry::None)] * refinement * refinement;
         let keyed = loop {
             let key = |index: usize| {
                 let (cell, factors) = (cells[index], [1, 1, 1, 2, 2].map(|power| widening.powi(power)));
@@ -149,7 +151,7 @@ impl Clusters {
             };
             let mut keyed = parallel::map_indices(cells.len(), key);
             keyed.sort_unstable();
-            if keyed.chunk_by(|a, b| a.0 == b.0).count() as f64 <= MOST_CLUSTERS * refinement * refinement {
+            if keyed.chunk_by(|a, b| a.0 == b.0).count() as f64 <= most {
                 break keyed;
             }
             widening *= WIDENING_FACTOR;

@@ -95,9 +95,6 @@ impl SolvedSnapshot {
         }
         let change =
             AtmosphereChange { mean: plain.mean.max(self.change_to(&new, &importance).mean), ..plain };
-        if std::env::var("DBG").is_ok() {
-            eprintln!(" DEBUG {done} plain {:.4} mean {:.4} max {:.3}", plain.mean, change.mean, change.max);
-        }
         let share = if acceleration.age(done) >= LEARNING_ITERATIONS { 1.0 } else { EARLY_TOLERANCE };
         (self.is_converged, self.unknowns) = (done > 0 && change.mean < share * sphere.goal.tolerance, new);
         self.changes.push(change);

@@ -14,9 +14,9 @@ use super::{RayPlan, SolvedSnapshot};
 use crate::atmosphere::{
     LINE_ERROR, LineChoice, ModelAtmosphere, STRUCTURE_ERROR, SpectrumRequest, SteadyWind,
 };
+use crate::numerics::Processes;
 use crate::plasma::dilution;
 use crate::prelude::*;
-use crate::run::Ranks;
 use crate::transport::{Bins, Seed};
 
 fn giant() -> Star {
@@ -59,7 +59,7 @@ fn request(window: [f64; 2], bins: usize) -> SpectrumRequest {
 /// change.
 fn assert_rays_reach(first: &Model, other: &Model, composition: &Composition, windows: &[[f64; 2]]) {
     let (sphere, base_radius) = sphere_of(&first.laterally_averaged().unwrap(), composition);
-    let plan = RayPlan { seed: Seed::new(1), processes: Ranks::ALONE.processes() };
+    let plan = RayPlan { seed: Seed::new(1), processes: Processes::ALONE };
     let snapshot =
         SolvedSnapshot::solve((sphere, other.wind().unwrap(), base_radius), plan, &mut |_| ()).unwrap();
     assert!(snapshot.is_converged);

@@ -14,6 +14,7 @@ use super::*;
 use crate::error::Result;
 use crate::iteration::{Iteration, StarSource};
 use crate::model::{Gas as Flow, Model, Star, Symmetry};
+use crate::numerics::Processes;
 use crate::units::Units;
 use crate::units::constants::{BOLTZMANN, LIGHT_SPEED, PLANCK};
 use crate::units::frames::ComovingFrequency;
@@ -117,8 +118,13 @@ fn irradiated(
         temperature: 40_000.0,
         inner_radius: 1.0,
     };
-    let mut cycle =
-        Iteration::new(&plasma_of(model, composition, physics), (composition, physics), &star, None).unwrap();
+    let mut cycle = Iteration::new(
+        &plasma_of(model, composition, physics),
+        (composition, physics),
+        &star,
+        (None, Processes::ALONE),
+    )
+    .unwrap();
     cycle.irradiate(occupation);
     cycle.finish().unwrap().1
 }

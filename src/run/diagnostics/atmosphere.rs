@@ -1,6 +1,8 @@
 //! Warnings about a solved photosphere and its spectrum.
 
-use crate::atmosphere::{AtmosphereSpectrum, GREATEST_EDDINGTON_RATIO, ModelAtmosphere, ULTRAVIOLET};
+use crate::atmosphere::{
+    AtmosphereSpectrum, GREATEST_EDDINGTON_RATIO, ModelAtmosphere, SteadyWind, ULTRAVIOLET,
+};
 use crate::run::settings::Settings;
 use crate::transport::Bins;
 use crate::units::constants::THOMSON;
@@ -69,7 +71,7 @@ fn of_convergence(model: &ModelAtmosphere, warnings: &mut Vec<Warning>) {
 
 fn of_star(model: &ModelAtmosphere, warnings: &mut Vec<Warning>) {
     let (star, taus, [coolest, hottest]) = (&model.star, &model.state.rosseland_depths, TESTED_TEMPERATURES);
-    let visible = (model.base()..taus.len() - 1).filter(|&depth| taus[depth] > VISIBLE_DEPTH);
+    let visible = (model.first_hydrostatic()..taus.len() - 1).filter(|&depth| taus[depth] > VISIBLE_DEPTH);
     let most = visible.map(|depth| model.state.eddington_ratios[depth]).fold(0.0, f64::max);
     let of_electrons = star.eddington_ratio(THOMSON * star.electrons);
     let most = most.max(of_electrons);
@@ -117,6 +119,9 @@ fn of_settings(settings: &Settings, model: &ModelAtmosphere, warnings: &mut Vec<
             "{} has no effect, as a hydrostatic photosphere is solved without packets",
             Key(key)
         ));
+    }
+    if settings.spectrum.rays.is_some() && matches!(star.wind, SteadyWind::Beta(_)) {
+        warnings.push(warning!("{} has no effect, as a β law is solved as a sphere", Key("spectrum.rays")));
     }
     let of_structure = model.state.structure.turbulence[model.base()];
     if settings.spectrum.turbulence.is_some_and(|speed| (speed.cgs() - of_structure).abs() > OTHER_TURBULENCE)

@@ -144,6 +144,27 @@ impl Wind {
 }
 
 impl Case {
+    /// A wind on a solved photosphere, in Hα. Consecutive seeds go through the shapes, and every fourth is blanketed.
+    pub fn hydrostatic(seed: u64) -> Result<Self, windlight::Error> {
+        let rng = &mut Pcg64Mcg::seed_from_u64(seed);
+        let mut wind = Wind::random(SHAPES[seed as usize % SHAPES.len()], rng);
+        (wind.depth, wind.terminal_speed) = (wind.depth.min(0.1), wind.terminal_speed.max(1000.0));
+        let (temperature, is_blanketed) = (rng.random_range(28_000.0..44_000.0), seed % 4 == 1);
+        let description = format!(
+            "{:?} in {}D at {temperature:.0} K{}",
+            wind.shape,
+            wind.dimensions(),
+            if is_blanketed { ", blanketed" } else { "" }
+        );
+        let reach = 1.2 * wind.terminal_speed * (1.0 + wind.disorder) / LIGHT_KM_PER_S;
+        let star = Star::new(STAR_RADIUS.cm(), temperature.kelvin()).hydrostatic(3.9);
+        let simulation = wind.model(star, temperature).turbulence(10.0.km_per_s()).grid(Grid::auto())?;
+        let gas =
+            if is_blanketed { Composition::solar() } else { Composition::new([("H", 0.73), ("He", 0.27)]) };
+        let [min, max] = [-reach, reach].map(|side| (H_ALPHA * (1.0 + side)).angstrom());
+        Ok(Self { description, simulation: simulation.composition(gas).window(min, max, BINS).quiet() })
+    }
+
     pub fn new(seed: u64) -> Result<Self, windlight::Error> {
         let rng = &mut Pcg64Mcg::seed_from_u64(seed);
         let index = seed as usize;

@@ -1,7 +1,9 @@
-//! Packets, the integral and the plain walk agree within their errors in generated winds.
+//! Packets, the integral and the plain walk agree within their errors in generated winds, and so do solutions on a
+//! hydrostatic photosphere.
 
 mod cases;
 mod comparison;
+mod hydrostatic;
 
 use cases::Case;
 use comparison::{compare, rms};
@@ -24,4 +26,18 @@ fn all_methods_agree_for_every_shape_of_wind_with_every_line_interaction() {
     }
     assert!(all.len() >= 45, "only {} of 54 comparisons had no warning", all.len());
     assert!((0.8..1.25).contains(&rms(&all)), "{}", rms(&all));
+}
+
+#[test]
+fn every_shape_of_wind_converges_on_a_solved_photosphere_within_its_error_bars() {
+    for seed in 0..5 {
+        let case = Case::hydrostatic(seed).unwrap();
+        let difference = hydrostatic::refined_difference(&case).unwrap();
+        eprintln!("DEBUG {} {difference:?}", case.description);
+        assert!(
+            difference.is_some_and(|errors| errors < 3.0),
+            "{seed}, {}: {difference:?}",
+            case.description
+        );
+    }
 }

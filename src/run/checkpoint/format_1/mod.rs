@@ -16,6 +16,7 @@ use super::identity::RunInputs;
 use crate::error::Result;
 use crate::integral::Method;
 use crate::iteration::{Iteration, MeasuredMoments};
+use crate::numerics::Processes;
 use crate::plasma::Physics;
 use crate::transport::{Estimators, Instruments, Moments, SlotLayout, Totals};
 
@@ -97,7 +98,8 @@ fn parse(mut bytes: &[u8]) -> Option<(Checkpoint, Vec<MeasuredField>, &[u8])> {
 fn iterate(fields: Vec<MeasuredField>, run: &RunInputs, is_final: bool) -> Result<StoredPopulations> {
     let (settings, star) = (&run.simulation.settings, run.simulation.model.star().temperature.cgs());
     let physics = Physics { has_earlier_rates: true, ..settings.physics_in(&run.medium.grid.wind)? };
-    let mut iteration = Iteration::in_medium(run.unlined, (&settings.composition, &physics), star, None)?;
+    let mut iteration =
+        Iteration::in_medium(run.unlined, (&settings.composition, &physics), star, (None, Processes::ALONE))?;
     for [all, half, xrays] in fields {
         let (continuum, escaping_xrays) = (iteration.continuum()?, xrays.first().copied().unwrap_or(0.0));
         let moments = MeasuredMoments { all, half, escaping_xrays };
