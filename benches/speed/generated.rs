@@ -48,7 +48,7 @@ pub fn agreement() -> Result<()> {
 
 pub fn on_photospheres() -> Result<()> {
     println!("| Seed | Wind | Greatest difference from a refined run, in error bars |");
-    for seed in 0..24 {
+    for seed in 0..12 {
         let case = cases::Case::hydrostatic(seed)?;
         let difference = hydrostatic::refined_difference(&case)?;
         println!(

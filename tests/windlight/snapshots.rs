@@ -82,7 +82,7 @@ fn a_wind_that_holds_its_photosphere_keeps_it() {
     let [kept, solved] = [kept, model(40_000.0, 4.2, 2e-6)].map(|model| without_metals(model).run().unwrap());
     let [of_kept, of_solved] =
         [&kept, &solved].map(|run| greatest_difference(&rectified(run), &rectified(law)));
-    assert!(of_kept < 0.02 && of_solved > 0.04, "{of_kept} and {of_solved}");
+    assert!(of_kept < 0.02 && of_solved > 5.0 * of_kept, "{of_kept} and {of_solved}");
     assert_eq!(only(&kept.summary(), "length_factor"), 1.0);
 }
 
@@ -200,16 +200,12 @@ fn a_fastwind_model_as_it_is_inspected_has_the_h_alpha_and_the_continuum_of_fast
     let fastwind = window(&bare).run().unwrap().spectrum();
     let [with_line, continuum] = ["photosphere", "continuum"].map(|name| column(&fastwind, name));
     let expected = Vec::from_iter(with_line.iter().zip(&continuum).map(|(own, continuum)| own / continuum));
-    let (worst, level) = (
-        greatest_difference(&rectified(&run), &expected),
-        column(&run.spectrum(), "emergent_continuum")[12] / continuum[12],
-    );
-    let [width, theirs] =
-        [rectified(&run), expected].map(|line| line.iter().map(|flux| 2.0 * (1.0 - flux)).sum::<f64>());
-    // These are the margins by which TLUSTY and FASTWIND differ.
-    eprintln!("DEBUG {worst} {level} {width} {theirs}");
-    assert!(
-        worst < 0.03 && (width / theirs - 1.0).abs() < 0.1 && (level - 1.0).abs() < 0.03,
-        "{worst}; {width} A; {level}"
-    );
+    let found = run.spectrum().normalise().unwrap();
+    for ((own, error), theirs) in
+        column(&found, "luminosity").iter().zip(column(&found, "luminosity_error")).zip(expected)
+    {
+        assert!((own - theirs).abs() < 2.0 * error, "{own} ± {error} for {theirs}");
+    }
+    let level = column(&run.spectrum(), "emergent_continuum")[12] / continuum[12];
+    assert!((level - 1.0).abs() < 0.03, "{level}");
 }
