@@ -4,13 +4,18 @@ use std::f64::consts::PI;
 
 use crate::mesh::Subgrid;
 use crate::model::{Symmetry, Wind};
-use crate::numerics::{interpolate, log_steps};
+use crate::numerics::{interpolate, log_steps, sort_by_number};
 use crate::units::constants::{SOLAR_MASS, YEAR};
 
-/// A wind that is supersonic at its inner edge starts at most this fraction of its radius lower. It changes the result.
+/// A wind that is supersonic at its inner edge starts at most this fraction of its radius lower. One whose gas starts
+/// that much above the star is detached from it. It changes the result.
 const DEEPEST_START: f64 = 0.02;
-/// The speed rises by at least this fraction from shell to shell.
-const LEAST_RISE: f64 = 1e-4;
+/// Ṁ is the median mass flux up to so many stellar radii, since that gas bears on the photosphere.
+const INNER_WIND: f64 = 1.2;
+/// The speed rises at least as this power of the radius.
+const LEAST_SLOPE: f64 = 1e-3;
+/// Radii that differ by less than this fraction are one.
+const SAME_RADIUS: f64 = 1e-4;
 /// A wind has structure if it is not spherical, or if its speed falls by more than the first fraction. Each supersonic
 /// shell of its mean flow then reaches the second multiple of its height, which keeps that flow smooth.
 const SHOCK_FALL: f64 = 0.005;
@@ -62,22 +67,29 @@ impl Shell {
     }
 }
 
-/// The shells with gas, and the mean of the mass flux through them over ln r.
-fn shells_of(wind: &Wind) -> (Vec<Shell>, f64) {
-    let (ticks, means) = wind.shell_means();
-    let (mut shells, mut flux, mut span) = (Vec::new(), 0.0, 0.0);
+/// The shells with gas, and the Ṁ of the inner wind.
+fn shells_of(wind: &Wind) -> (Vec<Shell>, Option<f64>) {
+    let ((ticks, means), star_radius) = (wind.shell_means(), wind.star_radius());
+    let (mut shells, mut fluxes) = (Vec::new(), Vec::new());
     for ((gas, &radius), edges) in means.iter().zip(&ticks.centres).zip(ticks.edges.windows(2)) {
         let (volume, turbulence) = (radius * radius * (edges[1] - edges[0]), Subgrid::Turbulence as usize);
         if gas.density * volume > 0.0 && edges[0] < wind.outer_radius() {
             let (mass, edges) = (gas.density * volume, [edges[0], edges[1]]);
             let moments = [radius, gas.clump_density, gas.subgrid[turbulence]].map(|value| mass * value);
             shells.push(Shell { edges, volume, mass, moments });
-            if radius > wind.star_radius() {
-                (flux, span) = (flux + mass * gas.speed / radius, span + (edges[1] - edges[0]) / radius);
-            }
+            let width = edges[1].min(INNER_WIND * star_radius) - edges[0].max(star_radius);
+            fluxes.extend(
+                (width > 0.0).then_some((4.0 * PI * radius * radius * gas.density * gas.speed, width)),
+            );
         }
     }
-    (shells, 4.0 * PI * flux / span)
+    sort_by_number(&mut fluxes, |flux| flux.0);
+    let mut left = 0.5 * fluxes.iter().map(|flux| flux.1).sum::<f64>();
+    let median = fluxes.iter().find(|flux| {
+        left -= flux.1;
+        left <= 0.0
+    });
+    (shells, median.map(|flux| flux.0))
 }
 
 /// Joins each shell to those below it for as long as `belong_together` holds for the inner and the outer one.
@@ -97,29 +109,25 @@ type Row = [f64; 4];
 
 /// The flow from the inside out, with a speed that rises, and its Ṁ. `None` unless it is an outflow.
 fn outflow(wind: &Wind, junction: Junction) -> Option<(Vec<Row>, f64)> {
-    let (shells, rate) = shells_of(wind);
-    (rate > 0.0).then_some(())?;
+    let (mut shells, rate) = shells_of(wind);
+    let (rate, bottom) = (rate.filter(|&rate| rate > 0.0)?, shells.first()?.edges[0]);
     let speed = |shell: &Shell| shell.speed(rate).min(wind.max_speed());
-    let is_supersonic = |shell: &Shell| speed(shell) > junction.sound_speed;
-    let is_shock =
-        |pair: &[Shell]| is_supersonic(&pair[0]) && speed(&pair[1]) < (1.0 - SHOCK_FALL) * speed(&pair[0]);
-    let has_structure = wind.symmetry() != Symmetry::Spherical || shells.windows(2).any(is_shock);
-    let bottom = shells.first()?.edges[0];
-    let shells = pooled(shells, |inner, outer| speed(outer) < (1.0 + LEAST_RISE) * speed(inner));
-    let shells = pooled(shells, |inner, _| {
-        has_structure
-            && is_supersonic(inner)
-            && inner.edges[1] - bottom < THINNEST_SHELL * (inner.edges[0] - bottom)
-    });
-    let sonic_point = shells.iter().find(|shell| is_supersonic(shell))?.edges[0];
-    let is_near =
-        wind.symmetry() == Symmetry::Spherical || sonic_point < FARTHEST_SONIC_POINT * wind.star_radius();
-    let row = |shell: &Shell| {
-        let clumping = shell.moments[1] * shell.volume / shell.mass.powi(2);
-        [shell.radius(), speed(shell), clumping.max(1.0), shell.moments[2] / shell.mass]
-    };
-    (is_near && speed(shells.last()?) > LEAST_MACH * junction.sound_speed)
-        .then(|| (shells.iter().map(row).collect(), rate))
+    let sonic = shells.iter().position(|shell| speed(shell) > junction.sound_speed)?;
+    let is_spherical = wind.symmetry() == Symmetry::Spherical;
+    let is_near = is_spherical || shells[sonic].edges[0] < FARTHEST_SONIC_POINT * wind.star_radius();
+    (is_near && bottom < (1.0 + DEEPEST_START) * wind.star_radius()).then_some(())?;
+    let supersonic = shells.split_off(sonic);
+    let is_shock = |pair: &[Shell]| speed(&pair[1]) < (1.0 - SHOCK_FALL) * speed(&pair[0]);
+    let has_structure = !is_spherical || supersonic.windows(2).any(is_shock);
+    let is_thin = |shell: &Shell| shell.edges[1] - bottom < THINNEST_SHELL * (shell.edges[0] - bottom);
+    let subsonic = pooled(shells, |inner, outer| speed(outer) <= speed(inner));
+    let mut rows: Vec<Row> = Vec::new();
+    for shell in subsonic.iter().chain(&pooled(supersonic, |inner, _| has_structure && is_thin(inner))) {
+        let (radius, clumping) = (shell.radius(), shell.moments[1] * shell.volume / shell.mass.powi(2));
+        let least = rows.last().map_or(0.0, |inner| inner[1] * (radius / inner[0]).powf(LEAST_SLOPE));
+        rows.push([radius, speed(shell).max(least), clumping.max(1.0), shell.moments[2] / shell.mass]);
+    }
+    (rows.last()?[1] > LEAST_MACH * junction.sound_speed).then_some((rows, rate))
 }
 
 /// The same for the thin wind that takes the place of an average which is no outflow.
@@ -134,8 +142,25 @@ fn thin_outflow(wind: &Wind) -> (Vec<Row>, f64) {
     (log_steps([1e-4 * top.min(1.0), top], 100).into_iter().map(row).collect(), rate * SOLAR_MASS / YEAR)
 }
 
-/// The outflow v(r) = Ṁ/(4πr²⟨ρ⟩), where ⟨ρ⟩ is the density averaged over directions. Wherever that speed would fall
-/// outward, shells are averaged too, which keeps their mass. All is in cgs.
+/// Cuts off the `rows` below a `speed`, or continues them inward to it.
+fn start_at(rows: &mut Vec<Row>, speed: f64, star_radius: f64) {
+    let first_fast = rows.partition_point(|row| row[1] <= 1.001 * speed);
+    let [low, high] = [rows[first_fast.max(1) - 1], rows[first_fast.max(1)]];
+    let (slope, row) =
+        ((high[1] - low[1]) / (high[0] - low[0]), |radius: f64, speed: f64| [radius, speed, low[2], low[3]]);
+    let (radius, edge) = (low[0] + (speed - low[1]) / slope, star_radius.min((1.0 - SAME_RADIUS) * low[0]));
+    let start = match (1.0 - DEEPEST_START) * edge {
+        _ if first_fast > 0 => vec![row(radius, speed)],
+        deepest if radius < deepest => vec![row(deepest, speed), row(edge, low[1] + (edge - low[0]) * slope)],
+        _ => vec![row(radius.min(edge), speed)],
+    };
+    rows.splice(..first_fast, start);
+}
+
+/// The outflow v(r) = Ṁ/(4πr²⟨ρ⟩), where ⟨ρ⟩ is the density averaged over directions. All is in cgs.
+///
+/// Where that speed would fall outward, subsonic shells are averaged, which keeps their mass. Supersonic ones keep the
+/// speed from further in, so dense gas far out never weighs on the photosphere.
 #[derive(Clone, PartialEq)]
 pub(crate) struct MeanFlow {
     pub rate: f64,
@@ -163,24 +188,16 @@ impl MeanFlow {
         let (mut rows, rate) = average.unwrap_or_else(|| thin_outflow(wind));
         let outer_radius = wind.outer_radius();
         let last = rows[rows.len() - 1];
-        if last[0] < (1.0 - LEAST_RISE) * outer_radius {
-            rows.push([outer_radius, last[1] * (1.0 + 10.0 * LEAST_RISE), last[2], last[3]]);
+        if last[0] < (1.0 - SAME_RADIUS) * outer_radius || rows.len() == 1 {
+            let radius = outer_radius.max((1.0 + SAME_RADIUS) * last[0]);
+            rows.push([radius, last[1] * (radius / last[0]).powf(LEAST_SLOPE), last[2], last[3]]);
         }
         let density = |row: &Row| rate / (4.0 * PI * row[0] * row[0] * row[1]);
         let column =
             |pair: &[Row]| (density(&pair[0]) * density(&pair[1])).sqrt() * (pair[1][0] - pair[0][0]);
         let is_thick = rows.windows(2).map(column).sum::<f64>() >= junction.photospheric_column;
-        let first_fast = rows.partition_point(|row| row[1] <= junction.base_speed * (1.0 + LEAST_RISE));
-        if first_fast == 0 || !is_thick {
-            let [low, high] = [rows[first_fast.max(1) - 1], rows[first_fast.max(1)]];
-            let radius = low[0] + (high[0] - low[0]) * (junction.base_speed - low[1]) / (high[1] - low[1]);
-            let inner_edge = wind.star_radius().min(wind.innermost_radius());
-            let radius = if first_fast > 0 {
-                radius
-            } else {
-                radius.clamp((1.0 - DEEPEST_START) * inner_edge, (1.0 - LEAST_RISE) * inner_edge)
-            };
-            rows.splice(..first_fast, [[radius, junction.base_speed, low[2], low[3]]]);
+        if !is_thick || rows[0][1] > junction.base_speed {
+            start_at(&mut rows, junction.base_speed, wind.star_radius());
         }
         let base_radius = rows[0][0];
         let scale = (rows[1][0] / base_radius - 1.0) / (rows[1][1] / rows[0][1] - 1.0);

@@ -40,7 +40,10 @@ pub(super) fn angles(rows: &Table) -> String {
 /// A column and its errors, times a factor.
 fn measured(table: &Table, column: &str, factor: f64) -> Result<[Vec<f64>; 2]> {
     let scaled = |values: Vec<f64>| values.into_iter().map(|value| value * factor).collect();
-    Ok([scaled(table.floats(column)?), scaled(table.floats(&format!("{column}_error"))?)])
+    // A systematic error is the same at all phases.
+    let errors =
+        table.floats(&format!("{column}_noise")).or_else(|_| table.floats(&format!("{column}_error")))?;
+    Ok([scaled(table.floats(column)?), scaled(errors)])
 }
 
 /// Whether the points in Q and U spread well beyond their errors.

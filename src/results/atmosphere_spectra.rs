@@ -23,6 +23,8 @@ struct Bin {
     luminosity: f64,
     continuum: f64,
     continuum_noise: f64,
+    /// The part of the systematic error that the continuum does not share.
+    line_error: f64,
     /// The systematic error, which all bins share, and then what each set of rays adds to the noise.
     errors: Vec<f64>,
 }
@@ -65,9 +67,15 @@ impl AtmosphereOutcome {
             let [line, structure] =
                 [of_lines * (luminosity - continuum), STRUCTURE_ERROR * (luminosity - in_sphere[0])];
             let unresolved = self.snapshot.as_ref().map_or(0.0, |it| UNRESOLVED_ERROR * it.unresolved[bin]);
-            let errors =
-                [vec![in_quadrature(&[line, structure, of_level * luminosity, unresolved])], noise].concat();
-            Bin { luminosity, continuum, continuum_noise: in_quadrature(&continuum_noise), errors }
+            let line_error = in_quadrature(&[line, structure, unresolved]);
+            let errors = [vec![line_error.hypot(of_level * luminosity)], noise].concat();
+            Bin {
+                luminosity,
+                continuum,
+                continuum_noise: in_quadrature(&continuum_noise),
+                line_error,
+                errors,
+            }
         };
         (0..self.window.count).map(of_bin).collect()
     }
@@ -114,6 +122,34 @@ impl AtmosphereOutcome {
         with_factors(table, &all)
     }
 
+    /// Adds the noise to a light `curve`, and takes the error of the continuum's level out of its equivalent widths.
+    fn with_noise(&self, curve: Table, of_observers: &[Bin]) -> Result<Table> {
+        let errors = |observer: f64| {
+            let bins = || {
+                of_observers[observer as usize * self.window.count..][..self.window.count].iter().enumerate()
+            };
+            let sum = |of: &dyn Fn(&Bin) -> f64| {
+                bins().map(|(number, bin)| self.window.width(number) * of(bin)).sum::<f64>()
+            };
+            let noise = |scale: fn(&Bin) -> f64| {
+                in_quadrature(&Vec::from_iter(
+                    (1..of_observers[0].errors.len()).map(|set| sum(&|bin| bin.errors[set] / scale(bin))),
+                ))
+            };
+            let of_width = noise(|bin| bin.continuum);
+            [noise(|_| 1.0), of_width, of_width.hypot(sum(&|bin| bin.line_error / bin.continuum))]
+        };
+        let rows = Vec::from_iter(curve.floats("observer")?.into_iter().map(errors));
+        let columns = [
+            (NOISE, "erg / s"),
+            ("equivalent_width_noise", WAVELENGTH),
+            ("equivalent_width_error", WAVELENGTH),
+        ];
+        Ok((0..).zip(columns).fold(curve, |curve, (at, (name, unit))| {
+            curve.float(name, unit, rows.iter().map(|row| row[at]).collect())
+        }))
+    }
+
     /// The spectrum, its correlations, and the tables of any `observers`.
     pub(super) fn spectra(&self, observers: &[Observer]) -> Result<Vec<Table>> {
         let (snapshot, count) = (self.snapshot.as_ref(), self.window.count);
@@ -132,7 +168,7 @@ impl AtmosphereOutcome {
         }
         if observers.iter().any(|observer| observer.phases.is_some()) {
             let spectra = &all_spectra(&tables)[1..];
-            tables.push(unpolarised(observers, spectra, &[])?);
+            tables.push(self.with_noise(unpolarised(observers, spectra, &[])?, &of_observers)?);
             tables.push(Table::concat(&Observers::dynamic_spectra(spectra)?)?);
         }
         Ok(tables)

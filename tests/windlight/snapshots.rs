@@ -87,6 +87,47 @@ fn a_wind_that_holds_its_photosphere_keeps_it() {
 }
 
 #[test]
+fn gas_that_does_not_speed_up_or_lies_far_out_leaves_the_photosphere_alone() {
+    let he_i = |model: Model| {
+        let simulation = without_metals(model.symmetry(Symmetry::Spherical).resolution([80])).rays(256);
+        rectified(&simulation.window(4470.0.angstrom(), 4475.0.angstrom(), 10).run().unwrap())
+    };
+    // The shell has an electron-scattering optical depth of 0.01, and thousands of times the wind's mass.
+    let with_shell = |wind: f64, shell: f64| {
+        changed(8.0, move |place, density, velocity| {
+            (wind * density + if (3.0..4.0).contains(&place.length()) { shell } else { 0.0 }, velocity)
+        })
+    };
+    let bare = he_i(with_shell(1e-3, 0.0));
+    for wind in [1e-3, 0.0] {
+        assert!(greatest_difference(&he_i(with_shell(wind, 3e-14)), &bare) < 0.03, "{wind}");
+    }
+    let with_slope = |slope: f64| {
+        changed(8.0, move |place, density, velocity| {
+            let speed = 1e8 * place.length().powf(slope);
+            (density * velocity.length() / speed, place.normalize() * speed)
+        })
+    };
+    let [rising, constant, falling] = [0.01, 0.0, -0.02].map(|slope| he_i(with_slope(slope)));
+    assert!(greatest_difference(&rising, &constant).max(greatest_difference(&rising, &falling)) < 0.01);
+}
+
+#[test]
+fn tables_of_two_rows_are_solved() {
+    let temporary = tempfile::tempdir().unwrap();
+    for first in [1.1, 1.5, 2.0] {
+        let path = temporary.path().join("wind.csv");
+        std::fs::write(
+            &path,
+            format!("r [Rstar],rho [g/cm3],v_r [km/s],T [K]\n{first},1e-14,900,4e4\n6,1e-15,1800,4e4\n"),
+        )
+        .unwrap();
+        let run = h_alpha(Model::read(giant(), &path)).populations(Populations::Lte).rays(256).run().unwrap();
+        assert!(rectified(&run).iter().all(|flux| (0.3..2.0).contains(flux)), "{first}");
+    }
+}
+
+#[test]
 fn a_tilted_3d_wind_looks_as_its_2d_twin_does_at_every_phase() {
     let (inclination, obliquity) = (60.0.deg(), 40.0.deg());
     let upright = h_alpha(equatorial(DVec3::Z).symmetry(Symmetry::Axial).resolution([64, 32]));
@@ -108,7 +149,12 @@ fn a_tilted_3d_wind_looks_as_its_2d_twin_does_at_every_phase() {
     }
     let [pole_on, edge_on] = [0, 2].map(|phase| Vec::from_iter(first[phase].iter().map(|bin| bin.0)));
     assert!(greatest_difference(&pole_on, &edge_on) > 0.2, "{pole_on:?} {edge_on:?}");
-    assert_eq!(upright.light_curve().unwrap().rows(), 4);
+    let [widths, noises, errors] = ["", "_noise", "_error"]
+        .map(|end| column(&upright.light_curve().unwrap(), &format!("equivalent_width{end}")));
+    assert!(
+        (widths[0] - widths[2]).abs() > 4.0 * noises[0] && noises[0] < errors[0],
+        "{widths:?} {noises:?}"
+    );
     let temporary = tempfile::tempdir().unwrap();
     upright.save(temporary.path()).unwrap();
     assert_identical(&upright, &Run::load(temporary.path()).unwrap());

@@ -8,6 +8,7 @@ use crate::atmosphere::spectrum::emergent::FineSpectrum;
 use crate::atmosphere::spectrum::line_list::{LineLevels, ShownLine};
 use crate::atomic::ANGSTROM_HERTZ;
 use crate::numerics::parallel;
+use crate::plasma::equilibrium::continuum::NodeContinuum;
 use crate::units::constants::{ATOMIC_MASS, LIGHT_SPEED};
 
 /// The wind's continuum is known at steps of at most this in ln λ, and at no more than so many wavelengths. They
@@ -41,6 +42,8 @@ pub struct Window<'a> {
     pub stride: usize,
     pub wavelengths: usize,
     pub lines: Vec<WindLine<'a>>,
+    /// Those of the sphere's depth points, on the nodes of the rate equations.
+    continua: Vec<NodeContinuum>,
 }
 
 /// One value for each wavelength of the continuum, and then one for each line.
@@ -87,7 +90,17 @@ impl<'a> Window<'a> {
         let mut of_lines = (0..lines.len()).map(|line| effects.iter().map(|all| all[line]).sum::<f64>());
         let least = WEAKEST_LINE * (placement.sonic + 1) as f64 / 4.0;
         lines.retain(|_| of_lines.next().is_some_and(|effect| effect > least));
-        Self { snapshot, fine, stride: all.count.div_ceil(intervals), wavelengths: intervals + 1, lines }
+        let (equations, layers) =
+            (&placement.sphere.atoms.equations, &placement.sphere.state.layers[..=placement.sonic]);
+        let continua = parallel::map(layers, |layer| equations.continuum(&layer.gas, &layer.solution));
+        Self {
+            continua,
+            snapshot,
+            fine,
+            stride: all.count.div_ceil(intervals),
+            wavelengths: intervals + 1,
+            lines,
+        }
     }
 
     /// The fine wavelength of one of the continuum's.
@@ -102,8 +115,7 @@ impl<'a> Window<'a> {
         let (snapshot, fine) = (self.snapshot, self.fine);
         let (sphere, depth) = (&snapshot.placement.sphere, snapshot.clusters.all[index].depth);
         let (equations, density) = (&sphere.atoms.equations, sphere.state.structure.density[depth]);
-        let [own, mean] =
-            [layer, &sphere.state.layers[depth]].map(|it| equations.continuum(&it.gas, &it.solution));
+        let (own, mean) = (equations.continuum(&layer.gas, &layer.solution), &self.continua[depth]);
         let ratio = |own: f64, mean: f64| if mean > 0.0 { own / mean } else { 1.0 };
         let of_wavelength = |wavelength: usize| {
             let at = fine.wavelengths.at(self.point_of(wavelength));

@@ -93,8 +93,8 @@ impl SolvedSnapshot {
         if let Some(anderson) = acceleration.of(done, plain.mean) {
             self.accelerate(anderson, &mut new, &importance);
         }
-        let change =
-            AtmosphereChange { mean: plain.mean.max(self.change_to(&new, &importance).mean), ..plain };
+        let whole = self.change_to(&new, &importance);
+        let change = AtmosphereChange { mean: plain.mean.max(whole.mean), max: plain.max.max(whole.max) };
         let share = if acceleration.age(done) >= LEARNING_ITERATIONS { 1.0 } else { EARLY_TOLERANCE };
         (self.is_converged, self.unknowns) = (done > 0 && change.mean < share * sphere.goal.tolerance, new);
         self.changes.push(change);

@@ -22,8 +22,9 @@ use crate::transport::Seed;
 pub(crate) const STRUCTURE_ERROR: f64 = 0.2;
 /// The rays through the mean flow. They change the result, by the error of that quadrature.
 const SPHERE_RAYS: usize = 1024;
-/// By default, the rays of a spectrum take so many steps, and there are between these many. They change the noise.
+/// By default, the rays of a spectrum take at most so many steps and fine wavelengths, and there are between these many. They change the noise.
 const STEPS_PER_SPECTRUM: usize = 4_000_000;
+const POINTS_PER_SPECTRUM: usize = 500_000_000;
 const RAYS: [usize; 2] = [2048, 32_768];
 
 /// L_λ in erg/(s Å) for one observer, as the mean over each bin.
@@ -43,8 +44,8 @@ pub(crate) struct SnapshotSpectra {
 }
 
 impl SolvedSnapshot {
-    /// As many as take a fixed time.
-    fn default_rays(&self) -> usize {
+    /// As many as take a fixed time, for so many fine `wavelengths`.
+    fn default_rays(&self, wavelengths: usize) -> usize {
         let (lines, mut steps) = (SightLines::new(64, Seed::new(0), None), 0);
         (0..lines.count).for_each(|index| {
             self.placement.follow(&lines.line(&self.placement, index).chord, true, |_| steps += 1)
@@ -53,7 +54,9 @@ impl SolvedSnapshot {
         if is_spherical {
             RAYS[0]
         } else {
-            (STEPS_PER_SPECTRUM * lines.count / steps.max(1)).clamp(RAYS[0], RAYS[1])
+            (STEPS_PER_SPECTRUM * lines.count / steps.max(1))
+                .min(POINTS_PER_SPECTRUM / wavelengths)
+                .clamp(RAYS[0], RAYS[1])
         }
     }
 
@@ -65,9 +68,9 @@ impl SolvedSnapshot {
         (directions, rays): (&[Option<DVec3>], Option<usize>),
         RayPlan { seed, processes }: RayPlan,
     ) -> Result<SnapshotSpectra> {
-        let rays = rays.unwrap_or_else(|| self.default_rays()).next_multiple_of(SETS);
         let (sphere, sonic) = (&self.placement.sphere, self.placement.sonic);
         let fine = sphere.fine_spectrum(request, Some((sonic, COSINES)));
+        let rays = rays.unwrap_or_else(|| self.default_rays(fine.wavelengths.count)).next_multiple_of(SETS);
         let (window, groups) = (&Window::new(self, &fine), Groups::new(self));
         let means = &parallel::map_indices(sonic + 1, |depth| window.row(depth, &sphere.state.layers[depth]));
         let of_sphere = WindIntegral { window, means, cells: None }.light(&SightLines::new(

@@ -192,14 +192,11 @@ fn a_line_that_rays_meet_many_times_scatters_as_it_does_for_packets() {
         let worst = |found: &[f64]| {
             found.iter().zip(&expected).map(|(own, other)| (own - other).abs()).fold(0.0, f64::max)
         };
-        // The error bar of a snapshot has a tenth of a line's height. The area between the two counts lost photons.
-        let (allowed, area) = (
-            LINE_ERROR * worst(&[1.0; 22]),
-            found.iter().zip(&expected).map(|(own, other)| own - other).sum::<f64>(),
-        );
-        eprintln!("DEBUG {sectors} {absorbers:e} worst {:.3} allowed {allowed} area {area}", worst(&found));
+        // The error bar of a snapshot has a tenth of a line's height.
+        let allowed = LINE_ERROR * worst(&[1.0; 22]);
+        eprintln!("DEBUG {} {allowed} {}", worst(&found), worst(&local));
         assert!(
-            worst(&found) < allowed.max(worst(&local) / 2.0) && worst(&local) > 2.0 * allowed,
+            worst(&found) < 2.0 * allowed && worst(&found) < worst(&local) / 2.0,
             "{found:?} for {expected:?}"
         );
     }

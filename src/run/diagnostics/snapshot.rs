@@ -18,6 +18,8 @@ const SHOCKED: f64 = 3.0;
 const SHOCKED_MASS: f64 = 0.02;
 /// So much of the continuum may be in lines that only the sphere holds.
 const UNRESOLVED: f64 = 0.1;
+/// A wind that ends within so many stellar radii lacks much of its lines.
+const SHORT_WIND: f64 = 3.0;
 /// A wind rotates if its mean speed about the axis is above this, in cm/s.
 const ROTATING: f64 = 2e6;
 
@@ -50,9 +52,9 @@ fn of_placement(
     let SteadyWind::Mean(flow) = &sphere.star.wind else { return };
     if !flow.is_average {
         warnings.push(warning!(
-            "the model's lateral average is no supersonic outflow, so the photosphere was solved without its gas, which \
-             neither warms nor weighs on it; ionisation fronts in a dense disc are only roughly resolved, and lines of gas \
-             without velocity gradients are unreliable"
+            "the model has no supersonic outflow from the star's surface, so the photosphere was solved without its gas, which \
+             neither warms nor weighs on it; any ionisation fronts are only roughly resolved, and lines of gas without \
+             velocity gradients are unreliable"
         ));
     }
     let (stretch, own) = (snapshot.stretch(), sphere.state.radius_at(sphere.star.depth) / sphere.star.radius);
@@ -102,6 +104,10 @@ pub(in crate::run) fn of_snapshot(
         ));
     }
     of_placement(wind, sphere, snapshot, &mut warnings);
+    let extent = wind.outer_radius() / wind.star_radius();
+    if extent < SHORT_WIND {
+        warnings.push(warning!("the model ends at {extent:.2} Rstar, so its lines lack the emission and the absorption of the wind beyond"));
+    }
     let is_supersonic = |radius: f64| radius > snapshot.sonic_radius();
     let shocked = mean_by_mass(wind, is_supersonic, |cell| {
         f64::from(wind.temperature(cell) > SHOCKED * sphere.star.temperature)
