@@ -17,7 +17,8 @@ const LEAST_SLOPE: f64 = 1e-3;
 /// Radii that differ by less than this fraction are one.
 const SAME_RADIUS: f64 = 1e-4;
 /// A wind has structure if it is not spherical, or if its speed falls by more than the first fraction. Each supersonic
-/// shell of its mean flow then reaches the second multiple of its height, which keeps that flow smooth.
+/// shell of its mean flow then reaches the second multiple of its height, and the speed is their envelope. That keeps the
+/// flow smooth, as the interpolation between depth points needs.
 const SHOCK_FALL: f64 = 0.005;
 const THINNEST_SHELL: f64 = 1.3;
 /// An average is no outflow if it stays below this Mach number, or if a wind that is not spherical is still subsonic at
@@ -107,6 +108,21 @@ fn pooled(shells: Vec<Shell>, belong_together: impl Fn(&Shell, &Shell) -> bool) 
 /// The radius, the speed, the clumping factor and the turbulence.
 type Row = [f64; 4];
 
+/// Raises the speeds to the least concave curve of ln v against the logarithm of the height above `bottom`.
+fn raise_to_envelope(rows: &mut [Row], bottom: f64) {
+    let (place, mut corners) = (|row: &Row| [(row[0] - bottom).ln(), row[1].ln()], Vec::<[f64; 2]>::new());
+    let slope = |from: [f64; 2], to: [f64; 2]| (to[1] - from[1]) / (to[0] - from[0]);
+    for point in rows.iter().map(place) {
+        while corners.last_chunk().is_some_and(|&[before, last]| slope(before, last) <= slope(last, point)) {
+            corners.pop();
+        }
+        corners.push(point);
+    }
+    for row in rows.iter_mut().filter(|_| corners.len() > 1) {
+        row[1] = interpolate(&corners, place(row)[0]).1.exp();
+    }
+}
+
 /// The flow from the inside out, with a speed that rises, and its Ṁ. `None` unless it is an outflow.
 fn outflow(wind: &Wind, junction: Junction) -> Option<(Vec<Row>, f64)> {
     let (mut shells, rate) = shells_of(wind);
@@ -121,11 +137,18 @@ fn outflow(wind: &Wind, junction: Junction) -> Option<(Vec<Row>, f64)> {
     let has_structure = !is_spherical || supersonic.windows(2).any(is_shock);
     let is_thin = |shell: &Shell| shell.edges[1] - bottom < THINNEST_SHELL * (shell.edges[0] - bottom);
     let subsonic = pooled(shells, |inner, outer| speed(outer) <= speed(inner));
-    let mut rows: Vec<Row> = Vec::new();
-    for shell in subsonic.iter().chain(&pooled(supersonic, |inner, _| has_structure && is_thin(inner))) {
-        let (radius, clumping) = (shell.radius(), shell.moments[1] * shell.volume / shell.mass.powi(2));
-        let least = rows.last().map_or(0.0, |inner| inner[1] * (radius / inner[0]).powf(LEAST_SLOPE));
-        rows.push([radius, speed(shell).max(least), clumping.max(1.0), shell.moments[2] / shell.mass]);
+    let row = |shell: &Shell| {
+        let clumping = shell.moments[1] * shell.volume / shell.mass.powi(2);
+        [shell.radius(), speed(shell), clumping.max(1.0), shell.moments[2] / shell.mass]
+    };
+    let mut rows = Vec::from_iter(
+        subsonic.iter().chain(&pooled(supersonic, |inner, _| has_structure && is_thin(inner))).map(row),
+    );
+    for at in 1..rows.len() {
+        rows[at][1] = rows[at][1].max(rows[at - 1][1] * (rows[at][0] / rows[at - 1][0]).powf(LEAST_SLOPE));
+    }
+    if has_structure {
+        raise_to_envelope(&mut rows[subsonic.len()..], bottom);
     }
     (rows.last()?[1] > LEAST_MACH * junction.sound_speed).then_some((rows, rate))
 }

@@ -194,10 +194,6 @@ fn a_line_that_rays_meet_many_times_scatters_as_it_does_for_packets() {
         };
         // The error bar of a snapshot has a tenth of a line's height.
         let allowed = LINE_ERROR * worst(&[1.0; 22]);
-        eprintln!("DEBUG {} {allowed} {}", worst(&found), worst(&local));
-        assert!(
-            worst(&found) < 2.0 * allowed && worst(&found) < worst(&local) / 2.0,
-            "{found:?} for {expected:?}"
-        );
+        assert!(worst(&found) < allowed && worst(&local) > 2.0 * allowed, "{found:?} for {expected:?}");
     }
 }
