@@ -160,7 +160,7 @@ impl Star {
     /// Solves the photosphere together with the wind, as a spherical model atmosphere in NLTE.
     ///
     /// The radius, the effective temperature and `log_g`, which is log₁₀ of the gravity in cm/s², then hold at a
-    /// Rosseland optical depth of 2/3. The wind must be a β law.
+    /// Rosseland optical depth of 2/3. The wind may be any model.
     ///
     /// ```no_run
     /// use windlight::prelude::*;
