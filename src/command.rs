@@ -42,6 +42,7 @@ const COMMANDS: [&str; 8] = ["run", "fit", "series", "sweep", "multiplier", "ins
 const OPTIONS: [&str; 8] =
     ["--out", "--set", "--packets", "--seed", "--threads", "--resume", "--help", "--version"];
 const RUN_CHECKPOINT: &str = "checkpoint.bin";
+const FIT_CHECKPOINT: &str = "fit_checkpoint.parquet";
 const SWEEP_CHECKPOINT: &str = "sweep_checkpoint";
 const VALIDATION_PACKETS: u64 = 2_000_000;
 /// A logged packet takes at least this much disk, and a row of any other table at most this much.
@@ -132,10 +133,7 @@ impl Arguments {
         match (command.to_string_lossy().as_ref(), files) {
             ("run", [file]) => self.run(self.run_file(Some(file))?, out()?, ranks),
             ("run", _) => Err(misuse("`run` takes one run file")),
-            ("fit", [_]) if ranks.count > 1 => {
-                Err(misuse("`fit` uses the cores of one machine, and not MPI"))
-            }
-            ("fit", [file]) => self.fit(self.run_file(Some(file))?, out()?),
+            ("fit", [file]) => self.fit(self.run_file(Some(file))?, out()?, ranks),
             ("fit", _) => Err(misuse("`fit` takes one run file")),
             ("series", _) if ranks.count > 1 => {
                 Err(misuse("`series` uses the cores of one machine, and not MPI"))
@@ -245,13 +243,16 @@ impl Arguments {
         Ok(())
     }
 
-    fn fit(&self, file: RunFile, out: &Path) -> Result<()> {
-        let mut folder = OutputFolder::for_command(out, &Fit::KIND)?;
-        let mut fitter = Fitter::of(file)?;
-        folder.check(&Fit::TABLES, LEAST_FREE_BYTES)?;
-        fitter.checkpoint = Some(folder.checkpoint("fit_checkpoint.parquet", self.resume)?);
-        let fit = fitter.run()?;
-        fit.save_in(&folder)?;
+    fn fit(&self, file: RunFile, out: &Path, ranks: Ranks) -> Result<()> {
+        let mut folder = ranks.is_first().then(|| OutputFolder::for_command(out, &Fit::KIND)).transpose()?;
+        let fitter = Fitter::of(file)?.checkpoint(out.join(FIT_CHECKPOINT));
+        if let Some(folder) = &mut folder {
+            folder.check(&Fit::TABLES, LEAST_FREE_BYTES)?;
+            folder.checkpoint(FIT_CHECKPOINT, self.resume)?;
+        }
+        ranks.wait_for_all();
+        let (fit, Some(folder)) = (fitter.run_on(ranks)?, &folder) else { return Ok(()) };
+        fit.save_in(folder)?;
         say(&format!("{fit}\nthe results are in {}", out.display()));
         Ok(())
     }

@@ -12,7 +12,7 @@ use super::spectrum_cache::SpectrumCache;
 use crate::error::{Error, Result};
 use crate::machine::in_parallel;
 use crate::observed::Observed;
-use crate::run::{FitSettings, ResolvingPower, RunFile, Simulation};
+use crate::run::{FitSettings, Ranks, ResolvingPower, RunFile, Simulation};
 use crate::units::{Length, Speed};
 
 /// A simulation and an observed spectrum, with the parameters that are free in the fit.
@@ -143,16 +143,24 @@ impl Fitter {
 
     /// Finds the best fit, on all cores. The result depends on the seed alone.
     pub fn run(&self) -> Result<Fit> {
+        self.run_on(Ranks::ALONE)
+    }
+
+    /// Every rank gets the fit, and the first keeps its checkpoint.
+    pub(crate) fn run_on(&self, ranks: Ranks) -> Result<Fit> {
         let fit = in_parallel(self.simulation.settings.run.threads, || {
-            let (progress, count) = (FitProgress::new(self.simulation.quiet), self.settings.samples);
+            let (progress, count) =
+                (FitProgress::new(self.simulation.quiet || !ranks.is_first()), self.settings.samples);
             if count > MAX_SAMPLES {
                 return Err(limit_error!(
                     "fit.samples is {count}, and the limit is {MAX_SAMPLES}; ask for fewer"
                 ));
             }
             let mut problem = Problem::new(&self.simulation, &self.observed, &self.settings)?;
+            problem.processes = ranks.processes();
             if let Some(path) = &self.checkpoint {
-                problem.cache = SpectrumCache::open(path)?;
+                problem.cache =
+                    if ranks.is_first() { SpectrumCache::open(path)? } else { SpectrumCache::copy_of(path)? };
             }
             let spectra = problem.spectra.clone();
             progress.during(&spectra, || {

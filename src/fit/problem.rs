@@ -14,6 +14,7 @@ use super::selection::Selection;
 use super::spectrum_cache::SpectrumCache;
 use crate::error::{Error, Result};
 use crate::model::Symmetry;
+use crate::numerics::Processes;
 use crate::observed::{Observed, check_column, doppler_factor};
 use crate::plasma::{LineInteraction, Populations};
 use crate::run::{FitSettings, Simulation, Variation, cause_of};
@@ -67,6 +68,8 @@ pub(super) struct Problem {
     /// A hash of the contents of the files that the run file names.
     pub fingerprint: u128,
     pub cache: SpectrumCache,
+    /// They share the trials, and each takes the same steps.
+    pub processes: Processes,
     /// How many spectra the transport has given so far.
     pub spectra: Arc<AtomicU64>,
 }
@@ -161,6 +164,7 @@ impl Problem {
             terms,
             uses_sei,
             cache: SpectrumCache::in_memory(),
+            processes: Processes::ALONE,
             spectra: Arc::default(),
         };
         let starts = problem.parameters.iter().map(|parameter| problem.checked_start(parameter));

@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Mutex;
 use std::time::Instant;
 
+use serde::{Deserialize, Serialize};
 use xxhash_rust::xxh3::Xxh3;
 
 use crate::error::{Error, Result};
@@ -35,7 +36,7 @@ fn checksum(keys: &[String], fluxes: &[f64], warnings: &[String]) -> String {
 }
 
 /// One run of the transport.
-#[derive(Clone, Default)]
+#[derive(Clone, Default, Serialize, Deserialize)]
 pub(super) struct CachedSpectrum {
     /// The flux over the continuum, in the bins of a band.
     pub flux: Vec<f64>,
@@ -55,10 +56,15 @@ impl SpectrumCache {
         Self { entries: Mutex::default(), path: None, saved: Mutex::new(Instant::now()) }
     }
 
-    /// Starts from the file at `path`, if there is one.
-    pub fn open(path: &Path) -> Result<Self> {
+    /// Starts from the file at `path`, if there is one, and never writes it.
+    pub fn copy_of(path: &Path) -> Result<Self> {
         let entries = if path.exists() { read(path)? } else { BTreeMap::new() };
-        let cache = Self { entries: Mutex::new(entries), path: Some(path.into()), ..Self::in_memory() };
+        Ok(Self { entries: Mutex::new(entries), ..Self::in_memory() })
+    }
+
+    /// The same, but it keeps that file up to date.
+    pub fn open(path: &Path) -> Result<Self> {
+        let cache = Self { path: Some(path.into()), ..Self::copy_of(path)? };
         cache.save().map(|()| cache)
     }
 

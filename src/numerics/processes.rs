@@ -39,4 +39,17 @@ impl Processes {
         let mut parts = all.iter().map(decoded).collect::<Result<Vec<_>>>()?;
         Ok((0..count).filter_map(|index| parts[index % self.count].next()).collect())
     }
+
+    /// The same for work that may fail. The error is that of the first value to fail, and several processes get only its text.
+    pub fn try_map<T: Send + Serialize + DeserializeOwned>(
+        self,
+        count: usize,
+        of: impl Fn(usize) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        if self.count == 1 {
+            return parallel::map_indices(count, of).into_iter().collect();
+        }
+        let all = self.map_with(count, || (), |(), index| of(index).map_err(|error| error.to_string()))?;
+        all.into_iter().map(|value| value.map_err(Error::input)).collect()
+    }
 }

@@ -4,6 +4,7 @@ use std::path::Path;
 
 use windlight::prelude::*;
 
+use crate::command::{on_ranks, succeed};
 use crate::stored::fixtures;
 
 /// He I 4471 and He II 4541 of a giant of hydrogen and helium.
@@ -87,4 +88,23 @@ fn hydrogen_makes_room_for_free_helium_and_bounds_that_overfill_the_gas_are_refu
     let error =
         giant(38_000.0, 3.7).fit(&mock).free("composition.H", 0.5, 0.9).run().unwrap_err().to_string();
     assert!(error.contains("composition.H") && error.contains("add up to 1.18"), "{error}");
+}
+
+#[test]
+#[cfg_attr(not(feature = "mpi"), ignore = "needs the feature mpi, and mpirun")]
+fn ranks_share_the_atmospheres_of_a_fit() {
+    let (folder, observed) =
+        (tempfile::tempdir().unwrap(), giant(38_000.0, 3.7).run().unwrap().spectrum().normalise().unwrap());
+    let [wavelengths, fluxes] = ["wavelength", "luminosity"].map(|name| observed.floats(name).unwrap());
+    let rows = wavelengths.iter().zip(fluxes).map(|(at, flux)| format!("{at},{flux},0.003\n"));
+    std::fs::write(
+        folder.path().join("star.csv"),
+        "wavelength,flux,error\n".to_owned() + &rows.collect::<String>(),
+    )
+    .unwrap();
+    let fit = "[fit]\nobserved = 'star.csv'\nmodel_folder = 'models'\nfree = { 'star.temperature' = ['34000 K', '42000 K'] }";
+    std::fs::write(folder.path().join("fit.toml"), giant(35_000.0, 3.7).to_toml().unwrap() + fit).unwrap();
+    succeed(on_ranks(folder.path(), "2", "fit fit.toml --out out --threads 1"));
+    let found = Fit::load(folder.path().join("out")).unwrap().parameters().floats("value").unwrap()[0];
+    assert!((found - 38_000.0).abs() < 100.0, "{found}");
 }

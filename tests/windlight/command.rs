@@ -18,6 +18,15 @@ pub fn windlight(folder: &Path, arguments: &str) -> Command {
     command
 }
 
+pub fn on_ranks(folder: &Path, ranks: &str, arguments: &str) -> Command {
+    let mut command = Command::new("mpirun");
+    command.current_dir(folder).env("OMPI_ALLOW_RUN_AS_ROOT", "1").env("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1");
+    command
+        .args(["--oversubscribe", "--mca", "btl", "self,vader", "-n", ranks, PROGRAM])
+        .args(arguments.split_whitespace());
+    command
+}
+
 #[track_caller]
 pub fn succeed(mut command: Command) -> String {
     let output = command.output().unwrap();
@@ -143,17 +152,7 @@ fn two_and_three_ranks_give_the_tables_of_one_process() {
     let folder = temporary.path();
     fs::write(folder.join("run.toml"), iterated()).unwrap();
     succeed(windlight(folder, "run run.toml --out one"));
-    let launched = |ranks: &str, arguments: &str| {
-        let mut command = Command::new("mpirun");
-        command
-            .current_dir(folder)
-            .env("OMPI_ALLOW_RUN_AS_ROOT", "1")
-            .env("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1");
-        command
-            .args(["--oversubscribe", "--mca", "btl", "self,vader", "-n", ranks, PROGRAM])
-            .args(arguments.split_whitespace());
-        command
-    };
+    let launched = |ranks: &str, arguments: &str| on_ranks(folder, ranks, arguments);
     succeed(launched("2", "run run.toml --out many --threads 1 --packets 100000"));
     assert!(
         succeed(launched("3", "run run.toml --out many --threads 2 --resume"))

@@ -226,6 +226,22 @@ fn the_command_repeats_on_any_threads_resumes_and_saves_a_fit_that_loads() {
 }
 
 #[test]
+#[cfg_attr(not(feature = "mpi"), ignore = "needs the feature mpi, and mpirun")]
+fn ranks_share_the_trials_and_give_the_fit_and_the_checkpoint_of_one_process() {
+    let folder = tempfile::tempdir().unwrap();
+    let observed = truth(&wind(2000.0, 1.0, 1e17)).mock(30.0, 6).unwrap();
+    fs::write(folder.path().join("star.csv"), csv(&observed, |_| String::new())).unwrap();
+    fs::write(folder.path().join("fit.toml"), RUN_FILE).unwrap();
+    succeed(windlight(folder.path(), "fit fit.toml --out one"));
+    succeed(crate::command::on_ranks(folder.path(), "3", "fit fit.toml --out many --threads 1"));
+    for table in ["fit", "fit_spectrum", "fit_checkpoint"] {
+        let [one, many] = ["one", "many"]
+            .map(|name| fs::read(folder.path().join(format!("{name}/{table}.parquet"))).unwrap());
+        assert!(one == many, "{table} differs");
+    }
+}
+
+#[test]
 fn a_mistake_in_a_fit_is_named() {
     let folder = tempfile::tempdir().unwrap();
     let observed = wind(2000.0, 1.0, 1e17).packets(1000).run().unwrap().spectrum().mock(30.0, 1).unwrap();
