@@ -133,7 +133,10 @@ impl Simulation {
         let (inputs, known) =
             ((self.settings.composition.up_to_nickel(), of_atoms, turbulence), &self.atmospheres);
         let earlier = known.last.lock().ok().and_then(|last| last.clone());
-        let alike = || known.guesses.iter().chain(&earlier).filter(|known| known.inputs == inputs);
+        // Simulations of other models share the last atmosphere, and may have replaced it.
+        let own = self.last_snapshot().map(|last| last.sphere);
+        let alike =
+            || known.guesses.iter().chain(&own).chain(&earlier).filter(|known| known.inputs == inputs);
         let atoms = match alike().next() {
             Some(known) => known.model.atoms.clone(),
             None => Arc::new(AtmosphereAtoms::new(
@@ -168,7 +171,7 @@ impl Simulation {
             chosen: LineChoice { elements: self.shown_elements(&model.atoms)?, turbulence },
             broadening: self.settings.photosphere.as_ref().map(StellarLines::broadening).unwrap_or_default(),
         };
-        let wind = self.solved_snapshot(model, ranks, &mut progress)?;
+        let wind = self.solved_snapshot(&solved, ranks, &mut progress)?;
         let iteration_seconds = progress.seconds();
         let (spectrum, snapshot) = progress.during("spectrum", || match wind {
             Some(wind) => {

@@ -2,6 +2,7 @@
 
 use super::simulation::Simulation;
 use crate::error::Result;
+use crate::machine::check_memory;
 use crate::mesh::Subgrid;
 use crate::model::BetaWind;
 use crate::plasma::{AtomicSource, Populations};
@@ -18,6 +19,8 @@ const GREATEST_TURBULENCE: f64 = 3e7;
 /// The range of β, and the least outer radius in stellar radii.
 const BETAS: [f64; 2] = [0.4, 6.0];
 const LEAST_OUTER_RADIUS: f64 = 2.0;
+/// The memory of one bin of one observer: in all sets of rays, and in the tables.
+const BIN_BYTES: f64 = 600.0;
 /// The least and the most rays of a spectrum.
 const RAYS: [usize; 2] = [256, 1 << 24];
 
@@ -117,6 +120,8 @@ impl Simulation {
             bail!("spectrum.rays is {rays}; give {} to {}", RAYS[0], RAYS[1]);
         }
         self.settings.check_rows_of_observers()?;
+        let bins = (1 + self.settings.observer_count()) as f64 * self.settings.window(0.0)?.count as f64;
+        check_memory(BIN_BYTES * bins, "the spectra", "ask for fewer bins, observers or phases")?;
         if let Some(speed) =
             self.settings.spectrum.turbulence.filter(|it| !(0.0..=GREATEST_TURBULENCE).contains(&it.cgs()))
         {

@@ -3,7 +3,7 @@
 use std::sync::{Arc, Mutex};
 
 use super::model_folder::ModelFolder;
-use crate::atmosphere::{ModelAtmosphere, ModelKey, Start};
+use crate::atmosphere::{ModelAtmosphere, ModelKey, SolvedSnapshot, Start};
 use crate::plasma::{Composition, Physics};
 
 /// A stored model lends less than one in memory, and so must be nearer by this [`ModelKey::distance`]. It changes the cost.
@@ -23,6 +23,14 @@ impl SolvedAtmosphere {
     pub fn is_same_as(&self, other: &Self) -> bool {
         Arc::ptr_eq(&self.model, &other.model)
     }
+}
+
+/// A wind as it was last solved on its `sphere` without a first guess, with rays of this `seed`.
+#[derive(Clone)]
+pub(super) struct LastSnapshot {
+    pub seed: u64,
+    pub sphere: SolvedAtmosphere,
+    pub wind: Arc<SolvedSnapshot>,
 }
 
 /// The atmospheres that a simulation knows.

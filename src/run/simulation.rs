@@ -5,10 +5,9 @@ use std::path::PathBuf;
 use std::sync::{Arc, Mutex};
 use std::time::Instant;
 
-use super::known_atmospheres::KnownAtmospheres;
+use super::known_atmospheres::{KnownAtmospheres, LastSnapshot};
 use super::settings::{Settings, check_shell_memory};
 use super::solved::LastSolved;
-use crate::atmosphere::SolvedSnapshot;
 use crate::error::{Error, Result, guarded};
 use crate::grid::{Grid, PropagationGrid};
 use crate::machine::in_parallel;
@@ -25,9 +24,6 @@ const UNUSED_GRID: u64 = 8;
 
 /// The plasma of the last run and what it was made from. Runs that agree in these share it.
 type LastPlasma = Option<((Composition, Physics, Vec<Line>), Arc<Plasma>)>;
-
-/// The seed of the rays with which the wind was last solved on a hydrostatic photosphere, and that solution.
-type LastSnapshot = Option<(u64, Arc<SolvedSnapshot>)>;
 
 /// Where a run keeps its progress.
 #[derive(Clone, Default)]
@@ -71,7 +67,7 @@ pub struct Simulation {
     last_plasma: Arc<Mutex<LastPlasma>>,
     pub(super) last_solved: Arc<LastSolved>,
     pub(crate) atmospheres: KnownAtmospheres,
-    pub(super) last_snapshot: Arc<Mutex<LastSnapshot>>,
+    pub(super) last_snapshot: Arc<Mutex<Option<LastSnapshot>>>,
 }
 
 impl Model {

@@ -2,21 +2,18 @@
 
 use std::sync::Arc;
 
+use super::known_atmospheres::{LastSnapshot, SolvedAtmosphere};
 use super::observers::{ObserverAtPhase, lines_of_sight};
 use super::progress::Progress;
 use super::ranks::Ranks;
 use super::simulation::Simulation;
 use crate::atmosphere::{
-    AtmosphereChange, AtmosphereSpectrum, ModelAtmosphere, RayPlan, SeenSpectrum, SnapshotSpectra,
-    SolvedSnapshot, SpectrumRequest, SteadyWind,
+    AtmosphereChange, AtmosphereSpectrum, RayPlan, SeenSpectrum, SnapshotSpectra, SolvedSnapshot,
+    SpectrumRequest, SteadyWind,
 };
 use crate::error::Result;
-use crate::machine::check_memory;
 use crate::model::Symmetry;
 use crate::transport::Seed;
-
-/// The memory of one bin of one observer: in all sets of rays, and in the tables.
-const BIN_BYTES: f64 = 600.0;
 
 /// The solved wind, and what is seen of it.
 pub(crate) struct SnapshotOutcome {
@@ -30,22 +27,27 @@ pub(crate) struct SnapshotOutcome {
 }
 
 impl Simulation {
+    pub(super) fn last_snapshot(&self) -> Option<LastSnapshot> {
+        self.last_snapshot.lock().ok()?.clone()
+    }
+
     fn ray_plan(&self, stage: u64, ranks: Ranks) -> RayPlan {
         RayPlan { seed: Seed::new(self.settings.run.seed).child(stage), processes: ranks.processes() }
     }
 
-    /// The model's own cells on the `sphere` of its mean flow, unless that is the model. The last solution is kept.
+    /// The model's own cells on the `solved` sphere of its mean flow, unless that is the model. The last solution is kept.
     pub(super) fn solved_snapshot(
         &self,
-        sphere: &Arc<ModelAtmosphere>,
+        solved: &SolvedAtmosphere,
         ranks: Ranks,
         progress: &mut Progress,
     ) -> Result<Option<Arc<SolvedSnapshot>>> {
+        let (sphere, wind, seed) = (&solved.model, &self.grid.wind, self.settings.run.seed);
         let SteadyWind::Mean(flow) = &sphere.star.wind else { return Ok(None) };
-        let (wind, seed) = (&self.grid.wind, self.settings.run.seed);
-        let last = self.last_snapshot.lock().ok().and_then(|last| last.clone());
-        if let Some((_, solved)) = last.filter(|last| last.0 == seed && last.1.lies_on(sphere)) {
-            return Ok(Some(solved));
+        if let Some(last) =
+            self.last_snapshot().filter(|last| last.seed == seed && last.sphere.is_same_as(solved))
+        {
+            return Ok(Some(last.wind));
         }
         let mut report = |changes: &[AtmosphereChange]| {
             let (last, goal) = (changes.last().map_or(0.0, |change| change.mean), sphere.goal.tolerance);
@@ -54,16 +56,16 @@ impl Simulation {
                 changes.len()
             ));
         };
-        let solved = SolvedSnapshot::solve(
+        let plan = self.ray_plan(1, ranks);
+        let wind = Arc::new(SolvedSnapshot::solve(
             (sphere.clone(), wind.clone(), flow.base_radius),
-            self.ray_plan(1, ranks),
+            plan,
             &mut report,
-        )?;
-        let solved = Arc::new(solved);
-        if let Ok(mut last) = self.last_snapshot.lock() {
-            *last = Some((seed, solved.clone()));
+        )?);
+        if let (true, Ok(mut last)) = (self.atmospheres.guesses.is_empty(), self.last_snapshot.lock()) {
+            *last = Some(LastSnapshot { seed, sphere: solved.clone(), wind: wind.clone() });
         }
-        Ok(Some(solved))
+        Ok(Some(wind))
     }
 
     /// The spectrum of the sphere, and those of the `solved` wind on it.
@@ -75,12 +77,6 @@ impl Simulation {
     ) -> Result<(AtmosphereSpectrum, SnapshotOutcome)> {
         let (views, observers) =
             lines_of_sight(&self.settings.observers, self.grid.wind.symmetry() != Symmetry::None);
-        let bins = ((1 + observers.len()) * request.bins.count) as f64;
-        check_memory(
-            BIN_BYTES * bins,
-            "the spectra of the observers",
-            "ask for fewer bins, observers or phases",
-        )?;
         let directions =
             Vec::from_iter([None].into_iter().chain(views.iter().map(|view| Some(view.direction))));
         let SnapshotSpectra { sphere, unresolved, seen, rays } =

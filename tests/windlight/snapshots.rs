@@ -165,6 +165,9 @@ fn the_noise_is_the_scatter_between_seeds_and_threads_do_not_change_the_bits() {
     let simulation = h_alpha(equatorial(DVec3::Z).symmetry(Symmetry::Axial).resolution([40, 8])).rays(1024);
     let runs = Vec::from_iter((1..=8).map(|seed| simulation.seed(seed).threads(2).run().unwrap()));
     assert_identical(&runs[0], &simulation.seed(1).threads(1).run().unwrap());
+    // A run that reuses the solved wind has the same bits, also after one of another model.
+    let _ = simulation.with_model(model(38_000.0, 3.7, 1e-6)).unwrap().run().unwrap();
+    assert_identical(&runs[0], &simulation.seed(1).run().unwrap());
     let (spectra, mut sums) = (Vec::from_iter(runs.iter().map(|run| run.spectrum())), [0.0; 2]);
     for bin in 0..30 {
         let [values, noises] = ["luminosity", "luminosity_noise"]

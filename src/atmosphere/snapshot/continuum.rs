@@ -20,6 +20,8 @@ const LEAST_CORRECTED: f64 = 1e-3;
 /// fraction of its error. They change only the path of the iteration.
 const MOST_SWEEPS: usize = 12;
 const FIRST_SWEEP: f64 = 0.2;
+/// The preconditioning counts at most so many scatterings within a cluster. It too changes only that path.
+const MOST_SCATTERINGS: f64 = 1e3;
 
 /// The gas of one cluster in a block of nodes. Its source function is `thermal` + `albedo` J.
 struct BlockGas {
@@ -214,7 +216,8 @@ impl<'a> WindContinuum<'a> {
                     let response = |index: usize| {
                         let (local, BlockGas { opacity, albedo, .. }) =
                             (diagonal(&found[index], lane), &gas[index]);
-                        let unscattered = (1.0 - local * f64::from(albedo[lane])).max(LEAST_CORRECTED);
+                        let unscattered =
+                            (1.0 - local * f64::from(albedo[lane])).max(MOST_SCATTERINGS.recip());
                         local / (unscattered * f64::from(opacity[lane]) * clusters[index].density)
                     };
                     [

@@ -6,7 +6,7 @@ use super::clusters::Clusters;
 use super::continuum_rays::SETS;
 use super::placement::Placement;
 use crate::atmosphere::layer::Layer;
-use crate::atmosphere::solver::{AtmosphereChange, ModelAtmosphere, TEMPERATURE_IMPORTANCE};
+use crate::atmosphere::solver::{AtmosphereChange, TEMPERATURE_IMPORTANCE};
 use crate::atmosphere::transfer::continuum::NodeField;
 use crate::numerics::algebra::max_norm;
 use crate::numerics::parallel;
@@ -113,10 +113,6 @@ impl SolvedSnapshot {
             self.leading.iter().enumerate().map(of_unknown).fold(0.0, f64::max)
         };
         self.summarised(&parallel::map_indices(self.unknowns.len(), of_cluster)).mean
-    }
-
-    pub fn lies_on(&self, sphere: &Arc<ModelAtmosphere>) -> bool {
-        Arc::ptr_eq(&self.placement.sphere, sphere)
     }
 
     /// The factor on the model's lengths that puts its base on the photosphere.

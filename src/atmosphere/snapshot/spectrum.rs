@@ -22,7 +22,8 @@ use crate::transport::Seed;
 pub(crate) const STRUCTURE_ERROR: f64 = 0.2;
 /// The rays through the mean flow. They change the result, by the error of that quadrature.
 const SPHERE_RAYS: usize = 1024;
-/// By default, the rays of a spectrum take at most so many steps and fine wavelengths, and there are between these many. They change the noise.
+/// By default, the rays of a spectrum take at most so many steps and fine wavelengths, and there are between these many.
+/// They change the noise.
 const STEPS_PER_SPECTRUM: usize = 2_500_000;
 const POINTS_PER_SPECTRUM: usize = 500_000_000;
 const RAYS: [usize; 2] = [2048, 32_768];
