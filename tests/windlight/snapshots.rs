@@ -113,6 +113,20 @@ fn gas_that_does_not_speed_up_or_lies_far_out_leaves_the_photosphere_alone() {
 }
 
 #[test]
+fn a_saturated_line_in_a_rippled_wind_makes_no_light_at_any_resolution() {
+    let star = Star::new(20.0.rsun(), 33_000.0.kelvin()).hydrostatic(3.55);
+    let wedge = Model::read(star, concat!(env!("CARGO_MANIFEST_DIR"), "/notebooks/ldi/wedge.parquet"));
+    let rippled = wedge.wedges(31).temperature(4e4.kelvin()).turbulence(10.0.km_per_s()).average(true);
+    let simulation =
+        without_metals(rippled).composition(Composition::new([("H", 0.7137), ("He", 0.2843), ("C", 0.002)]));
+    let simulation = simulation.window(1534.0.angstrom(), 1564.0.angstrom(), 30).elements(["C"]);
+    let [usual, refined] =
+        [1.0, 3.0].map(|factor| rectified(&simulation.depth_refinement(factor).run().unwrap()));
+    let mean = refined.iter().sum::<f64>() / 30.0;
+    assert!(mean < 1.0 && greatest_difference(&usual, &refined) < 0.1, "{usual:?} and {refined:?}");
+}
+
+#[test]
 fn tables_of_two_rows_are_solved() {
     let temporary = tempfile::tempdir().unwrap();
     for first in [1.1, 1.5, 2.0] {

@@ -34,11 +34,8 @@ const RAYS: [usize; 2] = [256, 16_384];
 /// A line is left as it is if it scatters less than this fraction, as a mean over the wind.
 const LEAST_SCATTERED: f64 = 0.003;
 /// The iteration ends when the source functions change by less than this fraction, or after so many.
-const PRECISION: f32 = 1e-3;
+const PRECISION: f32 = 5e-4;
 const MOST_ITERATIONS: usize = 60;
-/// Every so many iterations, the changes are summed as a geometric series with a ratio of at most this (Aitken).
-const EXTRAPOLATION_PERIOD: usize = 4;
-const SLOWEST: f32 = 0.9;
 
 type Lanes = [f32; LANES];
 
@@ -178,6 +175,8 @@ struct ClusterLines {
 }
 
 /// The source functions of eight lines in each group, by Λ iteration.
+///
+/// Two resonances that face each other pass their errors back and forth, and an extrapolation of the steps amplifies those.
 #[inline(always)]
 fn iterated(rays: &[ResonantRay], groups: &Groups, clusters: &[ClusterLines]) -> Vec<Lanes> {
     let of_group = |group: u32| &clusters[groups.clusters[group as usize] as usize];
@@ -185,7 +184,6 @@ fn iterated(rays: &[ResonantRay], groups: &Groups, clusters: &[ClusterLines]) ->
         Vec::from_iter(groups.clusters.iter().map(|&cluster| clusters[cluster as usize].source));
     // For other directions and for the star's: the sums of what is absorbed, and of that times the excess intensity.
     let [mut absorbed, mut excess] = [0; 2].map(|_| vec![[[0f32; LANES]; 2]; sources.len()]);
-    let (mut steps, mut last_change) = (vec![[0f32; LANES]; sources.len()], [0f32; LANES]);
     for iteration in 0..MOST_ITERATIONS {
         for ray in rays {
             for shift in ray.shifts.iter().filter(|shift| iteration == 0 || shift.len() > 1) {
@@ -212,7 +210,7 @@ fn iterated(rays: &[ResonantRay], groups: &Groups, clusters: &[ClusterLines]) ->
             }
         }
         let (mut change, mut total) = ([0f32; LANES], [0f32; LANES]);
-        for ((group, source), step) in (0..).zip(&mut sources).zip(&mut steps) {
+        for (group, source) in (0..).zip(&mut sources) {
             let (gas, absorbed, excess) =
                 (of_group(group), &absorbed[group as usize], std::mem::take(&mut excess[group as usize]));
             for lane in 0..LANES {
@@ -221,24 +219,13 @@ fn iterated(rays: &[ResonantRay], groups: &Groups, clusters: &[ClusterLines]) ->
                 };
                 let (new, weight) =
                     ((gas.source[lane] + gain(0) + gain(1)).max(0.0), absorbed[0][lane] + absorbed[1][lane]);
-                (step[lane], source[lane]) = (new - source[lane], new);
-                (change[lane], total[lane]) =
-                    (change[lane] + weight * step[lane].abs(), total[lane] + weight * new);
+                change[lane] += weight * (new - source[lane]).abs();
+                (total[lane], source[lane]) = (total[lane] + weight * new, new);
             }
         }
         if (0..LANES).all(|lane| change[lane] <= PRECISION * total[lane]) {
             break;
         }
-        if iteration % EXTRAPOLATION_PERIOD == EXTRAPOLATION_PERIOD - 1 {
-            let ratios: Lanes =
-                std::array::from_fn(|lane| (change[lane] / last_change[lane].max(1e-30)).min(SLOWEST));
-            for (source, step) in sources.iter_mut().zip(&steps) {
-                *source = std::array::from_fn(|lane| {
-                    (source[lane] + step[lane] * ratios[lane] / (1.0 - ratios[lane])).max(0.0)
-                });
-            }
-        }
-        last_change = change;
     }
     sources
 }
